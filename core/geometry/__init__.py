@@ -1,0 +1,1 @@
+"""Triangle meshes: repair, operators and coarsening."""

@@ -1,0 +1,1 @@
+"""The one iteration behind every problem."""
