@@ -1,0 +1,73 @@
+"""Checks of the arrays that describe a mesh."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import TransportError
+
+
+def checked_vertices(vertices: ArrayLike) -> Floats:
+    """(V, 3) float64. Points in a plane, (V, 2), get z = 0."""
+    points = _numbers(vertices, "vertices")
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+        raise TransportError(f"vertices must have the shape (V, 3), not {points.shape}.")
+    if points.shape[1] == 2:
+        points = np.pad(points, [(0, 0), (0, 1)])
+    return np.ascontiguousarray(points, float)
+
+
+def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
+    """(F, 3) int32, a copy."""
+    faces = _numbers(triangles, "triangles")
+    if not faces.size:
+        raise TransportError("triangles is empty: paint needs a mesh with faces to travel over.")
+    if faces.ndim != 2 or faces.shape[1] != 3:
+        raise TransportError(
+            f"triangles must have the shape (F, 3), not {faces.shape}. Triangulate the mesh."
+        )
+    if faces.dtype.kind == "b" or (faces.dtype.kind == "f" and (faces != faces.round()).any()):
+        raise TransportError("triangles must hold vertex indices, which are whole numbers.")
+    if faces.min() < 0 or faces.max() >= size:
+        raise TransportError(
+            f"triangles must hold indices from 0 to {size - 1}, "
+            f"but holds {faces.min() if faces.min() < 0 else faces.max()}."
+        )
+    return faces.astype(np.int32, order="C")
+
+
+def checked_mask(mask: ArrayLike | None, size: int) -> Bools:
+    """(V,): true for the vertices that are kept."""
+    if mask is None:
+        return np.ones(size, bool)
+    flags = _numbers(mask, "mask")
+    if flags.shape != (size,):
+        raise TransportError(
+            f"mask must have one value for each of the {size} vertices, "
+            f"not the shape {flags.shape}."
+        )
+    if flags.dtype.kind != "b" and not np.isin(flags, (0, 1)).all():
+        raise TransportError("mask must be True for the vertices to keep and False for the rest.")
+    return flags.astype(bool)
+
+
+def checked_bridge(bridge: float) -> float:
+    """A finite distance of 0 or more."""
+    distance = _numbers(bridge, "bridge")
+    if distance.ndim or not 0 <= distance < np.inf:
+        raise TransportError(f"bridge must be a finite distance of 0 or more, not {bridge!r}.")
+    return float(distance)
+
+
+def _numbers(value: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise TransportError(f"{name} must be a rectangular array of numbers.") from error
+    if array.dtype.kind not in "biuf":
+        raise TransportError(f"{name} must hold real numbers, not {array.dtype}.")
+    return array
