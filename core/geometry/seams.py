@@ -1,6 +1,6 @@
 """Find where open edges lie along each other.
 
-Points are of about unit extent. `slack` (3,) is how far rounding may have moved one along each axis.
+Points are of unit extent. `slack` (3,) is how far rounding may have moved one along each axis.
 """
 
 from __future__ import annotations

@@ -1,0 +1,68 @@
+"""A coarser mesh of the same surface, and the maps between the two."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Ints
+from .clusters import Clusters
+from .flips import corner_angles, flipped
+from .locate import locate
+from .mesh import Mesh, scaled
+from .vectors import rows
+
+_BLUNT = np.radians(150)  # a wider angle slows the solver's multigrid
+_FLAT = np.pi - 1e-6
+_RESHAPES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Coarse:
+    """A coarse mesh whose vertices are some of a fine one's. Its area is a little smaller."""
+
+    mesh: Mesh
+    fine: Mesh
+    labels: Ints  # (fine,): the coarse vertex whose patch holds each fine one
+    centres: Ints  # (coarse,): the fine vertex that each coarse one is
+
+    @cached_property
+    def up(self) -> sp.csr_matrix:
+        """(fine, coarse): linear interpolation. Rows are non-negative and sum to 1."""
+        faces, weights = locate(self.mesh, self.fine.points, self.labels)
+        columns = self.mesh.triangles.take(faces, axis=0).ravel()
+        entries = weights.ravel(), columns, np.arange(0, weights.size + 1, 3)
+        return sp.csr_matrix(entries, shape=(self.fine.size, self.mesh.size))
+
+    @cached_property
+    def down(self) -> sp.csr_matrix:
+        """(coarse, fine): takes densities to the coarse mesh, keeping their mass."""
+        return scaled(self.up.T.tocsr(), 1 / self.mesh.areas, self.fine.areas)
+
+
+def coarsen(mesh: Mesh, size: int) -> Coarse:
+    """A mesh of about `size` vertices with the same parts, handles and holes.
+
+    It has more where those need them, and it is `mesh` itself if that is no larger.
+    """
+    if size >= mesh.size:
+        return Coarse(mesh, mesh, np.arange(mesh.size), np.arange(mesh.size))
+    clusters, attempts = Clusters(mesh, max(size, 1)), 0
+    while True:
+        centres = clusters.centres()
+        points, met = rows(mesh.points, centres), clusters.triangles()
+        triangles = flipped(points, met)
+        widest = corner_angles(points, triangles).max(axis=1)
+        bad = widest > (_BLUNT if attempts < _RESHAPES else _FLAT)
+        if not bad.any():
+            break
+        if not clusters.refine(triangles[bad]):
+            # Patches of one vertex each: such a face is the fine mesh's own, unless it was turned.
+            triangles = met if widest.max() > _FLAT else triangles
+            if not clusters.refine(met[corner_angles(points, triangles).max(axis=1) > _FLAT]):
+                break
+        attempts += 1
+    return Coarse(Mesh(points, triangles), mesh, clusters.labels, centres)

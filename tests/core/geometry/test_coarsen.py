@@ -1,0 +1,107 @@
+import meshes
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.csgraph import shortest_path
+
+from surface_transport.core.geometry import topology
+from surface_transport.core.geometry.coarsen import coarsen
+from surface_transport.core.geometry.flips import corner_angles, flipped
+from surface_transport.core.geometry.mesh import Mesh
+
+
+def holed_grid():
+    vertices, triangles = meshes.grid(41)
+    holes = np.isin(np.arange(41 * 41), [300, 850, *range(1240, 1265)])
+    return meshes.compact(vertices, triangles[~holes[triangles].any(axis=1)])
+
+
+def graded_grid():
+    vertices, triangles = meshes.grid(41)
+    return vertices**3, triangles
+
+
+SHAPES = {
+    **{name: lambda make=make: meshes.subdivide(*make()) for name, make in meshes.CLEAN.items()},
+    "thin torus": lambda: meshes.torus(200, 8, tube=0.02),
+    "thin ribbon": lambda: meshes.grid(300, 4, (1, 0.01)),
+    "holes": holed_grid,
+    "graded": graded_grid,
+    "squashed": lambda: meshes.delaunay(1500, squash=30),
+    "nested": lambda: meshes.join(
+        meshes.icosphere(3),
+        *((meshes.icosphere(2)[0] * r, meshes.icosphere(2)[1]) for r in (0.99, 0.01)),
+    ),
+}
+
+
+def invariants(mesh):
+    """Parts, Euler's number and rims."""
+    counts = topology.edge_counts(mesh.size, mesh.triangles)
+    rim = topology.open_edges(counts)
+    rims = len(np.unique(topology.components(mesh.size, *rim.T)[rim]))
+    parts = topology.parts(mesh.size, mesh.triangles).max() + 1
+    return parts, mesh.size - counts.nnz + len(mesh.triangles), rims
+
+
+@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize("size", [1, 20, 200])
+def test_the_coarse_mesh_is_valid_and_has_the_same_topology(name, size):
+    fine = Mesh(*SHAPES[name]())
+    coarse = coarsen(fine, size)
+    mesh = coarse.mesh
+    assert invariants(mesh) == invariants(fine)
+    assert mesh.areas.min() > 0
+    assert corner_angles(mesh.points, mesh.triangles).max() < np.pi - 1e-6
+    assert len(np.unique(np.sort(mesh.triangles), axis=0)) == len(mesh.triangles)
+    assert_array_equal(mesh.points, fine.points[coarse.centres])
+    assert_array_equal(coarse.labels[coarse.centres], np.arange(mesh.size))
+
+    density = np.random.default_rng(0).random(fine.size)
+    assert coarse.up.min() >= 0
+    assert_allclose(coarse.up @ np.ones(mesh.size), 1)
+    assert mesh.areas @ (coarse.down @ density) == pytest.approx(fine.areas @ density)
+
+
+@pytest.mark.parametrize("name", ["icosphere", "torus", "terrain", "delaunay", "graded", "moebius"])
+def test_size_shape_and_area(name):
+    fine = Mesh(*meshes.subdivide(*SHAPES[name]()))
+    mesh = coarsen(fine, 300).mesh
+    assert 240 <= mesh.size <= (400 if name == "delaunay" else 330)  # its hull's slivers take more
+    assert np.degrees(corner_angles(mesh.points, mesh.triangles).max()) <= 150
+    assert mesh.areas.sum() == pytest.approx(fine.areas.sum(), rel=0.05)
+
+
+def test_interpolation_is_exact_for_linear_functions_in_the_plane():
+    fine = Mesh(*meshes.subdivide(*meshes.delaunay(1000)))
+    coarse = coarsen(fine, 200)
+    inner = (abs(fine.points[:, :2] - 0.5) < 0.45).all(axis=1)
+    assert_allclose((coarse.up @ coarse.mesh.points)[inner], fine.points[inner], atol=1e-8)
+
+
+def test_the_corners_of_a_sheet_are_kept():
+    assert coarsen(Mesh(*meshes.grid(60)), 100).mesh.areas.sum() == pytest.approx(1)
+
+
+def test_near_sheets_stay_apart():
+    fine = Mesh(*meshes.hairpin(161, 21, gap=0.001))
+    coarse = coarsen(fine, 200)
+    x, _, z = fine.points.T
+    assert (coarse.up @ (coarse.mesh.points[:, 2] > 0))[(z < 0) & (x < 0.8)].max() == 0
+    ends = coarse.labels[[0, -21]]
+    assert shortest_path(coarse.mesh.neighbours, indices=ends[0])[ends[1]] > 25
+
+
+def test_a_mesh_that_is_small_enough_is_its_own_coarse_mesh():
+    fine = Mesh(*meshes.terrain(6))
+    coarse = coarsen(fine, 36)
+    assert coarse.mesh is fine
+    assert_allclose(coarse.up.toarray(), np.eye(36), atol=1e-9)
+
+
+def test_flips_mend_a_sheared_grid_and_keep_its_area():
+    vertices, triangles = meshes.grid(8)
+    vertices[:, 0] += vertices[:, 1]
+    triangles = flipped(vertices, triangles)
+    assert corner_angles(vertices, triangles).max() == pytest.approx(np.pi / 2)
+    assert meshes.areas(vertices, triangles).sum() == pytest.approx(1)
