@@ -1,0 +1,101 @@
+"""The geodesic on one connected mesh: the problem, and its solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats, Ints
+from ..geometry.mesh import Mesh
+from ..solver.costs import Crowding
+from ..solver.domain import star
+from ..solver.loop import Loop
+from ..solver.penalty import Penalty
+from ..solver.run import Outcome
+
+
+def node_times(steps: int) -> Floats:
+    """0, the `steps` centred times, and 1."""
+    times: Floats = np.r_[0, (np.arange(steps) + 0.5) / steps, 1]
+    return times
+
+
+def hats(times: Floats, wanted: Floats) -> Floats:
+    """(times, wanted): the matrix that interpolates linearly in time."""
+    return np.array([np.interp(wanted, times, row) for row in np.eye(len(times))])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Transport on a connected mesh. Both ends have unit mass or, with growth, a mean of 1."""
+
+    mesh: Mesh
+    ends: Floats  # (V, 2)
+    steps: int
+    congestion: float = 0.0
+    cap: Floats | None = None  # (V, steps), or (V, 1)
+    speed: Floats | None = None  # (V,)
+    growth_length: float | None = None
+
+    @property
+    def moving(self) -> float:
+        """The least mass that has to move."""
+        return float(self.mesh.areas @ abs(self.ends[:, 1] - self.ends[:, 0])) / 2
+
+    def on(self, mesh: Mesh, vertices: Ints) -> Problem:
+        """The same problem on a `mesh` made of some `vertices`, with the masses kept."""
+        ends = self.ends[vertices]
+        masses = mesh.areas @ ends
+        wanted = self.mesh.areas @ self.ends
+        return replace(
+            self,
+            mesh=mesh,
+            ends=ends * np.divide(wanted, masses, out=np.zeros(2), where=masses > 0),
+            cap=None if self.cap is None else self.cap[vertices],
+            speed=None if self.speed is None else self.speed[vertices],
+        )
+
+    def loop(
+        self, dtype: DTypeLike, density: Floats | None = None, potential: Floats | None = None
+    ) -> Loop:
+        """The iteration, from a guess at the centred densities or else from a cross-fade."""
+        if density is None:
+            density = self.ends @ hats(np.array([0.0, 1.0]), node_times(self.steps)[1:-1])
+        return Loop(
+            self.mesh,
+            star(self.steps, free_end=False),
+            np.concatenate([self.ends[:, :1], density, self.ends[:, 1:]], axis=1),
+            Crowding(self.congestion, self.cap),
+            potential=potential,
+            speed=self.speed,
+            growth_length=self.growth_length,
+            dtype=dtype,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A solution, on the piece of the problem's mesh that the paint passes through."""
+
+    mesh: Mesh
+    vertices: Ints  # where each vertex of `mesh` is in the problem's
+    density: Floats  # (V, steps + 2), at `node_times`
+    momentum: Floats  # (2, F, steps + 1), at the times k / steps, in the axes of `mesh`
+    potential: Floats  # (V, steps + 1)
+    penalty: Penalty
+    outcome: Outcome
+
+    @classmethod
+    def of(cls, loop: Loop, vertices: Ints, penalty: Penalty, outcome: Outcome) -> Leg:
+        """Read the solution from a path's `loop`."""
+        ends = loop.known.astype(loop.dtype)
+        density = np.concatenate([ends[:, :1], loop.density, ends[:, 1:]], axis=1)
+        momentum = loop.flux_values()[0][:, :, 0]
+        return cls(loop.mesh, vertices, density, momentum, loop.potential, penalty, outcome)
+
+    @property
+    def steps(self) -> int:
+        """The number of centred times."""
+        return self.density.shape[1] - 2

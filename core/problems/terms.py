@@ -1,0 +1,116 @@
+"""A geodesic's ends and optional terms, from the caller's units to one part's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..checks import checked_density, checked_field, checked_number
+from ..errors import TransportError
+from ..geometry.mesh import Mesh
+from ..geometry.surface import Surface, prepared
+from .leg import Problem, node_times
+from .path import Ends
+
+
+def checked_ends(
+    surface: Surface, mu0: ArrayLike, mu1: ArrayLike, *, normalise: bool
+) -> tuple[Ends, list[str]]:
+    """The two ends, and a note if some of their paint lies on no face."""
+    clean, given, solved, totals = prepared(surface), [], [], []
+    for name, values in (("mu0", mu0), ("mu1", mu1)):
+        given.append(checked_field(name, values, surface))
+        if normalise:
+            density, total = checked_density(name, given[-1], surface)
+        else:
+            density, total = clean.gather @ given[-1] * clean.scale**2, 1.0
+        solved.append(density)
+        totals.append(total)
+    ends = Ends(surface, np.stack(given, axis=1), np.stack(solved, axis=1), np.array(totals))
+    if not ends.clean.any():
+        raise TransportError("mu0 and mu1 have no mass: both are zero on every face.")
+    ignored = surface.parts < 0
+    lost = np.sum((np.asarray(mu0, float)[ignored] > 0) | (np.asarray(mu1, float)[ignored] > 0))
+    note = (
+        f"The paint on {lost} vertices was ignored, since they are on no face or are masked out. "
+        "Remove it, or join them to the surface."
+    )
+    return ends, [note] if lost else []
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The optional terms, on the clean mesh of unit area."""
+
+    congestion: float
+    spread: float | None
+    balance: bool
+    speed: Floats | None
+    cap: Floats | None
+    growth_length: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        surface: Surface,
+        congestion: float,
+        spread: float | None,
+        balance: bool,
+        speed: ArrayLike | None,
+        cap: ArrayLike | None,
+        growth_length: float | None,
+    ) -> Terms:
+        """The terms of `geodesic`'s arguments."""
+        clean = prepared(surface)
+        congestion = checked_number("congestion", congestion) / clean.scale**4
+        if spread is not None:
+            spread = checked_number("spread", spread)
+            if congestion:
+                raise TransportError("Give spread or congestion, not both: they set one term.")
+        if growth_length is not None:
+            growth_length = checked_number("growth_length", growth_length, above=True) / clean.scale
+        speeds = None if speed is None else _field("speed", speed, surface, endless=False)
+        if speeds is not None and not speeds.all():
+            raise TransportError(
+                "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
+            )
+        caps = None if cap is None else _field("cap", cap, surface, endless=True) * clean.scale**2
+        return cls(congestion, spread, bool(balance), speeds, caps, growth_length)
+
+    def problem(self, mesh: Mesh, vertices: Ints, ends: Ends, masses: Floats) -> Problem:
+        """One part's problem, with its ends divided by `masses`. It has no steps or cap yet."""
+        own, congestion = ends.clean[vertices] / masses, self.congestion * masses.mean()
+        if self.spread is not None:
+            congestion = self.spread * (2 / (mesh.areas @ own**2).sum()) ** 2
+        speed = None if self.speed is None else self.speed[vertices]
+        return Problem(mesh, own, 0, float(congestion), None, speed, self.growth_length)
+
+    def stirs(self, problem: Problem) -> bool:
+        """Whether paint moves although the ends are equal. Spread is for paint on a journey."""
+        return self.congestion > 0 and bool(np.ptp(problem.ends) > 0)
+
+    def timed(
+        self, problem: Problem, vertices: Ints, ends: Ends, masses: Floats, steps: int
+    ) -> Problem:
+        """`problem` with its steps and its cap. Raises if the paint cannot fit under that."""
+        if self.cap is None:
+            return replace(problem, steps=steps)
+        amounts = masses * ends.totals if self.balance else masses
+        cap = self.cap[vertices, None] / np.interp(node_times(steps)[1:-1], [0, 1], amounts)
+        room = float((problem.mesh.areas @ cap).min())
+        if self.growth_length is None and room < 1 - 1e-9:
+            raise TransportError(
+                f"The cap is impossible: the surface holds only {room:.1%} of the paint under it. "
+                "Raise the cap, or use less paint."
+            )
+        return replace(problem, steps=steps, cap=cap)
+
+
+def _field(name: str, values: ArrayLike, surface: Surface, *, endless: bool) -> Floats:
+    if np.ndim(values) == 0:
+        values = np.full(len(surface.areas), values)
+    field: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
+    return field

@@ -1,0 +1,66 @@
+"""Watching and cancelling a solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import Cancelled, TransportError
+
+Preview: TypeAlias = Callable[[float], Floats | None]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a progress callback is given after each iteration. It returns False to cancel."""
+
+    iteration: int  # since the call began
+    fraction: float  # an estimate from 0 to 1, which never falls
+    _preview: Preview | None = field(default=None, repr=False)
+
+    def preview(self, t: float) -> Floats | None:
+        """The present approximation of `path.paint(t)`, or None if the problem has none.
+
+        Call it within the callback: afterwards the solve has moved on.
+        """
+        return self._preview(t) if self._preview else None
+
+
+Callback: TypeAlias = Callable[[Progress], object]
+
+
+class Reporter:
+    """Joins the stages of one call into a single run from 0 to 1."""
+
+    def __init__(self, callback: Callback | None) -> None:
+        if callback is not None and not callable(callback):
+            raise TransportError(f"progress must be a function or None, not {callback!r}.")
+        self.iterations = 0
+        self.preview: Preview | None = None
+        self._callback, self._fraction, self._stage = callback, 0.0, (0.0, 1.0)
+
+    def stage(self, start: float, end: float) -> None:
+        """Let the coming iterations cover the fractions from `start` to `end`."""
+        self._stage = start, end
+
+    def tick(self, fraction: float) -> None:
+        """Count an iteration, `fraction` of the way through the stage."""
+        self.iterations += 1
+        start, end = self._stage
+        self._report(start + fraction * (end - start))
+
+    def finish(self) -> None:
+        """Report that the call is complete."""
+        self.preview = None
+        self._report(1.0)
+
+    def _report(self, fraction: float) -> None:
+        self._fraction = min(max(self._fraction, fraction), 1.0)
+        if self._callback is not None:
+            answer = self._callback(Progress(self.iterations, self._fraction, self.preview))
+            if isinstance(answer, bool | np.bool_) and not answer:
+                raise Cancelled("The solve was cancelled.")

@@ -1,0 +1,104 @@
+"""Array work in blocks of rows that fit the cache, shared between threads."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Floats
+
+try:
+    # The kernel behind `matrix @ dense`. Called directly, it adds into a block in place.
+    from scipy.sparse._sparsetools import csr_matvecs
+except ImportError:
+    csr_matvecs = None
+
+BLOCK = 1 << 15  # numbers in a block: a few float32 arrays of this size share a core's cache
+SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
+MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
+SERIAL_PRODUCT = 1 << 18  # OpenBLAS starts threads of its own above this many multiplications
+
+_crew: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("crew", default=None)
+
+
+def thread_count() -> int:
+    """How many threads a solve uses. SURFACE_TRANSPORT_THREADS overrides it."""
+    if "bpy" in sys.modules:  # Blender does not support Python threads in its own process
+        return 1
+    wanted = os.environ.get("SURFACE_TRANSPORT_THREADS", "")
+    if wanted.isdecimal():
+        return max(int(wanted), 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_THREADS)
+
+
+@contextmanager
+def threads() -> Iterator[None]:
+    """Let `sweep` use several threads, all of which have ended on the way out."""
+    helpers = thread_count() - 1
+    if not helpers or _crew.get():
+        yield
+        return
+    with ThreadPoolExecutor(helpers) as pool:
+        token = _crew.set((pool, helpers))
+        try:
+            yield
+        finally:
+            _crew.reset(token)
+
+
+def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
+    """Call `work` on slices that cover `count` rows of `width` numbers, in any order."""
+    crew = _crew.get() if count * width >= SHARED_FROM else None
+    size = max((2 * BLOCK if crew else BLOCK) // width, 1)
+    pieces = -(-count // size)
+    if crew:
+        pieces += -pieces % (crew[1] + 1)
+    size = -(-count // pieces)
+    starts = iter(range(0, count, size))
+
+    def take() -> None:
+        for start in starts:
+            work(slice(start, min(start + size, count)))
+
+    others = [crew[0].submit(take) for _ in range(crew[1])] if crew else []
+    take()
+    for other in others:
+        if not other.cancel():
+            other.result()
+
+
+def add_product(out: Floats, matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
+    """Add `matrix[rows] @ dense` to `out`, and return it. All are contiguous and of one type."""
+    if csr_matvecs is None:
+        out += matrix[rows] @ dense
+    else:
+        starts = matrix.indptr[rows.start : rows.stop + 1]
+        csr_matvecs(len(out), *dense.shape, starts, matrix.indices, matrix.data, dense, out)
+    return out
+
+
+def product(matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
+    """`matrix[rows] @ dense`."""
+    out = np.zeros((rows.stop - rows.start, dense.shape[1]), dense.dtype)
+    return add_product(out, matrix, rows, dense)
+
+
+def transform(block: Floats, matrix: Floats, out: Floats | None = None) -> Floats:
+    """`block @ matrix`, as a stack of products too small for BLAS to start its own threads."""
+    if out is None:
+        out = np.empty((len(block), matrix.shape[1]), block.dtype)
+    height = SERIAL_PRODUCT // matrix.size
+    whole = len(block) - len(block) % height if height >= 16 else 0
+    if whole:
+        stack = block[:whole].reshape(-1, height, matrix.shape[0])
+        np.matmul(stack, matrix, out=out[:whole].reshape(-1, height, matrix.shape[1]))
+    np.matmul(block[whole:], matrix, out=out[whole:])
+    return out

@@ -1,0 +1,111 @@
+"""The part of the iteration's state that moves or makes mass."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats
+from ..geometry.mesh import Mesh, scaled
+from .blocks import add_product, sweep
+
+# The sum of a triangle's cotangents: 1.7 when equilateral, 2 for half a square.
+STIFFEST = 16.0
+
+
+class Flux:
+    """A momentum on faces, or a growth on vertices, that costs |flux|² / (2 carrier).
+
+    `z` is (components, sites, axes, cells) and holds flux / penalty + gradient of the potential.
+    With the `slack` 1 / (1 + carrier / penalty), the velocity is `z * slack`.
+    """
+
+    def __init__(
+        self,
+        gradient: sp.csr_matrix,
+        sizes: Floats,
+        carry: sp.csr_matrix,
+        softening: Floats | float,
+        areas: Floats,
+        shape: tuple[int, int],
+        dtype: DTypeLike,
+    ) -> None:
+        self.sizes, self._softening, self._carry = sizes, softening, carry
+        self._gradient, self._transpose = gradient, gradient.T.tocsr()
+        self.gradient = gradient.astype(dtype)
+        self.to_vertices = scaled(carry.T.tocsr(), 0.5 / areas, sizes).astype(dtype)
+        self.z = np.zeros((gradient.shape[0] // len(sizes), len(sizes), *shape), dtype)
+        self.stacked = self.z.reshape(gradient.shape[0], -1)
+        # The slack within a step, and the squared velocity between steps.
+        self.work = np.zeros((len(sizes), shape[1]), dtype)
+        self.penalty = np.ones(len(sizes))
+
+    def set_penalty(self, density: Floats) -> sp.csr_matrix:
+        """Take the penalty from a `density` on vertices; return the projection's Laplacian."""
+        self.penalty = self._softening * (self._carry @ density)
+        self.carry = scaled(self._carry, 1 / self.penalty).astype(self.z.dtype)
+        weights = np.tile(self.sizes * self.penalty, len(self.z))
+        divergence = scaled(self._transpose, None, weights)
+        self.divergence = divergence.astype(self.z.dtype)
+        return divergence @ self._gradient
+
+    def slack(self, rows: slice, carrier: Floats, out: Floats | None = None) -> Floats:
+        """The slack of some sites, given the density (V, cells) that carries the flux."""
+        if out is None:
+            out = np.empty_like(self.work[rows])
+        out.fill(1)
+        return np.reciprocal(add_product(out, self.carry, rows, carrier), out=out)
+
+    def relax(self, carrier: Floats, relaxation: float) -> None:
+        """Move `z` by `relaxation` times the way to its prox."""
+
+        def block(rows: slice) -> None:
+            factor = self.slack(rows, carrier, self.work[rows]) * -relaxation
+            factor += 1
+            for component in self.z:
+                component[rows] *= factor[:, None]
+
+        sweep(block, *self.work.shape)
+
+    def push(self, potential: Floats) -> None:
+        """Add the gradient of `potential` to `z`; turn the slack into the squared velocity."""
+
+        def block(rows: slice) -> None:
+            for start in range(0, len(self.stacked), len(self.sizes)):
+                part = slice(start + rows.start, start + rows.stop)
+                add_product(self.stacked[part], self.gradient, part, potential)
+            z, work = self.z[:, rows], self.work[rows]
+            work *= work
+            work *= np.einsum("psac,psac->sc", z, z)
+
+        sweep(block, *self.work.shape)
+
+    def values(self, carrier: Floats) -> Floats:
+        """The flux itself, shaped like `z`."""
+        out = np.empty_like(self.z)
+
+        def block(rows: slice) -> None:
+            factor = (1 - self.slack(rows, carrier)) * self.penalty[rows, None].astype(out.dtype)
+            np.multiply(self.z[:, rows], factor[:, None], out=out[:, rows])
+
+        sweep(block, *self.work.shape)
+        return out
+
+
+def momentum(mesh: Mesh, speed: Floats | None, shape: tuple[int, int], dtype: DTypeLike) -> Flux:
+    """The momentum, over ground of a given `speed` (V,)."""
+    carry = mesh.to_faces if speed is None else scaled(mesh.to_faces, None, speed**2)
+    # A sliver ties its corners so tightly that multigrid stalls. A lower penalty there leaves the
+    # minimiser as it is, and hands that tie from the linear solve to the outer iteration.
+    squares = np.add.reduceat(mesh.gradient.data**2, mesh.gradient.indptr[:-1])
+    stiffness = mesh.face_areas * squares.reshape(2, -1).sum(axis=0)
+    limit = max(STIFFEST, 2 * float(np.median(stiffness)))
+    softening = np.minimum(limit / stiffness, 1)
+    return Flux(mesh.gradient, mesh.face_areas, carry, softening, mesh.areas, shape, dtype)
+
+
+def growth(mesh: Mesh, length: float, shape: tuple[int, int], dtype: DTypeLike) -> Flux:
+    """The source term of unbalanced transport, times its `length` δ."""
+    same = sp.identity(mesh.size, format="csr")
+    return Flux(same / length, mesh.areas, same, 1.0, mesh.areas, shape, dtype)

@@ -1,0 +1,31 @@
+"""How far paint has to go, estimated before any transport is solved."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from ..arrays import Floats
+from ..geometry.mesh import Mesh
+from .multigrid import Multigrid
+from .poisson import apply
+
+FACTORISE_UP_TO = 3000  # vertices; above it multigrid is quicker
+
+
+def journey_length(mesh: Mesh, change: Floats) -> float:
+    """Mass times distance, for the linearised flux that makes `change` on a connected mesh.
+
+    It is near the earth mover's distance, and not below it. Any net mass is spread evenly.
+    """
+    laplacian, areas = mesh.laplacian(), mesh.areas
+    given = areas * (change - areas @ change / areas.sum())
+    if mesh.size <= FACTORISE_UP_TO:
+        pinned = laplacian + sp.diags(1e-12 * laplacian.diagonal())
+        potential = splu(pinned.tocsc()).solve(given)
+    else:
+        cycle = Multigrid(laplacian, areas, np.zeros(1), [], float)
+        guide = LinearOperator(laplacian.shape, lambda x: apply(cycle, x[:, None]), dtype=float)
+        potential = cg(laplacian, given, rtol=1e-2, maxiter=100, M=guide)[0]
+    return float(mesh.face_areas @ np.hypot(*(mesh.gradient @ potential).reshape(2, -1)))

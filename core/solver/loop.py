@@ -1,0 +1,188 @@
+"""The iteration: ADMM in Douglas-Rachford form, with an inexact prox and projection."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats
+from ..geometry.mesh import Mesh
+from . import flux
+from .blocks import product, sweep, transform
+from .costs import Cost
+from .domain import Domain, Modes
+from .poisson import Poisson
+
+RELAXATION = 1.9
+# The bound on the kinetic term's curvature is safe down to a half, and faster near there.
+CURVATURE = 1.0
+
+
+class Loop:
+    """The state z = (density, fluxes) + penalty · (div, grad) potential, and its iteration.
+
+    The mesh is connected. `density` (V, nodes) holds the known densities and a guess at the
+    others; `potential` (V, axes * cells) is a guess too. Afterwards `self.density` has the free
+    nodes only. Call `set_penalty` before the first `step`.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        domain: Domain,
+        density: Floats,
+        cost: Cost,
+        *,
+        potential: Floats | None = None,
+        speed: Floats | None = None,
+        growth_length: float | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
+        self.mesh, self.domain, self.cost, self.dtype = mesh, domain, cost, np.dtype(dtype)
+        self.modes = modes = Modes(domain, dtype)
+        shape = len(modes.shifts) // modes.cells, modes.cells
+        self.fluxes = [flux.momentum(mesh, speed, shape, dtype)]
+        self._growth_shift = 0.0
+        if growth_length is not None:
+            self.fluxes.append(flux.growth(mesh, growth_length, shape, dtype))
+            self._growth_shift = growth_length**-2
+        self.density = self._cast(density[:, ~domain.known])
+        self._areas = self._cast(mesh.areas[:, None])
+        self._poisson, self._started = Poisson(dtype), False
+        self._load_known(density[:, domain.known])
+        # The potential in modes, times the relaxation.
+        self._push = np.zeros((mesh.size, len(modes.shifts)), dtype)
+        if potential is not None:
+            self._push = RELAXATION * transform(self._cast(potential), modes.to_modes)
+        self._spatial = np.empty_like(self._push)
+
+    @property
+    def potential(self) -> Floats:
+        """φ, as (V, axes * cells). Its gradient is the velocity."""
+        return transform(self._push, self.modes.from_modes / RELAXATION)
+
+    def flux_values(self) -> list[Floats]:
+        """The momentum (2, F, axes, cells), then any growth (1, V, axes, cells)."""
+        return [each.values(self.carrier) for each in self.fluxes]
+
+    def set_known(self, known: Floats) -> None:
+        """Change the known densities (V, known nodes), and go on from the present state."""
+        before = self.supply
+        self._load_known(known)
+        self._memory += (RELAXATION - 2) * (self.supply - before)
+
+    def set_penalty(self, density: Floats, speed2: float) -> None:
+        """Use `density` (V,) as the fluxes' penalty, and over `speed2` as the density's."""
+        values = self.flux_values() if self._started else None
+        laplacian, *_ = [each.set_penalty(density) for each in self.fluxes]
+        shifts = self.modes.shifts / speed2 + self._growth_shift
+        self.solver = self._poisson.build(laplacian, self.mesh.areas * density, shifts)
+        self._floor = np.repeat(self._cast(density[:, None]), self.density.shape[1], axis=1)
+        self.node_penalty = self._floor * self._cast(self.modes.node_penalty / speed2)
+        self._speed2, self._started = speed2, True
+
+        potential, everything = self.potential, slice(0, self.mesh.size)
+        for index, each in enumerate(self.fluxes):
+            each.slack(slice(0, len(each.sizes)), self.carrier, each.work)
+            if values:
+                np.divide(values.pop(0), self._cast(each.penalty[:, None, None]), out=each.z)
+            else:  # the flux that goes with the guessed potential
+                each.stacked[:] = each.gradient @ potential
+                each.z *= (1 / each.work - 1)[:, None]
+            each.push(potential)
+        self._to_z = self._cast(self.modes.push / speed2)
+        self.z = self.density + self._floor * transform(self._push, self._to_z / RELAXATION)
+        self._memory = self.imbalance(everything, self.z)
+        self._memory -= self.solver.operator.negated(everything, self._push)
+        self._memory *= RELAXATION - 2
+
+    def step(self) -> None:
+        """One iteration."""
+        sweep(self._move_density, *self.carrier.shape)
+        for each in self.fluxes:
+            each.relax(self.carrier, RELAXATION)
+        self.solver.solve(self._residual, self._move_potential)
+        for each in self.fluxes:
+            each.push(self._spatial)
+
+    def model(self, rows: slice) -> tuple[Floats, Floats]:
+        """The kinetic prox as a diagonal quadratic: its Newton move, and one over its curvature.
+
+        The curvature is a bound by Cauchy-Schwarz, which needs no second pass over the faces.
+        """
+        density, penalty = self.density[rows], self.node_penalty[rows]
+        slope = transform(self.pull(rows), self.modes.to_nodes)
+        slope *= penalty
+        damping = self._floor[rows] + density
+        np.divide(slope, damping, out=damping)
+        damping *= 2 * CURVATURE
+        damping += 1
+        slope += self.z[rows]
+        slope -= density
+        slope /= damping
+        return slope, np.divide(penalty, damping, out=damping)
+
+    def pull(self, rows: slice) -> Floats:
+        """Half the squared velocity round some vertices, in each cell."""
+        first, *others = (product(each.to_vertices, rows, each.work) for each in self.fluxes)
+        return sum(others, first)
+
+    def imbalance(self, rows: slice, density: Floats, supplied: Floats | None = None) -> Floats:
+        """The continuity equation's residual in modes: of `z`, unless the flux is `supplied`."""
+        if supplied is None:
+            first, *others = (product(each.divergence, rows, each.stacked) for each in self.fluxes)
+            supplied = sum(others, first)
+        out = transform(density[rows], self.modes.rate)
+        out *= self._areas[rows]
+        out += self.supply[rows]
+        out -= transform(supplied, self.modes.to_modes)
+        return out
+
+    def _move_density(self, rows: slice) -> None:
+        density, z = self.density[rows], self.z[rows]
+        move, step = self.model(rows)
+        density += move
+        self.cost.prox(density, step, rows)
+        np.subtract(density, z, out=move)
+        move *= RELAXATION
+        z += move
+        self._carry(rows)
+
+    def _residual(self, rows: slice) -> Floats:
+        """What the last potential leaves of the projection's equation.
+
+        The reflected point is a combination of z before and after relaxing, so its imbalance
+        follows from this step's and the last, and it is never formed.
+        """
+        imbalance, memory = self.imbalance(rows, self.z), self._memory[rows]
+        out = self.solver.operator.negated(rows, self._push)
+        out *= RELAXATION - 1
+        out += memory
+        np.multiply(imbalance, RELAXATION - 2, out=memory)
+        out += imbalance
+        out += imbalance
+        return out
+
+    def _move_potential(self, rows: slice, change: Floats) -> None:
+        push = self._push[rows]
+        push += change
+        transform(push, self.modes.from_modes, self._spatial[rows])
+        move = transform(push, self._to_z)
+        move *= self._floor[rows]
+        self.z[rows] += move
+
+    def _carry(self, rows: slice) -> None:
+        carrier = transform(self.density[rows], self.modes.to_cells, self.carrier[rows])
+        if self.pinned is not None:
+            carrier += self.pinned[rows]
+
+    def _load_known(self, known: Floats) -> None:
+        modes, self.known = self.modes, known
+        self.supply = self._cast(self.mesh.areas[:, None] * known @ modes.known_rate)
+        carries = modes.known_to_cells.any()
+        self.pinned = self._cast(known @ modes.known_to_cells) if carries else None
+        self.carrier = np.empty((self.mesh.size, modes.cells), self.dtype)
+        sweep(self._carry, *self.carrier.shape)
+
+    def _cast(self, array: Floats) -> Floats:
+        return np.array(array, self.dtype, order="C")

@@ -1,0 +1,96 @@
+"""Driving the loop: when to set the penalty again, and when to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats
+from .blocks import threads
+from .loop import Loop
+from .penalty import Movement, Penalty
+from .quality import Quality, assess
+
+MAX_ITERATIONS = 20_000
+REWEIGHT_AT = (10, 25, 50, 100, 200, 400)
+WATCHED = 5  # iterations over which the movement before a reweighting is measured
+FINEST_FLOAT32 = 5e-5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended."""
+
+    iterations: int
+    converged: bool
+    quality: Quality
+
+
+def precision(tolerance: float) -> DTypeLike:
+    """The cheapest number type that can meet `tolerance`."""
+    return np.float32 if tolerance >= FINEST_FLOAT32 else np.float64
+
+
+def run(
+    loop: Loop,
+    penalty: Penalty,
+    tolerance: float,
+    *,
+    max_iterations: int = MAX_ITERATIONS,
+    tick: Callable[[float], object] = lambda fraction: None,
+    moving: float = 1.0,
+    floor: float = 0.0,
+    reweight_at: tuple[int, ...] = REWEIGHT_AT,
+) -> Outcome:
+    """Iterate until the densities have settled, and the gap and the residual are small.
+
+    The loop's penalty must be set. `moving` is the mass that moves, which the error is a share
+    of. A value below `floor` counts as `floor` in the gap. `tick` gets an estimate of progress.
+    """
+    settling, movement, fraction = Settling(loop), None, 0.0
+    with threads():
+        for iteration in range(1, max_iterations + 1):
+            loop.step()
+            if iteration + WATCHED in reweight_at[1:]:
+                movement = Movement(loop)
+            error = settling.error(iteration)
+            if error is not None:
+                if not math.isfinite(error):
+                    break
+                if error < tolerance * moving:
+                    quality = assess(loop, penalty.gain, floor)
+                    if max(quality.gap, quality.residual) < tolerance:
+                        return Outcome(iteration, True, quality)
+                # The error falls about as a power of the iteration count.
+                fraction = min((tolerance * moving / max(error, 1e-30)) ** 0.6, 0.95)
+            if iteration in reweight_at:
+                if movement:
+                    penalty.rebalance(*movement.since())
+                penalty.apply(loop)
+            tick(fraction)
+        return Outcome(iteration, False, assess(loop, penalty.gain, floor))
+
+
+class Settling:
+    """Estimates the densities' error as how far they moved over the last third of the run."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, self._next = loop, 8
+        self._snapshots: list[Floats] = []
+        self._areas = loop.mesh.areas.astype(loop.dtype)
+
+    def error(self, iteration: int) -> float | None:
+        """The mean L1 distance, at the iterations where it is measured."""
+        if iteration < self._next:
+            return None
+        self._next = int(1.15 * iteration) + 1
+        self._snapshots.append(self._loop.density.copy())
+        if len(self._snapshots) < 4:
+            return None
+        change = self._snapshots.pop(0)
+        change -= self._loop.density
+        return float((self._areas @ np.abs(change, out=change)).mean())
