@@ -27,8 +27,8 @@ def bridges(points: Floats, triangles: Ints, parts: Ints, distance: float) -> In
     vertex, corners, gap = vertex[best], triangles[face[best]], gap[best]
     nearest = norm(points[corners] - points[vertex, None]).argmin(axis=1)
     best = _least_for_pairs(gap, corners[np.arange(len(corners)), nearest], parts[vertex])
-    faces = _spans(points, vertex[best], corners[best])
-    return faces[first_equal_faces(faces) == np.arange(len(faces))].astype(triangles.dtype)
+    faces = _spans(points, vertex[best], corners[best]).astype(triangles.dtype)
+    return faces.compress(first_equal_faces(faces) == np.arange(len(faces)), axis=0)
 
 
 def _least_for_pairs(values: Floats, first: Ints, second: Ints) -> Ints:
@@ -43,7 +43,7 @@ def _close_faces(
     used = np.flatnonzero(np.bincount(triangles.ravel()))
     labels = np.zeros(len(points), int)
     labels[used] = np.unique(parts[used], return_inverse=True)[1]
-    centres = sum(points[corner] for corner in triangles.T) / np.float64(3)
+    centres = points[triangles].mean(axis=1)
     radii = face_measures(points, triangles)[1] * 2 / 3
     # Faces are searched by centre, so large ones get trees of their own.
     sizes = np.log2(radii.max() / radii).astype(int) // 2

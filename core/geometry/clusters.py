@@ -20,7 +20,7 @@ class Clusters:
     def __init__(self, mesh: Mesh, count: int) -> None:
         self._mesh = mesh
         graph = topology.edge_counts(mesh.size, mesh.triangles)
-        self._first = np.repeat(np.arange(mesh.size, dtype=np.int32), np.diff(graph.indptr))
+        self._first: Ints = np.repeat(np.arange(mesh.size, dtype=np.int32), np.diff(graph.indptr))
         self._second = graph.indices
         self._rim = topology.open_edges(graph)
         lengths = norm(rows(mesh.points, self._first) - rows(mesh.points, self._second))
@@ -66,7 +66,7 @@ class Clusters:
             if share > 0.8:
                 break
             width *= share**0.75  # faces wider than a cell leave more seeds for the others
-        return _middles(points, areas, pieces)[np.argsort(-np.bincount(pieces, areas))[:count]]
+        return _middles(points, areas, pieces).take(np.argsort(-np.bincount(pieces, areas))[:count])
 
     def _grow(self, graph: sp.csr_matrix, seeds: Ints) -> Ints:
         owner = dijkstra(graph, False, seeds, return_predecessors=True, min_only=True)[2]

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..arrays import Ints
 from .clusters import Clusters
-from .flips import corner_angles, flipped
+from .flips import corner_angles, flipped, peeled
 from .locate import locate
 from .mesh import Mesh, scaled
 from .vectors import rows
@@ -54,15 +54,16 @@ def coarsen(mesh: Mesh, size: int) -> Coarse:
     while True:
         centres = clusters.centres()
         points, met = rows(mesh.points, centres), clusters.triangles()
-        triangles = flipped(points, met)
+        triangles = peeled(points, flipped(points, met), _BLUNT)
         widest = corner_angles(points, triangles).max(axis=1)
         bad = widest > (_BLUNT if attempts < _RESHAPES else _FLAT)
-        if not bad.any():
-            break
-        if not clusters.refine(triangles[bad]):
-            # Patches of one vertex each: such a face is the fine mesh's own, unless it was turned.
-            triangles = met if widest.max() > _FLAT else triangles
-            if not clusters.refine(met[corner_angles(points, triangles).max(axis=1) > _FLAT]):
-                break
         attempts += 1
+        if bad.any() and clusters.refine(triangles[bad]):
+            continue
+        if widest.max() <= _FLAT:
+            break
+        # A flat face between patches of one vertex each was made by a flip, or is the fine mesh's.
+        triangles = met
+        if not clusters.refine(met[corner_angles(points, met).max(axis=1) > _FLAT]):
+            break
     return Coarse(Mesh(points, triangles), mesh, clusters.labels, centres)

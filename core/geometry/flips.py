@@ -38,6 +38,23 @@ def flipped(points: Floats, triangles: Ints) -> Ints:
     return triangles
 
 
+def peeled(points: Floats, triangles: Ints, blunt: float) -> Ints:
+    """Drop the faces that turn an angle above `blunt` to the rim, which no flip can mend."""
+    wide = corner_angles(points, triangles)[:, [2, 0, 1]] > blunt
+    while wide.any():
+        first, second = topology.side_ends(triangles)
+        rim = topology.open_edges(topology.edge_counts(len(points), triangles))
+        sides = np.flatnonzero(wide.ravel())
+        sides = sides[np.isin(topology.edge_keys(first, second)[sides], topology.edge_keys(*rim.T))]
+        apex = triangles[sides // 3, (sides + 2) % 3]
+        # A vertex that came to the rim twice would pinch the surface.
+        sides = sides[~np.isin(apex, rim) & (topology.firsts(apex)[apex] == np.arange(len(apex)))]
+        if not len(sides):
+            break
+        triangles, wide = (np.delete(array, sides // 3, axis=0) for array in (triangles, wide))
+    return triangles
+
+
 def corner_angles(points: Floats, triangles: Ints) -> Floats:
     """(F, 3), in radians. A face with a side of no length has angles of pi."""
     sides = rows(points, triangles[:, [1, 2, 0]]) - rows(points, triangles)

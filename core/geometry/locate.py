@@ -82,4 +82,5 @@ def _nearest_face_round(mesh: Mesh, centres: Floats, points: Floats, vertices: I
         better = value > score[rest]
         best[rest[better]], score[rest[better]] = slot[rest[better]], value[better]
         rest = rest[slot[rest] < last[rest]]
-    return order[best] // 3
+    faces: Ints = order[best] // 3
+    return faces

@@ -75,7 +75,7 @@ def _sites(points: Floats, edges: Ints, slack: Floats) -> Ints:
     lengths = norm(rows(points, edges[:, 0]) - rows(points, edges[:, 1]))
     np.minimum.at(shortest, sites[edges].ravel(), np.repeat(lengths, 2))
     close = norm(points[a] - points[b]) <= _EDGE_SHARE * np.minimum(shortest[a], shortest[b])
-    return merged(len(points), a[close], b[close])[sites]
+    return merged(len(points), a[close], b[close]).take(sites)
 
 
 def _overlaps(points: Floats, edges: Ints, sites: Ints, slack: Floats) -> tuple[Ints, Ints]:

@@ -133,7 +133,7 @@ def _used(size: int, triangles: Ints) -> Bools:
 
 
 def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
-    return np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size)
+    return np.asarray(np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size), float)
 
 
 def _placed_faces(points: Floats, triangles: Ints, kept: Bools) -> Ints:
