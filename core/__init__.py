@@ -5,17 +5,36 @@ The names below are the public interface. The modules inside the package are not
 
 from .errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 from .geometry.surface import Surface
+from .problems.barycenter import Barycenter, barycenter
+from .problems.distances import DistanceMatrix, distance, distance_matrix
+from .problems.flow import Flow, gradient_flow
 from .problems.geodesic import geodesic
+from .problems.harmonic import HarmonicMap, harmonic_map
+from .problems.harmonic_triangle import HarmonicTriangle, harmonic_triangle
+from .problems.metric import tangent_inner, tangent_norm
 from .problems.path import Path
 from .progress import Progress
 
 __all__ = [
+    "Barycenter",
     "Cancelled",
     "ConvergenceWarning",
+    "DistanceMatrix",
+    "Flow",
+    "HarmonicMap",
+    "HarmonicTriangle",
     "Path",
     "Progress",
     "Surface",
     "TransportError",
     "TransportWarning",
+    "barycenter",
+    "distance",
+    "distance_matrix",
     "geodesic",
+    "gradient_flow",
+    "harmonic_map",
+    "harmonic_triangle",
+    "tangent_inner",
+    "tangent_norm",
 ]

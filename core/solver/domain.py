@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry.mesh import Mesh
+
+MOST_MODES = 4096  # axes × cells: a domain's operators are dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,16 @@ class Domain:
     mean: Floats  # (cells, nodes): θ, the density that carries a cell's momentum
     known: Bools  # (nodes,): data and pinned boundaries
     end_penalty: float = 1.0  # of a free node that carries no momentum, over the others'
+
+    def cross_fade(self) -> Floats:
+        """(known nodes, nodes): the harmonic interpolation of plain numbers."""
+        weights, free = np.resize(self.weights, len(self.gradient)), ~self.known
+        stiffness = (self.gradient[:, free].T * weights) @ self.gradient
+        shares = np.eye(len(free))[self.known]
+        shares[:, free] = -np.linalg.solve(stiffness[:, free], stiffness[:, self.known]).T
+        shares = np.maximum(shares, 0)  # obtuse cells can give a small negative share
+        normalised: Floats = shares / shares.sum(axis=0)
+        return normalised
 
 
 def star(
@@ -43,10 +55,17 @@ def star(
     return Domain(gradient.reshape(-1, count), spans, mean.reshape(-1, count), known, end_penalty)
 
 
-def triangulation(points: Floats, cells: Ints, known: Bools) -> Domain:
-    """A triangulated region with points (P, 3), less the cells that have no free corner."""
-    mesh = Mesh(points, cells[~known[cells].all(axis=1)])
-    return Domain(mesh.gradient.toarray(), mesh.face_areas, mesh.to_faces.toarray(), known)
+def simplices(points: Floats, cells: Ints, known: Bools) -> Domain:
+    """A region of segments (C, 2) or triangles (C, 3) between `points` (P, dimensions)."""
+    (count, corners), axes = cells.shape, cells.shape[1] - 1
+    sides = points[cells[:, 1:]] - points[cells[:, :1]]
+    frames = np.linalg.cholesky(sides @ sides.swapaxes(1, 2))  # the sides, in a cell's own axes
+    slopes = np.linalg.inv(frames) @ np.c_[-np.ones(axes), np.eye(axes)]
+    gradient, mean = np.zeros((axes, count, len(points))), np.zeros((count, len(points)))
+    rows = np.arange(count)[:, None]
+    gradient[:, rows, cells], mean[rows, cells] = slopes.swapaxes(0, 1), 1 / corners
+    sizes = np.linalg.det(frames) / math.factorial(axes)
+    return Domain(gradient.reshape(-1, len(points)), sizes, mean, known)
 
 
 class Modes:
