@@ -7,55 +7,43 @@ import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
 from .mesh import Mesh
-from .topology import touching
 from .vectors import dot, norm, rows
 
 _COURANT = 0.6  # edges that paint may cross in one sub-step
-_KEPT_UP = 0.98  # the share of the paint for which the sub-steps are short enough
-_MOST_STEPS = 64
+_MOST_STEPS = 96
 _KNOTS = 8  # fading between these blurs 1/64 as much as fading between the slices
-_FAINT = 1e-5  # of the peak: fainter paint is only faded
 
 
 class Morph:
     """The densities from `before` (V,) to `after`, along a `displacement` (2, F) in `mesh.axes`.
 
     Each slice is moved towards the other and the two are blended. The result is non-negative,
-    continuous, exact at both ends and no higher than their peak (or `ceiling`, if that is lower),
-    and the mass of each of the `parts` changes linearly.
+    continuous, exact at both ends and no higher than their peak, and its mass on the vertices'
+    `areas` changes linearly. Faces with no displacement cost nothing.
     """
 
     def __init__(
-        self,
-        mesh: Mesh,
-        parts: Ints,
-        before: Floats,
-        after: Floats,
-        displacement: Floats,
-        ceiling: Floats | None = None,
+        self, mesh: Mesh, areas: Floats, before: Floats, after: Floats, displacement: Floats
     ) -> None:
         self._before, self._after = before, after
         self._vertices: Ints = np.zeros(0, int)
         self._changes: Floats = np.zeros((2, 0))  # from a plain fade, at even fractions
-        peak = np.maximum(before, after)
-        moving = touching(peak > _FAINT * peak.max(), mesh.triangles) & displacement.any(axis=0)
+        moving = (displacement[0] != 0) | (displacement[1] != 0)
         if not moving.any():
             return
         region, self._vertices = mesh.submesh(moving)
-        areas, parts = mesh.areas[self._vertices], parts[self._vertices]
+        areas = areas[self._vertices]
         ends = before[self._vertices], after[self._vertices]
         stream = _Stream(region, areas, displacement[:, moving], ends[0] + ends[1])
 
-        tops = np.zeros(parts.max() + 1, peak.dtype)
-        np.maximum.at(tops, parts, peak[self._vertices])
-        top = tops[parts] if ceiling is None else np.minimum(tops[parts], ceiling[self._vertices])
+        peak = max(ends[0].max(), ends[1].max())
         self._changes = np.zeros((stream.knots + 1, region.size), np.float32)
         moved = zip(stream.follow(ends[0], 1), stream.follow(ends[1], -1)[::-1], strict=True)
         for knot, (forward, backward) in enumerate(moved, start=1):
             share = knot / stream.knots
             faded = (1 - share) * ends[0] + share * ends[1]
-            blend = np.minimum((1 - share) * forward + share * backward, np.maximum(top, faded))
-            self._changes[knot] = _massless(blend - faded, areas, parts)
+            blend = np.minimum((1 - share) * forward + share * backward, peak)
+            self._changes[knot] = _massless(blend - faded, areas)
 
     def __call__(self, fraction: float) -> Floats:
         """(V,): the density a `fraction` of the way from `before` to `after`."""
@@ -76,7 +64,9 @@ class _Stream:
         rates, face_areas = _corner_rates(mesh, displacement)
         flux = rates * face_areas
         courant = np.bincount(corners.ravel(), abs(flux).ravel()) / (2 * areas)
-        steps = np.clip(_quantile(courant, areas * paint, _KEPT_UP) / _COURANT, 2, _MOST_STEPS)
+        # Enough steps for all the paint, unless its last traces would more than double them.
+        most, nearly_all = _quantiles(courant, areas * paint, [0.98, 0.9999])
+        steps = np.clip(min(2 * most, nearly_all) / _COURANT, 2, _MOST_STEPS)
         self.knots = min(int(np.ceil(steps)), _KNOTS)
         self._steps = int(np.ceil(steps / self.knots))
         # Paint slows on the smallest faces, and slivers lose the second-order term, to stay stable.
@@ -117,16 +107,14 @@ def _per_face(mesh: Mesh, values: Floats) -> sp.csr_matrix:
     return sp.csr_matrix((data, mesh.triangles.flatten(), starts), shape=(count, mesh.size))
 
 
-def _quantile(values: Floats, weights: Floats, share: float) -> float:
+def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
     order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, share * totals[-1])]])
+    totals = np.cumsum(weights[order], dtype=float)
+    return values.take(order[np.searchsorted(totals, np.multiply(shares, totals[-1]))])
 
 
-def _massless(change: Floats, areas: Floats, parts: Ints) -> Floats:
-    """Shrink each part's gains or its losses until they match. Bounds that held still hold."""
+def _massless(change: Floats, areas: Floats) -> Floats:
+    """Shrink the gains or the losses until they match. Bounds that held still hold."""
     gain, loss = np.maximum(change, 0), np.maximum(-change, 0)
-    gains, losses = (np.bincount(parts, areas * side) + 1e-300 for side in (gain, loss))
-    common = np.minimum(gains, losses)
-    balanced: Floats = gain * (common / gains)[parts] - loss * (common / losses)[parts]
-    return balanced
+    gains, losses = (float(areas @ side) + 1e-300 for side in (gain, loss))
+    return gain * min(losses / gains, 1) - loss * min(gains / losses, 1)

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
-from .locate import locate
+from .locate import Locator
 from .mesh import Mesh, scaled
 from .vectors import rows
 
@@ -30,9 +30,19 @@ class Coarse:
     centres: Ints  # (coarse,): the fine vertex that each coarse one is
 
     @cached_property
+    def locator(self) -> Locator:
+        """Finds points on the coarse mesh."""
+        return Locator(self.mesh)
+
+    @cached_property
+    def places(self) -> tuple[Ints, Floats]:
+        """The coarse face under each fine vertex, and the vertex's weights there (fine, 3)."""
+        return self.locator.near(self.fine.points, self.labels)
+
+    @cached_property
     def up(self) -> sp.csr_matrix:
         """(fine, coarse): linear interpolation. Rows are non-negative and sum to 1."""
-        faces, weights = locate(self.mesh, self.fine.points, self.labels)
+        faces, weights = self.places
         columns = self.mesh.triangles.take(faces, axis=0).ravel()
         entries = weights.ravel(), columns, np.arange(0, weights.size + 1, 3)
         return sp.csr_matrix(entries, shape=(self.fine.size, self.mesh.size))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from . import topology
 from .mesh import Mesh
 from .vectors import dot, norm, rows
@@ -12,50 +12,50 @@ from .vectors import dot, norm, rows
 _WALK = 12
 
 
-def locate(mesh: Mesh, points: Floats, near: Ints) -> tuple[Ints, Floats]:
-    """The face under each point and its weights there (n, 3), searching from a `near` vertex."""
-    corners = rows(mesh.points, mesh.triangles)
-    frames, twin = _frames(corners), topology.twins(mesh.triangles)
-    faces = _nearest_face_round(mesh, corners.mean(axis=1), points, near)
-    origins = corners[:, 0].copy()
-    weights = _weights(frames, origins, faces, points)
-    walkers = np.flatnonzero(_outside(weights))
-    here, there, behind = faces[walkers], rows(weights, walkers), np.full(len(walkers), -1)
-    misses = np.full(len(points), np.inf)
-    for _ in range(_WALK):
-        # On a ridge or beyond the rim no face is under a point: it takes the nearest that it met.
-        targets, clamped = rows(points, walkers), np.maximum(there, 0)
-        clamped /= np.einsum("ni->n", clamped)[:, None]
-        miss = norm(np.einsum("nk,nki->ni", clamped, rows(corners, here)) - targets)
-        better = np.flatnonzero(miss < misses[walkers])
-        best = walkers[better]
-        faces[best], weights[best], misses[best] = here[better], clamped[better], miss[better]
-        ahead = twin[3 * here + (there.argmin(axis=1) + 1) % 3] // 3
-        going = np.flatnonzero(_outside(there) & (ahead >= 0) & (ahead != behind))
-        if not len(going):
-            break
-        walkers, behind, here = walkers[going], here[going], ahead[going]
-        there = _weights(frames, origins, here, rows(targets, going))
-    return faces, np.maximum(weights, 0, out=weights)
+class Locator:
+    """Finds the face under a point, and the point's weights (n, 3) on that face's corners."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        corners = rows(mesh.points, mesh.triangles)
+        gradients = weight_gradients(corners)
+        offsets = -dot(gradients, corners[:, :1])
+        self._maps = np.concatenate([gradients, offsets[..., None]], axis=2)
+        self._centres = corners.mean(axis=1)
+        self._facing = (topology.twins(mesh.triangles) // 3).reshape(-1, 3)[:, [1, 2, 0]].ravel()
+
+    def near(self, points: Floats, vertices: Ints) -> tuple[Ints, Floats]:
+        """Search from a vertex near each point."""
+        return self.walk(points, _nearest_face_round(self._mesh, self._centres, points, vertices))
+
+    def walk(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
+        """Search from a face near each point. One that is over no face goes to an edge."""
+        faces, weights = faces.copy(), np.empty((3, len(points)))
+        walkers, here, behind = np.arange(len(points)), faces, np.full(len(points), -1)
+        for _ in range(_WALK):
+            maps = rows(self._maps, here)
+            second, third = (dot(maps[:, k, :3], points) + maps[:, k, 3] for k in (0, 1))
+            first = 1 - second - third
+            faces[walkers] = here
+            for row, values in zip(weights, (first, second, third), strict=True):
+                row[walkers] = values
+            lowest = np.minimum(np.minimum(first, second), third)
+            ahead = self._facing[3 * here + (first != lowest) * (1 + (second != lowest))]
+            going = np.flatnonzero((lowest < -1e-12) & (ahead >= 0) & (ahead != behind))
+            if not len(going):
+                break
+            walkers, behind, here = walkers[going], here[going], ahead[going]
+            points = rows(points, going)
+        np.maximum(weights, 0, out=weights)
+        return faces, (weights / weights.sum(axis=0)).T
 
 
-def _outside(weights: Floats) -> Bools:
-    return np.minimum(np.minimum(weights[:, 0], weights[:, 1]), weights[:, 2]) < -1e-12
-
-
-def _frames(corners: Floats) -> Floats:
-    """(2, F, 3): the gradients of the second and third corners' weights."""
+def weight_gradients(corners: Floats) -> Floats:
+    """(F, 2, 3): the gradients of the second and third weights, from `corners` (F, 3, 3)."""
     u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    uu, uv, vv = dot(u, u)[:, None], dot(u, v)[:, None], dot(v, v)[:, None]
     normal = np.cross(u, v)
-    frames: Floats = np.stack([vv * u - uv * v, uu * v - uv * u]) / dot(normal, normal)[:, None]
-    return frames
-
-
-def _weights(frames: Floats, origins: Floats, faces: Ints, points: Floats) -> Floats:
-    offsets = points - rows(origins, faces)
-    second, third = (dot(rows(frame, faces), offsets) for frame in frames)
-    return np.stack([1 - second - third, second, third], axis=1)
+    normal /= dot(normal, normal)[:, None]
+    return np.stack([np.cross(v, normal), np.cross(normal, u)], axis=1)
 
 
 def _nearest_face_round(mesh: Mesh, centres: Floats, points: Floats, vertices: Ints) -> Ints:

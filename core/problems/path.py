@@ -8,21 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..checks import checked_number
 from ..geometry.surface import Surface, prepared
-from .leg import Leg, hats, node_times
+from .leg import node_times
+from .motion import Piece, leg_travel, leg_velocity
 from .parts import part_masses
 
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """A leg, and its place on the clean mesh."""
-
-    leg: Leg
-    part: int
-    vertices: Ints  # where each vertex of the leg's mesh is in the clean one
-    masses: Floats  # (2,): what the leg's densities are multiplied by at each end
+__all__ = ["Ends", "Path", "Piece", "pieces_of"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +88,7 @@ class Path:
         return np.array([self.at(t) for t in self.times])
 
     def at(self, t: float) -> Floats:
-        """(V,): the density at any time from 0 to 1."""
+        """(V,): the density at any time from 0 to 1. Between slices it moves with its velocity."""
         density: Floats = self._clean.scatter @ self._density(t) / self._clean.scale**2
         return density
 
@@ -108,20 +101,12 @@ class Path:
 
     def velocity(self, t: float) -> Floats:
         """(V, 3): the paint's velocity, in lengths per unit of `t`. It is 0 off the paint."""
-        t, steps = checked_number("t", t, 0, 1), len(self.times)
+        t = checked_number("t", t, 0, 1)
         out = np.zeros((self._clean.mesh.size, 3))
         for piece in self._pieces:
-            leg, mesh = piece.leg, piece.leg.mesh
-            weights = _weights(np.linspace(0, 1, steps + 1), t)
-            flux = np.einsum("cf,cfi->fi", leg.momentum @ weights, mesh.axes)
-            carrier = mesh.to_faces @ (leg.density[:, 1:-1] @ (_carriers(steps) @ weights))
-            carrier = (mesh.to_vertices @ carrier)[:, None]
-            painted = carrier > 1e-6 * carrier.max()
-            out[piece.vertices] = np.where(painted, mesh.to_vertices @ flux, 0) / np.where(
-                painted, carrier, 1
-            )
-        velocity: Floats = self._clean.scatter @ out * self._clean.scale
-        return velocity
+            vertices, velocity = leg_velocity(piece.leg, t)
+            out[piece.vertices[vertices]] = velocity
+        return np.asarray(self._clean.scatter @ out * self._clean.scale)
 
     @cached_property
     def momentum(self) -> Floats:
@@ -157,41 +142,19 @@ class Path:
     @cached_property
     def travel(self) -> float:
         """About how many edges the fastest paint crosses from start to end."""
-        return max((_travel(piece.leg) for piece in self._pieces), default=0.0)
+        return max((leg_travel(piece.leg) for piece in self._pieces), default=0.0)
 
     def _density(self, t: float) -> Floats:
         t = checked_number("t", t, 0, 1)
-        blend = np.array([1 - t, t])
+        blend, areas = np.array([1 - t, t]), self._clean.mesh.areas
         # What no leg carries fades in place: other parts, and traces outside a corridor.
         out: Floats = self._ends.clean @ blend
         if 0 < t < 1:
             for piece in self._pieces:
-                out[piece.vertices] = self._moving(piece, t) * (piece.masses @ blend)
+                out[piece.vertices] = piece.density(t, areas) * (piece.masses @ blend)
         return out
-
-    def _moving(self, piece: Piece, t: float) -> Floats:
-        """A leg's density between its slices."""
-        density: Floats = piece.leg.density @ _weights(node_times(len(self.times)), t)
-        return density
 
 
 def pieces_of(path: Path) -> tuple[Surface, list[Piece]]:
     """The surface that `path` was solved on, and its legs."""
     return path._ends.surface, path._pieces
-
-
-def _weights(times: Floats, t: float) -> Floats:
-    return hats(times, np.array([t]))[:, 0]
-
-
-def _carriers(steps: int) -> Floats:
-    """(steps, steps + 1): from the centred times to the times k / steps."""
-    return hats(node_times(steps)[1:-1], np.linspace(0, 1, steps + 1))
-
-
-def _travel(leg: Leg) -> float:
-    mesh, stride = leg.mesh, max(leg.steps // 8, 1)
-    carrier = mesh.to_faces @ (leg.density[:, 1:-1] @ _carriers(leg.steps)[:, ::stride])
-    painted = carrier > 0.02 * carrier.max(axis=0)
-    edges = np.hypot(*leg.momentum[:, :, ::stride]) / np.sqrt(2 * mesh.face_areas)[:, None]
-    return float(np.quantile(edges[painted] / carrier[painted], 0.95)) if painted.any() else 0.0

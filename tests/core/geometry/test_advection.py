@@ -3,15 +3,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from surface_transport.core.geometry import topology
 from surface_transport.core.geometry.advection import Morph
 from surface_transport.core.geometry.mesh import Mesh
 
 
-def morph(mesh, before, after, shift, **options):
+def morph(mesh, before, after, shift):
     """Along a displacement in space, (3,) or (F, 3)."""
-    parts = topology.parts(mesh.size, mesh.triangles)
-    return Morph(mesh, parts, before, after, (mesh.axes * shift).sum(axis=2), **options)
+    return Morph(mesh, mesh.areas, before, after, (mesh.axes * shift).sum(axis=2))
 
 
 @pytest.mark.parametrize("fraction", [0.1, 0.3, 0.5, 0.77])
@@ -40,18 +38,15 @@ def test_a_spot_turns_with_a_sphere():
 @pytest.mark.parametrize("name", meshes.CLEAN)
 @pytest.mark.parametrize("size", [0.01, 0.3, 1e4])
 def test_any_field_keeps_mass_bounds_ends_and_continuity(name, size):
-    mesh = Mesh(*meshes.join(meshes.CLEAN[name](), meshes.terrain(5)))
-    parts, rng = topology.parts(mesh.size, mesh.triangles), np.random.default_rng(0)
-    before, after = np.maximum(rng.normal(size=(2, mesh.size)), 0) * (1 + 9 * parts)
+    mesh, rng = Mesh(*meshes.CLEAN[name]()), np.random.default_rng(0)
+    before, after = np.maximum(rng.normal(size=(2, mesh.size)), 0)
     between = morph(mesh, before, after, rng.normal(0, size, (len(mesh.triangles), 3)))
     assert_array_equal(between(0), before)
     assert_array_equal(between(1), after)
     for fraction in (1e-6, 0.25, 0.5, 0.9, 1 - 2e-6):
         density, faded = between(fraction), (1 - fraction) * before + fraction * after
-        masses = (np.bincount(parts, mesh.areas * values) for values in (density, faded))
-        assert_allclose(*masses, rtol=1e-6)
-        assert density.min() >= 0
-        assert density[parts == 0].max() <= np.maximum(before, after)[parts == 0].max() * (1 + 1e-6)
+        assert mesh.areas @ density == pytest.approx(mesh.areas @ faded, rel=1e-6)
+        assert 0 <= density.min() <= density.max() <= max(before.max(), after.max()) * (1 + 1e-6)
         assert_allclose(between(fraction + 1e-6), density, atol=1e-3)
         assert_allclose(between(fraction - 1e-6), density, atol=1e-3)
 
@@ -65,15 +60,13 @@ def test_a_sliver_is_no_barrier():
     assert errors[1] < errors[0] + 0.05
 
 
-def test_a_ceiling_holds_and_still_paint_is_untouched():
+def test_still_paint_is_untouched():
     mesh = Mesh(*meshes.grid(41))
     x, y, _ = mesh.points.T
     still = (y > 0.8) * (1 + x)
     before, after = (meshes.disc(mesh.points, (at, 0.3), 0.15) + still for at in (0.3, 0.7))
     shift = (mesh.to_faces @ y < 0.6)[:, None] * np.array([0.4, 0, 0])
-    ceiling = np.where(abs(x - 0.5) < 0.04, 0.5, 3.0)
-    density = morph(mesh, before, after, shift, ceiling=ceiling)(0.5)
-    assert density[(ceiling < 1) & (y < 0.6)].max() == pytest.approx(0.5, abs=1e-6)
+    density = morph(mesh, before, after, shift)(0.5)
     assert_allclose(density[y > 0.7], still[y > 0.7], atol=1e-12)
 
 
