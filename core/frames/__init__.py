@@ -1,0 +1,15 @@
+"""From a solved motion to the look of an animation, and the fields that steer one."""
+
+from .carried import carried_colours, riders
+from .fields import guide_speed, surface_distance
+from .history import arrival_time, covered, trail
+
+__all__ = [
+    "arrival_time",
+    "carried_colours",
+    "covered",
+    "guide_speed",
+    "riders",
+    "surface_distance",
+    "trail",
+]
