@@ -1,0 +1,53 @@
+"""The Blender add-on and its scripting functions.
+
+The worker process imports this package too and must never load `bpy`, so each name is imported
+on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
+
+if TYPE_CHECKING:
+    from .baking.result import BakeResult as BakeResult
+    from .detail.copies import make_working_copy as make_working_copy
+    from .export.arrays import export_arrays as export_arrays
+    from .export.caches import export_alembic as export_alembic
+    from .export.caches import export_usd as export_usd
+    from .export.images import export_arrival as export_arrival
+    from .export.images import export_images as export_images
+    from .paints.sources import add_paint as add_paint
+    from .registration import register as register
+    from .registration import unregister as unregister
+    from .scripting import *  # noqa: F403
+
+_HOMES = {
+    "register": "registration",
+    "unregister": "registration",
+    "BakeResult": "baking.result",
+    "bake": "scripting",
+    "bakes": "scripting",
+    "clear": "scripting",
+    "is_stale": "scripting",
+    "mix_material": "scripting",
+    "remove_transport": "scripting",
+    "set_controls": "scripting",
+    "add_paint": "paints.sources",
+    "make_working_copy": "detail.copies",
+    "export_usd": "export.caches",
+    "export_alembic": "export.caches",
+    "export_images": "export.images",
+    "export_arrival": "export.images",
+    "export_arrays": "export.arrays",
+}
+
+__all__ = ["Cancelled", "ConvergenceWarning", "TransportError", "TransportWarning"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import_module(".registration", __name__)  # it also tidies up when Python exits
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,1 @@
+"""A bake from end to end: read the scene, run the worker, store what it made."""

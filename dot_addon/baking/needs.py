@@ -1,0 +1,78 @@
+"""What a transport's settings ask for, and whether they make sense. Cheap enough for a redraw."""
+
+from typing import Any
+
+from ...core.errors import TransportError
+from ..scene import meshes, paint, record
+from ..settings import values
+from ..settings.definitions import LOOK, SOLVE
+from ..settings.transports import Transport
+from ..tasks import keys
+
+Settings = dict[str, Any]
+
+
+def solve_settings(transport: Transport) -> Settings:
+    settings = values.plain(transport, SOLVE[transport.mode]) | {"mode": transport.mode}
+    if transport.mode == "TRANSPORT" and (frames := keys.given_frames(settings)):
+        settings["frame_start"], settings["frame_end"] = frames[0], frames[-1]
+    return settings
+
+
+def look_settings(transport: Transport, mode: str) -> Settings:
+    return values.plain(transport, LOOK[mode])
+
+
+def moved_paints(settings: Settings) -> list[tuple[str, str]]:
+    """The label and name of each paint that is carried, as against those that steer."""
+    if settings["mode"] == "FLOW":
+        return [("Source", settings["source"])]
+    if settings["mode"] == "BLEND":
+        return [(f"corner {k}", settings[f"corner_{k.lower()}"]) for k in "ABC"]
+    if settings["mode"] == "BARYCENTER":
+        return [(f"row {i}", row["paint"]) for i, row in enumerate(settings["ingredients"], 1)]
+    if settings["key_list"]:
+        return [(f"key {i}", key["paint"]) for i, key in enumerate(settings["key_list"], 1)]
+    return [("Source", settings["source"]), ("Target", settings["target"])]
+
+
+def all_paints(settings: Settings) -> list[tuple[str, str]]:
+    wanted = moved_paints(settings)
+    wanted += [(name, settings[name]) for name in ("obstacle", "speed") if settings.get(name)]
+    if settings.get("potential") == "GOAL":
+        wanted.append(("Goal", settings["goal"]))
+    if settings.get("potential") == "FIELD":
+        wanted.append(("Height", settings["field"]))
+    return wanted
+
+
+def check(transport: Transport, settings: Settings) -> None:
+    """Raise for whatever stands in the way of a solve and can be seen without reading the mesh."""
+    obj = transport.id_data
+    if reason := meshes.why_not_bakeable(obj) or record.why_unreadable(transport):
+        raise TransportError(reason)
+    for label, name in all_paints(settings):
+        if not name:
+            raise TransportError(f"Pick or paint a group for {label}.")
+        if not paint.exists(obj, name):
+            raise TransportError(paint.missing(obj, name))
+    if settings["mode"] in SOLVE and settings["frame_end"] <= settings["frame_start"]:
+        raise TransportError(
+            f"The end frame ({settings['frame_end']}) must come after "
+            f"the start frame ({settings['frame_start']})."
+        )
+    if settings["mode"] == "TRANSPORT":
+        keys.check(settings)
+    if settings.get("potential") == "OBJECT" and not settings["goal_object"]:
+        raise TransportError("Pick the object that the paint runs toward.")
+    if settings.get("potential") == "NONE" and settings["behavior"] == "CROWD":
+        raise TransportError("Paint piles up only when it is pulled. Choose a Pull.")
+
+
+def problem(transport: Transport) -> str | None:
+    """Why the transport cannot be baked as it stands, or None."""
+    try:
+        check(transport, solve_settings(transport))
+    except TransportError as error:
+        return str(error)
+    return None

@@ -1,0 +1,121 @@
+"""Reads the scene into a request for the worker."""
+
+from collections.abc import Generator
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import TransportError
+from ...core.problems.limits import check_size
+from ..scene import meshes, paint
+from ..settings.transports import Handle, Transport
+from ..tasks import storage
+from ..tasks.common import PROXY_VERTICES, Request
+from . import needs
+from .needs import Settings
+
+_FEWEST_STEPS = 8
+
+
+def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None, None, Request]:
+    """Check and read all that a solve needs, pausing between the slow parts."""
+    transport = handle.get()
+    needs.check(transport, settings)
+    with meshes.outside_edit_mode(transport.id_data.data):
+        needs.check(transport, settings)
+        request = _sized(transport.id_data, settings, look)
+        request |= read_shape(transport.id_data) | read_look(transport.id_data, look)
+        request["triangles"] = meshes.triangles(transport.id_data.data)
+        request |= read_paint(transport, settings)
+    yield
+    request["top"] = _checked_top(request)
+    request["digests"] = digests(request)
+    return request
+
+
+def read_shape(obj: Any) -> Request:
+    matrix = meshes.world_matrix(obj)
+    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 2:
+        raise TransportError(
+            f'"{obj.name}" has a scale of zero. Bake at a frame where it has size.'
+        )
+    return {
+        "vertices": meshes.positions(obj.data),
+        "topology": meshes.topology(obj.data),
+        "matrix": matrix,
+    }
+
+
+def read_paint(transport: Transport, settings: Settings) -> Request:
+    """The paint, and the objects that steer it, about the object's origin."""
+    obj = transport.id_data
+    found: Request = {"paints": paint.read(obj, (name for _, name in needs.all_paints(settings)))}
+    origin = meshes.world_matrix(obj)[:3, 3]
+    if settings.get("guide"):
+        found["guide"] = _segments(transport.guide) - origin
+    if settings.get("potential") == "OBJECT":
+        found["goal_point"] = meshes.world_matrix(transport.goal_object)[:3, 3] - origin
+    if settings.get("potential") == "GRAVITY":
+        found["gravity"] = np.array(bpy.context.scene.gravity)
+    return found
+
+
+def read_look(obj: Any, look: Settings) -> Request:
+    render = bpy.context.scene.render
+    ends = [end for end in ("source_color", "target_color") if look.get(end)]
+    return {
+        "look": look,
+        "fps": render.fps / render.fps_base,
+        "colors": {end: paint.read_color(obj.data, look[end]) for end in ends},
+    }
+
+
+def digests(request: Request) -> dict[str, str]:
+    """What tells later whether the bake is stale. Moving or turning the object changes none."""
+    return {
+        "topology": request["topology"],
+        "mesh": meshes.digest(request["vertices"]),
+        "paint": meshes.digest(*request["paints"].values()),
+    }
+
+
+def _sized(obj: Any, settings: Settings, look: Settings) -> Request:
+    """Refuse what cannot fit, before anything large is read."""
+    vertices = len(obj.data.vertices)
+    solved = min(vertices, PROXY_VERTICES) if settings.get("proxy") else vertices
+    check_size(solved, settings.get("steps") or _FEWEST_STEPS)
+    form = storage.choose(settings, vertices)
+    storage.check(form, storage.frame_count(settings) if form == "COLORS" else 2, vertices, look)
+    return {"task": settings["mode"], "settings": settings, "storage": form}
+
+
+def _checked_top(request: Request) -> float:
+    """The highest weight of the paint that moves."""
+    for name, weights in request["paints"].items():
+        if not np.isfinite(weights).all():
+            raise TransportError(f'"{name}" holds values that are not finite numbers.')
+    moved = {name: request["paints"][name] for _, name in needs.moved_paints(request["settings"])}
+    for name, weights in moved.items():
+        if weights.min() < 0:
+            raise TransportError(f'"{name}" holds negative values, which paint cannot have.')
+        if weights.max() == 0:
+            raise TransportError(f'"{name}" is empty: all its weights are zero. Paint some.')
+    return max(float(weights.max()) for weights in moved.values())
+
+
+def _segments(curve: Any) -> Floats:
+    """(S, 2, 3): a curve as straight pieces in world space."""
+    if curve.type != "CURVE":
+        raise TransportError(f'The guide "{curve.name}" is not a curve.')
+    try:
+        mesh = curve.to_mesh()
+        if mesh is None or not mesh.edges:
+            raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
+        ends = np.empty((len(mesh.edges), 2), np.int32)
+        mesh.edges.foreach_get("vertices", ends.reshape(-1))
+        matrix = meshes.world_matrix(curve)
+        return np.asarray((meshes.positions(mesh) @ matrix[:3, :3].T + matrix[:3, 3])[ends])
+    finally:
+        curve.to_mesh_clear()

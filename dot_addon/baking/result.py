@@ -1,0 +1,50 @@
+"""The figures of a bake, as the panel shows them and scripts receive them."""
+
+from dataclasses import dataclass
+
+import bpy
+
+from ..scene.record import Record
+from ..settings.transports import Transport
+
+
+@dataclass(frozen=True)
+class BakeResult:
+    object: bpy.types.Object  # the one that plays the bake
+    name: str  # of the transport; empty for the object's first
+    mode: str
+    frame_start: int
+    frame_end: int
+    distance: float  # how far the paint travelled (root mean square), in scene units
+    seconds: float
+    converged: bool
+    iterations: int
+    steps: int
+    used_proxy: bool
+    legs_solved: int
+    storage: str  # COLORS or COMPACT
+    stored: int  # how many moments are kept on the mesh
+    attributes: dict[str, str]  # role -> name on the evaluated mesh
+    warnings: tuple[str, ...]
+
+
+def describe(transport: Transport, made: Record) -> BakeResult:
+    kind, stored = made.stacks["frame"]
+    return BakeResult(
+        object=transport.id_data,
+        name=transport.name,
+        mode=made.mode,
+        frame_start=made.frames[0],
+        frame_end=made.frames[1],
+        distance=made.figures.get("distance", 0.0),
+        seconds=made.figures["seconds"],
+        converged=made.figures["converged"],
+        iterations=made.figures.get("iterations", 0),
+        steps=made.figures.get("steps", 0),
+        used_proxy=made.figures.get("used_proxy", False),
+        legs_solved=made.figures.get("legs_solved", 0),
+        storage="COLORS" if kind == "FLOAT_COLOR" else "COMPACT",
+        stored=stored,
+        attributes=dict(made.outputs),
+        warnings=tuple(made.warnings),
+    )

@@ -1,0 +1,113 @@
+"""Enables and disables the add-on."""
+
+import atexit
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from .baking import plans
+from .detail import link
+from .detail import panel as detail_panel
+from .export import panel as export_panel
+from .jobs import process
+from .paints import panel as paints_panel
+from .paints import sources
+from .scene import controls, ledger, meshes, paint, record, versions
+from .settings import definitions, transports
+from .ui import job_operators, live, operators, overlay, panel, session, subpanels, watch
+
+CLASSES: tuple[Any, ...] = (
+    *job_operators.CLASSES,
+    *operators.CLASSES,
+    *panel.CLASSES,
+    *subpanels.CLASSES,
+    *paints_panel.CLASSES,
+    *detail_panel.CLASSES,
+    *export_panel.CLASSES,
+)
+_PROPERTIES = (transports, sources, link, detail_panel)
+
+
+@persistent
+def _before_undo(*_: Any) -> None:
+    session.stop()
+    watch.note_edit()
+
+
+@persistent
+def _before_load(*_: Any) -> None:
+    session.stop()
+    session.errors.clear()
+    if live.is_on():
+        bpy.context.window_manager.surface_transport_live = False
+    live.stop()
+    watch.stop()
+    overlay.hide()
+    plans.forget_legs()
+
+
+@persistent
+def _after_update(scene: Any, depsgraph: Any) -> None:
+    watch.on_update(scene, depsgraph)
+
+
+_HANDLERS: dict[str, Callable[..., None]] = {
+    "undo_pre": _before_undo,
+    "redo_pre": _before_undo,
+    "load_pre": _before_load,
+    "depsgraph_update_post": _after_update,
+}
+
+
+def _offer_ramp(owner: Any) -> None:
+    """The ramp appears with the first paint, since a panel may not make data as it draws."""
+    if not hasattr(owner, "tree") or meshes.why_not_editable(owner.id_data):
+        return
+    if owner.tree is None and not record.why_unreadable(owner):
+        controls.ensure(owner)
+
+
+def _colors(obj: Any) -> list[str]:
+    return [each.name for each in obj.data.color_attributes if not ledger.owns(obj.data, each.name)]
+
+
+def register() -> None:
+    """Add the panel and the operators. The scripting functions do not need it."""
+    if CLASSES[0].is_registered:
+        return
+    for part in _PROPERTIES:
+        part.attach()
+    bpy.types.WindowManager.surface_transport_live = bpy.props.BoolProperty(
+        name="Live Preview",
+        description="Solve a draft after each stroke or change and draw it, without storing it",
+        options={"SKIP_SAVE"},
+        update=live.toggled,
+    )
+    definitions.on_pick.append(_offer_ramp)
+    definitions.name_lists.update(paint=paint.names, color=_colors)
+    for cls in CLASSES:
+        bpy.utils.register_class(cls)
+    for name, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, name).append(handler)
+
+
+def unregister() -> None:
+    """End any work and remove the interface and the settings. Bakes keep playing."""
+    if CLASSES[0].is_registered:
+        _before_load()
+        for name, handler in _HANDLERS.items():
+            getattr(bpy.app.handlers, name).remove(handler)
+        for cls in reversed(CLASSES):
+            bpy.utils.unregister_class(cls)
+        definitions.on_pick.clear()
+        del bpy.types.WindowManager.surface_transport_live
+    process.close_all()
+    for owner in reversed(_PROPERTIES):
+        owner.detach()
+
+
+if versions.is_python_module():
+    # Python hangs on exit there if a class is still registered.
+    atexit.register(unregister)

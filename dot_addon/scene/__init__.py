@@ -1,0 +1,1 @@
+"""Reading meshes and paint; writing attributes, nodes and materials."""

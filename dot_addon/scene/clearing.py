@@ -1,0 +1,25 @@
+"""Takes a bake off an object."""
+
+from typing import Any
+
+from ..settings import transports
+from ..settings.transports import Transport
+from . import controls, ledger, materials, meshes, record
+
+
+def clear(transport: Transport) -> None:
+    """Remove what this transport made and nothing else uses. Its settings stay."""
+    obj, made = transport.id_data, record.load(transport)
+    ledger.check(obj.data)
+    with meshes.outside_edit_mode(obj.data):
+        transport.record = ""
+        controls.discard(transport)
+        if made is not None:
+            materials.release(transport, made.outputs)
+        ledger.sweep(obj.data)
+
+
+def disown(obj: Any) -> None:
+    """Strip every bake from a fresh copy of an object. The original keeps all that they shared."""
+    for transport in transports.every(obj):
+        clear(transport)

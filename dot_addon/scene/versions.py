@@ -1,0 +1,40 @@
+"""Everything that differs between the supported versions of Blender."""
+
+from typing import Any
+
+import bpy
+
+
+def fcurves(owner: Any) -> Any:
+    """The F-curves that animate a data-block; empty when there are none."""
+    animation = owner.animation_data
+    if animation is None or animation.action is None:
+        return ()
+    if bpy.app.version < (4, 4):
+        return animation.action.fcurves
+    if animation.action_slot is None or not animation.action.layers:
+        return ()
+    bag = animation.action.layers[0].strips[0].channelbag(animation.action_slot)
+    return () if bag is None else bag.fcurves
+
+
+def match_by_wildcard(remove_attribute: Any) -> None:
+    if hasattr(remove_attribute, "pattern_mode"):
+        remove_attribute.pattern_mode = "WILDCARD"
+    else:
+        menu = next(socket for socket in remove_attribute.inputs if socket.type == "MENU")
+        menu.default_value = "Wildcard"
+
+
+def uses_nodes(material: Any) -> bool:
+    return bpy.app.version >= (5, 0) or bool(material.use_nodes)
+
+
+def set_uses_nodes(material: Any, value: bool) -> None:
+    if bpy.app.version < (5, 0):
+        material.use_nodes = value
+
+
+def is_python_module() -> bool:
+    """Whether this is the `bpy` wheel, as against Blender itself."""
+    return bool(getattr(bpy.app, "module", not bpy.app.binary_path))

@@ -1,0 +1,1 @@
+"""Every setting, defined once for the panel and for the scripting functions."""

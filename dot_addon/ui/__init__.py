@@ -1,0 +1,1 @@
+"""Panels, operators and the viewport preview: thin, over the scripting functions."""
