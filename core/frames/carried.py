@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -111,7 +112,7 @@ class _Flow:
     def follow(self, swarm: Swarm, order: Ints) -> Iterator[Swarm]:
         """The swarm at each of the frames in `order`, at the first of which it starts."""
         yield swarm
-        for last, index in zip(order[:-1], order[1:], strict=True):
+        for last, index in pairwise(order):
             start, span = self.times[last], self.times[index] - self.times[last]
             moves = int(np.ceil(_FEWEST_MOVES * abs(span) / np.ptp(self.times) - 1e-9))
             for t in start + span * np.arange(moves) / moves:

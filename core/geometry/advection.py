@@ -117,4 +117,4 @@ def _massless(change: Floats, areas: Floats) -> Floats:
     """Shrink the gains or the losses until they match. Bounds that held still hold."""
     gain, loss = np.maximum(change, 0), np.maximum(-change, 0)
     gains, losses = (float(areas @ side) + 1e-300 for side in (gain, loss))
-    return gain * min(losses / gains, 1) - loss * min(gains / losses, 1)
+    return np.asarray(gain * min(losses / gains, 1) - loss * min(gains / losses, 1))

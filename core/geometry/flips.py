@@ -51,7 +51,7 @@ def peeled(points: Floats, triangles: Ints, blunt: float) -> Ints:
         sides = sides[~np.isin(apex, rim) & (topology.firsts(apex)[apex] == np.arange(len(apex)))]
         if not len(sides):
             break
-        triangles, wide = (np.delete(array, sides // 3, axis=0) for array in (triangles, wide))
+        triangles, wide = np.delete(triangles, sides // 3, 0), np.delete(wide, sides // 3, 0)
     return triangles
 
 

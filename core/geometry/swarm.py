@@ -187,7 +187,7 @@ def _crossed(ground: Ground, sides: Ints, at: Floats, rates: Floats) -> tuple[In
     along -= inward * new_foot
 
     at, rates = np.zeros_like(at), np.empty_like(rates)
-    start, end, apex = ((entered + k) % 3 for k in range(3))
+    start, end, apex = entered % 3, (entered + 1) % 3, (entered + 2) % 3
     at[row, start], at[row, end] = 1 - place, place
     rates[row, start], rates[row, end], rates[row, apex] = -along - inward, along, inward
     return entered // 3, at, rates

@@ -120,7 +120,7 @@ class Path:
             mesh = piece.leg.mesh
             flux = np.einsum("cfk,cfi->fki", piece.leg.momentum, mesh.axes).reshape(-1, count * 3)
             share = mesh.areas / self._clean.mesh.areas[piece.vertices]
-            masses = np.linspace(*piece.masses, count)
+            masses = np.linspace(piece.masses[0], piece.masses[1], count)
             means = (mesh.to_vertices @ flux).reshape(-1, count, 3)
             out[piece.vertices] = means * np.outer(share, masses)[:, :, None]
         momentum: Floats = self._clean.scatter @ out.reshape(len(out), -1) / self._clean.scale
