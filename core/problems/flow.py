@@ -20,14 +20,13 @@ from ..errors import TransportError
 from ..geometry.surface import Surface, prepared
 from ..progress import Callback, Reporter
 from ..solver.run import MAX_ITERATIONS
-from .flow_energy import Energy
+from .flow_energy import ROUNDING, Energy
 from .flow_steps import March
 from .limits import machine_memory
 from .mixture import Mixture
 from .notices import announce, unconverged
 
 STEEPEST_EXPONENT = 20.0
-ROUNDING = 1e-6  # paint that passes its cap by this share is taken to be at the cap
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +174,7 @@ def _crowded(start: Mixture, energy: Energy) -> bool:
             f"The cap is impossible: {'a part of ' * (len(room) > 1)}the surface holds only "
             f"{share:.1%} of its paint under it. Raise the cap, or use less paint."
         )
-    return bool((start.clean[:, 0] > energy.cap * (1 + ROUNDING)).any())
+    return energy.excess(clean.mesh.areas, start.clean[:, 0]) > 0
 
 
 def _check_frames(vertices: int, frames: int) -> None:

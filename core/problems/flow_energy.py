@@ -13,6 +13,7 @@ from ..geometry.mesh import Mesh
 NEWTON_STEPS = 60
 FAINT = 1e-3  # of the peak density: below it, the logarithm is taken as flat in estimates
 TINY = 1e-30
+ROUNDING = 1e-6  # paint that passes its cap by this share is taken to be at the cap
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +47,19 @@ class Energy:
         energy: Floats = (self.unit * density.astype(float)) ** power / power
         return energy
 
-    def pace(self, mesh: Mesh, density: Floats) -> tuple[float, float]:
-        """How fast `density` would change (L1) and move if the terms did not oppose each other."""
+    def pace(self, mesh: Mesh, density: Floats) -> tuple[float, float, float]:
+        """How fast `density` would change (L1), drift and spread, with no term against another."""
         carried = np.tile(mesh.face_areas * (mesh.to_faces @ density), 2)
         slopes = mesh.gradient @ np.stack([self.potential, self.pressure(density)], axis=1)
         change = abs(mesh.gradient.T @ (carried[:, None] * slopes)).sum()
-        return float(change), float(np.sqrt((carried @ slopes**2).sum()))
+        drift, spreading = np.sqrt(carried @ slopes**2)
+        return float(change), float(drift), float(spreading)
+
+    def excess(self, areas: Floats, density: Floats) -> float:
+        """The mass above the cap."""
+        if self.cap is None:
+            return 0.0
+        return float(areas @ np.maximum(density - self.cap * (1 + ROUNDING), 0))
 
 
 class StepCost:

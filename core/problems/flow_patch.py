@@ -18,103 +18,109 @@ from ..solver.run import precision, run
 from .flow_energy import Energy, StepCost
 
 SLICES = 2  # centred times within a step
-END_PENALTY = 0.1
-GAIN = 0.5
-LENGTH = 1.0
-MOVING = 0.1
-REWEIGHT_AT = (25, 50, 100, 200, 400)
-PREDICT = 1
-LEAST = 0.01
+DOMAIN = star(SLICES, free_end=True, end_penalty=0.1)
+FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]
+GAIN = 0.3
+STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey this much longer
+MOVING = 1e-3, 0.1  # bounds on the mass that a step's error is a share of
+REWEIGHT_AT = (25, 50, 100, 200, 400)  # a warm start mostly ends before the first
 
 
-@dataclass
-class Duals:
-    """What one patch hands to the next, as a start."""
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What one step hands to the next as a guess, on the whole mesh. It is updated in place."""
 
-    pressure: Floats  # (V, cells): minus φ over the step's length, less the flow's potential
-    rate: Floats  # (V,): of the density, in the last step
+    pressure: Floats  # (V, cells): minus φ per unit time, less the flow's potential
+    rate: Floats  # (V,): of the density
 
     @classmethod
-    def of(cls, energy: Energy, density: Floats) -> Duals:
+    def of(cls, energy: Energy, density: Floats) -> Start:
         """The guess before any step."""
-        return cls(np.repeat(energy.pressure(density)[:, None], SLICES + 1, axis=1), 0 * density)
+        pressure = np.repeat(energy.pressure(density)[:, None], SLICES + 1, axis=1)
+        return cls(pressure, np.zeros_like(density))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A solved step on a patch, in the whole mesh's units."""
+
+    density: Floats
+    converged: bool
+    spill: float  # the mass that reached the patch's rim, and might have gone farther
+    travel: float  # mass times the number of edges that it moved
 
 
 class Patch:
-    """The steps min W²(μ, ν) + span · F(ν) on some faces, with the paint there at unit mass."""
+    """The steps min W²(μ, ν) + span · F(ν) on some faces. The paint there is scaled to unit mass."""
 
     def __init__(
-        self, whole: Mesh, faces: Ints, energy: Energy, density: Floats, duals: Duals, span: float
+        self, whole: Mesh, faces: Ints, energy: Energy, density: Floats, start: Start, span: float
     ) -> None:
-        mesh, vertices = whole.submesh(faces)
-        self._mesh, self._vertices, self._areas = mesh, vertices, whole.areas[vertices]
+        self._mesh, self.vertices = mesh, vertices = whole.submesh(faces)
+        self._areas, self._start, self._span = whole.areas[vertices], start, span
         self._rim = np.flatnonzero(mesh.areas < self._areas * (1 - 1e-9))
-        self.mass = float(self._areas @ density[vertices])
-        self._energy, self._duals, self._span = energy.on(vertices, self.mass), duals, span
-        own = density[vertices] / self.mass
+        self._mass = float(self._areas @ density[vertices])
+        energy, own = energy.on(vertices, self._mass), density[vertices] / self._mass
+        self._cap = None if energy.cap is None else energy.cap[:, None]
+        self._cost = StepCost(energy, span, float((self._areas * own) @ energy.potential))
+        # φ where the pressure is zero. Scaling the mass adds a constant to the entropy's slope.
+        self._resting = span * energy.entropy * math.log(self._mass) - self._cost.drop[:, None]
+
         self._edge = float((self._areas * own) @ np.sqrt(self._areas))
-        self._cost = StepCost(self._energy, span, (self._areas * own) @ self._energy.potential)
-        self._offset = span * self._energy.entropy * math.log(self.mass)
-        change, speed = self._energy.pace(mesh, own)
-        self._penalty = Penalty(LENGTH * max(span * speed, self._edge * 1e-3), GAIN)
-        self._moving = min(max(change * span, LEAST), MOVING)
+        change, drift, spreading = energy.pace(mesh, own)
+        excess = energy.excess(self._areas, own)
+        overflow = math.sqrt(excess / (self._areas @ own**2)) / 2
+        length = math.hypot(span * drift, span * spreading * STIFFNESS, overflow)
+        self._penalty = Penalty(max(length, 1e-3 * self._edge), GAIN)
+        self._moving = float(np.clip(change * span + excess, *MOVING))
         self._loop: Loop | None = None
 
     def solve(
-        self, density: Floats, tolerance: float, most: int, tick: Callable[[float], object]
-    ) -> None:
+        self,
+        density: Floats,
+        tolerance: float,
+        max_iterations: int,
+        tick: Callable[[float], object],
+    ) -> Step:
         """Take one step from the whole mesh's `density`."""
-        before = density[self._vertices] / self.mass
-        known = (before * self._areas / self._mesh.areas)[:, None]
-        change = self._duals.rate[self._vertices] * self._span / self.mass
-        if self._loop is None:
-            guess = np.maximum(known + np.outer(change, [0, 0.25, 0.75, 1]), 0)
-            guess[:, :1] = known
-            potential = (
-                self._offset
-                - self._cost.drop[:, None]
-                - self._span * self._duals.pressure[self._vertices]
-            )
-            domain = star(SLICES, free_end=True, end_penalty=END_PENALTY)
-            self._loop = Loop(
-                self._mesh,
-                domain,
-                guess,
-                self._cost,
-                potential=potential,
-                dtype=precision(tolerance * self._moving),
-            )
-            self._penalty.apply(self._loop)
-        else:
-            self._loop.set_known(known)
-            if PREDICT:
-                self._loop.density[:] = np.maximum(known + np.outer(change, [0.25, 0.75, 1]), 0)
-                self._loop._load_known(known)
-                self._loop._started = False
-                self._penalty.apply(self._loop)
-        loop = self._loop
-        self.outcome = run(
+        before = density[self.vertices] / self._mass
+        loop = self._restarted(before, tolerance)
+        outcome = run(
             loop,
             self._penalty,
             tolerance,
-            max_iterations=most,
+            max_iterations=max_iterations,
             tick=tick,
             moving=self._moving,
             floor=self._penalty.length**2 / 2,
             reweight_at=REWEIGHT_AT,
         )
-        cap = None if self._energy.cap is None else self._energy.cap[:, None]
-        self._after = with_mass(loop.density[:, -1:].astype(float), self._areas, cap)[:, 0]
-        self.spill = self.mass * float(
-            self._areas[self._rim] @ np.maximum(self._after - before, 0)[self._rim]
-        )
-        self.edges_moved = math.sqrt(2 * self.outcome.quality.kinetic) / self._edge
+        after = loop.density[:, -1:].astype(float)
+        if not 0 < self._areas @ after[:, 0] < math.inf:  # the iteration broke down
+            self._loop = None
+            return Step(density[self.vertices], False, 0.0, 0.0)
+        after = with_mass(after, self._areas, self._cap)[:, 0]
+        self._start.pressure[self.vertices] = (self._resting - loop.potential) / self._span
+        spill = float(self._areas[self._rim] @ np.maximum(after - before, 0)[self._rim])
+        edges = math.sqrt(2 * outcome.quality.kinetic) / self._edge
+        return Step(after * self._mass, outcome.converged, spill * self._mass, edges * self._mass)
 
-    def keep(self, density: Floats) -> None:
-        """Write the step into the whole mesh's `density`."""
-        after = self._after * self.mass
-        self._duals.rate[self._vertices] = (after - density[self._vertices]) / self._span
-        density[self._vertices] = after
-        self._duals.pressure[self._vertices] = (
-            self._offset - self._loop.potential - self._cost.drop[:, None]
-        ) / self._span
+    def _restarted(self, before: Floats, tolerance: float) -> Loop:
+        """The loop, at a guess that the density goes on changing as it did."""
+        known = (before * self._areas / self._mesh.areas)[:, None]
+        change = self._start.rate[self.vertices] * (self._span / self._mass)
+        guess = np.maximum(known + np.outer(change, FREE_TIMES), 0)
+        if self._loop is None:
+            self._loop = Loop(
+                self._mesh,
+                DOMAIN,
+                np.concatenate([known, guess], axis=1),
+                self._cost,
+                potential=self._resting - self._span * self._start.pressure[self.vertices],
+                dtype=precision(tolerance * self._moving),
+            )
+        else:
+            self._loop.density[:] = guess
+            self._loop.set_known(known)
+        self._penalty.apply(self._loop)
+        return self._loop

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from ..arrays import Bools, Floats, Ints
 from ..geometry.surface import Prepared
 from ..progress import Reporter
-from .flow_energy import Energy
-from .flow_patch import Duals, Patch
+from .flow_energy import ROUNDING, Energy
+from .flow_patch import Patch, Start, Step
 
 FEWEST_STEPS = 48
 HURRY_AFTER = 1000  # steps, after which the rest are made long enough to end in as many again
@@ -21,6 +21,7 @@ SHORTEST_MOVE = 0.25  # edges: finer steps show nothing that the mesh resolves
 BATCH = 6  # steps of one length, which share their linear solvers
 GROWTH = 4.0  # the most that the length changes between batches
 TRACE = 0.01  # of the tolerance: the share of a part's paint that may be left where it is
+STILL = 1e-10  # a change (L1) over the whole flow that rounding can explain
 RINGS = 4  # of empty vertices round the paint, at the least
 MOST_PATCHES = 6  # on one part, above which it is solved whole
 
@@ -41,26 +42,25 @@ class March:
         self._mesh, self._parts, self._energy = clean.mesh, clean.parts, energy
         self._tolerance, self._max_iterations, self._reporter = tolerance, max_iterations, reporter
         self._density, self._rings = density, RINGS
-        self._duals = Duals.of(energy, density)
+        self._start = Start.of(energy, density)
         self._masses = np.bincount(self._parts, self._mesh.areas * density)
         self._areas = np.bincount(self._parts, self._mesh.areas)
         self._patches: list[Patch] = []
 
     def over(self, duration: float, count: int | None) -> Iterator[tuple[float, Floats]]:
         """After each step, the share of `duration` that has passed and the density."""
-        cap, pace = self._energy.cap, self._energy.pace(self._mesh, self._density)[0]
-        crowded = cap is not None and bool((self._density > cap).any())
-        if not pace * duration and not crowded:
+        pace = self._energy.pace(self._mesh, self._density)[0]
+        if pace * duration < STILL:
+            if duration and self._crowded():
+                self._step(duration)
             yield 1.0, self._density
             return
-        longest = 1 / FEWEST_STEPS
-        share = 1 / count if count else CHANGE / max(pace * duration, CHANGE / longest)
-        done = 0.0
+        done, longest = 0.0, 1 / (count or FEWEST_STEPS)
+        share = longest if count else CHANGE / max(pace * duration, CHANGE / longest)
         while done < 1:
-            # The last steps are evened out, so that they end on the duration.
-            left = math.ceil((1 - done) / share - 1e-6)
-            share = (1 - done) / left
-            strain, self._patches = 0.0, []
+            # The steps are evened out, so that they end on the duration.
+            left = max(math.ceil((1 - done) / share - 1e-6), 1)
+            share, strain, self._patches = (1 - done) / left, 1.0, []
             for step in range(min(left, BATCH)):
                 self._reporter.stage(done, done + share)
                 strain = self._step(share * duration)
@@ -73,50 +73,61 @@ class March:
 
     def _step(self, span: float) -> float:
         """Advance by `span`. Returns how many times too long that was."""
-        areas, before = self._mesh.areas, self._density
+        before, crowded = self._density, self._crowded()
+        solved = self._solved(span)
+        self._density = before.copy()
+        for patch, step in zip(self._patches, solved, strict=True):
+            self._density[patch.vertices] = step.density
+            self.converged &= step.converged
+        self.steps += 1
+        self._start.rate[:] = (self._density - before) / span
+        if crowded:  # a jump says nothing of the motion that follows
+            self._start, self._patches = Start.of(self._energy, self._density), []
+            self._rings = RINGS
+        change = float(self._mesh.areas @ abs(self._density - before))
+        return min(change / CHANGE, sum(step.travel for step in solved) / SHORTEST_MOVE)
+
+    def _solved(self, span: float) -> list[Step]:
+        """The step on each patch, solved again on wider ones until no paint reaches a rim."""
+        limits = self._tolerance, self._max_iterations
         while True:
             fresh = not self._patches
-            self._patches = self._patches or self._cover(span)
-            for patch in self._patches:
-                patch.solve(before, self._tolerance, self._max_iterations, self._reporter.tick)
-            if sum(patch.spill for patch in self._patches) <= TRACE * self._tolerance:
-                break
+            if fresh:
+                state = self._energy, self._density, self._start, span
+                self._patches = [Patch(self._mesh, faces, *state) for faces in self._cover()]
+            solved = [
+                each.solve(self._density, *limits, self._reporter.tick) for each in self._patches
+            ]
+            if sum(step.spill for step in solved) <= TRACE * self._tolerance:
+                return solved
             self._rings, self._patches = self._rings * 2 if fresh else self._rings + 1, []
-        self._density = before.copy()
-        for patch in self._patches:
-            patch.keep(self._density)
-            self.converged &= patch.outcome.converged
-        self.steps += 1
-        edges = sum(patch.mass * patch.edges_moved for patch in self._patches)
-        return min(float(areas @ abs(self._density - before)) / CHANGE, edges / SHORTEST_MOVE)
 
-    def _cover(self, span: float) -> list[Patch]:
-        """Connected patches that hold the paint, but for traces, with room round it."""
+    def _crowded(self) -> bool:
+        return self._energy.excess(self._mesh.areas, self._density) > 0
+
+    def _cover(self) -> list[Ints]:
+        """The faces of connected patches that hold the paint, but for traces, with room round it."""
         mesh, parts, cap = self._mesh, self._parts, self._energy.cap
         traces = TRACE * self._tolerance * self._masses
-        inside = self._density > (traces / self._areas)[parts]
-        if cap is not None:
-            inside |= self._density > cap
+        over = self._density > (np.inf if cap is None else cap * (1 + ROUNDING))
+        inside = over | (self._density > (traces / self._areas)[parts])
         for _ in range(self._rings):
             inside = mesh.neighbours @ inside
         labels = self._labels(inside)
         masses = np.bincount(labels, mesh.areas * self._density * inside)
         part_of = parts[np.unique(labels, return_index=True)[1]]
         wanted = masses > traces[part_of] / MOST_PATCHES
-        whole = np.bincount(part_of, masses > 0) > 4 * MOST_PATCHES
-        whole |= np.bincount(part_of, wanted) > MOST_PATCHES
+        wanted[labels[over]] = True
+        whole = np.bincount(part_of, wanted) > MOST_PATCHES
+        whole |= np.bincount(part_of, masses * ~wanted) > traces
         if cap is not None:
-            wanted[labels[self._density > cap]] = True
             room = np.bincount(labels, np.where(inside, mesh.areas * cap, 0))
             whole[part_of[wanted & (room < masses)]] = True
         labels = np.where(whole[parts], len(wanted) + parts, np.where(wanted[labels], labels, -1))
-        owners = labels[mesh.triangles].max(axis=1)
+        owners = labels[mesh.triangles].min(axis=1)
         faces = np.flatnonzero(owners >= 0)
         faces = faces[np.argsort(owners[faces], kind="stable")]
-        groups = np.split(faces, np.flatnonzero(np.diff(owners[faces])) + 1)
-        return [
-            Patch(mesh, each, self._energy, self._density, self._duals, span) for each in groups
-        ]
+        return np.split(faces, np.flatnonzero(np.diff(owners[faces])) + 1)
 
     def _labels(self, inside: Bools) -> Ints:
         """The connected pieces of the faces that touch `inside`. Other vertices are alone."""
