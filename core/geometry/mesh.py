@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +22,12 @@ class Mesh:
 
     points: Floats
     triangles: Ints
+    # What solves have derived from this mesh, for the next solve to use again.
+    memory: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The operators are quicker to build again than to send.
+        return Mesh, (self.points, self.triangles)
 
     @property
     def size(self) -> int:
@@ -28,7 +35,7 @@ class Mesh:
         return len(self.points)
 
     def _sides(self) -> tuple[Floats, Floats]:
-        first, second, third = (self.points[corner] for corner in self.triangles.T)
+        first, second, third = (self.points.take(corner, axis=0) for corner in self.triangles.T)
         return second - first, third - first
 
     @cached_property
@@ -39,7 +46,8 @@ class Mesh:
     @cached_property
     def areas(self) -> Floats:
         """(V,): a third of each face round the vertex."""
-        return np.bincount(self.triangles.ravel(), np.repeat(self.face_areas / 3, 3), self.size)
+        thirds = np.repeat(self.face_areas / 3, 3)
+        return np.asarray(np.bincount(self.triangles.ravel(), thirds, self.size), float)
 
     @cached_property
     def axes(self) -> Floats:

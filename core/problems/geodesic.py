@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,18 +10,20 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..checks import checked_count, checked_surface, checked_tolerance
-from ..errors import ConvergenceWarning, TransportError, TransportWarning
+from ..errors import TransportError
 from ..geometry.surface import Surface
 from ..progress import Callback, Reporter
-from ..solver.journey import journey_length
 from ..solver.mass import with_mass
 from ..solver.run import MAX_ITERATIONS
+from .ladder import Ladder
 from .leg import Leg, Problem
 from .limits import check_size
+from .motion import Piece
+from .notices import announce
 from .parts import balance_notes, part_masses, part_meshes
-from .path import Ends, Path, Piece, pieces_of
+from .path import Ends, Path, pieces_of
 from .resolution import FEWEST_STEPS, Grain
-from .stages import solve_leg
+from .stages import Stages, Tick
 from .terms import Terms, checked_ends
 
 STILL = 1e-7  # a moving mass below this is the rounding of float32 paint
@@ -89,27 +90,23 @@ def geodesic(
     steps = steps or max((task.grain.steps(task.length) for task in tasks), default=FEWEST_STEPS)
 
     pieces: list[Piece] = []
+    used_proxy = False
     bounds = np.cumsum([0, *(len(task.vertices) for task in tasks)])
     for task, low, high in zip(tasks, bounds[:-1], bounds[1:], strict=True):
         problem = terms.timed(task.problem, task.vertices, ends, task.masses, steps)
-        check_size(min(problem.mesh.size, proxy or problem.mesh.size), steps)
         reporter.stage(low / bounds[-1], high / bounds[-1])
         tick = task.ticker(reporter, ends)
-        leg = solve_leg(
-            problem, task.length, tolerance, max_iterations, tick, earlier.get(task.part)
-        )
-        pieces.append(task.piece(problem, leg, ends))
+        stages = Stages(task.length, tolerance, max_iterations, tick)
+        leg, by_proxy = stages.solve(problem, earlier.get(task.part), proxy)
+        pieces.append(task.piece(problem, leg, ends, terms))
+        used_proxy |= by_proxy
     if tasks:
         main = max(tasks, key=lambda task: task.masses.sum() * task.problem.moving)
         notes += main.grain.notes(main.length, steps)
     reporter.finish()
 
-    alarms = _alarms(pieces, reporter.iterations, tolerance)
-    for note in notes:
-        warnings.warn(note, TransportWarning, stacklevel=2)
-    for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=2)
-    return Path(ends, pieces, steps, reporter.iterations, (*notes, *alarms))
+    messages = announce(notes, _alarms(pieces, reporter.iterations, tolerance))
+    return Path(ends, pieces, steps, reporter.iterations, messages, used_proxy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,14 +124,12 @@ class _Task:
     def surveyed(cls, problem: Problem, part: int, vertices: Ints, masses: Floats) -> _Task:
         mesh, ends = problem.mesh, problem.ends
         grain = Grain.of(mesh, ends)
-        length = journey_length(mesh, ends[:, 1] - ends[:, 0]) / max(problem.moving, STILL)
+        length = Ladder(mesh).length(ends[:, 1] - ends[:, 0]) / problem.stake
         if problem.growth_length is not None:
             length = min(length, np.pi * problem.growth_length)
         return cls(problem, part, vertices, masses, max(length, grain.edge / 4), grain)
 
-    def ticker(
-        self, reporter: Reporter, ends: Ends
-    ) -> Callable[[float, Callable[[float], Floats]], None]:
+    def ticker(self, reporter: Reporter, ends: Ends) -> Tick:
         def tick(fraction: float, approximation: Callable[[float], Floats]) -> None:
             def preview(t: float) -> Floats:
                 blend = np.array([1 - t, t])
@@ -147,7 +142,7 @@ class _Task:
 
         return tick
 
-    def piece(self, problem: Problem, leg: Leg, ends: Ends) -> Piece:
+    def piece(self, problem: Problem, leg: Leg, ends: Ends, terms: Terms) -> Piece:
         """The leg with exact ends and, but for growth, exact masses on the whole mesh's areas."""
         density = leg.density.astype(float)
         density[:, [0, -1]] = own = problem.ends[leg.vertices]
@@ -162,7 +157,9 @@ class _Task:
             cap = None if problem.cap is None else problem.cap[leg.vertices] / share
             density[:, 1:-1] = with_mass(density[:, 1:-1], areas, cap) * share
         leg = replace(leg, density=density)
-        return Piece(leg, self.part, self.vertices[leg.vertices], self.masses)
+        vertices = self.vertices[leg.vertices]
+        caps = None if terms.cap is None else terms.cap[vertices]
+        return Piece(leg, self.part, vertices, self.masses, caps, terms.amounts(ends, self.masses))
 
 
 def _earlier_legs(surface: Surface, start: Path | None) -> dict[int, Leg]:

@@ -24,7 +24,18 @@ def node_times(steps: int) -> Floats:
 
 def hats(times: Floats, wanted: Floats) -> Floats:
     """(times, wanted): the matrix that interpolates linearly in time."""
-    return np.array([np.interp(wanted, times, row) for row in np.eye(len(times))])
+    places = np.interp(wanted, times, np.arange(len(times)))
+    weights: Floats = np.maximum(1 - abs(np.arange(len(times))[:, None] - places), 0)
+    return weights
+
+
+def effort(loop: Loop) -> Floats:
+    """(V,): each vertex's share of the kinetic energy, per unit area."""
+    energy = (loop.pull(slice(0, loop.mesh.size)) * loop.carrier) @ loop.domain.weights.astype(
+        loop.dtype
+    )
+    share: Floats = energy / max(loop.mesh.areas @ energy, 1e-30)
+    return share
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +54,22 @@ class Problem:
     def moving(self) -> float:
         """The least mass that has to move."""
         return float(self.mesh.areas @ abs(self.ends[:, 1] - self.ends[:, 0])) / 2
+
+    @property
+    def stake(self) -> float:
+        """The mass that errors are a share of: what moves, or what congestion may stir."""
+        return max(self.moving, 0.01 * self.crowding, 1e-7)
+
+    @property
+    def crowding(self) -> float:
+        """From 0 to 1: how strongly congestion acts on paint that has nowhere to go."""
+        squares = (self.mesh.areas @ self.ends**2).mean()
+        return float(min(self.congestion * squares**2, 1))
+
+    @property
+    def least_value(self) -> float:
+        """A cost too small to tell from nothing, which the gap is never a share of."""
+        return float(1e-6 * self.stake**2 * self.mesh.areas.mean())
 
     def on(self, mesh: Mesh, vertices: Ints) -> Problem:
         """The same problem on a `mesh` made of some `vertices`, with the masses kept."""
@@ -84,6 +111,7 @@ class Leg:
     density: Floats  # (V, steps + 2), at `node_times`
     momentum: Floats  # (2, F, steps + 1), at the times k / steps, in the axes of `mesh`
     potential: Floats  # (V, steps + 1)
+    effort: Floats  # (V,): each vertex's share of the kinetic energy, per unit area
     penalty: Penalty
     outcome: Outcome
 
@@ -93,7 +121,9 @@ class Leg:
         ends = loop.known.astype(loop.dtype)
         density = np.concatenate([ends[:, :1], loop.density, ends[:, 1:]], axis=1)
         momentum = loop.flux_values()[0][:, :, 0]
-        return cls(loop.mesh, vertices, density, momentum, loop.potential, penalty, outcome)
+        return cls(
+            loop.mesh, vertices, density, momentum, loop.potential, effort(loop), penalty, outcome
+        )
 
     @property
     def steps(self) -> int:

@@ -77,7 +77,9 @@ class Terms:
             raise TransportError(
                 "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
             )
-        caps = None if cap is None else _field("cap", cap, surface, endless=True) * clean.scale**2
+        caps = None
+        if cap is not None:  # kept finite, so that it can be averaged
+            caps = np.minimum(_field("cap", cap, surface, endless=True) * clean.scale**2, 1e200)
         return cls(congestion, spread, bool(balance), speeds, caps, growth_length)
 
     def problem(self, mesh: Mesh, vertices: Ints, ends: Ends, masses: Floats) -> Problem:
@@ -92,14 +94,19 @@ class Terms:
         """Whether paint moves although the ends are equal. Spread is for paint on a journey."""
         return self.congestion > 0 and bool(np.ptp(problem.ends) > 0)
 
+    def amounts(self, ends: Ends, masses: Floats) -> Floats:
+        """(2,): a part's mass at each end, in the units that the cap is in."""
+        return masses * ends.totals if self.balance else masses
+
     def timed(
         self, problem: Problem, vertices: Ints, ends: Ends, masses: Floats, steps: int
     ) -> Problem:
         """`problem` with its steps and its cap. Raises if the paint cannot fit under that."""
         if self.cap is None:
             return replace(problem, steps=steps)
-        amounts = masses * ends.totals if self.balance else masses
+        amounts = self.amounts(ends, masses)
         cap = self.cap[vertices, None] / np.interp(node_times(steps)[1:-1], [0, 1], amounts)
+        cap = np.minimum(cap, 1e30)
         room = float((problem.mesh.areas @ cap).min())
         if self.growth_length is None and room < 1 - 1e-9:
             raise TransportError(

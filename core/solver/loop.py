@@ -14,8 +14,8 @@ from .domain import Domain, Modes
 from .poisson import Poisson
 
 RELAXATION = 1.9
-# The bound on the kinetic term's curvature is safe down to a half, and faster near there.
-CURVATURE = 1.0
+# The share of the bound on the kinetic term's curvature that is used. Near 0.6 it oscillates.
+CURVATURE = 0.8
 
 
 class Loop:
@@ -82,7 +82,7 @@ class Loop:
         self._speed2, self._started = speed2, True
 
         potential, everything = self.potential, slice(0, self.mesh.size)
-        for index, each in enumerate(self.fluxes):
+        for each in self.fluxes:
             each.slack(slice(0, len(each.sizes)), self.carrier, each.work)
             if values:
                 np.divide(values.pop(0), self._cast(each.penalty[:, None, None]), out=each.z)

@@ -14,8 +14,8 @@ from .blocks import add_product, product, sweep
 
 DENSE_MESH = 250  # up to here a whole mesh is diagonalised, and the solve is exact
 DENSE_LEVEL = 130  # the coarsest level of a larger one
-STRONG = 0.04
-SMOOTH = 0.65
+STRONG = 0.14  # a tie worth clustering along; each of a regular vertex's six has 1/6
+SMOOTH = 0.56  # of the row's absolute sum: Jacobi's diagonal, stable above a half
 PROLONG = 1.5
 
 
@@ -148,4 +148,4 @@ def aggregate(laplacian: sp.csr_matrix) -> Ints:
     labels = np.where(roots, np.cumsum(roots), 0)
     for _ in range(2):
         labels = np.where(labels > 0, labels, reach(labels))
-    return labels - 1
+    return np.asarray(labels - 1)

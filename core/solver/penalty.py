@@ -10,7 +10,7 @@ from ..arrays import Floats
 from .loop import Loop
 
 FLOOR = 0.03  # of the typical density, where no paint passes
-BALANCE = 1.5  # the ratio of dual to primal movement that converges fastest
+BALANCE = 1.2  # the ratio of dual to primal movement that converges fastest
 SPEED = 0.3  # the momentum's penalty over the density's, for a journey of unit length
 GAINS = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
 

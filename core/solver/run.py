@@ -45,16 +45,23 @@ def run(
     moving: float = 1.0,
     floor: float = 0.0,
     reweight_at: tuple[int, ...] = REWEIGHT_AT,
+    age: int = 0,
+    interrupt: Callable[[int], bool] = lambda iteration: False,
 ) -> Outcome:
     """Iterate until the densities have settled, and the gap and the residual are small.
 
     The loop's penalty must be set. `moving` is the mass that moves, which the error is a share
     of. A value below `floor` counts as `floor` in the gap. `tick` gets an estimate of progress.
+    A warm start's `age` is the number of iterations that it is worth.
     """
-    settling, movement, fraction = Settling(loop), None, 0.0
+    settling, movement, fraction = Settling(loop, age), None, 0.0
+    iteration = 0
     with threads():
         for iteration in range(1, max_iterations + 1):
             loop.step()
+            tick(fraction)
+            if interrupt(iteration):
+                break
             if iteration + WATCHED in reweight_at[1:]:
                 movement = Movement(loop)
             error = settling.error(iteration)
@@ -67,24 +74,27 @@ def run(
                         return Outcome(iteration, True, quality)
                 # The error falls about as a power of the iteration count.
                 fraction = min((tolerance * moving / max(error, 1e-30)) ** 0.6, 0.95)
-            if iteration in reweight_at:
+            if iteration in reweight_at and iteration < max_iterations:
                 if movement:
                     penalty.rebalance(*movement.since())
                 penalty.apply(loop)
-            tick(fraction)
         return Outcome(iteration, False, assess(loop, penalty.gain, floor))
 
 
 class Settling:
-    """Estimates the densities' error as how far they moved over the last third of the run."""
+    """Estimates the densities' error from how fast they still move.
 
-    def __init__(self, loop: Loop) -> None:
-        self._loop, self._next = loop, 8
+    The error falls about as 1 / n² after n iterations, so it is n / 2 times its rate of change.
+    The rate is measured over the last third of this run.
+    """
+
+    def __init__(self, loop: Loop, age: int) -> None:
+        self._loop, self._age, self._next = loop, age, 4 if age else 8
         self._snapshots: list[Floats] = []
         self._areas = loop.mesh.areas.astype(loop.dtype)
 
     def error(self, iteration: int) -> float | None:
-        """The mean L1 distance, at the iterations where it is measured."""
+        """The mean L1 error, at the iterations where it is estimated."""
         if iteration < self._next:
             return None
         self._next = int(1.15 * iteration) + 1
@@ -93,4 +103,5 @@ class Settling:
             return None
         change = self._snapshots.pop(0)
         change -= self._loop.density
-        return float((self._areas @ np.abs(change, out=change)).mean())
+        moved = float((self._areas @ np.abs(change, out=change)).mean())
+        return moved * (iteration + self._age) / iteration

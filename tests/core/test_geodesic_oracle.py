@@ -1,9 +1,9 @@
 """The geodesic and its optional terms, against independent convex models."""
 
 import numpy as np
+import oracle
 import pytest
 
-import oracle
 from surface_transport.core import Surface, geodesic
 from surface_transport.core.solver.multigrid import DENSE_MESH
 
