@@ -1,0 +1,1 @@
+"""Ways out to other software: USD, Alembic, UV images and arrays."""

@@ -1,0 +1,164 @@
+"""A bake as images in the mesh's UV layout."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import TransportError, TransportWarning
+from ..paints.reading import uv_coordinates
+from ..scene import isolation, meshes
+from ..scene.elements import indices
+from .layout import FIRST_TILE, Tile, tile_numbers
+from .shot import FileName, Shot, destination, is_whole, writing
+
+SUFFIXES = (".png", ".exr")
+OUTPUTS = {
+    "color": "The paint's color",
+    "mask": "Where the paint is, from 0 to 1",
+    "density": "The amount of paint, in the units of the weights",
+    "trail": "The paint with its fading trail",
+    "covered": "The area that the paint has reached so far",
+}
+SIZE, LARGEST, PADDING = 1024, 8192, 8
+
+
+def export_images(
+    obj: bpy.types.Object,
+    path: FileName,
+    *,
+    output: str = "color",
+    size: int = SIZE,
+    padding: int = PADDING,
+    uv_map: str = "",
+    name: str = "",
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+) -> list[Path]:
+    """Write one output as a PNG or EXR image for each frame and UDIM tile. Returns the files.
+
+    In the file's name, #### stands for the frame and <UDIM> for the tile. Each is added where it
+    is needed and missing.
+    """
+    if output not in OUTPUTS:
+        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
+    shot = Shot(obj, name, frame_start, frame_end)
+    file = destination(path, SUFFIXES)
+    if "#" not in file.name:
+        file = file.with_stem(f"{file.stem}.####")
+    return _export(shot, output, file, _Layout(size, padding, uv_map))
+
+
+def export_arrival(
+    obj: bpy.types.Object,
+    path: FileName,
+    *,
+    size: int = SIZE,
+    padding: int = PADDING,
+    uv_map: str = "",
+    name: str = "",
+) -> list[Path]:
+    """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
+    shot = Shot(obj, name)
+    shot.frames = shot.frames[:1]
+    return _export(shot, "arrival", destination(path, SUFFIXES), _Layout(size, padding, uv_map))
+
+
+class _Layout:
+    """The tiles of a mesh, laid out again only if a modifier changes its faces or UVs."""
+
+    def __init__(self, size: int, padding: int, uv_map: str) -> None:
+        if not is_whole(size) or not 1 <= size <= LARGEST:
+            raise TransportError(f"size must be a whole number of pixels from 1 to {LARGEST}.")
+        if not is_whole(padding) or padding < 0:
+            raise TransportError("padding must be a whole number of pixels, 0 or more.")
+        self._size, self._padding, self._uv_map = size, padding, uv_map
+        self._digest = ""
+        self._tiles: list[Tile] = []
+
+    def tiles(self, mesh: Any) -> list[Tile]:
+        uv = uv_coordinates(mesh, self._uv_map)
+        digest = meshes.digest(uv, meshes.corner_vertices(mesh))
+        if digest != self._digest:
+            corners = np.nan_to_num(uv[indices(mesh.loop_triangles, "loops", 3)])
+            self._digest, self._tiles = digest, self._lay_out(mesh, corners)
+        return self._tiles
+
+    def _lay_out(self, mesh: Any, corners: Floats) -> list[Tile]:
+        numbers, strays = tile_numbers(corners)
+        if not numbers or not np.ptp(corners, axis=1).any():
+            raise TransportError("No face has a place in the UV map's tiles. Unwrap the mesh.")
+        if strays:
+            _warn("Some faces lie outside the UDIM tiles and are left out. Move their UVs inside.")
+        shape = (meshes.triangles(mesh), len(mesh.vertices), self._size, self._padding)
+        tiles = [Tile(number, corners, *shape) for number in numbers]
+        if any(tile.overlap > 0.01 for tile in tiles):
+            _warn(
+                "Faces overlap in the UV map, and only the first one's paint is kept there. "
+                "Unwrap them apart; a Mirror modifier can offset its half to the next tile."
+            )
+        return tiles
+
+
+def _export(shot: Shot, role: str, pattern: Path, layout: _Layout) -> list[Path]:
+    shot.output(role)
+    written, png, highest = [], pattern.suffix.lower() == ".png", 0.0
+    with shot.stand_in() as (scratch, scene):
+        _set_format(scene, png, grey=role != "color")
+        for frame in shot.frames:
+            mesh = isolation.evaluated(scratch, scene, frame).to_mesh()
+            values, tiles = shot.read(mesh, role), layout.tiles(mesh)
+            highest = max(highest, values.max(initial=0))
+            for tile in tiles:
+                pixels = tile.draw(values, background=float(role == "arrival"))
+                if png and role == "color":
+                    pixels[:, :3] = _to_srgb(pixels[:, :3])
+                tiled = len(tiles) > 1 or tile.number != FIRST_TILE
+                written.append(_file_name(pattern, frame, tile.number, tiled))
+                _save(pixels, tile.size, written[-1], scene)
+    if png and highest > 1.001 and role != "arrival":
+        _warn(f"PNG stops at 1, and the {role} reaches {highest:.2f}. Export as EXR to keep it.")
+    return written
+
+
+def _file_name(pattern: Path, frame: int, tile: int, tiled: bool) -> Path:
+    stem = pattern.stem
+    if tiled and "<UDIM>" not in stem:
+        # Before the frame, which Blender takes to be the last number in a sequence's name.
+        stem = re.sub(r"([._]?#+)?$", r".<UDIM>\1", stem, count=1)
+    stem = re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem)
+    return pattern.with_stem(stem.replace("<UDIM>", str(tile)))
+
+
+def _to_srgb(linear: Floats) -> Floats:
+    linear = linear.clip(0, 1)
+    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
+def _set_format(scene: Any, png: bool, grey: bool) -> None:
+    settings = scene.render.image_settings
+    settings.file_format = "PNG" if png else "OPEN_EXR"
+    settings.color_mode = "BW" if png and grey else "RGB"
+    settings.color_depth = "16" if png else "32"
+    scene.render.dither_intensity = 0
+
+
+def _save(pixels: Floats, size: int, file: Path, scene: Any) -> None:
+    # As data, so that no view transform touches the values.
+    image: Any = bpy.data.images.new(
+        ".Surface Transport", size, size, float_buffer=True, is_data=True
+    )
+    try:
+        image.pixels.foreach_set(pixels.ravel())
+        with writing(file):
+            image.save_render(str(file), scene=scene)
+    finally:
+        bpy.data.images.remove(image)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, TransportWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Paint that stands in for a vertex group: attributes, image textures and projections."""

@@ -1,0 +1,158 @@
+"""An object's list of named paint sources, whose names go wherever a group's name does."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ...core.errors import TransportError
+from ..scene.meshes import why_not_editable
+
+KINDS = (
+    ("GROUP", "Vertex Group", "The weights of a vertex group", "GROUP_VERTEX", 0),
+    ("ATTRIBUTE", "Attribute", "A float or colour attribute of the mesh", "GROUP_VCOL", 1),
+    ("TEXTURE", "Image Texture", "An image laid out by a UV map", "TEXTURE", 2),
+    ("PROJECTED_IMAGE", "Projected Image", "An image cast from an Empty", "IMAGE_DATA", 3),
+    ("PROJECTED_SHAPE", "Projected Shape", "A text or curve cast from an Empty", "FONT_DATA", 4),
+)
+CHANNELS = (
+    ("BRIGHTNESS", "Brightness", "White is paint; black and transparent are none", 0),
+    ("ALPHA", "Alpha", "Whatever is opaque is paint", 1),
+    ("RED", "Red", "The red channel alone", 2),
+    ("GREEN", "Green", "The green channel alone", 3),
+    ("BLUE", "Blue", "The blue channel alone", 4),
+)
+SHAPE_TYPES = ("FONT", "CURVE")
+STROKE = 0.1
+
+
+class DOT_PG_paint_source(bpy.types.PropertyGroup):
+    """Where one named paint comes from."""
+
+    kind: EnumProperty(name="Type", description="Where the paint comes from", items=KINDS)
+    group: StringProperty(name="Group", description="The vertex group to read")
+    attribute: StringProperty(name="Attribute", description="The float or colour attribute to read")
+    image: PointerProperty(name="Image", description="The image to read", type=bpy.types.Image)
+    uv_map: StringProperty(
+        name="UV Map", description="The UV map that lays the image out. Empty uses the render one"
+    )
+    shape: PointerProperty(
+        name="Shape",
+        description="The text or curve to project. It is fitted to the projector's square",
+        type=bpy.types.Object,
+        poll=lambda _, obj: obj.type in SHAPE_TYPES,
+    )
+    projector: PointerProperty(
+        name="Projector",
+        description="The Empty whose square, -1 to 1 in X and Y, is cast along its -Z axis",
+        type=bpy.types.Object,
+        poll=lambda _, obj: obj.type == "EMPTY",
+    )
+    stroke: FloatProperty(
+        name="Stroke",
+        description="Line width of a curve that has no fill, in the projector's units",
+        default=STROKE,
+        min=0.001,
+        soft_max=0.5,
+    )
+    channel: EnumProperty(
+        name="Channel", description="The part of a colour that counts as paint", items=CHANNELS
+    )
+    invert: BoolProperty(name="Invert", description="Paint where there is none, and the reverse")
+
+
+def sources_of(obj: bpy.types.Object) -> Any:
+    """The object's collection of `DOT_PG_paint_source`."""
+    attach()  # scripts need not have enabled the add-on
+    return obj.surface_transport_paints  # type: ignore[attr-defined]
+
+
+def add_paint(
+    obj: bpy.types.Object,
+    name: str,
+    *,
+    group: str = "",
+    attribute: str = "",
+    image: bpy.types.Image | None = None,
+    shape: bpy.types.Object | None = None,
+    projector: bpy.types.Object | None = None,
+    uv_map: str = "",
+    channel: str = "BRIGHTNESS",
+    stroke: float = STROKE,
+    invert: bool = False,
+) -> str:
+    """Define paint that can be named wherever a vertex group can, and return its name.
+
+    Give one of `group`, `attribute`, `image` and `shape` (a text or curve object). An image is
+    laid out by `uv_map` unless it has a `projector` (an Empty); a shape always needs one.
+    A paint source of the same name is replaced.
+    """
+    if reason := why_not_editable(obj):
+        raise TransportError(reason)
+    if not name or name in obj.vertex_groups:
+        raise TransportError(f'"{name}" is empty or a vertex group\'s name. Choose another name')
+    if channel not in [item[0] for item in CHANNELS]:
+        raise TransportError(f"channel must be one of {', '.join(item[0] for item in CHANNELS)}")
+    if not stroke > 0:
+        raise TransportError("stroke must be above 0")
+    kind = _kind(group, attribute, image, shape, projector)
+    source = sources_of(obj).get(name) or sources_of(obj).add()
+    source.name, source.kind, source.group, source.attribute = name, kind, group, attribute
+    source.image, source.shape, source.projector, source.uv_map = image, shape, projector, uv_map
+    source.channel, source.stroke, source.invert = channel, stroke, invert
+    return name
+
+
+def _kind(group: str, attribute: str, image: Any, shape: Any, projector: Any) -> str:
+    """The kind of source that these arguments describe."""
+    if sum(bool(given) for given in (group, attribute, image, shape)) != 1:
+        raise TransportError("Give exactly one of group, attribute, image and shape")
+    if image and not isinstance(image, bpy.types.Image):
+        raise TransportError("image must be an image from bpy.data.images")
+    if shape and getattr(shape, "type", None) not in SHAPE_TYPES:
+        raise TransportError("shape must be a text or curve object")
+    if (shape or projector) and getattr(projector, "type", None) != "EMPTY":
+        raise TransportError("projector must be an Empty, which casts the paint along its -Z axis")
+    if image:
+        return "PROJECTED_IMAGE" if projector else "TEXTURE"
+    if shape:
+        return "PROJECTED_SHAPE"
+    if projector:
+        raise TransportError("Only an image or a shape can be projected. Leave out projector")
+    return "GROUP" if group else "ATTRIBUTE"
+
+
+def copy_sources(giver: bpy.types.Object, taker: bpy.types.Object) -> None:
+    """Give one object another's sources, in place of its own of the same names."""
+    for theirs in sources_of(giver):
+        ours = sources_of(taker).get(theirs.name) or sources_of(taker).add()
+        for field in ("name", *DOT_PG_paint_source.__annotations__):
+            setattr(ours, field, getattr(theirs, field))
+
+
+def attach() -> None:
+    """Give every object its list of sources, unless it has one."""
+    owner: Any = bpy.types.Object
+    if hasattr(owner, "surface_transport_paints"):
+        return
+    bpy.utils.register_class(DOT_PG_paint_source)
+    owner.surface_transport_paints = CollectionProperty(type=DOT_PG_paint_source, options=set())
+    owner.surface_transport_paints_index = IntProperty(
+        name="Paint Source", description="The paint source that is shown", options=set()
+    )
+
+
+def detach() -> None:
+    """Undo `attach`."""
+    owner: Any = bpy.types.Object
+    if DOT_PG_paint_source.is_registered:  # type: ignore[attr-defined]
+        del owner.surface_transport_paints, owner.surface_transport_paints_index
+        bpy.utils.unregister_class(DOT_PG_paint_source)

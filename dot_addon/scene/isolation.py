@@ -1,0 +1,43 @@
+"""Evaluates an object apart from the user's scene."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+SUBDIVIDING = ("SUBSURF", "MULTIRES")
+
+
+@contextmanager
+def scene_of_its_own(obj: Any) -> Iterator[Any]:
+    """A throwaway scene with only this object, and the present scene's time and units.
+
+    Its frames can be stepped through without moving the user's scene, or evaluating the rest of
+    it, and neither Simplify nor a hidden collection has a say.
+    """
+    theirs = bpy.context.scene
+    scene = bpy.data.scenes.new(".Surface Transport")
+    try:
+        scene.render.fps, scene.render.fps_base = theirs.render.fps, theirs.render.fps_base
+        scene.unit_settings.scale_length = theirs.unit_settings.scale_length
+        scene.frame_current = theirs.frame_current
+        scene.collection.objects.link(obj)
+        yield scene
+    finally:
+        bpy.data.scenes.remove(scene)
+
+
+def evaluated(obj: Any, scene: Any, frame: int | None = None) -> Any:
+    """The object at a frame of its own scene. Valid until the next call."""
+    scene.frame_set(scene.frame_current if frame is None else frame)
+    return obj.evaluated_get(scene.view_layers[0].depsgraph)
+
+
+def show_as_rendered(scratch: Any) -> None:
+    """Make a throwaway object's viewport modifiers those of the render."""
+    scratch.hide_viewport = False
+    for modifier in scratch.modifiers:
+        modifier.show_viewport = modifier.show_render
+        if modifier.type in SUBDIVIDING:
+            modifier.levels = modifier.render_levels
