@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
 
@@ -113,8 +115,20 @@ def scaled(
         data = data * np.repeat(rows, np.diff(matrix.indptr))
     if columns is not None:
         data = data * columns[matrix.indices]
-    # scipy sorts indices in place, so two matrices with different data cannot share them.
-    return sp.csr_matrix((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    return _with_data(matrix, data)
+
+
+def recast(matrix: sp.csr_matrix, dtype: DTypeLike, factor: float = 1.0) -> sp.csr_matrix:
+    """`factor * matrix`, in another number type."""
+    return _with_data(matrix, (matrix.data * factor).astype(dtype, copy=False))
+
+
+def _with_data(matrix: sp.csr_matrix, data: Floats) -> sp.csr_matrix:
+    # The constructor's checks cost more than the arithmetic on a small mesh. scipy sorts indices
+    # in place, so two matrices with different data cannot share them.
+    twin = copy.copy(matrix)
+    twin.data, twin.indices, twin.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
+    return twin
 
 
 def _lengths(vectors: Floats) -> Floats:

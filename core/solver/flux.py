@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from ..geometry.mesh import Mesh, scaled
+from ..geometry.mesh import Mesh, recast, scaled
 from .blocks import add_product, sweep
 
 # The sum of a triangle's cotangents: 1.7 when equilateral, 2 for half a square.
@@ -33,22 +33,47 @@ class Flux:
     ) -> None:
         self.sizes, self._softening, self._carry = sizes, softening, carry
         self._gradient, self._transpose = gradient, gradient.T.tocsr()
-        self.gradient = gradient.astype(dtype)
-        self.to_vertices = scaled(carry.T.tocsr(), 0.5 / areas, sizes).astype(dtype)
+        self.gradient = recast(gradient, dtype)
+        self.to_vertices = recast(scaled(carry.T.tocsr(), 0.5 / areas, sizes), dtype)
         self.z = np.zeros((gradient.shape[0] // len(sizes), len(sizes), *shape), dtype)
         self.stacked = self.z.reshape(gradient.shape[0], -1)
         # The slack within a step, and the squared velocity between steps.
         self.work = np.zeros((len(sizes), shape[1]), dtype)
         self.penalty = np.ones(len(sizes))
 
-    def set_penalty(self, density: Floats) -> sp.csr_matrix:
-        """Take the penalty from a `density` on vertices; return the projection's Laplacian."""
+    def laplacian(self, density: Floats) -> sp.csr_matrix:
+        """The projection's Laplacian, for the penalty that `density` (V,) would give."""
+        weights = np.tile(self.sizes * self._softening * (self._carry @ density), len(self.z))
+        return scaled(self._transpose, None, weights) @ self._gradient
+
+    def set_penalty(self, density: Floats) -> None:
+        """Take the penalty from a `density` on vertices."""
         self.penalty = self._softening * (self._carry @ density)
-        self.carry = scaled(self._carry, 1 / self.penalty).astype(self.z.dtype)
+        self.carry = recast(scaled(self._carry, 1 / self.penalty), self.z.dtype)
         weights = np.tile(self.sizes * self.penalty, len(self.z))
-        divergence = scaled(self._transpose, None, weights)
-        self.divergence = divergence.astype(self.z.dtype)
-        return divergence @ self._gradient
+        self.divergence = recast(scaled(self._transpose, None, weights), self.z.dtype)
+
+    def restart(self, carrier: Floats, potential: Floats, old_penalty: Floats | None) -> None:
+        """Rebuild `z` round `potential`, keeping the flux that it held under `old_penalty`.
+
+        With none, the flux is the one that the potential implies.
+        """
+
+        def block(rows: slice) -> None:
+            slack = self.slack(rows, carrier, self.work[rows])
+            if old_penalty is None:
+                for start in range(0, len(self.stacked), len(self.sizes)):
+                    part = slice(start + rows.start, start + rows.stop)
+                    add_product(self.stacked[part], self.gradient, part, potential)
+                factor = 1 / slack - 1
+            else:
+                # carrier / (carrier + old penalty), times the old penalty over the new
+                ratio = (self.penalty[rows] / old_penalty[rows]).astype(slack.dtype)[:, None]
+                factor = (1 - slack) / (ratio * (1 - slack) + slack)
+            self.z[:, rows] *= factor[:, None]
+
+        sweep(block, *self.work.shape)
+        self.push(potential)
 
     def slack(self, rows: slice, carrier: Floats, out: Floats | None = None) -> Floats:
         """The slack of some sites, given the density (V, cells) that carries the flux."""
@@ -81,12 +106,14 @@ class Flux:
 
         sweep(block, *self.work.shape)
 
-    def values(self, carrier: Floats) -> Floats:
+    def values(self, carrier: Floats, *, over_penalty: bool = False) -> Floats:
         """The flux itself, shaped like `z`."""
         out = np.empty_like(self.z)
 
         def block(rows: slice) -> None:
-            factor = (1 - self.slack(rows, carrier)) * self.penalty[rows, None].astype(out.dtype)
+            factor = 1 - self.slack(rows, carrier)
+            if not over_penalty:
+                factor *= self.penalty[rows, None].astype(out.dtype)
             np.multiply(self.z[:, rows], factor[:, None], out=out[:, rows])
 
         sweep(block, *self.work.shape)

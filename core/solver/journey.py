@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
+from .hierarchy import hierarchy
 from .multigrid import Multigrid
-from .poisson import apply
+from .poisson import apply, factorise
 
 FACTORISE_UP_TO = 3000  # vertices; above it multigrid is quicker
 
@@ -22,10 +22,9 @@ def journey_length(mesh: Mesh, change: Floats) -> float:
     laplacian, areas = mesh.laplacian(), mesh.areas
     given = areas * (change - areas @ change / areas.sum())
     if mesh.size <= FACTORISE_UP_TO:
-        pinned = laplacian + sp.diags(1e-12 * laplacian.diagonal())
-        potential = splu(pinned.tocsc()).solve(given)
+        potential = factorise(laplacian).solve(given)
     else:
-        cycle = Multigrid(laplacian, areas, np.zeros(1), [], float)
+        cycle = Multigrid(hierarchy(laplacian, areas, []), 1.0, np.zeros(1), float)
         guide = LinearOperator(laplacian.shape, lambda x: apply(cycle, x[:, None]), dtype=float)
         potential = cg(laplacian, given, rtol=1e-2, maxiter=100, M=guide)[0]
     return float(mesh.face_areas @ np.hypot(*(mesh.gradient @ potential).reshape(2, -1)))

@@ -48,13 +48,14 @@ class Loop:
             self._growth_shift = growth_length**-2
         self.density = self._cast(density[:, ~domain.known])
         self._areas = self._cast(mesh.areas[:, None])
-        self._poisson, self._started = Poisson(dtype), False
+        self._started = False
         self._load_known(density[:, domain.known])
         # The potential in modes, times the relaxation.
         self._push = np.zeros((mesh.size, len(modes.shifts)), dtype)
         if potential is not None:
             self._push = RELAXATION * transform(self._cast(potential), modes.to_modes)
-        self._spatial = np.empty_like(self._push)
+        self._spatial, self._memory = np.empty_like(self._push), np.empty_like(self._push)
+        self.z = np.empty_like(self.density)
 
     @property
     def potential(self) -> Floats:
@@ -71,30 +72,23 @@ class Loop:
         self._load_known(known)
         self._memory += (RELAXATION - 2) * (self.supply - before)
 
-    def set_penalty(self, density: Floats, speed2: float) -> None:
-        """Use `density` (V,) as the fluxes' penalty, and over `speed2` as the density's."""
-        values = self.flux_values() if self._started else None
-        laplacian, *_ = [each.set_penalty(density) for each in self.fluxes]
-        shifts = self.modes.shifts / speed2 + self._growth_shift
-        self.solver = self._poisson.build(laplacian, self.mesh.areas * density, shifts)
-        self._floor = np.repeat(self._cast(density[:, None]), self.density.shape[1], axis=1)
-        self.node_penalty = self._floor * self._cast(self.modes.node_penalty / speed2)
-        self._speed2, self._started = speed2, True
+    def set_penalty(self, shape: Floats, size: float, speed2: float, poisson: Poisson) -> None:
+        """Use `size * shape` (V,) as the fluxes' penalty, and that over `speed2` as the density's.
 
-        potential, everything = self.potential, slice(0, self.mesh.size)
-        for each in self.fluxes:
-            each.slack(slice(0, len(each.sizes)), self.carrier, each.work)
-            if values:
-                np.divide(values.pop(0), self._cast(each.penalty[:, None, None]), out=each.z)
-            else:  # the flux that goes with the guessed potential
-                each.stacked[:] = each.gradient @ potential
-                each.z *= (1 / each.work - 1)[:, None]
-            each.push(potential)
+        `poisson` has been prepared for this `shape`.
+        """
+        shifts = self.modes.shifts / speed2 + self._growth_shift
+        self.solver = poisson.solver(size, shifts, self.dtype)
+        self._floor = np.repeat(self._cast(size * shape[:, None]), self.density.shape[1], axis=1)
+        self.node_penalty = self._floor * self._cast(self.modes.node_penalty / speed2)
         self._to_z = self._cast(self.modes.push / speed2)
-        self.z = self.density + self._floor * transform(self._push, self._to_z / RELAXATION)
-        self._memory = self.imbalance(everything, self.z)
-        self._memory -= self.solver.operator.negated(everything, self._push)
-        self._memory *= RELAXATION - 2
+        potential = self.potential
+        for each in self.fluxes:
+            old = each.penalty if self._started else None
+            each.set_penalty(size * shape)
+            each.restart(self.carrier, potential, old)
+        self._started = True
+        sweep(self._restart, *self.carrier.shape)
 
     def step(self) -> None:
         """One iteration."""
@@ -137,6 +131,12 @@ class Loop:
         out += self.supply[rows]
         out -= transform(supplied, self.modes.to_modes)
         return out
+
+    def _restart(self, rows: slice) -> None:
+        dual = transform(self._push[rows], self._to_z / RELAXATION)
+        self.z[rows] = self.density[rows] + self._floor[rows] * dual
+        known = self.imbalance(rows, self.z) - self.solver.operator.negated(rows, self._push)
+        self._memory[rows] = (RELAXATION - 2) * known
 
     def _move_density(self, rows: slice) -> None:
         density, z = self.density[rows], self.z[rows]

@@ -1,73 +1,51 @@
-"""Smoothed-aggregation multigrid for (Laplacian + shift · mass), all shifts at once."""
+"""One V-cycle for size · (Laplacian + shift · mass), all shifts in the same sparse products."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from ..arrays import Floats, Ints
-from ..geometry.mesh import scaled
+from ..arrays import Floats
+from ..geometry.mesh import recast
 from .blocks import add_product, product, sweep
+from .hierarchy import Level
 
-DENSE_MESH = 250  # up to here a whole mesh is diagonalised, and the solve is exact
-DENSE_LEVEL = 130  # the coarsest level of a larger one
-STRONG = 0.14  # a tie worth clustering along; each of a regular vertex's six has 1/6
-SMOOTH = 0.56  # of the row's absolute sum: Jacobi's diagonal, stable above a half
-PROLONG = 1.5
+SMOOTH = 0.56  # Jacobi's diagonal over the row's absolute sum: stable above a half
 
 
 class Operator:
-    """Laplacian + shift · mass on arrays (V, shifts)."""
+    """size · (Laplacian + shift · mass), on arrays (V, shifts)."""
 
-    def __init__(
-        self, laplacian: sp.csr_matrix, mass: Floats, shifts: Floats, dtype: DTypeLike
-    ) -> None:
-        self._stiffness = (-laplacian).astype(dtype)
-        self._shifted = np.multiply.outer(-mass.astype(dtype), shifts.astype(dtype))
+    def __init__(self, level: Level, size: float, shifts: Floats, dtype: DTypeLike) -> None:
+        self._laplacian = recast(level.laplacian, dtype, -size)
+        self.diagonal = np.multiply.outer((-size * level.mass).astype(dtype), shifts.astype(dtype))
 
     def negated(self, rows: slice, x: Floats) -> Floats:
         """Some rows of minus the operator applied to `x`."""
-        return add_product(self._shifted[rows] * x[rows], self._stiffness, rows, x)
+        return add_product(self.diagonal[rows] * x[rows], self._laplacian, rows, x)
 
 
 class Multigrid:
-    """One symmetric V-cycle. It never overshoots, which the outer iteration relies on.
+    """A symmetric V-cycle. It never overshoots, which the outer iteration relies on."""
 
-    `clusters` caches each level's aggregates between penalties, and is filled on first use.
-    """
-
-    def __init__(
-        self,
-        laplacian: sp.csr_matrix,
-        mass: Floats,
-        shifts: Floats,
-        clusters: list[Ints],
-        dtype: DTypeLike,
-        depth: int = 0,
-    ) -> None:
-        self.operator = Operator(laplacian, mass, shifts, dtype)
+    def __init__(self, level: Level, size: float, shifts: Floats, dtype: DTypeLike) -> None:
+        self.operator = Operator(level, size, shifts, dtype)
         self._coarse: Multigrid | None = None
-        count = len(mass)
-        if count <= (DENSE_LEVEL if depth else DENSE_MESH):
-            self._vectors, self._inverse = _diagonalise(laplacian, mass, shifts, dtype)
-            return
-        if depth == len(clusters):
-            clusters.append(aggregate(laplacian))
-        labels = clusters[depth]
-        row_sum = np.add.reduceat(abs(laplacian.data), laplacian.indptr[:-1])
-        up = sp.csr_matrix((np.ones(count), labels, np.arange(count + 1)))
-        up = up - scaled(laplacian @ up, PROLONG / row_sum)
-        down = up.T.tocsr()
-        self._up, self._down = up.astype(dtype), down.astype(dtype)
-        self._jacobi = 1 / ((SMOOTH * row_sum[:, None]).astype(dtype) - self.operator._shifted)
-        self._x, self._left = np.empty_like(self._jacobi), np.empty_like(self._jacobi)
-        coarse_mass = np.maximum(down @ mass, np.bincount(labels, mass) / 2)
-        self._coarse = Multigrid(
-            down @ (laplacian @ up), coarse_mass, shifts, clusters, dtype, depth + 1
-        )
+        if level.spectrum:
+            values, vectors = level.spectrum
+            spectrum = size * (values[:, None] + shifts)
+            # Constants are the kernel of every unshifted mode: none, one or many.
+            inverse = np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 0)
+            self._vectors, self._inverse = vectors.astype(dtype), inverse.astype(dtype)
+        if level.coarser:
+            up, down, coarse = level.coarser
+            self._up, self._down = recast(up, dtype), recast(down, dtype)
+            diagonal = (SMOOTH * size * level.row_sum[:, None]).astype(dtype)
+            self._jacobi = 1 / (diagonal - self.operator.diagonal)
+            self._x, self._left = np.empty_like(self._jacobi), np.empty_like(self._jacobi)
+            self._coarse = Multigrid(coarse, size, shifts, dtype)
 
     def solve(
         self, supply: Callable[[slice], Floats], deliver: Callable[[slice, Floats], None]
@@ -108,44 +86,3 @@ class Multigrid:
         self._coarse.solve(lambda rows: product(self._down, rows, left), correction.__setitem__)
         sweep(correct, *x.shape)
         sweep(smooth_again, *x.shape)
-
-
-def _diagonalise(
-    laplacian: sp.csr_matrix, mass: Floats, shifts: Floats, dtype: DTypeLike
-) -> tuple[Floats, Floats]:
-    root = mass[:, None] ** -0.5
-    values, vectors = np.linalg.eigh(laplacian.toarray() * root * root.T)
-    # Constants on each connected part are the kernel of every unshifted mode.
-    values[values < 1e-13 * values[-1]] = 0
-    values[0] = 0
-    spectrum = values[:, None] + shifts
-    inverse = np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 0)
-    return (vectors * root).astype(dtype), inverse.astype(dtype)
-
-
-def aggregate(laplacian: sp.csr_matrix) -> Ints:
-    """Label each vertex with a cluster of strongly tied vertices, at most half as many."""
-    count, columns = laplacian.shape[0], laplacian.indices
-    rows = np.repeat(np.arange(count), np.diff(laplacian.indptr))
-    scale = np.sqrt(laplacian.diagonal())
-    strength = -laplacian.data / (scale[rows] * scale[columns])
-    # Each vertex keeps its best tie however weak, so that every level shrinks.
-    best = np.maximum.reduceat(strength, laplacian.indptr[:-1]) * (1 - 1e-9)
-    keep = strength >= np.minimum(np.minimum(best[rows], best[columns]), STRONG)
-    keep |= rows == columns
-    neighbours, starts = columns[keep], np.searchsorted(rows[keep], np.arange(count))
-
-    def reach(values: Ints) -> Ints:
-        return np.maximum.reduceat(values[neighbours], starts)
-
-    # Roots are a distance-2 independent set, and every other vertex joins one nearby.
-    priority = (np.random.default_rng(0).permutation(count) + 1).astype(np.int32)
-    roots = np.zeros(count, bool)
-    while priority.any():
-        chosen = (reach(reach(priority)) == priority) & (priority > 0)
-        roots |= chosen
-        priority *= reach(reach(chosen)) == 0
-    labels = np.where(roots, np.cumsum(roots), 0)
-    for _ in range(2):
-        labels = np.where(labels > 0, labels, reach(labels))
-    return np.asarray(labels - 1)

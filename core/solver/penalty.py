@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Floats
+from ..geometry.mesh import Mesh
 from .loop import Loop
+from .poisson import Poisson
 
 FLOOR = 0.03  # of the typical density, where no paint passes
+EVEN = 0.6  # of the typical density, before the passage is known
+SAME_SHAPE = 0.25  # a mean change in its logarithm that is not worth new linear solves
 BALANCE = 1.2  # the ratio of dual to primal movement that converges fastest
 SPEED = 0.3  # the momentum's penalty over the density's, for a journey of unit length
 GAINS = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
@@ -21,20 +25,41 @@ class Penalty:
 
     length: float  # of the journey
     gain: float = 0.5
+    # The shape in use and its linear solves, which cost several iterations to set up.
+    _held: tuple[Mesh, Floats, Poisson] | None = field(default=None, init=False, repr=False)
 
     def apply(self, loop: Loop, *, even: bool = False) -> None:
         """Set the loop's penalty from its densities; the same everywhere for a blind guess."""
         mesh, density = loop.mesh, loop.density
-        shape = density.mean(axis=1).astype(float)
-        mass = mesh.areas @ shape
-        typical = mesh.areas @ np.einsum("vn,vn->v", density, density) / density.shape[1] / mass
-        if even:
-            shape = np.full(mesh.size, 0.6)
-        else:
+        passage = np.einsum("vn->v", density).astype(float) / density.shape[1]
+        mass = max(mesh.areas @ passage, 1e-30)
+        squares = mesh.areas @ np.einsum("vn,vn->v", density, density) / density.shape[1]
+        typical = max(squares / mass, 1e-6 / mesh.areas.sum())
+        shape = np.full(mesh.size, EVEN)
+        if not even and passage.any():
             for _ in range(2):
-                shape = mesh.to_vertices @ (mesh.to_faces @ shape)
-            shape = shape * (mass / (mesh.areas @ shape**2)) + FLOOR
-        loop.set_penalty(self.gain * typical * shape, SPEED * self.length**2)
+                passage = mesh.to_vertices @ (mesh.to_faces @ passage)
+            shape = passage * (mass / (mesh.areas @ passage**2)) + FLOOR
+        shape, poisson = self._prepared(loop, shape)
+        loop.set_penalty(shape, self.gain * typical, SPEED * self.length**2, poisson)
+
+    def factorise(self) -> bool:
+        """Turn to exact linear solves from the next `apply`. False if they are in use already."""
+        if self._held is None or self._held[2].factorised:
+            return False
+        self._held[2].factorised = True
+        return True
+
+    def _prepared(self, loop: Loop, shape: Floats) -> tuple[Floats, Poisson]:
+        mesh, poisson = loop.mesh, Poisson()
+        if self._held and self._held[0] is mesh:
+            _, old, poisson = self._held
+            change = abs(np.log(shape / old))
+            if np.average(change, weights=mesh.areas * np.maximum(shape, old)) < SAME_SHAPE:
+                return old, poisson
+        poisson.prepare(loop.fluxes[0].laplacian(shape), mesh.areas * shape)
+        self._held = mesh, shape, poisson
+        return shape, poisson
 
     def rebalance(self, primal: float, dual: float) -> None:
         """Correct the gain by the movement of the two halves of z."""
@@ -49,7 +74,7 @@ class Movement:
     A sample of the rows is enough for a ratio, and spares a copy of the whole state.
     """
 
-    SAMPLE = 1500
+    SAMPLE = 1000
 
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
@@ -58,8 +83,8 @@ class Movement:
     def since(self) -> tuple[float, float]:
         """The primal and the dual distance from the state at construction."""
         pairs = zip(self._halves(), self._before, strict=True)
-        self.parts = np.array([((new - old) ** 2).reshape(2, -1).sum(axis=1) for new, old in pairs])
-        primal, dual = np.sqrt(self.parts.sum(axis=0))
+        squares = [((new - old) ** 2).reshape(2, -1).sum(axis=1) for new, old in pairs]
+        primal, dual = np.sqrt(np.sum(squares, axis=0))
         return float(primal), float(dual)
 
     def _halves(self) -> list[Floats]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,75 +11,88 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..arrays import Floats, Ints
-from .multigrid import DENSE_MESH, Multigrid, Operator
+from .hierarchy import Level, hierarchy
+from .multigrid import Multigrid, Operator
 
 STALLED = 0.9  # share of the slowest error that one V-cycle may leave
 PROBE_CYCLES = 8
 BAND = 2.0  # shifts within this factor share a factorisation
 
 
+class Poisson:
+    """The linear solves on one connected mesh, as the penalty on it changes."""
+
+    def __init__(self) -> None:
+        self.factorised = False
+        self._clusters: list[Ints] = []
+        self._factors: dict[float, SuperLU] = {}
+
+    def prepare(self, laplacian: sp.csr_matrix, mass: Floats) -> None:
+        """Take the matrices of a new shape of penalty. The first also tries the multigrid out."""
+        first = not self._clusters
+        self._level, self._factors = hierarchy(laplacian, mass, self._clusters), {}
+        if first and self._level.coarser:
+            self.factorised |= contraction(self._level) > STALLED
+
+    def solver(self, size: float, shifts: Floats, dtype: DTypeLike) -> Solver:
+        """A solver of size · (Laplacian + shift · mass), for each of the rising `shifts`."""
+        if self.factorised:
+            return Factorised(self._level, size, shifts, dtype, self._factors)
+        return Multigrid(self._level, size, shifts, dtype)
+
+
 class Factorised:
-    """Sparse LU solves, one for each band of shifts.
+    """Sparse LU solves, one for each band of shifts. `factors` keeps them for the next time.
 
     A band uses its largest shift, so that like the V-cycle the solve never overshoots.
     """
 
     def __init__(
-        self, laplacian: sp.csr_matrix, mass: Floats, shifts: Floats, dtype: DTypeLike
+        self,
+        level: Level,
+        size: float,
+        shifts: Floats,
+        dtype: DTypeLike,
+        factors: dict[float, SuperLU],
     ) -> None:
-        self.operator, self._mass = Operator(laplacian, mass, shifts, dtype), mass
-        self._bands: list[tuple[slice, float, SuperLU]] = []
+        self.operator = Operator(level, size, shifts, dtype)
+        self._size, self._share = size, level.mass / level.mass.sum()
+        self._bands: list[tuple[slice, float]] = []
         start = 0
         while start < len(shifts):
             stop = int(np.searchsorted(shifts, BAND * shifts[start], side="right"))
-            shift = shifts[stop - 1]
-            matrix = laplacian + sp.diags(shift * mass + 1e-13 * laplacian.diagonal())
-            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            self._bands.append((slice(start, stop), shift, factors))
+            self._bands.append((slice(start, stop), float(shifts[stop - 1])))
             start = stop
+        for shift in factors.keys() - {shift for _, shift in self._bands}:
+            del factors[shift]
+        for _, shift in self._bands:
+            if shift not in factors:
+                factors[shift] = factorise(level.laplacian + sp.diags(shift * level.mass))
+        self._factors = factors
 
     def solve(
         self, supply: Callable[[slice], Floats], deliver: Callable[[slice, Floats], None]
     ) -> None:
         """As `Multigrid.solve`."""
-        everything, share = slice(0, len(self._mass)), self._mass / self._mass.sum()
+        everything = slice(0, len(self._share))
         values = supply(everything)
-        for band, shift, factors in self._bands:
-            given = values[:, band].astype(float)
+        for band, shift in self._bands:
+            given, solve = values[:, band].astype(float) / self._size, self._factors[shift].solve
             if shift:
-                values[:, band] = factors.solve(given)
+                values[:, band] = solve(given)
             else:  # constants are the kernel
-                answer = factors.solve(given - np.outer(share, given.sum(axis=0)))
-                values[:, band] = answer - share @ answer
+                answer = solve(given - np.outer(self._share, given.sum(axis=0)))
+                values[:, band] = answer - self._share @ answer
         deliver(everything, values)
 
 
-class Poisson:
-    """Builds the linear solver for each penalty on one connected mesh."""
-
-    def __init__(self, dtype: DTypeLike) -> None:
-        self.factorised = False
-        self._dtype = dtype
-        self._clusters: list[Ints] = []
-
-    def build(self, laplacian: sp.csr_matrix, mass: Floats, shifts: Floats) -> Solver:
-        """A solver of (laplacian + shift · mass) for each of the rising `shifts`."""
-        if not self.factorised:
-            first = not self._clusters
-            solver = Multigrid(laplacian, mass, shifts, self._clusters, self._dtype)
-            if not first or not self._stalls(laplacian, mass, shifts[:1]):
-                return solver
-            self.factorised = True
-        return Factorised(laplacian, mass, shifts, self._dtype)
-
-    def _stalls(self, laplacian: sp.csr_matrix, mass: Floats, shift: Floats) -> bool:
-        if len(mass) <= DENSE_MESH:
-            return False
-        self.rate = contraction(Multigrid(laplacian, mass, shift, self._clusters, float), len(mass))
-        return self.rate > STALLED
+Solver: TypeAlias = Multigrid | Factorised
 
 
-Solver = Multigrid | Factorised
+def factorise(matrix: sp.csr_matrix) -> SuperLU:
+    """The factors of a symmetric positive semi-definite `matrix`, nudged off being singular."""
+    nudged = (matrix + sp.diags(1e-13 * matrix.diagonal())).tocsc()
+    return splu(nudged, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def apply(solver: Solver, given: Floats) -> Floats:
@@ -88,11 +102,12 @@ def apply(solver: Solver, given: Floats) -> Floats:
     return answer
 
 
-def contraction(solver: Solver, count: int) -> float:
-    """The share of its slowest error that `solver` leaves, in energy, by power iteration."""
+def contraction(level: Level) -> float:
+    """The share of its slowest error that a V-cycle leaves, in energy, by power iteration."""
+    cycle, count = Multigrid(level, 1.0, np.zeros(1), float), len(level.mass)
     error, energies = np.random.default_rng(0).standard_normal((count, 1)), []
     for _ in range(PROBE_CYCLES):
-        residual = solver.operator.negated(slice(0, count), error)
+        residual = cycle.operator.negated(slice(0, count), error)
         energies.append(abs(np.sum(error * residual)))
-        error += apply(solver, residual)
+        error += apply(cycle, residual)
     return float(np.sqrt(energies[-1] / energies[-2]))

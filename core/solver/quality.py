@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .blocks import sweep, transform
+from .blocks import add_product, sweep, transform
 from .loop import Loop
 from .poisson import apply
 
@@ -26,11 +26,11 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
     """Measure the loop's state, whose penalty has `gain`. A value below `floor` counts as it."""
     mesh, modes = loop.mesh, loop.modes
     potential = transform(loop.potential, modes.to_modes)
-    supplied = sum(
-        flux.divergence
-        @ (values / flux.penalty[:, None, None].astype(loop.dtype)).reshape(flux.stacked.shape)
-        for flux, values in zip(loop.fluxes, loop.flux_values(), strict=True)
-    )
+    supplied = np.zeros_like(potential)
+    for flux in loop.fluxes:
+        values = flux.values(loop.carrier, over_penalty=True).reshape(flux.stacked.shape)
+        add_product(supplied, flux.divergence, slice(0, mesh.size), values)
+    del values
     unexplained = np.empty_like(potential)
     sums = np.zeros((4, mesh.size))
 
