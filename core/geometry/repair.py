@@ -51,6 +51,17 @@ class Repair:
                 break
             self.face_areas, longest = face_measures(points, self.triangles)
             self._drop_bad_faces(longest)
+        if self.counts["zero-area faces"]:
+            self._adopt(triangles)
+
+    def _adopt(self, given: Ints) -> None:
+        """Give a vertex that had only flat faces to a vertex of the surface at the same place."""
+        live = topology.used(len(self._points), self.triangles)[self.welded]
+        orphans = np.flatnonzero(topology.used(len(live), given) & ~live)
+        if len(orphans):
+            order = np.concatenate([np.flatnonzero(live), orphans])
+            first = order[first_equal_points(self._points[order])[-len(orphans) :]]
+            self.welded[orphans] = self.welded[first]
 
     def _keep(self, faces: Bools, reason: str) -> None:
         if not faces.all():

@@ -16,7 +16,8 @@ from .vectors import foot, norm, rows
 
 WELD = 3.0  # places this many slacks apart are one place,
 _EDGE_SHARE = 0.2  # unless that is more than this share of an edge there
-_NEIGHBOURS = 6
+_BRANCHES = 4
+_BLOCK = 2048
 
 
 @dataclass(frozen=True)
@@ -110,24 +111,31 @@ def _same_place(first: Floats, second: Floats, length: Floats, slack: Floats) ->
 
 
 def _near_edges(points: Floats, edges: Ints, reach: float) -> tuple[Ints, Ints]:
-    """Pairs (edge, end of another edge), among them all that are within `reach`."""
+    """The pairs (edge, end of another edge) that are within `reach`."""
     if not len(edges):
         return edges[:, 0], edges[:, 0]
+    # A ball round a long edge may hold most of the mesh, so each edge goes down a tree of boxes.
     ends = np.unique(edges)
-    tree = KDTree(rows(points, ends), balanced_tree=False)
-    owner, starts = np.arange(len(edges)), rows(points, edges[:, 0])
-    halves = (rows(points, edges[:, 1]) - starts) / 2
-    found = []
-    # A ball round a long edge may hold most of the mesh, so halve an edge until its balls hold few.
-    while len(owner):
-        distance, nearest = tree.query(starts + halves, _NEIGHBOURS)
-        radius = norm(halves)
-        within = distance <= (radius + reach)[:, None]
-        crowded = within[:, -1] & (radius > np.minimum(reach, distance[:, -1]) / 4)
-        piece, slot = np.nonzero(within & ~crowded[:, None])
-        found.append(np.stack([owner[piece], ends[nearest[piece, slot]]]))
-        owner, starts, halves = np.tile(owner[crowded], 2), starts[crowded], halves[crowded]
-        starts, halves = np.concatenate([starts, starts + halves]), np.tile(halves / 2, (2, 1))
+    ends = ends[KDTree(rows(points, ends), leafsize=_BRANCHES).indices]
+    boxes = [(rows(points, ends), rows(points, ends))]
+    while len(boxes[-1][0]) > _BRANCHES:
+        (low, high), cuts = boxes[-1], np.arange(0, len(boxes[-1][0]), _BRANCHES)
+        boxes.append((np.minimum.reduceat(low, cuts), np.maximum.reduceat(high, cuts)))
+    balls = [((low + high) / 2, norm(high - low) / 2 + reach) for low, high in boxes[::-1]]
+    starts = rows(points, edges[:, 0])
+    sides, found = rows(points, edges[:, 1]) - starts, []
+    for block in range(0, len(edges), _BLOCK):
+        edge = np.arange(block, min(block + _BLOCK, len(edges)))
+        node = np.zeros_like(edge)
+        for centres, radii in balls:
+            children = node[:, None] * _BRANCHES + np.arange(_BRANCHES)
+            real = np.minimum(children, len(radii) - 1)
+            start, side = rows(starts, edge)[:, None], rows(sides, edge)[:, None]
+            centre = rows(centres, real)
+            gap = norm(centre - start - foot(centre, start, side).clip(0, 1)[..., None] * side)
+            hit = (gap <= radii[real]) & (children == real)
+            edge, node = edge[hit.nonzero()[0]], children[hit]
+        found.append(np.stack([edge, ends[node]]))
     edge, vertex = np.concatenate(found, axis=1)
     others = (vertex != edges[edge, 0]) & (vertex != edges[edge, 1])
     return edge[others], vertex[others]

@@ -72,7 +72,7 @@ class Surface:
         given = checked_triangles(triangles, len(points))
         kept, bridge = checked_mask(mask, len(points)), checked_bridge(bridge)
         given = _placed_faces(points, given, kept)
-        points, origin, extent, slack = _normalised(points, _used(len(points), given))
+        points, origin, extent, slack = _normalised(points, topology.used(len(points), given))
 
         # Seams are sewn before the mask cuts, so that a wall on one side of a seam holds for both.
         repair = Repair(points, given, slack)
@@ -108,7 +108,7 @@ class Surface:
         self.areas: Floats = gather.T @ areas[clean] * extent**2
         self.parts: Ints = np.where(target >= 0, parts[target], -1)
         self.areas.flags.writeable = self.parts.flags.writeable = False
-        unused = ~_used(len(target), repair.triangles)[repair.welded] & kept
+        unused = ~topology.used(len(target), repair.triangles)[repair.welded] & kept
         others = {"welded vertices": welds, "unused vertices": int(unused.sum())}
         self.repairs: dict[str, int] = dict(
             repair.counts + Counter(others) + Counter(bridges=len(spans))
@@ -126,12 +126,6 @@ def prepared(surface: Surface) -> Prepared:
     return surface._prepared
 
 
-def _used(size: int, triangles: Ints) -> Bools:
-    used = np.zeros(size, bool)
-    used[triangles.ravel()] = True
-    return used
-
-
 def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
     return np.asarray(np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size), float)
 
@@ -141,7 +135,7 @@ def _placed_faces(points: Floats, triangles: Ints, kept: Bools) -> Ints:
     if np.isfinite(points).all():
         return triangles
     lost = ~np.isfinite(points).all(axis=1)
-    wrong = np.flatnonzero(lost & kept & _used(len(points), triangles))
+    wrong = np.flatnonzero(lost & kept & topology.used(len(points), triangles))
     if len(wrong):
         raise TransportError(
             f"vertices must be finite, but vertex {wrong[0]} is at {points[wrong[0]].tolist()}."

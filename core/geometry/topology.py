@@ -120,6 +120,13 @@ def first_equal_faces(triangles: Ints) -> Ints:
     return first_equal_rows(np.stack([low, a ^ b ^ c ^ low ^ high, high]).T)
 
 
+def used(size: int, triangles: Ints) -> Bools:
+    """(V,): the vertices that are on a face."""
+    marked = np.zeros(size, bool)
+    marked[triangles.ravel()] = True
+    return marked
+
+
 def touching(marked: Bools, triangles: Ints) -> Bools:
     """(F,): the faces with a marked corner."""
     a, b, c = marked[triangles].T

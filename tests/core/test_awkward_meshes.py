@@ -1,4 +1,4 @@
-"""Solves on meshes that break tools of this kind, each against the clean mesh that it stands for."""
+"""Solves on meshes that break tools of this kind, each against the clean mesh it stands for."""
 
 import meshes
 import numpy as np
@@ -74,7 +74,7 @@ def test_cubes_that_share_a_corner_pass_no_paint():
 
 
 def test_paint_on_a_stray_vertex_or_wire_is_ignored_with_a_warning(plain):
-    vertices = np.vstack([GRID[0], [[5, 5, 5], [0.5, 0.5, 0], [0.5, 0.5, 1]]])
+    vertices = np.vstack([GRID[0], [[5, 5, 5], [0.52, 0.5, 0], [0.5, 0.5, 1]]])
     triangles = np.vstack([GRID[1], [[122, 123, 123]]])
     with pytest.warns(TransportWarning, match="ignored"):
         path = solve(
@@ -96,8 +96,9 @@ def test_a_row_of_needles_changes_nothing(plain, loose):
         vertices, triangles, older = meshes.loose_faces(vertices, triangles)
         old = old[older]
     path = solve(vertices, triangles, *(spot[old] for spot in GRID_SPOTS))
-    on_faces = np.flatnonzero(Surface(vertices, triangles).parts == 0)
-    assert_as_plain(path, plain, on_faces[np.unique(old[on_faces], return_index=True)[1]])
+    one = np.unique(old, return_index=True)[1]
+    assert_as_plain(path, plain, one)
+    assert_array_equal(path.densities, path.densities[:, one[old]])
 
 
 def test_a_row_of_caps_is_crossed_like_a_seam():
@@ -161,7 +162,8 @@ def test_each_sock_is_balanced_by_itself(plain):
     source, target = np.kron([1, 3], GRID_SPOTS[0]), np.kron([2, 1], GRID_SPOTS[1])
     with pytest.raises(TransportError, match="balance"):
         solve(*SOCKS, source, target)
-    path = solve(*SOCKS, source, target, balance=True)
+    with pytest.warns(TransportWarning, match="balanced"):
+        path = solve(*SOCKS, source, target, balance=True)
     mass = GRID_AREAS @ GRID_SPOTS[0]
     for sock, amount in zip(path.paint(0.25).reshape(2, -1), [1.25, 2.5], strict=True):
         assert GRID_AREAS @ sock == pytest.approx(amount * mass)
