@@ -108,7 +108,8 @@ def attach() -> None:
 def detach() -> None:
     """Undo `attach`."""
     owner: Any = bpy.types.WindowManager
-    del owner.surface_transport_detail_size
+    if hasattr(owner, "surface_transport_detail_size"):
+        del owner.surface_transport_detail_size
 
 
 CLASSES = (DOT_OT_working_copy_make, DOT_OT_working_copy_remove, DOT_PT_detail)
