@@ -31,8 +31,8 @@ def carried_colours(
     times: ArrayLike,
     densities: ArrayLike,
     velocity: Velocity,
-    source: ArrayLike,
-    target: ArrayLike,
+    source: ArrayLike | None,
+    target: ArrayLike | None,
 ) -> Floats:
     """(T, V, C) float32: each bit of paint turns from its colour in `source` to that in `target`.
 
@@ -40,18 +40,30 @@ def carried_colours(
         times, densities: (T,) rising, and the paint (T, V) at those times.
         velocity: gives (V, 3) for a time, in lengths per unit of time, as `Path.velocity` does.
         source, target: (V, C) the colours, or any other values, at the first and last times.
+            If one is None, the paint has the other's colours all the way.
 
     A vertex that the paint has left keeps the last colour that it had.
     """
     flow = _Flow.checked(surface, times, densities, velocity)
-    source = checked_array("source", source, len(surface.areas), None)
-    target = checked_array("target", target, *source.shape)
-    out = np.zeros((len(flow.times), *source.shape), np.float32)
-    shares = (flow.times - flow.times[0]) / (np.ptp(flow.times) or 1)
-    order = np.arange(len(out))
-    for colours, way, weights in ((source, order, 1 - shares), (target, order[::-1], shares)):
+    order, shares = (
+        np.arange(len(flow.times)),
+        (flow.times - flow.times[0]) / (np.ptp(flow.times) or 1),
+    )
+    ends, channels = [], None
+    for name, given, way, weights in (
+        ("source", source, order, 1 - shares),
+        ("target", target, order[::-1], shares),
+    ):
+        if given is not None:
+            colours = checked_array(name, given, len(surface.areas), channels)
+            ends.append((colours, way, weights))
+            channels = colours.shape[1]
+    if channels is None:
+        raise TransportError("source and target are both None: give at least one some colours.")
+    out = np.zeros((len(order), len(surface.areas), channels), np.float32)
+    for colours, way, weights in ends:
         for index, frame in zip(way, _colours(flow, colours, way), strict=True):
-            out[index] += weights[index] * frame
+            out[index] += frame * (weights[index] if len(ends) == 2 else 1)
     for index in order[1:]:
         bare = flow.clean.scatter @ flow.painted(index) == 0
         out[index, bare] = out[index - 1, bare]

@@ -110,18 +110,31 @@ def _same_place(first: Floats, second: Floats, length: Floats, slack: Floats) ->
     return (norm(apart / slack) <= WELD) & (norm(apart) <= _EDGE_SHARE * length)
 
 
+def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[tuple[Floats, Floats]]]:
+    """The `chosen` points in the order of a tree's leaves, and each level's centres and radii."""
+    width = 1
+    while width * _BRANCHES < len(chosen):
+        width *= _BRANCHES
+    count = -(-len(chosen) // width) * width
+    leaves = chosen[np.arange(count) * len(chosen) // count][None]  # repeats fill the tree
+    coordinates, balls = np.ascontiguousarray(points.T), []
+    axes = np.ptp(coordinates.take(leaves, axis=1), axis=2).argmax(axis=0)
+    while width:
+        order = coordinates[axes[:, None], leaves].argsort(axis=1)
+        leaves = np.take_along_axis(leaves, order, axis=1).reshape(-1, width)
+        places = coordinates.take(leaves, axis=1)
+        low, high = places.min(axis=2).T, places.max(axis=2).T
+        balls.append((np.ascontiguousarray(low + high) / 2, norm(high - low) / 2))
+        axes, width = (high - low).argmax(axis=1), width // _BRANCHES
+    return leaves.ravel(), balls
+
+
 def _near_edges(points: Floats, edges: Ints, reach: float) -> tuple[Ints, Ints]:
     """The pairs (edge, end of another edge) that are within `reach`."""
     if not len(edges):
         return edges[:, 0], edges[:, 0]
-    # A ball round a long edge may hold most of the mesh, so each edge goes down a tree of boxes.
-    ends = np.unique(edges)
-    ends = ends[KDTree(rows(points, ends), leafsize=_BRANCHES).indices]
-    boxes = [(rows(points, ends), rows(points, ends))]
-    while len(boxes[-1][0]) > _BRANCHES:
-        (low, high), cuts = boxes[-1], np.arange(0, len(boxes[-1][0]), _BRANCHES)
-        boxes.append((np.minimum.reduceat(low, cuts), np.maximum.reduceat(high, cuts)))
-    balls = [((low + high) / 2, norm(high - low) / 2 + reach) for low, high in boxes[::-1]]
+    # A ball round a long edge may hold most of the mesh, so each edge goes down a tree instead.
+    ends, balls = _ball_tree(points, np.unique(edges))
     starts = rows(points, edges[:, 0])
     sides, found = rows(points, edges[:, 1]) - starts, []
     for block in range(0, len(edges), _BLOCK):
@@ -133,7 +146,7 @@ def _near_edges(points: Floats, edges: Ints, reach: float) -> tuple[Ints, Ints]:
             start, side = rows(starts, edge)[:, None], rows(sides, edge)[:, None]
             centre = rows(centres, real)
             gap = norm(centre - start - foot(centre, start, side).clip(0, 1)[..., None] * side)
-            hit = (gap <= radii[real]) & (children == real)
+            hit = (gap <= radii[real] + reach) & (children == real)
             edge, node = edge[hit.nonzero()[0]], children[hit]
         found.append(np.stack([edge, ends[node]]))
     edge, vertex = np.concatenate(found, axis=1)

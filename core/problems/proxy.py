@@ -51,6 +51,7 @@ def carry(problem: Problem, coarse: Coarse, leg: Leg) -> Leg:
         density=slices,
         momentum=np.moveaxis(momentum, 0, 2),
         potential=potential,
+        effort=up[:, leg.vertices] @ leg.effort,
     )
 
 

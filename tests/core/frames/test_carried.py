@@ -97,6 +97,18 @@ def test_colours_travel_and_turn_into_the_targets(loose):
     assert_array_equal(colours[-1, left], colours[2, left])
 
 
+def test_one_ends_colours_alone_are_carried_all_the_way():
+    vertices, triangles = meshes.grid(21)
+    flow = sliding(vertices, triangles)
+    forward, backward = (
+        carried_colours(*flow, vertices, None),
+        carried_colours(*flow, None, vertices),
+    )
+    for colours, index, shift in ((forward, -1, -0.5), (backward, 0, 0.5)):
+        inner = flow[2][index] > 0.3
+        assert_allclose(colours[index, inner], vertices[inner] + [shift, 0, 0], atol=0.02)
+
+
 def test_still_paint_keeps_every_detail_of_its_colour():
     vertices, triangles = meshes.terrain(12)
     source = np.random.default_rng(0).random((144, 4))
@@ -123,6 +135,7 @@ def test_bad_arguments_are_named():
         "velocity": lambda: riders(surface, times, paint, lambda t: np.zeros(3), 5),
         "densities": lambda: riders(surface, times, np.zeros((5, 81)), velocity, 5),
         "source": lambda: carried_colours(*flow, colours[1:], colours),
+        "both None": lambda: carried_colours(*flow, None, None),
         "target": lambda: carried_colours(*flow, colours, colours[:, :2]),
     }.items():
         with pytest.raises(TransportError, match=name):
