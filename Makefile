@@ -17,7 +17,7 @@ RECIPE := pyproject.toml tools/make-env
 .PRECIOUS: .venv-%/.ready
 
 demo: $(ENV)
-	$(PYTHON) examples/suzanne.py -- --output build/demo
+	$(PYTHON) examples/suzanne.py --output build/demo
 
 test: $(ENV)
 	$(PYTHON) -m pytest $(ARGS)

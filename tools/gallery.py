@@ -1,0 +1,69 @@
+"""Renders the examples into the pictures under docs/images."""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[1]
+IMAGES, RENDERS = ROOT / "docs" / "images", ROOT / "build" / "gallery"
+# Each example's number of stills, side by side.
+STRIPS = {
+    "suzanne": 4,
+    "words": 4,
+    "character": 4,
+    "colors": 4,
+    "loop": 5,
+    "travel": 4,
+    "steering": 3,
+    "reveal": 4,
+}
+STRIP_WIDTH, HERO_WIDTH = 1200, 720
+# A pixel that changes by less than this keeps its colour, which a GIF stores for nothing.
+UNNOTICED = 5
+
+
+def render(example: str, stills: int, width: int) -> list[Image.Image]:
+    folder = RENDERS / example
+    for old in folder.glob("frame_*.png"):
+        old.unlink()
+    settings = [f"--output={folder}", f"--stills={stills}", f"--width={width}", "--samples=8"]
+    subprocess.run([sys.executable, ROOT / "examples" / f"{example}.py", *settings], check=True)
+    return [Image.open(file).convert("RGB") for file in sorted(folder.glob("frame_*.png"))]
+
+
+def save_strip(frames: list[Image.Image], path: Path) -> None:
+    Image.fromarray(np.hstack(frames)).save(path, quality=88, subsampling=0)
+
+
+def save_loop(frames: list[Image.Image], path: Path) -> None:
+    """A GIF with one palette. The last frame repeats the first, and is left out."""
+    palette = Image.fromarray(np.vstack(frames[::4])).quantize(255, kmeans=1)
+    shown, indexed = np.asarray(frames[0], int), []
+    indices = np.asarray(frames[0].quantize(palette=palette))
+    for frame in frames[:-1]:
+        moved = np.abs(np.asarray(frame, int) - shown).max(axis=2) >= UNNOTICED
+        shown = np.where(moved[..., None], frame, shown)
+        indices = np.where(moved, frame.quantize(palette=palette), indices)
+        indexed.append(Image.fromarray(indices))
+        indexed[-1].putpalette(palette.getpalette())
+    indexed[0].save(path, save_all=True, append_images=indexed[1:], duration=70, loop=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("examples", nargs="*", help="default: all")
+    IMAGES.mkdir(parents=True, exist_ok=True)
+    for name in parser.parse_args().examples or [*STRIPS, "hero"]:
+        if name == "hero":
+            save_loop(render(name, 0, HERO_WIDTH), IMAGES / "hero.gif")
+        else:
+            frames = render(name, STRIPS[name], STRIP_WIDTH // STRIPS[name])
+            save_strip(frames, IMAGES / f"{name}.jpg")
+
+
+if __name__ == "__main__":
+    main()
