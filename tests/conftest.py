@@ -13,4 +13,4 @@ atexit.register(shutil.rmtree, _profile, ignore_errors=True)
 # tests/gui needs a window, and `make test-gui` runs it.
 collect_ignore = ["gui"]
 if importlib.util.find_spec("bpy") is None:
-    collect_ignore += ["dot_addon", "package"]
+    collect_ignore += ["docs", "dot_addon", "package"]
