@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 
-from .baking import plans
+from .baking import legs
 from .detail import link
 from .detail import panel as detail_panel
 from .export import panel as export_panel
@@ -17,6 +16,8 @@ from .paints import sources
 from .scene import controls, ledger, meshes, paint, record, versions
 from .settings import definitions, transports
 from .ui import job_operators, live, operators, overlay, panel, session, subpanels, watch
+
+_bpy: Any = bpy  # its stubs know nothing of properties added at run time
 
 CLASSES: tuple[Any, ...] = (
     *job_operators.CLASSES,
@@ -30,13 +31,11 @@ CLASSES: tuple[Any, ...] = (
 _PROPERTIES = (transports, sources, link, detail_panel)
 
 
-@persistent
 def _before_undo(*_: Any) -> None:
     session.stop()
     watch.note_edit()
 
 
-@persistent
 def _before_load(*_: Any) -> None:
     session.stop()
     session.errors.clear()
@@ -45,10 +44,9 @@ def _before_load(*_: Any) -> None:
     live.stop()
     watch.stop()
     overlay.hide()
-    plans.forget_legs()
+    legs.forget()
 
 
-@persistent
 def _after_update(scene: Any, depsgraph: Any) -> None:
     watch.on_update(scene, depsgraph)
 
@@ -79,7 +77,7 @@ def register() -> None:
         return
     for part in _PROPERTIES:
         part.attach()
-    bpy.types.WindowManager.surface_transport_live = bpy.props.BoolProperty(
+    _bpy.types.WindowManager.surface_transport_live = _bpy.props.BoolProperty(
         name="Live Preview",
         description="Solve a draft after each stroke or change and draw it, without storing it",
         options={"SKIP_SAVE"},
@@ -90,7 +88,7 @@ def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, name).append(handler)
+        getattr(bpy.app.handlers, name).append(_bpy.app.handlers.persistent(handler))
 
 
 def unregister() -> None:
@@ -102,7 +100,7 @@ def unregister() -> None:
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
         definitions.on_pick.clear()
-        del bpy.types.WindowManager.surface_transport_live
+        del _bpy.types.WindowManager.surface_transport_live
     process.close_all()
     for owner in reversed(_PROPERTIES):
         owner.detach()

@@ -55,6 +55,20 @@ def sheet(n=17, name="Sheet"):
     return obj
 
 
+def rig(obj):
+    """An armature whose one bone, pointing up, moves the whole object."""
+    armature = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
+    bpy.context.scene.collection.objects.link(armature)
+    bpy.context.view_layer.objects.active = armature
+    bpy.ops.object.mode_set(mode="EDIT")
+    armature.data.edit_bones.new("Bone").tail = (0, 0, 1)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.context.view_layer.objects.active = obj
+    set_group(obj, "Bone", np.ones(len(obj.data.vertices)))
+    obj.modifiers.new("Armature", "ARMATURE").object = armature
+    return armature
+
+
 def group(obj, name):
     """Weights read the slow way, as a check on the fast one."""
     index = obj.vertex_groups[name].index

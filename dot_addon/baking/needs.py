@@ -12,9 +12,10 @@ from ..tasks import keys
 Settings = dict[str, Any]
 
 
-def solve_settings(transport: Transport) -> Settings:
-    settings = values.plain(transport, SOLVE[transport.mode]) | {"mode": transport.mode}
-    if transport.mode == "TRANSPORT" and (frames := keys.given_frames(settings)):
+def solve_settings(transport: Transport, mode: str | None = None) -> Settings:
+    mode = mode or transport.mode
+    settings = values.plain(transport, SOLVE[mode]) | {"mode": mode}
+    if mode == "TRANSPORT" and (frames := keys.given_frames(settings)):
         settings["frame_start"], settings["frame_end"] = frames[0], frames[-1]
     return settings
 
@@ -56,23 +57,25 @@ def check(transport: Transport, settings: Settings) -> None:
             raise TransportError(f"Pick or paint a group for {label}.")
         if not paint.exists(obj, name):
             raise TransportError(paint.missing(obj, name))
-    if settings["mode"] in SOLVE and settings["frame_end"] <= settings["frame_start"]:
+    if "frame_end" in settings and settings["frame_end"] <= settings["frame_start"]:
         raise TransportError(
             f"The end frame ({settings['frame_end']}) must come after "
             f"the start frame ({settings['frame_start']})."
         )
     if settings["mode"] == "TRANSPORT":
         keys.check(settings)
+    if "ingredients" in settings and not any(row["weight"] for row in settings["ingredients"]):
+        raise TransportError("A barycenter needs at least one group with a weight above zero.")
     if settings.get("potential") == "OBJECT" and not settings["goal_object"]:
         raise TransportError("Pick the object that the paint runs toward.")
     if settings.get("potential") == "NONE" and settings["behavior"] == "CROWD":
         raise TransportError("Paint piles up only when it is pulled. Choose a Pull.")
 
 
-def problem(transport: Transport) -> str | None:
+def problem(transport: Transport, mode: str | None = None) -> str | None:
     """Why the transport cannot be baked as it stands, or None."""
     try:
-        check(transport, solve_settings(transport))
+        check(transport, solve_settings(transport, mode))
     except TransportError as error:
         return str(error)
     return None

@@ -1,59 +1,88 @@
 """What each kind of job does, step by step."""
 
 import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from secrets import token_hex
 from typing import Any
 
+import bpy
+import numpy as np
 from numpy.typing import NDArray
 
+from ...core.errors import TransportError
 from ..jobs import process
-from ..scene import ledger
+from ..jobs.exchange import Message
+from ..scene import attributes, ledger, meshes, motions, record, weights
 from ..scene.record import Record
 from ..settings.transports import Handle
-from ..tasks.common import key_of
-from . import needs, requests, storing
+from ..tasks.common import Request, key_of
+from ..tasks.look import needs_motion
+from . import legs, needs, requests, storing
 from .jobs import Job, Steps
 
-_MOST_LEG_BYTES = 512 * 2**20
+_NOTICED = 1.02  # a barycentre this far above a weight of 1 is worth a warning
 
-# The solved legs of the last bake through keys, by a digest of their inputs.
-_legs: dict[str, NDArray[Any]] = {}
+
+@dataclass(frozen=True)
+class NewGroup:
+    group: str
+    warnings: list[str]
+    alarms: list[str]
 
 
 def bake(job: Job) -> Steps:
     """Solve and store. Gives the new record."""
     began = time.perf_counter()
-    settings, look = _settings(job.handle)
+    settings = _settings(job.handle)
+    look = needs.look_settings(job.handle.get(), settings["mode"])
     request = yield from requests.gather(job.handle, settings, look)
     yield None
     with process.borrowed() as worker:
-        known = dict(_legs) if settings.get("key_list") or settings.get("loop") else {}
+        known = legs.known() if settings.get("key_list") or settings.get("loop") else {}
         offered = (("leg", index, leg) for index, leg in enumerate(known.values()))
         result, shelf = yield from job.ask(worker, request | {"legs": list(known)}, offered)
-        if result.get("legs"):
-            forget_legs()
-        for index, key in enumerate(result.get("legs", ())):
-            if sum(leg.nbytes for leg in _legs.values()) < _MOST_LEG_BYTES:
-                _legs[key] = shelf.take("solved", index)
-                yield None
-        made = Record(
-            token=token_hex(4),
-            mode=settings["mode"],
-            stacks=result["stacks"],
-            knots=result["knots"],
-            side=result["side"],
-            top=request["top"],
-            frames=(settings["frame_start"], settings["frame_end"]),
-            figures=result["figures"] | {"vertices": len(request["vertices"])},
-            warnings=result["warnings"],
-            settings=settings,
-            look=look,
-            digests=request["digests"],
-        )
-        made.figures["seconds"] = time.perf_counter() - began
+        yield from legs.keep(result["legs"], shelf)
+        made = _record(request, result, time.perf_counter() - began)
         job.is_writing = True
-        yield from storing.store(job.handle, made, shelf)
+        yield from storing.store(job.handle, made, shelf, solved=True)
     return made
+
+
+def restyle(job: Job) -> Steps:
+    """Store the same frames again with the present look. Gives the new record."""
+    earlier = record.load(job.handle.get())
+    if earlier is None:
+        raise TransportError("There is no bake to restyle. Bake first.")
+    request = requests.for_restyle(job.handle.get(), earlier)
+    yield None
+    with process.borrowed() as worker:
+        arrays = _stored(job.handle, earlier, needs_motion(request["look"]))
+        result, shelf = yield from job.ask(worker, request, arrays)
+        made = replace(
+            earlier, token=token_hex(4), stacks=result["stacks"], look=request["look"], outputs={}
+        )
+        job.is_writing = True
+        yield from storing.store(job.handle, made, shelf, solved=False)
+    return made
+
+
+def barycenter(job: Job, group: str = "Barycenter") -> Steps:
+    """Solve for the paint between the listed groups, and add it as a group. Gives a `NewGroup`."""
+    request = yield from requests.gather(job.handle, _settings(job.handle, "BARYCENTER"), {})
+    with process.borrowed() as worker:
+        result, shelf = yield from job.ask(worker, request)
+        paint = shelf.take("frame", 0)
+    if paint.max() > _NOTICED:
+        result["warnings"].append(
+            f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
+        )
+    obj = job.handle.get().id_data
+    with meshes.outside_edit_mode(obj.data):
+        if meshes.topology(obj.data) != request["topology"]:
+            raise TransportError("The mesh was edited during the solve. Try again.")
+        name = weights.new_group(obj, group, paint / max(paint.max(), 1))
+    return NewGroup(name, result["warnings"], result["alarms"])
 
 
 def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
@@ -61,7 +90,7 @@ def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
 
     `solved` remembers the inputs that are on show; if they are the same, this gives None.
     """
-    settings = _settings(job.handle)[0] | {"quality": "DRAFT", "storage": "COMPACT"}
+    settings = _settings(job.handle) | {"quality": "DRAFT", "storage": "COMPACT"}
     request = yield from requests.gather(job.handle, settings, {})
     steering = (request.get(name) for name in ("guide", "goal_point", "gravity"))
     key = key_of(settings, request["digests"], request["matrix"][:3, :3], *steering)
@@ -78,13 +107,44 @@ def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
     return result["times"], frames
 
 
-def forget_legs() -> None:
-    _legs.clear()
-
-
-def _settings(handle: Handle) -> tuple[needs.Settings, needs.Settings]:
+def _settings(handle: Handle, mode: str | None = None) -> needs.Settings:
     transport = handle.get()
-    settings = needs.solve_settings(transport)
+    settings = needs.solve_settings(transport, mode)
     needs.check(transport, settings)
     ledger.check(transport.id_data.data)
-    return settings, needs.look_settings(transport, transport.mode)
+    return settings
+
+
+def _record(request: Request, result: Message, seconds: float) -> Record:
+    settings, scene = request["settings"], bpy.context.scene
+    return Record(
+        token=token_hex(4),
+        mode=settings["mode"],
+        top=request["top"],
+        # A Blend has no range of its own.
+        frames=(
+            settings.get("frame_start", scene.frame_start),
+            settings.get("frame_end", scene.frame_end),
+        ),
+        figures=result["figures"] | {"vertices": len(request["vertices"]), "seconds": seconds},
+        settings=settings,
+        look=request["look"],
+        digests=request["digests"],
+        matrix=np.asarray(request["matrix"]).tolist(),
+        **{key: result[key] for key in ("stacks", "knots", "side", "warnings", "alarms", "motion")},
+    )
+
+
+def _stored(handle: Handle, made: Record, motion: bool) -> Iterator[tuple[str, int, NDArray[Any]]]:
+    """A bake's densities, and its velocities if they are wanted."""
+    editing = meshes.leave_edit_mode(handle.get().id_data.data)
+    try:
+        for index, name in enumerate(made.names("frame")):
+            values = attributes.read(handle.get().id_data.data, name)
+            yield "stored", index, values if values.ndim == 1 else values[:, 3]
+    finally:
+        meshes.resume_edit_mode(editing)
+    if motion:
+        vertices, velocities = motions.read(handle.get().motion)
+        yield "vertices", 0, vertices
+        yield "velocities", 0, velocities

@@ -10,9 +10,11 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ...core.problems.limits import check_size
 from ..scene import meshes, paint
+from ..scene.record import Record
 from ..settings.transports import Handle, Transport
 from ..tasks import storage
 from ..tasks.common import PROXY_VERTICES, Request
+from ..tasks.look import needs_motion
 from . import needs
 from .needs import Settings
 
@@ -33,6 +35,28 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
     request["top"] = _checked_top(request)
     request["digests"] = digests(request)
     return request
+
+
+def for_restyle(transport: Transport, made: Record) -> Request:
+    """All that is needed to give stored frames a new look, but for the frames themselves."""
+    obj, look = transport.id_data, needs.look_settings(transport, made.mode)
+    if needs_motion(look) and (made.motion is None or transport.motion is None):
+        raise TransportError(
+            "This bake was too large to keep its motion. Bake again with these settings."
+        )
+    kind, count = made.stacks["frame"]
+    form = "COLORS" if kind == "FLOAT_COLOR" else "COMPACT"
+    storage.check(form, count, len(obj.data.vertices), look)
+    with meshes.outside_edit_mode(obj.data):
+        if meshes.topology(obj.data) != made.digests["topology"]:
+            raise TransportError("The mesh has changed since the bake. Bake again.")
+        request = read_look(obj, look) | {
+            "vertices": meshes.positions(obj.data),
+            "triangles": meshes.triangles(obj.data),
+        }
+    kept = {name: getattr(made, name) for name in ("settings", "knots", "side", "top", "motion")}
+    fixed = {"task": "RESTYLE", "storage": form, "count": count, "matrix": np.array(made.matrix)}
+    return request | kept | fixed
 
 
 def read_shape(obj: Any) -> Request:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import bpy
 
+from ..scene import riders
 from ..scene.record import Record
 from ..settings.transports import Transport
 
@@ -25,6 +26,7 @@ class BakeResult:
     storage: str  # COLORS or COMPACT
     stored: int  # how many moments are kept on the mesh
     attributes: dict[str, str]  # role -> name on the evaluated mesh
+    points: bpy.types.Object | None  # whose vertices ride the flow
     warnings: tuple[str, ...]
 
 
@@ -46,5 +48,6 @@ def describe(transport: Transport, made: Record) -> BakeResult:
         storage="COLORS" if kind == "FLOAT_COLOR" else "COMPACT",
         stored=stored,
         attributes=dict(made.outputs),
+        points=riders.find(transport),
         warnings=tuple(made.warnings),
     )

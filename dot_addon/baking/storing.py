@@ -4,42 +4,81 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import bpy
+
 from ...core.errors import TransportError
 from ..jobs.exchange import Shelf
-from ..scene import attributes, controls, ledger, materials, meshes, player, ramps, record
+from ..scene import (
+    attributes,
+    controls,
+    ledger,
+    materials,
+    meshes,
+    motions,
+    player,
+    ramps,
+    record,
+    riders,
+)
 from ..scene.record import Record
 from ..settings.transports import Handle, Transport
 
 
-def store(handle: Handle, made: Record, shelf: Shelf) -> Generator[None, None, None]:
-    """Write the new frames beside the old, a few at a time, then change over in one step."""
-    with _unfinished(handle, made):
+def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Generator[None, None, None]:
+    """Write the new frames beside the old, a few at a time, then change over in one step.
+
+    After a solve the kept motion is replaced too.
+    """
+    with _unfinished(handle, made) as side_meshes:
         mesh = _mesh(handle, made, thorough=True)
         ledger.enter(mesh, made.token, {name: size for name, (_, size) in made.stacks.items()})
-        ramp = controls.ramp_node(controls.ensure(handle.get())).color_ramp
-        colors = ramps.table(ramp)
+        colors = ramps.table(controls.ramp_node(controls.ensure(handle.get())).color_ramp)
         yield
         for channel, (kind, _) in made.stacks.items():
             for index, name in enumerate(made.names(channel)):
                 values = shelf.take(channel, index)
                 if (channel, kind) == ("frame", "FLOAT_COLOR"):
                     values = ramps.colorize(colors, values, made.top)
-                attributes.create(_mesh(handle, made), name, kind, values)
+                if channel == "points" and index == 0:
+                    side_meshes.new("Points").vertices.add(len(values))
+                mesh = side_meshes.find("Points") if channel == "points" else _mesh(handle, made)
+                attributes.create(mesh, name, kind, values)
                 yield
+        if solved and made.motion is not None:
+            kept = (shelf.take(name, 0) for name in ("vertices", "velocities"))
+            motions.fill(side_meshes.new("Motion"), *kept)
+            yield
         _mesh(handle, made, thorough=True)
-        _change_over(handle.get(), made)
+        _change_over(handle.get(), made, side_meshes.find("Points"))
+        if solved:
+            motions.replace(handle.get(), side_meshes.find("Motion"))
+
+
+class _SideMeshes(dict[str, int]):
+    """The meshes that a bake makes beside the user's, by their `session_uid`."""
+
+    def new(self, role: str) -> Any:
+        mesh = bpy.data.meshes.new(f".Surface Transport {role}")
+        self[role] = mesh.session_uid
+        return mesh
+
+    def find(self, role: str) -> Any:
+        return meshes.find(self[role]) if role in self else None
 
 
 @contextmanager
-def _unfinished(handle: Handle, made: Record) -> Iterator[None]:
-    """However the writing ends, only frames that something plays are left."""
-    transport = handle.get()
-    mesh_uid, had_tree = transport.id_data.data.session_uid, transport.tree is not None
-    editing = meshes.leave_edit_mode(transport.id_data.data)
+def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
+    """However the writing ends, only what something plays is left."""
+    mesh_uid, had_tree = handle.get().id_data.data.session_uid, handle.get().tree is not None
+    side_meshes = _SideMeshes()
+    editing = meshes.leave_edit_mode(handle.get().id_data.data)
     try:
         with ledger.writing(made.token):
-            yield
+            yield side_meshes
     finally:
+        for mesh in map(side_meshes.find, side_meshes):
+            if mesh is not None and mesh.users == 0:
+                bpy.data.meshes.remove(mesh)
         left = handle.find()
         if left is not None and not had_tree and not left.record:
             controls.discard(left)
@@ -57,9 +96,9 @@ def _mesh(handle: Handle, made: Record, thorough: bool = False) -> Any:
     return mesh
 
 
-def _change_over(transport: Transport, made: Record) -> None:
+def _change_over(transport: Transport, made: Record, points: Any) -> None:
     obj, earlier = transport.id_data, record.load(transport)
-    made.warnings += player.name_outputs(transport, made)
+    made.warnings = list(dict.fromkeys([*made.warnings, *player.name_outputs(transport, made)]))
     tree = controls.ensure(transport)
     try:
         player.build(tree, made)
@@ -75,4 +114,8 @@ def _change_over(transport: Transport, made: Record) -> None:
     if earlier is not None:
         materials.retarget(transport, earlier.outputs, made.outputs)
     materials.give_if_bare(obj, made.outputs["color"])
+    if points is None:
+        riders.remove(transport)
+    else:
+        riders.replace(transport, made, points)
     obj.data.update()

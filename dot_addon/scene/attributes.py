@@ -48,7 +48,7 @@ def write(mesh: Any, name: str, values: ArrayLike) -> None:
     """Overwrite the values of an attribute."""
     attribute = mesh.attributes[name]
     member, shape, dtype = _LAYOUTS[attribute.data_type]
-    rows = np.broadcast_to(np.asarray(values, dtype), (len(attribute.data), *shape))
+    rows: NDArray[Any] = np.broadcast_to(np.asarray(values, dtype), (len(attribute.data), *shape))
     attribute.data.foreach_set(member, np.ascontiguousarray(rows).reshape(-1))
 
 

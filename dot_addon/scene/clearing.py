@@ -4,7 +4,7 @@ from typing import Any
 
 from ..settings import transports
 from ..settings.transports import Transport
-from . import controls, ledger, materials, meshes, record
+from . import controls, ledger, materials, meshes, motions, record, riders
 
 
 def clear(transport: Transport) -> None:
@@ -13,6 +13,8 @@ def clear(transport: Transport) -> None:
     ledger.check(obj.data)
     with meshes.outside_edit_mode(obj.data):
         transport.record = ""
+        riders.remove(transport)
+        motions.replace(transport, None)
         controls.discard(transport)
         if made is not None:
             materials.release(transport, made.outputs)

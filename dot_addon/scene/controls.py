@@ -61,6 +61,7 @@ def ensure(transport: Transport) -> Any:
         shared, transport.tree = transport.tree, _copy(transport.tree)
         for modifier in modifiers(transport.id_data, shared):
             modifier.node_group = transport.tree
+        _redirect_riders(transport, shared)
     return transport.tree
 
 
@@ -192,6 +193,19 @@ def _new_tree(transport: Transport) -> Any:
         )  # fmt: skip
     ramp_node(tree)
     return tree
+
+
+def _redirect_riders(transport: Transport, old: Any) -> None:
+    points = transport.riders
+    if points is None or points.parent != transport.id_data:
+        return
+    for modifier in (each for each in points.modifiers if each.type == "NODES"):
+        tree = modifier.node_group
+        if tree is not None and TAG in tree and tree.animation_data:
+            tree = modifier.node_group = tree.copy() if tree.users > 1 else tree
+            for driven in tree.animation_data.drivers:
+                target = driven.driver.variables[0].targets[0]
+                target.id = transport.tree if target.id == old else target.id
 
 
 def _copy(tree: Any) -> Any:

@@ -187,5 +187,5 @@ def _unsplice(material: Any, outputs: dict[str, str]) -> None:
 
 def _remove_unused_groups() -> None:
     shaders = (each for each in bpy.data.node_groups if each.type == "SHADER")
-    for group in [each for each in shaders if TAG in each and each.users == 0]:
+    for group in [each for each in shaders if each.get(TAG) and each.users == 0]:
         bpy.data.node_groups.remove(group)

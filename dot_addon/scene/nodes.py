@@ -8,6 +8,7 @@ import bpy
 from . import versions
 
 Socket: TypeAlias = Any  # an output socket, or a constant to put in its place
+Inputs: TypeAlias = dict[str | int, Socket]  # by identifier or by position
 
 
 def new_geometry_tree(name: str) -> Any:
@@ -30,14 +31,14 @@ class Builder:
         self._columns: dict[str, int] = {}
         self._heights: Counter[int] = Counter()
 
-    def add(self, kind: str, inputs: dict[str | int, Socket] | None = None, **settings: Any) -> Any:
+    def add(self, kind: str, inputs: Inputs | None = None, **settings: Any) -> Any:
         node = self.tree.nodes.new(kind)
         for name, value in settings.items():
             setattr(node, name, value)
         self.feed(node, inputs or {})
         return node
 
-    def feed(self, node: Any, inputs: dict[str | int, Socket]) -> None:
+    def feed(self, node: Any, inputs: Inputs) -> None:
         column = 0
         for key, value in inputs.items():
             inlet = node.inputs[key] if isinstance(key, int) else socket(node.inputs, key)
@@ -53,19 +54,16 @@ class Builder:
     def math(self, operation: str, *values: Socket) -> Socket:
         return self.add("ShaderNodeMath", dict(enumerate(values)), operation=operation).outputs[0]
 
-    def vector_math(self, operation: str, inputs: dict[str | int, Socket]) -> Socket:
-        return self.add("ShaderNodeVectorMath", inputs, operation=operation).outputs[0]
-
     def remap(
         self, value: Socket, old: tuple[Socket, Socket], new: tuple[Socket, Socket], curve: str
     ) -> Socket:
         """Clamped to the new range."""
-        inputs = dict(enumerate((value, *old, *new)))
-        return self.add("ShaderNodeMapRange", {**inputs}, interpolation_type=curve).outputs[0]
+        inputs: Inputs = dict(enumerate((value, *old, *new)))
+        return self.add("ShaderNodeMapRange", inputs, interpolation_type=curve).outputs[0]
 
     def mix(self, kind: str, factor: Socket, a: Socket, b: Socket) -> Socket:
         """`kind` is Float, Vector or Color."""
-        inputs: dict[str | int, Socket] = {"Factor_Float": factor, f"A_{kind}": a, f"B_{kind}": b}
+        inputs: Inputs = {"Factor_Float": factor, f"A_{kind}": a, f"B_{kind}": b}
         node = self.add("ShaderNodeMix", inputs, data_type=kind.upper().replace("COLOR", "RGBA"))
         return socket(node.outputs, f"Result_{kind}")
 
@@ -74,7 +72,7 @@ class Builder:
         return socket(node.outputs, "Attribute")
 
     def store(self, geometry: Socket, name: str, kind: str, value: Socket) -> Socket:
-        inputs: dict[str | int, Socket] = {"Geometry": geometry, "Name": name, "Value": value}
+        inputs: Inputs = {"Geometry": geometry, "Name": name, "Value": value}
         return self.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind).outputs[0]
 
     def remove_starting_with(self, geometry: Socket, prefix: str) -> Socket:

@@ -17,6 +17,7 @@ _ROLES = {
     "trail": ("trail",),
     "arrival": ("arrival", "covered"),
     "velocity": ("velocity",),
+    "rest": ("rest", "facing"),
 }
 
 
@@ -97,6 +98,10 @@ def _outputs(build: Builder, made: Record) -> Iterator[tuple[str, str, Socket]]:
         yield "color", "FLOAT_COLOR", ramp.outputs[0]
     if "velocity" in made.stacks:
         yield "velocity", "FLOAT_VECTOR", stacks.read("velocity")
+    if "rest" in made.stacks:  # by which the riding points find their way on the deformed surface
+        kept = record.stack_name(made.token, "rest", 0)
+        yield "rest", "FLOAT_VECTOR", build.attribute(kept, "FLOAT_VECTOR")
+        yield "facing", "FLOAT_VECTOR", build.add("GeometryNodeInputNormal").outputs[0]
     if "arrival" in made.stacks:
         arrival = build.attribute(record.stack_name(made.token, "arrival", 0), "FLOAT")
         yield "arrival", "FLOAT", arrival

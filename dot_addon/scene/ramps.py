@@ -70,6 +70,6 @@ def table(ramp: Any) -> Floats:
 def colorize(colors: Floats, density: Floats, top: float) -> Floats:
     """(V, 4): the colour from a `table`, with the density itself in the place of alpha."""
     rows = np.rint(np.clip(density / top, 0, 1) * (len(colors) - 1)).astype(np.intp)
-    painted = colors.take(rows, axis=0)
+    painted: Floats = colors.take(rows, axis=0)
     painted[:, 3] = density
     return painted

@@ -33,9 +33,12 @@ class Record:
     frames: tuple[int, int]
     figures: dict[str, Any]
     warnings: list[str]
+    alarms: list[str]  # those of the warnings that say the solve fell short
     settings: dict[str, Any]  # of the solve
     look: dict[str, Any]
     digests: dict[str, str]  # of the mesh and the paint that were solved
+    matrix: list[list[float]]  # the object's, when it was solved
+    motion: dict[str, Any] | None  # the times and lengths of the kept velocities
     outputs: dict[str, str] = field(default_factory=dict)  # role -> name on the evaluated mesh
 
     def names(self, channel: str) -> list[str]:

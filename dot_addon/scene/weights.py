@@ -10,6 +10,8 @@ import numpy as np
 from ...core.arrays import Floats
 from . import attributes, nodes
 
+_LEVELS = 4096
+
 
 def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
     """The weights of existing groups on the base mesh, outside Edit Mode.
@@ -24,7 +26,8 @@ def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
     try:
         made.append(tree := nodes.new_geometry_tree(".Surface Transport"))
         made.append(reader := bpy.data.objects.new(".Surface Transport", obj.data))
-        made.append(scene := bpy.data.scenes.new(".Surface Transport"))
+        scene: Any = bpy.data.scenes.new(".Surface Transport")
+        made.append(scene)
         _copy_groups(tree, copies)
         modifier: Any = reader.modifiers.new("Read", "NODES")
         modifier.node_group = tree
@@ -48,6 +51,12 @@ def new_group(obj: Any, name: str, weights: Floats) -> str:
     """Add a group under a name that no group or attribute has, and return that name."""
     taken = {each.name for each in (*obj.vertex_groups, *obj.data.attributes)}
     group = obj.vertex_groups.new(name=attributes.free_name(name, taken))
-    for vertex in np.flatnonzero(weights > 0).tolist():
-        group.add((vertex,), float(weights[vertex]), "REPLACE")
+    # Blender sets one weight a call, so equal weights go together.
+    step = max(float(weights.max()), 1e-30) / _LEVELS
+    levels = np.rint(weights / step).astype(np.int16)
+    order = np.argsort(levels, kind="stable")
+    found, starts = np.unique(levels[order], return_index=True)
+    for level, vertices in zip(found.tolist(), np.split(order, starts[1:]), strict=True):
+        if level > 0:
+            group.add(vertices.tolist(), level * step, "REPLACE")
     return str(group.name)

@@ -213,23 +213,26 @@ class DOT_PG_transport(bpy.types.PropertyGroup):
     record: StringProperty(options={"HIDDEN"})
     kept_look: StringProperty(options={"HIDDEN"})
     tree: PointerProperty(type=bpy.types.NodeTree, options={"HIDDEN"})
+    riders: PointerProperty(type=bpy.types.Object, options={"HIDDEN"})
     motion: PointerProperty(type=bpy.types.Mesh, options={"HIDDEN"})
 
 
-CLASSES = (DOT_PG_key, DOT_PG_ingredient, DOT_PG_transport)
+CLASSES: tuple[Any, ...] = (DOT_PG_key, DOT_PG_ingredient, DOT_PG_transport)
 
-_GROUND = ("quality", "obstacle", "bridge", "frame_start", "frame_end")
+_GROUND = ("quality", "obstacle", "bridge")
+_TIMED = (*_GROUND, "frame_start", "frame_end")
 # The settings that each mode's solve depends on.
 SOLVE = {
     "TRANSPORT": (
-        *_GROUND, "source", "target", "spread", "steps", "storage", "proxy", "key_list",
+        *_TIMED, "source", "target", "spread", "steps", "storage", "proxy", "key_list",
         "key_timing", "loop", "speed", "guide", "guide_width", "slow_speed", "cap", "growth_length",
     ),
     "FLOW": (
-        *_GROUND, "source", "storage", "behavior", "potential", "goal", "goal_object", "field",
+        *_TIMED, "source", "storage", "behavior", "potential", "goal", "goal_object", "field",
         "strength", "diffusion", "pile_height",
     ),
     "BLEND": (*_GROUND, "corner_a", "corner_b", "corner_c", "resolution"),
+    "BARYCENTER": (*_GROUND, "ingredients"),
 }  # fmt: skip
 # The settings that can be applied to a stored bake with no new solve.
 LOOK = {

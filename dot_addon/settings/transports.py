@@ -10,10 +10,11 @@ from .definitions import CLASSES, DOT_PG_transport
 
 Transport: TypeAlias = Any  # a DOT_PG_transport, whose members a type checker cannot see
 
+_props: Any = bpy.props
 _PROPERTIES = {
-    "surface_transport": bpy.props.PointerProperty(type=DOT_PG_transport),
-    "surface_transport_named": bpy.props.CollectionProperty(type=DOT_PG_transport),
-    "surface_transport_shown": bpy.props.StringProperty(options={"HIDDEN"}),
+    "surface_transport": _props.PointerProperty(type=DOT_PG_transport),
+    "surface_transport_named": _props.CollectionProperty(type=DOT_PG_transport),
+    "surface_transport_shown": _props.StringProperty(options={"HIDDEN"}),
 }
 
 
@@ -28,7 +29,7 @@ def attach() -> None:
 
 
 def detach() -> None:
-    if not DOT_PG_transport.is_registered:
+    if not CLASSES[-1].is_registered:
         return
     for name in _PROPERTIES:
         delattr(bpy.types.Object, name)

@@ -1,15 +1,17 @@
 """What the tasks share: their link to Blender, the ground they run on and what they return."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import Surface
+from ...core import Progress, Surface
 from ...core.arrays import Floats
+from .motion import Motion, Sample
 
 Request = dict[str, Any]
 Memory = dict[str, Any]  # kept from one Live Preview solve to the next
@@ -43,8 +45,23 @@ class Animation:
     knots: list[tuple[float, int]]  # progress -> moment
     figures: dict[str, Any]
     side: int = 0  # of a Blend's triangle, which has no knots
-    velocity: Callable[[float], Floats] | None = None  # per unit of progress
-    extras: dict[str, Any] = field(default_factory=dict)  # for the job, not for the record
+    samples: Iterator[Sample] | None = None  # of the velocity, after a solve that has one
+    motion: Motion | None = None  # the same, when it was stored earlier
+    legs: list[str] = field(default_factory=list)  # digests of those handed over for reuse
+
+
+def reporter(
+    request: Request, link: Link, part: int = 0, parts: int = 1
+) -> Callable[[Progress], bool]:
+    """The progress callback for one of the solves of a task."""
+
+    def report(progress: Progress) -> bool:
+        shown = request["preview_at"]
+        preview = None if shown is None else partial(progress.preview, shown)
+        link.report(SOLVE_SHARE * (part + progress.fraction) / parts, preview)
+        return True
+
+    return report
 
 
 def times_of(knots: list[tuple[float, int]]) -> Floats:

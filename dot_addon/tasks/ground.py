@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...core import Surface, TransportError, TransportWarning
-from ...core.arrays import Floats
+from ...core import Surface, TransportError, TransportWarning, frames
+from ...core.arrays import Bools, Floats
 from .common import WALL, Request, paint_of, points_of
 
 _NOTICED = 0.01  # share of a paint's total
-_GUIDE_WIDTH = 0.15  # of the square root of the area
+_GUIDE_WIDTH = 0.2  # of the square root of the area
 
 
 def speed_of(request: Request, surface: Surface) -> Floats | None:
@@ -28,20 +27,16 @@ def speed_of(request: Request, surface: Surface) -> Floats | None:
 
 
 def _near_guide(points: Floats, segments: Floats, width: float) -> Floats:
-    """1 on the curve, falling to 1/e at `width`. `segments` is (S, 2, 3)."""
-    lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
-    counts = np.clip(np.ceil(8 * lengths / width), 1, 10_000).astype(int)
-    pieces = zip(segments, counts, strict=True)
-    samples = np.concatenate([np.linspace(a, b, count + 1) for (a, b), count in pieces])
-    distance = KDTree(samples).query(points, distance_upper_bound=4 * width)[0]
-    if distance.min() > width:
+    """1 on the curve, falling to 0 at `width` from it."""
+    near = frames.guide_speed(points, segments, width, boost=2.0) - 1
+    if near.max() < 0.5:
         warnings.warn(
-            "The guide curve is too far from the surface to steer the paint. "
+            "The guide curve is too far from the vertices to steer the paint. "
             "Move it closer, or raise Guide Width.",
             TransportWarning,
             stacklevel=1,
         )
-    return np.asarray(np.exp(-((distance / width) ** 2)))
+    return near
 
 
 def check_obstacle(request: Request, surface: Surface, names: Sequence[str], legs: bool) -> None:
@@ -73,7 +68,7 @@ def check_obstacle(request: Request, surface: Surface, names: Sequence[str], leg
 def _walled_off(surface: Surface, whole: Surface, paint: Floats, other: Floats) -> float:
     """The share of `paint` that only the obstacle keeps from any of `other`."""
 
-    def meets(ground: Surface) -> Floats:
+    def meets(ground: Surface) -> Bools:
         return np.isin(ground.parts, ground.parts[(other > 0) & (ground.parts >= 0)])
 
     mass = paint * surface.areas

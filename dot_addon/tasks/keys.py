@@ -11,9 +11,9 @@ from ...core.errors import TransportError
 
 def stops(settings: dict[str, Any]) -> list[str]:
     """The paint at each end of each leg."""
-    names = [key["paint"] for key in settings["key_list"]]
+    names: list[str] = [key["paint"] for key in settings["key_list"]]
     names = names or [settings["source"], settings["target"]]
-    return names + names[:1] * settings["loop"]
+    return names + names[:1] if settings["loop"] else names
 
 
 def given_frames(settings: dict[str, Any]) -> list[int] | None:

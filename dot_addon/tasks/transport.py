@@ -2,27 +2,27 @@
 
 import pickle
 import warnings
-from functools import partial
+from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from ...core import Path, Progress, Surface, TransportWarning, geodesic
+from ...core import Path, Surface, TransportWarning, geodesic
 from ...core.arrays import Floats
 from . import ground, keys, storage
 from .common import (
     PROXY_VERTICES,
-    SOLVE_SHARE,
     TOLERANCES,
     Animation,
     Link,
     Memory,
     Request,
     key_of,
+    reporter,
     surface_of,
-    times_of,
 )
+from .motion import Sample
 
 
 def solve(request: Request, link: Link, memory: Memory) -> Animation:
@@ -43,20 +43,15 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
     ]
     ends = [frame / total for frame in accumulate(frames, initial=0)]
     knots = list(zip(ends, accumulate(gaps, initial=0), strict=True))
-    times = times_of(knots)
-
-    def locate(t: float) -> tuple[Path, float, float]:
-        leg = min(int(np.searchsorted(ends, t, side="right")) - 1, len(paths) - 1)
-        span = ends[leg + 1] - ends[leg]
-        return paths[leg], min((t - ends[leg]) / span, 1.0), span
 
     def moment(index: int) -> Floats:
-        path, t, _ = locate(float(times[index]))
-        return path.paint(t)
+        leg = max(int(np.searchsorted([place for _, place in knots], index)) - 1, 0)
+        return paths[leg].paint((index - knots[leg][1]) / gaps[leg])
 
-    def velocity(progress: float) -> Floats:
-        path, t, span = locate(progress)
-        return path.velocity(t) / span
+    def samples() -> Iterator[Sample]:
+        for path, (start, end) in zip(paths, pairwise(ends), strict=True):
+            for t in np.linspace(0, 1, len(path.times) + 1).tolist():
+                yield (1 - t) * start + t * end, path.velocity(t) / (end - start)
 
     figures = {
         "distance": sum(float(path.distance) for path in paths),
@@ -66,7 +61,7 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
         "used_proxy": any(path.used_proxy for path in paths),
         "legs_solved": legs.solved,
     }
-    return Animation(len(times), moment, knots, figures, 0, velocity, {"legs": legs.kept})
+    return Animation(sum(gaps) + 1, moment, knots, figures, samples=samples(), legs=legs.kept)
 
 
 class _Legs:
@@ -76,6 +71,7 @@ class _Legs:
         self._request, self._link, self._memory, self._surface = request, link, memory, surface
         self.iterations = self.solved = 0
         self.kept: list[str] = []
+        self._done: dict[str, Path] = {}
         settings = request["settings"]
         self._options: dict[str, Any] = {
             "steps": settings["steps"] or None,
@@ -92,9 +88,10 @@ class _Legs:
         ends = (self._request["paints"][source], self._request["paints"][target])
         key = key_of(self._memory["key"], *ends, *self._options.values())
         known = self._request.get("legs", [])
+        if key in self._done:
+            return self._done[key]
         if key in known:
             path: Path = pickle.loads(self._link.take("leg", known.index(key)).data)
-            known[known.index(key)] = None  # an array can be taken once
             for message in path.warnings:
                 warnings.warn(message, TransportWarning, stacklevel=1)
         else:
@@ -103,18 +100,13 @@ class _Legs:
                 self._surface,
                 *ends,
                 start=earlier[leg] if len(earlier) == legs else None,
-                progress=partial(self._report, leg, legs),
+                progress=reporter(self._request, self._link, leg, legs),
                 **self._options,
             )
             self.iterations += int(path.iterations)
             self.solved += 1
-        if legs > 1 and "legs" in self._request:
+        if legs > 1 and path.converged and "legs" in self._request:
             self._link.put("solved", len(self.kept), np.frombuffer(pickle.dumps(path), np.uint8))
             self.kept.append(key)
+        self._done[key] = path
         return path
-
-    def _report(self, leg: int, legs: int, progress: Progress) -> bool:
-        shown = self._request.get("preview_at")
-        preview = None if shown is None else partial(progress.preview, shown)
-        self._link.report(SOLVE_SHARE * (leg + progress.fraction) / legs, preview)
-        return True

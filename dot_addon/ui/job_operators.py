@@ -9,7 +9,7 @@ from ...core.errors import TransportError
 from ..baking import plans
 from ..baking.jobs import Job, Steps
 from ..settings.transports import Handle
-from . import overlay, session, widgets
+from . import overlay, session, watch, widgets
 
 
 class JobOperator:
@@ -45,7 +45,7 @@ class JobOperator:
             session.stop()
             self.report({"INFO"}, "Cancelled")
             return {"CANCELLED"}
-        if event.type == "TIMER" and not bpy.app.is_job_running("RENDER"):
+        if event.type == "TIMER" and not watch.is_rendering():
             try:
                 done = self._advance(job)
             except TransportError as error:
@@ -96,6 +96,28 @@ class DOT_OT_bake(JobOperator, bpy.types.Operator):
     plan = staticmethod(plans.bake)
 
 
+class DOT_OT_restyle(JobOperator, bpy.types.Operator):
+    bl_idname = "dot.restyle"
+    bl_label = "Update Look"
+    bl_description = "Apply these settings to the bake, and the ramp to its frames, with no solve"
+    plan = staticmethod(plans.restyle)
+
+    def conclude(self, context: Any, job: Job) -> None:
+        session.reveal(context, job.handle.get())
+
+
+class DOT_OT_barycenter(JobOperator, bpy.types.Operator):
+    bl_idname = "dot.barycenter"
+    bl_label = "Write to New Group"
+    bl_description = "Make a vertex group of the paint that lies between these (their barycenter)"
+    plan = staticmethod(plans.barycenter)
+
+    def conclude(self, context: Any, job: Job) -> None:
+        self.report({"INFO"}, f'Added the vertex group "{job.outcome.group}"')
+        for message in job.outcome.warnings:
+            self.report({"WARNING"}, message)
+
+
 class DOT_OT_cancel(bpy.types.Operator):
     bl_idname = "dot.cancel"
     bl_label = "Cancel"
@@ -110,4 +132,4 @@ class DOT_OT_cancel(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (DOT_OT_bake, DOT_OT_cancel)
+CLASSES = (DOT_OT_bake, DOT_OT_restyle, DOT_OT_barycenter, DOT_OT_cancel)

@@ -175,22 +175,21 @@ class DOT_OT_edit_list(Action, bpy.types.Operator):
             rows.remove(self.index)
         elif self.action == "UP":
             rows.move(self.index, max(self.index - 1, 0))
+        elif self.setting == "ingredients":
+            rows.add()
         elif not rows:
             self._begin(transport, rows)
-        elif self.setting == "key_list":
+        else:
             first, last = rows[0].frame, rows[-1].frame
             gap = max((last - first) // max(len(rows) - 1, 1), 1)
             rows.add().frame = last + gap
-        else:
-            rows.add()
 
     def _begin(self, transport: Transport, rows: Any) -> None:
-        """A list starts from the Source and the Target."""
+        """Keys start from the Source and the Target."""
         ends = ((transport.source, transport.frame_start), (transport.target, transport.frame_end))
         for name, frame in ends:
             rows.add().paint = name
-            if self.setting == "key_list":
-                rows[-1].frame = frame
+            rows[-1].frame = frame
 
 
 class DOT_OT_add_example(bpy.types.Operator):

@@ -111,10 +111,10 @@ def _fill(picture: _Picture, transport: Transport) -> None:
     layout = gpu.types.GPUVertFormat()
     layout.attr_add(id="position", comp_type="F32", len=3, fetch_mode="FLOAT")
     layout.attr_add(id="color", comp_type="F32", len=4, fetch_mode="FLOAT")
-    vertices: Any = gpu.types.GPUVertBuf(layout, len(points))
+    types: Any = gpu.types
+    vertices = types.GPUVertBuf(layout, len(points))
     vertices.attr_fill("position", points)
     vertices.attr_fill("color", colors)
-    types: Any = gpu.types
     indices = types.GPUIndexBuf(type="TRIS", seq=triangles)
     picture.batch = types.GPUBatch(type="TRIS", buf=vertices, elem=indices)
     some = triangles[:: max(len(triangles) // 1000, 1)]

@@ -62,4 +62,5 @@ def _played_under_weights(transport: Transport) -> Floats | None:
     mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
     if obj.mode != "WEIGHT_PAINT" or not made or made.outputs["density"] not in mesh.attributes:
         return None
-    return attributes.read(mesh, made.outputs["density"])[: len(obj.data.vertices)] / made.top
+    density: Floats = attributes.read(mesh, made.outputs["density"])
+    return density[: len(obj.data.vertices)] / made.top

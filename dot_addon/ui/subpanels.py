@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ..baking import needs
 from ..scene import controls, record
 from ..settings.definitions import LOOK, SOLVE
 from ..settings.transports import Transport
@@ -48,6 +49,24 @@ class DOT_PT_keys(SubPanel, bpy.types.Panel):
         layout.prop(transport, "loop")
 
 
+class DOT_PT_barycenter(SubPanel, bpy.types.Panel):
+    bl_label = "Barycenter"
+    modes = ("BLEND",)
+
+    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
+        for index, ingredient in enumerate(transport.ingredients):
+            column = layout.column(align=True)
+            column.use_property_split = False
+            row = column.row(align=True)
+            picker(row, ingredient, "paint", text="")
+            _list_button(row, "ingredients", "REMOVE", index, text="", icon="X")
+            column.prop(ingredient, "weight", slider=True)
+        _list_button(layout, "ingredients", "ADD", text="Add Group", icon="ADD")
+        row = layout.row()
+        row.enabled = needs.problem(transport, "BARYCENTER") is None
+        row.operator("dot.barycenter", icon="GROUP_VERTEX")
+
+
 class DOT_PT_steering(SubPanel, bpy.types.Panel):
     bl_label = "Steering"
 
@@ -75,6 +94,13 @@ class DOT_PT_look(SubPanel, bpy.types.Panel):
         if made is None:
             paragraph(layout, context, "Bake to set the mask and the materials.")
             return
+        row = layout.row()
+        row.alert = any(
+            made.look.get(name, value) != value
+            for name, value in needs.look_settings(transport, made.mode).items()
+        )
+        if LOOK[made.mode]:
+            row.operator("dot.restyle", icon="FILE_REFRESH")
         slider(layout, transport, "mask_threshold", "Mask")
         slider(layout, transport, "mask_softness", "Softness")
         row = layout.row(align=True)
@@ -92,4 +118,11 @@ class DOT_PT_solver(SubPanel, bpy.types.Panel):
                 layout.prop(transport, name)
 
 
-CLASSES = (DOT_PT_colors, DOT_PT_keys, DOT_PT_steering, DOT_PT_look, DOT_PT_solver)
+CLASSES = (
+    DOT_PT_colors,
+    DOT_PT_keys,
+    DOT_PT_barycenter,
+    DOT_PT_steering,
+    DOT_PT_look,
+    DOT_PT_solver,
+)

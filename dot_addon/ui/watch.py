@@ -38,11 +38,17 @@ def note_edit() -> None:
     Edits.last = time.monotonic()
 
 
+def is_rendering() -> bool:
+    """A render reads the scene from another thread, so nothing may change it meanwhile."""
+    app: Any = bpy.app
+    return bool(app.is_job_running("RENDER"))
+
+
 def is_calm(seconds: float) -> bool:
     """Whether the user has let go, so that reading the mesh disturbs nothing."""
     windows = bpy.context.window_manager.windows
     running = (each.bl_idname for window in windows for each in window.modal_operators)
-    if bpy.app.is_job_running("RENDER") or any(name.startswith(_STROKES) for name in running):
+    if is_rendering() or any(name.startswith(_STROKES) for name in running):
         return False
     return time.monotonic() - Edits.last >= seconds
 

@@ -3,11 +3,8 @@
 import textwrap
 from typing import Any
 
-import bpy
-
 from ..scene import controls, meshes, record
 from ..settings import transports
-from ..settings.definitions import SOLVE
 from ..settings.transports import Transport
 
 _MARGIN = 62  # pixels, at an interface scale of 1: the tabs, the padding and an icon
@@ -23,7 +20,7 @@ class Sidebar:
 class SubPanel(Sidebar):
     bl_parent_id = "DOT_PT_main"
     bl_options: Any = {"DEFAULT_CLOSED"}
-    modes: tuple[str, ...] = tuple(SOLVE)
+    modes: tuple[str, ...] = ("TRANSPORT", "FLOW", "BLEND")
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -47,7 +44,7 @@ def current(context: Any) -> Transport | None:
     return None if record.why_unreadable(transport) else transport
 
 
-def form(panel: bpy.types.Panel) -> Any:
+def form(panel: Any) -> Any:
     """The panel's layout, with labels on the left as in Blender's own."""
     layout = panel.layout
     layout.use_property_split, layout.use_property_decorate = True, False

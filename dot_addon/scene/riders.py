@@ -1,0 +1,105 @@
+"""The object whose vertices ride the flow, for instancing."""
+
+from typing import Any
+
+import bpy
+
+from ..settings.transports import Transport
+from . import controls, nodes, record
+from .nodes import Builder, Socket
+from .record import FORMAT, TAG, Record
+from .stacks import Stacks
+
+_POSED = "posed"
+
+
+def find(transport: Transport) -> Any:
+    """A copy of the painted object still points at its original's, which is not its own."""
+    points = transport.riders
+    if points is None or not points.users_collection:
+        return None
+    return points if points.parent == transport.id_data else None
+
+
+def replace(transport: Transport, made: Record, mesh: Any) -> None:
+    """Play the places on `mesh`. The object stays, with whatever the user has added to it."""
+    obj, points = transport.id_data, find(transport)
+    if points is None:
+        _forget(transport)
+        points = bpy.data.objects.new(f"{obj.name} {transport.name or 'Points'}", mesh)
+        points.parent, transport.riders = obj, points
+        homes = [
+            each for each in obj.users_collection if not (each.library or each.override_library)
+        ]
+        for home in homes or [bpy.context.scene.collection]:
+            home.objects.link(points)
+    modifier = _modifier(points)
+    if modifier is None:
+        modifier = points.modifiers.new("Surface Transport", "NODES")
+        points.modifiers.move(len(points.modifiers) - 1, 0)
+    old = [points.data, modifier.node_group]
+    points.data, modifier.node_group = mesh, _tree(transport, made)
+    bpy.data.batch_remove([each for each in old if each is not None and each.users == 0])
+
+
+def remove(transport: Transport) -> None:
+    points = find(transport)
+    _forget(transport)
+    if points is not None:
+        _delete(points)
+
+
+def _forget(transport: Transport) -> None:
+    """One that the user deleted lives on for as long as it is pointed at."""
+    points, transport.riders = transport.riders, None
+    if points is not None and points.users == 0:
+        _delete(points)
+
+
+def _delete(points: Any) -> None:
+    modifier = _modifier(points)
+    parts = [points.data, modifier and modifier.node_group]
+    bpy.data.objects.remove(points)
+    bpy.data.batch_remove([each for each in parts if each is not None and each.users == 0])
+
+
+def _modifier(points: Any) -> Any:
+    found = (each for each in points.modifiers if each.type == "NODES" and each.node_group)
+    return next((each for each in found if TAG in each.node_group), None)
+
+
+def _tree(transport: Transport, made: Record) -> Any:
+    tree = nodes.new_geometry_tree(f"{controls.title(transport)} Points")
+    tree[TAG] = FORMAT
+    build = Builder(tree)
+    at_rest = Stacks(build, made, transport.tree).read("points")
+    posed = build.add(
+        "GeometryNodeSampleNearestSurface",
+        {
+            "Mesh": _unposed(build, transport.id_data, made),
+            "Value": build.attribute(record.prefix(made.token) + _POSED, "FLOAT_VECTOR"),
+            "Sample Position": at_rest,
+        },
+        data_type="FLOAT_VECTOR",
+    )
+    points = build.add("NodeGroupInput").outputs[0]
+    moved = build.add("GeometryNodeSetPosition", {"Geometry": points, "Position": posed.outputs[0]})
+    bare = build.remove_starting_with(moved.outputs[0], record.prefix(made.token))
+    build.add("NodeGroupOutput", {0: bare})
+    return tree
+
+
+def _unposed(build: Builder, obj: Any, made: Record) -> Socket:
+    """The deformed surface put back in its rest pose, with each vertex's deformed place kept."""
+    info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
+    position = build.add("GeometryNodeInputPosition").outputs[0]
+    name = record.prefix(made.token) + _POSED
+    surface = build.store(nodes.socket(info.outputs, "Geometry"), name, "FLOAT_VECTOR", position)
+    rest, facing = (build.attribute(made.outputs[r], "FLOAT_VECTOR") for r in ("rest", "facing"))
+    moved = build.add("GeometryNodeSetPosition", {"Geometry": surface, "Position": rest})
+    # What Mirror or Solidify added now lies on the original faces, but turned over.
+    normal = build.add("GeometryNodeInputNormal").outputs[0]
+    agree = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
+    turned = build.math("LESS_THAN", agree.outputs[1], 0.0)
+    inputs: nodes.Inputs = {"Geometry": moved.outputs[0], "Selection": turned}
+    return build.add("GeometryNodeDeleteGeometry", inputs, domain="FACE").outputs[0]

@@ -1,0 +1,22 @@
+"""The functions for scripts. They need no selection, no context and no `register()`.
+
+Keywords are the panel's settings. One that is given is stored, as if typed into the panel; one
+that is left out keeps the panel's value. After an error, nothing has changed.
+"""
+
+from .baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
+from .solves import bake, barycenter_group, blend, flow, restyle
+
+__all__ = [
+    "bake",
+    "bakes",
+    "barycenter_group",
+    "blend",
+    "clear",
+    "flow",
+    "is_stale",
+    "mix_material",
+    "remove_transport",
+    "restyle",
+    "set_controls",
+]
