@@ -1,42 +1,68 @@
-"""Values finer than a mesh, held in a small image on each of its faces."""
+"""Values on a fine mesh, held in a small image on each face of a coarse one."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from . import topology
+from .coarsen import Coarse
+from .locate import Locator
+from .vectors import blend, dot, rows
 
-_PRIOR = 1e-3  # the weight of a face's mean, which is all that a texel with no sample has
+_TEXELS = 1.3  # along a fine edge
+_BLOCK = 1 << 14
 
 
 class Atlas:
-    """Scattered `values` at `weights` (n, 3) on some of `count` faces, for looking up anywhere.
+    """Columns of `values` (fine, n), for looking up anywhere on the coarse mesh.
 
-    Each image has about one texel for each sample on its face. A face with none reads 0.
+    Reading a texel costs the same however much finer the mesh is, which walking to it does not.
     """
 
-    def __init__(self, count: int, faces: Ints, weights: Floats, values: Floats) -> None:
-        samples = np.bincount(faces, minlength=count)
-        self._cells = np.maximum(np.sqrt(2 * samples).round().astype(int), 1)
+    def __init__(self, coarse: Coarse, values: Floats) -> None:
+        triangles, fine = coarse.mesh.triangles, coarse.fine
+        patches = np.bincount(coarse.labels)[triangles].max(axis=1)
+        self._cells = np.ceil(_TEXELS * np.sqrt(patches)).astype(np.int32)
         sizes = (self._cells + 1) ** 2
         self._starts = np.cumsum(sizes) - sizes
-        means = np.bincount(faces, values, count) / np.maximum(samples, 1)
-        totals, shares = _PRIOR * np.repeat(means, sizes), np.full(sizes.sum(), _PRIOR)
-        for texel, share in self._stencil(faces, weights):
-            totals += np.bincount(texel, share * values, len(totals))
-            shares += np.bincount(texel, share, len(totals))
-        self._texels = totals / shares
+        self._texels = np.zeros((values.shape[1], sizes.sum()), np.float32)
 
-    def read(self, faces: Ints, weights: Floats) -> Floats:
-        """The values at some places."""
-        stencil = self._stencil(faces, weights)
-        return np.asarray(sum(self._texels.take(texel) * share for texel, share in stencil))
+        marked = np.bincount(coarse.labels, values.any(axis=1)) > 0
+        faces = np.flatnonzero(topology.touching(coarse.mesh.neighbours @ marked, triangles))
+        locator, homes = Locator(fine), topology.firsts(fine.triangles.ravel())[coarse.centres] // 3
+        for some in np.array_split(faces, sizes[faces].sum() // _BLOCK + 1):
+            texels, owners, weights = self._lattice(some)
+            corners = rows(triangles, owners)
+            nearest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
+            under, shares = locator.walk(
+                blend(coarse.mesh.points, corners, weights),
+                homes[nearest],
+                12 + 4 * int(self._cells[some].max(initial=0)),
+            )
+            for image, column in zip(self._texels, values.T, strict=True):
+                image[texels] = dot(column[rows(fine.triangles, under)], shares)
 
-    def _stencil(self, faces: Ints, weights: Floats) -> list[tuple[Ints, Floats]]:
-        cells = self._cells.take(faces)
-        x, y = weights[:, 1] * cells, weights[:, 2] * cells
-        column, row = (np.minimum(place.astype(int), cells - 1) for place in (x, y))
-        x, y = x - column, y - row
-        low = self._starts.take(faces) + row * (cells + 1) + column
-        high, both = low + cells + 1, x * y
-        return [(low, 1 - x - y + both), (low + 1, x - both), (high, y - both), (high + 1, both)]
+    def read(self, column: int, faces: Ints, weights: Floats) -> Floats:
+        """One column's values at `weights` (n, 3) on coarse `faces`."""
+        cells, image = self._cells.take(faces), self._texels[column]
+        # Drawn in a little, so that rounding never reads beyond a face's far side.
+        x, y = (weights[:, k] * (cells - 1e-3) for k in (1, 2))
+        left, row = x.astype(np.int32), y.astype(np.int32)
+        x, y = x - left, y - row
+        low = self._starts.take(faces) + row * (cells + 1) + left
+        beyond = np.maximum(x + y - 1, 0)
+        across = np.where(beyond > 0, low + cells + 2, low)
+        values: Floats = image.take(across) * abs(x + y - 1)
+        values += image.take(low + 1) * (x - beyond) + image.take(low + cells + 1) * (y - beyond)
+        return values
+
+    def _lattice(self, faces: Ints) -> tuple[Ints, Ints, Floats]:
+        """The texels that lie on some faces, each one's face, and its weights there."""
+        texels, owners = topology.ranges(self._starts[faces], (self._cells[faces] + 1) ** 2)
+        owners = faces[owners]
+        cells = self._cells[owners]
+        y, x = np.divmod(texels - self._starts[owners], cells + 1)
+        inside = x + y <= cells
+        weights = np.stack([cells - x - y, x, y], axis=1)[inside] / cells[inside, None]
+        return texels[inside], owners[inside], weights

@@ -18,6 +18,7 @@ from .vectors import rows
 _BLUNT = np.radians(150)  # a wider angle slows the solver's multigrid
 _FLAT = np.pi - 1e-6
 _RESHAPES = 2
+_EVENINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,12 @@ class Coarse:
     @cached_property
     def down(self) -> sp.csr_matrix:
         """(coarse, fine): takes densities to the coarse mesh, keeping their mass."""
-        return scaled(self.up.T.tocsr(), 1 / self.mesh.areas, self.fine.areas)
+        # Each fine vertex's mass is shared among three coarse ones. Interpolation's own weights
+        # would mottle even paint, so they are tilted towards the vertices that get too little.
+        collect, pull = self.up.T.tocsr(), np.ones(self.mesh.size)
+        for _ in range(_EVENINGS):
+            pull = self.mesh.areas / (collect @ (self.fine.areas / (self.up @ pull)))
+        return scaled(collect, pull / self.mesh.areas, self.fine.areas / (self.up @ pull))
 
 
 def coarsen(mesh: Mesh, size: int) -> Coarse:

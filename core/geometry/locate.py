@@ -19,8 +19,7 @@ class Locator:
         self._mesh = mesh
         corners = rows(mesh.points, mesh.triangles)
         gradients = weight_gradients(corners)
-        offsets = -dot(gradients, corners[:, :1])
-        self._maps = np.concatenate([gradients, offsets[..., None]], axis=2)
+        self._maps = np.concatenate([gradients, corners[:, :1]], axis=1).reshape(-1, 9).T.copy()
         self._centres = corners.mean(axis=1)
         self._facing = (topology.twins(mesh.triangles) // 3).reshape(-1, 3)[:, [1, 2, 0]].ravel()
 
@@ -28,13 +27,14 @@ class Locator:
         """Search from a vertex near each point."""
         return self.walk(points, _nearest_face_round(self._mesh, self._centres, points, vertices))
 
-    def walk(self, points: Floats, faces: Ints) -> tuple[Ints, Floats]:
+    def walk(self, points: Floats, faces: Ints, reach: int = _WALK) -> tuple[Ints, Floats]:
         """Search from a face near each point. One that is over no face goes to an edge."""
         faces, weights = faces.copy(), np.empty((3, len(points)))
         walkers, here, behind = np.arange(len(points)), faces, np.full(len(points), -1)
-        for _ in range(_WALK):
-            maps = rows(self._maps, here)
-            second, third = (dot(maps[:, k, :3], points) + maps[:, k, 3] for k in (0, 1))
+        targets = np.ascontiguousarray(points.T)
+        for _ in range(reach):
+            maps = self._maps.take(here, axis=1).reshape(3, 3, -1)
+            second, third = np.einsum("kin,in->kn", maps[:2], targets - maps[2])
             first = 1 - second - third
             faces[walkers] = here
             for row, values in zip(weights, (first, second, third), strict=True):
@@ -45,7 +45,7 @@ class Locator:
             if not len(going):
                 break
             walkers, behind, here = walkers[going], here[going], ahead[going]
-            points = rows(points, going)
+            targets = targets.take(going, axis=1)
         np.maximum(weights, 0, out=weights)
         return faces, (weights / weights.sum(axis=0)).T
 

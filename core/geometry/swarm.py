@@ -150,21 +150,9 @@ class Swarm:
         means: Floats = totals[:, :-2] / totals[:, -2:-1]
         return means
 
-    def labels(self, labels: Ints) -> Ints:
-        """(V,): for each vertex, the label of a point beside it or a few rings away."""
-        out = np.full(self.ground.mesh.size, -1, labels.dtype)
-        order = np.argsort(self.masses)
-        out[self.corners[order]] = labels[order, None]
-        neighbours = self.ground.mesh.neighbours
-        for _ in range(_FILLED_RINGS):
-            widest = np.maximum.reduceat(out[neighbours.indices], neighbours.indptr[:-1])
-            out = np.where(out < 0, widest, out)
-        return np.where(out < 0, labels[order[-1]], out)
-
 
 def _turned(sides: Ints, turns: int) -> Ints:
-    turned: Ints = sides - sides % 3 + (sides + turns) % 3
-    return turned
+    return np.asarray(sides - sides % 3 + (sides + turns) % 3)
 
 
 def _folded(spots: Floats) -> Floats:

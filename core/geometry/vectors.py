@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+
+_Array = TypeVar("_Array", Floats, Ints)
 
 
 def dot(first: Floats, second: Floats) -> Floats:
@@ -19,9 +23,14 @@ def norm(vectors: Floats) -> Floats:
     return lengths
 
 
-def rows(array: Floats, indices: Ints) -> Floats:
+def rows(array: _Array, indices: Ints) -> _Array:
     """`array[indices]`, three times as fast."""
     return array.take(indices, axis=0)
+
+
+def blend(values: Floats, corners: Ints, weights: Floats) -> Floats:
+    """(n, C): `values` (V, C) between the `corners` (n, 3), at the `weights` (n, 3)."""
+    return np.asarray(np.einsum("nk,nki->ni", weights, rows(values, corners)))
 
 
 def sums(values: Floats, labels: Ints, count: int) -> Floats:

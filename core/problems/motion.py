@@ -47,15 +47,13 @@ class Piece:
         if self.cap is None or self.amounts is None:
             return density
         # The ends may lie above the cap, and it then closes on them gradually.
-        held = self.leg.density[:, index : index + 2] * np.interp(
-            times[index : index + 2], [0, 1], self.amounts
-        )
-        excess = np.maximum(held - self.cap[:, None], 0) @ np.array([1 - fraction, fraction])
+        slices, shares = self.leg.density[:, index : index + 2], np.array([1 - fraction, fraction])
+        held = slices * np.interp(times[index : index + 2], [0, 1], self.amounts)
+        excess = np.maximum(held - self.cap[:, None], 0) @ shares
         cap = (self.cap + excess) / np.interp(t, [0, 1], self.amounts)
         if (density <= cap).all():
             return density
-        mass = float(areas[self.vertices] @ density)
-        return with_mass(density[:, None], areas[self.vertices], cap[:, None] / mass)[:, 0] * mass
+        return _under(cap, density, slices @ shares, areas[self.vertices])
 
 
 def face_velocity(leg: Leg, index: int) -> Floats:
@@ -98,6 +96,14 @@ def carrying_density(density: Floats, index: int) -> Floats:
     first, second = np.clip([index, index + 1], 1, density.shape[1] - 2)
     mean: Floats = (density[:, first] + density[:, second]) / 2
     return mean
+
+
+def _under(cap: Floats, density: Floats, faded: Floats, areas: Floats) -> Floats:
+    """`density` with what is over `cap` put back where a plain fade has it, which has room."""
+    mass, density = float(areas @ density), np.minimum(density, cap)
+    room = np.maximum(np.minimum(faded, cap) - density, 0)
+    density += room * min((mass - areas @ density) / (areas @ room + 1e-300), 1)
+    return with_mass(density[:, None] / mass, areas, cap[:, None] / mass)[:, 0] * mass
 
 
 def _carrier(leg: Leg, index: int) -> tuple[Ints, Floats]:

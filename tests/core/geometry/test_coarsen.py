@@ -85,6 +85,11 @@ def test_interpolation_is_exact_for_linear_functions_in_the_plane():
     assert_allclose((coarse.up @ coarse.mesh.points)[inner], fine.points[inner], atol=1e-8)
 
 
+def test_even_paint_is_not_mottled_on_the_way_down():
+    coarse = coarsen(Mesh(*meshes.terrain(60)), 400)
+    assert np.std(coarse.down @ np.ones(3600)) < 0.01
+
+
 def test_the_corners_of_a_sheet_are_kept():
     assert coarsen(Mesh(*meshes.grid(60)), 100).mesh.areas.sum() == pytest.approx(1)
 
