@@ -189,7 +189,8 @@ def _check_parts(mixture: Mixture) -> None:
     if differences.max() > SAME_MASS:
         masses = mixture.masses[differences.argmax()]
         raise TransportError(
-            f"{mixture.names[masses.argmax()]} and {mixture.names[masses.argmin()]} are an infinite "
-            f"distance apart: one part of the surface holds {masses.max():.4%} of the first and "
-            f"{masses.min():.4%} of the second. Match the masses on each part, or bridge the gap."
+            f"{mixture.names[masses.argmax()]} and {mixture.names[masses.argmin()]} are an "
+            f"infinite distance apart: one part of the surface holds {masses.max():.4%} of the "
+            f"first and {masses.min():.4%} of the second. Match the masses on each part, or bridge "
+            "the gap."
         )

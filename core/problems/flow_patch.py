@@ -23,6 +23,8 @@ FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]
 GAIN = 0.3
 STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey this much longer
 MOVING = 1e-3, 0.1  # bounds on the mass that a step's error is a share of
+TRACE = 0.01  # of the tolerance: the share of the paint that may be left where it is
+RIM_CHECK = 50  # iterations between looks at the rim
 REWEIGHT_AT = (25, 50, 100, 200, 400)  # a warm start mostly ends before the first
 
 
@@ -51,7 +53,7 @@ class Step:
 
 
 class Patch:
-    """The steps min W²(μ, ν) + span · F(ν) on some faces. The paint there is scaled to unit mass."""
+    """The steps min W²(μ, ν) + span · F(ν) on some faces. The paint there has unit mass."""
 
     def __init__(
         self, whole: Mesh, faces: Ints, energy: Energy, density: Floats, start: Start, span: float
@@ -85,6 +87,15 @@ class Patch:
         """Take one step from the whole mesh's `density`."""
         before = density[self.vertices] / self._mass
         loop = self._restarted(before, tolerance)
+
+        def spill(after: Floats) -> float:
+            gained = np.maximum(after[self._rim] - before[self._rim], 0)
+            return self._mass * float(self._areas[self._rim] @ gained)
+
+        # Paint that piles against the rim converges very slowly, and to the wrong answer.
+        def cramped(iteration: int) -> bool:
+            return not iteration % RIM_CHECK and spill(loop.density[:, -1]) > 2 * TRACE * tolerance
+
         outcome = run(
             loop,
             self._penalty,
@@ -94,6 +105,7 @@ class Patch:
             moving=self._moving,
             floor=self._penalty.length**2 / 2,
             reweight_at=REWEIGHT_AT,
+            interrupt=cramped,
         )
         after = loop.density[:, -1:].astype(float)
         if not 0 < self._areas @ after[:, 0] < math.inf:  # the iteration broke down
@@ -101,9 +113,8 @@ class Patch:
             return Step(density[self.vertices], False, 0.0, 0.0)
         after = with_mass(after, self._areas, self._cap)[:, 0]
         self._start.pressure[self.vertices] = (self._resting - loop.potential) / self._span
-        spill = float(self._areas[self._rim] @ np.maximum(after - before, 0)[self._rim])
         edges = math.sqrt(2 * outcome.quality.kinetic) / self._edge
-        return Step(after * self._mass, outcome.converged, spill * self._mass, edges * self._mass)
+        return Step(after * self._mass, outcome.converged, spill(after), edges * self._mass)
 
     def _restarted(self, before: Floats, tolerance: float) -> Loop:
         """The loop, at a guess that the density goes on changing as it did."""

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Floats, Ints
+from ..errors import TransportError
 from ..geometry.surface import Prepared
 from ..progress import Reporter
 from .flow_energy import ROUNDING, Energy
-from .flow_patch import Patch, Start, Step
+from .flow_patch import TRACE, Patch, Start, Step
 
 FEWEST_STEPS = 48
 HURRY_AFTER = 1000  # steps, after which the rest are made long enough to end in as many again
@@ -20,8 +21,8 @@ CHANGE = 0.1  # L1, in one step
 SHORTEST_MOVE = 0.25  # edges: finer steps show nothing that the mesh resolves
 BATCH = 6  # steps of one length, which share their linear solvers
 GROWTH = 4.0  # the most that the length changes between batches
-TRACE = 0.01  # of the tolerance: the share of a part's paint that may be left where it is
 STILL = 1e-10  # a change (L1) over the whole flow that rounding can explain
+FIERCEST = 1e40  # the most that the first rate of change may come to over the duration
 RINGS = 4  # of empty vertices round the paint, at the least
 MOST_PATCHES = 6  # on one part, above which it is solved whole
 
@@ -49,7 +50,13 @@ class March:
 
     def over(self, duration: float, count: int | None) -> Iterator[tuple[float, Floats]]:
         """After each step, the share of `duration` that has passed and the density."""
-        pace = self._energy.pace(self._mesh, self._density)[0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            pace = self._energy.pace(self._mesh, self._density)[0]
+        if not pace * duration < FIERCEST:
+            raise TransportError(
+                "The flow would be over in too small a share of its duration to compute. "
+                "Shorten the duration, or weaken the terms."
+            )
         if pace * duration < STILL:
             if duration and self._crowded():
                 self._step(duration)
@@ -106,7 +113,7 @@ class March:
         return self._energy.excess(self._mesh.areas, self._density) > 0
 
     def _cover(self) -> list[Ints]:
-        """The faces of connected patches that hold the paint, but for traces, with room round it."""
+        """The faces of connected patches that hold all but traces of the paint, and a margin."""
         mesh, parts, cap = self._mesh, self._parts, self._energy.cap
         traces = TRACE * self._tolerance * self._masses
         over = self._density > (np.inf if cap is None else cap * (1 + ROUNDING))
