@@ -3,10 +3,12 @@
 import bpy
 import meshes
 import numpy as np
+import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from surface_transport.dot_addon.scene import attributes
+from surface_transport.dot_addon import TransportError, bake
+from surface_transport.dot_addon.scene import attributes, nodes
 from surface_transport.dot_addon.scene.meshes import positions, triangles
 
 START, END = (0.25, 0.5, 0), (0.75, 0.5, 0)
@@ -67,6 +69,15 @@ def rig(obj):
     set_group(obj, "Bone", np.ones(len(obj.data.vertices)))
     obj.modifiers.new("Armature", "ARMATURE").object = armature
     return armature
+
+
+def lifting_by(name):
+    """A node group that raises each vertex by an attribute."""
+    build = nodes.Builder(nodes.new_geometry_tree("Lift"))
+    offset = build.add("ShaderNodeCombineXYZ", {"Z": build.attribute(name, "FLOAT")}).outputs[0]
+    inputs = {"Geometry": build.add("NodeGroupInput").outputs[0], "Offset": offset}
+    build.add("NodeGroupOutput", {0: build.add("GeometryNodeSetPosition", inputs).outputs[0]})
+    return build.tree
 
 
 def group(obj, name):
@@ -138,7 +149,15 @@ def snapshot():
     return state
 
 
-def stage(size=32):
+def refused(obj, message, action=bake, **settings):
+    """Assert that the action raises with this message, and changes nothing."""
+    before = snapshot()
+    with pytest.raises(TransportError, match=message):
+        action(obj, **settings)
+    assert snapshot() == before
+
+
+def stage(size=32, light=1):
     """A camera over the unit square, in even white light."""
     scene = bpy.context.scene
     scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
@@ -146,10 +165,10 @@ def stage(size=32):
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 1.0
     scene.camera.location = (0.5, 0.5, 2)
     scene.world = bpy.data.worlds.new("World")
-    scene.world.color = (1, 1, 1)
+    scene.world.color = (light,) * 3
     for node in scene.world.node_tree.nodes if scene.world.node_tree else ():
         if node.type == "BACKGROUND":
-            node.inputs[0].default_value = (1, 1, 1, 1)
+            node.inputs[0].default_value = (light, light, light, 1)
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 4, False
     scene.render.resolution_x = scene.render.resolution_y = size
     scene.view_settings.view_transform = "Standard"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints
 from . import topology
@@ -23,9 +22,10 @@ class Clusters:
         self._first: Ints = np.repeat(np.arange(mesh.size, dtype=np.int32), np.diff(graph.indptr))
         self._second = graph.indices
         self._rim = topology.open_edges(graph)
+        self.has_rim = bool(len(self._rim))
         lengths = norm(rows(mesh.points, self._first) - rows(mesh.points, self._second))
-        graph = sp.csr_matrix((lengths, graph.indices, graph.indptr), shape=graph.shape)
-        self.labels = self._grow(graph, self._seeds(count))
+        graph.data = lengths.astype(np.float32)
+        self.labels = self._grow(graph + graph.T, self._seeds(count))
         self._mend(np.ones(self.labels.max() + 1, bool))
 
     def triangles(self) -> Ints:
@@ -36,7 +36,7 @@ class Clusters:
         """The vertex at the middle of each patch, or of its stretch of the rim if it has one."""
         points = self._mesh.points
         centres = _middles(points, self._mesh.areas, self.labels)
-        if len(self._rim):
+        if self.has_rim:
             rim, ends = np.unique(self._rim.ravel(), return_inverse=True)
             sides = np.diff(points[self._rim], axis=1)[:, 0]
             sides /= norm(sides)[:, None]
@@ -69,7 +69,7 @@ class Clusters:
         return _middles(points, areas, pieces).take(np.argsort(-np.bincount(pieces, areas))[:count])
 
     def _grow(self, graph: sp.csr_matrix, seeds: Ints) -> Ints:
-        owner = dijkstra(graph, False, seeds, return_predecessors=True, min_only=True)[2]
+        owner = _nearest_seeds(graph, seeds)
         missed = owner < 0
         if missed.any():  # a part too small to have a seed
             links = missed[self._first]
@@ -107,13 +107,15 @@ class Clusters:
         alone = np.bincount(meetings.ravel(), minlength=count) == 0
         faulty = suspects & ((euler != 1) | (rim_ends > 2) | alone)
 
-        # Along an arc, the edges between two patches outnumber the faces between them by one.
         a, b, c = corners.compress(~whole & ((a == b) | (b == c) | (c == a)), axis=0).T
-        arcs = _tally(count, first[~inner], second[~inner])
-        arcs -= _tally(count, a, np.where(a == b, c, b))
-        wrong = arcs != topology.edge_counts(count, meetings).sign()
+        pairs = _unfaithful(
+            count,
+            (first[~inner], second[~inner]),
+            (a, np.where(a == b, c, b)),
+            topology.side_ends(meetings),
+        )
         repeats = meetings[topology.first_equal_faces(meetings) != np.arange(len(meetings))]
-        for groups in (np.stack(wrong.nonzero(), axis=1), repeats):
+        for groups in (pairs, repeats):
             faulty |= _largest(groups[suspects[groups].any(axis=1)], sizes)
         marked: Bools = faulty & (sizes > 1)
         return marked
@@ -143,6 +145,29 @@ class Clusters:
         return np.concatenate([marked, np.ones(pieces.max() + 1 - count, bool)])
 
 
+def _nearest_seeds(graph: sp.csr_matrix, seeds: Ints) -> Ints:
+    """The seed with the shortest path to each node, or -1. All fronts advance together."""
+    size, degrees = graph.shape[0], np.diff(graph.indptr)
+    distance, parent = np.full(size, np.inf, graph.dtype), np.full(size + 1, -1)
+    front = parent[seeds] = seeds
+    distance[seeds] = 0
+    while len(front):
+        front = np.sort(front)  # keeps the reads in order
+        edges, owner = topology.ranges(graph.indptr.take(front), degrees.take(front))
+        ends, offers = graph.indices.take(edges), distance.take(front).take(owner)
+        offers += graph.data.take(edges)
+        better = np.flatnonzero(offers < distance.take(ends))
+        ends, offers = ends.take(better), offers.take(better)
+        np.minimum.at(distance, ends, offers)
+        best = np.flatnonzero(offers == distance.take(ends))
+        ends, starts = ends.take(best), front.take(owner.take(better.take(best)))
+        parent[ends] = starts
+        front = ends[parent.take(ends) == starts]
+    while not np.array_equal(parent, ancestor := parent.take(parent)):
+        parent = ancestor
+    return parent[:-1]
+
+
 def _middles(points: Floats, weights: Floats, labels: Ints) -> Ints:
     """The point nearest to each label's centroid."""
     totals = np.bincount(labels, weights)
@@ -156,9 +181,17 @@ def _meetings(corners: Ints) -> Ints:
     return corners.compress((a != b) & (b != c) & (c != a), axis=0)
 
 
-def _tally(count: int, first: Ints, second: Ints) -> sp.csr_matrix:
+def _unfaithful(count: int, *contacts: tuple[Ints, Ints]) -> Ints:
+    """(n, 2): the patches that do not meet along one arc which ends at a third.
+
+    The contacts are the pairs of patches across an edge, across a face, and where three meet.
+    """
+    first, second = (np.concatenate(ends) for ends in zip(*contacts, strict=True))
+    # Along an arc the edges outnumber the faces by one. Meetings are counted as imaginary.
+    votes = np.repeat(np.array([1, -1, 1j], np.complex64), [len(pair[0]) for pair in contacts])
     pairs = np.minimum(first, second), np.maximum(first, second)
-    return sp.csr_matrix((np.ones(len(first), np.int32), pairs), shape=(count, count))
+    tally = sp.csr_matrix((votes, pairs), shape=(count, count))
+    return topology.entries(tally, tally.data.real != (tally.data.imag > 0))
 
 
 def _largest(groups: Ints, sizes: Ints) -> Bools:

@@ -13,6 +13,7 @@ from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
 from .locate import Locator
 from .mesh import Mesh, scaled
+from .topology import anywhere
 from .vectors import rows
 
 _BLUNT = np.radians(150)  # a wider angle slows the solver's multigrid
@@ -70,13 +71,16 @@ def coarsen(mesh: Mesh, size: int) -> Coarse:
     while True:
         centres = clusters.centres()
         points, met = rows(mesh.points, centres), clusters.triangles()
-        triangles = peeled(points, flipped(points, met), _BLUNT)
-        widest = corner_angles(points, triangles).max(axis=1)
-        bad = widest > (_BLUNT if attempts < _RESHAPES else _FLAT)
+        triangles = flipped(points, met)
+        angles = corner_angles(points, triangles)
+        if clusters.has_rim and angles.max() > _BLUNT:
+            triangles = peeled(points, triangles, _BLUNT)
+            angles = corner_angles(points, triangles)
+        bad = anywhere(angles > (_BLUNT if attempts < _RESHAPES else _FLAT))
         attempts += 1
         if bad.any() and clusters.refine(triangles[bad]):
             continue
-        if widest.max() <= _FLAT:
+        if angles.max() <= _FLAT:
             break
         # A flat face between patches of one vertex each was made by a flip, or is the fine mesh's.
         triangles = met

@@ -61,7 +61,7 @@ def weight_gradients(corners: Floats) -> Floats:
 def _nearest_face_round(mesh: Mesh, centres: Floats, points: Floats, vertices: Ints) -> Ints:
     """Among the faces round each point's vertex, the one that lies most in its direction."""
     owner = mesh.triangles.ravel()
-    order = np.argsort(owner, kind="stable")
+    order = topology.by_label(owner, mesh.size)
     owner, counts = owner[order], np.bincount(owner)
     towards = rows(centres, order // 3) - rows(mesh.points, owner)
     towards = (towards / norm(towards)[:, None]).astype(np.float32)

@@ -37,6 +37,15 @@ def firsts(labels: Ints) -> Ints:
     return where
 
 
+def by_label(labels: Ints, count: int) -> Ints:
+    """A stable `argsort` of labels below `count`, in linear time."""
+    if count <= 1 << 16:  # numpy sorts these by counting
+        return np.argsort(labels.astype(np.uint16), kind="stable")
+    table = np.ones(len(labels), bool), labels, np.arange(len(labels) + 1, dtype=np.int32)
+    order: Ints = sp.csr_matrix(table, shape=(len(labels), count)).tocsc().indices
+    return order
+
+
 def least(values: Floats, labels: Ints) -> Ints:
     """Where the least value is, for each of the labels 0, 1, ..."""
     lowest = np.full(labels.max(initial=-1) + 1, np.inf, values.dtype)
@@ -73,26 +82,32 @@ def edge_keys(first: Ints, second: Ints) -> Ints:
 def edge_counts(size: int, triangles: Ints) -> sp.csr_matrix:
     """(V, V), upper triangular: how many faces each edge has."""
     first, second = side_ends(triangles)
-    entries = np.ones(len(first), np.int32), (np.minimum(first, second), np.maximum(first, second))
-    return sp.csr_matrix(entries, shape=(size, size))
+    ones = np.ones(len(first), np.int32), (np.minimum(first, second), np.maximum(first, second))
+    return sp.csr_matrix(ones, shape=(size, size))
 
 
 def open_edges(counts: sp.csr_matrix) -> Ints:
     """(E, 2): the edges with one face, from `edge_counts`."""
-    single = np.flatnonzero(counts.data == 1)
-    return np.stack(
-        [np.searchsorted(counts.indptr, single, "right") - 1, counts.indices[single]], 1
-    )
+    return entries(counts, counts.data == 1)
+
+
+def entries(matrix: sp.csr_matrix, marked: Bools) -> Ints:
+    """(n, 2): the row and column of some of a matrix's stored values."""
+    places = np.flatnonzero(marked)
+    return np.stack([matrix.indptr.searchsorted(places, "right") - 1, matrix.indices[places]], 1)
 
 
 def twins(triangles: Ints) -> Ints:
     """(3 F,): the other side on each side's edge, or -1 unless the edge has exactly two."""
-    keys = edge_keys(*side_ends(triangles))
-    order = np.argsort(keys)
-    same = np.concatenate([[False], np.diff(keys[order]) == 0, [False]])
+    first, second = side_ends(triangles)
+    low, high, size = np.minimum(first, second), np.maximum(first, second), first.max(initial=0) + 1
+    order = by_label(high, size)
+    order = order.take(by_label(low.take(order), size))
+    same = np.zeros(len(order) + 1, bool)
+    same[1:-1] = (np.diff(low.take(order)) == 0) & (np.diff(high.take(order)) == 0)
     pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
-    twin = np.full(len(keys), -1)
-    twin[order[pairs]], twin[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    one, other, twin = order.take(pairs), order.take(pairs + 1), np.full(len(order), -1)
+    twin[one], twin[other] = other, one
     return twin
 
 
@@ -129,7 +144,12 @@ def used(size: int, triangles: Ints) -> Bools:
 
 def touching(marked: Bools, triangles: Ints) -> Bools:
     """(F,): the faces with a marked corner."""
-    a, b, c = marked[triangles].T
+    return anywhere(marked.take(triangles))
+
+
+def anywhere(corners: Bools) -> Bools:
+    """(F,): `corners.any(axis=1)`, several times as fast."""
+    a, b, c = corners.T
     faces: Bools = a | b | c
     return faces
 

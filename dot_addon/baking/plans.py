@@ -86,9 +86,10 @@ def barycenter(job: Job, group: str = "Barycenter") -> Steps:
 
 
 def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
-    """A Draft solve that starts from the worker's last. Gives times and frames over the top weight.
+    """A Draft solve that starts from the worker's last. Gives its result, with some frames.
 
-    `solved` remembers the inputs that are on show; if they are the same, this gives None.
+    They are shares of the top weight. `solved` remembers the inputs that are on show; if they are
+    the same, this gives None.
     """
     settings = _settings(job.handle) | {"quality": "DRAFT", "storage": "COMPACT"}
     request = yield from requests.gather(job.handle, settings, {})
@@ -104,7 +105,7 @@ def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
         frames.append(shelf.take("frame", index) / request["top"])
         yield None
     solved["key"] = key
-    return result["times"], frames
+    return result | {"frames": frames}
 
 
 def _settings(handle: Handle, mode: str | None = None) -> needs.Settings:
@@ -144,7 +145,7 @@ def _stored(handle: Handle, made: Record, motion: bool) -> Iterator[tuple[str, i
             yield "stored", index, values if values.ndim == 1 else values[:, 3]
     finally:
         meshes.resume_edit_mode(editing)
-    if motion:
-        vertices, velocities = motions.read(handle.get().motion)
-        yield "vertices", 0, vertices
-        yield "velocities", 0, velocities
+    for piece in range(made.motion["pieces"] if motion and made.motion else 0):
+        vertices, velocities = motions.read(handle.get().motion, piece)
+        yield "vertices", piece, vertices
+        yield "velocities", piece, velocities

@@ -8,29 +8,40 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ...core.problems.limits import check_size
-from ..scene import meshes, paint
+from ...core.solver.run import MAX_ITERATIONS
+from ..scene import elements, meshes, paint
 from ..scene.record import Record
 from ..settings.transports import Handle, Transport
 from ..tasks import storage
-from ..tasks.common import PROXY_VERTICES, Request
+from ..tasks.common import Request
 from ..tasks.look import needs_motion
-from . import needs
+from . import needs, sizes
 from .needs import Settings
 
-_FEWEST_STEPS = 8
+_TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
+
 
 
 def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None, None, Request]:
     """Check and read all that a solve needs, pausing between the slow parts."""
     transport = handle.get()
     needs.check(transport, settings)
-    with meshes.outside_edit_mode(transport.id_data.data):
+    obj = transport.id_data
+    with meshes.outside_edit_mode(obj.data):
         needs.check(transport, settings)
-        request = _sized(transport.id_data, settings, look)
-        request |= read_shape(transport.id_data) | read_look(transport.id_data, look)
-        request["triangles"] = meshes.triangles(transport.id_data.data)
-        request |= read_paint(transport, settings)
+        sizes.check(len(obj.data.vertices), settings, look)
+        request = {
+            "task": settings["mode"],
+            "settings": settings,
+            "storage": storage.choose(settings, len(obj.data.vertices)),
+            "stopping": {
+                "tolerance": _TOLERANCES[settings["quality"]],
+                "max_iterations": MAX_ITERATIONS,
+            },
+            "proxy": sizes.proxy(settings),
+            "triangles": meshes.triangles(obj.data),
+        }
+        request |= read_shape(obj) | read_look(obj, look) | read_paint(transport, settings)
     yield
     request["top"] = _checked_top(request)
     request["digests"] = digests(request)
@@ -76,11 +87,15 @@ def read_paint(transport: Transport, settings: Settings) -> Request:
     """The paint, and the objects that steer it, about the object's origin."""
     obj = transport.id_data
     found: Request = {"paints": paint.read(obj, (name for _, name in needs.all_paints(settings)))}
-    origin = meshes.world_matrix(obj)[:3, 3]
+    origin, placed = meshes.world_matrix(obj)[:3, 3], []
     if settings.get("guide"):
-        found["guide"] = _segments(transport.guide) - origin
+        segments, matrix = _segments(transport.guide), meshes.world_matrix(transport.guide)
+        found["guide"] = segments @ matrix[:3, :3].T + matrix[:3, 3] - origin
+        placed += [segments, np.array(transport.guide.matrix_basis)]
     if settings.get("potential") == "OBJECT":
         found["goal_point"] = meshes.world_matrix(transport.goal_object)[:3, 3] - origin
+        placed.append(np.array(transport.goal_object.location))
+    found["steering"] = meshes.digest(*placed)
     if settings.get("potential") == "GRAVITY":
         found["gravity"] = np.array(bpy.context.scene.gravity)
     return found
@@ -102,17 +117,8 @@ def digests(request: Request) -> dict[str, str]:
         "topology": request["topology"],
         "mesh": meshes.digest(request["vertices"]),
         "paint": meshes.digest(*request["paints"].values()),
+        "steering": request["steering"],
     }
-
-
-def _sized(obj: Any, settings: Settings, look: Settings) -> Request:
-    """Refuse what cannot fit, before anything large is read."""
-    vertices = len(obj.data.vertices)
-    solved = min(vertices, PROXY_VERTICES) if settings.get("proxy") else vertices
-    check_size(solved, settings.get("steps") or _FEWEST_STEPS)
-    form = storage.choose(settings, vertices)
-    storage.check(form, storage.frame_count(settings) if form == "COLORS" else 2, vertices, look)
-    return {"task": settings["mode"], "settings": settings, "storage": form}
 
 
 def _checked_top(request: Request) -> float:
@@ -130,16 +136,13 @@ def _checked_top(request: Request) -> float:
 
 
 def _segments(curve: Any) -> Floats:
-    """(S, 2, 3): a curve as straight pieces in world space."""
+    """(S, 2, 3): a curve as straight pieces in its own space."""
     if curve.type != "CURVE":
         raise TransportError(f'The guide "{curve.name}" is not a curve.')
     try:
         mesh = curve.to_mesh()
         if mesh is None or not mesh.edges:
             raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
-        ends = np.empty((len(mesh.edges), 2), np.int32)
-        mesh.edges.foreach_get("vertices", ends.reshape(-1))
-        matrix = meshes.world_matrix(curve)
-        return np.asarray((meshes.positions(mesh) @ matrix[:3, :3].T + matrix[:3, 3])[ends])
+        return meshes.positions(mesh)[elements.indices(mesh.edges, "vertices", 2)]
     finally:
         curve.to_mesh_clear()

@@ -1,10 +1,17 @@
 """Whether a bake still matches its mesh, paint and settings."""
 
 from ...core.errors import TransportError
-from ..scene import attributes, controls, meshes, paint
+from ..scene import attributes, controls, meshes
 from ..scene.record import Record
 from ..settings.transports import Transport
 from . import needs, requests
+
+_REASONS = {
+    "topology": "The mesh has changed",
+    "mesh": "The mesh has changed",
+    "paint": "The paint has changed",
+    "steering": "The guide or the goal has moved",
+}
 
 
 def of_setup(transport: Transport, made: Record) -> str | None:
@@ -23,14 +30,12 @@ def of_setup(transport: Transport, made: Record) -> str | None:
 
 
 def of_data(transport: Transport, made: Record) -> str | None:
-    """A reason found by reading the mesh and its paint, or None."""
+    """A reason found by reading the mesh and its paint, or None. The setup must be unchanged."""
     obj = transport.id_data
     try:
         with meshes.outside_edit_mode(obj.data):
-            paints = (name for _, name in needs.all_paints(made.settings))
-            now = requests.digests(requests.read_shape(obj) | {"paints": paint.read(obj, paints)})
+            found = requests.read_shape(obj) | requests.read_paint(transport, made.settings)
     except TransportError:
-        return "The paint has changed"
-    if any(now[part] != made.digests[part] for part in ("topology", "mesh")):
-        return "The mesh has changed"
-    return "The paint has changed" if now["paint"] != made.digests["paint"] else None
+        return _REASONS["paint"]
+    now = requests.digests(found)
+    return next((why for part, why in _REASONS.items() if now[part] != made.digests[part]), None)

@@ -45,9 +45,11 @@ def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Generator
                 attributes.create(mesh, name, kind, values)
                 yield
         if solved and made.motion is not None:
-            kept = (shelf.take(name, 0) for name in ("vertices", "velocities"))
-            motions.fill(side_meshes.new("Motion"), *kept)
-            yield
+            side_meshes.new("Motion")
+            for piece in range(made.motion["pieces"]):
+                kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
+                motions.write(side_meshes.find("Motion"), piece, *kept)
+                yield
         _mesh(handle, made, thorough=True)
         _change_over(handle.get(), made, side_meshes.find("Points"))
         if solved:

@@ -1,26 +1,23 @@
-"""A bake's velocities, kept in a mesh that no object uses: a vertex for each."""
+"""A bake's velocities, kept in pieces of equal length on a mesh that no object uses."""
 
 from typing import Any
 
 import bpy
-import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ..settings.transports import Transport
-from . import attributes, meshes
+from . import attributes
 
 
-def fill(mesh: Any, vertices: Ints, velocities: Floats) -> None:
-    mesh.vertices.add(len(vertices))
-    if len(vertices):
-        attributes.write(mesh, "position", velocities)
-        attributes.create(mesh, "vertex", "INT", vertices)
-
-
-def read(mesh: Any) -> tuple[Ints, Floats]:
+def write(mesh: Any, piece: int, vertices: Ints, velocities: Floats) -> None:
     if not mesh.vertices:
-        return np.empty(0, np.int32), np.empty((0, 3), np.float32)
-    return attributes.read(mesh, "vertex"), meshes.positions(mesh)
+        mesh.vertices.add(len(vertices))
+    attributes.create(mesh, f"vertices_{piece}", "INT", vertices)
+    attributes.create(mesh, f"velocities_{piece}", "FLOAT_VECTOR", velocities)
+
+
+def read(mesh: Any, piece: int) -> tuple[Ints, Floats]:
+    return attributes.read(mesh, f"vertices_{piece}"), attributes.read(mesh, f"velocities_{piece}")
 
 
 def replace(transport: Transport, mesh: Any) -> None:

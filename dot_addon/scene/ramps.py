@@ -11,7 +11,7 @@ from ...core.errors import TransportError
 Stops = Sequence[tuple[float, Sequence[float]]]
 
 DEFAULT: Stops = (
-    (0.0, (0.05, 0.07, 0.14, 1.0)),
+    (0.0, (0.08, 0.1, 0.18, 1.0)),
     (0.25, (0.5, 0.03, 0.22, 1.0)),
     (0.6, (1.0, 0.22, 0.02, 1.0)),
     (1.0, (1.0, 0.8, 0.2, 1.0)),

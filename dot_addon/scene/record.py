@@ -38,7 +38,7 @@ class Record:
     look: dict[str, Any]
     digests: dict[str, str]  # of the mesh and the paint that were solved
     matrix: list[list[float]]  # the object's, when it was solved
-    motion: dict[str, Any] | None  # the times and lengths of the kept velocities
+    motion: dict[str, Any] | None  # how the kept velocities divide into times and pieces
     outputs: dict[str, str] = field(default_factory=dict)  # role -> name on the evaluated mesh
 
     def names(self, channel: str) -> list[str]:

@@ -84,7 +84,7 @@ class DOT_PG_transport(bpy.types.PropertyGroup):
     spread: _setting(
         FloatProperty, "Spread",
         "How much the paint fans out on its way (congestion). 0 keeps it as tight as it can be",
-        default=0.1, min=0.0, max=1000.0, soft_max=10.0, step=5,
+        default=0.3, min=0.0, max=1000.0, soft_max=10.0, step=5,
     )  # fmt: skip
     quality: _choice(
         "Quality", "How closely the solver approaches the exact motion", "NORMAL",

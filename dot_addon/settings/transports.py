@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import bpy
 
-from ...core.errors import TransportError
+from ...core.errors import Cancelled, TransportError
 from .definitions import CLASSES, DOT_PG_transport
 
 Transport: TypeAlias = Any  # a DOT_PG_transport, whose members a type checker cannot see
@@ -98,5 +98,5 @@ class Handle:
     def get(self) -> Transport:
         transport = self.find()
         if transport is None:
-            raise TransportError("The object or its transport was deleted during the bake.")
+            raise Cancelled("The bake was cancelled, since its object or transport was deleted.")
         return transport

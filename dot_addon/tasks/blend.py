@@ -2,20 +2,19 @@
 
 from ...core import barycenter, harmonic_triangle
 from . import ground
-from .common import TOLERANCES, Animation, Link, Memory, Request, reporter, surface_of
+from .common import Animation, Link, Memory, Request, reporter, surface_of
 
 
 def solve(request: Request, link: Link, memory: Memory) -> Animation:
     settings, surface = request["settings"], surface_of(request, memory)
     names, side = [settings[f"corner_{corner}"] for corner in "abc"], settings["resolution"]
-    ground.check_obstacle(request, surface, [*names, names[0]], legs=True)
     triangle = harmonic_triangle(
         surface,
-        [request["paints"][name] for name in names],
+        ground.open_paints(request, surface, names),
         side,
-        TOLERANCES[settings["quality"]],
         balance=True,
         progress=reporter(request, link),
+        **request["stopping"],
     )
     # In the order that the modifier reads them.
     weights = [(side - 1 - b - c, b, c) for b in range(side) for c in range(side - b)]
@@ -26,13 +25,12 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
 def average(request: Request, link: Link, memory: Memory) -> Animation:
     settings, surface = request["settings"], surface_of(request, memory)
     names = [row["paint"] for row in settings["ingredients"]]
-    ground.check_obstacle(request, surface, names, legs=True)
     centre = barycenter(
         surface,
-        [request["paints"][name] for name in names],
+        ground.open_paints(request, surface, names),
         [row["weight"] for row in settings["ingredients"]],
-        tolerance=TOLERANCES[settings["quality"]],
         balance=True,
         progress=reporter(request, link),
+        **request["stopping"],
     )
     return Animation(1, lambda _: centre.paint, [], {"converged": centre.converged})

@@ -16,8 +16,6 @@ from .motion import Motion, Sample
 Request = dict[str, Any]
 Memory = dict[str, Any]  # kept from one Live Preview solve to the next
 
-TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
-PROXY_VERTICES = 60_000
 SOLVE_SHARE = 0.85  # of the progress bar; the rest is for the frames
 WALL = 0.5  # the weight from which an obstacle blocks
 

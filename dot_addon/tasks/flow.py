@@ -9,15 +9,15 @@ import numpy as np
 from ...core import Surface, TransportError, TransportWarning, frames, gradient_flow
 from ...core.arrays import Bools, Floats
 from . import ground, storage
-from .common import TOLERANCES, Animation, Link, Memory, Request, points_of, reporter, surface_of
+from .common import Animation, Link, Memory, Request, points_of, reporter, surface_of
 
 _LEVEL = 1e-5  # a range of heights below this share of their size is rounding
 
 
 def solve(request: Request, link: Link, memory: Memory) -> Animation:
     settings, surface = request["settings"], surface_of(request, memory)
-    ground.check_obstacle(request, surface, [settings["source"]], legs=False)
-    paint = np.where(surface.parts >= 0, request["paints"][settings["source"]], 0).astype(float)
+    (given,) = ground.open_paints(request, surface, [settings["source"]], legs=False)
+    paint = np.where(surface.parts >= 0, given, 0).astype(float)
     total = float(surface.areas @ paint)
     if total == 0:
         raise TransportError(f'"{settings["source"]}" lies on no face. Paint it on the surface.')
@@ -31,12 +31,12 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
     gaps = storage.intervals(request["storage"], count, reach / edge, len(paint))
     flow = gradient_flow(
         surface,
-        paint,
+        given,
         frames=gaps,
         potential=potential / terms["duration"],
-        tolerance=TOLERANCES[settings["quality"]],
         progress=reporter(request, link),
         **terms,
+        **request["stopping"],
     )
     figures = {"converged": flow.converged, "iterations": flow.iterations, "steps": flow.steps}
     return Animation(

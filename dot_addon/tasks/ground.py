@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import Surface, TransportError, TransportWarning, frames
 from ...core.arrays import Bools, Floats
-from .common import WALL, Request, paint_of, points_of
+from .common import Request, paint_of, points_of
 
 _NOTICED = 0.01  # share of a paint's total
 _GUIDE_WIDTH = 0.2  # of the square root of the area
@@ -39,30 +39,33 @@ def _near_guide(points: Floats, segments: Floats, width: float) -> Floats:
     return near
 
 
-def check_obstacle(request: Request, surface: Surface, names: Sequence[str], legs: bool) -> None:
-    """Warn of paint under the obstacle and, for `legs`, refuse paint that it walls off."""
-    obstacle = paint_of(request, "obstacle")
-    if obstacle is None:
-        return
-    wall, paints = request["settings"]["obstacle"], request["paints"]
-    whole = Surface(points_of(request), request["triangles"], bridge=request["settings"]["bridge"])
-    for name in dict.fromkeys(names):
-        mass = paints[name] * whole.areas
-        buried = mass[(obstacle >= WALL) | (surface.parts < 0)].sum()
-        if buried >= (1 - 1e-6) * mass.sum() > 0:
+def open_paints(
+    request: Request, surface: Surface, names: Sequence[str], legs: bool = True
+) -> list[Floats]:
+    """Each paint, less what the obstacle covers. With `legs`, each must be able to reach the next."""
+    paints = [request["paints"][name] for name in names]
+    if paint_of(request, "obstacle") is None:
+        return paints
+    settings, wall = request["settings"], request["settings"]["obstacle"]
+    whole = Surface(points_of(request), request["triangles"], bridge=settings["bridge"])
+    covered = (surface.parts < 0) & (whole.parts >= 0)
+    for name, paint in zip(names, paints, strict=True):
+        mass = paint * whole.areas
+        share = mass[covered].sum() / max(mass.sum(), 1e-300)
+        if share >= 1 - 1e-6:
             raise TransportError(f'The obstacle "{wall}" covers all of "{name}". Erase some of it.')
-        if buried > _NOTICED * mass.sum():
-            share = buried / mass.sum()
+        if share > _NOTICED:
             message = f'{share:.0%} of "{name}" lies under the obstacle "{wall}" and is left out.'
             warnings.warn(message, TransportWarning, stacklevel=1)
-    if not legs or request["settings"]["growth_length"]:
-        return
-    for a, b in pairwise(names):
-        for one, other in ((b, a), (a, b)):
-            if _walled_off(surface, whole, paints[one], paints[other]) > _NOTICED:
-                raise TransportError(
-                    f'The obstacle "{wall}" cuts "{one}" off from "{other}". Leave a gap in it.'
-                )
+    if legs and not settings.get("growth_length"):
+        for a, b in pairwise(range(len(names))):
+            for one, other in ((b, a), (a, b)):
+                if _walled_off(surface, whole, paints[one], paints[other]) > _NOTICED:
+                    raise TransportError(
+                        f'The obstacle "{wall}" cuts "{names[one]}" off from "{names[other]}". '
+                        "Leave a gap in it."
+                    )
+    return [paint * ~covered for paint in paints]
 
 
 def _walled_off(surface: Surface, whole: Surface, paint: Floats, other: Floats) -> float:

@@ -22,10 +22,7 @@ def needs_motion(look: dict[str, Any]) -> bool:
 
 def stored(request: Request, link: Link, memory: Memory) -> Animation:
     """The animation that came with the request, in place of a solve."""
-    motion = None
-    if needs_motion(request["look"]):
-        arrays = (link.take(name, 0) for name in ("vertices", "velocities"))
-        motion = Motion(request["motion"]["times"], request["motion"]["ends"], *arrays)
+    motion = Motion.joined(request["motion"], link.take) if needs_motion(request["look"]) else None
     return Animation(
         request["count"],
         lambda index: link.take("stored", index),

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 
-MOST_KEPT = 2_000_000  # velocities: 32 MB
+MOST_KEPT = 8_000_000  # velocities: 128 MB
+_PIECE = 2**17  # as many as Blender stores in a moment
 
 Sample = tuple[float, Floats]  # progress, and (V, 3) per unit of progress
 
@@ -33,6 +35,22 @@ class Motion:
                 return None
         ends = np.cumsum([len(each) for each in vertices]).tolist()
         return cls(times, ends, np.concatenate(vertices), np.concatenate(velocities))
+
+    def pieces(self) -> Iterator[tuple[Ints, Floats]]:
+        """The rows in pieces of one length. The last is filled up with rows that nothing reads."""
+        count = len(self.vertices) // _PIECE + 1
+        length = len(self.vertices) // count + 1
+        vertices = np.resize(self.vertices, (count, length))
+        return zip(vertices, np.resize(self.velocities, (count, length, 3)), strict=True)
+
+    @classmethod
+    def joined(cls, kept: dict[str, Any], take: Callable[[str, int], Any]) -> "Motion":
+        """From its `pieces` again."""
+        vertices, velocities = (
+            np.concatenate([take(name, piece) for piece in range(kept["pieces"])])
+            for name in ("vertices", "velocities")
+        )
+        return cls(kept["times"], kept["ends"], vertices, velocities)
 
     def field(self, size: int) -> Callable[[float], Floats]:
         """The velocity of each of `size` vertices, as a function of progress."""

@@ -45,7 +45,7 @@ def _sketch(request: Request, link: Link, animation: Animation) -> dict[str, Any
     for index, moment in enumerate(chosen.tolist()):
         link.put("frame", index, np.asarray(animation.moment(moment), np.float32))
         link.report(1.0)
-    return {"times": times[chosen].tolist()}
+    return {"times": times[chosen].tolist(), "figures": animation.figures}
 
 
 def _hand_over(request: Request, link: Link, animation: Animation) -> dict[str, Any]:
@@ -92,6 +92,8 @@ def _put(link: Link, channel: str, moments: Iterable[Floats]) -> int:
 def _keep(link: Link, motion: Motion | None) -> dict[str, Any] | None:
     if motion is None or len(motion.vertices) > MOST_KEPT:
         return None
-    link.put("vertices", 0, motion.vertices)
-    link.put("velocities", 0, motion.velocities)
-    return {"times": motion.times, "ends": motion.ends}
+    pieces = list(motion.pieces())
+    for index, (vertices, velocities) in enumerate(pieces):
+        link.put("vertices", index, vertices)
+        link.put("velocities", index, velocities)
+    return {"times": motion.times, "ends": motion.ends, "pieces": len(pieces)}

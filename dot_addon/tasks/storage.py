@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from ...core.errors import TransportError
+from ...core.problems.limits import machine_memory
 
 BUDGET = 256 * 2**20  # bytes; past this, Automatic is Compact
-MOST_BYTES = 8 * 2**30
+MOST_BYTES = 8 * 10**9
 MOST_MOMENTS = 3000  # attributes in one stack
 
 _COLOR, _FLOAT, _VECTOR = 16, 4, 12  # bytes a vertex
@@ -55,8 +56,10 @@ def check(storage: str, moments: int, vertices: int, look: dict[str, Any]) -> No
         + _VECTOR * bool(look.get("velocity"))
     )
     size = moments * (each * vertices + 2 * _VECTOR * look.get("points", 0))
-    if size > MOST_BYTES:
+    # The worker holds a copy while Blender stores its own.
+    limit = min(MOST_BYTES, (machine_memory() or math.inf) / 2)
+    if size > limit:
         raise TransportError(
-            f"This bake would store {size / 2**30:.0f} GB; the limit is {MOST_BYTES // 2**30} GB. "
+            f"This bake would store {size / 1e9:.1f} GB; the limit here is {limit / 1e9:.1f} GB. "
             "Shorten the frame range, set Storage to Compact, or turn off some of the Look."
         )

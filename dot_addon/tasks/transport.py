@@ -11,29 +11,21 @@ import numpy as np
 from ...core import Path, Surface, TransportWarning, geodesic
 from ...core.arrays import Floats
 from . import ground, keys, storage
-from .common import (
-    PROXY_VERTICES,
-    TOLERANCES,
-    Animation,
-    Link,
-    Memory,
-    Request,
-    key_of,
-    reporter,
-    surface_of,
-)
+from .common import Animation, Link, Memory, Request, key_of, reporter, surface_of
 from .motion import Sample
 
 
 def solve(request: Request, link: Link, memory: Memory) -> Animation:
     settings, names = request["settings"], keys.stops(request["settings"])
     surface = surface_of(request, memory)
-    ground.check_obstacle(request, surface, names, legs=True)
+    paints = ground.open_paints(request, surface, names)
     legs = _Legs(request, link, memory, surface)
-    paths = [legs.solve(leg, a, b, len(names) - 1) for leg, (a, b) in enumerate(pairwise(names))]
+    paths = [legs.solve(leg, ends, len(names) - 1) for leg, ends in enumerate(pairwise(paints))]
     memory["paths"] = paths
 
-    frames = keys.frames_per_leg(settings, [path.distance for path in paths])
+    weighted = settings["speed"] or settings["guide"] or settings["growth_length"]
+    lengths = [_travelled(path, surface) if weighted else path.distance for path in paths]
+    frames = keys.frames_per_leg(settings, lengths)
     total, vertices = sum(frames), len(request["vertices"])
     gaps = [
         storage.intervals(request["storage"], count, path.travel, vertices, count / total)
@@ -54,7 +46,7 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
                 yield (1 - t) * start + t * end, path.velocity(t) / (end - start)
 
     figures = {
-        "distance": sum(float(path.distance) for path in paths),
+        "distance": float(sum(lengths)),
         "converged": all(path.converged for path in paths),
         "iterations": legs.iterations,
         "steps": max(len(path.times) for path in paths),
@@ -62,6 +54,15 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
         "legs_solved": legs.solved,
     }
     return Animation(sum(gaps) + 1, moment, knots, figures, samples=samples(), legs=legs.kept)
+
+
+def _travelled(path: Path, surface: Surface) -> float:
+    """The root mean square of how far paint goes. With speed or growth, `distance` is no length."""
+    squares = [
+        np.average((path.velocity(t) ** 2).sum(axis=1), weights=path.at(t) * surface.areas + 1e-300)
+        for t in path.times[:: max(len(path.times) // 16, 1)].tolist()
+    ]
+    return float(np.sqrt(np.mean(squares)))
 
 
 class _Legs:
@@ -75,17 +76,16 @@ class _Legs:
         settings = request["settings"]
         self._options: dict[str, Any] = {
             "steps": settings["steps"] or None,
-            "tolerance": TOLERANCES[settings["quality"]],
+            **request["stopping"],
             "spread": settings["spread"],
             "balance": True,
             "speed": ground.speed_of(request, surface),
             "cap": settings["cap"] * request["top"] or None,
             "growth_length": settings["growth_length"] or None,
-            "proxy": PROXY_VERTICES if settings["proxy"] else None,
+            "proxy": request["proxy"],
         }
 
-    def solve(self, leg: int, source: str, target: str, legs: int) -> Path:
-        ends = (self._request["paints"][source], self._request["paints"][target])
+    def solve(self, leg: int, ends: tuple[Floats, Floats], legs: int) -> Path:
         key = key_of(self._memory["key"], *ends, *self._options.values())
         known = self._request.get("legs", [])
         if key in self._done:

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ...core.errors import TransportError
+from ...core.errors import Cancelled, TransportError
 from ..baking import plans
 from ..baking.jobs import Job, Steps
 from ..settings.transports import Handle
@@ -83,6 +83,9 @@ class JobOperator:
         return {"FINISHED"}
 
     def _fail(self, handle: Handle, error: TransportError) -> Any:
+        if isinstance(error, Cancelled):  # an error's pop-up would swallow the user's next key
+            self.report({"INFO"}, str(error))
+            return {"CANCELLED"}
         session.errors[handle] = str(error)
         print(*getattr(error, "__notes__", ()), end="")
         self.report({"ERROR"}, str(error))

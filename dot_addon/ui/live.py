@@ -80,9 +80,9 @@ def _follow(transport: Transport) -> None:
         Live.seen, Live.error = now, None
         _start(transport)
     if Live.job is not None and Live.job.advance(session.TICK):
-        frames, Live.job = Live.job.outcome, None
-        if frames is not None:
-            overlay.show(handle, partial(_at_moment, *frames))
+        sketch, Live.job = Live.job.outcome, None
+        if sketch is not None:
+            overlay.show(handle, partial(_at_moment, sketch["times"], sketch["frames"]))
         overlay.redraw("UI")
 
 

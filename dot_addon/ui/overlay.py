@@ -26,7 +26,7 @@ void main() {
 _FRAGMENT = """
 void main() {
   float facing = abs(dot(normalize(cross(dFdx(place), dFdy(place))), normalize(toward)));
-  result = vec4(tint.rgb * (0.3 + 0.7 * facing), tint.a);
+  result = vec4(tint.rgb * (0.2 + 0.5 * facing), tint.a);
 }"""
 
 

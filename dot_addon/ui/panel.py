@@ -112,7 +112,7 @@ def _buttons(layout: Any, context: Any, transport: Transport) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.4
     bake, clear = row.row(align=True), row.row(align=True)
-    bake.enabled, clear.enabled = problem is None, bool(transport.record or transport.tree)
+    bake.enabled, clear.enabled = problem is None, bool(transport.record)
     bake.operator("dot.bake", icon="PLAY")
     clear.operator("dot.clear", icon="TRASH")
     failure = live.Live.error or session.errors.get(Handle.of(transport))

@@ -71,7 +71,7 @@ def check() -> float | None:
         transport = (handle := _wanted.pop()).find()
         made = transport and record.readable(transport)
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
-        if made and not transport.id_data.data.is_editmode:
+        if made and not (transport.id_data.data.is_editmode or staleness.of_setup(transport, made)):
             _checked[handle] = ((Edits.count, made.token), staleness.of_data(transport, made))
             overlay.redraw("UI")
     return None

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scenes
 from numpy.testing import assert_allclose
-from scenes import END, START, add_mesh, centre, paint, played, quads, sheet, total
+from scenes import END, START, add_mesh, centre, paint, played, quads, refused, sheet, total
 
 from surface_transport.dot_addon import TransportError, TransportWarning, bake, bakes
 from surface_transport.dot_addon.baking import needs
@@ -26,13 +26,6 @@ def painted(shape, start=START, end=END, radius=0.2):
     paint(obj, "A", start, radius)
     paint(obj, "B", end, radius)
     return obj
-
-
-def refused(obj, message, **settings):
-    before = scenes.snapshot()
-    with pytest.raises(TransportError, match=message):
-        bake(obj, **settings)
-    assert scenes.snapshot() == before
 
 
 def test_one_vertex_travels_to_one_vertex_with_a_warning_that_stays():

@@ -1,0 +1,52 @@
+"""Refuses what cannot fit, from the count of vertices alone: before anything large is read."""
+
+from ...core.errors import TransportError
+from ...core.problems.limits import MOST_VALUES, machine_memory, solve_bytes
+from ..tasks import keys, storage
+from .needs import Settings
+
+PROXY_VERTICES = 60_000
+_FEWEST_STEPS = 7
+_PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
+
+
+def check(vertices: int, settings: Settings, look: Settings) -> None:
+    steps, remedy = _steps(settings)
+    if vertices * steps > MOST_VALUES:
+        raise TransportError(
+            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. {remedy}"
+        )
+    solving = solve_bytes(min(vertices, proxy(settings) or vertices), steps)
+    if settings["mode"] == "TRANSPORT":
+        solving += _PATH_BYTES * vertices * steps * (len(keys.stops(settings)) - 1)
+    if solving > (machine_memory() or solving):
+        raise TransportError(
+            f"This solve needs about {solving / 1e9:.1f} GB of memory, "
+            f"and this machine has {(machine_memory() or 0) / 1e9:.1f} GB. {remedy}"
+        )
+    form = storage.choose(settings, vertices)
+    storage.check(form, _fewest_moments(settings, form), vertices, look)
+
+
+def proxy(settings: Settings) -> int | None:
+    """The most vertices to solve on, if a coarser mesh may be used."""
+    return PROXY_VERTICES if settings.get("proxy") else None
+
+
+def _steps(settings: Settings) -> tuple[int, str]:
+    """How many unknown densities the solve has at least, and how to make it smaller."""
+    coarser = "use a mesh with fewer vertices."
+    if settings["mode"] == "BLEND":
+        return 2 * (settings["resolution"] - 1) ** 2, f"Lower Resolution, or {coarser}"
+    if settings["mode"] == "BARYCENTER":
+        return _FEWEST_STEPS * len(settings["ingredients"]), f"List fewer groups, or {coarser}"
+    if settings["mode"] == "FLOW":
+        return 2, coarser.capitalize()
+    allow = "" if settings["proxy"] else "turn on Allow Proxy, "
+    return settings["steps"] or _FEWEST_STEPS, f"Lower Time Steps, {allow}or {coarser}"
+
+
+def _fewest_moments(settings: Settings, form: str) -> int:
+    if settings["mode"] == "BLEND":
+        return int(settings["resolution"] * (settings["resolution"] + 1) // 2)
+    return storage.frame_count(settings) if form == "COLORS" else 2

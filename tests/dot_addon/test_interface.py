@@ -1,0 +1,195 @@
+"""The operators, the previews, and the conventions that every control keeps."""
+
+import re
+import time
+from pathlib import Path
+
+import bpy
+import pytest
+import scenes
+from numpy.testing import assert_allclose
+from scenes import sheet
+
+from surface_transport import dot_addon
+from surface_transport.dot_addon import bake, bakes, registration
+from surface_transport.dot_addon.baking import plans
+from surface_transport.dot_addon.baking.jobs import Job
+from surface_transport.dot_addon.paints import sources
+from surface_transport.dot_addon.jobs import process
+from surface_transport.dot_addon.scene import controls, meshes, record
+from surface_transport.dot_addon.settings import definitions
+from surface_transport.dot_addon.ui import live, overlay, session, watch
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def picked(obj):
+    obj.surface_transport.source, obj.surface_transport.target = "A", "B"
+    return obj
+
+
+def middle_of(obj, density):
+    mass = density * scenes.areas(obj.data)
+    return mass @ meshes.positions(obj.data) / mass.sum()
+
+
+def settle_live_preview():
+    """Run the timer, which only a window would, until it has nothing left to do."""
+    bpy.context.view_layer.update()
+    while not watch.is_calm(0.1) or live.Live.job is not None:
+        live.tick()
+        time.sleep(0.005)
+
+
+def shown_properties():
+    groups = (*definitions.CLASSES, sources.DOT_PG_paint_source)
+    found = [each for group in groups for each in group.bl_rna.properties]
+    found += [each for each in bpy.types.WindowManager.bl_rna.properties if each.is_runtime and each.identifier.startswith("surface_transport")]
+    return [each for each in found if each.is_runtime and not each.is_hidden and each.identifier != "name"]
+
+
+def shown_operators():
+    return [getattr(bpy.ops.dot, name).get_rna_type() for name in dir(bpy.ops.dot) if name not in ("edit_list", "show_transport")]
+
+
+def test_the_example_stands_clear_of_the_default_cube_and_is_ready_to_bake():
+    bpy.ops.mesh.primitive_cube_add()
+    assert bpy.ops.dot.add_example() == {"FINISHED"}
+    assert 2 < max(map(abs, bpy.context.object.location)) < 3
+    bpy.context.object.surface_transport.quality = "DRAFT"
+    assert bpy.ops.dot.bake() == {"FINISHED"}
+    (result,) = bakes(bpy.context.object)
+    assert result.converged and not result.warnings and result.distance > 1
+
+
+def test_the_brush_button_makes_a_group_and_starts_and_stops_painting():
+    obj = sheet()
+    bpy.ops.dot.paint(path="surface_transport.target")
+    assert obj.surface_transport.target == obj.vertex_groups.active.name == "Target"
+    assert obj.mode == "WEIGHT_PAINT" and controls.find_ramp(obj.surface_transport)
+    bpy.ops.dot.paint(path="surface_transport.target")
+    assert obj.mode == "OBJECT" and len(obj.vertex_groups) == 3
+
+
+def test_keys_start_from_the_source_and_target_and_can_be_reordered():
+    keys = picked(sheet()).surface_transport.key_list
+    for _ in range(2):
+        bpy.ops.dot.edit_list(setting="key_list", action="ADD")
+    assert [(key.paint, key.frame) for key in keys] == [("A", 1), ("B", 48), ("", 95)]
+    bpy.ops.dot.edit_list(setting="key_list", action="UP", index=1)
+    bpy.ops.dot.edit_list(setting="key_list", action="REMOVE", index=2)
+    assert [(key.paint, key.frame) for key in keys] == [("B", 1), ("A", 48)]
+
+
+def test_the_operators_act_on_the_shown_transport():
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3)
+    bpy.ops.dot.add_transport(name="Back")
+    back = obj.surface_transport_named["Back"]
+    back.source, back.target, back.frame_end = "B", "A", 3
+    bpy.ops.dot.bake()
+    back.trail = 0.5
+    bpy.ops.dot.restyle()
+    assert [each.attributes.get("trail") for each in bakes(obj)] == [None, "dot_trail_Back"]
+    bpy.ops.dot.remove_transport()
+    assert [each.name for each in bakes(obj)] == [""] and not bpy.ops.dot.remove_transport.poll()
+
+
+def test_the_panel_finds_a_stale_bake_once_the_edits_settle():
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3)
+    transport, made = obj.surface_transport, record.load(obj.surface_transport)
+    reasons = []
+    for weight in (0.0, 0.5):
+        obj.vertex_groups["B"].add([0], weight, "REPLACE")
+        obj.data.update()
+        bpy.context.view_layer.update()
+        watch.why_stale(transport, made)
+        while (wait := watch.check()) is not None:
+            time.sleep(wait / 10)
+        reasons.append(watch.why_stale(transport, made))
+    assert reasons == [None, "The paint has changed"]
+
+
+def test_the_viewport_shows_the_approximation_during_a_bake_and_the_scene_does_not_change():
+    obj = picked(sheet(33))
+    obj.surface_transport.quality, obj.surface_transport.steps = "FINAL", 255
+    before = scenes.snapshot()
+    job = session.start(bpy.context, obj.surface_transport, plans.bake)
+    while overlay.density_shown() is None or overlay.density_shown()[33 * 16 + 16] < 0.4:
+        assert not job.advance(0) and not job.is_writing
+        time.sleep(0.005)
+    assert_allclose(middle_of(obj, overlay.density_shown()), (0.5, 0.5, 0), atol=0.05)
+    assert bpy.ops.dot.cancel() == {"FINISHED"}
+    assert overlay.density_shown() is None and scenes.snapshot() == before
+
+
+def test_live_preview_follows_strokes_and_settings_in_one_worker_and_stores_nothing():
+    obj = picked(sheet())
+    bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
+    before, others = scenes.snapshot(), process.workers()
+    bpy.context.window_manager.surface_transport_live = True
+    settle_live_preview()
+    worker = live.Live.worker
+    assert_allclose(middle_of(obj, overlay.density_shown()), (0.5, 0.5, 0), atol=0.02)
+
+    scenes.paint(obj, "B", (0.75, 0.75, 0))
+    obj.data.update()
+    settle_live_preview()
+    tight = overlay.density_shown()
+    assert_allclose(middle_of(obj, tight), (0.5, 0.625, 0), atol=0.02)
+    obj.surface_transport.spread = 10
+    live.tick()
+    settle_live_preview()
+    assert overlay.density_shown().max() < 0.6 * tight.max()
+    bpy.context.scene.frame_set(13)
+    assert middle_of(obj, overlay.density_shown())[0] == pytest.approx(0.378, abs=0.02)
+
+    obj.vertex_groups["B"].remove(range(289))
+    obj.data.update()
+    settle_live_preview()
+    assert '"B" is empty' in live.Live.error and overlay.density_shown() is None
+    assert live.Live.worker is worker and worker.is_alive and scenes.snapshot() == before
+    bpy.context.window_manager.surface_transport_live = False
+    assert process.workers() == others and not worker.folder.exists()
+
+
+def test_a_preview_after_a_small_stroke_starts_from_the_last():
+    obj, iterations = picked(sheet(25)), []
+    with process.borrowed() as worker:
+        for _ in range(2):
+            job = Job(obj.surface_transport, lambda job: plans.preview(worker, {}, job))
+            job.preview_at = 0.5
+            iterations.append(job.finish()["figures"]["iterations"])
+            obj.vertex_groups["B"].add([25 * 12 + 20], 0.05, "ADD")
+    assert iterations[1] < iterations[0] / 2
+
+
+def test_every_control_has_a_tooltip_in_blenders_style():
+    for each in (*shown_properties(), *shown_operators()):
+        items = each.enum_items if getattr(each, "type", "") == "ENUM" else ()
+        for control in (each, *items):
+            assert control.description and not control.description.endswith("."), control.name
+            small = re.findall(r"\b[a-z]\w*", control.name)
+            assert set(small) <= {"and", "per", "to", "as", "of", "in"}, control.name
+
+
+def test_every_setting_reaches_the_solver_or_the_look():
+    used = {name for table in (definitions.SOLVE, definitions.LOOK) for names in table.values() for name in names}
+    defined = definitions.DOT_PG_transport.bl_rna.properties
+    assert used | {"mode"} == {each.identifier for each in defined if each in shown_properties()}
+
+
+def test_the_manual_names_every_control_and_every_scripting_function():
+    page = (DOCS / "controls.md").read_text("utf-8")
+    for each in shown_properties():
+        items = each.enum_items if each.type == "ENUM" else ()
+        assert all(control.name in page for control in (each, *items)), each.name
+    for each in definitions.DOT_PG_transport.bl_rna.properties:
+        assert each not in shown_properties() or f"`{each.identifier}`" in page, each.identifier
+    panels = [each.bl_label for each in registration.CLASSES if issubclass(each, bpy.types.Panel)]
+    operators = [each.name for each in shown_operators()]
+    for label in (*panels, *operators, *(each.label for each in controls.CONTROLS.values())):
+        assert label in page, label
+    page = (DOCS / "scripting.md").read_text("utf-8")
+    assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", page)]
