@@ -55,7 +55,9 @@ def checked_field(
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        field = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        field = np.array(values, float)
+        if isinstance(values, np.ma.MaskedArray):
+            field[np.broadcast_to(values.mask, field.shape)] = np.nan
     except (TypeError, ValueError):
         raise TransportError(f"{name} must be an array of real numbers.") from None
     if field.shape != surface.areas.shape:

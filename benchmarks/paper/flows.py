@@ -28,9 +28,7 @@ def crowd() -> Finding:
     resting = cap * np.clip((1 - room.cumsum() + room) / room, 0, 1)[row_of]
     rows = [
         Row("Highest density in any frame, over the cap", f"{flow.densities.max() / cap:.6f}", "1"),
-        Row(
-            "Largest change in mass", f"{abs(flow.densities @ surface.areas - 1).max():.0e}", "0"
-        ),
+        Row("Largest change in mass", f"{abs(flow.densities @ surface.areas - 1).max():.0e}", "0"),
         Row(
             "L1 from a level fill at the end",
             f"{apart(surface, flow.densities[-1], resting):.3f}",
@@ -45,7 +43,10 @@ def porous() -> Finding:
     shape, along = shapes.horseshoe(121, 11)
     surface = Surface(*shape)
     point = np.linalg.norm(shape[0] - (0, 0.45, 0), axis=1).argmin()
-    times, film = [0, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3], [1.0 * (np.arange(len(along)) == point)]
+    times, film = (
+        [0, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3],
+        [1.0 * (np.arange(len(along)) == point)],
+    )
     for span in np.diff(times):
         film.append(gradient_flow(surface, film[-1], span, 1, porous_exponent=2).densities[-1])
     figure = new_figure(4.2)
@@ -62,9 +63,16 @@ def porous() -> Finding:
         square, x = Surface(vertices, triangles), vertices[:, 0]
         line, wave = vertices[:, 1] == 0.5, np.cos(np.pi * x) / 2
         spread = gradient_flow(
-            square, _barenblatt(vertices, start), end - start, 1, porous_exponent=2, tolerance=TOLERANCE
+            square,
+            _barenblatt(vertices, start),
+            end - start,
+            1,
+            porous_exponent=2,
+            tolerance=TOLERANCE,
         ).densities[-1]
-        cooled = gradient_flow(square, 1 + wave, 0.05, 1, entropy=1, tolerance=TOLERANCE).densities[-1]
+        cooled = gradient_flow(square, 1 + wave, 0.05, 1, entropy=1, tolerance=TOLERANCE).densities[
+            -1
+        ]
         exact = _barenblatt(vertices, end), 1 + wave * np.exp(-0.05 * np.pi**2)
         fronts.append(apart(square, spread, exact[0]))
         heats.append(apart(square, cooled, exact[1]))

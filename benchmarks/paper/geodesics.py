@@ -87,7 +87,7 @@ def noise() -> Finding:
     settings, strips, drifts, lengths = [(0, 0.02), (0.02, 0.1), (0.04, 0.2), (0.04, 0)], [], [], []
     for amount, alpha in settings:
         shape = points * (0.75 + amount * jitter), triangles
-        surface, path = solve(shape, ends, alpha)
+        path = solve(shape, ends, alpha)[1]
         strips.append(Strip(f"noise {amount:g}, α = {alpha:g}", shape, film(path)))
         if amount:
             smooth, clean = solve((0.75 * points, triangles), ends, alpha)
@@ -110,7 +110,10 @@ def coarseness() -> Finding:
     side, alpha = 49, 0.1
     mixed, fine = shapes.half_coarse(side, 17), shapes.square(side)
     twins = np.rint(mixed[0][:, :2] * (side - 1)).astype(int) @ [side, 1]
-    journeys = {"along": [(0.5, 0.23, 0), (0.5, 0.77, 0)], "across": [(0.23, 0.5, 0), (0.77, 0.5, 0)]}
+    journeys = {
+        "along": [(0.5, 0.23, 0), (0.5, 0.77, 0)],
+        "across": [(0.23, 0.5, 0), (0.77, 0.5, 0)],
+    }
     strips, drifts, lengths = [], [], []
     for name, centres in journeys.items():
         (surface, path), (_, even) = (

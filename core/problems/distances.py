@@ -88,8 +88,8 @@ def distance_matrix(
     Raises:
         TransportError: for a bad argument, or a pair with no solution, before any is solved.
     """
-    checked_surface(surface)
-    check_size(0, 0 if steps is None else checked_count("steps", steps))
+    size = checked_surface(surface).mesh.size
+    check_size(size, 0 if steps is None else checked_count("steps", steps), solved=0)
     tolerance, reporter = checked_tolerance(tolerance), Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
     if executor is not None and not isinstance(executor, Executor):

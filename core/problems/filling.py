@@ -17,9 +17,9 @@ from ..solver.mass import with_mass
 from ..solver.penalty import Penalty
 from ..solver.run import Outcome, precision, run
 from .limits import MOST_VALUES, machine_memory, solve_bytes
+from .parts import STILL
 from .resolution import Grain
 
-STILL = 1e-7  # a moving mass below this is the rounding of float32 paint
 SURVEYED = 3  # known densities whose journeys are measured
 
 

@@ -14,7 +14,7 @@ from ..solver.domain import star
 from ..solver.loop import Loop
 from ..solver.mass import with_mass
 from ..solver.penalty import Penalty
-from ..solver.run import precision, run
+from ..solver.run import LATE_REWEIGHT_AT, precision, run
 from .flow_energy import Energy, StepCost
 
 SLICES = 2  # centred times within a step
@@ -25,7 +25,7 @@ STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey thi
 MOVING = 1e-3, 0.1  # bounds on the mass that a step's error is a share of
 TRACE = 0.01  # of the tolerance: the share of the paint that may be left where it is
 RIM_CHECK = 50  # iterations between looks at the rim
-REWEIGHT_AT = (25, 50, 100, 200, 400)  # a warm start mostly ends before the first
+REWEIGHT_AT = (25, 50, *LATE_REWEIGHT_AT)  # a warm start mostly ends before the first
 
 
 @dataclass(frozen=True, eq=False)

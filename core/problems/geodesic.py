@@ -20,13 +20,12 @@ from .leg import Leg, Problem
 from .limits import check_size
 from .motion import Piece
 from .notices import announce
-from .parts import balance_notes, part_masses, part_meshes
+from .parts import STILL, balance_notes, part_masses, part_meshes
 from .path import Ends, Path, pieces_of
 from .resolution import FEWEST_STEPS, Grain
 from .stages import Stages, Tick
 from .terms import Terms, checked_ends
 
-STILL = 1e-7  # a moving mass below this is the rounding of float32 paint
 
 
 def geodesic(
@@ -69,7 +68,7 @@ def geodesic(
     """
     clean = checked_surface(surface)
     steps = None if steps is None else checked_count("steps", steps)
-    check_size(0, steps or 0)
+    check_size(clean.mesh.size, steps or FEWEST_STEPS, solved=0)
     tolerance = checked_tolerance(tolerance)
     max_iterations = checked_count("max_iterations", max_iterations)
     proxy = None if proxy is None else checked_count("proxy", proxy, 100)
@@ -77,6 +76,8 @@ def geodesic(
     earlier, reporter = _earlier_legs(surface, start), Reporter(progress)
     ends, notes = checked_ends(surface, mu0, mu1, normalise=growth_length is None)
 
+    if proxy is None:  # the corridor will hold at least the paint
+        check_size(clean.mesh.size, steps or FEWEST_STEPS, int(ends.clean.any(axis=1).sum()))
     masses = part_masses(clean, ends.clean)
     if growth_length is None:
         notes += balance_notes(surface, masses, balance)
@@ -96,7 +97,7 @@ def geodesic(
         problem = terms.timed(task.problem, task.vertices, ends, task.masses, steps)
         reporter.stage(low / bounds[-1], high / bounds[-1])
         tick = task.ticker(reporter, ends)
-        stages = Stages(task.length, tolerance, max_iterations, tick)
+        stages = Stages(task.timed_length, tolerance, max_iterations, tick)
         leg, by_proxy = stages.solve(problem, earlier.get(task.part), proxy)
         pieces.append(task.piece(problem, leg, ends, terms))
         used_proxy |= by_proxy
@@ -118,16 +119,21 @@ class _Task:
     vertices: Ints
     masses: Floats
     length: float
+    timed_length: float  # over the ground's speed
     grain: Grain
 
     @classmethod
     def surveyed(cls, problem: Problem, part: int, vertices: Ints, masses: Floats) -> _Task:
-        mesh, ends = problem.mesh, problem.ends
-        grain = Grain.of(mesh, ends)
-        length = Ladder(mesh).length(ends[:, 1] - ends[:, 0]) / problem.stake
-        if problem.growth_length is not None:
-            length = min(length, np.pi * problem.growth_length)
-        return cls(problem, part, vertices, masses, max(length, grain.edge / 4), grain)
+        grain = Grain.of(problem.mesh, problem.ends)
+        length, timed = Ladder(problem.mesh).lengths(problem)
+        reach = np.pi * (problem.growth_length or np.inf)
+        if timed > reach:
+            length, timed = length * reach / timed, reach
+        if problem.growth_length is not None:  # a change in the total is a journey too
+            gained = np.ptp(problem.mesh.areas @ problem.ends)
+            timed = float(np.hypot(timed, problem.growth_length * gained))
+        length, timed = max(length, grain.edge / 4), max(timed, grain.edge / 4 / problem.top_speed)
+        return cls(problem, part, vertices, masses, length, timed, grain)
 
     def ticker(self, reporter: Reporter, ends: Ends) -> Tick:
         def tick(fraction: float, approximation: Callable[[float], Floats]) -> None:
@@ -175,8 +181,14 @@ def _alarms(pieces: list[Piece], iterations: int, tolerance: float) -> list[str]
     if not failed:
         return []
     gap = max(quality.gap for quality in failed)
+    residual = max(quality.residual for quality in failed)
+    if max(gap, residual) < tolerance:
+        return [
+            f"The solve had not converged after {iterations} iterations: the cost has settled, "
+            "but the paint was still shifting. Allow more iterations, or add some spread or steps."
+        ]
     return [
-        f"The solve had not converged after {iterations} iterations (gap {gap:.2g}, tolerance "
-        f"{tolerance:g}), so the motion may be wrong. Allow more iterations, add some spread, or "
-        "tidy very thin triangles."
+        f"The solve had not converged after {iterations} iterations (gap {gap:.2g}, residual "
+        f"{residual:.2g}, tolerance {tolerance:g}), so the motion may be wrong. Allow more "
+        "iterations, add some spread, raise any cap, or tidy very thin triangles."
     ]

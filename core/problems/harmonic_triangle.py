@@ -40,7 +40,7 @@ class HarmonicTriangle(HarmonicMap):
     @property
     def points(self) -> Floats:
         """(points, 2): the positions in an equilateral triangle of side 1."""
-        return self.weights @ EQUILATERAL
+        return np.asarray(self.weights @ EQUILATERAL)
 
     def at(self, weights: ArrayLike) -> Floats:
         """(V,): the density for any three weights, which are scaled to a sum of 1."""

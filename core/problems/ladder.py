@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..geometry.coarsen import Coarse, coarsen
 from ..geometry.mesh import Mesh
 from ..solver.journey import journey_length
@@ -38,16 +38,19 @@ class Ladder:
             labels = link.labels[labels]
         return labels
 
-    def length(self, change: Floats) -> float:
-        """`journey_length`, on the coarsest mesh that resolves the `change` (V,)."""
-        changes = [change]
+    def lengths(self, problem: Problem) -> tuple[float, float]:
+        """How far the moving paint goes: as a length, and as a length over the ground's speed.
+
+        They are measured on the coarsest mesh that resolves the difference between the ends.
+        """
+        rungs = [problem]
         for link in self.links:
-            changes.append(link.down @ changes[-1])
-        amount = self.meshes[0].areas @ abs(change)
-        for mesh, coarse in zip(self.meshes[:0:-1], changes[:0:-1], strict=True):
-            if mesh.areas @ abs(coarse) > 0.8 * amount:
-                return journey_length(mesh, coarse)
-        return journey_length(self.meshes[0], change)
+            rungs.append(restricted(rungs[-1], link))
+        rung = next(each for each in rungs[::-1] if each.moving >= 0.8 * problem.moving)
+        change = rung.ends[:, 1] - rung.ends[:, 0]
+        plain = journey_length(rung.mesh, change)
+        timed = plain if rung.speed is None else journey_length(rung.mesh, change, rung.speed)
+        return plain / problem.stake, timed / problem.stake
 
     def rungs(self, problem: Problem) -> list[tuple[Problem, Coarse | None]]:
         """The problems to solve in turn, each with the link up from the one before, if any."""

@@ -69,7 +69,19 @@ class Problem:
     @property
     def least_value(self) -> float:
         """A cost too small to tell from nothing, which the gap is never a share of."""
-        return float(1e-6 * self.stake**2 * self.mesh.areas.mean())
+        return float(1e-6 * self.stake**2 * self.mesh.areas.mean() / self.top_speed**2)
+
+    @property
+    def top_speed(self) -> float:
+        """That of the fastest ground."""
+        return 1.0 if self.speed is None else float(self.speed.max())
+
+    @property
+    def span(self) -> float:
+        """About the potential's range over that of plain transport, which costs it digits."""
+        level = 4 * (self.growth_length or 0) ** 2 / self.mesh.areas.sum()
+        contrast = 1 if self.speed is None else self.top_speed / self.speed.min()
+        return float(max(level, contrast, 1))
 
     def on(self, mesh: Mesh, vertices: Ints) -> Problem:
         """The same problem on a `mesh` made of some `vertices`, with the masses kept."""

@@ -20,16 +20,17 @@ def solve_bytes(vertices: int, steps: int) -> int:
     return vertices * (BYTES_PER_VERTEX + BYTES_PER_VALUE * (steps + 1))
 
 
-def check_size(vertices: int, steps: int) -> None:
-    """Raise if a solve on `vertices` with `steps` passes the limits or this machine's memory."""
+def check_size(vertices: int, steps: int, solved: int) -> None:
+    """Raise if a path on `vertices`, `solved` on so many of them, passes a limit or the memory."""
     if steps > MOST_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
     remedy = "Lower the steps, or use a proxy or a mesh with fewer vertices."
     if vertices * steps > MOST_VALUES:
         raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. {remedy}"
+            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
+            + remedy
         )
-    needed, there = solve_bytes(vertices, steps), machine_memory()
+    needed, there = solve_bytes(solved, steps), machine_memory()
     if there is not None and needed > there:
         raise TransportError(
             f"{vertices:,} vertices × {steps:,} steps needs about {needed / 1e9:.1f} GB of memory, "

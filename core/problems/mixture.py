@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..checks import checked_density, checked_field
 from ..errors import TransportError
 from ..geometry.surface import Surface, prepared
-from .parts import SAME_MASS, part_masses
+from .parts import SAME_MASS, ignored_notes, part_masses
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +35,9 @@ class Mixture:
         clean, totals = zip(
             *map(checked_density, named, given, [surface] * len(given)), strict=True
         )
-        ignored = surface.parts < 0
-        lost = np.any([np.asarray(each, float)[ignored] > 0 for each in named.values()], 0).sum()
-        note = (
-            f"The paint on {lost} vertices was ignored, since they are on no face or are masked "
-            "out. Remove it, or join them to the surface."
-        )
+        notes = ignored_notes(surface, named.values())
         columns = np.stack(given, axis=1), np.stack(clean, axis=1)
-        return cls(surface, list(named), *columns, np.array(totals), [note] if lost else [])
+        return cls(surface, list(named), *columns, np.array(totals), notes)
 
     @cached_property
     def masses(self) -> Floats:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import TransportError
@@ -12,6 +13,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.surface import Prepared, Surface
 
 SAME_MASS = 1e-5  # of the total: what rounding paint to float32 can explain
+STILL = 1e-7  # a moving mass below this is the rounding of float32 paint
 
 
 def part_masses(clean: Prepared, densities: Floats) -> Floats:
@@ -31,7 +33,20 @@ def part_meshes(clean: Prepared, wanted: Bools) -> Iterator[tuple[int, Mesh, Int
     order = np.argsort(labels, kind="stable")
     starts = np.searchsorted(labels[order], np.arange(len(wanted) + 1))
     for part in np.flatnonzero(wanted):
-        yield int(part), *mesh.submesh(order[starts[part] : starts[part + 1]])
+        if ("part", part) not in mesh.memory:  # kept, with what later solves derive from it
+            mesh.memory["part", part] = mesh.submesh(order[starts[part] : starts[part + 1]])
+        yield int(part), *mesh.memory["part", part]
+
+
+def ignored_notes(surface: Surface, paints: Iterable[ArrayLike]) -> list[str]:
+    """A note if some of the `paints` lie on vertices that belong to no part."""
+    ignored = surface.parts < 0
+    lost = np.any([np.asarray(each, float)[ignored] > 0 for each in paints], axis=0).sum()
+    note = (
+        f"The paint on {lost} vertices was ignored, since they are on no face or are masked out. "
+        "Remove it, or join them to the surface."
+    )
+    return [note] if lost else []
 
 
 def balance_notes(surface: Surface, masses: Floats, balance: bool) -> list[str]:

@@ -70,7 +70,7 @@ def _spread_out(points: Floats, present: Bools) -> Ints:
     for _ in range(min(SAMPLES, len(points))):
         chosen.append(int((distances * weights).argmax()))
         distances = np.minimum(distances, norm(points - points[chosen[-1]]))
-    return np.unique(np.array(chosen, int))
+    return np.array(sorted(set(chosen)), int)
 
 
 def _routes(problem: Problem, ladder: Ladder, points: Floats, allowed: Bools) -> sp.csr_matrix:

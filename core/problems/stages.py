@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats
 from ..geometry.coarsen import Coarse
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
-from ..solver.run import REWEIGHT_AT, precision, run
+from ..solver.run import LATE_REWEIGHT_AT, REWEIGHT_AT, precision, run
 from .corridor import WORTH_CUTTING, Corridor, needed, widened
 from .guess import Guess
 from .ladder import Ladder, coarsened, restricted
@@ -27,7 +27,7 @@ ROUGH_TOLERANCE = 0.03  # a rung's own discretisation error is larger than this
 ROUGH_ITERATIONS = 25  # on the rung below the top; cheaper rungs get more, up to the next
 MOST_ROUGH_ITERATIONS = 60
 WARM_AGE = 30  # a start from the rung below is as good as this many iterations
-WARM_REWEIGHT_AT = (0, 15, 40, 100, 200, 400)
+WARM_REWEIGHT_AT = (0, 15, 40, *LATE_REWEIGHT_AT)
 LEFT_OUT, ON_RIM = 0.1, 0.2  # the traffic allowed outside a corridor and on its rim, in tolerances
 RIM_CHECKS = (20, 50, 120, 300, 800)
 SMALL_CHANGE = 0.3  # of the moving mass: an earlier path with ends further off is no use
@@ -56,7 +56,7 @@ class Stages:
         if start is not None and _resembles(problem, start):
             self._penalty = replace(start.penalty)
             guess: Guess | None = Guess.of(start)
-            corridor = Corridor.of(problem.mesh, start.mesh, start.vertices)
+            corridor: Corridor | None = Corridor.of(problem.mesh, start.mesh, start.vertices)
         else:
             guess, corridor = self._climb(ladder.rungs(problem))
         leg = self._finish(problem, guess, self._corridor(problem, guess, corridor))
@@ -114,9 +114,9 @@ class Stages:
         traffic = problem.ends.max(axis=1) / problem.stake
         traffic[guess.vertices] += _traffic(problem, guess.density[:, 1:-1], guess.effort)
         wanted = needed(mesh.areas, traffic, LEFT_OUT * self._tolerance)
-        if old and wanted[old.vertices[~old.rim]].sum() == wanted.sum():
-            if wanted.sum() > WORTH_CUTTING**2 * old.mesh.size:
-                return old
+        held = wanted[old.vertices[~old.rim]].sum() if old else 0
+        if old and wanted.sum() == held > WORTH_CUTTING**2 * old.mesh.size:
+            return old
         return Corridor.round(mesh, wanted)
 
     def _pressed(
@@ -139,9 +139,9 @@ class Stages:
         budget: int,
         watch_rim: bool = False,
     ) -> Leg:
-        check_size(corridor.mesh.size, problem.steps)
+        check_size(problem.mesh.size, problem.steps, corridor.mesh.size)
         inside = problem.on(corridor.mesh, corridor.vertices)
-        dtype = precision(self._tolerance * problem.stake)
+        dtype = precision(self._tolerance * problem.stake / inside.span)
         start = guess.start(corridor.mesh, corridor.vertices, problem.steps) if guess else ()
         loop = inside.loop(dtype, *start)
         self._penalty.apply(loop, even=guess is None)
@@ -210,8 +210,6 @@ def _traffic(problem: Problem, density: Floats, work: Floats) -> Floats:
 
 
 def _resembles(problem: Problem, start: Leg) -> bool:
-    if not np.isfinite(start.potential).all():
-        return False
     ends = problem.ends.copy()
     ends[start.vertices] -= start.density[:, [0, -1]]
     return bool((problem.mesh.areas @ abs(ends)).sum() < SMALL_CHANGE * problem.moving)

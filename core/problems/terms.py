@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..checks import checked_density, checked_field, checked_number
 from ..errors import TransportError
+from ..geometry import topology
 from ..geometry.mesh import Mesh
 from ..geometry.surface import Surface, prepared
 from .leg import Problem, node_times
+from .parts import SAME_MASS, ignored_notes
 from .path import Ends
 
 
@@ -32,13 +34,7 @@ def checked_ends(
     ends = Ends(surface, np.stack(given, axis=1), np.stack(solved, axis=1), np.array(totals))
     if not ends.clean.any():
         raise TransportError("mu0 and mu1 have no mass: both are zero on every face.")
-    ignored = surface.parts < 0
-    lost = np.sum((np.asarray(mu0, float)[ignored] > 0) | (np.asarray(mu1, float)[ignored] > 0))
-    note = (
-        f"The paint on {lost} vertices was ignored, since they are on no face or are masked out. "
-        "Remove it, or join them to the surface."
-    )
-    return ends, [note] if lost else []
+    return ends, ignored_notes(surface, (mu0, mu1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +109,21 @@ class Terms:
                 f"The cap is impossible: the surface holds only {room:.1%} of the paint under it. "
                 "Raise the cap, or use less paint."
             )
+        if self.growth_length is None and not cap.all():
+            _check_walls(problem, cap.min(axis=1))
         return replace(problem, steps=steps, cap=cap)
+
+
+def _check_walls(problem: Problem, cap: Floats) -> None:
+    """Raise if faces whose cap is zero shut paint in, or into too little room."""
+    mesh = problem.mesh
+    pens = topology.parts(mesh.size, mesh.triangles[topology.touching(cap > 0, mesh.triangles)])
+    first, last, room = (np.bincount(pens, mesh.areas * each) for each in (*problem.ends.T, cap))
+    if np.maximum(abs(first - last), first - room).sum() > SAME_MASS:
+        raise TransportError(
+            "The cap is impossible: where it is 0 it cuts paint off from its target. "
+            "Leave a way through."
+        )
 
 
 def _field(name: str, values: ArrayLike, surface: Surface, *, endless: bool) -> Floats:

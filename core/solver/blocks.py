@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 
 import numpy as np
 import scipy.sparse as sp
@@ -68,7 +68,7 @@ def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
         for start in starts:
             work(slice(start, min(start + size, count)))
 
-    others = [crew[0].submit(take) for _ in range(crew[1])] if crew else []
+    others = [crew[0].submit(copy_context().run, take) for _ in range(crew[1])] if crew else []
     take()
     for other in others:
         if not other.cancel():

@@ -120,16 +120,24 @@ class Flux:
         return out
 
 
-def momentum(mesh: Mesh, speed: Floats | None, shape: tuple[int, int], dtype: DTypeLike) -> Flux:
+def momentum(
+    mesh: Mesh, speed: Floats | None, shape: tuple[int, int], dtype: DTypeLike, *, soften: bool
+) -> Flux:
     """The momentum, over ground of a given `speed` (V,)."""
     carry = mesh.to_faces if speed is None else scaled(mesh.to_faces, None, speed**2)
-    # A sliver ties its corners so tightly that multigrid stalls. A lower penalty there leaves the
-    # minimiser as it is, and hands that tie from the linear solve to the outer iteration.
+    softening = _softening(mesh) if soften else 1.0
+    return Flux(mesh.gradient, mesh.face_areas, carry, softening, mesh.areas, shape, dtype)
+
+
+def _softening(mesh: Mesh) -> Floats:
+    """(F,): a lower penalty on slivers, which tie their corners so tightly that multigrid stalls.
+
+    It leaves the minimiser as it is, and hands that tie from the linear solve to the iteration.
+    """
     squares = np.add.reduceat(mesh.gradient.data**2, mesh.gradient.indptr[:-1])
     stiffness = mesh.face_areas * squares.reshape(2, -1).sum(axis=0)
     limit = max(STIFFEST, 2 * float(np.median(stiffness)))
-    softening = np.minimum(limit / stiffness, 1)
-    return Flux(mesh.gradient, mesh.face_areas, carry, softening, mesh.areas, shape, dtype)
+    return np.asarray(np.minimum(limit / stiffness, 1))
 
 
 def growth(mesh: Mesh, length: float, shape: tuple[int, int], dtype: DTypeLike) -> Flux:

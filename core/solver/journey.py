@@ -14,12 +14,14 @@ from .poisson import apply, factorise
 FACTORISE_UP_TO = 3000  # vertices; above it multigrid is quicker
 
 
-def journey_length(mesh: Mesh, change: Floats) -> float:
+def journey_length(mesh: Mesh, change: Floats, speed: Floats | None = None) -> float:
     """Mass times distance, for the linearised flux that makes `change` on a connected mesh.
 
     It is near the earth mover's distance, and not below it. Any net mass is spread evenly.
+    With a `speed` (V,), each stretch counts as its length over that.
     """
-    laplacian, areas = mesh.laplacian(), mesh.areas
+    ease = 1.0 if speed is None else mesh.to_faces @ speed**2
+    laplacian, areas = mesh.laplacian(ease), mesh.areas
     given = areas * (change - areas @ change / areas.sum())
     if mesh.size <= FACTORISE_UP_TO:
         potential = factorise(laplacian).solve(given)
@@ -27,4 +29,5 @@ def journey_length(mesh: Mesh, change: Floats) -> float:
         cycle = Multigrid(hierarchy(laplacian, areas, []), 1.0, np.zeros(1), float)
         guide = LinearOperator(laplacian.shape, lambda x: apply(cycle, x[:, None]), dtype=float)
         potential = cg(laplacian, given, rtol=1e-2, maxiter=100, M=guide)[0]
-    return float(mesh.face_areas @ np.hypot(*(mesh.gradient @ potential).reshape(2, -1)))
+    slope = np.hypot(*(mesh.gradient @ potential).reshape(2, -1))
+    return float(mesh.face_areas @ (np.sqrt(ease) * slope))

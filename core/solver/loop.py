@@ -14,8 +14,9 @@ from .domain import Domain, Modes
 from .poisson import Poisson
 
 RELAXATION = 1.9
-# The share of the bound on the kinetic term's curvature that is used. Near 0.6 it oscillates.
-CURVATURE = 0.8
+# The share of the bound on the kinetic term's curvature that is used at first. It is quicker than
+# the whole bound, but can leave a small cycle that never dies out.
+BOLD_CURVATURE = 0.8
 
 
 class Loop:
@@ -38,14 +39,26 @@ class Loop:
         growth_length: float | None = None,
         dtype: DTypeLike = np.float32,
     ) -> None:
-        self.mesh, self.domain, self.cost, self.dtype = mesh, domain, cost, np.dtype(dtype)
+        self.mesh, self.domain, self.cost = mesh, domain, cost
+        self._speed, self._growth_length = speed, growth_length
+        self._growth_shift = 0.0 if growth_length is None else growth_length**-2
+        self.curvature, self.is_careful = BOLD_CURVATURE, False
+        self._allocate(density, potential, dtype)
+
+    def take_care(self) -> None:
+        """Go on in float64 with no shortcut, for exact linear solves. Set the penalty next."""
+        density = np.empty((self.mesh.size, len(self.domain.known)))
+        density[:, self.domain.known], density[:, ~self.domain.known] = self.known, self.density
+        self.curvature, self.is_careful = 1.0, True
+        self._allocate(density, self.potential, np.float64)
+
+    def _allocate(self, density: Floats, potential: Floats | None, dtype: DTypeLike) -> None:
+        mesh, domain, self.dtype = self.mesh, self.domain, np.dtype(dtype)
         self.modes = modes = Modes(domain, dtype)
         shape = len(modes.shifts) // modes.cells, modes.cells
-        self.fluxes = [flux.momentum(mesh, speed, shape, dtype)]
-        self._growth_shift = 0.0
-        if growth_length is not None:
-            self.fluxes.append(flux.growth(mesh, growth_length, shape, dtype))
-            self._growth_shift = growth_length**-2
+        self.fluxes = [flux.momentum(mesh, self._speed, shape, dtype, soften=not self.is_careful)]
+        if self._growth_length is not None:
+            self.fluxes.append(flux.growth(mesh, self._growth_length, shape, dtype))
         self.density = self._cast(density[:, ~domain.known])
         self._areas = self._cast(mesh.areas[:, None])
         self._started = False
@@ -109,7 +122,7 @@ class Loop:
         slope *= penalty
         damping = self._floor[rows] + density
         np.divide(slope, damping, out=damping)
-        damping *= 2 * CURVATURE
+        damping *= 2 * self.curvature
         damping += 1
         slope += self.z[rows]
         slope -= density

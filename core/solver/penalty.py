@@ -16,6 +16,7 @@ EVEN = 0.6  # of the typical density, before the passage is known
 SAME_SHAPE = 0.25  # a mean change in its logarithm that is not worth new linear solves
 BALANCE = 1.2  # the ratio of dual to primal movement that converges fastest
 SPEED = 0.3  # the momentum's penalty over the density's, for a journey of unit length
+STALLED = 0.9  # share of the slowest error that one V-cycle may leave
 GAINS = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
 
 
@@ -25,11 +26,15 @@ class Penalty:
 
     length: float  # of the journey
     gain: float = 0.5
+    careful: bool = False  # the quick iteration has failed on this mesh: see `Loop.take_care`
     # The shape in use and its linear solves, which cost several iterations to set up.
     _held: tuple[Mesh, Floats, Poisson] | None = field(default=None, init=False, repr=False)
 
     def apply(self, loop: Loop, *, even: bool = False) -> None:
         """Set the loop's penalty from its densities; the same everywhere for a blind guess."""
+        if self.careful and not loop.is_careful:
+            loop.take_care()
+            self._held = None
         mesh, density = loop.mesh, loop.density
         passage = np.einsum("vn->v", density).astype(float) / density.shape[1]
         mass = max(mesh.areas @ passage, 1e-30)
@@ -40,18 +45,20 @@ class Penalty:
             for _ in range(2):
                 passage = mesh.to_vertices @ (mesh.to_faces @ passage)
             shape = passage * (mass / (mesh.areas @ passage**2)) + FLOOR
+        untried = self._held is None or self._held[0] is not mesh
         shape, poisson = self._prepared(loop, shape)
-        loop.set_penalty(shape, self.gain * typical, SPEED * self.length**2, poisson)
+        if untried and self.contraction() > STALLED:
+            self.careful = True
+            self.apply(loop, even=even)
+        else:
+            loop.set_penalty(shape, self.gain * typical, SPEED * self.length**2, poisson)
 
-    def factorise(self) -> bool:
-        """Turn to exact linear solves from the next `apply`. False if they are in use already."""
-        if self._held is None or self._held[2].factorised:
-            return False
-        self._held[2].factorised = True
-        return True
+    def contraction(self) -> float:
+        """The share of its slowest error that a linear solve leaves, under the penalty in use."""
+        return self._held[2].contraction(self._held[0].points) if self._held else 0.0
 
     def _prepared(self, loop: Loop, shape: Floats) -> tuple[Floats, Poisson]:
-        mesh, poisson = loop.mesh, Poisson()
+        mesh, poisson = loop.mesh, Poisson(exact=self.careful)
         if self._held and self._held[0] is mesh:
             _, old, poisson = self._held
             change = abs(np.log(shape / old))

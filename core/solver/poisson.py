@@ -14,29 +14,42 @@ from ..arrays import Floats, Ints
 from .hierarchy import Level, hierarchy
 from .multigrid import Multigrid, Operator
 
-STALLED = 0.9  # share of the slowest error that one V-cycle may leave
 PROBE_CYCLES = 8
+MOST_FACTORISED = 300_000  # vertices: beyond this the factors would take gigabytes
 BAND = 2.0  # shifts within this factor share a factorisation
 
 
 class Poisson:
     """The linear solves on one connected mesh, as the penalty on it changes."""
 
-    def __init__(self) -> None:
-        self.factorised = False
+    def __init__(self, *, exact: bool) -> None:
+        self._exact = exact
         self._clusters: list[Ints] = []
         self._factors: dict[float, SuperLU] = {}
 
     def prepare(self, laplacian: sp.csr_matrix, mass: Floats) -> None:
-        """Take the matrices of a new shape of penalty. The first also tries the multigrid out."""
-        first = not self._clusters
+        """Take the matrices of a new shape of penalty."""
         self._level, self._factors = hierarchy(laplacian, mass, self._clusters), {}
-        if first and self._level.coarser:
-            self.factorised |= contraction(self._level) > STALLED
+
+    def contraction(self, points: Floats) -> float:
+        """The share of its slowest error that a V-cycle leaves, in energy, by power iteration.
+
+        It starts from a ramp across the mesh's `points`: noise has too little of the smooth errors.
+        """
+        if self._exact or not self._level.coarser:
+            return 0.0
+        cycle, count = Multigrid(self._level, 1.0, np.zeros(1), float), len(points)
+        offsets = points - points.mean(axis=0)
+        error, energies = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1:], []
+        for _ in range(PROBE_CYCLES):
+            residual = cycle.operator.negated(slice(0, count), error)
+            energies.append(abs(np.sum(error * residual)))
+            error += apply(cycle, residual)
+        return float(np.sqrt(energies[-1] / energies[-2]))
 
     def solver(self, size: float, shifts: Floats, dtype: DTypeLike) -> Solver:
         """A solver of size · (Laplacian + shift · mass), for each of the rising `shifts`."""
-        if self.factorised:
+        if self._exact and self._level.coarser and len(self._level.mass) <= MOST_FACTORISED:
             return Factorised(self._level, size, shifts, dtype, self._factors)
         return Multigrid(self._level, size, shifts, dtype)
 
@@ -100,14 +113,3 @@ def apply(solver: Solver, given: Floats) -> Floats:
     answer = np.empty_like(given)
     solver.solve(lambda rows: given[rows].copy(), answer.__setitem__)
     return answer
-
-
-def contraction(level: Level) -> float:
-    """The share of its slowest error that a V-cycle leaves, in energy, by power iteration."""
-    cycle, count = Multigrid(level, 1.0, np.zeros(1), float), len(level.mass)
-    error, energies = np.random.default_rng(0).standard_normal((count, 1)), []
-    for _ in range(PROBE_CYCLES):
-        residual = cycle.operator.negated(slice(0, count), error)
-        energies.append(abs(np.sum(error * residual)))
-        error += apply(cycle, residual)
-    return float(np.sqrt(energies[-1] / energies[-2]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import TransportError
 from .blocks import add_product, sweep, transform
 from .loop import Loop
 from .poisson import apply
@@ -54,9 +55,19 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
     value = max(kinetic + abs(own), floor, np.finfo(float).tiny)
     correction = abs(_dot(unexplained, apply(loop.solver, unexplained)).sum())
     gap = abs(earned - paid - kinetic) / value
+    check_finite(gap + correction)
     return Quality(
         float(kinetic), float(value), float(gap), float(np.sqrt(gain * correction / (2 * value)))
     )
+
+
+def check_finite(measure: float) -> None:
+    """Raise if the iteration has overflowed."""
+    if not np.isfinite(measure):
+        raise TransportError(
+            "The solve broke down: its numbers span too many orders of magnitude. Bring the "
+            "congestion, the speeds or the other terms nearer to the mesh's own scale."
+        )
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

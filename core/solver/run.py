@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,10 +12,15 @@ from ..arrays import Floats
 from .blocks import threads
 from .loop import Loop
 from .penalty import Movement, Penalty
-from .quality import Quality, assess
+from .quality import Quality, assess, check_finite
 
 MAX_ITERATIONS = 20_000
-REWEIGHT_AT = (10, 25, 50, 100, 200, 400)
+LATE_REWEIGHT_AT = (100, 150, 220, 330, 500, 750, 1100, 1600, 2400)
+REWEIGHT_AT = (10, 25, 50, *LATE_REWEIGHT_AT)
+BOLD_ITERATIONS = 150  # after these, the loop uses the whole bound on its curvature
+SUSPECT = 0.75  # a lagging run turns careful if a V-cycle leaves more of the error than this,
+PATIENCE = 750  # or in any case after these iterations
+HOPELESS = 0.05  # a residual that stays above this has no solution to fall to
 WATCHED = 5  # iterations over which the movement before a reweighting is measured
 FINEST_FLOAT32 = 5e-5
 
@@ -56,7 +60,7 @@ def run(
     """
     settling, movement, fraction = Settling(loop, age), None, 0.0
     iteration = 0
-    with threads():
+    with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
             loop.step()
             tick(fraction)
@@ -66,15 +70,22 @@ def run(
                 movement = Movement(loop)
             error = settling.error(iteration)
             if error is not None:
-                if not math.isfinite(error):
-                    break
                 if error < tolerance * moving:
                     quality = assess(loop, penalty.gain, floor)
                     if max(quality.gap, quality.residual) < tolerance:
                         return Outcome(iteration, True, quality)
                 # The error falls about as a power of the iteration count.
                 fraction = min((tolerance * moving / max(error, 1e-30)) ** 0.6, 0.95)
+            if iteration == BOLD_ITERATIONS:
+                loop.curvature = 1.0
             if iteration in reweight_at and iteration < max_iterations:
+                if iteration in LATE_REWEIGHT_AT:
+                    quality = assess(loop, penalty.gain, floor)
+                    if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > HOPELESS:
+                        break
+                    # A sound run's gap and residual fall faster than 1 / iterations.
+                    if max(quality.gap, quality.residual) > max(1 / iteration, tolerance / 2):
+                        penalty.careful |= iteration >= PATIENCE or penalty.contraction() > SUSPECT
                 if movement:
                     penalty.rebalance(*movement.since())
                 penalty.apply(loop)
@@ -104,4 +115,5 @@ class Settling:
         change = self._snapshots.pop(0)
         change -= self._loop.density
         moved = float((self._areas @ np.abs(change, out=change)).mean())
+        check_finite(moved)
         return moved * (iteration + self._age) / iteration

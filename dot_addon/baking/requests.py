@@ -21,7 +21,6 @@ from .needs import Settings
 _TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
 
 
-
 def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None, None, Request]:
     """Check and read all that a solve needs, pausing between the slow parts."""
     transport = handle.get()

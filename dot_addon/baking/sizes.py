@@ -14,7 +14,8 @@ def check(vertices: int, settings: Settings, look: Settings) -> None:
     steps, remedy = _steps(settings)
     if vertices * steps > MOST_VALUES:
         raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. {remedy}"
+            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
+            + remedy
         )
     solving = solve_bytes(min(vertices, proxy(settings) or vertices), steps)
     if settings["mode"] == "TRANSPORT":

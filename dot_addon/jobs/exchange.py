@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Message = dict[str, Any]
+OUT_OF_MEMORY = "The solver ran out of memory. Lower Time Steps, or use a coarser mesh."
 
 
 class Mailbox:

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...core.errors import TransportError
-from .exchange import Mailbox, Message, Shelf
+from .exchange import OUT_OF_MEMORY, Mailbox, Message, Shelf
 
 _CREATE_NO_WINDOW = 0x08000000
 
@@ -81,6 +81,8 @@ class Worker:
         lines: list[str] = []
         with suppress(OSError):
             lines = (self.folder / "log").read_text("utf-8", "replace").strip().splitlines()
+        if lines and "memory" in lines[-1].lower():  # too little was left even to say so
+            return OUT_OF_MEMORY
         cause = lines[-1] if lines else "It was ended from outside, or ran out of memory"
         return f"The solver stopped unexpectedly (code {self.process.returncode}). {cause}."
 

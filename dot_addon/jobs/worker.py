@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats
 from ...core.errors import Cancelled, TransportError
 from ..tasks.run import run
-from .exchange import Mailbox, Message, Shelf
+from .exchange import OUT_OF_MEMORY, Mailbox, Message, Shelf
 
 _REPORT_EVERY = 0.1  # seconds
 _PREVIEW_EVERY = 0.4
@@ -78,7 +78,7 @@ def _answer(request: Message, link: _Link, memory: dict[str, Any]) -> Message:
     except TransportError as error:
         return {"error": str(error)}
     except MemoryError:
-        return {"error": "The solver ran out of memory. Lower Time Steps, or use a coarser mesh."}
+        return {"error": OUT_OF_MEMORY}
     except OSError as error:
         return {"error": f"The solver could not use the temporary folder: {error}."}
     except Exception as error:

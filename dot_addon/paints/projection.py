@@ -62,7 +62,7 @@ def project(
     """The picture's value at each vertex, and which vertices it lands on."""
     placed, aimed = (world_matrix(each).astype(np.float64) for each in (obj, projector))
     offsets = positions(obj.data) @ placed[:3, :3].T + (placed[:3, 3] - aimed[:3, 3])
-    points: Floats = offsets @ np.linalg.pinv(aimed[:3, :3]).T
+    points = np.asarray(offsets @ np.linalg.pinv(aimed[:3, :3]).T, float)
     faces = triangles(obj.data)
     half = np.array(picture.shape[::-1]) / max(picture.shape)
     corners = points[faces]

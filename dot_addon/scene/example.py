@@ -37,13 +37,17 @@ def _place(obj: Any, context: Any) -> None:
     cursor, camera = np.array(context.scene.cursor.location), context.scene.camera
     toward = meshes.world_matrix(camera)[:3, 3] - cursor if camera else np.array(_DEFAULT_VIEW)
     others = (each for each in context.visible_objects if each.type == "MESH" and each != obj)
-    boxes = [np.insert(each.bound_box, 3, 1, 1) @ meshes.world_matrix(each)[:3].T for each in others]
+    boxes = [
+        np.insert(each.bound_box, 3, 1, 1) @ meshes.world_matrix(each)[:3].T for each in others
+    ]
 
     def is_clear(place: Any) -> bool:
         apart = ((place < box.min(0) - _ROOM) | (place > box.max(0) + _ROOM) for box in boxes)
         return all(each.any() for each in apart)
 
-    obj.location = next(filter(is_clear, cursor + np.outer(np.linspace(0, 0.5, 11), toward)), cursor)
+    obj.location = next(
+        filter(is_clear, cursor + np.outer(np.linspace(0, 0.5, 11), toward)), cursor
+    )
     obj.rotation_euler.z = np.arctan2(toward[0], -toward[1])
 
 

@@ -111,7 +111,9 @@ class DOT_PG_transport(bpy.types.PropertyGroup):
         default=True,
     )  # fmt: skip
 
-    key_list: CollectionProperty(type=DOT_PG_key, name="Keys", options=set())
+    key_list: _setting(
+        CollectionProperty, "Keys", "Groups that the paint passes through in turn", type=DOT_PG_key
+    )
     key_timing: _choice(
         "Timing", "When the paint reaches each key", "EVEN",
         ("EVEN", "Even Speed", "Share the frame range between the legs by their length"),
@@ -189,7 +191,9 @@ class DOT_PG_transport(bpy.types.PropertyGroup):
         "Solved points along each side of the triangle of weights. Between them paint cross-fades",
         default=9, min=3, max=33,
     )  # fmt: skip
-    ingredients: CollectionProperty(type=DOT_PG_ingredient, name="Groups", options=set())
+    ingredients: _setting(
+        CollectionProperty, "Groups", "Groups to average, with weights", type=DOT_PG_ingredient
+    )
 
     source_color: _picker("Source Color", "Color attribute that the paint sets out with", "color")
     target_color: _picker("Target Color", "Color attribute that the paint arrives in", "color")

@@ -42,7 +42,7 @@ def _near_guide(points: Floats, segments: Floats, width: float) -> Floats:
 def open_paints(
     request: Request, surface: Surface, names: Sequence[str], legs: bool = True
 ) -> list[Floats]:
-    """Each paint, less what the obstacle covers. With `legs`, each must be able to reach the next."""
+    """Each paint, less what the obstacle covers. With `legs`, each must reach the next."""
     paints = [request["paints"][name] for name in names]
     if paint_of(request, "obstacle") is None:
         return paints

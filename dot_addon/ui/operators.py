@@ -174,7 +174,7 @@ class DOT_OT_edit_list(Action, bpy.types.Operator):
         if self.action == "REMOVE":
             rows.remove(self.index)
         elif self.action == "UP":
-            rows.move(self.index, max(self.index - 1, 0))
+            self._raise(rows)
         elif self.setting == "ingredients":
             rows.add()
         elif not rows:
@@ -183,6 +183,11 @@ class DOT_OT_edit_list(Action, bpy.types.Operator):
             first, last = rows[0].frame, rows[-1].frame
             gap = max((last - first) // max(len(rows) - 1, 1), 1)
             rows.add().frame = last + gap
+
+    def _raise(self, keys: Any) -> None:
+        """The paints change places and the frames stay, so that they are still in order."""
+        upper, lower = keys[max(self.index - 1, 0)], keys[self.index]
+        upper.paint, lower.paint = lower.paint, upper.paint
 
     def _begin(self, transport: Transport, rows: Any) -> None:
         """Keys start from the Source and the Target."""

@@ -8,7 +8,7 @@ import scenes
 from numpy.testing import assert_allclose
 from scenes import END, START, add_mesh, centre, paint, played, quads, refused, sheet, total
 
-from surface_transport.dot_addon import TransportError, TransportWarning, bake, bakes
+from surface_transport.dot_addon import TransportWarning, bake, bakes
 from surface_transport.dot_addon.baking import needs
 from surface_transport.dot_addon.scene import meshes
 

@@ -14,8 +14,8 @@ from surface_transport import dot_addon
 from surface_transport.dot_addon import bake, bakes, registration
 from surface_transport.dot_addon.baking import plans
 from surface_transport.dot_addon.baking.jobs import Job
-from surface_transport.dot_addon.paints import sources
 from surface_transport.dot_addon.jobs import process
+from surface_transport.dot_addon.paints import sources
 from surface_transport.dot_addon.scene import controls, meshes, record
 from surface_transport.dot_addon.settings import definitions
 from surface_transport.dot_addon.ui import live, overlay, session, watch
@@ -44,12 +44,24 @@ def settle_live_preview():
 def shown_properties():
     groups = (*definitions.CLASSES, sources.DOT_PG_paint_source)
     found = [each for group in groups for each in group.bl_rna.properties]
-    found += [each for each in bpy.types.WindowManager.bl_rna.properties if each.is_runtime and each.identifier.startswith("surface_transport")]
-    return [each for each in found if each.is_runtime and not each.is_hidden and each.identifier != "name"]
+    found += [
+        each
+        for each in bpy.types.WindowManager.bl_rna.properties
+        if each.is_runtime and each.identifier.startswith("surface_transport")
+    ]
+    return [
+        each
+        for each in found
+        if each.is_runtime and not each.is_hidden and each.identifier != "name"
+    ]
 
 
 def shown_operators():
-    return [getattr(bpy.ops.dot, name).get_rna_type() for name in dir(bpy.ops.dot) if name not in ("edit_list", "show_transport")]
+    return [
+        getattr(bpy.ops.dot, name).get_rna_type()
+        for name in dir(bpy.ops.dot)
+        if name not in ("edit_list", "show_transport")
+    ]
 
 
 def test_the_example_stands_clear_of_the_default_cube_and_is_ready_to_bake():
@@ -175,7 +187,12 @@ def test_every_control_has_a_tooltip_in_blenders_style():
 
 
 def test_every_setting_reaches_the_solver_or_the_look():
-    used = {name for table in (definitions.SOLVE, definitions.LOOK) for names in table.values() for name in names}
+    used = {
+        name
+        for table in (definitions.SOLVE, definitions.LOOK)
+        for names in table.values()
+        for name in names
+    }
     defined = definitions.DOT_PG_transport.bl_rna.properties
     assert used | {"mode"} == {each.identifier for each in defined if each in shown_properties()}
 

@@ -133,7 +133,13 @@ def test_three_weights_move_through_a_blend_and_can_be_keyed():
         weigh(0.3 * weights)
         assert_allclose(played(obj), scenes.group(obj, name), atol=1e-5)
     totals = np.array([scenes.group(obj, name) @ scenes.areas(obj.data) for name in "ABC"])
-    for weights in ((0.5, 0.5, 0), (0, 0.6, 0.4), (0.5, 0.25, 0.25), (0.1, 0.7, 0.2), (0.35, 0.2, 0.45)):
+    for weights in (
+        (0.5, 0.5, 0),
+        (0, 0.6, 0.4),
+        (0.5, 0.25, 0.25),
+        (0.1, 0.7, 0.2),
+        (0.35, 0.2, 0.45),
+    ):
         weigh(weights)
         assert_allclose(centre(obj), weights @ CORNERS, atol=0.015)
         assert total(obj) == pytest.approx(weights @ totals, rel=1e-3)
@@ -152,7 +158,9 @@ def test_the_barycenter_becomes_a_new_group_and_replaces_none():
     name = barycenter_group(obj, {"A": 2, "B": 1, "C": 1}, group="A")
     mass = scenes.group(obj, name) * scenes.areas(obj.data)
     assert name == "A.001" and np.array_equal(scenes.group(obj, "A"), before)
-    assert_allclose(mass @ meshes.positions(obj.data) / mass.sum(), (0.5, 0.25, 0.25) @ CORNERS, atol=0.01)
+    assert_allclose(
+        mass @ meshes.positions(obj.data) / mass.sum(), (0.5, 0.25, 0.25) @ CORNERS, atol=0.01
+    )
     assert scenes.group(obj, name).max() > 0.6 and not obj.modifiers
     assert bpy.ops.dot.barycenter() == {"FINISHED"} and "Barycenter" in obj.vertex_groups
 
