@@ -20,6 +20,7 @@ from .measures import mean_of, painted_area, unit
 
 HEAT_TIME, HEAT_STEPS = 0.0015, 10  # as in the paper's comparison
 MOST_SWEEPS, SETTLED = 3000, 1e-5
+SHARPEST = 1e4  # a power that leaves almost one vertex
 TIMES = np.linspace(0, 1, 9)
 
 Kernel = Callable[[np.ndarray], np.ndarray]
@@ -100,15 +101,13 @@ def interpolate(
 
 
 def _sharpened(areas: np.ndarray, density: np.ndarray, bound: float) -> np.ndarray:
-    """The power of `density` that meets the `bound` on its entropy."""
+    """The power of `density`, with unit mass, that meets the `bound` on its entropy."""
+
+    def raised(power: float) -> np.ndarray:
+        values = (density / density.max()) ** power
+        return values / (areas @ values)
 
     def excess(power: float) -> float:
-        raised = density**power
-        return float(areas @ (entr(raised) + raised)) - 1 - bound
+        return float(areas @ entr(raised(power))) - bound
 
-    if excess(1) <= 0:
-        return density
-    high = 2.0
-    while excess(high) > 0:
-        high *= 2
-    return density ** brentq(excess, 1, high)
+    return raised(brentq(excess, 1, SHARPEST) if excess(1) > 0 else 1)

@@ -27,7 +27,6 @@ from .stages import Stages, Tick
 from .terms import Terms, checked_ends
 
 
-
 def geodesic(
     surface: Surface,
     mu0: ArrayLike,

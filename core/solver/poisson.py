@@ -11,12 +11,17 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..arrays import Floats, Ints
+from ..errors import TransportError
 from .hierarchy import Level, hierarchy
 from .multigrid import Multigrid, Operator
 
 PROBE_CYCLES = 8
 MOST_FACTORISED = 300_000  # vertices: beyond this the factors would take gigabytes
 BAND = 2.0  # shifts within this factor share a factorisation
+BREAKDOWN = (
+    "The solve broke down: its numbers span too many orders of magnitude. Bring the congestion, "
+    "the speeds or the other terms nearer to the mesh's own scale."
+)
 
 
 class Poisson:
@@ -105,7 +110,10 @@ Solver: TypeAlias = Multigrid | Factorised
 def factorise(matrix: sp.csr_matrix) -> SuperLU:
     """The factors of a symmetric positive semi-definite `matrix`, nudged off being singular."""
     nudged = (matrix + sp.diags(1e-13 * matrix.diagonal())).tocsc()
-    return splu(nudged, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    try:
+        return splu(nudged, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:  # singular all the same
+        raise TransportError(BREAKDOWN) from error
 
 
 def apply(solver: Solver, given: Floats) -> Floats:

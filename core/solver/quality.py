@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..errors import TransportError
 from .blocks import add_product, sweep, transform
 from .loop import Loop
-from .poisson import apply
+from .poisson import BREAKDOWN, apply
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,7 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
 def check_finite(measure: float) -> None:
     """Raise if the iteration has overflowed."""
     if not np.isfinite(measure):
-        raise TransportError(
-            "The solve broke down: its numbers span too many orders of magnitude. Bring the "
-            "congestion, the speeds or the other terms nearer to the mesh's own scale."
-        )
+        raise TransportError(BREAKDOWN)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

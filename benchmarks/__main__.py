@@ -1,0 +1,50 @@
+"""`make bench`: every speed and memory figure of docs/performance.md, as ratios within one run."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+from surface_transport.core import TransportWarning
+
+from . import extensions, geodesics, proxy, scaling
+from .yardstick import Yardstick
+
+PARTS = ("cases", "warm", "scaling", "proxy", "extensions", "blender")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; default: all")
+    parser.add_argument("--socp", type=Path, help="a checkout of DOTs-SOCP, to time it too")
+    parser.add_argument("--socp-python", default="python3.12", help="a Python that can run it")
+    options = parser.parse_args()
+    parts, shared = options.parts or PARTS, Path(os.environ.get("SHARED", "../shared"))
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no part called {min(unknown)}")
+    if not (shared / "bench" / "cases.py").exists():
+        parser.error(f"{shared} has no benchmark cases. Set SHARED to the folder that does")
+    warnings.simplefilter("ignore", TransportWarning)  # each table says what converged
+    yardstick = Yardstick(shared)
+    if "cases" in parts:
+        seconds = geodesics.cases(yardstick)
+        if options.socp:
+            geodesics.beside_socp(yardstick, seconds, options.socp_python, options.socp)
+    if "warm" in parts:
+        geodesics.after_a_stroke(yardstick)
+    if "scaling" in parts:
+        scaling.report()
+    if "proxy" in parts:
+        proxy.report(yardstick.load("spot"))
+    if "extensions" in parts:
+        extensions.report(yardstick.seconds("square"), shared)
+    if "blender" in parts:
+        from . import blender  # last, since the solver starts no threads once bpy is loaded
+
+        blender.report(yardstick.seconds("spot"), shared)
+
+
+if __name__ == "__main__":
+    main()
