@@ -27,7 +27,7 @@ suzanne.data.shade_smooth()
 suzanne.modifiers.new("Subdivision", "SUBSURF").render_levels = 1
 ears = stage.spot(suzanne, (-1.15, 0.3, 0.2), 0.45) + stage.spot(suzanne, (1.15, 0.3, 0.2), 0.45)
 stage.paint(suzanne, "Chin", stage.spot(suzanne, (0, -0.65, -0.75), 0.55))
-stage.paint(suzanne, "Brow", stage.spot(suzanne, (0, -0.5, 0.85), 0.6))
+stage.paint(suzanne, "Brow", stage.spot(suzanne, (0, -0.4, 0.95), 0.6))
 stage.paint(suzanne, "Ears", ears)
 keys = [("Chin", 1), ("Brow", 26), ("Ears", 42)]
 stage.finish(bake(suzanne, keys=keys, loop=True, frame_end=65, spread=0.3), aspect=2.1)

@@ -12,7 +12,7 @@ suzanne.modifiers.new("Subdivision", "SUBSURF").levels = 2
 bpy.ops.object.modifier_apply(modifier="Subdivision")
 suzanne.data.shade_smooth()
 
-stage.paint(suzanne, "Source", stage.spot(suzanne, (-0.4, -0.5, 0.75), 0.42))
+stage.paint(suzanne, "Source", stage.spot(suzanne, (-0.45, -0.25, 0.85), 0.42))
 stage.paint(suzanne, "Target", stage.spot(suzanne, (0.1, -0.7, -0.7), 0.42))
 
 stage.finish(bake(suzanne, source="Source", target="Target", frame_start=1, frame_end=48))

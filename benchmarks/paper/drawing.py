@@ -66,6 +66,7 @@ def draw(axes: Axes, strip: Strip, density: np.ndarray) -> None:
     bare = np.clip(1 - density / (0.03 * (strip.top or density.max())), 0, 1)[:, None]
     colours += bare * (np.array([0.86, 0.89, 0.93, 1]) - colours)
     colours[:, :3] *= 0.5 + 0.5 * facing[:, None]
+    colours[normals[:, 2] < -0.3 * np.linalg.norm(normals, axis=1), :3] *= 0.35  # seen from inside
     faces = Triangulation(*seen[:, :2].T, triangles[np.argsort((a + b + c)[:, 2])])
     axes.add_collection(TriMesh(faces, facecolors=colours))
     if strip.wires:

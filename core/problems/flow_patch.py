@@ -23,6 +23,7 @@ FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]
 GAIN = 0.3
 STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey this much longer
 MOVING = 1e-3, 0.1  # bounds on the mass that a step's error is a share of
+OWN_SHARE = 0.5  # of the tolerance, for a step: it also inherits the errors of those before it
 TRACE = 0.01  # of the tolerance: the share of the paint that may be left where it is
 RIM_CHECK = 50  # iterations between looks at the rim
 REWEIGHT_AT = (25, 50, *LATE_REWEIGHT_AT)  # a warm start mostly ends before the first
@@ -99,7 +100,7 @@ class Patch:
         outcome = run(
             loop,
             self._penalty,
-            tolerance,
+            tolerance * OWN_SHARE,
             max_iterations=max_iterations,
             tick=tick,
             moving=self._moving,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -24,8 +25,31 @@ BLOCK = 1 << 15  # numbers in a block: a few float32 arrays of this size share a
 SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
 SERIAL_PRODUCT = 1 << 18  # OpenBLAS starts threads of its own above this many multiplications
+RETRY_AFTER = 12  # rounds, after which the slower of sharing and working alone is timed again
 
-_crew: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("crew", default=None)
+
+class Crew:
+    """Helper threads, which are used only while they pay: on a busy machine they hold work up.
+
+    The blocks are the same either way, so the result does not depend on the timing.
+    """
+
+    def __init__(self, pool: ThreadPoolExecutor, helpers: int) -> None:
+        self.pool, self.helpers, self.sharing = pool, helpers, True
+        self._seconds = {True: 0.0, False: 0.0}
+        self._rounds, self._clock = 0, time.perf_counter()
+
+    def end_round(self) -> None:
+        """Time a round of work that is much like the last, and choose how to do the next."""
+        last, self._clock = self._clock, time.perf_counter()
+        took, before = self._clock - last, self._seconds[self.sharing]
+        self._seconds[self.sharing] = min(took + before, 3 * before) / 2 if before else took
+        self._rounds += 1
+        shares_faster = self._seconds[True] <= self._seconds[False]
+        self.sharing = shares_faster == bool(self._rounds % RETRY_AFTER)
+
+
+_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
 
 
 def thread_count() -> int:
@@ -47,11 +71,17 @@ def threads() -> Iterator[None]:
         yield
         return
     with ThreadPoolExecutor(helpers) as pool:
-        token = _crew.set((pool, helpers))
+        token = _crew.set(Crew(pool, helpers))
         try:
             yield
         finally:
             _crew.reset(token)
+
+
+def end_round() -> None:
+    """See `Crew.end_round`."""
+    if crew := _crew.get():
+        crew.end_round()
 
 
 def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
@@ -60,7 +90,7 @@ def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
     size = max((2 * BLOCK if crew else BLOCK) // width, 1)
     pieces = -(-count // size)
     if crew:
-        pieces += -pieces % (crew[1] + 1)
+        pieces += -pieces % (crew.helpers + 1)
     size = -(-count // pieces)
     starts = iter(range(0, count, size))
 
@@ -68,7 +98,9 @@ def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
         for start in starts:
             work(slice(start, min(start + size, count)))
 
-    others = [crew[0].submit(copy_context().run, take) for _ in range(crew[1])] if crew else []
+    others = []
+    if crew and crew.sharing:
+        others = [crew.pool.submit(copy_context().run, take) for _ in range(crew.helpers)]
     take()
     for other in others:
         if not other.cancel():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from .blocks import threads
+from .blocks import end_round, threads
 from .loop import Loop
 from .penalty import Movement, Penalty
 from .quality import Quality, assess, check_finite
@@ -63,6 +63,7 @@ def run(
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
             loop.step()
+            end_round()
             tick(fraction)
             if interrupt(iteration):
                 break
