@@ -42,7 +42,7 @@ def traced(coarse: Coarse, paint: Floats, shifts: Floats) -> Iterator[Origins]:
     mesh, walk = coarse.mesh, coarse.locator.walk
     own: Ints = topology.firsts(mesh.triangles.ravel()) // 3
     edges = np.sqrt(mesh.areas)
-    ways, homes = np.zeros((mesh.size, 3)), own.copy()
+    ways, homes, density = np.zeros((mesh.size, 3)), own.copy(), paint
     for shift in shifts:
         moving = np.flatnonzero(dot(shift, shift))
         starts = places = rows(mesh.points, moving)
@@ -55,8 +55,9 @@ def traced(coarse: Coarse, paint: Floats, shifts: Floats) -> Iterator[Origins]:
             places, step = blend(mesh.points, corners, weights), blend(shift, corners, weights)
         ways[moving] = blend(ways, corners, weights) + places - starts
         homes[moving] = homes[corners[np.arange(len(moving)), weights.argmax(axis=1)]]
-        homes, weights = walk(mesh.points + ways, homes)
-        density = dot(paint[mesh.triangles.take(homes, axis=0)], weights)
+        homes[moving], weights = walk(starts + rows(ways, moving), homes[moving])
+        density = density.copy()
+        density[moving] = dot(paint[mesh.triangles.take(homes[moving], axis=0)], weights)
         yield Origins(ways.astype(np.float32), homes.astype(np.int32), density)
 
 
@@ -86,7 +87,7 @@ class Detail:
         mesh, walk = self._coarse.mesh, self._coarse.locator.walk
         homes = origins.faces[mesh.triangles[:, 0]]
         live = topology.touching(shares > 0, mesh.triangles)
-        homes[live] = walk((mesh.to_faces @ (mesh.points + origins.ways))[live], homes[live])[0]
+        homes[live] = walk(mesh.to_faces[live] @ (mesh.points + origins.ways), homes[live])[0]
         table, out = np.column_stack([origins.ways, shares]), np.zeros(len(self._faces))
 
         def block(some: slice) -> None:

@@ -35,7 +35,8 @@ def part_meshes(clean: Prepared, wanted: Bools) -> Iterator[tuple[int, Mesh, Int
     for part in np.flatnonzero(wanted):
         if ("part", part) not in mesh.memory:  # kept, with what later solves derive from it
             mesh.memory["part", part] = mesh.submesh(order[starts[part] : starts[part + 1]])
-        yield int(part), *mesh.memory["part", part]
+        piece, vertices = mesh.memory["part", part]
+        yield int(part), piece, vertices
 
 
 def ignored_notes(surface: Surface, paints: Iterable[ArrayLike]) -> list[str]:

@@ -27,9 +27,11 @@ ROUGH_TOLERANCE = 0.03  # a rung's own discretisation error is larger than this
 ROUGH_ITERATIONS = 25  # on the rung below the top; cheaper rungs get more, up to the next
 MOST_ROUGH_ITERATIONS = 60
 WARM_AGE = 30  # a start from the rung below is as good as this many iterations
+RESUMED_AGE = 15  # an earlier path's errors are not a coarser mesh's, and fade sooner
 WARM_REWEIGHT_AT = (0, 15, 40, *LATE_REWEIGHT_AT)
 LEFT_OUT, ON_RIM = 0.1, 0.2  # the traffic allowed outside a corridor and on its rim, in tolerances
 RIM_CHECKS = (20, 50, 120, 300, 800)
+WORTH_A_PROXY = 3  # times fewer vertices: short of this, carrying the result back costs more
 SMALL_CHANGE = 0.3  # of the moving mass: an earlier path with ends further off is no use
 
 
@@ -39,12 +41,12 @@ class Stages:
     def __init__(self, length: float, tolerance: float, max_iterations: int, tick: Tick) -> None:
         self._penalty, self._tolerance, self._left = Penalty(length), tolerance, max_iterations
         self._tick = tick
-        self._span = 0.0, 1.0
+        self._span, self._age = (0.0, 1.0), WARM_AGE
         self._links: list[Coarse] = []  # from the top mesh down to the one being solved on
 
     def solve(self, problem: Problem, start: Leg | None, proxy: int | None) -> tuple[Leg, bool]:
         """The solution, and whether it was found on a mesh of about `proxy` painted vertices."""
-        if proxy is not None and problem.mesh.size > proxy:
+        if proxy is not None and problem.mesh.size > WORTH_A_PROXY * proxy:
             link = self._proxy(problem, proxy)
             if link is not None:
                 self._links = [link]
@@ -54,7 +56,7 @@ class Stages:
     def _exact(self, problem: Problem, start: Leg | None) -> Leg:
         ladder = Ladder(problem.mesh)
         if start is not None and _resembles(problem, start):
-            self._penalty = replace(start.penalty)
+            self._penalty, self._age = replace(start.penalty), RESUMED_AGE
             guess: Guess | None = Guess.of(start)
             corridor: Corridor | None = Corridor.of(problem.mesh, start.mesh, start.vertices)
         else:
@@ -161,7 +163,7 @@ class Stages:
             moving=problem.stake,
             floor=problem.least_value,
             reweight_at=WARM_REWEIGHT_AT if guess else REWEIGHT_AT,
-            age=WARM_AGE if guess else 0,
+            age=self._age if guess else 0,
             interrupt=interrupt,
         )
         self._left -= outcome.iterations
@@ -198,7 +200,7 @@ class Stages:
         guess, corridor = scout._climb([*rungs[:count], (rung, None)])
         self._left = scout._left
         cover = self._corridor(rung, guess, corridor).mesh.size / rung.mesh.size
-        if cover * problem.mesh.size <= size:
+        if cover * problem.mesh.size <= WORTH_A_PROXY * size:
             return None
         return coarsened(problem.mesh, int(size / cover))
 

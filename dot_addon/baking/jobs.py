@@ -13,7 +13,7 @@ from ..jobs.exchange import Message, Shelf
 from ..jobs.process import Worker
 from ..settings.transports import Handle, Transport
 
-WAITING = True  # what a plan yields while only the worker is busy; it yields None otherwise
+WAITING = True  # what a plan yields to end the tick; None lets it go on if there is time
 _NAP = 0.005  # seconds
 
 Steps = Generator[bool | None, None, Any]

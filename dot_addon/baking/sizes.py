@@ -2,10 +2,11 @@
 
 from ...core.errors import TransportError
 from ...core.problems.limits import MOST_VALUES, machine_memory, solve_bytes
+from ...core.problems.stages import WORTH_A_PROXY
 from ..tasks import keys, storage
 from .needs import Settings
 
-PROXY_VERTICES = 60_000
+PROXY_VERTICES = 50_000
 _FEWEST_STEPS = 7
 _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 
@@ -17,7 +18,7 @@ def check(vertices: int, settings: Settings, look: Settings) -> None:
             f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
             + remedy
         )
-    solving = solve_bytes(min(vertices, proxy(settings) or vertices), steps)
+    solving = solve_bytes(min(vertices, WORTH_A_PROXY * (proxy(settings) or vertices)), steps)
     if settings["mode"] == "TRANSPORT":
         solving += _PATH_BYTES * vertices * steps * (len(keys.stops(settings)) - 1)
     if solving > (machine_memory() or solving):
@@ -30,7 +31,7 @@ def check(vertices: int, settings: Settings, look: Settings) -> None:
 
 
 def proxy(settings: Settings) -> int | None:
-    """The most vertices to solve on, if a coarser mesh may be used."""
+    """About how many vertices to solve on, if a coarser mesh may be used."""
     return PROXY_VERTICES if settings.get("proxy") else None
 
 

@@ -1,6 +1,6 @@
 """Puts a worker's result into the scene, all or nothing."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,9 +22,10 @@ from ..scene import (
 )
 from ..scene.record import Record
 from ..settings.transports import Handle, Transport
+from .jobs import WAITING, Steps
 
 
-def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Generator[None, None, None]:
+def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Steps:
     """Write the new frames beside the old, a few at a time, then change over in one step.
 
     After a solve the kept motion is replaced too.
@@ -33,7 +34,7 @@ def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Generator
         mesh = _mesh(handle, made, thorough=True)
         ledger.enter(mesh, made.token, {name: size for name, (_, size) in made.stacks.items()})
         colors = ramps.table(controls.ramp_node(controls.ensure(handle.get())).color_ramp)
-        yield
+        yield None
         for channel, (kind, _) in made.stacks.items():
             for index, name in enumerate(made.names(channel)):
                 values = shelf.take(channel, index)
@@ -43,13 +44,14 @@ def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Generator
                     side_meshes.new("Points").vertices.add(len(values))
                 mesh = side_meshes.find("Points") if channel == "points" else _mesh(handle, made)
                 attributes.create(mesh, name, kind, values)
-                yield
+                yield None
         if solved and made.motion is not None:
             side_meshes.new("Motion")
             for piece in range(made.motion["pieces"]):
                 kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
                 motions.write(side_meshes.find("Motion"), piece, *kept)
-                yield
+                yield None
+        yield WAITING  # the last step is the longest, so it gets a tick to itself
         _mesh(handle, made, thorough=True)
         _change_over(handle.get(), made, side_meshes.find("Points"))
         if solved:

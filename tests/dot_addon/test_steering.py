@@ -152,8 +152,8 @@ def test_a_bridge_passes_paint_between_near_parts():
 
 
 def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off(monkeypatch):
-    monkeypatch.setattr(sizes, "PROXY_VERTICES", 300)
-    obj = add_mesh(*quads(33))
+    monkeypatch.setattr(sizes, "PROXY_VERTICES", 2500)
+    obj = add_mesh(*quads(97))
     paint(obj, "A", START, 0.45)
     paint(obj, "B", END, 0.45)
     assert bake(obj, "A", "B", 1, 3).used_proxy and bakes(obj)[0].used_proxy
@@ -161,7 +161,7 @@ def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off(monkeypatch):
     assert_shows(obj, 3, "B")
     rough = played(obj, 2)
     assert not bake(obj, proxy=False).used_proxy
-    assert scenes.difference(obj, rough, played(obj, 2)) < 0.1
+    assert scenes.difference(obj, rough, played(obj, 2)) < 0.05
 
 
 @pytest.mark.filterwarnings("ignore:12 steps are too few")

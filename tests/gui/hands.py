@@ -23,7 +23,7 @@ REPORT = {"passed": 0, "finished": False, "workers": []}
 
 
 class Hands:
-    mesh = MESH
+    mesh, output = MESH, OUTPUT
 
     @property
     def window(self):

@@ -1,0 +1,158 @@
+"""The tutorial, then every mode and sub-panel, in a real window as a new user would try them."""
+
+import bpy
+import numpy as np
+from bl_ext.user_default.surface_transport.dot_addon import bakes, is_stale
+from bl_ext.user_default.surface_transport.dot_addon.ui import live, overlay
+from bl_ext.user_default.surface_transport.dot_addon.ui.session import Running
+
+
+def settings():
+    return bpy.context.view_layer.objects.active.surface_transport
+
+
+def density():
+    obj = settings().id_data.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    return np.array([each.value for each in obj.data.attributes["dot_density"].data])
+
+
+def run(hands, operator="dot.bake"):
+    place = yield from hands.find(operator)
+    yield from hands.click(place)
+    yield from hands.until(lambda: Running.job, "the click started a job", 20)
+    yield from hands.until(lambda: Running.job is None, "the job ended")
+
+
+def bake(hands, mode):
+    yield from run(hands)
+    (result,) = bakes(settings().id_data)
+    assert result.mode == mode and result.converged and not result.warnings, result
+
+
+def the_empty_panel_offers_an_example(hands):
+    yield from hands.open_tab()
+    yield from hands.screenshot("tour-01-empty")
+    yield from hands.push("dot.add_example")
+    assert (settings().source, settings().target) == ("Source", "Target")
+    with hands.context():
+        bpy.ops.view3d.view_selected()
+    yield from hands.screenshot("tour-02-example")
+
+
+def bake_shows_the_paint(hands):
+    yield from bake(hands, "TRANSPORT")
+    bpy.context.scene.frame_set(24)
+    yield from hands.screenshot("tour-03-baked", settle=2)
+
+
+def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
+    obj = settings().id_data
+    yield from hands.push("dot.paint", across=0.8)
+    assert obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active.name == "Source"
+    yield from hands.push("surface_transport_live", across=0.45)
+    yield from hands.until(lambda: live.Live.solved, "the first preview", 60)
+    before, solved, baked = overlay.density_shown().copy(), dict(live.Live.solved), density()
+    yield from hands.stroke(obj, [(x, -0.45, 0.75) for x in np.linspace(-0.3, 0.4, 8)])
+    yield from hands.until(lambda: live.Live.solved != solved, "the preview followed", 60)
+    assert abs(overlay.density_shown() - before).max() > 0.1
+    assert is_stale(obj) and np.array_equal(density(), baked)
+    yield from hands.screenshot("tour-04-live")
+    yield from hands.press("ctrl+z")
+    yield from hands.until(lambda: not is_stale(obj), "one undo took the stroke back", 20)
+    yield from hands.push("surface_transport_live", across=0.45)
+    yield from hands.push("dot.paint", across=0.8)
+    assert settings().id_data.mode == "OBJECT" and not live.is_on()
+
+
+def it_renders(hands):
+    scene = bpy.context.scene
+    scene.render.resolution_percentage, scene.eevee.taa_render_samples = 35, 4
+    bpy.context.preferences.view.render_display_type = "NONE"
+    done = []
+    bpy.app.handlers.render_complete.append(lambda *_: done.append(True))
+    yield from hands.press("F12")
+    yield from hands.until(lambda: done, "the render ended")
+    file = str(hands.output / "tour-05-render.png")
+    bpy.data.images["Render Result"].save_render(file)
+    red, _, blue, _ = np.reshape(bpy.data.images.load(file).pixels, (-1, 4)).T
+    assert (red > blue + 0.2).sum() > 100
+
+
+def every_sub_panel_works(hands):
+    for _ in range(2):
+        yield from hands.toggle_sub_panels()
+    yield from hands.push("dot.edit_list")
+    assert [key.paint for key in settings().key_list] == ["Source", "Target"]
+    settings().key_timing, settings().trail, settings().arrival = "FRAMES", 0.3, True
+    yield from run(hands, "dot.restyle")
+    assert "dot_trail" in bakes(settings().id_data)[0].attributes.values()
+    with hands.context():
+        bpy.ops.dot.paint_source_add(kind="PROJECTED_IMAGE")
+    yield from hands.screenshot_sidebar("tour-06-transport")
+    yield from hands.screenshot("tour-07-trail")
+
+
+def flow_mode_bakes(hands):
+    settings().mode, settings().trail = "FLOW", 0
+    yield from bake(hands, "FLOW")
+    yield from hands.screenshot_sidebar("tour-08-flow")
+    yield from hands.screenshot("tour-09-flow")
+
+
+def blend_mode_bakes_and_writes_a_barycentre(hands):
+    obj = settings().id_data
+    cheek = [each.index for each in obj.data.vertices if each.co.x > 0.5 and each.co.z > 0.65]
+    obj.vertex_groups.new(name="Third").add(cheek, 1.0, "REPLACE")
+    settings().mode, settings().quality = "BLEND", "DRAFT"
+    for corner, name in zip("abc", ("Source", "Target", "Third"), strict=True):
+        setattr(settings(), f"corner_{corner}", name)
+        settings().ingredients.add().paint = name
+    yield from bake(hands, "BLEND")
+    yield from run(hands, "dot.barycenter")
+    assert "Barycenter" in obj.vertex_groups
+    yield from hands.screenshot_sidebar("tour-10-blend")
+    yield from hands.screenshot("tour-11-blend")
+
+
+def an_error_stays_in_the_panel(hands):
+    settings().mode = "TRANSPORT"
+    settings().key_list.clear()
+    obj = settings().id_data
+    obj.vertex_groups.new(name="Empty")
+    settings().source = "Empty"
+    yield from hands.push("dot.bake")
+    yield from hands.screenshot("tour-12-error", settle=2)
+    yield from hands.press("Escape")
+    assert bakes(obj)[0].mode == "BLEND"
+
+
+def a_working_copy_takes_the_cubes_place(hands):
+    bpy.context.view_layer.objects.active = bpy.data.objects["Cube"]
+    bpy.context.window_manager.surface_transport_detail_size = 0.1
+    yield from hands.push("dot.working_copy_make")
+    assert len(settings().id_data.data.vertices) > 1000
+    yield from hands.screenshot("tour-13-working-copy")
+
+
+def an_export_opens_the_file_browser(hands):
+    bpy.context.view_layer.objects.active = bpy.data.objects["Transport Example"]
+    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+    yield from hands.push("dot.export_images")
+    yield from hands.screenshot("tour-14-export", settle=3)
+    assert "FILE_BROWSER" in [area.type for area in hands.window.screen.areas]
+    yield from hands.type("Escape")
+    yield from hands.pause(2)
+
+
+STEPS = (
+    the_empty_panel_offers_an_example,
+    bake_shows_the_paint,
+    live_preview_follows_a_stroke_and_adds_no_undo_step,
+    it_renders,
+    every_sub_panel_works,
+    flow_mode_bakes,
+    blend_mode_bakes_and_writes_a_barycentre,
+    an_error_stays_in_the_panel,
+    a_working_copy_takes_the_cubes_place,
+    an_export_opens_the_file_browser,
+)
