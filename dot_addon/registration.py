@@ -2,6 +2,7 @@
 
 import atexit
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -96,7 +97,8 @@ def unregister() -> None:
     if CLASSES[0].is_registered:
         _before_load()
         for name, handler in _HANDLERS.items():
-            getattr(bpy.app.handlers, name).remove(handler)
+            with suppress(ValueError):  # scripts often clear these lists
+                getattr(bpy.app.handlers, name).remove(handler)
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
         definitions.on_pick.clear()

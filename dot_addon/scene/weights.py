@@ -25,7 +25,9 @@ def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
     made: list[Any] = []
     try:
         made.append(tree := nodes.new_geometry_tree(".Surface Transport"))
-        made.append(reader := bpy.data.objects.new(".Surface Transport", obj.data))
+        # A copy shares the arrays. Using the mesh itself would count as an edit of it.
+        made.append(copy := obj.data.copy())
+        made.append(reader := bpy.data.objects.new(".Surface Transport", copy))
         scene: Any = bpy.data.scenes.new(".Surface Transport")
         made.append(scene)
         _copy_groups(tree, copies)
@@ -34,7 +36,7 @@ def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
         scene.collection.objects.link(reader)
         scene.view_layers[0].update()
         mesh = reader.evaluated_get(scene.view_layers[0].depsgraph).data
-        return {name: attributes.read(mesh, copy) for name, copy in copies.items()}
+        return {name: attributes.read(mesh, stored) for name, stored in copies.items()}
     finally:
         bpy.data.batch_remove(made)
 

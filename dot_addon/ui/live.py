@@ -54,7 +54,8 @@ def tick() -> float:
         _rest()
     elif watch.is_calm(_SETTLE):
         try:
-            _follow(transport)
+            with watch.unnoticed():
+                _follow(transport)
         except TransportError as error:
             seen = Live.seen
             _rest()

@@ -128,9 +128,11 @@ def _progress(layout: Any) -> None:
     job = session.Running.job
     row = layout.row(align=True)
     row.scale_y = 1.4
+    # The bar is not put under the pointer: Blender would go on drawing it in place of a label.
+    row.operator("dot.bake", icon="PLAY")
+    row.operator("dot.cancel", icon="X")
     text = "Storing" if job.is_writing else f"Solving {job.fraction:.0%}"
-    row.progress(factor=job.fraction, type="BAR", text=text)
-    row.operator("dot.cancel", text="", icon="X")
+    layout.progress(factor=job.fraction, type="BAR", text=text)
 
 
 def _playback(layout: Any, context: Any, transport: Transport, made: Record) -> None:

@@ -1,6 +1,8 @@
 """Notices edits to the scene, and checks after them whether the shown bake is stale."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -38,6 +40,18 @@ def note_edit() -> None:
     Edits.last = time.monotonic()
 
 
+@contextmanager
+def unnoticed() -> Iterator[None]:
+    """Reading paint makes Blender update the scene. Taken for an edit, that would never end."""
+    bpy.context.view_layer.update()
+    before = Edits.count, Edits.last
+    try:
+        yield
+    finally:
+        bpy.context.view_layer.update()
+        Edits.count, Edits.last = before
+
+
 def is_rendering() -> bool:
     """A render reads the scene from another thread, so nothing may change it meanwhile."""
     app: Any = bpy.app
@@ -72,7 +86,8 @@ def check() -> float | None:
         made = transport and record.readable(transport)
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
         if made and not (transport.id_data.data.is_editmode or staleness.of_setup(transport, made)):
-            _checked[handle] = ((Edits.count, made.token), staleness.of_data(transport, made))
+            with unnoticed():
+                _checked[handle] = ((Edits.count, made.token), staleness.of_data(transport, made))
             overlay.redraw("UI")
     return None
 

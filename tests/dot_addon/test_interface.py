@@ -36,9 +36,13 @@ def middle_of(obj, density):
 def settle_live_preview():
     """Run the timer, which only a window would, until it has nothing left to do."""
     bpy.context.view_layer.update()
-    while not watch.is_calm(0.1) or live.Live.job is not None:
+    for _ in range(10_000):
+        if watch.is_calm(0.1) and live.Live.job is None:
+            return
         live.tick()
+        bpy.context.view_layer.update()
         time.sleep(0.005)
+    pytest.fail("Live Preview keeps starting again")
 
 
 def shown_properties():
@@ -121,6 +125,27 @@ def test_the_panel_finds_a_stale_bake_once_the_edits_settle():
             time.sleep(wait / 10)
         reasons.append(watch.why_stale(transport, made))
     assert reasons == [None, "The paint has changed"]
+
+
+def test_looking_for_a_stale_bake_is_not_itself_an_edit():
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3)
+    cutter = sheet(2, "Follows a collection").modifiers.new("Boolean", "BOOLEAN")
+    cutter.operand_type, cutter.collection = "COLLECTION", bpy.data.collections.new("Cutters")
+    bpy.context.scene.collection.children.link(cutter.collection)
+    bpy.context.view_layer.update()
+    edits = watch.Edits.count
+    watch.why_stale(obj.surface_transport, record.load(obj.surface_transport))
+    while (wait := watch.check()) is not None:
+        time.sleep(wait / 10)
+    bpy.context.view_layer.update()
+    assert watch.Edits.count == edits
+
+
+def test_it_can_be_disabled_after_a_script_has_cleared_the_handlers():
+    bpy.app.handlers.depsgraph_update_post.clear()
+    dot_addon.unregister()
+    assert not hasattr(bpy.types, "DOT_PT_main")
 
 
 def test_the_viewport_shows_the_approximation_during_a_bake_and_the_scene_does_not_change():

@@ -47,7 +47,7 @@ def bake_shows_the_paint(hands):
 
 def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     obj = settings().id_data
-    yield from hands.push("dot.paint", across=0.8)
+    yield from hands.push("dot.paint", across=0.83)
     assert obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active.name == "Source"
     yield from hands.push("surface_transport_live", across=0.45)
     yield from hands.until(lambda: live.Live.solved, "the first preview", 60)
@@ -60,7 +60,7 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     yield from hands.press("ctrl+z")
     yield from hands.until(lambda: not is_stale(obj), "one undo took the stroke back", 20)
     yield from hands.push("surface_transport_live", across=0.45)
-    yield from hands.push("dot.paint", across=0.8)
+    yield from hands.push("dot.paint", across=0.83)
     assert settings().id_data.mode == "OBJECT" and not live.is_on()
 
 
