@@ -128,11 +128,10 @@ def _progress(layout: Any) -> None:
     job = session.Running.job
     row = layout.row(align=True)
     row.scale_y = 1.4
-    # The bar is not put under the pointer: Blender would go on drawing it in place of a label.
-    row.operator("dot.bake", icon="PLAY")
+    # The pointer rests where Bake was. Blender would keep drawing any button there but a label.
+    row.label(text="Storing" if job.is_writing else "Solving", icon="TIME")
     row.operator("dot.cancel", icon="X")
-    text = "Storing" if job.is_writing else f"Solving {job.fraction:.0%}"
-    layout.progress(factor=job.fraction, type="BAR", text=text)
+    layout.progress(factor=job.fraction, type="BAR", text=f"{job.fraction:.0%}")
 
 
 def _playback(layout: Any, context: Any, transport: Transport, made: Record) -> None:

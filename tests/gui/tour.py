@@ -29,6 +29,20 @@ def bake(hands, mode):
     assert result.mode == mode and result.converged and not result.warnings, result
 
 
+def take_a_brush(hands):
+    """Debian's Blender comes without any."""
+    if bpy.context.tool_settings.weight_paint.brush is None:
+        bpy.data.brushes.new("Draw", mode="WEIGHT_PAINT").asset_mark()
+        for _ in range(2):  # the first call starts reading the library
+            with hands.context():
+                bpy.ops.brush.asset_activate(
+                    asset_library_type="LOCAL", relative_asset_identifier="Brush/Draw"
+                )
+            yield from hands.pause(1)
+        with hands.context():
+            bpy.ops.ed.undo_push(message="Brush")
+
+
 def the_empty_panel_offers_an_example(hands):
     yield from hands.open_tab()
     yield from hands.screenshot("tour-01-empty")
@@ -49,11 +63,12 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     obj = settings().id_data
     yield from hands.push("dot.paint", across=0.83)
     assert obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active.name == "Source"
+    yield from take_a_brush(hands)
     yield from hands.push("surface_transport_live", across=0.45)
     yield from hands.until(lambda: live.Live.solved, "the first preview", 60)
     before, solved, baked = overlay.density_shown().copy(), dict(live.Live.solved), density()
     yield from hands.stroke(obj, [(x, -0.45, 0.75) for x in np.linspace(-0.3, 0.4, 8)])
-    yield from hands.until(lambda: live.Live.solved != solved, "the preview followed", 60)
+    yield from hands.until(lambda: live.Live.solved not in ({}, solved), "the preview followed", 60)
     assert abs(overlay.density_shown() - before).max() > 0.1
     assert is_stale(obj) and np.array_equal(density(), baked)
     yield from hands.screenshot("tour-04-live")
@@ -108,6 +123,8 @@ def blend_mode_bakes_and_writes_a_barycentre(hands):
         setattr(settings(), f"corner_{corner}", name)
         settings().ingredients.add().paint = name
     yield from bake(hands, "BLEND")
+    for _ in range(2):
+        yield from hands.toggle_sub_panels()
     yield from run(hands, "dot.barycenter")
     assert "Barycenter" in obj.vertex_groups
     yield from hands.screenshot_sidebar("tour-10-blend")
