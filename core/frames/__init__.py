@@ -2,12 +2,11 @@
 
 from .carried import carried_colours, riders
 from .fields import guide_speed, surface_distance
-from .history import arrival_time, covered, trail
+from .history import arrival_time, trail
 
 __all__ = [
     "arrival_time",
     "carried_colours",
-    "covered",
     "guide_speed",
     "riders",
     "surface_distance",

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..checks import checked_number
-from .arguments import checked_array, checked_frames
+from .arguments import checked_frames
 
 
 def trail(times: ArrayLike, densities: ArrayLike, fade: float) -> Floats:
@@ -19,12 +19,6 @@ def trail(times: ArrayLike, densities: ArrayLike, fade: float) -> Floats:
         for index, kept in enumerate(np.exp(-np.diff(times) / fade).tolist()):
             np.maximum(out[index + 1], kept * out[index], out=out[index + 1])
     return out
-
-
-def covered(densities: ArrayLike) -> Floats:
-    """(T, V) float32: the most paint that each vertex has had so far."""
-    out = checked_array("densities", densities, None, None).astype(np.float32)
-    return np.maximum.accumulate(out, axis=0, out=out)
 
 
 def arrival_time(times: ArrayLike, densities: ArrayLike, threshold: float) -> Floats:

@@ -19,6 +19,7 @@ from ..scene import (
     ramps,
     record,
     riders,
+    versions,
 )
 from ..scene.record import Record
 from ..settings.transports import Handle, Transport
@@ -102,6 +103,7 @@ def _mesh(handle: Handle, made: Record, thorough: bool = False) -> Any:
 
 def _change_over(transport: Transport, made: Record, points: Any) -> None:
     obj, earlier = transport.id_data, record.load(transport)
+    versions.drop_old_settings(obj)
     made.warnings = list(dict.fromkeys([*made.warnings, *player.name_outputs(transport, made)]))
     tree = controls.ensure(transport)
     try:

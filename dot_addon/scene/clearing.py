@@ -4,13 +4,14 @@ from typing import Any
 
 from ..settings import transports
 from ..settings.transports import Transport
-from . import controls, ledger, materials, meshes, motions, record, riders
+from . import controls, ledger, materials, meshes, motions, record, riders, versions
 
 
 def clear(transport: Transport) -> None:
     """Remove what this transport made and nothing else uses. Its settings stay."""
     obj, made = transport.id_data, record.load(transport)
     ledger.check(obj.data)
+    versions.drop_old_settings(obj)
     with meshes.outside_edit_mode(obj.data):
         transport.record = ""
         riders.remove(transport)

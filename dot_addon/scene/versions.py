@@ -35,6 +35,14 @@ def set_uses_nodes(material: Any, value: bool) -> None:
         material.use_nodes = value
 
 
+def drop_old_settings(obj: Any) -> None:
+    """Blender 5 keeps a dead copy of an older file's settings, and so the data that they use."""
+    if bpy.app.version >= (5, 0):
+        for name in ("surface_transport", "surface_transport_named"):
+            if obj.is_property_set(name):
+                obj.pop(name, None)
+
+
 def is_python_module() -> bool:
     """Whether this is the `bpy` wheel, as against Blender itself."""
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))

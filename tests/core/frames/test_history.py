@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surface_transport.core import TransportError
-from surface_transport.core.frames import arrival_time, covered, trail
+from surface_transport.core.frames import arrival_time, trail
 
 TIMES = np.array([0, 0.1, 0.5, 1])
 PAINT = np.array([[1, 0, 0], [0, 0.25, 0], [0, 1, 0.5], [0.5, 0, 0]], np.float32)
@@ -14,11 +14,6 @@ def test_a_trail_falls_with_time_not_with_frames():
     expected.append([0.5, np.exp(-1), 0.5 * np.exp(-1)])
     assert_allclose(trail(TIMES, PAINT, 0.5), expected, rtol=1e-6)
     assert_array_equal(trail(TIMES, PAINT, 0), PAINT)
-
-
-def test_covered_is_the_most_so_far():
-    assert_array_equal(covered(PAINT), [[1, 0, 0], [1, 0.25, 0], [1, 1, 0.5], [1, 1, 0.5]])
-    assert PAINT[1, 0] == 0
 
 
 def test_arrival_is_the_first_crossing():
