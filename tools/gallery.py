@@ -1,4 +1,4 @@
-"""Renders the examples into the pictures under docs/images."""
+"""Renders the examples into docs/images, and copies in the screenshots of `make test-gui`."""
 
 import argparse
 import subprocess
@@ -21,6 +21,7 @@ STRIPS = {
     "steering": 3,
     "reveal": 4,
 }
+SCREENSHOTS = {"empty": "tour-01-empty", "baked": "tour-03-baked", "live": "tour-04-live"}
 STRIP_WIDTH, HERO_WIDTH = 1200, 720
 # A pixel that changes by less than this keeps its colour, which a GIF stores for nothing.
 UNNOTICED = 5
@@ -53,12 +54,23 @@ def save_loop(frames: list[Image.Image], path: Path) -> None:
     indexed[0].save(path, save_all=True, append_images=indexed[1:], duration=70, loop=0)
 
 
+def copy_screenshots() -> None:
+    for name, stem in SCREENSHOTS.items():
+        shot = ROOT / "build" / "gui" / f"{stem}.png"
+        if shot.exists():
+            save_strip([Image.open(shot).convert("RGB")], IMAGES / f"tutorial-{name}.jpg")
+        else:
+            print(f"Kept tutorial-{name}.jpg. Run `make test-gui` first to renew it.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", help="default: all")
     IMAGES.mkdir(parents=True, exist_ok=True)
-    for name in parser.parse_args().examples or [*STRIPS, "hero"]:
-        if name == "hero":
+    for name in parser.parse_args().examples or [*STRIPS, "hero", "tutorial"]:
+        if name == "tutorial":
+            copy_screenshots()
+        elif name == "hero":
             save_loop(render(name, 0, HERO_WIDTH), IMAGES / "hero.gif")
         else:
             frames = render(name, STRIPS[name], STRIP_WIDTH // STRIPS[name])
