@@ -37,7 +37,7 @@ def main() -> None:
     if "scaling" in parts:
         scaling.report()
     if "proxy" in parts:
-        proxy.report(yardstick.load("spot"))
+        proxy.report(shared)
     if "extensions" in parts:
         extensions.report(yardstick.seconds("square"), shared)
     if "blender" in parts:

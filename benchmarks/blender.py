@@ -13,26 +13,22 @@ import bpy
 import numpy as np
 
 from surface_transport import dot_addon
-from surface_transport.core.arrays import Floats, Ints
 from surface_transport.dot_addon.baking import plans, staleness
 from surface_transport.dot_addon.baking.jobs import Job
 from surface_transport.dot_addon.jobs import process
 from surface_transport.dot_addon.scene import attributes, meshes, record, weights
 from surface_transport.dot_addon.ui import live, overlay, session
 
-Shape = tuple[Floats, Ints, Floats]  # vertices, triangles, and (V, 2) paint
+from .large import Shape, spot, subdivided
 
 
 def report(spot_seconds: float, shared: Path) -> None:
     """Print each timing beside its target. `spot_seconds` is the yardstick's time on `spot`."""
     dot_addon.register()
-    with np.load(shared / "bench" / "cases" / "spot.npz") as case:
-        paint = np.stack([case["mu0"], case["mu1"]], axis=1)
-        spot = case["vertices"], case["triangles"], paint / paint.max()
-    large_bake(subdivided(subdivided(spot)), spot_seconds)
+    large_bake(subdivided(subdivided(spot(shared))), spot_seconds)
     for storage in ("COLORS", "COMPACT"):
         interface(square(317), storage)
-    live_preview(shared / "meshes" / "spot.obj", spot)
+    live_preview(shared / "meshes" / "spot.obj", spot(shared))
 
 
 def large_bake(shape: Shape, spot_seconds: float) -> None:
@@ -75,17 +71,17 @@ def interface(shape: Shape, storage: str) -> None:
     )
 
 
-def live_preview(path: Path, spot: Shape) -> None:
+def live_preview(path: Path, case: Shape) -> None:
     """From the end of a stroke to the new motion on show, with the paint of the case `spot`."""
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.wm.obj_import(filepath=str(path))
     mesh = bpy.context.selected_objects[0].data
     vertices = meshes.positions(mesh)
     # The case is this mesh subdivided, with its own vertices first.
-    obj = painted((vertices, meshes.triangles(mesh), spot[2][: len(vertices)]))
+    obj = painted((vertices, meshes.triangles(mesh), case[2][: len(vertices)]))
     bpy.context.window_manager.surface_transport_live = True
     waits = [_next_preview()]
-    centre = vertices[spot[2][: len(vertices), 1].argmax()]
+    centre = vertices[case[2][: len(vertices), 1].argmax()]
     near = np.argsort(np.linalg.norm(vertices - centre, axis=1))
     for stroke in range(5):
         dab = np.linalg.norm(vertices - vertices[near[40 * stroke + 40]], axis=1).argsort()[:20]
@@ -137,18 +133,6 @@ def play(obj: Any, frame: int) -> float:
     bpy.context.scene.frame_set(frame)
     assert "dot_color" in obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.attributes
     return time.perf_counter() - began
-
-
-def subdivided(shape: Shape) -> Shape:
-    """Each triangle cut in four, with the paint interpolated."""
-    vertices, triangles, paint = shape
-    sides = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2), axis=2)
-    keys, middles = np.unique(sides.astype(np.int64) @ [len(vertices), 1], return_inverse=True)
-    first, second = np.divmod(keys, len(vertices))
-    (a, b, c), (ab, bc, ca) = triangles.T, middles.reshape(-1, 3).T + len(vertices)
-    faces = np.array([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).transpose(2, 0, 1)
-    vertices, paint = (np.vstack([v, (v[first] + v[second]) / 2]) for v in (vertices, paint))
-    return vertices, faces.reshape(-1, 3), paint
 
 
 def square(side: int) -> Shape:

@@ -38,6 +38,7 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
                 "max_iterations": MAX_ITERATIONS,
             },
             "proxy": sizes.proxy(settings),
+            "proxy_from": sizes.proxy_from(len(obj.data.vertices), settings),
             "triangles": meshes.triangles(obj.data),
         }
         request |= read_shape(obj) | read_look(obj, look) | read_paint(transport, settings)

@@ -7,7 +7,8 @@ from ..tasks import keys, storage
 from .needs import Settings
 
 PROXY_VERTICES = 50_000
-_FEWEST_STEPS = 7
+PROXY_FROM = 250_000  # painted vertices: with fewer, a full solve is as quick
+_FEWEST_STEPS, _USUAL_STEPS = 7, 31
 _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 
 
@@ -28,6 +29,12 @@ def check(vertices: int, settings: Settings, look: Settings) -> None:
         )
     form = storage.choose(settings, vertices)
     storage.check(form, _fewest_moments(settings, form), vertices, look)
+
+
+def proxy_from(vertices: int, settings: Settings) -> int:
+    """How many painted vertices call for a proxy: any, if a full solve might not fit."""
+    needed = solve_bytes(vertices, settings.get("steps") or _USUAL_STEPS)
+    return 0 if 2 * needed > (machine_memory() or 2 * needed) else PROXY_FROM
 
 
 def proxy(settings: Settings) -> int | None:

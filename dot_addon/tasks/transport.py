@@ -82,11 +82,12 @@ class _Legs:
             "speed": ground.speed_of(request, surface),
             "cap": settings["cap"] * request["top"] or None,
             "growth_length": settings["growth_length"] or None,
-            "proxy": request["proxy"],
         }
 
     def solve(self, leg: int, ends: tuple[Floats, Floats], legs: int) -> Path:
-        key = key_of(self._memory["key"], *ends, *self._options.values())
+        is_large = np.count_nonzero(np.maximum(*ends)) > self._request["proxy_from"]
+        proxy = self._request["proxy"] if is_large else None
+        key = key_of(self._memory["key"], *ends, proxy, *self._options.values())
         known = self._request.get("legs", [])
         if key in self._done:
             return self._done[key]
@@ -99,6 +100,7 @@ class _Legs:
             path = geodesic(
                 self._surface,
                 *ends,
+                proxy=proxy,
                 start=earlier[leg] if len(earlier) == legs else None,
                 progress=reporter(self._request, self._link, leg, legs),
                 **self._options,

@@ -151,12 +151,20 @@ def test_a_bridge_passes_paint_between_near_parts():
     assert centre(obj, 2)[0] == pytest.approx(1.025, abs=0.02)
 
 
+def test_any_paint_may_use_a_proxy_where_a_full_solve_might_not_fit(monkeypatch):
+    monkeypatch.setattr(sizes, "machine_memory", lambda: 8e9)
+    limits = [sizes.proxy_from(vertices, {"steps": 0}) for vertices in (500_000, 1_000_000)]
+    assert limits == [sizes.PROXY_FROM, 0]
+
+
 def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off(monkeypatch):
     monkeypatch.setattr(sizes, "PROXY_VERTICES", 2500)
     obj = add_mesh(*quads(97))
     paint(obj, "A", START, 0.45)
     paint(obj, "B", END, 0.45)
-    assert bake(obj, "A", "B", 1, 3).used_proxy and bakes(obj)[0].used_proxy
+    assert not bake(obj, "A", "B", 1, 3).used_proxy
+    monkeypatch.setattr(sizes, "PROXY_FROM", 5000)
+    assert bake(obj).used_proxy and bakes(obj)[0].used_proxy
     assert_shows(obj, 1, "A")
     assert_shows(obj, 3, "B")
     rough = played(obj, 2)
