@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
-REPEATS = 3
+REPEATS, SECONDS = 3, 4.0  # at the least: one short call says more of the machine than the code
 
 
 def best_of(work: Callable[[], Result]) -> tuple[float, Result]:
     """The shortest wall time of a few calls, and what the last returned."""
-    times = []
-    for _ in range(REPEATS):
+    times: list[float] = []
+    while len(times) < REPEATS or sum(times) < SECONDS:
         began = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - began)

@@ -13,6 +13,7 @@ from ..checks import checked_count, checked_surface, checked_tolerance
 from ..errors import TransportError
 from ..geometry.surface import Surface
 from ..progress import Callback, Reporter
+from ..solver.blas import serial_blas
 from ..solver.mass import with_mass
 from ..solver.run import MAX_ITERATIONS
 from .ladder import Ladder
@@ -122,6 +123,7 @@ class _Task:
     grain: Grain
 
     @classmethod
+    @serial_blas()
     def surveyed(cls, problem: Problem, part: int, vertices: Ints, masses: Floats) -> _Task:
         grain = Grain.of(problem.mesh, problem.ends)
         length, timed = Ladder(problem.mesh).lengths(problem)
@@ -147,6 +149,7 @@ class _Task:
 
         return tick
 
+    @serial_blas()
     def piece(self, problem: Problem, leg: Leg, ends: Ends, terms: Terms) -> Piece:
         """The leg with exact ends and, but for growth, exact masses on the whole mesh's areas."""
         density = leg.density.astype(float)

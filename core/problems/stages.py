@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..geometry.coarsen import Coarse
+from ..solver.blas import serial_blas
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
 from ..solver.run import LATE_REWEIGHT_AT, REWEIGHT_AT, precision, run
@@ -44,6 +45,7 @@ class Stages:
         self._span, self._age = (0.0, 1.0), WARM_AGE
         self._links: list[Coarse] = []  # from the top mesh down to the one being solved on
 
+    @serial_blas()
     def solve(self, problem: Problem, start: Leg | None, proxy: int | None) -> tuple[Leg, bool]:
         """The solution, and whether it was found on a mesh of about `proxy` painted vertices."""
         if proxy is not None and problem.mesh.size > WORTH_A_PROXY * proxy:

@@ -21,7 +21,7 @@ try:
 except ImportError:
     csr_matvecs = None
 
-BLOCK = 1 << 15  # numbers in a block: a few float32 arrays of this size share a core's cache
+BLOCK = 1 << 16  # numbers in a block: a few float32 arrays of this size stay in the cache
 SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
 SERIAL_PRODUCT = 1 << 18  # OpenBLAS starts threads of its own above this many multiplications

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
+from .blas import serial_blas
 from .loop import Loop
 from .poisson import Poisson
 
@@ -30,6 +31,7 @@ class Penalty:
     # The shape in use and its linear solves, which cost several iterations to set up.
     _held: tuple[Mesh, Floats, Poisson] | None = field(default=None, init=False, repr=False)
 
+    @serial_blas()
     def apply(self, loop: Loop, *, even: bool = False) -> None:
         """Set the loop's penalty from its densities; the same everywhere for a blind guess."""
         if self.careful and not loop.is_careful:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
+from .blas import serial_blas
 from .blocks import end_round, threads
 from .loop import Loop
 from .penalty import Movement, Penalty
@@ -39,6 +40,7 @@ def precision(tolerance: float) -> DTypeLike:
     return np.float32 if tolerance >= FINEST_FLOAT32 else np.float64
 
 
+@serial_blas()
 def run(
     loop: Loop,
     penalty: Penalty,

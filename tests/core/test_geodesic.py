@@ -6,6 +6,7 @@ import meshes
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from surface_transport.core import Cancelled, Surface, TransportError, TransportWarning, geodesic
 from surface_transport.core.problems import limits
@@ -177,3 +178,14 @@ def test_threads_and_scipys_private_kernel_change_no_result(path, monkeypatch):
     monkeypatch.setattr(blocks, "csr_matvecs", None)
     for other in (threaded, geodesic(SURFACE, A, B, 15)):
         assert (abs(other.densities - path.densities) @ SURFACE.areas).max() < 1e-3
+
+
+def test_blas_has_one_thread_during_a_solve_and_its_own_again_after_a_cancel():
+    def counts():
+        return [each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]]
+
+    with threadpool_limits(2):
+        before, during = counts(), []
+        with pytest.raises(Cancelled):
+            geodesic(SURFACE, A, B, progress=lambda _: during.extend(counts()) or False)
+        assert counts() == before and during == [1] * len(before)
