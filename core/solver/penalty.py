@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
@@ -83,7 +84,7 @@ class Movement:
     A sample of the rows is enough for a ratio, and spares a copy of the whole state.
     """
 
-    SAMPLE = 1000
+    SAMPLE = 500
 
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
@@ -91,21 +92,30 @@ class Movement:
 
     def since(self) -> tuple[float, float]:
         """The primal and the dual distance from the state at construction."""
-        pairs = zip(self._halves(), self._before, strict=True)
-        squares = [((new - old) ** 2).reshape(2, -1).sum(axis=1) for new, old in pairs]
-        primal, dual = np.sqrt(np.sum(squares, axis=0))
-        return float(primal), float(dual)
+        squares = []
+        for new, old in zip(self._halves(), self._before, strict=True):
+            change = (new - old).ravel()
+            squares.append(change @ change)
+        return float(np.sqrt(sum(squares[::2]))), float(np.sqrt(sum(squares[1::2])))
 
     def _halves(self) -> list[Floats]:
+        """The primal and then the dual half, of the density and of each flux in turn."""
         loop = self._loop
         stride = max(loop.mesh.size // self.SAMPLE, 1)
         density, z = loop.density[::stride], loop.z[::stride]
-        weights = np.outer(loop.mesh.areas[::stride], loop.modes.node_weights).astype(z.dtype)
-        halves = [np.sqrt(weights / loop.node_penalty[::stride]) * np.stack([density, z - density])]
+        root = _root_of_outer(loop.mesh.areas[::stride], loop.modes.node_weights, z.dtype)
+        root /= np.sqrt(loop.node_penalty[::stride])
+        halves = [root * density, root * (z - density)]
         for flux in loop.fluxes:
             slack = 1 / (1 + flux.carry[::stride] @ loop.carrier)
-            weights = np.outer((flux.sizes * flux.penalty)[::stride], loop.domain.weights)
-            root = np.sqrt(weights.astype(z.dtype))
-            shares = np.stack([root * (1 - slack), root * slack])
-            halves.append(shares[:, None, :, None] * flux.z[:, ::stride])
+            sizes = (flux.sizes * flux.penalty)[::stride]
+            whole = (
+                _root_of_outer(sizes, loop.domain.weights, z.dtype)[:, None] * flux.z[:, ::stride]
+            )
+            dual = whole * slack[:, None]
+            halves += [np.subtract(whole, dual, out=whole), dual]
         return halves
+
+
+def _root_of_outer(rows: Floats, columns: Floats, dtype: DTypeLike) -> Floats:
+    return np.outer(np.sqrt(rows).astype(dtype), np.sqrt(columns).astype(dtype))
