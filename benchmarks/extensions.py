@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +12,7 @@ import numpy as np
 from surface_transport.core import Flow, HarmonicMap, Surface, gradient_flow, harmonic_triangle
 
 from .paper.shapes import bump, square, three_shapes
+from .yardstick import best_of
 
 TIGHT = 5e-4  # the tolerance of the run that errors are measured against
 
@@ -27,9 +27,7 @@ def report(square_seconds: float, shared: Path) -> None:
     }
     print(f"{'problem':<28}iterations  seconds  ratio  target  peak MB  worst L1  converged")
     for name, (target, surface, solve) in problems.items():
-        began = time.perf_counter()
-        result = solve()
-        seconds = time.perf_counter() - began
+        seconds, result = best_of(solve)
         tight = solve(tolerance=TIGHT)
         error = (abs(result.densities - tight.densities) @ surface.areas).max()
         print(

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from secrets import token_hex
 from typing import Any
@@ -38,14 +39,15 @@ def bake(job: Job) -> Steps:
     look = needs.look_settings(job.handle.get(), settings["mode"])
     request = yield from requests.gather(job.handle, settings, look)
     yield None
-    with process.borrowed() as worker:
+    with ExitStack() as held:
+        worker = held.enter_context(process.borrowed())
         known = legs.known() if settings.get("key_list") or settings.get("loop") else {}
         offered = (("leg", index, leg) for index, leg in enumerate(known.values()))
         result, shelf = yield from job.ask(worker, request | {"legs": list(known)}, offered)
         yield from legs.keep(result["legs"], shelf)
         made = _record(request, result, time.perf_counter() - began)
         job.is_writing = True
-        yield from storing.store(job.handle, made, shelf, solved=True)
+        yield from storing.store(job.handle, made, shelf, solved=True, release=held.close)
     return made
 
 
@@ -56,14 +58,15 @@ def restyle(job: Job) -> Steps:
         raise TransportError("There is no bake to restyle. Bake first.")
     request = requests.for_restyle(job.handle.get(), earlier)
     yield None
-    with process.borrowed() as worker:
+    with ExitStack() as held:
+        worker = held.enter_context(process.borrowed())
         arrays = _stored(job.handle, earlier, needs_motion(request["look"]))
         result, shelf = yield from job.ask(worker, request, arrays)
         made = replace(
             earlier, token=token_hex(4), stacks=result["stacks"], look=request["look"], outputs={}
         )
         job.is_writing = True
-        yield from storing.store(job.handle, made, shelf, solved=False)
+        yield from storing.store(job.handle, made, shelf, solved=False, release=held.close)
     return made
 
 

@@ -1,6 +1,6 @@
 """Puts a worker's result into the scene, all or nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,10 +26,12 @@ from ..settings.transports import Handle, Transport
 from .jobs import WAITING, Steps
 
 
-def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Steps:
+def store(
+    handle: Handle, made: Record, shelf: Shelf, solved: bool, release: Callable[[], None]
+) -> Steps:
     """Write the new frames beside the old, a few at a time, then change over in one step.
 
-    After a solve the kept motion is replaced too.
+    After a solve the kept motion is replaced too. `release` is called once the shelf is done with.
     """
     with _unfinished(handle, made) as side_meshes:
         mesh = _mesh(handle, made, thorough=True)
@@ -52,7 +54,10 @@ def store(handle: Handle, made: Record, shelf: Shelf, solved: bool) -> Steps:
                 kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
                 motions.write(side_meshes.find("Motion"), piece, *kept)
                 yield None
-        yield WAITING  # the last step is the longest, so it gets a tick to itself
+        # The last two steps are the longest, so each gets a tick to itself.
+        yield WAITING
+        release()
+        yield WAITING
         _mesh(handle, made, thorough=True)
         _change_over(handle.get(), made, side_meshes.find("Points"))
         if solved:
