@@ -18,7 +18,7 @@ from ..solver.run import LATE_REWEIGHT_AT, precision, run
 from .flow_energy import Energy, StepCost
 
 SLICES = 2  # centred times within a step
-DOMAIN = star(SLICES, free_end=True, end_penalty=0.1)
+DOMAIN = star(SLICES, free_end=True, end_penalty=0.3)
 FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]
 GAIN = 0.3
 STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey this much longer
