@@ -133,3 +133,12 @@ def test_a_flow_leaves_a_trail_too():
     obj = sheet()
     flow(obj, "A", 1, 9, goal="B", trail=1, quality="DRAFT")
     assert centre(obj, 9, "dot_trail")[0] < centre(obj, 9)[0] - 0.08
+
+
+def test_each_leg_has_the_velocity_of_its_own_frames():
+    obj = sheet()
+    bake(obj, keys=[("A", 0), ("B", 4), ("A", 12)], velocity=True, spread=0)
+    for frame, speed in ((2, 0.5 * 24 / 4), (8, -0.5 * 24 / 8)):
+        paint = played(obj, frame)
+        mean = paint @ played(obj, frame, "dot_velocity") / paint.sum()
+        assert_allclose(mean, (speed, 0, 0), atol=0.1)
