@@ -110,12 +110,12 @@ def sweep(mesh: Any) -> None:
 
 
 def _restore_shown(mesh: Any, shown: list[str], ledger: dict[str, Any]) -> None:
-    """When the active colour attribute is removed, Blender moves on to whichever is next."""
+    """When the active colour attribute is removed, Blender takes the next or keeps its name."""
     choices = (
         ("active_color_name", [shown[0], *ledger["placeholders"], ledger["shown"][0]]),
         ("default_color_name", [shown[1], ledger["shown"][1], *ledger["placeholders"]]),
     )
     for member, candidates in choices:
-        name = next((each for each in candidates if each in mesh.color_attributes), None)
-        if name is not None:
-            setattr(mesh.color_attributes, member, name)
+        colors = mesh.color_attributes
+        left = (each for each in (*candidates, getattr(colors, member)) if each in colors)
+        setattr(colors, member, next(left, ""))
