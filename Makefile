@@ -20,7 +20,7 @@ demo: $(ENV)
 	$(PYTHON) examples/suzanne.py --output build/demo
 
 test: $(ENV)
-	$(PYTHON) -m pytest $(ARGS)
+	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(ENV)
 	$(PYTHON) -m ruff check .
