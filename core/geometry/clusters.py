@@ -146,7 +146,10 @@ class Clusters:
 
 
 def _nearest_seeds(graph: sp.csr_matrix, seeds: Ints) -> Ints:
-    """The seed with the shortest path to each node, or -1. All fronts advance together."""
+    """The seed with the shortest path to each node, or -1.
+
+    All fronts advance together, which with this many seeds is several times as fast as `dijkstra`.
+    """
     size, degrees = graph.shape[0], np.diff(graph.indptr)
     distance, parent = np.full(size, np.inf, graph.dtype), np.full(size + 1, -1)
     front = parent[seeds] = seeds

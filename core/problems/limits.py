@@ -25,16 +25,21 @@ def check_size(vertices: int, steps: int, solved: int) -> None:
     if steps > MOST_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
     remedy = "Lower the steps, or use a proxy or a mesh with fewer vertices."
-    if vertices * steps > MOST_VALUES:
-        raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
-            + remedy
-        )
+    check_values(vertices, steps, remedy)
     needed, there = solve_bytes(solved, steps), machine_memory()
     if there is not None and needed > there:
         raise TransportError(
             f"{vertices:,} vertices × {steps:,} steps needs about {needed / 1e9:.1f} GB of memory, "
             f"and this machine has {there / 1e9:.1f} GB. {remedy}"
+        )
+
+
+def check_values(vertices: int, steps: int, remedy: str) -> None:
+    """Raise if a result of this size is over the limit on any machine."""
+    if vertices * steps > MOST_VALUES:
+        raise TransportError(
+            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
+            + remedy
         )
 
 

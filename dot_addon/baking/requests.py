@@ -24,10 +24,9 @@ _TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
 def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None, None, Request]:
     """Check and read all that a solve needs, pausing between the slow parts."""
     transport = handle.get()
-    needs.check(transport, settings)
     obj = transport.id_data
     with meshes.outside_edit_mode(obj.data):
-        needs.check(transport, settings)
+        needs.check(transport, settings)  # the plan did so too, but not outside Edit Mode
         sizes.check(len(obj.data.vertices), settings, look)
         request = {
             "task": settings["mode"],

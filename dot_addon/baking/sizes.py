@@ -1,31 +1,29 @@
 """Refuses what cannot fit, from the count of vertices alone: before anything large is read."""
 
 from ...core.errors import TransportError
-from ...core.problems.limits import MOST_VALUES, machine_memory, solve_bytes
+from ...core.problems.limits import check_values, machine_memory, solve_bytes
+from ...core.problems.resolution import FEWEST_STEPS
 from ...core.problems.stages import WORTH_A_PROXY
 from ..tasks import keys, storage
 from .needs import Settings
 
 PROXY_VERTICES = 50_000
 PROXY_FROM = 250_000  # painted vertices: with fewer, a full solve is as quick
-_FEWEST_STEPS, _USUAL_STEPS = 7, 31
+_USUAL_STEPS = 31
 _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 
 
 def check(vertices: int, settings: Settings, look: Settings) -> None:
     steps, remedy = _steps(settings)
-    if vertices * steps > MOST_VALUES:
-        raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
-            + remedy
-        )
+    check_values(vertices, steps, remedy)
     solving = solve_bytes(min(vertices, WORTH_A_PROXY * (proxy(settings) or vertices)), steps)
     if settings["mode"] == "TRANSPORT":
         solving += _PATH_BYTES * vertices * steps * (len(keys.stops(settings)) - 1)
-    if solving > (machine_memory() or solving):
+    there = machine_memory()
+    if there is not None and solving > there:
         raise TransportError(
             f"This solve needs about {solving / 1e9:.1f} GB of memory, "
-            f"and this machine has {(machine_memory() or 0) / 1e9:.1f} GB. {remedy}"
+            f"and this machine has {there / 1e9:.1f} GB. {remedy}"
         )
     form = storage.choose(settings, vertices)
     storage.check(form, _fewest_moments(settings, form), vertices, look)
@@ -48,11 +46,11 @@ def _steps(settings: Settings) -> tuple[int, str]:
     if settings["mode"] == "BLEND":
         return 2 * (settings["resolution"] - 1) ** 2, f"Lower Resolution, or {coarser}"
     if settings["mode"] == "BARYCENTER":
-        return _FEWEST_STEPS * len(settings["ingredients"]), f"List fewer groups, or {coarser}"
+        return FEWEST_STEPS * len(settings["ingredients"]), f"List fewer groups, or {coarser}"
     if settings["mode"] == "FLOW":
         return 2, coarser.capitalize()
     allow = "" if settings["proxy"] else "turn on Allow Proxy, "
-    return settings["steps"] or _FEWEST_STEPS, f"Lower Time Steps, {allow}or {coarser}"
+    return settings["steps"] or FEWEST_STEPS, f"Lower Time Steps, {allow}or {coarser}"
 
 
 def _fewest_moments(settings: Settings, form: str) -> int:

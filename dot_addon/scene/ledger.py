@@ -115,7 +115,7 @@ def _restore_shown(mesh: Any, shown: list[str], ledger: dict[str, Any]) -> None:
         ("active_color_name", [shown[0], *ledger["placeholders"], ledger["shown"][0]]),
         ("default_color_name", [shown[1], ledger["shown"][1], *ledger["placeholders"]]),
     )
+    colors = mesh.color_attributes
     for member, candidates in choices:
-        colors = mesh.color_attributes
         left = (each for each in (*candidates, getattr(colors, member)) if each in colors)
         setattr(colors, member, next(left, ""))
