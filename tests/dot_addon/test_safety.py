@@ -214,16 +214,19 @@ def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
 
 
 def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
-    obj, held = sheet(), []
+    obj, counts, held = sheet(), set(), []
     tracemalloc.start()
-    for _ in range(2):
-        for _ in range(10):
-            bake(obj, "A", "B", 1, 30, quality="DRAFT", steps=7, velocity=True)
+    for _ in range(4):
+        for _ in range(5):
+            bake(obj, "A", "B", 1, 30, quality="DRAFT", steps=19, velocity=True)
         gc.collect()
         blocks = sum(map(len, (bpy.data.meshes, bpy.data.node_groups, bpy.data.actions)))
-        count = blocks + len(obj.data.attributes) + len(obj.surface_transport.tree.nodes)
-        held.append((count, tracemalloc.get_traced_memory()[0]))
+        counts.add(blocks + len(obj.data.attributes) + len(obj.surface_transport.tree.nodes))
+        held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1][0] == held[0][0] and held[1][1] - held[0][1] < 50_000
+    assert len(counts) == 1
+    # A leak grows in every round. Python's table of interned strings is reallocated now and
+    # then, which counts as megabytes in one round, since its old block was never traced.
+    assert np.median(np.diff(held)) < 25_000
     (worker,) = process.workers()
     assert [path.name for path in worker.folder.iterdir()] == ["log"]
