@@ -116,7 +116,8 @@ def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[tuple[Floats, F
     while width * _BRANCHES < len(chosen):
         width *= _BRANCHES
     count = -(-len(chosen) // width) * width
-    leaves = chosen[np.arange(count) * len(chosen) // count][None]  # repeats fill the tree
+    picks = np.arange(count, dtype=np.int64) * len(chosen) // count  # repeats fill the tree
+    leaves = chosen[picks][None]
     coordinates, balls = np.ascontiguousarray(points.T), []
     axes = np.ptp(coordinates.take(leaves, axis=1), axis=2).argmax(axis=0)
     while width:

@@ -67,7 +67,7 @@ class Swarm:
         """`count` points shared evenly among the faces that touch a `painted` vertex."""
         mesh = ground.mesh
         faces = np.flatnonzero(topology.touching(painted, mesh.triangles))
-        faces = faces[np.arange(count) * len(faces) // count]
+        faces = faces[np.arange(count, dtype=np.int64) * len(faces) // count]
         spots = np.arange(count)[:, None] / _PLASTIC ** np.array([1, 2]) % 1
         swarm = cls(ground, faces, _folded(spots), mesh.face_areas[faces])
         return replace(

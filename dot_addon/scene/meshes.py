@@ -68,7 +68,9 @@ def world_matrix(obj: Any) -> Floats:
 
 def topology(mesh: Any) -> str:
     """A digest that changes when vertices are added, removed or renumbered."""
-    return digest(np.array([len(mesh.vertices), len(mesh.polygons)]), corner_vertices(mesh))
+    # The type is stated, since numpy 1 has 32-bit integers on Windows and files travel.
+    counts = np.array([len(mesh.vertices), len(mesh.polygons)], np.int64)
+    return digest(counts, corner_vertices(mesh))
 
 
 def digest(*arrays: NDArray[Any]) -> str:

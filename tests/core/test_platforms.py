@@ -1,0 +1,38 @@
+"""The numpy in Blender's own builds differs from the one that pip installs."""
+
+import meshes
+import numpy as np
+import pytest
+
+from surface_transport.core import Surface
+from surface_transport.core.geometry.mesh import Mesh
+from surface_transport.core.geometry.swarm import Ground, Swarm
+
+
+@pytest.fixture
+def short_ranges(monkeypatch):
+    """On Windows, numpy 1 counts in 32 bits unless it is told otherwise."""
+    arange = np.arange
+
+    def short(*limits, **options):
+        is_whole = all(type(limit) is int for limit in limits)
+        return arange(*limits, **({"dtype": np.int32} if is_whole else {}) | options)
+
+    monkeypatch.setattr(np, "arange", short)
+
+
+def test_many_points_cover_many_faces_with_32_bit_integers(short_ranges):
+    mesh = Mesh(*meshes.grid(160))
+    paint = np.ones(mesh.size)
+    swarm = Swarm.covering(Ground(mesh), paint, paint > 0, 100_000)
+    assert len(np.unique(swarm.faces)) == len(mesh.triangles)
+    assert swarm.masses.sum() == pytest.approx(1)
+
+
+def test_a_seam_among_long_rims_is_sewn_with_32_bit_integers(short_ranges):
+    sizes = (25_000, 1 / 25_000, -1), (11, 0.1, 0), (21, 0.1, 0.1), (25_000, 1 / 25_000, 1)
+    strips = [meshes.grid(count, 2, (1, width), (0, y, 0)) for count, width, y in sizes]
+    starts = np.cumsum([0, *(len(vertices) for vertices, _ in strips[:-1])])
+    triangles = [faces + start for (_, faces), start in zip(strips, starts, strict=True)]
+    surface = Surface(np.concatenate([each for each, _ in strips]), np.concatenate(triangles))
+    assert surface.repairs["T-junctions"] == 10
