@@ -47,6 +47,8 @@ class Job:
 
     def finish(self, progress: Callable[[float], bool | None] | None = None) -> Any:
         """Run to the end. `progress` may return False to cancel."""
+        if progress is not None and not callable(progress):
+            raise TransportError(f"progress must be a function or None, not {progress!r}.")
         reported = None
         with closing(self._steps):
             while not self.advance(0.1):

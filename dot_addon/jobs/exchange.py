@@ -5,6 +5,7 @@ types and arrays may be sent, since the package has a different name at each end
 """
 
 import pickle
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ class Mailbox:
     def post(self, message: Message) -> None:
         draft = self._folder / f"{self._name}-draft"
         draft.write_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-        draft.replace(self._next())  # so that the reader never sees half a message
+        _rename(draft, self._next())  # so that the reader never sees half a message
         self._count += 1
 
     def has_mail(self) -> bool:
@@ -64,6 +65,16 @@ class Shelf:
     def empty(self) -> None:
         for path in self._folder.glob(f"{self._job}-*.npy"):
             _discard(path)
+
+
+def _rename(path: Path, target: Path) -> None:
+    """On Windows, a virus scanner may hold a new file for a moment."""
+    for _ in range(200):
+        with suppress(PermissionError):
+            path.replace(target)
+            return
+        time.sleep(0.01)
+    path.replace(target)
 
 
 def _discard(path: Path) -> None:

@@ -24,7 +24,10 @@ class Worker:
     """A Python process that runs one job at a time. A new job replaces the one it is on."""
 
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_"))
+        try:
+            self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_"))
+        except OSError as error:
+            raise TransportError(f"The temporary folder cannot be used: {error}.") from error
         self._requests = Mailbox(self.folder, "request")
         self._replies = Mailbox(self.folder, "reply")
         self._job = 0
@@ -128,6 +131,8 @@ def close_all() -> None:
 
 
 def _start(folder: Path) -> "subprocess.Popen[bytes]":
+    if not sys.executable:
+        raise FileNotFoundError("this Blender has no Python program beside it")
     # -s and -P keep the user's site and this folder off the path. Blender's own -I would also
     # ignore PYTHONPATH, which is how the worker finds the extension's scipy.
     command = [sys.executable, "-s", "-P", str(Path(__file__).with_name("boot.py")), str(folder)]

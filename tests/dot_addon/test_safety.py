@@ -178,6 +178,32 @@ def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
     with process.kept_alive():
         refused(obj, "temporary folder", source="A", target="B")
+    with pytest.raises(TransportError, match="temporary folder"):  # as Live Preview starts one
+        process.Worker()
+
+
+def test_a_blender_with_no_python_program_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", None)
+    with process.kept_alive():
+        refused(sheet(), "could not start", source="A", target="B")
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_file_that_is_locked_for_a_moment_does_not_end_the_bake(monkeypatch):
+    locks, replace = [PermissionError()] * 3, Path.replace
+
+    def scanned(path, target):
+        if locks:
+            raise locks.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", scanned)
+    assert bake(sheet(), "A", "B", 1, 3).converged and not locks
+
+
+def test_a_callback_that_is_no_function_is_refused():
+    refused(sheet(), "progress must be a function", source="A", target="B", progress=3)
 
 
 def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
