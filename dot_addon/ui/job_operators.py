@@ -19,6 +19,7 @@ class JobOperator:
     plan: Callable[[Job], Steps]
     report: Any
     _job: Job
+    _bystanders: set[str]
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -35,6 +36,7 @@ class JobOperator:
     def invoke(self, context: Any, event: Any) -> Any:
         self._job = session.start(context, widgets.current(context), self.plan)
         context.window_manager.modal_handler_add(self)
+        self._bystanders = watch.modal_operators()
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Any, event: Any) -> Any:
@@ -45,7 +47,7 @@ class JobOperator:
             session.stop()
             self.report({"INFO"}, "Cancelled")
             return {"CANCELLED"}
-        if event.type == "TIMER" and not watch.is_rendering():
+        if event.type == "TIMER" and not self._must_wait(context):
             try:
                 done = self._advance(job)
             except TransportError as error:
@@ -65,6 +67,11 @@ class JobOperator:
         self.report({"INFO"}, f"Baked in {job.outcome.figures['seconds']:.1f} s")
         for message in job.outcome.warnings:
             self.report({"WARNING"}, message)
+
+    def _must_wait(self, context: Any) -> bool:
+        """A job leaves Edit Mode, which frees the mesh under any add-on's tool too."""
+        is_editing = context.mode == "EDIT_MESH"
+        return watch.is_busy() or (is_editing and not watch.modal_operators() <= self._bystanders)
 
     def _advance(self, job: Job) -> bool:
         before, done = job.fraction, True

@@ -14,7 +14,7 @@ from ..settings.transports import Handle, Transport
 from . import overlay
 
 _SETTLE = 0.3  # seconds with no edit before the mesh is read
-_STROKES = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT")
+_TOOLS = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT", "UV_OT", "OBJECT_OT")
 
 
 class Edits:
@@ -52,19 +52,27 @@ def unnoticed() -> Iterator[None]:
         Edits.count, Edits.last = before
 
 
-def is_rendering() -> bool:
-    """A render reads the scene from another thread, so nothing may change it meanwhile."""
+def modal_operators() -> set[str]:
+    windows = bpy.context.window_manager.windows
+    return {each.bl_idname for window in windows for each in window.modal_operators}
+
+
+def is_busy() -> bool:
+    """Whether a tool or one of Blender's own jobs is using the scene, so that a change would crash.
+
+    Timers go on during both.
+    """
     app: Any = bpy.app
-    return bool(app.is_job_running("RENDER"))
+    return (
+        bpy.context.window_manager.is_interface_locked
+        or any(map(app.is_job_running, ("RENDER", "OBJECT_BAKE")))
+        or any(name.startswith(_TOOLS) for name in modal_operators())
+    )
 
 
 def is_calm(seconds: float) -> bool:
     """Whether the user has let go, so that reading the mesh disturbs nothing."""
-    windows = bpy.context.window_manager.windows
-    running = (each.bl_idname for window in windows for each in window.modal_operators)
-    if is_rendering() or any(name.startswith(_STROKES) for name in running):
-        return False
-    return time.monotonic() - Edits.last >= seconds
+    return not is_busy() and time.monotonic() - Edits.last >= seconds
 
 
 def why_stale(transport: Transport, made: Record) -> str | None:

@@ -110,6 +110,25 @@ def a_bake_is_one_undo_step(hands):
     yield from hands.until(lambda: state() == baked, "redo brought the bake back", 20)
 
 
+def a_bake_waits_for_a_tool_that_holds_the_mesh(hands):
+    """Storing leaves Edit Mode, which would crash Blender in the middle of a grab."""
+    baked = state()
+    subject().surface_transport.quality = "NORMAL"
+    yield from hands.press("Tab")
+    yield from hands.press("a")
+    worker = yield from start(hands)
+    yield from hands.press("g")
+    yield from hands.until(lambda: any(worker.folder.glob("*-velocities-*")), "it was solved")
+    yield from hands.pause(3)
+    assert Running.job is not None and not Running.job.is_writing
+    yield from hands.press("Escape")
+    yield from stopped(hands, worker)
+    assert subject().mode == "EDIT"
+    yield from hands.press("Tab")
+    yield from hands.until(lambda: subject().mode == "OBJECT", "Edit Mode was left", 20)
+    assert state() != baked
+
+
 def undo_during_a_solve_keeps_the_earlier_bake(hands):
     baked = state()
     subject().surface_transport.quality = "FINAL"
@@ -159,6 +178,7 @@ STEPS = (
     the_cancel_button_does_the_same,
     a_bake_shows_progress_and_then_the_paint,
     a_bake_is_one_undo_step,
+    a_bake_waits_for_a_tool_that_holds_the_mesh,
     undo_during_a_solve_keeps_the_earlier_bake,
     deleting_the_object_stops_its_solve,
     a_new_file_stops_the_solve,
