@@ -103,7 +103,7 @@ def geodesic(
         used_proxy |= by_proxy
     if tasks:
         main = max(tasks, key=lambda task: task.masses.sum() * task.problem.moving)
-        notes += main.grain.notes(main.length, steps)
+        notes += main.grain.notes(main.length, steps) + terms.cap_notes(ends)
     reporter.finish()
 
     messages = announce(notes, _alarms(pieces, reporter.iterations, tolerance))

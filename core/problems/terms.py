@@ -17,6 +17,8 @@ from .leg import Problem, node_times
 from .parts import SAME_MASS, ignored_notes
 from .path import Ends
 
+_NOTICED = 0.01  # the share of an end's mass that may lie above the cap without a warning
+
 
 def checked_ends(
     surface: Surface, mu0: ArrayLike, mu1: ArrayLike, *, normalise: bool
@@ -93,6 +95,19 @@ class Terms:
     def amounts(self, ends: Ends, masses: Floats) -> Floats:
         """(2,): a part's mass at each end, in the units that the cap is in."""
         return masses * ends.totals if self.balance else masses
+
+    def cap_notes(self, ends: Ends) -> list[str]:
+        """The cap binds only between the ends, so an end above it is worth a warning."""
+        if self.cap is None:
+            return []
+        areas = prepared(ends.surface).mesh.areas
+        paint = ends.clean * ends.totals if self.balance else ends.clean
+        if (areas @ np.maximum(paint - self.cap[:, None], 0) <= _NOTICED * (areas @ paint)).all():
+            return []
+        return [
+            "The paint starts or ends above the cap, so it will jump there. "
+            "Raise the cap, or paint more lightly."
+        ]
 
     def timed(
         self, problem: Problem, vertices: Ints, ends: Ends, masses: Floats, steps: int

@@ -18,7 +18,7 @@ from ..scene import attributes, ledger, meshes, motions, record, weights
 from ..scene.record import Record
 from ..settings.transports import Handle
 from ..tasks.common import Request, key_of
-from ..tasks.look import needs_motion
+from ..tasks.look import SKIPPING, needs_motion
 from . import legs, needs, requests, storing
 from .jobs import Job, Steps
 
@@ -65,6 +65,7 @@ def restyle(job: Job) -> Steps:
         made = replace(
             earlier, token=token_hex(4), stacks=result["stacks"], look=request["look"], outputs={}
         )
+        made.warnings = [each for each in earlier.warnings if each != SKIPPING] + result["warnings"]
         job.is_writing = True
         yield from storing.store(job.handle, made, shelf, solved=False, release=held.close)
     return made

@@ -94,10 +94,18 @@ def read_paint(transport: Transport, settings: Settings) -> Request:
     if settings.get("potential") == "OBJECT":
         found["goal_point"] = meshes.world_matrix(transport.goal_object)[:3, 3] - origin
         placed.append(np.array(transport.goal_object.location))
-    found["steering"] = meshes.digest(*placed)
     if settings.get("potential") == "GRAVITY":
-        found["gravity"] = np.array(bpy.context.scene.gravity)
+        found["gravity"] = down()
+        if found["gravity"][2] != -1:  # the usual direction is no part of the stored digest
+            placed.append(found["gravity"].astype(np.float32))
+    found["steering"] = meshes.digest(*placed)
     return found
+
+
+def down() -> Floats:
+    """The direction of the scene's gravity."""
+    gravity = np.array(bpy.context.scene.gravity)
+    return gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, -1.0])
 
 
 def read_look(obj: Any, look: Settings) -> Request:
@@ -111,7 +119,7 @@ def read_look(obj: Any, look: Settings) -> Request:
 
 
 def digests(request: Request) -> dict[str, str]:
-    """What tells later whether the bake is stale. Moving or turning the object changes none."""
+    """What tells later whether the bake is stale, beside the object's matrix."""
     return {
         "topology": request["topology"],
         "mesh": meshes.digest(request["vertices"]),

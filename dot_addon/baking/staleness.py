@@ -1,5 +1,10 @@
 """Whether a bake still matches its mesh, paint and settings."""
 
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..scene import attributes, controls, meshes
 from ..scene.record import Record
@@ -10,7 +15,7 @@ _REASONS = {
     "topology": "The mesh has changed",
     "mesh": "The mesh has changed",
     "paint": "The paint has changed",
-    "steering": "The guide or the goal has moved",
+    "steering": "The guide, the goal or gravity has changed",
 }
 
 
@@ -26,6 +31,11 @@ def of_setup(transport: Transport, made: Record) -> str | None:
     # Settings newer than the bake do not count against it.
     if any(now.get(name) != value for name, value in made.settings.items()):
         return "The settings have changed"
+    if _stands_still(obj):
+        then, since = np.array(made.matrix), meshes.world_matrix(obj)
+        placings = (_placing(transport, made.settings, matrix) for matrix in (then, since))
+        if not all(map(_is_same, *placings)):
+            return "The object's transform has changed"
     return None
 
 
@@ -39,3 +49,29 @@ def of_data(transport: Transport, made: Record) -> str | None:
         return _REASONS["paint"]
     now = requests.digests(found)
     return next((why for part, why in _REASONS.items() if now[part] != made.digests[part]), None)
+
+
+def _stands_still(obj: Any) -> bool:
+    """An animated transform differs from frame to frame, which is no edit."""
+    if obj.animation_data or obj.constraints or obj.rigid_body:
+        return False
+    return obj.parent is None or (obj.parent_type == "OBJECT" and _stands_still(obj.parent))
+
+
+def _placing(transport: Transport, settings: needs.Settings, matrix: Floats) -> list[Floats]:
+    """The parts of an object's transform that change its motion, under these settings."""
+    axes = matrix[:3, :3] / (np.linalg.norm(matrix[:3, :3]) or 1)
+    parts: list[Floats] = [axes.T @ axes]
+    if settings.get("bridge") or settings.get("growth_length"):
+        parts.append(matrix[:3, :3].T @ matrix[:3, :3])
+    if settings.get("potential") == "GRAVITY":
+        parts.append(axes.T @ requests.down())
+    lead = transport.goal_object if settings.get("potential") == "OBJECT" else None
+    lead = transport.guide if settings.get("guide") else lead
+    if lead is not None and lead.parent is None:  # with a parent, it may have moved along
+        parts.append(matrix[:3])
+    return parts
+
+
+def _is_same(first: Floats, second: Floats) -> bool:
+    return bool(abs(first - second).max() <= 1e-4 * abs(first).max())

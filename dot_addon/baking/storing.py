@@ -99,8 +99,10 @@ def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
 
 
 def _mesh(handle: Handle, made: Record, thorough: bool = False) -> Any:
-    mesh = handle.get().id_data.data
-    changed = mesh.is_editmode or len(mesh.vertices) != made.figures["vertices"]
+    obj = handle.get().id_data
+    mesh = obj.data
+    changed = mesh.is_editmode or obj.use_dynamic_topology_sculpting
+    changed = changed or len(mesh.vertices) != made.figures["vertices"]
     if changed or (thorough and meshes.topology(mesh) != made.digests["topology"]):
         raise TransportError("The mesh was edited during the bake. Bake again.")
     return mesh

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 from mathutils import Matrix, Vector
 
+from ..scene import meshes
 from ..scene.attributes import free_name
 from ..settings.transports import Transport
 from ..ui.operators import Action
@@ -76,7 +77,7 @@ class DOT_OT_projector_add(Action, bpy.types.Operator):
         place.z = high.z + size / 2
 
         empty = bpy.data.objects.new(f"{source.name} Projector", None)
-        context.collection.objects.link(empty)
+        meshes.link(empty, [context.collection])
         empty.empty_display_type, empty.parent = "CUBE", obj
         empty.matrix_parent_inverse = obj.matrix_world.inverted_safe()
         # Flattened, the cube shows the square that is cast.

@@ -19,10 +19,11 @@ def add(context: Any) -> Any:
     """Add Suzanne near the 3D cursor, with a Source and a Target."""
     obj: Any = bpy.data.objects.new("Transport Example", bpy.data.meshes.new("Transport Example"))
     shape = bmesh.new()
-    bmesh.ops.create_monkey(shape)
+    shape.loops.layers.uv.new("UVMap")
+    bmesh.ops.create_monkey(shape, calc_uvs=True)
     shape.to_mesh(obj.data)
     shape.free()
-    context.collection.objects.link(obj)
+    meshes.link(obj, [context.collection])
     _subdivide(obj, context)
     _place(obj, context)
     points = meshes.positions(obj.data)

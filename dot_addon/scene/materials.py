@@ -99,7 +99,7 @@ def _describe(material: Any) -> list[Any]:
     values = [
         list(each.default_value) if each.type == "RGBA" else each.default_value
         for node in material.node_tree.nodes
-        if node.type == "BSDF_PRINCIPLED"
+        if node.bl_idname == "ShaderNodeBsdfPrincipled"
         for each in (socket(node.inputs, name) for name in ("Base Color", "Metallic", "Roughness"))
     ]
     return [len(material.node_tree.nodes), len(material.node_tree.links), values]
@@ -150,7 +150,7 @@ def _mixing_group(outputs: dict[str, str], style: str) -> Any:
 
 def _mixers(material: Any, outputs: dict[str, str]) -> list[Any]:
     found = material.node_tree.nodes if material.node_tree else ()
-    groups = (node for node in found if node.type == "GROUP" and node.node_tree)
+    groups = (node for node in found if node.bl_idname == "ShaderNodeGroup" and node.node_tree)
     return [node for node in groups if _tag(node.node_tree).get("color") == outputs["color"]]
 
 
@@ -159,7 +159,7 @@ def _splice(material: Any, group: Any) -> None:
     versions.set_uses_nodes(material, True)
     tree = material.node_tree
     if not had_tree:
-        shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
+        shader = next(node for node in tree.nodes if node.bl_idname == "ShaderNodeBsdfPrincipled")
         socket(shader.inputs, "Base Color").default_value = material.diffuse_color
         socket(shader.inputs, "Metallic").default_value = material.metallic
         socket(shader.inputs, "Roughness").default_value = material.roughness
@@ -186,6 +186,6 @@ def _unsplice(material: Any, outputs: dict[str, str]) -> None:
 
 
 def _remove_unused_groups() -> None:
-    shaders = (each for each in bpy.data.node_groups if each.type == "SHADER")
+    shaders = (each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree")
     for group in [each for each in shaders if each.get(TAG) and each.users == 0]:
         bpy.data.node_groups.remove(group)

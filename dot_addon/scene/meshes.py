@@ -1,7 +1,7 @@
 """An object's base mesh as arrays, and whether it can hold a bake."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,6 +32,8 @@ def why_not_bakeable(obj: Any) -> str | None:
     reason = why_not_editable(obj)
     if reason is None and not obj.data.is_editmode and not obj.data.polygons:
         return f'"{obj.name}" has no faces, so paint has no surface to flow over.'
+    if reason is None and obj.use_dynamic_topology_sculpting:
+        return f'Dyntopo would discard the bake of "{obj.name}". Turn it off, or leave Sculpt Mode.'
     return reason
 
 
@@ -82,6 +84,13 @@ def digest(*arrays: NDArray[Any]) -> str:
 
 def users(mesh: Any) -> list[Any]:
     return [obj for obj in bpy.data.objects if obj.data == mesh]
+
+
+def link(obj: Any, collections: Iterable[Any]) -> None:
+    """Put a new object in those that can take it, or else in the scene's own."""
+    homes = [each for each in collections if not (each.library or each.override_library)]
+    for home in homes or [bpy.context.scene.collection]:
+        home.objects.link(obj)
 
 
 def leave_edit_mode(mesh: Any) -> list[int]:

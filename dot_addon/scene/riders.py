@@ -3,9 +3,10 @@
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..settings.transports import Transport
-from . import controls, nodes, record
+from . import controls, meshes, nodes, record
 from .nodes import Builder, Socket
 from .record import FORMAT, TAG, Record
 from .stacks import Stacks
@@ -28,11 +29,7 @@ def replace(transport: Transport, made: Record, mesh: Any) -> None:
         _forget(transport)
         points = bpy.data.objects.new(f"{obj.name} {transport.name or 'Points'}", mesh)
         points.parent, transport.riders = obj, points
-        homes = [
-            each for each in obj.users_collection if not (each.library or each.override_library)
-        ]
-        for home in homes or [bpy.context.scene.collection]:
-            home.objects.link(points)
+        meshes.link(points, obj.users_collection)
     modifier = _modifier(points)
     if modifier is None:
         modifier = points.modifiers.new("Surface Transport", "NODES")
@@ -101,5 +98,23 @@ def _unposed(build: Builder, obj: Any, made: Record) -> Socket:
     normal = build.add("GeometryNodeInputNormal").outputs[0]
     agree = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
     turned = build.math("LESS_THAN", agree.outputs[1], 0.0)
-    inputs: nodes.Inputs = {"Geometry": moved.outputs[0], "Selection": turned}
+    upright = _without(build, moved.outputs[0], turned)
+    return _without(build, upright, _is_repeat(build, obj.data))
+
+
+def _is_repeat(build: Builder, mesh: Any) -> Socket:
+    """The faces of Array's copies, or of a second mirror axis. They follow the original's."""
+    areas = np.empty(len(mesh.polygons), np.float32)
+    mesh.polygons.foreach_get("area", areas)
+    area = build.add("GeometryNodeInputMeshFaceArea").outputs[0]
+    sums = build.add("GeometryNodeAccumulateField", {"Value": area}, domain="FACE").outputs
+    total = nodes.socket(sums, "Total")
+    copies = build.math("ROUND", build.math("DIVIDE", total, float(areas.sum())))
+    first = build.math("DIVIDE", total, build.math("MAXIMUM", copies, 1.0))
+    middle = build.math("MULTIPLY_ADD", area, 0.5, nodes.socket(sums, "Trailing"))
+    return build.math("GREATER_THAN", middle, first)
+
+
+def _without(build: Builder, geometry: Socket, faces: Socket) -> Socket:
+    inputs: nodes.Inputs = {"Geometry": geometry, "Selection": faces}
     return build.add("GeometryNodeDeleteGeometry", inputs, domain="FACE").outputs[0]

@@ -112,10 +112,12 @@ def restyle(
     obj: bpy.types.Object, *, name: str = "", progress: Watcher | None = None, **settings: Any
 ) -> BakeResult:
     """Change a bake's look with no new solve, and bring its stored frames to the present ramp."""
-    values.check_names(settings, (*LOOK[with_bake(obj, name)[1].mode], *LIVE))
+    earlier = with_bake(obj, name)[1]
+    values.check_names(settings, (*LOOK[earlier.mode], *LIVE))
     live = checked_live({key: settings.pop(key) for key in LIVE if key in settings})
     with changed(holder(obj), name, settings, live) as transport:
         made = Job(transport, plans.restyle).finish(progress)
+    warn((each for each in made.warnings if each not in earlier.warnings), 3)
     return result.describe(transports.named(holder(obj), name), made)
 
 

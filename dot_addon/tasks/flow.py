@@ -97,8 +97,7 @@ def _goal(request: Request, points: Floats, reached: Bools) -> Bools:
 def _slope(request: Request, points: Floats, reached: Bools) -> tuple[Floats, float]:
     """Heights scaled to a typical slope of 1 where the paint can go, and their range."""
     if request["settings"]["potential"] == "GRAVITY":
-        down = request["gravity"] if request["gravity"].any() else np.array([0.0, 0.0, -1.0])
-        heights = -points @ down / np.linalg.norm(down)
+        heights = -points @ request["gravity"]
         size = np.abs(points[reached]).max()
     else:
         heights = request["paints"][request["settings"]["field"]].astype(float)

@@ -1,17 +1,23 @@
 """The stacks that follow from the frames and their motion, with no solve."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ...core import Surface, TransportError, frames
+from ...core import Surface, TransportError, TransportWarning, frames
 from ...core.arrays import Floats
 from .common import Animation, Link, Memory, Request, points_of
 from .motion import Motion
 
 NEVER = 2.0  # the arrival time of a vertex that the paint does not reach
 _ARRIVED = 0.1  # of the highest painted weight
+_GLIMPSED = 0.5  # of the passing paint: if more shows in one frame only, gaps open between frames
+SKIPPING = (
+    "The paint jumps too far between frames, so its trail and arrival will have gaps. "
+    "Lengthen the frame range, or set Storage to Compact."
+)
 
 Stack = tuple[str, str, Iterable[Floats]]  # channel, attribute type, moments
 
@@ -37,6 +43,9 @@ def stacks(
     request: Request, times: Floats, densities: Floats, motion: Motion | None
 ) -> Iterator[Stack]:
     look = request["look"]
+    has_history = look.get("trail") or look.get("arrival")
+    if has_history and request["storage"] == "COLORS" and _skips(densities, request["top"]):
+        warnings.warn(SKIPPING, TransportWarning, stacklevel=1)
     if look.get("trail"):
         yield "trail", "FLOAT", frames.trail(times, densities, look["trail"])
     if look.get("arrival"):
@@ -46,6 +55,12 @@ def stacks(
         if motion is None:
             raise TransportError("This bake has no motion to follow.")
         yield from _riding(request, times, densities, motion)
+
+
+def _skips(densities: Floats, top: float) -> bool:
+    shown = sum(density > _ARRIVED * top for density in densities)
+    passing = densities.max(axis=0) * ((shown > 0) & (shown < len(densities)))
+    return bool(passing[shown == 1].sum() > _GLIMPSED * passing.sum())
 
 
 def _riding(request: Request, times: Floats, densities: Floats, motion: Motion) -> Iterator[Stack]:

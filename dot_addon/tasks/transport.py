@@ -14,6 +14,9 @@ from . import ground, keys, storage
 from .common import Animation, Link, Memory, Request, key_of, reporter, surface_of
 from .motion import Sample
 
+# Paint that grows in place follows a parabola, which this many straight pieces match to 0.4%.
+_GROWTH_GAPS = 8
+
 
 def solve(request: Request, link: Link, memory: Memory) -> Animation:
     settings, names = request["settings"], keys.stops(request["settings"])
@@ -27,8 +30,9 @@ def solve(request: Request, link: Link, memory: Memory) -> Animation:
     lengths = [_travelled(path, surface) if weighted else path.distance for path in paths]
     frames = keys.frames_per_leg(settings, lengths)
     total, vertices = sum(frames), len(request["vertices"])
+    least = _GROWTH_GAPS if settings["growth_length"] else 1
     gaps = [
-        storage.intervals(request["storage"], count, path.travel, vertices, count / total)
+        storage.intervals("COMPACT", count, max(path.travel, least), vertices, count / total)
         if request["storage"] == "COMPACT"
         else count
         for count, path in zip(frames, paths, strict=True)

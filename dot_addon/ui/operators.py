@@ -64,6 +64,8 @@ class DOT_OT_paint(Action, bpy.types.Operator):
 
     def act(self, context: Any, transport: Transport) -> None:
         obj, (holder, _, setting) = context.object, self.path.rpartition(".")
+        if obj.hide_viewport:
+            raise TransportError(f'"{obj.name}" is disabled in viewports. Enable it to paint it.')
         owner = obj.path_resolve(holder)
         name = getattr(owner, setting)
         group = obj.vertex_groups.get(name)

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import bpy
+import numpy as np
 import pytest
 import scenes
 from numpy.testing import assert_allclose
@@ -76,6 +77,7 @@ def test_the_example_stands_clear_of_the_default_cube_and_is_ready_to_bake():
     assert bpy.ops.dot.bake() == {"FINISHED"}
     (result,) = bakes(bpy.context.object)
     assert result.converged and not result.warnings and result.distance > 1
+    assert np.ptp([each.vector for each in bpy.context.object.data.uv_layers[0].uv]) > 0.9
 
 
 def test_the_brush_button_makes_a_group_and_starts_and_stops_painting():
@@ -235,3 +237,20 @@ def test_the_manual_names_every_control_and_every_scripting_function():
         assert label in page, label
     page = (DOCS / "scripting.md").read_text("utf-8")
     assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", page)]
+
+
+def test_the_brush_button_says_when_the_object_is_hidden():
+    obj = sheet()
+    obj.hide_viewport = True
+    with pytest.raises(RuntimeError, match="disabled in viewports"):
+        bpy.ops.dot.paint()
+    assert obj.vertex_groups.keys() == ["A", "B"]
+
+
+def test_the_example_is_not_put_in_a_linked_collection(tmp_path):
+    bpy.data.libraries.write(str(tmp_path / "set.blend"), {bpy.data.collections.new("Set")})
+    with bpy.data.libraries.load(str(tmp_path / "set.blend"), link=True) as (_, linked):
+        linked.collections = ["Set"]
+    with bpy.context.temp_override(collection=linked.collections[0]):
+        bpy.ops.dot.add_example()
+    assert bpy.context.scene.collection.objects.keys() == ["Transport Example"]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scenes import centre, played, refused, sheet
 
 from surface_transport.dot_addon import (
+    TransportWarning,
     bake,
     flow,
     is_stale,
@@ -142,3 +143,31 @@ def test_each_leg_has_the_velocity_of_its_own_frames():
         paint = played(obj, frame)
         mean = paint @ played(obj, frame, "dot_velocity") / paint.sum()
         assert_allclose(mean, (speed, 0, 0), atol=0.1)
+
+
+@pytest.mark.parametrize("kinds", [("ARRAY",), ("MIRROR",), ("MIRROR", "SUBSURF", "ARRAY")])
+def test_points_stay_on_the_original_among_a_modifiers_copies(kinds):
+    obj = sheet()
+    for kind in kinds:
+        modifier = obj.modifiers.new(kind, kind)
+        if kind == "MIRROR":
+            modifier.use_axis = True, True, False
+    points = bake(obj, "A", "B", 0, 4, points=100, spread=0).points
+    for frame in (0, 4):
+        away = places(points, frame) - (0.25 + frame / 8, 0.5, 0)
+        assert np.linalg.norm(away, axis=1).max() < 0.3
+
+
+def test_frames_too_far_apart_for_an_arrival_time_warn():
+    obj = sheet(33)
+    scenes.paint(obj, "A", (0.125, 0.5, 0), 0.1)
+    scenes.paint(obj, "B", (0.875, 0.5, 0), 0.1)
+    route = 33 * 16 + np.arange(4, 29)
+    bake(obj, "A", "B", 1, 4, spread=0)
+    with pytest.warns(TransportWarning, match="jumps too far"):
+        assert restyle(obj, arrival=True).warnings
+    assert not played(obj, 4, "dot_covered")[route].all()
+    assert not restyle(obj, arrival=False).warnings
+    for remedy in ({"storage": "COMPACT"}, {"storage": "COLORS", "frame_end": 16}):
+        assert not bake(obj, arrival=True, **remedy).warnings
+        assert played(obj, 16, "dot_covered")[route].all()

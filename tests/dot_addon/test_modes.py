@@ -99,6 +99,8 @@ def test_moving_the_goal_makes_a_flow_stale():
     assert not is_stale(obj)
     beacon.location.x = 1
     assert is_stale(obj)
+    beacon.location.x, obj.location.x = 0, -1
+    assert is_stale(obj)
 
 
 def test_a_flow_that_cannot_move_says_why():
@@ -181,3 +183,16 @@ def test_bad_blends_are_refused():
     refused(obj, '"D"', blend, corners=["A", "B", "D"])
     refused(obj, "above zero", barycenter_group, weights={"A": 0})
     refused(obj, "weight must be", barycenter_group, weights={"A": -1, "B": 2})
+
+
+def test_tilting_the_object_or_gravity_makes_a_flow_stale():
+    obj = scenes.sheet()
+    obj.rotation_euler.x = 0.8
+    flow(obj, "A", 1, 3, strength=0.2, quality="DRAFT")
+    obj.location.x, obj.rotation_euler.z, obj.scale = 3, 1, (2, 2, 2)
+    bpy.context.scene.gravity.z = -1.6
+    assert not is_stale(obj)
+    obj.rotation_euler.x = -0.8
+    assert is_stale(obj)
+    obj.rotation_euler.x, bpy.context.scene.gravity.x = 0.8, 1
+    assert is_stale(obj)

@@ -285,6 +285,26 @@ def test_an_edit_makes_the_bake_stale(edit):
     assert not is_stale(obj)
 
 
+def test_a_stretch_makes_the_bake_stale_unless_it_is_animated():
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3)
+    obj.scale = 2, 2, 2
+    assert not is_stale(obj)
+    obj.scale.x = 4
+    assert is_stale(obj)
+    obj.keyframe_insert("scale")
+    assert not is_stale(obj)
+
+
+def test_dyntopo_is_refused_since_it_would_discard_the_bake():
+    obj = sheet()
+    bpy.ops.object.mode_set(mode="SCULPT")
+    bpy.ops.sculpt.dynamic_topology_toggle()
+    scenes.refused(obj, "Dyntopo", source="A", target="B")
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert bake(obj, "A", "B", 1, 3).converged
+
+
 def test_a_newer_format_plays_and_is_not_touched():
     obj = sheet()
     bake(obj, "A", "B", 1, 3)

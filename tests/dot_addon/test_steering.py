@@ -193,3 +193,19 @@ def test_a_small_fast_spot_leaves_no_ghost_in_either_storage():
             assert error < 1.03 * max(at_steps)
             assert error < 0.9 * scenes.difference(obj, faded, fine[frame])
             assert coarse[frame].max() > 0.95 * coarse[[frame - 1, frame + 1]].max(axis=1).min()
+
+
+def test_paint_that_grows_in_place_plays_alike_in_both_storages():
+    obj, shots = sheet(), []
+    for form in ("COLORS", "COMPACT"):
+        bake(obj, "A", "B", 0, 10, growth_length=0.02, spread=0, steps=31, storage=form)
+        shots.append([played(obj, frame) for frame in range(11)])
+    assert_allclose(*shots, atol=0.01)
+    assert shots[1][5].max() == pytest.approx(0.25, abs=0.03)
+
+
+def test_a_cap_below_the_paint_warns_of_the_jump():
+    obj = sheet()
+    assert not bake(obj, "A", "B", 1, 3, cap=1, quality="DRAFT").warnings
+    with pytest.warns(TransportWarning, match="above the cap"):
+        bake(obj, cap=0.5)
