@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Floats, Ints
 from ..geometry.coarsen import Coarse
 from ..geometry.mesh import Mesh
-from ..solver.blocks import transform
+from ..solver.dense import transform
 from .leg import Leg, hats, node_times
 
 

@@ -24,7 +24,6 @@ except ImportError:
 BLOCK = 1 << 16  # numbers in a block: a few float32 arrays of this size stay in the cache
 SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
-SERIAL_PRODUCT = 1 << 18  # OpenBLAS starts threads of its own above this many multiplications
 RETRY_AFTER = 12  # rounds, after which the slower of sharing and working alone is timed again
 
 
@@ -121,16 +120,3 @@ def product(matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
     """`matrix[rows] @ dense`."""
     out = np.zeros((rows.stop - rows.start, dense.shape[1]), dense.dtype)
     return add_product(out, matrix, rows, dense)
-
-
-def transform(block: Floats, matrix: Floats, out: Floats | None = None) -> Floats:
-    """`block @ matrix`, as a stack of products too small for BLAS to start its own threads."""
-    if out is None:
-        out = np.empty((len(block), matrix.shape[1]), block.dtype)
-    height = SERIAL_PRODUCT // matrix.size
-    whole = len(block) - len(block) % height if height >= 16 else 0
-    if whole:
-        stack = block[:whole].reshape(-1, height, matrix.shape[0])
-        np.matmul(stack, matrix, out=out[:whole].reshape(-1, height, matrix.shape[1]))
-    np.matmul(block[whole:], matrix, out=out[whole:])
-    return out

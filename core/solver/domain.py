@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
+from .dense import eigh, transform
 
 MOST_MODES = 4096  # axes × cells: a domain's operators are dense
 
@@ -86,13 +87,14 @@ class Modes:
         root = np.sqrt(np.resize(domain.weights, len(domain.gradient)))[:, None]
         rate = root * domain.gradient
         push = -rate[:, free] * (penalty / weights[free])
-        shifts, basis = np.linalg.eigh(-push @ rate[:, free].T)
+        shifts, basis = eigh(transform(-push, rate[:, free].T))
 
         self.node_weights = weights[free]  # ω
         self.node_penalty = cast(penalty)
         self.shifts = np.where(shifts > 1e-10 * shifts[-1], shifts, 0)
         self.to_modes, self.from_modes = cast(basis * root), cast((basis / root).T)
-        self.rate, self.known_rate = cast(rate[:, free].T @ basis), rate[:, ~free].T @ basis
-        self.push = cast(basis.T @ push)  # div φ, times the node's share of the penalty
+        rates = transform(rate.T, basis)
+        self.rate, self.known_rate = cast(rates[free]), rates[~free]
+        self.push = cast(transform(basis.T, push))  # div φ, times the node's share of the penalty
         self.to_cells, self.known_to_cells = cast(domain.mean[:, free].T), domain.mean[:, ~free].T
         self.to_nodes = cast((domain.weights[:, None] * domain.mean / weights)[:, free])

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
 from ..geometry.mesh import scaled
+from .dense import eigh
 
 DENSE_MESH = 250  # up to here a whole mesh is diagonalised, and the solve is exact
 DENSE_LEVEL = 100  # the coarsest level of a larger one
@@ -36,7 +37,7 @@ def hierarchy(
     count, row_sum = len(mass), np.add.reduceat(abs(laplacian.data), laplacian.indptr[:-1])
     if count <= (DENSE_LEVEL if depth else DENSE_MESH):
         root = mass[:, None] ** -0.5
-        values, vectors = np.linalg.eigh(laplacian.toarray() * root * root.T)
+        values, vectors = eigh(laplacian.toarray() * root * root.T)
         values[0] = 0  # the constants
         return Level(laplacian, mass, row_sum, spectrum=(np.maximum(values, 0), vectors * root))
     if depth == len(clusters):

@@ -8,8 +8,9 @@ from numpy.typing import DTypeLike
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
 from . import flux
-from .blocks import product, sweep, transform
+from .blocks import product, sweep
 from .costs import Cost
+from .dense import transform
 from .domain import Domain, Modes
 from .poisson import Poisson
 

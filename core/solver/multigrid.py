@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from ..arrays import Floats
 from ..geometry.mesh import recast
 from .blocks import add_product, product, sweep
+from .dense import transform
 from .hierarchy import Level
 
 SMOOTH = 0.56  # Jacobi's diagonal over the row's absolute sum: stable above a half
@@ -57,8 +58,8 @@ class Multigrid:
         """
         if self._coarse is None:
             everything = slice(0, len(self._vectors))
-            spectrum = self._vectors.T @ supply(everything)
-            deliver(everything, self._vectors @ (spectrum * self._inverse))
+            spectrum = transform(self._vectors.T, supply(everything))
+            deliver(everything, transform(self._vectors, spectrum * self._inverse))
             return
         x, left, jacobi, operator = self._x, self._left, self._jacobi, self.operator
         given: dict[int, Floats] = {}

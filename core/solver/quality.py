@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import TransportError
-from .blocks import add_product, sweep, transform
+from .blocks import add_product, sweep
+from .dense import transform
 from .loop import Loop
 from .poisson import BREAKDOWN, apply
 
