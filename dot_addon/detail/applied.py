@@ -10,26 +10,63 @@ from ...core.errors import TransportError
 from ..scene.elements import vectors
 from ..scene.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
 from ..scene.meshes import positions
+from ..scene.record import TAG
+from .moving import DEFORMING, is_animated
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
 APPLIED_BEFORE_REFINING = {"BEVEL", "DECIMATE", "SKIN", "WEIGHTED_NORMAL", "WIREFRAME"}
-# These pose or simulate, so they stay live wherever they stand in the stack.
-MOVING = {
-    *("ARMATURE", "CAST", "CORRECTIVE_SMOOTH", "CURVE", "HOOK", "LAPLACIANDEFORM", "LATTICE"),
-    *("MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SHRINKWRAP", "SIMPLE_DEFORM"),
-    *("SURFACE_DEFORM", "WARP", "WAVE", "CLOTH", "COLLISION", "DYNAMIC_PAINT", "FLUID"),
-    *("PARTICLE_SYSTEM", "SOFT_BODY"),
+# These give much the same shape before a deformer as after it.
+LOCAL = {
+    *SUBDIVIDING,
+    *APPLIED_BEFORE_REFINING,
+    *("DATA_TRANSFER", "DISPLACE", "EDGE_SPLIT", "LAPLACIANSMOOTH", "MASK", "NORMAL_EDIT"),
+    *("SMOOTH", "SOLIDIFY", "TRIANGULATE", "UV_WARP", "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX"),
+    "WELD",
 }
 
 
-def modifiers_to_apply(obj: bpy.types.Object, refining: bool) -> list[str]:
-    """The names of those that must be applied, and of the still ones that come before them."""
+def modifiers_to_apply(obj: Any, refining: bool) -> tuple[list[str], str]:
+    """Those that must be applied and the still ones before them, and a warning or "".
+
+    Applying stops where it would freeze an animation or change what a deformer does.
+    """
     needed = ALWAYS_APPLIED | APPLIED_BEFORE_REFINING if refining else ALWAYS_APPLIED
-    still = [each for each in obj.modifiers if each.show_render and each.type not in MOVING]
+    still, deformer, warning = [], None, ""
+    for index, modifier in enumerate(obj.modifiers):
+        if TAG in (getattr(modifier, "node_group", None) or ()):  # the original's own bake
+            continue
+        if modifier.type in DEFORMING:
+            deformer = deformer or (modifier if modifier.show_render else None)
+            continue
+        animated = is_animated(modifier)
+        if animated or (deformer and modifier.show_render and modifier.type not in LOCAL):
+            rest = obj.modifiers[index:]
+            left = [each for each in rest if each.show_render and each.type in needed]
+            warning = _left_live(modifier if animated else deformer, left, refining)
+            break
+        if modifier.show_render:
+            still.append(modifier)
     while still and still[-1].type not in needed:
         still.pop()
-    return [modifier.name for modifier in still]
+    return [modifier.name for modifier in still], warning
+
+
+def _left_live(cause: Any, left: list[Any], refining: bool) -> str:
+    if not left:
+        return ""
+    why = f'"{cause.name}" can change from frame to frame'
+    remedy = "Remove its animation" if cause in left else f'Move it below "{left[-1].name}"'
+    reshaping = [each.name for each in left if each.type != "MIRROR"]
+    if refining and reshaping:
+        raise TransportError(
+            f'{why}, so "{reshaping[0]}" cannot be applied before refining. '
+            f"{remedy}, or set Detail Size to 0."
+        )
+    return (
+        f'{why}, so "{left[0].name}" stays live on the working copy and gives paint no vertices. '
+        f"{remedy} on the original, and make the copy again."
+    )
 
 
 def apply_modifiers(

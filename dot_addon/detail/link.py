@@ -1,12 +1,11 @@
-"""What ties a working copy to its original, and the original's leaving and return."""
+"""What ties a working copy to its original."""
 
-import warnings
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 
-from ...core.errors import TransportError, TransportWarning
+from ...core.errors import TransportError
 from ..scene.record import FORMAT
 
 
@@ -17,6 +16,7 @@ class DOT_PG_working_copy(bpy.types.PropertyGroup):
     original: PointerProperty(type=bpy.types.Object)
     detail_size: FloatProperty(subtype="DISTANCE")
     digest: StringProperty()  # of what the copy was made from
+    parts: StringProperty()  # JSON: what `changes` compares with. Older copies have none
     hid_in_render: BoolProperty()
 
 
@@ -42,55 +42,6 @@ def copies_of(original: Any) -> list[Any]:
     """Its working copy, and any duplicates that the user has made of that."""
     local = (obj for obj in bpy.data.objects if obj.library is None)
     return [obj for obj in local if original_of(obj) == original and obj.users_collection]
-
-
-def take_place(copy: Any, original: Any) -> None:
-    """Put the copy where the original is, and the original out of sight."""
-    homes = [each for each in original.users_collection if _is_editable(each)]
-    for home in homes or [bpy.context.scene.collection]:
-        home.objects.link(copy)
-    link = link_of(copy)
-    link.format, link.original = FORMAT, original
-    link.hid_in_render = original.library is None and not original.hide_render
-    if link.hid_in_render:
-        original.hide_render = True
-    _set_hidden(original, True)
-    if original.library is None:
-        return
-    # A linked object's render switch is not saved, so it has to leave the scene instead.
-    for home in homes:
-        home.objects.unlink(original)
-    if original.users_scene or not homes:
-        warnings.warn(
-            f'"{original.name}" is in a linked collection, so it still renders beside its working '
-            "copy. Make a library override of that collection, and make the copy again.",
-            TransportWarning,
-            stacklevel=2,
-        )
-
-
-def give_place_back(copy: Any) -> None:
-    """Show the original again."""
-    link = link_of(copy)
-    if not link.original.users_collection:
-        for home in copy.users_collection:
-            home.objects.link(link.original)
-    if link.hid_in_render:
-        link.original.hide_render = False
-    _set_hidden(link.original, False)
-
-
-def _is_editable(collection: Any) -> bool:
-    return collection.library is None and collection.override_library is None
-
-
-def _set_hidden(obj: Any, hidden: bool) -> None:
-    """The Outliner's eye, which a user who deletes the copy by hand can find."""
-    for scene in obj.users_scene:
-        for layer in scene.view_layers:
-            layer.update()
-            if obj in layer.objects.values():
-                obj.hide_set(hidden, view_layer=layer)
 
 
 def attach() -> None:

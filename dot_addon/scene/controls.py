@@ -80,10 +80,17 @@ def discard(transport: Transport) -> None:
     transport.kept_look = describe_look(transport)
     transport.tree = None
     if tree.users == 0:
-        action = tree.animation_data and tree.animation_data.action
-        bpy.data.node_groups.remove(tree)
-        if action and action.users == 0:
-            bpy.data.actions.remove(action)
+        _delete(tree)
+
+
+def succeed(transport: Transport, earlier: Transport) -> None:
+    """Take the name of another's node group, and its place in the user's drivers."""
+    old = earlier.tree
+    if old is not None and transport.tree is not None and not is_shared(earlier):
+        name = old.name
+        old.user_remap(transport.tree)
+        _delete(old)
+        transport.tree.name = name
 
 
 def describe_look(transport: Transport) -> str:
@@ -214,3 +221,10 @@ def _copy(tree: Any) -> Any:
     if action and action == tree.animation_data.action:
         copy.animation_data.action = action.copy()
     return copy
+
+
+def _delete(tree: Any) -> None:
+    action = tree.animation_data and tree.animation_data.action
+    bpy.data.node_groups.remove(tree)
+    if action and action.users == 0:
+        bpy.data.actions.remove(action)

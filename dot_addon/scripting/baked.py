@@ -21,9 +21,14 @@ def bakes(obj: bpy.types.Object) -> list[BakeResult]:
 
 
 def is_stale(obj: bpy.types.Object, name: str = "") -> bool:
-    """Whether the mesh, the paint or the settings have changed since the bake."""
+    """Whether the mesh, the paint or the settings have changed since the bake.
+
+    For the original of a working copy, also whether it has changed since the copy was made.
+    """
     transport, made = with_bake(obj, name)
-    return bool(staleness.of_setup(transport, made) or staleness.of_data(transport, made))
+    if staleness.of_setup(transport, made) or staleness.of_data(transport, made):
+        return True
+    return transport.id_data != obj and copies.is_behind(transport.id_data)
 
 
 def clear(obj: bpy.types.Object, name: str = "") -> None:

@@ -135,9 +135,9 @@ def test_an_unchanged_copy_is_reused_and_a_changed_one_replaced():
     add_paint(first, "Made here", attribute="Heat")
     assert make_working_copy(cube, 1) == first
     scenes.set_group(cube, "New", np.ones(8))
-    scenes.set_group(first, "Painted here", np.ones(4))
-    with pytest.warns(TransportWarning, match="Painted here"):
-        second = make_working_copy(first, 1)
+    painted = scenes.set_group(first, "Painted here", np.arange(len(first.data.vertices)) % 2)
+    second = make_working_copy(first, 1)
+    np.testing.assert_array_equal(scenes.group(second, "Painted here"), painted)
     assert scenes.group(second, "New") == pytest.approx(1)
     assert "Made here" in second.surface_transport_paints
     assert sorted(bpy.data.objects.keys()) == ["Cube", "Cube Working Copy"]
