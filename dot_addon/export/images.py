@@ -1,7 +1,8 @@
 """A bake as images in the mesh's UV layout."""
 
 import re
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,12 @@ import bpy
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import TransportError, TransportWarning
+from ...core.errors import TransportError
 from ..paints.reading import uv_coordinates
-from ..scene import isolation, meshes
+from ..scene import meshes
 from ..scene.elements import indices
 from .layout import FIRST_TILE, Tile, tile_numbers
-from .shot import FileName, Shot, destination, is_whole, writing
+from .shot import FileName, Shot, destination, is_whole, warn, writing
 
 SUFFIXES = (".png", ".exr")
 OUTPUTS = {
@@ -68,6 +69,16 @@ def export_arrival(
     return _export(shot, "arrival", destination(path, SUFFIXES), _Layout(size, padding, uv_map))
 
 
+def check_unwrapped(shot: Shot) -> None:
+    """Raise if there is no UV map to choose from. A modifier can make one."""
+    if shot.obj.data.uv_layers:
+        return
+    with shot.undisturbed(), shot.rendered() as states:
+        mesh = next(states).data
+        if not mesh.uv_layers:
+            uv_coordinates(mesh, "")
+
+
 class _Layout:
     """The tiles of a mesh, laid out again only if a modifier changes its faces or UVs."""
 
@@ -93,11 +104,11 @@ class _Layout:
         if not numbers or not np.ptp(corners, axis=1).any():
             raise TransportError("No face has a place in the UV map's tiles. Unwrap the mesh.")
         if strays:
-            _warn("Some faces lie outside the UDIM tiles and are left out. Move their UVs inside.")
+            warn("Some faces lie outside the UDIM tiles and are left out. Move their UVs inside.")
         shape = (meshes.triangles(mesh), len(mesh.vertices), self._size, self._padding)
         tiles = [Tile(number, corners, *shape) for number in numbers]
         if any(tile.overlap > 0.01 for tile in tiles):
-            _warn(
+            warn(
                 "Faces overlap in the UV map, and only the first one's paint is kept there. "
                 "Unwrap them apart; a Mirror modifier can offset its half to the next tile."
             )
@@ -107,10 +118,9 @@ class _Layout:
 def _export(shot: Shot, role: str, pattern: Path, layout: _Layout) -> list[Path]:
     shot.output(role)
     written, png, highest = [], pattern.suffix.lower() == ".png", 0.0
-    with shot.stand_in() as (scratch, scene):
-        _set_format(scene, png, grey=role != "color")
-        for frame in shot.frames:
-            mesh = isolation.evaluated(scratch, scene, frame).to_mesh()
+    with shot.undisturbed(), shot.rendered() as states, _format(png, role != "color") as scene:
+        for frame, obj in zip(shot.frames, states, strict=True):
+            mesh = obj.to_mesh()
             values, tiles = shot.read(mesh, role), layout.tiles(mesh)
             highest = max(highest, values.max(initial=0))
             for tile in tiles:
@@ -121,7 +131,7 @@ def _export(shot: Shot, role: str, pattern: Path, layout: _Layout) -> list[Path]
                 written.append(_file_name(pattern, frame, tile.number, tiled))
                 _save(pixels, tile.size, written[-1], scene)
     if png and highest > 1.001 and role != "arrival":
-        _warn(f"PNG stops at 1, and the {role} reaches {highest:.2f}. Export as EXR to keep it.")
+        warn(f"PNG stops at 1, and the {role} reaches {highest:.2f}. Export as EXR to keep it.")
     return written
 
 
@@ -139,12 +149,19 @@ def _to_srgb(linear: Floats) -> Floats:
     return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
-def _set_format(scene: Any, png: bool, grey: bool) -> None:
-    settings = scene.render.image_settings
-    settings.file_format = "PNG" if png else "OPEN_EXR"
-    settings.color_mode = "BW" if png and grey else "RGB"
-    settings.color_depth = "16" if png else "32"
-    scene.render.dither_intensity = 0
+@contextmanager
+def _format(png: bool, grey: bool) -> Iterator[Any]:
+    """Blender takes an image's format from a scene."""
+    scene = bpy.data.scenes.new(".Surface Transport")
+    try:
+        settings = scene.render.image_settings
+        settings.file_format = "PNG" if png else "OPEN_EXR"
+        settings.color_mode = "BW" if png and grey else "RGB"
+        settings.color_depth = "16" if png else "32"
+        scene.render.dither_intensity = 0
+        yield scene
+    finally:
+        bpy.data.scenes.remove(scene)
 
 
 def _save(pixels: Floats, size: int, file: Path, scene: Any) -> None:
@@ -158,7 +175,3 @@ def _save(pixels: Floats, size: int, file: Path, scene: Any) -> None:
             image.save_render(str(file), scene=scene)
     finally:
         bpy.data.images.remove(image)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, TransportWarning, stacklevel=2)

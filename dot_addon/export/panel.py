@@ -7,17 +7,24 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
+from ...core.errors import TransportError
 from ..scene import record
 from ..settings import transports
 from ..settings.transports import Transport
 from ..ui.operators import Action
 from ..ui.widgets import SubPanel
 from . import arrays, caches, images
+from .shot import Shot
 
 
 def _shown_bake(context: Any) -> record.Record | None:
     obj = context.object
     return record.readable(transports.shown(obj)) if obj and obj.type == "MESH" else None
+
+
+def _folder(last_path: str) -> Path:
+    """Blender's // is resolved first, since to pathlib it begins a network path."""
+    return Path(bpy.path.abspath(last_path) or bpy.data.filepath).parent
 
 
 class Exporter(Action, bpy.types.Operator):
@@ -35,12 +42,18 @@ class Exporter(Action, bpy.types.Operator):
         return _shown_bake(context) is not None
 
     def invoke(self: Any, context: Any, _event: Any) -> set[Any]:
-        for field, frame in zip(Frames.__annotations__, _shown_bake(context).frames, strict=True):
+        try:
+            shot = Shot(context.object, transports.shown(context.object).name)
+            if "uv_map" in self.fields:
+                images.check_unwrapped(shot)
+        except TransportError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        for field, frame in (("frame_start", shot.frames[0]), ("frame_end", shot.frames[-1])):
             if field in self.fields:
                 setattr(self, field, frame)
         stem = bpy.path.clean_name(context.object.name)
-        folder = Path(self.filepath or bpy.data.filepath).parent
-        self.filepath = str(folder / f"{stem}{self.ending}{self.suffixes[0]}")
+        self.filepath = str(_folder(self.filepath) / f"{stem}{self.ending}{self.suffixes[0]}")
         self.filter_glob = ";".join(f"*{suffix}" for suffix in self.suffixes)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}

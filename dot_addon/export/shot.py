@@ -1,6 +1,7 @@
 """What every export starts from: a bake, its frames, and a file to write."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,16 +11,21 @@ import bpy
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import TransportError
+from ...core.errors import TransportError, TransportWarning
 from ..detail.link import copies_of
 from ..scene import attributes, isolation, meshes, record
 from ..settings import transports
+from . import dependencies, playback, unkeyed
 
 FileName = str | os.PathLike[str]
 
 
 def is_whole(number: object) -> bool:
     return isinstance(number, int | np.integer)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, TransportWarning, stacklevel=2)
 
 
 class Shot:
@@ -37,8 +43,9 @@ class Shot:
         if made is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
         self.made = made
-        first = made.frames[0] if frame_start is None else frame_start
-        last = made.frames[1] if frame_end is None else frame_end
+        first, last = playback.scene_frames(*made.frames)
+        first = first if frame_start is None else frame_start
+        last = last if frame_end is None else frame_end
         if not (is_whole(first) and is_whole(last) and first <= last):
             raise TransportError("The frames must be whole numbers, and End not before Start.")
         self.frames: range = range(int(first), int(last) + 1)
@@ -46,6 +53,12 @@ class Shot:
             raise TransportError(
                 f'The modifier that plays the bake on "{self.obj.name}" is missing or disabled in '
                 "renders. Enable it, or bake again."
+            )
+        stored = {name for channel in made.stacks for name in made.names(channel)}
+        if not stored <= set(self.obj.data.attributes.keys()):
+            raise TransportError(
+                f'The mesh of "{self.obj.name}" lacks the stored frames of this bake. '
+                "Give it back the mesh that was baked, or bake again."
             )
 
     def players(self, obj: Any) -> list[Any]:
@@ -72,19 +85,48 @@ class Shot:
         return attributes.read(mesh, attribute.name)
 
     @contextmanager
-    def stand_in(self, *, base_mesh: bool = False) -> Iterator[tuple[Any, Any]]:
-        """A throwaway copy, as rendered or with no other modifier, and a scene of its own."""
-        with meshes.outside_edit_mode(self.obj.data):
-            scratch = self.obj.copy()
-            try:
-                for modifier in list(scratch.modifiers) if base_mesh else ():
-                    if modifier not in self.players(scratch):
-                        scratch.modifiers.remove(modifier)
-                isolation.show_as_rendered(scratch)
+    def undisturbed(self) -> Iterator[None]:
+        """Every export runs inside this, which puts back the mode, the frame and unkeyed values."""
+        with meshes.outside_edit_mode(self.obj.data), unkeyed.kept(), playback.rewinding():
+            yield
+
+    @contextmanager
+    def stand_in(self) -> Iterator[tuple[Any, Any]]:
+        """A throwaway copy, as rendered, and a scene of its own."""
+        scratch = self.obj.copy()
+        try:
+            isolation.show_as_rendered(scratch)
+            with isolation.scene_of_its_own(scratch) as scene:
+                yield scratch, scene
+        finally:
+            bpy.data.objects.remove(scratch)
+
+    @contextmanager
+    def rendered(self) -> Iterator[Iterator[Any]]:
+        """The evaluated object at each frame in turn."""
+        if dependencies.need_the_scene(self.obj):
+            playback.check(self.obj)
+            for modifier in self.obj.modifiers:
+                playback.check_shown(modifier)
+            yield (playback.shown(self.obj) for _ in playback.play(self.frames))
+        else:
+            with self.stand_in() as (scratch, scene):
+                yield (isolation.evaluated(scratch, scene, frame) for frame in self.frames)
+
+    @contextmanager
+    def bare(self) -> Iterator[Iterator[Any]]:
+        """As `rendered`, for the base mesh with no modifier but the player."""
+        scratch: Any = bpy.data.objects.new(".Surface Transport", self.obj.data)
+        try:
+            scratch.modifiers.new("Player", "NODES").node_group = self.transport.tree
+            if dependencies.need_the_scene(self.transport.tree):
+                with playback.collected(scratch):
+                    yield (playback.shown(scratch) for _ in playback.play(self.frames))
+            else:
                 with isolation.scene_of_its_own(scratch) as scene:
-                    yield scratch, scene
-            finally:
-                bpy.data.objects.remove(scratch)
+                    yield (isolation.evaluated(scratch, scene, frame) for frame in self.frames)
+        finally:
+            bpy.data.objects.remove(scratch)
 
 
 def destination(path: FileName, suffixes: tuple[str, ...]) -> Path:

@@ -14,12 +14,15 @@ def scene_of_its_own(obj: Any) -> Iterator[Any]:
     """A throwaway scene with only this object, and the present scene's time and units.
 
     Its frames can be stepped through without moving the user's scene, or evaluating the rest of
-    it, and neither Simplify nor a hidden collection has a say.
+    it, and neither Simplify nor a hidden collection has a say. It has no colliders, force fields or
+    rigid body world, so it is no place for a simulation.
     """
     theirs = bpy.context.scene
     scene = bpy.data.scenes.new(".Surface Transport")
     try:
         scene.render.fps, scene.render.fps_base = theirs.render.fps, theirs.render.fps_base
+        scene.render.frame_map_old = theirs.render.frame_map_old
+        scene.render.frame_map_new = theirs.render.frame_map_new
         scene.unit_settings.scale_length = theirs.unit_settings.scale_length
         scene.frame_current = theirs.frame_current
         scene.collection.objects.link(obj)
