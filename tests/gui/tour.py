@@ -107,11 +107,52 @@ def every_sub_panel_works(hands):
     yield from hands.screenshot("tour-07-trail")
 
 
-def flow_mode_bakes(hands):
+def every_export_writes_through_the_file_browser(hands):
+    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+    kinds = {"images": "*.0002.png", "arrival": "*_arrival.png", "arrays": "*.npz"}
+    for kind, pattern in (kinds | {"usd": "*.usd*", "alembic": "*.abc"}).items():
+        if not getattr(bpy.app.build_options, kind, True):  # Debian builds Blender without some
+            continue
+        yield from hands.push(f"dot.export_{kind}")
+        yield from hands.screenshot(f"tour-14-export-{kind}", settle=3)
+        (browser,) = (each for each in hands.window.screen.areas if each.type == "FILE_BROWSER")
+        folder, operator = hands.output / kind, browser.spaces.active.active_operator
+        folder.mkdir()
+        browser.spaces.active.params.directory = bytes(folder)
+        for name, value in {"size": 128, "frame_end": 2}.items():
+            if name in operator.fields:
+                setattr(operator, name, value)
+        yield from hands.move(browser.x + browser.width // 2, browser.y + browser.height // 2)
+        yield from hands.pause(1)
+        yield from hands.type("Return")
+        yield from hands.until(lambda f=folder, p=pattern: any(f.glob(p)), f"{kind} came out", 60)
+        yield from hands.pause(2)
+
+
+def steering_bakes(hands):
+    obj = settings().id_data
+    brow = [v.index for v in obj.data.vertices if abs(v.co.x) < 0.06 and v.co.z > 0.45]
+    obj.vertex_groups.new(name="Wall").add(brow, 1.0, "REPLACE")
+    free = bakes(obj)[0].distance
+    settings().obstacle, settings().cap, settings().points = "Wall", 1.2, 200
+    yield from bake(hands, "TRANSPORT")
+    assert bakes(obj)[0].distance > free and not density()[brow].any()
+    yield from hands.screenshot("tour-07-steering")
+    settings().obstacle, settings().cap, settings().points = "", 0, 0
+
+
+def every_flow_bakes(hands):
     settings().mode, settings().trail = "FLOW", 0
     yield from bake(hands, "FLOW")
     yield from hands.screenshot_sidebar("tour-08-flow")
     yield from hands.screenshot("tour-09-flow")
+    settings().goal = "Target"
+    for behavior, potential in (("POROUS", "GOAL"), ("DIFFUSE", "NONE")):
+        before = density()
+        settings().behavior, settings().potential = behavior, potential
+        yield from bake(hands, "FLOW")
+        assert abs(density() - before).max() > 0.1
+        yield from hands.screenshot(f"tour-09-{behavior.lower()}")
 
 
 def blend_mode_bakes_and_writes_a_barycentre(hands):
@@ -151,25 +192,16 @@ def a_working_copy_takes_the_cubes_place(hands):
     yield from hands.screenshot("tour-13-working-copy")
 
 
-def an_export_opens_the_file_browser(hands):
-    bpy.context.view_layer.objects.active = bpy.data.objects["Transport Example"]
-    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
-    yield from hands.push("dot.export_images")
-    yield from hands.screenshot("tour-14-export", settle=3)
-    assert "FILE_BROWSER" in [area.type for area in hands.window.screen.areas]
-    yield from hands.type("Escape")
-    yield from hands.pause(2)
-
-
 STEPS = (
     the_empty_panel_offers_an_example,
     bake_shows_the_paint,
     live_preview_follows_a_stroke_and_adds_no_undo_step,
     it_renders,
     every_sub_panel_works,
-    flow_mode_bakes,
+    every_export_writes_through_the_file_browser,
+    steering_bakes,
+    every_flow_bakes,
     blend_mode_bakes_and_writes_a_barycentre,
     an_error_stays_in_the_panel,
     a_working_copy_takes_the_cubes_place,
-    an_export_opens_the_file_browser,
 )
