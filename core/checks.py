@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +31,7 @@ def checked_number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
+        number = float(value) if abs(value) <= sys.float_info.max else math.inf
         if math.isfinite(number) and low <= number <= high and not (above and number == low):
             return number
     bounds = f"above {low:g}" if above else f"of at least {low:g}"
@@ -58,7 +59,7 @@ def checked_field(
         field = np.array(values, float)
         if isinstance(values, np.ma.MaskedArray):
             field[np.broadcast_to(values.mask, field.shape)] = np.nan
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise TransportError(f"{name} must be an array of real numbers.") from None
     if field.shape != surface.areas.shape:
         raise TransportError(
@@ -73,6 +74,16 @@ def checked_field(
         wanted += "" if signed else " and not negative"
         raise TransportError(f"{name} must be {wanted}, but is {field[vertex]} at vertex {vertex}.")
     return np.asarray(field)
+
+
+def checked_level(
+    name: str, values: ArrayLike, surface: Surface, *, endless: bool = False
+) -> Floats:
+    """One number, or one for each of the caller's vertices, on the clean mesh."""
+    if not isinstance(values, list | tuple) and np.ndim(values) == 0:
+        values = np.full(len(surface.areas), values)
+    level: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
+    return level
 
 
 def checked_density(name: str, values: ArrayLike, surface: Surface) -> tuple[Floats, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..checks import (
     checked_count,
     checked_field,
+    checked_level,
     checked_number,
     checked_surface,
     checked_tolerance,
@@ -95,6 +96,10 @@ def gradient_flow(
     crowded = _crowded(start, energy)
     if energy.cap is not None and not crowded:
         density = np.minimum(density, energy.cap)
+    if energy.cap is not None and steps is None:  # fixed steps solve the paper's problem as it is
+        energy = replace(
+            energy, has_walls=bool(energy.cap.min() < (1 - ROUNDING) * energy.cap.max())
+        )
 
     film = _Film(start, density, frames)
     reporter.preview = film.preview
@@ -155,8 +160,7 @@ def _checked_energy(
     if potential is not None:
         heights = clean.gather @ checked_field("potential", potential, surface, signed=True)
     if cap is not None:
-        cap = np.full(len(surface.areas), cap) if np.ndim(cap) == 0 else cap
-        caps = clean.gather @ checked_field("cap", cap, surface, endless=True) * clean.scale**2
+        caps = checked_level("cap", cap, surface, endless=True) * clean.scale**2
     if exponent is not None:
         exponent = checked_number("porous_exponent", exponent, 1, STEEPEST_EXPONENT, above=True)
     return Energy(heights, caps, checked_number("entropy", entropy), exponent, clean.scale**-2)

@@ -28,6 +28,7 @@ class Energy:
     entropy: float
     exponent: float | None  # m
     unit: float
+    has_walls: bool = False  # the cap also holds within a step, so that none can jump a low one
 
     def on(self, vertices: Ints, mass: float) -> Energy:
         """The energy per unit mass of a `mass` that lies on some `vertices`."""
@@ -63,7 +64,7 @@ class Energy:
 
 
 class StepCost:
-    """`span` times the energy at the last node. The others need only be positive."""
+    """`span` times the energy at the last node. The others are only bounded."""
 
     def __init__(self, energy: Energy, span: float, level: float) -> None:
         """`level` is taken from the potential, so that float32 keeps its differences."""
@@ -77,6 +78,8 @@ class StepCost:
         if energy.entropy or energy.exponent:
             end = _root(end, last * self._span, energy)
         density[:, -1] = end if energy.cap is None else np.minimum(end, energy.cap[rows])
+        if energy.has_walls and energy.cap is not None:
+            np.minimum(density, energy.cap[rows, None], out=density)
         step.fill(0)
         np.maximum(density, step, out=density)
 

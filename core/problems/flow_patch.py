@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,9 @@ class Patch:
         self._rim = np.flatnonzero(mesh.areas < self._areas * (1 - 1e-9))
         self._mass = float(self._areas @ density[vertices])
         energy, own = energy.on(vertices, self._mass), density[vertices] / self._mass
+        excess = energy.excess(self._areas, own)
+        if excess:  # that paint needs a way out
+            energy = replace(energy, has_walls=False)
         self._cap = None if energy.cap is None else energy.cap[:, None]
         self._cost = StepCost(energy, span, float((self._areas * own) @ energy.potential))
         # φ where the pressure is zero. Scaling the mass adds a constant to the entropy's slope.
@@ -71,7 +74,6 @@ class Patch:
 
         self._edge = float((self._areas * own) @ np.sqrt(self._areas))
         change, drift, spreading = energy.pace(mesh, own)
-        excess = energy.excess(self._areas, own)
         overflow = math.sqrt(excess / (self._areas @ own**2)) / 2
         length = math.hypot(span * drift, span * spreading * STIFFNESS, overflow)
         self._penalty = Penalty(max(length, 1e-3 * self._edge), GAIN)

@@ -86,7 +86,7 @@ def geodesic(
     for part, mesh, vertices in part_meshes(clean, wanted):
         shares = masses[part] if growth_length is None else np.full(2, masses[part].mean())
         problem = terms.problem(mesh, vertices, ends, shares)
-        if problem.moving > STILL or terms.stirs(problem):
+        if problem.moving > STILL or terms.stirs(problem) or terms.overflows(ends, vertices):
             tasks.append(_Task.surveyed(problem, part, vertices, shares))
     steps = steps or max((task.grain.steps(task.length) for task in tasks), default=FEWEST_STEPS)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..geometry.coarsen import Coarse, coarsen
 from ..geometry.mesh import Mesh
 from ..solver.journey import journey_length
@@ -16,6 +16,7 @@ from .leg import Problem, hats, node_times
 COARSEST = 2000  # vertices: below this an iteration costs less than coarsening
 RATIO = 5  # of vertices between one rung and the next
 FEWEST_STEPS = 7
+BLURRED = 1.5  # a speed or cap that averaging changes by more than this factor is lost
 
 
 class Ladder:
@@ -88,6 +89,23 @@ def restricted(problem: Problem, link: Coarse) -> Problem:
         cap=None if cap is None else down @ cap,
         speed=None if speed is None else down @ speed / (down @ np.ones(len(speed))),
     )
+
+
+def keeps_ground(problem: Problem, link: Coarse) -> bool:
+    """Whether the coarse mesh still has every lane and barrier of the speed and the cap."""
+    coarse, near = restricted(problem, link), link.mesh.neighbours
+    near = near @ near
+
+    def keeps_lows(fine: Floats, averaged: Floats) -> bool:
+        lowest = np.minimum.reduceat(averaged[near.indices], near.indptr[:-1])
+        return bool((lowest[link.labels] <= BLURRED * fine).all())
+
+    pairs = []
+    if problem.speed is not None and coarse.speed is not None:
+        pairs += [(problem.speed, coarse.speed), (1 / problem.speed, 1 / coarse.speed)]
+    if problem.cap is not None and coarse.cap is not None:
+        pairs.append((problem.cap[:, 0], coarse.cap[:, 0]))
+    return all(keeps_lows(*pair) for pair in pairs)
 
 
 def retimed(problem: Problem, steps: int) -> Problem:

@@ -57,8 +57,12 @@ class Problem:
 
     @property
     def stake(self) -> float:
-        """The mass that errors are a share of: what moves, or what congestion may stir."""
-        return max(self.moving, 0.01 * self.crowding, 1e-7)
+        """The mass that errors are a share of: what moves, or what congestion or a cap stirs."""
+        excess = 0.0
+        if self.cap is not None:
+            above = np.maximum(self.ends - self.cap[:, [0, -1]], 0)
+            excess = float((self.mesh.areas @ above).max())
+        return max(self.moving, 0.01 * self.crowding, excess, 1e-7)
 
     @property
     def crowding(self) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.linalg import norm
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
@@ -31,8 +32,9 @@ def tangent_norm(surface: Surface, mu: ArrayLike, delta: ArrayLike) -> float:
     Returns:
         A length; infinity if `delta` takes mass across a gap in `mu`, or between parts.
     """
-    products = _products(surface, mu, {"delta": delta})
-    return math.inf if products is None else math.sqrt(products[0, 0])
+    velocities = _velocities(surface, mu, {"delta": delta})
+    # Unlike numpy's, this norm does not overflow or underflow in the squares.
+    return math.inf if velocities is None else float(norm(velocities[:, 0]))
 
 
 def tangent_inner(surface: Surface, mu: ArrayLike, delta0: ArrayLike, delta1: ArrayLike) -> float:
@@ -41,17 +43,17 @@ def tangent_inner(surface: Surface, mu: ArrayLike, delta0: ArrayLike, delta1: Ar
     Raises:
         TransportError: for a bad argument, or if either change has an infinite norm.
     """
-    products = _products(surface, mu, {"delta0": delta0, "delta1": delta1})
-    if products is None:
+    velocities = _velocities(surface, mu, {"delta0": delta0, "delta1": delta1})
+    if velocities is None:
         raise TransportError(
             "delta0 or delta1 takes mass across a gap in mu, or between parts, so its norm is "
             "infinite. Give each a total of zero on every connected piece of mu's support."
         )
-    return float(products[0, 1])
+    return float(velocities[:, 0] @ velocities[:, 1])
 
 
-def _products(surface: Surface, mu: ArrayLike, deltas: Mapping[str, ArrayLike]) -> Floats | None:
-    """The inner product of each pair of `deltas`, or None if one of them has no finite norm."""
+def _velocities(surface: Surface, mu: ArrayLike, deltas: Mapping[str, ArrayLike]) -> Floats | None:
+    """A column for each delta, whose dot products are the metric's. None if one is infinite."""
     clean = checked_surface(surface)
     mesh, (density, total) = clean.mesh, checked_density("mu", mu, surface)
     fields = [checked_field(name, each, surface, signed=True) for name, each in deltas.items()]
@@ -74,9 +76,8 @@ def _products(surface: Surface, mu: ArrayLike, deltas: Mapping[str, ArrayLike]) 
             return None
         column -= abs(column) * (net / np.where(gross > 0, gross, 1))[pieces]
     velocity = mesh.gradient @ _potentials(mesh, carrier, pieces, supply)
-    weighted = velocity * np.tile(np.sqrt(mesh.face_areas * carrier), 2)[:, None]
-    products: Floats = weighted.T @ weighted * clean.scale**2
-    return products
+    weighted: Floats = velocity * np.tile(np.sqrt(mesh.face_areas * carrier), 2)[:, None]
+    return weighted * clean.scale
 
 
 def _potentials(mesh: Mesh, carrier: Floats, pieces: Ints, supply: Floats) -> Floats:

@@ -30,7 +30,9 @@ def shortcuts(problem: Problem, ladder: Ladder, leg: Leg) -> Bools:
     cells = np.unique(np.linspace(0, leg.steps, TIMES).round().astype(int))
     times = cells / leg.steps
     density = leg.density @ hats(node_times(leg.steps), times).astype(leg.density.dtype)
-    present = density > PRESENT * density.max(axis=0)
+    # Bright paint that hardly moves must not hide faint paint that bears the cost.
+    working = 2 * (leg.mesh.areas * leg.effort) @ density.max(axis=1) or np.inf
+    present = density > PRESENT * np.minimum(density.max(axis=0), working)
     painted, inside = np.zeros((2, coarse.size), bool)
     painted[labels[present.any(axis=1)]] = inside[labels] = True
     near = inside | widened(coarse, painted, 1)

@@ -15,7 +15,7 @@ from ..solver.penalty import Penalty
 from ..solver.run import LATE_REWEIGHT_AT, REWEIGHT_AT, precision, run
 from .corridor import WORTH_CUTTING, Corridor, needed, widened
 from .guess import Guess
-from .ladder import Ladder, coarsened, restricted
+from .ladder import Ladder, coarsened, keeps_ground, restricted
 from .leg import Leg, Problem, effort, hats, node_times
 from .limits import check_size
 from .proxy import carry
@@ -50,7 +50,7 @@ class Stages:
         """The solution, and whether it was found on a mesh of about `proxy` painted vertices."""
         if proxy is not None and problem.mesh.size > WORTH_A_PROXY * proxy:
             link = self._proxy(problem, proxy)
-            if link is not None:
+            if link is not None and keeps_ground(problem, link):
                 self._links = [link]
                 return carry(problem, link, self._exact(restricted(problem, link), None)), True
         return self._exact(problem, start), False

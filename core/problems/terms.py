@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..checks import checked_density, checked_field, checked_number
+from ..checks import checked_density, checked_field, checked_level, checked_number
 from ..errors import TransportError
 from ..geometry import topology
 from ..geometry.mesh import Mesh
@@ -69,15 +69,19 @@ class Terms:
             if congestion:
                 raise TransportError("Give spread or congestion, not both: they set one term.")
         if growth_length is not None:
-            growth_length = checked_number("growth_length", growth_length, above=True) / clean.scale
-        speeds = None if speed is None else _field("speed", speed, surface, endless=False)
+            bounds = 1e-30 * clean.scale, 1e30 * clean.scale
+            growth_length = checked_number("growth_length", growth_length, *bounds) / clean.scale
+        if not isinstance(balance, bool | int | np.bool_):
+            raise TransportError(f"balance must be True or False, not {balance!r}.")
+        speeds = None if speed is None else checked_level("speed", speed, surface)
         if speeds is not None and not speeds.all():
             raise TransportError(
                 "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
             )
         caps = None
         if cap is not None:  # kept finite, so that it can be averaged
-            caps = np.minimum(_field("cap", cap, surface, endless=True) * clean.scale**2, 1e200)
+            caps = checked_level("cap", cap, surface, endless=True)
+            caps = np.minimum(caps * clean.scale**2, 1e200)
         return cls(congestion, spread, bool(balance), speeds, caps, growth_length)
 
     def problem(self, mesh: Mesh, vertices: Ints, ends: Ends, masses: Floats) -> Problem:
@@ -96,13 +100,18 @@ class Terms:
         """(2,): a part's mass at each end, in the units that the cap is in."""
         return masses * ends.totals if self.balance else masses
 
-    def cap_notes(self, ends: Ends) -> list[str]:
-        """The cap binds only between the ends, so an end above it is worth a warning."""
+    def overflows(self, ends: Ends, vertices: Ints | slice) -> bool:
+        """Whether an end lies above the cap on these vertices. It binds only between the ends."""
         if self.cap is None:
-            return []
-        areas = prepared(ends.surface).mesh.areas
-        paint = ends.clean * ends.totals if self.balance else ends.clean
-        if (areas @ np.maximum(paint - self.cap[:, None], 0) <= _NOTICED * (areas @ paint)).all():
+            return False
+        areas = prepared(ends.surface).mesh.areas[vertices]
+        paint = ends.clean[vertices] * (ends.totals if self.balance else 1)
+        excess = areas @ np.maximum(paint - self.cap[vertices, None], 0)
+        return bool((excess > _NOTICED * (areas @ paint)).any())
+
+    def cap_notes(self, ends: Ends) -> list[str]:
+        """A warning for an end above the cap."""
+        if not self.overflows(ends, slice(None)):
             return []
         return [
             "The paint starts or ends above the cap, so it will jump there. "
@@ -139,10 +148,3 @@ def _check_walls(problem: Problem, cap: Floats) -> None:
             "The cap is impossible: where it is 0 it cuts paint off from its target. "
             "Leave a way through."
         )
-
-
-def _field(name: str, values: ArrayLike, surface: Surface, *, endless: bool) -> Floats:
-    if np.ndim(values) == 0:
-        values = np.full(len(surface.areas), values)
-    field: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
-    return field

@@ -189,3 +189,23 @@ def test_blas_has_one_thread_during_a_solve_and_its_own_again_after_a_cancel():
         with pytest.raises(Cancelled):
             geodesic(SURFACE, A, B, progress=lambda _: during.extend(counts()) or False)
         assert counts() == before and during == [1] * len(before)
+
+
+@blurry
+def test_equal_ends_are_held_to_the_cap_too():
+    vertices, triangles = meshes.grid(11)
+    surface, paint = Surface(vertices, triangles), meshes.bump(vertices, (0.5, 0.5), 0.35)
+    with pytest.warns(TransportWarning, match="above the cap"):
+        path = geodesic(surface, paint, paint, 7, cap=4)
+    assert path.converged and path.densities.max() <= 4 * (1 + 1e-6)
+    with pytest.raises(TransportError, match="impossible"):
+        geodesic(surface, paint, paint, cap=0.5)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"cap": [1, [2, 3]]}, {"growth_length": 1e-200}, {"congestion": 10**400}, {"balance": A}],
+)
+def test_odd_values_are_named(given):
+    with pytest.raises(TransportError, match=f"{next(iter(given))} must"):
+        geodesic(SURFACE, A, B, **given)

@@ -103,3 +103,15 @@ def test_no_start_changes_the_answer(change):
     given = {"surface": surface, "mu0": on_ring(0), "mu1": on_ring(70), "steps": 15}
     warm = geodesic(**given | change, start=geodesic(**given))
     assert_same(surface, warm, geodesic(**given | change))
+
+
+def test_faint_paint_beside_bright_still_paint_finds_a_new_lane(monkeypatch):
+    vertices, triangles = meshes.grid(41)
+    surface, still = Surface(vertices, triangles), meshes.bump(vertices, (0.1, 0.1), 0.1)
+    ends = [still + 0.015 * meshes.bump(vertices, (x, 0.62), 0.08) for x in (0.35, 0.9)]
+    options = {"speed": np.where(abs(vertices[:, 1] - 0.88) < 0.04, 10.0, 1)}
+    earlier = geodesic(surface, *ends, 15)
+    exact = whole(monkeypatch, surface, *ends, **options)
+    assert exact.cost < 0.9 * earlier.cost
+    warm = geodesic(surface, *ends, 15, start=earlier, **options)
+    assert warm.cost == pytest.approx(exact.cost, rel=0.01)

@@ -239,3 +239,11 @@ def test_too_few_iterations_warn():
 def test_bad_arguments(change, message):
     with pytest.raises(TransportError, match=message):
         gradient_flow(square(6)[0], **{"mu0": np.arange(36), "duration": 1, "frames": 2, **change})
+
+
+def test_long_steps_do_not_jump_a_wall_in_the_cap():
+    surface, vertices = square(25)
+    x, paint = vertices[:, 0], meshes.bump(vertices, (0.72, 0.5), 0.2)
+    flow = gradient_flow(surface, paint, 10, 4, x, np.where(abs(x - 0.4) < 0.09, 0, np.inf))
+    assert flow.converged and (flow.densities @ (surface.areas * (x < 0.35))).max() < 1e-3
+    assert flow.densities[-1] @ (surface.areas * x) == pytest.approx(0.5, abs=0.01)

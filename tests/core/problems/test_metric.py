@@ -146,3 +146,12 @@ def test_norm_across_a_gap_is_infinite():
         tangent_inner(surface, left + right, within, left - right)
     with pytest.raises(TransportError, match="delta must keep the mass"):
         tangent_norm(surface, left, left)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_the_norm_is_homogeneous_at_any_size(size):
+    vertices, triangles = meshes.grid(9)
+    surface, even = Surface(vertices, triangles), np.ones(len(vertices))
+    delta = vertices[:, 0] - 0.5
+    expected = tangent_norm(surface, even, delta)
+    assert tangent_norm(surface, even, size * delta) / size == pytest.approx(expected)

@@ -89,3 +89,17 @@ def test_growth_from_nothing_and_a_cap():
     capped = geodesic(SURFACE, X < 0.4, X > 0.6, 8, cap=1, balance=True, proxy=200)
     assert capped.used_proxy
     assert max(capped.paint(t).max() for t in np.linspace(0, 1, 11)) < 1 + 1e-5
+
+
+@pytest.mark.parametrize("term", ["speed", "cap"])
+def test_a_barrier_thinner_than_the_proxy_is_not_lost(term):
+    wall = (abs(X - 0.5) < 0.02) & (Y < 0.35)
+    ground = {"speed": np.where(wall, 0.1, 1), "cap": np.where(wall, 0, np.inf)}
+    ends = stripes(0.24), stripes(0.76), 15
+    asked, full = (geodesic(SURFACE, *ends, proxy=n, **{term: ground[term]}) for n in (300, None))
+    assert not asked.used_proxy and asked.cost == pytest.approx(full.cost, rel=0.01)
+
+
+def test_wide_slow_ground_keeps_the_proxy():
+    speed = np.where(X > 0.5, 0.5, 1)
+    assert geodesic(SURFACE, stripes(0.24), stripes(0.76), 15, speed=speed, proxy=300).used_proxy
