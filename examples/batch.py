@@ -57,10 +57,14 @@ def main():
     obj = bpy.data.objects.get(options.object)
     if obj is None:
         return f'Error: the file has no object "{options.object}".'
+    if not options.output.resolve().parent.is_dir():
+        return f'Error: there is no folder "{options.output.parent}".'
     settings = {name: getattr(options, name) for name in ("source", "target", "spread", "quality")}
     settings["frame_start"], settings["frame_end"] = options.frames or (None, None)
     given = {name: value for name, value in settings.items() if value is not None}
     try:
+        if any(each.name == "" and each.mode != "TRANSPORT" for each in addon.bakes(obj)):
+            return f'Error: this would replace the Flow or Blend of "{obj.name}". Clear it first.'
         result = addon.bake(obj, progress=progress_printer(), **given)
     except addon.TransportError as error:
         return f"Error: {error}"

@@ -77,7 +77,6 @@ def export_alembic(
             vcolors=True,
             apply_subdiv=True,
             evaluation_mode="RENDER",
-            as_background_job=False,
         )
     return file
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..paints.reading import uv_coordinates
-from ..scene import meshes
+from ..scene import meshes, versions
 from ..scene.elements import indices
 from .layout import FIRST_TILE, Tile, tile_numbers
 from .shot import FileName, Shot, destination, is_whole, warn, writing
@@ -130,6 +130,8 @@ def _export(shot: Shot, role: str, pattern: Path, layout: _Layout) -> list[Path]
                 tiled = len(tiles) > 1 or tile.number != FIRST_TILE
                 written.append(_file_name(pattern, frame, tile.number, tiled))
                 _save(pixels, tile.size, written[-1], scene)
+    if png and role == "color" and not versions.works_in_rec709():
+        warn("A PNG is read as sRGB, but this file has another working space. Export as EXR.")
     if png and highest > 1.001 and role != "arrival":
         warn(f"PNG stops at 1, and the {role} reaches {highest:.2f}. Export as EXR to keep it.")
     return written

@@ -59,13 +59,14 @@ class Exporter(Action, bpy.types.Operator):
         return {"RUNNING_MODAL"}
 
     def check(self: Any, _context: Any) -> bool:
-        complete = self.filepath.lower().endswith(self.suffixes)
+        complete = self.filepath.lower().endswith((*self.suffixes, "/", "\\"))
         if not complete:
             self.filepath += self.suffixes[0]
         return not complete
 
     def act(self: Any, context: Any, transport: Transport) -> None:
-        given = (field for field in self.fields if self.properties.is_property_set(field))
+        # A dialog shows the values of its last run, which only `ghost=False` counts as set.
+        given = (name for name in self.fields if self.properties.is_property_set(name, ghost=False))
         settings = {field: getattr(self, field) for field in given}
         name = transports.shown(context.object).name
         written = type(self).function(context.object, self.filepath, name=name, **settings)

@@ -54,8 +54,7 @@ class Shot:
                 f'The modifier that plays the bake on "{self.obj.name}" is missing or disabled in '
                 "renders. Enable it, or bake again."
             )
-        stored = {name for channel in made.stacks for name in made.names(channel)}
-        if not stored <= set(self.obj.data.attributes.keys()):
+        if not set(made.names("frame")) <= set(self.obj.data.attributes.keys()):
             raise TransportError(
                 f'The mesh of "{self.obj.name}" lacks the stored frames of this bake. '
                 "Give it back the mesh that was baked, or bake again."

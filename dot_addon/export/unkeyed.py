@@ -7,6 +7,8 @@ from typing import Any
 
 import bpy
 
+from ..scene import versions
+
 _PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')
 
 
@@ -32,16 +34,10 @@ def _animated() -> Iterator[tuple[Any, str]]:
     """By each action's users, which takes in NLA strips."""
     actions: Any = bpy.data.actions
     for action, users in bpy.data.user_map(subset=actions).items():
-        paths = {curve.data_path for curve in _curves(action)}
+        paths = {curve.data_path for curve in versions.action_curves(action)}
         for user in users:
             for owner in filter(None, (user, getattr(user, "node_tree", None))):
                 yield from ((owner, path) for path in paths)
-
-
-def _curves(action: Any) -> list[Any]:
-    strips = [strip for layer in getattr(action, "layers", ()) for strip in layer.strips]
-    bags = [bag for strip in strips for bag in strip.channelbags] or [action]
-    return [curve for bag in bags for curve in getattr(bag, "fcurves", ())]
 
 
 def _read(owner: Any, path: str) -> Any:

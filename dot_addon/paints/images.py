@@ -1,6 +1,8 @@
 """Images as arrays of paint, and their values at UV coordinates."""
 
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import bpy
@@ -29,6 +31,9 @@ def read_image(image: bpy.types.Image, channel: str) -> Floats:
         raise TransportError(
             f'Image "{image.name}" has no pixels. Find its file with File > External Data'
         )
+    space = image.colorspace_settings
+    if not (image.is_float or space.is_data or space.name == "sRGB"):
+        return _read_converted(image, channel)
     stored = np.empty((height, width, image.channels), np.float32)
     pixels: Any = image.pixels
     pixels.foreach_get(stored.ravel())
@@ -39,9 +44,9 @@ def read_image(image: bpy.types.Image, channel: str) -> Floats:
     rgb, alpha = colors[..., :3], colors[..., 3:]
     if image.is_float:
         # Blender holds float colours linear and multiplied by their alpha.
-        if image.alpha_mode != "CHANNEL_PACKED" and not image.colorspace_settings.is_data:
+        if image.alpha_mode != "CHANNEL_PACKED" and not space.is_data:
             np.divide(rgb, alpha, out=rgb, where=alpha > 0)
-    elif image.colorspace_settings.name == "sRGB":
+    elif space.name == "sRGB":
         rgb[:] = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
     return np.maximum(channel_of(colors, channel), 0)
 
@@ -70,17 +75,35 @@ def sample_texture(image: bpy.types.Image, channel: str, uv: Floats, inward: Flo
     return values
 
 
+def _read_converted(image: bpy.types.Image, channel: str) -> Floats:
+    """Python has no way to Blender's colour management but through a saved render."""
+    with ExitStack() as held:
+        path = str(Path(held.enter_context(TemporaryDirectory())) / "linear.exr")
+        scene: Any = bpy.data.scenes.new(".Surface Transport")
+        held.callback(bpy.data.scenes.remove, scene)
+        settings = scene.render.image_settings
+        settings.file_format, settings.color_mode, settings.exr_codec = "OPEN_EXR", "RGBA", "NONE"
+        image.save_render(path, scene=scene)
+        linear = bpy.data.images.load(path)
+        held.callback(bpy.data.images.remove, linear)
+        return read_image(linear, channel)
+
+
 def _read_tile(image: bpy.types.Image, number: int, channel: str) -> Floats:
     """One UDIM tile, from its file: Python sees only the first tile's pixels."""
     row, column = divmod(number - 1001, 10)
     pattern = bpy.path.abspath(image.filepath, library=image.library)
     path = pattern.replace("<UDIM>", str(number)).replace("<UVTILE>", f"u{column + 1}_v{row + 1}")
-    if image.is_dirty or not Path(path).is_file():
+    files: Any = image.packed_files
+    packed = next((each.packed_file for each in files if each.tile_number == number), None)
+    if image.is_dirty or not (packed or Path(path).is_file()):
         raise TransportError(f'Tile {number} of image "{image.name}" is not saved. Save the image')
-    tile = bpy.data.images.load(path)
-    try:
+    with ExitStack() as held:
+        if packed:
+            path = str(Path(held.enter_context(TemporaryDirectory())) / Path(path).name)
+            Path(path).write_bytes(packed.data)
+        tile = bpy.data.images.load(path)
+        held.callback(bpy.data.images.remove, tile)
         tile.colorspace_settings.name = image.colorspace_settings.name
         tile.alpha_mode = image.alpha_mode
         return read_image(tile, channel)
-    finally:
-        bpy.data.images.remove(tile)

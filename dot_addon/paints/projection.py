@@ -28,6 +28,9 @@ def shape_picture(shape: bpy.types.Object, stroke: float) -> Floats:
             raise TransportError(f'"{shape.name}" is empty. Type some text or draw a curve in it')
         points, faces = positions(mesh)[:, :2], triangles(mesh)
         lines = np.delete(indices(mesh.edges, "vertices", 2), indices(mesh.loops, "edge_index"), 0)
+        sides = points[faces[:, 1:]] - points[faces[:, :1]]
+        if abs(np.linalg.det(sides)).sum() <= 1e-6 * np.ptp(points) ** 2:  # a ribbon, seen edge-on
+            lines = indices(mesh.edges, "vertices", 2)
     finally:
         shape.to_mesh_clear()
     low, high = points.min(0), points.max(0)

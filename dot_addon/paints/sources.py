@@ -130,14 +130,6 @@ def _kind(group: str, attribute: str, image: Any, shape: Any, projector: Any) ->
     return "GROUP" if group else "ATTRIBUTE"
 
 
-def copy_sources(giver: bpy.types.Object, taker: bpy.types.Object) -> None:
-    """Give one object another's sources, in place of its own of the same names."""
-    for theirs in sources_of(giver):
-        ours = sources_of(taker).get(theirs.name) or sources_of(taker).add()
-        for field in ("name", *DOT_PG_paint_source.__annotations__):
-            setattr(ours, field, getattr(theirs, field))
-
-
 def attach() -> None:
     """Give every object its list of sources, unless it has one."""
     owner: Any = bpy.types.Object

@@ -18,6 +18,19 @@ def fcurves(owner: Any) -> Any:
     return () if bag is None else bag.fcurves
 
 
+def action_curves(action: Any) -> list[Any]:
+    """Those of every slot."""
+    strips = [strip for layer in getattr(action, "layers", ()) for strip in layer.strips]
+    bags = [bag for strip in strips for bag in strip.channelbags] or [action]
+    return [curve for bag in bags for curve in getattr(bag, "fcurves", ())]
+
+
+def works_in_rec709() -> bool:
+    """Blender 5 lets a file choose other primaries for its linear colours."""
+    settings = getattr(bpy.data, "colorspace", None)
+    return settings is None or "709" in settings.working_space
+
+
 def match_by_wildcard(remove_attribute: Any) -> None:
     if hasattr(remove_attribute, "pattern_mode"):
         remove_attribute.pattern_mode = "WILDCARD"

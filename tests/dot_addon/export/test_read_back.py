@@ -31,7 +31,7 @@ def baked_file(tmp_path_factory):
     x, y, _ = props.points(sheet.data).T
     scenes.set_group(sheet, "A", (1.5 - 3 * np.hypot(x + 0.5, y - 0.375)).clip(0, 1))
     scenes.set_group(sheet, "B", (1.5 - 3 * np.hypot(x - 0.5, y)).clip(0, 1))
-    bake(sheet, "A", "B", 2, 6, quality="DRAFT", arrival=True, velocity=True)
+    bake(sheet, "A", "B", 2, 6, quality="DRAFT", arrival=True, velocity=True, points=5)
     props.primitive("cube", location=(0, 0, 9))
     path = str(tmp_path_factory.mktemp("baked") / "sheet.blend")
     bpy.ops.wm.save_as_mainfile(filepath=path)
@@ -214,3 +214,19 @@ def test_the_buttons_export_the_active_object(sheet, tmp_path):
     bpy.ops.dot.export_images(filepath=str(tmp_path / "a.png"), size=8, frame_start=6)
     written = sorted(file.name for file in tmp_path.iterdir())
     assert written == ["a.0006.png", "a.abc", "a.exr", "a.npz", "a.usda"]
+
+
+def test_a_second_export_uses_the_settings_that_its_dialog_remembers(sheet, tmp_path):
+    bpy.context.view_layer.objects.active = sheet
+    first, second = (str(tmp_path / name) for name in ("first.png", "second.png"))
+    bpy.ops.dot.export_images("EXEC_DEFAULT", True, filepath=first, size=16, output="mask")
+    bpy.ops.dot.export_images("EXEC_DEFAULT", True, filepath=second)
+    first, second = (pixels(min(tmp_path.glob(f"{name}*"))) for name in ("first", "second"))
+    assert np.array_equal(first, second)
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0), reason="there is one working space")
+def test_a_color_png_from_another_working_space_warns(sheet, tmp_path):
+    bpy.ops.wm.set_working_color_space(working_space="ACEScg", convert_colors=False)
+    with pytest.warns(TransportWarning, match="working space"):
+        export_images(sheet, tmp_path / "color.png", size=8)

@@ -69,13 +69,27 @@ def test_texture_is_read_in_its_color_space(sheet):
     assert paint_of(sheet, image=data) == pytest.approx(0.5, abs=3e-3)
 
 
-def test_udim_texture(sheet, tmp_path):
+@pytest.mark.parametrize(("space", "grey"), [("Display P3", 0.216), ("Rec.1886", 0.191)])
+def test_a_byte_texture_in_another_color_space_is_made_linear(sheet, tmp_path, space, grey):
+    props.image(np.full((2, 2), 0.5), float_buffer=False).save(filepath=str(tmp_path / "grey.png"))
+    picture = bpy.data.images.load(str(tmp_path / "grey.png"))
+    picture.colorspace_settings.name = space
+    before = props.inventory()
+    assert paint_of(sheet, image=picture) == pytest.approx(grey, abs=3e-3)
+    assert props.inventory() == before
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_udim_texture(sheet, tmp_path, packed):
     for tile, value in ((1001, 0.2), (1002, 0.8)):
         picture = props.image(np.full((2, 2), value), float_buffer=False, is_data=True)
         picture.save(filepath=str(tmp_path / f"paint.{tile}.png"))
     tiled = bpy.data.images.load(str(tmp_path / "paint.1001.png"))
     tiled.source, tiled.colorspace_settings.is_data = "TILED", True
     tiled.reload()
+    if packed:
+        tiled.pack()
+        (tmp_path / "paint.1002.png").unlink()
     for corner in sheet.data.uv_layers[0].uv:
         corner.vector.x *= 2
     x, paint = props.points(sheet.data)[:, 0], paint_of(sheet, image=tiled)
@@ -117,11 +131,12 @@ def test_projected_text_reads_the_right_way_round():
 
 
 @pytest.mark.parametrize(("fill", "area"), [("BOTH", math.pi), ("NONE", 2 * math.pi * 0.9 * 0.2)])
-def test_projected_curve_is_filled_or_stroked(fill, area):
+@pytest.mark.parametrize("extrude", [0, 1])
+def test_projected_curve_is_filled_or_stroked(fill, area, extrude):
     sheet = props.grid(60, size=2.4)
     bpy.ops.curve.primitive_bezier_circle_add(radius=7)
     circle = bpy.context.object
-    circle.data.dimensions, circle.data.fill_mode = "2D", fill
+    circle.data.dimensions, circle.data.fill_mode, circle.data.extrude = "2D", fill, extrude
     paint = paint_of(sheet, shape=circle, projector=props.projector(), stroke=0.2)
     assert paint.sum() * 0.04**2 == pytest.approx(area, rel=0.03)
 
