@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-import sys
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,9 @@ def checked_number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) <= sys.float_info.max else math.inf
+        number = math.inf
+        with suppress(OverflowError):
+            number = float(value)
         if math.isfinite(number) and low <= number <= high and not (above and number == low):
             return number
     bounds = f"above {low:g}" if above else f"of at least {low:g}"
