@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from secrets import token_hex
 from typing import Any
 
-import bpy
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import TransportError
 from ..jobs import process
 from ..jobs.exchange import Message
-from ..scene import attributes, ledger, meshes, motions, record, weights
+from ..scene import attributes, ledger, meshes, motions, paint, record, weights
 from ..scene.record import Record
 from ..settings.transports import Handle
 from ..tasks.common import Request, key_of
@@ -45,7 +44,7 @@ def bake(job: Job) -> Steps:
         offered = (("leg", index, leg) for index, leg in enumerate(known.values()))
         result, shelf = yield from job.ask(worker, request | {"legs": list(known)}, offered)
         yield from legs.keep(result["legs"], shelf)
-        made = _record(request, result, time.perf_counter() - began)
+        made = _record(job.handle, request, result, time.perf_counter() - began)
         job.is_writing = True
         yield from storing.store(job.handle, made, shelf, solved=True, release=held.close)
     return made
@@ -65,6 +64,7 @@ def restyle(job: Job) -> Steps:
         made = replace(
             earlier, token=token_hex(4), stacks=result["stacks"], look=request["look"], outputs={}
         )
+        made.digests = earlier.digests | {"colors": meshes.digest(*request["colors"].values())}
         made.warnings = [each for each in earlier.warnings if each != SKIPPING] + result["warnings"]
         job.is_writing = True
         yield from storing.store(job.handle, made, shelf, solved=False, release=held.close)
@@ -76,16 +76,16 @@ def barycenter(job: Job, group: str = "Barycenter") -> Steps:
     request = yield from requests.gather(job.handle, _settings(job.handle, "BARYCENTER"), {})
     with process.borrowed() as worker:
         result, shelf = yield from job.ask(worker, request)
-        paint = shelf.take("frame", 0)
-    if paint.max() > _NOTICED:
+        between = shelf.take("frame", 0)
+    if between.max() > _NOTICED:
         result["warnings"].append(
-            f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
+            f"The barycenter reaches {between.max():.2f}, so it was scaled down to weights up to 1."
         )
     obj = job.handle.get().id_data
     with meshes.outside_edit_mode(obj.data):
         if meshes.topology(obj.data) != request["topology"]:
             raise TransportError("The mesh was edited during the solve. Try again.")
-        name = weights.new_group(obj, group, paint / max(paint.max(), 1))
+        name = weights.new_group(obj, group, between / max(between.max(), 1), paint.names(obj))
     return NewGroup(name, result["warnings"], result["alarms"])
 
 
@@ -120,8 +120,9 @@ def _settings(handle: Handle, mode: str | None = None) -> needs.Settings:
     return settings
 
 
-def _record(request: Request, result: Message, seconds: float) -> Record:
-    settings, scene = request["settings"], bpy.context.scene
+def _record(handle: Handle, request: Request, result: Message, seconds: float) -> Record:
+    settings, scene = request["settings"], meshes.scene_of(handle.get().id_data)
+    figures = {"vertices": len(request["vertices"]), "seconds": seconds, "lead": request["lead"]}
     return Record(
         token=token_hex(4),
         mode=settings["mode"],
@@ -131,7 +132,7 @@ def _record(request: Request, result: Message, seconds: float) -> Record:
             settings.get("frame_start", scene.frame_start),
             settings.get("frame_end", scene.frame_end),
         ),
-        figures=result["figures"] | {"vertices": len(request["vertices"]), "seconds": seconds},
+        figures=result["figures"] | figures,
         settings=settings,
         look=request["look"],
         digests=request["digests"],

@@ -3,7 +3,6 @@
 from collections.abc import Generator
 from typing import Any
 
-import bpy
 import numpy as np
 
 from ...core.arrays import Floats
@@ -41,6 +40,7 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
             "triangles": meshes.triangles(obj.data),
         }
         request |= read_shape(obj) | read_look(obj, look) | read_paint(transport, settings)
+        request["lead"] = lead_place(transport, settings)
     yield
     request["top"] = _checked_top(request)
     request["digests"] = digests(request)
@@ -95,21 +95,36 @@ def read_paint(transport: Transport, settings: Settings) -> Request:
         found["goal_point"] = meshes.world_matrix(transport.goal_object)[:3, 3] - origin
         placed.append(np.array(transport.goal_object.location))
     if settings.get("potential") == "GRAVITY":
-        found["gravity"] = down()
+        found["gravity"] = down(obj)
         if found["gravity"][2] != -1:  # the usual direction is no part of the stored digest
             placed.append(found["gravity"].astype(np.float32))
     found["steering"] = meshes.digest(*placed)
     return found
 
 
-def down() -> Floats:
-    """The direction of the scene's gravity."""
-    gravity = np.array(bpy.context.scene.gravity)
+def lead(transport: Transport, settings: Settings) -> Any:
+    """The object that steers the paint: the guide, the goal, or None."""
+    if settings.get("guide"):
+        return transport.guide
+    return transport.goal_object if settings.get("potential") == "OBJECT" else None
+
+
+def lead_place(transport: Transport, settings: Settings) -> list[Any] | None:
+    """The guide's matrix or the goal's origin, in the painted object's space."""
+    if (leader := lead(transport, settings)) is None:
+        return None
+    place = np.linalg.pinv(meshes.world_matrix(transport.id_data)) @ meshes.world_matrix(leader)
+    return list((place if settings.get("guide") else place[:, 3]).tolist())
+
+
+def down(obj: Any) -> Floats:
+    """The direction of gravity in the object's scene."""
+    gravity = np.array(meshes.scene_of(obj).gravity)
     return gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, -1.0])
 
 
 def read_look(obj: Any, look: Settings) -> Request:
-    render = bpy.context.scene.render
+    render = meshes.scene_of(obj).render
     ends = [end for end in ("source_color", "target_color") if look.get(end)]
     return {
         "look": look,
@@ -125,6 +140,7 @@ def digests(request: Request) -> dict[str, str]:
         "mesh": meshes.digest(request["vertices"]),
         "paint": meshes.digest(*request["paints"].values()),
         "steering": request["steering"],
+        "colors": meshes.digest(*request["colors"].values()),
     }
 
 

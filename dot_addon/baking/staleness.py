@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..scene import attributes, controls, meshes
+from ..scene import attributes, controls, meshes, strays
 from ..scene.record import Record
 from ..settings.transports import Transport
 from . import needs, requests
@@ -16,6 +16,7 @@ _REASONS = {
     "mesh": "The mesh has changed",
     "paint": "The paint has changed",
     "steering": "The guide, the goal or gravity has changed",
+    "colors": "The source or target color has changed",
 }
 
 
@@ -27,6 +28,8 @@ def of_setup(transport: Transport, made: Record) -> str | None:
         return "The stored frames are gone"
     if not controls.modifiers(obj, transport.tree):
         return "The modifier is gone"
+    if any(each.show_viewport or each.show_render for each in strays.find(transport, made)):
+        return "A copied modifier overwrites the paint"
     now = needs.solve_settings(transport)
     # Settings newer than the bake do not count against it.
     if any(now.get(name) != value for name, value in made.settings.items()):
@@ -36,6 +39,8 @@ def of_setup(transport: Transport, made: Record) -> str | None:
         placings = (_placing(transport, made.settings, matrix) for matrix in (then, since))
         if not all(map(_is_same, *placings)):
             return "The object's transform has changed"
+        if _lead_has_moved(transport, made):
+            return _REASONS["steering"]
     return None
 
 
@@ -45,10 +50,20 @@ def of_data(transport: Transport, made: Record) -> str | None:
     try:
         with meshes.outside_edit_mode(obj.data):
             found = requests.read_shape(obj) | requests.read_paint(transport, made.settings)
+            found |= requests.read_look(obj, made.look)
     except TransportError:
         return _REASONS["paint"]
     now = requests.digests(found)
-    return next((why for part, why in _REASONS.items() if now[part] != made.digests[part]), None)
+    then = now | made.digests  # digests newer than the bake do not count against it
+    return next((why for part, why in _REASONS.items() if now[part] != then[part]), None)
+
+
+def _lead_has_moved(transport: Transport, made: Record) -> bool:
+    """Against the painted object, whichever of them or of their parents was moved."""
+    lead, then = requests.lead(transport, made.settings), made.figures.get("lead")
+    if lead is None or then is None or not _stands_still(lead):
+        return False
+    return not _is_same(np.array(then), np.array(requests.lead_place(transport, made.settings)))
 
 
 def _stands_still(obj: Any) -> bool:
@@ -61,13 +76,12 @@ def _stands_still(obj: Any) -> bool:
 def _placing(transport: Transport, settings: needs.Settings, matrix: Floats) -> list[Floats]:
     """The parts of an object's transform that change its motion, under these settings."""
     axes = matrix[:3, :3] / (np.linalg.norm(matrix[:3, :3]) or 1)
-    parts: list[Floats] = [axes.T @ axes]
+    parts: list[Floats] = [np.asarray(axes.T @ axes, float)]
     if settings.get("bridge") or settings.get("growth_length"):
         parts.append(matrix[:3, :3].T @ matrix[:3, :3])
     if settings.get("potential") == "GRAVITY":
-        parts.append(axes.T @ requests.down())
-    lead = transport.goal_object if settings.get("potential") == "OBJECT" else None
-    lead = transport.guide if settings.get("guide") else lead
+        parts.append(axes.T @ requests.down(transport.id_data))
+    lead = requests.lead(transport, settings)
     if lead is not None and lead.parent is None:  # with a parent, it may have moved along
         parts.append(matrix[:3])
     return parts

@@ -19,10 +19,12 @@ from ..scene import (
     ramps,
     record,
     riders,
+    strays,
     versions,
 )
 from ..scene.record import Record
 from ..settings.transports import Handle, Transport
+from . import result
 from .jobs import WAITING, Steps
 
 
@@ -120,6 +122,7 @@ def _change_over(transport: Transport, made: Record, points: Any) -> None:
             player.build(tree, earlier)
         raise
     record.save(transport, made)
+    removed = strays.remove(transport, made)
     player.attach(transport)
     if made.mode != "BLEND":
         controls.key_progress(tree, made.frames, made.settings.get("loop", False))
@@ -132,3 +135,5 @@ def _change_over(transport: Transport, made: Record, points: Any) -> None:
     else:
         riders.replace(transport, made, points)
     obj.data.update()
+    # These are reported, but not saved: they would outlast their cause.
+    made.warnings += [*removed, *result.standing_warnings(transport, made)]

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..settings import transports
 from ..settings.transports import Transport
-from . import controls, ledger, materials, meshes, motions, record, riders, versions
+from . import controls, ledger, materials, meshes, motions, record, riders, strays, versions
 
 
 def clear(transport: Transport) -> None:
@@ -13,6 +13,9 @@ def clear(transport: Transport) -> None:
     ledger.check(obj.data)
     versions.drop_old_settings(obj)
     with meshes.outside_edit_mode(obj.data):
+        controls.follow_modifier(transport)
+        if made is not None:
+            strays.remove(transport, made)
         transport.record = ""
         riders.remove(transport)
         motions.replace(transport, None)

@@ -11,7 +11,7 @@ import bpy
 
 from ..settings import transports
 from ..settings.transports import Transport
-from . import nodes, ramps, versions
+from . import nodes, ramps, strays, versions
 from .record import FORMAT, TAG
 
 
@@ -54,6 +54,7 @@ def is_shared(transport: Transport) -> bool:
 
 def ensure(transport: Transport) -> Any:
     """The transport's own node group, made or copied if need be."""
+    follow_modifier(transport)
     if transport.tree is None:
         transport.tree = _new_tree(transport)
         restore_look(transport, transport.kept_look)
@@ -63,6 +64,19 @@ def ensure(transport: Transport) -> Any:
             modifier.node_group = transport.tree
         _redirect_riders(transport, shared)
     return transport.tree
+
+
+def follow_modifier(transport: Transport) -> None:
+    """If the user gave the modifier a copy of the node group, that is now the transport's."""
+    old, tree = transport.tree, strays.successor(transport)
+    if tree is None or tree.library:
+        return
+    transport.tree = tree
+    _unshare_action(tree, old)
+    _redirect_riders(transport, old)
+    if old.users == 0:
+        old.user_remap(tree)
+        _delete(old)
 
 
 def modifiers(obj: Any, tree: Any) -> list[Any]:
@@ -168,17 +182,22 @@ def key_progress(tree: Any, frames: tuple[int, int], loop: bool) -> None:
         return
     if _OWN_KEYS not in tree and curve(tree, "progress"):
         return
-    if old := curve(tree, "progress"):
-        versions.fcurves(tree).remove(old)
-    for value, frame in enumerate(frames):
-        set_value(tree, "progress", float(value), frame)
+    if curve(tree, "progress") is None:
+        for value in (0.0, 1.0):
+            set_value(tree, "progress", value, frame=value)
+    # The curve is changed in place, so that all else that the user has set on it stays.
     keyed = curve(tree, "progress")
-    for key in keyed.keyframe_points:
-        key.interpolation = "LINEAR"
-    if loop:
+    for key, frame in zip(keyed.keyframe_points, frames, strict=True):
+        key.co.x, key.interpolation = frame, "LINEAR"
+    if loop and not keyed.modifiers:
         keyed.modifiers.new("CYCLES").mode_before = "NONE"
+    elif keyed.modifiers and not loop:
+        keyed.modifiers.remove(keyed.modifiers[0])
+    keyed.update()
+    keyed.id_data.update_tag()
     tree[_OWN_KEYS] = _describe_keys(tree)
-    set_value(tree, "progress", keyed.evaluate(bpy.context.scene.frame_current_final))
+    if not keyed.mute:
+        set_value(tree, "progress", keyed.evaluate(bpy.context.scene.frame_current_final))
 
 
 def _describe_keys(tree: Any) -> str:
@@ -217,10 +236,14 @@ def _redirect_riders(transport: Transport, old: Any) -> None:
 
 def _copy(tree: Any) -> Any:
     copy = tree.copy()
-    action = copy.animation_data and copy.animation_data.action
-    if action and action == tree.animation_data.action:
-        copy.animation_data.action = action.copy()
+    _unshare_action(copy, tree)
     return copy
+
+
+def _unshare_action(copy: Any, tree: Any) -> None:
+    action = copy.animation_data and copy.animation_data.action
+    if action and tree.animation_data and action == tree.animation_data.action:
+        copy.animation_data.action = action.copy()
 
 
 def _delete(tree: Any) -> None:

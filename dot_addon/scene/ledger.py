@@ -1,7 +1,8 @@
 """The list, kept on a mesh, of the attributes that the add-on put there.
 
 Objects can share a mesh, be deleted, or be saved in the middle of a bake, so nothing is removed
-on one object's word: `sweep` removes what the ledger lists and no object plays.
+on one object's word: `sweep` removes what the ledger lists and no object plays. Joining
+brings another mesh's stored frames without its ledger, so those are known by their names.
 """
 
 import json
@@ -40,7 +41,8 @@ def owns(mesh: Any, name: str) -> bool:
     """Whether an attribute is a stored frame or a placeholder."""
     ledger = json.loads(mesh.get(TAG, "{}"))
     prefixes = tuple(map(record.prefix, ledger.get("stacks", ())))
-    return name.startswith(prefixes) or name in ledger.get("placeholders", ())
+    is_frame = name.startswith(prefixes) or record.token_in(name) is not None
+    return is_frame or name in ledger.get("placeholders", ())
 
 
 def enter(mesh: Any, token: str, lengths: dict[str, int]) -> None:
@@ -96,9 +98,12 @@ def sweep(mesh: Any) -> None:
     played = [made for each in players if (made := record.load(each))]
     colors = mesh.color_attributes
     shown = [colors.active_color_name, colors.default_color_name]
-    for token in set(ledger["stacks"]) - {made.token for made in played} - _being_written:
+    needed = {made.token for made in played} | _being_written
+    for token in set(ledger["stacks"]) - needed:
         for channel, length in ledger["stacks"].pop(token).items():
             attributes.remove(mesh, (record.stack_name(token, channel, i) for i in range(length)))
+    tokens = {each.name: record.token_in(each.name) for each in mesh.attributes}
+    attributes.remove(mesh, (name for name in tokens if tokens[name] not in (None, *needed)))
     for name in set(ledger["placeholders"]) - {made.outputs["color"] for made in played}:
         attributes.remove(mesh, [name] if is_placeholder(mesh, name) else [])
         ledger["placeholders"].remove(name)

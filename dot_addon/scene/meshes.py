@@ -57,10 +57,17 @@ def triangles(mesh: Any) -> Ints:
     return corner_vertices(mesh)[corners]
 
 
+def scene_of(obj: Any) -> Any:
+    """The current scene, unless the object is only in others."""
+    scenes = (bpy.context.scene, *bpy.data.scenes)
+    return next((each for each in scenes if each.objects.get(obj.name) == obj), scenes[0])
+
+
 def world_matrix(obj: Any) -> Floats:
     """(4, 4). `matrix_world` lags behind a script's changes, and on hidden objects."""
     if obj.constraints or (obj.parent and obj.parent_type != "OBJECT"):
-        bpy.context.view_layer.update()
+        scene = scene_of(obj)
+        (bpy.context.view_layer if scene == bpy.context.scene else scene.view_layers[0]).update()
         return np.array(obj.matrix_world)
     local = np.array(obj.matrix_basis)
     if obj.parent is None:

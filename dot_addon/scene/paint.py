@@ -21,6 +21,11 @@ def exists(obj: Any, name: str) -> bool:
 
 
 def missing(obj: Any, name: str) -> str:
+    if attributes.is_taken(obj.data, name):
+        return (
+            f'The attribute "{name}" cannot be paint, which takes a Float or Color attribute of '
+            "your own. Convert it, or pick another."
+        )
     return f'"{obj.name}" has no vertex group "{name}". If it was renamed or deleted, pick again.'
 
 

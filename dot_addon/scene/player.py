@@ -76,6 +76,19 @@ def attach(transport: Transport) -> None:
         obj.modifiers.active = active
 
 
+def why_hidden(transport: Transport) -> str | None:
+    """A warning if the modifier is turned off, which a bake leaves as the user set it."""
+    own = controls.modifiers(transport.id_data, transport.tree)
+    places = {"the viewport": "show_viewport", "renders": "show_render"}
+    off = [place for place, flag in places.items() if not any(getattr(m, flag) for m in own)]
+    if not own or not off:
+        return None
+    return (
+        f'The modifier "{own[0].name}" is turned off, so the paint does not show in '
+        f"{' or '.join(off)}. Turn it on in the Modifiers tab."
+    )
+
+
 def _outputs(build: Builder, made: Record) -> Iterator[tuple[str, str, Socket]]:
     """Each output's role, type and field. A field may read the outputs before it."""
     stacks = Stacks(build, made)

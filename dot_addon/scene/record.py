@@ -1,6 +1,7 @@
 """What a bake has stored, as saved with the object."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..settings.transports import Transport
 
 FORMAT = 1
 TAG = "surface_transport"  # the custom property that marks data as the add-on's own
+_STACK_NAME = re.compile(r"dot_([0-9a-f]{8})_(?:frame|trail|arrival|velocity|rest|carried)_\d+")
 
 
 def stack_name(token: str, channel: str, index: int | str) -> str:
@@ -18,6 +20,12 @@ def stack_name(token: str, channel: str, index: int | str) -> str:
 
 def prefix(token: str) -> str:
     return f"dot_{token}_"
+
+
+def token_in(name: str) -> str | None:
+    """The token of the bake that stored this attribute on a surface, or None if no bake did."""
+    match = _STACK_NAME.fullmatch(name)
+    return match[1] if match else None
 
 
 @dataclass

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..settings import transports
 from ..settings.transports import Transport
 from . import controls, meshes, nodes, record
 from .nodes import Builder, Socket
@@ -34,16 +35,60 @@ def replace(transport: Transport, made: Record, mesh: Any) -> None:
     if modifier is None:
         modifier = points.modifiers.new("Surface Transport", "NODES")
         points.modifiers.move(len(points.modifiers) - 1, 0)
-    old = [points.data, modifier.node_group]
-    points.data, modifier.node_group = mesh, _tree(transport, made)
-    bpy.data.batch_remove([each for each in old if each is not None and each.users == 0])
+    old, modifier.node_group = modifier.node_group, _tree(transport, made)
+    _remove_unused(old)
+    _set_mesh(points, mesh)
 
 
 def remove(transport: Transport) -> None:
+    """An object that the user has built on is only emptied. A later bake fills it again."""
     points = find(transport)
+    if points is not None and _is_built_on(points):
+        if (modifier := _modifier(points)) is not None:
+            tree = modifier.node_group
+            points.modifiers.remove(modifier)
+            _remove_unused(tree)
+        _set_mesh(points, bpy.data.meshes.new(points.name))
+        return
     _forget(transport)
     if points is not None:
         _delete(points)
+
+
+def why_empty(transport: Transport, made: Record) -> str | None:
+    """A warning if the object was kept through a bake that has no points."""
+    if "points" in made.stacks or (points := find(transport)) is None:
+        return None
+    return (
+        f'"{points.name}" is empty, since this bake has no Points. It was kept for what you added '
+        "to it. Bake a Transport with Points to fill it, or delete it."
+    )
+
+
+def _is_built_on(points: Any) -> bool:
+    """Whether the user has added to the object, or something of theirs refers to it."""
+    added = (points.constraints, points.material_slots, points.animation_data)
+    if any(added) or any(each != _modifier(points) for each in points.modifiers):
+        return True
+    kinds = bpy.types
+    holders = (kinds.Collection, kinds.Scene, kinds.Screen, kinds.WindowManager, kinds.WorkSpace)
+    users = (each for each in bpy.data.user_map(subset=[points])[points] if each != points)
+    owners = [
+        obj for obj in bpy.data.objects if any(t.riders == points for t in transports.in_use(obj))
+    ]
+    return any(not isinstance(each, holders) and each not in owners for each in users)
+
+
+def _set_mesh(points: Any, mesh: Any) -> None:
+    old = points.data
+    for material in old.materials:
+        mesh.materials.append(material)
+    points.data = mesh
+    _remove_unused(old)
+
+
+def _remove_unused(*parts: Any) -> None:
+    bpy.data.batch_remove([each for each in parts if each is not None and each.users == 0])
 
 
 def _forget(transport: Transport) -> None:
@@ -57,7 +102,7 @@ def _delete(points: Any) -> None:
     modifier = _modifier(points)
     parts = [points.data, modifier and modifier.node_group]
     bpy.data.objects.remove(points)
-    bpy.data.batch_remove([each for each in parts if each is not None and each.users == 0])
+    _remove_unused(*parts)
 
 
 def _modifier(points: Any) -> Any:

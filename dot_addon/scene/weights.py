@@ -49,9 +49,9 @@ def _copy_groups(tree: Any, copies: dict[str, str]) -> None:
     build.add("NodeGroupOutput", {0: geometry})
 
 
-def new_group(obj: Any, name: str, weights: Floats) -> str:
-    """Add a group under a name that no group or attribute has, and return that name."""
-    taken = {each.name for each in (*obj.vertex_groups, *obj.data.attributes)}
+def new_group(obj: Any, name: str, weights: Floats, reserved: Iterable[str] = ()) -> str:
+    """Add a group under a name that is not reserved, a group's or an attribute's. Returns it."""
+    taken = {each.name for each in (*obj.vertex_groups, *obj.data.attributes)}.union(reserved)
     group = obj.vertex_groups.new(name=attributes.free_name(name, taken))
     # Blender sets one weight a call, so equal weights go together.
     step = max(float(weights.max()), 1e-30) / _LEVELS
