@@ -14,7 +14,7 @@ from .export import panel as export_panel
 from .jobs import process
 from .paints import panel as paints_panel
 from .paints import sources
-from .scene import controls, ledger, meshes, paint, record, versions
+from .scene import controls, ledger, meshes, motions, paint, record, versions
 from .settings import definitions, transports
 from .ui import job_operators, live, operators, overlay, panel, session, subpanels, watch
 
@@ -52,12 +52,18 @@ def _after_update(scene: Any, depsgraph: Any) -> None:
     watch.on_update(scene, depsgraph)
 
 
+def _after_import(*_: Any) -> None:
+    motions.remove_objects(each for obj in bpy.data.objects for each in transports.in_use(obj))
+
+
 _HANDLERS: dict[str, Callable[..., None]] = {
     "undo_pre": _before_undo,
     "redo_pre": _before_undo,
     "load_pre": _before_load,
     "depsgraph_update_post": _after_update,
 }
+if versions.reports_imports():
+    _HANDLERS["blend_import_post"] = _after_import
 
 
 def _offer_ramp(owner: Any) -> None:

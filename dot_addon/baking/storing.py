@@ -122,13 +122,13 @@ def _change_over(transport: Transport, made: Record, points: Any) -> None:
             player.build(tree, earlier)
         raise
     record.save(transport, made)
-    removed = strays.remove(transport, made)
+    notes = strays.remove(transport, made)
     player.attach(transport)
     if made.mode != "BLEND":
         controls.key_progress(tree, made.frames, made.settings.get("loop", False))
     ledger.show(obj.data, made.outputs["color"])
     if earlier is not None:
-        materials.retarget(transport, earlier.outputs, made.outputs)
+        notes += materials.retarget(transport, earlier.outputs, made.outputs)
     materials.give_if_bare(obj, made.outputs["color"])
     if points is None:
         riders.remove(transport)
@@ -136,4 +136,4 @@ def _change_over(transport: Transport, made: Record, points: Any) -> None:
         riders.replace(transport, made, points)
     obj.data.update()
     # These are reported, but not saved: they would outlast their cause.
-    made.warnings += [*removed, *result.standing_warnings(transport, made)]
+    made.warnings += [*notes, *result.standing_warnings(transport, made)]

@@ -28,7 +28,7 @@ def export_arrays(
     """Write the base mesh and each output of the bake at each frame to a .npz file."""
     shot = Shot(obj, name, frame_start, frame_end)
     file = destination(path, (".npz",))
-    render = bpy.context.scene.render
+    render = meshes.scene_of(shot.obj).render
     with shot.undisturbed():
         arrays: dict[str, Any] = {
             "format": FORMAT,

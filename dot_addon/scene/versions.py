@@ -56,6 +56,10 @@ def drop_old_settings(obj: Any) -> None:
                 obj.pop(name, None)
 
 
+def reports_imports() -> bool:
+    return hasattr(bpy.app.handlers, "blend_import_post")
+
+
 def is_python_module() -> bool:
     """Whether this is the `bpy` wheel, as against Blender itself."""
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))

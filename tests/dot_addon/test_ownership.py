@@ -174,6 +174,7 @@ def test_the_object_that_appending_gives_the_velocities_is_removed(action, tmp_p
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"), copy=True)
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.wm.append(directory=str(tmp_path / "shot.blend/Object") + "/", filename="Sheet")
+    assert len(bpy.data.objects) == (2 if bpy.app.version < (4, 3) else 1)
     action(bpy.data.objects["Sheet"])
     assert bpy.data.objects.keys() == ["Sheet"]
     assert len(bpy.data.meshes) == (2 if action is bake else 1)

@@ -196,6 +196,7 @@ def test_keys_points_and_references_are_kept(made_first):
         == result.object.surface_transport.tree
         == bpy.data.node_groups["Surface Transport"]
     )
+    result.points.modifiers.remove(result.points.modifiers["Mine"])  # or Clear would keep it
     clear(sheet)
     assert all(
         scenes.snapshot()[kind] == before[kind] for kind in ("meshes", "node_groups", "actions")
