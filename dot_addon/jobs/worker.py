@@ -20,6 +20,7 @@ from .exchange import OUT_OF_MEMORY, Mailbox, Message, Shelf
 _REPORT_EVERY = 0.1  # seconds
 _PREVIEW_EVERY = 0.4
 _PREVIEW_SHARE = 0.1  # of the time, at most
+_LIVE_WAIT = 1.0  # a Live Preview is usually done by then, and each redraw would only delay it
 
 
 class _Link:
@@ -28,7 +29,8 @@ class _Link:
     def __init__(self, folder: Path, request: Message, inbox: Mailbox, outbox: Mailbox) -> None:
         self._job, self._inbox, self._outbox = request["job"], inbox, outbox
         self._shelf = Shelf(folder, self._job)
-        self._next_report = self._next_preview = 0.0
+        self._next_report = 0.0
+        self._next_preview = time.monotonic() + _LIVE_WAIT if request.get("live") else 0.0
 
     def put(self, name: str, index: int, array: NDArray[Any]) -> None:
         self._shelf.put(name, index, array)
