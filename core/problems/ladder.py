@@ -91,10 +91,11 @@ def restricted(problem: Problem, link: Coarse) -> Problem:
     )
 
 
-def keeps_ground(problem: Problem, link: Coarse) -> bool:
-    """Whether the coarse mesh still has every lane and barrier of the speed and the cap."""
-    coarse, near = restricted(problem, link), link.mesh.neighbours
-    near = near @ near
+def keeps_ground(problem: Problem, coarse: Problem, link: Coarse) -> bool:
+    """Whether the `restricted` problem still has every lane and barrier of the speed and cap."""
+    if problem.speed is None and problem.cap is None:
+        return True
+    near = link.mesh.neighbours @ link.mesh.neighbours
 
     def keeps_lows(fine: Floats, averaged: Floats) -> bool:
         lowest = np.minimum.reduceat(averaged[near.indices], near.indptr[:-1])

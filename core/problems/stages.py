@@ -50,9 +50,11 @@ class Stages:
         """The solution, and whether it was found on a mesh of about `proxy` painted vertices."""
         if proxy is not None and problem.mesh.size > WORTH_A_PROXY * proxy:
             link = self._proxy(problem, proxy)
-            if link is not None and keeps_ground(problem, link):
-                self._links = [link]
-                return carry(problem, link, self._exact(restricted(problem, link), None)), True
+            if link is not None:
+                coarse = restricted(problem, link)
+                if keeps_ground(problem, coarse, link):
+                    self._links = [link]
+                    return carry(problem, link, self._exact(coarse, None)), True
         return self._exact(problem, start), False
 
     def _exact(self, problem: Problem, start: Leg | None) -> Leg:
