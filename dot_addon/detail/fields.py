@@ -59,12 +59,5 @@ def animated_paths(owner: Any) -> set[str]:
     strips = [strip for track in animation.nla_tracks for strip in track.strips]
     for strip in strips:
         strips += strip.strips  # of a meta strip
-        curves += _curves_of(strip.action) if strip.action else ()
+        curves += versions.action_curves(strip.action) if strip.action else ()
     return {curve.data_path for curve in curves}
-
-
-def _curves_of(action: Any) -> list[Any]:
-    if not getattr(action, "layers", None):
-        return list(getattr(action, "fcurves", ()))
-    bags = (bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
-    return [curve for bag in bags for curve in bag.fcurves]

@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportWarning
+from ..scene import meshes
 from ..scene.record import FORMAT, TAG
 from .fields import animated_paths
 from .link import link_of
@@ -14,7 +15,7 @@ from .link import link_of
 def take_place(copy: Any, original: Any) -> None:
     """Put the copy where the original is, and the original out of sight."""
     homes = _homes(original)
-    _link(copy, homes or [bpy.context.scene.collection])
+    meshes.link(copy, homes)
     link = link_of(copy)
     link.format, link.original = FORMAT, original
     link.hid_in_render = original.library is None and not original.hide_render
@@ -36,7 +37,7 @@ def take_place(copy: Any, original: Any) -> None:
 
 def join(copy: Any, earlier: Any) -> None:
     """Put a new copy beside the one that it will replace."""
-    _link(copy, _homes(earlier) or [bpy.context.scene.collection])
+    meshes.link(copy, _homes(earlier))
     for name in ("hide_render", "hide_select", "hide_viewport"):
         setattr(copy, name, getattr(earlier, name))
     for name in ("format", "original", "hid_in_render"):
@@ -110,8 +111,8 @@ def _shelve(obj: Any) -> None:
 
 def _homes(obj: Any) -> list[Any]:
     """The collections that it can leave or share with no effect on a simulation."""
-    local = (each for each in obj.users_collection if not (each.library or each.override_library))
-    return [each for each in local if each not in _simulated()]
+    simulated = _simulated()
+    return [each for each in filter(meshes.is_local, obj.users_collection) if each not in simulated]
 
 
 def _simulated() -> set[Any]:

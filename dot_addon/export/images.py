@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..paints.reading import uv_coordinates
-from ..scene import meshes, versions
+from ..scene import isolation, meshes, versions
 from ..scene.elements import indices
 from .layout import FIRST_TILE, Tile, tile_numbers
 from .shot import FileName, Shot, destination, is_whole, warn, writing
@@ -154,16 +154,13 @@ def _to_srgb(linear: Floats) -> Floats:
 @contextmanager
 def _format(png: bool, grey: bool) -> Iterator[Any]:
     """Blender takes an image's format from a scene."""
-    scene = bpy.data.scenes.new(".Surface Transport")
-    try:
+    with isolation.empty_scene() as scene:
         settings = scene.render.image_settings
         settings.file_format = "PNG" if png else "OPEN_EXR"
         settings.color_mode = "BW" if png and grey else "RGB"
         settings.color_depth = "16" if png else "32"
         scene.render.dither_intensity = 0
         yield scene
-    finally:
-        bpy.data.scenes.remove(scene)
 
 
 def _save(pixels: Floats, size: int, file: Path, scene: Any) -> None:

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from ..scene.isolation import empty_scene
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 # UVs this far past a tile's edge still belong to it.
@@ -79,8 +80,7 @@ def _read_converted(image: bpy.types.Image, channel: str) -> Floats:
     """Python has no way to Blender's colour management but through a saved render."""
     with ExitStack() as held:
         path = str(Path(held.enter_context(TemporaryDirectory())) / "linear.exr")
-        scene: Any = bpy.data.scenes.new(".Surface Transport")
-        held.callback(bpy.data.scenes.remove, scene)
+        scene = held.enter_context(empty_scene())
         settings = scene.render.image_settings
         settings.file_format, settings.color_mode, settings.exr_codec = "OPEN_EXR", "RGBA", "NONE"
         image.save_render(path, scene=scene)

@@ -10,6 +10,16 @@ SUBDIVIDING = ("SUBSURF", "MULTIRES")
 
 
 @contextmanager
+def empty_scene() -> Iterator[Any]:
+    """A throwaway scene with Blender's defaults."""
+    scene = bpy.data.scenes.new(".Surface Transport")
+    try:
+        yield scene
+    finally:
+        bpy.data.scenes.remove(scene)
+
+
+@contextmanager
 def scene_of_its_own(obj: Any) -> Iterator[Any]:
     """A throwaway scene with only this object, and the present scene's time and units.
 
@@ -18,8 +28,7 @@ def scene_of_its_own(obj: Any) -> Iterator[Any]:
     rigid body world, so it is no place for a simulation.
     """
     theirs = bpy.context.scene
-    scene = bpy.data.scenes.new(".Surface Transport")
-    try:
+    with empty_scene() as scene:
         scene.render.fps, scene.render.fps_base = theirs.render.fps, theirs.render.fps_base
         scene.render.frame_map_old = theirs.render.frame_map_old
         scene.render.frame_map_new = theirs.render.frame_map_new
@@ -27,8 +36,6 @@ def scene_of_its_own(obj: Any) -> Iterator[Any]:
         scene.frame_current = theirs.frame_current
         scene.collection.objects.link(obj)
         yield scene
-    finally:
-        bpy.data.scenes.remove(scene)
 
 
 def evaluated(obj: Any, scene: Any, frame: int | None = None) -> Any:

@@ -6,7 +6,7 @@ import bpy
 
 from ..settings import transports
 from ..settings.transports import Transport
-from . import mixers, record, shaders, stand_ins
+from . import meshes, mixers, record, stand_ins
 from .mixers import Names
 from .record import FORMAT, TAG
 
@@ -19,7 +19,7 @@ def give_if_bare(obj: Any, color: str) -> None:
     for material in _shown(obj):
         old = stand_ins.color_of(material)
         gone = old and not any(old in _attributes(each) for each in _holders(material))
-        if gone and shaders.is_local(material):
+        if gone and meshes.is_local(material):
             stand_ins.repoint(material, color)
     if _shown(obj):
         return
@@ -61,7 +61,7 @@ def retarget(transport: Transport, old: dict[str, str], new: dict[str, str]) -> 
     obj, before, after = transport.id_data, _names(old), _names(new)
     if before == after:
         return []
-    for material in filter(shaders.is_local, _shown(obj)):
+    for material in filter(meshes.is_local, _shown(obj)):
         others = [each for each in _holders(material) if each != obj]
         for mixer in mixers.find(material, before):
             group = mixer.node_tree
@@ -88,7 +88,7 @@ def release(transport: Transport, outputs: dict[str, str]) -> None:
     _take_stand_ins(obj)
     stand_ins.sweep()
     mixers.sweep()
-    sharing = _sharing(obj)
+    sharing = meshes.users(obj.data)
     if _SLOT in obj.data and not any(map(_bakes, sharing)):
         if len(obj.material_slots) == 1 and not any(map(_held, sharing)):
             obj.data.materials.clear()
@@ -98,7 +98,7 @@ def release(transport: Transport, outputs: dict[str, str]) -> None:
 def _unmix(obj: Any, names: Names) -> None:
     """Also in materials that have left the object's slots, unless they may be another bake's."""
     last = not any(names in _bakes(each) for each in bpy.data.objects)
-    for material in filter(shaders.is_local, bpy.data.materials):
+    for material in filter(meshes.is_local, bpy.data.materials):
         found = mixers.find(material, names)
         ours = found and (last or material in _held(obj) or obj.name in map(mixers.owner_of, found))
         if ours and not any(_plays(each, names) for each in _holders(material) if each != obj):
@@ -107,7 +107,7 @@ def _unmix(obj: Any, names: Names) -> None:
 
 def _hand_on(obj: Any, old: str, new: str) -> None:
     """Make the stand-ins of a colour that is gone show one that is left."""
-    for material in filter(shaders.is_local, _shown(obj)):
+    for material in filter(meshes.is_local, _shown(obj)):
         if stand_ins.color_of(material) != old:
             continue
         if not any(old == color for each in _holders(material) for color, _ in _bakes(each)):
@@ -128,7 +128,9 @@ def _take_stand_ins(obj: Any) -> None:
     for index, slot in enumerate(obj.material_slots):
         if slot.link == "OBJECT" and is_spare(slot.material, [obj]):
             stand_ins.take(slot)
-        if index < len(obj.data.materials) and is_spare(obj.data.materials[index], _sharing(obj)):
+        if index < len(obj.data.materials) and is_spare(
+            obj.data.materials[index], meshes.users(obj.data)
+        ):
             obj.data.materials[index] = None
 
 
@@ -176,7 +178,3 @@ def _held(obj: Any) -> set[Any]:
 
 def _holders(material: Any) -> list[Any]:
     return [each for each in bpy.data.objects if material in _shown(each)]
-
-
-def _sharing(obj: Any) -> list[Any]:
-    return [each for each in bpy.data.objects if each.data == obj.data]

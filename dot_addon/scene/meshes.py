@@ -14,6 +14,11 @@ from ...core.errors import TransportError
 from . import attributes
 
 
+def is_local(data: Any) -> bool:
+    """Whether a data-block is neither linked nor an override."""
+    return not (data.library or data.override_library)
+
+
 def why_not_editable(obj: Any) -> str | None:
     """Why nothing can be stored on this object, or None."""
     if not isinstance(obj, bpy.types.Object):
@@ -22,7 +27,7 @@ def why_not_editable(obj: Any) -> str | None:
         return f'"{obj.name}" is not a mesh. Select a mesh, or convert this to one.'
     if obj.is_evaluated:
         return f'"{obj.name}" is an evaluated copy. Pass its original.'
-    if any(each.library or each.override_library for each in (obj, obj.data)):
+    if not (is_local(obj) and is_local(obj.data)):
         return f'"{obj.name}" is linked from a library. Make it local, or make a working copy.'
     return None
 
@@ -95,7 +100,7 @@ def users(mesh: Any) -> list[Any]:
 
 def link(obj: Any, collections: Iterable[Any]) -> None:
     """Put a new object in those that can take it, or else in the scene's own."""
-    homes = [each for each in collections if not (each.library or each.override_library)]
+    homes = [each for each in collections if is_local(each)]
     for home in homes or [bpy.context.scene.collection]:
         home.objects.link(obj)
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import bpy
 
-from . import shaders, versions
+from . import meshes, shaders, versions
 from .nodes import Builder, socket
 from .record import TAG
 
@@ -61,7 +61,7 @@ def find(material: Any, names: Names | None = None) -> list[Any]:
 
 def why_not(material: Any) -> str | None:
     """Why a mixer would not show in this material, or would change its bare surface."""
-    if not shaders.is_local(material):
+    if not meshes.is_local(material):
         return "is linked. Make it local and mix again."
     if not versions.uses_nodes(material):
         if shaders.is_animated(material) or (material.node_tree and not _looks_flat(material)):

@@ -26,10 +26,6 @@ def mark(data: Any, **entries: Any) -> None:
     data[TAG] = json.dumps({**tag(data), "format": FORMAT, **entries})
 
 
-def is_local(data: Any) -> bool:
-    return not (data.library or data.override_library)
-
-
 def is_claimed(data: Any, name: str) -> bool:
     """Whether the user has renamed it, animated it or marked it to be kept."""
     renamed = not re.fullmatch(rf"{name}(\.\d+)?", data.name)

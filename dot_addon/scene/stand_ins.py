@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from . import mixers, shaders, versions
+from . import meshes, mixers, shaders, versions
 from .nodes import Builder, socket
 from .record import TAG
 
@@ -44,7 +44,7 @@ def repoint(material: Any, color: str) -> None:
 
 def is_untouched(material: Any) -> bool:
     """Whether it is a stand-in and, mixers apart, as it was made."""
-    if not shaders.tag(material) or not shaders.is_local(material):
+    if not shaders.tag(material) or not meshes.is_local(material):
         return False
     if shaders.is_claimed(material, _NAME) or shaders.is_animated(material.node_tree):
         return False
