@@ -4,6 +4,7 @@ import warnings
 
 import bpy
 import numpy as np
+import props
 import pytest
 import scenes
 from numpy.testing import assert_allclose
@@ -34,8 +35,7 @@ def select(*objects):
 
 
 def empty(name, parent=None):
-    obj = bpy.data.objects.new(name, None)
-    bpy.context.scene.collection.objects.link(obj)
+    obj = props.linked(name, None)
     obj.parent = parent
     return obj
 

@@ -38,12 +38,6 @@ def baked_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def sheet(baked_file):
-    bpy.ops.wm.open_mainfile(filepath=baked_file)
-    return bpy.data.objects["Grid"]
-
-
 def played(obj, name, frame):
     """An attribute for each vertex, whatever domain and type an importer gave it."""
     bpy.context.scene.frame_set(frame)

@@ -41,12 +41,6 @@ def baked_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def sheet(baked_file):
-    bpy.ops.wm.open_mainfile(filepath=baked_file)
-    return bpy.data.objects["Grid"]
-
-
 def export(obj, folder, suffix, **settings):
     path = folder / f"shot{suffix}"
     if suffix == ".exr":
