@@ -1,5 +1,6 @@
 """The operators, the previews, and the conventions that every control keeps."""
 
+import os
 import re
 import time
 from pathlib import Path
@@ -38,12 +39,25 @@ def settle_live_preview():
     """Run the timer, which only a window would, until it has nothing left to do."""
     bpy.context.view_layer.update()
     for _ in range(10_000):
-        if watch.is_calm(0.1) and live.Live.job is None:
-            return
+        was_calm = watch.is_calm(0.1)  # only then is the tick sure to look at the edits
         live.tick()
         bpy.context.view_layer.update()
+        if was_calm and watch.is_calm(0.1) and live.Live.job is None:
+            return
         time.sleep(0.005)
     pytest.fail("Live Preview keeps starting again")
+
+
+@pytest.fixture
+def slow_worker(tmp_path, monkeypatch):
+    """The next worker's clock gains a second at each reading, so no solve is too quick to show."""
+    clock = "import itertools, time; time.monotonic = itertools.count().__next__"
+    (tmp_path / "sitecustomize.py").write_text(clock)
+    environment = process._environment()
+    environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), environment["PYTHONPATH"]])
+    monkeypatch.setattr(process, "_environment", lambda: environment)
+    with process.kept_alive():
+        yield
 
 
 def shown_properties():
@@ -150,15 +164,24 @@ def test_it_can_be_disabled_after_a_script_has_cleared_the_handlers():
     assert not hasattr(bpy.types, "DOT_PT_main")
 
 
-def test_the_viewport_shows_the_approximation_during_a_bake_and_the_scene_does_not_change():
+def test_the_viewport_follows_the_solve_and_the_scene_does_not_change(slow_worker):
     obj = picked(sheet(33))
-    obj.surface_transport.quality, obj.surface_transport.steps = "FINAL", 255
-    before = scenes.snapshot()
+    obj.surface_transport.quality = "FINAL"
+    before, shown = scenes.snapshot(), []
     job = session.start(bpy.context, obj.surface_transport, plans.bake)
-    while overlay.density_shown() is None or overlay.density_shown()[33 * 16 + 16] < 0.4:
-        assert not job.advance(0) and not job.is_writing
+    show = job.on_preview
+
+    def watched(density):
+        show(density)
+        shown.append(overlay.density_shown())
+        assert scenes.snapshot() == before
+
+    job.on_preview = watched
+    while not job.is_writing:
+        assert not job.advance(0)
         time.sleep(0.005)
-    assert_allclose(middle_of(obj, overlay.density_shown()), (0.5, 0.5, 0), atol=0.05)
+    assert shown[0][33 * 16 + 16] < 0.4 < shown[-1][33 * 16 + 16]  # the paint reaches the middle
+    assert_allclose(middle_of(obj, shown[-1]), (0.5, 0.5, 0), atol=0.05)
     assert bpy.ops.dot.cancel() == {"FINISHED"}
     assert overlay.density_shown() is None and scenes.snapshot() == before
 

@@ -66,17 +66,26 @@ def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
             assert scenes.snapshot() == before and np.array_equal(played(baked, 1), shown)
 
 
-def test_a_script_cancels_through_its_callback(baked):
-    (worker,), before = process.workers(), scenes.snapshot()
-    with pytest.raises(Cancelled):
-        bake(baked, spread=2, progress=lambda _: False)
-    assert_gone(worker)
+def test_a_script_cancels_through_its_callback(baked, tmp_path, monkeypatch):
+    others, before = process.workers(), scenes.snapshot()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with process.kept_alive():
+        with pytest.raises(Cancelled):
+            bake(baked, spread=2, progress=lambda _: False)
+        assert process.workers() == others and not any(tmp_path.iterdir())
     assert scenes.snapshot() == before and baked.surface_transport.spread != 2
 
 
 def test_a_killed_worker_is_reported_and_the_earlier_bake_is_intact(baked):
     (worker,) = process.workers()
-    refused(baked, "stopped unexpectedly", steps=200, progress=lambda _: worker.process.kill())
+    submit = worker.submit
+
+    def killed(request):  # any sooner and it would be replaced; any later and it might answer
+        worker.process.kill()
+        submit(request)
+
+    worker.submit = killed
+    refused(baked, "stopped unexpectedly")
     assert_gone(worker)
 
 
