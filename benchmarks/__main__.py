@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import os
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -41,9 +43,10 @@ def main() -> None:
     if "extensions" in parts:
         extensions.report(yardstick.seconds("square"), shared)
     if "blender" in parts:
-        from . import blender  # last, since the solver starts no threads once bpy is loaded
-
-        blender.report(yardstick.seconds("spot"), shared)
+        # A fresh process, or what the allocator keeps of the other parts would count as Blender's.
+        command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
+        sys.stdout.flush()
+        subprocess.run([*command, shared], check=True)
 
 
 if __name__ == "__main__":

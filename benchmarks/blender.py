@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ import bpy
 import numpy as np
 
 from surface_transport import dot_addon
+from surface_transport.core import TransportWarning
 from surface_transport.dot_addon.baking import plans, staleness
 from surface_transport.dot_addon.baking.jobs import Job
 from surface_transport.dot_addon.jobs import process
@@ -169,3 +172,8 @@ def _resident(process_id: int | str) -> int:
             if line.startswith("VmRSS:"):
                 return 1024 * int(line.split()[1])
     return 0
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", TransportWarning)
+    report(float(sys.argv[1]), Path(sys.argv[2]))
