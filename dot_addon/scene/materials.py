@@ -125,12 +125,11 @@ def _take_stand_ins(obj: Any) -> None:
             _shows(material, names) for each in objects for names in _bakes(each)
         )
 
+    sharing = meshes.users(obj.data)
     for index, slot in enumerate(obj.material_slots):
         if slot.link == "OBJECT" and is_spare(slot.material, [obj]):
             stand_ins.take(slot)
-        if index < len(obj.data.materials) and is_spare(
-            obj.data.materials[index], meshes.users(obj.data)
-        ):
+        if index < len(obj.data.materials) and is_spare(obj.data.materials[index], sharing):
             obj.data.materials[index] = None
 
 
