@@ -1,5 +1,7 @@
 """Small Blender scenes for the add-on's tests, and ways to look at them."""
 
+import time
+
 import bpy
 import meshes
 import numpy as np
@@ -155,6 +157,12 @@ def refused(obj, message, action=bake, **settings):
     with pytest.raises(TransportError, match=message):
         action(obj, **settings)
     assert snapshot() == before
+
+
+def run_until(job, condition):
+    while not condition():
+        assert not job.advance(0), "The job ended first"
+        time.sleep(0.001)
 
 
 def stage(size=32, light=1):

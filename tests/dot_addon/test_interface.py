@@ -177,9 +177,7 @@ def test_the_viewport_follows_the_solve_and_the_scene_does_not_change(slow_worke
         assert scenes.snapshot() == before
 
     job.on_preview = watched
-    while not job.is_writing:
-        assert not job.advance(0)
-        time.sleep(0.005)
+    scenes.run_until(job, lambda: job.is_writing)
     assert shown[0][33 * 16 + 16] < 0.4 < shown[-1][33 * 16 + 16]  # the paint reaches the middle
     assert_allclose(middle_of(obj, shown[-1]), (0.5, 0.5, 0), atol=0.05)
     assert bpy.ops.dot.cancel() == {"FINISHED"}

@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from scenes import played, refused, sheet
+from scenes import played, refused, run_until, sheet
 
 from surface_transport import dot_addon
 from surface_transport.core.problems import limits
@@ -33,12 +33,6 @@ def baked():
     bake(obj, "A", "B", 1, 3, points=3)
     obj.surface_transport.source, obj.surface_transport.target = "B", "A"
     return obj
-
-
-def run_until(job, condition):
-    while not condition():
-        assert not job.advance(0), "The job ended first"
-        time.sleep(0.001)
 
 
 def solving(obj):
@@ -66,13 +60,13 @@ def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
             assert scenes.snapshot() == before and np.array_equal(played(baked, 1), shown)
 
 
-def test_a_script_cancels_through_its_callback(baked, tmp_path, monkeypatch):
-    others, before = process.workers(), scenes.snapshot()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    with process.kept_alive():
-        with pytest.raises(Cancelled):
-            bake(baked, spread=2, progress=lambda _: False)
-        assert process.workers() == others and not any(tmp_path.iterdir())
+def test_a_script_cancels_through_its_callback(baked, monkeypatch):
+    (worker,), before, advance = process.workers(), scenes.snapshot(), Job.advance
+    # With no deadline, the first tick lasts until the worker has the request.
+    monkeypatch.setattr(Job, "advance", lambda job, _: advance(job, np.inf))
+    with pytest.raises(Cancelled):
+        bake(baked, spread=2, progress=lambda _: False)
+    assert_gone(worker)
     assert scenes.snapshot() == before and baked.surface_transport.spread != 2
 
 
