@@ -36,7 +36,7 @@ test-all: test test-versions
 test-versions: $(BLENDERS:%=test-blender-%) $(ZIP_BLENDERS:%=test-zip-%)
 
 test-blender-%: .venv-%/.ready
-	.venv-$*/bin/python -m pytest tests/dot_addon tests/package/test_zip.py $(ARGS)
+	.venv-$*/bin/python -m pytest tests/dot_addon tests/released tests/package/test_zip.py $(ARGS)
 
 test-zip-%: .venv-%/.ready
 	.venv-$*/bin/python -m pytest tests/package/test_zip.py $(ARGS)

@@ -14,7 +14,7 @@ _sessions = []
 # tests/gui needs a window, and `make test-gui` runs it.
 collect_ignore = ["gui"]
 if importlib.util.find_spec("bpy") is None:
-    collect_ignore += ["docs", "dot_addon", "package"]
+    collect_ignore += ["docs", "dot_addon", "package", "released"]
 
 
 def pytest_sessionfinish(session):

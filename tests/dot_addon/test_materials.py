@@ -1,10 +1,9 @@
 """Materials show the paint, look as before where there is none, and keep the user's work."""
 
-from pathlib import Path
-
 import bpy
 import pytest
 import scenes
+from installs import ROOT
 from numpy.testing import assert_allclose
 from scenes import sheet, snapshot
 
@@ -104,7 +103,7 @@ def test_a_stand_in_that_was_only_looked_at_goes(look):
 
 
 def test_the_stand_ins_and_mixer_of_a_stored_file_go():
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent / "formats/1.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests/released/formats/1.blend"))
     for obj in (bpy.data.objects["Sheet"], bpy.data.objects["Coarse"]):
         for name in [each.name for each in bakes(obj)]:
             clear(obj, name)

@@ -1,12 +1,11 @@
 """A copy that is made again follows the original, and keeps the user's work."""
 
-from pathlib import Path
-
 import bpy
 import numpy as np
 import props
 import pytest
 import scenes
+from installs import ROOT
 from numpy.testing import assert_allclose
 
 from surface_transport.dot_addon import (
@@ -204,7 +203,7 @@ def test_keys_points_and_references_are_kept(made_first):
 
 
 def test_a_copy_that_remembers_no_parts_is_reused_or_set_aside():
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "formats/1.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests/released/formats/1.blend"))
     coarse, copy = (bpy.data.objects[name] for name in ("Coarse", "Coarse Working Copy"))
     assert not is_stale(coarse) and bake(coarse).object == copy
     scenes.paint(coarse, "New", scenes.START)

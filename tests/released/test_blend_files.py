@@ -11,7 +11,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scenes import centre, evaluated, group, played
 
-from surface_transport.dot_addon import bake, bakes, blend, clear, flow, is_stale, restyle
+from surface_transport.dot_addon import (
+    bake,
+    bakes,
+    blend,
+    clear,
+    flow,
+    is_stale,
+    register,
+    restyle,
+)
 from surface_transport.dot_addon.scene.record import FORMAT
 
 NAMES = ("", "Keys", "Flow", "Blend")
@@ -19,6 +28,7 @@ NAMES = ("", "Keys", "Flow", "Blend")
 
 @pytest.fixture(params=range(1, FORMAT + 1))
 def stored(request):
+    register()
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent / f"formats/{request.param}.blend"))
     return bpy.data.objects["Sheet"]
 
