@@ -17,10 +17,11 @@ import numpy as np
 from surface_transport import dot_addon
 from surface_transport.core import TransportWarning
 from surface_transport.dot_addon.baking import plans, staleness
-from surface_transport.dot_addon.baking.jobs import Job
-from surface_transport.dot_addon.jobs import process
-from surface_transport.dot_addon.scene import attributes, meshes, record, weights
+from surface_transport.dot_addon.baking.runner import Job
+from surface_transport.dot_addon.blender import attributes, meshes, weights
+from surface_transport.dot_addon.stored import records
 from surface_transport.dot_addon.ui import live, overlay, session
+from surface_transport.dot_addon.worker import process
 
 from .large import Shape, spot, subdivided
 
@@ -63,7 +64,7 @@ def interface(shape: Shape, storage: str) -> None:
         ticks.append(time.perf_counter() - began)
         time.sleep(session.TICK)
     began = time.perf_counter()
-    staleness.of_data(obj.surface_transport, record.load(obj.surface_transport))
+    staleness.of_data(obj.surface_transport, records.load(obj.surface_transport))
     ticks.append(time.perf_counter() - began)
     frames = [play(obj, frame) for frame in range(1, 49)]
     print(

@@ -5,14 +5,14 @@ The names below are the public interface. The modules inside the package are not
 
 from .errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 from .geometry.surface import Surface
-from .problems.barycenter import Barycenter, barycenter
+from .problems.blends.barycenter import Barycenter, barycenter
+from .problems.blends.harmonic import HarmonicMap, harmonic_map
+from .problems.blends.triangle import HarmonicTriangle, harmonic_triangle
 from .problems.distances import DistanceMatrix, distance, distance_matrix
-from .problems.flow import Flow, gradient_flow
-from .problems.geodesic import geodesic
-from .problems.harmonic import HarmonicMap, harmonic_map
-from .problems.harmonic_triangle import HarmonicTriangle, harmonic_triangle
+from .problems.flow.solve import Flow, gradient_flow
+from .problems.geodesic.path import Path
+from .problems.geodesic.solve import geodesic
 from .problems.metric import tangent_inner, tangent_norm
-from .problems.path import Path
 from .progress import Progress
 
 __all__ = [

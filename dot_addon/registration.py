@@ -7,23 +7,26 @@ from typing import Any
 
 import bpy
 
-from .baking import legs
+from .baking import leg_cache
+from .blender import meshes, versions
 from .detail import link
-from .detail import panel as detail_panel
-from .export import panel as export_panel
-from .jobs import process
-from .paints import panel as paints_panel
-from .paints import sources
-from .scene import controls, ledger, meshes, motions, paint, record, versions
-from .settings import definitions, transports
-from .ui import job_operators, live, operators, overlay, panel, session, subpanels, watch
+from .paints import lookup, sources
+from .player import controls
+from .stored import ownership, properties, records, transports, velocities
+from .ui import live, overlay, session, watch
+from .ui.operators import actions, jobs
+from .ui.panels import detail as detail_panel
+from .ui.panels import export as export_panel
+from .ui.panels import main, subpanels
+from .ui.panels import paint_sources as paints_panel
+from .worker import process
 
 _bpy: Any = bpy  # its stubs know nothing of properties added at run time
 
 CLASSES: tuple[Any, ...] = (
-    *job_operators.CLASSES,
-    *operators.CLASSES,
-    *panel.CLASSES,
+    *jobs.CLASSES,
+    *actions.CLASSES,
+    *main.CLASSES,
     *subpanels.CLASSES,
     *paints_panel.CLASSES,
     *detail_panel.CLASSES,
@@ -45,7 +48,7 @@ def _before_load(*_: Any) -> None:
     live.stop()
     watch.stop()
     overlay.hide()
-    legs.forget()
+    leg_cache.forget()
 
 
 def _after_update(scene: Any, depsgraph: Any) -> None:
@@ -53,7 +56,7 @@ def _after_update(scene: Any, depsgraph: Any) -> None:
 
 
 def _after_import(*_: Any) -> None:
-    motions.remove_objects(each for obj in bpy.data.objects for each in transports.in_use(obj))
+    velocities.remove_objects(each for obj in bpy.data.objects for each in transports.in_use(obj))
 
 
 _HANDLERS: dict[str, Callable[..., None]] = {
@@ -70,12 +73,14 @@ def _offer_ramp(owner: Any) -> None:
     """The ramp appears with the first paint, since a panel may not make data as it draws."""
     if not hasattr(owner, "tree") or meshes.why_not_editable(owner.id_data):
         return
-    if owner.tree is None and not record.why_unreadable(owner):
+    if owner.tree is None and not records.why_unreadable(owner):
         controls.ensure(owner)
 
 
 def _colors(obj: Any) -> list[str]:
-    return [each.name for each in obj.data.color_attributes if not ledger.owns(obj.data, each.name)]
+    return [
+        each.name for each in obj.data.color_attributes if not ownership.owns(obj.data, each.name)
+    ]
 
 
 def register() -> None:
@@ -90,8 +95,8 @@ def register() -> None:
         options={"SKIP_SAVE"},
         update=live.toggled,
     )
-    definitions.on_pick.append(_offer_ramp)
-    definitions.name_lists.update(paint=paint.names, color=_colors)
+    properties.on_pick.append(_offer_ramp)
+    properties.name_lists.update(paint=lookup.names, color=_colors)
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, handler in _HANDLERS.items():
@@ -107,7 +112,7 @@ def unregister() -> None:
                 getattr(bpy.app.handlers, name).remove(handler)
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
-        definitions.on_pick.clear()
+        properties.on_pick.clear()
         del _bpy.types.WindowManager.surface_transport_live
     process.close_all()
     for owner in reversed(_PROPERTIES):

@@ -3,15 +3,15 @@
 import time
 
 import bpy
-import meshes
 import numpy as np
 import pytest
+import shapes
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from surface_transport.dot_addon import TransportError, bake
-from surface_transport.dot_addon.scene import attributes, nodes
-from surface_transport.dot_addon.scene.meshes import positions, triangles
+from surface_transport.dot_addon.blender import attributes, nodes
+from surface_transport.dot_addon.blender.meshes import positions, triangles
 
 START, END = (0.25, 0.5, 0), (0.75, 0.5, 0)
 
@@ -109,7 +109,7 @@ def played(obj, frame=None, name="dot_density"):
 
 
 def areas(mesh):
-    return meshes.areas(positions(mesh).astype(float), triangles(mesh))
+    return shapes.areas(positions(mesh).astype(float), triangles(mesh))
 
 
 def total(obj, frame=None, name="dot_density"):

@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from ..arrays import Bools, Floats, Ints
 from ..checks import checked_count, checked_surface
 from ..errors import TransportError
+from ..geometry.particles import Ground, Swarm
 from ..geometry.surface import Prepared, Surface
-from ..geometry.swarm import Ground, Swarm
 from ..geometry.vectors import norm, rows
 from .arguments import checked_array, checked_frames
 

@@ -17,13 +17,13 @@ from ..arrays import Bools, Floats
 from ..checks import checked_count, checked_surface, checked_tolerance
 from ..errors import TransportError
 from ..geometry.surface import Surface
+from ..limits import check_size
 from ..progress import Callback, Reporter
 from ..solver.run import MAX_ITERATIONS
-from .geodesic import geodesic
-from .limits import check_size
-from .mixture import Mixture, listed
-from .notices import announce, quiet, relay, unconverged
-from .parts import SAME_MASS
+from ..warn import announce, quiet, relay, unconverged
+from .common.inputs import Mixture, listed
+from .common.parts import SAME_MASS
+from .geodesic.solve import geodesic
 
 QUEUED = 512  # pairs handed to an executor at once, each with its own copy of the surface
 

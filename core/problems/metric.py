@@ -17,7 +17,7 @@ from ..checks import checked_density, checked_field, checked_surface
 from ..errors import TransportError
 from ..geometry.mesh import Mesh, scaled
 from ..geometry.surface import Surface
-from .parts import SAME_MASS
+from .common.parts import SAME_MASS
 
 EMPTY = 1e-200  # of the peak density: below it the Laplacian's entries could underflow
 

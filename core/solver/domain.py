@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
-from .dense import eigh, transform
+from .kernels.dense import eigh, transform
 
 MOST_MODES = 4096  # axes × cells: a domain's operators are dense
 

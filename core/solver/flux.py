@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh, recast, scaled
-from .blocks import add_product, sweep
+from .kernels.blocks import add_product, sweep
 
 # The sum of a triangle's cotangents: 1.7 when equilateral, 2 for half a square.
 STIFFEST = 16.0

@@ -8,11 +8,11 @@ from numpy.typing import DTypeLike
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
 from . import flux
-from .blocks import product, sweep
 from .costs import Cost
-from .dense import transform
 from .domain import Domain, Modes
-from .poisson import Poisson
+from .kernels.blocks import product, sweep
+from .kernels.dense import transform
+from .linear.poisson import Poisson
 
 RELAXATION = 1.9
 # The share of the bound on the kinetic term's curvature that is used at first. It is quicker than

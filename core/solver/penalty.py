@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh
-from .blas import serial_blas
+from .kernels.blas import serial_blas
+from .linear.poisson import Poisson
 from .loop import Loop
-from .poisson import Poisson
 
 FLOOR = 0.03  # of the typical density, where no paint passes
 EVEN = 0.6  # of the typical density, before the passage is known

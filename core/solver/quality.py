@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import TransportError
-from .blocks import add_product, sweep
-from .dense import transform
+from .kernels.blocks import add_product, sweep
+from .kernels.dense import transform
+from .linear.poisson import BREAKDOWN, apply
 from .loop import Loop
-from .poisson import BREAKDOWN, apply
 
 
 @dataclass(frozen=True)

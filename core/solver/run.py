@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from .blas import serial_blas
-from .blocks import end_round, threads
+from .kernels.blas import serial_blas
+from .kernels.blocks import end_round, threads
 from .loop import Loop
 from .penalty import Movement, Penalty
 from .quality import Quality, assess, check_finite

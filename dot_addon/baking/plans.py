@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import TransportError
-from ..jobs import process
-from ..jobs.exchange import Message
-from ..scene import attributes, ledger, meshes, motions, paint, record, weights
-from ..scene.record import Record
-from ..settings.transports import Handle
-from ..tasks.common import Request, key_of
-from ..tasks.look import SKIPPING, needs_motion
-from . import legs, needs, requests, storing
-from .jobs import Job, Steps
+from ..blender import attributes, meshes, weights
+from ..channels.look import SKIPPING, needs_motion
+from ..paints import lookup
+from ..solving.task import Request, key_of
+from ..stored import ownership, records, velocities
+from ..stored.records import Record
+from ..stored.transports import Handle
+from ..worker import process
+from ..worker.exchange import Message
+from . import leg_cache, requests, storing, validation
+from .runner import Job, Steps
 
 _NOTICED = 1.02  # a barycentre this far above a weight of 1 is worth a warning
 
@@ -35,15 +37,15 @@ def bake(job: Job) -> Steps:
     """Solve and store. Gives the new record."""
     began = time.perf_counter()
     settings = _settings(job.handle)
-    look = needs.look_settings(job.handle.get(), settings["mode"])
+    look = validation.look_settings(job.handle.get(), settings["mode"])
     request = yield from requests.gather(job.handle, settings, look)
     yield None
     with ExitStack() as held:
         worker = held.enter_context(process.borrowed())
-        known = legs.known() if settings.get("key_list") or settings.get("loop") else {}
+        known = leg_cache.known() if settings.get("key_list") or settings.get("loop") else {}
         offered = (("leg", index, leg) for index, leg in enumerate(known.values()))
         result, shelf = yield from job.ask(worker, request | {"legs": list(known)}, offered)
-        yield from legs.keep(result["legs"], shelf)
+        yield from leg_cache.keep(result["legs"], shelf)
         made = _record(job.handle, request, result, time.perf_counter() - began)
         job.is_writing = True
         yield from storing.store(job.handle, made, shelf, solved=True, release=held.close)
@@ -52,7 +54,7 @@ def bake(job: Job) -> Steps:
 
 def restyle(job: Job) -> Steps:
     """Store the same frames again with the present look. Gives the new record."""
-    earlier = record.load(job.handle.get())
+    earlier = records.load(job.handle.get())
     if earlier is None:
         raise TransportError("There is no bake to restyle. Bake first.")
     request = requests.for_restyle(job.handle.get(), earlier)
@@ -85,7 +87,7 @@ def barycenter(job: Job, group: str = "Barycenter") -> Steps:
     with meshes.outside_edit_mode(obj.data):
         if meshes.topology(obj.data) != request["topology"]:
             raise TransportError("The mesh was edited during the solve. Try again.")
-        name = weights.new_group(obj, group, between / max(between.max(), 1), paint.names(obj))
+        name = weights.new_group(obj, group, between / max(between.max(), 1), lookup.names(obj))
     return NewGroup(name, result["warnings"], result["alarms"])
 
 
@@ -112,11 +114,11 @@ def preview(worker: process.Worker, solved: dict[str, str], job: Job) -> Steps:
     return result | {"frames": frames}
 
 
-def _settings(handle: Handle, mode: str | None = None) -> needs.Settings:
+def _settings(handle: Handle, mode: str | None = None) -> validation.Settings:
     transport = handle.get()
-    settings = needs.solve_settings(transport, mode)
-    needs.check(transport, settings)
-    ledger.check(transport.id_data.data)
+    settings = validation.solve_settings(transport, mode)
+    validation.check(transport, settings)
+    ownership.check(transport.id_data.data)
     return settings
 
 
@@ -151,6 +153,6 @@ def _stored(handle: Handle, made: Record, motion: bool) -> Iterator[tuple[str, i
     finally:
         meshes.resume_edit_mode(editing)
     for piece in range(made.motion["pieces"] if motion and made.motion else 0):
-        vertices, velocities = motions.read(handle.get().motion, piece)
+        vertices, vectors = velocities.read(handle.get().motion, piece)
         yield "vertices", piece, vertices
-        yield "velocities", piece, velocities
+        yield "velocities", piece, vectors

@@ -8,14 +8,15 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ...core.solver.run import MAX_ITERATIONS
-from ..scene import elements, meshes, paint
-from ..scene.record import Record
-from ..settings.transports import Handle, Transport
-from ..tasks import storage
-from ..tasks.common import Request
-from ..tasks.look import needs_motion
-from . import needs, sizes
-from .needs import Settings
+from ..blender import elements, meshes
+from ..channels import storage
+from ..channels.look import needs_motion
+from ..paints import lookup
+from ..solving.task import Request
+from ..stored.records import Record
+from ..stored.transports import Handle, Transport
+from . import sizes, validation
+from .validation import Settings
 
 _TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
 
@@ -25,7 +26,7 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
     transport = handle.get()
     obj = transport.id_data
     with meshes.outside_edit_mode(obj.data):
-        needs.check(transport, settings)  # the plan did so too, but not outside Edit Mode
+        validation.check(transport, settings)  # the plan did so too, but not outside Edit Mode
         sizes.check(len(obj.data.vertices), settings, look)
         request = {
             "task": settings["mode"],
@@ -49,7 +50,7 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
 
 def for_restyle(transport: Transport, made: Record) -> Request:
     """All that is needed to give stored frames a new look, but for the frames themselves."""
-    obj, look = transport.id_data, needs.look_settings(transport, made.mode)
+    obj, look = transport.id_data, validation.look_settings(transport, made.mode)
     if needs_motion(look) and (made.motion is None or transport.motion is None):
         raise TransportError(
             "This bake was too large to keep its motion. Bake again with these settings."
@@ -85,7 +86,9 @@ def read_shape(obj: Any) -> Request:
 def read_paint(transport: Transport, settings: Settings) -> Request:
     """The paint, and the objects that steer it, about the object's origin."""
     obj = transport.id_data
-    found: Request = {"paints": paint.read(obj, (name for _, name in needs.all_paints(settings)))}
+    found: Request = {
+        "paints": lookup.read(obj, (name for _, name in validation.all_paints(settings)))
+    }
     origin, placed = meshes.world_matrix(obj)[:3, 3], []
     if settings.get("guide"):
         segments, matrix = _segments(transport.guide), meshes.world_matrix(transport.guide)
@@ -129,7 +132,7 @@ def read_look(obj: Any, look: Settings) -> Request:
     return {
         "look": look,
         "fps": render.fps / render.fps_base,
-        "colors": {end: paint.read_color(obj.data, look[end]) for end in ends},
+        "colors": {end: lookup.read_color(obj.data, look[end]) for end in ends},
     }
 
 
@@ -149,7 +152,9 @@ def _checked_top(request: Request) -> float:
     for name, weights in request["paints"].items():
         if not np.isfinite(weights).all():
             raise TransportError(f'"{name}" holds values that are not finite numbers.')
-    moved = {name: request["paints"][name] for _, name in needs.moved_paints(request["settings"])}
+    moved = {
+        name: request["paints"][name] for _, name in validation.moved_paints(request["settings"])
+    }
     for name, weights in moved.items():
         if weights.min() < 0:
             raise TransportError(f'"{name}" holds negative values, which paint cannot have.')

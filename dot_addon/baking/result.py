@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import bpy
 
-from ..scene import player, riders
-from ..scene.record import Record
-from ..settings.transports import Transport
+from ..player import graph, points_object
+from ..stored.records import Record
+from ..stored.transports import Transport
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,12 @@ def describe(transport: Transport, made: Record) -> BakeResult:
         storage="COLORS" if kind == "FLOAT_COLOR" else "COMPACT",
         stored=stored,
         attributes=dict(made.outputs),
-        points=riders.find(transport) if "points" in made.stacks else None,
+        points=points_object.find(transport) if "points" in made.stacks else None,
         warnings=tuple(dict.fromkeys([*made.warnings, *standing_warnings(transport, made)])),
     )
 
 
 def standing_warnings(transport: Transport, made: Record) -> list[str]:
     """Those that last for as long as the scene gives cause."""
-    found = (player.why_hidden(transport), riders.why_empty(transport, made))
+    found = (graph.why_hidden(transport), points_object.why_empty(transport, made))
     return [each for each in found if each]

@@ -1,11 +1,12 @@
 """Refuses what cannot fit, from the count of vertices alone: before anything large is read."""
 
 from ...core.errors import TransportError
-from ...core.problems.limits import check_values, machine_memory, solve_bytes
-from ...core.problems.resolution import FEWEST_STEPS
-from ...core.problems.stages import WORTH_A_PROXY
-from ..tasks import keys, storage
-from .needs import Settings
+from ...core.limits import check_values, machine_memory, solve_bytes
+from ...core.problems.common.resolution import FEWEST_STEPS
+from ...core.problems.geodesic.coarse_to_fine import WORTH_A_PROXY
+from ..channels import storage
+from ..modes import keys
+from .validation import Settings
 
 PROXY_VERTICES = 50_000
 PROXY_FROM = 250_000  # painted vertices: with fewer, a full solve is as quick

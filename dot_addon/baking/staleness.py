@@ -6,10 +6,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..scene import attributes, controls, meshes, strays
-from ..scene.record import Record
-from ..settings.transports import Transport
-from . import needs, requests
+from ..blender import attributes, meshes
+from ..player import controls, duplicates
+from ..stored.records import Record
+from ..stored.transports import Transport
+from . import requests, validation
 
 _REASONS = {
     "topology": "The mesh has changed",
@@ -28,9 +29,9 @@ def of_setup(transport: Transport, made: Record) -> str | None:
         return "The stored frames are gone"
     if not controls.modifiers(obj, transport.tree):
         return "The modifier is gone"
-    if any(each.show_viewport or each.show_render for each in strays.find(transport, made)):
+    if any(each.show_viewport or each.show_render for each in duplicates.find(transport, made)):
         return "A copied modifier overwrites the paint"
-    now = needs.solve_settings(transport)
+    now = validation.solve_settings(transport)
     # Settings newer than the bake do not count against it.
     if any(now.get(name) != value for name, value in made.settings.items()):
         return "The settings have changed"
@@ -73,7 +74,7 @@ def _stands_still(obj: Any) -> bool:
     return obj.parent is None or (obj.parent_type == "OBJECT" and _stands_still(obj.parent))
 
 
-def _placing(transport: Transport, settings: needs.Settings, matrix: Floats) -> list[Floats]:
+def _placing(transport: Transport, settings: validation.Settings, matrix: Floats) -> list[Floats]:
     """The parts of an object's transform that change its motion, under these settings."""
     axes = matrix[:3, :3] / (np.linalg.norm(matrix[:3, :3]) or 1)
     parts: list[Floats] = [np.asarray(axes.T @ axes, float)]

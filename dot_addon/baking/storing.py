@@ -7,25 +7,15 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportError
-from ..jobs.exchange import Shelf
-from ..scene import (
-    attributes,
-    controls,
-    ledger,
-    materials,
-    meshes,
-    motions,
-    player,
-    ramps,
-    record,
-    riders,
-    strays,
-    versions,
-)
-from ..scene.record import Record
-from ..settings.transports import Handle, Transport
+from ..blender import attributes, meshes, ramps, versions
+from ..materials import slots
+from ..player import controls, duplicates, graph, points_object
+from ..stored import ownership, records, velocities
+from ..stored.records import Record
+from ..stored.transports import Handle, Transport
+from ..worker.exchange import Shelf
 from . import result
-from .jobs import WAITING, Steps
+from .runner import WAITING, Steps
 
 
 def store(
@@ -37,7 +27,7 @@ def store(
     """
     with _unfinished(handle, made) as side_meshes:
         mesh = _mesh(handle, made, thorough=True)
-        ledger.enter(mesh, made.token, {name: size for name, (_, size) in made.stacks.items()})
+        ownership.enter(mesh, made.token, {name: size for name, (_, size) in made.stacks.items()})
         colors = ramps.table(controls.ramp_node(controls.ensure(handle.get())).color_ramp)
         yield None
         for channel, (kind, _) in made.stacks.items():
@@ -54,7 +44,7 @@ def store(
             side_meshes.new("Motion")
             for piece in range(made.motion["pieces"]):
                 kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
-                motions.write(side_meshes.find("Motion"), piece, *kept)
+                velocities.write(side_meshes.find("Motion"), piece, *kept)
                 yield None
         # The last two steps are the longest, so each gets a tick to itself.
         yield WAITING
@@ -63,7 +53,7 @@ def store(
         _mesh(handle, made, thorough=True)
         _change_over(handle.get(), made, side_meshes.find("Points"))
         if solved:
-            motions.replace(handle.get(), side_meshes.find("Motion"))
+            velocities.replace(handle.get(), side_meshes.find("Motion"))
 
 
 class _SideMeshes(dict[str, int]):
@@ -85,7 +75,7 @@ def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
     side_meshes = _SideMeshes()
     editing = meshes.leave_edit_mode(handle.get().id_data.data)
     try:
-        with ledger.writing(made.token):
+        with ownership.writing(made.token):
             yield side_meshes
     finally:
         for mesh in map(side_meshes.find, side_meshes):
@@ -96,7 +86,7 @@ def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
             controls.discard(left)
         if (mesh := meshes.find(mesh_uid)) is not None:
             with meshes.outside_edit_mode(mesh):
-                ledger.sweep(mesh)
+                ownership.sweep(mesh)
         meshes.resume_edit_mode(editing)
 
 
@@ -111,29 +101,29 @@ def _mesh(handle: Handle, made: Record, thorough: bool = False) -> Any:
 
 
 def _change_over(transport: Transport, made: Record, points: Any) -> None:
-    obj, earlier = transport.id_data, record.load(transport)
+    obj, earlier = transport.id_data, records.load(transport)
     versions.drop_old_settings(obj)
-    made.warnings = list(dict.fromkeys([*made.warnings, *player.name_outputs(transport, made)]))
+    made.warnings = list(dict.fromkeys([*made.warnings, *graph.name_outputs(transport, made)]))
     tree = controls.ensure(transport)
     try:
-        player.build(tree, made)
+        graph.build(tree, made)
     except BaseException:
         if earlier is not None:
-            player.build(tree, earlier)
+            graph.build(tree, earlier)
         raise
-    record.save(transport, made)
-    notes = strays.remove(transport, made)
-    player.attach(transport)
+    records.save(transport, made)
+    notes = duplicates.remove(transport, made)
+    graph.attach(transport)
     if made.mode != "BLEND":
         controls.key_progress(tree, made.frames, made.settings.get("loop", False))
-    ledger.show(obj.data, made.outputs["color"])
+    ownership.show(obj.data, made.outputs["color"])
     if earlier is not None:
-        notes += materials.retarget(transport, earlier.outputs, made.outputs)
-    materials.give_if_bare(obj, made.outputs["color"])
+        notes += slots.retarget(transport, earlier.outputs, made.outputs)
+    slots.give_if_bare(obj, made.outputs["color"])
     if points is None:
-        riders.remove(transport)
+        points_object.remove(transport)
     else:
-        riders.replace(transport, made, points)
+        points_object.replace(transport, made, points)
     obj.data.update()
     # These are reported, but not saved: they would outlast their cause.
     made.warnings += [*notes, *result.standing_warnings(transport, made)]

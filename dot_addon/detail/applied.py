@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..scene.elements import vectors
-from ..scene.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
-from ..scene.meshes import positions
-from ..scene.record import TAG
+from ..blender.elements import vectors
+from ..blender.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
+from ..blender.meshes import positions
+from ..stored.records import TAG
 from .moving import DEFORMING, is_animated
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportWarning
+from ..baking.clearing import disown
+from ..blender import attributes, meshes
 from ..paints.reading import attribute_names
-from ..scene import attributes, meshes
-from ..scene.clearing import disown
 from . import applied, changes, inherit, layers, place, walls
 from .changes import STACKED, Changes, Parts
 from .link import link_of

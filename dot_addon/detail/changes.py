@@ -14,11 +14,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from ..blender import attributes, meshes
+from ..blender.elements import vectors
+from ..blender.rna import animated_paths, custom_fields, fields
 from ..paints.sources import sources_of
-from ..scene import attributes, meshes
-from ..scene.elements import vectors
 from . import layers
-from .fields import animated_paths, custom_fields, fields
 from .link import link_of
 
 Parts = dict[str, str]

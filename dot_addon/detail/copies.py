@@ -10,9 +10,9 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportError, TransportWarning
-from ..scene import meshes
-from ..scene.clearing import disown
-from ..settings import transports
+from ..baking.clearing import disown
+from ..blender import meshes
+from ..stored import transports
 from . import build, changes, inherit, place
 from .link import copies_of, link_of, original_of
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...core.errors import TransportWarning
 from ..paints.sources import DOT_PG_paint_source, sources_of
-from ..scene import controls, riders
-from ..settings import transports, values
-from ..settings.definitions import LOOK, SOLVE
+from ..player import controls, points_object
+from ..stored import transports, values
+from ..stored.properties import LOOK, SOLVE
 from . import layers, walls
 from .changes import PAINT, PLAIN, SOURCE, STACKED, Changes, named
 
@@ -87,7 +87,7 @@ def left_behind(changes: Changes) -> set[str]:
 def move_riders(giver: Any, taker: Any) -> None:
     """The objects of the riding points, to which the user may have added."""
     for ours, theirs in _pairs(taker, giver):
-        if (points := riders.find(theirs)) is not None:
+        if (points := points_object.find(theirs)) is not None:
             inverse = points.matrix_parent_inverse.copy()
             ours.riders, points.parent, points.matrix_parent_inverse = points, taker, inverse
 
@@ -96,7 +96,7 @@ def finish(copy: Any, earlier: Any) -> None:
     """The steps that cannot be undone."""
     for ours, theirs in _pairs(copy, earlier):
         controls.succeed(ours, theirs)
-        if not ours.record and (points := riders.find(ours)) is not None:
+        if not ours.record and (points := points_object.find(ours)) is not None:
             points.data.clear_geometry()  # until the next bake
 
 

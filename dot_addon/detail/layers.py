@@ -7,9 +7,9 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from ...core.arrays import Floats, Ints
+from ..blender import attributes, meshes, weights
+from ..blender.elements import indices, vectors
 from ..paints.reading import attribute_names
-from ..scene import attributes, meshes, weights
-from ..scene.elements import indices, vectors
 
 
 def painted_attributes(obj: Any) -> list[str]:

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 
 from ...core.errors import TransportError
-from ..scene.record import FORMAT
+from ..stored.records import FORMAT
 
 
 class DOT_PG_working_copy(bpy.types.PropertyGroup):

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from .fields import animated_paths, fields
+from ..blender.rna import animated_paths, fields
 
 # These pose or simulate, so they stay live wherever they stand in the stack.
 DEFORMING = {

@@ -6,9 +6,9 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportWarning
-from ..scene import meshes
-from ..scene.record import FORMAT, TAG
-from .fields import animated_paths
+from ..blender import meshes
+from ..blender.rna import animated_paths
+from ..stored.records import FORMAT, TAG
 from .link import link_of
 
 

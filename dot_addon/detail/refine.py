@@ -7,9 +7,9 @@ from mathutils import Matrix
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..scene import attributes
-from ..scene.elements import indices, vectors
-from ..scene.meshes import positions, triangles
+from ..blender import attributes
+from ..blender.elements import indices, vectors
+from ..blender.meshes import positions, triangles
 
 MAX_VERTICES = 3_000_000
 NORMALS = ".dot_normals"

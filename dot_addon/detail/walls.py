@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from ..blender import attributes, meshes
+from ..blender.elements import indices
+from ..blender.rna import fields
 from ..paints.sources import sources_of
-from ..scene import attributes, meshes
-from ..scene.elements import indices
-from ..tasks.common import WALL
+from ..solving.task import WALL
 from . import layers
-from .fields import fields
 
 _ON_LINE = 5e-3  # marks run from -1 to 1
 MARKS = ".dot_wall_{}"

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...core.arrays import Floats
-from ..scene import meshes
+from ..blender import meshes
 from . import dependencies
 from .shot import FileName, Shot, destination, writing
 

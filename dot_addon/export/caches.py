@@ -9,8 +9,8 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportError
-from ..scene import isolation, nodes
-from ..scene.nodes import Socket
+from ..blender import isolation, nodes
+from ..blender.nodes import Socket
 from . import dependencies, playback, primvars
 from .shot import FileName, Shot, destination, warn, writing
 

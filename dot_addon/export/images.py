@@ -11,10 +11,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from ..blender import isolation, meshes, versions
+from ..blender.elements import indices
+from ..images.layout import FIRST_TILE, Tile, tile_numbers
 from ..paints.reading import uv_coordinates
-from ..scene import isolation, meshes, versions
-from ..scene.elements import indices
-from .layout import FIRST_TILE, Tile, tile_numbers
 from .shot import FileName, Shot, destination, is_whole, warn, writing
 
 SUFFIXES = (".png", ".exr")

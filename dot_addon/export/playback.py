@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportError
-from ..scene.isolation import SUBDIVIDING
+from ..blender.isolation import SUBDIVIDING
 from . import dependencies
 
 

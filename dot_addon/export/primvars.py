@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from ..scene import controls, record
-from ..settings import transports
+from ..player import controls
+from ..stored import records, transports
 
 _LOST = re.compile("[^A-Za-z0-9_]")
 _KINDS = {"color": "FLOAT_COLOR"} | dict.fromkeys(("velocity", "rest", "facing"), "FLOAT_VECTOR")
@@ -20,7 +20,7 @@ def renames(obj: Any) -> list[tuple[str, str, str]]:
         name: _KINDS.get(role, "FLOAT")
         for transport in transports.in_use(obj)
         if any(each.show_render for each in controls.modifiers(obj, transport.tree))
-        and (made := record.readable(transport))
+        and (made := records.readable(transport))
         for role, name in made.outputs.items()
     }
     names = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}

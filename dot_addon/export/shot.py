@@ -12,9 +12,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
+from ..blender import attributes, isolation, meshes
 from ..detail.link import copies_of
-from ..scene import attributes, isolation, meshes, record
-from ..settings import transports
+from ..stored import records, transports
 from . import dependencies, playback, unkeyed
 
 FileName = str | os.PathLike[str]
@@ -39,7 +39,7 @@ class Shot:
         transports.attach()
         self.obj = next(iter(copies_of(obj)), obj)
         self.transport = transports.named(self.obj, name)
-        made = record.load(self.transport)
+        made = records.load(self.transport)
         if made is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
         self.made = made

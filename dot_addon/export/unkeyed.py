@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from ..scene import versions
+from ..blender import versions
 
 _PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')
 

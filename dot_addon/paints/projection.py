@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import TransportError
-from ..scene.elements import indices
-from ..scene.meshes import positions, triangles, world_matrix
-from .images import sample
-from .raster import rasterize
+from ..blender.elements import indices
+from ..blender.meshes import positions, triangles, world_matrix
+from ..images.pixels import sample
+from ..images.raster import rasterize
 
 SHAPE_PIXELS = 1024
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.

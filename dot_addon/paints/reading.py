@@ -7,10 +7,11 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
-from ..scene import attributes, ledger, weights
-from ..scene.elements import indices
-from ..scene.meshes import corner_vertices
-from .images import channel_of, read_image, sample_texture
+from ..blender import attributes, weights
+from ..blender.elements import indices
+from ..blender.meshes import corner_vertices
+from ..images.pixels import channel_of, read_image, sample_texture
+from ..stored import ownership
 from .projection import project, shape_picture
 from .sources import sources_of
 
@@ -25,7 +26,7 @@ def attribute_names(obj: bpy.types.Object) -> list[str]:
         for attribute in mesh.attributes
         if attribute.data_type in ("FLOAT", *COLOR_TYPES)
         and not attribute.name.startswith(".")
-        and not (attribute.name.startswith("dot_") and ledger.owns(mesh, attribute.name))
+        and not (attribute.name.startswith("dot_") and ownership.owns(mesh, attribute.name))
     ]
 
 

@@ -14,7 +14,7 @@ from bpy.props import (
 )
 
 from ...core.errors import TransportError
-from ..scene.meshes import why_not_editable
+from ..blender.meshes import why_not_editable
 
 KINDS = (
     ("GROUP", "Vertex Group", "The weights of a vertex group", "GROUP_VERTEX", 0),

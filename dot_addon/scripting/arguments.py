@@ -8,11 +8,12 @@ from typing import Any
 import bpy
 
 from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
+from ..blender import meshes, ramps
 from ..detail import link
-from ..scene import controls, meshes, ramps, record
-from ..scene.record import Record
-from ..settings import transports, values
-from ..settings.transports import Transport
+from ..player import controls
+from ..stored import records, transports, values
+from ..stored.records import Record
+from ..stored.transports import Transport
 
 LIVE = ("colors", "mask_threshold", "mask_softness")
 
@@ -33,7 +34,7 @@ def editable(obj: Any) -> Any:
 
 def with_bake(obj: Any, name: str) -> tuple[Transport, Record]:
     transport = transports.named(editable(holder(obj)), name)
-    made = record.load(transport)
+    made = records.load(transport)
     if made is None:
         raise TransportError(f'"{obj.name}" has no bake. Bake it first.')
     return transport, made
@@ -48,7 +49,7 @@ def changed(
         raise TransportError(f"name must be a string, not {name!r}.")
     is_new = transports.find(editable(obj), name) is None
     transport = transports.add(obj, name) if is_new else transports.named(obj, name)
-    record.load(transport)
+    records.load(transport)
     handle, before = transports.Handle.of(transport), values.read(transport, settings)
     had_tree, look = transport.tree is not None, controls.describe_look(transport)
     try:

@@ -5,18 +5,19 @@ from typing import Any
 import bpy
 
 from ...core.errors import TransportError
-from ..baking import result, staleness
+from ..baking import clearing, result, staleness
 from ..baking.result import BakeResult
 from ..detail import copies, link
-from ..scene import clearing, controls, materials, record
-from ..settings import transports, values
-from ..settings.definitions import LAST_FRAME
+from ..materials import slots
+from ..player import controls
+from ..stored import records, transports, values
+from ..stored.properties import LAST_FRAME
 from .arguments import checked_live, editable, holder, set_live, warn, with_bake
 
 
 def bakes(obj: bpy.types.Object) -> list[BakeResult]:
     """The figures of each bake that the object has."""
-    made = ((each, record.load(each)) for each in transports.in_use(holder(obj)))
+    made = ((each, records.load(each)) for each in transports.in_use(holder(obj)))
     return [result.describe(each, stored) for each, stored in made if stored]
 
 
@@ -60,7 +61,7 @@ def set_controls(
 
 def mix_material(obj: bpy.types.Object, style: str = "PAINT", *, name: str = "") -> None:
     """Lay the paint over what each material slot already shows. `style` is PAINT or GLOW."""
-    if not isinstance(style, str) or style.upper() not in materials.STYLES:
-        raise TransportError(f"style must be one of {', '.join(materials.STYLES)}, not {style!r}.")
+    if not isinstance(style, str) or style.upper() not in slots.STYLES:
+        raise TransportError(f"style must be one of {', '.join(slots.STYLES)}, not {style!r}.")
     transport, made = with_bake(obj, name)
-    warn(materials.mix_over(transport.id_data, made.outputs, style.upper()), 3)
+    warn(slots.mix_over(transport.id_data, made.outputs, style.upper()), 3)

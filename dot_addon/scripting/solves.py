@@ -9,11 +9,11 @@ import bpy
 
 from ...core.errors import TransportError
 from ..baking import plans, result
-from ..baking.jobs import Job
 from ..baking.result import BakeResult
+from ..baking.runner import Job
 from ..detail import copies, link
-from ..settings import transports, values
-from ..settings.definitions import LOOK, SOLVE
+from ..stored import transports, values
+from ..stored.properties import LOOK, SOLVE
 from .arguments import LIVE, changed, checked_live, holder, warn, with_bake
 
 Watcher = Callable[[float], bool | None]

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..baking import needs, plans
-from ..baking.jobs import Job
-from ..jobs.process import Worker
-from ..settings.transports import Handle, Transport
-from . import overlay, session, watch, widgets
+from ..baking import plans, validation
+from ..baking.runner import Job
+from ..stored.transports import Handle, Transport
+from ..worker.process import Worker
+from . import overlay, session, watch
+from .panels import widgets
 
 MODES = ("TRANSPORT", "FLOW")
 _POLL = 0.05  # seconds
@@ -74,7 +75,7 @@ def _rest() -> None:
 
 def _follow(transport: Transport) -> None:
     handle = Handle.of(transport)
-    now = (handle, needs.solve_settings(transport), watch.Edits.count)
+    now = (handle, validation.solve_settings(transport), watch.Edits.count)
     if now != Live.seen:
         if Live.seen is not None and Live.seen[0] != handle:
             _rest()

@@ -11,8 +11,9 @@ import numpy as np
 from mathutils import Vector
 
 from ...core.arrays import Floats
-from ..scene import controls, meshes, ramps
-from ..settings.transports import Handle, Transport
+from ..blender import meshes, ramps
+from ..player import controls
+from ..stored.transports import Handle, Transport
 
 _LIFT = 0.6  # toward the eye, in edge lengths: clear of the surface, subdivided or not
 

@@ -6,9 +6,10 @@ from typing import Any
 import bpy
 
 from ...core.arrays import Floats
-from ..baking.jobs import Job, Steps
-from ..scene import attributes, record
-from ..settings.transports import Handle, Transport
+from ..baking.runner import Job, Steps
+from ..blender import attributes
+from ..stored import records
+from ..stored.transports import Handle, Transport
 from . import overlay
 
 TICK = 0.02  # seconds of work between two redraws
@@ -58,7 +59,7 @@ def reveal(context: Any, transport: Transport) -> None:
 
 def _played_under_weights(transport: Transport) -> Floats | None:
     """Weight Paint hides colours, so the bake is drawn over it until the mode changes."""
-    obj, made = transport.id_data, record.readable(transport)
+    obj, made = transport.id_data, records.readable(transport)
     mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
     if obj.mode != "WEIGHT_PAINT" or not made or made.outputs["density"] not in mesh.attributes:
         return None

@@ -8,9 +8,9 @@ from typing import Any
 import bpy
 
 from ..baking import staleness
-from ..scene import record
-from ..scene.record import Record
-from ..settings.transports import Handle, Transport
+from ..stored import records
+from ..stored.records import Record
+from ..stored.transports import Handle, Transport
 from . import overlay
 
 _SETTLE = 0.3  # seconds with no edit before the mesh is read
@@ -91,7 +91,7 @@ def check() -> float | None:
         return _SETTLE
     while _wanted:
         transport = (handle := _wanted.pop()).find()
-        made = transport and record.readable(transport)
+        made = transport and records.readable(transport)
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
         if made and not (transport.id_data.data.is_editmode or staleness.of_setup(transport, made)):
             with unnoticed():

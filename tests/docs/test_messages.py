@@ -10,7 +10,7 @@ QUOTED = [
     words for cell in re.findall(r"^\| (`.*?`) \|", PAGE, re.M) for words in cell.split("`")[1::2]
 ]
 # Users cannot reach these: the add-on checks its own arguments to the first.
-INTERNAL = ("core/frames", "dot_addon/jobs/worker.py")
+INTERNAL = ("core/frames", "dot_addon/worker/serve.py")
 
 
 def text_of(node):

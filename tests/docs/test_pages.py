@@ -7,7 +7,7 @@ import bpy
 import pytest
 from installs import ROOT
 
-from surface_transport.dot_addon.jobs import process
+from surface_transport.dot_addon.worker import process
 
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
 FENCED = re.compile(r"^( *)```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)

@@ -2,7 +2,7 @@ import bpy
 import pytest
 
 from surface_transport import dot_addon
-from surface_transport.dot_addon.jobs import process
+from surface_transport.dot_addon.worker import process
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.jobs import process
 from bl_ext.user_default.surface_transport.dot_addon.ui.session import Running
+from bl_ext.user_default.surface_transport.dot_addon.worker import process
 
 BUTTONS = {}
 

@@ -21,7 +21,7 @@ from surface_transport.dot_addon import (
     register,
     restyle,
 )
-from surface_transport.dot_addon.scene.record import FORMAT
+from surface_transport.dot_addon.stored.records import FORMAT
 
 NAMES = ("", "Keys", "Flow", "Blend")
 

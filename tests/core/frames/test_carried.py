@@ -1,12 +1,12 @@
-import meshes
 import numpy as np
 import pytest
+import shapes
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surface_transport.core import Surface, TransportError, geodesic
 from surface_transport.core.frames import carried_colours, riders
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.swarm import Ground, Swarm
+from surface_transport.core.geometry.particles import Ground, Swarm
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 
@@ -16,7 +16,7 @@ RED, GREEN, BLUE = np.eye(3)
 
 def sliding(vertices, triangles):
     """A spot that goes from (0.25, 0.5) to (0.75, 0.5), as the functions take it."""
-    paint = [meshes.bump(vertices, (0.25 + t / 2, 0.5), 0.2) for t in TIMES]
+    paint = [shapes.bump(vertices, (0.25 + t / 2, 0.5), 0.2) for t in TIMES]
     velocity = np.tile([0.5, 0, 0], (len(vertices), 1))
     return Surface(vertices, triangles), TIMES, paint, lambda t: velocity
 
@@ -28,15 +28,15 @@ def solved(surface, source, target, **options):
 
 @pytest.mark.parametrize("name", ["grid", "delaunay", "sliver_grid"])
 def test_points_go_straight_over_any_faces(name):
-    mesh = Mesh(*meshes.renumbered(*meshes.CLEAN[name]())[:2])
-    swarm = Swarm.drawn(Ground(mesh), meshes.disc(mesh.points, (0.3, 0.3), 0.15), 200, 0)
+    mesh = Mesh(*shapes.renumbered(*shapes.CLEAN[name]())[:2])
+    swarm = Swarm.drawn(Ground(mesh), shapes.disc(mesh.points, (0.3, 0.3), 0.15), 200, 0)
     shift = np.array([0.35, 0.41, 0])
     moved = swarm.moved(np.tile(shift, (mesh.size, 1)))
     assert_allclose(moved.sample(mesh.points), swarm.sample(mesh.points) + shift, atol=1e-9)
 
 
 def test_points_go_round_a_fold_and_slide_along_a_rim():
-    flat, triangles = meshes.grid(11)
+    flat, triangles = shapes.grid(11)
     x, y, _ = flat.T
     mesh = Mesh(np.stack([np.minimum(x, 0.5), y, np.maximum(x - 0.5, 0)], 1), triangles)
     swarm = Swarm.drawn(Ground(mesh), (x < 0.25) * 1.0, 200, 0)
@@ -47,7 +47,7 @@ def test_points_go_round_a_fold_and_slide_along_a_rim():
 
 
 def test_riders_start_as_the_paint_lies_and_keep_their_places():
-    vertices, triangles = meshes.grid(41)
+    vertices, triangles = shapes.grid(41)
     flow = sliding(vertices, triangles)
     places = riders(*flow, 2000)
     assert_allclose(places[0].mean(axis=0), [0.25, 0.5, 0], atol=0.003)
@@ -60,27 +60,27 @@ def test_riders_start_as_the_paint_lies_and_keep_their_places():
 
 
 def test_riders_follow_a_solve_over_a_sphere():
-    unit, triangles = meshes.icosphere(3)
+    unit, triangles = shapes.icosphere(3)
     vertices = 50 * unit + 1000
-    flow = solved(Surface(vertices, triangles), *(meshes.bump(unit, c, 0.6) for c in (RED, GREEN)))
+    flow = solved(Surface(vertices, triangles), *(shapes.bump(unit, c, 0.6) for c in (RED, GREEN)))
     places = (riders(*flow, 500) - 1000) / 50
     assert_allclose(np.linalg.norm(places, axis=2), 1, atol=0.01)
     for points, paint in zip(places, flow[2], strict=True):
-        assert_allclose(points.mean(axis=0), meshes.centroid(unit, flow[0].areas, paint), atol=0.04)
+        assert_allclose(points.mean(axis=0), shapes.centroid(unit, flow[0].areas, paint), atol=0.04)
 
 
 def test_riders_cross_a_bridge():
-    vertices, triangles = meshes.join(meshes.grid(13), meshes.grid(13, origin=(1.05, 0, 0)))
-    ends = (meshes.bump(vertices, (x, 0.5), 0.3) for x in (0.4, 1.6))
+    vertices, triangles = shapes.join(shapes.grid(13), shapes.grid(13, origin=(1.05, 0, 0)))
+    ends = (shapes.bump(vertices, (x, 0.5), 0.3) for x in (0.4, 1.6))
     places = riders(*solved(Surface(vertices, triangles, bridge=0.06), *ends), 200)
     assert np.linalg.norm(places[-1] - [1.6, 0.5, 0], axis=1).max() < 0.45
 
 
 @pytest.mark.parametrize("loose", [False, True])
 def test_colours_travel_and_turn_into_the_targets(loose):
-    vertices, triangles = meshes.grid(41)
+    vertices, triangles = shapes.grid(41)
     if loose:
-        vertices, triangles, _ = meshes.loose_faces(vertices, triangles)
+        vertices, triangles, _ = shapes.loose_faces(vertices, triangles)
     flow, (x, y, _) = sliding(vertices, triangles), vertices.T
     source = np.where((x < 0.25)[:, None], RED, GREEN) * (flow[2][0] > 0)[:, None]
     target = np.where((y < 0.5)[:, None], BLUE, 0)
@@ -98,7 +98,7 @@ def test_colours_travel_and_turn_into_the_targets(loose):
 
 
 def test_one_ends_colours_alone_are_carried_all_the_way():
-    vertices, triangles = meshes.grid(21)
+    vertices, triangles = shapes.grid(21)
     flow = sliding(vertices, triangles)
     forward, backward = (
         carried_colours(*flow, vertices, None),
@@ -110,16 +110,16 @@ def test_one_ends_colours_alone_are_carried_all_the_way():
 
 
 def test_still_paint_keeps_every_detail_of_its_colour():
-    vertices, triangles = meshes.terrain(12)
+    vertices, triangles = shapes.terrain(12)
     source = np.random.default_rng(0).random((144, 4))
     flow = Surface(vertices, triangles), TIMES, np.ones((5, 144)), lambda t: 0 * vertices
     assert_allclose(carried_colours(*flow, source, source), 5 * [source], atol=1e-6)
 
 
 def test_paint_that_splits_takes_each_targets_colour_its_own_way():
-    vertices, triangles = meshes.grid(31)
+    vertices, triangles = shapes.grid(31)
     y = vertices[:, 1]
-    spots = [meshes.bump(vertices, c, 0.17) for c in [(0.2, 0.5), (0.8, 0.2), (0.8, 0.8)]]
+    spots = [shapes.bump(vertices, c, 0.17) for c in [(0.2, 0.5), (0.8, 0.2), (0.8, 0.8)]]
     flow = solved(Surface(vertices, triangles), spots[0], spots[1] + spots[2])
     target = np.where((y < 0.5)[:, None], RED, BLUE)
     middle = carried_colours(*flow, np.tile(GREEN, (len(y), 1)), target)[2]
@@ -128,7 +128,7 @@ def test_paint_that_splits_takes_each_targets_colour_its_own_way():
 
 
 def test_bad_arguments_are_named():
-    surface, times, paint, velocity = flow = sliding(*meshes.grid(9))
+    surface, times, paint, velocity = flow = sliding(*shapes.grid(9))
     colours = np.zeros((81, 3))
     for name, call in {
         "count": lambda: riders(*flow, 0),

@@ -1,6 +1,6 @@
-import meshes
 import numpy as np
 import pytest
+import shapes
 from numpy.testing import assert_allclose, assert_array_equal
 
 from surface_transport.core.geometry.advection import Morph
@@ -14,10 +14,10 @@ def morph(mesh, before, after, shift):
 
 @pytest.mark.parametrize("fraction", [0.1, 0.3, 0.5, 0.77])
 def test_a_spot_that_moves_twice_its_width_leaves_no_ghost(fraction):
-    mesh = Mesh(*meshes.grid(101, 61, (1, 0.6)))
+    mesh = Mesh(*shapes.grid(101, 61, (1, 0.6)))
     start, shift = np.array([0.25, 0.2, 0]), np.array([0.4, 0.2, 0])
     before, exact, after = (
-        meshes.bump(mesh.points, start + s * shift, 0.11) for s in (0, fraction, 1)
+        shapes.bump(mesh.points, start + s * shift, 0.11) for s in (0, fraction, 1)
     )
     error = mesh.areas @ abs(morph(mesh, before, after, shift)(fraction) - exact)
     faded = mesh.areas @ abs((1 - fraction) * before + fraction * after - exact)
@@ -25,9 +25,9 @@ def test_a_spot_that_moves_twice_its_width_leaves_no_ghost(fraction):
 
 
 def test_a_spot_turns_with_a_sphere():
-    mesh = Mesh(*meshes.icosphere(4))
+    mesh = Mesh(*shapes.icosphere(4))
     before, exact, after = (
-        meshes.bump(mesh.points, (np.cos(a), np.sin(a), 0), 0.5) for a in (0, 0.4, 0.8)
+        shapes.bump(mesh.points, (np.cos(a), np.sin(a), 0), 0.5) for a in (0, 0.4, 0.8)
     )
     shift = np.cross([0, 0, 0.8], mesh.to_faces @ mesh.points)
     assert (
@@ -35,10 +35,10 @@ def test_a_spot_turns_with_a_sphere():
     )
 
 
-@pytest.mark.parametrize("name", meshes.CLEAN)
+@pytest.mark.parametrize("name", shapes.CLEAN)
 @pytest.mark.parametrize("size", [0.01, 0.3, 1e4])
 def test_any_field_keeps_mass_bounds_ends_and_continuity(name, size):
-    mesh, rng = Mesh(*meshes.CLEAN[name]()), np.random.default_rng(0)
+    mesh, rng = Mesh(*shapes.CLEAN[name]()), np.random.default_rng(0)
     before, after = np.maximum(rng.normal(size=(2, mesh.size)), 0)
     between = morph(mesh, before, after, rng.normal(0, size, (len(mesh.triangles), 3)))
     assert_array_equal(between(0), before)
@@ -53,23 +53,23 @@ def test_any_field_keeps_mass_bounds_ends_and_continuity(name, size):
 
 def test_a_sliver_is_no_barrier():
     errors = []
-    for vertices, triangles in (meshes.grid(41), meshes.sliver_grid(41)):
+    for vertices, triangles in (shapes.grid(41), shapes.sliver_grid(41)):
         mesh = Mesh(vertices, triangles)
-        before, exact, after = (meshes.bump(vertices, (0.5, y), 0.2) for y in (0.4, 0.5, 0.6))
+        before, exact, after = (shapes.bump(vertices, (0.5, y), 0.2) for y in (0.4, 0.5, 0.6))
         errors.append(abs(morph(mesh, before, after, (0, 0.2, 0))(0.5) - exact).max())
     assert errors[1] < errors[0] + 0.05
 
 
 def test_still_paint_is_untouched():
-    mesh = Mesh(*meshes.grid(41))
+    mesh = Mesh(*shapes.grid(41))
     x, y, _ = mesh.points.T
     still = (y > 0.8) * (1 + x)
-    before, after = (meshes.disc(mesh.points, (at, 0.3), 0.15) + still for at in (0.3, 0.7))
+    before, after = (shapes.disc(mesh.points, (at, 0.3), 0.15) + still for at in (0.3, 0.7))
     shift = (mesh.to_faces @ y < 0.6)[:, None] * np.array([0.4, 0, 0])
     density = morph(mesh, before, after, shift)(0.5)
     assert_allclose(density[y > 0.7], still[y > 0.7], atol=1e-12)
 
 
 def test_without_motion_it_is_a_fade():
-    mesh = Mesh(*meshes.grid(5))
+    mesh = Mesh(*shapes.grid(5))
     assert_allclose(morph(mesh, np.ones(25), np.full(25, 3.0), (0, 0, 0))(0.25), 1.5)

@@ -1,6 +1,6 @@
-import meshes
 import numpy as np
 import pytest
+import shapes
 
 from surface_transport.core import Surface, geodesic
 from surface_transport.core.geometry.surface import prepared
@@ -19,22 +19,22 @@ def scaled(mesh, factor, origin=(0, 0, 0)):
 @pytest.mark.parametrize(
     "pair",
     [
-        (meshes.grid(5), meshes.grid(8, origin=(1.1, 0.03, 0))),
-        (meshes.cube(), meshes.cube((1.1, 0.3, 0.4))),
-        (meshes.grid(2, size=(9, 9)), scaled(meshes.icosphere(1), 0.05, (2, 5, 0.15))),
-        (meshes.cube(), scaled(meshes.cube(), 0.8, (0.1, 0.1, 0.1))),
+        (shapes.grid(5), shapes.grid(8, origin=(1.1, 0.03, 0))),
+        (shapes.cube(), shapes.cube((1.1, 0.3, 0.4))),
+        (shapes.grid(2, size=(9, 9)), scaled(shapes.icosphere(1), 0.05, (2, 5, 0.15))),
+        (shapes.cube(), scaled(shapes.cube(), 0.8, (0.1, 0.1, 0.1))),
     ],
     ids=["side by side", "offset cubes", "a bead over a large face", "nested"],
 )
 @pytest.mark.parametrize("scale", [1e-3, 50])
 def test_parts_join_only_within_the_distance(pair, scale):
-    mesh = scaled(meshes.join(*pair), scale)
+    mesh = scaled(shapes.join(*pair), scale)
     assert part_count(mesh, 0.099 * scale) == 2
     assert part_count(mesh, 0.101 * scale) == 1
 
 
 def test_parts_that_touch_are_joined_by_sound_faces():
-    surface = Surface(*meshes.join(meshes.cube(), meshes.cube((1, 1, 1))), bridge=1e-3)
+    surface = Surface(*shapes.join(shapes.cube(), shapes.cube((1, 1, 1))), bridge=1e-3)
     mesh = prepared(surface).mesh
     assert surface.parts.max() == 0
     assert surface.repairs == {"bridges": len(mesh.triangles) - 24}
@@ -43,33 +43,33 @@ def test_parts_that_touch_are_joined_by_sound_faces():
 
 def test_a_row_of_letters_is_joined_up_to_its_wide_gap():
     starts = 1.1 * np.arange(13) + 0.5 * (np.arange(13) > 6)
-    parts = Surface(*meshes.join(*(meshes.cube((x, 0, 0)) for x in starts)), bridge=0.2).parts
+    parts = Surface(*shapes.join(*(shapes.cube((x, 0, 0)) for x in starts)), bridge=0.2).parts
     assert parts[::8].tolist() == 7 * [0] + 6 * [1]
 
 
 def test_a_part_is_never_bridged_to_itself():
-    assert Surface(*meshes.hairpin(), bridge=0.1).repairs == {}
+    assert Surface(*shapes.hairpin(), bridge=0.1).repairs == {}
 
 
 @pytest.mark.parametrize("bridge", [0.11, 0.6])
 def test_paint_crosses_a_gap_as_if_it_were_filled(bridge):
-    vertices, triangles = meshes.join(meshes.grid(11), meshes.grid(11, origin=(1.1, 0, 0)))
-    ends = [meshes.bump(vertices, (x, 0.5), 0.35) for x in (0.5, 1.6)]
+    vertices, triangles = shapes.join(shapes.grid(11), shapes.grid(11, origin=(1.1, 0, 0)))
+    ends = [shapes.bump(vertices, (x, 0.5), 0.35) for x in (0.5, 1.6)]
     surface = Surface(vertices, triangles, bridge=bridge)
     path = geodesic(surface, *ends, 12)
-    filled = geodesic(Surface(*meshes.grid(22, 11, (2.1, 1))), *ends, 12)
+    filled = geodesic(Surface(*shapes.grid(22, 11, (2.1, 1))), *ends, 12)
     assert path.converged
     assert surface.areas.sum() == pytest.approx(2.1, rel=0.01)
     assert path.distance == pytest.approx(filled.distance, rel=0.02)
 
 
 def test_paint_passes_from_a_body_to_its_clothes():
-    body = meshes.icosphere(2)
-    vertices, triangles = meshes.join(body, scaled((meshes.moved(body[0], 0, 1, 0), body[1]), 1.05))
+    body = shapes.icosphere(2)
+    vertices, triangles = shapes.join(body, scaled((shapes.moved(body[0], 0, 1, 0), body[1]), 1.05))
     inner = np.arange(len(vertices)) < 162
     ends = (
-        meshes.bump(vertices, (1, 0, 0), 0.8) * inner,
-        meshes.bump(vertices, (0, 1, 0), 0.8) * ~inner,
+        shapes.bump(vertices, (1, 0, 0), 0.8) * inner,
+        shapes.bump(vertices, (0, 1, 0), 0.8) * ~inner,
     )
     path = geodesic(Surface(vertices, triangles, bridge=0.1), *ends, 8)
     assert path.converged

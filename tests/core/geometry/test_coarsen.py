@@ -1,6 +1,6 @@
-import meshes
 import numpy as np
 import pytest
+import shapes
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.csgraph import shortest_path
 
@@ -11,26 +11,26 @@ from surface_transport.core.geometry.mesh import Mesh
 
 
 def holed_grid():
-    vertices, triangles = meshes.grid(41)
+    vertices, triangles = shapes.grid(41)
     holes = np.isin(np.arange(41 * 41), [300, 850, *range(1240, 1265)])
-    return meshes.compact(vertices, triangles[~holes[triangles].any(axis=1)])
+    return shapes.compact(vertices, triangles[~holes[triangles].any(axis=1)])
 
 
 def graded_grid():
-    vertices, triangles = meshes.grid(41)
+    vertices, triangles = shapes.grid(41)
     return vertices**3, triangles
 
 
 SHAPES = {
-    **{name: lambda make=make: meshes.subdivide(*make()) for name, make in meshes.CLEAN.items()},
-    "thin torus": lambda: meshes.torus(200, 8, tube=0.02),
-    "thin ribbon": lambda: meshes.grid(300, 4, (1, 0.01)),
+    **{name: lambda make=make: shapes.subdivide(*make()) for name, make in shapes.CLEAN.items()},
+    "thin torus": lambda: shapes.torus(200, 8, tube=0.02),
+    "thin ribbon": lambda: shapes.grid(300, 4, (1, 0.01)),
     "holes": holed_grid,
     "graded": graded_grid,
-    "squashed": lambda: meshes.delaunay(1500, squash=30),
-    "nested": lambda: meshes.join(
-        meshes.icosphere(3),
-        *((meshes.icosphere(2)[0] * r, meshes.icosphere(2)[1]) for r in (0.99, 0.01)),
+    "squashed": lambda: shapes.delaunay(1500, squash=30),
+    "nested": lambda: shapes.join(
+        shapes.icosphere(3),
+        *((shapes.icosphere(2)[0] * r, shapes.icosphere(2)[1]) for r in (0.99, 0.01)),
     ),
 }
 
@@ -65,7 +65,7 @@ def test_the_coarse_mesh_is_valid_and_has_the_same_topology(name, size):
 
 @pytest.mark.parametrize("name", ["icosphere", "torus", "terrain", "graded", "moebius"])
 def test_size_shape_and_area(name):
-    fine = Mesh(*meshes.subdivide(*SHAPES[name]()))
+    fine = Mesh(*shapes.subdivide(*SHAPES[name]()))
     mesh = coarsen(fine, 300).mesh
     assert mesh.size == pytest.approx(300, rel=0.1)
     assert np.degrees(corner_angles(mesh.points, mesh.triangles).max()) <= 150
@@ -73,29 +73,29 @@ def test_size_shape_and_area(name):
 
 
 def test_a_mesh_with_slivers_on_its_rim_leaves_few_blunt_faces():
-    mesh = coarsen(Mesh(*meshes.delaunay(4000)), 300).mesh
+    mesh = coarsen(Mesh(*shapes.delaunay(4000)), 300).mesh
     assert mesh.size < 400
     assert (corner_angles(mesh.points, mesh.triangles).max(axis=1) > np.radians(150)).mean() < 0.02
 
 
 def test_interpolation_is_exact_for_linear_functions_in_the_plane():
-    fine = Mesh(meshes.terrain(60)[0] * [1, 1, 0], meshes.lattice(60, 60))
+    fine = Mesh(shapes.terrain(60)[0] * [1, 1, 0], shapes.lattice(60, 60))
     coarse = coarsen(fine, 200)
     inner = (abs(fine.points[:, :2] - 0.5) < 0.45).all(axis=1)
     assert_allclose((coarse.up @ coarse.mesh.points)[inner], fine.points[inner], atol=1e-8)
 
 
 def test_even_paint_is_not_mottled_on_the_way_down():
-    coarse = coarsen(Mesh(*meshes.terrain(60)), 400)
+    coarse = coarsen(Mesh(*shapes.terrain(60)), 400)
     assert np.std(coarse.down @ np.ones(3600)) < 0.01
 
 
 def test_the_corners_of_a_sheet_are_kept():
-    assert coarsen(Mesh(*meshes.grid(60)), 100).mesh.areas.sum() == pytest.approx(1)
+    assert coarsen(Mesh(*shapes.grid(60)), 100).mesh.areas.sum() == pytest.approx(1)
 
 
 def test_near_sheets_stay_apart():
-    fine = Mesh(*meshes.hairpin(161, 21, gap=0.001))
+    fine = Mesh(*shapes.hairpin(161, 21, gap=0.001))
     coarse = coarsen(fine, 200)
     x, _, z = fine.points.T
     assert (coarse.up @ (coarse.mesh.points[:, 2] > 0))[(z < 0) & (x < 0.8)].max() == 0
@@ -104,15 +104,15 @@ def test_near_sheets_stay_apart():
 
 
 def test_a_mesh_that_is_small_enough_is_its_own_coarse_mesh():
-    fine = Mesh(*meshes.terrain(6))
+    fine = Mesh(*shapes.terrain(6))
     coarse = coarsen(fine, 36)
     assert coarse.mesh is fine
     assert_allclose(coarse.up.toarray(), np.eye(36), atol=1e-9)
 
 
 def test_flips_mend_a_sheared_grid_and_keep_its_area():
-    vertices, triangles = meshes.grid(8)
+    vertices, triangles = shapes.grid(8)
     vertices[:, 0] += vertices[:, 1]
     triangles = flipped(vertices, triangles)
     assert corner_angles(vertices, triangles).max() == pytest.approx(np.pi / 2)
-    assert meshes.areas(vertices, triangles).sum() == pytest.approx(1)
+    assert shapes.areas(vertices, triangles).sum() == pytest.approx(1)

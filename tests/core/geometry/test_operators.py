@@ -1,15 +1,15 @@
-import meshes
 import numpy as np
 import pytest
+import shapes
 from numpy.testing import assert_allclose
 
 from surface_transport.core.geometry.flips import corner_angles
 from surface_transport.core.geometry.mesh import Mesh
 
 
-@pytest.fixture(params=meshes.CLEAN)
+@pytest.fixture(params=shapes.CLEAN)
 def mesh(request):
-    return Mesh(*meshes.CLEAN[request.param]())
+    return Mesh(*shapes.CLEAN[request.param]())
 
 
 def test_the_gradient_of_a_linear_function_is_its_slope_in_each_face(mesh):

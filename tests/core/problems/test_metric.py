@@ -5,10 +5,10 @@ import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import meshes
 import numpy as np
 import oracle
 import pytest
+import shapes
 
 from surface_transport.core import (
     Cancelled,
@@ -29,9 +29,9 @@ PLACES = np.array([0.3, 0.4, 0.55, 0.7])
 @pytest.fixture(scope="module")
 def study():
     """A surface that has been used, spots along a line, and their matrix."""
-    vertices, triangles = meshes.grid(13)
+    vertices, triangles = shapes.grid(13)
     surface = Surface(vertices, triangles)
-    spots = [meshes.bump(vertices, (x, 0.5), 0.3) for x in PLACES]
+    spots = [shapes.bump(vertices, (x, 0.5), 0.3) for x in PLACES]
     return surface, spots, distance_matrix(surface, spots, steps=7)
 
 
@@ -85,11 +85,11 @@ def test_progress_cancelling_and_giving_up(study, threaded):
 
 
 def test_a_bad_density_is_named_before_any_solve():
-    surface = Surface(*meshes.grid(4))
+    surface = Surface(*shapes.grid(4))
     ones = np.ones(len(surface.areas))
     with pytest.raises(TransportError, match=r"densities\[2\] must be finite"):
         distance_matrix(surface, [ones, ones, np.nan * ones], progress=pytest.fail)
-    apart = Surface(*meshes.join(meshes.grid(3), meshes.grid(3, origin=(2, 0, 0))))
+    apart = Surface(*shapes.join(shapes.grid(3), shapes.grid(3, origin=(2, 0, 0))))
     with pytest.raises(TransportError, match="infinite distance"):
         distance_matrix(apart, [np.ones(18), np.arange(18)])
     assert distance_matrix(surface, [ones]).distances.tolist() == [[0]]
@@ -102,7 +102,7 @@ def changes(surface, count):
 
 @pytest.mark.parametrize("side", [7, 16])
 def test_norm_agrees_with_the_convex_model(side):
-    vertices, triangles = meshes.terrain(side)
+    vertices, triangles = shapes.terrain(side)
     surface = Surface(2 * vertices, triangles)
     mu, (delta,) = 1 + 3 * vertices[:, 0], changes(surface, 1)
     total, model = surface.areas @ mu, oracle._Model(2 * vertices, triangles)
@@ -112,7 +112,7 @@ def test_norm_agrees_with_the_convex_model(side):
 
 
 def test_norm_is_the_rate_of_distance():
-    vertices, triangles = meshes.terrain(9)
+    vertices, triangles = shapes.terrain(9)
     surface = Surface(3 * vertices, triangles)
     mu, (delta,) = 2 + 3 * vertices[:, 0], changes(surface, 1)
     moved = distance(surface, mu - 0.05 * delta, mu + 0.05 * delta, 4, tolerance=1e-4)
@@ -121,7 +121,7 @@ def test_norm_is_the_rate_of_distance():
 
 @pytest.mark.parametrize("scale", [1e-4, 1.0, 1e4])
 def test_translations_have_the_inner_product_of_their_velocities(scale):
-    vertices, triangles = meshes.grid(61)
+    vertices, triangles = shapes.grid(61)
     surface, offsets = Surface(scale * vertices, triangles), vertices[:, :2] - 0.5
     mu = np.exp(-(offsets**2).sum(axis=1) / (2 * 0.1**2))
     first, second = (mu * (offsets @ velocity) / 0.1**2 for velocity in ([3, 4], [1, -2]))
@@ -132,9 +132,9 @@ def test_translations_have_the_inner_product_of_their_velocities(scale):
 
 
 def test_norm_across_a_gap_is_infinite():
-    vertices, triangles = meshes.grid(21)
+    vertices, triangles = shapes.grid(21)
     surface = Surface(vertices, triangles)
-    left, right = (meshes.bump(vertices, (x, 0.5), 0.15) for x in (0.25, 0.75))
+    left, right = (shapes.bump(vertices, (x, 0.5), 0.15) for x in (0.25, 0.75))
     within = left * (vertices[:, 0] - 0.25)
     assert tangent_norm(surface, left + right, 0 * left) == 0
     assert tangent_norm(surface, left + right, 2**0.5 * within) == pytest.approx(
@@ -150,7 +150,7 @@ def test_norm_across_a_gap_is_infinite():
 
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_the_norm_is_homogeneous_at_any_size(size):
-    vertices, triangles = meshes.grid(9)
+    vertices, triangles = shapes.grid(9)
     surface, even = Surface(vertices, triangles), np.ones(len(vertices))
     delta = vertices[:, 0] - 0.5
     expected = tangent_norm(surface, even, delta)

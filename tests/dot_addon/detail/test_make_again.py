@@ -17,7 +17,7 @@ from surface_transport.dot_addon import (
     make_working_copy,
     set_controls,
 )
-from surface_transport.dot_addon.scene import attributes
+from surface_transport.dot_addon.blender import attributes
 
 pytestmark = pytest.mark.filterwarnings("error::surface_transport.core.errors.TransportWarning")
 SIZE = 0.06

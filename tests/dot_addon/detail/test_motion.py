@@ -14,8 +14,8 @@ from surface_transport.dot_addon import (
     is_stale,
     make_working_copy,
 )
+from surface_transport.dot_addon.blender import nodes, versions
 from surface_transport.dot_addon.detail.copies import remove_working_copy
-from surface_transport.dot_addon.scene import nodes, versions
 
 pytestmark = pytest.mark.filterwarnings("error::surface_transport.core.errors.TransportWarning")
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from surface_transport.core import Surface
 from surface_transport.dot_addon import TransportError, add_paint, bake, make_working_copy
-from surface_transport.dot_addon.scene import attributes, meshes, paint
+from surface_transport.dot_addon.blender import attributes, meshes
+from surface_transport.dot_addon.paints import lookup
 
 LINES = {
     "rising": lambda x, y: x - y,
@@ -22,7 +23,7 @@ def wall(obj, line):
 
 
 def parts(obj):
-    mask = paint.read(obj, ["Wall"])["Wall"] < 0.5
+    mask = lookup.read(obj, ["Wall"])["Wall"] < 0.5
     return (
         Surface(meshes.positions(obj.data), meshes.triangles(obj.data), mask=mask).parts.max() + 1
     )

@@ -17,9 +17,11 @@ from surface_transport.dot_addon import (
     export_images,
     export_usd,
 )
-from surface_transport.dot_addon.export import caches, images, panel
+from surface_transport.dot_addon.blender import attributes, nodes, versions
+from surface_transport.dot_addon.export import caches, images
 from surface_transport.dot_addon.export.shot import Shot
-from surface_transport.dot_addon.scene import attributes, controls, nodes, versions
+from surface_transport.dot_addon.player import controls
+from surface_transport.dot_addon.ui.panels import export as export_panel
 
 LAST = 12
 CACHES = pytest.mark.parametrize("suffix", [".usdc", ".abc"])
@@ -369,8 +371,8 @@ def test_an_earlier_file_outlasts_an_exporter_that_writes_nothing(tmp_path):
 
 
 def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, baked_file):
-    assert panel._folder("//out/a.abc") == Path(baked_file).parent / "out"
-    assert panel._folder("") == Path(baked_file).parent
+    assert export_panel._folder("//out/a.abc") == Path(baked_file).parent / "out"
+    assert export_panel._folder("") == Path(baked_file).parent
 
 
 def test_a_missing_uv_map_is_known_beforehand_unless_a_modifier_makes_one(sheet):

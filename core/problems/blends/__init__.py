@@ -1,0 +1,1 @@
+"""Blends of several densities: barycentres and harmonic maps."""

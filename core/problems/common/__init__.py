@@ -1,0 +1,1 @@
+"""What every problem does with its input before it is solved."""

@@ -1,0 +1,1 @@
+"""The geodesic between two densities."""

@@ -1,0 +1,1 @@
+"""Array operations arranged for the processor's cache and cores."""

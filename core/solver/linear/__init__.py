@@ -1,0 +1,1 @@
+"""The linear solves of the projection: multigrid, and factorisations where that stalls."""

@@ -1,0 +1,53 @@
+"""Warning and reporting to the caller once, although one solve may be made of others."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from .errors import ConvergenceWarning, TransportWarning
+from .progress import Callback, Progress, Reporter
+
+_quiet = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence `announce`. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def announce(notes: Sequence[str], alarms: Sequence[str]) -> tuple[str, ...]:
+    """Warn on behalf of the public function that calls this, and return all the messages."""
+    if not _quiet.get():
+        for note in notes:
+            warnings.warn(note, TransportWarning, stacklevel=3)
+        for alarm in alarms:
+            warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
+    return (*notes, *alarms)
+
+
+def unconverged(what: str, converged: bool, iterations: int) -> list[str]:
+    """The alarm for a result that fell short of its tolerance, if it did."""
+    alarm = (
+        f"The {what} had not converged after {iterations} iterations, so it may be wrong. "
+        "Allow more iterations, loosen the tolerance, or tidy very thin triangles."
+    )
+    return [] if converged else [alarm]
+
+
+def relay(reporter: Reporter) -> Callback:
+    """A callback for one inner solve, which counts its iterations in the reporter's stage."""
+    before = reporter.iterations
+
+    def callback(progress: Progress) -> None:
+        if before + progress.iteration > reporter.iterations:
+            reporter.tick(progress.fraction)
+
+    return callback

@@ -1,0 +1,1 @@
+"""What a bake stores for each vertex. Nothing here imports `bpy`."""

@@ -1,0 +1,1 @@
+"""Images as arrays, and the pixels that triangles cover."""

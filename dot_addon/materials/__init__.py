@@ -1,0 +1,1 @@
+"""The materials and shader groups that show a bake in a render."""

@@ -1,0 +1,1 @@
+"""The ways in which paint can move. Nothing here imports `bpy`."""

@@ -1,0 +1,1 @@
+"""The Geometry Nodes that play a bake with no Python, and their live controls."""

@@ -1,1 +1,0 @@
-"""Reading meshes and paint; writing attributes, nodes and materials."""

@@ -1,0 +1,1 @@
+"""The stored format: what the add-on keeps in a .blend file."""

@@ -1,0 +1,1 @@
+"""The operators behind the sidebar's buttons."""

@@ -1,0 +1,117 @@
+"""Solving only where the paint passes, and from an earlier path, gives the whole mesh's answer."""
+
+import numpy as np
+import pytest
+import shapes
+
+from surface_transport.core import Surface, geodesic
+from surface_transport.core.problems.geodesic import coarse_to_fine, corridor
+from surface_transport.core.problems.geodesic.path import pieces_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
+
+RING = shapes.torus(110, 36)
+
+
+def on_ring(degrees):
+    angle = np.radians(degrees)
+    return shapes.bump(RING[0], (np.cos(angle), np.sin(angle), 0.35), 0.3)
+
+
+def whole(monkeypatch, surface, *ends, **options):
+    with monkeypatch.context() as patch:
+        patch.setattr(corridor, "WORTH_CUTTING", 0)
+        return geodesic(surface, *ends, 15, **options)
+
+
+def solved_share(path):
+    surface, (piece,) = pieces_of(path)
+    return len(piece.vertices) / len(surface.areas)
+
+
+def assert_same(surface, path, other):
+    assert path.converged and path.cost == pytest.approx(other.cost, rel=5e-3)
+    assert (abs(path.densities - other.densities) @ surface.areas).mean() < 0.02
+
+
+def mislead(monkeypatch, allowed):
+    """Confine the first corridor on the full mesh, as a wrong guess from a coarse one would."""
+    finish, first = coarse_to_fine.Stages._finish, [True]
+
+    def confined(self, problem, guess, found):
+        if first and first.pop():
+            guess, found = None, corridor.Corridor.round(problem.mesh, allowed)
+        return finish(self, problem, guess, found)
+
+    monkeypatch.setattr(coarse_to_fine.Stages, "_finish", confined)
+
+
+def test_local_paint_is_solved_on_a_small_part_of_the_mesh(monkeypatch):
+    surface, ends = Surface(*RING), (on_ring(0), on_ring(70))
+    path = geodesic(surface, *ends, 15)
+    assert solved_share(path) < 0.3
+    assert_same(surface, path, whole(monkeypatch, surface, *ends))
+
+
+def test_paint_splits_both_ways_round_a_handle(monkeypatch):
+    surface, ends = Surface(*RING), (on_ring(0), on_ring(180))
+    path = geodesic(surface, *ends, 15, spread=0.3)
+    assert surface.areas @ (path.at(0.5) * (RING[0][:, 1] > 0)) == pytest.approx(0.5, abs=0.03)
+    assert_same(surface, path, whole(monkeypatch, surface, *ends, spread=0.3))
+
+
+@pytest.mark.parametrize("degrees", [150, 180], ids=["shorter", "as short"])
+def test_a_corridor_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, degrees):
+    surface, ends = Surface(*RING), (on_ring(0), on_ring(degrees))
+    best = whole(monkeypatch, surface, *ends, spread=0.3)
+    mislead(monkeypatch, (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6))
+    assert_same(surface, geodesic(surface, *ends, 15, spread=0.3), best)
+
+
+def test_a_corridor_that_is_too_narrow_grows(monkeypatch):
+    vertices, triangles = shapes.grid(51)
+    surface = Surface(vertices, triangles)
+    ends = [shapes.bump(vertices, (x, 0.5), 0.12) for x in (0.2, 0.8)]
+    best = whole(monkeypatch, surface, *ends, spread=3)
+    mislead(monkeypatch, ends[0] + ends[1] > 0)
+    assert_same(surface, geodesic(surface, *ends, 15, spread=3), best)
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_start_saves_iterations_after_a_small_change(parts):
+    vertices, triangles = shapes.join(RING, *[shapes.cube((5, 0, 0))] * (parts - 1))
+    surface = Surface(vertices, triangles)
+    source, target, dab = (np.pad(on_ring(at), (0, 8 * (parts - 1))) for at in (0, 70, 78))
+    earlier = geodesic(surface, source, target, 15)
+    cold = geodesic(surface, source, target + 0.03 * dab, 15)
+    warm = geodesic(surface, source, target + 0.03 * dab, 15, start=earlier)
+    assert warm.iterations < cold.iterations / 2
+    assert_same(surface, warm, cold)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"mu1": on_ring(-100)},
+        {"mu1": on_ring(70) + 0.05 * on_ring(-90)},
+        {"spread": 3},
+        {"steps": 9},
+    ],
+)
+def test_no_start_changes_the_answer(change):
+    surface = Surface(*RING)
+    given = {"surface": surface, "mu0": on_ring(0), "mu1": on_ring(70), "steps": 15}
+    warm = geodesic(**given | change, start=geodesic(**given))
+    assert_same(surface, warm, geodesic(**given | change))
+
+
+def test_faint_paint_beside_bright_still_paint_finds_a_new_lane(monkeypatch):
+    vertices, triangles = shapes.grid(41)
+    surface, still = Surface(vertices, triangles), shapes.bump(vertices, (0.1, 0.1), 0.1)
+    ends = [still + 0.015 * shapes.bump(vertices, (x, 0.62), 0.08) for x in (0.35, 0.9)]
+    options = {"speed": np.where(abs(vertices[:, 1] - 0.88) < 0.04, 10.0, 1)}
+    earlier = geodesic(surface, *ends, 15)
+    exact = whole(monkeypatch, surface, *ends, **options)
+    assert exact.cost < 0.9 * earlier.cost
+    warm = geodesic(surface, *ends, 15, start=earlier, **options)
+    assert warm.cost == pytest.approx(exact.cost, rel=0.01)

@@ -1,0 +1,99 @@
+"""A solve is right, or it says that it may not be."""
+
+import numpy as np
+import pytest
+import shapes
+
+from surface_transport.core import ConvergenceWarning, Surface, geodesic
+from surface_transport.core.solver.linear import multigrid, poisson
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::surface_transport.core.ConvergenceWarning"),
+    pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)"),
+]
+
+
+def bands(vertices):
+    return [np.maximum(1 - ((vertices[:, 0] - x) / 0.2) ** 2, 0) ** 2 for x in (0.25, 0.75)]
+
+
+def across(mesh, **options):
+    return geodesic(Surface(*mesh), *bands(mesh[0]), 15, **options)
+
+
+def test_one_flat_triangle_changes_nothing_and_needs_no_factorisation(monkeypatch):
+    monkeypatch.setattr(poisson, "Factorised", None)
+    clean, sliver = across(shapes.grid(25)), across(shapes.sliver_grid(25))
+    assert sliver.cost == pytest.approx(clean.cost, rel=1e-3)
+    assert (
+        abs(sliver.densities[:, :-1] - clean.densities) @ shapes.areas(*shapes.grid(25))
+    ).max() < 0.02
+
+
+@pytest.mark.parametrize("squash", [3, 30])
+def test_squashed_random_triangles_give_the_cost_of_their_shift(squash):
+    vertices, triangles = shapes.delaunay(400, 1, squash)
+    areas = shapes.areas(vertices, triangles)
+    first, last = (shapes.centroid(vertices, areas, band)[0] for band in bands(vertices))
+    assert across((vertices, triangles)).cost == pytest.approx((last - first) ** 2 / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("mesh", [shapes.cylinder(9, 48), shapes.uv_sphere(16, 48)])
+def test_fans_give_the_cost_of_exact_solves_at_a_tight_tolerance(mesh, monkeypatch):
+    ends = [shapes.bump(mesh[0], (x, 0, 0.8), 0.45) for x in (-0.55, 0.55)]
+    quick = geodesic(Surface(*mesh), *ends, 7)
+    monkeypatch.setattr(poisson.Poisson, "contraction", lambda self, _: float(not self._exact))
+    assert quick.cost == pytest.approx(geodesic(Surface(*mesh), *ends, 7, 0, 2e-3).cost, rel=0.01)
+
+
+def test_a_hundredth_of_the_paint_that_moves_far_costs_a_hundredth():
+    vertices, triangles = shapes.grid(25)
+    surface = Surface(vertices, triangles)
+    spots = [shapes.bump(vertices, *spot) for spot in (((0.2, 0.8), 0.15), ((0.8, 0.8), 0.15))]
+    spots = [spot / (surface.areas @ spot) for spot in spots]
+    alone = geodesic(surface, *spots, 15)
+    resting = shapes.bump(vertices, (0.5, 0.05), 0.1)
+    resting *= 99 / (surface.areas @ resting)
+    path = geodesic(surface, resting + spots[0], resting + spots[1], 15)
+    assert path.cost == pytest.approx(alone.cost / 100, rel=0.01)
+
+
+@pytest.mark.parametrize("iterations", [1, 5, 20])
+def test_a_run_cut_short_warns(iterations):
+    with pytest.warns(ConvergenceWarning, match=f"not converged after {iterations} iterations"):
+        path = across(shapes.grid(25), max_iterations=iterations)
+    assert not path.converged and (iterations > 5 or path.gap > 0.01)
+    assert np.isfinite(path.densities).all()
+
+
+def stall(monkeypatch):
+    """Make every V-cycle do next to nothing."""
+    solve = multigrid.Multigrid.solve
+
+    def feebly(self, supply, deliver):
+        solve(self, supply, lambda rows, answer: deliver(rows, answer * 0.01))
+
+    monkeypatch.setattr(multigrid.Multigrid, "solve", feebly)
+
+
+def test_a_stalled_multigrid_is_replaced(monkeypatch):
+    sound = across(shapes.grid(25))
+    stall(monkeypatch)
+    assert across(shapes.grid(25)).cost == pytest.approx(sound.cost, rel=2e-3)
+
+
+def test_a_stalled_solve_with_no_way_out_is_not_called_converged(monkeypatch):
+    stall(monkeypatch)
+    monkeypatch.setattr(poisson, "MOST_FACTORISED", 0)
+    with pytest.warns(ConvergenceWarning, match="may be wrong"):
+        path = across(shapes.grid(25), max_iterations=400)
+    assert not path.converged and path.gap > 0.01
+
+
+@pytest.mark.parametrize("name", shapes.CLEAN)
+def test_good_runs_raise_no_alarm(name):
+    vertices, triangles = shapes.CLEAN[name]()
+    size, order = np.ptp(vertices, axis=0).max(), np.argsort(vertices @ (1, 0.5, 0.2))
+    ends = [shapes.bump(vertices, vertices[index], 0.4 * size) for index in order[[0, -1]]]
+    path = geodesic(Surface(vertices, triangles), *ends, 15)
+    assert path.converged and path.gap < 0.01

@@ -1,0 +1,261 @@
+"""A bake is all or nothing, whatever happens while it runs."""
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+from scenes import played, refused, run_until, sheet
+
+from surface_transport import dot_addon
+from surface_transport.core import limits
+from surface_transport.dot_addon import Cancelled, ConvergenceWarning, TransportError, bake, blend
+from surface_transport.dot_addon.baking import plans, requests, sizes
+from surface_transport.dot_addon.baking.runner import Job
+from surface_transport.dot_addon.blender import attributes
+from surface_transport.dot_addon.channels import storage
+from surface_transport.dot_addon.ui import overlay, session
+from surface_transport.dot_addon.worker import process
+
+
+@pytest.fixture
+def baked():
+    """An object with a bake, and settings that ask for another."""
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3, points=3)
+    obj.surface_transport.source, obj.surface_transport.target = "B", "A"
+    return obj
+
+
+def solving(obj):
+    """The interface's job, once the worker has it, and that worker."""
+    job = session.start(bpy.context, obj.surface_transport, plans.bake)
+    for _ in range(4):
+        job.advance(0)
+    (worker,) = process.workers()
+    return job, worker
+
+
+def assert_gone(worker):
+    assert not worker.is_alive and not worker.folder.exists() and not process.workers()
+
+
+def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
+    before, shown = scenes.snapshot(), played(baked, 1)
+    with process.borrowed():  # so that the cancelled jobs below do not end the shared worker
+        for steps in (1, 3, 8):
+            job = Job(baked.surface_transport, plans.bake)
+            run_until(job, lambda job=job: job.is_writing)
+            assert not any(job.advance(0) for _ in range(steps))
+            assert scenes.snapshot() != before
+            job.cancel()
+            assert scenes.snapshot() == before and np.array_equal(played(baked, 1), shown)
+
+
+def test_a_script_cancels_through_its_callback(baked, monkeypatch):
+    (worker,), before, advance = process.workers(), scenes.snapshot(), Job.advance
+    # With no deadline, the first tick lasts until the worker has the request.
+    monkeypatch.setattr(Job, "advance", lambda job, _: advance(job, np.inf))
+    with pytest.raises(Cancelled):
+        bake(baked, spread=2, progress=lambda _: False)
+    assert_gone(worker)
+    assert scenes.snapshot() == before and baked.surface_transport.spread != 2
+
+
+def test_a_killed_worker_is_reported_and_the_earlier_bake_is_intact(baked):
+    (worker,) = process.workers()
+    submit = worker.submit
+
+    def killed(request):  # any sooner and it would be replaced; any later and it might answer
+        worker.process.kill()
+        submit(request)
+
+    worker.submit = killed
+    refused(baked, "stopped unexpectedly")
+    assert_gone(worker)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits another process's memory")
+def test_a_worker_that_runs_out_of_memory_says_what_to_lower(baked):
+    import resource
+
+    (worker,) = process.workers()
+    pages = int(Path(f"/proc/{worker.process.pid}/statm").read_text().split()[0])
+    resource.prlimit(worker.process.pid, resource.RLIMIT_AS, (pages * resource.getpagesize(),) * 2)
+    large = sheet(101)
+    refused(large, "ran out of memory", source="A", target="B", steps=1000)
+    assert_gone(worker)
+
+
+def test_a_failure_while_storing_is_taken_back(baked, monkeypatch):
+    create = attributes.create
+
+    def fail_on_the_last_frame(mesh, name, *arguments):
+        if name.endswith("frame_2"):
+            raise TransportError("Blender could not add it")
+        create(mesh, name, *arguments)
+
+    monkeypatch.setattr(attributes, "create", fail_on_the_last_frame)
+    refused(baked, "could not add")
+
+
+def test_an_edit_of_the_mesh_during_the_solve_is_refused(baked):
+    job, _ = solving(baked)
+    baked.data.vertices.add(1)
+    before = scenes.snapshot()
+    with pytest.raises(TransportError, match="edited during the bake"):
+        job.finish()
+    session.stop()
+    assert scenes.snapshot() == before
+
+
+def test_deleting_the_object_cancels(baked):
+    job, worker = solving(baked)
+    bpy.data.objects.remove(baked)
+    with pytest.raises(Cancelled, match="deleted"):
+        job.finish()
+    session.stop()
+    assert_gone(worker)
+
+
+@pytest.mark.parametrize("event", ["undo", "new file", "disable"])
+def test_blender_ends_a_running_job(event):
+    bpy.ops.ed.undo_push()
+    obj = sheet()
+    obj.surface_transport.source, obj.surface_transport.target = "A", "B"
+    bpy.ops.ed.undo_push()
+    _, worker = solving(obj)
+    if event == "undo":
+        bpy.ops.ed.undo()
+    elif event == "new file":
+        bpy.ops.wm.read_homefile(use_empty=True)
+    else:
+        dot_addon.unregister()
+    assert_gone(worker)
+    assert session.Running.job is None and overlay.density_shown() is None
+    assert not any(mesh.color_attributes for mesh in bpy.data.meshes)
+
+
+def test_a_bake_is_undone_and_redone_in_one_step():
+    obj = sheet()
+    obj.surface_transport.source, obj.surface_transport.target = "A", "B"
+    bpy.ops.ed.undo_push()
+    before = scenes.snapshot()
+    bpy.ops.dot.bake("EXEC_DEFAULT", True)
+    after = scenes.snapshot()
+    bpy.ops.ed.undo()
+    assert scenes.snapshot() == before != after
+    bpy.ops.ed.redo()
+    assert scenes.snapshot() == after
+    assert scenes.centre(bpy.data.objects["Sheet"], 48)[0] == pytest.approx(0.75)
+
+
+def test_a_worker_outlives_no_crash_and_takes_any_temporary_folder(tmp_path):
+    folder = tmp_path / "a b 一時"
+    folder.mkdir()
+    script = """
+import os
+from surface_transport.dot_addon.worker.process import Worker
+worker = Worker()
+assert worker.folder.parent.name.startswith("a b") and worker.is_alive
+os._exit(0)
+"""
+    environment = os.environ | {"TMPDIR": str(folder)}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=60)
+    deadline = time.monotonic() + 60
+    while any(folder.iterdir()) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert not any(folder.iterdir())
+
+
+def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
+    obj = sheet()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    with process.kept_alive():
+        refused(obj, "temporary folder", source="A", target="B")
+    with pytest.raises(TransportError, match="temporary folder"):  # as Live Preview starts one
+        process.Worker()
+
+
+def test_a_blender_with_no_python_program_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", None)
+    with process.kept_alive():
+        refused(sheet(), "could not start", source="A", target="B")
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_file_that_is_locked_for_a_moment_does_not_end_the_bake(monkeypatch):
+    locks, replace = [PermissionError()] * 3, Path.replace
+
+    def scanned(path, target):
+        if locks:
+            raise locks.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", scanned)
+    assert bake(sheet(), "A", "B", 1, 3).converged and not locks
+
+
+def test_a_callback_that_is_no_function_is_refused():
+    refused(sheet(), "progress must be a function", source="A", target="B", progress=3)
+
+
+def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
+    obj = sheet()
+    monkeypatch.setattr(process, "borrowed", None)
+    for module in (sizes, storage):
+        monkeypatch.setattr(module, "machine_memory", lambda: 20_000_000)
+    refused(obj, "GB of memory.*Lower Time Steps", source="A", target="B", steps=1000)
+    refused(obj, "GB of memory.*Lower Resolution", blend, corners=["A", "B", "A"], resolution=33)
+    refused(obj, "would store.*Shorten", source="A", target="B", frame_end=2900)
+
+
+def test_the_limits_are_far_above_real_use(monkeypatch):
+    for module in (sizes, storage):
+        monkeypatch.setattr(module, "machine_memory", lambda: 16 * 2**30)
+    settings = {"mode": "TRANSPORT", "source": "A", "target": "B", "key_list": [], "loop": False}
+    settings |= {"frame_start": 1, "frame_end": 250, "storage": "AUTO", "proxy": True, "steps": 127}
+    sizes.check(1_000_000, settings, {})
+    with pytest.raises(TransportError, match="turn on Allow Proxy"):
+        sizes.check(1_000_000, settings | {"proxy": False}, {})
+    with pytest.raises(TransportError, match=f"limit of {limits.MOST_VALUES:,}"):
+        sizes.check(4_000_000, settings, {})
+    with pytest.raises(TransportError, match="set Storage to Compact"):
+        sizes.check(1_000_000, settings | {"storage": "COLORS", "frame_end": 600}, {})
+
+
+def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
+    monkeypatch.setattr(requests, "MAX_ITERATIONS", 3)
+    obj = sheet()
+    with pytest.warns(ConvergenceWarning, match="not converged"):
+        bake(obj, "A", "B", 1, 3)
+    (result,) = dot_addon.bakes(obj)
+    assert not result.converged and "not converged" in result.warnings[0]
+
+
+def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
+    obj, counts, held = sheet(), set(), []
+    tracemalloc.start()
+    for _ in range(4):
+        for _ in range(5):
+            bake(obj, "A", "B", 1, 30, quality="DRAFT", steps=19, velocity=True)
+        gc.collect()
+        blocks = sum(map(len, (bpy.data.meshes, bpy.data.node_groups, bpy.data.actions)))
+        counts.add(blocks + len(obj.data.attributes) + len(obj.surface_transport.tree.nodes))
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert len(counts) == 1
+    # A leak grows in every round. Python's table of interned strings is reallocated now and
+    # then, which counts as megabytes in one round, since its old block was never traced.
+    assert np.median(np.diff(held)) < 25_000
+    (worker,) = process.workers()
+    assert [path.name for path in worker.folder.iterdir()] == ["log"]

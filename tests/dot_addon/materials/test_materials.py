@@ -1,0 +1,357 @@
+"""Materials show the paint, look as before where there is none, and keep the user's work."""
+
+import bpy
+import pytest
+import scenes
+from installs import ROOT
+from numpy.testing import assert_allclose
+from scenes import sheet, snapshot
+
+from surface_transport.dot_addon import TransportWarning, bake, bakes, clear, mix_material
+from surface_transport.dot_addon.blender import versions
+from surface_transport.dot_addon.materials import slots
+
+RED, BLUE = [(0, 0, 0), (1, 0, 0)], [(0, 0, 0), (0, 0, 1)]
+AT_A, AT_B, BARE = (16, 8), (16, 24), (28, 16)
+can_turn_nodes_off = pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Use Nodes is always on")
+
+
+def node(owner, kind):
+    return next(each for each in owner.node_tree.nodes if each.type == kind)
+
+
+def green(*objects):
+    material = bpy.data.materials.new("Green")
+    versions.set_uses_nodes(material, True)
+    node(material, "BSDF_PRINCIPLED").inputs[0].default_value = (0, 1, 0, 1)
+    for obj in objects:
+        obj.data.materials.append(material)
+    return material
+
+
+def wiring(material):
+    tree = material.node_tree
+    links = [(k.from_node.name, k.to_node.name, k.to_socket.name, k.is_muted) for k in tree.links]
+    return sorted(tree.nodes.keys()), sorted(links)
+
+
+def baked(obj):
+    bake(obj, "A", "B", 1, 3, colors=RED)
+    return obj
+
+
+def baked_twice(obj):
+    bake(baked(obj), "B", "A", 1, 3, name="back", colors=BLUE)
+    return obj
+
+
+def twin_of(obj, linked=True):
+    twin = obj.copy()
+    twin.data = obj.data if linked else obj.data.copy()
+    twin.location.x = 5
+    bpy.context.scene.collection.objects.link(twin)
+    return twin
+
+
+def glow_strength(material):
+    return node(node(material, "GROUP"), "EMISSION").inputs[1]
+
+
+def nothing_is_left():
+    return not bpy.data.materials and not bpy.data.node_groups
+
+
+@pytest.fixture
+def look(tmp_path):
+    scenes.stage()
+    return lambda: scenes.render(tmp_path, 1)
+
+
+def inlet(material, name):
+    return node(material, "BSDF_PRINCIPLED").inputs[name]
+
+
+EDITS = {
+    "name": lambda m: setattr(m, "name", "Hero"),
+    "value": lambda m: setattr(inlet(m, "Coat Weight"), "default_value", 1),
+    "key": lambda m: inlet(m, "IOR").keyframe_insert("default_value"),
+    "driver": lambda m: inlet(m, "Alpha").driver_add("default_value"),
+    "node setting": lambda m: setattr(node(m, "BSDF_PRINCIPLED"), "distribution", "GGX"),
+    "attribute": lambda m: setattr(node(m, "ATTRIBUTE"), "attribute_name", "dot_density"),
+    "link": lambda m: setattr(m.node_tree.links[0], "is_muted", True),
+    "setting": lambda m: setattr(m, "use_backface_culling", True),
+    "nested setting": lambda m: setattr(m.lineart, "mat_occlusion", 3),
+    "property": lambda m: m.id_properties_ensure().update({"note": 1}),
+    "fake user": lambda m: setattr(m, "use_fake_user", True),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edited_stand_in_stays(edit):
+    obj = baked(sheet())
+    EDITS[edit](material := obj.active_material)
+    clear(obj)
+    assert bpy.data.materials[:] == obj.data.materials[:] == [material]
+
+
+def test_a_stand_in_that_was_only_looked_at_goes(look):
+    obj = baked(sheet())
+    shader = node(obj.active_material, "BSDF_PRINCIPLED")
+    shader.select, shader.location = False, (9, 9)
+    look()
+    clear(obj)
+    assert nothing_is_left() and not obj.material_slots
+
+
+def test_the_stand_ins_and_mixer_of_a_stored_file_go():
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests/released/formats/1.blend"))
+    for obj in (bpy.data.objects["Sheet"], bpy.data.objects["Coarse"]):
+        for name in [each.name for each in bakes(obj)]:
+            clear(obj, name)
+    assert nothing_is_left()
+
+
+def test_a_volume_still_shows_where_there_is_no_paint(look):
+    obj = sheet()
+    obj.modifiers.new("Thick", "SOLIDIFY").thickness = 1
+    tree = (material := green(obj)).node_tree
+    tree.links.clear()
+    volume = tree.nodes.new("ShaderNodeVolumeAbsorption")
+    volume.inputs[0].default_value = (0, 1, 0, 1)
+    tree.links.new(volume.outputs[0], node(material, "OUTPUT_MATERIAL").inputs["Volume"])
+    before, wired = look(), wiring(material)
+    mix_material(baked_twice(obj))
+    mix_material(obj, name="back")
+    assert look()[AT_A].argmax() == 0
+    clear(obj)
+    assert_allclose(look()[BARE], before[BARE], atol=0.1)
+    clear(obj, "back")
+    assert wiring(material) == wired
+
+
+def test_a_muted_link_stays_muted():
+    material = green(obj := sheet())
+    material.node_tree.links[0].is_muted = True
+    before = wiring(material)
+    mix_material(baked(obj))
+    assert node(material, "GROUP").inputs[0].links[0].is_muted
+    clear(obj)
+    assert wiring(material) == before
+
+
+def add_output_in_group(material):
+    group = bpy.data.node_groups.new("Studio", "ShaderNodeTree")
+    group.nodes.new("ShaderNodeOutputMaterial")
+    material.node_tree.nodes.new("ShaderNodeGroup").node_tree = group
+
+
+def mute_over_volume(material):
+    tree = material.node_tree
+    tree.links[0].is_muted = True
+    volume = tree.nodes.new("ShaderNodeVolumeAbsorption")
+    tree.links.new(volume.outputs[0], node(material, "OUTPUT_MATERIAL").inputs["Volume"])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (add_output_in_group, "Material Output inside a node group"),
+        (lambda m: m.node_tree.nodes.clear(), "no Material Output"),
+        (mute_over_volume, "muted Surface link"),
+        pytest.param(
+            lambda m: versions.set_uses_nodes(m, False), "Use Nodes off", marks=can_turn_nodes_off
+        ),
+    ],
+)
+def test_a_material_that_cannot_be_mixed_is_named_and_left_alone(change, words):
+    change(material := green(obj := sheet()))
+    baked(obj)
+    before = snapshot(), versions.uses_nodes(material)
+    with pytest.warns(TransportWarning, match=f'"Green".*{words}'):
+        mix_material(obj)
+    assert (snapshot(), versions.uses_nodes(material)) == before
+
+
+@can_turn_nodes_off
+def test_use_nodes_goes_off_again_with_the_last_mixer_unless_the_nodes_were_edited():
+    obj, material = sheet(), bpy.data.materials.new("Flat")
+    material.diffuse_color = (0, 1, 0, 1)
+    obj.data.materials.append(material)
+    mix_material(baked_twice(obj))
+    mix_material(obj, name="back")
+    clear(obj)
+    assert material.use_nodes
+    clear(obj, "back")
+    assert not material.use_nodes
+    mix_material(baked(obj))
+    inlet(material, "Coat Weight").default_value = 1
+    clear(obj)
+    assert material.use_nodes
+
+
+def test_mixing_again_keeps_the_edited_mixer_and_gives_it_to_new_slots():
+    first = green(obj := sheet())
+    mix_material(baked(obj), "GLOW")
+    glow_strength(first).default_value = 50
+    before, second = wiring(first), green(obj)
+    mix_material(obj, "GLOW")
+    assert wiring(first) == before
+    assert glow_strength(first).default_value == glow_strength(second).default_value == 50
+
+
+def test_mixing_again_reconnects_paint_that_was_bypassed(look):
+    material = green(obj := sheet())
+    before = wiring(material)
+    mix_material(baked(obj))
+    shader, output = node(material, "BSDF_PRINCIPLED"), node(material, "OUTPUT_MATERIAL")
+    material.node_tree.links.new(shader.outputs[0], output.inputs[0])
+    mix_material(obj, "GLOW")
+    assert (look()[AT_A].argmax(), look()[BARE].argmax()) == (0, 1)
+    clear(obj)
+    assert wiring(material) == before and not bpy.data.node_groups.get("Surface Transport Glow")
+
+
+def test_an_edited_mixer_outlives_another_style_and_clear(look):
+    material = green(obj := sheet())
+    mix_material(baked(obj), "GLOW")
+    glow_strength(material).default_value = 50
+    with pytest.warns(TransportWarning, match="kept as the node group"):
+        mix_material(obj, "PAINT")
+    assert (look()[AT_A].argmax(), look()[BARE].argmax()) == (0, 1)
+    inlet(node(material, "GROUP"), "Metallic").default_value = 1
+    clear(obj)
+    kept = [each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree"]
+    assert [each.use_fake_user for each in kept] == [True, True]
+
+
+@pytest.mark.parametrize("taken", ["dot_mask", "dot_color"])
+def test_edits_follow_an_output_that_changes_its_name(taken, look):
+    obj = baked(sheet())
+    mix_material(obj, "GLOW")
+    (material := obj.active_material).name = "Hero"
+    glow_strength(material).default_value = 50
+    before = look()
+    if taken in obj.data.attributes:
+        obj.data.attributes.remove(obj.data.attributes[taken])
+    obj.data.attributes.new(taken, "FLOAT", "POINT")
+    with pytest.warns(TransportWarning, match="was in use"):
+        bake(obj)
+    assert glow_strength(material).default_value == 50
+    assert node(material, "ATTRIBUTE").attribute_name == bakes(obj)[0].attributes["color"]
+    assert_allclose(look(), before, atol=0.02)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("twin", [None, "linked", "copied"])
+def test_the_stand_in_passes_to_the_transport_that_is_left(mixed, twin, look):
+    obj = baked_twice(sheet())
+    if mixed:
+        mix_material(obj, name="back")
+    others = [twin_of(obj, twin == "linked")] if twin else []
+    clear(obj)
+    assert node(obj.active_material, "ATTRIBUTE").attribute_name == "dot_color_back"
+    assert look()[AT_B] @ (-1, 0, 1) > 0.5
+    clear(obj, "back")
+    for other in others:
+        assert node(other.active_material, "ATTRIBUTE").attribute_name == "dot_color"
+        clear(other, "back")
+        clear(other)
+        assert not other.material_slots
+    assert nothing_is_left() and not any(slot.link == "OBJECT" for slot in obj.material_slots)
+
+
+def test_an_edited_stand_in_shows_whichever_bake_there_is():
+    obj = baked_twice(sheet())
+    (material := obj.active_material).name = "Hero"
+    clear(obj)
+    assert node(material, "ATTRIBUTE").attribute_name == "dot_color_back"
+    clear(obj, "back")
+    assert node(baked(obj).active_material, "ATTRIBUTE").attribute_name == "dot_color"
+
+
+@pytest.mark.parametrize("taken", ["dot_mask", "dot_color"])
+def test_mixing_one_object_does_not_repaint_another_with_its_material(taken, look):
+    obj, other = sheet(), sheet(name="Other")
+    other.location.x = 5
+    green(obj, other)
+    values = obj.data.attributes.new(taken, "FLOAT", "POINT").data
+    values.foreach_set("value", [1] * len(values))
+    with pytest.warns(TransportWarning, match="was in use"):
+        baked(obj)
+    mix_material(obj)
+    before = look()
+    with pytest.warns(TransportWarning, match='is also on "Sheet"'):
+        mix_material(baked(other))
+    assert_allclose(look(), before, atol=0.02)
+    clear(other)
+    assert_allclose(look(), before, atol=0.02)
+
+
+def test_a_new_mask_name_leaves_a_shared_mixer_to_the_other_object_and_says_so():
+    obj, other = sheet(), sheet(name="Other")
+    material = green(obj, other)
+    for each in (obj, other):
+        mix_material(baked(each))
+    old = bakes(obj)[0].attributes
+    obj.data.attributes.new("dot_mask", "FLOAT", "POINT")
+    with pytest.warns(TransportWarning):
+        new = bake(obj).attributes
+    assert slots.shows_paint(obj, new) and slots.shows_paint(other, old)
+    (note,) = slots.retarget(obj.surface_transport, old, new)
+    assert f'"{material.name}" is also on "Sheet"' in note
+
+
+def test_a_shared_mixer_stays_until_its_last_object_is_cleared():
+    obj, other = sheet(), sheet(name="Other")
+    before = wiring(material := green(obj, other))
+    for each in (obj, other):
+        mix_material(baked(each))
+    clear(other)
+    assert len(material.node_tree.nodes) == 3
+    clear(obj)
+    assert wiring(material) == before
+
+
+@pytest.mark.parametrize("link", ["DATA", "OBJECT"])
+def test_slots_get_their_link_back(link):
+    obj = sheet()
+    for index in range(2):
+        obj.data.materials.append(None)
+        obj.material_slots[index].link = link
+    twin_of(obj)
+    clear(baked(obj))
+    assert [(slot.link, slot.material) for slot in obj.material_slots] == [(link, None)] * 2
+
+
+def test_the_added_slot_stays_while_a_linked_duplicate_uses_it():
+    twin = twin_of(obj := sheet())
+    baked(obj)
+    twin.material_slots[0].link = "OBJECT"
+    twin.material_slots[0].material = material = green()
+    clear(obj)
+    assert twin.active_material == material
+
+
+@pytest.mark.parametrize("link", ["DATA", "OBJECT"])
+def test_a_material_that_left_its_slot_loses_its_own_mixer_only(link):
+    objects = sheet(), sheet(name="Other")
+    greens = [green(each) for each in objects]
+    before = wiring(greens[0])
+    for each in objects:
+        mix_material(baked(each))
+        each.material_slots[0].link = link
+        each.material_slots[0].material = green()
+    clear(objects[0])
+    assert wiring(greens[0]) == before != wiring(greens[1])
+    objects[1].name = "Renamed"
+    clear(objects[1])
+    assert wiring(greens[1]) == before
+
+
+@pytest.mark.parametrize("link", ["DATA", "OBJECT"])
+def test_a_stand_in_that_left_its_slot_goes(link):
+    obj = baked(sheet())
+    obj.material_slots[0].link = link
+    obj.material_slots[0].material = material = green()
+    clear(obj)
+    assert bpy.data.materials[:] == [material] == [obj.active_material]
