@@ -9,7 +9,11 @@ from pathlib import Path
 
 from .errors import TransportError
 
+FEWEST_STEPS = 7  # that a geodesic is given when it chooses its own number
 MOST_STEPS = 1024
+# A proxy must have this many times fewer vertices, or carrying its result back costs more than
+# it saves.
+PROXY_REDUCTION = 3
 MOST_VALUES = 400_000_000  # vertices × steps
 BYTES_PER_VALUE = 150  # the loop's peak, for each vertex and step, in float32
 BYTES_PER_VERTEX = 1500  # its sparse operators
@@ -26,12 +30,27 @@ def check_size(vertices: int, steps: int, solved: int) -> None:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
     remedy = "Lower the steps, or use a proxy or a mesh with fewer vertices."
     check_values(vertices, steps, remedy)
-    needed, there = solve_bytes(solved, steps), machine_memory()
-    if there is not None and needed > there:
+    check_memory(solve_bytes(solved, steps), f"{vertices:,} vertices × {steps:,} steps", remedy)
+
+
+def check_memory(needed: float, work: str, remedy: str, share: float = 1.0) -> None:
+    """Raise if `needed` bytes are more than the `share` of the machine's memory that may be used.
+
+    The message begins with `work`, which names what needs the memory, and ends with `remedy`.
+    """
+    if not fits_in_memory(needed, share):
+        present = machine_memory() or 0
+        usable = "" if share == 1 else f", of which it may use {share * present / 1e9:.1f} GB"
         raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps needs about {needed / 1e9:.1f} GB of memory, "
-            f"and this machine has {there / 1e9:.1f} GB. {remedy}"
+            f"{work} needs about {needed / 1e9:.1f} GB of memory, "
+            f"and this machine has {present / 1e9:.1f} GB{usable}. {remedy}"
         )
+
+
+def fits_in_memory(needed: float, share: float = 1.0) -> bool:
+    """Return whether `needed` bytes fit in that share of the memory, or True if it is unknown."""
+    present = machine_memory()
+    return present is None or needed <= share * present
 
 
 def check_values(vertices: int, steps: int, remedy: str) -> None:

@@ -1,14 +1,14 @@
 """From a solved motion to the look of an animation, and the fields that steer one."""
 
-from .carried import carried_colours, riders
+from .carried import carried_colors, particle_positions
 from .fields import guide_speed, surface_distance
 from .history import arrival_time, trail
 
 __all__ = [
     "arrival_time",
-    "carried_colours",
+    "carried_colors",
     "guide_speed",
-    "riders",
+    "particle_positions",
     "surface_distance",
     "trail",
 ]

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ..arrays import Bools, Floats, Ints
 from ..checks import checked_count, checked_surface
 from ..errors import TransportError
-from ..geometry.particles import Ground, Swarm
+from ..geometry.particles import Particles, WalkTables
 from ..geometry.surface import Prepared, Surface
 from ..geometry.vectors import norm, rows
 from .arguments import checked_array, checked_frames
@@ -26,7 +26,7 @@ _POINTS_PER_VERTEX = 4
 _FEWEST_POINTS, _MOST_POINTS = 4000, 100_000
 
 
-def carried_colours(
+def carried_colors(
     surface: Surface,
     times: ArrayLike,
     densities: ArrayLike,
@@ -70,7 +70,7 @@ def carried_colours(
     return out
 
 
-def riders(
+def particle_positions(
     surface: Surface,
     times: ArrayLike,
     densities: ArrayLike,
@@ -86,7 +86,7 @@ def riders(
     count, seed = checked_count("count", count), checked_count("seed", seed, 0)
     if not flow.painted(0).any():
         raise TransportError("densities has no paint in its first frame for points to start on.")
-    start, clean = Swarm.drawn(flow.ground, flow.density(0), count, seed), flow.clean
+    start, clean = Particles.drawn(flow.ground, flow.density(0), count, seed), flow.clean
     swarms = flow.follow(start, np.arange(len(flow.times)))
     places: Floats = np.array([swarm.sample(clean.mesh.points) for swarm in swarms])
     return places * clean.scale + clean.centre
@@ -97,7 +97,7 @@ class _Flow:
     """An animation, seen on the clean mesh."""
 
     clean: Prepared
-    ground: Ground
+    ground: WalkTables
     times: Floats
     densities: Floats
     velocity: Velocity
@@ -110,7 +110,7 @@ class _Flow:
         if not callable(velocity):
             raise TransportError("velocity must be a function of time, such as path.velocity.")
         frames = checked_frames(times, densities, len(surface.areas))
-        return cls(clean, Ground(clean.mesh), *frames, velocity)
+        return cls(clean, WalkTables(clean.mesh), *frames, velocity)
 
     def density(self, index: int) -> Floats:
         density: Floats = np.maximum(self.clean.gather @ self.densities[index], 0)
@@ -121,7 +121,7 @@ class _Flow:
         painted: Bools = density > _FAINT * density.max()
         return painted
 
-    def follow(self, swarm: Swarm, order: Ints) -> Iterator[Swarm]:
+    def follow(self, swarm: Particles, order: Ints) -> Iterator[Particles]:
         """The swarm at each of the frames in `order`, at the first of which it starts."""
         yield swarm
         for last, index in pairwise(order):
@@ -135,7 +135,7 @@ class _Flow:
             swarm = self._rescued(swarm, self.painted(index))
             yield swarm
 
-    def _rescued(self, swarm: Swarm, painted: Bools) -> Swarm:
+    def _rescued(self, swarm: Particles, painted: Bools) -> Particles:
         """Put the points that the paint has left behind, as at a bridge, on the nearest paint."""
         stranded = np.flatnonzero(~painted[swarm.corners].any(axis=1))
         if not len(stranded) or not painted.any():
@@ -161,7 +161,7 @@ def _colours(flow: _Flow, given: Floats, order: Ints) -> Iterator[Floats]:
     colours, density, mesh = clean.gather @ given, flow.density(order[0]), clean.mesh
     widest = max(int(flow.painted(index).sum()) for index in order[:: max(len(order) // 8, 1)])
     count = int(np.clip(_POINTS_PER_VERTEX * widest, _FEWEST_POINTS, _MOST_POINTS))
-    first = Swarm.covering(flow.ground, density, painted, count)
+    first = Particles.covering(flow.ground, density, painted, count)
     # Weighted by the paint, so that the colour of the bare surface beside it is not picked up.
     cargo = first.sample(colours * density[:, None]) / (first.sample(density)[:, None] + 1e-300)
     homes, edges = first.sample(mesh.points), np.sqrt(first.sample(mesh.areas))

@@ -20,7 +20,7 @@ _PLASTIC = 1.324717957244746  # its powers step through a square more evenly tha
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class WalkTables:
     """What a walk over `mesh` needs to know of it, worked out once."""
 
     mesh: Mesh
@@ -54,16 +54,16 @@ class Ground:
 
 
 @dataclass(frozen=True, eq=False)
-class Swarm:
+class Particles:
     """Points on a mesh: each one's face, its `weights` (n, 3) there, and its mass."""
 
-    ground: Ground
+    ground: WalkTables
     faces: Ints
     weights: Floats
     masses: Floats
 
     @classmethod
-    def covering(cls, ground: Ground, density: Floats, painted: Bools, count: int) -> Swarm:
+    def covering(cls, ground: WalkTables, density: Floats, painted: Bools, count: int) -> Particles:
         """`count` points shared evenly among the faces that touch a `painted` vertex."""
         mesh = ground.mesh
         faces = np.flatnonzero(topology.touching(painted, mesh.triangles))
@@ -75,7 +75,7 @@ class Swarm:
         )
 
     @classmethod
-    def drawn(cls, ground: Ground, density: Floats, count: int, seed: int) -> Swarm:
+    def drawn(cls, ground: WalkTables, density: Floats, count: int, seed: int) -> Particles:
         """`count` random points of equal mass, distributed as `density` is."""
         mesh, rng = ground.mesh, np.random.default_rng(seed)
         totals = np.cumsum(mesh.face_areas[:, None] * density[mesh.triangles])
@@ -100,7 +100,7 @@ class Swarm:
         samples: Floats = self._interpolation @ values
         return samples
 
-    def moved(self, displacement: Floats) -> Swarm:
+    def moved(self, displacement: Floats) -> Particles:
         """The points after each has gone straight on over the surface, by the field (V, 3)."""
         faces, weights = self.faces.copy(), self.weights.copy()
         walkers = np.arange(len(faces))
@@ -126,7 +126,7 @@ class Swarm:
             here, at, rates = _crossed(self.ground, sides[going], rows(at, going), left)
         return replace(self, faces=faces, weights=weights / weights.sum(axis=1, keepdims=True))
 
-    def seated(self, which: Ints, vertices: Ints) -> Swarm:
+    def seated(self, which: Ints, vertices: Ints) -> Particles:
         """The swarm with some of its points put on `vertices`."""
         faces, weights = self.faces.copy(), self.weights.copy()
         faces[which], corner = np.divmod(self.ground.corner_of[vertices], 3)
@@ -161,7 +161,9 @@ def _folded(spots: Floats) -> Floats:
     return np.column_stack([1 - spots.sum(axis=1), spots])
 
 
-def _crossed(ground: Ground, sides: Ints, at: Floats, rates: Floats) -> tuple[Ints, Floats, Floats]:
+def _crossed(
+    ground: WalkTables, sides: Ints, at: Floats, rates: Floats
+) -> tuple[Ints, Floats, Floats]:
     """Faces, weights and rates beyond the `sides`, as if unfolded. A point slides along a rim."""
     row, corners = np.arange(len(sides)), ground.mesh.triangles.ravel()
     rim = ground.twins[sides] < 0

@@ -25,7 +25,7 @@ class Cost(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Crowding:
+class Congestion:
     """g(μ) = congestion μ² / 2, for μ between zero and a cap (V, nodes or 1) if there is one."""
 
     congestion: float = 0.0

@@ -11,19 +11,19 @@ from ..stored.transports import Transport
 
 def clear(transport: Transport) -> None:
     """Remove what this transport made and nothing else uses. Its settings stay."""
-    obj, made = transport.id_data, records.load(transport)
+    obj, record = transport.id_data, records.load(transport)
     ownership.check(obj.data)
     versions.drop_old_settings(obj)
     with meshes.outside_edit_mode(obj.data):
         controls.follow_modifier(transport)
-        if made is not None:
-            duplicates.remove(transport, made)
+        if record is not None:
+            duplicates.remove(transport, record)
         transport.record = ""
         points_object.remove(transport)
         velocities.replace(transport, None)
         controls.discard(transport)
-        if made is not None:
-            slots.release(transport, made.outputs)
+        if record is not None:
+            slots.release(transport, record.outputs)
         ownership.sweep(obj.data)
 
 

@@ -46,10 +46,10 @@ def bake(job: Job) -> Steps:
         offered = (("leg", index, leg) for index, leg in enumerate(known.values()))
         result, shelf = yield from job.ask(worker, request | {"legs": list(known)}, offered)
         yield from leg_cache.keep(result["legs"], shelf)
-        made = _record(job.handle, request, result, time.perf_counter() - began)
+        record = _record(job.handle, request, result, time.perf_counter() - began)
         job.is_writing = True
-        yield from storing.store(job.handle, made, shelf, solved=True, release=held.close)
-    return made
+        yield from storing.store(job.handle, record, shelf, solved=True, release=held.close)
+    return record
 
 
 def restyle(job: Job) -> Steps:
@@ -63,14 +63,16 @@ def restyle(job: Job) -> Steps:
         worker = held.enter_context(process.borrowed())
         arrays = _stored(job.handle, earlier, needs_motion(request["look"]))
         result, shelf = yield from job.ask(worker, request, arrays)
-        made = replace(
+        record = replace(
             earlier, token=token_hex(4), stacks=result["stacks"], look=request["look"], outputs={}
         )
-        made.digests = earlier.digests | {"colors": meshes.digest(*request["colors"].values())}
-        made.warnings = [each for each in earlier.warnings if each != SKIPPING] + result["warnings"]
+        record.digests = earlier.digests | {"colors": meshes.digest(*request["colors"].values())}
+        record.warnings = [each for each in earlier.warnings if each != SKIPPING] + result[
+            "warnings"
+        ]
         job.is_writing = True
-        yield from storing.store(job.handle, made, shelf, solved=False, release=held.close)
-    return made
+        yield from storing.store(job.handle, record, shelf, solved=False, release=held.close)
+    return record
 
 
 def barycenter(job: Job, group: str = "Barycenter") -> Steps:
@@ -143,16 +145,18 @@ def _record(handle: Handle, request: Request, result: Message, seconds: float) -
     )
 
 
-def _stored(handle: Handle, made: Record, motion: bool) -> Iterator[tuple[str, int, NDArray[Any]]]:
+def _stored(
+    handle: Handle, record: Record, motion: bool
+) -> Iterator[tuple[str, int, NDArray[Any]]]:
     """A bake's densities, and its velocities if they are wanted."""
     editing = meshes.leave_edit_mode(handle.get().id_data.data)
     try:
-        for index, name in enumerate(made.names("frame")):
+        for index, name in enumerate(record.names("frame")):
             values = attributes.read(handle.get().id_data.data, name)
             yield "stored", index, values if values.ndim == 1 else values[:, 3]
     finally:
         meshes.resume_edit_mode(editing)
-    for piece in range(made.motion["pieces"] if motion and made.motion else 0):
+    for piece in range(record.motion["pieces"] if motion and record.motion else 0):
         vertices, vectors = velocities.read(handle.get().motion, piece)
         yield "vertices", piece, vertices
         yield "velocities", piece, vectors

@@ -48,25 +48,25 @@ def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None
     return request
 
 
-def for_restyle(transport: Transport, made: Record) -> Request:
+def for_restyle(transport: Transport, record: Record) -> Request:
     """All that is needed to give stored frames a new look, but for the frames themselves."""
-    obj, look = transport.id_data, validation.look_settings(transport, made.mode)
-    if needs_motion(look) and (made.motion is None or transport.motion is None):
+    obj, look = transport.id_data, validation.look_settings(transport, record.mode)
+    if needs_motion(look) and (record.motion is None or transport.motion is None):
         raise TransportError(
             "This bake was too large to keep its motion. Bake again with these settings."
         )
-    kind, count = made.stacks["frame"]
+    kind, count = record.stacks["frame"]
     form = "COLORS" if kind == "FLOAT_COLOR" else "COMPACT"
     storage.check(form, count, len(obj.data.vertices), look)
     with meshes.outside_edit_mode(obj.data):
-        if meshes.topology(obj.data) != made.digests["topology"]:
+        if meshes.topology(obj.data) != record.digests["topology"]:
             raise TransportError("The mesh has changed since the bake. Bake again.")
         request = read_look(obj, look) | {
             "vertices": meshes.positions(obj.data),
             "triangles": meshes.triangles(obj.data),
         }
-    kept = {name: getattr(made, name) for name in ("settings", "knots", "side", "top", "motion")}
-    fixed = {"task": "RESTYLE", "storage": form, "count": count, "matrix": np.array(made.matrix)}
+    kept = {name: getattr(record, name) for name in ("settings", "knots", "side", "top", "motion")}
+    fixed = {"task": "RESTYLE", "storage": form, "count": count, "matrix": np.array(record.matrix)}
     return request | kept | fixed
 
 

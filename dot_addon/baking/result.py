@@ -30,30 +30,30 @@ class BakeResult:
     warnings: tuple[str, ...]
 
 
-def describe(transport: Transport, made: Record) -> BakeResult:
-    kind, stored = made.stacks["frame"]
+def describe(transport: Transport, record: Record) -> BakeResult:
+    kind, stored = record.stacks["frame"]
     return BakeResult(
         object=transport.id_data,
         name=transport.name,
-        mode=made.mode,
-        frame_start=made.frames[0],
-        frame_end=made.frames[1],
-        distance=made.figures.get("distance", 0.0),
-        seconds=made.figures["seconds"],
-        converged=made.figures["converged"],
-        iterations=made.figures.get("iterations", 0),
-        steps=made.figures.get("steps", 0),
-        used_proxy=made.figures.get("used_proxy", False),
-        legs_solved=made.figures.get("legs_solved", 0),
+        mode=record.mode,
+        frame_start=record.frames[0],
+        frame_end=record.frames[1],
+        distance=record.figures.get("distance", 0.0),
+        seconds=record.figures["seconds"],
+        converged=record.figures["converged"],
+        iterations=record.figures.get("iterations", 0),
+        steps=record.figures.get("steps", 0),
+        used_proxy=record.figures.get("used_proxy", False),
+        legs_solved=record.figures.get("legs_solved", 0),
         storage="COLORS" if kind == "FLOAT_COLOR" else "COMPACT",
         stored=stored,
-        attributes=dict(made.outputs),
-        points=points_object.find(transport) if "points" in made.stacks else None,
-        warnings=tuple(dict.fromkeys([*made.warnings, *standing_warnings(transport, made)])),
+        attributes=dict(record.outputs),
+        points=points_object.find(transport) if "points" in record.stacks else None,
+        warnings=tuple(dict.fromkeys([*record.warnings, *standing_warnings(transport, record)])),
     )
 
 
-def standing_warnings(transport: Transport, made: Record) -> list[str]:
+def standing_warnings(transport: Transport, record: Record) -> list[str]:
     """Those that last for as long as the scene gives cause."""
-    found = (graph.why_hidden(transport), points_object.why_empty(transport, made))
+    found = (graph.why_hidden(transport), points_object.why_empty(transport, record))
     return [each for each in found if each]

@@ -1,9 +1,7 @@
 """Refuses what cannot fit, from the count of vertices alone: before anything large is read."""
 
 from ...core.errors import TransportError
-from ...core.limits import check_values, machine_memory, solve_bytes
-from ...core.problems.common.resolution import FEWEST_STEPS
-from ...core.problems.geodesic.coarse_to_fine import WORTH_A_PROXY
+from ...core.limits import FEWEST_STEPS, PROXY_REDUCTION, check_values, machine_memory, solve_bytes
 from ..channels import storage
 from ..modes import keys
 from .validation import Settings
@@ -17,7 +15,7 @@ _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each ve
 def check(vertices: int, settings: Settings, look: Settings) -> None:
     steps, remedy = _steps(settings)
     check_values(vertices, steps, remedy)
-    solving = solve_bytes(min(vertices, WORTH_A_PROXY * (proxy(settings) or vertices)), steps)
+    solving = solve_bytes(min(vertices, PROXY_REDUCTION * (proxy(settings) or vertices)), steps)
     if settings["mode"] == "TRANSPORT":
         solving += _PATH_BYTES * vertices * steps * (len(keys.stops(settings)) - 1)
     there = machine_memory()

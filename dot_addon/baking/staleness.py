@@ -21,50 +21,50 @@ _REASONS = {
 }
 
 
-def of_setup(transport: Transport, made: Record) -> str | None:
+def of_setup(transport: Transport, record: Record) -> str | None:
     """A reason that can be seen without reading the mesh, or None."""
     obj = transport.id_data
-    ends = (made.names("frame")[index] for index in (0, -1))
+    ends = (record.names("frame")[index] for index in (0, -1))
     if not all(attributes.is_taken(obj.data, name) for name in ends):
         return "The stored frames are gone"
     if not controls.modifiers(obj, transport.tree):
         return "The modifier is gone"
-    if any(each.show_viewport or each.show_render for each in duplicates.find(transport, made)):
+    if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
         return "A copied modifier overwrites the paint"
     now = validation.solve_settings(transport)
     # Settings newer than the bake do not count against it.
-    if any(now.get(name) != value for name, value in made.settings.items()):
+    if any(now.get(name) != value for name, value in record.settings.items()):
         return "The settings have changed"
     if _stands_still(obj):
-        then, since = np.array(made.matrix), meshes.world_matrix(obj)
-        placings = (_placing(transport, made.settings, matrix) for matrix in (then, since))
+        then, since = np.array(record.matrix), meshes.world_matrix(obj)
+        placings = (_placing(transport, record.settings, matrix) for matrix in (then, since))
         if not all(map(_is_same, *placings)):
             return "The object's transform has changed"
-        if _lead_has_moved(transport, made):
+        if _lead_has_moved(transport, record):
             return _REASONS["steering"]
     return None
 
 
-def of_data(transport: Transport, made: Record) -> str | None:
+def of_data(transport: Transport, record: Record) -> str | None:
     """A reason found by reading the mesh and its paint, or None. The setup must be unchanged."""
     obj = transport.id_data
     try:
         with meshes.outside_edit_mode(obj.data):
-            found = requests.read_shape(obj) | requests.read_paint(transport, made.settings)
-            found |= requests.read_look(obj, made.look)
+            found = requests.read_shape(obj) | requests.read_paint(transport, record.settings)
+            found |= requests.read_look(obj, record.look)
     except TransportError:
         return _REASONS["paint"]
     now = requests.digests(found)
-    then = now | made.digests  # digests newer than the bake do not count against it
+    then = now | record.digests  # digests newer than the bake do not count against it
     return next((why for part, why in _REASONS.items() if now[part] != then[part]), None)
 
 
-def _lead_has_moved(transport: Transport, made: Record) -> bool:
+def _lead_has_moved(transport: Transport, record: Record) -> bool:
     """Against the painted object, whichever of them or of their parents was moved."""
-    lead, then = requests.lead(transport, made.settings), made.figures.get("lead")
+    lead, then = requests.lead(transport, record.settings), record.figures.get("lead")
     if lead is None or then is None or not _stands_still(lead):
         return False
-    return not _is_same(np.array(then), np.array(requests.lead_place(transport, made.settings)))
+    return not _is_same(np.array(then), np.array(requests.lead_place(transport, record.settings)))
 
 
 def _stands_still(obj: Any) -> bool:

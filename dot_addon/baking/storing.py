@@ -19,30 +19,32 @@ from .runner import WAITING, Steps
 
 
 def store(
-    handle: Handle, made: Record, shelf: Shelf, solved: bool, release: Callable[[], None]
+    handle: Handle, record: Record, shelf: Shelf, solved: bool, release: Callable[[], None]
 ) -> Steps:
     """Write the new frames beside the old, a few at a time, then change over in one step.
 
     After a solve the kept motion is replaced too. `release` is called once the shelf is done with.
     """
-    with _unfinished(handle, made) as side_meshes:
-        mesh = _mesh(handle, made, thorough=True)
-        ownership.enter(mesh, made.token, {name: size for name, (_, size) in made.stacks.items()})
+    with _unfinished(handle, record) as side_meshes:
+        mesh = _mesh(handle, record, thorough=True)
+        ownership.enter(
+            mesh, record.token, {name: size for name, (_, size) in record.stacks.items()}
+        )
         colors = ramps.table(controls.ramp_node(controls.ensure(handle.get())).color_ramp)
         yield None
-        for channel, (kind, _) in made.stacks.items():
-            for index, name in enumerate(made.names(channel)):
+        for channel, (kind, _) in record.stacks.items():
+            for index, name in enumerate(record.names(channel)):
                 values = shelf.take(channel, index)
                 if (channel, kind) == ("frame", "FLOAT_COLOR"):
-                    values = ramps.colorize(colors, values, made.top)
+                    values = ramps.colorize(colors, values, record.top)
                 if channel == "points" and index == 0:
                     side_meshes.new("Points").vertices.add(len(values))
-                mesh = side_meshes.find("Points") if channel == "points" else _mesh(handle, made)
+                mesh = side_meshes.find("Points") if channel == "points" else _mesh(handle, record)
                 attributes.create(mesh, name, kind, values)
                 yield None
-        if solved and made.motion is not None:
+        if solved and record.motion is not None:
             side_meshes.new("Motion")
-            for piece in range(made.motion["pieces"]):
+            for piece in range(record.motion["pieces"]):
                 kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
                 velocities.write(side_meshes.find("Motion"), piece, *kept)
                 yield None
@@ -50,8 +52,8 @@ def store(
         yield WAITING
         release()
         yield WAITING
-        _mesh(handle, made, thorough=True)
-        _change_over(handle.get(), made, side_meshes.find("Points"))
+        _mesh(handle, record, thorough=True)
+        _change_over(handle.get(), record, side_meshes.find("Points"))
         if solved:
             velocities.replace(handle.get(), side_meshes.find("Motion"))
 
@@ -69,13 +71,13 @@ class _SideMeshes(dict[str, int]):
 
 
 @contextmanager
-def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
+def _unfinished(handle: Handle, record: Record) -> Iterator[_SideMeshes]:
     """However the writing ends, only what something plays is left."""
     mesh_uid, had_tree = handle.get().id_data.data.session_uid, handle.get().tree is not None
     side_meshes = _SideMeshes()
     editing = meshes.leave_edit_mode(handle.get().id_data.data)
     try:
-        with ownership.writing(made.token):
+        with ownership.writing(record.token):
             yield side_meshes
     finally:
         for mesh in map(side_meshes.find, side_meshes):
@@ -90,40 +92,42 @@ def _unfinished(handle: Handle, made: Record) -> Iterator[_SideMeshes]:
         meshes.resume_edit_mode(editing)
 
 
-def _mesh(handle: Handle, made: Record, thorough: bool = False) -> Any:
+def _mesh(handle: Handle, record: Record, thorough: bool = False) -> Any:
     obj = handle.get().id_data
     mesh = obj.data
     changed = mesh.is_editmode or obj.use_dynamic_topology_sculpting
-    changed = changed or len(mesh.vertices) != made.figures["vertices"]
-    if changed or (thorough and meshes.topology(mesh) != made.digests["topology"]):
+    changed = changed or len(mesh.vertices) != record.figures["vertices"]
+    if changed or (thorough and meshes.topology(mesh) != record.digests["topology"]):
         raise TransportError("The mesh was edited during the bake. Bake again.")
     return mesh
 
 
-def _change_over(transport: Transport, made: Record, points: Any) -> None:
+def _change_over(transport: Transport, record: Record, points: Any) -> None:
     obj, earlier = transport.id_data, records.load(transport)
     versions.drop_old_settings(obj)
-    made.warnings = list(dict.fromkeys([*made.warnings, *graph.name_outputs(transport, made)]))
+    record.warnings = list(
+        dict.fromkeys([*record.warnings, *graph.name_outputs(transport, record)])
+    )
     tree = controls.ensure(transport)
     try:
-        graph.build(tree, made)
+        graph.build(tree, record)
     except BaseException:
         if earlier is not None:
             graph.build(tree, earlier)
         raise
-    records.save(transport, made)
-    notes = duplicates.remove(transport, made)
+    records.save(transport, record)
+    notes = duplicates.remove(transport, record)
     graph.attach(transport)
-    if made.mode != "BLEND":
-        controls.key_progress(tree, made.frames, made.settings.get("loop", False))
-    ownership.show(obj.data, made.outputs["color"])
+    if record.mode != "BLEND":
+        controls.key_progress(tree, record.frames, record.settings.get("loop", False))
+    ownership.show(obj.data, record.outputs["color"])
     if earlier is not None:
-        notes += slots.retarget(transport, earlier.outputs, made.outputs)
-    slots.give_if_bare(obj, made.outputs["color"])
+        notes += slots.retarget(transport, earlier.outputs, record.outputs)
+    slots.give_if_bare(obj, record.outputs["color"])
     if points is None:
         points_object.remove(transport)
     else:
-        points_object.replace(transport, made, points)
+        points_object.replace(transport, record, points)
     obj.data.update()
     # These are reported, but not saved: they would outlast their cause.
-    made.warnings += [*notes, *result.standing_warnings(transport, made)]
+    record.warnings += [*notes, *result.standing_warnings(transport, record)]

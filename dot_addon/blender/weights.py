@@ -22,14 +22,14 @@ def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
     copies = {name: token_hex(8) for name in names}
     if not copies:
         return {}
-    made: list[Any] = []
+    temporary: list[Any] = []
     try:
-        made.append(tree := nodes.new_geometry_tree(".Surface Transport"))
+        temporary.append(tree := nodes.new_geometry_tree(".Surface Transport"))
         # A copy shares the arrays. Using the mesh itself would count as an edit of it.
-        made.append(copy := obj.data.copy())
-        made.append(reader := bpy.data.objects.new(".Surface Transport", copy))
+        temporary.append(copy := obj.data.copy())
+        temporary.append(reader := bpy.data.objects.new(".Surface Transport", copy))
         scene: Any = bpy.data.scenes.new(".Surface Transport")
-        made.append(scene)
+        temporary.append(scene)
         _copy_groups(tree, copies)
         modifier: Any = reader.modifiers.new("Read", "NODES")
         modifier.node_group = tree
@@ -38,7 +38,7 @@ def read_groups(obj: Any, names: Iterable[str]) -> dict[str, Floats]:
         mesh = reader.evaluated_get(scene.view_layers[0].depsgraph).data
         return {name: attributes.read(mesh, stored) for name, stored in copies.items()}
     finally:
-        bpy.data.batch_remove(made)
+        bpy.data.batch_remove(temporary)
 
 
 def _copy_groups(tree: Any, copies: dict[str, str]) -> None:

@@ -75,9 +75,9 @@ def _riding(request: Request, times: Floats, densities: Floats, motion: Motion) 
     surface = Surface(points_of(request), request["triangles"], bridge=settings["bridge"])
     if request["colors"]:
         ends = (request["colors"].get(end) for end in ("source_color", "target_color"))
-        colors = frames.carried_colours(surface, times, densities, velocity, *ends)
+        colors = frames.carried_colors(surface, times, densities, velocity, *ends)
         yield "carried", "FLOAT_COLOR", (np.insert(each, 3, 1.0, axis=1) for each in colors)
     if look["points"]:
-        places = frames.riders(surface, times, densities, velocity, look["points"])
+        places = frames.particle_positions(surface, times, densities, velocity, look["points"])
         yield "points", "FLOAT_VECTOR", places @ to_object
         yield "rest", "FLOAT_VECTOR", [request["vertices"]]

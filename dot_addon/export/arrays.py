@@ -37,7 +37,7 @@ def export_arrays(
             "matrix_world": _world_matrix(shot.obj),
             "frames": np.array(shot.frames),
             "fps": render.fps / render.fps_base,
-            "bake": json.dumps({"settings": shot.made.settings, "figures": shot.made.figures}),
+            "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
         }
         with shot.bare() as states:
             arrays |= _play(shot, states)
@@ -57,7 +57,7 @@ def _play(shot: Shot, states: Iterator[Any]) -> dict[str, Any]:
     played: dict[str, Any] = {"progress": np.empty(len(shot.frames))}
     for row, obj in enumerate(states):
         played["progress"][row] = obj.modifiers[0].node_group["Progress"]
-        for role in shot.made.outputs:
+        for role in shot.record.outputs:
             values = shot.read(obj.data, role)
             if role in STILL:
                 played[role] = values

@@ -20,8 +20,8 @@ def renames(obj: Any) -> list[tuple[str, str, str]]:
         name: _KINDS.get(role, "FLOAT")
         for transport in transports.in_use(obj)
         if any(each.show_render for each in controls.modifiers(obj, transport.tree))
-        and (made := records.readable(transport))
-        for role, name in made.outputs.items()
+        and (record := records.readable(transport))
+        for role, name in record.outputs.items()
     }
     names = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}
     found = []

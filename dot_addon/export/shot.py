@@ -39,11 +39,11 @@ class Shot:
         transports.attach()
         self.obj = next(iter(copies_of(obj)), obj)
         self.transport = transports.named(self.obj, name)
-        made = records.load(self.transport)
-        if made is None:
+        record = records.load(self.transport)
+        if record is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
-        self.made = made
-        first, last = playback.scene_frames(*made.frames)
+        self.record = record
+        first, last = playback.scene_frames(*record.frames)
         first = first if frame_start is None else frame_start
         last = last if frame_end is None else frame_end
         if not (is_whole(first) and is_whole(last) and first <= last):
@@ -54,7 +54,7 @@ class Shot:
                 f'The modifier that plays the bake on "{self.obj.name}" is missing or disabled in '
                 "renders. Enable it, or bake again."
             )
-        if not set(made.names("frame")) <= set(self.obj.data.attributes.keys()):
+        if not set(record.names("frame")) <= set(self.obj.data.attributes.keys()):
             raise TransportError(
                 f'The mesh of "{self.obj.name}" lacks the stored frames of this bake. '
                 "Give it back the mesh that was baked, or bake again."
@@ -67,12 +67,12 @@ class Shot:
 
     def output(self, role: str) -> str:
         """The attribute that carries one of the bake's outputs."""
-        if role not in self.made.outputs:
+        if role not in self.record.outputs:
             raise TransportError(
-                f'This bake has no "{role}" output, only {", ".join(self.made.outputs)}. '
+                f'This bake has no "{role}" output, only {", ".join(self.record.outputs)}. '
                 "Turn it on in the look's settings and bake again."
             )
-        return self.made.outputs[role]
+        return self.record.outputs[role]
 
     def read(self, mesh: Any, role: str) -> Floats:
         """An output on an evaluated mesh, for each vertex."""

@@ -154,7 +154,9 @@ def _shows(material: Any, names: Names) -> bool:
 
 
 def _bakes(obj: Any) -> list[Names]:
-    return [_names(made.outputs) for t in transports.in_use(obj) if (made := records.readable(t))]
+    return [
+        _names(record.outputs) for t in transports.in_use(obj) if (record := records.readable(t))
+    ]
 
 
 def _attributes(obj: Any) -> set[str]:

@@ -35,7 +35,7 @@ def read(obj: Any, wanted: Iterable[str]) -> dict[str, Floats]:
     for name in found:
         if not exists(obj, name):
             raise TransportError(missing(obj, name))
-        found[name] = stand_ins.read_stand_in(obj, name)
+        found[name] = stand_ins.read_source_or_attribute(obj, name)
     found |= weights.read_groups(obj, [name for name in found if found[name] is None])
     return {name: np.asarray(values, np.float32) for name, values in found.items()}
 

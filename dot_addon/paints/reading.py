@@ -35,7 +35,7 @@ def names(obj: bpy.types.Object) -> list[str]:
     return [*sources_of(obj).keys(), *attribute_names(obj)]
 
 
-def read_stand_in(obj: bpy.types.Object, name: str) -> Floats | None:
+def read_source_or_attribute(obj: bpy.types.Object, name: str) -> Floats | None:
     """The paint source or attribute of this name, or None for a vertex group or nothing."""
     source = sources_of(obj).get(name)
     if name in obj.vertex_groups:

@@ -11,19 +11,19 @@ from ..stored.records import TAG, Record
 from ..stored.transports import Transport
 
 
-def find(transport: Transport, made: Record) -> list[Any]:
+def find(transport: Transport, record: Record) -> list[Any]:
     """Every player that writes this bake's outputs, but for the one that should."""
-    players, outputs = _players(transport), set(made.outputs.values())
+    players, outputs = _players(transport), set(record.outputs.values())
     own = [each for each in players if each.node_group == transport.tree]
     own.sort(key=lambda each: -(each.show_render + each.show_viewport))
     others = (each for each in players if each.node_group != transport.tree)
     return own[1:] + [each for each in others if outputs & _texts(each.node_group)]
 
 
-def remove(transport: Transport, made: Record) -> list[str]:
+def remove(transport: Transport, record: Record) -> list[str]:
     """Their node groups stay. Returns warnings."""
     notes = []
-    for modifier in find(transport, made):
+    for modifier in find(transport, record):
         notes.append(f'The modifier "{modifier.name}" would overwrite the paint, and was removed.')
         transport.id_data.modifiers.remove(modifier)
     return notes
@@ -31,10 +31,10 @@ def remove(transport: Transport, made: Record) -> list[str]:
 
 def successor(transport: Transport) -> Any:
     """The copy of the transport's node group that the user has put in its place, or None."""
-    made, trees = records.readable(transport), [each.node_group for each in _players(transport)]
-    if made is None or transport.tree is None or transport.tree in trees:
+    record, trees = records.readable(transport), [each.node_group for each in _players(transport)]
+    if record is None or transport.tree is None or transport.tree in trees:
         return None
-    frames = records.stack_name(made.token, "frame", "#")
+    frames = records.stack_name(record.token, "frame", "#")
     taken = [each.tree for each in transports.others(transport)]
     return next((tree for tree in trees if tree not in taken and frames in _texts(tree)), None)
 

@@ -22,8 +22,8 @@ _ROLES = {
 }
 
 
-def name_outputs(transport: Transport, made: Record) -> list[str]:
-    """Fill in `made.outputs` with names that hide nothing, and say which had to differ."""
+def name_outputs(transport: Transport, record: Record) -> list[str]:
+    """Fill in `record.outputs` with names that hide nothing, and say which had to differ."""
     obj, earlier = transport.id_data, records.load(transport)
     taken = {each.name for each in (*obj.vertex_groups, *obj.data.attributes)}
     taken -= {
@@ -33,28 +33,28 @@ def name_outputs(transport: Transport, made: Record) -> list[str]:
         if other != transport and (theirs := records.readable(other)):
             taken |= set(theirs.outputs.values())
     notes = []
-    for role in (role for channel in made.stacks for role in _ROLES.get(channel, ())):
+    for role in (role for channel in record.stacks for role in _ROLES.get(channel, ())):
         wanted = f"dot_{role}_{transport.name}" if transport.name else f"dot_{role}"
         # Materials refer to the earlier name.
         name = attributes.free_name(earlier.outputs.get(role, wanted) if earlier else wanted, taken)
         if name != attributes.free_name(wanted, set()):
             notes.append(f'The name "{wanted}" was in use, so this output is called "{name}".')
-        made.outputs[role] = name
+        record.outputs[role] = name
         taken.add(name)
     return notes
 
 
-def build(tree: Any, made: Record) -> None:
-    """Make the group play `made`. The ramp and the controls stay as they are."""
+def build(tree: Any, record: Record) -> None:
+    """Make the group play `record`. The ramp and the controls stay as they are."""
     kept = {controls.RAMP, *(control.label for control in controls.CONTROLS.values())}
     for node in [node for node in tree.nodes if node.name not in kept]:
         tree.nodes.remove(node)
     builder = Builder(tree)
     geometry = builder.add("NodeGroupInput").outputs[0]
-    for role, kind, value in _outputs(builder, made):
-        geometry = builder.store(geometry, made.outputs[role], kind, value)
+    for role, kind, value in _outputs(builder, record):
+        geometry = builder.store(geometry, record.outputs[role], kind, value)
     # Later modifiers would otherwise interpolate every stored frame.
-    geometry = builder.remove_starting_with(geometry, records.prefix(made.token))
+    geometry = builder.remove_starting_with(geometry, records.prefix(record.token))
     builder.add("NodeGroupOutput", {0: geometry})
 
 
@@ -90,34 +90,34 @@ def why_hidden(transport: Transport) -> str | None:
     )
 
 
-def _outputs(build: Builder, made: Record) -> Iterator[tuple[str, str, Socket]]:
+def _outputs(build: Builder, record: Record) -> Iterator[tuple[str, str, Socket]]:
     """Each output's role, type and field. A field may read the outputs before it."""
-    stacks = Stacks(build, made)
+    stacks = Stacks(build, record)
     yield "density", "FLOAT", stacks.read("frame")
-    if "trail" in made.stacks:
+    if "trail" in record.stacks:
         yield "trail", "FLOAT", stacks.read("trail")
-    shown = build.attribute(made.outputs.get("trail", made.outputs["density"]), "FLOAT")
-    yield "mask", "FLOAT", _mask(build, stacks, shown, made.top)
+    shown = build.attribute(record.outputs.get("trail", record.outputs["density"]), "FLOAT")
+    yield "mask", "FLOAT", _mask(build, stacks, shown, record.top)
     ramp = controls.ramp_node(build.tree)
-    if "carried" in made.stacks:
+    if "carried" in record.stacks:
         build.feed(ramp, {0: 0.0})
-        mask = build.attribute(made.outputs["mask"], "FLOAT")
+        mask = build.attribute(record.outputs["mask"], "FLOAT")
         yield (
             "color",
             "FLOAT_COLOR",
             build.mix("Color", mask, ramp.outputs[0], stacks.read("carried")),
         )
     else:
-        build.feed(ramp, {0: build.math("DIVIDE", shown, made.top)})
+        build.feed(ramp, {0: build.math("DIVIDE", shown, record.top)})
         yield "color", "FLOAT_COLOR", ramp.outputs[0]
-    if "velocity" in made.stacks:
+    if "velocity" in record.stacks:
         yield "velocity", "FLOAT_VECTOR", stacks.read("velocity")
-    if "rest" in made.stacks:  # by which the riding points find their way on the deformed surface
-        kept = records.stack_name(made.token, "rest", 0)
+    if "rest" in record.stacks:  # by which the riding points find their way on the deformed surface
+        kept = records.stack_name(record.token, "rest", 0)
         yield "rest", "FLOAT_VECTOR", build.attribute(kept, "FLOAT_VECTOR")
         yield "facing", "FLOAT_VECTOR", build.add("GeometryNodeInputNormal").outputs[0]
-    if "arrival" in made.stacks:
-        arrival = build.attribute(records.stack_name(made.token, "arrival", 0), "FLOAT")
+    if "arrival" in record.stacks:
+        arrival = build.attribute(records.stack_name(record.token, "arrival", 0), "FLOAT")
         yield "arrival", "FLOAT", arrival
         later = build.math("GREATER_THAN", arrival, stacks.control("progress"))
         yield "covered", "FLOAT", build.math("SUBTRACT", 1.0, later)

@@ -13,9 +13,9 @@ from . import controls
 class Stacks:
     """Reads a bake's channels at the present value of the controls."""
 
-    def __init__(self, build: Builder, made: Record, owner: Any = None) -> None:
-        self._build, self._made, self._owner = build, made, owner
-        places, self._shares = self._in_triangle() if made.side else self._on_timeline()
+    def __init__(self, build: Builder, record: Record, owner: Any = None) -> None:
+        self._build, self._made, self._owner = build, record, owner
+        places, self._shares = self._in_triangle() if record.side else self._on_timeline()
         self._places = [
             build.add("FunctionNodeValueToString", {"Value": place}).outputs[0] for place in places
         ]

@@ -24,7 +24,7 @@ def find(transport: Transport) -> Any:
     return points if points.parent == transport.id_data else None
 
 
-def replace(transport: Transport, made: Record, mesh: Any) -> None:
+def replace(transport: Transport, record: Record, mesh: Any) -> None:
     """Play the places on `mesh`. The object stays, with whatever the user has added to it."""
     obj, points = transport.id_data, find(transport)
     if points is None:
@@ -36,7 +36,7 @@ def replace(transport: Transport, made: Record, mesh: Any) -> None:
     if modifier is None:
         modifier = points.modifiers.new("Surface Transport", "NODES")
         points.modifiers.move(len(points.modifiers) - 1, 0)
-    old, modifier.node_group = modifier.node_group, _tree(transport, made)
+    old, modifier.node_group = modifier.node_group, _tree(transport, record)
     _remove_unused(old)
     _set_mesh(points, mesh)
 
@@ -56,9 +56,9 @@ def remove(transport: Transport) -> None:
         _delete(points)
 
 
-def why_empty(transport: Transport, made: Record) -> str | None:
+def why_empty(transport: Transport, record: Record) -> str | None:
     """A warning if the object was kept through a bake that has no points."""
-    if "points" in made.stacks or (points := find(transport)) is None:
+    if "points" in record.stacks or (points := find(transport)) is None:
         return None
     return (
         f'"{points.name}" is empty, since this bake has no Points. It was kept for what you added '
@@ -111,34 +111,34 @@ def _modifier(points: Any) -> Any:
     return next((each for each in found if TAG in each.node_group), None)
 
 
-def _tree(transport: Transport, made: Record) -> Any:
+def _tree(transport: Transport, record: Record) -> Any:
     tree = nodes.new_geometry_tree(f"{controls.title(transport)} Points")
     tree[TAG] = FORMAT
     build = Builder(tree)
-    at_rest = Stacks(build, made, transport.tree).read("points")
+    at_rest = Stacks(build, record, transport.tree).read("points")
     posed = build.add(
         "GeometryNodeSampleNearestSurface",
         {
-            "Mesh": _unposed(build, transport.id_data, made),
-            "Value": build.attribute(records.prefix(made.token) + _POSED, "FLOAT_VECTOR"),
+            "Mesh": _unposed(build, transport.id_data, record),
+            "Value": build.attribute(records.prefix(record.token) + _POSED, "FLOAT_VECTOR"),
             "Sample Position": at_rest,
         },
         data_type="FLOAT_VECTOR",
     )
     points = build.add("NodeGroupInput").outputs[0]
     moved = build.add("GeometryNodeSetPosition", {"Geometry": points, "Position": posed.outputs[0]})
-    bare = build.remove_starting_with(moved.outputs[0], records.prefix(made.token))
+    bare = build.remove_starting_with(moved.outputs[0], records.prefix(record.token))
     build.add("NodeGroupOutput", {0: bare})
     return tree
 
 
-def _unposed(build: Builder, obj: Any, made: Record) -> Socket:
+def _unposed(build: Builder, obj: Any, record: Record) -> Socket:
     """The deformed surface put back in its rest pose, with each vertex's deformed place kept."""
     info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
     position = build.add("GeometryNodeInputPosition").outputs[0]
-    name = records.prefix(made.token) + _POSED
+    name = records.prefix(record.token) + _POSED
     surface = build.store(nodes.socket(info.outputs, "Geometry"), name, "FLOAT_VECTOR", position)
-    rest, facing = (build.attribute(made.outputs[r], "FLOAT_VECTOR") for r in ("rest", "facing"))
+    rest, facing = (build.attribute(record.outputs[r], "FLOAT_VECTOR") for r in ("rest", "facing"))
     moved = build.add("GeometryNodeSetPosition", {"Geometry": surface, "Position": rest})
     # What Mirror or Solidify added now lies on the original faces, but turned over.
     normal = build.add("GeometryNodeInputNormal").outputs[0]

@@ -34,10 +34,10 @@ def editable(obj: Any) -> Any:
 
 def with_bake(obj: Any, name: str) -> tuple[Transport, Record]:
     transport = transports.named(editable(holder(obj)), name)
-    made = records.load(transport)
-    if made is None:
+    record = records.load(transport)
+    if record is None:
         raise TransportError(f'"{obj.name}" has no bake. Bake it first.')
-    return transport, made
+    return transport, record
 
 
 @contextmanager

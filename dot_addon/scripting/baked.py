@@ -17,8 +17,8 @@ from .arguments import checked_live, editable, holder, set_live, warn, with_bake
 
 def bakes(obj: bpy.types.Object) -> list[BakeResult]:
     """The figures of each bake that the object has."""
-    made = ((each, records.load(each)) for each in transports.in_use(holder(obj)))
-    return [result.describe(each, stored) for each, stored in made if stored]
+    record = ((each, records.load(each)) for each in transports.in_use(holder(obj)))
+    return [result.describe(each, stored) for each, stored in record if stored]
 
 
 def is_stale(obj: bpy.types.Object, name: str = "") -> bool:
@@ -26,8 +26,8 @@ def is_stale(obj: bpy.types.Object, name: str = "") -> bool:
 
     For the original of a working copy, also whether it has changed since the copy was made.
     """
-    transport, made = with_bake(obj, name)
-    if staleness.of_setup(transport, made) or staleness.of_data(transport, made):
+    transport, record = with_bake(obj, name)
+    if staleness.of_setup(transport, record) or staleness.of_data(transport, record):
         return True
     return transport.id_data != obj and copies.is_behind(transport.id_data)
 
@@ -63,5 +63,5 @@ def mix_material(obj: bpy.types.Object, style: str = "PAINT", *, name: str = "")
     """Lay the paint over what each material slot already shows. `style` is PAINT or GLOW."""
     if not isinstance(style, str) or style.upper() not in slots.STYLES:
         raise TransportError(f"style must be one of {', '.join(slots.STYLES)}, not {style!r}.")
-    transport, made = with_bake(obj, name)
-    warn(slots.mix_over(transport.id_data, made.outputs, style.upper()), 3)
+    transport, record = with_bake(obj, name)
+    warn(slots.mix_over(transport.id_data, record.outputs, style.upper()), 3)

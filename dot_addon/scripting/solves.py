@@ -103,9 +103,9 @@ def barycenter_group(
             raise TransportError("weights must map each group's name to its weight.")
         settings["ingredients"] = [{"paint": k, "weight": v} for k, v in weights.items()]
     with changed(holder(obj), name, settings, {}) as transport:
-        made = Job(transport, partial(plans.barycenter, group=group)).finish(progress)
-    warn(made.warnings, 3, made.alarms)
-    return str(made.group)
+        record = Job(transport, partial(plans.barycenter, group=group)).finish(progress)
+    warn(record.warnings, 3, record.alarms)
+    return str(record.group)
 
 
 def restyle(
@@ -116,9 +116,9 @@ def restyle(
     values.check_names(settings, (*LOOK[earlier.mode], *LIVE))
     live = checked_live({key: settings.pop(key) for key in LIVE if key in settings})
     with changed(holder(obj), name, settings, live) as transport:
-        made = Job(transport, plans.restyle).finish(progress)
-    warn((each for each in made.warnings if each not in earlier.warnings), 3)
-    return result.describe(transports.named(holder(obj), name), made)
+        record = Job(transport, plans.restyle).finish(progress)
+    warn((each for each in record.warnings if each not in earlier.warnings), 3)
+    return result.describe(transports.named(holder(obj), name), record)
 
 
 def _bake(
@@ -130,9 +130,9 @@ def _bake(
         _to_bake(obj, *(settings.pop(key, None) for key in _DETAIL)) as player,
         changed(player, name, settings | {"mode": mode}, live) as transport,
     ):
-        made = Job(transport, plans.bake).finish(progress)
-    warn(made.warnings, 4, made.alarms)
-    return result.describe(transports.named(player, name), made)
+        record = Job(transport, plans.bake).finish(progress)
+    warn(record.warnings, 4, record.alarms)
+    return result.describe(transports.named(player, name), record)
 
 
 def _to_bake(obj: Any, copy: bool | None, size: float | None) -> AbstractContextManager[Any]:

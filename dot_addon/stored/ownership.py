@@ -95,16 +95,16 @@ def sweep(mesh: Any) -> None:
     players = [each for obj in meshes.users(mesh) for each in transports.in_use(obj)]
     if any(records.why_unreadable(each) for each in players):
         return
-    played = [made for each in players if (made := records.load(each))]
+    played = [record for each in players if (record := records.load(each))]
     colors = mesh.color_attributes
     shown = [colors.active_color_name, colors.default_color_name]
-    needed = {made.token for made in played} | _being_written
+    needed = {record.token for record in played} | _being_written
     for token in set(ledger["stacks"]) - needed:
         for channel, length in ledger["stacks"].pop(token).items():
             attributes.remove(mesh, (records.stack_name(token, channel, i) for i in range(length)))
     tokens = {each.name: records.token_in(each.name) for each in mesh.attributes}
     attributes.remove(mesh, (name for name in tokens if tokens[name] not in (None, *needed)))
-    for name in set(ledger["placeholders"]) - {made.outputs["color"] for made in played}:
+    for name in set(ledger["placeholders"]) - {record.outputs["color"] for record in played}:
         attributes.remove(mesh, [name] if is_placeholder(mesh, name) else [])
         ledger["placeholders"].remove(name)
     _restore_shown(mesh, shown, ledger)

@@ -59,9 +59,9 @@ def reveal(context: Any, transport: Transport) -> None:
 
 def _played_under_weights(transport: Transport) -> Floats | None:
     """Weight Paint hides colours, so the bake is drawn over it until the mode changes."""
-    obj, made = transport.id_data, records.readable(transport)
+    obj, record = transport.id_data, records.readable(transport)
     mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    if obj.mode != "WEIGHT_PAINT" or not made or made.outputs["density"] not in mesh.attributes:
+    if obj.mode != "WEIGHT_PAINT" or not record or record.outputs["density"] not in mesh.attributes:
         return None
-    density: Floats = attributes.read(mesh, made.outputs["density"])
-    return density[: len(obj.data.vertices)] / made.top
+    density: Floats = attributes.read(mesh, record.outputs["density"])
+    return density[: len(obj.data.vertices)] / record.top

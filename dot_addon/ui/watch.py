@@ -75,15 +75,15 @@ def is_calm(seconds: float) -> bool:
     return not is_busy() and time.monotonic() - Edits.last >= seconds
 
 
-def why_stale(transport: Transport, made: Record) -> str | None:
+def why_stale(transport: Transport, record: Record) -> str | None:
     """Quick enough for a redraw: the mesh is read later, and the panel drawn again."""
     handle = Handle.of(transport)
     (count, token), reason = _checked.get(handle, ((-1, ""), None))
-    if (count, token) != (Edits.count, made.token):
+    if (count, token) != (Edits.count, record.token):
         _wanted.add(handle)
         if not bpy.app.timers.is_registered(check):
             bpy.app.timers.register(check, first_interval=_SETTLE)
-    return staleness.of_setup(transport, made) or (reason if token == made.token else None)
+    return staleness.of_setup(transport, record) or (reason if token == record.token else None)
 
 
 def check() -> float | None:
@@ -91,11 +91,16 @@ def check() -> float | None:
         return _SETTLE
     while _wanted:
         transport = (handle := _wanted.pop()).find()
-        made = transport and records.readable(transport)
+        record = transport and records.readable(transport)
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
-        if made and not (transport.id_data.data.is_editmode or staleness.of_setup(transport, made)):
+        if record and not (
+            transport.id_data.data.is_editmode or staleness.of_setup(transport, record)
+        ):
             with unnoticed():
-                _checked[handle] = ((Edits.count, made.token), staleness.of_data(transport, made))
+                _checked[handle] = (
+                    (Edits.count, record.token),
+                    staleness.of_data(transport, record),
+                )
             overlay.redraw("UI")
     return None
 

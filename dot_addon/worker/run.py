@@ -68,8 +68,8 @@ def _hand_over(request: Request, link: Link, animation: Animation) -> dict[str, 
         needed = look.needs_motion(request["look"])
         motion = Motion.of(animation.samples, math.inf if needed else MOST_KEPT)
     if styled:
-        made = look.stacks(request, times_of(animation.knots), densities, motion)
-        stacks |= {channel: (kind, _put(link, channel, rows)) for channel, kind, rows in made}
+        record = look.stacks(request, times_of(animation.knots), densities, motion)
+        stacks |= {channel: (kind, _put(link, channel, rows)) for channel, kind, rows in record}
     return {
         "stacks": stacks,
         "knots": animation.knots,

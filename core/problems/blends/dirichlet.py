@@ -10,13 +10,13 @@ from ...arrays import Floats
 from ...errors import TransportError
 from ...geometry.mesh import Mesh
 from ...limits import MOST_VALUES, machine_memory, solve_bytes
-from ...solver.costs import Crowding
+from ...solver.costs import Congestion
 from ...solver.domain import Domain
 from ...solver.loop import Loop
 from ...solver.mass import with_mass
 from ...solver.penalty import Penalty
 from ...solver.run import Outcome, precision, run
-from ..common.length_scale import journey_length
+from ..common.length_scale import length_scale
 from ..common.parts import STILL
 from ..common.resolution import Grain
 
@@ -43,10 +43,10 @@ def fill(
         return blend, None
     check_memory(mesh.size, len(domain.gradient))
     farthest = np.argsort(amounts)[-SURVEYED:]
-    journeys = sum(journey_length(mesh, changes[:, node]) for node in farthest)
+    journeys = sum(length_scale(mesh, changes[:, node]) for node in farthest)
     length = max(journeys / amounts[farthest].sum(), Grain.of(mesh, known[:, farthest]).edge / 4)
 
-    loop = Loop(mesh, domain, blend, Crowding(), dtype=precision(tolerance * moving))
+    loop = Loop(mesh, domain, blend, Congestion(), dtype=precision(tolerance * moving))
     penalty = Penalty(length)
     penalty.apply(loop, even=True)
     outcome = run(loop, penalty, tolerance, max_iterations=max_iterations, moving=moving, tick=tick)

@@ -14,7 +14,7 @@ from ...solver.linear.poisson import apply, factorise
 FACTORISE_UP_TO = 3000  # vertices; above it multigrid is quicker
 
 
-def journey_length(mesh: Mesh, change: Floats, speed: Floats | None = None) -> float:
+def length_scale(mesh: Mesh, change: Floats, speed: Floats | None = None) -> float:
     """Mass times distance, for the linearised flux that makes `change` on a connected mesh.
 
     It is near the earth mover's distance, and not below it. Any net mass is spread evenly.

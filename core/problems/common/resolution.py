@@ -9,11 +9,12 @@ import numpy as np
 
 from ...arrays import Floats
 from ...geometry.mesh import Mesh
+from ...limits import FEWEST_STEPS
 
 THINNEST = 4.0  # edges across
 # How far paint may go in one step, as a share of its width. It blurs about as the square of this.
 STRIDE, BLURRING_STRIDE = 0.1, 0.25
-FEWEST_STEPS, MOST_CHOSEN_STEPS = 7, 127
+MOST_CHOSEN_STEPS = 127
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...geometry.coarsen import Coarse
-from ...limits import check_size
+from ...limits import PROXY_REDUCTION, check_size
 from ...solver.kernels.blas import serial_blas
 from ...solver.loop import Loop
 from ...solver.penalty import Penalty
@@ -32,7 +32,6 @@ RESUMED_AGE = 15  # an earlier path's errors are not a coarser mesh's, and fade 
 WARM_REWEIGHT_AT = (0, 15, 40, *LATE_REWEIGHT_AT)
 LEFT_OUT, ON_RIM = 0.1, 0.2  # the traffic allowed outside a corridor and on its rim, in tolerances
 RIM_CHECKS = (20, 50, 120, 300, 800)
-WORTH_A_PROXY = 3  # times fewer vertices: short of this, carrying the result back costs more
 SMALL_CHANGE = 0.3  # of the moving mass: an earlier path with ends further off is no use
 
 
@@ -48,7 +47,7 @@ class Stages:
     @serial_blas()
     def solve(self, problem: Problem, start: Leg | None, proxy: int | None) -> tuple[Leg, bool]:
         """The solution, and whether it was found on a mesh of about `proxy` painted vertices."""
-        if proxy is not None and problem.mesh.size > WORTH_A_PROXY * proxy:
+        if proxy is not None and problem.mesh.size > PROXY_REDUCTION * proxy:
             link = self._proxy(problem, proxy)
             if link is not None:
                 coarse = restricted(problem, link)
@@ -204,7 +203,7 @@ class Stages:
         guess, corridor = scout._climb([*rungs[:count], (rung, None)])
         self._left = scout._left
         cover = self._corridor(rung, guess, corridor).mesh.size / rung.mesh.size
-        if cover * problem.mesh.size <= WORTH_A_PROXY * size:
+        if cover * problem.mesh.size <= PROXY_REDUCTION * size:
             return None
         return coarsened(problem.mesh, int(size / cover))
 

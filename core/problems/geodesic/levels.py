@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...geometry.coarsen import Coarse, coarsen
 from ...geometry.mesh import Mesh
-from ..common.length_scale import journey_length
+from ..common.length_scale import length_scale
 from .problem import Problem, hats, node_times
 
 COARSEST = 2000  # vertices: below this an iteration costs less than coarsening
@@ -49,8 +49,8 @@ class Ladder:
             rungs.append(restricted(rungs[-1], link))
         rung = next(each for each in rungs[::-1] if each.moving >= 0.8 * problem.moving)
         change = rung.ends[:, 1] - rung.ends[:, 0]
-        plain = journey_length(rung.mesh, change)
-        timed = plain if rung.speed is None else journey_length(rung.mesh, change, rung.speed)
+        plain = length_scale(rung.mesh, change)
+        timed = plain if rung.speed is None else length_scale(rung.mesh, change, rung.speed)
         return plain / problem.stake, timed / problem.stake
 
     def rungs(self, problem: Problem) -> list[tuple[Problem, Coarse | None]]:

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from ...arrays import Floats, Ints
 from ...geometry.mesh import Mesh
-from ...solver.costs import Crowding
+from ...solver.costs import Congestion
 from ...solver.domain import star
 from ...solver.loop import Loop
 from ...solver.penalty import Penalty
@@ -110,7 +110,7 @@ class Problem:
             self.mesh,
             star(self.steps, free_end=False),
             np.concatenate([self.ends[:, :1], density, self.ends[:, 1:]], axis=1),
-            Crowding(self.congestion, self.cap),
+            Congestion(self.congestion, self.cap),
             potential=potential,
             speed=self.speed,
             growth_length=self.growth_length,

@@ -12,14 +12,14 @@ from ...arrays import Floats, Ints
 from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
 from ...geometry.surface import Surface
-from ...limits import check_size
+from ...limits import FEWEST_STEPS, check_size
 from ...progress import Callback, Reporter
 from ...solver.kernels.blas import serial_blas
 from ...solver.mass import with_mass
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.parts import STILL, balance_notes, part_masses, part_meshes
-from ..common.resolution import FEWEST_STEPS, Grain
+from ..common.resolution import Grain
 from .coarse_to_fine import Stages, Tick
 from .levels import Ladder
 from .path import Ends, Path, pieces_of

@@ -155,9 +155,9 @@ class DOT_OT_show_transport(bpy.types.Operator):
     def execute(self, context: Any) -> Any:
         obj = context.object
         obj.surface_transport_shown = self.name
-        made = records.readable(transports.shown(obj))
-        if made is not None and made.outputs["color"] in obj.data.color_attributes:
-            obj.data.color_attributes.active_color_name = made.outputs["color"]
+        record = records.readable(transports.shown(obj))
+        if record is not None and record.outputs["color"] in obj.data.color_attributes:
+            obj.data.color_attributes.active_color_name = record.outputs["color"]
         return {"FINISHED"}
 
 

@@ -140,9 +140,9 @@ class DOT_OT_export_arrival(File, Pixels, Exporter):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        made = _shown_bake(context)
+        record = _shown_bake(context)
         cls.poll_message_set("Bake with Arrival and Coverage turned on first")
-        return made is not None and "arrival" in made.outputs
+        return record is not None and "arrival" in record.outputs
 
 
 class DOT_OT_export_arrays(File, Frames, Exporter):

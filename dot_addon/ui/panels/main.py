@@ -57,9 +57,9 @@ class DOT_PT_main(Sidebar, bpy.types.Panel):
         _MODES[transport.mode](layout, transport)
         layout.prop(transport, "quality")
         _buttons(layout, context, transport)
-        if (made := records.load(transport)) is not None:
-            _playback(layout, context, transport, made)
-            _figures(layout.box(), context, transport, made)
+        if (record := records.load(transport)) is not None:
+            _playback(layout, context, transport, record)
+            _figures(layout.box(), context, transport, record)
 
 
 def _transport(layout: Any, transport: Transport) -> None:
@@ -136,20 +136,20 @@ def _progress(layout: Any) -> None:
     layout.progress(factor=job.fraction, type="BAR", text=f"{job.fraction:.0%}")
 
 
-def _playback(layout: Any, context: Any, transport: Transport, made: Record) -> None:
-    names = [f"weight_{corner}" for corner in "abc"] if made.mode == "BLEND" else ["progress"]
+def _playback(layout: Any, context: Any, transport: Transport, record: Record) -> None:
+    names = [f"weight_{corner}" for corner in "abc"] if record.mode == "BLEND" else ["progress"]
     for name in names:
         slider(layout, transport, name)
     if transport.tree is not None and transport.tree.users > 2 and controls.is_shared(transport):
         paragraph(layout, context, "A copy of this object shares its timing and colors.")
         layout.operator("dot.own_controls", text="Make Single User")
-    if not slots.shows_paint(context.object, made.outputs):
+    if not slots.shows_paint(context.object, record.outputs):
         layout.operator("dot.mix_material", icon="MATERIAL").style = "PAINT"
 
 
-def _figures(box: Any, context: Any, transport: Transport, made: Record) -> None:
-    figures = result.describe(transport, made)
-    if reason := watch.why_stale(transport, made):
+def _figures(box: Any, context: Any, transport: Transport, record: Record) -> None:
+    figures = result.describe(transport, record)
+    if reason := watch.why_stale(transport, record):
         paragraph(box, context, f"Stale: {reason.lower()}. Bake again.", "FILE_REFRESH")
     column = box.column(align=True)
     if figures.mode == "TRANSPORT":

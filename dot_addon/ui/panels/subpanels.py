@@ -91,16 +91,16 @@ class DOT_PT_look(SubPanel, bpy.types.Panel):
     def fill(self, layout: Any, context: Any, transport: Transport) -> None:
         for name in LOOK[transport.mode]:
             layout.prop(transport, name, icon="GROUP_VCOL" if "color" in name else "NONE")
-        made = records.load(transport)
-        if made is None:
+        record = records.load(transport)
+        if record is None:
             paragraph(layout, context, "Bake to set the mask and the materials.")
             return
         row = layout.row()
         row.alert = any(
-            made.look.get(name, value) != value
-            for name, value in validation.look_settings(transport, made.mode).items()
+            record.look.get(name, value) != value
+            for name, value in validation.look_settings(transport, record.mode).items()
         )
-        if LOOK[made.mode]:
+        if LOOK[record.mode]:
             row.operator("dot.restyle", icon="FILE_REFRESH")
         slider(layout, transport, "mask_threshold", "Mask")
         slider(layout, transport, "mask_softness", "Softness")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from surface_transport.core import Surface, geodesic, gradient_flow, harmonic_triangle
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.particles import Ground, Swarm
+from surface_transport.core.geometry.particles import Particles, WalkTables
 from surface_transport.core.solver.kernels import dense
 
 
@@ -26,7 +26,7 @@ def short_ranges(monkeypatch):
 def test_many_points_cover_many_faces_with_32_bit_integers(short_ranges):
     mesh = Mesh(*shapes.grid(160))
     paint = np.ones(mesh.size)
-    swarm = Swarm.covering(Ground(mesh), paint, paint > 0, 100_000)
+    swarm = Particles.covering(WalkTables(mesh), paint, paint > 0, 100_000)
     assert len(np.unique(swarm.faces)) == len(mesh.triangles)
     assert swarm.masses.sum() == pytest.approx(1)
 

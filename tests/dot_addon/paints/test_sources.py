@@ -7,7 +7,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import TransportError, add_paint, bake, is_stale
-from surface_transport.dot_addon.paints.reading import read_stand_in
+from surface_transport.dot_addon.paints.reading import read_source_or_attribute
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def sheet():
 
 
 def paint_of(obj, **source):
-    return read_stand_in(obj, add_paint(obj, "Paint", **source))
+    return read_source_or_attribute(obj, add_paint(obj, "Paint", **source))
 
 
 def ramp_image(**settings):
@@ -35,7 +35,9 @@ def test_float_attribute_on_any_domain(sheet, domain):
     }[domain]
     mesh.attributes.new("Heat", "FLOAT", domain).data.foreach_set("value", x[members].mean(1) + 1)
     inner = np.abs(x) < 0.99
-    np.testing.assert_allclose(read_stand_in(sheet, "Heat")[inner], x[inner] + 1, atol=1e-6)
+    np.testing.assert_allclose(
+        read_source_or_attribute(sheet, "Heat")[inner], x[inner] + 1, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("kind", ["FLOAT_COLOR", "BYTE_COLOR"])
