@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
@@ -12,6 +12,16 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from . import attributes
+
+if TYPE_CHECKING:
+
+    class MeshObject(bpy.types.Object):
+        """An object whose data is known to be a mesh. Only the type checker tells it apart."""
+
+        data: bpy.types.Mesh
+
+else:
+    MeshObject = bpy.types.Object
 
 
 def is_local(data: Any) -> bool:
