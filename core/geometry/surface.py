@@ -16,7 +16,7 @@ from . import topology
 from .arguments import checked_bridge, checked_mask, checked_triangles, checked_vertices
 from .bridges import bridges
 from .mesh import Mesh
-from .repair import Repair, rounding_slack
+from .repair.steps import Repair, rounding_slack
 from .vectors import face_measures, rows
 
 _EXTENTS = 1e-60, 1e60  # a squared density, length ** -4, must fit a float64

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from surface_transport.core.geometry import topology
 from surface_transport.core.geometry.coarsen import coarsen
-from surface_transport.core.geometry.flips import corner_angles, flipped
+from surface_transport.core.geometry.coarsen.flips import corner_angles, flipped
 from surface_transport.core.geometry.mesh import Mesh
 
 

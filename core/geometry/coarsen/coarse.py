@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
+from ..locate import Locator
+from ..mesh import Mesh, scaled
+from ..topology import anywhere
+from ..vectors import rows
 from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
-from .locate import Locator
-from .mesh import Mesh, scaled
-from .topology import anywhere
-from .vectors import rows
 
 _BLUNT = np.radians(150)  # a wider angle slows the solver's multigrid
 _FLAT = np.pi - 1e-6

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from . import topology
-from .vectors import rows
+from ...arrays import Bools, Floats, Ints
+from .. import topology
+from ..vectors import rows
 
 _ROUNDS = 6
 _MARGIN = 0.15  # radians: an edge that is nearly Delaunay is not worth another round

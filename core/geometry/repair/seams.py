@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats, Ints
-from .topology import edge_keys, first_equal_rows, matches, merged
-from .vectors import foot, norm, rows
+from ...arrays import Bools, Floats, Ints
+from ..topology import edge_keys, first_equal_rows, matches, merged
+from ..vectors import foot, norm, rows
 
 WELD = 3.0  # places this many slacks apart are one place,
 _EDGE_SHARE = 0.2  # unless that is more than this share of an edge there

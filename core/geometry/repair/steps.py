@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Bools, Floats, Ints
-from . import topology
+from ...arrays import Bools, Floats, Ints
+from .. import topology
+from ..vectors import face_measures, norm
 from .seams import WELD, find_seams, first_equal_points
-from .vectors import face_measures, norm
 
 _SLACK = 4e-7  # of the extent: a few float32 roundings, or six printed decimals
 _FLAT = 1.75  # a height in slacks; below WELD, so that the slit a flat face leaves is closed

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Bools, Floats, Ints
-from . import topology
-from .mesh import Mesh
-from .vectors import dot, norm, rows, sums
+from ...arrays import Bools, Floats, Ints
+from .. import topology
+from ..mesh import Mesh
+from ..vectors import dot, norm, rows, sums
 
 _CORNER = 50.0  # how strongly a turn of the rim, squared in radians, draws a patch's centre
 
