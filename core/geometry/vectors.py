@@ -1,8 +1,8 @@
-"""Arithmetic on rows of vectors, in the forms that numpy runs fastest."""
+"""Arithmetic on arrays of vectors and triangles, in the forms that numpy runs fastest."""
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,43 +10,60 @@ from ..arrays import Floats, Ints
 
 _Array = TypeVar("_Array", Floats, Ints)
 
+TINY = 1e-300  # Added to a divisor, this turns 0 / 0 into 0 and changes nothing else.
+_BLOCK = 4096  # Faces measured at a time. Blocks that fit the cache halve the time on a large mesh.
+
 
 def dot(first: Floats, second: Floats) -> Floats:
-    """Row by row."""
+    """Return the dot products along the last axis. The other axes are broadcast."""
     products: Floats = np.einsum("...i,...i->...", first, second)
     return products
 
 
 def norm(vectors: Floats) -> Floats:
-    """Row by row."""
+    """Return the Euclidean lengths along the last axis."""
     lengths: Floats = np.sqrt(dot(vectors, vectors))
     return lengths
 
 
 def rows(array: _Array, indices: Ints) -> _Array:
-    """`array[indices]`, three times as fast."""
+    """Return `array[indices]`, three times as fast as indexing does."""
     return array.take(indices, axis=0)
 
 
 def blend(values: Floats, corners: Ints, weights: Floats) -> Floats:
-    """(n, C): `values` (V, C) between the `corners` (n, 3), at the `weights` (n, 3)."""
+    """Return (n, C): `values` (V, C) interpolated at n points.
+
+    Each point is given by its face's `corners` (n, 3) and its barycentric `weights` (n, 3).
+    """
     return np.asarray(np.einsum("nk,nki->ni", weights, rows(values, corners)))
 
 
 def sums(values: Floats, labels: Ints, count: int) -> Floats:
-    """(count, n): the sum of the rows with each label."""
+    """Return (count, C): for each label, the sum of the rows of `values` (n, C) that have it."""
     return np.stack([np.bincount(labels, column, count) for column in values.T], axis=1)
 
 
+def foot(points: Floats, starts: Floats, sides: Floats) -> Floats:
+    """Return the t at which each line `start + t * side` is nearest to its point.
+
+    It is 0 for a side of no length. The vectors lie along the last axis.
+    """
+    along: Floats = dot(points - starts, sides) / np.maximum(dot(sides, sides), TINY)
+    return along
+
+
 def face_measures(points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
-    """(F,) each: the area, and the longest side."""
-    coordinates, corners = np.ascontiguousarray(points.T), np.ascontiguousarray(triangles.T)
-    areas, longest = np.empty((2, len(triangles)))
-    # Blocks that fit the cache halve the time on a large mesh.
-    for start in range(0, len(triangles), 4096):
-        block = slice(start, start + 4096)
+    """Return the area (F,) of each face and the length (F,) of its longest side."""
+    coordinates = np.ascontiguousarray(points.T)
+    corners = np.ascontiguousarray(triangles.T)
+    areas = np.empty(len(triangles))
+    longest = np.empty(len(triangles))
+    for start in range(0, len(triangles), _BLOCK):
+        block = slice(start, start + _BLOCK)
         a, b, c = (coordinates.take(corner[block], axis=1) for corner in corners)
-        u, v = b - a, c - a
+        u = b - a
+        v = c - a
         normal = [u[i] * v[j] - u[j] * v[i] for i, j in ((1, 2), (2, 0), (0, 1))]
         areas[block] = np.sqrt(sum(axis * axis for axis in normal)) / 2
         squares = [np.einsum("if,if->f", side, side) for side in (u, v, u - v)]
@@ -54,7 +71,37 @@ def face_measures(points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
     return areas, longest
 
 
-def foot(points: Floats, starts: Floats, sides: Floats) -> Floats:
-    """How far along each line `start + t side` the nearest place to its point is."""
-    along: Floats = dot(points - starts, sides) / np.maximum(dot(sides, sides), 1e-300)
-    return along
+class TriangleFrames(NamedTuple):
+    """Triangles, each in the coordinates of its own plane.
+
+    The corners of a triangle are at (0, 0), (base, 0) and (foot * base, height).
+
+    Attributes:
+        base: (F,) the length of the first side, from the first corner to the second.
+        foot: (F,) where the altitude from the third corner meets that side, as a share of it.
+        height: (F,) the length of that altitude.
+        side: (F, 3) the first side, as a vector in space.
+        altitude: (F, 3) the altitude as a vector in space, from its foot to the third corner.
+    """
+
+    base: Floats
+    foot: Floats
+    height: Floats
+    side: Floats
+    altitude: Floats
+
+    def axes(self) -> Floats:
+        """Return (2, F, 3): the unit vectors along each triangle's first side, and across it."""
+        return np.stack([self.side / self.base[:, None], self.altitude / self.height[:, None]])
+
+
+def triangle_frames(points: Floats, triangles: Ints) -> TriangleFrames:
+    """Return the frame of each of the `triangles` (F, 3) on `points` (V, 3). None may be flat."""
+    # The arithmetic is in place, since new arrays would cost as much as it does.
+    origin, side, altitude = (rows(points, corner) for corner in triangles.T)
+    side -= origin
+    altitude -= origin
+    base = norm(side)
+    along = dot(side, altitude) / base**2
+    altitude -= np.einsum("f,fi->fi", along, side, out=origin)
+    return TriangleFrames(base, along, norm(altitude), side, altitude)
