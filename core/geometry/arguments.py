@@ -10,19 +10,21 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Bools, Floats, Ints
 from ..errors import TransportError
 
+ALL_MASKED = "mask leaves no face. It must be True for the vertices to keep."
+
 
 def checked_vertices(vertices: ArrayLike) -> Floats:
-    """(V, 3) float64. Points in a plane, (V, 2), get z = 0."""
+    """Return a float64 copy (V, 3) of the positions. Points in a plane, (V, 2), get z = 0."""
     points = _numbers(vertices, "vertices")
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise TransportError(f"vertices must have the shape (V, 3), not {points.shape}.")
     if points.shape[1] == 2:
         points = np.pad(points, [(0, 0), (0, 1)])
-    return np.ascontiguousarray(points, float)
+    return np.array(points, float, order="C")
 
 
 def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
-    """(F, 3) int32, a copy."""
+    """Return an int32 copy (F, 3) of the faces, whose indices must be below `size`."""
     faces = _numbers(triangles, "triangles")
     if not faces.size:
         raise TransportError("triangles is empty: paint needs a mesh with faces to travel over.")
@@ -30,7 +32,8 @@ def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
         raise TransportError(
             f"triangles must have the shape (F, 3), not {faces.shape}. Triangulate the mesh."
         )
-    if faces.dtype.kind == "b" or (faces.dtype.kind == "f" and (faces != faces.round()).any()):
+    fractional = faces.dtype.kind == "f" and (faces != faces.round()).any()
+    if fractional or faces.dtype.kind == "b":
         raise TransportError("triangles must hold vertex indices, which are whole numbers.")
     if faces.min() < 0 or faces.max() >= size:
         raise TransportError(
@@ -41,7 +44,7 @@ def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
 
 
 def checked_mask(mask: ArrayLike | None, size: int) -> Bools:
-    """(V,): true for the vertices that are kept."""
+    """Return (size,): True for the vertices that are kept, which with no mask is all of them."""
     if mask is None:
         return np.ones(size, bool)
     flags = _numbers(mask, "mask")
@@ -56,7 +59,7 @@ def checked_mask(mask: ArrayLike | None, size: int) -> Bools:
 
 
 def checked_bridge(bridge: float) -> float:
-    """A finite distance of 0 or more."""
+    """Return `bridge` as a float. It must be a finite distance of 0 or more."""
     distance = _numbers(bridge, "bridge")
     if distance.ndim or not 0 <= distance < np.inf:
         raise TransportError(f"bridge must be a finite distance of 0 or more, not {bridge!r}.")
@@ -64,6 +67,7 @@ def checked_bridge(bridge: float) -> float:
 
 
 def _numbers(value: ArrayLike, name: str) -> NDArray[Any]:
+    """Return `value` as an array of real numbers or booleans, of the type that it has."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

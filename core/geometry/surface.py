@@ -1,4 +1,8 @@
-"""A caller's mesh, prepared once for any number of solves."""
+"""A caller's mesh, prepared once for any number of solves.
+
+The caller's vertices are repaired (`repair`), masked and bridged (`cut`), and what is left is
+numbered afresh as the clean mesh, on which every problem is solved.
+"""
 
 from __future__ import annotations
 
@@ -11,33 +15,39 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import TransportError
 from . import topology
-from .arguments import checked_bridge, checked_mask, checked_triangles, checked_vertices
-from .bridges import bridges
+from .arguments import checked_bridge, checked_mask
+from .cut import cut_faces
 from .mesh import Mesh
-from .repair.steps import Repair, rounding_slack
-from .vectors import face_measures, rows
+from .repair.given import GivenMesh
+from .repair.steps import Repair
+from .vectors import rows
 
-_EXTENTS = 1e-60, 1e60  # a squared density, length ** -4, must fit a float64
-_NO_AREA = "Every one of the triangles has zero area: paint needs a surface to travel over."
-_ALL_MASKED = "mask leaves no face. It must be True for the vertices to keep."
+# A vertex that had only flat faces is given this share of the area of the one it is welded to.
+_LEAST_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """The solver's view of a `Surface`: a clean mesh, centred and of unit area.
 
-    A length on it times `scale` is the caller's length, so a density of unit mass on it is
-    `scale ** 2` times the caller's.
+    Attributes:
+        mesh: the clean mesh.
+        scale: a length on the clean mesh times this is the caller's length. So a density of unit
+            mass on it is `scale ** 2` times the caller's.
+        centre: (3,) where its origin is, in the caller's coordinates.
+        parts: (clean,) each clean vertex's connected part, from 0.
+        gather: (clean, caller's) takes values to the clean mesh, as the mean by area over vertices
+            that were welded. It has no entry for an ignored vertex.
+        scatter: (caller's, clean) takes values back. An ignored vertex gets 0.
     """
 
     mesh: Mesh
     scale: float
     centre: Floats
-    parts: Ints  # (clean vertices,): connected part, from 0
-    gather: sp.csr_matrix  # (clean, caller's): mean by area; no entry for an ignored vertex
-    scatter: sp.csr_matrix  # (caller's, clean): an empty row for an ignored vertex
+    parts: Ints
+    gather: sp.csr_matrix
+    scatter: sp.csr_matrix
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The operators that a used mesh holds are quicker to build again than to send.
@@ -68,51 +78,44 @@ class Surface:
         mask: ArrayLike | None = None,
         bridge: float = 0.0,
     ) -> None:
-        points = checked_vertices(vertices)
-        given = checked_triangles(triangles, len(points))
-        kept, bridge = checked_mask(mask, len(points)), checked_bridge(bridge)
-        given = _placed_faces(points, given, kept)
-        points, origin, extent, slack = _normalised(points, topology.used(len(points), given))
+        self._prepare(GivenMesh(vertices, triangles), mask, bridge)
 
-        # Seams are sewn before the mask cuts, so that a wall on one side of a seam holds for both.
-        repair = Repair(points, given, slack)
-        if not len(repair.triangles):
-            raise TransportError(_NO_AREA)
-        faces, face_areas, parts = repair.triangles, repair.face_areas, repair.parts
-        if not kept.all():
-            left = _unmasked_faces(repair, given, kept)
-            faces, face_areas = faces[left], face_areas[left]
-        spans = bridges(points, faces, parts, bridge / extent) if bridge else faces[:0]
-        if len(spans):
-            faces = np.concatenate([faces, spans])
-            face_areas = np.concatenate([face_areas, face_measures(points, spans)[0]])
-        if len(spans) or not kept.all():
-            parts = topology.parts(len(points), faces)
+    def _prepare(self, given: GivenMesh, mask: ArrayLike | None, bridge: float) -> None:
+        """Set every attribute, from the faces of `given` that the mask leaves."""
+        kept = checked_mask(mask, given.size)
+        bridge = checked_bridge(bridge)
+        unit = given.repaired(kept)
+        cut = cut_faces(unit, kept, bridge)
 
-        areas = _vertex_areas(len(points), faces, face_areas)
+        # The clean vertices are those that still have a face.
+        areas = _vertex_areas(given.size, cut.triangles, cut.face_areas)
         clean = np.flatnonzero(areas)
-        index = np.full(len(points), -1, np.int32)
-        index[clean] = np.arange(len(clean))
-        target = index[repair.welded]
-        welds = int((target >= 0).sum()) - len(clean)
-        own = _vertex_areas(len(points), given, repair.given_areas) if welds else areas
-        gather, scatter = _maps(target, own, areas[clean])
-        side, points = float(np.sqrt(areas.sum())), rows(points, clean)
-        middle = np.einsum("vi->i", points) / len(points)
-        parts = (np.cumsum(np.bincount(parts[clean]) > 0) - 1)[parts[clean]]
-        mesh = Mesh((points - middle) / side, index[faces])
+        renumbered = np.full(given.size, -1, np.int32)
+        renumbered[clean] = np.arange(len(clean))
+        clean_index = renumbered[unit.repair.welded]
+        weld_count = int((clean_index >= 0).sum()) - len(clean)
+        own_areas = areas
+        if weld_count:
+            own_areas = _vertex_areas(given.size, unit.triangles, unit.repair.given_areas)
+        gather, scatter = _gather_and_scatter(clean_index, own_areas, areas[clean])
 
+        points = rows(unit.points, clean)
+        middle = np.einsum("vi->i", points) / len(points)
+        root_area = float(np.sqrt(areas.sum()))
+        parts = topology.without_gaps(cut.parts[clean])
         self._prepared = Prepared(
-            mesh, side * extent, origin + middle * extent, parts, gather, scatter
+            mesh=Mesh((points - middle) / root_area, renumbered[cut.triangles]),
+            scale=root_area * unit.extent,
+            centre=unit.origin + middle * unit.extent,
+            parts=parts,
+            gather=gather,
+            scatter=scatter,
         )
-        self.areas: Floats = gather.T @ areas[clean] * extent**2
-        self.parts: Ints = np.where(target >= 0, parts[target], -1)
-        self.areas.flags.writeable = self.parts.flags.writeable = False
-        unused = ~topology.used(len(target), repair.triangles)[repair.welded] & kept
-        others = {"welded vertices": welds, "unused vertices": int(unused.sum())}
-        self.repairs: dict[str, int] = dict(
-            repair.counts + Counter(others) + Counter(bridges=len(spans))
-        )
+        self.areas: Floats = gather.T @ areas[clean] * unit.extent**2
+        self.parts: Ints = np.where(clean_index >= 0, parts[clean_index], -1)
+        self.repairs = _repair_counts(unit.repair, kept, weld_count, cut.bridge_count)
+        self.areas.flags.writeable = False
+        self.parts.flags.writeable = False
 
     def __repr__(self) -> str:
         return (
@@ -121,63 +124,52 @@ class Surface:
         )
 
 
+def surface_of(given: GivenMesh, mask: ArrayLike | None, bridge: float) -> Surface:
+    """Return a `Surface` of a mesh that others share, so that they share its repair too."""
+    surface = Surface.__new__(Surface)
+    surface._prepare(given, mask, bridge)
+    return surface
+
+
 def prepared(surface: Surface) -> Prepared:
-    """The solver's view of `surface`."""
+    """Return the solver's view of `surface`."""
     return surface._prepared
 
 
 def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
+    """Return (size,): a third of the area of the faces round each vertex."""
     return np.asarray(np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size), float)
 
 
-def _placed_faces(points: Floats, triangles: Ints, kept: Bools) -> Ints:
-    """The faces with finite corners. Only a masked or unused vertex may lack a position."""
-    if np.isfinite(points).all():
-        return triangles
-    lost = ~np.isfinite(points).all(axis=1)
-    wrong = np.flatnonzero(lost & kept & topology.used(len(points), triangles))
-    if len(wrong):
-        raise TransportError(
-            f"vertices must be finite, but vertex {wrong[0]} is at {points[wrong[0]].tolist()}."
-        )
-    placed = triangles[~topology.touching(lost, triangles)]
-    if not len(placed):
-        raise TransportError(_ALL_MASKED)
-    return placed
+def _gather_and_scatter(
+    clean_index: Ints, own_areas: Floats, clean_areas: Floats
+) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+    """Return the matrices `gather` and `scatter` of `Prepared`.
+
+    Args:
+        clean_index: (V,) the clean vertex of each of the caller's, or -1 for an ignored one.
+        own_areas: (V,) the area of each of the caller's vertices before any was welded.
+        clean_areas: (clean,) the area of each clean vertex.
+    """
+    live = clean_index >= 0
+    columns = clean_index[live]
+    row_starts = np.concatenate([[0], np.cumsum(live)])
+    weights = np.maximum(own_areas[live], _LEAST_SHARE * clean_areas[columns])
+    shares = weights / np.bincount(columns, weights)[columns]
+    shape = len(live), len(clean_areas)
+    gather = sp.csr_matrix((shares, columns, row_starts), shape=shape).T.tocsr()
+    scatter = sp.csr_matrix((np.ones(len(columns)), columns, row_starts), shape=shape)
+    return gather, scatter
 
 
-def _normalised(points: Floats, used: Bools) -> tuple[Floats, Floats, float, Floats]:
-    """The points about the origin at unit extent, their old centre and extent, and their slack."""
-    if not used.all():
-        points = np.where(used[:, None], points, points[used.argmax()])
-    coordinates = np.ascontiguousarray(points.T)
-    low, high = coordinates.min(axis=1) / 2, coordinates.max(axis=1) / 2
-    extent = 2 * float((high - low).max())
-    if not extent:
-        raise TransportError(_NO_AREA)
-    if not _EXTENTS[0] < extent < _EXTENTS[1]:
-        raise TransportError(f"vertices span {extent:g} units. Scale the mesh nearer to 1.")
-    return (points - (low + high)) / extent, low + high, extent, rounding_slack(points, extent)
-
-
-def _unmasked_faces(repair: Repair, given: Ints, kept: Bools) -> Bools:
-    masked = np.zeros(len(kept), bool)
-    masked[repair.welded[~kept]] = True
-    # A piece of a face that was cut at a T-junction goes with the whole face.
-    left = ~topology.touching(masked, repair.triangles)
-    left &= ~topology.touching(masked[repair.welded], given)[repair.origin]
-    if not left.any():
-        raise TransportError(_ALL_MASKED)
-    return left
-
-
-def _maps(target: Ints, own: Floats, areas: Floats) -> tuple[sp.csr_matrix, sp.csr_matrix]:
-    """Gather and scatter, from each caller's vertex's clean vertex (or -1) and its own area."""
-    live = target >= 0
-    target, starts = target[live], np.concatenate([[0], np.cumsum(live)])
-    # The floor gives a share to a vertex that had only flat faces.
-    weights = np.maximum(own[live], 1e-9 * areas[target])
-    shares = weights / np.bincount(target, weights)[target]
-    shape = len(live), len(areas)
-    gather = sp.csr_matrix((shares, target, starts), shape=shape).T.tocsr()
-    return gather, sp.csr_matrix((np.ones(len(target)), target, starts), shape=shape)
+def _repair_counts(
+    repair: Repair, kept: Bools, weld_count: int, bridge_count: int
+) -> dict[str, int]:
+    """Return `Surface.repairs`. A masked vertex does not count as unused."""
+    unused = kept & ~topology.used(len(kept), repair.triangles)[repair.welded]
+    others = {
+        "welded vertices": weld_count,
+        "unused vertices": int(unused.sum()),
+        "bridges": bridge_count,
+    }
+    return dict(repair.counts + Counter(others))  # Adding counters drops the counts of 0.

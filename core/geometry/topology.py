@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Floats, Ints
@@ -35,6 +36,12 @@ def firsts(labels: Ints) -> Ints:
     where = np.full(labels.max(initial=-1) + 1, len(labels))
     np.minimum.at(where, labels, np.arange(len(labels)))
     return where
+
+
+def without_gaps(labels: Ints, dtype: DTypeLike = None) -> Ints:
+    """Return the labels renumbered 0, 1, ... in the same order, with no number left out."""
+    numbers: Ints = np.cumsum(np.bincount(labels) > 0, dtype=dtype) - 1
+    return numbers[labels]
 
 
 def by_label(labels: Ints, count: int) -> Ints:

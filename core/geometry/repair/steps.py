@@ -19,7 +19,7 @@ _POINT = 1e-12  # of the extent: a face this small has no shape but its rounding
 _ROUNDS = 8
 
 
-def rounding_slack(points: Floats, extent: float) -> Floats:
+def rounding_error(points: Floats, extent: float) -> Floats:
     """(3,): how far rounding may have moved a point along each axis, over the mesh's extent."""
     largest = abs(np.ascontiguousarray(points.T)).max(axis=1)
     with np.errstate(over="ignore"):

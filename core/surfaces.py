@@ -1,0 +1,23 @@
+"""Several surfaces of one mesh, for the price of one repair. The add-on may use this module."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from .geometry.repair.given import GivenMesh
+from .geometry.surface import Surface, surface_of
+
+
+class RepairedMesh:
+    """A copy of a triangle mesh, from which surfaces with different masks and bridges are cut.
+
+    The arguments are those of `Surface`. The first call of `surface` makes the repair, so an error
+    about the positions of the vertices comes from there: a mask may excuse it.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        self._given = GivenMesh(vertices, triangles)
+
+    def surface(self, *, mask: ArrayLike | None = None, bridge: float = 0.0) -> Surface:
+        """Return what `Surface(vertices, triangles, mask=mask, bridge=bridge)` does."""
+        return surface_of(self._given, mask, bridge)
