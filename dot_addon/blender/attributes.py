@@ -1,58 +1,71 @@
 """The one place where mesh attributes are read, written and removed."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from bpy.types import Attribute, Mesh
+from numpy.typing import ArrayLike
 
 from ...core.errors import TransportError
+from .elements import Array, Elements
 
 LONGEST_NAME = 63  # bytes
 
-# Blender's type -> the member that holds a value, the shape of a value, numpy's type.
-_LAYOUTS: dict[str, tuple[str, tuple[int, ...], type]] = {
-    "FLOAT": ("value", (), np.float32),
-    "INT": ("value", (), np.int32),
-    "INT8": ("value", (), np.int32),
-    "BOOLEAN": ("value", (), np.bool_),
-    "FLOAT2": ("vector", (2,), np.float32),
-    "FLOAT_VECTOR": ("vector", (3,), np.float32),
-    "FLOAT_COLOR": ("color", (4,), np.float32),
-    "BYTE_COLOR": ("color", (4,), np.float32),
+
+class _Layout(NamedTuple):
+    """How one of Blender's attribute types is copied to and from an array."""
+
+    member: str  # the property of an element that holds its value
+    shape: tuple[int, ...]  # of one value
+    dtype: type
+
+
+_LAYOUTS = {
+    "FLOAT": _Layout("value", (), np.float32),
+    "INT": _Layout("value", (), np.int32),
+    "INT8": _Layout("value", (), np.int32),
+    "BOOLEAN": _Layout("value", (), np.bool_),
+    "FLOAT2": _Layout("vector", (2,), np.float32),
+    "FLOAT_VECTOR": _Layout("vector", (3,), np.float32),
+    "FLOAT_COLOR": _Layout("color", (4,), np.float32),
+    "BYTE_COLOR": _Layout("color", (4,), np.float32),
 }
 
 
-def read(mesh: Any, name: str) -> NDArray[Any]:
-    """An attribute's values, a row for each element of its domain. Colours are linear RGBA."""
+def read(mesh: Mesh, name: str) -> Array:
+    """Return an attribute's values, a row for each element. Colours are linear RGBA."""
     attribute = mesh.attributes.get(name)
     if attribute is None or attribute.data_type not in _LAYOUTS:
         raise TransportError(f'"{mesh.name}" has no numeric attribute "{name}".')
-    member, shape, dtype = _LAYOUTS[attribute.data_type]
-    values: NDArray[Any] = np.empty((len(attribute.data), *shape), dtype)
-    attribute.data.foreach_get(member, values.reshape(-1))
+    layout = _LAYOUTS[attribute.data_type]
+    elements = _elements(attribute)
+    values: Array = np.empty((len(elements), *layout.shape), layout.dtype)
+    elements.foreach_get(layout.member, values.reshape(-1))
     return values
 
 
-def create(mesh: Any, name: str, kind: str, values: ArrayLike, domain: str = "POINT") -> None:
-    """Add an attribute. It never replaces one."""
+def create(mesh: Mesh, name: str, kind: str, values: ArrayLike, domain: str = "POINT") -> None:
+    """Add an attribute whose data type is `kind`. An existing one is never replaced."""
     if is_taken(mesh, name):
         raise TransportError(f'"{mesh.name}" already has an attribute "{name}".')
-    attribute = mesh.attributes.new(name, kind, domain)
+    attribute = mesh.attributes.new(name, kind, domain)  # type: ignore[arg-type]
     if attribute is None:
         raise TransportError(f'Blender could not add the attribute "{name}" to "{mesh.name}".')
     write(mesh, name, values)
 
 
-def write(mesh: Any, name: str, values: ArrayLike) -> None:
-    """Overwrite the values of an attribute."""
+def write(mesh: Mesh, name: str, values: ArrayLike) -> None:
+    """Overwrite an attribute with a row for each element, or with one value for all."""
     attribute = mesh.attributes[name]
-    member, shape, dtype = _LAYOUTS[attribute.data_type]
-    rows: NDArray[Any] = np.broadcast_to(np.asarray(values, dtype), (len(attribute.data), *shape))
-    attribute.data.foreach_set(member, np.ascontiguousarray(rows).reshape(-1))
+    layout = _LAYOUTS[attribute.data_type]
+    elements = _elements(attribute)
+    shape = (len(elements), *layout.shape)
+    rows: Array = np.broadcast_to(np.asarray(values, layout.dtype), shape)
+    elements.foreach_set(layout.member, np.ascontiguousarray(rows).reshape(-1))
 
 
-def remove(mesh: Any, names: Iterable[str]) -> None:
+def remove(mesh: Mesh, names: Iterable[str]) -> None:
     """Remove those of the attributes that exist."""
     for name in names:
         attribute = mesh.attributes.get(name)
@@ -60,18 +73,28 @@ def remove(mesh: Any, names: Iterable[str]) -> None:
             mesh.attributes.remove(attribute)
 
 
-def is_taken(mesh: Any, name: str) -> bool:
+def is_taken(mesh: Mesh, name: str) -> bool:
+    """Return whether the mesh has an attribute of this name."""
     return mesh.attributes.get(name) is not None
 
 
 def free_name(wanted: str, taken: set[str]) -> str:
-    """`wanted`, cut to the length that Blender keeps and numbered if it is taken."""
-    name, number = _cut(wanted, LONGEST_NAME), 0
+    """Return `wanted`, cut to the length that Blender keeps and numbered if it is taken."""
+    name = _cut(wanted, LONGEST_NAME)
+    stem = _cut(wanted, LONGEST_NAME - len(".001"))
+    number = 0
     while name in taken:
         number += 1
-        name = f"{_cut(wanted, LONGEST_NAME - 4)}.{number:03}"
+        name = f"{stem}.{number:03}"
     return name
 
 
 def _cut(name: str, size: int) -> str:
+    """Return the whole characters that fit in `size` bytes."""
     return name.encode()[:size].decode(errors="ignore")
+
+
+def _elements(attribute: Attribute) -> Elements:
+    """Return the attribute's values, which every subclass of `Attribute` has as `data`."""
+    elements: Elements = attribute.data  # type: ignore[attr-defined]
+    return elements

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 import bpy
+from bpy.types import MultiresModifier, Object, Scene, SubsurfModifier
 
 SUBDIVIDING = ("SUBSURF", "MULTIRES")
 
+_ObjectT = TypeVar("_ObjectT", bound=Object)
+
 
 @contextmanager
-def empty_scene() -> Iterator[Any]:
-    """A throwaway scene with Blender's defaults."""
+def empty_scene() -> Iterator[Scene]:
+    """Yield a temporary scene with Blender's defaults."""
     scene = bpy.data.scenes.new(".Surface Transport")
     try:
         yield scene
@@ -20,34 +23,40 @@ def empty_scene() -> Iterator[Any]:
 
 
 @contextmanager
-def scene_of_its_own(obj: Any) -> Iterator[Any]:
-    """A throwaway scene with only this object, and the present scene's time and units.
+def scene_of_its_own(obj: Object) -> Iterator[Scene]:
+    """Yield a temporary scene with only this object, and the current scene's time and units.
 
     Its frames can be stepped through without moving the user's scene, or evaluating the rest of
-    it, and neither Simplify nor a hidden collection has a say. It has no colliders, force fields or
-    rigid body world, so it is no place for a simulation.
+    it, and neither Simplify nor a hidden collection affects it. It has no colliders, force fields
+    or rigid body world, so a simulation would go wrong in it.
     """
-    theirs = bpy.context.scene
+    current = bpy.context.scene
     with empty_scene() as scene:
-        scene.render.fps, scene.render.fps_base = theirs.render.fps, theirs.render.fps_base
-        scene.render.frame_map_old = theirs.render.frame_map_old
-        scene.render.frame_map_new = theirs.render.frame_map_new
-        scene.unit_settings.scale_length = theirs.unit_settings.scale_length
-        scene.frame_current = theirs.frame_current
+        scene.render.fps = current.render.fps
+        scene.render.fps_base = current.render.fps_base
+        scene.render.frame_map_old = current.render.frame_map_old
+        scene.render.frame_map_new = current.render.frame_map_new
+        scene.unit_settings.scale_length = current.unit_settings.scale_length
+        scene.frame_current = current.frame_current
         scene.collection.objects.link(obj)
         yield scene
 
 
-def evaluated(obj: Any, scene: Any, frame: int | None = None) -> Any:
-    """The object at a frame of its own scene. Valid until the next call."""
+def evaluated(obj: _ObjectT, scene: Scene, frame: int | None = None) -> _ObjectT:
+    """Return the object as evaluated in `scene`, at `frame` or else at the scene's current one.
+
+    The result is valid until the next call.
+    """
     scene.frame_set(scene.frame_current if frame is None else frame)
-    return obj.evaluated_get(scene.view_layers[0].depsgraph)
+    depsgraph = scene.view_layers[0].depsgraph
+    assert depsgraph is not None  # setting the frame has made it
+    return obj.evaluated_get(depsgraph)
 
 
-def show_as_rendered(scratch: Any) -> None:
-    """Make a throwaway object's viewport modifiers those of the render."""
+def show_as_rendered(scratch: Object) -> None:
+    """Make a temporary object's modifiers act in the viewport as they do in a render."""
     scratch.hide_viewport = False
     for modifier in scratch.modifiers:
         modifier.show_viewport = modifier.show_render
-        if modifier.type in SUBDIVIDING:
+        if isinstance(modifier, SubsurfModifier | MultiresModifier):
             modifier.levels = modifier.render_levels

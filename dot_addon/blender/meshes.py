@@ -3,37 +3,43 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import bpy
 import numpy as np
-from numpy.typing import NDArray
+from bpy.types import ID, Collection, Mesh, Object, Scene
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from . import attributes
+from .elements import Array
 
 if TYPE_CHECKING:
 
-    class MeshObject(bpy.types.Object):
+    class MeshObject(Object):
         """An object whose data is known to be a mesh. Only the type checker tells it apart."""
 
-        data: bpy.types.Mesh
+        data: Mesh
 
 else:
-    MeshObject = bpy.types.Object
+    MeshObject = Object
 
 
-def is_local(data: Any) -> bool:
-    """Whether a data-block is neither linked nor an override."""
+def is_mesh_object(obj: Object | None) -> TypeGuard[MeshObject]:
+    """Return whether this is an object whose data is a mesh."""
+    return obj is not None and obj.type == "MESH"
+
+
+def is_local(data: ID) -> bool:
+    """Return whether a data-block is neither linked nor an override."""
     return not (data.library or data.override_library)
 
 
-def why_not_editable(obj: Any) -> str | None:
-    """Why nothing can be stored on this object, or None."""
-    if not isinstance(obj, bpy.types.Object):
+def why_not_editable(obj: Object | None) -> str | None:
+    """Return why nothing can be stored on this object, or None if something can."""
+    if not isinstance(obj, Object):
         return "Select a mesh object."
-    if obj.type != "MESH":
+    if not is_mesh_object(obj):
         return f'"{obj.name}" is not a mesh. Select a mesh, or convert this to one.'
     if obj.is_evaluated:
         return f'"{obj.name}" is an evaluated copy. Pass its original.'
@@ -42,29 +48,31 @@ def why_not_editable(obj: Any) -> str | None:
     return None
 
 
-def why_not_bakeable(obj: Any) -> str | None:
-    """Why this object cannot be baked, or None."""
-    reason = why_not_editable(obj)
-    if reason is None and not obj.data.is_editmode and not obj.data.polygons:
+def why_not_bakeable(obj: Object | None) -> str | None:
+    """Return why this object cannot be baked, or None if it can."""
+    if reason := why_not_editable(obj):
+        return reason
+    if not obj.data.is_editmode and not obj.data.polygons:
         return f'"{obj.name}" has no faces, so paint has no surface to flow over.'
-    if reason is None and obj.use_dynamic_topology_sculpting:
+    if obj.use_dynamic_topology_sculpting:
         return f'Dyntopo would discard the bake of "{obj.name}". Turn it off, or leave Sculpt Mode.'
-    return reason
+    return None
 
 
-def positions(mesh: Any) -> Floats:
-    """(V, 3), in the object's own space."""
+def positions(mesh: Mesh) -> Floats:
+    """Return the vertices' positions (V, 3) in the object's own space."""
     return attributes.read(mesh, "position")
 
 
-def corner_vertices(mesh: Any) -> Ints:
+def corner_vertices(mesh: Mesh) -> Ints:
+    """Return the vertex at each face corner."""
     if not mesh.loops:
         return np.empty(0, np.int32)
     return attributes.read(mesh, ".corner_vert")
 
 
-def triangles(mesh: Any) -> Ints:
-    """(F, 3) vertex indices, as Blender triangulates the faces."""
+def triangles(mesh: Mesh) -> Ints:
+    """Return the vertex indices (F, 3) of the triangles into which Blender cuts the faces."""
     mesh.calc_loop_triangles()
     # Only the unsigned type is copied in one block; any other is a hundred times slower.
     corners = np.empty((len(mesh.loop_triangles), 3), np.uint32)
@@ -72,17 +80,58 @@ def triangles(mesh: Any) -> Ints:
     return corner_vertices(mesh)[corners]
 
 
-def scene_of(obj: Any) -> Any:
-    """The current scene, unless the object is only in others."""
-    scenes = (bpy.context.scene, *bpy.data.scenes)
-    return next((each for each in scenes if each.objects.get(obj.name) == obj), scenes[0])
+def uv_coordinates(mesh: Mesh, name: str) -> Floats:
+    """Return each face corner's place (C, 2) in a UV map. An empty name means the render one."""
+    rendered = next((layer for layer in mesh.uv_layers if layer.active_render), None)
+    layer = mesh.uv_layers.get(name) if name else rendered
+    if layer is None:
+        which = f'UV map "{name}"' if name else "UV map"
+        raise TransportError(f"The mesh has no {which}. Unwrap it, or pick another UV map")
+    return attributes.read(mesh, layer.name)
 
 
-def world_matrix(obj: Any) -> Floats:
-    """(4, 4). `matrix_world` lags behind a script's changes, and on hidden objects."""
+def topology(mesh: Mesh) -> str:
+    """Return a digest that changes when vertices are added, removed or renumbered."""
+    # The type is stated, since numpy 1 has 32-bit integers on Windows and files travel.
+    counts = np.array([len(mesh.vertices), len(mesh.polygons)], np.int64)
+    return digest(counts, corner_vertices(mesh))
+
+
+def digest(*arrays: Array) -> str:
+    """Return a hash of the arrays' bytes. Files store it, so it must never change."""
+    summary = hashlib.sha1(usedforsecurity=False)
+    for array in arrays:
+        summary.update(np.ascontiguousarray(array).data)
+    return summary.hexdigest()
+
+
+def find(uid: int) -> Mesh | None:
+    """Return the mesh with this `session_uid`, or None if it is gone."""
+    return next((mesh for mesh in bpy.data.meshes if mesh.session_uid == uid), None)
+
+
+def users(mesh: Mesh) -> list[MeshObject]:
+    """Return the objects whose data is this mesh."""
+    return [obj for obj in bpy.data.objects if obj.data == mesh and is_mesh_object(obj)]
+
+
+def scene_of(obj: Object) -> Scene:
+    """Return the current scene, or the first that has the object if the current one does not."""
+    current = bpy.context.scene
+    assert current is not None
+    scenes = (current, *bpy.data.scenes)
+    return next((scene for scene in scenes if scene.objects.get(obj.name) == obj), current)
+
+
+def world_matrix(obj: Object) -> Floats:
+    """Return the object's transform (4, 4) as it is now.
+
+    Blender's `matrix_world` lags behind a script's changes, and on hidden objects.
+    """
     if obj.constraints or (obj.parent and obj.parent_type != "OBJECT"):
         scene = scene_of(obj)
-        (bpy.context.view_layer if scene == bpy.context.scene else scene.view_layers[0]).update()
+        layer = bpy.context.view_layer if scene == bpy.context.scene else scene.view_layers[0]
+        layer.update()
         return np.array(obj.matrix_world)
     local = np.array(obj.matrix_basis)
     if obj.parent is None:
@@ -90,33 +139,18 @@ def world_matrix(obj: Any) -> Floats:
     return np.asarray(world_matrix(obj.parent) @ np.array(obj.matrix_parent_inverse) @ local)
 
 
-def topology(mesh: Any) -> str:
-    """A digest that changes when vertices are added, removed or renumbered."""
-    # The type is stated, since numpy 1 has 32-bit integers on Windows and files travel.
-    counts = np.array([len(mesh.vertices), len(mesh.polygons)], np.int64)
-    return digest(counts, corner_vertices(mesh))
+def link(obj: Object, collections: Iterable[Collection]) -> None:
+    """Put a new object in those collections that are local, or in the scene's own if none is."""
+    local = [collection for collection in collections if is_local(collection)]
+    for collection in local or [bpy.context.scene.collection]:
+        collection.objects.link(obj)
 
 
-def digest(*arrays: NDArray[Any]) -> str:
-    summary = hashlib.sha1(usedforsecurity=False)
-    for array in arrays:
-        summary.update(np.ascontiguousarray(array).data)
-    return summary.hexdigest()
+def leave_edit_mode(mesh: Mesh) -> list[int]:
+    """Leave Edit Mode if the mesh is in it, since its attributes cannot be reached there.
 
-
-def users(mesh: Any) -> list[Any]:
-    return [obj for obj in bpy.data.objects if obj.data == mesh]
-
-
-def link(obj: Any, collections: Iterable[Any]) -> None:
-    """Put a new object in those that can take it, or else in the scene's own."""
-    homes = [each for each in collections if is_local(each)]
-    for home in homes or [bpy.context.scene.collection]:
-        home.objects.link(obj)
-
-
-def leave_edit_mode(mesh: Any) -> list[int]:
-    """Attributes cannot be reached in Edit Mode. Returns what `resume_edit_mode` needs."""
+    Returns the `session_uid` of each object that was being edited, for `resume_edit_mode`.
+    """
     if not mesh.is_editmode:
         return []
     editing = [obj.session_uid for obj in bpy.data.objects if obj.mode == "EDIT"]
@@ -127,12 +161,13 @@ def leave_edit_mode(mesh: Any) -> list[int]:
 
 
 def resume_edit_mode(editing: list[int]) -> None:
-    """Go back to editing the same objects, whatever is selected."""
+    """Go back to editing the same objects, if one of them is still active."""
     layer = bpy.context.view_layer
     if not editing or layer.objects.active is None:
         return
     if layer.objects.active.session_uid not in editing:
         return
+    # Edit Mode takes in the selected objects, so exactly these are selected while it starts.
     flipped = [obj for obj in layer.objects if obj.select_get() != (obj.session_uid in editing)]
     for obj in flipped:
         obj.select_set(not obj.select_get())
@@ -142,14 +177,10 @@ def resume_edit_mode(editing: list[int]) -> None:
 
 
 @contextmanager
-def outside_edit_mode(mesh: Any) -> Iterator[None]:
+def outside_edit_mode(mesh: Mesh) -> Iterator[None]:
+    """Leave Edit Mode for the length of a `with` block."""
     editing = leave_edit_mode(mesh)
     try:
         yield
     finally:
         resume_edit_mode(editing)
-
-
-def find(uid: int) -> Any:
-    """The mesh with this `session_uid`, or None."""
-    return next((mesh for mesh in bpy.data.meshes if mesh.session_uid == uid), None)

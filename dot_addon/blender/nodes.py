@@ -1,81 +1,103 @@
 """Builds node trees. Sockets are found by identifier, since their names may be translated."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import bpy
+from bpy.types import ID, GeometryNodeTree, Node, NodeSocket, NodeTree
 
 from . import versions
 
-Socket: TypeAlias = Any  # an output socket, or a constant to put in its place
-Inputs: TypeAlias = dict[str | int, Socket]  # by identifier or by position
+Constant: TypeAlias = float | str | Sequence[float] | ID | None
+Input: TypeAlias = NodeSocket | Constant  # an output socket, or a constant to put in its place
+Inputs: TypeAlias = dict[str | int, Input]  # by identifier or by position
+Socket: TypeAlias = Any  # an `Input` that is not checked
+
+_COLUMN_WIDTH = 300
+_ROW_HEIGHT = 240
 
 
 def new_geometry_tree(name: str) -> Any:
-    tree: Any = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    """Return a new, empty group for a modifier, with a geometry input and output."""
+    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    assert isinstance(tree, GeometryNodeTree)
     tree.is_modifier = True
-    for side in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+    tree.interface.new_socket("Geometry", in_out="INPUT", socket_type="NodeSocketGeometry")
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
     return tree
 
 
-def socket(sockets: Any, identifier: str) -> Any:
+def socket(sockets: Iterable[NodeSocket], identifier: str) -> NodeSocket:
+    """Return the socket with this identifier among a node's inputs or outputs."""
     return next(each for each in sockets if each.identifier == identifier)
+
+
+def set_constant(inlet: NodeSocket, value: Constant) -> None:
+    """Set the value that an input has while nothing is linked to it."""
+    inlet.default_value = value  # type: ignore[attr-defined]
 
 
 class Builder:
     """Adds nodes to a tree, each in a column to the right of those that feed it."""
 
-    def __init__(self, tree: Any) -> None:
+    def __init__(self, tree: NodeTree) -> None:
         self.tree = tree
-        self._columns: dict[str, int] = {}
-        self._heights: Counter[int] = Counter()
+        self._columns: dict[str, int] = {}  # by the node's name
+        self._heights: Counter[int] = Counter()  # the number of nodes in each column
 
-    def add(self, kind: str, inputs: Inputs | None = None, **settings: Any) -> Any:
+    def add(self, kind: str, inputs: Inputs | None = None, **settings: Constant) -> Node:
+        """Add a node whose `bl_idname` is `kind`, set its properties and feed its inputs."""
         node = self.tree.nodes.new(kind)
         for name, value in settings.items():
             setattr(node, name, value)
         self.feed(node, inputs or {})
         return node
 
-    def feed(self, node: Any, inputs: Inputs) -> None:
+    def feed(self, node: Node, inputs: Inputs) -> None:
+        """Link or set a node's inputs, and move it to its place in the layout."""
         column = 0
         for key, value in inputs.items():
             inlet = node.inputs[key] if isinstance(key, int) else socket(node.inputs, key)
-            if isinstance(value, bpy.types.NodeSocket):
+            if isinstance(value, NodeSocket):
                 self.tree.links.new(value, inlet)
                 column = max(column, self._columns.get(value.node.name, 0) + 1)
             else:
-                inlet.default_value = value
+                set_constant(inlet, value)
         self._columns[node.name] = column
-        node.location = (300 * column, -240 * self._heights[column])
+        node.location = (_COLUMN_WIDTH * column, -_ROW_HEIGHT * self._heights[column])
         self._heights[column] += 1
 
-    def math(self, operation: str, *values: Socket) -> Socket:
+    def math(self, operation: str, *values: Input) -> NodeSocket:
+        """Return the result of a Math node."""
         return self.add("ShaderNodeMath", dict(enumerate(values)), operation=operation).outputs[0]
 
     def remap(
-        self, value: Socket, old: tuple[Socket, Socket], new: tuple[Socket, Socket], curve: str
-    ) -> Socket:
-        """Clamped to the new range."""
+        self, value: Input, old: tuple[Input, Input], new: tuple[Input, Input], curve: str
+    ) -> NodeSocket:
+        """Return `value` mapped from the old range to the new one, and clamped to it."""
         inputs: Inputs = dict(enumerate((value, *old, *new)))
         return self.add("ShaderNodeMapRange", inputs, interpolation_type=curve).outputs[0]
 
-    def mix(self, kind: str, factor: Socket, a: Socket, b: Socket) -> Socket:
-        """`kind` is Float, Vector or Color."""
+    def mix(self, kind: str, factor: Input, a: Input, b: Input) -> NodeSocket:
+        """Return `a` at factor 0 and `b` at factor 1. `kind` is Float, Vector or Color."""
         inputs: Inputs = {"Factor_Float": factor, f"A_{kind}": a, f"B_{kind}": b}
-        node = self.add("ShaderNodeMix", inputs, data_type=kind.upper().replace("COLOR", "RGBA"))
+        data_type = "RGBA" if kind == "Color" else kind.upper()
+        node = self.add("ShaderNodeMix", inputs, data_type=data_type)
         return socket(node.outputs, f"Result_{kind}")
 
-    def attribute(self, name: Socket, kind: str) -> Socket:
+    def attribute(self, name: Input, kind: str) -> NodeSocket:
+        """Return the field of a named attribute whose data type is `kind`."""
         node = self.add("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=kind)
         return socket(node.outputs, "Attribute")
 
-    def store(self, geometry: Socket, name: str, kind: str, value: Socket) -> Socket:
+    def store(self, geometry: Input, name: str, kind: str, value: Input) -> NodeSocket:
+        """Return the geometry with `value` stored on its points as a named attribute."""
         inputs: Inputs = {"Geometry": geometry, "Name": name, "Value": value}
         return self.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind).outputs[0]
 
-    def remove_starting_with(self, geometry: Socket, prefix: str) -> Socket:
+    def remove_starting_with(self, geometry: Input, prefix: str) -> NodeSocket:
+        """Return the geometry without the attributes whose names start with `prefix`."""
         node = self.add("GeometryNodeRemoveAttribute", {"Geometry": geometry, "Name": f"{prefix}*"})
         versions.match_by_wildcard(node)
         return node.outputs[0]

@@ -1,55 +1,63 @@
 """Everything that differs between the supported versions of Blender."""
 
-from typing import Any
-
 import bpy
+from bpy.types import ID, AnimData, FCurve, Material, Node, NodeSocketMenu, Object
 
 
-def fcurves(owner: Any) -> Any:
-    """The F-curves that animate a data-block; empty when there are none."""
-    animation = owner.animation_data
+def fcurves(owner: ID) -> list[FCurve]:
+    """Return the F-curves of a data-block's action. From 4.4 on they are those of its slot."""
+    animation: AnimData | None = getattr(owner, "animation_data", None)
     if animation is None or animation.action is None:
-        return ()
+        return []
     if bpy.app.version < (4, 4):
-        return animation.action.fcurves
+        return list(animation.action.fcurves)
     if animation.action_slot is None or not animation.action.layers:
-        return ()
-    bag = animation.action.layers[0].strips[0].channelbag(animation.action_slot)
-    return () if bag is None else bag.fcurves
+        return []
+    strip = animation.action.layers[0].strips[0]
+    assert isinstance(strip, bpy.types.ActionKeyframeStrip)  # the only kind that there is
+    bag = strip.channelbag(animation.action_slot)
+    return [] if bag is None else list(bag.fcurves)
 
 
-def action_curves(action: Any) -> list[Any]:
-    """Those of every slot."""
+def action_curves(action: ID) -> list[FCurve]:
+    """Return all the F-curves of an action, whichever slot they belong to."""
     strips = [strip for layer in getattr(action, "layers", ()) for strip in layer.strips]
+    # Before 4.4 the action holds its curves itself.
     bags = [bag for strip in strips for bag in strip.channelbags] or [action]
     return [curve for bag in bags for curve in getattr(bag, "fcurves", ())]
 
 
 def works_in_rec709() -> bool:
-    """Blender 5 lets a file choose other primaries for its linear colours."""
+    """Return whether linear colours have the primaries of sRGB. Blender 5 allows others."""
     settings = getattr(bpy.data, "colorspace", None)
     return settings is None or "709" in settings.working_space
 
 
-def match_by_wildcard(remove_attribute: Any) -> None:
+def match_by_wildcard(remove_attribute: Node) -> None:
+    """Make a Remove Named Attribute node take a * in its name as a wildcard."""
     if hasattr(remove_attribute, "pattern_mode"):
         remove_attribute.pattern_mode = "WILDCARD"
     else:
-        menu = next(socket for socket in remove_attribute.inputs if socket.type == "MENU")
+        menu = next(each for each in remove_attribute.inputs if isinstance(each, NodeSocketMenu))
         menu.default_value = "Wildcard"
 
 
-def uses_nodes(material: Any) -> bool:
+def uses_nodes(material: Material) -> bool:
+    """Return whether Use Nodes is on, as it always is in Blender 5."""
     return bpy.app.version >= (5, 0) or bool(material.use_nodes)
 
 
-def set_uses_nodes(material: Any, value: bool) -> None:
+def set_uses_nodes(material: Material, value: bool) -> None:
+    """Turn Use Nodes on or off, in the versions that have it."""
     if bpy.app.version < (5, 0):
         material.use_nodes = value
 
 
-def drop_old_settings(obj: Any) -> None:
-    """Blender 5 keeps a dead copy of an older file's settings, and so the data that they use."""
+def drop_old_settings(obj: Object) -> None:
+    """Remove the unused copy that Blender 5 keeps of an older file's settings.
+
+    That copy would keep alive the data-blocks that it points to.
+    """
     if bpy.app.version >= (5, 0):
         for name in ("surface_transport", "surface_transport_named"):
             if obj.is_property_set(name):
@@ -57,9 +65,10 @@ def drop_old_settings(obj: Any) -> None:
 
 
 def reports_imports() -> bool:
+    """Return whether Blender calls a handler after data is appended or linked."""
     return hasattr(bpy.app.handlers, "blend_import_post")
 
 
 def is_python_module() -> bool:
-    """Whether this is the `bpy` wheel, as against Blender itself."""
+    """Return whether this is the `bpy` wheel, as against Blender itself."""
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import bpy
 
 from ..blender import meshes, versions
-from ..blender.nodes import Builder, socket
+from ..blender.nodes import Builder, set_constant, socket
 from ..stored.records import TAG
 from . import edits
 
@@ -156,9 +156,9 @@ def _copy_flat_look(source: Any, material: Any) -> None:
     """Give a new material the nodes that show what `source` does with Use Nodes off."""
     versions.set_uses_nodes(material, True)
     shader = next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
-    socket(shader.inputs, "Base Color").default_value = source.diffuse_color
-    socket(shader.inputs, "Metallic").default_value = source.metallic
-    socket(shader.inputs, "Roughness").default_value = source.roughness
+    set_constant(socket(shader.inputs, "Base Color"), source.diffuse_color)
+    set_constant(socket(shader.inputs, "Metallic"), source.metallic)
+    set_constant(socket(shader.inputs, "Roughness"), source.roughness)
 
 
 def _looks_flat(material: Any) -> bool:

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import TransportError
 from ..blender.elements import indices
-from ..blender.meshes import positions, triangles, world_matrix
+from ..blender.meshes import MeshObject, positions, triangles, world_matrix
 from ..images.pixels import sample
 from ..images.raster import rasterize
 
@@ -59,9 +59,7 @@ def _trace(lines: Floats) -> Bools:
     return picture
 
 
-def project(
-    obj: bpy.types.Object, projector: bpy.types.Object, picture: Floats
-) -> tuple[Floats, Bools]:
+def project(obj: MeshObject, projector: bpy.types.Object, picture: Floats) -> tuple[Floats, Bools]:
     """The picture's value at each vertex, and which vertices it lands on."""
     placed, aimed = (world_matrix(each).astype(np.float64) for each in (obj, projector))
     offsets = positions(obj.data) @ placed[:3, :3].T + (placed[:3, 3] - aimed[:3, 3])

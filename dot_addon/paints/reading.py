@@ -111,7 +111,7 @@ def _texture(mesh: Any, source: Any) -> Floats:
     return _mean_at(mesh, corner_vertices(mesh), values)
 
 
-def _projected(obj: bpy.types.Object, source: Any) -> Floats:
+def _projected(obj: Any, source: Any) -> Floats:
     projector = _required(source, "projector")
     if source.kind == "PROJECTED_IMAGE":
         picture = read_image(_required(source, "image"), source.channel)
