@@ -1,6 +1,9 @@
 """Dynamical optimal transport on triangle meshes, in numpy and scipy.
 
-The names below are the public interface. The modules inside the package are not.
+The names in `__all__` are the public interface. The modules inside the package are not public.
+
+The add-on may also use the modules `arrays`, `errors`, `frames`, `limits` and `surfaces`, and
+nothing else.
 """
 
 from .errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning

@@ -15,7 +15,7 @@ from .geometry.surface import Prepared, Surface, prepared
 
 
 def checked_surface(surface: object) -> Prepared:
-    """The solver's view of `surface`."""
+    """Return the solver's view of `surface`, which must be a `Surface`."""
     if not isinstance(surface, Surface):
         raise TransportError(
             f"surface must be a Surface, not a {type(surface).__name__}. "
@@ -27,22 +27,27 @@ def checked_surface(surface: object) -> Prepared:
 def checked_number(
     name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False
 ) -> float:
-    """A finite number from `low` to `high`; with `above`, not `low` itself."""
+    """Return the argument `name` as a finite float from `low` to `high`.
+
+    With `above`, it may not be `low` itself.
+    """
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = math.inf
-        with suppress(OverflowError):
+        with suppress(OverflowError):  # An integer may be too large for a float.
             number = float(value)
-        if math.isfinite(number) and low <= number <= high and not (above and number == low):
+        high_enough = number > low if above else number >= low
+        if math.isfinite(number) and high_enough and number <= high:
             return number
     bounds = f"above {low:g}" if above else f"of at least {low:g}"
-    bounds += f" and at most {high:g}" if high < math.inf else ""
+    if high < math.inf:
+        bounds += f" and at most {high:g}"
     raise TransportError(f"{name} must be a finite number {bounds}, not {value!r}.")
 
 
 def checked_count(name: str, value: object, low: int = 1) -> int:
-    """A whole number of at least `low`."""
+    """Return the argument `name` as an int. It must be a whole number of at least `low`."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= low:
         return int(value)
     raise TransportError(f"{name} must be a whole number of at least {low}, not {value!r}.")
@@ -51,9 +56,10 @@ def checked_count(name: str, value: object, low: int = 1) -> int:
 def checked_field(
     name: str, values: ArrayLike, surface: Surface, *, signed: bool = False, endless: bool = False
 ) -> Floats:
-    """One number for each of the caller's vertices, as a copy with 0 on the ignored ones.
+    """Return (V,): a copy of one number for each of the caller's vertices, with 0 on ignored ones.
 
-    Negative values need `signed`, and +inf needs `endless`.
+    Negative values are allowed only with `signed`, and +inf only with `endless`. A masked entry of
+    a masked array counts as not a number.
     """
     try:
         if np.iscomplexobj(values):
@@ -69,11 +75,16 @@ def checked_field(
             f"but its shape is {field.shape}."
         )
     field[surface.parts < 0] = 0
-    wrong = ~(np.isfinite(field) | (endless & (field > 0))) | ((field < 0) & (not signed))
-    if wrong.any():
-        vertex = int(wrong.argmax())
+    allowed = np.isfinite(field)
+    if endless:
+        allowed |= field == np.inf
+    if not signed:
+        allowed &= field >= 0
+    if not allowed.all():
+        vertex = int(allowed.argmin())
         wanted = "a number" if endless else "finite"
-        wanted += "" if signed else " and not negative"
+        if not signed:
+            wanted += " and not negative"
         raise TransportError(f"{name} must be {wanted}, but is {field[vertex]} at vertex {vertex}.")
     return np.asarray(field)
 
@@ -81,7 +92,10 @@ def checked_field(
 def checked_level(
     name: str, values: ArrayLike, surface: Surface, *, endless: bool = False
 ) -> Floats:
-    """One number, or one for each of the caller's vertices, on the clean mesh."""
+    """Return a field on the clean vertices, from one number or one for each of the caller's.
+
+    No value may be negative, and +inf is allowed only with `endless`.
+    """
     if not isinstance(values, list | tuple) and np.ndim(values) == 0:
         values = np.full(len(surface.areas), values)
     level: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
@@ -89,7 +103,10 @@ def checked_level(
 
 
 def checked_density(name: str, values: ArrayLike, surface: Surface) -> tuple[Floats, float]:
-    """A density of unit mass on the clean mesh, and the mass that it had in the caller's units."""
+    """Return `values` (V,) as a density of unit mass on the clean mesh, and the mass that it had.
+
+    That mass is in the caller's units.
+    """
     clean = prepared(surface)
     field = checked_field(name, values, surface)
     peak = float(field.max())
@@ -97,11 +114,11 @@ def checked_density(name: str, values: ArrayLike, surface: Surface) -> tuple[Flo
         raise TransportError(
             f"{name} has no mass: it is zero on every face of the surface. Give it some paint."
         )
-    density = clean.gather @ (field / peak)
+    density = clean.gather @ (field / peak)  # Dividing first keeps the sums from overflowing.
     mass = float(clean.mesh.areas @ density)
     return density / mass, mass * peak * clean.scale**2
 
 
 def checked_tolerance(tolerance: object) -> float:
-    """A mean L1 error, which between densities of unit mass cannot pass 2."""
-    return checked_number("tolerance", tolerance, 0, 2, above=True)
+    """Return `tolerance` as a float. It is an L1 error, so between unit masses it is at most 2."""
+    return checked_number("tolerance", tolerance, low=0, high=2, above=True)

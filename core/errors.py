@@ -1,4 +1,4 @@
-"""What the core raises and warns."""
+"""The errors that the core raises, and the warnings that it gives."""
 
 
 class TransportError(ValueError):

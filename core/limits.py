@@ -1,4 +1,4 @@
-"""What is too large to solve, known before any memory is taken."""
+"""What is too large to solve, known before any memory is taken. The add-on may use this module."""
 
 from __future__ import annotations
 
@@ -9,23 +9,26 @@ from pathlib import Path
 
 from .errors import TransportError
 
-FEWEST_STEPS = 7  # that a geodesic is given when it chooses its own number
-MOST_STEPS = 1024
+FEWEST_STEPS = 7  # A geodesic that chooses its own number of time steps takes at least these.
+MOST_STEPS = 1024  # No geodesic may have more time steps.
 # A proxy must have this many times fewer vertices, or carrying its result back costs more than
 # it saves.
 PROXY_REDUCTION = 3
-MOST_VALUES = 400_000_000  # vertices × steps
-BYTES_PER_VALUE = 150  # the loop's peak, for each vertex and step, in float32
-BYTES_PER_VERTEX = 1500  # its sparse operators
+MOST_VALUES = 400_000_000  # No result may have more vertices × steps, on any machine.
+BYTES_PER_VALUE = 150  # This is the loop's peak memory for each vertex and step, in float32.
+BYTES_PER_VERTEX = 1500  # This is the memory of the loop's sparse operators.
 
 
 def solve_bytes(vertices: int, steps: int) -> int:
-    """About the peak memory of a solve on all of `vertices`."""
+    """Return about the peak memory, in bytes, of a solve on so many vertices and time steps."""
     return vertices * (BYTES_PER_VERTEX + BYTES_PER_VALUE * (steps + 1))
 
 
 def check_size(vertices: int, steps: int, solved: int) -> None:
-    """Raise if a path on `vertices`, `solved` on so many of them, passes a limit or the memory."""
+    """Raise if a path on so many `vertices` and time `steps` passes a limit or the memory.
+
+    `solved` is the number of vertices that the loop runs on, which a proxy or a corridor lowers.
+    """
     if steps > MOST_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
     remedy = "Lower the steps, or use a proxy or a mesh with fewer vertices."
@@ -63,7 +66,7 @@ def check_values(vertices: int, steps: int, remedy: str) -> None:
 
 
 def machine_memory() -> int | None:
-    """The bytes of physical memory, or a container's limit; None if the system does not say."""
+    """Return the bytes of physical memory or a container's lower limit, or None if unknown."""
     if sys.platform == "win32":
         kilobytes = ctypes.c_ulonglong()
         known = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
@@ -74,5 +77,5 @@ def machine_memory() -> int | None:
         return None
     try:
         return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (ValueError, OSError):  # no container, or "max"
+    except (ValueError, OSError):  # There is no container, or its limit is "max".
         return memory

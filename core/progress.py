@@ -16,14 +16,19 @@ Preview: TypeAlias = Callable[[float], Floats | None]
 
 @dataclass(frozen=True)
 class Progress:
-    """What a progress callback is given after each iteration. It returns False to cancel."""
+    """What a progress callback is given after each iteration. It returns False to cancel.
 
-    iteration: int  # since the call began
-    fraction: float  # an estimate from 0 to 1, which never falls
+    Attributes:
+        iteration: the number of iterations since the call began.
+        fraction: an estimate of how much is done, from 0 to 1. It never falls.
+    """
+
+    iteration: int
+    fraction: float
     _preview: Preview | None = field(default=None, repr=False)
 
     def preview(self, t: float) -> Floats | None:
-        """The present approximation of `path.paint(t)`, or None if the problem has none.
+        """Return the present approximation of `path.paint(t)`, or None if the problem has none.
 
         Call it within the callback: afterwards the solve has moved on.
         """
@@ -34,14 +39,23 @@ Callback: TypeAlias = Callable[[Progress], object]
 
 
 class Reporter:
-    """Joins the stages of one call into a single run from 0 to 1."""
+    """Tells a callback of one call's progress, as a single run from 0 to 1 through its stages.
+
+    `tick` and `finish` raise `Cancelled` if the callback returns False.
+
+    Attributes:
+        iterations: the number of iterations so far, in all the stages.
+        preview: what `Progress.preview` calls, or None. The problem that is being solved sets it.
+    """
 
     def __init__(self, callback: Callback | None) -> None:
         if callback is not None and not callable(callback):
             raise TransportError(f"progress must be a function or None, not {callback!r}.")
         self.iterations = 0
         self.preview: Preview | None = None
-        self._callback, self._fraction, self._stage = callback, 0.0, (0.0, 1.0)
+        self._callback = callback
+        self._fraction = 0.0
+        self._stage = (0.0, 1.0)
 
     def stage(self, start: float, end: float) -> None:
         """Let the coming iterations cover the fractions from `start` to `end`."""
@@ -62,5 +76,6 @@ class Reporter:
         self._fraction = min(max(self._fraction, fraction), 1.0)
         if self._callback is not None:
             answer = self._callback(Progress(self.iterations, self._fraction, self.preview))
+            # A callback that returns nothing must not cancel, so only a boolean counts.
             if isinstance(answer, bool | np.bool_) and not answer:
                 raise Cancelled("The solve was cancelled.")

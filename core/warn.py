@@ -24,7 +24,11 @@ def quiet() -> Iterator[None]:
 
 
 def announce(notes: Sequence[str], alarms: Sequence[str]) -> tuple[str, ...]:
-    """Warn on behalf of the public function that calls this, and return all the messages."""
+    """Warn on behalf of the public function that calls this, and return all the messages.
+
+    Each of the `notes` is a `TransportWarning`, and each of the `alarms` a `ConvergenceWarning`.
+    The warnings point at the line that called the public function.
+    """
     if not _quiet.get():
         for note in notes:
             warnings.warn(note, TransportWarning, stacklevel=3)
@@ -34,19 +38,22 @@ def announce(notes: Sequence[str], alarms: Sequence[str]) -> tuple[str, ...]:
 
 
 def unconverged(what: str, converged: bool, iterations: int) -> list[str]:
-    """The alarm for a result that fell short of its tolerance, if it did."""
-    alarm = (
+    """Return the message that the result named `what` did not converge, or no message if it did."""
+    if converged:
+        return []
+    message = (
         f"The {what} had not converged after {iterations} iterations, so it may be wrong. "
         "Allow more iterations, loosen the tolerance, or tidy very thin triangles."
     )
-    return [] if converged else [alarm]
+    return [message]
 
 
 def relay(reporter: Reporter) -> Callback:
-    """A callback for one inner solve, which counts its iterations in the reporter's stage."""
+    """Return a callback for one inner solve, which counts its iterations in the present stage."""
     before = reporter.iterations
 
     def callback(progress: Progress) -> None:
+        # The inner solve reports once more when it finishes, and that is no iteration.
         if before + progress.iteration > reporter.iterations:
             reporter.tick(progress.fraction)
 

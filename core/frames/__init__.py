@@ -1,4 +1,7 @@
-"""From a solved motion to the look of an animation, and the fields that steer one."""
+"""From a solved motion to the look of an animation, and the fields that steer one.
+
+The add-on may use the names below. They are not public.
+"""
 
 from .carried import carried_colors, particle_positions
 from .fields import guide_speed, surface_distance

@@ -10,16 +10,23 @@ from ..errors import TransportError
 
 
 def checked_array(name: str, values: ArrayLike, *shape: int | None) -> Floats:
-    """Finite floats of a `shape`, in which None is any length but 0. Floats are not copied."""
+    """Return the argument `name` as an array of finite floats, which is no copy if it was one.
+
+    It must have this `shape`, in which None stands for any length but 0.
+    """
     try:
         array = np.asarray(values)
-        array = array if array.dtype.kind == "f" else array.astype(float, casting="same_kind")
+        if array.dtype.kind != "f":
+            array = array.astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise TransportError(f"{name} must be an array of real numbers.") from None
-    fits = (want in (None, size) for want, size in zip(shape, array.shape, strict=True))
-    if array.ndim != len(shape) or not all(fits) or not array.size:
+    fits = array.ndim == len(shape) and all(
+        length in (None, actual) for length, actual in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not array.size:
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise TransportError(f"{name} must have the shape ({wanted}), not {array.shape}.")
+    # Any value that is not finite shows in the extremes, which need no array as large as this.
     if not np.isfinite([array.min(), array.max()]).all():
         raise TransportError(f"{name} must be finite.")
     return array
@@ -28,7 +35,7 @@ def checked_array(name: str, values: ArrayLike, *shape: int | None) -> Floats:
 def checked_frames(
     times: ArrayLike, densities: ArrayLike, size: int | None = None
 ) -> tuple[Floats, Floats]:
-    """Rising times (T,), and the densities (T, size) at them."""
+    """Return rising times (T,) and the densities (T, size) at them. No `size` allows any."""
     times = checked_array("times", times, None)
     if (np.diff(times) <= 0).any():
         raise TransportError("times must rise from each to the next.")

@@ -1,4 +1,7 @@
-"""What each vertex remembers of the paint that passed over it."""
+"""What each vertex records of the density that passed over it.
+
+Both functions take rising `times` (T,) and the `densities` (T, V) at those times.
+"""
 
 from __future__ import annotations
 
@@ -11,23 +14,28 @@ from .arguments import checked_frames
 
 
 def trail(times: ArrayLike, densities: ArrayLike, fade: float) -> Floats:
-    """(T, V) float32: the paint, and behind it a trail that falls to 1/e in the time `fade`."""
+    """Return (T, V) float32: the densities, with a trail that falls to 1/e in the time `fade`."""
     times, frames = checked_frames(times, densities)
     fade = checked_number("fade", fade)
-    out = frames.astype(np.float32)
+    result = frames.astype(np.float32)
     if fade:
-        for index, kept in enumerate(np.exp(-np.diff(times) / fade).tolist()):
-            np.maximum(out[index + 1], kept * out[index], out=out[index + 1])
-    return out
+        decays = np.exp(-np.diff(times) / fade).tolist()  # Python's floats keep the type float32.
+        for frame, decay in enumerate(decays, start=1):
+            np.maximum(result[frame], decay * result[frame - 1], out=result[frame])
+    return result
 
 
 def arrival_time(times: ArrayLike, densities: ArrayLike, threshold: float) -> Floats:
-    """(V,): when the paint first passes `threshold`, between frames too; inf if it never does."""
+    """Return (V,): when the density first passes `threshold`, or infinity if it never does.
+
+    The density is taken to change linearly between the frames.
+    """
     times, frames = checked_frames(times, densities)
     threshold = checked_number("threshold", threshold)
     arrival = np.where(frames[0] > threshold, float(times[0]), np.inf)
-    for index, span in enumerate(np.diff(times)):
-        new = np.flatnonzero((frames[index + 1] > threshold) & (arrival == np.inf))
-        before, after = frames[index : index + 2, new].astype(float)
-        arrival[new] = times[index] + span * np.clip((threshold - before) / (after - before), 0, 1)
+    for frame, duration in enumerate(np.diff(times)):
+        arriving = np.flatnonzero((frames[frame + 1] > threshold) & (arrival == np.inf))
+        before, after = frames[frame : frame + 2, arriving].astype(float)
+        share = np.clip((threshold - before) / (after - before), 0, 1)
+        arrival[arriving] = times[frame] + duration * share
     return arrival

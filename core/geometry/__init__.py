@@ -1,1 +1,1 @@
-"""Triangle meshes: repair, operators and coarsening."""
+"""Triangle meshes: repair, operators, coarsening, and moving densities and particles over them."""

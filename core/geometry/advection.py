@@ -1,4 +1,4 @@
-"""Densities between two time slices, made by moving paint rather than by fading it."""
+"""Densities between two time slices, made by moving mass rather than by fading it."""
 
 from __future__ import annotations
 
@@ -7,114 +7,144 @@ import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
 from .mesh import Mesh
-from .vectors import dot, norm, rows
+from .vectors import TINY, triangle_frames
 
-_COURANT = 0.6  # edges that paint may cross in one sub-step
+_COURANT = 0.6  # Mass may cross this many edges in one step.
+# There are enough steps for nearly all of the mass, but at most twice as many as most of it needs.
+_MOST_MASS = 0.98
+_NEARLY_ALL_MASS = 0.9999
+_FEWEST_STEPS = 2
 _MOST_STEPS = 96
-_KNOTS = 8  # fading between these blurs 1/64 as much as fading between the slices
+# The result is stored at the ends of this many even intervals, the knots. Fading between those
+# blurs 1/64 as much as fading between the slices.
+_MOST_INTERVALS = 8
+
+_FORWARDS = 1
+_BACKWARDS = -1
 
 
 class Morph:
     """The densities from `before` (V,) to `after`, along a `displacement` (2, F) in `mesh.axes`.
 
-    Each slice is moved towards the other and the two are blended. The result is non-negative,
+    Each slice is advected towards the other and the two are blended. The result is non-negative,
     continuous, exact at both ends and no higher than their peak, and its mass on the vertices'
-    `areas` changes linearly. Faces with no displacement cost nothing.
+    `areas` (V,) changes linearly. Faces with no displacement cost nothing.
     """
 
     def __init__(
         self, mesh: Mesh, areas: Floats, before: Floats, after: Floats, displacement: Floats
     ) -> None:
-        self._before, self._after = before, after
+        self._before = before
+        self._after = after
+        # The vertices where mass moves, and at each knot their differences from a plain fade.
         self._vertices: Ints = np.zeros(0, int)
-        self._changes: Floats = np.zeros((2, 0))  # from a plain fade, at even fractions
+        self._changes: Floats = np.zeros((2, 0))
         moving = (displacement[0] != 0) | (displacement[1] != 0)
         if not moving.any():
             return
         region, self._vertices = mesh.submesh(moving)
         areas = areas[self._vertices]
-        ends = before[self._vertices], after[self._vertices]
-        stream = _Stream(region, areas, displacement[:, moving], ends[0] + ends[1])
+        start = before[self._vertices]
+        end = after[self._vertices]
+        advection = _Advection(region, areas, displacement[:, moving], start + end)
+        from_start = advection.at_knots(start, _FORWARDS)
+        from_end = advection.at_knots(end, _BACKWARDS)[::-1]
 
-        peak = max(ends[0].max(), ends[1].max())
-        self._changes = np.zeros((stream.knots + 1, region.size), np.float32)
-        moved = zip(stream.follow(ends[0], 1), stream.follow(ends[1], -1)[::-1], strict=True)
-        for knot, (forward, backward) in enumerate(moved, start=1):
-            share = knot / stream.knots
-            faded = (1 - share) * ends[0] + share * ends[1]
-            blend = np.minimum((1 - share) * forward + share * backward, peak)
-            self._changes[knot] = _massless(blend - faded, areas)
+        peak = max(start.max(), end.max())
+        self._changes = np.zeros((advection.intervals + 1, region.size), np.float32)
+        for knot, (forward, backward) in enumerate(zip(from_start, from_end, strict=True), start=1):
+            share = knot / advection.intervals
+            faded = (1 - share) * start + share * end
+            advected = np.minimum((1 - share) * forward + share * backward, peak)
+            self._changes[knot] = _without_net_mass(advected - faded, areas)
 
     def __call__(self, fraction: float) -> Floats:
-        """(V,): the density a `fraction` of the way from `before` to `after`."""
+        """Return (V,): the density a `fraction` of the way from `before` to `after`."""
         density = (1 - fraction) * self._before + fraction * self._after
-        place = fraction * (len(self._changes) - 1)
-        knot = min(int(place), len(self._changes) - 2)
-        low, high = self._changes[knot : knot + 2]
-        change = (knot + 1 - place) * low + (place - knot) * high
+        intervals = len(self._changes) - 1
+        place = fraction * intervals
+        knot = min(int(place), intervals - 1)
+        change = (knot + 1 - place) * self._changes[knot] + (place - knot) * self._changes[knot + 1]
         density[self._vertices] = np.maximum(density[self._vertices] + change, 0)
         return density
 
 
-class _Stream:
-    """Lax-Wendroff steps along a displacement. Upwind steps would blur more than a fade does."""
+class _Advection:
+    """Lax-Wendroff steps along a displacement. Upwind steps would blur more than a fade does.
 
-    def __init__(self, mesh: Mesh, areas: Floats, displacement: Floats, paint: Floats) -> None:
+    A step takes each face's density half a step upstream of its centre, and moves that much mass
+    between its corners. `density` (V,) says where the mass is, which sets the number of steps.
+    """
+
+    def __init__(self, mesh: Mesh, areas: Floats, displacement: Floats, density: Floats) -> None:
         corners = np.ascontiguousarray(mesh.triangles.T)
-        rates, face_areas = _corner_rates(mesh, displacement)
+        rates, face_areas = _weight_rates(mesh, displacement)
         flux = rates * face_areas
+        # This is each vertex's Courant number if the whole displacement were one step.
         courant = np.bincount(corners.ravel(), abs(flux).ravel()) / (2 * areas)
-        # Enough steps for all the paint, unless its last traces would more than double them.
-        most, nearly_all = _quantiles(courant, areas * paint, [0.98, 0.9999])
-        steps = np.clip(min(2 * most, nearly_all) / _COURANT, 2, _MOST_STEPS)
-        self.knots = min(int(np.ceil(steps)), _KNOTS)
-        self._steps = int(np.ceil(steps / self.knots))
-        # Paint slows on the smallest faces, and slivers lose the second-order term, to stay stable.
-        step = 1 / np.maximum(self.knots * self._steps, courant[corners].max(axis=0) / _COURANT)
-        flux *= step / areas[corners]
-        rates *= step
+        most, nearly_all = _quantiles(courant, areas * density, [_MOST_MASS, _NEARLY_ALL_MASS])
+        steps = np.clip(min(2 * most, nearly_all) / _COURANT, _FEWEST_STEPS, _MOST_STEPS)
+        self.intervals = min(int(np.ceil(steps)), _MOST_INTERVALS)
+        self._steps_per_interval = int(np.ceil(steps / self.intervals))
+
+        # To stay stable, mass slows on the smallest faces, and slivers lose the second-order term.
+        stable_steps = courant[corners].max(axis=0) / _COURANT
+        step_size = 1 / np.maximum(self.intervals * self._steps_per_interval, stable_steps)
+        flux *= step_size / areas[corners]
+        rates *= step_size
         rates /= np.maximum(3 * (flux * rates).max(axis=0), 1)
 
-        self._carriers = {sign: _per_face(mesh, 1 / 3 - sign * rates / 2) for sign in (1, -1)}
-        self._deliver = _per_face(mesh, flux).T
+        self._to_faces = {
+            sign: _corner_matrix(mesh, 1 / 3 - sign * rates / 2) for sign in (_FORWARDS, _BACKWARDS)
+        }
+        self._to_vertices = _corner_matrix(mesh, flux).T
 
-    def follow(self, density: Floats, sign: int) -> list[Floats]:
-        """The density at each inner knot in turn, going forwards (1) or backwards (-1)."""
-        density, states = density.astype(np.float32), []
-        for _ in range(self.knots - 1):
-            for _ in range(self._steps):
-                change = self._deliver @ (self._carriers[sign] @ density)
+    def at_knots(self, density: Floats, sign: int) -> list[Floats]:
+        """Return what `density` (V,) becomes at each inner knot, in the direction of `sign`."""
+        density = density.astype(np.float32)
+        states = []
+        for _ in range(self.intervals - 1):
+            for _ in range(self._steps_per_interval):
+                change = self._to_vertices @ (self._to_faces[sign] @ density)
                 density = np.maximum(density + sign * change, 0)
             states.append(density)
         return states
 
 
-def _corner_rates(mesh: Mesh, displacement: Floats) -> tuple[Floats, Floats]:
-    """(3, F): how much each corner's weight changes along the way; and the faces' areas."""
-    first, second, third = (rows(mesh.points, corner) for corner in mesh.triangles.T)
-    side, other = second - first, third - first
-    base = norm(side)
-    foot = dot(side, other) / base**2
-    height = norm(other - foot[:, None] * side)
-    along, across = displacement[0] / base, displacement[1] / height
-    rates = np.stack([(foot - 1) * across - along, along - foot * across, across])
-    return rates, base * height / 2
+def _weight_rates(mesh: Mesh, displacement: Floats) -> tuple[Floats, Floats]:
+    """Return the change (3, F) of each barycentric weight along the way, and the areas (F,)."""
+    frames = triangle_frames(mesh.points, mesh.triangles)
+    along = displacement[0] / frames.base
+    across = displacement[1] / frames.height
+    rates = np.stack([(frames.foot - 1) * across - along, along - frames.foot * across, across])
+    return rates, frames.base * frames.height / 2
 
 
-def _per_face(mesh: Mesh, values: Floats) -> sp.csr_matrix:
+def _corner_matrix(mesh: Mesh, values: Floats) -> sp.csr_matrix:
+    """Return a float32 matrix (F, V) that has the `values` (3, F) at each face's corners."""
     count = len(mesh.triangles)
-    data, starts = values.T.astype(np.float32, order="C").ravel(), np.arange(0, 3 * count + 1, 3)
-    return sp.csr_matrix((data, mesh.triangles.flatten(), starts), shape=(count, mesh.size))
+    data = values.T.astype(np.float32, order="C").ravel()
+    row_starts = np.arange(0, 3 * count + 1, 3)
+    return sp.csr_matrix((data, mesh.triangles.flatten(), row_starts), shape=(count, mesh.size))
 
 
 def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
+    """Return the values below which these `shares` of the weight lie.
+
+    `np.quantile` takes weights only from numpy 2.
+    """
     order = np.argsort(values)
     totals = np.cumsum(weights[order], dtype=float)
     return values.take(order[np.searchsorted(totals, np.multiply(shares, totals[-1]))])
 
 
-def _massless(change: Floats, areas: Floats) -> Floats:
-    """Shrink the gains or the losses until they match. Bounds that held still hold."""
-    gain, loss = np.maximum(change, 0), np.maximum(-change, 0)
-    gains, losses = (float(areas @ side) + 1e-300 for side in (gain, loss))
-    return np.asarray(gain * min(losses / gains, 1) - loss * min(gains / losses, 1))
+def _without_net_mass(change: Floats, areas: Floats) -> Floats:
+    """Return `change` (V,) with its gains or its losses shrunk until they have equal mass.
+
+    Nothing grows, so bounds that held with the change and without it still hold.
+    """
+    gain = np.maximum(change, 0)
+    loss = np.maximum(-change, 0)
+    gained = float(areas @ gain) + TINY
+    lost = float(areas @ loss) + TINY
+    return np.asarray(gain * min(lost / gained, 1) - loss * min(gained / lost, 1))

@@ -18,6 +18,7 @@ from ..arrays import Bools, Floats, Ints
 from . import topology
 from .arguments import checked_bridge, checked_mask
 from .cut import cut_faces
+from .indexing import without_gaps
 from .mesh import Mesh
 from .repair.given import GivenMesh
 from .repair.steps import Repair
@@ -102,7 +103,7 @@ class Surface:
         points = rows(unit.points, clean)
         middle = np.einsum("vi->i", points) / len(points)
         root_area = float(np.sqrt(areas.sum()))
-        parts = topology.without_gaps(cut.parts[clean])
+        parts = without_gaps(cut.parts[clean])
         self._prepared = Prepared(
             mesh=Mesh((points - middle) / root_area, renumbered[cut.triangles]),
             scale=root_area * unit.extent,

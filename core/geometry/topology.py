@@ -1,194 +1,114 @@
-"""Questions and edits that need only a mesh's indices.
+"""Questions about a mesh that need only its indices. `size` is the number of vertices.
 
-Side `3 f + k` of a mesh runs from corner `k` of face `f` to the next corner.
+Half-edge `3 f + k` runs from corner `k` of face `f` to the next corner. Its apex is the third
+corner. The faces may have any orientation, so the two half-edges of an edge may run the same way.
+An edge with one face is open, and the open edges are the boundary.
 """
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import DTypeLike
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Ints
+from .indexing import by_label, entries, first_equal_rows
+from .indexing import firsts as firsts
+from .indexing import least as least
+from .indexing import ranges as ranges
+
+# Taking these columns of an array (F, 3) on corners gives its values for each half-edge.
+AT_END = [1, 2, 0]
+AT_APEX = [2, 0, 1]
 
 
 def components(size: int, first: Ints, second: Ints) -> Ints:
-    """A label from 0 for each of `size` nodes, equal for those that the links join."""
+    """Return a label from 0 for each of `size` nodes, equal for those that links connect.
+
+    Link i joins the nodes `first[i]` and `second[i]`.
+    """
     links = sp.csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))
     labels: Ints = connected_components(links, directed=False)[1]
     return labels
 
 
-def parts(size: int, triangles: Ints) -> Ints:
-    """The connected part of each vertex."""
-    return components(size, triangles[:, :2].ravel(), triangles[:, 1:].ravel())
-
-
 def merged(size: int, first: Ints, second: Ints) -> Ints:
-    """For each node, the lowest node that the links join it to."""
+    """Return (size,): the lowest node that each is connected to, by links as in `components`."""
     labels = components(size, first, second)
     return firsts(labels)[labels]
 
 
-def firsts(labels: Ints) -> Ints:
-    """Where each of the labels 0, 1, ... first occurs."""
-    where = np.full(labels.max(initial=-1) + 1, len(labels))
-    np.minimum.at(where, labels, np.arange(len(labels)))
-    return where
+def parts(size: int, triangles: Ints) -> Ints:
+    """Return (size,): each vertex's connected part. One that is on no face is a part by itself."""
+    return components(size, triangles[:, :2].ravel(), triangles[:, 1:].ravel())
 
 
-def without_gaps(labels: Ints, dtype: DTypeLike = None) -> Ints:
-    """Return the labels renumbered 0, 1, ... in the same order, with no number left out."""
-    numbers: Ints = np.cumsum(np.bincount(labels) > 0, dtype=dtype) - 1
-    return numbers[labels]
-
-
-def by_label(labels: Ints, count: int) -> Ints:
-    """A stable `argsort` of labels below `count`, in linear time."""
-    if count <= 1 << 16:  # numpy sorts these by counting
-        return np.argsort(labels.astype(np.uint16), kind="stable")
-    table = np.ones(len(labels), bool), labels, np.arange(len(labels) + 1, dtype=np.int32)
-    order: Ints = sp.csr_matrix(table, shape=(len(labels), count)).tocsc().indices
-    return order
-
-
-def least(values: Floats, labels: Ints) -> Ints:
-    """Where the least value is, for each of the labels 0, 1, ..."""
-    lowest = np.full(labels.max(initial=-1) + 1, np.inf, values.dtype)
-    np.minimum.at(lowest, labels, values)
-    winners = np.flatnonzero(values == lowest[labels])
-    return winners[firsts(labels[winners])]
-
-
-def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Many `arange(start, start + count)` end to end, and the range that each entry is from."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(owner)) + (starts + counts - np.cumsum(counts))[owner], owner
-
-
-def matches(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
-    """Every pair (i, j) with `keys[i] == wanted[j]`."""
-    order = np.argsort(keys, kind="stable")
-    starts, ends = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
-    found, asked = ranges(starts, ends - starts)
-    return order[found], asked
-
-
-def side_ends(triangles: Ints) -> tuple[Ints, Ints]:
-    """(3 F,) each: where every side starts and ends."""
-    return triangles.ravel(), triangles.take([1, 2, 0], axis=1).ravel()
+def half_edge_ends(triangles: Ints) -> tuple[Ints, Ints]:
+    """Return the vertex (3 F,) at which each half-edge starts, and the one at which it ends."""
+    return triangles.ravel(), triangles.take(AT_END, axis=1).ravel()
 
 
 def edge_keys(first: Ints, second: Ints) -> Ints:
-    """One integer for each unordered pair."""
-    keys: Ints = np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
+    """Return one integer for each pair of vertices, which is the same in either order."""
+    keys: Ints = (np.minimum(first, second).astype(np.int64) << 32) | np.maximum(first, second)
     return keys
 
 
 def edge_counts(size: int, triangles: Ints) -> sp.csr_matrix:
-    """(V, V), upper triangular: how many faces each edge has."""
-    first, second = side_ends(triangles)
-    ones = np.ones(len(first), np.int32), (np.minimum(first, second), np.maximum(first, second))
-    return sp.csr_matrix(ones, shape=(size, size))
+    """Return an upper triangular matrix (size, size) of how many faces each edge has."""
+    start, end = half_edge_ends(triangles)
+    places = np.minimum(start, end), np.maximum(start, end)
+    return sp.csr_matrix((np.ones(len(start), np.int32), places), shape=(size, size))
 
 
 def open_edges(counts: sp.csr_matrix) -> Ints:
-    """(E, 2): the edges with one face, from `edge_counts`."""
+    """Return (E, 2): the vertices of the edges with one face, given the mesh's `edge_counts`."""
     return entries(counts, counts.data == 1)
 
 
-def entries(matrix: sp.csr_matrix, marked: Bools) -> Ints:
-    """(n, 2): the row and column of some of a matrix's stored values."""
-    places = np.flatnonzero(marked)
-    return np.stack([matrix.indptr.searchsorted(places, "right") - 1, matrix.indices[places]], 1)
-
-
 def twins(triangles: Ints) -> Ints:
-    """(3 F,): the other side on each side's edge, or -1 unless the edge has exactly two."""
-    first, second = side_ends(triangles)
-    low, high, size = np.minimum(first, second), np.maximum(first, second), first.max(initial=0) + 1
+    """Return (3 F,): the other half-edge on each one's edge, or -1 unless it has exactly two."""
+    start, end = half_edge_ends(triangles)
+    low = np.minimum(start, end)
+    high = np.maximum(start, end)
+    size = start.max(initial=0) + 1
+    # A radix sort by (low, high) brings the half-edges of each edge together.
     order = by_label(high, size)
     order = order.take(by_label(low.take(order), size))
-    same = np.zeros(len(order) + 1, bool)
-    same[1:-1] = (np.diff(low.take(order)) == 0) & (np.diff(high.take(order)) == 0)
-    pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
-    one, other, twin = order.take(pairs), order.take(pairs + 1), np.full(len(order), -1)
-    twin[one], twin[other] = other, one
+    as_previous = np.zeros(len(order) + 1, bool)
+    as_previous[1:-1] = (np.diff(low.take(order)) == 0) & (np.diff(high.take(order)) == 0)
+    runs_of_two = np.flatnonzero(~as_previous[:-2] & as_previous[1:-1] & ~as_previous[2:])
+    one = order.take(runs_of_two)
+    other = order.take(runs_of_two + 1)
+    twin = np.full(len(order), -1)
+    twin[one] = other
+    twin[other] = one
     return twin
 
 
-def first_equal_rows(rows: Ints) -> Ints:
-    """For each row of integers, the first row that equals it."""
-    # Sorting one hash is many times faster than sorting rows.
-    hashes = np.zeros(len(rows), np.uint64)
-    for column in rows.T:
-        hashes = (hashes ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(32)
-    if np.diff(np.sort(hashes)).all():
-        return np.arange(len(rows))
-    labels = np.unique(hashes, return_inverse=True)[1]
-    first = firsts(labels)[labels]
-    clashes = np.flatnonzero((rows[first] != rows).any(axis=1))
-    if len(clashes):
-        first[clashes] = clashes[first_equal_rows(rows[clashes])]
-    return first
-
-
 def first_equal_faces(triangles: Ints) -> Ints:
-    """For each face, the first face with the same corners in any order."""
+    """Return (F,): for each face, the first face that has the same corners in any order."""
     a, b, c = triangles.T
-    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-    return first_equal_rows(np.stack([low, a ^ b ^ c ^ low ^ high, high]).T)
+    low = np.minimum(np.minimum(a, b), c)
+    high = np.maximum(np.maximum(a, b), c)
+    middle = a ^ b ^ c ^ low ^ high  # The lowest and the highest cancel.
+    return first_equal_rows(np.stack([low, middle, high]).T)
 
 
 def used(size: int, triangles: Ints) -> Bools:
-    """(V,): the vertices that are on a face."""
+    """Return (size,): which vertices are on a face."""
     marked = np.zeros(size, bool)
     marked[triangles.ravel()] = True
     return marked
 
 
 def touching(marked: Bools, triangles: Ints) -> Bools:
-    """(F,): the faces with a marked corner."""
-    return anywhere(marked.take(triangles))
+    """Return (F,): which faces have a corner among the `marked` (V,) vertices."""
+    return any_corner(marked.take(triangles))
 
 
-def anywhere(corners: Bools) -> Bools:
-    """(F,): `corners.any(axis=1)`, several times as fast."""
+def any_corner(corners: Bools) -> Bools:
+    """Return `corners.any(axis=1)` for an array (F, 3), several times as fast."""
     a, b, c = corners.T
     faces: Bools = a | b | c
     return faces
-
-
-def split_edges(triangles: Ints, edges: Ints, vertices: Ints, along: Floats) -> tuple[Ints, Ints]:
-    """Put each vertex into its edge (n, 2), a fraction `along` it, cutting faces into fans.
-
-    Returns the faces, and the old face that each is from.
-    """
-    keys = edge_keys(*edges.T)
-    order = np.lexsort((np.where(edges[:, 0] < edges[:, 1], along, 1 - along), keys))
-    keys, vertices = keys[order], vertices[order]
-    origin = np.arange(len(triangles))
-    # A fan's outer faces inherit the other two sides, so three rounds reach every side.
-    for _ in range(3):
-        cut = np.isin(edge_keys(*side_ends(triangles)), keys).reshape(-1, 3)
-        whole, faces = ~cut.any(axis=1), np.flatnonzero(cut.any(axis=1))
-        if not len(faces):
-            break
-        corners = (cut[faces].argmax(axis=1)[:, None] + np.arange(3)) % 3
-        fans, owner = _fans(triangles[faces[:, None], corners], keys, vertices)
-        triangles = np.concatenate([triangles[whole], fans])
-        origin = np.concatenate([origin[whole], origin[faces[owner]]])
-    return triangles, origin
-
-
-def _fans(triangles: Ints, keys: Ints, vertices: Ints) -> tuple[Ints, Ints]:
-    """Cut each face's first side at the vertices listed for it, which run from its lower end."""
-    a, b, apex = triangles.T
-    start, end = (np.searchsorted(keys, edge_keys(a, b), side) for side in ("left", "right"))
-    slot, owner = ranges(start, end - start + 1)
-    low = np.where(slot == start[owner], np.minimum(a, b)[owner], vertices[slot - 1])
-    high = np.where(slot == end[owner], np.maximum(a, b)[owner], vertices[slot % len(keys)])
-    ends = np.where((a < b)[owner], [low, high], [high, low])
-    return np.stack([*ends, apex[owner]], axis=1).astype(triangles.dtype), owner

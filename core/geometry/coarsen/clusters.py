@@ -1,204 +1,206 @@
-"""Divide a mesh into patches whose contacts form a coarser mesh of the same topology."""
+"""Divide a mesh's vertices into clusters whose contacts form a coarser mesh of the same topology.
+
+A meeting is a fine face whose corners are in three clusters. The meetings are the coarse faces.
+They have the fine mesh's topology when each cluster is a disc, two clusters touch along one arc
+that ends at a third, and three clusters meet once. A cluster that breaks a rule is split.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Ints
 from .. import topology
+from ..indexing import entries, firsts, is_repeat
 from ..mesh import Mesh
 from ..vectors import dot, norm, rows, sums
+from .voronoi import middles, voronoi_labels
 
-_CORNER = 50.0  # how strongly a turn of the rim, squared in radians, draws a patch's centre
+# A boundary vertex draws its cluster's centre with a weight of 1, plus this much for each squared
+# radian that the boundary turns there. So the corners of a sheet are kept.
+_CORNER_WEIGHT = 50.0
+
+_Pairs = tuple[Ints, Ints]
 
 
 class Clusters:
-    """About `count` patches of even size, grown along the surface. `labels` (V,) names them."""
+    """About `count` clusters of even size, grown along the surface of `mesh`.
+
+    Attributes:
+        labels: (V,) the cluster of each vertex, from 0.
+        has_boundary: whether the mesh has an open edge.
+    """
 
     def __init__(self, mesh: Mesh, count: int) -> None:
         self._mesh = mesh
-        graph = topology.edge_counts(mesh.size, mesh.triangles)
-        self._first: Ints = np.repeat(np.arange(mesh.size, dtype=np.int32), np.diff(graph.indptr))
-        self._second = graph.indices
-        self._rim = topology.open_edges(graph)
-        self.has_rim = bool(len(self._rim))
-        lengths = norm(rows(mesh.points, self._first) - rows(mesh.points, self._second))
-        graph.data = lengths.astype(np.float32)
-        self.labels = self._grow(graph + graph.T, self._seeds(count))
-        self._mend(np.ones(self.labels.max() + 1, bool))
+        edges = topology.edge_counts(mesh.size, mesh.triangles)
+        # These are the two ends (E,) of every edge.
+        self._first: Ints = edges.tocoo(copy=False).row
+        self._second: Ints = edges.indices
+        self._boundary = topology.open_edges(edges)
+        self.has_boundary = bool(len(self._boundary))
+        self.labels = voronoi_labels(mesh, edges, count)
+        self._split_faulty(suspects=np.ones(self.labels.max() + 1, bool))
 
     def triangles(self) -> Ints:
-        """One face for each place where three patches meet."""
+        """Return (n, 3): the three clusters at each meeting."""
         return _meetings(self.labels[self._mesh.triangles])
 
     def centres(self) -> Ints:
-        """The vertex at the middle of each patch, or of its stretch of the rim if it has one."""
+        """Return the vertex in the middle of each cluster, or of its stretch of the boundary."""
         points = self._mesh.points
-        centres = _middles(points, self._mesh.areas, self.labels)
-        if self.has_rim:
-            rim, ends = np.unique(self._rim.ravel(), return_inverse=True)
-            sides = np.diff(points[self._rim], axis=1)[:, 0]
-            sides /= norm(sides)[:, None]
-            turn = sums(np.stack([sides, -sides], axis=1).reshape(-1, 3), ends, len(rim))
-            patches, labels = np.unique(self.labels[rim], return_inverse=True)
-            centres[patches] = rim[_middles(points[rim], 1 + _CORNER * dot(turn, turn), labels)]
+        centres = middles(points, self._mesh.areas, self.labels)
+        if self.has_boundary:
+            vertices, ends = np.unique(self._boundary.ravel(), return_inverse=True)
+            directions = np.diff(points[self._boundary], axis=1)[:, 0]
+            directions /= norm(directions)[:, None]
+            # The unit vectors from a vertex along its two edges cancel if the boundary is straight.
+            from_ends = np.stack([directions, -directions], axis=1).reshape(-1, 3)
+            turns = sums(from_ends, ends, len(vertices))
+            weights = 1 + _CORNER_WEIGHT * dot(turns, turns)
+            clusters, labels = np.unique(self.labels[vertices], return_inverse=True)
+            centres[clusters] = vertices[middles(points[vertices], weights, labels)]
         return centres
 
     def refine(self, faces: Ints) -> bool:
-        """Split the largest patch of each of these coarse faces, if any can be split."""
+        """Split the largest cluster of each coarse face (n, 3). Return whether any could be."""
         sizes = np.bincount(self.labels)
         marked = _largest(faces, sizes) & (sizes > 1)
         if marked.any():
-            self._mend(self._split(marked))
+            self._split_faulty(suspects=self._split(marked))
         return bool(marked.any())
 
-    def _seeds(self, count: int) -> Ints:
-        """The middles of the `count` largest connected pieces that a cubic lattice cuts."""
-        points, areas = self._mesh.points, self._mesh.areas
-        width = np.sqrt(areas.sum() / count)
-        for _ in range(4):
-            x, y, z = np.floor((points - points[0]) / width + 0.01).astype(np.int64).T
-            cells = (x << 42) + (y << 21) + z
-            inside = np.flatnonzero(cells[self._first] == cells[self._second])
-            pieces = topology.components(len(points), self._first[inside], self._second[inside])
-            share = (pieces.max() + 1) / count
-            if share > 0.8:
-                break
-            width *= share**0.75  # faces wider than a cell leave more seeds for the others
-        return _middles(points, areas, pieces).take(np.argsort(-np.bincount(pieces, areas))[:count])
-
-    def _grow(self, graph: sp.csr_matrix, seeds: Ints) -> Ints:
-        owner = _nearest_seeds(graph, seeds)
-        missed = owner < 0
-        if missed.any():  # a part too small to have a seed
-            links = missed[self._first]
-            merged = topology.merged(len(owner), self._first[links], self._second[links])
-            owner[missed] = merged[missed]
-        labels: Ints = (np.cumsum(np.bincount(owner) > 0, dtype=np.int32) - 1)[owner]
-        return labels
-
-    def _mend(self, suspects: Bools) -> None:
-        # This ends: at worst every patch is one vertex, and the coarse mesh is the fine one.
+    def _split_faulty(self, suspects: Bools) -> None:
+        """Split clusters until none breaks a rule, given that only the `suspects` may."""
+        # This ends: at worst every cluster is one vertex, and the coarse mesh is the fine one.
         while (faulty := self._faults(suspects)).any():
             suspects = self._split(faulty)
 
     def _faults(self, suspects: Bools) -> Bools:
-        """The patches to split, among the suspects and their neighbours.
-
-        The contacts make a faithful mesh when each patch is a disc, two patches meet along one
-        arc that ends at a third, and three patches meet once.
-        """
-        labels, count, sizes = self.labels, len(suspects), np.bincount(self.labels)
-        first, second, triangles = self._first, self._second, self._mesh.triangles
-        if not suspects.all():
-            near = suspects[labels]
-            edges = np.flatnonzero(near.take(first) | near.take(second))
-            first, second = first[edges], second[edges]
-            triangles = triangles[topology.touching(near, triangles)]
-        first, second, corners = labels.take(first), labels.take(second), labels.take(triangles)
+        """Return which clusters to split, among the `suspects` and their neighbours."""
+        count = len(suspects)
+        sizes = np.bincount(self.labels)
+        first, second, corners = self._labels_near(suspects)
         a, b, c = corners.T
-        inner, whole, meetings = first == second, (a == b) & (b == c), _meetings(corners)
+        inner_edges = first == second
+        inner_faces = (a == b) & (b == c)
+        meetings = _meetings(corners)
 
-        euler = sizes - np.bincount(first[inner], minlength=count)
-        euler += np.bincount(a[whole], minlength=count)
-        rim = labels[self._rim]
-        rim_ends = np.bincount(rim[rim[:, 0] != rim[:, 1]].ravel(), minlength=count)
-        alone = np.bincount(meetings.ravel(), minlength=count) == 0
-        faulty = suspects & ((euler != 1) | (rim_ends > 2) | alone)
+        # A disc has an Euler characteristic, V - E + F, of 1. It may hold one stretch of boundary.
+        euler = sizes - np.bincount(first[inner_edges], minlength=count)
+        euler += np.bincount(a[inner_faces], minlength=count)
+        boundary = self.labels[self._boundary]
+        stretch_ends = boundary[boundary[:, 0] != boundary[:, 1]]
+        several_stretches = np.bincount(stretch_ends.ravel(), minlength=count) > 2
+        in_no_meeting = np.bincount(meetings.ravel(), minlength=count) == 0
+        faulty = suspects & ((euler != 1) | several_stretches | in_no_meeting)
 
-        a, b, c = corners.compress(~whole & ((a == b) | (b == c) | (c == a)), axis=0).T
-        pairs = _unfaithful(
+        in_two_clusters = ~inner_faces & ((a == b) | (b == c) | (c == a))
+        a, b, c = corners.compress(in_two_clusters, axis=0).T
+        bad_pairs = _bad_contacts(
             count,
-            (first[~inner], second[~inner]),
-            (a, np.where(a == b, c, b)),
-            topology.side_ends(meetings),
+            across_edges=(first[~inner_edges], second[~inner_edges]),
+            across_faces=(a, np.where(a == b, c, b)),
+            at_meetings=topology.half_edge_ends(meetings),
         )
-        repeats = meetings[topology.first_equal_faces(meetings) != np.arange(len(meetings))]
-        for groups in (pairs, repeats):
+        repeated_meetings = meetings[is_repeat(topology.first_equal_faces(meetings))]
+        for groups in (bad_pairs, repeated_meetings):
             faulty |= _largest(groups[suspects[groups].any(axis=1)], sizes)
-        marked: Bools = faulty & (sizes > 1)
-        return marked
+        splittable: Bools = faulty & (sizes > 1)
+        return splittable
+
+    def _labels_near(self, clusters: Bools) -> tuple[Ints, Ints, Ints]:
+        """Return the labels on the edges and the faces that touch the marked `clusters`.
+
+        They are those of the edges' first ends (E,), their second ends (E,) and the corners (F, 3).
+        """
+        first, second = self._first, self._second
+        triangles = self._mesh.triangles
+        if not clusters.all():
+            members = clusters[self.labels]
+            edges = np.flatnonzero(members.take(first) | members.take(second))
+            first, second = first[edges], second[edges]
+            triangles = triangles[topology.touching(members, triangles)]
+        return self.labels.take(first), self.labels.take(second), self.labels.take(triangles)
 
     def _split(self, marked: Bools) -> Bools:
-        """Halve patches across their longest axes. Returns which patches are then new."""
-        chosen = marked[self.labels]
-        members = np.flatnonzero(chosen)
-        patch = (np.cumsum(marked) - 1)[self.labels[members]]
-        count, points = int(marked.sum()), rows(self._mesh.points, members)
-        offsets = points - (sums(points, patch, count) / np.bincount(patch)[:, None])[patch]
-        moments = sums((offsets[:, :, None] * offsets[:, None]).reshape(-1, 9), patch, count)
-        height = dot(offsets, np.linalg.eigh(moments.reshape(-1, 3, 3))[1][patch, :, -1])
-        halves = 2 * patch + (height > 0)
-        # Points that all coincide have no axis, and must still be parted.
-        stuck = (np.bincount(halves, minlength=2 * count).reshape(-1, 2) == 0).any(axis=1)
-        halves[topology.firsts(patch)[stuck]] ^= 1
+        """Halve the `marked` clusters, and return which clusters are then new or changed.
 
-        local = np.zeros(len(chosen), np.int32)
-        local[members] = np.arange(len(members))
-        edges = np.flatnonzero(chosen.take(self._first) & chosen.take(self._second))
-        first, second = local[self._first[edges]], local[self._second[edges]]
+        Each connected piece of a half becomes a cluster.
+        """
+        is_member = marked[self.labels]
+        members = np.flatnonzero(is_member)
+        halves = self._halves(members, marked)
+
+        member_index = np.zeros(len(is_member), np.int32)
+        member_index[members] = np.arange(len(members))
+        edges = np.flatnonzero(is_member.take(self._first) & is_member.take(self._second))
+        first = member_index[self._first[edges]]
+        second = member_index[self._second[edges]]
         joined = halves[first] == halves[second]
         pieces = topology.components(len(members), first[joined], second[joined])
-        names = np.concatenate([np.flatnonzero(marked), len(marked) + np.arange(len(members))])
-        self.labels[members] = names[pieces]
-        return np.concatenate([marked, np.ones(pieces.max() + 1 - count, bool)])
 
+        # The pieces take the labels of the clusters that were split, and then fresh ones.
+        reused = np.flatnonzero(marked)
+        fresh = len(marked) + np.arange(pieces.max() + 1 - len(reused))
+        self.labels[members] = np.concatenate([reused, fresh])[pieces]
+        return np.concatenate([marked, np.ones(len(fresh), bool)])
 
-def _nearest_seeds(graph: sp.csr_matrix, seeds: Ints) -> Ints:
-    """The seed with the shortest path to each node, or -1.
+    def _halves(self, members: Ints, marked: Bools) -> Ints:
+        """Return 2 i or 2 i + 1 for each of the `members` of the i-th of the `marked` clusters.
 
-    All fronts advance together, which with this many seeds is several times as fast as `dijkstra`.
-    """
-    size, degrees = graph.shape[0], np.diff(graph.indptr)
-    distance, parent = np.full(size, np.inf, graph.dtype), np.full(size + 1, -1)
-    front = parent[seeds] = seeds
-    distance[seeds] = 0
-    while len(front):
-        front = np.sort(front)  # keeps the reads in order
-        edges, owner = topology.ranges(graph.indptr.take(front), degrees.take(front))
-        ends, offers = graph.indices.take(edges), distance.take(front).take(owner)
-        offers += graph.data.take(edges)
-        better = np.flatnonzero(offers < distance.take(ends))
-        ends, offers = ends.take(better), offers.take(better)
-        np.minimum.at(distance, ends, offers)
-        best = np.flatnonzero(offers == distance.take(ends))
-        ends, starts = ends.take(best), front.take(owner.take(better.take(best)))
-        parent[ends] = starts
-        front = ends[parent.take(ends) == starts]
-    while not np.array_equal(parent, ancestor := parent.take(parent)):
-        parent = ancestor
-    return parent[:-1]
-
-
-def _middles(points: Floats, weights: Floats, labels: Ints) -> Ints:
-    """The point nearest to each label's centroid."""
-    totals = np.bincount(labels, weights)
-    centroids = sums((points.T * weights).T, labels, len(totals)) / totals[:, None]
-    offsets = points - rows(centroids, labels)
-    return topology.least(dot(offsets, offsets), labels)
+        A cluster is cut through its centroid, across its principal axis.
+        """
+        count = int(marked.sum())
+        cluster = (np.cumsum(marked) - 1)[self.labels[members]]
+        points = rows(self._mesh.points, members)
+        centroids = sums(points, cluster, count) / np.bincount(cluster)[:, None]
+        offsets = points - centroids[cluster]
+        products = (offsets[:, :, None] * offsets[:, None]).reshape(-1, 9)
+        _, axes = np.linalg.eigh(sums(products, cluster, count).reshape(-1, 3, 3))
+        halves: Ints = 2 * cluster + (dot(offsets, axes[cluster, :, -1]) > 0)
+        # Points that all coincide have no axis, so the first is moved to the empty half.
+        half_sizes = np.bincount(halves, minlength=2 * count).reshape(-1, 2)
+        unparted = (half_sizes == 0).any(axis=1)
+        halves[firsts(cluster)[unparted]] ^= 1
+        return halves
 
 
 def _meetings(corners: Ints) -> Ints:
+    """Return the rows of `corners` (F, 3) that have three different labels."""
     a, b, c = corners.T
     return corners.compress((a != b) & (b != c) & (c != a), axis=0)
 
 
-def _unfaithful(count: int, *contacts: tuple[Ints, Ints]) -> Ints:
-    """(n, 2): the patches that do not meet along one arc which ends at a third.
+def _bad_contacts(
+    count: int, *, across_edges: _Pairs, across_faces: _Pairs, at_meetings: _Pairs
+) -> Ints:
+    """Return (n, 2): the pairs of clusters whose contact is not one arc that ends at a third.
 
-    The contacts are the pairs of patches across an edge, across a face, and where three meet.
+    Args:
+        count: the number of clusters.
+        across_edges: the two clusters of each edge that is in two.
+        across_faces: the two clusters of each face that is in exactly two.
+        at_meetings: the three pairs of clusters at each meeting.
     """
+    # Along an arc the edges outnumber the faces by one, and round a closed loop they are equal. So
+    # edges less faces counts a pair's arcs. That must be 1 if the pair has a meeting, and else 0.
+    # One sparse sum makes both counts: the arcs in its low 32 bits, and the meetings above them.
+    one_meeting = 2**32
+    contacts = across_edges, across_faces, at_meetings
     first, second = (np.concatenate(ends) for ends in zip(*contacts, strict=True))
-    # Along an arc the edges outnumber the faces by one. Meetings are counted as imaginary.
-    votes = np.repeat(np.array([1, -1, 1j], np.complex64), [len(pair[0]) for pair in contacts])
+    worth = np.array([1, -1, one_meeting], np.int64)
+    terms = np.repeat(worth, [len(ends) for ends, _ in contacts])
     pairs = np.minimum(first, second), np.maximum(first, second)
-    tally = sp.csr_matrix((votes, pairs), shape=(count, count))
-    return topology.entries(tally, tally.data.real != (tally.data.imag > 0))
+    totals = sp.csr_matrix((terms, pairs), shape=(count, count))
+    arcs = totals.data.astype(np.int32)
+    has_meeting = totals.data != arcs
+    return entries(totals, arcs != has_meeting)
 
 
 def _largest(groups: Ints, sizes: Ints) -> Bools:
-    """Marks the largest patch of each row."""
+    """Return which clusters are the largest in some row of `groups`, given all their `sizes`."""
     marked = np.zeros(len(sizes), bool)
     marked[groups[np.arange(len(groups)), sizes[groups].argmax(axis=1)]] = True
     return marked

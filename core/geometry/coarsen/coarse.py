@@ -1,9 +1,14 @@
-"""A coarser mesh of the same surface, and the maps between the two."""
+"""A coarser mesh of the same surface, and the maps between the two.
+
+The fine vertices are grouped into clusters. Each cluster gives a coarse vertex, and each place
+where three clusters meet gives a coarse face. Edge flips then improve the faces' shapes.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,79 +16,92 @@ import scipy.sparse as sp
 from ...arrays import Floats, Ints
 from ..locate import Locator
 from ..mesh import Mesh, scaled
-from ..topology import anywhere
+from ..topology import any_corner
 from ..vectors import rows
 from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
 
-_BLUNT = np.radians(150)  # a wider angle slows the solver's multigrid
-_FLAT = np.pi - 1e-6
-_RESHAPES = 2
-_EVENINGS = 6
+_BLUNT = np.radians(150)  # A wider angle slows the solver's multigrid.
+_FLAT = np.pi - 1e-6  # A face with a wider angle has no area to speak of.
+_BLUNT_ATTEMPTS = 2  # Clusters are split this often for blunt faces, and then only for flat ones.
+_SINKHORN_ROUNDS = 6  # These even out `Coarse.down`, which keeps the mass after any number.
 
 
 @dataclass(frozen=True, eq=False)
 class Coarse:
-    """A coarse mesh whose vertices are some of a fine one's. Its area is a little smaller."""
+    """A coarse mesh whose vertices are some of a fine one's. Its area is a little smaller.
+
+    Attributes:
+        mesh: the coarse mesh.
+        fine: the fine mesh.
+        labels: (fine,) the coarse vertex whose cluster holds each fine one.
+        centres: (coarse,) the fine vertex that each coarse one is.
+    """
 
     mesh: Mesh
     fine: Mesh
-    labels: Ints  # (fine,): the coarse vertex whose patch holds each fine one
-    centres: Ints  # (coarse,): the fine vertex that each coarse one is
+    labels: Ints
+    centres: Ints
 
     @cached_property
     def locator(self) -> Locator:
-        """Finds points on the coarse mesh."""
+        """The `Locator` that finds points on the coarse mesh."""
         return Locator(self.mesh)
 
     @cached_property
     def places(self) -> tuple[Ints, Floats]:
-        """The coarse face under each fine vertex, and the vertex's weights there (fine, 3)."""
+        """The coarse face (fine,) under each fine vertex, and its barycentric weights (fine, 3)."""
         return self.locator.near(self.fine.points, self.labels)
 
     @cached_property
     def up(self) -> sp.csr_matrix:
-        """(fine, coarse): linear interpolation. Rows are non-negative and sum to 1."""
+        """The matrix (fine, coarse) of linear interpolation. Its rows are weights that sum to 1."""
         faces, weights = self.places
-        columns = self.mesh.triangles.take(faces, axis=0).ravel()
-        entries = weights.ravel(), columns, np.arange(0, weights.size + 1, 3)
-        return sp.csr_matrix(entries, shape=(self.fine.size, self.mesh.size))
+        columns = rows(self.mesh.triangles, faces).ravel()
+        row_starts = np.arange(0, weights.size + 1, 3)
+        shape = self.fine.size, self.mesh.size
+        return sp.csr_matrix((weights.ravel(), columns, row_starts), shape=shape)
 
     @cached_property
     def down(self) -> sp.csr_matrix:
-        """(coarse, fine): takes densities to the coarse mesh, keeping their mass."""
-        # Each fine vertex's mass is shared among three coarse ones. Interpolation's own weights
-        # would mottle even paint, so they are tilted towards the vertices that get too little.
-        collect, pull = self.up.T.tocsr(), np.ones(self.mesh.size)
-        for _ in range(_EVENINGS):
-            pull = self.mesh.areas / (collect @ (self.fine.areas / (self.up @ pull)))
-        return scaled(collect, pull / self.mesh.areas, self.fine.areas / (self.up @ pull))
+        """The matrix (coarse, fine) that takes a density to the coarse mesh and keeps its mass."""
+        # Each fine vertex's mass is shared among three coarse ones. The weights of `up` would
+        # mottle a uniform density, so Sinkhorn's scaling favours the vertices that get too little.
+        collect = self.up.T.tocsr()
+        coarse_factors = np.ones(self.mesh.size)
+        fine_factors = self.fine.areas / (self.up @ coarse_factors)
+        for _ in range(_SINKHORN_ROUNDS):
+            coarse_factors = self.mesh.areas / (collect @ fine_factors)
+            fine_factors = self.fine.areas / (self.up @ coarse_factors)
+        return scaled(collect, coarse_factors / self.mesh.areas, fine_factors)
 
 
 def coarsen(mesh: Mesh, size: int) -> Coarse:
-    """A mesh of about `size` vertices with the same parts, handles and holes.
+    """Return a mesh of about `size` vertices with the same parts, handles and holes as `mesh`.
 
-    It has more where those need them, and it is `mesh` itself if that is no larger.
+    It has more vertices where those need them, and it is `mesh` itself if that is no larger.
     """
     if size >= mesh.size:
         return Coarse(mesh, mesh, np.arange(mesh.size), np.arange(mesh.size))
-    clusters, attempts = Clusters(mesh, max(size, 1)), 0
-    while True:
+    clusters = Clusters(mesh, max(size, 1))
+    for attempt in count():
         centres = clusters.centres()
-        points, met = rows(mesh.points, centres), clusters.triangles()
-        triangles = flipped(points, met)
+        points = rows(mesh.points, centres)
+        unflipped = clusters.triangles()
+        triangles = flipped(points, unflipped)
         angles = corner_angles(points, triangles)
-        if clusters.has_rim and angles.max() > _BLUNT:
+        if clusters.has_boundary and angles.max() > _BLUNT:
             triangles = peeled(points, triangles, _BLUNT)
             angles = corner_angles(points, triangles)
-        bad = anywhere(angles > (_BLUNT if attempts < _RESHAPES else _FLAT))
-        attempts += 1
+        widest_allowed = _BLUNT if attempt < _BLUNT_ATTEMPTS else _FLAT
+        bad = any_corner(angles > widest_allowed)
         if bad.any() and clusters.refine(triangles[bad]):
             continue
         if angles.max() <= _FLAT:
             break
-        # A flat face between patches of one vertex each was made by a flip, or is the fine mesh's.
-        triangles = met
-        if not clusters.refine(met[corner_angles(points, met).max(axis=1) > _FLAT]):
+        # A flat face between clusters of one vertex each came of a flip, or is the fine mesh's.
+        triangles = unflipped
+        flat = any_corner(corner_angles(points, triangles) > _FLAT)
+        if not clusters.refine(triangles[flat]):
             break
     return Coarse(Mesh(points, triangles), mesh, clusters.labels, centres)

@@ -9,107 +9,138 @@ from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Bools, Floats, Ints
 from .. import topology
+from ..indexing import is_repeat
 from ..vectors import face_measures, norm
-from .seams import WELD, find_seams, first_equal_points
+from .seams import WELD_DISTANCE, find_seams, first_equal_points
+from .splitting import split_edges
 
-_SLACK = 4e-7  # of the extent: a few float32 roundings, or six printed decimals
-_FLAT = 1.75  # a height in slacks; below WELD, so that the slit a flat face leaves is closed
-_THIN = 0.05  # height over length above which a face is well shaped, however small
-_POINT = 1e-12  # of the extent: a face this small has no shape but its rounding
-_ROUNDS = 8
+# Points are trusted to no less than this share of the extent: a few float32 roundings, or six
+# printed decimals.
+_LEAST_ROUNDING = 4e-7
+# A face is flat if its height is under this many rounding errors. It is below `WELD_DISTANCE`, so
+# that the slit which a flat face leaves is closed.
+_FLAT_HEIGHT = 1.75
+_THIN = 0.05  # A face with a larger ratio of height to length is well shaped, however small it is.
+_POINT_SIZE = 1e-12  # A face under this share of the extent has no shape but its rounding.
+_MOST_ROUNDS = 7  # Closing a seam can flatten a face, and dropping that opens another seam.
 
 
 def rounding_error(points: Floats, extent: float) -> Floats:
-    """(3,): how far rounding may have moved a point along each axis, over the mesh's extent."""
+    """Return (3,): how far rounding may have moved the `points` (V, 3) along each axis.
+
+    It is a share of the mesh's `extent`. Points that a float32 can hold are taken to come from one.
+    """
     largest = abs(np.ascontiguousarray(points.T)).max(axis=1)
     with np.errstate(over="ignore"):
-        single = bool((points.astype(np.float32) == points).all())
-    spacing = np.spacing(largest.astype(np.float32)) if single else 4 * np.spacing(largest)
-    slack: Floats = np.maximum(spacing.astype(float) / extent, _SLACK)
-    return slack
+        were_float32 = bool((points.astype(np.float32) == points).all())
+    spacing = np.spacing(largest.astype(np.float32)) if were_float32 else 4 * np.spacing(largest)
+    error: Floats = np.maximum(spacing.astype(float) / extent, _LEAST_ROUNDING)
+    return error
 
 
 class Repair:
-    """A repaired mesh, on the points that it was given, which have about unit extent."""
+    """The repaired faces of a mesh. No point is moved, added or renumbered.
 
-    def __init__(self, points: Floats, triangles: Ints, slack: Floats) -> None:
-        self._points, self._slack = points, slack
+    Args:
+        points: (V, 3) positions of about unit extent.
+        triangles: (given, 3) the faces to repair.
+        rounding: (3,) the points' `rounding_error`.
+
+    Attributes:
+        triangles: (F, 3) the repaired faces.
+        face_areas: (F,) their areas.
+        origin: (F,) the given face that each is, or was split from.
+        given_areas: (given,) the areas of the given faces.
+        welded: (V,) the vertex that stands for each one in the repaired faces.
+        parts: (V,) a label for each vertex, equal for those that the repaired faces connect.
+        counts: how many faces were dropped for each reason, and how many T-junctions were closed.
+    """
+
+    def __init__(self, points: Floats, triangles: Ints, rounding: Floats) -> None:
+        self._points = points
+        self._rounding = rounding
         self.triangles = triangles
-        self.origin: Ints = np.arange(len(triangles))  # the given face that each is cut from
-        self.welded: Ints = np.arange(len(points))  # the vertex that stands for each
+        self.origin: Ints = np.arange(len(triangles))
+        self.welded: Ints = np.arange(len(points))
         self.counts: Counter[str] = Counter()
         self.given_areas, longest = face_measures(points, triangles)
         self.face_areas = self.given_areas
 
         self._drop_bad_faces(longest)
-        # Closing a seam can flatten a face, and dropping that opens another seam.
-        for rounds_left in reversed(range(_ROUNDS)):
-            counts = topology.edge_counts(len(points), self.triangles)
-            self.parts: Ints = connected_components(counts, directed=False)[1]
-            edges = topology.open_edges(counts)
-            if not (rounds_left and len(edges) and (self._weld_copies(edges) or self._sew(edges))):
+        self.parts, open_edges = self._parts_and_open_edges()
+        for _ in range(_MOST_ROUNDS):
+            if not len(open_edges):
+                break
+            changed = self._weld_copies(open_edges) or self._sew(open_edges)
+            if not changed:
                 break
             self.face_areas, longest = face_measures(points, self.triangles)
             self._drop_bad_faces(longest)
+            self.parts, open_edges = self._parts_and_open_edges()
         if self.counts["zero-area faces"]:
-            self._adopt(triangles)
+            self._weld_faceless(triangles)
 
-    def _adopt(self, given: Ints) -> None:
-        """Give a vertex that had only flat faces to a vertex of the surface at the same place."""
-        live = topology.used(len(self._points), self.triangles)[self.welded]
-        orphans = np.flatnonzero(topology.used(len(live), given) & ~live)
-        if len(orphans):
-            order = np.concatenate([np.flatnonzero(live), orphans])
-            first = order[first_equal_points(self._points[order])[-len(orphans) :]]
-            self.welded[orphans] = self.welded[first]
+    def _parts_and_open_edges(self) -> tuple[Ints, Ints]:
+        """Return each vertex's connected part (V,), and the edges (E, 2) that have one face."""
+        counts = topology.edge_counts(len(self._points), self.triangles)
+        _, parts = connected_components(counts, directed=False)
+        return parts, topology.open_edges(counts)
 
-    def _keep(self, faces: Bools, reason: str) -> None:
-        if not faces.all():
-            self.counts[reason] += int((~faces).sum())
-            self.triangles, self.origin = self.triangles[faces], self.origin[faces]
-            self.face_areas = self.face_areas[faces]
+    def _drop(self, faces: Bools, reason: str) -> None:
+        """Remove the marked faces, and count them under `reason`."""
+        if faces.any():
+            self.counts[reason] += int(faces.sum())
+            self.triangles = self.triangles[~faces]
+            self.origin = self.origin[~faces]
+            self.face_areas = self.face_areas[~faces]
 
     def _weld(self, pairs: Ints) -> None:
+        """Make one vertex of each of the `pairs` (n, 2). The lowest index stands for the others."""
         merged = topology.merged(len(self._points), *pairs.T)
         self.welded = merged[self.welded]
         self.triangles = merged[self.triangles].astype(self.triangles.dtype)
 
     def _drop_bad_faces(self, longest: Floats) -> None:
-        """Drop flat and repeated faces. The short sides of flat ones are drawn to a point."""
+        """Drop the flat and the repeated faces, given each face's `longest` (F,) side.
+
+        The short sides of flat faces are collapsed, so that their neighbours stay joined.
+        """
         while True:
             flat = self._flat(longest)
             short = self._short_sides(self.triangles[flat])
-            self._keep(~flat, "zero-area faces")
+            self._drop(flat, "zero-area faces")
             if not len(short):
                 break
             self._weld(short)
             self.face_areas, longest = face_measures(self._points, self.triangles)
-        first = topology.first_equal_faces(self.triangles)
-        self._keep(first == np.arange(len(first)), "duplicate faces")
+        self._drop(is_repeat(topology.first_equal_faces(self.triangles)), "duplicate faces")
 
     def _flat(self, longest: Floats) -> Bools:
-        limit = np.minimum(_THIN * longest, _FLAT * self._slack.max())
-        flat: Bools = 2 * self.face_areas <= limit * longest
-        if flat.any():
-            areas, lengths = face_measures(self._points / self._slack, self.triangles[flat])
-            flat[flat] = 2 * areas <= _FLAT * lengths
-        return flat | (longest <= _POINT)
+        """Return (F,): which faces have no height but what rounding may have given them."""
+        height_limit = np.minimum(_THIN * longest, _FLAT_HEIGHT * self._rounding.max())
+        flat: Bools = 2 * self.face_areas <= height_limit * longest
+        if flat.any():  # That was by the worst axis. Measure these again by each axis's own error.
+            areas, lengths = face_measures(self._points / self._rounding, self.triangles[flat])
+            flat[flat] = 2 * areas <= _FLAT_HEIGHT * lengths
+        return flat | (longest <= _POINT_SIZE)
 
     def _short_sides(self, triangles: Ints) -> Ints:
-        ends = np.stack(topology.side_ends(triangles), axis=1)
+        """Return (n, 2): the sides of these faces that are short for them, and can be welded."""
+        ends = np.stack(topology.half_edge_ends(triangles), axis=1)
         sides = self._points[ends[:, 1]] - self._points[ends[:, 0]]
         lengths = norm(sides).reshape(-1, 3)
-        small = lengths <= np.maximum(2 * _THIN * lengths.max(axis=1, keepdims=True), _POINT)
-        short: Ints = ends[
-            small.ravel() & (norm(sides / self._slack) <= WELD) & (ends[:, 0] != ends[:, 1])
-        ]
+        limit = np.maximum(2 * _THIN * lengths.max(axis=1, keepdims=True), _POINT_SIZE)
+        short_for_face = (lengths <= limit).ravel()
+        within_rounding = norm(sides / self._rounding) <= WELD_DISTANCE
+        short: Ints = ends[short_for_face & within_rounding & (ends[:, 0] != ends[:, 1])]
         return short
 
     def _sew(self, open_edges: Ints) -> bool:
-        seams = find_seams(self._points, open_edges, self._slack)
+        """Close the seams among the `open_edges` (E, 2), and return whether there were any."""
+        seams = find_seams(self._points, open_edges, self._rounding)
         if len(seams.junctions):
             self.counts["T-junctions"] += len(seams.junctions)
-            self.triangles, origin = topology.split_edges(
+            self.triangles, origin = split_edges(
                 self.triangles, seams.edges, seams.junctions, seams.along
             )
             self.origin = self.origin[origin]
@@ -118,21 +149,34 @@ class Repair:
         return bool(len(seams.pairs) or len(seams.junctions))
 
     def _weld_copies(self, open_edges: Ints) -> bool:
-        """Weld each open part that does nothing but repeat other faces onto those faces."""
-        part = self.parts[self.triangles[:, 0]]
-        if (part == part[0]).all():
+        """Weld each open part that only repeats other faces onto them. Return whether any did."""
+        face_parts = self.parts[self.triangles[:, 0]]
+        if (face_parts == face_parts[0]).all():
             return False
         places = first_equal_points(self._points)[self.triangles]
         first = topology.first_equal_faces(places)
-        copy = np.zeros(len(self._points), bool)
-        copy[self.parts[open_edges[:, 0]]] = True
-        copy[part[np.bincount(first)[first] == 1]] = False
-        faces = np.flatnonzero((copy[part] | copy[part[first]]) & (first != np.arange(len(first))))
-        if not len(faces):
+        unique_faces = np.bincount(first)[first] == 1
+        part_is_copy = np.zeros(len(self._points), bool)
+        part_is_copy[self.parts[open_edges[:, 0]]] = True
+        part_is_copy[face_parts[unique_faces]] = False
+        either_is_copy = part_is_copy[face_parts] | part_is_copy[face_parts[first]]
+        repeats = np.flatnonzero(either_is_copy & is_repeat(first))
+        if not len(repeats):
             return False
-        corners = [
-            np.take_along_axis(self.triangles[some], places[some].argsort(axis=1), axis=1).ravel()
-            for some in (faces, first[faces])
-        ]
-        self._weld(np.stack(corners, axis=1))
+
+        def corners_by_place(faces: Ints) -> Ints:
+            order = places[faces].argsort(axis=1)
+            return np.take_along_axis(self.triangles[faces], order, axis=1).ravel()
+
+        self._weld(np.stack([corners_by_place(repeats), corners_by_place(first[repeats])], axis=1))
         return True
+
+    def _weld_faceless(self, given: Ints) -> None:
+        """Weld each vertex whose `given` faces were all flat to one at its place with a face."""
+        size = len(self._points)
+        has_face = topology.used(size, self.triangles)[self.welded]
+        faceless = np.flatnonzero(topology.used(size, given) & ~has_face)
+        if len(faceless):
+            order = np.concatenate([np.flatnonzero(has_face), faceless])
+            first = order[first_equal_points(self._points[order])]
+            self.welded[faceless] = self.welded[first[-len(faceless) :]]

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from surface_transport.core import Surface, TransportError, geodesic
 from surface_transport.core.frames import carried_colors, particle_positions
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.particles import Particles, WalkTables
+from surface_transport.core.geometry.particles import Particles
+from surface_transport.core.geometry.tracing import WalkTables
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 
