@@ -6,73 +6,95 @@ from scipy import ndimage, sparse
 from ...core.arrays import Floats, Ints
 from .raster import rasterize
 
+# UDIM tiles are numbered from the origin of UV space, row by row.
 FIRST_TILE = 1001
+TILE_COLUMNS = 10
+_TILE_ROWS = 100
+_PROBES = 128  # points along each side of a tile at which overlap is looked for
+
+
+def number_of_tile(places: Ints) -> Ints:
+    """Return the UDIM number of the tile at each (column, row)."""
+    return np.asarray(places @ (1, TILE_COLUMNS) + FIRST_TILE)
+
+
+def place_of_tile(number: int) -> tuple[int, int]:
+    """Return the column and the row of a UDIM tile, which are the UV of its lower left corner."""
+    row, column = divmod(number - FIRST_TILE, TILE_COLUMNS)
+    return column, row
 
 
 def tile_numbers(corners: Floats) -> tuple[list[int], bool]:
-    """The UDIM tiles that UV triangles (T, 3, 2) lie on, and whether some lie on none."""
+    """Return the UDIM tiles that UV triangles (T, 3, 2) lie on, and whether some lie on none."""
     # Halfway to the middle, so that a corner on or just past a tile's edge does not count.
     inner = (corners + corners.mean(1, keepdims=True)) / 2
-    tiles = np.floor(inner.reshape(-1, 2)).astype(np.int64)
-    valid = ((tiles >= 0) & (tiles < (10, 100))).all(1)
-    return np.unique(tiles[valid] @ (1, 10) + FIRST_TILE).tolist(), not valid.all()
+    places = np.floor(inner.reshape(-1, 2)).astype(np.int64)
+    valid = ((places >= 0) & (places < (TILE_COLUMNS, _TILE_ROWS))).all(1)
+    return np.unique(number_of_tile(places[valid])).tolist(), not valid.all()
 
 
 class Tile:
-    """One square of the layout. Each pixel near an island takes the nearest value inside it."""
+    """One square of the layout, `size` pixels wide, ready to draw values given at the vertices.
+
+    `corners` (T, 3, 2) are the triangles' UVs, and `faces` (T, 3) their indices among `count`
+    vertices. A pixel within `padding` pixels of an island takes the nearest value inside it.
+    """
 
     def __init__(
         self, number: int, corners: Floats, faces: Ints, count: int, size: int, padding: int
     ) -> None:
-        self.number, self.size = number, size
-        corners = corners - divmod(number - FIRST_TILE, 10)[::-1]
-        covered = rasterize(corners, size, size)
-        pixels = covered.rows * size + covered.columns
+        self.number = number
+        self.size = size
+        corners = corners - place_of_tile(number)
         self.overlap = _overlap(corners)
 
+        # A sample is a pixel, a triangle that it shows and the barycentric weights in that.
+        covered = rasterize(corners, size, size)
         # An island too small to hold a pixel's centre still marks the pixel that it lies in.
         middles = np.floor(corners.mean(1) * size).astype(np.int64)
-        here = np.flatnonzero(((middles >= 0) & (middles < size)).all(1))
-        pixels = np.concatenate([pixels, middles[here] @ (1, size)])
-        triangles = np.concatenate([covered.triangles, here])
-        weights = np.concatenate([covered.weights, np.full((len(here), 3), 1 / 3, np.float32)])
+        on_tile = np.flatnonzero(((middles >= 0) & (middles < size)).all(1))
+        middle_weights = np.full((len(on_tile), 3), 1 / 3, np.float32)
+        covered_pixels = covered.rows * size + covered.columns
+        pixels = np.concatenate([covered_pixels, middles[on_tile] @ (1, size)])
+        triangles = np.concatenate([covered.triangles, on_tile])
+        weights = np.concatenate([covered.weights, middle_weights])
 
-        entry = _padded(_first_entries(pixels, size), padding).ravel()
-        self._pixels = np.flatnonzero(entry >= 0)
-        entry = entry[self._pixels]
-        rows = (
-            weights[entry].ravel(),
-            faces[triangles[entry]].ravel(),
-            3 * np.arange(len(entry) + 1),
+        sample_of_pixel = _padded(_first_samples(pixels, size), padding).ravel()
+        self._pixels = np.flatnonzero(sample_of_pixel >= 0)
+        samples = sample_of_pixel[self._pixels]
+        vertices = faces[triangles[samples]].ravel()
+        row_starts = 3 * np.arange(len(samples) + 1)
+        self._interpolation = sparse.csr_array(
+            (weights[samples].ravel(), vertices, row_starts), shape=(len(samples), count)
         )
-        self._mixing = sparse.csr_array(rows, shape=(len(entry), count))
 
     def draw(self, values: Floats, background: float) -> Floats:
-        """RGBA pixels (size × size, 4), row 0 at the bottom, from values (V,) or colours (V, 4)."""
+        """Return RGBA pixels (size², 4), bottom row first, from values (V,) or colours (V, 4)."""
         pixels = np.full((self.size**2, 4), background, np.float32)
         pixels[:, 3] = 1
-        pixels[self._pixels, :3] = self._mixing @ values.reshape(len(values), -1)[:, :3]
+        pixels[self._pixels, :3] = self._interpolation @ values.reshape(len(values), -1)[:, :3]
         return pixels
 
 
 def _overlap(corners: Floats) -> float:
-    """The share of the islands that more than one triangle covers."""
-    # Probed off any regular grid, since a point on an edge is in both of its triangles.
-    probes = rasterize(corners + np.array([np.pi, np.e]) * 1e-4, 128, 128)
-    counts = np.unique(probes.rows * 128 + probes.columns, return_counts=True)[1]
+    """Return the share of the islands' area that more than one triangle covers."""
+    # The probes are off any regular grid, since a point on an edge is in both of its triangles.
+    probes = rasterize(corners + np.array([np.pi, np.e]) * 1e-4, _PROBES, _PROBES)
+    _, counts = np.unique(probes.rows * _PROBES + probes.columns, return_counts=True)
     return float((counts > 1).sum() / max(len(counts), 1))
 
 
-def _first_entries(pixels: Ints, size: int) -> Ints:
-    """For each pixel, where it first occurs in the list, or -1."""
-    entry = np.full(size * size, -1)
+def _first_samples(pixels: Ints, size: int) -> Ints:
+    """Return where each pixel (size, size) first occurs in the list, or -1 if it does not."""
+    samples = np.full(size * size, -1)
     unique, first = np.unique(pixels, return_index=True)
-    entry[unique] = first
-    return entry.reshape(size, size)
+    samples[unique] = first
+    return samples.reshape(size, size)
 
 
-def _padded(entry: Ints, padding: int) -> Ints:
-    if not padding or entry.max() < 0:
-        return entry
-    distance, nearest = ndimage.distance_transform_edt(entry < 0, return_indices=True)
-    return np.where(distance <= padding, entry[tuple(nearest)], -1)
+def _padded(samples: Ints, padding: int) -> Ints:
+    """Give each pixel that has no sample the nearest one within `padding` pixels."""
+    if not padding or samples.max() < 0:
+        return samples
+    distance, nearest = ndimage.distance_transform_edt(samples < 0, return_indices=True)
+    return np.where(distance <= padding, samples[tuple(nearest)], -1)
