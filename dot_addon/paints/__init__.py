@@ -1,1 +1,1 @@
-"""Paint that stands in for a vertex group: attributes, image textures and projections."""
+"""Reads paint by its name: a vertex group, an attribute, or a paint source such as an image."""

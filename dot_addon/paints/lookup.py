@@ -1,26 +1,29 @@
-"""Paint by name: a vertex group, or whatever stands in for one."""
+"""Finds paint by its name, whether that is a vertex group's, an attribute's or a paint source's."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from bpy.types import Mesh, Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, weights
-from . import reading as stand_ins
+from ..blender.meshes import MeshObject
+from . import reading
 
 
-def names(obj: Any) -> list[str]:
-    """What a paint picker offers."""
-    return [*obj.vertex_groups.keys(), *stand_ins.names(obj)]
+def names(obj: Object) -> list[str]:
+    """Return the names that a paint picker offers."""
+    return [*obj.vertex_groups.keys(), *reading.names(obj)]
 
 
-def exists(obj: Any, name: str) -> bool:
-    return name in obj.vertex_groups or name in stand_ins.names(obj)
+def exists(obj: Object, name: str) -> bool:
+    """Return whether the object has paint of this name."""
+    return name in obj.vertex_groups or name in reading.names(obj)
 
 
-def missing(obj: Any, name: str) -> str:
+def missing(obj: MeshObject, name: str) -> str:
+    """Return the message for a name that is not one of the object's paints."""
     if attributes.is_taken(obj.data, name):
         return (
             f'The attribute "{name}" cannot be paint, which takes a Float or Color attribute of '
@@ -29,26 +32,29 @@ def missing(obj: Any, name: str) -> str:
     return f'"{obj.name}" has no vertex group "{name}". If it was renamed or deleted, pick again.'
 
 
-def read(obj: Any, wanted: Iterable[str]) -> dict[str, Floats]:
-    """A value for each vertex of the base mesh, for each name."""
-    found: dict[str, Any] = dict.fromkeys(wanted)
-    for name in found:
+def read(obj: MeshObject, wanted: Iterable[str]) -> dict[str, Floats]:
+    """Return each named paint's values (V,) on the base mesh, in the order asked for."""
+    ordered = list(dict.fromkeys(wanted))
+    found: dict[str, Floats] = {}
+    for name in ordered:
         if not exists(obj, name):
             raise TransportError(missing(obj, name))
-        found[name] = stand_ins.read_source_or_attribute(obj, name)
-    found |= weights.read_groups(obj, [name for name in found if found[name] is None])
-    return {name: np.asarray(values, np.float32) for name, values in found.items()}
+        values = reading.read_source_or_attribute(obj, name)
+        if values is not None:
+            found[name] = values
+    # The rest are vertex groups, which one evaluation reads together.
+    found |= weights.read_groups(obj, [name for name in ordered if name not in found])
+    return {name: np.asarray(found[name], np.float32) for name in ordered}
 
 
-def read_color(mesh: Any, name: str) -> Floats:
-    """(V, 3) linear colours. A vertex takes the mean of its corners."""
+def read_color(mesh: Mesh, name: str) -> Floats:
+    """Return a colour attribute as linear RGB (V, 3). A vertex takes the mean of its corners."""
     attribute = mesh.color_attributes.get(name)
     if attribute is None:
         raise TransportError(f'"{mesh.name}" has no color attribute "{name}". Pick another.')
     colors = attributes.read(mesh, name)[:, :3]
     if attribute.domain == "POINT":
         return colors
-    corners, size = meshes.corner_vertices(mesh), len(mesh.vertices)
-    sums = np.stack([np.bincount(corners, channel, size) for channel in colors.T], axis=1)
-    counts = np.maximum(np.bincount(corners, minlength=size), 1)
-    return np.asarray(sums / counts[:, None], np.float32)
+    corners = meshes.corner_vertices(mesh)
+    channels = [reading.mean_at_vertices(mesh, corners, channel) for channel in colors.T]
+    return np.stack(channels, axis=1).astype(np.float32)

@@ -1,6 +1,6 @@
 """An object's list of named paint sources, whose names go wherever a group's name does."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
 from bpy.props import (
@@ -12,6 +12,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
+from bpy.types import Image, Object
 
 from ...core.errors import TransportError
 from ..blender.meshes import why_not_editable
@@ -31,7 +32,7 @@ CHANNELS = (
     ("BLUE", "Blue", "The blue channel alone", 4),
 )
 SHAPE_TYPES = ("FONT", "CURVE")
-STROKE = 0.1
+STROKE = 0.1  # the default line width, where the projector's square is 2 wide
 
 
 class DOT_PG_paint_source(bpy.types.PropertyGroup):
@@ -40,20 +41,20 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
     kind: EnumProperty(name="Type", description="Where the paint comes from", items=KINDS)
     group: StringProperty(name="Group", description="The vertex group to read")
     attribute: StringProperty(name="Attribute", description="The float or colour attribute to read")
-    image: PointerProperty(name="Image", description="The image to read", type=bpy.types.Image)
+    image: PointerProperty(name="Image", description="The image to read", type=Image)
     uv_map: StringProperty(
         name="UV Map", description="The UV map that lays the image out. Empty uses the render one"
     )
     shape: PointerProperty(
         name="Shape",
         description="The text or curve to project. It is fitted to the projector's square",
-        type=bpy.types.Object,
+        type=Object,
         poll=lambda _, obj: obj.type in SHAPE_TYPES,
     )
     projector: PointerProperty(
         name="Projector",
         description="The Empty whose square, -1 to 1 in X and Y, is cast along its -Z axis",
-        type=bpy.types.Object,
+        type=Object,
         poll=lambda _, obj: obj.type == "EMPTY",
     )
     stroke: FloatProperty(
@@ -69,21 +70,49 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
     invert: BoolProperty(name="Invert", description="Paint where there is none, and the reverse")
 
 
-def sources_of(obj: bpy.types.Object) -> Any:
-    """The object's collection of `DOT_PG_paint_source`."""
+if TYPE_CHECKING:
+
+    class PaintSource(bpy.types.PropertyGroup):
+        """A `DOT_PG_paint_source`, with the types that its properties have once registered."""
+
+        kind: str
+        group: str
+        attribute: str
+        image: Image | None
+        uv_map: str
+        shape: Object | None
+        projector: Object | None
+        stroke: float
+        channel: str
+        invert: bool
+
+    class PaintSources(bpy.types.bpy_prop_collection[PaintSource]):
+        """An object's list of paint sources."""
+
+        def add(self) -> PaintSource: ...
+        def remove(self, index: int) -> None: ...
+
+else:
+    PaintSource = DOT_PG_paint_source
+    PaintSources = bpy.types.bpy_prop_collection
+
+
+def sources_of(obj: Object) -> PaintSources:
+    """Return the object's list of paint sources."""
     attach()  # scripts need not have enabled the add-on
-    return obj.surface_transport_paints  # type: ignore[attr-defined]
+    sources: PaintSources = obj.surface_transport_paints  # type: ignore[attr-defined]
+    return sources
 
 
 def add_paint(
-    obj: bpy.types.Object,
+    obj: Object,
     name: str,
     *,
     group: str = "",
     attribute: str = "",
-    image: bpy.types.Image | None = None,
-    shape: bpy.types.Object | None = None,
-    projector: bpy.types.Object | None = None,
+    image: Image | None = None,
+    shape: Object | None = None,
+    projector: Object | None = None,
     uv_map: str = "",
     channel: str = "BRIGHTNESS",
     stroke: float = STROKE,
@@ -99,23 +128,34 @@ def add_paint(
         raise TransportError(reason)
     if not name or name in obj.vertex_groups:
         raise TransportError(f'"{name}" is empty or a vertex group\'s name. Choose another name')
-    if channel not in [item[0] for item in CHANNELS]:
-        raise TransportError(f"channel must be one of {', '.join(item[0] for item in CHANNELS)}")
+    channels = [identifier for identifier, *_ in CHANNELS]
+    if channel not in channels:
+        raise TransportError(f"channel must be one of {', '.join(channels)}")
     if not stroke > 0:
         raise TransportError("stroke must be above 0")
     kind = _kind(group, attribute, image, shape, projector)
     source = sources_of(obj).get(name) or sources_of(obj).add()
-    source.name, source.kind, source.group, source.attribute = name, kind, group, attribute
-    source.image, source.shape, source.projector, source.uv_map = image, shape, projector, uv_map
-    source.channel, source.stroke, source.invert = channel, stroke, invert
+    source.name = name
+    source.kind = kind
+    source.group = group
+    source.attribute = attribute
+    source.image = image
+    source.shape = shape
+    source.projector = projector
+    source.uv_map = uv_map
+    source.channel = channel
+    source.stroke = stroke
+    source.invert = invert
     return name
 
 
-def _kind(group: str, attribute: str, image: Any, shape: Any, projector: Any) -> str:
-    """The kind of source that these arguments describe."""
+def _kind(
+    group: str, attribute: str, image: Image | None, shape: Object | None, projector: Object | None
+) -> str:
+    """Return the kind of source that these arguments describe, or raise if there is none."""
     if sum(bool(given) for given in (group, attribute, image, shape)) != 1:
         raise TransportError("Give exactly one of group, attribute, image and shape")
-    if image and not isinstance(image, bpy.types.Image):
+    if image and not isinstance(image, Image):
         raise TransportError("image must be an image from bpy.data.images")
     if shape and getattr(shape, "type", None) not in SHAPE_TYPES:
         raise TransportError("shape must be a text or curve object")
@@ -132,7 +172,7 @@ def _kind(group: str, attribute: str, image: Any, shape: Any, projector: Any) ->
 
 def attach() -> None:
     """Give every object its list of sources, unless it has one."""
-    owner: Any = bpy.types.Object
+    owner: Any = Object
     if hasattr(owner, "surface_transport_paints"):
         return
     bpy.utils.register_class(DOT_PG_paint_source)
@@ -144,7 +184,7 @@ def attach() -> None:
 
 def detach() -> None:
     """Undo `attach`."""
-    owner: Any = bpy.types.Object
     if DOT_PG_paint_source.is_registered:  # type: ignore[attr-defined]
-        del owner.surface_transport_paints, owner.surface_transport_paints_index
+        for name in ("surface_transport_paints", "surface_transport_paints_index"):
+            delattr(Object, name)
         bpy.utils.unregister_class(DOT_PG_paint_source)

@@ -20,13 +20,14 @@ def paint_of(obj, **source):
 
 
 def ramp_image(**settings):
-    """Each pixel holds its own U."""
+    """Return an image in which each pixel holds its own U."""
     return props.image(np.tile((np.arange(200) + 0.5) / 200, (4, 1)), **settings)
 
 
 @pytest.mark.parametrize("domain", ["POINT", "EDGE", "FACE", "CORNER"])
 def test_float_attribute_on_any_domain(sheet, domain):
-    mesh, x = sheet.data, props.points(sheet.data)[:, 0]
+    mesh = sheet.data
+    x = props.points(mesh)[:, 0]
     members = {
         "POINT": [[v.index] for v in mesh.vertices],
         "EDGE": [list(edge.vertices) for edge in mesh.edges],
@@ -66,7 +67,8 @@ def test_texture_follows_the_uvs_and_repeats_without_wrapping_its_edge(sheet, sh
 
 def test_texture_is_read_in_its_color_space(sheet):
     grey = np.full((2, 2), 0.5)
-    color, data = (props.image(grey, float_buffer=False, is_data=flag) for flag in (False, True))
+    color = props.image(grey, float_buffer=False, is_data=False)
+    data = props.image(grey, float_buffer=False, is_data=True)
     assert paint_of(sheet, image=color) == pytest.approx(0.214, abs=3e-3)
     assert paint_of(sheet, image=data) == pytest.approx(0.5, abs=3e-3)
 
@@ -87,14 +89,16 @@ def test_udim_texture(sheet, tmp_path, packed):
         picture = props.image(np.full((2, 2), value), float_buffer=False, is_data=True)
         picture.save(filepath=str(tmp_path / f"paint.{tile}.png"))
     tiled = bpy.data.images.load(str(tmp_path / "paint.1001.png"))
-    tiled.source, tiled.colorspace_settings.is_data = "TILED", True
+    tiled.source = "TILED"
+    tiled.colorspace_settings.is_data = True
     tiled.reload()
     if packed:
         tiled.pack()
         (tmp_path / "paint.1002.png").unlink()
     for corner in sheet.data.uv_layers[0].uv:
         corner.vector.x *= 2
-    x, paint = props.points(sheet.data)[:, 0], paint_of(sheet, image=tiled)
+    x = props.points(sheet.data)[:, 0]
+    paint = paint_of(sheet, image=tiled)
     assert paint[x < -0.01] == pytest.approx(0.2, abs=3e-3)
     assert paint[x > 0.01] == pytest.approx(0.8, abs=3e-3)
 
@@ -138,16 +142,22 @@ def test_projected_curve_is_filled_or_stroked(fill, area, extrude):
     sheet = props.grid(60, size=2.4)
     bpy.ops.curve.primitive_bezier_circle_add(radius=7)
     circle = bpy.context.object
-    circle.data.dimensions, circle.data.fill_mode, circle.data.extrude = "2D", fill, extrude
+    circle.data.dimensions = "2D"
+    circle.data.fill_mode = fill
+    circle.data.extrude = extrude
     paint = paint_of(sheet, shape=circle, projector=props.projector(), stroke=0.2)
     assert paint.sum() * 0.04**2 == pytest.approx(area, rel=0.03)
 
 
 def test_each_fault_is_named_and_leaves_nothing(sheet):
-    picture, word, empty = ramp_image(), props.text("A"), props.projector()
-    blank, away = props.text(" "), props.projector((0, 0, -1))
+    picture = ramp_image()
+    word = props.text("A")
+    blank = props.text(" ")
+    empty = props.projector()
+    away = props.projector((0, 0, -1))
     missing = bpy.data.images.new("Lost", 1, 1)
-    missing.source, missing.filepath = "FILE", "/no/such/file.png"
+    missing.source = "FILE"
+    missing.filepath = "/no/such/file.png"
     before = props.inventory()
     for source, message in [
         ({}, "exactly one"),
