@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import bpy
-from bpy.types import ID, GeometryNodeTree, Node, NodeSocket, NodeTree
+from bpy.types import ID, GeometryNodeTree, Material, Node, NodeSocket, NodeTree, ShaderNodeTree
 
 from . import versions
 
@@ -26,6 +26,12 @@ def new_geometry_tree(name: str) -> Any:
     tree.interface.new_socket("Geometry", in_out="INPUT", socket_type="NodeSocketGeometry")
     tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
     return tree
+
+
+def tree_of(material: Material) -> ShaderNodeTree:
+    """Return the nodes of a material that has had Use Nodes on."""
+    assert material.node_tree is not None
+    return material.node_tree
 
 
 def socket(sockets: Iterable[NodeSocket], identifier: str) -> NodeSocket:

@@ -1,11 +1,16 @@
-"""Tells which materials and shader groups are the add-on's, and whether they have been edited."""
+"""Tells which materials and shader groups are the add-on's, and whether they have been edited.
+
+The add-on's own carry a tag. One counts as edited if it differs from a fresh one with that tag.
+"""
 
 import json
 import re
-from typing import Any
+from functools import cache
+from typing import Any, TypedDict, Unpack
 
-import bpy
+from bpy.types import ID, Material, NodeSocket, NodeTree, ShaderNodeAttribute, bpy_struct
 
+from ..blender import rna
 from ..stored.records import FORMAT, TAG
 
 # These do not reach a render, or are compared by other means.
@@ -15,64 +20,82 @@ _IGNORED = re.compile(
 )
 # Blender's defaults for these change between versions, so an older file would count as edited.
 _UNSTABLE = {"subsurface_method", "Subsurface Scale", "use_backface_culling_lightprobe_volume"}
+_POINTER = (ID, type(None))  # the value of a pointer to a data-block
 
 
-def tag(data: Any) -> dict[str, Any]:
-    """Empty for what is not the add-on's."""
-    return dict(json.loads(data.get(TAG, "{}"))) if data else {}
+class Tag(TypedDict, total=False):
+    """What the add-on notes on a default material or a mixer's group. Files store it as JSON."""
+
+    format: int
+    color: str | None  # the colour attribute that it reads; None on a plain default material
+    mask: str  # the mask attribute that a group reads
+    style: str  # a group's: PAINT or GLOW
+    relinked: bool  # whether a material's slot was switched from the mesh to the object for it
 
 
-def mark(data: Any, **entries: Any) -> None:
-    data[TAG] = json.dumps({**tag(data), "format": FORMAT, **entries})
-
-
-def is_claimed(data: Any, name: str) -> bool:
-    """Whether the user has renamed it, animated it or marked it to be kept."""
-    renamed = not re.fullmatch(rf"{name}(\.\d+)?", data.name)
-    return bool(renamed or data.use_fake_user or data.asset_data or is_animated(data))
-
-
-def is_animated(data: Any) -> bool:
-    found = data.animation_data
-    return bool(found and (found.action or found.drivers or found.nla_tracks))
-
-
-def describe(tree: Any) -> list[str]:
-    """Equal for trees that differ only in their layout."""
-    nodes = (
-        (node.bl_idname, settings(node), len(node.outputs), [_inlet(each) for each in node.inputs])
-        for node in tree.nodes
-    )
-    return sorted(map(repr, [*nodes, is_animated(tree)]))
-
-
-def settings(struct: Any, nested: bool = True) -> dict[str, Any]:
-    found = {}
-    for definition in struct.bl_rna.properties:
-        name = definition.identifier
-        if _IGNORED.match(name) or name in _UNSTABLE:
-            continue
-        if definition.type == "POINTER":
-            inner = getattr(struct, name)
-            if nested and not isinstance(inner, bpy.types.ID | None):
-                found[name] = settings(inner, nested=False)
-        elif definition.type != "COLLECTION" and not definition.is_readonly:
-            found[name] = _plain(getattr(struct, name))
+def tag(data: ID | None) -> Tag:
+    """Return a data-block's tag, which is empty unless the add-on made it."""
+    found: Tag = json.loads(data.get(TAG, "{}")) if data else {}
     return found
 
 
-def repoint(tree: Any, names: dict[str, str]) -> None:
+def mark(data: ID, **entries: Unpack[Tag]) -> None:
+    """Tag a data-block as the add-on's, or change some entries of its tag."""
+    data[TAG] = json.dumps({**tag(data), "format": FORMAT, **entries})
+
+
+def is_kept_by_user(data: Material | NodeTree, given_name: str) -> bool:
+    """Return whether the user has renamed it, animated it or marked it to be kept."""
+    renamed = not re.fullmatch(rf"{given_name}(\.\d+)?", data.name)
+    return bool(renamed or data.use_fake_user or data.asset_data or is_animated(data))
+
+
+def is_animated(data: Material | NodeTree | None) -> bool:
+    """Return whether it has an action, a driver or an NLA track."""
+    animation = data.animation_data if data else None
+    return bool(animation and (animation.action or animation.drivers or animation.nla_tracks))
+
+
+def describe(tree: NodeTree) -> list[str]:
+    """Return a description that is equal for trees that differ only in their layout."""
+    lines = [repr(is_animated(tree))]
+    for node in tree.nodes:
+        inputs = [_describe_input(each) for each in node.inputs]
+        lines.append(repr((node.bl_idname, settings(node), len(node.outputs), inputs)))
+    return sorted(lines)
+
+
+def settings(struct: bpy_struct) -> list[rna.Field]:
+    """Return the settings of a node or material, and of the structs directly in it.
+
+    Pointers to data-blocks are left out.
+    """
+    fields = rna.fields(struct, depth=2, is_ignored=_is_ignored)
+    return [(path, _plain(value)) for path, value in fields if not isinstance(value, _POINTER)]
+
+
+def rename_attributes(tree: NodeTree, new_names: dict[str, str]) -> None:
     """Make the Attribute nodes that read an old name read the new one."""
     for node in tree.nodes:
-        if node.bl_idname == "ShaderNodeAttribute":
-            node.attribute_name = names.get(node.attribute_name, node.attribute_name)
+        if isinstance(node, ShaderNodeAttribute):
+            node.attribute_name = new_names.get(node.attribute_name, node.attribute_name)
 
 
-def _inlet(inlet: Any) -> tuple[Any, ...]:
-    links = [(k.from_node.bl_idname, k.from_socket.identifier, k.is_muted) for k in inlet.links]
+@cache
+def _is_ignored(name: str) -> bool:
+    return bool(_IGNORED.match(name)) or name in _UNSTABLE
+
+
+def _describe_input(inlet: NodeSocket) -> str:
+    """Return what feeds an input: its links, or else its value."""
+    links = [
+        (link.from_node.bl_idname, link.from_socket.identifier, link.is_muted)
+        for link in inlet.links
+    ]
     value = None if inlet.identifier in _UNSTABLE else getattr(inlet, "default_value", None)
-    return inlet.identifier, links or _plain(value)
+    return repr((inlet.identifier, links or _plain(value)))
 
 
 def _plain(value: Any) -> Any:
+    """Return a vector or colour as a tuple, which can be compared, and anything else as it is."""
     return tuple(value) if hasattr(value, "__len__") and not isinstance(value, str) else value

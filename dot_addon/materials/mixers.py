@@ -1,77 +1,70 @@
-"""The node group that lays paint over a shader, and its place in a material."""
+"""Puts mixers in a material, and takes them out again.
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+A mixer is a Group node just before a Material Output. Its group, from `mixer_groups`, lays the
+paint over whatever the material showed.
+"""
+
+from collections.abc import Iterable, Iterator
 
 import bpy
+from bpy.types import (
+    Material,
+    Node,
+    NodeLink,
+    NodeSocket,
+    NodeTree,
+    ShaderNodeGroup,
+    ShaderNodeTree,
+)
 
 from ..blender import meshes, versions
-from ..blender.nodes import Builder, set_constant, socket
+from ..blender.nodes import set_constant, socket, tree_of
 from ..stored.records import TAG
-from . import edits
+from . import edits, mixer_groups
+from .mixer_groups import Names
 
-Names: TypeAlias = tuple[str, str]  # the colour and the mask that a mixer reads
-
-_GLOW_STRENGTH = 5.0
-_WITHOUT_NODES = f"{TAG}_flat"  # on a mixer whose material had Use Nodes off
+# Custom properties of nodes.
+_NODES_WERE_OFF = f"{TAG}_flat"  # on a mixer whose material had Use Nodes off
 _OWNER = f"{TAG}_for"  # on a mixer: the name of the object that it was last mixed for
-_SEE_THROUGH = f"{TAG}_clear"  # on the surface that a material with only a volume is given
+_ADDED_SURFACE = f"{TAG}_clear"  # on the transparent shader given to a material with only a volume
 
 
-def new_group(names: Names, style: str) -> Any:
-    group: Any = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
-    edits.mark(group, color=names[0], mask=names[1], style=style)
-    for side in ("INPUT", "OUTPUT"):
-        group.interface.new_socket("Shader", in_out=side, socket_type="NodeSocketShader")
-    build = Builder(group)
-    under = build.add("NodeGroupInput").outputs[0]
-    color = build.add("ShaderNodeAttribute", attribute_name=names[0]).outputs[0]
-    mask = build.add("ShaderNodeAttribute", attribute_name=names[1]).outputs[2]
-    if style == "GLOW":
-        over = build.add("ShaderNodeEmission", {"Color": color, "Strength": _GLOW_STRENGTH})
-    else:
-        over = build.add("ShaderNodeBsdfPrincipled", {"Base Color": color})
-    mixed = build.add("ShaderNodeMixShader", {0: mask, 1: under, 2: over.outputs[0]})
-    build.add("NodeGroupOutput", {0: mixed.outputs[0]})
-    return group
+def group_of(mixer: ShaderNodeGroup) -> ShaderNodeTree:
+    """Return the group of a mixer that `find` gave."""
+    assert mixer.node_tree is not None
+    return mixer.node_tree
 
 
-def repointed(group: Any, names: Names) -> Any:
-    """A copy, with the user's edits, that reads other attributes."""
-    copy = group.copy()
-    edits.repoint(copy, dict(zip(_names(group), names, strict=True)))
-    edits.mark(copy, color=names[0], mask=names[1])
-    return copy
-
-
-def style_of(mixer: Any) -> str:
-    return str(edits.tag(mixer.node_tree)["style"])
-
-
-def owner_of(mixer: Any) -> str:
+def owner_of(mixer: ShaderNodeGroup) -> str:
+    """Return the name that the object had for which this mixer was last mixed."""
     return str(mixer.get(_OWNER, ""))
 
 
-def find(material: Any, names: Names | None = None) -> list[Any]:
-    """The mixers that read these names, or all of them."""
-    found = material.node_tree.nodes if material.node_tree else ()
-    groups = (node for node in found if node.bl_idname == "ShaderNodeGroup")
-    ours = (node for node in groups if edits.tag(node.node_tree))
-    return [node for node in ours if names in (None, _names(node.node_tree))]
+def find(material: Material, names: Names | None = None) -> list[ShaderNodeGroup]:
+    """Return the material's mixers that read these names, or all of them for None."""
+    nodes = material.node_tree.nodes if material.node_tree else ()
+    group_nodes = (node for node in nodes if isinstance(node, ShaderNodeGroup))
+    found = [node for node in group_nodes if edits.tag(node.node_tree)]
+    if names is None:
+        return found
+    return [mixer for mixer in found if mixer_groups.names_of(group_of(mixer)) == names]
 
 
-def why_not(material: Any) -> str | None:
-    """Why a mixer would not show in this material, or would change its bare surface."""
+def why_not_mixable(material: Material) -> str | None:
+    """Return why a mixer would not show in this material, or would change its bare surface.
+
+    The reason completes a sentence that starts with the material's name. None means no reason.
+    """
     if not meshes.is_local(material):
         return "is linked. Make it local and mix again."
     if not versions.uses_nodes(material):
-        if edits.is_animated(material) or (material.node_tree and not _looks_flat(material)):
+        if edits.is_animated(material) or (material.node_tree and _nodes_matter(material)):
             return (
                 "has Use Nodes off, and would look different with it on. "
                 "Turn it on, check the look and mix again."
             )
         return None
-    if any(node.type == "OUTPUT_MATERIAL" for node in _grouped(material.node_tree)):
+    if any(node.type == "OUTPUT_MATERIAL" for node in _nodes_in_groups(tree_of(material))):
         return "has a Material Output inside a node group. Move it out and mix again."
     if not _outputs(material):
         return "has no Material Output. Add one and mix again."
@@ -81,144 +74,137 @@ def why_not(material: Any) -> str | None:
     return None
 
 
-def splice(material: Any, group: Any, owner: str) -> None:
-    """A mixer that is already there keeps its place, and in the same style its group."""
-    was_flat = not versions.uses_nodes(material)
+def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
+    """Put a mixer with this group before each output, for the object named `owner`.
+
+    A mixer that already reads the same names keeps its place, and its group if the style is equal.
+    """
+    nodes_were_off = not versions.uses_nodes(material)
     if material.node_tree is None:
-        _copy_flat_look(material, material)
+        _imitate_with_nodes(material, material)
     versions.set_uses_nodes(material, True)
-    tree, names = material.node_tree, _names(group)
+    names = mixer_groups.names_of(group)
     for output in _outputs(material):
         if set(find(material, names)).isdisjoint(_upstream(_surface(output))):
-            _insert(tree, group, output)[_WITHOUT_NODES] = was_flat
+            mixer = _insert(tree_of(material), group, output)
+            mixer[_NODES_WERE_OFF] = nodes_were_off
     for mixer in find(material, names):
-        mixer.mute, mixer[_OWNER] = False, owner
-        if style_of(mixer) != edits.tag(group)["style"]:
+        mixer.mute = False
+        mixer[_OWNER] = owner
+        if mixer_groups.style_of(group_of(mixer)) != mixer_groups.style_of(group):
             mixer.node_tree = group
 
 
-def unsplice(material: Any, names: Names | None = None) -> None:
-    found, tree = find(material, names), material.node_tree
-    was_flat = any(mixer.get(_WITHOUT_NODES) for mixer in found)
+def remove(material: Material, names: Names | None = None) -> None:
+    """Undo `add` for the mixers that read these names, or for all of them."""
+    tree = tree_of(material)
+    found = find(material, names)
+    nodes_were_off = any(mixer.get(_NODES_WERE_OFF) for mixer in found)
     for mixer in found:
-        for under in _shader_links(mixer.inputs)[:1]:
-            for out in _shader_links(mixer.outputs):
-                _link(tree, under.from_socket, out.to_socket, under.is_muted or out.is_muted)
+        _bypass(tree, mixer)
         tree.nodes.remove(mixer)
-    for node in [node for node in tree.nodes if node.get(_SEE_THROUGH)]:
+    for node in [node for node in tree.nodes if node.get(_ADDED_SURFACE)]:
         if all(link.to_node.type == "OUTPUT_MATERIAL" for link in node.outputs[0].links):
             tree.nodes.remove(node)
-    if was_flat:
+    if nodes_were_off:
+        # Whichever mixer goes last must know to turn Use Nodes off again.
         for mixer in find(material):
-            mixer[_WITHOUT_NODES] = True
-        if _looks_flat(material):
+            mixer[_NODES_WERE_OFF] = True
+        if not _nodes_matter(material):
             versions.set_uses_nodes(material, False)
 
 
-def sweep() -> list[str]:
-    """Remove the groups that nothing uses. Edited ones are kept, and their names returned."""
-    trees = (each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree")
-    kept = []
-    for group in [each for each in trees if each.get(TAG) and is_unused(each)]:
-        if _is_edited(group):
-            group.use_fake_user = True
-            kept.append(group.name)
-        else:
-            bpy.data.node_groups.remove(group)
-    return kept
-
-
-def is_unused(group: Any) -> bool:
-    """`users` will not do: Blender 4.2 counts one too many for each copy of a material."""
-    return not group.use_fake_user and not bpy.data.user_map(subset=[group])[group]
-
-
-def _title(style: str) -> str:
-    return f"Surface Transport {style.title()}"
-
-
-def _names(group: Any) -> Names:
-    tag = edits.tag(group)
-    # A group whose tag names no mask has it in its other Attribute node.
-    read = (node.attribute_name for node in group.nodes if node.type == "ATTRIBUTE")
-    return tag["color"], tag.get("mask") or next((n for n in read if n != tag["color"]), "")
-
-
-def _is_edited(group: Any) -> bool:
-    style = edits.tag(group)["style"]
-    fresh = new_group(_names(group), style)
-    differs = edits.describe(group) != edits.describe(fresh)
-    bpy.data.node_groups.remove(fresh)
-    return differs or edits.is_claimed(group, _title(style))
-
-
-def _copy_flat_look(source: Any, material: Any) -> None:
-    """Give a new material the nodes that show what `source` does with Use Nodes off."""
+def _imitate_with_nodes(source: Material, material: Material) -> None:
+    """Give a material that has no nodes those that show what `source` does with Use Nodes off."""
     versions.set_uses_nodes(material, True)
-    shader = next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
-    set_constant(socket(shader.inputs, "Base Color"), source.diffuse_color)
+    shader = next(node for node in tree_of(material).nodes if node.type == "BSDF_PRINCIPLED")
+    set_constant(socket(shader.inputs, "Base Color"), source.diffuse_color[:])
     set_constant(socket(shader.inputs, "Metallic"), source.metallic)
     set_constant(socket(shader.inputs, "Roughness"), source.roughness)
 
 
-def _looks_flat(material: Any) -> bool:
-    """Whether Use Nodes makes no difference to it."""
-    fresh: Any = bpy.data.materials.new("Flat")
-    _copy_flat_look(material, fresh)
-    same = edits.describe(material.node_tree) == edits.describe(fresh.node_tree)
+def _nodes_matter(material: Material) -> bool:
+    """Return whether the material's nodes differ from what it shows with Use Nodes off."""
+    fresh = bpy.data.materials.new("Flat")
+    _imitate_with_nodes(material, fresh)
+    differs = edits.describe(tree_of(material)) != edits.describe(tree_of(fresh))
     bpy.data.materials.remove(fresh)
-    return same
+    return differs
 
 
-def _outputs(material: Any) -> set[Any]:
-    return {material.node_tree.get_output_node(engine) for engine in ("CYCLES", "EEVEE")} - {None}
+def _outputs(material: Material) -> set[Node]:
+    """Return the Material Output nodes that Cycles and EEVEE use."""
+    tree = tree_of(material)
+    found = (tree.get_output_node("CYCLES"), tree.get_output_node("EEVEE"))
+    return {output for output in found if output is not None}
 
 
-def _grouped(tree: Any) -> Iterator[Any]:
-    """The nodes inside its groups, at any depth."""
-    for group in {node.node_tree for node in tree.nodes if node.type == "GROUP"} - {None}:
-        yield from group.nodes
-        yield from _grouped(group)
+def _nodes_in_groups(tree: NodeTree) -> Iterator[Node]:
+    """Yield the nodes inside the tree's groups, at any depth."""
+    for group in {node.node_tree for node in tree.nodes if isinstance(node, ShaderNodeGroup)}:
+        if group is not None:
+            yield from group.nodes
+            yield from _nodes_in_groups(group)
 
 
-def _surface(output: Any) -> Any:
+def _surface(output: Node) -> NodeSocket:
     return socket(output.inputs, "Surface")
 
 
-def _has_volume(output: Any) -> bool:
+def _has_volume(output: Node) -> bool:
     return any(not link.is_muted for link in socket(output.inputs, "Volume").links)
 
 
-def _shader_links(sockets: Any) -> list[Any]:
-    return [link for each in sockets if each.type == "SHADER" for link in each.links]
+def _shader_sockets(sockets: Iterable[NodeSocket]) -> list[NodeSocket]:
+    return [each for each in sockets if each.type == "SHADER"]
 
 
-def _upstream(inlet: Any) -> Iterator[Any]:
+def _shader_links(sockets: Iterable[NodeSocket]) -> list[NodeLink]:
+    return [link for each in _shader_sockets(sockets) for link in each.links]
+
+
+def _upstream(inlet: NodeSocket) -> Iterator[Node | None]:
+    """Yield the nodes whose shaders reach this input."""
     for link in inlet.links:
         if link.is_valid:  # a loop of links is not
             yield link.from_node
-            for each in link.from_node.inputs:
-                if each.type == "SHADER":
-                    yield from _upstream(each)
+            for each in _shader_sockets(link.from_node.inputs):
+                yield from _upstream(each)
 
 
-def _insert(tree: Any, group: Any, output: Any) -> Any:
-    surface, (x, y) = _surface(output), output.location
+def _insert(tree: NodeTree, group: ShaderNodeTree, output: Node) -> ShaderNodeGroup:
+    """Return a new mixer, linked between an output and what fed its surface."""
+    surface = _surface(output)
+    x, y = output.location.to_tuple()
     mixer = tree.nodes.new("ShaderNodeGroup")
-    mixer.node_tree, mixer.location = group, (x, y + 140)
-    inlet, outlet = (
-        next(each for each in side if each.type == "SHADER")
-        for side in (mixer.inputs, mixer.outputs)
-    )
+    assert isinstance(mixer, ShaderNodeGroup)
+    mixer.node_tree = group
+    mixer.location = (x, y + 140)
+    inlet = _shader_sockets(mixer.inputs)[0]
     if surface.links:
-        _link(tree, surface.links[0].from_socket, inlet, surface.links[0].is_muted)
+        old = surface.links[0]
+        _link(tree, old.from_socket, inlet, muted=old.is_muted)
     elif _has_volume(output):  # a surface with nothing in it would be black, and hide the volume
-        clear = tree.nodes.new("ShaderNodeBsdfTransparent")
-        clear.location, clear[_SEE_THROUGH] = (x - 200, y + 140), True
-        _link(tree, clear.outputs[0], inlet)
-    _link(tree, outlet, surface)
+        transparent = tree.nodes.new("ShaderNodeBsdfTransparent")
+        transparent.location = (x - 200, y + 140)
+        transparent[_ADDED_SURFACE] = True
+        _link(tree, transparent.outputs[0], inlet)
+    _link(tree, _shader_sockets(mixer.outputs)[0], surface)
     return mixer
 
 
-def _link(tree: Any, outlet: Any, inlet: Any, muted: bool = False) -> None:
+def _bypass(tree: NodeTree, mixer: ShaderNodeGroup) -> None:
+    """Link the shader that feeds a mixer straight to whatever the mixer feeds."""
+    incoming = _shader_links(mixer.inputs)
+    if not incoming:
+        return
+    under = incoming[0]
+    for link in _shader_links(mixer.outputs):
+        _link(tree, under.from_socket, link.to_socket, muted=under.is_muted or link.is_muted)
+
+
+def _link(
+    tree: NodeTree, outlet: NodeSocket | None, inlet: NodeSocket | None, *, muted: bool = False
+) -> None:
+    assert outlet and inlet  # only the stubs let a link lack an end
     tree.links.new(outlet, inlet).is_muted = muted

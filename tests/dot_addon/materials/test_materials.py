@@ -11,8 +11,12 @@ from surface_transport.dot_addon import TransportWarning, bake, bakes, clear, mi
 from surface_transport.dot_addon.blender import versions
 from surface_transport.dot_addon.materials import slots
 
-RED, BLUE = [(0, 0, 0), (1, 0, 0)], [(0, 0, 0), (0, 0, 1)]
-AT_A, AT_B, BARE = (16, 8), (16, 24), (28, 16)
+RED = [(0, 0, 0), (1, 0, 0)]
+BLUE = [(0, 0, 0), (0, 0, 1)]
+# Pixels of a render: on the paint A, on the paint B, and where there is none.
+AT_A = (16, 8)
+AT_B = (16, 24)
+BARE = (28, 16)
 can_turn_nodes_off = pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Use Nodes is always on")
 
 
@@ -23,7 +27,7 @@ def node(owner, kind):
 def green(*objects):
     material = bpy.data.materials.new("Green")
     versions.set_uses_nodes(material, True)
-    node(material, "BSDF_PRINCIPLED").inputs[0].default_value = (0, 1, 0, 1)
+    inlet(material, "Base Color").default_value = (0, 1, 0, 1)
     for obj in objects:
         obj.data.materials.append(material)
     return material
@@ -54,7 +58,11 @@ def twin_of(obj, linked=True):
 
 
 def glow_strength(material):
-    return node(node(material, "GROUP"), "EMISSION").inputs[1]
+    return node(node(material, "GROUP"), "EMISSION").inputs["Strength"]
+
+
+def strongest_channel(pixel):
+    return ("red", "green", "blue")[pixel.argmax()]
 
 
 def nothing_is_left():
@@ -87,23 +95,27 @@ EDITS = {
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_an_edited_stand_in_stays(edit):
+def test_an_edited_default_material_stays(edit):
     obj = baked(sheet())
-    EDITS[edit](material := obj.active_material)
+    material = obj.active_material
+    EDITS[edit](material)
     clear(obj)
-    assert bpy.data.materials[:] == obj.data.materials[:] == [material]
+    assert bpy.data.materials[:] == [material]
+    assert obj.data.materials[:] == [material]
 
 
-def test_a_stand_in_that_was_only_looked_at_goes(look):
+def test_a_default_material_that_was_only_looked_at_goes(look):
     obj = baked(sheet())
     shader = node(obj.active_material, "BSDF_PRINCIPLED")
-    shader.select, shader.location = False, (9, 9)
+    shader.select = False
+    shader.location = (9, 9)
     look()
     clear(obj)
-    assert nothing_is_left() and not obj.material_slots
+    assert nothing_is_left()
+    assert not obj.material_slots
 
 
-def test_the_stand_ins_and_mixer_of_a_stored_file_go():
+def test_the_default_materials_and_mixer_of_a_stored_file_go():
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests/released/formats/1.blend"))
     for obj in (bpy.data.objects["Sheet"], bpy.data.objects["Coarse"]):
         for name in [each.name for each in bakes(obj)]:
@@ -114,15 +126,17 @@ def test_the_stand_ins_and_mixer_of_a_stored_file_go():
 def test_a_volume_still_shows_where_there_is_no_paint(look):
     obj = sheet()
     obj.modifiers.new("Thick", "SOLIDIFY").thickness = 1
-    tree = (material := green(obj)).node_tree
+    material = green(obj)
+    tree = material.node_tree
     tree.links.clear()
     volume = tree.nodes.new("ShaderNodeVolumeAbsorption")
-    volume.inputs[0].default_value = (0, 1, 0, 1)
+    volume.inputs["Color"].default_value = (0, 1, 0, 1)
     tree.links.new(volume.outputs[0], node(material, "OUTPUT_MATERIAL").inputs["Volume"])
-    before, wired = look(), wiring(material)
+    before = look()
+    wired = wiring(material)
     mix_material(baked_twice(obj))
     mix_material(obj, name="back")
-    assert look()[AT_A].argmax() == 0
+    assert strongest_channel(look()[AT_A]) == "red"
     clear(obj)
     assert_allclose(look()[BARE], before[BARE], atol=0.1)
     clear(obj, "back")
@@ -130,7 +144,8 @@ def test_a_volume_still_shows_where_there_is_no_paint(look):
 
 
 def test_a_muted_link_stays_muted():
-    material = green(obj := sheet())
+    obj = sheet()
+    material = green(obj)
     material.node_tree.links[0].is_muted = True
     before = wiring(material)
     mix_material(baked(obj))
@@ -164,17 +179,22 @@ def mute_over_volume(material):
     ],
 )
 def test_a_material_that_cannot_be_mixed_is_named_and_left_alone(change, words):
-    change(material := green(obj := sheet()))
+    obj = sheet()
+    material = green(obj)
+    change(material)
     baked(obj)
-    before = snapshot(), versions.uses_nodes(material)
+    before = snapshot()
+    used_nodes = versions.uses_nodes(material)
     with pytest.warns(TransportWarning, match=f'"Green".*{words}'):
         mix_material(obj)
-    assert (snapshot(), versions.uses_nodes(material)) == before
+    assert snapshot() == before
+    assert versions.uses_nodes(material) == used_nodes
 
 
 @can_turn_nodes_off
 def test_use_nodes_goes_off_again_with_the_last_mixer_unless_the_nodes_were_edited():
-    obj, material = sheet(), bpy.data.materials.new("Flat")
+    obj = sheet()
+    material = bpy.data.materials.new("Flat")
     material.diffuse_color = (0, 1, 0, 1)
     obj.data.materials.append(material)
     mix_material(baked_twice(obj))
@@ -190,34 +210,45 @@ def test_use_nodes_goes_off_again_with_the_last_mixer_unless_the_nodes_were_edit
 
 
 def test_mixing_again_keeps_the_edited_mixer_and_gives_it_to_new_slots():
-    first = green(obj := sheet())
+    obj = sheet()
+    first = green(obj)
     mix_material(baked(obj), "GLOW")
     glow_strength(first).default_value = 50
-    before, second = wiring(first), green(obj)
+    before = wiring(first)
+    second = green(obj)
     mix_material(obj, "GLOW")
     assert wiring(first) == before
-    assert glow_strength(first).default_value == glow_strength(second).default_value == 50
+    assert glow_strength(first).default_value == 50
+    assert glow_strength(second).default_value == 50
 
 
 def test_mixing_again_reconnects_paint_that_was_bypassed(look):
-    material = green(obj := sheet())
+    obj = sheet()
+    material = green(obj)
     before = wiring(material)
     mix_material(baked(obj))
-    shader, output = node(material, "BSDF_PRINCIPLED"), node(material, "OUTPUT_MATERIAL")
-    material.node_tree.links.new(shader.outputs[0], output.inputs[0])
+    shader = node(material, "BSDF_PRINCIPLED")
+    output = node(material, "OUTPUT_MATERIAL")
+    material.node_tree.links.new(shader.outputs[0], output.inputs["Surface"])
     mix_material(obj, "GLOW")
-    assert (look()[AT_A].argmax(), look()[BARE].argmax()) == (0, 1)
+    picture = look()
+    assert strongest_channel(picture[AT_A]) == "red"
+    assert strongest_channel(picture[BARE]) == "green"
     clear(obj)
-    assert wiring(material) == before and not bpy.data.node_groups.get("Surface Transport Glow")
+    assert wiring(material) == before
+    assert not bpy.data.node_groups.get("Surface Transport Glow")
 
 
 def test_an_edited_mixer_outlives_another_style_and_clear(look):
-    material = green(obj := sheet())
+    obj = sheet()
+    material = green(obj)
     mix_material(baked(obj), "GLOW")
     glow_strength(material).default_value = 50
     with pytest.warns(TransportWarning, match="kept as the node group"):
         mix_material(obj, "PAINT")
-    assert (look()[AT_A].argmax(), look()[BARE].argmax()) == (0, 1)
+    picture = look()
+    assert strongest_channel(picture[AT_A]) == "red"
+    assert strongest_channel(picture[BARE]) == "green"
     inlet(node(material, "GROUP"), "Metallic").default_value = 1
     clear(obj)
     kept = [each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree"]
@@ -228,7 +259,8 @@ def test_an_edited_mixer_outlives_another_style_and_clear(look):
 def test_edits_follow_an_output_that_changes_its_name(taken, look):
     obj = baked(sheet())
     mix_material(obj, "GLOW")
-    (material := obj.active_material).name = "Hero"
+    material = obj.active_material
+    material.name = "Hero"
     glow_strength(material).default_value = 50
     before = look()
     if taken in obj.data.attributes:
@@ -243,26 +275,29 @@ def test_edits_follow_an_output_that_changes_its_name(taken, look):
 
 @pytest.mark.parametrize("mixed", [False, True])
 @pytest.mark.parametrize("twin", [None, "linked", "copied"])
-def test_the_stand_in_passes_to_the_transport_that_is_left(mixed, twin, look):
+def test_the_default_material_passes_to_the_transport_that_is_left(mixed, twin, look):
     obj = baked_twice(sheet())
     if mixed:
         mix_material(obj, name="back")
-    others = [twin_of(obj, twin == "linked")] if twin else []
+    others = [twin_of(obj, linked=twin == "linked")] if twin else []
     clear(obj)
     assert node(obj.active_material, "ATTRIBUTE").attribute_name == "dot_color_back"
-    assert look()[AT_B] @ (-1, 0, 1) > 0.5
+    red, _, blue = look()[AT_B]
+    assert blue - red > 0.5
     clear(obj, "back")
     for other in others:
         assert node(other.active_material, "ATTRIBUTE").attribute_name == "dot_color"
         clear(other, "back")
         clear(other)
         assert not other.material_slots
-    assert nothing_is_left() and not any(slot.link == "OBJECT" for slot in obj.material_slots)
+    assert nothing_is_left()
+    assert not any(slot.link == "OBJECT" for slot in obj.material_slots)
 
 
-def test_an_edited_stand_in_shows_whichever_bake_there_is():
+def test_an_edited_default_material_shows_whichever_bake_there_is():
     obj = baked_twice(sheet())
-    (material := obj.active_material).name = "Hero"
+    material = obj.active_material
+    material.name = "Hero"
     clear(obj)
     assert node(material, "ATTRIBUTE").attribute_name == "dot_color_back"
     clear(obj, "back")
@@ -271,7 +306,8 @@ def test_an_edited_stand_in_shows_whichever_bake_there_is():
 
 @pytest.mark.parametrize("taken", ["dot_mask", "dot_color"])
 def test_mixing_one_object_does_not_repaint_another_with_its_material(taken, look):
-    obj, other = sheet(), sheet(name="Other")
+    obj = sheet()
+    other = sheet(name="Other")
     other.location.x = 5
     green(obj, other)
     values = obj.data.attributes.new(taken, "FLOAT", "POINT").data
@@ -288,7 +324,8 @@ def test_mixing_one_object_does_not_repaint_another_with_its_material(taken, loo
 
 
 def test_a_new_mask_name_leaves_a_shared_mixer_to_the_other_object_and_says_so():
-    obj, other = sheet(), sheet(name="Other")
+    obj = sheet()
+    other = sheet(name="Other")
     material = green(obj, other)
     for each in (obj, other):
         mix_material(baked(each))
@@ -296,14 +333,17 @@ def test_a_new_mask_name_leaves_a_shared_mixer_to_the_other_object_and_says_so()
     obj.data.attributes.new("dot_mask", "FLOAT", "POINT")
     with pytest.warns(TransportWarning):
         new = bake(obj).attributes
-    assert slots.shows_paint(obj, new) and slots.shows_paint(other, old)
+    assert slots.shows_paint(obj, new)
+    assert slots.shows_paint(other, old)
     (note,) = slots.retarget(obj.surface_transport, old, new)
     assert f'"{material.name}" is also on "Sheet"' in note
 
 
 def test_a_shared_mixer_stays_until_its_last_object_is_cleared():
-    obj, other = sheet(), sheet(name="Other")
-    before = wiring(material := green(obj, other))
+    obj = sheet()
+    other = sheet(name="Other")
+    material = green(obj, other)
+    before = wiring(material)
     for each in (obj, other):
         mix_material(baked(each))
     clear(other)
@@ -324,7 +364,8 @@ def test_slots_get_their_link_back(link):
 
 
 def test_the_added_slot_stays_while_a_linked_duplicate_uses_it():
-    twin = twin_of(obj := sheet())
+    obj = sheet()
+    twin = twin_of(obj)
     baked(obj)
     twin.material_slots[0].link = "OBJECT"
     twin.material_slots[0].material = material = green()
@@ -342,16 +383,18 @@ def test_a_material_that_left_its_slot_loses_its_own_mixer_only(link):
         each.material_slots[0].link = link
         each.material_slots[0].material = green()
     clear(objects[0])
-    assert wiring(greens[0]) == before != wiring(greens[1])
+    assert wiring(greens[0]) == before
+    assert wiring(greens[1]) != before
     objects[1].name = "Renamed"
     clear(objects[1])
     assert wiring(greens[1]) == before
 
 
 @pytest.mark.parametrize("link", ["DATA", "OBJECT"])
-def test_a_stand_in_that_left_its_slot_goes(link):
+def test_a_default_material_that_left_its_slot_goes(link):
     obj = baked(sheet())
     obj.material_slots[0].link = link
     obj.material_slots[0].material = material = green()
     clear(obj)
-    assert bpy.data.materials[:] == [material] == [obj.active_material]
+    assert bpy.data.materials[:] == [material]
+    assert obj.active_material == material
