@@ -15,7 +15,7 @@ def test_speed_falls_smoothly_from_the_guide():
 
 def test_distance_on_a_sphere_is_the_arc():
     vertices, triangles = shapes.icosphere(4)
-    distance = surface_distance(Surface(3 * vertices, triangles), np.arange(2562) == 0)
+    distance = surface_distance(Surface(3 * vertices, triangles), np.arange(len(vertices)) == 0)
     assert_allclose(distance, 3 * np.arccos((vertices @ vertices[0]).clip(-1, 1)), atol=0.15)
 
 
@@ -37,6 +37,9 @@ def test_distance_along_a_long_strip_and_round_a_fold():
 def test_what_no_surface_joins_to_the_goal_is_infinitely_far():
     vertices, triangles = shapes.join(shapes.cube(), shapes.cube((3, 0, 0)))
     surface = Surface(np.vstack([vertices, [9, 9, 9]]), triangles)
-    assert surface_distance(surface, np.arange(17) < 8).tolist() == 8 * [0] + 9 * [np.inf]
+    kinds = np.array(8 * ["goal"] + 8 * ["other cube"] + ["unused"])
+    assert_allclose(
+        surface_distance(surface, kinds == "goal"), np.where(kinds == "goal", 0, np.inf)
+    )
     with pytest.raises(TransportError, match="goal"):
-        surface_distance(surface, np.arange(17) == 16)
+        surface_distance(surface, kinds == "unused")

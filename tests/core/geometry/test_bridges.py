@@ -33,18 +33,20 @@ def test_parts_join_only_within_the_distance(pair, scale):
     assert part_count(mesh, 0.101 * scale) == 1
 
 
-def test_parts_that_touch_are_joined_by_sound_faces():
-    surface = Surface(*shapes.join(shapes.cube(), shapes.cube((1, 1, 1))), bridge=1e-3)
+def test_parts_that_touch_are_joined_by_well_shaped_faces():
+    vertices, triangles = shapes.join(shapes.cube(), shapes.cube((1, 1, 1)))
+    surface = Surface(vertices, triangles, bridge=1e-3)
     mesh = prepared(surface).mesh
     assert surface.parts.max() == 0
-    assert surface.repairs == {"bridges": len(mesh.triangles) - 24}
+    assert surface.repairs == {"bridges": len(mesh.triangles) - len(triangles)}
     assert mesh.face_areas.min() > 0.01
 
 
 def test_a_row_of_letters_is_joined_up_to_its_wide_gap():
     starts = 1.1 * np.arange(13) + 0.5 * (np.arange(13) > 6)
     parts = Surface(*shapes.join(*(shapes.cube((x, 0, 0)) for x in starts)), bridge=0.2).parts
-    assert parts[::8].tolist() == 7 * [0] + 6 * [1]
+    first_of_each_cube = parts.reshape(len(starts), -1)[:, 0]
+    assert first_of_each_cube.tolist() == 7 * [0] + 6 * [1]
 
 
 def test_a_part_is_never_bridged_to_itself():
@@ -52,7 +54,7 @@ def test_a_part_is_never_bridged_to_itself():
 
 
 @pytest.mark.parametrize("bridge", [0.11, 0.6])
-def test_paint_crosses_a_gap_as_if_it_were_filled(bridge):
+def test_mass_crosses_a_gap_as_if_it_were_filled(bridge):
     vertices, triangles = shapes.join(shapes.grid(11), shapes.grid(11, origin=(1.1, 0, 0)))
     ends = [shapes.bump(vertices, (x, 0.5), 0.35) for x in (0.5, 1.6)]
     surface = Surface(vertices, triangles, bridge=bridge)
@@ -63,10 +65,10 @@ def test_paint_crosses_a_gap_as_if_it_were_filled(bridge):
     assert path.distance == pytest.approx(filled.distance, rel=0.02)
 
 
-def test_paint_passes_from_a_body_to_its_clothes():
+def test_mass_passes_from_a_body_to_its_clothes():
     body = shapes.icosphere(2)
     vertices, triangles = shapes.join(body, scaled((shapes.moved(body[0], 0, 1, 0), body[1]), 1.05))
-    inner = np.arange(len(vertices)) < 162
+    inner = np.arange(len(vertices)) < len(body[0])
     ends = (
         shapes.bump(vertices, (1, 0, 0), 0.8) * inner,
         shapes.bump(vertices, (0, 1, 0), 0.8) * ~inner,

@@ -30,7 +30,8 @@ def test_the_laplacian_is_gt_a_g_and_has_cotangent_weights(mesh):
 
 def test_averaging_between_faces_and_vertices_keeps_mass(mesh):
     rng = np.random.default_rng(0)
-    on_vertices, on_faces = rng.random(mesh.size), rng.random(len(mesh.triangles))
+    on_vertices = rng.random(mesh.size)
+    on_faces = rng.random(len(mesh.triangles))
     assert mesh.face_areas @ (mesh.to_faces @ on_vertices) == pytest.approx(
         mesh.areas @ on_vertices
     )

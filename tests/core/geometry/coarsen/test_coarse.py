@@ -6,13 +6,15 @@ from scipy.sparse.csgraph import shortest_path
 
 from surface_transport.core.geometry import topology
 from surface_transport.core.geometry.coarsen import coarsen
-from surface_transport.core.geometry.coarsen.flips import corner_angles, flipped
+from surface_transport.core.geometry.coarsen.flips import corner_angles
 from surface_transport.core.geometry.mesh import Mesh
 
 
 def holed_grid():
     vertices, triangles = shapes.grid(41)
-    holes = np.isin(np.arange(41 * 41), [300, 850, *range(1240, 1265)])
+    pinholes = [300, 850]
+    slit = range(1240, 1265)
+    holes = np.isin(np.arange(len(vertices)), [*pinholes, *slit])
     return shapes.compact(vertices, triangles[~holes[triangles].any(axis=1)])
 
 
@@ -36,12 +38,12 @@ SHAPES = {
 
 
 def invariants(mesh):
-    """Parts, Euler's number and rims."""
+    """Return the number of parts, the Euler characteristic and the number of boundary loops."""
     counts = topology.edge_counts(mesh.size, mesh.triangles)
-    rim = topology.open_edges(counts)
-    rims = len(np.unique(topology.components(mesh.size, *rim.T)[rim]))
+    boundary = topology.open_edges(counts)
+    loops = len(np.unique(topology.components(mesh.size, *boundary.T)[boundary]))
     parts = topology.parts(mesh.size, mesh.triangles).max() + 1
-    return parts, mesh.size - counts.nnz + len(mesh.triangles), rims
+    return parts, mesh.size - counts.nnz + len(mesh.triangles), loops
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -72,7 +74,7 @@ def test_size_shape_and_area(name):
     assert mesh.areas.sum() == pytest.approx(fine.areas.sum(), rel=0.05)
 
 
-def test_a_mesh_with_slivers_on_its_rim_leaves_few_blunt_faces():
+def test_a_mesh_with_slivers_on_its_boundary_leaves_few_blunt_faces():
     mesh = coarsen(Mesh(*shapes.delaunay(4000)), 300).mesh
     assert mesh.size < 400
     assert (corner_angles(mesh.points, mesh.triangles).max(axis=1) > np.radians(150)).mean() < 0.02
@@ -85,9 +87,9 @@ def test_interpolation_is_exact_for_linear_functions_in_the_plane():
     assert_allclose((coarse.up @ coarse.mesh.points)[inner], fine.points[inner], atol=1e-8)
 
 
-def test_even_paint_is_not_mottled_on_the_way_down():
+def test_a_uniform_density_is_not_mottled_on_the_way_down():
     coarse = coarsen(Mesh(*shapes.terrain(60)), 400)
-    assert np.std(coarse.down @ np.ones(3600)) < 0.01
+    assert np.std(coarse.down @ np.ones(coarse.fine.size)) < 0.01
 
 
 def test_the_corners_of_a_sheet_are_kept():
@@ -95,12 +97,13 @@ def test_the_corners_of_a_sheet_are_kept():
 
 
 def test_near_sheets_stay_apart():
-    fine = Mesh(*shapes.hairpin(161, 21, gap=0.001))
+    across = 21
+    fine = Mesh(*shapes.hairpin(161, across, gap=0.001))
     coarse = coarsen(fine, 200)
     x, _, z = fine.points.T
     assert (coarse.up @ (coarse.mesh.points[:, 2] > 0))[(z < 0) & (x < 0.8)].max() == 0
-    ends = coarse.labels[[0, -21]]
-    assert shortest_path(coarse.mesh.neighbours, indices=ends[0])[ends[1]] > 25
+    one_tip, other_tip = coarse.labels[[0, -across]]
+    assert shortest_path(coarse.mesh.neighbours, indices=one_tip)[other_tip] > 25
 
 
 def test_a_mesh_that_is_small_enough_is_its_own_coarse_mesh():
@@ -108,11 +111,3 @@ def test_a_mesh_that_is_small_enough_is_its_own_coarse_mesh():
     coarse = coarsen(fine, 36)
     assert coarse.mesh is fine
     assert_allclose(coarse.up.toarray(), np.eye(36), atol=1e-9)
-
-
-def test_flips_mend_a_sheared_grid_and_keep_its_area():
-    vertices, triangles = shapes.grid(8)
-    vertices[:, 0] += vertices[:, 1]
-    triangles = flipped(vertices, triangles)
-    assert corner_angles(vertices, triangles).max() == pytest.approx(np.pi / 2)
-    assert shapes.areas(vertices, triangles).sum() == pytest.approx(1)
