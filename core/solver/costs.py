@@ -1,4 +1,4 @@
-"""A problem's own cost g on the densities, as the loop sees it."""
+"""A problem's own cost g on the densities, which the loop adds to the kinetic energy."""
 
 from __future__ import annotations
 
@@ -11,28 +11,37 @@ from ..arrays import Floats
 
 
 class Cost(Protocol):
-    """A convex cost on each density value, infinite below zero."""
+    """A convex cost g on each density value, which is infinite below zero."""
 
     def prox(self, density: Floats, step: Floats, rows: slice) -> None:
-        """Replace each y of `density` by argmin g(μ) + (μ - y)² / (2 step).
+        """Replace each y of `density` by the μ that minimises g(μ) + (μ - y)² / (2 step).
 
         Both are (vertices in `rows`, free nodes), and `step` may be overwritten. Several threads
         call this at once, on different rows.
         """
 
     def size(self, density: Floats) -> Floats | float:
-        """What each value adds, per unit area, to the total that the gap is a share of."""
+        """Return the magnitude of g at each value of `density`, or one number for them all.
+
+        It only sets the scale that the gap and the residual are measured on, so it may leave out
+        a term that has no natural zero.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Congestion:
-    """g(μ) = congestion μ² / 2, for μ between zero and a cap (V, nodes or 1) if there is one."""
+    """The cost g(μ) = α μ² / 2 of the paper's (24), for μ between zero and a cap.
+
+    Attributes:
+        congestion: α.
+        cap: (V, free nodes) or (V, 1) the largest density allowed. None means no limit.
+    """
 
     congestion: float = 0.0
     cap: Floats | None = None
 
     def prox(self, density: Floats, step: Floats, rows: slice) -> None:
-        """See `Cost`."""
+        """Replace each y of `density` by y / (1 + α step), clipped to the bounds. See `Cost`."""
         if self.congestion:
             step *= self.congestion
             step += 1
@@ -43,5 +52,5 @@ class Congestion:
             np.minimum(density, self.cap[rows].astype(density.dtype), out=density)
 
     def size(self, density: Floats) -> Floats | float:
-        """See `Cost`."""
+        """Return g at each value of `density`. See `Cost`."""
         return self.congestion / 2 * density**2 if self.congestion else 0.0

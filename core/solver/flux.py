@@ -1,4 +1,10 @@
-"""The part of the iteration's state that moves or makes mass."""
+"""The fluxes: the momentum that moves mass, and the growth that makes it.
+
+A flux m costs |m|² / (2ρ), where ρ is the density at its site. For a given ρ and the penalty R, its
+prox has a closed form:
+
+    m = z ρ / (R + ρ),   so the velocity is   m / ρ = (z / R) · shrink,   shrink = R / (R + ρ)
+"""
 
 from __future__ import annotations
 
@@ -10,137 +16,169 @@ from ..arrays import Floats
 from ..geometry.mesh import Mesh, recast, scaled
 from .kernels.blocks import add_product, sweep
 
-# The sum of a triangle's cotangents: 1.7 when equilateral, 2 for half a square.
-STIFFEST = 16.0
+# A face's penalty is softened when its stiffness passes this. The stiffness is the sum of its
+# cotangents: 1.7 when it is equilateral, and 2 for half a square.
+MAX_STIFFNESS = 16.0
 
 
 class Flux:
-    """A momentum on faces, or a growth on vertices, that costs |flux|² / (2 carrier).
+    """One flux's part of the iteration's state. Its sites are faces, or vertices for growth.
 
-    `z` is (components, sites, axes, cells) and holds flux / penalty + gradient of the potential.
-    With the `slack` 1 / (1 + carrier / penalty), the velocity is `z * slack`.
+    Args:
+        gradient: (components * sites, V) takes the potential to the flux's velocity.
+        site_areas: (sites,)
+        to_sites: (sites, V) takes a density on vertices to ρ.
+        softening: (sites,) or one number, which multiplies the penalty.
+        vertex_areas: (V,)
+        shape: the domain's (axes, cells).
+
+    Attributes:
+        z: (components, sites, axes, cells) the state over the penalty, which tends to m / R + Gφ.
+        stacked: (components * sites, axes * cells) a view of `z`, for sparse products.
+        work: (sites, cells) the shrink factor after `relax`, and |v|² after `add_gradient`.
+        penalty: (sites,) R.
+        to_vertices: (V, sites) takes |v|² to the kinetic energy per unit mass at each vertex.
+        relative_density: (sites, V) takes a density on vertices to ρ / R.
+        inflow: (V, components * sites) takes m / R to Gᵀ|f| m, the mass that each vertex gains.
     """
 
     def __init__(
         self,
         gradient: sp.csr_matrix,
-        sizes: Floats,
-        carry: sp.csr_matrix,
+        site_areas: Floats,
+        to_sites: sp.csr_matrix,
         softening: Floats | float,
-        areas: Floats,
+        vertex_areas: Floats,
         shape: tuple[int, int],
         dtype: DTypeLike,
     ) -> None:
-        self.sizes, self._softening, self._carry = sizes, softening, carry
-        self._gradient, self._transpose = gradient, gradient.T.tocsr()
+        sites = len(site_areas)
+        components = gradient.shape[0] // sites
+        axes, cells = shape
+        self.site_areas = site_areas
+        self._softening = softening
+        self._to_sites = to_sites
+        # The multigrid's levels are built in float64, whatever the type of the state.
+        self._gradient = gradient
+        self._transpose = gradient.T.tocsr()
         self.gradient = recast(gradient, dtype)
-        self.to_vertices = recast(scaled(carry.T.tocsr(), 0.5 / areas, sizes), dtype)
-        self.z = np.zeros((gradient.shape[0] // len(sizes), len(sizes), *shape), dtype)
-        self.stacked = self.z.reshape(gradient.shape[0], -1)
-        # The slack within a step, and the squared velocity between steps.
-        self.work = np.zeros((len(sizes), shape[1]), dtype)
-        self.penalty = np.ones(len(sizes))
+        self.to_vertices = recast(scaled(to_sites.T.tocsr(), 0.5 / vertex_areas, site_areas), dtype)
+        self.z = np.zeros((components, sites, axes, cells), dtype)
+        self.stacked = self.z.reshape(components * sites, -1)
+        self.work = np.zeros((sites, cells), dtype)
+        self.penalty = np.ones(sites)
 
-    def laplacian(self, density: Floats) -> sp.csr_matrix:
-        """The projection's Laplacian, for the penalty that `density` (V,) would give."""
-        weights = np.tile(self.sizes * self._softening * (self._carry @ density), len(self.z))
-        return scaled(self._transpose, None, weights) @ self._gradient
+    def laplacian(self, vertex_penalty: Floats) -> sp.csr_matrix:
+        """Return Gᵀ|f| R G, as (V, V), for the R that a `vertex_penalty` (V,) would give."""
+        weights = self.site_areas * self._softening * (self._to_sites @ vertex_penalty)
+        return self._weighted_transpose(weights) @ self._gradient
 
-    def set_penalty(self, density: Floats) -> None:
-        """Take the penalty from a `density` on vertices."""
-        self.penalty = self._softening * (self._carry @ density)
-        self.carry = recast(scaled(self._carry, 1 / self.penalty), self.z.dtype)
-        weights = np.tile(self.sizes * self.penalty, len(self.z))
-        self.divergence = recast(scaled(self._transpose, None, weights), self.z.dtype)
+    def set_penalty(self, vertex_penalty: Floats) -> None:
+        """Average a `vertex_penalty` (V,) onto the sites as R. Call `restart` next."""
+        self.penalty = self._softening * (self._to_sites @ vertex_penalty)
+        self.relative_density = recast(scaled(self._to_sites, 1 / self.penalty), self.z.dtype)
+        self.inflow = recast(self._weighted_transpose(self.site_areas * self.penalty), self.z.dtype)
 
-    def restart(self, carrier: Floats, potential: Floats, old_penalty: Floats | None) -> None:
-        """Rebuild `z` round `potential`, keeping the flux that it held under `old_penalty`.
+    def restart(self, cell_density: Floats, potential: Floats, old_penalty: Floats | None) -> None:
+        """Set `z` to m / R + Gφ, for the flux m that it held under `old_penalty` (sites,).
 
-        With none, the flux is the one that the potential implies.
+        If that is None, `z` must still be zero, and the flux is ρ Gφ.
         """
 
         def block(rows: slice) -> None:
-            slack = self.slack(rows, carrier, self.work[rows])
+            shrink = self.shrink(rows, cell_density, out=self.work[rows])
             if old_penalty is None:
-                for start in range(0, len(self.stacked), len(self.sizes)):
-                    part = slice(start + rows.start, start + rows.stop)
-                    add_product(self.stacked[part], self.gradient, part, potential)
-                factor = 1 / slack - 1
+                self._add_gradient(rows, potential)
+                factor = 1 / shrink - 1  # ρ / R
             else:
-                # carrier / (carrier + old penalty), times the old penalty over the new
-                ratio = (self.penalty[rows] / old_penalty[rows]).astype(slack.dtype)[:, None]
-                factor = (1 - slack) / (ratio * (1 - slack) + slack)
+                # ρ / (ρ + old R) takes z to m / old R, and old R / R takes that to m / R.
+                ratio = (self.penalty[rows] / old_penalty[rows]).astype(shrink.dtype)[:, None]
+                factor = (1 - shrink) / (ratio * (1 - shrink) + shrink)
             self.z[:, rows] *= factor[:, None]
 
         sweep(block, *self.work.shape)
-        self.push(potential)
+        self.add_gradient(potential)
 
-    def slack(self, rows: slice, carrier: Floats, out: Floats | None = None) -> Floats:
-        """The slack of some sites, given the density (V, cells) that carries the flux."""
+    def shrink(self, rows: slice, cell_density: Floats, out: Floats | None = None) -> Floats:
+        """Return R / (R + ρ) as (rows, cells), for a `cell_density` (V, cells)."""
         if out is None:
             out = np.empty_like(self.work[rows])
         out.fill(1)
-        return np.reciprocal(add_product(out, self.carry, rows, carrier), out=out)
+        add_product(out, self.relative_density, rows, cell_density)
+        np.reciprocal(out, out=out)
+        return out
 
-    def relax(self, carrier: Floats, relaxation: float) -> None:
-        """Move `z` by `relaxation` times the way to its prox."""
+    def relax(self, cell_density: Floats, relaxation: float) -> None:
+        """Add `relaxation` times (prox(z) - z) to `z`, and leave the shrink factor in `work`."""
 
         def block(rows: slice) -> None:
-            factor = self.slack(rows, carrier, self.work[rows]) * -relaxation
+            factor = self.shrink(rows, cell_density, out=self.work[rows]) * -relaxation
             factor += 1
             for component in self.z:
                 component[rows] *= factor[:, None]
 
         sweep(block, *self.work.shape)
 
-    def push(self, potential: Floats) -> None:
-        """Add the gradient of `potential` to `z`; turn the slack into the squared velocity."""
+    def add_gradient(self, potential: Floats) -> None:
+        """Add the gradient of `potential` to `z`, and turn the shrink factor in `work` to |v|²."""
 
         def block(rows: slice) -> None:
-            for start in range(0, len(self.stacked), len(self.sizes)):
-                part = slice(start + rows.start, start + rows.stop)
-                add_product(self.stacked[part], self.gradient, part, potential)
-            z, work = self.z[:, rows], self.work[rows]
+            self._add_gradient(rows, potential)
+            z = self.z[:, rows]
+            work = self.work[rows]
             work *= work
-            work *= np.einsum("psac,psac->sc", z, z)
+            work *= np.einsum("psac,psac->sc", z, z)  # |z|², over components and axes
 
         sweep(block, *self.work.shape)
 
-    def values(self, carrier: Floats, *, over_penalty: bool = False) -> Floats:
-        """The flux itself, shaped like `z`."""
-        out = np.empty_like(self.z)
+    def values(self, cell_density: Floats, *, over_penalty: bool = False) -> Floats:
+        """Return the flux m, or m / R if `over_penalty`, shaped like `z`."""
+        values = np.empty_like(self.z)
 
         def block(rows: slice) -> None:
-            factor = 1 - self.slack(rows, carrier)
+            factor = 1 - self.shrink(rows, cell_density)
             if not over_penalty:
-                factor *= self.penalty[rows, None].astype(out.dtype)
-            np.multiply(self.z[:, rows], factor[:, None], out=out[:, rows])
+                factor *= self.penalty[rows, None].astype(values.dtype)
+            np.multiply(self.z[:, rows], factor[:, None], out=values[:, rows])
 
         sweep(block, *self.work.shape)
-        return out
+        return values
+
+    def _add_gradient(self, rows: slice, potential: Floats) -> None:
+        for offset in range(0, len(self.stacked), len(self.site_areas)):
+            component = slice(offset + rows.start, offset + rows.stop)
+            add_product(self.stacked[component], self.gradient, component, potential)
+
+    def _weighted_transpose(self, weights: Floats) -> sp.csr_matrix:
+        """Return Gᵀ diag(weights), where a site's components share its weight."""
+        return scaled(self._transpose, columns=np.tile(weights, len(self.z)))
 
 
 def momentum(
     mesh: Mesh, speed: Floats | None, shape: tuple[int, int], dtype: DTypeLike, *, soften: bool
 ) -> Flux:
-    """The momentum, over ground of a given `speed` (V,)."""
-    carry = mesh.to_faces if speed is None else scaled(mesh.to_faces, None, speed**2)
+    """Return the momentum on faces. Its ρ is the paper's (10), of the density times `speed`²."""
+    to_faces = mesh.to_faces if speed is None else scaled(mesh.to_faces, columns=speed**2)
     softening = _softening(mesh) if soften else 1.0
-    return Flux(mesh.gradient, mesh.face_areas, carry, softening, mesh.areas, shape, dtype)
-
-
-def _softening(mesh: Mesh) -> Floats:
-    """(F,): a lower penalty on slivers, which tie their corners so tightly that multigrid stalls.
-
-    It leaves the minimiser as it is, and hands that tie from the linear solve to the iteration.
-    """
-    squares = np.add.reduceat(mesh.gradient.data**2, mesh.gradient.indptr[:-1])
-    stiffness = mesh.face_areas * squares.reshape(2, -1).sum(axis=0)
-    limit = max(STIFFEST, 2 * float(np.median(stiffness)))
-    return np.asarray(np.minimum(limit / stiffness, 1))
+    return Flux(mesh.gradient, mesh.face_areas, to_faces, softening, mesh.areas, shape, dtype)
 
 
 def growth(mesh: Mesh, length: float, shape: tuple[int, int], dtype: DTypeLike) -> Flux:
-    """The source term of unbalanced transport, times its `length` δ."""
-    same = sp.identity(mesh.size, format="csr")
-    return Flux(same / length, mesh.areas, same, 1.0, mesh.areas, shape, dtype)
+    """Return the source term of Wasserstein-Fisher-Rao transport, times its `length` δ.
+
+    It is a flux on vertices whose "gradient" is φ / δ.
+    """
+    identity = sp.identity(mesh.size, format="csr")
+    return Flux(identity / length, mesh.areas, identity, 1.0, mesh.areas, shape, dtype)
+
+
+def _softening(mesh: Mesh) -> Floats:
+    """Return a factor (F,) on the penalty, which is below 1 on slivers.
+
+    A sliver ties its corners so tightly that multigrid stalls. A lower penalty hands that tie from
+    the linear solve to the iteration, and leaves the minimiser as it is.
+    """
+    row_squares = np.add.reduceat(mesh.gradient.data**2, mesh.gradient.indptr[:-1])
+    stiffness = mesh.face_areas * row_squares.reshape(2, -1).sum(axis=0)
+    limit = max(MAX_STIFFNESS, 2 * float(np.median(stiffness)))
+    return np.asarray(np.minimum(limit / stiffness, 1))

@@ -1,4 +1,19 @@
-"""The iteration: ADMM in Douglas-Rachford form, with an inexact prox and projection."""
+"""The iteration: relaxed Douglas-Rachford splitting (ADMM), with an inexact prox and projection.
+
+It solves the discrete Benamou-Brenier problem, the paper's (11), over densities μ and fluxes m:
+
+    minimise K(μ, m) + g(μ)   subject to   C(μ, m) = a ∂μ - Gᵀ|f| m = 0
+
+K is the kinetic energy, g the problem's `Cost`, and C the defect in the continuity equation. With
+the penalties R, the relaxation λ and Dφ = (div φ, Gφ), one step takes the state z through
+
+    x = (μ, m) = prox(z)             of K + g; the paper's (22) and (23)
+    A φ = C(2x - z)                  the projection onto C = 0; the paper's (21)
+    z ← z + λ (x - z) + λ R Dφ
+
+The prox is one diagonal Newton step from the last μ. The linear solve is one V-cycle from the last
+φ. At a fixed point z = x + R Dφ, where x is the minimiser and φ solves the dual problem (16).
+"""
 
 from __future__ import annotations
 
@@ -9,23 +24,40 @@ from ..arrays import Floats
 from ..geometry.mesh import Mesh
 from . import flux
 from .costs import Cost
-from .domain import Domain, Modes
+from .domain import Domain
 from .kernels.blocks import product, sweep
 from .kernels.dense import transform
 from .linear.poisson import Poisson
+from .modes import Modes
 
+# λ. Douglas-Rachford with exact steps converges for any value between 0 and 2, and 1 is plain ADMM.
 RELAXATION = 1.9
-# The share of the bound on the kinetic term's curvature that is used at first. It is quicker than
-# the whole bound, but can leave a small cycle that never dies out.
-BOLD_CURVATURE = 0.8
+# κ at first: the share of the bound on the kinetic term's curvature that Newton's step uses. It is
+# quicker than the whole bound, but can leave a small cycle that never dies out.
+EARLY_CURVATURE = 0.8
 
 
 class Loop:
-    """The state z = (density, fluxes) + penalty · (div, grad) potential, and its iteration.
+    """The state of the iteration on one connected mesh. Call `set_penalty` before `step`.
 
-    The mesh is connected. `density` (V, nodes) holds the known densities and a guess at the
-    others; `potential` (V, axes * cells) is a guess too. Afterwards `self.density` has the free
-    nodes only. Call `set_penalty` before the first `step`.
+    Args:
+        density: (V, nodes) the known densities, and a guess at the free ones.
+        potential: (V, axes * cells) a guess at φ. None means zero.
+        speed: (V,) divides the kinetic energy by its square. None means 1.
+        growth_length: δ of Wasserstein-Fisher-Rao transport. None means that mass is conserved.
+
+    Attributes:
+        density: (V, free nodes) μ.
+        known: (V, known nodes) the densities that are given.
+        carrier: (V, cells) θμ, the density of each cell, with the known nodes' share.
+        known_cell_density: (V, cells) that share alone, or None where it is zero, as on a path.
+        known_defect: (V, modes) the known nodes' term of C, which drives the transport.
+        z: (V, free nodes) the densities' part of the state.
+        fluxes: the momentum and then any growth, each with its own part of the state.
+        node_penalty: (V, free nodes) the densities' penalty.
+        solver: the approximate inverse of A, in modes.
+        curvature: κ, see `newton_step`.
+        is_exact: whether `use_exact_solves` has been called.
     """
 
     def __init__(
@@ -40,163 +72,198 @@ class Loop:
         growth_length: float | None = None,
         dtype: DTypeLike = np.float32,
     ) -> None:
-        self.mesh, self.domain, self.cost = mesh, domain, cost
-        self._speed, self._growth_length = speed, growth_length
+        self.mesh = mesh
+        self.domain = domain
+        self.cost = cost
+        self.curvature = EARLY_CURVATURE
+        self.is_exact = False
+        self._has_penalty = False
+        self._speed = speed
+        self._growth_length = growth_length
         self._growth_shift = 0.0 if growth_length is None else growth_length**-2
-        self.curvature, self.is_careful = BOLD_CURVATURE, False
         self._allocate(density, potential, dtype)
 
-    def take_care(self) -> None:
-        """Go on in float64 with no shortcut, for exact linear solves. Set the penalty next."""
-        density = np.empty((self.mesh.size, len(self.domain.known)))
-        density[:, self.domain.known], density[:, ~self.domain.known] = self.known, self.density
-        self.curvature, self.is_careful = 1.0, True
-        self._allocate(density, self.potential, np.float64)
+    def use_exact_solves(self) -> None:
+        """Rebuild the state for factorised solves: in float64, with κ = 1 and no softened faces.
 
-    def _allocate(self, density: Floats, potential: Floats | None, dtype: DTypeLike) -> None:
-        mesh, domain, self.dtype = self.mesh, self.domain, np.dtype(dtype)
-        self.modes = modes = Modes(domain, dtype)
-        shape = len(modes.shifts) // modes.cells, modes.cells
-        self.fluxes = [flux.momentum(mesh, self._speed, shape, dtype, soften=not self.is_careful)]
-        if self._growth_length is not None:
-            self.fluxes.append(flux.growth(mesh, self._growth_length, shape, dtype))
-        self.density = self._cast(density[:, ~domain.known])
-        self._areas = self._cast(mesh.areas[:, None])
-        self._started = False
-        self._load_known(density[:, domain.known])
-        # The potential in modes, times the relaxation.
-        self._push = np.zeros((mesh.size, len(modes.shifts)), dtype)
-        if potential is not None:
-            self._push = RELAXATION * transform(self._cast(potential), modes.to_modes)
-        self._spatial, self._memory = np.empty_like(self._push), np.empty_like(self._push)
-        self.z = np.empty_like(self.density)
+        The densities and the potential are kept. Call `set_penalty` next.
+        """
+        density = np.empty((self.mesh.size, len(self.domain.known)))
+        density[:, self.domain.known] = self.known
+        density[:, ~self.domain.known] = self.density
+        self.curvature = 1.0
+        self.is_exact = True
+        self._has_penalty = False
+        self._allocate(density, self.potential, np.float64)
 
     @property
     def potential(self) -> Floats:
         """φ, as (V, axes * cells). Its gradient is the velocity."""
-        return transform(self._push, self.modes.from_modes / RELAXATION)
+        return transform(self._relaxed_modes, self.modes.from_modes / RELAXATION)
 
     def flux_values(self) -> list[Floats]:
-        """The momentum (2, F, axes, cells), then any growth (1, V, axes, cells)."""
+        """Return the momentum (2, F, axes, cells), and then any growth (1, V, axes, cells)."""
         return [each.values(self.carrier) for each in self.fluxes]
 
     def set_known(self, known: Floats) -> None:
         """Change the known densities (V, known nodes), and go on from the present state."""
-        before = self.supply
+        before = self.known_defect
         self._load_known(known)
-        self._memory += (RELAXATION - 2) * (self.supply - before)
+        self._last_defect += (RELAXATION - 2) * (self.known_defect - before)
 
-    def set_penalty(self, shape: Floats, size: float, speed2: float, poisson: Poisson) -> None:
-        """Use `size * shape` (V,) as the fluxes' penalty, and that over `speed2` as the density's.
+    def set_penalty(self, shape: Floats, size: float, ratio: float, poisson: Poisson) -> None:
+        """Give the fluxes the penalty `size * shape` (V,), and the densities that over `ratio`.
 
-        `poisson` has been prepared for this `shape`.
+        `poisson` must have been prepared for this `shape`. The state becomes z = x + R Dφ under
+        the new penalty, so that x and φ stay as they are.
         """
-        shifts = self.modes.shifts / speed2 + self._growth_shift
+        shifts = self.modes.shifts / ratio + self._growth_shift
         self.solver = poisson.solver(size, shifts, self.dtype)
-        self._floor = np.repeat(self._cast(size * shape[:, None]), self.density.shape[1], axis=1)
-        self.node_penalty = self._floor * self._cast(self.modes.node_penalty / speed2)
-        self._to_z = self._cast(self.modes.push / speed2)
+        vertex_penalty = size * shape
+        free_nodes = self.density.shape[1]
+        self._vertex_penalty = np.repeat(self._cast(vertex_penalty[:, None]), free_nodes, axis=1)
+        self.node_penalty = self._vertex_penalty * self._cast(self.modes.node_penalty / ratio)
+        self._divergence = self._cast(self.modes.divergence / ratio)
         potential = self.potential
         for each in self.fluxes:
-            old = each.penalty if self._started else None
-            each.set_penalty(size * shape)
-            each.restart(self.carrier, potential, old)
-        self._started = True
-        sweep(self._restart, *self.carrier.shape)
+            old_penalty = each.penalty if self._has_penalty else None
+            each.set_penalty(vertex_penalty)
+            each.restart(self.carrier, potential, old_penalty)
+        self._has_penalty = True
+        sweep(self._restart_density, *self.carrier.shape)
 
     def step(self) -> None:
-        """One iteration."""
-        sweep(self._move_density, *self.carrier.shape)
+        """Take one iteration."""
+        sweep(self._relax_density, *self.carrier.shape)
         for each in self.fluxes:
             each.relax(self.carrier, RELAXATION)
-        self.solver.solve(self._residual, self._move_potential)
+        self.solver.solve(self._projection_residual, self._update_potential)
         for each in self.fluxes:
-            each.push(self._spatial)
+            each.add_gradient(self._relaxed_potential)
 
-    def model(self, rows: slice) -> tuple[Floats, Floats]:
-        """The kinetic prox as a diagonal quadratic: its Newton move, and one over its curvature.
+    def newton_step(self, rows: slice) -> tuple[Floats, Floats]:
+        """Return Newton's change Δμ for the prox of K, and the step τ for the prox of g after it.
 
-        The curvature is a bound by Cauchy-Schwarz, which needs no second pass over the faces.
+        With the fluxes eliminated, K has the slope -e in μ, where e is `pull` averaged onto the
+        nodes. By Cauchy-Schwarz its curvature is at most about 2e / (r + μ), for the vertex
+        penalty r, which needs no second pass over the faces. Both results are (rows, free nodes):
+
+            h = 1 + 2κ R e / (r + μ),   Δμ = (z - μ + R e) / h,   τ = R / h
         """
-        density, penalty = self.density[rows], self.node_penalty[rows]
-        slope = transform(self.pull(rows), self.modes.to_nodes)
-        slope *= penalty
-        damping = self._floor[rows] + density
-        np.divide(slope, damping, out=damping)
+        density = self.density[rows]
+        penalty = self.node_penalty[rows]
+        change = transform(self.pull(rows), self.modes.to_nodes)
+        change *= penalty
+        damping = self._vertex_penalty[rows] + density
+        np.divide(change, damping, out=damping)
         damping *= 2 * self.curvature
         damping += 1
-        slope += self.z[rows]
-        slope -= density
-        slope /= damping
-        return slope, np.divide(penalty, damping, out=damping)
+        change += self.z[rows]
+        change -= density
+        change /= damping
+        return change, np.divide(penalty, damping, out=damping)
 
     def pull(self, rows: slice) -> Floats:
-        """Half the squared velocity round some vertices, in each cell."""
+        """Return the kinetic energy per unit mass, ½|v|² averaged onto vertices: (rows, cells)."""
         first, *others = (product(each.to_vertices, rows, each.work) for each in self.fluxes)
         return sum(others, first)
 
-    def imbalance(self, rows: slice, density: Floats, supplied: Floats | None = None) -> Floats:
-        """The continuity equation's residual in modes: of `z`, unless the flux is `supplied`."""
-        if supplied is None:
-            first, *others = (product(each.divergence, rows, each.stacked) for each in self.fluxes)
-            supplied = sum(others, first)
-        out = transform(density[rows], self.modes.rate)
-        out *= self._areas[rows]
-        out += self.supply[rows]
-        out -= transform(supplied, self.modes.to_modes)
-        return out
+    def defect(self, rows: slice, density: Floats, inflow: Floats | None = None) -> Floats:
+        """Return C, the defect in the continuity equation, as (rows, modes).
 
-    def _restart(self, rows: slice) -> None:
-        dual = transform(self._push[rows], self._to_z / RELAXATION)
-        self.z[rows] = self.density[rows] + self._floor[rows] * dual
-        known = self.imbalance(rows, self.z) - self.solver.operator.negated(rows, self._push)
-        self._memory[rows] = (RELAXATION - 2) * known
-
-    def _move_density(self, rows: slice) -> None:
-        density, z = self.density[rows], self.z[rows]
-        move, step = self.model(rows)
-        density += move
-        self.cost.prox(density, step, rows)
-        np.subtract(density, z, out=move)
-        move *= RELAXATION
-        z += move
-        self._carry(rows)
-
-    def _residual(self, rows: slice) -> Floats:
-        """What the last potential leaves of the projection's equation.
-
-        The reflected point is a combination of z before and after relaxing, so its imbalance
-        follows from this step's and the last, and it is never formed.
+        `density` is (V, free nodes). `inflow` is Gᵀ|f| m with any growth, as (rows, axes * cells).
+        None means that of the fluxes' part of z.
         """
-        imbalance, memory = self.imbalance(rows, self.z), self._memory[rows]
-        out = self.solver.operator.negated(rows, self._push)
-        out *= RELAXATION - 1
-        out += memory
-        np.multiply(imbalance, RELAXATION - 2, out=memory)
-        out += imbalance
-        out += imbalance
-        return out
+        if inflow is None:
+            first, *others = (product(each.inflow, rows, each.stacked) for each in self.fluxes)
+            inflow = sum(others, first)
+        defect = transform(density[rows], self.modes.rate)
+        defect *= self._areas[rows]
+        defect += self.known_defect[rows]
+        defect -= transform(inflow, self.modes.to_modes)
+        return defect
 
-    def _move_potential(self, rows: slice, change: Floats) -> None:
-        push = self._push[rows]
-        push += change
-        transform(push, self.modes.from_modes, self._spatial[rows])
-        move = transform(push, self._to_z)
-        move *= self._floor[rows]
-        self.z[rows] += move
+    def _allocate(self, density: Floats, potential: Floats | None, dtype: DTypeLike) -> None:
+        mesh = self.mesh
+        self.dtype = np.dtype(dtype)
+        self.modes = Modes(self.domain, dtype)
+        shape = self.modes.axes, self.modes.cells
+        self.fluxes = [flux.momentum(mesh, self._speed, shape, dtype, soften=not self.is_exact)]
+        if self._growth_length is not None:
+            self.fluxes.append(flux.growth(mesh, self._growth_length, shape, dtype))
+        self.density = self._cast(density[:, ~self.domain.known])
+        self._areas = self._cast(mesh.areas[:, None])
+        self._load_known(density[:, self.domain.known])
+        # λφ is what a step adds to z, so that is kept in place of φ: in modes, and in cells.
+        self._relaxed_modes = np.zeros((mesh.size, len(self.modes.shifts)), dtype)
+        if potential is not None:
+            self._relaxed_modes = RELAXATION * transform(self._cast(potential), self.modes.to_modes)
+        self._relaxed_potential = np.empty_like(self._relaxed_modes)
+        self._last_defect = np.empty_like(self._relaxed_modes)  # see `_projection_residual`
+        self.z = np.empty_like(self.density)
 
-    def _carry(self, rows: slice) -> None:
-        carrier = transform(self.density[rows], self.modes.to_cells, self.carrier[rows])
-        if self.pinned is not None:
-            carrier += self.pinned[rows]
+    def _restart_density(self, rows: slice) -> None:
+        """Set z = μ + R div φ, and the defect that a step ending in this z would have left."""
+        divergence = transform(self._relaxed_modes[rows], self._divergence / RELAXATION)
+        self.z[rows] = self.density[rows] + self._vertex_penalty[rows] * divergence
+        defect = self.defect(rows, self.z) - self.solver.operator.negated(rows, self._relaxed_modes)
+        self._last_defect[rows] = (RELAXATION - 2) * defect
+
+    def _relax_density(self, rows: slice) -> None:
+        """Update μ by the prox, and add λ (μ - z) to z."""
+        density = self.density[rows]
+        z = self.z[rows]
+        change, step = self.newton_step(rows)
+        density += change
+        self.cost.prox(density, step, rows)
+        np.subtract(density, z, out=change)
+        change *= RELAXATION
+        z += change
+        self._update_cell_density(rows)
+
+    def _projection_residual(self, rows: slice) -> Floats:
+        """Return λ (C(2x - z) - Aφ) for the last φ, as (rows, modes).
+
+        The reflection 2x - z is never formed. By now the state is y = z + λ (x - z). If y' was
+        that in the last step, then C(z) = C(y') - λAφ, and the result equals
+
+            2 C(y) + (λ - 2) C(y') - (λ - 1) λAφ
+
+        `_last_defect` keeps the middle term from one step to the next.
+        """
+        defect = self.defect(rows, self.z)
+        last_defect = self._last_defect[rows]
+        residual = self.solver.operator.negated(rows, self._relaxed_modes)
+        residual *= RELAXATION - 1
+        residual += last_defect
+        np.multiply(defect, RELAXATION - 2, out=last_defect)
+        residual += defect
+        residual += defect  # twice, with no temporary array
+        return residual
+
+    def _update_potential(self, rows: slice, change: Floats) -> None:
+        """Add the linear solve's `change` to λφ, and then λ R div φ to z."""
+        relaxed = self._relaxed_modes[rows]
+        relaxed += change
+        transform(relaxed, self.modes.from_modes, out=self._relaxed_potential[rows])
+        divergence = transform(relaxed, self._divergence)
+        divergence *= self._vertex_penalty[rows]
+        self.z[rows] += divergence
+
+    def _update_cell_density(self, rows: slice) -> None:
+        cell_density = transform(self.density[rows], self.modes.to_cells, out=self.carrier[rows])
+        if self.known_cell_density is not None:
+            cell_density += self.known_cell_density[rows]
 
     def _load_known(self, known: Floats) -> None:
-        modes, self.known = self.modes, known
-        self.supply = self._cast(self.mesh.areas[:, None] * known @ modes.known_rate)
-        carries = modes.known_to_cells.any()
-        self.pinned = self._cast(known @ modes.known_to_cells) if carries else None
+        """Set everything that depends on the `known` densities."""
+        modes = self.modes
+        self.known = known
+        self.known_defect = self._cast(self.mesh.areas[:, None] * known @ modes.known_rate)
+        has_share = modes.known_to_cells.any()
+        self.known_cell_density = self._cast(known @ modes.known_to_cells) if has_share else None
         self.carrier = np.empty((self.mesh.size, modes.cells), self.dtype)
-        sweep(self._carry, *self.carrier.shape)
+        sweep(self._update_cell_density, *self.carrier.shape)
 
     def _cast(self, array: Floats) -> Floats:
         return np.array(array, self.dtype, order="C")

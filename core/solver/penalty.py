@@ -1,8 +1,18 @@
-"""Choosing the penalty: shaped like the paint's passage, sized by how the iteration moves."""
+"""Choosing the penalty, the paper's r in (20). It changes the speed, and never the minimiser.
+
+The penalty has the units of a density, and works best near the density itself. At a vertex v it is
+
+    r(v) = gain · typical density · shape(v)      for the fluxes
+    r(v) / (0.3 · length²)                        for the densities
+
+The shape follows the mean density over the domain. The gain is corrected as the solve goes on, so
+that the primal and the dual part of the state move about equally far.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,108 +23,152 @@ from .kernels.blas import serial_blas
 from .linear.poisson import Poisson
 from .loop import Loop
 
-FLOOR = 0.03  # of the typical density, where no paint passes
-EVEN = 0.6  # of the typical density, before the passage is known
-SAME_SHAPE = 0.25  # a mean change in its logarithm that is not worth new linear solves
-BALANCE = 1.2  # the ratio of dual to primal movement that converges fastest
-SPEED = 0.3  # the momentum's penalty over the density's, for a journey of unit length
-STALLED = 0.9  # share of the slowest error that one V-cycle may leave
-GAINS = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
+SHAPE_FLOOR = 0.03  # added to the shape, so that the penalty is positive where no mass passes
+EVEN_SHAPE = 0.6  # the shape everywhere, before it is known where the mass passes
+SMOOTHING_ROUNDS = 2  # of averaging the mean density onto the faces and back
+SAME_SHAPE = 0.25  # a mean change in the shape's logarithm that is not worth new linear solvers
+FLUX_TO_DENSITY = 0.3  # the fluxes' penalty over the densities', when mass moves a unit length
+STALLED_CONTRACTION = 0.9  # a V-cycle that leaves more of its slowest error is not used at all
+DUAL_TO_PRIMAL = 1.2  # the ratio of dual to primal movement that converges fastest
+MAX_GAIN_FACTOR = 3  # the most that one rebalancing raises or lowers the gain by
+GAIN_RANGE = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
+SAMPLED_VERTICES = 500  # about how many the movement is measured on
+
+
+class _Prepared(NamedTuple):
+    """A shape (V,) on a mesh, with the linear solves that were set up for it."""
+
+    mesh: Mesh
+    shape: Floats
+    poisson: Poisson
 
 
 @dataclass
 class Penalty:
-    """The two numbers that set the penalty, which carry over from one solve to the next."""
+    """What sets a loop's penalty, and carries over from one solve to the next.
 
-    length: float  # of the journey
+    Attributes:
+        length: about how far the moving mass travels.
+        gain: the factor that `rebalance` corrects.
+        exact: whether multigrid has failed on this problem, so that factorisations replace it.
+    """
+
+    length: float
     gain: float = 0.5
-    careful: bool = False  # the quick iteration has failed on this mesh: see `Loop.take_care`
-    # The shape in use and its linear solves, which cost several iterations to set up.
-    _held: tuple[Mesh, Floats, Poisson] | None = field(default=None, init=False, repr=False)
+    exact: bool = False
+    # Kept because the linear solves cost several iterations to set up. A copy starts without it.
+    _prepared: _Prepared | None = field(default=None, init=False, repr=False)
 
     @serial_blas()
     def apply(self, loop: Loop, *, even: bool = False) -> None:
-        """Set the loop's penalty from its densities; the same everywhere for a blind guess."""
-        if self.careful and not loop.is_careful:
-            loop.take_care()
-            self._held = None
-        mesh, density = loop.mesh, loop.density
-        passage = np.einsum("vn->v", density).astype(float) / density.shape[1]
-        mass = max(mesh.areas @ passage, 1e-30)
-        squares = mesh.areas @ np.einsum("vn,vn->v", density, density) / density.shape[1]
-        typical = max(squares / mass, 1e-6 / mesh.areas.sum())
-        shape = np.full(mesh.size, EVEN)
-        if not even and passage.any():
-            for _ in range(2):
-                passage = mesh.to_vertices @ (mesh.to_faces @ passage)
-            shape = passage * (mass / (mesh.areas @ passage**2)) + FLOOR
-        untried = self._held is None or self._held[0] is not mesh
-        shape, poisson = self._prepared(loop, shape)
-        if untried and self.contraction() > STALLED:
-            self.careful = True
+        """Set the loop's penalty from its present densities.
+
+        Pass `even` when those are a blind guess, for the same penalty everywhere. On a new mesh
+        the V-cycle is tried first, and replaced by exact solves if it stalls.
+        """
+        if self.exact and not loop.is_exact:
+            loop.use_exact_solves()
+            self._prepared = None
+        is_new_mesh = self._prepared is None or self._prepared.mesh is not loop.mesh
+        typical, shape = _typical_and_shape(loop.mesh, loop.density, even=even)
+        prepared = self._prepare(loop, shape)
+        if is_new_mesh and self.contraction() > STALLED_CONTRACTION:
+            self.exact = True
             self.apply(loop, even=even)
         else:
-            loop.set_penalty(shape, self.gain * typical, SPEED * self.length**2, poisson)
+            ratio = FLUX_TO_DENSITY * self.length**2
+            loop.set_penalty(prepared.shape, self.gain * typical, ratio, prepared.poisson)
 
     def contraction(self) -> float:
-        """The share of its slowest error that a linear solve leaves, under the penalty in use."""
-        return self._held[2].contraction(self._held[0].points) if self._held else 0.0
-
-    def _prepared(self, loop: Loop, shape: Floats) -> tuple[Floats, Poisson]:
-        mesh, poisson = loop.mesh, Poisson(exact=self.careful)
-        if self._held and self._held[0] is mesh:
-            _, old, poisson = self._held
-            change = abs(np.log(shape / old))
-            if np.average(change, weights=mesh.areas * np.maximum(shape, old)) < SAME_SHAPE:
-                return old, poisson
-        poisson.prepare(loop.fluxes[0].laplacian(shape), mesh.areas * shape)
-        self._held = mesh, shape, poisson
-        return shape, poisson
+        """Return the share of its slowest error that a linear solve leaves, or 0 before `apply`."""
+        if self._prepared is None:
+            return 0.0
+        return self._prepared.poisson.contraction(self._prepared.mesh.points)
 
     def rebalance(self, primal: float, dual: float) -> None:
-        """Correct the gain by the movement of the two halves of z."""
+        """Correct the gain by the two distances of a `Movement`. It takes effect in `apply`.
+
+        A larger gain shortens the primal distance and lengthens the dual one.
+        """
         if primal > 0 and dual > 0:
-            factor = np.clip(BALANCE * primal / dual, 1 / 3, 3)
-            self.gain = float(np.clip(self.gain * factor, *GAINS))
+            factor = np.clip(DUAL_TO_PRIMAL * primal / dual, 1 / MAX_GAIN_FACTOR, MAX_GAIN_FACTOR)
+            self.gain = float(np.clip(self.gain * factor, *GAIN_RANGE))
+
+    def _prepare(self, loop: Loop, shape: Floats) -> _Prepared:
+        """Return linear solves for `shape`, or those in use if their shape is near enough."""
+        mesh = loop.mesh
+        old = self._prepared
+        if old is not None and old.mesh is mesh:
+            change = abs(np.log(shape / old.shape))
+            if np.average(change, weights=mesh.areas * np.maximum(shape, old.shape)) < SAME_SHAPE:
+                return old
+            poisson = old.poisson  # which keeps its aggregates
+        else:
+            poisson = Poisson(exact=self.exact)
+        momentum = loop.fluxes[0]
+        poisson.prepare(momentum.laplacian(shape), mesh.areas * shape)
+        self._prepared = _Prepared(mesh, shape, poisson)
+        return self._prepared
+
+
+def _typical_and_shape(mesh: Mesh, density: Floats, *, even: bool) -> tuple[float, Floats]:
+    """Return the typical value ∫μ² / ∫μ of a `density` (V, nodes), and the penalty's shape (V,).
+
+    The shape is the smoothed mean density over its own typical value, plus `SHAPE_FLOOR`.
+    """
+    nodes = density.shape[1]
+    mean = np.einsum("vn->v", density).astype(float) / nodes
+    # The two lower bounds keep an empty density from giving a penalty of zero.
+    mass = max(mesh.areas @ mean, 1e-30)
+    squares = mesh.areas @ np.einsum("vn,vn->v", density, density) / nodes
+    typical = max(squares / mass, 1e-6 / mesh.areas.sum())
+    if even or not mean.any():
+        return typical, np.full(mesh.size, EVEN_SHAPE)
+    for _ in range(SMOOTHING_ROUNDS):
+        mean = mesh.to_vertices @ (mesh.to_faces @ mean)
+    return typical, mean * (mass / (mesh.areas @ mean**2)) + SHAPE_FLOOR
 
 
 class Movement:
-    """How far the primal and the dual half of z have gone, in the penalty's norm.
+    """Measures how far the primal part x and the dual part z - x of a loop's state go.
 
-    A sample of the rows is enough for a ratio, and spares a copy of the whole state.
+    The norm is the penalty's, ‖x‖² = Σ weight · area · x² / R, so the penalty must not change
+    meanwhile. A sample of the rows is enough for a ratio, and spares a copy of the whole state.
     """
-
-    SAMPLE = 500
 
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
-        self._before = self._halves()
+        self._primal, self._dual = self._sample()
 
-    def since(self) -> tuple[float, float]:
-        """The primal and the dual distance from the state at construction."""
-        squares = []
-        for new, old in zip(self._halves(), self._before, strict=True):
-            change = (new - old).ravel()
-            squares.append(change @ change)
-        return float(np.sqrt(sum(squares[::2]))), float(np.sqrt(sum(squares[1::2])))
+    def distances(self) -> tuple[float, float]:
+        """Return the primal and the dual distance from the state at construction."""
+        primal, dual = self._sample()
+        return _distance(primal, self._primal), _distance(dual, self._dual)
 
-    def _halves(self) -> list[Floats]:
-        """The primal and then the dual half, of the density and of each flux in turn."""
+    def _sample(self) -> tuple[list[Floats], list[Floats]]:
+        """Return the primal and the dual parts, scaled so that their norm is the Euclidean one."""
         loop = self._loop
-        stride = max(loop.mesh.size // self.SAMPLE, 1)
-        density, z = loop.density[::stride], loop.z[::stride]
-        root = _root_of_outer(loop.mesh.areas[::stride], loop.modes.node_weights, z.dtype)
-        root /= np.sqrt(loop.node_penalty[::stride])
-        halves = [root * density, root * (z - density)]
+        rows = slice(None, None, max(loop.mesh.size // SAMPLED_VERTICES, 1))
+        density = loop.density[rows]
+        scale = _root_of_outer(loop.mesh.areas[rows], loop.modes.node_weights, loop.dtype)
+        scale /= np.sqrt(loop.node_penalty[rows])
+        primal = [scale * density]
+        dual = [scale * (loop.z[rows] - density)]
         for flux in loop.fluxes:
-            slack = 1 / (1 + flux.carry[::stride] @ loop.carrier)
-            sizes = (flux.sizes * flux.penalty)[::stride]
-            whole = (
-                _root_of_outer(sizes, loop.domain.weights, z.dtype)[:, None] * flux.z[:, ::stride]
-            )
-            dual = whole * slack[:, None]
-            halves += [np.subtract(whole, dual, out=whole), dual]
-        return halves
+            shrink = 1 / (1 + flux.relative_density[rows] @ loop.carrier)
+            weights = (flux.site_areas * flux.penalty)[rows]
+            scale = _root_of_outer(weights, loop.domain.weights, loop.dtype)
+            state = scale[:, None] * flux.z[:, rows]
+            velocity = state * shrink[:, None]
+            primal.append(np.subtract(state, velocity, out=state))
+            dual.append(velocity)
+        return primal, dual
+
+
+def _distance(new: list[Floats], old: list[Floats]) -> float:
+    """Return the Euclidean distance between two lists of arrays."""
+    changes = ((first - second).ravel() for first, second in zip(new, old, strict=True))
+    return float(np.sqrt(sum(change @ change for change in changes)))
 
 
 def _root_of_outer(rows: Floats, columns: Floats, dtype: DTypeLike) -> Floats:

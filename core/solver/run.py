@@ -1,7 +1,17 @@
-"""Driving the loop: when to set the penalty again, and when to stop."""
+"""Driving the loop: when to set the penalty again, and when to stop.
+
+To *reweight* is to set the penalty again from the present densities. A run does so at the
+iterations of one schedule, and two more things happen at some of them:
+
+- At each but the schedule's first, the gain is rebalanced beforehand. The first is left out for the
+  sake of a cold start. A schedule that begins with 0, which never comes, rebalances every time.
+- At those in `LATE_REWEIGHT_AT`, which every schedule ends with, the gap and the residual are
+  measured. A run that lags turns to exact solves, and one that has no solution gives up.
+"""
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,25 +20,38 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from .kernels.blas import serial_blas
-from .kernels.blocks import end_round, threads
+from .kernels.blocks import join_threads, threads
 from .loop import Loop
 from .penalty import Movement, Penalty
 from .quality import Quality, assess, check_finite
 
 MAX_ITERATIONS = 20_000
+FINEST_FLOAT32 = 5e-5  # the smallest error, as a share of all the mass, that float32 is used for
+
+# Reweighting costs several iterations, so it grows rarer. After the last, the penalty is fixed.
 LATE_REWEIGHT_AT = (100, 150, 220, 330, 500, 750, 1100, 1600, 2400)
-REWEIGHT_AT = (10, 25, 50, *LATE_REWEIGHT_AT)
-BOLD_ITERATIONS = 150  # after these, the loop uses the whole bound on its curvature
-SUSPECT = 0.75  # a lagging run turns careful if a V-cycle leaves more of the error than this,
-PATIENCE = 750  # or in any case after these iterations
-HOPELESS = 0.05  # a residual that stays above this has no solution to fall to
-WATCHED = 5  # iterations over which the movement before a reweighting is measured
-FINEST_FLOAT32 = 5e-5
+REWEIGHT_AT = (10, 25, 50, *LATE_REWEIGHT_AT)  # the schedule of a cold start
+MOVEMENT_ITERATIONS = 5  # before a rebalancing, over which the movement is measured
+
+FULL_CURVATURE_AT = 150  # the iteration after which Newton's step uses its whole curvature bound
+SLOW_CONTRACTION = 0.75  # a lagging run turns to exact solves if a V-cycle leaves more than this
+EXACT_SOLVES_AT = 750  # from this iteration on, it does so whatever a V-cycle leaves
+INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
+
+# The progress reported is (allowed error / error) to this power, since the error falls about as a
+# power of the iteration count. It stays short of 1, since the gap may still hold the run up.
+PROGRESS_EXPONENT = 0.6
+MAX_PROGRESS = 0.95
+
+FIRST_COLD_SNAPSHOT = 8  # the iteration at which the densities are first copied
+FIRST_WARM_SNAPSHOT = 4
+SNAPSHOT_SPACING = 1.15  # each copy is taken after this many times the iterations of the last
+SNAPSHOT_LAG = 3  # copies between the two compared: 1.15³ ≈ 1.5, so they span a third of the run
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a run ended."""
+    """How a run ended: after how many iterations, whether by the stopping rule, and how well."""
 
     iterations: int
     converged: bool
@@ -36,7 +59,7 @@ class Outcome:
 
 
 def precision(tolerance: float) -> DTypeLike:
-    """The cheapest number type that can meet `tolerance`."""
+    """Return the cheapest number type that can meet a `tolerance`, a share of all the mass."""
     return np.float32 if tolerance >= FINEST_FLOAT32 else np.float64
 
 
@@ -54,68 +77,95 @@ def run(
     age: int = 0,
     interrupt: Callable[[int], bool] = lambda iteration: False,
 ) -> Outcome:
-    """Iterate until the densities have settled, and the gap and the residual are small.
+    """Iterate until the densities' error, the gap and the residual are all under `tolerance`.
 
-    The loop's penalty must be set. `moving` is the mass that moves, which the error is a share
-    of. A value below `floor` counts as `floor` in the gap. `tick` gets an estimate of progress.
-    A warm start's `age` is the number of iterations that it is worth.
+    Args:
+        penalty: it must have been applied to `loop`, and it is updated in place.
+        tick: is called after each iteration, with an estimate of the progress from 0 to 1.
+        moving: the mass that the densities' L1 error is a share of.
+        floor: the least value that the gap and the residual are a share of.
+        reweight_at: the schedule, see above.
+        age: the number of iterations that a warm start is worth, or 0 for a cold one.
+        interrupt: is called with each iteration's number. True ends the run, as not converged.
+
+    Raises:
+        TransportError: if the iteration overflows.
     """
-    settling, movement, fraction = Settling(loop, age), None, 0.0
+    allowed_error = tolerance * moving
+    rebalance_at = reweight_at[1:]
+    estimator = ErrorEstimator(loop, age)
+    movement = None
+    progress = 0.0
     iteration = 0
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
             loop.step()
-            end_round()
-            tick(fraction)
+            join_threads()
+            tick(progress)
             if interrupt(iteration):
                 break
-            if iteration + WATCHED in reweight_at[1:]:
-                movement = Movement(loop)
-            error = settling.error(iteration)
+
+            error = estimator.error(iteration)
             if error is not None:
-                if error < tolerance * moving:
+                if error < allowed_error:
                     quality = assess(loop, penalty.gain, floor)
-                    if max(quality.gap, quality.residual) < tolerance:
-                        return Outcome(iteration, True, quality)
-                # The error falls about as a power of the iteration count.
-                fraction = min((tolerance * moving / max(error, 1e-30)) ** 0.6, 0.95)
-            if iteration == BOLD_ITERATIONS:
+                    if quality.error < tolerance:
+                        return Outcome(iteration, converged=True, quality=quality)
+                closeness = allowed_error / max(error, 1e-30)
+                progress = min(closeness**PROGRESS_EXPONENT, MAX_PROGRESS)
+
+            if iteration == FULL_CURVATURE_AT:
                 loop.curvature = 1.0
-            if iteration in reweight_at and iteration < max_iterations:
-                if iteration in LATE_REWEIGHT_AT:
-                    quality = assess(loop, penalty.gain, floor)
-                    if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > HOPELESS:
-                        break
-                    # A sound run's gap and residual fall faster than 1 / iterations.
-                    if max(quality.gap, quality.residual) > max(1 / iteration, tolerance / 2):
-                        penalty.careful |= iteration >= PATIENCE or penalty.contraction() > SUSPECT
-                if movement:
-                    penalty.rebalance(*movement.since())
-                penalty.apply(loop)
-        return Outcome(iteration, False, assess(loop, penalty.gain, floor))
+            if iteration + MOVEMENT_ITERATIONS in rebalance_at:
+                movement = Movement(loop)
+            if iteration not in reweight_at or iteration == max_iterations:
+                continue
+
+            if iteration in LATE_REWEIGHT_AT:
+                quality = assess(loop, penalty.gain, floor)
+                if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > INFEASIBLE_RESIDUAL:
+                    break
+                if _needs_exact_solves(penalty, quality, iteration, tolerance):
+                    penalty.exact = True
+            if movement is not None:
+                penalty.rebalance(*movement.distances())
+            penalty.apply(loop)
+        return Outcome(iteration, converged=False, quality=assess(loop, penalty.gain, floor))
 
 
-class Settling:
-    """Estimates the densities' error from how fast they still move.
+def _needs_exact_solves(
+    penalty: Penalty, quality: Quality, iteration: int, tolerance: float
+) -> bool:
+    """Return whether the run lags, and the V-cycle is likely to be the cause."""
+    # A sound run's gap and residual fall faster than 1 / iterations.
+    lags = quality.error > max(1 / iteration, tolerance / 2)
+    return lags and (iteration >= EXACT_SOLVES_AT or penalty.contraction() > SLOW_CONTRACTION)
 
-    The error falls about as 1 / n² after n iterations, so it is n / 2 times its rate of change.
-    The rate is measured over the last third of this run.
+
+class ErrorEstimator:
+    """Estimates the densities' error from how far they moved in the last third of the run.
+
+    The error falls about as 1 / n² after n iterations, so it is n / 2 times its rate of change,
+    which is near the change since iteration 2n / 3. A warm start is `age` iterations further along
+    that curve than its count shows, so its change is multiplied by (n + age) / n.
     """
 
     def __init__(self, loop: Loop, age: int) -> None:
-        self._loop, self._age, self._next = loop, age, 4 if age else 8
-        self._snapshots: list[Floats] = []
+        self._loop = loop
+        self._age = age
         self._areas = loop.mesh.areas.astype(loop.dtype)
+        self._snapshots: deque[Floats] = deque()
+        self._next_snapshot = FIRST_WARM_SNAPSHOT if age else FIRST_COLD_SNAPSHOT
 
     def error(self, iteration: int) -> float | None:
-        """The mean L1 error, at the iterations where it is estimated."""
-        if iteration < self._next:
+        """Return the L1 error, as a mean over the free nodes, or None between two estimates."""
+        if iteration < self._next_snapshot:
             return None
-        self._next = int(1.15 * iteration) + 1
+        self._next_snapshot = int(SNAPSHOT_SPACING * iteration) + 1
         self._snapshots.append(self._loop.density.copy())
-        if len(self._snapshots) < 4:
+        if len(self._snapshots) <= SNAPSHOT_LAG:
             return None
-        change = self._snapshots.pop(0)
+        change = self._snapshots.popleft()
         change -= self._loop.density
         moved = float((self._areas @ np.abs(change, out=change)).mean())
         check_finite(moved)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import os
-import sys
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,46 +14,29 @@ import scipy.sparse as sp
 
 from ...arrays import Floats
 
-try:
-    # The kernel behind `matrix @ dense`. Called directly, it adds into a block in place.
-    from scipy.sparse._sparsetools import csr_matvecs
-except ImportError:
-    csr_matvecs = None
-
 BLOCK = 1 << 16  # numbers in a block: a few float32 arrays of this size stay in the cache
 SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
-RETRY_AFTER = 12  # rounds, after which the slower of sharing and working alone is timed again
 
 
-class Crew:
-    """Helper threads, which are used only while they pay: on a busy machine they hold work up.
+class _Pool:
+    """The `size` threads that work beside the calling one. They start when they are first used."""
 
-    The blocks are the same either way, so the result does not depend on the timing.
-    """
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.executor = ThreadPoolExecutor(size)
 
-    def __init__(self, pool: ThreadPoolExecutor, helpers: int) -> None:
-        self.pool, self.helpers, self.sharing = pool, helpers, True
-        self._seconds = {True: 0.0, False: 0.0}
-        self._rounds, self._clock = 0, time.perf_counter()
-
-    def end_round(self) -> None:
-        """Time a round of work that is much like the last, and choose how to do the next."""
-        last, self._clock = self._clock, time.perf_counter()
-        took, before = self._clock - last, self._seconds[self.sharing]
-        self._seconds[self.sharing] = min(took + before, 3 * before) / 2 if before else took
-        self._rounds += 1
-        shares_faster = self._seconds[True] <= self._seconds[False]
-        self.sharing = shares_faster == bool(self._rounds % RETRY_AFTER)
+    def join(self) -> None:
+        """End the threads. Later work starts new ones."""
+        self.executor.shutdown()
+        self.executor = ThreadPoolExecutor(self.size)
 
 
-_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
+_pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
 
 
 def thread_count() -> int:
-    """How many threads a solve uses. SURFACE_TRANSPORT_THREADS overrides it."""
-    if "bpy" in sys.modules:  # Blender does not support Python threads in its own process
-        return 1
+    """Return how many threads a solve uses. SURFACE_TRANSPORT_THREADS overrides it."""
     wanted = os.environ.get("SURFACE_TRANSPORT_THREADS", "")
     if wanted.isdecimal():
         return max(int(wanted), 1)
@@ -65,45 +47,82 @@ def thread_count() -> int:
 @contextmanager
 def threads() -> Iterator[None]:
     """Let `sweep` use several threads, all of which have ended on the way out."""
-    helpers = thread_count() - 1
-    if not helpers or _crew.get():
+    size = thread_count() - 1
+    if not size or _pool.get():
         yield
         return
-    with ThreadPoolExecutor(helpers) as pool:
-        token = _crew.set(Crew(pool, helpers))
-        try:
-            yield
-        finally:
-            _crew.reset(token)
+    token = _pool.set(_Pool(size))
+    try:
+        yield
+    finally:
+        join_threads()
+        _pool.reset(token)
 
 
-def end_round() -> None:
-    """See `Crew.end_round`."""
-    if crew := _crew.get():
-        crew.end_round()
+def join_threads() -> None:
+    """End the threads that `sweep` has started. Call this before any of the caller's code runs.
+
+    An application that embeds Python may forbid the use of its interface while another Python
+    thread is alive, and a progress callback may well use it.
+    """
+    if pool := _pool.get():
+        pool.join()
 
 
 def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
-    """Call `work` on slices that cover `count` rows of `width` numbers, in any order."""
-    crew = _crew.get() if count * width >= SHARED_FROM else None
-    size = max((2 * BLOCK if crew else BLOCK) // width, 1)
-    pieces = -(-count // size)
-    if crew:
-        pieces += -pieces % (crew.helpers + 1)
-    size = -(-count // pieces)
-    starts = iter(range(0, count, size))
+    """Call `work` on slices that cover `count` rows of `width` numbers, in any order.
 
-    def take() -> None:
-        for start in starts:
-            work(slice(start, min(start + size, count)))
+    Within `threads`, several calls may run at once. All have ended when this returns.
+    """
+    pool = _pool.get() if count * width >= SHARED_FROM else None
+    if pool is None:
+        for rows in _blocks(count, BLOCK // width, multiple=1):
+            work(rows)
+        return
 
-    others = []
-    if crew and crew.sharing:
-        others = [crew.pool.submit(copy_context().run, take) for _ in range(crew.helpers)]
-    take()
-    for other in others:
-        if not other.cancel():
-            other.result()
+    # Larger blocks mean fewer turns at the interpreter lock. Each thread takes the next one left.
+    blocks = iter(_blocks(count, 2 * BLOCK // width, multiple=pool.size + 1))
+
+    def work_through_blocks() -> None:
+        for rows in blocks:
+            work(rows)
+
+    # The context has numpy's error state.
+    futures = [
+        pool.executor.submit(copy_context().run, work_through_blocks) for _ in range(pool.size)
+    ]
+    work_through_blocks()
+    for future in futures:
+        if not future.cancel():  # a thread that has not begun is not waited for
+            future.result()
+
+
+def _blocks(count: int, most_rows: int, *, multiple: int) -> list[slice]:
+    """Split `count` rows evenly, aiming at a number of blocks that `multiple` divides."""
+    pieces = math.ceil(count / max(most_rows, 1))
+    pieces = math.ceil(pieces / multiple) * multiple
+    size = math.ceil(count / pieces)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _checked_kernel() -> Callable[..., None] | None:
+    """Return the kernel behind scipy's `matrix @ dense`, which adds into a block in place.
+
+    It is private to scipy, so this returns None if it is gone or gets a small product wrong.
+    """
+    matrix = sp.csr_matrix([[1.0, 0.0, 2.0], [0.0, 3.0, 4.0]])
+    dense = np.arange(12.0).reshape(3, 4)
+    out = np.ones((2, 4))
+    try:
+        from scipy.sparse._sparsetools import csr_matvecs as kernel
+
+        kernel(len(out), *dense.shape, matrix.indptr, matrix.indices, matrix.data, dense, out)
+    except (ImportError, TypeError, ValueError):
+        return None
+    return kernel if np.array_equal(out, 1 + matrix @ dense) else None
+
+
+csr_matvecs = _checked_kernel()
 
 
 def add_product(out: Floats, matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
@@ -117,6 +136,6 @@ def add_product(out: Floats, matrix: sp.csr_matrix, rows: slice, dense: Floats) 
 
 
 def product(matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
-    """`matrix[rows] @ dense`."""
+    """Return `matrix[rows] @ dense`."""
     out = np.zeros((rows.stop - rows.start, dense.shape[1]), dense.dtype)
     return add_product(out, matrix, rows, dense)

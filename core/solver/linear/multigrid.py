@@ -1,4 +1,4 @@
-"""One V-cycle for size · (Laplacian + shift · mass), all shifts in the same sparse products."""
+"""One V-cycle for A = size · (L + shift · M), with all shifts in the same sparse products."""
 
 from __future__ import annotations
 
@@ -13,23 +13,31 @@ from ..kernels.blocks import add_product, product, sweep
 from ..kernels.dense import transform
 from .hierarchy import Level
 
-SMOOTH = 0.56  # Jacobi's diagonal over the row's absolute sum: stable above a half
+# The Jacobi smoother's diagonal, over the absolute sum of the Laplacian's row. By Gershgorin's
+# theorem the smoother is stable on any mesh if this is above a half.
+JACOBI_DIAGONAL = 0.56
 
 
 class Operator:
-    """size · (Laplacian + shift · mass), on arrays (V, shifts)."""
+    """A = size · (L + shift · M), on arrays (V, shifts) that have a column for each shift."""
 
     def __init__(self, level: Level, size: float, shifts: Floats, dtype: DTypeLike) -> None:
-        self._laplacian = recast(level.laplacian, dtype, -size)
-        self.diagonal = np.multiply.outer((-size * level.mass).astype(dtype), shifts.astype(dtype))
+        # Both terms are kept negated, so that a residual b - Ax takes only additions.
+        self._negated_laplacian = recast(level.laplacian, dtype, -size)
+        self.negated_mass = np.outer((-size * level.mass).astype(dtype), shifts.astype(dtype))
 
     def negated(self, rows: slice, x: Floats) -> Floats:
-        """Some rows of minus the operator applied to `x`."""
-        return add_product(self.diagonal[rows] * x[rows], self._laplacian, rows, x)
+        """Return some `rows` of -Ax."""
+        return add_product(self.negated_mass[rows] * x[rows], self._negated_laplacian, rows, x)
 
 
 class Multigrid:
-    """A symmetric V-cycle. It never overshoots, which the outer iteration relies on."""
+    """A symmetric V-cycle B ≈ A⁻¹, with one Jacobi step before and after each coarse correction.
+
+    The outer iteration relies on its not overshooting: the eigenvalues of BA lie between 0 and 1.
+    With a shift, the lumped coarse mass can put the largest slightly above 1 on a very bad mesh:
+    1.0002 on random triangles squashed 30 to 1.
+    """
 
     def __init__(self, level: Level, size: float, shifts: Floats, dtype: DTypeLike) -> None:
         self.operator = Operator(level, size, shifts, dtype)
@@ -39,51 +47,58 @@ class Multigrid:
             spectrum = size * (values[:, None] + shifts)
             # Constants are the kernel of every unshifted mode: none, one or many.
             inverse = np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 0)
-            self._vectors, self._inverse = vectors.astype(dtype), inverse.astype(dtype)
+            self._vectors = vectors.astype(dtype)
+            self._inverse_spectrum = inverse.astype(dtype)
         if level.coarser:
-            up, down, coarse = level.coarser
-            self._up, self._down = recast(up, dtype), recast(down, dtype)
-            diagonal = (SMOOTH * size * level.row_sum[:, None]).astype(dtype)
-            self._jacobi = 1 / (diagonal - self.operator.diagonal)
-            self._x, self._left = np.empty_like(self._jacobi), np.empty_like(self._jacobi)
+            prolongation, restriction, coarse = level.coarser
+            self._prolongation = recast(prolongation, dtype)
+            self._restriction = recast(restriction, dtype)
+            diagonal = (JACOBI_DIAGONAL * size * level.row_sum[:, None]).astype(dtype)
+            self._jacobi = 1 / (diagonal - self.operator.negated_mass)
+            self._x = np.empty_like(self._jacobi)
+            self._residual = np.empty_like(self._jacobi)
             self._coarse = Multigrid(coarse, size, shifts, dtype)
 
     def solve(
-        self, supply: Callable[[slice], Floats], deliver: Callable[[slice, Floats], None]
+        self, read: Callable[[slice], Floats], write: Callable[[slice, Floats], None]
     ) -> None:
-        """Take the right-hand side from `supply` and give the answer to `deliver`, by blocks.
+        """Solve Ax = b roughly, from x = 0. `read(rows)` gives b, and `write(rows, x)` takes x.
 
-        The caller's work on a block thus happens while the block is in the cache. Every block is
-        supplied before any is delivered.
+        The caller's work on a block of rows thus happens while the block is in the cache. Every
+        block is read before any is written.
         """
         if self._coarse is None:
             everything = slice(0, len(self._vectors))
-            spectrum = transform(self._vectors.T, supply(everything))
-            deliver(everything, transform(self._vectors, spectrum * self._inverse))
+            coefficients = transform(self._vectors.T, read(everything))
+            write(everything, transform(self._vectors, coefficients * self._inverse_spectrum))
             return
-        x, left, jacobi, operator = self._x, self._left, self._jacobi, self.operator
-        given: dict[int, Floats] = {}
-        correction = np.empty((self._down.shape[0], x.shape[1]), x.dtype)
+        x = self._x
+        right_sides: dict[int, Floats] = {}  # by first row: every sweep below has the same blocks
+        correction = np.empty((self._restriction.shape[0], x.shape[1]), x.dtype)
 
-        def smooth(rows: slice) -> None:
-            given[rows.start] = supply(rows)
-            np.multiply(given[rows.start], jacobi[rows], out=x[rows])
+        def presmooth(rows: slice) -> None:
+            right_sides[rows.start] = read(rows)
+            np.multiply(right_sides[rows.start], self._jacobi[rows], out=x[rows])
 
-        def residual(rows: slice) -> None:
-            np.add(operator.negated(rows, x), given[rows.start], out=left[rows])
+        def find_residual(rows: slice) -> None:
+            negated = self.operator.negated(rows, x)
+            np.add(negated, right_sides[rows.start], out=self._residual[rows])
 
-        def correct(rows: slice) -> None:
-            add_product(x[rows], self._up, rows, correction)
+        def restrict(coarse_rows: slice) -> Floats:
+            return product(self._restriction, coarse_rows, self._residual)
 
-        def smooth_again(rows: slice) -> None:
-            answer = operator.negated(rows, x)
-            answer += given[rows.start]
-            answer *= jacobi[rows]
+        def prolong(rows: slice) -> None:
+            add_product(x[rows], self._prolongation, rows, correction)
+
+        def postsmooth(rows: slice) -> None:
+            answer = self.operator.negated(rows, x)
+            answer += right_sides[rows.start]
+            answer *= self._jacobi[rows]
             answer += x[rows]
-            deliver(rows, answer)
+            write(rows, answer)
 
-        sweep(smooth, *x.shape)
-        sweep(residual, *x.shape)
-        self._coarse.solve(lambda rows: product(self._down, rows, left), correction.__setitem__)
-        sweep(correct, *x.shape)
-        sweep(smooth_again, *x.shape)
+        sweep(presmooth, *x.shape)
+        sweep(find_residual, *x.shape)
+        self._coarse.solve(restrict, correction.__setitem__)
+        sweep(prolong, *x.shape)
+        sweep(postsmooth, *x.shape)
