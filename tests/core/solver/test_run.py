@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import shapes
+from solver_parts import small_loop
 
 from surface_transport.core import ConvergenceWarning, Surface, geodesic
 from surface_transport.core.solver.linear import multigrid, poisson
+from surface_transport.core.solver.run import ErrorEstimator, run
 
 pytestmark = [
     pytest.mark.filterwarnings("error::surface_transport.core.ConvergenceWarning"),
@@ -62,7 +64,9 @@ def test_a_hundredth_of_the_paint_that_moves_far_costs_a_hundredth():
 def test_a_run_cut_short_warns(iterations):
     with pytest.warns(ConvergenceWarning, match=f"not converged after {iterations} iterations"):
         path = across(shapes.grid(25), max_iterations=iterations)
-    assert not path.converged and (iterations > 5 or path.gap > 0.01)
+    assert not path.converged
+    if iterations <= 5:
+        assert path.gap > 0.01
     assert np.isfinite(path.densities).all()
 
 
@@ -70,8 +74,8 @@ def stall(monkeypatch):
     """Make every V-cycle do next to nothing."""
     solve = multigrid.Multigrid.solve
 
-    def feebly(self, supply, deliver):
-        solve(self, supply, lambda rows, answer: deliver(rows, answer * 0.01))
+    def feebly(self, read, write):
+        solve(self, read, lambda rows, answer: write(rows, answer * 0.01))
 
     monkeypatch.setattr(multigrid.Multigrid, "solve", feebly)
 
@@ -87,7 +91,8 @@ def test_a_stalled_solve_with_no_way_out_is_not_called_converged(monkeypatch):
     monkeypatch.setattr(poisson, "MOST_FACTORISED", 0)
     with pytest.warns(ConvergenceWarning, match="may be wrong"):
         path = across(shapes.grid(25), max_iterations=400)
-    assert not path.converged and path.gap > 0.01
+    assert not path.converged
+    assert path.gap > 0.01
 
 
 @pytest.mark.parametrize("name", shapes.CLEAN)
@@ -96,4 +101,34 @@ def test_good_runs_raise_no_alarm(name):
     size, order = np.ptp(vertices, axis=0).max(), np.argsort(vertices @ (1, 0.5, 0.2))
     ends = [shapes.bump(vertices, vertices[index], 0.4 * size) for index in order[[0, -1]]]
     path = geodesic(Surface(vertices, triangles), *ends, 15)
-    assert path.converged and path.gap < 0.01
+    assert path.converged
+    assert path.gap < 0.01
+
+
+@pytest.mark.parametrize("age", [0, 30])
+def test_the_estimate_is_near_an_error_that_falls_as_the_square(age):
+    loop, _ = small_loop()
+    estimator = ErrorEstimator(loop, age)
+    ratios = []
+    for iteration in range(1, 400):
+        error = (iteration + age) ** -2.0
+        loop.density[:] = 1 + error / loop.mesh.areas.sum()
+        if estimate := estimator.error(iteration):
+            ratios.append(estimate / error)
+    assert min(ratios) > 0.7
+    assert max(ratios) < 2.2
+
+
+@pytest.mark.parametrize(
+    ("schedule", "rebalanced"), [((10, 25), [25]), ((0, 10, 25), [10, 25])], ids=["cold", "warm"]
+)
+def test_each_reweighting_but_the_schedules_first_rebalances(schedule, rebalanced):
+    loop, penalty = small_loop()
+    ticks = []
+    applied_at = []
+    rebalanced_at = []
+    penalty.apply = lambda loop: applied_at.append(len(ticks))
+    penalty.rebalance = lambda primal, dual: rebalanced_at.append(len(ticks))
+    run(loop, penalty, tolerance=0, max_iterations=30, tick=ticks.append, reweight_at=schedule)
+    assert applied_at == [10, 25]
+    assert rebalanced_at == rebalanced

@@ -1,0 +1,79 @@
+"""A sweep covers each row once and leaves no thread behind. The private kernel is checked."""
+
+import sys
+import threading
+import types
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from solver_parts import random, small_loop
+
+from surface_transport.core.solver.kernels import blocks
+from surface_transport.core.solver.run import run
+
+
+@pytest.fixture
+def _small_shared_blocks(monkeypatch):
+    monkeypatch.setenv("SURFACE_TRANSPORT_THREADS", "3")
+    monkeypatch.setattr(blocks, "SHARED_FROM", 1)
+    monkeypatch.setattr(blocks, "BLOCK", 20)
+
+
+@pytest.mark.usefixtures("_small_shared_blocks")
+@pytest.mark.parametrize("count", [1, 2, 101])
+@pytest.mark.parametrize("width", [3, 100])
+def test_a_sweep_covers_each_row_once_with_and_without_threads(count, width):
+    visits = np.zeros(count, int)
+
+    def visit(rows):
+        visits[rows] += 1
+
+    blocks.sweep(visit, count, width)
+    assert (visits == 1).all()
+    with blocks.threads():
+        blocks.sweep(visit, count, width)
+    assert (visits == 2).all()
+
+
+@pytest.mark.usefixtures("_small_shared_blocks")
+def test_no_thread_of_a_run_is_alive_while_it_reports_progress():
+    loop, penalty = small_loop()
+    before = threading.active_count()
+    in_steps = []
+    in_ticks = []
+    step = loop.step
+
+    def counted_step():
+        step()
+        in_steps.append(threading.active_count())
+
+    def tick(progress):
+        in_ticks.append(threading.active_count())
+
+    loop.step = counted_step
+    run(loop, penalty, tolerance=0, max_iterations=12, tick=tick)
+    assert min(in_steps) > before
+    assert set(in_ticks) == {before}
+    assert threading.active_count() == before
+
+
+def test_this_scipys_kernel_passes_the_check():
+    assert blocks.csr_matvecs is not None
+
+
+@pytest.mark.parametrize("kernel", [lambda *arguments: None, lambda one_argument: None])
+def test_a_kernel_with_another_effect_or_signature_is_not_used(kernel, monkeypatch):
+    changed = types.SimpleNamespace(csr_matvecs=kernel)
+    monkeypatch.setitem(sys.modules, "scipy.sparse._sparsetools", changed)
+    assert blocks._checked_kernel() is None
+
+
+@pytest.mark.parametrize("kernel", [blocks.csr_matvecs, None])
+def test_some_rows_of_a_product_are_added_with_or_without_the_kernel(kernel, monkeypatch):
+    monkeypatch.setattr(blocks, "csr_matvecs", kernel)
+    matrix = np.triu(random(6, 5))
+    dense = random(5, 2, seed=1)
+    out = blocks.add_product(np.ones((3, 2)), sp.csr_matrix(matrix), slice(1, 4), dense)
+    assert_allclose(out, 1 + matrix[1:4] @ dense)
