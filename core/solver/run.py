@@ -20,7 +20,7 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from .kernels.blas import serial_blas
-from .kernels.blocks import join_threads, threads
+from .kernels.blocks import threads
 from .loop import Loop
 from .penalty import Movement, Penalty
 from .quality import Quality, assess, check_finite
@@ -100,7 +100,6 @@ def run(
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
             loop.step()
-            join_threads()
             tick(progress)
             if interrupt(iteration):
                 break

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,24 +20,34 @@ SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more tha
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
 
 
-class _Pool:
-    """The `size` threads that work beside the calling one. They start when they are first used."""
+class _Pool(NamedTuple):
+    """The `size` threads that work beside the calling one."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.executor = ThreadPoolExecutor(size)
-
-    def join(self) -> None:
-        """End the threads. Later work starts new ones."""
-        self.executor.shutdown()
-        self.executor = ThreadPoolExecutor(self.size)
+    executor: ThreadPoolExecutor
+    size: int
 
 
 _pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
+_threads_allowed = True
+
+
+def forbid_threads() -> None:
+    """Keep every later solve in this process on the thread that calls it.
+
+    This is for an application that embeds Python, and whose interface must not be used while
+    another Python thread is alive. A solve's progress callback may well use it.
+    """
+    global _threads_allowed
+    _threads_allowed = False
 
 
 def thread_count() -> int:
-    """Return how many threads a solve uses. SURFACE_TRANSPORT_THREADS overrides it."""
+    """Return how many threads a solve uses: SURFACE_TRANSPORT_THREADS, or else one for each core.
+
+    The latter is at most `MOST_THREADS`. After `forbid_threads` it is 1 in either case.
+    """
+    if not _threads_allowed:
+        return 1
     wanted = os.environ.get("SURFACE_TRANSPORT_THREADS", "")
     if wanted.isdecimal():
         return max(int(wanted), 1)
@@ -51,22 +62,12 @@ def threads() -> Iterator[None]:
     if not size or _pool.get():
         yield
         return
-    token = _pool.set(_Pool(size))
-    try:
-        yield
-    finally:
-        join_threads()
-        _pool.reset(token)
-
-
-def join_threads() -> None:
-    """End the threads that `sweep` has started. Call this before any of the caller's code runs.
-
-    An application that embeds Python may forbid the use of its interface while another Python
-    thread is alive, and a progress callback may well use it.
-    """
-    if pool := _pool.get():
-        pool.join()
+    with ThreadPoolExecutor(size) as executor:
+        token = _pool.set(_Pool(executor, size))
+        try:
+            yield
+        finally:
+            _pool.reset(token)
 
 
 def sweep(work: Callable[[slice], None], count: int, width: int) -> None:

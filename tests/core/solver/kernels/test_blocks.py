@@ -16,6 +16,7 @@ from surface_transport.core.solver.run import run
 
 @pytest.fixture
 def _small_shared_blocks(monkeypatch):
+    monkeypatch.setattr(blocks, "_threads_allowed", True)
     monkeypatch.setenv("SURFACE_TRANSPORT_THREADS", "3")
     monkeypatch.setattr(blocks, "SHARED_FROM", 1)
     monkeypatch.setattr(blocks, "BLOCK", 20)
@@ -38,24 +39,19 @@ def test_a_sweep_covers_each_row_once_with_and_without_threads(count, width):
 
 
 @pytest.mark.usefixtures("_small_shared_blocks")
-def test_no_thread_of_a_run_is_alive_while_it_reports_progress():
+@pytest.mark.parametrize("forbidden", [False, True])
+def test_a_run_has_threads_unless_they_are_forbidden_and_leaves_none(forbidden):
+    if forbidden:
+        blocks.forbid_threads()
     loop, penalty = small_loop()
     before = threading.active_count()
-    in_steps = []
-    in_ticks = []
-    step = loop.step
-
-    def counted_step():
-        step()
-        in_steps.append(threading.active_count())
+    during = []
 
     def tick(progress):
-        in_ticks.append(threading.active_count())
+        during.append(threading.active_count())
 
-    loop.step = counted_step
     run(loop, penalty, tolerance=0, max_iterations=12, tick=tick)
-    assert min(in_steps) > before
-    assert set(in_ticks) == {before}
+    assert (max(during) == before) == forbidden
     assert threading.active_count() == before
 
 
