@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
+from .vectors import norm
+
+_Arguments = TypeVarTuple("_Arguments")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Points (V, 3) and triangles (F, 3), with no flat face and no unused point.
+    """A mesh of points (V, 3) and triangles (F, 3), with no flat face and no unused point.
 
     Each operator is built on first use. A vector on faces has two components in the face's own
     `axes`, stacked as (2 F,): all the first components, then all the second.
@@ -24,8 +29,8 @@ class Mesh:
 
     points: Floats
     triangles: Ints
-    # What solves have derived from this mesh, for the next solve to use again.
-    memory: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    # The results of the functions that `cached_on_mesh` decorates.
+    _cache: dict[Hashable, object] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The operators are quicker to build again than to send.
@@ -37,33 +42,34 @@ class Mesh:
         return len(self.points)
 
     def _sides(self) -> tuple[Floats, Floats]:
+        """Return the vectors (F, 3) from each face's first corner to its second and its third."""
         first, second, third = (self.points.take(corner, axis=0) for corner in self.triangles.T)
         return second - first, third - first
 
     @cached_property
     def face_areas(self) -> Floats:
-        """(F,)"""
-        return _lengths(np.cross(*self._sides())) / 2
+        """The area of each face, (F,)."""
+        return norm(np.cross(*self._sides())) / 2
 
     @cached_property
     def areas(self) -> Floats:
-        """(V,): a third of each face round the vertex."""
+        """The area of each vertex, (V,), which is a third of each face round it."""
         thirds = np.repeat(self.face_areas / 3, 3)
         return np.asarray(np.bincount(self.triangles.ravel(), thirds, self.size), float)
 
     @cached_property
     def axes(self) -> Floats:
-        """(2, F, 3): unit vectors along each face's first side, and across it."""
+        """The unit vectors along each face's first side and across it, (2, F, 3)."""
         base, other = self._sides()
-        along = base / _lengths(base)[:, None]
+        along = base / norm(base)[:, None]
         across = other - np.einsum("fi,fi->f", other, along)[:, None] * along
-        return np.stack([along, across / _lengths(across)[:, None]])
+        return np.stack([along, across / norm(across)[:, None]])
 
     @cached_property
     def gradient(self) -> sp.csr_matrix:
-        """(2 F, V): the paper's G."""
+        """The paper's G, (2 F, V), which takes values on vertices to their gradient on faces."""
         side, other = self._sides()
-        base = _lengths(side)
+        base = norm(side)
         foot = np.einsum("fi,fi->f", side, other) / base**2
         height = 2 * self.face_areas / base
         along = self._per_face(-1 / base, 1 / base)
@@ -72,27 +78,34 @@ class Mesh:
 
     @cached_property
     def to_faces(self) -> sp.csr_matrix:
-        """(F, V): the mean over each face's corners."""
-        return self._per_face(*3 * [np.full(len(self.triangles), 1 / 3)])
+        """The matrix (F, V) that takes the mean over each face's corners."""
+        third = np.full(len(self.triangles), 1 / 3)
+        return self._per_face(third, third, third)
 
     @cached_property
     def to_vertices(self) -> sp.csr_matrix:
-        """(V, F): the mean over the faces round each vertex, by area."""
+        """The matrix (V, F) that takes the mean, by area, over the faces round each vertex."""
         return scaled(self.to_faces.T.tocsr(), 1 / self.areas, self.face_areas)
 
     @cached_property
     def neighbours(self) -> sp.csr_matrix:
-        """(V, V): true where two vertices share a face, and on the diagonal."""
+        """The matrix (V, V) that is true where two vertices share a face, and on the diagonal."""
         corners = self.to_faces.astype(bool)
         return corners.T.tocsr() @ corners
 
     def laplacian(self, weights: Floats | float = 1.0) -> sp.csr_matrix:
-        """(V, V): Gᵀ |f| G, with a weight on each face."""
+        """Return the cotangent Laplacian Gᵀ diag(face_areas · weights) G, (V, V).
+
+        It is positive semi-definite. `weights` is one number, or one for each face.
+        """
         weighted = scaled(self.gradient, np.tile(self.face_areas * weights, 2))
         return self.gradient.T.tocsr() @ weighted
 
     def submesh(self, faces: Bools | Ints) -> tuple[Mesh, Ints]:
-        """The mesh of some faces, and the index here of each of its vertices."""
+        """Return the mesh of some faces, and the index in this mesh of each of its vertices.
+
+        `Submesh.of` gives the same with the maps between the two meshes.
+        """
         triangles = self.triangles[faces]
         used = np.zeros(self.size, bool)
         used[triangles] = True
@@ -100,16 +113,37 @@ class Mesh:
         return Mesh(self.points[used], renumber[triangles]), np.flatnonzero(used)
 
     def _per_face(self, *columns: Floats) -> sp.csr_matrix:
-        count, width = len(self.triangles), len(columns)
+        """Return the matrix (F, V) that has `columns[k]` (F,) at the k-th corner of each face."""
+        count = len(self.triangles)
+        width = len(columns)
+        values = np.stack(columns, axis=1).ravel()
+        corners = self.triangles[:, :width].flatten()
         starts = np.arange(0, (count + 1) * width, width)
-        entries = np.stack(columns, axis=1).ravel(), self.triangles[:, :width].flatten(), starts
-        return sp.csr_matrix(entries, shape=(count, self.size))
+        return sp.csr_matrix((values, corners, starts), shape=(count, self.size))
+
+
+def cached_on_mesh(
+    build: Callable[[Mesh, *_Arguments], _Result],
+) -> Callable[[Mesh, *_Arguments], _Result]:
+    """Decorate a function of a mesh and hashable arguments, so that each result is built once.
+
+    Unlike with `functools.cache`, the results are freed with the mesh. They are not pickled.
+    """
+
+    @wraps(build)
+    def cached(mesh: Mesh, /, *arguments: *_Arguments) -> _Result:
+        key = build, arguments
+        if key not in mesh._cache:
+            mesh._cache[key] = build(mesh, *arguments)
+        return cast(_Result, mesh._cache[key])
+
+    return cached
 
 
 def scaled(
     matrix: sp.csr_matrix, rows: Floats | None = None, columns: Floats | None = None
 ) -> sp.csr_matrix:
-    """diag(rows) @ matrix @ diag(columns), without the two sparse products."""
+    """Return diag(rows) @ matrix @ diag(columns), without the two sparse products."""
     data = matrix.data
     if rows is not None:
         data = data * np.repeat(rows, np.diff(matrix.indptr))
@@ -119,7 +153,7 @@ def scaled(
 
 
 def recast(matrix: sp.csr_matrix, dtype: DTypeLike, factor: float = 1.0) -> sp.csr_matrix:
-    """`factor * matrix`, in another number type."""
+    """Return `factor * matrix` in another number type."""
     return _with_data(matrix, (matrix.data * factor).astype(dtype, copy=False))
 
 
@@ -127,10 +161,7 @@ def _with_data(matrix: sp.csr_matrix, data: Floats) -> sp.csr_matrix:
     # The constructor's checks cost more than the arithmetic on a small mesh. scipy sorts indices
     # in place, so two matrices with different data cannot share them.
     twin = copy.copy(matrix)
-    twin.data, twin.indices, twin.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
+    twin.data = data
+    twin.indices = matrix.indices.copy()
+    twin.indptr = matrix.indptr.copy()
     return twin
-
-
-def _lengths(vectors: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("fi,fi->f", vectors, vectors))
-    return lengths

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Generator, Iterable, Iterator
+import math
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,16 +22,17 @@ from ..limits import check_size
 from ..progress import Callback, Reporter
 from ..solver.run import MAX_ITERATIONS
 from ..warn import announce, quiet, relay, unconverged
-from .common.inputs import Mixture, listed
+from .common.inputs import Inputs, listed
 from .common.parts import SAME_MASS
+from .geodesic.path import data_of
 from .geodesic.solve import geodesic
 
-QUEUED = 512  # pairs handed to an executor at once, each with its own copy of the surface
+MOST_QUEUED = 512  # An executor holds this many pairs at once, each with a copy of the surface.
 
 
 @dataclass(frozen=True, eq=False)
 class DistanceMatrix:
-    """What `distance_matrix` returns.
+    """The distances between n densities, as `distance_matrix` returns them.
 
     Attributes:
         distances: (n, n) symmetric, with zeros on the diagonal.
@@ -44,10 +46,17 @@ class DistanceMatrix:
 
 
 class _Measured(NamedTuple):
+    """What is kept of a pair's geodesic. Its `notes` are the warnings not about convergence."""
+
     distance: float
     converged: bool
     iterations: int
     notes: tuple[str, ...]
+
+
+_Pair: TypeAlias = tuple[int, int]
+_Measure: TypeAlias = Callable[[ArrayLike, ArrayLike, Callback | None], _Measured]
+_Results: TypeAlias = Generator[tuple[_Pair, _Measured], None, None]
 
 
 def distance(
@@ -60,7 +69,7 @@ def distance(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> float:
-    """The Wasserstein distance, a length: `geodesic(...).distance` for the same arguments."""
+    """Return the Wasserstein distance, which is `geodesic(...).distance` for these arguments."""
     found = _measure(surface, steps, tolerance, max_iterations, mu0, mu1, progress)
     announce(found.notes, unconverged("distance", found.converged, found.iterations))
     return found.distance
@@ -76,7 +85,7 @@ def distance_matrix(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> DistanceMatrix:
-    """The distance between each pair of `densities`.
+    """Return the distance between each pair of `densities`.
 
     Args:
         densities: any number of (V,) densities. Each is scaled to unit mass.
@@ -90,71 +99,68 @@ def distance_matrix(
     """
     size = checked_surface(surface).mesh.size
     check_size(size, 0 if steps is None else checked_count("steps", steps), solved=0)
-    tolerance, reporter = checked_tolerance(tolerance), Reporter(progress)
+    tolerance = checked_tolerance(tolerance)
+    reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
     if executor is not None and not isinstance(executor, Executor):
         raise TransportError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
-    mixture = Mixture.checked(surface, listed("densities", densities))
-    _check_parts(mixture)
+    inputs = Inputs.checked(surface, listed("densities", densities))
+    _check_finite_distances(inputs)
 
-    count, measure = (
-        len(mixture.names),
-        partial(_measure, surface, steps, tolerance, max_iterations),
-    )
-    distances, converged = np.zeros((count, count)), np.ones((count, count), bool)
-    notes: dict[tuple[int, int], str] = {}
-    rows = np.ascontiguousarray(mixture.given.T)
-    found = (
-        _here(measure, rows, reporter)
-        if executor is None
-        else _on(executor, measure, rows, reporter)
-    )
-    with closing(found):
-        for (i, j), result in found:
+    measure = partial(_measure, surface, steps, tolerance, max_iterations)
+    rows = np.ascontiguousarray(inputs.given.T)
+    if executor is None:
+        results = _measured_here(measure, rows, reporter)
+    else:
+        results = _measured_on(executor, measure, rows, reporter)
+    distances = np.zeros((len(rows), len(rows)))
+    converged = np.ones(distances.shape, bool)
+    pair_notes: dict[_Pair, str] = {}
+    with closing(results):
+        for (i, j), result in results:
             distances[i, j] = distances[j, i] = result.distance
             converged[i, j] = converged[j, i] = result.converged
             if result.notes:
-                notes[i, j] = result.notes[0]
+                pair_notes[i, j] = result.notes[0]
     reporter.finish()
 
-    first = min(notes, default=None)
-    sample = [f"{len(notes)} pairs had a warning. That of {first}: {notes[first]}"] if first else []
+    notes = list(inputs.notes)
+    if pair_notes:
+        first = min(pair_notes)
+        notes.append(f"{len(pair_notes)} pairs had a warning. That of {first}: {pair_notes[first]}")
     failed = (~converged).sum() // 2
     alarm = f"{failed} pairs had not converged: see `converged`. Allow more iterations."
-    said = announce(mixture.notes + sample, [alarm] if failed else [])
-    return DistanceMatrix(distances, converged, said)
+    return DistanceMatrix(distances, converged, announce(notes, [alarm] if failed else []))
 
 
-_Found = Generator[tuple[tuple[int, int], _Measured], None, None]
-
-
-def _pairs(count: int) -> tuple[Iterator[tuple[int, int]], int]:
-    return itertools.combinations(range(count), 2), count * (count - 1) // 2
-
-
-def _here(measure: Callable[..., _Measured], rows: Floats, reporter: Reporter) -> _Found:
-    pairs, total = _pairs(len(rows))
-    for done, (i, j) in enumerate(pairs):
+def _measured_here(measure: _Measure, rows: Floats, reporter: Reporter) -> _Results:
+    """Yield each pair of `rows` with its result, solving them in turn in this thread."""
+    total = math.comb(len(rows), 2)
+    for done, (i, j) in enumerate(itertools.combinations(range(len(rows)), 2)):
         reporter.stage(done / total, (done + 1) / total)
         yield (i, j), measure(rows[i], rows[j], relay(reporter))
 
 
-def _on(
-    executor: Executor, measure: Callable[..., _Measured], rows: Floats, reporter: Reporter
-) -> _Found:
-    (pairs, total), done = _pairs(len(rows)), 0
-    pending: dict[Future[_Measured], tuple[int, int]] = {}
+def _measured_on(
+    executor: Executor, measure: _Measure, rows: Floats, reporter: Reporter
+) -> _Results:
+    """Yield each pair of `rows` as `executor` finishes it. Closing this cancels those that wait."""
+    pairs = itertools.combinations(range(len(rows)), 2)
+    total = math.comb(len(rows), 2)
+    done = 0
+    pending: dict[Future[_Measured], _Pair] = {}
     try:
         while done < total:
-            for i, j in itertools.islice(pairs, QUEUED - len(pending)):
+            for i, j in itertools.islice(pairs, MOST_QUEUED - len(pending)):
                 pending[executor.submit(measure, rows[i], rows[j], None)] = i, j
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                result, done = future.result(), done + 1
+                result = future.result()
+                done += 1
                 yield pending.pop(future), result
-                reporter.iterations += result.iterations - 1
+                reporter.iterations += result.iterations - 1  # the tick counts the last
                 reporter.tick(done / total)
     finally:
         for future in pending:
@@ -170,6 +176,7 @@ def _measure(
     mu1: ArrayLike,
     progress: Callback | None,
 ) -> _Measured:
+    """Solve one pair's geodesic without warning, and return what is kept of it."""
     with quiet():
         path = geodesic(
             surface,
@@ -180,16 +187,16 @@ def _measure(
             max_iterations=max_iterations,
             progress=progress,
         )
-    notes = path.warnings if path.converged else path.warnings[:-1]  # the last is the alarm
-    return _Measured(path.distance, path.converged, path.iterations, notes)
+    return _Measured(path.distance, path.converged, path.iterations, data_of(path).notes)
 
 
-def _check_parts(mixture: Mixture) -> None:
-    differences = np.ptp(mixture.masses, axis=1)
+def _check_finite_distances(inputs: Inputs) -> None:
+    """Raise if two of the densities have different masses on a connected part."""
+    differences = np.ptp(inputs.masses, axis=1)
     if differences.max() > SAME_MASS:
-        masses = mixture.masses[differences.argmax()]
+        masses = inputs.masses[differences.argmax()]
         raise TransportError(
-            f"{mixture.names[masses.argmax()]} and {mixture.names[masses.argmin()]} are an "
+            f"{inputs.names[masses.argmax()]} and {inputs.names[masses.argmin()]} are an "
             f"infinite distance apart: one part of the surface holds {masses.max():.4%} of the "
             f"first and {masses.min():.4%} of the second. Match the masses on each part, or bridge "
             "the gap."

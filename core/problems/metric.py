@@ -1,4 +1,8 @@
-"""The Riemannian metric on densities: the lengths of small changes, and the angles between them."""
+"""The Riemannian metric on densities: the lengths of small changes, and the angles between them.
+
+A rate of change δ of the density μ is made by the velocity ∇φ that solves -div(μ ∇φ) = δ. The inner
+product of two such changes is ∫ μ ∇φ₀ · ∇φ₁.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +17,19 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
-from ..checks import checked_density, checked_field, checked_surface
+from ..checks import checked_field, checked_surface
 from ..errors import TransportError
+from ..geometry import topology
 from ..geometry.mesh import Mesh, scaled
 from ..geometry.surface import Surface
+from .common.inputs import Inputs
 from .common.parts import SAME_MASS
 
-EMPTY = 1e-200  # of the peak density: below it the Laplacian's entries could underflow
+EMPTY_DENSITY = 1e-200  # Under this share of the peak, the Laplacian's entries could underflow.
 
 
 def tangent_norm(surface: Surface, mu: ArrayLike, delta: ArrayLike) -> float:
-    """The rate at which distance grows along `delta`: distance(mu, mu + ε delta) / ε for small ε.
+    """Return the metric's norm of `delta`, which is distance(mu, mu + ε delta) / ε for small ε.
 
     Args:
         mu: (V,) a density. It is scaled to unit mass, and `delta` by the same factor.
@@ -38,7 +44,9 @@ def tangent_norm(surface: Surface, mu: ArrayLike, delta: ArrayLike) -> float:
 
 
 def tangent_inner(surface: Surface, mu: ArrayLike, delta0: ArrayLike, delta1: ArrayLike) -> float:
-    """The metric's inner product at `mu`. That of `delta` with itself is `tangent_norm` squared.
+    """Return the metric's inner product at `mu` of two changes, which are as in `tangent_norm`.
+
+    That of a change with itself is its norm squared.
 
     Raises:
         TransportError: for a bad argument, or if either change has an infinite norm.
@@ -53,43 +61,61 @@ def tangent_inner(surface: Surface, mu: ArrayLike, delta0: ArrayLike, delta1: Ar
 
 
 def _velocities(surface: Surface, mu: ArrayLike, deltas: Mapping[str, ArrayLike]) -> Floats | None:
-    """A column for each delta, whose dot products are the metric's. None if one is infinite."""
+    """Return the velocities ∇φ (2 F, deltas), weighted so that dot products are the metric's.
+
+    It returns None if the norm of one of the `deltas` is infinite.
+    """
     clean = checked_surface(surface)
-    mesh, (density, total) = clean.mesh, checked_density("mu", mu, surface)
+    mesh = clean.mesh
+    inputs = Inputs.checked(surface, {"mu": mu})
+    total = inputs.totals[0]
     fields = [checked_field(name, each, surface, signed=True) for name, each in deltas.items()]
-    supply = mesh.areas[:, None] * (clean.gather @ np.stack(fields, 1)) * (clean.scale**2 / total)
-    slack = SAME_MASS * abs(supply).sum(axis=0)
-    for name, net, allowed in zip(deltas, supply.sum(axis=0), slack, strict=True):
-        if abs(net) > allowed:
+    changes = clean.gather @ np.stack(fields, axis=1)
+    supply = mesh.areas[:, None] * changes * (clean.scale**2 / total)
+    roundings = SAME_MASS * abs(supply).sum(axis=0)
+    for name, net, rounding in zip(deltas, supply.sum(axis=0), roundings, strict=True):
+        if abs(net) > rounding:
             raise TransportError(
                 f"{name} must keep the mass, but surface.areas @ {name} is {net * total:.3g}. "
                 "Subtract the multiple of mu that makes it zero."
             )
 
-    carrier = mesh.to_faces @ density
-    carrier[carrier < EMPTY * carrier.max()] = 0
-    corners = mesh.to_faces[carrier > 0]
-    pieces = connected_components(corners.T @ corners, directed=False)[1]
-    for column, allowed in zip(supply.T, slack, strict=True):
-        net, gross = np.bincount(pieces, column), np.bincount(pieces, abs(column))
-        if abs(net).sum() > 2 * allowed:
+    face_density = mesh.to_faces @ inputs.clean[:, 0]
+    face_density[face_density < EMPTY_DENSITY * face_density.max()] = 0
+    # No mass passes between the islands of the support, so a change must total zero on each.
+    corners = mesh.to_faces[face_density > 0]
+    _, islands = connected_components(corners.T @ corners, directed=False)
+    for column, rounding in zip(supply.T, roundings, strict=True):
+        net = np.bincount(islands, column)
+        if abs(net).sum() > 2 * rounding:
             return None
-        column -= abs(column) * (net / np.where(gross > 0, gross, 1))[pieces]
-    velocity = mesh.gradient @ _potentials(mesh, carrier, pieces, supply)
-    weighted: Floats = velocity * np.tile(np.sqrt(mesh.face_areas * carrier), 2)[:, None]
+        gross = np.bincount(islands, abs(column))
+        column -= abs(column) * (net / np.where(gross > 0, gross, 1))[islands]
+    velocity = mesh.gradient @ _potentials(mesh, face_density, islands, supply)
+    weighted: Floats = velocity * np.tile(np.sqrt(mesh.face_areas * face_density), 2)[:, None]
     return weighted * clean.scale
 
 
-def _potentials(mesh: Mesh, carrier: Floats, pieces: Ints, supply: Floats) -> Floats:
-    """Solve the Laplacian weighted by `carrier`, with each piece pinned where it is stiffest."""
-    laplacian = mesh.laplacian(carrier)
+def _potentials(mesh: Mesh, face_density: Floats, islands: Ints, supply: Floats) -> Floats:
+    """Return the φ (V, n) that the Laplacian weighted by `face_density` takes to `supply` (V, n).
+
+    On each island, φ is 0 at the vertex with the largest diagonal entry.
+    """
+    laplacian = mesh.laplacian(face_density)
     diagonal = laplacian.diagonal()
-    order = np.argsort(-diagonal)
-    free = np.delete(order, np.unique(pieces[order], return_index=True)[1])
-    root = diagonal[free] ** -0.5
-    # The last term keeps a pivot from vanishing where only a trace of paint joins two spots.
-    matrix = scaled(laplacian[free][:, free], root, root) + 1e-15 * sp.identity(len(free))
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    falling = np.argsort(-diagonal)
+    free = np.delete(falling, topology.firsts(islands[falling]))
+    scales = diagonal[free] ** -0.5
+    unit_diagonal = scaled(laplacian[free][:, free], scales, scales)
+    # This keeps a pivot from vanishing where only a trace of mass joins two spots. The solver's
+    # `factorise` adds a hundred times as much, which would cost such a norm two digits.
+    definite = unit_diagonal + 1e-15 * sp.identity(len(free))
+    factors = splu(
+        definite.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
     potentials = np.zeros_like(supply)
-    potentials[free] = root[:, None] * factors.solve(root[:, None] * supply[free])
+    potentials[free] = scales[:, None] * factors.solve(scales[:, None] * supply[free])
     return potentials

@@ -1,4 +1,8 @@
-"""The density that is nearest, in the weighted mean of squared distances, to several others."""
+"""The Wasserstein barycentre: the ν that minimises Σ λⱼ W²(μⱼ, ν) for weights λ.
+
+It is a Dirichlet problem on a star: one interval of time for each μⱼ, weighted by λⱼ, and all of
+them ending at the free node ν.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +20,14 @@ from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, star
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.inputs import Mixture, checked_weights, listed
-from ..common.parts import part_meshes
-from .dirichlet import fill
+from ..common.balance import balance_notes
+from ..common.inputs import Inputs, checked_weights, listed
+from .dirichlet import parts_in_turn, solve_dirichlet
 
 
 @dataclass(frozen=True, eq=False)
 class Barycenter:
-    """What `barycenter` returns.
+    """The mean of several densities, as `barycenter` returns it.
 
     Attributes:
         density: (V,) of unit mass.
@@ -53,7 +57,7 @@ def barycenter(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> Barycenter:
-    """The Wasserstein barycentre: the ν that minimises Σ weights[j] · W²(densities[j], ν).
+    """Return the barycentre: the ν that minimises Σ weights[j] · W²(densities[j], ν).
 
     Args:
         densities: any number of (V,) densities. Each is scaled to unit mass.
@@ -64,43 +68,58 @@ def barycenter(
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
     """
-    clean, steps = checked_surface(surface), checked_count("steps", steps)
-    tolerance, reporter = checked_tolerance(tolerance), Reporter(progress)
+    clean = checked_surface(surface)
+    steps = checked_count("steps", steps)
+    tolerance = checked_tolerance(tolerance)
+    reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
     named = listed("densities", densities)
     shares = checked_weights(np.ones(len(named)) if weights is None else weights, len(named))
+    # A density with no weight is left out, unchecked.
     named = {name: named[name] for name, share in zip(named, shares, strict=True) if share}
-    mixture, shares = Mixture.checked(surface, named), shares[shares > 0]
+    shares = shares[shares > 0]
+    inputs = Inputs.checked(surface, named)
     if len(shares) * (steps + 1) > MOST_MODES:
         raise TransportError(
             f"{len(shares):,} densities × {steps + 1:,} times is over the limit of {MOST_MODES:,}. "
             "Lower the steps, or take barycentres of fewer densities at a time."
         )
-    notes = mixture.notes + mixture.balance_notes(balance)
+    notes = inputs.notes + balance_notes(inputs, balance=balance)
 
-    density, cost, converged = mixture.clean @ shares, 0.0, True
-    parts = list(part_meshes(clean, (mixture.masses > 0).sum(axis=1) > 1))
-    for index, (part, mesh, vertices) in enumerate(parts):
-        reporter.stage(index / len(parts), (index + 1) / len(parts))
-        masses = mixture.masses[part]
-        ends = mixture.clean[vertices][:, masses > 0] / masses[masses > 0]
-        own = shares[masses > 0] / shares[masses > 0].sum()
-        domain = star(steps, own.tolist(), free_end=True)
-        blend = _cross_fade(ends, own, steps)
-        solved, outcome = fill(mesh, domain, blend, tolerance, max_iterations, reporter.tick)
-        density[vertices] = solved[:, -1] * (masses @ shares)
-        if outcome:
-            cost += float(outcome.quality.kinetic * (masses @ shares) * clean.scale**2)
+    density = inputs.clean @ shares  # this stands on a part that only one density touches
+    cost = 0.0
+    converged = True
+    for label, part in parts_in_turn(clean, inputs.counts > 1, reporter):
+        masses = inputs.masses[label]
+        present = masses > 0
+        ends = part.restrict(inputs.clean)[:, present] / masses[present]
+        part_shares = shares[present] / shares[present].sum()
+        domain = star(steps, part_shares.tolist(), free_end=True)
+        cross_fade = _cross_fade(ends, part_shares, steps)
+        solved, outcome = solve_dirichlet(
+            part.mesh, domain, cross_fade, tolerance, max_iterations, reporter.tick
+        )
+        mass = masses @ shares
+        density[part.vertices] = solved[:, -1] * mass
+        if outcome is not None:
+            cost += float(outcome.quality.kinetic * mass * clean.scale**2)
             converged &= outcome.converged
     reporter.finish()
 
-    density, count = mixture.densities(density), reporter.iterations
-    said = announce(notes, unconverged("barycentre", converged, count))
-    return Barycenter(density, mixture.paint(density, shares), cost, converged, count, said)
+    density = inputs.to_caller(density)
+    return Barycenter(
+        density=density,
+        paint=inputs.paint(density, shares),
+        cost=cost,
+        converged=converged,
+        iterations=reporter.iterations,
+        warnings=announce(notes, unconverged("barycentre", converged, reporter.iterations)),
+    )
 
 
 def _cross_fade(ends: Floats, weights: Floats, steps: int) -> Floats:
-    """A guess at the nodes of `star`: each of the `ends` fades into their weighted mean."""
-    mean, times = (ends @ weights)[:, None], (np.arange(steps) + 0.5) / steps
-    legs = [np.outer(end, 1 - times) + mean * times for end in ends.T]
-    return np.concatenate([ends, *legs, mean], axis=1)
+    """Return a guess (V, nodes) for `star`, in which the `ends` fade into their weighted mean."""
+    mean = (ends @ weights)[:, None]
+    times = (np.arange(steps) + 0.5) / steps
+    arms = [np.outer(end, 1 - times) + mean * times for end in ends.T]
+    return np.concatenate([ends, *arms, mean], axis=1)

@@ -1,15 +1,26 @@
-"""Filling in a domain's free densities on one connected mesh, for harmonic maps and barycentres."""
+"""The Dirichlet problem that harmonic maps and barycentres share.
+
+Densities μ are given at the known nodes of a domain Ω. Those at its other nodes
+
+    minimise    ∫_Ω ∫ Σₐ |mₐ|² / (2 μ)
+    subject to  ∂ₐ μ + div mₐ = 0   along each axis a of Ω.
+
+This Dirichlet energy is the Benamou-Brenier energy with Ω in place of time.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import TransportError
 from ...geometry.mesh import Mesh
-from ...limits import MOST_VALUES, machine_memory, solve_bytes
+from ...geometry.submesh import Submesh
+from ...geometry.surface import Prepared
+from ...limits import MOST_VALUES, fits_in_memory, solve_bytes
+from ...progress import Reporter
 from ...solver.costs import Congestion
 from ...solver.domain import Domain
 from ...solver.loop import Loop
@@ -17,48 +28,61 @@ from ...solver.mass import with_mass
 from ...solver.penalty import Penalty
 from ...solver.run import Outcome, precision, run
 from ..common.length_scale import length_scale
-from ..common.parts import STILL
-from ..common.resolution import Grain
+from ..common.parts import NEGLIGIBLE_MASS, part_submeshes
+from ..common.resolution import FeatureSize
 
-SURVEYED = 3  # known densities whose journeys are measured
+MEASURED_NODES = 3  # The length scale is measured on this many of the known densities.
 
 
-def fill(
+def parts_in_turn(
+    clean: Prepared, wanted: Bools, reporter: Reporter, *, progress_from: float = 0.0
+) -> Iterator[tuple[int, Submesh]]:
+    """Yield each `wanted` part's label and submesh, with an equal stage of the progress left."""
+    parts = part_submeshes(clean, wanted)
+    bounds = np.linspace(progress_from, 1, len(parts) + 1).tolist()
+    for part, low, high in zip(parts.items(), bounds[:-1], bounds[1:], strict=True):
+        reporter.stage(low, high)
+        yield part
+
+
+def solve_dirichlet(
     mesh: Mesh,
     domain: Domain,
-    blend: Floats,
+    cross_fade: Floats,
     tolerance: float,
     max_iterations: int,
     tick: Callable[[float], object],
 ) -> tuple[Floats, Outcome | None]:
-    """The densities (V, nodes) of least kinetic energy, and how the solve ended if one was needed.
+    """Return the densities (V, nodes) of least energy on a connected mesh, and the run's outcome.
 
-    `blend` has the known densities, and their cross-fade at the free nodes. All have unit mass.
+    `cross_fade` (V, nodes) has the known densities, and mixtures of them at the free nodes. All
+    have unit mass. If they are all the same, it is returned and the outcome is None.
     """
-    known = blend[:, domain.known]
-    changes = known - blend[:, ~domain.known].mean(axis=1, keepdims=True)
-    amounts = mesh.areas @ abs(changes) / 2
-    moving = float(amounts.max())
-    if moving <= STILL:
-        return blend, None
-    check_memory(mesh.size, len(domain.gradient))
-    farthest = np.argsort(amounts)[-SURVEYED:]
-    journeys = sum(length_scale(mesh, changes[:, node]) for node in farthest)
-    length = max(journeys / amounts[farthest].sum(), Grain.of(mesh, known[:, farthest]).edge / 4)
+    known = cross_fade[:, domain.known]
+    changes = known - cross_fade[:, ~domain.known].mean(axis=1, keepdims=True)
+    moving_masses = mesh.areas @ abs(changes) / 2
+    moving = float(moving_masses.max())
+    if moving <= NEGLIGIBLE_MASS:
+        return cross_fade, None
+    check_blend_size(mesh.size, len(domain.gradient))
+    farthest = np.argsort(moving_masses)[-MEASURED_NODES:]
+    mass_times_length = sum(length_scale(mesh, changes[:, node]) for node in farthest)
+    features = FeatureSize.of(mesh, known[:, farthest])
+    length = max(mass_times_length / moving_masses[farthest].sum(), features.least_length)
 
-    loop = Loop(mesh, domain, blend, Congestion(), dtype=precision(tolerance * moving))
+    loop = Loop(mesh, domain, cross_fade, Congestion(), dtype=precision(tolerance * moving))
     penalty = Penalty(length)
     penalty.apply(loop, even=True)
     outcome = run(loop, penalty, tolerance, max_iterations=max_iterations, moving=moving, tick=tick)
-    density = blend.copy()
+    density = cross_fade.copy()
     density[:, ~domain.known] = with_mass(loop.density.astype(float), mesh.areas)
     return density, outcome
 
 
-def check_memory(vertices: int, modes: int) -> None:
-    """Raise if a domain of `modes` axes × cells cannot be solved on `vertices`."""
-    needed, there = solve_bytes(vertices, modes), machine_memory()
-    if vertices * modes > MOST_VALUES or (there is not None and needed > there):
+def check_blend_size(vertices: int, modes: int) -> None:
+    """Raise if a domain with so many `modes`, its axes times its cells, is too large to solve."""
+    needed = solve_bytes(vertices, modes)
+    if vertices * modes > MOST_VALUES or not fits_in_memory(needed):
         raise TransportError(
             f"This blend over {vertices:,} vertices is too large: it needs about "
             f"{needed / 1e9:.1f} GB of memory. Use fewer points or steps, or a coarser mesh."

@@ -1,4 +1,7 @@
-"""Harmonic maps from a meshed region into the densities on a surface."""
+"""Harmonic maps from a meshed region into the densities on a surface.
+
+A harmonic map solves the problem in `dirichlet`, on a domain of segments or triangles.
+"""
 
 from __future__ import annotations
 
@@ -7,32 +10,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Bools, Floats, Ints
 from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
+from ...geometry import topology
 from ...geometry.surface import Prepared, Surface
 from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, Domain, simplices
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.inputs import Mixture
-from ..common.parts import part_masses, part_meshes
-from .dirichlet import fill
+from ..common.balance import balance_notes
+from ..common.inputs import Inputs
+from ..common.parts import part_masses
+from .dirichlet import parts_in_turn, solve_dirichlet
 
-FLATTEST = 1e-7  # a cell's size, over that of a square on its longest side
+FLATTEST_CELL = 1e-7  # A cell needs this share of the size of a square on its longest side.
 
 
 @dataclass(frozen=True, eq=False)
 class HarmonicMap:
-    """What `harmonic_map` returns.
+    """A density for each point of a region, as `harmonic_map` returns them.
 
     Attributes:
         densities: (points, V), each of unit mass.
-        cost: the Dirichlet energy with its half, over the cells that have a free corner.
+        cost: the Dirichlet energy ∫∫ ½ μ |v|², over the cells that have a free corner.
         converged: whether it settled, with a small gap and continuity residual.
         iterations: how many the solve took.
         warnings: the messages that the solve warned with.
@@ -56,7 +59,7 @@ def harmonic_map(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> HarmonicMap:
-    """A density for each of `points`, with the least Dirichlet energy given those of `boundary`.
+    """Return the densities at `points` of least Dirichlet energy, given those of `boundary`.
 
     Args:
         points: (P, dimensions) positions in the region that is mapped from.
@@ -67,35 +70,51 @@ def harmonic_map(
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
     """
-    clean, tolerance = checked_surface(surface), checked_tolerance(tolerance)
-    max_iterations, reporter = checked_count("max_iterations", max_iterations), Reporter(progress)
+    clean = checked_surface(surface)
+    tolerance = checked_tolerance(tolerance)
+    max_iterations = checked_count("max_iterations", max_iterations)
+    reporter = Reporter(progress)
     positions = _checked_points(points)
     corners = _checked_cells(cells, positions)
-    known = _checked_pins(boundary, corners, len(positions))
+    known = _checked_boundary(boundary, corners, len(positions))
     named = {f"boundary[{point}]": boundary[point] for point in np.flatnonzero(known).tolist()}
-    mixture = Mixture.checked(surface, named)
-    notes = mixture.notes + mixture.balance_notes(balance)
+    inputs = Inputs.checked(surface, named)
+    notes = inputs.notes + balance_notes(inputs, balance=balance)
 
     region = Region.of(positions, corners, known)
     density, cost, converged = region.solve(
-        clean, mixture.clean, tolerance, max_iterations, reporter
+        clean, inputs.clean, tolerance, max_iterations, reporter
     )
     reporter.finish()
-    said = announce(notes, unconverged("harmonic map", converged, reporter.iterations))
-    return HarmonicMap(mixture.densities(density), cost, converged, reporter.iterations, said)
+    return HarmonicMap(
+        densities=inputs.to_caller(density),
+        cost=cost,
+        converged=converged,
+        iterations=reporter.iterations,
+        warnings=announce(notes, unconverged("harmonic map", converged, reporter.iterations)),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """What is mapped from, shrunk to unit size. It has no domain if every point is pinned."""
+    """The parameter domain Ω of a harmonic map, rescaled to unit extent.
+
+    Attributes:
+        domain: Ω for the loop, or None if the density at every point is known.
+        energy_scale: an energy on the caller's region, over the same on `domain`.
+    """
 
     domain: Domain | None
-    energy: float  # an energy in the caller's units, over the same on `domain`
+    energy_scale: float
 
     @classmethod
     def of(cls, points: Floats, cells: Ints, known: Bools) -> Region:
-        """The region less the cells that have no free corner, whose energy may be infinite."""
-        cells, axes = cells[~known[cells].all(axis=1)], cells.shape[1] - 1
+        """Return the region of the `cells` that have a corner which is not `known`.
+
+        The other cells decide nothing, and their energy may be infinite.
+        """
+        axes = cells.shape[1] - 1
+        cells = cells[~known[cells].all(axis=1)]
         if not len(cells):
             return cls(None, 1.0)
         if axes * len(cells) > MOST_MODES:
@@ -103,46 +122,53 @@ class Region:
                 f"{len(cells):,} cells are over the limit of {MOST_MODES // axes:,}. "
                 "Use fewer points."
             )
-        size = float(np.ptp(points[cells.ravel()], axis=0).max())
-        return cls(simplices(points / size, cells, known), size ** (axes - 2))
+        extent = float(np.ptp(points[cells.ravel()], axis=0).max())
+        return cls(simplices(points / extent, cells, known), extent ** (axes - 2))
 
     def solve(
         self,
         clean: Prepared,
-        pinned: Floats,
+        boundary: Floats,
         tolerance: float,
         max_iterations: int,
         reporter: Reporter,
-        start: float = 0.0,
+        *,
+        progress_from: float = 0.0,
     ) -> tuple[Floats, float, bool]:
-        """The densities (V, points) for those `pinned`, their energy, and whether they converged.
+        """Return the densities (V, points), their energy, and whether they converged.
 
-        Each part is balanced by itself, and fades in place if a pin that matters has no mass
-        there. The reporter's fractions run from `start` to 1.
+        `boundary` (V, known points) is on the clean mesh. Each part is balanced by itself. It
+        cross-fades in place if a known point on one of the region's cells has no mass there.
         """
-        if self.domain is None:
-            return pinned, 0.0, True
-        domain, masses, cost, converged = self.domain, part_masses(clean, pinned), 0.0, True
-        spread, used = domain.cross_fade(), domain.mean[:, domain.known].any(axis=0)
-        density = pinned @ spread
-        parts = list(part_meshes(clean, masses[:, used].all(axis=1)))
-        bounds = np.linspace(start, 1, len(parts) + 1)
-        for index, (part, mesh, vertices) in enumerate(parts):
-            reporter.stage(*bounds[index : index + 2])
-            own = pinned[vertices] / np.where(masses[part] > 0, masses[part], 1)
-            own[:, ~used] = own[:, used].mean(axis=1, keepdims=True)  # these carry no weight
-            solved, outcome = fill(
-                mesh, domain, own @ spread, tolerance, max_iterations, reporter.tick
+        domain = self.domain
+        if domain is None:
+            return boundary, 0.0, True
+        masses = part_masses(clean, boundary)
+        mixing = domain.cross_fade()  # (known points, points)
+        on_a_cell = domain.mean[:, domain.known].any(axis=0)
+        free = np.flatnonzero(~domain.known)
+        wanted = masses[:, on_a_cell].all(axis=1)
+
+        density = boundary @ mixing
+        cost = 0.0
+        converged = True
+        for label, part in parts_in_turn(clean, wanted, reporter, progress_from=progress_from):
+            known = part.restrict(boundary) / np.where(masses[label] > 0, masses[label], 1)
+            # A point on no cell has no effect, but the solve needs some density of unit mass there.
+            known[:, ~on_a_cell] = known[:, on_a_cell].mean(axis=1, keepdims=True)
+            solved, outcome = solve_dirichlet(
+                part.mesh, domain, known @ mixing, tolerance, max_iterations, reporter.tick
             )
-            free = np.flatnonzero(~domain.known)
-            density[np.ix_(vertices, free)] = solved[:, free] * (masses[part] @ spread[:, free])
-            if outcome:
-                cost += outcome.quality.kinetic * masses[part].mean()
+            free_masses = masses[label] @ mixing[:, free]
+            density[np.ix_(part.vertices, free)] = solved[:, free] * free_masses
+            if outcome is not None:
+                cost += outcome.quality.kinetic * masses[label].mean()
                 converged &= outcome.converged
-        return density, float(cost * self.energy * clean.scale**2), converged
+        return density, float(cost * self.energy_scale * clean.scale**2), converged
 
 
 def _checked_points(points: ArrayLike) -> Floats:
+    """Return `points` as (P, dimensions)."""
     try:
         positions = np.array(points).astype(float, casting="same_kind")
     except (TypeError, ValueError):
@@ -153,6 +179,7 @@ def _checked_points(points: ArrayLike) -> Floats:
 
 
 def _checked_cells(cells: ArrayLike, points: Floats) -> Ints:
+    """Return `cells` as (C, 2) or (C, 3) indices of `points`, or raise if one has no size."""
     try:
         corners = np.array(cells).astype(np.int64, casting="same_kind")
     except (TypeError, ValueError):
@@ -165,13 +192,15 @@ def _checked_cells(cells: ArrayLike, points: Floats) -> Ints:
         raise TransportError(f"cells must hold indices of points, from 0 to {len(points) - 1}.")
     sides = points[corners[:, 1:]] - points[corners[:, :1]]
     sides /= np.maximum(abs(sides).max(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
-    flat = np.linalg.det(sides @ sides.swapaxes(1, 2)) < FLATTEST**2
+    squared_sizes = np.linalg.det(sides @ sides.swapaxes(1, 2))
+    flat = squared_sizes < FLATTEST_CELL**2
     if flat.any():
         raise TransportError(f"cells[{flat.argmax()}] has no size. Remove it, or move its points.")
     return corners
 
 
-def _checked_pins(boundary: object, cells: Ints, count: int) -> Bools:
+def _checked_boundary(boundary: object, cells: Ints, count: int) -> Bools:
+    """Return the mask (count,) of the points in `boundary`, which must decide all the others."""
     if not isinstance(boundary, Mapping) or not boundary:
         raise TransportError(
             "boundary must be a dict from at least one point's index to a density."
@@ -182,12 +211,11 @@ def _checked_pins(boundary: object, cells: Ints, count: int) -> Bools:
                 f"boundary's keys must be indices of points, from 0 to {count - 1}, not {point!r}."
             )
     known = np.isin(np.arange(count), list(boundary))
-    links = np.ones(cells.size), (cells.ravel(), np.roll(cells, 1, axis=1).ravel())
-    labels = connected_components(sp.coo_matrix(links, (count, count)), directed=False)[1]
-    adrift = ~np.isin(labels, labels[known])
-    if adrift.any():
+    labels = topology.components(count, cells.ravel(), np.roll(cells, 1, axis=1).ravel())
+    undecided = ~np.isin(labels, labels[known])
+    if undecided.any():
         raise TransportError(
-            f"No cells join point {adrift.argmax()} to a point of the boundary, so nothing decides "
-            "its density. Remove it, or give it one."
+            f"No cells join point {undecided.argmax()} to a point of the boundary, so nothing "
+            "decides its density. Remove it, or give it one."
         )
     return known

@@ -15,35 +15,36 @@ from ...geometry.surface import Surface, prepared
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, quiet, relay, unconverged
-from ..common.inputs import Mixture, checked_weights, listed
+from ..common.balance import balance_notes
+from ..common.inputs import Inputs, checked_weights, listed
 from ..geodesic.solve import geodesic
-from .dirichlet import check_memory
+from .dirichlet import check_blend_size
 from .harmonic import HarmonicMap, Region
 
 EQUILATERAL = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, 0.75**0.5]])
-LONGEST_SIDE = 45  # the most points whose cells a harmonic map can take
+LONGEST_SIDE = 45  # With more points along a side, a harmonic map has too many cells.
 
 
 @dataclass(frozen=True, eq=False)
 class HarmonicTriangle(HarmonicMap):
-    """What `harmonic_triangle` returns: a `HarmonicMap` that can be read between its points.
+    """A `HarmonicMap` that can be read between its points. `harmonic_triangle` makes it.
 
     Attributes:
-        weights: (points, 3) each point's share of the three corners.
+        weights: (points, 3) each point's barycentric weights of the three corners.
         cells: (C, 3) the triangles between the points.
     """
 
     weights: Floats = field(repr=False)
     cells: Ints = field(repr=False)
-    _corners: Mixture = field(repr=False)
+    _corners: Inputs = field(repr=False)
 
     @property
     def points(self) -> Floats:
-        """(points, 2): the positions in an equilateral triangle of side 1."""
+        """The positions (points, 2) in an equilateral triangle of side 1."""
         return np.asarray(self.weights @ EQUILATERAL)
 
     def at(self, weights: ArrayLike) -> Floats:
-        """(V,): the density for any three weights, which are scaled to a sum of 1."""
+        """Return the density (V,) for any three weights, which are scaled to a sum of 1."""
         segments = round(len(self.cells) ** 0.5)
         # A point's hat function on this lattice falls with the largest difference in a weight.
         away = abs(self.weights - checked_weights(weights, 3)).max(axis=1) * segments
@@ -52,7 +53,7 @@ class HarmonicTriangle(HarmonicMap):
         return density
 
     def paint(self, weights: ArrayLike) -> Floats:
-        """(V,): `at(weights)` in the units given. The corners are the given densities themselves.
+        """Return `at(weights)` in the units given, (V,). The corners are the given densities.
 
         Between them each part's total is the weighted mean of theirs.
         """
@@ -69,7 +70,7 @@ def harmonic_triangle(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> HarmonicTriangle:
-    """The harmonic map of a triangle whose edges are the geodesics between three `corners`.
+    """Return the harmonic map of a triangle whose edges are the geodesics between three `corners`.
 
     Args:
         corners: three (V,) densities. Each is scaled to unit mass.
@@ -79,69 +80,87 @@ def harmonic_triangle(
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
     """
-    clean, side = checked_surface(surface), checked_count("side", side, 2)
-    tolerance, reporter = checked_tolerance(tolerance), Reporter(progress)
+    clean = checked_surface(surface)
+    side = checked_count("side", side, low=2)
+    tolerance = checked_tolerance(tolerance)
+    reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
     if side > LONGEST_SIDE:
         raise TransportError(f"side is {side:,}, over the limit of {LONGEST_SIDE}. Lower it.")
     named = listed("corners", corners)
     if len(named) != 3:
         raise TransportError(f"corners must be three densities, not {len(named)}.")
-    mixture = Mixture.checked(surface, named)
-    notes = mixture.notes + mixture.balance_notes(balance)
-    shared = (mixture.masses > 0).sum(axis=1) > 1
-    check_memory(int(np.bincount(clean.parts)[shared].max()), 2 * (side - 1) ** 2)
+    inputs = Inputs.checked(surface, named)
+    notes = inputs.notes + balance_notes(inputs, balance=balance)
+    largest_part = int(np.bincount(clean.parts)[inputs.counts > 1].max())
+    check_blend_size(largest_part, modes=2 * (side - 1) ** 2)
 
-    counts, cells = lattice(side)
-    weights, known = counts / (side - 1), ~counts.all(axis=1)
-    pinned, edges_share, converged = mixture.clean @ weights[known].T, 3 / (3 + side), True
-    for first in range(3 if side > 2 else 0):
-        second, reporter_span = (first + 1) % 3, edges_share / 3
-        if not (mixture.masses[:, [first, second]] > 0).all(axis=1).any():
+    coordinates, cells = lattice(side)
+    weights = coordinates / (side - 1)
+    on_boundary = ~coordinates.all(axis=1)
+    boundary_coordinates = coordinates[on_boundary]
+    boundary = inputs.clean @ weights[on_boundary].T  # a cross-fade, until an edge is solved
+    edge_progress = 1 / (3 + side)  # the inside counts as `side` edges
+    converged = True
+    for first, second in ((0, 1), (1, 2), (2, 0)):
+        pair = [first, second]
+        on_edge = boundary_coordinates[:, pair].all(axis=1)  # without the corners
+        share_a_part = (inputs.masses[:, pair] > 0).all(axis=1).any()
+        if not (on_edge.any() and share_a_part):
             continue
-        reporter.stage(first * reporter_span, (first + 1) * reporter_span)
-        edge, met = _edge(mixture, [first, second], side, tolerance, max_iterations, reporter)
-        on = counts[known][:, [first, second]].all(axis=1)
-        pinned[:, on], converged = edge[:, counts[known][on, second] - 1], converged and met
-    region = Region.of(weights @ EQUILATERAL, cells, known)
-    density, cost, met = region.solve(
-        clean, pinned, tolerance, max_iterations, reporter, edges_share
-    )
-    reporter.finish()
+        reporter.stage(first * edge_progress, (first + 1) * edge_progress)
+        edge, edge_converged = _edge(inputs, pair, side, tolerance, max_iterations, reporter)
+        boundary[:, on_edge] = edge[:, boundary_coordinates[on_edge, second] - 1]
+        converged &= edge_converged
 
-    converged, count = converged and met, reporter.iterations
-    said = announce(notes, unconverged("blend", converged, count))
-    densities = mixture.densities(density)
-    return HarmonicTriangle(densities, cost, converged, count, said, weights, cells, mixture)
+    region = Region.of(weights @ EQUILATERAL, cells, on_boundary)
+    density, cost, inside_converged = region.solve(
+        clean, boundary, tolerance, max_iterations, reporter, progress_from=3 * edge_progress
+    )
+    converged &= inside_converged
+    reporter.finish()
+    return HarmonicTriangle(
+        densities=inputs.to_caller(density),
+        cost=cost,
+        converged=converged,
+        iterations=reporter.iterations,
+        warnings=announce(notes, unconverged("blend", converged, reporter.iterations)),
+        weights=weights,
+        cells=cells,
+        _corners=inputs,
+    )
 
 
 def lattice(side: int) -> tuple[Ints, Ints]:
-    """The points (P, 3) whose whole weights sum to `side` - 1, and the triangles between them."""
+    """Return the points (P, 3) and the cells (C, 3) of a triangle with `side` points to an edge.
+
+    A point is three whole numbers that sum to `side` - 1: its barycentric weights, times that.
+    """
     row, column = np.tril_indices(side)
-    counts = np.stack([side - 1 - row, row - column, column], axis=1)
+    coordinates = np.stack([side - 1 - row, row - column, column], axis=1)
     here = np.flatnonzero(row < side - 1)
     below = here + row[here] + 1
     upright = np.stack([here, below, below + 1], axis=1)
     inverted = np.stack([here, below + 1, here + 1], axis=1)[column[here] < row[here]]
-    return counts, np.concatenate([upright, inverted])
+    return coordinates, np.concatenate([upright, inverted])
 
 
 def _edge(
-    corners: Mixture,
+    corners: Inputs,
     pair: list[int],
     side: int,
     tolerance: float,
     max_iterations: int,
     reporter: Reporter,
 ) -> tuple[Floats, bool]:
-    """The clean densities (V, side - 2) inside one edge, and whether its geodesic converged."""
-    surface, (start, end) = corners.surface, corners.given[:, pair].T
+    """Return the clean densities (V, side - 2) inside an edge, and whether they converged."""
+    source, target = corners.given[:, pair].T
     with quiet():
         path = geodesic(
-            surface,
-            start,
-            end,
-            2 * (side - 1),
+            corners.surface,
+            source,
+            target,
+            steps=2 * (side - 1),
             tolerance=tolerance,
             balance=True,
             max_iterations=max_iterations,
@@ -149,4 +168,5 @@ def _edge(
         )
     # Each point lies halfway between two of the centred times.
     means = (path.densities[1:-1:2] + path.densities[2::2]) / 2
-    return prepared(surface).gather @ means.T * prepared(surface).scale ** 2, path.converged
+    clean = prepared(corners.surface)
+    return clean.gather @ means.T * clean.scale**2, path.converged

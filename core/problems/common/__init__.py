@@ -1,1 +1,1 @@
-"""What every problem does with its input before it is solved."""
+"""What the problems share: their input, connected parts, active sets and scales of length."""

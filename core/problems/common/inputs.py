@@ -1,95 +1,113 @@
-"""Several densities given at once, and what is blended from them, in the caller's units."""
+"""The densities that a problem is given, and the way back to the caller's vertices and units."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
-from ...checks import checked_density, checked_field
+from ...arrays import Floats, Ints
+from ...checks import checked_field
 from ...errors import TransportError
-from ...geometry.surface import Surface, prepared
-from .parts import SAME_MASS, ignored_notes, part_masses
+from ...geometry.surface import Prepared, Surface, prepared
+from .parts import part_masses
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """Densities as given, and with unit mass on the clean mesh."""
+class Inputs:
+    """The n densities of a problem: a geodesic's two ends, a flow's start, or those to blend.
+
+    Attributes:
+        surface: the surface that they lie on.
+        names: what messages call each of them.
+        given: (caller's vertices, n) their values as given, with 0 on the ignored vertices.
+        clean: (clean vertices, n) their values on the clean mesh, divided by `totals`.
+        totals: (n,) their masses in the caller's units, or ones if they were not normalised.
+        notes: the warnings about them.
+    """
 
     surface: Surface
     names: list[str]
-    given: Floats  # (caller's vertices, n), with 0 on the ignored ones
-    clean: Floats  # (clean vertices, n)
-    totals: Floats  # (n,): the masses that they were divided by
+    given: Floats
+    clean: Floats
+    totals: Floats
     notes: list[str]
 
     @classmethod
-    def checked(cls, surface: Surface, named: Mapping[str, ArrayLike]) -> Mixture:
-        """The densities of some arguments, by the names that errors should give them."""
-        given = [checked_field(name, values, surface) for name, values in named.items()]
-        clean, totals = zip(
-            *map(checked_density, named, given, [surface] * len(given)), strict=True
+    def checked(
+        cls, surface: Surface, named: Mapping[str, ArrayLike], *, normalise: bool = True
+    ) -> Inputs:
+        """Return the densities in `named`, whose keys are the names that messages give them.
+
+        With `normalise` each must have some mass, and is scaled to unit mass. Without, each keeps
+        its mass, and one of them must have some.
+        """
+        clean = prepared(surface)
+        given = []
+        densities = []
+        totals = []
+        for name, values in named.items():
+            field = checked_field(name, values, surface)
+            if normalise:
+                density, total = _normalised(name, field, clean)
+            else:
+                density = clean.gather @ field * clean.scale**2
+                total = 1.0
+            given.append(field)
+            densities.append(density)
+            totals.append(total)
+        if not any(density.any() for density in densities):
+            raise TransportError(
+                f"{' and '.join(named)} have no mass: both are zero on every face."
+            )
+        return cls(
+            surface,
+            names=list(named),
+            given=np.stack(given, axis=1),
+            clean=np.stack(densities, axis=1),
+            totals=np.array(totals),
+            notes=_ignored_notes(surface, named.values()),
         )
-        notes = ignored_notes(surface, named.values())
-        columns = np.stack(given, axis=1), np.stack(clean, axis=1)
-        return cls(surface, list(named), *columns, np.array(totals), notes)
 
     @cached_property
     def masses(self) -> Floats:
-        """(parts, n)"""
+        """The mass of each `clean` density on each connected part, (parts, n)."""
         return part_masses(prepared(self.surface), self.clean)
 
-    def balance_notes(self, balance: bool) -> list[str]:
-        """What balancing the parts does to these densities. Raises if they cannot be blended."""
-        masses, touching = self.masses, (self.masses > 0).sum(axis=1)
-        if touching.max() < min(len(self.names), 2):
-            raise TransportError(
-                "No surface joins any two of the paints: they lie on separate parts of the mesh, "
-                "or a wall cuts them off. Paint them on one connected part, or bridge the gap."
-            )
-        differences = np.ptp(masses, axis=1)
-        if differences.max() <= SAME_MASS:
-            return []
-        if not balance:
-            part = int(differences.argmax())
-            most, least = masses[part].argmax(), masses[part].argmin()
-            raise TransportError(
-                "Paint cannot cross between parts, and the part with vertex "
-                f"{(self.surface.parts == part).argmax()} holds {masses[part, most]:.4%} of "
-                f"{self.names[most]}'s mass but {masses[part, least]:.4%} of "
-                f"{self.names[least]}'s. Match the masses, or pass balance=True."
-            )
-        note = (
-            "The paints are shared differently among separate parts. Paint cannot cross between "
-            "them, so each was balanced by itself"
-        )
-        if (touching[touching > 0] < len(self.names)).any():
-            note += ", and fades in place towards a paint that does not touch it"
-        return [note + "."]
+    @property
+    def counts(self) -> Ints:
+        """How many of the densities have mass on each connected part, (parts,)."""
+        counts: Ints = (self.masses > 0).sum(axis=1)
+        return counts
 
-    def densities(self, clean: Floats) -> Floats:
-        """Clean densities (clean vertices, ...) as the caller's (..., vertices)."""
-        surface = prepared(self.surface)
-        densities: Floats = np.ascontiguousarray((surface.scatter @ clean).T) / surface.scale**2
-        return densities
+    def to_caller(self, densities: Floats) -> Floats:
+        """Return `densities` (clean vertices, ...) as (..., caller's vertices), with their mass."""
+        clean = prepared(self.surface)
+        converted: Floats = np.ascontiguousarray((clean.scatter @ densities).T)
+        converted /= clean.scale**2
+        return converted
 
     def paint(self, density: Floats, weights: Floats) -> Floats:
-        """A caller's `density` in the units given, each part's total being the weighted mean."""
+        """Return a blend of the inputs in the units that they were given in.
+
+        `density` (caller's vertices,) is the blend of the normalised inputs for the `weights` (n,),
+        which sum to 1. It is scaled so that each part's total is the weighted mean of the given
+        totals there. If one input has all the weight, that input is returned exactly.
+        """
         if np.count_nonzero(weights) == 1:
             return self.given[:, int(weights.argmax())].copy()
-        solved, wanted = self.masses @ weights, self.masses @ (weights * self.totals)
+        solved = self.masses @ weights
+        wanted = self.masses @ (weights * self.totals)
         factor = np.divide(wanted, solved, out=np.zeros_like(wanted), where=solved > 0)
         paint: Floats = density * factor[self.surface.parts]
         return paint
 
 
-def listed(name: str, densities: Iterable[ArrayLike]) -> dict[str, Any]:
-    """The items of an argument that holds several densities, each under its own name."""
+def listed(name: str, densities: Iterable[ArrayLike]) -> dict[str, ArrayLike]:
+    """Return the items of the argument `name`, under the names `name[0]`, `name[1]` and so on."""
     if not isinstance(densities, Iterable) or isinstance(densities, str | Mapping):
         raise TransportError(
             f"{name} must be a list of densities, or an array with one in each row."
@@ -101,7 +119,7 @@ def listed(name: str, densities: Iterable[ArrayLike]) -> dict[str, Any]:
 
 
 def checked_weights(weights: ArrayLike, count: int) -> Floats:
-    """`count` weights, scaled to a sum of 1."""
+    """Return `count` weights that are not negative, scaled to a sum of 1."""
     try:
         values = np.array(weights).astype(float, casting="same_kind")
     except (TypeError, ValueError):
@@ -112,6 +130,29 @@ def checked_weights(weights: ArrayLike, count: int) -> Floats:
         raise TransportError(
             f"weights must be finite, not negative and not all zero, but are {values.tolist()}."
         )
-    values /= values.max()
+    values /= values.max()  # so that their sum cannot overflow
     shares: Floats = values / values.sum()
     return shares
+
+
+def _normalised(name: str, field: Floats, clean: Prepared) -> tuple[Floats, float]:
+    """Return a checked `field` with unit mass on the clean mesh, and the mass that it had."""
+    peak = float(field.max())
+    if not peak:
+        raise TransportError(
+            f"{name} has no mass: it is zero on every face of the surface. Give it some paint."
+        )
+    density = clean.gather @ (field / peak)  # so that its mass cannot overflow
+    mass = float(clean.mesh.areas @ density)
+    return density / mass, mass * peak * clean.scale**2
+
+
+def _ignored_notes(surface: Surface, densities: Iterable[ArrayLike]) -> list[str]:
+    """Return a warning if some of the `densities` lie on vertices that belong to no part."""
+    ignored = surface.parts < 0
+    lost = np.any([np.asarray(each, float)[ignored] > 0 for each in densities], axis=0).sum()
+    note = (
+        f"The paint on {lost} vertices was ignored, since they are on no face or are masked out. "
+        "Remove it, or join them to the surface."
+    )
+    return [note] if lost else []

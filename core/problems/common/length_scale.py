@@ -1,4 +1,4 @@
-"""How far paint has to go, estimated before any transport is solved."""
+"""How far the mass has to go, estimated before any transport is solved."""
 
 from __future__ import annotations
 
@@ -11,23 +11,27 @@ from ...solver.linear.hierarchy import hierarchy
 from ...solver.linear.multigrid import Multigrid
 from ...solver.linear.poisson import apply, factorise
 
-FACTORISE_UP_TO = 3000  # vertices; above it multigrid is quicker
+FACTORISE_UP_TO = 3000  # On more vertices than this, multigrid is quicker.
 
 
 def length_scale(mesh: Mesh, change: Floats, speed: Floats | None = None) -> float:
-    """Mass times distance, for the linearised flux that makes `change` on a connected mesh.
+    """Return an estimate of mass times distance for a `change` (V,) of density on a connected mesh.
 
-    It is near the earth mover's distance, and not below it. Any net mass is spread evenly.
-    With a `speed` (V,), each stretch counts as its length over that.
+    It solves -div(s² ∇φ) = change, where s is `speed` (V,) or 1, and returns ∫ s |∇φ|. The flux
+    s² ∇φ makes the change, so this is near the earth mover's distance W₁, and not below it. A
+    length counts as that length over the speed. Any net mass in `change` is spread evenly.
     """
-    ease = 1.0 if speed is None else mesh.to_faces @ speed**2
-    laplacian, areas = mesh.laplacian(ease), mesh.areas
-    given = areas * (change - areas @ change / areas.sum())
+    conductance = 1.0 if speed is None else mesh.to_faces @ speed**2
+    laplacian = mesh.laplacian(conductance)
+    areas = mesh.areas
+    supply = areas * (change - areas @ change / areas.sum())
     if mesh.size <= FACTORISE_UP_TO:
-        potential = factorise(laplacian).solve(given)
+        potential = factorise(laplacian).solve(supply)
     else:
         cycle = Multigrid(hierarchy(laplacian, areas, []), 1.0, np.zeros(1), float)
-        guide = LinearOperator(laplacian.shape, lambda x: apply(cycle, x[:, None]), dtype=float)
-        potential = cg(laplacian, given, rtol=1e-2, maxiter=100, M=guide)[0]
+        preconditioner = LinearOperator(
+            laplacian.shape, lambda residual: apply(cycle, residual[:, None]), dtype=float
+        )
+        potential, _ = cg(laplacian, supply, rtol=1e-2, maxiter=100, M=preconditioner)
     slope = np.hypot(*(mesh.gradient @ potential).reshape(2, -1))
-    return float(mesh.face_areas @ (np.sqrt(ease) * slope))
+    return float(mesh.face_areas @ (np.sqrt(conductance) * slope))

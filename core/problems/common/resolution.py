@@ -1,4 +1,4 @@
-"""Whether a mesh and a number of steps are fine enough for the paint."""
+"""Whether a mesh and a number of time steps are fine enough for the densities."""
 
 from __future__ import annotations
 
@@ -9,35 +9,46 @@ import numpy as np
 
 from ...arrays import Floats
 from ...geometry.mesh import Mesh
+from ...geometry.submesh import Submesh
 from ...limits import FEWEST_STEPS
 
-THINNEST = 4.0  # edges across
-# How far paint may go in one step, as a share of its width. It blurs about as the square of this.
-STRIDE, BLURRING_STRIDE = 0.1, 0.25
+THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.
+# The stride is how far a feature goes in one step, over its width. Blur grows about as its square.
+CHOSEN_STRIDE = 0.1
+BLURRING_STRIDE = 0.25
 MOST_CHOSEN_STEPS = 127
 
 
 @dataclass(frozen=True)
-class Grain:
-    """The size of the paint's features, and of the mesh under it."""
+class FeatureSize:
+    """The typical `width` of a density's features, and the `edge` length of the mesh under them."""
 
     width: float
     edge: float
 
-    @classmethod
-    def of(cls, mesh: Mesh, ends: Floats) -> Grain:
-        """The grain of the finer of the two `ends` (V, 2)."""
-        grains = [_grain(mesh, end) for end in ends.T if end.any()]
-        return min(grains, key=lambda grain: grain.width)
+    @staticmethod
+    def of(mesh: Mesh, densities: Floats) -> FeatureSize:
+        """Return the size for the column of `densities` (V, n) that has the finest features."""
+        sizes = [_measured(mesh, density) for density in densities.T if density.any()]
+        return min(sizes, key=lambda size: size.width)
+
+    @property
+    def step_length(self) -> float:
+        """How far the features should go in one step. Under half an edge, nothing is gained."""
+        return max(CHOSEN_STRIDE * self.width, self.edge / 2)
+
+    @property
+    def least_length(self) -> float:
+        """The lower bound on a problem's length scale, which is a quarter of an edge."""
+        return self.edge / 4
 
     def steps(self, length: float) -> int:
-        """Enough steps for a journey of `length`: one short of a multiple of 8, which is fast."""
-        stride = max(STRIDE * self.width, self.edge / 2)
-        count = 8 * math.ceil((length / stride + 1) / 8) - 1
+        """Return enough steps to go `length`: one short of a multiple of 8, which is fast."""
+        count = 8 * math.ceil((length / self.step_length + 1) / 8) - 1
         return min(max(count, FEWEST_STEPS), MOST_CHOSEN_STEPS)
 
     def notes(self, length: float, steps: int) -> list[str]:
-        """What will make a poor picture of a journey of `length`, with the remedy."""
+        """Return a warning for each reason why going `length` in `steps` will blur the features."""
         notes = []
         if self.width < THINNEST * self.edge and length > self.edge / 2:
             notes.append(
@@ -45,7 +56,7 @@ class Grain:
                 "Paint a wider area, or use a finer mesh."
             )
         if length / steps > max(BLURRING_STRIDE * self.width, self.edge):
-            enough = math.ceil(length / max(STRIDE * self.width, self.edge / 2))
+            enough = math.ceil(length / self.step_length)
             notes.append(
                 f"{steps} steps are too few for this journey, so the paint will blur on the way. "
                 f"Use about {enough} steps, or paint a wider area."
@@ -53,14 +64,17 @@ class Grain:
         return notes
 
 
-def _grain(mesh: Mesh, density: Floats) -> Grain:
-    painted = (density > 0)[mesh.triangles].any(axis=1)
-    if not painted.all():
-        mesh, vertices = mesh.submesh(painted)
-        density = density[vertices]
+def _measured(mesh: Mesh, density: Floats) -> FeatureSize:
+    """Return the feature size of one `density` (V,), which has some mass."""
+    occupied = (density > 0)[mesh.triangles].any(axis=1)
+    if not occupied.all():
+        support = Submesh.of(mesh, occupied)
+        mesh = support.mesh
+        density = support.restrict(density)
     slope = np.hypot(*(mesh.gradient @ density).reshape(2, -1))
-    carried = mesh.face_areas * (mesh.to_faces @ density)
-    # Six times the area over the perimeter is about the diameter of a soft round spot.
-    width = 6 * carried.sum() / max(mesh.face_areas @ slope, 1e-30)
-    edge = carried @ np.sqrt(2 * mesh.face_areas) / carried.sum()
-    return Grain(float(min(width, 2 * np.sqrt(mesh.face_areas.sum()))), float(edge))
+    face_masses = mesh.face_areas * (mesh.to_faces @ density)
+    # Six times the mass over the total variation is about the diameter of a soft round spot.
+    width = 6 * face_masses.sum() / max(mesh.face_areas @ slope, 1e-30)
+    widest = 2 * np.sqrt(mesh.face_areas.sum())
+    edge = face_masses @ np.sqrt(2 * mesh.face_areas) / face_masses.sum()
+    return FeatureSize(float(min(width, widest)), float(edge))

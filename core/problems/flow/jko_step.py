@@ -1,4 +1,12 @@
-"""Implicit steps of one length, on one connected patch of the mesh."""
+"""JKO steps of one length, on one patch: a connected active set round some of the mass.
+
+A step of length τ (Jordan, Kinderlehrer and Otto) takes the density μ to the ν that minimises
+
+    W²(μ, ν) + τ F(ν),
+
+where F is the `Energy`, and W² is the least kinetic energy ∫∫ ½ μ |v|² of a path from μ to ν. So
+the step is a geodesic problem with a free end, which bears the cost τ F.
+"""
 
 from __future__ import annotations
 
@@ -8,77 +16,110 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...geometry.mesh import Mesh
+from ...geometry.submesh import Submesh
 from ...solver.domain import star
 from ...solver.loop import Loop
 from ...solver.mass import with_mass
 from ...solver.penalty import Penalty
 from ...solver.run import LATE_REWEIGHT_AT, precision, run
+from ..common.active_set import ActiveSet
 from .energy import Energy, StepCost
 
-SLICES = 2  # centred times within a step
-DOMAIN = star(SLICES, free_end=True, end_penalty=0.3)
-FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]
-GAIN = 0.3
-STIFFNESS = 3.0  # diffusion converges fastest with the penalty of a journey this much longer
-MOVING = 1e-3, 0.1  # bounds on the mass that a step's error is a share of
-OWN_SHARE = 0.5  # of the tolerance, for a step: it also inherits the errors of those before it
-TRACE = 0.01  # of the tolerance: the share of the paint that may be left where it is
-RIM_CHECK = 50  # iterations between looks at the rim
-REWEIGHT_AT = (25, 50, *LATE_REWEIGHT_AT)  # a warm start mostly ends before the first
+SLICES = 2  # The path within a step has this many centred times.
+STEP_DOMAIN = star(SLICES, free_end=True, end_penalty=0.3)
+FREE_TIMES = np.r_[(np.arange(SLICES) + 0.5) / SLICES, 1]  # These are the unknown densities' times.
+STEP_GAIN = 0.3  # The penalty starts with this gain.
+DIFFUSION_LENGTH = 3.0  # Diffusion converges fastest with the penalty for this many times its move.
+ERROR_SCALE_BOUNDS = 1e-3, 0.1  # The mass that a step's error is a share of lies between these.
+STEP_TOLERANCE = 0.5  # A step gets this share of the tolerance, as it also inherits earlier errors.
+TRACE_MASS = 0.01  # This share of the mass, times the tolerance, may be left where it is.
+CHECK_RIM_EVERY = 50  # The rim is looked at once in so many iterations.
+STEP_REWEIGHT_AT = (25, 50, *LATE_REWEIGHT_AT)  # A warm start mostly ends before the first.
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
-    """What one step hands to the next as a guess, on the whole mesh. It is updated in place."""
+class StepGuess:
+    """What one step hands to the next, on the whole mesh. Its arrays are updated in place.
 
-    pressure: Floats  # (V, cells): minus φ per unit time, less the flow's potential
-    rate: Floats  # (V,): of the density
+    Attributes:
+        pressure: (V, SLICES + 1) -φ / τ less the flow's potential, which hardly depends on τ.
+        rate: (V,) the density's rate of change in the last step.
+    """
+
+    pressure: Floats
+    rate: Floats
 
     @classmethod
-    def of(cls, energy: Energy, density: Floats) -> Start:
-        """The guess before any step."""
+    def first(cls, energy: Energy, density: Floats) -> StepGuess:
+        """Return the guess for a flow that starts at `density`."""
         pressure = np.repeat(energy.pressure(density)[:, None], SLICES + 1, axis=1)
         return cls(pressure, np.zeros_like(density))
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A solved step on a patch, in the whole mesh's units."""
+    """A solved step on a patch, in the whole mesh's units.
+
+    Attributes:
+        density: ν, on the patch's vertices.
+        rim_mass: the mass that reached the patch's rim, and might have gone farther.
+        travel: the patch's mass times the number of edges that it moved.
+    """
 
     density: Floats
     converged: bool
-    spill: float  # the mass that reached the patch's rim, and might have gone farther
-    travel: float  # mass times the number of edges that it moved
+    rim_mass: float
+    travel: float
 
 
-class Patch:
-    """The steps min W²(μ, ν) + span · F(ν) on some faces. The paint there has unit mass."""
+class PatchSolver:
+    """Takes steps of one `time_step` on a submesh of `whole`, with one loop for them all.
+
+    It scales the mass that `density` has there to 1, and reads and updates `guess`.
+
+    Attributes:
+        patch: the active set that it solves on.
+    """
 
     def __init__(
-        self, whole: Mesh, faces: Ints, energy: Energy, density: Floats, start: Start, span: float
+        self,
+        whole: Mesh,
+        submesh: Submesh,
+        energy: Energy,
+        density: Floats,
+        guess: StepGuess,
+        time_step: float,
     ) -> None:
-        self._mesh, self.vertices = mesh, vertices = whole.submesh(faces)
-        self._areas, self._start, self._span = whole.areas[vertices], start, span
-        self._rim = np.flatnonzero(mesh.areas < self._areas * (1 - 1e-9))
-        self._mass = float(self._areas @ density[vertices])
-        energy, own = energy.on(vertices, self._mass), density[vertices] / self._mass
-        excess = energy.excess(self._areas, own)
-        if excess:  # that paint needs a way out
+        self.patch = ActiveSet.on(whole, submesh)
+        self._guess = guess
+        self._time_step = time_step
+        self._rim = np.flatnonzero(self.patch.rim)
+        self._areas = submesh.restrict(whole.areas)  # on the rim, these are more than the patch's
+        self._mass = float(self._areas @ submesh.restrict(density))
+        self._loop: Loop | None = None
+
+        density = submesh.restrict(density) / self._mass
+        masses = self._areas * density
+        energy = energy.restricted(submesh, self._mass)
+        excess = energy.excess(self._areas, density)
+        if excess:  # that mass needs a way out
             energy = replace(energy, has_walls=False)
         self._cap = None if energy.cap is None else energy.cap[:, None]
-        self._cost = StepCost(energy, span, float((self._areas * own) @ energy.potential))
-        # φ where the pressure is zero. Scaling the mass adds a constant to the entropy's slope.
-        self._resting = span * energy.entropy * math.log(self._mass) - self._cost.drop[:, None]
+        self._cost = StepCost(energy, time_step, mean_potential=float(masses @ energy.potential))
+        # Scaling the mass adds a constant to the entropy's derivative.
+        entropy_shift = time_step * energy.entropy * math.log(self._mass)
+        self._potential_at_no_pressure = entropy_shift - self._cost.scaled_potential[:, None]
 
-        self._edge = float((self._areas * own) @ np.sqrt(self._areas))
-        change, drift, spreading = energy.pace(mesh, own)
-        overflow = math.sqrt(excess / (self._areas @ own**2)) / 2
-        length = math.hypot(span * drift, span * spreading * STIFFNESS, overflow)
-        self._penalty = Penalty(max(length, 1e-3 * self._edge), GAIN)
-        self._moving = float(np.clip(change * span + excess, *MOVING))
-        self._loop: Loop | None = None
+        rates = energy.rates(submesh.mesh, density)
+        drift = time_step * rates.drift
+        diffusion = time_step * rates.diffusion * DIFFUSION_LENGTH
+        overflow = math.sqrt(excess / (self._areas @ density**2)) / 2  # how far the excess spreads
+        self._edge_length = float(masses @ np.sqrt(self._areas))
+        length = max(math.hypot(drift, diffusion, overflow), 1e-3 * self._edge_length)
+        self._penalty = Penalty(length, STEP_GAIN)
+        self._error_scale = float(np.clip(rates.change * time_step + excess, *ERROR_SCALE_BOUNDS))
 
     def solve(
         self,
@@ -87,54 +128,57 @@ class Patch:
         max_iterations: int,
         tick: Callable[[float], object],
     ) -> Step:
-        """Take one step from the whole mesh's `density`."""
-        before = density[self.vertices] / self._mass
+        """Take one step from `density`, which is on the whole mesh."""
+        before = self.patch.restrict(density) / self._mass
         loop = self._restarted(before, tolerance)
 
-        def spill(after: Floats) -> float:
+        def rim_mass(after: Floats) -> float:
             gained = np.maximum(after[self._rim] - before[self._rim], 0)
             return self._mass * float(self._areas[self._rim] @ gained)
 
-        # Paint that piles against the rim converges very slowly, and to the wrong answer.
-        def cramped(iteration: int) -> bool:
-            return not iteration % RIM_CHECK and spill(loop.density[:, -1]) > 2 * TRACE * tolerance
+        # Mass that piles against the rim converges very slowly, and to the wrong answer.
+        def is_blocked(iteration: int) -> bool:
+            is_due = iteration % CHECK_RIM_EVERY == 0
+            return is_due and rim_mass(loop.density[:, -1]) > 2 * TRACE_MASS * tolerance
 
         outcome = run(
             loop,
             self._penalty,
-            tolerance * OWN_SHARE,
+            tolerance * STEP_TOLERANCE,
             max_iterations=max_iterations,
             tick=tick,
-            moving=self._moving,
+            moving=self._error_scale,
             floor=self._penalty.length**2 / 2,
-            reweight_at=REWEIGHT_AT,
-            interrupt=cramped,
+            reweight_at=STEP_REWEIGHT_AT,
+            interrupt=is_blocked,
         )
         after = loop.density[:, -1:].astype(float)
         if not 0 < self._areas @ after[:, 0] < math.inf:  # the iteration broke down
             self._loop = None
-            return Step(density[self.vertices], False, 0.0, 0.0)
+            return Step(self.patch.restrict(density), converged=False, rim_mass=0.0, travel=0.0)
         after = with_mass(after, self._areas, self._cap)[:, 0]
-        self._start.pressure[self.vertices] = (self._resting - loop.potential) / self._span
-        edges = math.sqrt(2 * outcome.quality.kinetic) / self._edge
-        return Step(after * self._mass, outcome.converged, spill(after), edges * self._mass)
+        pressure = (self._potential_at_no_pressure - loop.potential) / self._time_step
+        self._guess.pressure[self.patch.vertices] = pressure
+        edges = math.sqrt(2 * outcome.quality.kinetic) / self._edge_length
+        return Step(after * self._mass, outcome.converged, rim_mass(after), edges * self._mass)
 
     def _restarted(self, before: Floats, tolerance: float) -> Loop:
-        """The loop, at a guess that the density goes on changing as it did."""
-        known = (before * self._areas / self._mesh.areas)[:, None]
-        change = self._start.rate[self.vertices] * (self._span / self._mass)
-        guess = np.maximum(known + np.outer(change, FREE_TIMES), 0)
+        """Return the loop for a step from `before`, guessing that it goes on changing as it did."""
+        known = (before * self._areas / self.patch.mesh.areas)[:, None]
+        change = self.patch.restrict(self._guess.rate) * (self._time_step / self._mass)
+        free = np.maximum(known + np.outer(change, FREE_TIMES), 0)
         if self._loop is None:
+            pressure = self.patch.restrict(self._guess.pressure)
             self._loop = Loop(
-                self._mesh,
-                DOMAIN,
-                np.concatenate([known, guess], axis=1),
+                self.patch.mesh,
+                STEP_DOMAIN,
+                np.concatenate([known, free], axis=1),
                 self._cost,
-                potential=self._resting - self._span * self._start.pressure[self.vertices],
-                dtype=precision(tolerance * self._moving),
+                potential=self._potential_at_no_pressure - self._time_step * pressure,
+                dtype=precision(tolerance * self._error_scale),
             )
         else:
-            self._loop.density[:] = guess
+            self._loop.density[:] = free
             self._loop.set_known(known)
         self._penalty.apply(self._loop)
         return self._loop

@@ -1,4 +1,4 @@
-"""A flow's implicit steps: how long each is, and over which patches of the mesh it is solved."""
+"""A flow's series of JKO steps: how long each is, and when its patches must be wider."""
 
 from __future__ import annotations
 
@@ -6,29 +6,37 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats
 from ...errors import TransportError
 from ...geometry.surface import Prepared
 from ...progress import Reporter
-from .energy import ROUNDING, Energy
-from .jko_step import TRACE, Patch, Start, Step
+from .energy import Energy
+from .jko_step import TRACE_MASS, PatchSolver, Step, StepGuess
+from .patches import patches
 
-FEWEST_STEPS = 48
-HURRY_AFTER = 1000  # steps, after which the rest are made long enough to end in as many again
-CHANGE = 0.1  # L1, in one step
-SHORTEST_MOVE = 0.25  # edges: finer steps show nothing that the mesh resolves
-BATCH = 6  # steps of one length, which share their linear solvers
-GROWTH = 4.0  # the most that the length changes between batches
-STILL = 1e-10  # a change (L1) over the whole flow that rounding can explain
-FIERCEST = 1e40  # the most that the first rate of change may come to over the duration
-RINGS = 4  # of empty vertices round the paint, at the least
-MOST_PATCHES = 6  # on one part, above which it is solved whole
+FEWEST_JKO_STEPS = 48  # No chosen step is longer than the duration over this.
+MANY_JKO_STEPS = 1000  # After these, the steps are made long enough to end in as many again.
+# A step is too long if it changes the density by more than this in L1,
+STEP_CHANGE = 0.1
+# and also moves the mass by more edges than this. Finer steps show nothing that the mesh resolves.
+STEP_TRAVEL = 0.25
+STEPS_PER_BATCH = 6  # The steps of a batch have one length, and share their linear solvers.
+MOST_RESIZING = 4.0  # The length changes by at most this factor between batches.
+# The first rate of change (L1) times the duration must lie between these. Below, rounding explains
+# the change and nothing is solved. Above, the flow is refused.
+NEGLIGIBLE_CHANGE = 1e-10
+LARGEST_CHANGE = 1e40
+FEWEST_RINGS = 4  # A patch has at least this many rings of empty vertices round its mass.
 
 
-class March:
-    """Takes the implicit steps of one flow, on the clean mesh."""
+class Stepper:
+    """Takes the JKO steps of one flow from `density`, on the clean mesh.
+
+    Attributes:
+        steps: how many it has taken.
+        converged: whether all of them converged.
+    """
 
     def __init__(
         self,
@@ -39,105 +47,104 @@ class March:
         max_iterations: int,
         reporter: Reporter,
     ) -> None:
-        self.steps, self.converged = 0, True
-        self._mesh, self._parts, self._energy = clean.mesh, clean.parts, energy
-        self._tolerance, self._max_iterations, self._reporter = tolerance, max_iterations, reporter
-        self._density, self._rings = density, RINGS
-        self._start = Start.of(energy, density)
-        self._masses = np.bincount(self._parts, self._mesh.areas * density)
-        self._areas = np.bincount(self._parts, self._mesh.areas)
-        self._patches: list[Patch] = []
+        self.steps = 0
+        self.converged = True
+        self._clean = clean
+        self._energy = energy
+        self._tolerance = tolerance
+        self._max_iterations = max_iterations
+        self._reporter = reporter
+        masses = np.bincount(clean.parts, clean.mesh.areas * density)
+        self._trace_masses = TRACE_MASS * tolerance * masses
+
+        self._density = density
+        self._guess = StepGuess.first(energy, density)
+        self._rings = FEWEST_RINGS
+        self._solvers: list[PatchSolver] = []  # those of the present batch, or none yet
 
     def over(self, duration: float, count: int | None) -> Iterator[tuple[float, Floats]]:
-        """After each step, the share of `duration` that has passed and the density."""
+        """Yield the share of `duration` that has passed, and the density, after each step.
+
+        It takes `count` equal steps or, if that is None, sizes them by the motion.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
-            pace = self._energy.pace(self._mesh, self._density)[0]
-        if not pace * duration < FIERCEST:
+            change = self._energy.rates(self._clean.mesh, self._density).change * duration
+        if not change < LARGEST_CHANGE:
             raise TransportError(
                 "The flow would be over in too small a share of its duration to compute. "
                 "Shorten the duration, or weaken the terms."
             )
-        if pace * duration < STILL:
-            if duration and self._crowded():
+        if change < NEGLIGIBLE_CHANGE:
+            if duration and self._is_above_cap():
                 self._step(duration)
             yield 1.0, self._density
             return
-        done, longest = 0.0, 1 / (count or FEWEST_STEPS)
-        share = longest if count else CHANGE / max(pace * duration, CHANGE / longest)
+
+        done = 0.0  # this and the lengths of the steps are shares of the duration
+        longest = 1 / (count or FEWEST_JKO_STEPS)
+        length = longest if count else STEP_CHANGE / max(change, STEP_CHANGE / longest)
         while done < 1:
             # The steps are evened out, so that they end on the duration.
-            left = max(math.ceil((1 - done) / share - 1e-6), 1)
-            share, strain, self._patches = (1 - done) / left, 1.0, []
-            for step in range(min(left, BATCH)):
-                self._reporter.stage(done, done + share)
-                strain = self._step(share * duration)
-                done = 1.0 if step + 1 == left else done + share
+            left = max(math.ceil((1 - done) / length - 1e-6), 1)
+            length = (1 - done) / left
+            self._solvers = []
+            too_long = 1.0
+            for index in range(min(left, STEPS_PER_BATCH)):
+                self._reporter.stage(done, done + length)
+                too_long = self._step(length * duration)
+                done = 1.0 if index + 1 == left else done + length
                 yield done, self._density
             if not count:
-                share = min(share / min(max(strain, 1 / GROWTH), GROWTH), longest)
-                if self.steps > HURRY_AFTER:
-                    share = max(share, (1 - done) / max(2 * HURRY_AFTER - self.steps, 1))
+                length /= min(max(too_long, 1 / MOST_RESIZING), MOST_RESIZING)
+                length = min(length, longest)
+                if self.steps > MANY_JKO_STEPS:
+                    allowed = max(2 * MANY_JKO_STEPS - self.steps, 1)
+                    length = max(length, (1 - done) / allowed)
 
-    def _step(self, span: float) -> float:
-        """Advance by `span`. Returns how many times too long that was."""
-        before, crowded = self._density, self._crowded()
-        solved = self._solved(span)
+    def _step(self, time_step: float) -> float:
+        """Advance by `time_step`, and return how many times too long that was."""
+        before = self._density
+        jumps = self._is_above_cap()
+        steps = self._solved(time_step)
         self._density = before.copy()
-        for patch, step in zip(self._patches, solved, strict=True):
-            self._density[patch.vertices] = step.density
+        for solver, step in zip(self._solvers, steps, strict=True):
+            self._density[solver.patch.vertices] = step.density
             self.converged &= step.converged
         self.steps += 1
-        self._start.rate[:] = (self._density - before) / span
-        if crowded:  # a jump says nothing of the motion that follows
-            self._start, self._patches = Start.of(self._energy, self._density), []
-            self._rings = RINGS
-        change = float(self._mesh.areas @ abs(self._density - before))
-        return min(change / CHANGE, sum(step.travel for step in solved) / SHORTEST_MOVE)
+        self._guess.rate[:] = (self._density - before) / time_step
+        if jumps:  # a jump says nothing of the motion that follows
+            self._guess = StepGuess.first(self._energy, self._density)
+            self._solvers = []
+            self._rings = FEWEST_RINGS
+        change = float(self._clean.mesh.areas @ abs(self._density - before))
+        return min(change / STEP_CHANGE, sum(step.travel for step in steps) / STEP_TRAVEL)
 
-    def _solved(self, span: float) -> list[Step]:
-        """The step on each patch, solved again on wider ones until no paint reaches a rim."""
-        limits = self._tolerance, self._max_iterations
+    def _solved(self, time_step: float) -> list[Step]:
+        """Return the step on each patch, solved again on wider ones until no mass reaches a rim."""
         while True:
-            fresh = not self._patches
-            if fresh:
-                state = self._energy, self._density, self._start, span
-                self._patches = [Patch(self._mesh, faces, *state) for faces in self._cover()]
-            solved = [
-                each.solve(self._density, *limits, self._reporter.tick) for each in self._patches
+            are_new = not self._solvers
+            if are_new:
+                self._solvers = self._new_solvers(time_step)
+            tick = self._reporter.tick
+            steps = [
+                solver.solve(self._density, self._tolerance, self._max_iterations, tick)
+                for solver in self._solvers
             ]
-            if sum(step.spill for step in solved) <= TRACE * self._tolerance:
-                return solved
-            self._rings, self._patches = self._rings * 2 if fresh else self._rings + 1, []
+            if sum(step.rim_mass for step in steps) <= TRACE_MASS * self._tolerance:
+                return steps
+            # A margin that a single step crosses is far too thin.
+            self._rings = 2 * self._rings if are_new else self._rings + 1
+            self._solvers = []
 
-    def _crowded(self) -> bool:
-        return self._energy.excess(self._mesh.areas, self._density) > 0
+    def _new_solvers(self, time_step: float) -> list[PatchSolver]:
+        clean = self._clean
+        submeshes = patches(
+            clean, self._density, self._energy.cap, self._trace_masses, rings=self._rings
+        )
+        return [
+            PatchSolver(clean.mesh, submesh, self._energy, self._density, self._guess, time_step)
+            for submesh in submeshes
+        ]
 
-    def _cover(self) -> list[Ints]:
-        """The faces of connected patches that hold all but traces of the paint, and a margin."""
-        mesh, parts, cap = self._mesh, self._parts, self._energy.cap
-        traces = TRACE * self._tolerance * self._masses
-        over = self._density > (np.inf if cap is None else cap * (1 + ROUNDING))
-        inside = over | (self._density > (traces / self._areas)[parts])
-        for _ in range(self._rings):
-            inside = mesh.neighbours @ inside
-        labels = self._labels(inside)
-        masses = np.bincount(labels, mesh.areas * self._density * inside)
-        part_of = parts[np.unique(labels, return_index=True)[1]]
-        wanted = masses > traces[part_of] / MOST_PATCHES
-        wanted[labels[over]] = True
-        whole = np.bincount(part_of, wanted) > MOST_PATCHES
-        whole |= np.bincount(part_of, masses * ~wanted) > traces
-        if cap is not None:
-            room = np.bincount(labels, np.where(inside, mesh.areas * cap, 0))
-            whole[part_of[wanted & (room < masses)]] = True
-        labels = np.where(whole[parts], len(wanted) + parts, np.where(wanted[labels], labels, -1))
-        owners = labels[mesh.triangles].min(axis=1)
-        faces = np.flatnonzero(owners >= 0)
-        faces = faces[np.argsort(owners[faces], kind="stable")]
-        return np.split(faces, np.flatnonzero(np.diff(owners[faces])) + 1)
-
-    def _labels(self, inside: Bools) -> Ints:
-        """The connected pieces of the faces that touch `inside`. Other vertices are alone."""
-        corners = self._mesh.to_faces[self._mesh.to_faces @ inside > 0]
-        labels: Ints = connected_components(corners.T @ corners, directed=False)[1]
-        return labels
+    def _is_above_cap(self) -> bool:
+        return self._energy.excess(self._clean.mesh.areas, self._density) > 0

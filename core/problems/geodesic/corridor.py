@@ -1,94 +1,122 @@
-"""The piece of a mesh that the paint passes through, which is all that needs solving."""
+"""A geodesic's active set, the corridor: the faces that the mass passes through, with a margin.
+
+A vertex is in it for its importance, which is its greatest density over time as a share of the
+problem's error scale, plus its share of the kinetic energy per unit area. Summed by area over some
+vertices, that estimates the relative error of leaving them out.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order
 
 from ...arrays import Bools, Floats, Ints
 from ...geometry import topology
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, cached_on_mesh
+from ...geometry.submesh import Submesh
+from ..common.active_set import ActiveSet, widened
+from .problem import Problem
+from .warm_start import Guess
 
-MARGIN = 2  # rings of vertices round the paint
-WORTH_CUTTING = 0.85  # a corridor with more of the vertices than this is the whole mesh
-ORDER_FROM = 2000  # vertices: smaller meshes fit the cache in any order
-
-
-@dataclass(frozen=True, eq=False)
-class Corridor:
-    """A connected piece of a mesh, numbered so that neighbours lie near each other in memory."""
-
-    mesh: Mesh
-    vertices: Ints  # where each of its vertices is in the whole mesh
-    rim: Bools  # its vertices that have faces outside it
-
-    @classmethod
-    def whole(cls, mesh: Mesh) -> Corridor:
-        """All of `mesh`."""
-        if "whole" not in mesh.memory:
-            mesh.memory["whole"] = cls(*_ordered(mesh), np.zeros(mesh.size, bool))
-        whole: Corridor = mesh.memory["whole"]
-        return whole
-
-    @classmethod
-    def round(cls, mesh: Mesh, wanted: Bools) -> Corridor:
-        """The `wanted` vertices of a connected mesh, a margin, and strips to join any islands."""
-        if wanted.mean() > WORTH_CUTTING or not wanted.any():
-            return cls.whole(mesh)
-        inner = widened(mesh, wanted, MARGIN - 1)
-        piece, vertices = mesh.submesh(topology.touching(inner, mesh.triangles))
-        if piece.size > WORTH_CUTTING * mesh.size:
-            return cls.whole(mesh)
-        islands = topology.parts(piece.size, piece.triangles)
-        if islands.any():
-            return cls.round(mesh, wanted | _strips(mesh, vertices, islands))
-        piece, order = _ordered(piece)
-        return cls.of(mesh, piece, vertices[order])
-
-    @classmethod
-    def of(cls, whole: Mesh, piece: Mesh, vertices: Ints) -> Corridor:
-        """The corridor whose mesh is `piece`."""
-        return cls(piece, vertices, piece.areas < whole.areas[vertices] * (1 - 1e-9))
+MARGIN = 2  # A corridor has this many rings of vertices round those that are wanted.
+WORTH_CUTTING = 0.85  # A corridor with more of the vertices than this is made the whole mesh.
+RENUMBER_FROM = 2000  # A mesh with fewer vertices fits the cache in any order.
+# The importance that may lie outside a corridor, and on its rim, as shares of the tolerance.
+ALLOWED_OUTSIDE = 0.1
+ALLOWED_ON_RIM = 0.2
 
 
-def needed(areas: Floats, traffic: Floats, allowance: float) -> Bools:
-    """All vertices but the quietest, whose `traffic` per unit area adds up to `allowance`."""
-    busy = np.flatnonzero(traffic)
-    order = busy[np.argsort(traffic[busy])]
+def corridor_for(
+    problem: Problem, guess: Guess | None, previous: ActiveSet | None, tolerance: float
+) -> ActiveSet:
+    """Return a corridor round the ends and the mass of `guess`, or the whole mesh without one.
+
+    A `previous` corridor on the same mesh is returned if it still fits, to reuse its operators.
+    """
+    mesh = problem.mesh
+    if guess is None:
+        return _whole_corridor(mesh)
+    importance = problem.ends.max(axis=1) / problem.error_scale
+    importance[guess.vertices] += _importance(problem, guess.density[:, 1:-1], guess.energy_density)
+    wanted = _most_important(mesh.areas, importance, ALLOWED_OUTSIDE * tolerance)
+    if previous is not None:
+        held = wanted[previous.vertices[~previous.rim]].sum()
+        holds_all = held == wanted.sum()
+        is_tight = held > WORTH_CUTTING**2 * previous.mesh.size
+        if holds_all and is_tight:
+            return previous
+    return corridor_round(mesh, wanted)
+
+
+def corridor_round(mesh: Mesh, wanted: Bools) -> ActiveSet:
+    """Return a corridor that holds the `wanted` (V,) vertices of a connected mesh.
+
+    It has a margin round them, and strips that join any islands.
+    """
+    if wanted.mean() > WORTH_CUTTING or not wanted.any():
+        return _whole_corridor(mesh)
+    inner = widened(mesh, wanted, rings=MARGIN - 1)
+    submesh = Submesh.of(mesh, topology.touching(inner, mesh.triangles))
+    if submesh.mesh.size > WORTH_CUTTING * mesh.size:
+        return _whole_corridor(mesh)
+    islands = topology.parts(submesh.mesh.size, submesh.mesh.triangles)
+    if islands.any():
+        return corridor_round(mesh, wanted | _strips(mesh, submesh, islands))
+    return _as_corridor(mesh, submesh)
+
+
+def blocked_rim(
+    problem: Problem, corridor: ActiveSet, density: Floats, energy_density: Floats, tolerance: float
+) -> Bools:
+    """Return the mask (problem's vertices,) of the places where the rim holds mass back.
+
+    `density` (V, times) and `energy_density` (V,) are on the corridor. The mask is all false if
+    the rim as a whole has no more importance than is allowed.
+    """
+    rim = corridor.rim
+    importance = _importance(problem, density[rim], energy_density[rim])
+    areas = corridor.mesh.areas[rim]
+    allowance = ALLOWED_ON_RIM * tolerance
+    blocked = np.zeros(corridor.mesh.size, bool)
+    if areas @ importance > allowance:
+        blocked[rim] = _most_important(areas, importance, allowance / 4)
+    return corridor.extend(blocked)
+
+
+def _importance(problem: Problem, density: Floats, energy_density: Floats) -> Floats:
+    importance: Floats = density.max(axis=1, initial=0) / problem.error_scale + energy_density
+    return importance
+
+
+def _most_important(areas: Floats, importance: Floats, allowance: float) -> Bools:
+    """Return a mask of all vertices but the least important, which add up to `allowance`."""
+    candidates = np.flatnonzero(importance)
+    rising = candidates[np.argsort(importance[candidates])]
+    left_out = np.cumsum(areas[rising] * importance[rising])
     marked = np.zeros(len(areas), bool)
-    marked[order[np.cumsum(areas[order] * traffic[order]) > allowance]] = True
+    marked[rising[left_out > allowance]] = True
     return marked
 
 
-def widened(mesh: Mesh, marked: Bools, rings: int) -> Bools:
-    """The `marked` vertices and `rings` of their neighbours."""
-    marked = marked.copy()
-    for _ in range(rings):
-        marked[mesh.triangles[topology.touching(marked, mesh.triangles)]] = True
-    return marked
-
-
-def _strips(mesh: Mesh, vertices: Ints, islands: Ints) -> Bools:
-    """The vertices of paths from every island to the largest."""
-    roots = vertices[topology.firsts(islands)]
-    root = roots[np.bincount(islands).argmax()]
-    parents = breadth_first_order(mesh.neighbours, root)[1]
+def _strips(mesh: Mesh, submesh: Submesh, islands: Ints) -> Bools:
+    """Return the mask (V,) of paths on `mesh` from each island of `submesh` to the largest."""
+    tips = submesh.vertices[topology.firsts(islands)]
+    root = tips[np.bincount(islands).argmax()]
+    _, parents = breadth_first_order(mesh.neighbours, root)
     marked = np.zeros(mesh.size, bool)
-    while len(roots):
-        marked[roots] = True
-        roots = parents[roots[roots != root]]
-        roots = roots[~marked[roots]]
+    while len(tips):
+        marked[tips] = True
+        tips = parents[tips[tips != root]]
+        tips = tips[~marked[tips]]
     return marked
 
 
-def _ordered(mesh: Mesh) -> tuple[Mesh, Ints]:
-    if mesh.size < ORDER_FROM:
-        return mesh, np.arange(mesh.size)
-    order = reverse_cuthill_mckee(mesh.neighbours, symmetric_mode=True)
-    renumber = np.empty(mesh.size, np.int32)
-    renumber[order] = np.arange(mesh.size)
-    triangles = renumber[mesh.triangles]
-    triangles = triangles.take(np.argsort(triangles[:, 0]), axis=0)
-    return Mesh(mesh.points.take(order, axis=0), triangles), order
+@cached_on_mesh
+def _whole_corridor(mesh: Mesh) -> ActiveSet:
+    return _as_corridor(mesh, Submesh.all_of(mesh))
+
+
+def _as_corridor(mesh: Mesh, submesh: Submesh) -> ActiveSet:
+    if submesh.mesh.size >= RENUMBER_FROM:
+        submesh = submesh.renumbered()
+    return ActiveSet.on(mesh, submesh)

@@ -1,8 +1,9 @@
-"""Looking for a better route far outside a corridor, such as the other way round a handle.
+"""Looking for a cheaper route far outside a corridor, such as the other way round a handle.
 
-A path is optimal on the whole mesh when its potential extends over it with ∂t φ + ½|∇φ|² ≤ 0.
-That is possible when no route through empty ground, of length d from paint at (s, x) to paint at
-(t, y), has φ(t, y) - φ(s, x) > d² / (2 (t - s)). The routes are measured on the coarsest mesh.
+This is a test of dual feasibility. A path is optimal on the whole mesh when its potential extends
+over it with ∂φ/∂t + ½|∇φ|² ≤ 0. That is possible when no route over empty faces, of length d from
+mass at (s, x) to mass at (t, y), has φ(t, y) - φ(s, x) > d² / (2 (t - s)). The routes are measured
+on the coarsest mesh, between a sample of places and times.
 """
 
 from __future__ import annotations
@@ -14,90 +15,128 @@ from scipy.sparse.csgraph import dijkstra
 from ...arrays import Bools, Floats, Ints
 from ...geometry import topology
 from ...geometry.vectors import norm
-from .corridor import widened
-from .levels import Ladder
-from .problem import Leg, Problem, hats, node_times
+from ..common.active_set import widened
+from .levels import CoarseMeshes
+from .problem import Problem, Solution, node_times, time_interpolation
 
-SAMPLES = 48  # places on the paint's edge that routes may start and end at
-TIMES = 9
-PRESENT = 0.02  # of a slice's peak: under fainter paint the potential is not settled
-OPTIMISM = 0.98  # a route counts as this much of its measured length, to err towards growing
+SAMPLED_PLACES = 48  # Routes start and end at up to this many places on the support's border.
+SAMPLED_TIMES = 9
+SETTLED_DENSITY = 0.02  # Under this share of a slice's peak density, the potential is not settled.
+LENGTH_DISCOUNT = 0.98  # A route counts as this much of its length, to err towards widening.
 
 
-def shortcuts(problem: Problem, ladder: Ladder, leg: Leg) -> Bools:
-    """(V,): the vertices along routes that would beat `leg`, a solution in a corridor."""
-    coarse, labels = ladder.meshes[-1], ladder.labels[leg.vertices]
-    cells = np.unique(np.linspace(0, leg.steps, TIMES).round().astype(int))
-    times = cells / leg.steps
-    density = leg.density @ hats(node_times(leg.steps), times).astype(leg.density.dtype)
-    # Bright paint that hardly moves must not hide faint paint that bears the cost.
-    working = 2 * (leg.mesh.areas * leg.effort) @ density.max(axis=1) or np.inf
-    present = density > PRESENT * np.minimum(density.max(axis=0), working)
-    painted, inside = np.zeros((2, coarse.size), bool)
-    painted[labels[present.any(axis=1)]] = inside[labels] = True
-    near = inside | widened(coarse, painted, 1)
-    gates = np.flatnonzero(widened(coarse, near, 1) & ~near)  # every far route crosses these
+def cheaper_routes(problem: Problem, meshes: CoarseMeshes, solution: Solution) -> Bools:
+    """Return the mask (problem's vertices,) of the routes that would beat `solution`."""
+    coarse = meshes.coarsest
+    labels = solution.submesh.restrict(meshes.labels)
+    time_indices = np.unique(np.linspace(0, solution.steps, SAMPLED_TIMES).round().astype(int))
+    times = time_indices / solution.steps
+    occupied = _occupied(solution, times)
+    ever_occupied = occupied.any(axis=1)
+
+    # Every route that leaves the corridor's surroundings crosses one of the gates.
+    support = np.zeros(coarse.size, bool)
+    support[labels[ever_occupied]] = True
+    near = widened(coarse, support, rings=1)
+    near[labels] = True
+    gates = np.flatnonzero(widened(coarse, near, rings=1) & ~near)
     if not len(gates):
         return np.zeros(problem.mesh.size, bool)
 
-    # One painted vertex stands for each patch on the paint's edge, and a few of those are tried.
-    edge = painted & widened(coarse, ~painted, 1)
-    samples = np.flatnonzero(present.any(axis=1) & edge[labels])
-    patches, groups = np.unique(labels[samples], return_inverse=True)
-    samples = samples[topology.least(-present[samples].sum(axis=1).astype(float), groups)]
-    chosen = _spread_out(leg.mesh.points[samples], present[samples])
-    samples, patches, points = samples[chosen], patches[chosen], coarse.points.copy()
-    points[patches] = leg.mesh.points[samples]
+    border = support & widened(coarse, ~support, rings=1)
+    candidates = np.flatnonzero(ever_occupied & border[labels])
+    samples = _sampled(candidates, labels, solution.mesh.points, occupied)
+    points = coarse.points.copy()
+    points[labels[samples]] = solution.mesh.points[samples]
+    graph = _route_graph(problem, meshes, points, allowed=~support | border)
+    lengths, parents = dijkstra(graph, indices=labels[samples], return_predecessors=True)
+    by_gate = lengths[:, None, gates] + lengths[None, :, gates]  # (from, to, gate)
 
-    graph = _routes(problem, ladder, points, ~painted | edge)
-    lengths, parents = dijkstra(graph, True, patches, True)
-    ways = lengths[:, None, gates] + lengths[None, :, gates]
-    potential = np.where(present[samples], leg.potential[samples][:, cells], np.nan)
-    better = _beaten(potential, times, OPTIMISM * ways.min(axis=2), problem.growth_length)
+    potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
+    shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
+    cheaper = _violations(potential, times, shortest, problem.growth_length)
 
-    marked = np.zeros(coarse.size, bool)
-    sources = np.concatenate(np.nonzero(better))
-    places = np.tile(gates[ways.argmin(axis=2)[better]], 2)
-    while len(places):
-        marked[places] = True
-        places = parents[sources, places]
-        sources, places = sources[places >= 0], places[places >= 0]
-    return widened(coarse, marked, 1)[ladder.labels]
-
-
-def _spread_out(points: Floats, present: Bools) -> Ints:
-    """Up to `SAMPLES` points far from each other, more densely where the paint starts and ends."""
-    weights = np.where(present[:, 0] | present[:, -1], 2.0, 1.0)
-    chosen, distances = [], np.full(len(points), np.inf)
-    for _ in range(min(SAMPLES, len(points))):
-        chosen.append(int((distances * weights).argmax()))
-        distances = np.minimum(distances, norm(points - points[chosen[-1]]))
-    return np.array(sorted(set(chosen)), int)
+    # Each cheaper route is traced from its gate back to both of its samples.
+    on_route = np.zeros(coarse.size, bool)
+    goals = np.concatenate(np.nonzero(cheaper))
+    tips = np.tile(gates[by_gate.argmin(axis=2)[cheaper]], 2)
+    while len(tips):
+        on_route[tips] = True
+        tips = parents[goals, tips]
+        goals = goals[tips >= 0]
+        tips = tips[tips >= 0]
+    return widened(coarse, on_route, rings=1)[meshes.labels]
 
 
-def _routes(problem: Problem, ladder: Ladder, points: Floats, allowed: Bools) -> sp.csr_matrix:
-    """Travel times between `allowed` vertices. Links span two rings, to run in most directions."""
-    nodes = sp.diags(allowed.astype(float))
-    links = nodes @ ladder.meshes[-1].neighbours @ nodes
-    links = (links @ links).tocoo()
+def _occupied(solution: Solution, times: Floats) -> Bools:
+    """Return where (V, times) the solution has enough density for its potential to be settled."""
+    interpolation = time_interpolation(node_times(solution.steps), times)
+    density = solution.density @ interpolation.astype(solution.density.dtype)
+    # A high density that hardly moves must not hide a low one that bears the cost.
+    energy_shares = solution.mesh.areas * solution.energy_density
+    moving_peak = 2 * energy_shares @ density.max(axis=1) or np.inf
+    occupied: Bools = density > SETTLED_DENSITY * np.minimum(density.max(axis=0), moving_peak)
+    return occupied
+
+
+def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools) -> Ints:
+    """Return up to `SAMPLED_PLACES` of the `candidates`, which lie far from each other.
+
+    Of those with one label, only the one that is occupied longest is considered. The samples lie
+    more densely where the mass starts and ends.
+    """
+    _, groups = np.unique(labels[candidates], return_inverse=True)
+    durations = occupied[candidates].sum(axis=1).astype(float)
+    candidates = candidates[topology.least(-durations, groups)]
+    places = points[candidates]
+    weights = np.where(occupied[candidates, 0] | occupied[candidates, -1], 2.0, 1.0)
+    distances = np.full(len(candidates), np.inf)
+    chosen = np.zeros(len(candidates), bool)
+    for _ in range(min(SAMPLED_PLACES, len(candidates))):
+        farthest = (distances * weights).argmax()
+        chosen[farthest] = True
+        distances = np.minimum(distances, norm(places - places[farthest]))
+    samples: Ints = candidates[chosen]
+    return samples
+
+
+def _route_graph(
+    problem: Problem, meshes: CoarseMeshes, points: Floats, *, allowed: Bools
+) -> sp.csr_matrix:
+    """Return the lengths over the speed between the `allowed` vertices of the coarsest mesh.
+
+    The vertices lie at `points`. A link reaches over two rings, so that links run in most
+    directions.
+    """
+    only_allowed = sp.diags(allowed.astype(float))
+    edges = only_allowed @ meshes.coarsest.neighbours @ only_allowed
+    links = (edges @ edges).tocoo()
     lengths = norm(points[links.row] - points[links.col]) + 1e-12
     if problem.speed is not None:
         fastest = np.zeros(len(points))
-        np.maximum.at(fastest, ladder.labels, problem.speed)
+        np.maximum.at(fastest, meshes.labels, problem.speed)
         lengths *= 2 / (fastest[links.row] + fastest[links.col])
     return sp.csr_matrix((lengths, (links.row, links.col)), shape=links.shape)
 
 
-def _beaten(potential: Floats, times: Floats, lengths: Floats, growth: float | None) -> Bools:
-    """(from, to): where the potential rises by more than a route of that length would cost."""
-    first, second = np.triu_indices(len(times), 1)
-    start, end = potential[:, None, first], potential[None, :, second]
-    span = times[second] - times[first]
-    if growth is None:
-        beaten = 2 * span * (end - start) > lengths[:, :, None] ** 2
-    else:  # the same inequality, for paint that may also grow on its way
-        rate, angle = span / (2 * growth**2), np.minimum(lengths / (2 * growth), np.pi / 2)
-        beaten = (1 - rate * end) * (1 + rate * start) < np.cos(angle[:, :, None]) ** 2
-        beaten &= angle[:, :, None] < np.pi / 2
-    pairs: Bools = beaten.any(axis=2)
+def _violations(
+    potential: Floats, times: Floats, lengths: Floats, growth_length: float | None
+) -> Bools:
+    """Return the pairs (from, to) between which the potential rises by more than a route costs.
+
+    `potential` (samples, times) is NaN where it is not settled, and `lengths` is (from, to).
+    """
+    earlier, later = np.triu_indices(len(times), 1)
+    start = potential[:, None, earlier]
+    end = potential[None, :, later]
+    duration = times[later] - times[earlier]
+    if growth_length is None:
+        violated = 2 * duration * (end - start) > lengths[:, :, None] ** 2
+    else:
+        # The Wasserstein-Fisher-Rao form of the inequality. No mass goes farther than πδ.
+        rate = duration / (2 * growth_length**2)
+        angle = np.minimum(lengths / (2 * growth_length), np.pi / 2)[:, :, None]
+        violated = (1 - rate * end) * (1 + rate * start) < np.cos(angle) ** 2
+        violated &= angle < np.pi / 2
+    pairs: Bools = violated.any(axis=2)
     return pairs

@@ -1,117 +1,121 @@
-"""One problem on ever coarser meshes and with ever fewer steps."""
+"""The levels of a problem: the same problem on ever coarser meshes and with ever fewer steps."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...geometry.coarsen import Coarse, coarsen
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, cached_on_mesh
+from ...limits import FEWEST_STEPS
 from ..common.length_scale import length_scale
-from .problem import Problem, hats, node_times
+from .problem import Problem, Transport
 
-COARSEST = 2000  # vertices: below this an iteration costs less than coarsening
-RATIO = 5  # of vertices between one rung and the next
-FEWEST_STEPS = 7
-BLURRED = 1.5  # a speed or cap that averaging changes by more than this factor is lost
+COARSEST = 2000  # On fewer vertices than this, an iteration costs less than coarsening.
+COARSENING_RATIO = 5  # Each mesh has this many times the vertices of the next.
+RESOLVED_SHARE = 0.8  # A coarse mesh resolves a transport if it keeps this much of the moving mass.
+
+cached_coarsen = cached_on_mesh(coarsen)
 
 
-class Ladder:
-    """A connected mesh's coarser versions. They are built once, and kept with the mesh."""
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One problem of a coarse-to-fine solve, and its place in that solve.
+
+    Attributes:
+        coarsenings: the maps that lead from the part's own mesh down to this level's, in order.
+        from_below: the map from the mesh of the level before to this one's. It is None if they
+            have the same mesh, or if this level is the first.
+        progress: the fractions of the solve that are done when this level starts and ends.
+    """
+
+    problem: Problem
+    coarsenings: tuple[Coarse, ...] = ()
+    from_below: Coarse | None = None
+    progress: tuple[float, float] = (0.0, 1.0)
+
+    @property
+    def size(self) -> int:
+        """The number of vertices times the number of times, which an iteration's work goes by."""
+        return self.problem.mesh.size * (self.problem.steps + 1)
+
+    def coarsened(self, coarse: Coarse) -> Level:
+        """Return the level that has this problem on `coarse.mesh`."""
+        return Level(self.problem.coarsened(coarse), (*self.coarsenings, coarse))
+
+    def on_part(self, density: Floats) -> Floats:
+        """Return a `density` of this level, interpolated on the part's own mesh."""
+        for coarse in reversed(self.coarsenings):
+            density = coarse.up @ density
+        return density
+
+
+class CoarseMeshes:
+    """The coarser versions of a connected mesh. They are built once, and kept with the mesh.
+
+    Attributes:
+        coarsenings: the maps from each mesh to the next, starting at the finest.
+        coarsest: the last mesh, which is the given one if that is small.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
-        self.meshes, self.links = [mesh], []
+        self._finest = mesh
+        self.coarsenings: list[Coarse] = []
         while mesh.size > COARSEST:
-            link = coarsened(mesh, mesh.size // RATIO)
-            if link.mesh.size > mesh.size // 2:  # its handles and holes need the vertices
+            coarse = cached_coarsen(mesh, mesh.size // COARSENING_RATIO)
+            if coarse.mesh.size > mesh.size // 2:  # its handles and holes need the vertices
                 break
-            self.links.append(link)
-            self.meshes.append(mesh := link.mesh)
+            self.coarsenings.append(coarse)
+            mesh = coarse.mesh
+        self.coarsest = mesh
 
     @cached_property
     def labels(self) -> Ints:
-        """(V,): the vertex of the coarsest mesh whose patch holds each of the finest."""
-        labels = np.arange(self.meshes[0].size)
-        for link in self.links:
-            labels = link.labels[labels]
+        """The vertex of the coarsest mesh that stands for each vertex of the finest, (V,)."""
+        labels = np.arange(self._finest.size)
+        for coarse in self.coarsenings:
+            labels = coarse.labels[labels]
         return labels
 
-    def lengths(self, problem: Problem) -> tuple[float, float]:
-        """How far the moving paint goes: as a length, and as a length over the ground's speed.
+    def lengths(self, transport: Transport) -> tuple[float, float]:
+        """Return about how far the moving mass goes, and that length over the speed on its way.
 
         They are measured on the coarsest mesh that resolves the difference between the ends.
         """
-        rungs = [problem]
-        for link in self.links:
-            rungs.append(restricted(rungs[-1], link))
-        rung = next(each for each in rungs[::-1] if each.moving >= 0.8 * problem.moving)
-        change = rung.ends[:, 1] - rung.ends[:, 0]
-        plain = length_scale(rung.mesh, change)
-        timed = plain if rung.speed is None else length_scale(rung.mesh, change, rung.speed)
-        return plain / problem.stake, timed / problem.stake
+        versions = [transport]
+        for coarse in self.coarsenings:
+            versions.append(versions[-1].coarsened(coarse))
+        enough = RESOLVED_SHARE * transport.moving_mass
+        coarsest = next(each for each in reversed(versions) if each.moving_mass >= enough)
+        change = coarsest.ends[:, 1] - coarsest.ends[:, 0]
+        length = length_scale(coarsest.mesh, change)
+        over_speed = length
+        if coarsest.speed is not None:
+            over_speed = length_scale(coarsest.mesh, change, coarsest.speed)
+        return length / transport.error_scale, over_speed / transport.error_scale
 
-    def rungs(self, problem: Problem) -> list[tuple[Problem, Coarse | None]]:
-        """The problems to solve in turn, each with the link up from the one before, if any."""
-        rungs: list[tuple[Problem, Coarse | None]] = []
-        links = list(self.links)
+    def levels(self, finest: Level) -> list[Level]:
+        """Return the levels to solve in turn, of which the last has the problem of `finest`.
+
+        On the way down the steps are halved once, then the mesh is coarsened as far as it goes,
+        and then the steps are halved as far as they go.
+        """
+        levels: list[Level] = []
+        unused = list(self.coarsenings)
+        level = finest
         while True:
-            # Halve the steps first, then coarsen the mesh, then halve what steps are left.
-            fewer = max(problem.steps // 2, FEWEST_STEPS)
-            if problem.steps > 1.5 * fewer and not (rungs and links):
-                rungs.append((problem, None))
-                problem = retimed(problem, fewer)
-            elif links:
-                rungs.append((problem, links[0]))
-                problem = restricted(problem, links.pop(0))
+            fewer = max(level.problem.steps // 2, FEWEST_STEPS)
+            worth_halving = level.problem.steps > 1.5 * fewer
+            if worth_halving and (level is finest or not unused):
+                levels.append(level)
+                level = Level(level.problem.retimed(fewer), level.coarsenings)
+            elif unused:
+                coarse = unused.pop(0)
+                levels.append(replace(level, from_below=coarse))
+                level = level.coarsened(coarse)
             else:
-                return [*rungs, (problem, None)][::-1]
-
-
-def coarsened(mesh: Mesh, size: int) -> Coarse:
-    """`coarsen`, remembered on the mesh for the next solve."""
-    key = "coarse", size
-    if key not in mesh.memory:
-        mesh.memory[key] = coarsen(mesh, size)
-    link: Coarse = mesh.memory[key]
-    return link
-
-
-def restricted(problem: Problem, link: Coarse) -> Problem:
-    """`problem` on the coarse mesh, with the same masses and the same room under a cap."""
-    down, cap, speed = link.down, problem.cap, problem.speed
-    return replace(
-        problem,
-        mesh=link.mesh,
-        ends=down @ problem.ends,
-        cap=None if cap is None else down @ cap,
-        speed=None if speed is None else down @ speed / (down @ np.ones(len(speed))),
-    )
-
-
-def keeps_ground(problem: Problem, coarse: Problem, link: Coarse) -> bool:
-    """Whether the `restricted` problem still has every lane and barrier of the speed and cap."""
-    if problem.speed is None and problem.cap is None:
-        return True
-    near = link.mesh.neighbours @ link.mesh.neighbours
-
-    def keeps_lows(fine: Floats, averaged: Floats) -> bool:
-        lowest = np.minimum.reduceat(averaged[near.indices], near.indptr[:-1])
-        return bool((lowest[link.labels] <= BLURRED * fine).all())
-
-    pairs = []
-    if problem.speed is not None and coarse.speed is not None:
-        pairs += [(problem.speed, coarse.speed), (1 / problem.speed, 1 / coarse.speed)]
-    if problem.cap is not None and coarse.cap is not None:
-        pairs.append((problem.cap[:, 0], coarse.cap[:, 0]))
-    return all(keeps_lows(*pair) for pair in pairs)
-
-
-def retimed(problem: Problem, steps: int) -> Problem:
-    """`problem` with another number of steps."""
-    cap = problem.cap
-    if cap is not None and cap.shape[1] > 1:
-        cap = cap @ hats(node_times(problem.steps)[1:-1], node_times(steps)[1:-1])
-    return replace(problem, steps=steps, cap=cap)
+                levels.append(level)
+                return levels[::-1]

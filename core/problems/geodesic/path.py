@@ -10,73 +10,51 @@ import numpy as np
 
 from ...arrays import Floats
 from ...checks import checked_number
-from ...geometry.surface import Surface, prepared
-from ..common.parts import part_masses
-from .problem import node_times
-from .sampling import Piece, leg_travel, leg_velocity
-
-__all__ = ["Ends", "Path", "Piece", "pieces_of"]
+from ...geometry.surface import Prepared, prepared
+from ..common.inputs import Inputs
+from .problem import centred_times
+from .sampling import PlacedSolution, edges_crossed, vertex_velocity
 
 
 @dataclass(frozen=True, eq=False)
-class Ends:
-    """The two densities, as given and as solved for."""
+class PathData:
+    """What a `Path` is read from. Only the core sees it, through `data_of`.
 
-    surface: Surface
-    given: Floats  # (caller's vertices, 2), with 0 on the ignored ones
-    clean: Floats  # (clean vertices, 2)
-    totals: Floats  # (2,): the masses that they were divided by
+    Attributes:
+        inputs: the two ends.
+        solutions: one for each connected part on which mass moves.
+        notes: the path's warnings that are not about convergence.
+    """
 
-    def paint(self, density: Floats, t: float) -> Floats:
-        """A clean `density` at time `t`, in the units given: see `Path.paint`."""
-        if t in (0, 1):
-            return self.given[:, int(t)].copy()
-        clean, blend = prepared(self.surface), np.array([1 - t, t])
-        solved, wanted = self._masses @ blend, self._masses @ (blend * self.totals)
-        factor = np.divide(wanted, solved, out=np.zeros_like(wanted), where=solved > 0)
-        paint: Floats = clean.scatter @ (density * (factor / clean.scale**2)[clean.parts])
-        return paint
-
-    @cached_property
-    def _masses(self) -> Floats:
-        return part_masses(prepared(self.surface), self.clean)
+    inputs: Inputs
+    solutions: tuple[PlacedSolution, ...]
+    notes: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Path:
     """The motion from one density to another, over the times 0 to 1. `geodesic` makes it.
 
     Attributes:
         times: (steps,) the centred times (j + 1/2) / steps.
-        cost: the kinetic energy with its half, the paper's W². Congestion is not counted.
+        cost: the kinetic energy ∫∫ ½ μ |v|², which is the paper's W². Congestion is not counted.
         distance: sqrt(2 cost), a length.
         converged: whether the path settled, with a small gap and continuity residual.
-        iterations: how many the solve took, at all its stages.
+        iterations: how many the solve took, on all its levels.
         gap: an estimate of the relative error in the minimised value.
         warnings: the messages that the solve warned with.
         used_proxy: whether it was solved on a coarser mesh.
     """
 
-    def __init__(
-        self,
-        ends: Ends,
-        pieces: list[Piece],
-        steps: int,
-        iterations: int,
-        warnings: tuple[str, ...],
-        used_proxy: bool = False,
-    ) -> None:
-        self._ends, self._pieces, self._clean = ends, pieces, prepared(ends.surface)
-        outcomes = [piece.leg.outcome for piece in pieces]
-        masses = np.array([piece.masses.mean() for piece in pieces])
-        values = masses * [outcome.quality.value for outcome in outcomes]
-        kinetic = masses @ [outcome.quality.kinetic for outcome in outcomes]
-        self.times = node_times(steps)[1:-1]
-        self.cost = float(kinetic * self._clean.scale**2)
-        self.distance = math.sqrt(2 * self.cost)
-        self.converged = all(outcome.converged for outcome in outcomes)
-        gaps = [outcome.quality.gap for outcome in outcomes]
-        self.gap = float(values @ gaps / values.sum()) if values.any() else 0.0
-        self.iterations, self.warnings, self.used_proxy = iterations, warnings, used_proxy
+    times: Floats
+    cost: float
+    distance: float
+    converged: bool
+    iterations: int
+    gap: float
+    warnings: tuple[str, ...]
+    used_proxy: bool
+    _data: PathData
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -84,77 +62,110 @@ class Path:
 
     @cached_property
     def densities(self) -> Floats:
-        """(steps, V): the densities at `times`, each of unit mass."""
+        """The densities at `times`, (steps, V), each of unit mass."""
         return np.array([self.at(t) for t in self.times])
 
     def at(self, t: float) -> Floats:
-        """(V,): the density at any time from 0 to 1. Between slices it moves with its velocity."""
-        density: Floats = self._clean.scatter @ self._density(t) / self._clean.scale**2
-        return density
+        """Return the density (V,) at any time from 0 to 1.
+
+        Between two of `times` it moves with its velocity.
+        """
+        t = checked_number("t", t, 0, 1)
+        inputs = self._data.inputs
+        weights = np.array([1 - t, t])
+        # What no solution moves fades in place: other parts, and traces outside a corridor.
+        density = inputs.clean @ weights
+        if 0 < t < 1:
+            for placed in self._data.solutions:
+                mass = placed.masses @ weights
+                density[placed.submesh.vertices] = placed.density(t, self._clean.mesh.areas) * mass
+        return inputs.to_caller(density)
 
     def paint(self, t: float) -> Floats:
-        """(V,): `at(t)` in the units given. The ends are mu0 and mu1 themselves.
+        """Return `at(t)` in the units given, (V,). The ends are mu0 and mu1 themselves.
 
         Between them each part's total changes linearly.
         """
-        return self._ends.paint(self._density(t), float(t))
+        t = checked_number("t", t, 0, 1)
+        return self._data.inputs.paint(self.at(t), np.array([1 - t, t]))
 
     def velocity(self, t: float) -> Floats:
-        """(V, 3): the paint's velocity, in lengths per unit of `t`. It is 0 off the paint."""
+        """Return the velocity (V, 3) in lengths per unit of `t`. It is 0 where there is no mass."""
         t = checked_number("t", t, 0, 1)
-        out = np.zeros((self._clean.mesh.size, 3))
-        for piece in self._pieces:
-            vertices, velocity = leg_velocity(piece.leg, t)
-            out[piece.vertices[vertices]] = velocity
-        return np.asarray(self._clean.scatter @ out * self._clean.scale)
+        clean = self._clean
+        velocity = np.zeros((clean.mesh.size, 3))
+        for placed in self._data.solutions:
+            occupied, values = vertex_velocity(placed.solution, t)
+            velocity[placed.submesh.vertices[occupied]] = values
+        return np.asarray(clean.scatter @ velocity * clean.scale)
 
     @cached_property
     def momentum(self) -> Floats:
-        """(steps + 1, V, 3): density times velocity at the times k / steps.
+        """The density times the velocity at the times k / steps, (steps + 1, V, 3).
 
         It is solved on faces. A vertex has the mean, by area, of those round it.
         """
+        clean = self._clean
         count = len(self.times) + 1
-        out = np.zeros((self._clean.mesh.size, count, 3))
-        for piece in self._pieces:
-            mesh = piece.leg.mesh
-            flux = np.einsum("cfk,cfi->fki", piece.leg.momentum, mesh.axes).reshape(-1, count * 3)
-            share = mesh.areas / self._clean.mesh.areas[piece.vertices]
-            masses = np.linspace(piece.masses[0], piece.masses[1], count)
-            means = (mesh.to_vertices @ flux).reshape(-1, count, 3)
-            out[piece.vertices] = means * np.outer(share, masses)[:, :, None]
-        momentum: Floats = self._clean.scatter @ out.reshape(len(out), -1) / self._clean.scale
-        return momentum.reshape(-1, count, 3).swapaxes(0, 1)
+        momentum = np.zeros((clean.mesh.size, count, 3))
+        for placed in self._data.solutions:
+            mesh = placed.submesh.mesh
+            on_faces = np.einsum("cfk,cfi->fki", placed.solution.momentum, mesh.axes)
+            means = (mesh.to_vertices @ on_faces.reshape(-1, count * 3)).reshape(-1, count, 3)
+            # A vertex on the corridor's rim also has faces outside it, with no momentum.
+            share = mesh.areas / placed.submesh.restrict(clean.mesh.areas)
+            masses = np.linspace(placed.masses[0], placed.masses[1], count)
+            momentum[placed.submesh.vertices] = means * np.outer(share, masses)[:, :, None]
+        converted: Floats = clean.scatter @ momentum.reshape(clean.mesh.size, -1) / clean.scale
+        return converted.reshape(-1, count, 3).swapaxes(0, 1)
 
     @cached_property
     def potential(self) -> Floats:
-        """(steps + 1, V): φ at the times k / steps, whose gradient is the velocity.
+        """The potential φ at the times k / steps, (steps + 1, V), whose gradient is the velocity.
 
-        It is determined only where there is paint, and up to a constant on each part. It is 0
+        It is determined only where there is mass, and up to a constant on each part. It is 0
         where no solve was needed.
         """
-        out = np.zeros((self._clean.mesh.size, len(self.times) + 1))
-        for piece in self._pieces:
-            out[piece.vertices] = piece.leg.potential
-        potential: Floats = (self._clean.scatter @ out).T * self._clean.scale**2
-        return potential
+        clean = self._clean
+        potential = np.zeros((clean.mesh.size, len(self.times) + 1))
+        for placed in self._data.solutions:
+            potential[placed.submesh.vertices] = placed.solution.potential
+        converted: Floats = (clean.scatter @ potential).T * clean.scale**2
+        return converted
 
     @cached_property
     def travel(self) -> float:
-        """About how many edges the fastest paint crosses from start to end."""
-        return max((leg_travel(piece.leg) for piece in self._pieces), default=0.0)
+        """About how many edges the fastest mass crosses from start to end."""
+        return max((edges_crossed(each.solution) for each in self._data.solutions), default=0.0)
 
-    def _density(self, t: float) -> Floats:
-        t = checked_number("t", t, 0, 1)
-        blend, areas = np.array([1 - t, t]), self._clean.mesh.areas
-        # What no leg carries fades in place: other parts, and traces outside a corridor.
-        out: Floats = self._ends.clean @ blend
-        if 0 < t < 1:
-            for piece in self._pieces:
-                out[piece.vertices] = piece.density(t, areas) * (piece.masses @ blend)
-        return out
+    @property
+    def _clean(self) -> Prepared:
+        return prepared(self._data.inputs.surface)
 
 
-def pieces_of(path: Path) -> tuple[Surface, list[Piece]]:
-    """The surface that `path` was solved on, and its legs."""
-    return path._ends.surface, path._pieces
+def path_of(
+    data: PathData, *, steps: int, iterations: int, warnings: tuple[str, ...], used_proxy: bool
+) -> Path:
+    """Return the path of `data`, whose cost and gap are those of its parts, weighted by mass."""
+    outcomes = [placed.solution.outcome for placed in data.solutions]
+    masses = np.array([placed.masses.mean() for placed in data.solutions])
+    kinetic = masses @ [outcome.quality.kinetic for outcome in outcomes]
+    cost = float(kinetic * prepared(data.inputs.surface).scale ** 2)
+    values = masses * [outcome.quality.value for outcome in outcomes]
+    gaps = [outcome.quality.gap for outcome in outcomes]
+    return Path(
+        times=centred_times(steps),
+        cost=cost,
+        distance=math.sqrt(2 * cost),
+        converged=all(outcome.converged for outcome in outcomes),
+        iterations=iterations,
+        gap=float(values @ gaps / values.sum()) if values.any() else 0.0,
+        warnings=warnings,
+        used_proxy=used_proxy,
+        _data=data,
+    )
+
+
+def data_of(path: Path) -> PathData:
+    """Return what `path` is read from."""
+    return path._data

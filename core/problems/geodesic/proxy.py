@@ -1,7 +1,10 @@
-"""Carry a solution from a coarse mesh to the fine one, with the paint's detail riding on it.
+"""Taking a solution from a proxy, a coarse mesh, to the fine mesh with the ends' detail.
 
-The fine density is the coarse one times a blend of two details: that of the source where its
-paint came from, and that of the target where it is going.
+An end's detail D is its fine density over what the proxy makes of it. At time t the fine density is
+
+    μ(x) = μ_proxy(x) · (1 + Σ w(x) · (D(X(x)) - 1)),   summed over the two ends,
+
+where X traces x along the proxy's motion to that end, and the weight w falls with the time from it.
 """
 
 from __future__ import annotations
@@ -10,80 +13,119 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...geometry.coarsen import Coarse
+from ...geometry.submesh import Submesh
 from ...geometry.topology import touching
 from ...solver.kernels.blocks import threads
-from .problem import Leg, Problem, node_times
-from .proxy_detail import Detail, Origins, softened, traced
-from .sampling import FAINT, carrying_density, leg_velocity
+from .problem import Problem, Solution, node_times
+from .proxy_detail import Detail, Origins, smoothed, traced
+from .sampling import TRACE_DENSITY, carrying_density, vertex_velocity
+
+LOST_CONTRAST = 1.5  # A speed or a cap that averaging changes by more than this factor is lost.
 
 
-def carry(problem: Problem, coarse: Coarse, leg: Leg) -> Leg:
-    """A `leg` solved on `coarse.mesh`, on the faces of `problem.mesh` that it crosses."""
-    density, solved = np.zeros((coarse.mesh.size, leg.steps + 2)), np.zeros(coarse.mesh.size)
-    density[leg.vertices], solved[leg.vertices] = np.maximum(leg.density, 0), 1
-    density[:, 1:-1] *= density[:, 1:-1] > FAINT * density[:, 1:-1].max(axis=0)
-    density = softened(coarse.mesh, density)
-    painted = (coarse.up @ density.max(axis=1) > 0) | problem.ends.any(axis=1)
-    mesh, vertices = problem.mesh.submesh(touching(painted, problem.mesh.triangles))
+def keeps_speed_and_cap(problem: Problem, on_proxy: Problem, coarse: Coarse) -> bool:
+    """Return whether the problem `on_proxy` still has every lane and barrier of `problem`.
 
-    slices = _slices(problem, coarse, leg, density, vertices)
-    up = coarse.up[vertices]
-    known = np.maximum(up @ solved, 1e-300)[:, None]
-    potential = (up[:, leg.vertices] @ leg.potential / known).astype(slices.dtype)
-    # The potential's gradient lies in the fine faces, as a vector taken from the coarse would not.
-    gradient, to_faces = (matrix.astype(slices.dtype) for matrix in (mesh.gradient, mesh.to_faces))
-    ground = 1 if problem.speed is None else (problem.speed[vertices] ** 2).astype(slices.dtype)
-    trusted = ~touching(known[:, 0] < 1 - 1e-9, mesh.triangles)
-    momentum = np.empty((leg.steps + 1, 2, len(mesh.triangles)), slices.dtype)
-    for index, flux in enumerate(momentum):
-        carrier = to_faces @ (carrying_density(slices, index) * ground) * trusted
-        np.multiply((gradient @ potential[:, index]).reshape(2, -1), carrier, out=flux)
+    It does if each low value of the speed, of its inverse and of the cap has one nearly as low
+    within two rings on the proxy.
+    """
+    if problem.speed is None and problem.cap is None:
+        return True
+    near = coarse.mesh.neighbours @ coarse.mesh.neighbours
+
+    def keeps_lows(fine: Floats, averaged: Floats) -> bool:
+        lowest = np.minimum.reduceat(averaged[near.indices], near.indptr[:-1])
+        return bool((lowest[coarse.labels] <= LOST_CONTRAST * fine).all())
+
+    pairs = []
+    if problem.speed is not None and on_proxy.speed is not None:
+        pairs.append((problem.speed, on_proxy.speed))
+        pairs.append((1 / problem.speed, 1 / on_proxy.speed))
+    if problem.cap is not None and on_proxy.cap is not None:
+        pairs.append((problem.cap[:, 0], on_proxy.cap[:, 0]))
+    return all(keeps_lows(fine, averaged) for fine, averaged in pairs)
+
+
+def on_fine_mesh(problem: Problem, coarse: Coarse, solution: Solution) -> Solution:
+    """Return a `solution` from `coarse.mesh` on the faces of `problem.mesh` that it crosses."""
+    coarse_density = solution.submesh.extend(np.maximum(solution.density, 0).astype(float))
+    centred = coarse_density[:, 1:-1]
+    centred *= centred > TRACE_DENSITY * centred.max(axis=0)
+    coarse_density = smoothed(coarse.mesh, coarse_density)
+    occupied = (coarse.up @ coarse_density.max(axis=1) > 0) | problem.ends.any(axis=1)
+    submesh = Submesh.of(problem.mesh, touching(occupied, problem.mesh.triangles))
+    mesh = submesh.mesh
+    density = _fine_density(problem, coarse, solution, coarse_density, submesh)
+    dtype = density.dtype
+
+    # Beyond the proxy's corridor, some or all of a vertex's interpolation weights have no value.
+    up = coarse.up[submesh.vertices]
+    coverage = np.maximum(up @ solution.submesh.extend(np.ones(solution.mesh.size)), 1e-300)
+    covered_faces = ~touching(coverage < 1 - 1e-9, mesh.triangles)
+    from_corridor = up[:, solution.submesh.vertices]
+    potential = (from_corridor @ solution.potential / coverage[:, None]).astype(dtype)
+
+    # The momentum is μ s² ∇φ. That lies in the fine faces, as one taken from the proxy would not.
+    gradient = mesh.gradient.astype(dtype)
+    to_faces = mesh.to_faces.astype(dtype)
+    speed2 = 1 if problem.speed is None else (submesh.restrict(problem.speed) ** 2).astype(dtype)
+    momentum = np.empty((solution.steps + 1, 2, len(mesh.triangles)), dtype)
+    for index in range(solution.steps + 1):
+        factor = to_faces @ (carrying_density(density, index) * speed2) * covered_faces
+        np.multiply((gradient @ potential[:, index]).reshape(2, -1), factor, out=momentum[index])
     return replace(
-        leg,
-        mesh=mesh,
-        vertices=vertices,
-        density=slices,
+        solution,
+        submesh=submesh,
+        density=density,
         momentum=np.moveaxis(momentum, 0, 2),
         potential=potential,
-        effort=up[:, leg.vertices] @ leg.effort,
+        energy_density=from_corridor @ solution.energy_density,
     )
 
 
-def _slices(problem: Problem, coarse: Coarse, leg: Leg, density: Floats, vertices: Ints) -> Floats:
-    """(vertices, steps + 2): the fine densities, from the coarse `density`."""
-    times = node_times(leg.steps)
-    shifts = np.zeros((leg.steps + 1, coarse.mesh.size, 3), np.float32)
-    for index, span in enumerate(np.diff(times)):
-        painted, velocity = leg_velocity(leg, index / leg.steps)
-        shifts[index, leg.vertices[painted]] = velocity * span
-    forward = traced(coarse, density[:, 0], shifts[:-1])
-    backward = list(traced(coarse, density[:, -1], -shifts[:0:-1]))[::-1]
+def _fine_density(
+    problem: Problem, coarse: Coarse, solution: Solution, coarse_density: Floats, submesh: Submesh
+) -> Floats:
+    """Return the density (V, steps + 2) on a `submesh` of the fine mesh, by the module's formula.
 
-    up, areas = coarse.up[vertices], problem.mesh.areas[vertices]
-    detail = Detail(coarse, vertices, up, problem.ends)
-    out = np.zeros((leg.steps + 2, len(vertices)), leg.density.dtype)
-    out[[0, -1]] = problem.ends[vertices].T
+    `coarse_density` is the solution's, smoothed and on the whole proxy. Each slice keeps its mass.
+    """
+    steps = solution.steps
+    times = node_times(steps)
+    shifts = np.zeros((steps + 1, coarse.mesh.size, 3), np.float32)  # from each slice to the next
+    for index, duration in enumerate(np.diff(times)):
+        occupied, velocity = vertex_velocity(solution, index / steps)
+        shifts[index, solution.submesh.vertices[occupied]] = velocity * duration
+    in_source = traced(coarse, coarse_density[:, 0], shifts[:-1])
+    in_target = list(traced(coarse, coarse_density[:, -1], -shifts[1:][::-1]))[::-1]
+
+    up = coarse.up[submesh.vertices]
+    areas = submesh.restrict(problem.mesh.areas)
+    detail = Detail(coarse, submesh, up, problem.ends)
+    slices = np.zeros((steps + 2, submesh.mesh.size), solution.density.dtype)
+    slices[[0, -1]] = submesh.restrict(problem.ends).T
     with threads():
-        for index, origins in enumerate(zip(forward, backward, strict=True), start=1):
-            shares = _shares(problem, density[:, index], origins, times[index])
-            gain = sum(detail.gain(end, origins[end], shares[end]) for end in (0, 1))
-            values = up @ density[:, index] * np.maximum(1 + gain, 0)
-            mass = leg.mesh.areas @ leg.density[:, index]
-            out[index] = values * (mass / max(areas @ values, 1e-300))
-    return out.T
+        for index, origins in enumerate(zip(in_source, in_target, strict=True), start=1):
+            weights = _detail_weights(problem, coarse_density[:, index], origins, times[index])
+            change = sum(detail.relative_change(end, origins[end], weights[end]) for end in (0, 1))
+            values = up @ coarse_density[:, index] * np.maximum(1 + change, 0)
+            mass = solution.mesh.areas @ solution.density[:, index]
+            slices[index] = values * (mass / max(areas @ values, 1e-300))
+    return slices.T
 
 
-def _shares(
+def _detail_weights(
     problem: Problem, density: Floats, origins: tuple[Origins, Origins], t: float
 ) -> list[Floats]:
-    """How much of each end's detail the paint has at each coarse vertex."""
-    ends = list(zip((1 - t, t), (origin.density for origin in origins), strict=True))
-    if problem.growth_length is not None:  # where paint only grows, its root changes linearly
+    """Return the weight w of each end's detail, on the proxy whose `density` at `t` is given."""
+    source, target = origins
+    ends = [(1 - t, source.density), (t, target.density)]
+    if problem.growth_length is not None:  # where a density only grows, its root changes linearly
         roots = [share * np.sqrt(end) for share, end in ends]
         return [root / (sum(roots) + 1e-300) for root in roots]
-    # Paint that has spread or gathered much no longer has the grain that it had at an end.
+    # Mass that has spread or gathered much no longer has the detail that it had at an end.
     return [
         share * np.minimum(end, density) / (np.maximum(end, density) + 1e-300)
         for share, end in ends

@@ -10,59 +10,71 @@ from ...geometry.coarsen import Coarse
 from ...geometry.locate import Locator
 from ...geometry.vectors import blend, dot, rows
 
-_TEXELS = 1.3  # along a fine edge
-_BLOCK = 1 << 14
+TEXELS_PER_EDGE = 1.3  # An image has about this many texels along an edge of the fine mesh.
+TEXELS_PER_BATCH = 1 << 14
 
 
 class Atlas:
-    """Columns of `values` (fine, n), for looking up anywhere on the coarse mesh.
+    """The columns of `values` (fine vertices, n), for looking up anywhere on the coarse mesh.
 
     Reading a texel costs the same however much finer the mesh is, which walking to it does not.
+    A face whose sides are cut into c cells has a square image of (c + 1)² texels. The texel in
+    column x and row y lies at the barycentric coordinates (c - x - y, x, y) / c, so only the half
+    with x + y ≤ c is used.
     """
 
     def __init__(self, coarse: Coarse, values: Floats) -> None:
-        triangles, fine = coarse.mesh.triangles, coarse.fine
-        patches = np.bincount(coarse.labels)[triangles].max(axis=1)
-        self._cells = np.ceil(_TEXELS * np.sqrt(patches)).astype(np.int32)
+        triangles = coarse.mesh.triangles
+        fine = coarse.fine
+        fine_counts = np.bincount(coarse.labels)[triangles].max(axis=1)
+        self._cells = np.ceil(TEXELS_PER_EDGE * np.sqrt(fine_counts)).astype(np.int32)
         sizes = (self._cells + 1) ** 2
         self._starts = np.cumsum(sizes) - sizes
         self._texels = np.zeros((values.shape[1], sizes.sum()), np.float32)
 
-        marked = np.bincount(coarse.labels, values.any(axis=1)) > 0
-        faces = np.flatnonzero(topology.touching(coarse.mesh.neighbours @ marked, triangles))
-        locator, homes = Locator(fine), topology.firsts(fine.triangles.ravel())[coarse.centres] // 3
-        for some in np.array_split(faces, sizes[faces].sum() // _BLOCK + 1):
-            texels, owners, weights = self._lattice(some)
+        # Only the faces near a value that is not zero are filled in.
+        has_values = np.bincount(coarse.labels, values.any(axis=1)) > 0
+        faces = np.flatnonzero(topology.touching(coarse.mesh.neighbours @ has_values, triangles))
+        locator = Locator(fine)
+        fine_face_at_vertex = topology.firsts(fine.triangles.ravel())[coarse.centres] // 3
+        for batch in np.array_split(faces, sizes[faces].sum() // TEXELS_PER_BATCH + 1):
+            texels, owners, barycentric = self._texels_on(batch)
             corners = rows(triangles, owners)
-            nearest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
-            under, shares = locator.walk(
-                blend(coarse.mesh.points, corners, weights),
-                homes[nearest],
-                12 + 4 * int(self._cells[some].max(initial=0)),
-            )
+            nearest = corners[np.arange(len(corners)), barycentric.argmax(axis=1)]
+            places = blend(coarse.mesh.points, corners, barycentric)
+            # A walk from the nearest corner crosses more fine faces where the image is larger.
+            longest_walk = 12 + 4 * int(self._cells[batch].max(initial=0))
+            fine_faces, weights = locator.walk(places, fine_face_at_vertex[nearest], longest_walk)
             for image, column in zip(self._texels, values.T, strict=True):
-                image[texels] = dot(column[rows(fine.triangles, under)], shares)
+                image[texels] = dot(column[rows(fine.triangles, fine_faces)], weights)
 
-    def read(self, column: int, faces: Ints, weights: Floats) -> Floats:
-        """One column's values at `weights` (n, 3) on coarse `faces`."""
-        cells, image = self._cells.take(faces), self._texels[column]
-        # Drawn in a little, so that rounding never reads beyond a face's far side.
-        x, y = (weights[:, k] * (cells - 1e-3) for k in (1, 2))
-        left, row = x.astype(np.int32), y.astype(np.int32)
-        x, y = x - left, y - row
-        low = self._starts.take(faces) + row * (cells + 1) + left
-        beyond = np.maximum(x + y - 1, 0)
-        across = np.where(beyond > 0, low + cells + 2, low)
-        values: Floats = image.take(across) * abs(x + y - 1)
-        values += image.take(low + 1) * (x - beyond) + image.take(low + cells + 1) * (y - beyond)
+    def read(self, column: int, faces: Ints, barycentric: Floats) -> Floats:
+        """Return one column's values (n,) at `barycentric` (n, 3) on the coarse `faces` (n,)."""
+        cells = self._cells.take(faces)
+        image = self._texels[column]
+        # The place is drawn in a little, so that rounding never reads beyond a face's far side.
+        x, y = (barycentric[:, corner] * (cells - 1e-3) for corner in (1, 2))
+        left = x.astype(np.int32)
+        row = y.astype(np.int32)
+        x = x - left
+        y = y - row
+
+        # The cell's diagonal cuts it into two triangles, and the value is linear on each.
+        lower_left = self._starts.take(faces) + row * (cells + 1) + left
+        upper_left = lower_left + cells + 1
+        past_diagonal = np.maximum(x + y - 1, 0)
+        off_diagonal = np.where(past_diagonal > 0, upper_left + 1, lower_left)
+        values: Floats = image.take(off_diagonal) * abs(x + y - 1)
+        from_right = image.take(lower_left + 1) * (x - past_diagonal)
+        values += from_right + image.take(upper_left) * (y - past_diagonal)
         return values
 
-    def _lattice(self, faces: Ints) -> tuple[Ints, Ints, Floats]:
-        """The texels that lie on some faces, each one's face, and its weights there."""
+    def _texels_on(self, faces: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return the used texels of `faces`, the face of each, and its barycentric coordinates."""
         texels, owners = topology.ranges(self._starts[faces], (self._cells[faces] + 1) ** 2)
         owners = faces[owners]
         cells = self._cells[owners]
         y, x = np.divmod(texels - self._starts[owners], cells + 1)
-        inside = x + y <= cells
-        weights = np.stack([cells - x - y, x, y], axis=1)[inside] / cells[inside, None]
-        return texels[inside], owners[inside], weights
+        used = x + y <= cells
+        barycentric = np.stack([cells - x - y, x, y], axis=1)[used] / cells[used, None]
+        return texels[used], owners[used], barycentric

@@ -1,4 +1,4 @@
-"""What a coarse mesh loses of an end's paint, and where that has moved to at a later time."""
+"""The detail that a proxy loses of each end, and where that has moved to at another time."""
 
 from __future__ import annotations
 
@@ -12,95 +12,127 @@ from ...arrays import Floats, Ints
 from ...geometry import topology
 from ...geometry.coarsen import Coarse
 from ...geometry.mesh import Mesh
+from ...geometry.submesh import Submesh
 from ...geometry.vectors import blend, dot, norm, rows
 from ...solver.kernels.blocks import product, sweep
 from .proxy_atlas import Atlas
 
-_STRIDE = 1.5  # edges: a longer step would leave a curved surface
-_MOST_STRIDES = 8
-_SOFTENINGS = 2
+LONGEST_SUBSTEP = 1.5  # A straight move of more edges than this would leave a curved surface.
+MOST_SUBSTEPS = 8
+SMOOTHING_PASSES = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Origins:
-    """Where the paint at each coarse vertex was at one end."""
+    """Where the mass that is now at each vertex of the proxy was at one end.
 
-    ways: Floats  # (V, 3): from the vertex to that place
-    faces: Ints  # (V,): the face that it is on
-    density: Floats  # (V,): the end's density there
+    Attributes:
+        offsets: (V, 3) the vector from the vertex to that place.
+        faces: (V,) the face that the place is on.
+        density: (V,) the end's density there.
+    """
+
+    offsets: Floats
+    faces: Ints
+    density: Floats
 
 
-def softened(mesh: Mesh, values: Floats) -> Floats:
-    """Values without the ripple from vertex to vertex that a solve leaves. Mass is kept."""
-    for _ in range(_SOFTENINGS):
-        values = mesh.to_vertices @ (mesh.to_faces @ values)
-    return values
+def smoothed(mesh: Mesh, densities: Floats) -> Floats:
+    """Return `densities` (V, n) without the ripple that a solve leaves, and with their mass."""
+    for _ in range(SMOOTHING_PASSES):
+        densities = mesh.to_vertices @ (mesh.to_faces @ densities)
+    return densities
 
 
-def traced(coarse: Coarse, paint: Floats, shifts: Floats) -> Iterator[Origins]:
-    """The origins after each of the `shifts` (n, V, 3) has moved the coarse `paint`."""
-    mesh, walk = coarse.mesh, coarse.locator.walk
-    own: Ints = topology.firsts(mesh.triangles.ravel()) // 3
-    edges = np.sqrt(mesh.areas)
-    ways, homes, density = np.zeros((mesh.size, 3)), own.copy(), paint
+def traced(coarse: Coarse, end: Floats, shifts: Floats) -> Iterator[Origins]:
+    """Yield the origins after each of the `shifts` (n, V, 3) has moved the density `end` (V,).
+
+    The trace is semi-Lagrangian: each vertex goes back along the shift, and takes the origin that
+    was found for the place where it lands.
+    """
+    mesh = coarse.mesh
+    walk = coarse.locator.walk
+    face_at_vertex: Ints = topology.firsts(mesh.triangles.ravel()) // 3
+    edge_lengths = np.sqrt(mesh.areas)
+    offsets = np.zeros((mesh.size, 3))
+    origin_faces = face_at_vertex.copy()
+    density = end
     for shift in shifts:
         moving = np.flatnonzero(dot(shift, shift))
-        starts = places = rows(mesh.points, moving)
-        faces, step = own[moving], rows(shift, moving)
-        reach = np.quantile(norm(step) / edges[moving], 0.9) if len(moving) else 0
-        strides = min(int(reach / _STRIDE) + 1, _MOST_STRIDES)
-        for _ in range(strides):
-            faces, weights = walk(places - step / strides, faces)
+        starts = rows(mesh.points, moving)
+        move = rows(shift, moving)
+        in_edges = np.quantile(norm(move) / edge_lengths[moving], 0.9) if len(moving) else 0
+        substeps = min(int(in_edges / LONGEST_SUBSTEP) + 1, MOST_SUBSTEPS)
+        places = starts
+        faces = face_at_vertex[moving]
+        for _ in range(substeps):
+            faces, barycentric = walk(places - move / substeps, faces)
             corners = mesh.triangles.take(faces, axis=0)
-            places, step = blend(mesh.points, corners, weights), blend(shift, corners, weights)
-        ways[moving] = blend(ways, corners, weights) + places - starts
-        homes[moving] = homes[corners[np.arange(len(moving)), weights.argmax(axis=1)]]
-        homes[moving], weights = walk(starts + rows(ways, moving), homes[moving])
+            places = blend(mesh.points, corners, barycentric)
+            move = blend(shift, corners, barycentric)
+        offsets[moving] = blend(offsets, corners, barycentric) + places - starts
+
+        # The search for the origin's face starts at the origin of the nearest corner.
+        nearest = corners[np.arange(len(moving)), barycentric.argmax(axis=1)]
+        faces, barycentric = walk(starts + rows(offsets, moving), origin_faces[nearest])
+        origin_faces[moving] = faces
         density = density.copy()
-        density[moving] = dot(paint[mesh.triangles.take(homes[moving], axis=0)], weights)
-        yield Origins(ways.astype(np.float32), homes.astype(np.int32), density)
+        density[moving] = dot(end[mesh.triangles.take(faces, axis=0)], barycentric)
+        yield Origins(offsets.astype(np.float32), origin_faces.astype(np.int32), density)
 
 
 class Detail:
-    """The ratio of fine `paints` (V, n) to what the coarse mesh makes of them.
+    """The ratio D of each of the fine `ends` (fine vertices, 2) to what the proxy makes of it.
 
-    It is seen from some fine `vertices`, whose rows of `coarse.up` are `up`.
+    It is read for a `submesh` of the fine mesh, whose rows of `coarse.up` are `up`.
     """
 
-    def __init__(self, coarse: Coarse, vertices: Ints, up: sp.csr_matrix, paints: Floats) -> None:
-        smooth, (faces, weights) = (
-            coarse.up @ softened(coarse.mesh, coarse.down @ paints),
-            coarse.places,
-        )
-        ratios = np.divide(paints, smooth, out=np.zeros(paints.shape), where=smooth > 0)
+    def __init__(self, coarse: Coarse, submesh: Submesh, up: sp.csr_matrix, ends: Floats) -> None:
+        on_proxy = coarse.up @ smoothed(coarse.mesh, coarse.down @ ends)
+        ratios = np.divide(ends, on_proxy, out=np.zeros(ends.shape), where=on_proxy > 0)
+        faces, barycentric = coarse.places
         self._atlas = Atlas(coarse, ratios)
-        self._coarse, self._up, self._faces = coarse, up, faces[vertices]
-        self._points = up @ coarse.mesh.points
-        self._edges = np.sqrt(coarse.fine.areas[vertices])
-        self._lost = [
-            ratio[vertices] - self._atlas.read(end, self._faces, weights[vertices])
+        self._coarse = coarse
+        self._up = up
+        self._faces = submesh.restrict(faces)  # the proxy's face under each vertex
+        self._points = up @ coarse.mesh.points  # and the place on it
+        self._edge_lengths = np.sqrt(submesh.restrict(coarse.fine.areas))
+        barycentric = submesh.restrict(barycentric)
+        self._atlas_errors = [
+            submesh.restrict(ratio) - self._atlas.read(end, self._faces, barycentric)
             for end, ratio in enumerate(ratios.T)
         ]
 
-    def gain(self, end: int, origins: Origins, shares: Floats) -> Floats:
-        """(vertices,): one paint's detail at their `origins` less 1, times the coarse `shares`."""
-        mesh, walk = self._coarse.mesh, self._coarse.locator.walk
-        homes = origins.faces[mesh.triangles[:, 0]]
-        live = topology.touching(shares > 0, mesh.triangles)
-        homes[live] = walk(mesh.to_faces[live] @ (mesh.points + origins.ways), homes[live])[0]
-        table, out = np.column_stack([origins.ways, shares]), np.zeros(len(self._faces))
+    def relative_change(self, end: int, origins: Origins, weights: Floats) -> Floats:
+        """Return w(x) · (D(X(x)) - 1) at each vertex x of the submesh, for the `end` 0 or 1.
 
-        def block(some: slice) -> None:
-            where = np.flatnonzero(live[self._faces[some]])
-            if not len(where):
+        The `origins` give X and the `weights` give w, both on the proxy's vertices.
+        """
+        mesh = self._coarse.mesh
+        walk = self._coarse.locator.walk
+        # The search for a fine vertex's origin starts at the origin of its proxy face's centre.
+        weighted = topology.touching(weights > 0, mesh.triangles)
+        centre_origins = mesh.to_faces[weighted] @ (mesh.points + origins.offsets)
+        start_faces = origins.faces[mesh.triangles[:, 0]]
+        start_faces[weighted], _ = walk(centre_origins, start_faces[weighted])
+        offsets_and_weights = np.column_stack([origins.offsets, weights])
+        change = np.zeros(len(self._faces))
+
+        def fill(block: slice) -> None:
+            in_block = np.flatnonzero(weighted[self._faces[block]])
+            if not len(in_block):
                 return
-            values, where = rows(product(self._up, some, table), where), where + some.start
-            ways = values[:, :3]
-            places = walk(rows(self._points, where) + ways, homes[self._faces[where]])
-            # The atlas blurs by about an edge. Paint that has not gone so far gets its loss back.
-            stillness = np.maximum(1 - norm(ways) / self._edges[where], 0)
-            ratio = self._atlas.read(end, *places) + stillness * self._lost[end][where]
-            out[where] = values[:, 3] * (ratio - 1)
+            vertices = in_block + block.start
+            interpolated = rows(product(self._up, block, offsets_and_weights), in_block)
+            offsets = interpolated[:, :3]
+            weight = interpolated[:, 3]
+            places = rows(self._points, vertices) + offsets
+            faces, barycentric = walk(places, start_faces[self._faces[vertices]])
+            # The atlas blurs by about an edge. Mass that has not gone so far gets that error back.
+            stillness = np.maximum(1 - norm(offsets) / self._edge_lengths[vertices], 0)
+            correction = stillness * self._atlas_errors[end][vertices]
+            ratio = self._atlas.read(end, faces, barycentric) + correction
+            change[vertices] = weight * (ratio - 1)
 
-        sweep(block, len(out), 4)
-        return out
+        sweep(fill, len(change), offsets_and_weights.shape[1])
+        return change

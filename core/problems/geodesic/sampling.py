@@ -1,4 +1,4 @@
-"""A solved leg at any time: its density between the slices, and its velocity."""
+"""Reading a solution at any time: its density between the time slices, and its velocity."""
 
 from __future__ import annotations
 
@@ -9,111 +9,146 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...geometry.advection import Morph
+from ...geometry.submesh import Submesh
 from ...geometry.topology import touching
 from ...solver.mass import with_mass
-from .problem import Leg, node_times
+from .problem import Solution, node_times
 
-FAINT = 1e-6  # of a slice's peak: fainter paint has no velocity worth the name
+TRACE_DENSITY = 1e-6  # Under this share of a slice's peak density, a velocity means nothing.
+VISIBLE_DENSITY = 0.02  # Only faces with this share of the peak density count in `edges_crossed`.
 
 
 @dataclass(eq=False)
-class Piece:
-    """A leg, and its place on the clean mesh."""
+class PlacedSolution:
+    """A part's solution, with its place and its mass on the clean mesh.
 
-    leg: Leg
-    part: int
-    vertices: Ints  # where each vertex of the leg's mesh is in the clean one
-    masses: Floats  # (2,): what the leg's densities are multiplied by at each end
-    cap: Floats | None = None  # (V,): bounds the leg's density times its amount,
-    amounts: Floats | None = None  # (2,): which changes linearly between these
+    Attributes:
+        label: the number of the connected part.
+        submesh: the solution's faces, in the clean mesh.
+        masses: (2,) what the solution's densities are multiplied by at the two ends.
+        cap: (V,) the cap on the solution's vertices, or None.
+        capped_masses: (2,) `masses` in the units of `cap`. Both change linearly in time.
+    """
+
+    solution: Solution
+    label: int
+    submesh: Submesh
+    masses: Floats
+    cap: Floats | None
+    capped_masses: Floats
+    # Frames are asked for in order, so the latest interval and its morph are worth keeping.
     _latest: tuple[int, Morph] | None = field(default=None, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_latest": None}
 
-    def density(self, t: float, areas: Floats) -> Floats:
-        """The leg's density at `t`. `areas` are the clean mesh's, which weigh its mass."""
-        times = node_times(self.leg.steps)
-        index, fraction = _place(times, t)
+    def density(self, t: float, clean_areas: Floats) -> Floats:
+        """Return the solution's density (V,) at `t`, not yet multiplied by its mass.
+
+        Between two slices, each is moved along the velocity and the two are mixed. The mass, as
+        the clean mesh's areas weigh it, is kept.
+        """
+        times = node_times(self.solution.steps)
+        index, fraction = _interval(times, t)
         if min(fraction, 1 - fraction) < 1e-12:
-            return self.leg.density[:, index + round(fraction)]
-        latest = self._latest  # frames come in order, so one interval is worth keeping
+            return self.solution.density[:, index + round(fraction)]
+        slices = self.solution.density[:, index : index + 2]
+        latest = self._latest
         if latest is None or latest[0] != index:
-            before, after = (self.leg.density[:, index + k].astype(float) for k in (0, 1))
-            shift = face_velocity(self.leg, index) * (times[index + 1] - times[index])
-            morph = Morph(self.leg.mesh, areas[self.vertices], before, after, shift)
-            latest = self._latest = index, morph
-        density = latest[1](fraction)
-        if self.cap is None or self.amounts is None:
+            before, after = (each.astype(float) for each in slices.T)
+            shift = _face_velocity(self.solution, index) * (times[index + 1] - times[index])
+            areas = self.submesh.restrict(clean_areas)
+            latest = self._latest = index, Morph(self.solution.mesh, areas, before, after, shift)
+        _, morph = latest
+        density = morph(fraction)
+        if self.cap is None:
             return density
-        # The ends may lie above the cap, and it then closes on them gradually.
-        slices, shares = self.leg.density[:, index : index + 2], np.array([1 - fraction, fraction])
-        held = slices * np.interp(times[index : index + 2], [0, 1], self.amounts)
-        excess = np.maximum(held - self.cap[:, None], 0) @ shares
-        cap = (self.cap + excess) / np.interp(t, [0, 1], self.amounts)
+
+        # An end may lie above the cap, which then closes on it gradually.
+        shares = np.array([1 - fraction, fraction])
+        in_cap_units = slices * np.interp(times[index : index + 2], [0, 1], self.capped_masses)
+        excess = np.maximum(in_cap_units - self.cap[:, None], 0) @ shares
+        cap = (self.cap + excess) / np.interp(t, [0, 1], self.capped_masses)
         if (density <= cap).all():
             return density
-        return _under(cap, density, slices @ shares, areas[self.vertices])
+        return _under_cap(density, cap, slices @ shares, self.submesh.restrict(clean_areas))
 
 
-def face_velocity(leg: Leg, index: int) -> Floats:
-    """(2, F) in the mesh's axes: the velocity at the time `index / steps`, or 0 off the paint."""
-    faces, carrier = _carrier(leg, index)
-    velocity = np.zeros((2, len(leg.mesh.triangles)))
-    velocity[:, faces] = leg.momentum[:, faces, index] / carrier
-    return velocity
+def vertex_velocity(solution: Solution, t: float) -> tuple[Ints, Floats]:
+    """Return the n vertices that have mass at `t`, and the mean velocity (n, 3) round each."""
+    mesh = solution.mesh
+    before, fraction = _interval(np.linspace(0, 1, solution.steps + 1), t)
+    momenta = np.zeros((3, mesh.size))
+    masses = np.zeros(mesh.size)
+    for index, share in ((before, 1 - fraction), (before + 1, fraction)):
+        if not share:
+            continue
+        faces, density = _occupied_faces(solution, index)
+        axes = mesh.axes.take(faces, axis=1)
+        momentum = np.einsum("cf,cfi->if", solution.momentum[:, faces, index], axes)
+        corners = mesh.triangles[faces].ravel()
+        weights = share * mesh.face_areas[faces]
+        for total, values in zip((*momenta, masses), (*momentum, density), strict=True):
+            total += np.bincount(corners, np.repeat(weights * values, 3), mesh.size)
+    vertices = np.flatnonzero(masses)
+    return vertices, (momenta[:, vertices] / masses[vertices]).T
 
 
-def leg_velocity(leg: Leg, t: float) -> tuple[Ints, Floats]:
-    """The painted vertices, and at each the mean velocity (n, 3) of the paint round it."""
-    mesh, (index, fraction) = leg.mesh, _place(np.linspace(0, 1, leg.steps + 1), t)
-    totals = np.zeros((4, mesh.size))
-    for cell, share in ((index, 1 - fraction), (index + 1, fraction)):
-        if share:
-            faces, carrier = _carrier(leg, cell)
-            flux = np.einsum("cf,cfi->if", leg.momentum[:, faces, cell], mesh.axes.take(faces, 1))
-            corners, weights = mesh.triangles[faces].ravel(), share * mesh.face_areas[faces]
-            for total, values in zip(totals, (*flux, carrier), strict=True):
-                total += np.bincount(corners, np.repeat(weights * values, 3), mesh.size)
-    vertices = np.flatnonzero(totals[3])
-    return vertices, (totals[:3, vertices] / totals[3, vertices]).T
+def edges_crossed(solution: Solution) -> float:
+    """Return about how many edges the fastest mass crosses from start to end.
 
-
-def leg_travel(leg: Leg) -> float:
-    """About how many edges the fastest paint crosses from start to end."""
-    rates = []
-    for index in range(0, leg.steps + 1, max(leg.steps // 8, 1)):
-        faces, carrier = _carrier(leg, index)
-        speed = np.hypot(*leg.momentum[:, faces, index]) / carrier
-        edges = speed / np.sqrt(2 * leg.mesh.face_areas[faces])
-        rates.append(edges[carrier > 0.02 * carrier.max(initial=0)])
-    painted = np.concatenate(rates)
-    return float(np.quantile(painted, 0.95)) if len(painted) else 0.0
+    It is the 95th percentile of the speed in edges, over the visible faces at a sample of times.
+    """
+    samples = []
+    for index in range(0, solution.steps + 1, max(solution.steps // 8, 1)):
+        faces, density = _occupied_faces(solution, index)
+        speed = np.hypot(*solution.momentum[:, faces, index]) / density
+        in_edges = speed / np.sqrt(2 * solution.mesh.face_areas[faces])
+        samples.append(in_edges[density > VISIBLE_DENSITY * density.max(initial=0)])
+    speeds = np.concatenate(samples)
+    return float(np.quantile(speeds, 0.95)) if len(speeds) else 0.0
 
 
 def carrying_density(density: Floats, index: int) -> Floats:
-    """(V,): the density that carries the momentum at `index`, from a leg's (V, steps + 2)."""
+    """Return the density (V,) that carries the momentum at the time `index / steps`.
+
+    It is the mean of the two nearest centred slices of `density` (V, steps + 2). At the times 0
+    and 1 it is the nearest alone.
+    """
     first, second = np.clip([index, index + 1], 1, density.shape[1] - 2)
     mean: Floats = (density[:, first] + density[:, second]) / 2
     return mean
 
 
-def _under(cap: Floats, density: Floats, faded: Floats, areas: Floats) -> Floats:
-    """`density` with what is over `cap` put back where a plain fade has it, which has room."""
-    mass, density = float(areas @ density), np.minimum(density, cap)
-    room = np.maximum(np.minimum(faded, cap) - density, 0)
+def _face_velocity(solution: Solution, index: int) -> Floats:
+    """Return the velocity (2, F) at the time `index / steps`, which is 0 on the empty faces."""
+    faces, density = _occupied_faces(solution, index)
+    velocity = np.zeros((2, len(solution.mesh.triangles)))
+    velocity[:, faces] = solution.momentum[:, faces, index] / density
+    return velocity
+
+
+def _occupied_faces(solution: Solution, index: int) -> tuple[Ints, Floats]:
+    """Return the faces that have mass at the time `index / steps`, and their densities."""
+    triangles = solution.mesh.triangles
+    density = carrying_density(solution.density, index)
+    faces = np.flatnonzero(touching(density > TRACE_DENSITY * density.max(), triangles))
+    return faces, np.einsum("fk->f", density[triangles.take(faces, axis=0)]) / 3
+
+
+def _under_cap(density: Floats, cap: Floats, cross_fade: Floats, areas: Floats) -> Floats:
+    """Return `density` with its mass above `cap` moved to where `cross_fade` has more than it.
+
+    A cross-fade of two slices is under the cap, so there is room.
+    """
+    mass = float(areas @ density)
+    density = np.minimum(density, cap)
+    room = np.maximum(np.minimum(cross_fade, cap) - density, 0)
     density += room * min((mass - areas @ density) / (areas @ room + 1e-300), 1)
     return with_mass(density[:, None] / mass, areas, cap[:, None] / mass)[:, 0] * mass
 
 
-def _carrier(leg: Leg, index: int) -> tuple[Ints, Floats]:
-    """The painted faces at the time `index / steps`, and their densities."""
-    density = carrying_density(leg.density, index)
-    faces = np.flatnonzero(touching(density > FAINT * density.max(), leg.mesh.triangles))
-    return faces, np.einsum("fk->f", density[leg.mesh.triangles.take(faces, axis=0)]) / 3
-
-
-def _place(times: Floats, t: float) -> tuple[int, float]:
-    """The interval that `t` is in, and how far through it."""
-    index = min(int(np.searchsorted(times, t, "right")) - 1, len(times) - 2)
+def _interval(times: Floats, t: float) -> tuple[int, float]:
+    """Return the index of the interval of `times` that holds `t`, and how far through it `t` is."""
+    index = min(int(np.searchsorted(times, t, side="right")) - 1, len(times) - 2)
     return index, float((t - times[index]) / (times[index + 1] - times[index]))

@@ -1,31 +1,38 @@
-"""The geodesic between two densities: checking the arguments, and solving part by part."""
+"""The geodesic between two densities: checking the arguments, and solving part by part.
+
+`problem` states the Benamou-Brenier problem that is solved on each connected part.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
-from ...geometry.surface import Surface
+from ...geometry.submesh import Submesh
+from ...geometry.surface import Surface, prepared
 from ...limits import FEWEST_STEPS, check_size
 from ...progress import Callback, Reporter
 from ...solver.kernels.blas import serial_blas
 from ...solver.mass import with_mass
+from ...solver.penalty import Penalty
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
-from ..common.parts import STILL, balance_notes, part_masses, part_meshes
-from ..common.resolution import Grain
-from .coarse_to_fine import Stages, Tick
-from .levels import Ladder
-from .path import Ends, Path, pieces_of
-from .problem import Leg, Problem
-from .sampling import Piece
-from .terms import Terms, checked_ends
+from ..common.balance import balance_notes
+from ..common.inputs import Inputs
+from ..common.parts import part_submeshes
+from ..common.resolution import FeatureSize
+from .coarse_to_fine import solve_part
+from .level_solver import Approximation, Budget, LevelSolver, Tick
+from .levels import CoarseMeshes
+from .path import Path, PathData, data_of, path_of
+from .problem import Problem, Solution, Transport, centred_times
+from .sampling import PlacedSolution
+from .terms import Terms
 
 
 def geodesic(
@@ -46,19 +53,19 @@ def geodesic(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> Path:
-    """The motion of least kinetic energy that carries `mu0` to `mu1` over `surface`.
+    """Return the motion of least kinetic energy that carries `mu0` to `mu1` over `surface`.
 
     Args:
         mu0, mu1: (V,) densities per unit area, of any positive total. Each is scaled to unit mass.
-        steps: the number of time slices, or None to choose it from the journey.
-        congestion: the paper's α, in the mesh's units (length⁴). It spreads the paint on its way.
+        steps: the number of time slices, or None to choose it from how far the mass goes.
+        congestion: the paper's α, in the mesh's units (length⁴). It spreads the mass on its way.
         tolerance: the mean L1 error of the path that is acceptable.
-        spread: congestion that means the same at any size: α = spread · (painted area)².
+        spread: congestion that means the same at any size: α = spread · (occupied area)².
         balance: if the parts' masses differ, balance each and fade what only one end touches.
         speed: (V,) above 0. Moving at velocity u costs |u / speed|² / 2.
         cap: a number or (V,) that `path.densities` stay under; with `balance`, `path.paint`.
-        growth_length: δ. Totals are kept as given, and paint grows or fades rather than go over πδ.
-        proxy: solve on about this many vertices, if the paint passes over three times as many.
+        growth_length: δ. Totals are kept as given, and mass grows or fades rather than go over πδ.
+        proxy: solve on about this many vertices, if the mass passes over three times as many.
         start: an earlier path on the same `surface` to start from.
         max_iterations: where to give up, with a warning.
         progress: called with a `Progress` after each iteration. It returns False to cancel.
@@ -66,83 +73,109 @@ def geodesic(
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
     """
-    clean = checked_surface(surface)
+    size = checked_surface(surface).mesh.size
     steps = None if steps is None else checked_count("steps", steps)
-    check_size(clean.mesh.size, steps or FEWEST_STEPS, solved=0)
+    check_size(size, steps or FEWEST_STEPS, solved=0)
     tolerance = checked_tolerance(tolerance)
     max_iterations = checked_count("max_iterations", max_iterations)
-    proxy = None if proxy is None else checked_count("proxy", proxy, 100)
-    terms = Terms.checked(surface, congestion, spread, balance, speed, cap, growth_length)
-    earlier, reporter = _earlier_legs(surface, start), Reporter(progress)
-    ends, notes = checked_ends(surface, mu0, mu1, normalise=growth_length is None)
-
-    if proxy is None:  # the corridor will hold at least the paint
-        check_size(clean.mesh.size, steps or FEWEST_STEPS, int(ends.clean.any(axis=1).sum()))
-    masses = part_masses(clean, ends.clean)
+    proxy = None if proxy is None else checked_count("proxy", proxy, low=100)
+    terms = Terms.checked(
+        surface,
+        congestion=congestion,
+        spread=spread,
+        balance=balance,
+        speed=speed,
+        cap=cap,
+        growth_length=growth_length,
+    )
+    earlier = _earlier_solutions(surface, start)
+    reporter = Reporter(progress)
+    inputs = Inputs.checked(surface, {"mu0": mu0, "mu1": mu1}, normalise=growth_length is None)
+    if proxy is None:  # the corridor will hold at least the ends
+        check_size(size, steps or FEWEST_STEPS, solved=int(inputs.clean.any(axis=1).sum()))
+    notes = list(inputs.notes)
     if growth_length is None:
-        notes += balance_notes(surface, masses, balance)
-    wanted = masses.all(axis=1) if growth_length is None else masses.any(axis=1)
-    tasks = []
-    for part, mesh, vertices in part_meshes(clean, wanted):
-        shares = masses[part] if growth_length is None else np.full(2, masses[part].mean())
-        problem = terms.problem(mesh, vertices, ends, shares)
-        if problem.moving > STILL or terms.stirs(problem) or terms.overflows(ends, vertices):
-            tasks.append(_Task.surveyed(problem, part, vertices, shares))
-    steps = steps or max((task.grain.steps(task.length) for task in tasks), default=FEWEST_STEPS)
+        notes += balance_notes(inputs, balance=balance, are_ends=True)
 
-    pieces: list[Piece] = []
+    parts = _moving_parts(inputs, terms)
+    if steps is None:
+        steps = max((part.features.steps(part.length) for part in parts), default=FEWEST_STEPS)
+    solutions = []
     used_proxy = False
-    bounds = np.cumsum([0, *(len(task.vertices) for task in tasks)])
-    for task, low, high in zip(tasks, bounds[:-1], bounds[1:], strict=True):
-        problem = terms.timed(task.problem, task.vertices, ends, task.masses, steps)
+    bounds = np.cumsum([0, *(part.submesh.mesh.size for part in parts)])
+    for part, low, high in zip(parts, bounds[:-1], bounds[1:], strict=True):
+        problem = part.problem(inputs, terms, steps)
         reporter.stage(low / bounds[-1], high / bounds[-1])
-        tick = task.ticker(reporter, ends)
-        stages = Stages(task.timed_length, tolerance, max_iterations, tick)
-        leg, by_proxy = stages.solve(problem, earlier.get(task.part), proxy)
-        pieces.append(task.piece(problem, leg, ends, terms))
-        used_proxy |= by_proxy
-    if tasks:
-        main = max(tasks, key=lambda task: task.masses.sum() * task.problem.moving)
-        notes += main.grain.notes(main.length, steps) + terms.cap_notes(ends)
+        tick = part.ticker(inputs, reporter)
+        solver = LevelSolver(tolerance, Penalty(part.penalty_length), Budget(max_iterations), tick)
+        solution, on_proxy = solve_part(solver, problem, earlier.get(part.label), proxy)
+        solutions.append(part.placed(problem, solution, inputs, terms))
+        used_proxy |= on_proxy
+    if parts:
+        main = max(parts, key=lambda part: part.masses.sum() * part.transport.moving_mass)
+        notes += main.features.notes(main.length, steps) + terms.cap_notes(inputs)
     reporter.finish()
 
-    messages = announce(notes, _alarms(pieces, reporter.iterations, tolerance))
-    return Path(ends, pieces, steps, reporter.iterations, messages, used_proxy)
+    return path_of(
+        PathData(inputs, tuple(solutions), tuple(notes)),
+        steps=steps,
+        iterations=reporter.iterations,
+        warnings=announce(notes, _alarms(solutions, reporter.iterations, tolerance)),
+        used_proxy=used_proxy,
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
-    """One part's problem, and what is known of it before the solve."""
+class _Part:
+    """A connected part on which mass moves, and what is known of it before the solve.
 
-    problem: Problem
-    part: int
-    vertices: Ints
+    Attributes:
+        submesh: the part, in the clean mesh.
+        masses: (2,) what the two ends were divided by to give those of `transport`.
+        length: about how far the moving mass goes.
+        penalty_length: that length over the speed, with any growth counted in.
+    """
+
+    label: int
+    submesh: Submesh
     masses: Floats
+    transport: Transport
+    features: FeatureSize
     length: float
-    timed_length: float  # over the ground's speed
-    grain: Grain
+    penalty_length: float
 
     @classmethod
     @serial_blas()
-    def surveyed(cls, problem: Problem, part: int, vertices: Ints, masses: Floats) -> _Task:
-        grain = Grain.of(problem.mesh, problem.ends)
-        length, timed = Ladder(problem.mesh).lengths(problem)
-        reach = np.pi * (problem.growth_length or np.inf)
-        if timed > reach:
-            length, timed = length * reach / timed, reach
-        if problem.growth_length is not None:  # a change in the total is a journey too
-            gained = np.ptp(problem.mesh.areas @ problem.ends)
-            timed = float(np.hypot(timed, problem.growth_length * gained))
-        length, timed = max(length, grain.edge / 4), max(timed, grain.edge / 4 / problem.top_speed)
-        return cls(problem, part, vertices, masses, length, timed, grain)
+    def measured(cls, label: int, submesh: Submesh, masses: Floats, transport: Transport) -> _Part:
+        """Return the part with the feature size and the lengths of its `transport`."""
+        features = FeatureSize.of(transport.mesh, transport.ends)
+        length, over_speed = CoarseMeshes(transport.mesh).lengths(transport)
+        if transport.growth_length is not None:
+            reach = np.pi * transport.growth_length  # mass fades rather than go farther
+            if over_speed > reach:
+                length = length * reach / over_speed
+                over_speed = reach
+            gained = np.ptp(transport.mesh.areas @ transport.ends)
+            over_speed = float(np.hypot(over_speed, transport.growth_length * gained))
+        length = max(length, features.least_length)
+        over_speed = max(over_speed, features.least_length / transport.top_speed)
+        return cls(label, submesh, masses, transport, features, length, over_speed)
 
-    def ticker(self, reporter: Reporter, ends: Ends) -> Tick:
-        def tick(fraction: float, approximation: Callable[[float], Floats]) -> None:
+    def problem(self, inputs: Inputs, terms: Terms, steps: int) -> Problem:
+        """Return the part's problem in `steps` time steps, or raise if its cap is impossible."""
+        capped_masses = terms.capped_masses(inputs, self.masses)
+        cap = terms.part_cap(self.transport, self.submesh, capped_masses, steps)
+        return self.transport.discretised(steps, cap)
+
+    def ticker(self, inputs: Inputs, reporter: Reporter) -> Tick:
+        """Return a tick that reports progress, with a preview in which other parts cross-fade."""
+
+        def tick(fraction: float, approximation: Approximation) -> None:
             def preview(t: float) -> Floats:
-                blend = np.array([1 - t, t])
-                density = ends.clean @ blend
-                density[self.vertices] = approximation(t) * (self.masses @ blend)
-                return ends.paint(density, t)
+                weights = np.array([1 - t, t])
+                density = inputs.clean @ weights
+                density[self.submesh.vertices] = approximation(t) * (self.masses @ weights)
+                return inputs.paint(inputs.to_caller(density), weights)
 
             reporter.preview = preview
             reporter.tick(fraction)
@@ -150,36 +183,61 @@ class _Task:
         return tick
 
     @serial_blas()
-    def piece(self, problem: Problem, leg: Leg, ends: Ends, terms: Terms) -> Piece:
-        """The leg with exact ends and, but for growth, exact masses on the whole mesh's areas."""
-        density = leg.density.astype(float)
-        density[:, [0, -1]] = own = problem.ends[leg.vertices]
+    def placed(
+        self, problem: Problem, solution: Solution, inputs: Inputs, terms: Terms
+    ) -> PlacedSolution:
+        """Return `solution` on the clean mesh, with exact ends and, unless it grows, exact mass."""
+        corridor = solution.submesh
+        ends = corridor.restrict(problem.ends)
+        density = solution.density.astype(float)
+        density[:, [0, -1]] = ends
         if problem.growth_length is None:
-            areas = problem.mesh.areas[leg.vertices]
-            # Traces left outside the corridor fade in place, and keep their share.
-            times = (np.arange(leg.steps) + 0.5) / leg.steps
-            inside = np.outer(self.masses * (areas @ own), np.ones(leg.steps))
-            share = ((1 - times) * inside[0] + times * inside[1]) / np.interp(
-                times, [0, 1], self.masses
-            )
-            cap = None if problem.cap is None else problem.cap[leg.vertices] / share
+            # Traces outside the corridor fade in place, and keep their share of the mass.
+            areas = corridor.restrict(problem.mesh.areas)
+            times = centred_times(solution.steps)
+            first, last = self.masses * (areas @ ends)
+            share = ((1 - times) * first + times * last) / np.interp(times, [0, 1], self.masses)
+            cap = None if problem.cap is None else corridor.restrict(problem.cap) / share
             density[:, 1:-1] = with_mass(density[:, 1:-1], areas, cap) * share
-        leg = replace(leg, density=density)
-        vertices = self.vertices[leg.vertices]
-        caps = None if terms.cap is None else terms.cap[vertices]
-        return Piece(leg, self.part, vertices, self.masses, caps, terms.amounts(ends, self.masses))
+        on_clean = corridor.within(self.submesh)
+        return PlacedSolution(
+            replace(solution, density=density),
+            self.label,
+            on_clean,
+            self.masses,
+            cap=None if terms.cap is None else on_clean.restrict(terms.cap),
+            capped_masses=terms.capped_masses(inputs, self.masses),
+        )
 
 
-def _earlier_legs(surface: Surface, start: Path | None) -> dict[int, Leg]:
+def _moving_parts(inputs: Inputs, terms: Terms) -> list[_Part]:
+    """Return the connected parts that need a solve. On the others the ends fade in place."""
+    grows = terms.growth_length is not None
+    wanted = inputs.masses.any(axis=1) if grows else inputs.masses.all(axis=1)
+    parts = []
+    for label, submesh in part_submeshes(prepared(inputs.surface), wanted).items():
+        masses = inputs.masses[label]
+        if grows:  # both ends are divided by one number, which keeps their ratio
+            masses = np.full(2, masses.mean())
+        transport = terms.transport(submesh, inputs, masses)
+        if terms.needs_solving(transport, submesh, inputs):
+            parts.append(_Part.measured(label, submesh, masses, transport))
+    return parts
+
+
+def _earlier_solutions(surface: Surface, start: Path | None) -> dict[int, Solution]:
+    """Return the solutions of the path `start`, by the labels of their parts."""
     if start is None:
         return {}
-    if not isinstance(start, Path) or pieces_of(start)[0] is not surface:
+    if not isinstance(start, Path) or data_of(start).inputs.surface is not surface:
         raise TransportError("start must be a Path that was solved on this same Surface object.")
-    return {piece.part: piece.leg for piece in pieces_of(start)[1]}
+    return {placed.label: placed.solution for placed in data_of(start).solutions}
 
 
-def _alarms(pieces: list[Piece], iterations: int, tolerance: float) -> list[str]:
-    failed = [piece.leg.outcome.quality for piece in pieces if not piece.leg.outcome.converged]
+def _alarms(solutions: list[PlacedSolution], iterations: int, tolerance: float) -> list[str]:
+    """Return the convergence warning, if any of the `solutions` fell short of the tolerance."""
+    outcomes = [placed.solution.outcome for placed in solutions]
+    failed = [outcome.quality for outcome in outcomes if not outcome.converged]
     if not failed:
         return []
     gap = max(quality.gap for quality in failed)

@@ -1,47 +1,28 @@
-"""A geodesic's ends and optional terms, from the caller's units to one part's."""
+"""A geodesic's optional terms: checking them, and converting them for each connected part."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Ints
-from ...checks import checked_density, checked_field, checked_level, checked_number
+from ...arrays import Floats
+from ...checks import checked_level, checked_number
 from ...errors import TransportError
 from ...geometry import topology
-from ...geometry.mesh import Mesh
+from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
-from ..common.parts import SAME_MASS, ignored_notes
-from .path import Ends
-from .problem import Problem, node_times
+from ..common.inputs import Inputs
+from ..common.parts import NEGLIGIBLE_MASS, SAME_MASS
+from .problem import Transport, centred_times
 
-_NOTICED = 0.01  # the share of an end's mass that may lie above the cap without a warning
-
-
-def checked_ends(
-    surface: Surface, mu0: ArrayLike, mu1: ArrayLike, *, normalise: bool
-) -> tuple[Ends, list[str]]:
-    """The two ends, and a note if some of their paint lies on no face."""
-    clean, given, solved, totals = prepared(surface), [], [], []
-    for name, values in (("mu0", mu0), ("mu1", mu1)):
-        given.append(checked_field(name, values, surface))
-        if normalise:
-            density, total = checked_density(name, given[-1], surface)
-        else:
-            density, total = clean.gather @ given[-1] * clean.scale**2, 1.0
-        solved.append(density)
-        totals.append(total)
-    ends = Ends(surface, np.stack(given, axis=1), np.stack(solved, axis=1), np.array(totals))
-    if not ends.clean.any():
-        raise TransportError("mu0 and mu1 have no mass: both are zero on every face.")
-    return ends, ignored_notes(surface, (mu0, mu1))
+UNREPORTED_EXCESS = 0.01  # This share of an end's mass may lie above the cap without a warning.
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The optional terms, on the clean mesh of unit area."""
+    """The arguments of `geodesic` that have these names, on the clean mesh and in its units."""
 
     congestion: float
     spread: float | None
@@ -54,6 +35,7 @@ class Terms:
     def checked(
         cls,
         surface: Surface,
+        *,
         congestion: float,
         spread: float | None,
         balance: bool,
@@ -61,16 +43,16 @@ class Terms:
         cap: ArrayLike | None,
         growth_length: float | None,
     ) -> Terms:
-        """The terms of `geodesic`'s arguments."""
-        clean = prepared(surface)
-        congestion = checked_number("congestion", congestion) / clean.scale**4
+        """Return the terms for the caller's arguments, or raise for one that is bad."""
+        scale = prepared(surface).scale
+        congestion = checked_number("congestion", congestion) / scale**4
         if spread is not None:
             spread = checked_number("spread", spread)
             if congestion:
                 raise TransportError("Give spread or congestion, not both: they set one term.")
         if growth_length is not None:
-            bounds = 1e-30 * clean.scale, 1e30 * clean.scale
-            growth_length = checked_number("growth_length", growth_length, *bounds) / clean.scale
+            bounds = 1e-30 * scale, 1e30 * scale
+            growth_length = checked_number("growth_length", growth_length, *bounds) / scale
         if not isinstance(balance, bool | int | np.bool_):
             raise TransportError(f"balance must be True or False, not {balance!r}.")
         speeds = None if speed is None else checked_level("speed", speed, surface)
@@ -79,71 +61,96 @@ class Terms:
                 "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
             )
         caps = None
-        if cap is not None:  # kept finite, so that it can be averaged
+        if cap is not None:
             caps = checked_level("cap", cap, surface, endless=True)
-            caps = np.minimum(caps * clean.scale**2, 1e200)
+            caps = np.minimum(caps * scale**2, 1e200)  # finite, so that it can be averaged
         return cls(congestion, spread, bool(balance), speeds, caps, growth_length)
 
-    def problem(self, mesh: Mesh, vertices: Ints, ends: Ends, masses: Floats) -> Problem:
-        """One part's problem, with its ends divided by `masses`. It has no steps or cap yet."""
-        own, congestion = ends.clean[vertices] / masses, self.congestion * masses.mean()
-        if self.spread is not None:
-            congestion = self.spread * (2 / (mesh.areas @ own**2).sum()) ** 2
-        speed = None if self.speed is None else self.speed[vertices]
-        return Problem(mesh, own, 0, float(congestion), None, speed, self.growth_length)
+    def transport(self, part: Submesh, inputs: Inputs, masses: Floats) -> Transport:
+        """Return the transport on one `part`, with the two ends divided by `masses` (2,)."""
+        ends = part.restrict(inputs.clean) / masses
+        if self.spread is None:
+            congestion = self.congestion * masses.mean()
+        else:
+            occupied_area = 2 / (part.mesh.areas @ ends**2).sum()
+            congestion = self.spread * occupied_area**2
+        return Transport(
+            mesh=part.mesh,
+            ends=ends,
+            congestion=float(congestion),
+            speed=None if self.speed is None else part.restrict(self.speed),
+            growth_length=self.growth_length,
+        )
 
-    def stirs(self, problem: Problem) -> bool:
-        """Whether paint moves although the ends are equal. Spread is for paint on a journey."""
-        return self.congestion > 0 and bool(np.ptp(problem.ends) > 0)
+    def needs_solving(self, transport: Transport, part: Submesh, inputs: Inputs) -> bool:
+        """Return whether any mass moves in the `transport` on a `part`.
 
-    def amounts(self, ends: Ends, masses: Floats) -> Floats:
-        """(2,): a part's mass at each end, in the units that the cap is in."""
-        return masses * ends.totals if self.balance else masses
+        Between equal ends, `congestion` still moves a density that is uneven, and so does a cap
+        that it lies above. `spread` does not: it is meant for mass that is on its way.
+        """
+        return (
+            transport.moving_mass > NEGLIGIBLE_MASS
+            or (self.congestion > 0 and bool(np.ptp(transport.ends) > 0))
+            or self._exceeds_cap(inputs, part)
+        )
 
-    def overflows(self, ends: Ends, vertices: Ints | slice) -> bool:
-        """Whether an end lies above the cap on these vertices. It binds only between the ends."""
+    def capped_masses(self, inputs: Inputs, masses: Floats) -> Floats:
+        """Return a part's `masses` (2,) at the two ends, in the units that the cap is in."""
+        return masses * inputs.totals if self.balance else masses
+
+    def part_cap(
+        self, transport: Transport, part: Submesh, capped_masses: Floats, steps: int
+    ) -> Floats | None:
+        """Return the cap (V, steps) on the densities of a part's `transport`, or None.
+
+        Raises:
+            TransportError: if the mass cannot fit under the cap, or cannot get through it.
+        """
         if self.cap is None:
-            return False
-        areas = prepared(ends.surface).mesh.areas[vertices]
-        paint = ends.clean[vertices] * (ends.totals if self.balance else 1)
-        excess = areas @ np.maximum(paint - self.cap[vertices, None], 0)
-        return bool((excess > _NOTICED * (areas @ paint)).any())
-
-    def cap_notes(self, ends: Ends) -> list[str]:
-        """A warning for an end above the cap."""
-        if not self.overflows(ends, slice(None)):
-            return []
-        return [
-            "The paint starts or ends above the cap, so it will jump there. "
-            "Raise the cap, or paint more lightly."
-        ]
-
-    def timed(
-        self, problem: Problem, vertices: Ints, ends: Ends, masses: Floats, steps: int
-    ) -> Problem:
-        """`problem` with its steps and its cap. Raises if the paint cannot fit under that."""
-        if self.cap is None:
-            return replace(problem, steps=steps)
-        amounts = self.amounts(ends, masses)
-        cap = self.cap[vertices, None] / np.interp(node_times(steps)[1:-1], [0, 1], amounts)
-        cap = np.minimum(cap, 1e30)
-        room = float((problem.mesh.areas @ cap).min())
-        if self.growth_length is None and room < 1 - 1e-9:
+            return None
+        masses = np.interp(centred_times(steps), [0, 1], capped_masses)
+        cap: Floats = np.minimum(part.restrict(self.cap)[:, None] / masses, 1e30)  # fits float32
+        if self.growth_length is not None:  # mass that does not fit can fade
+            return cap
+        room = float((part.mesh.areas @ cap).min())
+        if room < 1 - 1e-9:
             raise TransportError(
                 f"The cap is impossible: the surface holds only {room:.1%} of the paint under it. "
                 "Raise the cap, or use less paint."
             )
-        if self.growth_length is None and not cap.all():
-            _check_walls(problem, cap.min(axis=1))
-        return replace(problem, steps=steps, cap=cap)
+        if not cap.all():
+            _check_walls(transport, cap.min(axis=1))
+        return cap
+
+    def cap_notes(self, inputs: Inputs) -> list[str]:
+        """Return a warning if an end lies above the cap, which binds only between the ends."""
+        if self.cap is None:
+            return []
+        note = (
+            "The paint starts or ends above the cap, so it will jump there. "
+            "Raise the cap, or paint more lightly."
+        )
+        everywhere = Submesh.all_of(prepared(inputs.surface).mesh)
+        return [note] if self._exceeds_cap(inputs, everywhere) else []
+
+    def _exceeds_cap(self, inputs: Inputs, submesh: Submesh) -> bool:
+        """Return whether an end lies noticeably above the cap on a submesh of the clean mesh."""
+        if self.cap is None:
+            return False
+        areas = submesh.restrict(prepared(inputs.surface).mesh.areas)
+        ends = submesh.restrict(inputs.clean) * (inputs.totals if self.balance else 1)
+        excess = areas @ np.maximum(ends - submesh.restrict(self.cap)[:, None], 0)
+        return bool((excess > UNREPORTED_EXCESS * (areas @ ends)).any())
 
 
-def _check_walls(problem: Problem, cap: Floats) -> None:
-    """Raise if faces whose cap is zero shut paint in, or into too little room."""
-    mesh = problem.mesh
-    pens = topology.parts(mesh.size, mesh.triangles[topology.touching(cap > 0, mesh.triangles)])
-    first, last, room = (np.bincount(pens, mesh.areas * each) for each in (*problem.ends.T, cap))
-    if np.maximum(abs(first - last), first - room).sum() > SAME_MASS:
+def _check_walls(transport: Transport, cap: Floats) -> None:
+    """Raise if the faces where `cap` (V,) is zero shut mass in, or into too little room."""
+    mesh = transport.mesh
+    open_faces = mesh.triangles[topology.touching(cap > 0, mesh.triangles)]
+    regions = topology.parts(mesh.size, open_faces)
+    source, target = (np.bincount(regions, mesh.areas * end) for end in transport.ends.T)
+    room = np.bincount(regions, mesh.areas * cap)
+    if np.maximum(abs(source - target), source - room).sum() > SAME_MASS:
         raise TransportError(
             "The cap is impossible: where it is 0 it cuts paint off from its target. "
             "Leave a way through."

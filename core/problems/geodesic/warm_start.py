@@ -9,49 +9,68 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Floats, Ints
 from ...geometry.coarsen import Coarse
-from ...geometry.mesh import Mesh
+from ...geometry.submesh import Submesh
 from ...solver.kernels.dense import transform
-from .problem import Leg, hats, node_times
+from .problem import Solution, centred_times, node_times, time_interpolation
 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Densities and potentials on some vertices of a mesh."""
+    """The values of a `Solution` on n `vertices` of a level's mesh, which need not make up faces.
+
+    Attributes:
+        density: (n, steps + 2) at `node_times`.
+        potential: (n, steps + 1) at the times k / steps.
+        energy_density: (n,) each vertex's share of the kinetic energy, per unit area.
+    """
 
     vertices: Ints
-    density: Floats  # (vertices, steps + 2), at `node_times`
-    potential: Floats  # (vertices, steps + 1)
-    effort: Floats  # (vertices,): each one's share of the kinetic energy, per unit area
+    density: Floats
+    potential: Floats
+    energy_density: Floats
 
     @classmethod
-    def of(cls, leg: Leg) -> Guess:
-        """A solved leg, as a guess."""
-        return cls(leg.vertices, leg.density, leg.potential, leg.effort)
+    def of(cls, solution: Solution) -> Guess:
+        """Return a `solution` as a guess on the same mesh."""
+        vertices = solution.submesh.vertices
+        return cls(vertices, solution.density, solution.potential, solution.energy_density)
 
-    def lifted(self, link: Coarse) -> Guess:
-        """From the coarse mesh to the fine vertices that it covers."""
-        missing = np.ones(link.mesh.size)
+    def refined(self, coarse: Coarse) -> Guess:
+        """Return this guess on `coarse.mesh`, interpolated on the fine vertices that it covers."""
+        missing = np.ones(coarse.mesh.size)
         missing[self.vertices] = 0
-        covered = np.flatnonzero(link.up @ missing < 1e-9)
-        up = link.up[covered][:, self.vertices].astype(self.density.dtype)
-        return Guess(covered, up @ self.density, up @ self.potential, up @ self.effort)
+        covered = np.flatnonzero(coarse.up @ missing < 1e-9)
+        up = coarse.up[covered][:, self.vertices].astype(self.density.dtype)
+        return Guess(covered, up @ self.density, up @ self.potential, up @ self.energy_density)
 
-    def start(self, mesh: Mesh, vertices: Ints, steps: int) -> tuple[Floats, Floats]:
-        """The centred densities and the potential on a connected `mesh` of other `vertices`."""
-        rows = np.full(max(vertices.max(), self.vertices.max()) + 1, -1)
-        rows[self.vertices] = np.arange(len(self.vertices))
-        rows = rows[vertices]
-        new = rows < 0
-        if new.any():  # no paint yet, and the nearest potential
-            known = np.flatnonzero(~new)
-            rows = rows[dijkstra(mesh.neighbours, True, known, True, True, min_only=True)[2]]
-        density, potential = self.density.take(rows, axis=0), self.potential.take(rows, axis=0)
-        density[new] = 0
-        old = potential.shape[1] - 1
-        if old == steps:
+    def on(self, submesh: Submesh, steps: int) -> tuple[Floats, Floats]:
+        """Return the density (V, steps) and the potential (V, steps + 1) on a connected submesh.
+
+        A vertex that the guess lacks gets no density, and the potential of the nearest that it has.
+        """
+        row_of_vertex = np.full(submesh.whole_size, -1)
+        row_of_vertex[self.vertices] = np.arange(len(self.vertices))
+        rows = submesh.restrict(row_of_vertex)
+        lacking = rows < 0
+        if lacking.any():
+            _, _, nearest = dijkstra(
+                submesh.mesh.neighbours,
+                indices=np.flatnonzero(~lacking),
+                return_predecessors=True,
+                unweighted=True,
+                min_only=True,
+            )
+            rows = rows[nearest]
+        density = self.density.take(rows, axis=0)
+        density[lacking] = 0
+        potential = self.potential.take(rows, axis=0)
+        old_steps = potential.shape[1] - 1
+        if old_steps == steps:
             return density[:, 1:-1], potential
-        centred = hats(node_times(old), node_times(steps)[1:-1])
-        staggered = hats(np.linspace(0, 1, old + 1), np.linspace(0, 1, steps + 1))
+        centred = time_interpolation(node_times(old_steps), centred_times(steps))
+        staggered = time_interpolation(
+            np.linspace(0, 1, old_steps + 1), np.linspace(0, 1, steps + 1)
+        )
         return (
             transform(density, centred.astype(density.dtype)),
             transform(potential, staggered.astype(potential.dtype)),

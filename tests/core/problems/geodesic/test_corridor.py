@@ -5,8 +5,9 @@ import pytest
 import shapes
 
 from surface_transport.core import Surface, geodesic
-from surface_transport.core.problems.geodesic import coarse_to_fine, corridor
-from surface_transport.core.problems.geodesic.path import pieces_of
+from surface_transport.core.problems.geodesic import corridor
+from surface_transport.core.problems.geodesic.level_solver import LevelSolver
+from surface_transport.core.problems.geodesic.path import data_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
 
@@ -25,8 +26,8 @@ def whole(monkeypatch, surface, *ends, **options):
 
 
 def solved_share(path):
-    surface, (piece,) = pieces_of(path)
-    return len(piece.vertices) / len(surface.areas)
+    (placed,) = data_of(path).solutions
+    return placed.submesh.mesh.size / placed.submesh.whole_size
 
 
 def assert_same(surface, path, other):
@@ -36,14 +37,13 @@ def assert_same(surface, path, other):
 
 def mislead(monkeypatch, allowed):
     """Confine the first corridor on the full mesh, as a wrong guess from a coarse one would."""
-    finish, first = coarse_to_fine.Stages._finish, [True]
+    converge = LevelSolver.converge
 
-    def confined(self, problem, guess, found):
-        if first and first.pop():
-            guess, found = None, corridor.Corridor.round(problem.mesh, allowed)
-        return finish(self, problem, guess, found)
+    def confined(self, level, *_):
+        monkeypatch.setattr(LevelSolver, "converge", converge)
+        return converge(self, level, None, corridor.corridor_round(level.problem.mesh, allowed))
 
-    monkeypatch.setattr(coarse_to_fine.Stages, "_finish", confined)
+    monkeypatch.setattr(LevelSolver, "converge", confined)
 
 
 def test_local_paint_is_solved_on_a_small_part_of_the_mesh(monkeypatch):

@@ -1,0 +1,70 @@
+"""Some of a mesh's faces as a mesh of their own, with the maps to and from the whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from ..arrays import Bools, Ints
+from .mesh import Mesh
+
+_Value = TypeVar("_Value", bound=np.generic)
+
+
+@dataclass(frozen=True, eq=False)
+class Submesh:
+    """A mesh that is made of some faces of another, the whole.
+
+    Attributes:
+        mesh: the faces, with their own numbering of the vertices.
+        vertices: (mesh.size,) the index in the whole of each vertex of `mesh`.
+        faces: the index in the whole of each face of `mesh`. Corners keep their order.
+        whole_size: the number of vertices in the whole.
+    """
+
+    mesh: Mesh
+    vertices: Ints
+    faces: Ints
+    whole_size: int
+
+    @staticmethod
+    def of(whole: Mesh, faces: Bools | Ints) -> Submesh:
+        """Return the submesh of some `faces`, which are given as a mask or as indices."""
+        indices = np.flatnonzero(faces) if faces.dtype == bool else np.asarray(faces, np.intp)
+        mesh, vertices = whole.submesh(indices)
+        return Submesh(mesh, vertices, indices, whole.size)
+
+    @staticmethod
+    def all_of(whole: Mesh) -> Submesh:
+        """Return all of a mesh as a submesh, which shares its operators."""
+        return Submesh(whole, np.arange(whole.size), np.arange(len(whole.triangles)), whole.size)
+
+    def restrict(self, values: NDArray[_Value]) -> NDArray[_Value]:
+        """Return a copy of the rows of `values` (whole_size, ...) that lie on the submesh."""
+        return values[self.vertices]
+
+    def extend(self, values: NDArray[_Value]) -> NDArray[_Value]:
+        """Return `values` (mesh.size, ...) on the whole, with zeros outside the submesh."""
+        extended = np.zeros((self.whole_size, *values.shape[1:]), values.dtype)
+        extended[self.vertices] = values
+        return extended
+
+    def within(self, outer: Submesh) -> Submesh:
+        """Return this submesh of `outer.mesh` as a submesh of the whole that `outer` is from."""
+        vertices = outer.vertices[self.vertices]
+        return Submesh(self.mesh, vertices, outer.faces[self.faces], outer.whole_size)
+
+    def renumbered(self) -> Submesh:
+        """Return the same faces, numbered so that neighbours lie near each other in memory."""
+        mesh = self.mesh
+        vertex_order = reverse_cuthill_mckee(mesh.neighbours, symmetric_mode=True)
+        new_index = np.empty(mesh.size, np.int32)
+        new_index[vertex_order] = np.arange(mesh.size)
+        triangles = new_index[mesh.triangles]
+        face_order = np.argsort(triangles[:, 0])
+        ordered = Mesh(mesh.points.take(vertex_order, axis=0), triangles.take(face_order, axis=0))
+        return Submesh(ordered, vertex_order, face_order, mesh.size).within(self)
