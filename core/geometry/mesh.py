@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
-from .vectors import norm
+from .vectors import norm, rows, triangle_frames
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
@@ -41,15 +41,11 @@ class Mesh:
         """The number of vertices."""
         return len(self.points)
 
-    def _sides(self) -> tuple[Floats, Floats]:
-        """Return the vectors (F, 3) from each face's first corner to its second and its third."""
-        first, second, third = (self.points.take(corner, axis=0) for corner in self.triangles.T)
-        return second - first, third - first
-
     @cached_property
     def face_areas(self) -> Floats:
         """The area of each face, (F,)."""
-        return norm(np.cross(*self._sides())) / 2
+        first, second, third = (rows(self.points, corner) for corner in self.triangles.T)
+        return norm(np.cross(second - first, third - first)) / 2
 
     @cached_property
     def areas(self) -> Floats:
@@ -60,18 +56,15 @@ class Mesh:
     @cached_property
     def axes(self) -> Floats:
         """The unit vectors along each face's first side and across it, (2, F, 3)."""
-        base, other = self._sides()
-        along = base / norm(base)[:, None]
-        across = other - np.einsum("fi,fi->f", other, along)[:, None] * along
-        return np.stack([along, across / norm(across)[:, None]])
+        return triangle_frames(self.points, self.triangles).axes()
 
     @cached_property
     def gradient(self) -> sp.csr_matrix:
         """The paper's G, (2 F, V), which takes values on vertices to their gradient on faces."""
-        side, other = self._sides()
-        base = norm(side)
-        foot = np.einsum("fi,fi->f", side, other) / base**2
-        height = 2 * self.face_areas / base
+        frames = triangle_frames(self.points, self.triangles)
+        base = frames.base
+        foot = frames.foot
+        height = 2 * self.face_areas / base  # so that the gradient agrees with the areas on slivers
         along = self._per_face(-1 / base, 1 / base)
         across = self._per_face((foot - 1) / height, -foot / height, 1 / height)
         return sp.vstack([along, across], format="csr")
