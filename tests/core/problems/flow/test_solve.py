@@ -245,5 +245,6 @@ def test_long_steps_do_not_jump_a_wall_in_the_cap():
     surface, vertices = square(25)
     x, paint = vertices[:, 0], shapes.bump(vertices, (0.72, 0.5), 0.2)
     flow = gradient_flow(surface, paint, 10, 4, x, np.where(abs(x - 0.4) < 0.09, 0, np.inf))
-    assert flow.converged and (flow.densities @ (surface.areas * (x < 0.35))).max() < 1e-3
+    assert flow.converged
+    assert (flow.densities @ (surface.areas * (x < 0.35))).max() < 1e-3
     assert flow.densities[-1] @ (surface.areas * x) == pytest.approx(0.5, abs=0.01)

@@ -31,7 +31,8 @@ def solved_share(path):
 
 
 def assert_same(surface, path, other):
-    assert path.converged and path.cost == pytest.approx(other.cost, rel=5e-3)
+    assert path.converged
+    assert path.cost == pytest.approx(other.cost, rel=5e-3)
     assert (abs(path.densities - other.densities) @ surface.areas).mean() < 0.02
 
 

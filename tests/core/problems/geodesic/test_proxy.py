@@ -97,7 +97,8 @@ def test_a_barrier_thinner_than_the_proxy_is_not_lost(term):
     ground = {"speed": np.where(wall, 0.1, 1), "cap": np.where(wall, 0, np.inf)}
     ends = stripes(0.24), stripes(0.76), 15
     asked, full = (geodesic(SURFACE, *ends, proxy=n, **{term: ground[term]}) for n in (300, None))
-    assert not asked.used_proxy and asked.cost == pytest.approx(full.cost, rel=0.01)
+    assert not asked.used_proxy
+    assert asked.cost == pytest.approx(full.cost, rel=0.01)
 
 
 def test_wide_slow_ground_keeps_the_proxy():

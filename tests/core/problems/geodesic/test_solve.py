@@ -40,7 +40,9 @@ def path():
 
 
 def test_a_translated_bump_costs_half_the_squared_distance(path):
-    assert path.converged and not path.warnings and path.gap < 0.01
+    assert path.converged
+    assert not path.warnings
+    assert path.gap < 0.01
     assert path.cost == pytest.approx(0.5**2 / 2, rel=0.01)
     assert path.distance == pytest.approx((2 * path.cost) ** 0.5)
     assert_allclose(path.times, (np.arange(15) + 0.5) / 15)
@@ -77,7 +79,8 @@ def test_equal_ends_need_no_iteration():
 def test_sharp_paint_keeps_its_mass_and_pace(radius):
     ends = [shapes.disc(VERTICES, (x, 0.5), radius) for x in (0.25, 0.75)]
     path = geodesic(SURFACE, *ends)
-    assert path.converged and path.at(0.3).min() >= 0
+    assert path.converged
+    assert path.at(0.3).min() >= 0
     assert SURFACE.areas @ path.at(0.3) == pytest.approx(1)
     assert_allclose(centre(path.at(0.3)), (0.4, 0.5, 0), atol=EDGE / 4)
 
@@ -122,7 +125,9 @@ def test_progress_rises_to_one_and_can_preview_and_cancel():
     seen = []
     path = geodesic(SURFACE, A, B, 15, progress=lambda now: seen.append((now, now.preview(0.5))))
     fractions = [now.fraction for now, _ in seen]
-    assert fractions == sorted(fractions) and fractions[-1] == 1 and len(set(fractions)) > 3
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
+    assert len(set(fractions)) > 3
     assert seen[-1][0].iteration == path.iterations
     assert SURFACE.areas @ abs(seen[-2][1] - path.paint(0.5)) < 0.01 * (SURFACE.areas @ A)
     with pytest.raises(Cancelled):
@@ -194,7 +199,8 @@ def test_blas_has_one_thread_during_a_solve_and_its_own_again_after_a_cancel():
         before, during = counts(), []
         with pytest.raises(Cancelled):
             geodesic(SURFACE, A, B, progress=lambda _: during.extend(counts()) or False)
-        assert counts() == before and during == [1] * len(before)
+        assert counts() == before
+        assert during == [1] * len(before)
 
 
 @blurry
@@ -203,7 +209,8 @@ def test_equal_ends_are_held_to_the_cap_too():
     surface, paint = Surface(vertices, triangles), shapes.bump(vertices, (0.5, 0.5), 0.35)
     with pytest.warns(TransportWarning, match="above the cap"):
         path = geodesic(surface, paint, paint, 7, cap=4)
-    assert path.converged and path.densities.max() <= 4 * (1 + 1e-6)
+    assert path.converged
+    assert path.densities.max() <= 4 * (1 + 1e-6)
     with pytest.raises(TransportError, match="impossible"):
         geodesic(surface, paint, paint, cap=0.5)
 
