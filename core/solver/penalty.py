@@ -59,7 +59,7 @@ class Penalty:
     # Kept because the linear solves cost several iterations to set up. A copy starts without it.
     _prepared: _Prepared | None = field(default=None, init=False, repr=False)
 
-    @serial_blas()
+    @serial_blas()  # a flow calls this outside `run`, before each of its steps
     def apply(self, loop: Loop, *, even: bool = False) -> None:
         """Set the loop's penalty from its present densities.
 

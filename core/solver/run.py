@@ -3,8 +3,8 @@
 To *reweight* is to set the penalty again from the present densities. A run does so at the
 iterations of one schedule, and two more things happen at some of them:
 
-- At each but the schedule's first, the gain is rebalanced beforehand. The first is left out for the
-  sake of a cold start. A schedule that begins with 0, which never comes, rebalances every time.
+- At each but the schedule's first, the gain is rebalanced beforehand. So a cold start first gets
+  only a new shape. A schedule that begins with 0, which never comes, rebalances every time.
 - At those in `LATE_REWEIGHT_AT`, which every schedule ends with, the gap and the residual are
   measured. A run that lags turns to exact solves, and one that has no solution gives up.
 """
