@@ -18,7 +18,7 @@ from ..common.active_set import ActiveSet, widened
 from .problem import Problem
 from .warm_start import Guess
 
-MARGIN = 2  # A corridor has this many rings of vertices round those that are wanted.
+MARGIN_RINGS = 2  # A corridor has this many rings of vertices round those that are wanted.
 WORTH_CUTTING = 0.85  # A corridor with more of the vertices than this is made the whole mesh.
 RENUMBER_FROM = 2000  # A mesh with fewer vertices fits the cache in any order.
 # The importance that may lie outside a corridor, and on its rim, as shares of the tolerance.
@@ -55,7 +55,7 @@ def corridor_round(mesh: Mesh, wanted: Bools) -> ActiveSet:
     """
     if wanted.mean() > WORTH_CUTTING or not wanted.any():
         return _whole_corridor(mesh)
-    inner = widened(mesh, wanted, rings=MARGIN - 1)
+    inner = widened(mesh, wanted, rings=MARGIN_RINGS - 1)
     submesh = Submesh.of(mesh, topology.touching(inner, mesh.triangles))
     if submesh.mesh.size > WORTH_CUTTING * mesh.size:
         return _whole_corridor(mesh)
