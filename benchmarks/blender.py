@@ -102,8 +102,8 @@ def live_preview(path: Path, case: Shape) -> None:
 
 
 def _next_preview() -> float:
-    began, before = time.perf_counter(), live.Live.solved.get("key")
-    while live.Live.solved.get("key") in (None, before):
+    began, before = time.perf_counter(), live.Live.solved
+    while live.Live.solved is before:
         time.sleep(live.tick())
         if live.Live.error is not None:
             raise RuntimeError(live.Live.error)

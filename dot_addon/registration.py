@@ -8,11 +8,11 @@ from typing import Any
 import bpy
 
 from .baking import leg_cache
-from .blender import meshes, versions
+from .blender import versions
 from .detail import link
-from .paints import lookup, sources
-from .player import controls
-from .stored import ownership, properties, records, transports, velocities
+from .paints import sources
+from .properties import groups
+from .stored import transports, velocities
 from .ui import live, overlay, session, watch
 from .ui.operators import actions, jobs
 from .ui.panels import detail as detail_panel
@@ -32,7 +32,7 @@ CLASSES: tuple[Any, ...] = (
     *detail_panel.CLASSES,
     *export_panel.CLASSES,
 )
-_PROPERTIES = (transports, sources, link, detail_panel)
+_PROPERTIES = (groups, sources, link, detail_panel)
 
 
 def _before_undo(*_: Any) -> None:
@@ -56,7 +56,9 @@ def _after_update(scene: Any, depsgraph: Any) -> None:
 
 
 def _after_import(*_: Any) -> None:
-    velocities.remove_objects(each for obj in bpy.data.objects for each in transports.in_use(obj))
+    velocities.remove_appended_objects(
+        each for obj in bpy.data.objects for each in transports.in_use(obj)
+    )
 
 
 _HANDLERS: dict[str, Callable[..., None]] = {
@@ -67,20 +69,6 @@ _HANDLERS: dict[str, Callable[..., None]] = {
 }
 if versions.reports_imports():
     _HANDLERS["blend_import_post"] = _after_import
-
-
-def _offer_ramp(owner: Any) -> None:
-    """The ramp appears with the first paint, since a panel may not make data as it draws."""
-    if not hasattr(owner, "tree") or meshes.why_not_editable(owner.id_data):
-        return
-    if owner.tree is None and not records.why_unreadable(owner):
-        controls.ensure(owner)
-
-
-def _colors(obj: Any) -> list[str]:
-    return [
-        each.name for each in obj.data.color_attributes if not ownership.owns(obj.data, each.name)
-    ]
 
 
 def register() -> None:
@@ -95,8 +83,6 @@ def register() -> None:
         options={"SKIP_SAVE"},
         update=live.toggled,
     )
-    properties.on_pick.append(_offer_ramp)
-    properties.name_lists.update(paint=lookup.names, color=_colors)
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, handler in _HANDLERS.items():
@@ -112,7 +98,6 @@ def unregister() -> None:
                 getattr(bpy.app.handlers, name).remove(handler)
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
-        properties.on_pick.clear()
         del _bpy.types.WindowManager.surface_transport_live
     process.close_all()
     for owner in reversed(_PROPERTIES):

@@ -1,176 +1,130 @@
-"""Reads the scene into a request for the worker."""
+"""Checks a transport and turns it into a request for the worker."""
 
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ...core.solver.run import MAX_ITERATIONS
-from ..blender import elements, meshes
+from ..blender import meshes
+from ..blender.meshes import MeshObject
 from ..channels import storage
-from ..channels.look import needs_motion
-from ..paints import lookup
-from ..solving.task import Request
-from ..stored.records import Record
+from ..channels.declarations import DENSITY, needs_motion
+from ..channels.look import Look
+from ..modes import MODES
+from ..modes.mode import Mode, S
+from ..properties import values
+from ..solving.requests import RestyleRequest, SolveRequest, Stopping
+from ..stored import ownership
+from ..stored.records import Digests, Record
 from ..stored.transports import Handle, Transport
-from . import sizes, validation
-from .validation import Settings
+from . import inputs, sizes, steering, validation
+from .runner import Steps
 
-_TOLERANCES = {"DRAFT": 0.04, "NORMAL": 0.01, "FINAL": 0.003}
+STOPPING: dict[str, Stopping] = {
+    "DRAFT": {"tolerance": 0.04},
+    "NORMAL": {"tolerance": 0.01},
+    "FINAL": {"tolerance": 0.003},
+}
 
 
-def gather(handle: Handle, settings: Settings, look: Settings) -> Generator[None, None, Request]:
+@dataclass(frozen=True)
+class Gathered:
+    """A request for a bake, and what its record needs in order to notice a change later.
+
+    Attributes:
+        steering_place: where the guide curve or the goal object is, if one is used.
+    """
+
+    request: SolveRequest
+    digests: Digests
+    steering_place: Floats | None
+
+
+def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gathered]:
     """Check and read all that a solve needs, pausing between the slow parts."""
     transport = handle.get()
+    validation.check(transport, mode, settings)  # some of its refusals rule out leaving Edit Mode
     obj = transport.id_data
+    ownership.check(obj.data)
     with meshes.outside_edit_mode(obj.data):
-        validation.check(transport, settings)  # the plan did so too, but not outside Edit Mode
-        sizes.check(len(obj.data.vertices), settings, look)
-        request = {
-            "task": settings["mode"],
-            "settings": settings,
-            "storage": storage.choose(settings, len(obj.data.vertices)),
-            "stopping": {
-                "tolerance": _TOLERANCES[settings["quality"]],
-                "max_iterations": MAX_ITERATIONS,
-            },
-            "proxy": sizes.proxy(settings),
-            "proxy_from": sizes.proxy_from(len(obj.data.vertices), settings),
-            "triangles": meshes.triangles(obj.data),
-        }
-        request |= read_shape(obj) | read_look(obj, look) | read_paint(transport, settings)
-        request["lead"] = lead_place(transport, settings)
-    yield
-    request["top"] = _checked_top(request)
-    request["digests"] = digests(request)
-    return request
+        validation.check(transport, mode, settings)  # only now do the mesh's faces show
+        vertex_count = len(obj.data.vertices)
+        chosen_storage = sizes.checked_storage(mode, settings, look, vertex_count)
+        triangles = meshes.triangles(obj.data)
+        found = inputs.read(transport, mode, settings, look)
+        steering_place = steering.relative_place(transport, mode.steering(settings))
+    fps = _fps(obj)
+    yield None
+    request: SolveRequest = {
+        "kind": "BAKE",
+        "settings": settings,
+        "mesh": {"vertices": found.vertices, "triangles": triangles, "matrix": found.matrix},
+        "look": look,
+        "colors": found.colors,
+        "fps": fps,
+        "storage": chosen_storage,
+        "peak_weight": _checked_peak(found.paints, moved=mode.moved_paints(settings).values()),
+        "paints": found.paints,
+        "steering": found.steering.arrays,
+        "stopping": STOPPING[settings["quality"]],
+        "proxy": mode.size(settings, vertex_count).proxy,
+        "cached_legs": [],
+        "preview_at": None,
+    }
+    return Gathered(request, found.digests(), steering_place)
 
 
-def for_restyle(transport: Transport, record: Record) -> Request:
-    """All that is needed to give stored frames a new look, but for the frames themselves."""
-    obj, look = transport.id_data, validation.look_settings(transport, record.mode)
+def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
+    """Return the request that gives a stored bake the transport's present Look."""
+    obj = transport.id_data
+    look = values.look(transport, MODES[record.mode])
     if needs_motion(look) and (record.motion is None or transport.motion is None):
         raise TransportError(
             "This bake was too large to keep its motion. Bake again with these settings."
         )
-    kind, count = record.stacks["frame"]
-    form = "COLORS" if kind == "FLOAT_COLOR" else "COMPACT"
-    storage.check(form, count, len(obj.data.vertices), look)
+    moments = record.stacks[DENSITY.name].length
+    storage.check(record.storage, moments, len(obj.data.vertices), look)
     with meshes.outside_edit_mode(obj.data):
         if meshes.topology(obj.data) != record.digests["topology"]:
             raise TransportError("The mesh has changed since the bake. Bake again.")
-        request = read_look(obj, look) | {
-            "vertices": meshes.positions(obj.data),
-            "triangles": meshes.triangles(obj.data),
+        return {
+            "kind": "RESTYLE",
+            "settings": record.settings,
+            "mesh": {
+                "vertices": meshes.positions(obj.data),
+                "triangles": meshes.triangles(obj.data),
+                "matrix": np.array(record.matrix),
+            },
+            "look": look,
+            "colors": inputs.read_colors(obj, look),
+            "fps": _fps(obj),
+            "storage": record.storage,
+            "peak_weight": record.peak_weight,
+            "moments": moments,
+            "knots": record.knots,
+            "triangle_side": record.triangle_side,
+            "motion": record.motion if needs_motion(look) else None,
         }
-    kept = {name: getattr(record, name) for name in ("settings", "knots", "side", "top", "motion")}
-    fixed = {"task": "RESTYLE", "storage": form, "count": count, "matrix": np.array(record.matrix)}
-    return request | kept | fixed
 
 
-def read_shape(obj: Any) -> Request:
-    matrix = meshes.world_matrix(obj)
-    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 2:
-        raise TransportError(
-            f'"{obj.name}" has a scale of zero. Bake at a frame where it has size.'
-        )
-    return {
-        "vertices": meshes.positions(obj.data),
-        "topology": meshes.topology(obj.data),
-        "matrix": matrix,
-    }
-
-
-def read_paint(transport: Transport, settings: Settings) -> Request:
-    """The paint, and the objects that steer it, about the object's origin."""
-    obj = transport.id_data
-    found: Request = {
-        "paints": lookup.read(obj, (name for _, name in validation.all_paints(settings)))
-    }
-    origin, placed = meshes.world_matrix(obj)[:3, 3], []
-    if settings.get("guide"):
-        segments, matrix = _segments(transport.guide), meshes.world_matrix(transport.guide)
-        found["guide"] = segments @ matrix[:3, :3].T + matrix[:3, 3] - origin
-        placed += [segments, np.array(transport.guide.matrix_basis)]
-    if settings.get("potential") == "OBJECT":
-        found["goal_point"] = meshes.world_matrix(transport.goal_object)[:3, 3] - origin
-        placed.append(np.array(transport.goal_object.location))
-    if settings.get("potential") == "GRAVITY":
-        found["gravity"] = down(obj)
-        if found["gravity"][2] != -1:  # the usual direction is no part of the stored digest
-            placed.append(found["gravity"].astype(np.float32))
-    found["steering"] = meshes.digest(*placed)
-    return found
-
-
-def lead(transport: Transport, settings: Settings) -> Any:
-    """The object that steers the paint: the guide, the goal, or None."""
-    if settings.get("guide"):
-        return transport.guide
-    return transport.goal_object if settings.get("potential") == "OBJECT" else None
-
-
-def lead_place(transport: Transport, settings: Settings) -> list[Any] | None:
-    """The guide's matrix or the goal's origin, in the painted object's space."""
-    if (leader := lead(transport, settings)) is None:
-        return None
-    place = np.linalg.pinv(meshes.world_matrix(transport.id_data)) @ meshes.world_matrix(leader)
-    return list((place if settings.get("guide") else place[:, 3]).tolist())
-
-
-def down(obj: Any) -> Floats:
-    """The direction of gravity in the object's scene."""
-    gravity = np.array(meshes.scene_of(obj).gravity)
-    return gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, -1.0])
-
-
-def read_look(obj: Any, look: Settings) -> Request:
+def _fps(obj: MeshObject) -> float:
     render = meshes.scene_of(obj).render
-    ends = [end for end in ("source_color", "target_color") if look.get(end)]
-    return {
-        "look": look,
-        "fps": render.fps / render.fps_base,
-        "colors": {end: lookup.read_color(obj.data, look[end]) for end in ends},
-    }
+    return render.fps / render.fps_base
 
 
-def digests(request: Request) -> dict[str, str]:
-    """What tells later whether the bake is stale, beside the object's matrix."""
-    return {
-        "topology": request["topology"],
-        "mesh": meshes.digest(request["vertices"]),
-        "paint": meshes.digest(*request["paints"].values()),
-        "steering": request["steering"],
-        "colors": meshes.digest(*request["colors"].values()),
-    }
-
-
-def _checked_top(request: Request) -> float:
-    """The highest weight of the paint that moves."""
-    for name, weights in request["paints"].items():
+def _checked_peak(paints: dict[str, Floats], moved: Iterable[str]) -> float:
+    """Return the highest weight of the paints that move, or raise if a paint is unusable."""
+    for name, weights in paints.items():
         if not np.isfinite(weights).all():
             raise TransportError(f'"{name}" holds values that are not finite numbers.')
-    moved = {
-        name: request["paints"][name] for _, name in validation.moved_paints(request["settings"])
-    }
-    for name, weights in moved.items():
+    peak = 0.0
+    for name in moved:
+        weights = paints[name]
         if weights.min() < 0:
             raise TransportError(f'"{name}" holds negative values, which paint cannot have.')
         if weights.max() == 0:
             raise TransportError(f'"{name}" is empty: all its weights are zero. Paint some.')
-    return max(float(weights.max()) for weights in moved.values())
-
-
-def _segments(curve: Any) -> Floats:
-    """(S, 2, 3): a curve as straight pieces in its own space."""
-    if curve.type != "CURVE":
-        raise TransportError(f'The guide "{curve.name}" is not a curve.')
-    try:
-        mesh = curve.to_mesh()
-        if mesh is None or not mesh.edges:
-            raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
-        return meshes.positions(mesh)[elements.indices(mesh.edges, "vertices", 2)]
-    finally:
-        curve.to_mesh_clear()
+        peak = max(peak, float(weights.max()))
+    return peak

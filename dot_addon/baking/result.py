@@ -4,40 +4,56 @@ from dataclasses import dataclass
 
 import bpy
 
-from ..player import graph, points_object
+from ..channels.declarations import DENSITY, POINTS
+from ..player import modifiers, points_object
 from ..stored.records import Record
 from ..stored.transports import Transport
 
 
 @dataclass(frozen=True)
 class BakeResult:
-    object: bpy.types.Object  # the one that plays the bake
-    name: str  # of the transport; empty for the object's first
+    """Describes one bake. A figure that its mode does not measure is 0 or False.
+
+    Attributes:
+        object: the object that plays the bake.
+        name: the transport's name, which is empty for the object's first.
+        distance: how far the paint travelled (root mean square), in scene units.
+        steps: the number of time steps that were solved.
+        legs_solved: how many legs were solved, and not taken from the bake before.
+        storage: COLORS or COMPACT.
+        stored: how many moments are kept on the mesh.
+        attributes: the name of each output on the evaluated mesh, by its role.
+        points: the object whose vertices ride the flow, if there are Points.
+    """
+
+    object: bpy.types.Object
+    name: str
     mode: str
     frame_start: int
     frame_end: int
-    distance: float  # how far the paint travelled (root mean square), in scene units
+    distance: float
     seconds: float
     converged: bool
     iterations: int
     steps: int
     used_proxy: bool
     legs_solved: int
-    storage: str  # COLORS or COMPACT
-    stored: int  # how many moments are kept on the mesh
-    attributes: dict[str, str]  # role -> name on the evaluated mesh
-    points: bpy.types.Object | None  # whose vertices ride the flow
+    storage: str
+    stored: int
+    attributes: dict[str, str]
+    points: bpy.types.Object | None
     warnings: tuple[str, ...]
 
 
 def describe(transport: Transport, record: Record) -> BakeResult:
-    kind, stored = record.stacks["frame"]
+    """Return the figures of a transport's bake."""
+    frame_start, frame_end = record.frames
     return BakeResult(
         object=transport.id_data,
         name=transport.name,
         mode=record.mode,
-        frame_start=record.frames[0],
-        frame_end=record.frames[1],
+        frame_start=frame_start,
+        frame_end=frame_end,
         distance=record.figures.get("distance", 0.0),
         seconds=record.figures["seconds"],
         converged=record.figures["converged"],
@@ -45,15 +61,15 @@ def describe(transport: Transport, record: Record) -> BakeResult:
         steps=record.figures.get("steps", 0),
         used_proxy=record.figures.get("used_proxy", False),
         legs_solved=record.figures.get("legs_solved", 0),
-        storage="COLORS" if kind == "FLOAT_COLOR" else "COMPACT",
-        stored=stored,
+        storage=record.storage,
+        stored=record.stacks[DENSITY.name].length,
         attributes=dict(record.outputs),
-        points=points_object.find(transport) if "points" in record.stacks else None,
+        points=points_object.find(transport) if POINTS.name in record.stacks else None,
         warnings=tuple(dict.fromkeys([*record.warnings, *standing_warnings(transport, record)])),
     )
 
 
 def standing_warnings(transport: Transport, record: Record) -> list[str]:
-    """Those that last for as long as the scene gives cause."""
-    found = (graph.why_hidden(transport), points_object.why_empty(transport, record))
+    """Return the warnings that are not saved with a bake, but last as long as their cause."""
+    found = (modifiers.why_hidden(transport), points_object.why_empty(transport, record))
     return [each for each in found if each]

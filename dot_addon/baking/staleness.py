@@ -1,17 +1,20 @@
-"""Whether a bake still matches its mesh, paint and settings."""
-
-from typing import Any
+"""Whether a bake still matches its mesh, its paint and its settings."""
 
 import numpy as np
+from bpy.types import Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes
-from ..player import controls, duplicates
+from ..modes import MODES
+from ..modes.mode import Steering
+from ..player import duplicates, modifiers
+from ..properties import values
 from ..stored.records import Record
 from ..stored.transports import Transport
-from . import requests, validation
+from . import inputs, steering
 
+# What the panel says when each of a record's digests differs.
 _REASONS = {
     "topology": "The mesh has changed",
     "mesh": "The mesh has changed",
@@ -22,70 +25,84 @@ _REASONS = {
 
 
 def of_setup(transport: Transport, record: Record) -> str | None:
-    """A reason that can be seen without reading the mesh, or None."""
+    """Return why the bake is stale, if that shows without reading the mesh, or else None."""
     obj = transport.id_data
-    ends = (record.names("frame")[index] for index in (0, -1))
-    if not all(attributes.is_taken(obj.data, name) for name in ends):
+    densities = record.names()
+    if not all(attributes.is_taken(obj.data, name) for name in (densities[0], densities[-1])):
         return "The stored frames are gone"
-    if not controls.modifiers(obj, transport.tree):
+    if not modifiers.using(obj, transport.tree):
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
         return "A copied modifier overwrites the paint"
-    now = validation.solve_settings(transport)
-    # Settings newer than the bake do not count against it.
-    if any(now.get(name) != value for name, value in record.settings.items()):
+    if values.settings(transport, MODES[transport.mode]) != record.settings:
         return "The settings have changed"
     if _stands_still(obj):
-        then, since = np.array(record.matrix), meshes.world_matrix(obj)
-        placings = (_placing(transport, record.settings, matrix) for matrix in (then, since))
-        if not all(map(_is_same, *placings)):
+        steered_by = MODES[record.mode].steering(record.settings)
+        if _transform_has_changed(transport, record, steered_by):
             return "The object's transform has changed"
-        if _lead_has_moved(transport, record):
+        if _steering_object_has_moved(transport, record, steered_by):
             return _REASONS["steering"]
     return None
 
 
 def of_data(transport: Transport, record: Record) -> str | None:
-    """A reason found by reading the mesh and its paint, or None. The setup must be unchanged."""
-    obj = transport.id_data
+    """Read the mesh and its paint, and return why the bake is stale, or None if it is not.
+
+    It may be called only if `of_setup` has found no reason.
+    """
     try:
-        with meshes.outside_edit_mode(obj.data):
-            found = requests.read_shape(obj) | requests.read_paint(transport, record.settings)
-            found |= requests.read_look(obj, record.look)
+        with meshes.outside_edit_mode(transport.id_data.data):
+            found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
     except TransportError:
         return _REASONS["paint"]
-    now = requests.digests(found)
-    then = now | record.digests  # digests newer than the bake do not count against it
-    return next((why for part, why in _REASONS.items() if now[part] != then[part]), None)
+    for part, digest in found.digests().items():
+        # A record has no digest of an input that was added after its release.
+        if record.digests.get(part, digest) != digest:
+            return _REASONS[part]
+    return None
 
 
-def _lead_has_moved(transport: Transport, record: Record) -> bool:
-    """Against the painted object, whichever of them or of their parents was moved."""
-    lead, then = requests.lead(transport, record.settings), record.figures.get("lead")
-    if lead is None or then is None or not _stands_still(lead):
+def _transform_has_changed(transport: Transport, record: Record, steered_by: Steering) -> bool:
+    then = _what_shapes_the_motion(transport, record, steered_by, np.array(record.matrix))
+    matrix = meshes.world_matrix(transport.id_data)
+    now = _what_shapes_the_motion(transport, record, steered_by, matrix)
+    return not all(map(_is_same, then, now))
+
+
+def _what_shapes_the_motion(
+    transport: Transport, record: Record, steered_by: Steering, matrix: Floats
+) -> list[Floats]:
+    """Return the parts of an object's transform that change its motion under the bake's settings.
+
+    Uneven scale always does. Even scale, rotation and location do only with some settings.
+    """
+    linear = matrix[:3, :3]
+    axes = linear / (np.linalg.norm(linear) or 1)
+    parts: list[Floats] = [np.asarray(axes.T @ axes, float)]
+    if record.settings["bridge"] or steered_by.has_lengths:
+        parts.append(linear.T @ linear)
+    if steered_by.gravity:
+        parts.append(axes.T @ steering.gravity_direction(transport.id_data))
+    other = steering.steering_object(transport, steered_by)
+    if other is not None and other.parent is None:  # with a parent, it may have moved along
+        parts.append(matrix[:3])
+    return parts
+
+
+def _steering_object_has_moved(transport: Transport, record: Record, steered_by: Steering) -> bool:
+    """Return whether the guide or the goal has moved in relation to the painted object."""
+    other = steering.steering_object(transport, steered_by)
+    then = record.figures.get("lead")
+    if other is None or then is None or not _stands_still(other):
         return False
-    return not _is_same(np.array(then), np.array(requests.lead_place(transport, record.settings)))
+    return not _is_same(np.array(then), np.array(steering.relative_place(transport, steered_by)))
 
 
-def _stands_still(obj: Any) -> bool:
-    """An animated transform differs from frame to frame, which is no edit."""
+def _stands_still(obj: Object) -> bool:
+    """Return whether nothing can animate the object. If something can, a change is no edit."""
     if obj.animation_data or obj.constraints or obj.rigid_body:
         return False
     return obj.parent is None or (obj.parent_type == "OBJECT" and _stands_still(obj.parent))
-
-
-def _placing(transport: Transport, settings: validation.Settings, matrix: Floats) -> list[Floats]:
-    """The parts of an object's transform that change its motion, under these settings."""
-    axes = matrix[:3, :3] / (np.linalg.norm(matrix[:3, :3]) or 1)
-    parts: list[Floats] = [np.asarray(axes.T @ axes, float)]
-    if settings.get("bridge") or settings.get("growth_length"):
-        parts.append(matrix[:3, :3].T @ matrix[:3, :3])
-    if settings.get("potential") == "GRAVITY":
-        parts.append(axes.T @ requests.down(transport.id_data))
-    lead = requests.lead(transport, settings)
-    if lead is not None and lead.parent is None:  # with a parent, it may have moved along
-        parts.append(matrix[:3])
-    return parts
 
 
 def _is_same(first: Floats, second: Floats) -> bool:

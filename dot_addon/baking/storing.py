@@ -2,14 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
+from bpy.types import Mesh
 
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, ramps, versions
+from ..channels.declarations import CHANNELS, DENSITY
+from ..channels.motion import CHUNK_ARRAYS, Chunk
 from ..materials import slots
-from ..player import controls, duplicates, graph, points_object
+from ..modes import MODES
+from ..player import (
+    colors,
+    controls,
+    duplicates,
+    modifiers,
+    node_group,
+    output_names,
+    outputs,
+    points_object,
+)
 from ..stored import ownership, records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
@@ -18,116 +30,142 @@ from . import result
 from .runner import WAITING, Steps
 
 
-def store(
-    handle: Handle, record: Record, shelf: Shelf, solved: bool, release: Callable[[], None]
-) -> Steps:
-    """Write the new frames beside the old, a few at a time, then change over in one step.
+class _ExtraMesh:
+    """A mesh that a bake may make beside the user's. It is found again after each yield."""
 
-    After a solve the kept motion is replaced too. `release` is called once the shelf is done with.
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._uid: int | None = None
+
+    def ensure(self) -> Mesh:
+        """Return the mesh, which is made at the first call."""
+        mesh = self.find() or bpy.data.meshes.new(f".Surface Transport {self._title}")
+        self._uid = mesh.session_uid
+        return mesh
+
+    def find(self) -> Mesh | None:
+        """Return the mesh, or None if it was not made."""
+        return None if self._uid is None else meshes.find(self._uid)
+
+
+def store(
+    handle: Handle, record: Record, shelf: Shelf, *, is_new: bool, end_worker: Callable[[], None]
+) -> Steps[None]:
+    """Write the new moments beside the old, a few at a time, and then change over in one step.
+
+    A new solve also replaces the kept velocities. `end_worker` is called once the shelf is empty.
     """
-    with _unfinished(handle, record) as side_meshes:
-        mesh = _mesh(handle, record, thorough=True)
-        ownership.enter(
-            mesh, record.token, {name: size for name, (_, size) in record.stacks.items()}
-        )
-        colors = ramps.table(controls.ramp_node(controls.ensure(handle.get())).color_ramp)
-        yield None
-        for channel, (kind, _) in record.stacks.items():
-            for index, name in enumerate(record.names(channel)):
-                values = shelf.take(channel, index)
-                if (channel, kind) == ("frame", "FLOAT_COLOR"):
-                    values = ramps.colorize(colors, values, record.top)
-                if channel == "points" and index == 0:
-                    side_meshes.new("Points").vertices.add(len(values))
-                mesh = side_meshes.find("Points") if channel == "points" else _mesh(handle, record)
-                attributes.create(mesh, name, kind, values)
-                yield None
-        if solved and record.motion is not None:
-            side_meshes.new("Motion")
-            for piece in range(record.motion["pieces"]):
-                kept = (shelf.take(name, piece) for name in ("vertices", "velocities"))
-                velocities.write(side_meshes.find("Motion"), piece, *kept)
+    points = _ExtraMesh("Points")
+    motion = _ExtraMesh("Motion")
+    with _removing_what_is_unplayed(handle, record, points, motion):
+        ownership.enter(_unedited_mesh(handle, record, check_faces=True), record)
+        yield from _write_channels(handle, record, shelf, points)
+        if is_new and record.motion is not None:
+            for index in range(record.motion["pieces"]):
+                chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
+                velocities.write(motion.ensure(), index, chunk)
                 yield None
         # The last two steps are the longest, so each gets a tick to itself.
         yield WAITING
-        release()
+        end_worker()
         yield WAITING
-        _mesh(handle, record, thorough=True)
-        _change_over(handle.get(), record, side_meshes.find("Points"))
-        if solved:
-            velocities.replace(handle.get(), side_meshes.find("Motion"))
+        _unedited_mesh(handle, record, check_faces=True)
+        _change_over(handle.get(), record, points.find())
+        if is_new:
+            velocities.replace(handle.get(), motion.find())
 
 
-class _SideMeshes(dict[str, int]):
-    """The meshes that a bake makes beside the user's, by their `session_uid`."""
-
-    def new(self, role: str) -> Any:
-        mesh = bpy.data.meshes.new(f".Surface Transport {role}")
-        self[role] = mesh.session_uid
-        return mesh
-
-    def find(self, role: str) -> Any:
-        return meshes.find(self[role]) if role in self else None
+def _write_channels(
+    handle: Handle, record: Record, shelf: Shelf, points: _ExtraMesh
+) -> Steps[None]:
+    """Move each moment of each channel from the shelf into an attribute, one to a step."""
+    ramp_table = ramps.table(colors.ramp_of(node_group.ensure(handle.get())))
+    yield None
+    for channel_name, stack in record.stacks.items():
+        channel = CHANNELS[channel_name]
+        for moment, name in enumerate(record.names(channel_name)):
+            values = shelf.take(channel_name, moment)
+            if channel is DENSITY and record.storage == "COLORS":
+                values = ramps.colorize(ramp_table, values, record.peak_weight)
+            if channel.is_on_points:
+                mesh = points.ensure()
+                if not mesh.vertices:
+                    mesh.vertices.add(len(values))
+            else:
+                mesh = _unedited_mesh(handle, record)
+            attributes.create(mesh, name, stack.attribute_type, values)
+            yield None
 
 
 @contextmanager
-def _unfinished(handle: Handle, record: Record) -> Iterator[_SideMeshes]:
-    """However the writing ends, only what something plays is left."""
-    mesh_uid, had_tree = handle.get().id_data.data.session_uid, handle.get().tree is not None
-    side_meshes = _SideMeshes()
+def _removing_what_is_unplayed(
+    handle: Handle, record: Record, *extra_meshes: _ExtraMesh
+) -> Iterator[None]:
+    """Leave only what something plays, however the block ends: the new bake or the old one."""
+    mesh_uid = handle.get().id_data.data.session_uid
+    had_node_group = handle.get().tree is not None
     editing = meshes.leave_edit_mode(handle.get().id_data.data)
     try:
         with ownership.writing(record.token):
-            yield side_meshes
+            yield
     finally:
-        for mesh in map(side_meshes.find, side_meshes):
-            if mesh is not None and mesh.users == 0:
+        for extra in extra_meshes:
+            if (mesh := extra.find()) is not None and mesh.users == 0:
                 bpy.data.meshes.remove(mesh)
-        left = handle.find()
-        if left is not None and not had_tree and not left.record:
-            controls.discard(left)
+        transport = handle.find()
+        if transport is not None and not had_node_group and not transport.record:
+            node_group.discard(transport)
         if (mesh := meshes.find(mesh_uid)) is not None:
             with meshes.outside_edit_mode(mesh):
-                ownership.sweep(mesh)
+                ownership.remove_unplayed(mesh)
         meshes.resume_edit_mode(editing)
 
 
-def _mesh(handle: Handle, record: Record, thorough: bool = False) -> Any:
+def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False) -> Mesh:
+    """Return the painted mesh, or raise if it no longer fits the bake.
+
+    Checking the faces is slow, so the steps between the first and the last only count vertices.
+    """
     obj = handle.get().id_data
     mesh = obj.data
-    changed = mesh.is_editmode or obj.use_dynamic_topology_sculpting
-    changed = changed or len(mesh.vertices) != record.figures["vertices"]
-    if changed or (thorough and meshes.topology(mesh) != record.digests["topology"]):
+    if (
+        mesh.is_editmode
+        or obj.use_dynamic_topology_sculpting
+        or len(mesh.vertices) != record.figures["vertices"]
+        or (check_faces and meshes.topology(mesh) != record.digests["topology"])
+    ):
         raise TransportError("The mesh was edited during the bake. Bake again.")
     return mesh
 
 
-def _change_over(transport: Transport, record: Record, points: Any) -> None:
-    obj, earlier = transport.id_data, records.load(transport)
+def _change_over(transport: Transport, record: Record, points: Mesh | None) -> None:
+    """Make the player, the materials and the Points show the new bake."""
+    obj = transport.id_data
+    earlier = records.load(transport)
     versions.drop_old_settings(obj)
-    record.warnings = list(
-        dict.fromkeys([*record.warnings, *graph.name_outputs(transport, record)])
-    )
-    tree = controls.ensure(transport)
+    renamed = output_names.choose(transport, record)
+    record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
+    tree = node_group.ensure(transport)
     try:
-        graph.build(tree, record)
+        outputs.build(tree, record)
     except BaseException:
         if earlier is not None:
-            graph.build(tree, earlier)
+            outputs.build(tree, earlier)
         raise
     records.save(transport, record)
-    notes = duplicates.remove(transport, record)
-    graph.attach(transport)
-    if record.mode != "BLEND":
-        controls.key_progress(tree, record.frames, record.settings.get("loop", False))
+
+    # The warnings from here on are reported but not saved, since they would outlast their cause.
+    record.warnings += duplicates.remove(transport, record)
+    modifiers.attach(transport)
+    if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
+        controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj.data, record.outputs["color"])
     if earlier is not None:
-        notes += slots.retarget(transport, earlier.outputs, record.outputs)
+        record.warnings += slots.retarget(transport, earlier.outputs, record.outputs)
     slots.give_if_bare(obj, record.outputs["color"])
     if points is None:
         points_object.remove(transport)
     else:
         points_object.replace(transport, record, points)
     obj.data.update()
-    # These are reported, but not saved: they would outlast their cause.
-    record.warnings += [*notes, *result.standing_warnings(transport, record)]
+    record.warnings += result.standing_warnings(transport, record)

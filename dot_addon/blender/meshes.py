@@ -1,6 +1,5 @@
 """An object's base mesh as arrays, and whether it can hold a bake."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeGuard
@@ -11,8 +10,8 @@ from bpy.types import ID, Collection, Mesh, Object, Scene
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
+from ..digests import digest as digest
 from . import attributes
-from .elements import Array
 
 if TYPE_CHECKING:
 
@@ -95,14 +94,6 @@ def topology(mesh: Mesh) -> str:
     # The type is stated, since numpy 1 has 32-bit integers on Windows and files travel.
     counts = np.array([len(mesh.vertices), len(mesh.polygons)], np.int64)
     return digest(counts, corner_vertices(mesh))
-
-
-def digest(*arrays: Array) -> str:
-    """Return a hash of the arrays' bytes. Files store it, so it must never change."""
-    summary = hashlib.sha1(usedforsecurity=False)
-    for array in arrays:
-        summary.update(np.ascontiguousarray(array).data)
-    return summary.hexdigest()
 
 
 def find(uid: int) -> Mesh | None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import bpy
 from bpy.types import ID, GeometryNodeTree, Material, Node, NodeSocket, NodeTree, ShaderNodeTree
@@ -12,13 +12,12 @@ from . import versions
 Constant: TypeAlias = float | str | Sequence[float] | ID | None
 Input: TypeAlias = NodeSocket | Constant  # an output socket, or a constant to put in its place
 Inputs: TypeAlias = dict[str | int, Input]  # by identifier or by position
-Socket: TypeAlias = Any  # an `Input` that is not checked
 
 _COLUMN_WIDTH = 300
 _ROW_HEIGHT = 240
 
 
-def new_geometry_tree(name: str) -> Any:
+def new_geometry_tree(name: str) -> GeometryNodeTree:
     """Return a new, empty group for a modifier, with a geometry input and output."""
     tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
     assert isinstance(tree, GeometryNodeTree)

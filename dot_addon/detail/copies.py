@@ -12,6 +12,7 @@ import bpy
 from ...core.errors import TransportError, TransportWarning
 from ..baking.clearing import disown
 from ..blender import meshes
+from ..properties import groups
 from ..stored import transports
 from . import build, changes, inherit, place
 from .link import copies_of, link_of, original_of
@@ -32,7 +33,7 @@ def make_working_copy(obj: bpy.types.Object, detail_size: float = 0.0) -> bpy.ty
 def working_copy(obj: Any, detail_size: float) -> Iterator[bpy.types.Object]:
     """As `make_working_copy`, but undone if the block raises."""
     _check(obj, detail_size)
-    transports.attach()
+    groups.attach()
     original = original_of(obj) or obj
     earlier = obj if obj != original else next(iter(copies_of(original)), None)
     with meshes.outside_edit_mode(original.data), meshes.outside_edit_mode((earlier or obj).data):

@@ -6,13 +6,13 @@ from typing import Any
 
 from ...core.errors import TransportWarning
 from ..paints.sources import DOT_PG_paint_source, sources_of
-from ..player import controls, points_object
-from ..stored import transports, values
-from ..stored.properties import LOOK, SOLVE
+from ..player import node_group, points_object
+from ..properties import groups, values
+from ..stored import transports
 from . import layers, walls
 from .changes import PAINT, PLAIN, SOURCE, STACKED, Changes, named
 
-_SETTINGS = {"mode", "kept_look"}.union(*SOLVE.values(), *LOOK.values())
+_SETTINGS = {"kept_look", *groups.SETTINGS}
 
 
 def take_settings(copy: Any, giver: Any) -> None:
@@ -23,7 +23,7 @@ def take_settings(copy: Any, giver: Any) -> None:
         ours = transports.find(copy, theirs.name) or transports.add(copy, theirs.name)
         if theirs.tree is not None:
             ours.tree = theirs.tree
-            controls.ensure(ours)
+            node_group.ensure(ours)
         # Picking a group has effects in the interface, so only what differs is set.
         new, old = (values.read(each, _SETTINGS) for each in (theirs, ours))
         values.assign(ours, {name: new[name] for name in new if new[name] != old[name]})
@@ -95,7 +95,7 @@ def move_riders(giver: Any, taker: Any) -> None:
 def finish(copy: Any, earlier: Any) -> None:
     """The steps that cannot be undone."""
     for ours, theirs in _pairs(copy, earlier):
-        controls.succeed(ours, theirs)
+        node_group.take_over(ours, theirs)
         if not ours.record and (points := points_object.find(ours)) is not None:
             points.data.clear_geometry()  # until the next bake
 

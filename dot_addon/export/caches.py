@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.types import NodeSocket
 
 from ...core.errors import TransportError
 from ..blender import isolation, nodes
-from ..blender.nodes import Socket
 from . import dependencies, playback, primvars
 from .shot import FileName, Shot, destination, warn, writing
 
@@ -166,7 +166,7 @@ def _replacing(file: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _last_modifier(obj: Any, change: Callable[..., Socket], argument: Any) -> Iterator[None]:
+def _last_modifier(obj: Any, change: Callable[..., NodeSocket], argument: Any) -> Iterator[None]:
     """Change the geometry for as long as the export runs."""
     tree = nodes.new_geometry_tree(".Surface Transport")
     active, now = obj.modifiers.active, bpy.context.scene.frame_current
@@ -185,14 +185,16 @@ def _last_modifier(obj: Any, change: Callable[..., Socket], argument: Any) -> It
             playback.fill_caches(range(now, now + 1))
 
 
-def _to_corner_bytes(build: nodes.Builder, geometry: Socket, color: str) -> Socket:
+def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
     """Alembic keeps only byte colours on face corners."""
     stored = build.store(geometry, color, "BYTE_COLOR", build.attribute(color, "FLOAT_COLOR"))
     stored.node.domain = "CORNER"
     return stored
 
 
-def _rename(build: nodes.Builder, geometry: Socket, renames: list[tuple[str, str, str]]) -> Socket:
+def _rename(
+    build: nodes.Builder, geometry: NodeSocket, renames: list[tuple[str, str, str]]
+) -> NodeSocket:
     for old, new, kind in renames:
         stored = build.store(geometry, new, kind, build.attribute(old, kind))
         geometry = build.add("GeometryNodeRemoveAttribute", {0: stored, "Name": old}).outputs[0]

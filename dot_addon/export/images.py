@@ -13,8 +13,8 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import isolation, meshes, versions
 from ..blender.elements import indices
+from ..blender.meshes import uv_coordinates
 from ..images.layout import FIRST_TILE, Tile, tile_numbers
-from ..paints.reading import uv_coordinates
 from .shot import FileName, Shot, destination, is_whole, warn, writing
 
 SUFFIXES = (".png", ".exr")

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..player import controls
+from ..player import modifiers
 from ..stored import records, transports
 
 _LOST = re.compile("[^A-Za-z0-9_]")
@@ -19,7 +19,7 @@ def renames(obj: Any) -> list[tuple[str, str, str]]:
     outputs = {
         name: _KINDS.get(role, "FLOAT")
         for transport in transports.in_use(obj)
-        if any(each.show_render for each in controls.modifiers(obj, transport.tree))
+        if any(each.show_render for each in modifiers.using(obj, transport.tree))
         and (record := records.readable(transport))
         for role, name in record.outputs.items()
     }

@@ -14,6 +14,7 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
 from ..blender import attributes, isolation, meshes
 from ..detail.link import copies_of
+from ..properties import groups
 from ..stored import records, transports
 from . import dependencies, playback, unkeyed
 
@@ -36,7 +37,7 @@ class Shot:
     ) -> None:
         if getattr(obj, "type", None) != "MESH" or obj.is_evaluated:
             raise TransportError(meshes.why_not_editable(obj))
-        transports.attach()
+        groups.attach()
         self.obj = next(iter(copies_of(obj)), obj)
         self.transport = transports.named(self.obj, name)
         record = records.load(self.transport)

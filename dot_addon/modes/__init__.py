@@ -1,1 +1,17 @@
-"""The ways in which paint can move. Nothing here imports `bpy`."""
+"""The ways in which paint can move, one object each. Nothing here imports `bpy`."""
+
+from typing import Any
+
+from .barycenter import BARYCENTER
+from .blend import BLEND
+from .flow import FLOW
+from .mode import Mode
+from .transport import TRANSPORT
+
+AnyMode = Mode[Any]
+
+# Files store a mode's position in the Mode menu, so a new mode goes at the end.
+_IN_ORDER: tuple[AnyMode, ...] = (TRANSPORT, FLOW, BLEND, BARYCENTER)
+MODES = {mode.identifier: mode for mode in _IN_ORDER}
+
+__all__ = ["BARYCENTER", "BLEND", "FLOW", "MODES", "TRANSPORT", "AnyMode"]

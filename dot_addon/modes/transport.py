@@ -1,120 +1,234 @@
-"""Transport mode: a chain of geodesics through the keys."""
+"""Transport mode: a chain of geodesics from the Source to the Target, or through the keys."""
 
-import pickle
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from ...core import Path, Surface, TransportWarning, geodesic
+from ...core import Path, Surface
 from ...core.arrays import Floats
+from ...core.limits import FEWEST_STEPS, MOST_STEPS, PROXY_REDUCTION, fits_in_memory, solve_bytes
 from ..channels import storage
+from ..channels.declarations import ARRIVAL, CARRIED_COLOR, POINTS, REST_POSE, TRAIL, VELOCITY
 from ..channels.motion import Sample
-from ..solving import steering
-from ..solving.task import Animation, Link, Memory, Request, key_of, reporter, surface_of
-from . import keys
+from ..settings.kinds import Integer, Number, Switch
+from ..settings.shared import Storage
+from ..solving import keys
+from ..solving.animation import Animation
+from ..solving.legs import GeodesicOptions, Legs
+from ..solving.obstacles import uncovered_paints
+from ..solving.requests import Knot, Proxy
+from ..solving.speed import SpeedSettings, speed_field
+from ..solving.task import Task
+from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
 
+PROXY_VERTICES = 50_000
+PROXY_FROM = 250_000  # painted vertices; with fewer, a solve on the whole mesh is as quick
+_USUAL_STEPS = 31  # assumed for the size of a solve that chooses its own number of steps
+_PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 # Paint that grows in place follows a parabola, which this many straight pieces match to 0.4%.
-_GROWTH_GAPS = 8
+_GROWTH_INTERVALS = 8
 
 
-def solve(request: Request, link: Link, memory: Memory) -> Animation:
-    settings, names = request["settings"], keys.stops(request["settings"])
-    surface = surface_of(request, memory)
-    paints = steering.open_paints(request, surface, names)
-    legs = _Legs(request, link, memory, surface)
-    paths = [legs.solve(leg, ends, len(names) - 1) for leg, ends in enumerate(pairwise(paints))]
-    memory["paths"] = paths
+class TransportSettings(keys.KeySettings, SpeedSettings):
+    """The stops of the paint, the ground that it crosses, and how it behaves on the way."""
 
-    weighted = settings["speed"] or settings["guide"] or settings["growth_length"]
-    lengths = [_travelled(path, surface) if weighted else path.distance for path in paths]
-    frames = keys.frames_per_leg(settings, lengths)
-    total, vertices = sum(frames), len(request["vertices"])
-    least = _GROWTH_GAPS if settings["growth_length"] else 1
-    gaps = [
-        storage.intervals("COMPACT", count, max(path.travel, least), vertices, count / total)
-        if request["storage"] == "COMPACT"
-        else count
-        for count, path in zip(frames, paths, strict=True)
+    spread: Annotated[
+        float,
+        Number(
+            "Spread",
+            "How much the paint fans out on its way (congestion). 0 keeps it as tight as it can be",
+            0.3,
+            max=1000.0,
+            soft_max=10.0,
+            step=5,
+        ),
     ]
-    ends = [frame / total for frame in accumulate(frames, initial=0)]
-    knots = list(zip(ends, accumulate(gaps, initial=0), strict=True))
+    steps: Annotated[
+        int,
+        Integer(
+            "Time Steps",
+            "Number of moments that are solved. More keep a small, fast spot sharp. "
+            "0 chooses from the length of the journey",
+            max=MOST_STEPS,
+            soft_max=128,
+        ),
+    ]
+    storage: Storage
+    proxy: Annotated[
+        bool,
+        Switch(
+            "Allow Proxy",
+            "Solve on a coarser copy where the paint covers much of a very large mesh",
+            default=True,
+        ),
+    ]
+    cap: Annotated[
+        float,
+        Number(
+            "Density Cap",
+            "Most that paint may pile up, as a multiple of the highest painted weight. "
+            "0 is no limit",
+            soft_max=4.0,
+            step=10,
+        ),
+    ]
+    growth_length: Annotated[
+        float,
+        Number(
+            "Grow and Fade",
+            "Paint that is much farther than this from its target fades here and grows there "
+            "(unbalanced transport). 0 makes all of it travel",
+            subtype="DISTANCE",
+        ),
+    ]
 
-    def moment(index: int) -> Floats:
-        leg = max(int(np.searchsorted([place for _, place in knots], index)) - 1, 0)
-        return paths[leg].paint((index - knots[leg][1]) / gaps[leg])
 
-    def samples() -> Iterator[Sample]:
-        for path, (start, end) in zip(paths, pairwise(ends), strict=True):
-            for t in np.linspace(0, 1, len(path.times) + 1).tolist():
-                yield (1 - t) * start + t * end, path.velocity(t) / (end - start)
+class TransportMode(Mode[TransportSettings]):
+    """Carries paint from each stop to the next by optimal transport."""
 
-    figures = {
-        "distance": float(sum(lengths)),
-        "converged": all(path.converged for path in paths),
-        "iterations": legs.iterations,
-        "steps": max(len(path.times) for path in paths),
-        "used_proxy": any(path.used_proxy for path in paths),
-        "legs_solved": legs.solved,
-    }
-    return Animation(sum(gaps) + 1, moment, knots, figures, samples=samples(), legs=legs.kept)
+    identifier = "TRANSPORT"
+    menu_entry = ("Transport", "Carry paint from a source to a target (optimal transport)")
+    settings_type = TransportSettings
+    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, POINTS, REST_POSE)
+    has_live_preview = True
+
+    def settings_from(self, values: Mapping[str, object]) -> TransportSettings:
+        """Return the settings, with the frame range of the keys if they have frames."""
+        settings = super().settings_from(values)
+        if frames := keys.given_frames(settings):
+            settings["frame_start"] = frames[0]
+            settings["frame_end"] = frames[-1]
+        return settings
+
+    def moved_paints(self, settings: TransportSettings) -> dict[str, str]:
+        rows = enumerate(settings["key_list"], start=1)
+        listed = {f"key {number}": key["paint"] for number, key in rows}
+        return listed or {"Source": settings["source"], "Target": settings["target"]}
+
+    def steering(self, settings: TransportSettings) -> Steering:
+        return Steering(
+            paints={"Fast Ground": settings["speed"]} if settings["speed"] else {},
+            curve="guide" if settings["guide"] else None,
+            has_lengths=bool(settings["growth_length"]),
+        )
+
+    def timeline(self, settings: TransportSettings) -> Timeline:
+        return Timeline(
+            settings["frame_start"],
+            settings["frame_end"],
+            settings["storage"],
+            loops=settings["loop"],
+            has_legs=bool(settings["key_list"]) or settings["loop"],
+        )
+
+    def check(self, settings: TransportSettings) -> None:
+        super().check(settings)
+        keys.check(settings)
+
+    def size(self, settings: TransportSettings, vertices: int) -> Size:
+        steps = settings["steps"] or FEWEST_STEPS
+        proxy = _proxy(settings, vertices)
+        solved = min(vertices, PROXY_REDUCTION * proxy["vertices"]) if proxy else vertices
+        legs = len(keys.stops(settings)) - 1
+        allow = "" if proxy else "turn on Allow Proxy, "
+        return Size(
+            steps,
+            memory=solve_bytes(solved, steps) + _PATH_BYTES * vertices * steps * legs,
+            remedy=f"Lower Time Steps, {allow}or {COARSER_MESH}",
+            proxy=proxy,
+        )
+
+    def solve(self, task: Task, settings: TransportSettings) -> Animation:
+        grows = bool(settings["growth_length"])
+        paints = uncovered_paints(task, keys.stops(settings), must_meet=not grows)
+        options: GeodesicOptions = {
+            "steps": settings["steps"] or None,
+            "spread": settings["spread"],
+            "speed": speed_field(task, settings),
+            "cap": settings["cap"] * task.request["peak_weight"] or None,
+            "growth_length": settings["growth_length"] or None,
+        }
+        legs = Legs(task, paints, options)
+        paths = legs.paths
+        if grows or options["speed"] is not None:
+            lengths = [_travelled(path, task.surface) for path in paths]
+        else:
+            lengths = [path.distance for path in paths]
+        frames = keys.frames_per_leg(settings, lengths)
+        knots = _knots(task, paths, frames, least_travel=_GROWTH_INTERVALS if grows else 1)
+        return Animation(
+            moments=knots[-1][1] + 1,
+            density=partial(_paint_at, paths, knots),
+            figures={
+                "distance": float(sum(lengths)),
+                "converged": all(path.converged for path in paths),
+                "iterations": legs.iterations,
+                "steps": max(len(path.times) for path in paths),
+                "used_proxy": any(path.used_proxy for path in paths),
+                "legs_solved": legs.solved,
+            },
+            knots=knots,
+            velocities=_velocities(paths, knots),
+            solved_legs=legs.digests,
+        )
+
+
+TRANSPORT = TransportMode()
+
+
+def _proxy(settings: TransportSettings, vertices: int) -> Proxy | None:
+    """Return when a proxy is used, or None if it is not allowed.
+
+    Any paint may use one if a solve on the whole mesh might take half of the machine's memory.
+    """
+    if not settings["proxy"]:
+        return None
+    whole_solve = solve_bytes(vertices, settings["steps"] or _USUAL_STEPS)
+    from_painted = PROXY_FROM if fits_in_memory(2 * whole_solve) else 0
+    return {"vertices": PROXY_VERTICES, "from_painted": from_painted}
 
 
 def _travelled(path: Path, surface: Surface) -> float:
-    """The root mean square of how far paint goes. With speed or growth, `distance` is no length."""
-    squares = [
-        np.average((path.velocity(t) ** 2).sum(axis=1), weights=path.at(t) * surface.areas + 1e-300)
-        for t in path.times[:: max(len(path.times) // 16, 1)].tolist()
+    """Return the root mean square of how far the paint goes.
+
+    With a speed field or with growth, the path's own `distance` is a cost and not a length.
+    """
+    mean_squares = []
+    for time in path.times[:: max(len(path.times) // 16, 1)].tolist():
+        squared_speed = (path.velocity(time) ** 2).sum(axis=1)
+        mass = path.at(time) * surface.areas + 1e-300
+        mean_squares.append(np.average(squared_speed, weights=mass))
+    return float(np.sqrt(np.mean(mean_squares)))
+
+
+def _knots(task: Task, paths: list[Path], frames: list[int], least_travel: int) -> list[Knot]:
+    """Return the progress and the stored moment at each stop, given each leg's frames."""
+    total = sum(frames)
+    vertices = len(task.surface.areas)
+    intervals = [
+        storage.intervals(
+            task.request["storage"], count, max(path.travel, least_travel), vertices, count / total
+        )
+        if task.request["storage"] == "COMPACT"
+        else count  # this spares computing `path.travel`
+        for count, path in zip(frames, paths, strict=True)
     ]
-    return float(np.sqrt(np.mean(squares)))
+    progress = [frame / total for frame in accumulate(frames, initial=0)]
+    return list(zip(progress, accumulate(intervals, initial=0), strict=True))
 
 
-class _Legs:
-    """Solves each leg, or takes it from an earlier bake whose leg had the same inputs."""
+def _paint_at(paths: list[Path], knots: list[Knot], moment: int) -> Floats:
+    """Return the paint at a stored moment. One at a stop comes from the leg that ends there."""
+    stops = [stop for _, stop in knots]
+    leg = max(int(np.searchsorted(stops, moment)) - 1, 0)
+    return paths[leg].paint((moment - stops[leg]) / (stops[leg + 1] - stops[leg]))
 
-    def __init__(self, request: Request, link: Link, memory: Memory, surface: Surface) -> None:
-        self._request, self._link, self._memory, self._surface = request, link, memory, surface
-        self.iterations = self.solved = 0
-        self.kept: list[str] = []
-        self._done: dict[str, Path] = {}
-        settings = request["settings"]
-        self._options: dict[str, Any] = {
-            "steps": settings["steps"] or None,
-            **request["stopping"],
-            "spread": settings["spread"],
-            "balance": True,
-            "speed": steering.speed_of(request, surface),
-            "cap": settings["cap"] * request["top"] or None,
-            "growth_length": settings["growth_length"] or None,
-        }
 
-    def solve(self, leg: int, ends: tuple[Floats, Floats], legs: int) -> Path:
-        is_large = np.count_nonzero(np.maximum(*ends)) > self._request["proxy_from"]
-        proxy = self._request["proxy"] if is_large else None
-        key = key_of(self._memory["key"], *ends, proxy, *self._options.values())
-        known = self._request.get("legs", [])
-        if key in self._done:
-            return self._done[key]
-        if key in known:
-            path: Path = pickle.loads(self._link.take("leg", known.index(key)).data)
-            for message in path.warnings:
-                warnings.warn(message, TransportWarning, stacklevel=1)
-        else:
-            earlier = self._memory.get("paths", [])
-            path = geodesic(
-                self._surface,
-                *ends,
-                proxy=proxy,
-                start=earlier[leg] if len(earlier) == legs else None,
-                progress=reporter(self._request, self._link, leg, legs),
-                **self._options,
-            )
-            self.iterations += int(path.iterations)
-            self.solved += 1
-        if legs > 1 and path.converged and "legs" in self._request:
-            self._link.put("solved", len(self.kept), np.frombuffer(pickle.dumps(path), np.uint8))
-            self.kept.append(key)
-        self._done[key] = path
-        return path
+def _velocities(paths: list[Path], knots: list[Knot]) -> Iterator[Sample]:
+    """Yield the velocity, per unit of the whole bake's progress, at each step of each leg."""
+    for path, ((start, _), (end, _)) in zip(paths, pairwise(knots), strict=True):
+        for time in np.linspace(0, 1, len(path.times) + 1).tolist():
+            yield Sample((1 - time) * start + time * end, path.velocity(time) / (end - start))

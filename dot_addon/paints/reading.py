@@ -9,8 +9,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..blender import attributes, weights
 from ..blender.elements import indices
-from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object
-from ..blender.meshes import uv_coordinates as uv_coordinates
+from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coordinates
 from ..images.pixels import channel_of, read_image, sample_texture
 from ..stored import ownership
 from .projection import project

@@ -1,28 +1,30 @@
-"""What can change with no new solve: Progress, the blend weights, the mask and the ramp.
+"""The live controls: the numbers that change what plays with no new solve, such as Progress.
 
 They are custom properties of the transport's node group, joined to its nodes by drivers that
 need no Python. So they play without the add-on, and the object's own action is never touched.
 """
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
+from bpy.types import FCurve, NodeSocket, NodeTree
 
-from ..blender import nodes, ramps, versions
-from ..stored import transports
-from ..stored.records import FORMAT, TAG
+from ..blender import versions
+from ..stored.records import TAG
 from ..stored.transports import Transport
-from . import duplicates
 
 
 class Control(NamedTuple):
+    """A number from 0 to 1. Its label is also the name of its custom property and of its node."""
+
     label: str
     default: float
     description: str
 
     @property
     def path(self) -> str:
+        """Its data path on the node group."""
         return f'["{self.label}"]'
 
 
@@ -38,109 +40,27 @@ CONTROLS = {
     ),
     "mask_softness": Control("Mask Softness", 0.3, "Width of the mask's edge. 0 makes it hard"),
 }
-RAMP = "Colors"
-_MASK = ("mask_threshold", "mask_softness")
-_OWN_KEYS = f"{TAG}_keys"
+# The custom property that describes the keys of Progress as the last bake left them.
+_KEYS_AS_BAKED = f"{TAG}_keys"
 
 
-def title(transport: Transport) -> str:
-    return f"Surface Transport {transport.name}".strip()
+def add_to(tree: NodeTree) -> None:
+    """Give a new node group every control, at its default."""
+    for control in CONTROLS.values():
+        tree[control.label] = control.default
+        tree.id_properties_ui(control.label).update(  # type: ignore[attr-defined]
+            min=0.0,
+            max=1.0,
+            soft_min=0.0,
+            soft_max=1.0,
+            subtype="FACTOR",
+            default=control.default,
+            description=control.description,
+        )
 
 
-def is_shared(transport: Transport) -> bool:
-    """A copied object starts with the node group of its original."""
-    tree = transport.tree
-    return tree is not None and any(each.tree == tree for each in transports.others(transport))
-
-
-def ensure(transport: Transport) -> Any:
-    """The transport's own node group, made or copied if need be."""
-    follow_modifier(transport)
-    if transport.tree is None:
-        transport.tree = _new_tree(transport)
-        restore_look(transport, transport.kept_look)
-    elif is_shared(transport) or transport.tree.library:
-        shared, transport.tree = transport.tree, _copy(transport.tree)
-        for modifier in modifiers(transport.id_data, shared):
-            modifier.node_group = transport.tree
-        _redirect_riders(transport, shared)
-    return transport.tree
-
-
-def follow_modifier(transport: Transport) -> None:
-    """If the user gave the modifier a copy of the node group, that is now the transport's."""
-    old, tree = transport.tree, duplicates.successor(transport)
-    if tree is None or tree.library:
-        return
-    transport.tree = tree
-    _unshare_action(tree, old)
-    _redirect_riders(transport, old)
-    if old.users == 0:
-        old.user_remap(tree)
-        _delete(old)
-
-
-def modifiers(obj: Any, tree: Any) -> list[Any]:
-    found = (each for each in obj.modifiers if each.type == "NODES")
-    return [each for each in found if tree is not None and each.node_group == tree]
-
-
-def discard(transport: Transport) -> None:
-    """Remove the node group and its modifier, and remember the colours for the next bake."""
-    obj, tree = transport.id_data, transport.tree
-    if tree is None:
-        return
-    for modifier in modifiers(obj, tree):
-        obj.modifiers.remove(modifier)
-    transport.kept_look = describe_look(transport)
-    transport.tree = None
-    if tree.users == 0:
-        _delete(tree)
-
-
-def succeed(transport: Transport, earlier: Transport) -> None:
-    """Take the name of another's node group, and its place in the user's drivers."""
-    old = earlier.tree
-    if old is not None and transport.tree is not None and not is_shared(earlier):
-        name = old.name
-        old.user_remap(transport.tree)
-        _delete(old)
-        transport.tree.name = name
-
-
-def describe_look(transport: Transport) -> str:
-    """The ramp and the mask as JSON."""
-    ramp = find_ramp(transport)
-    if ramp is None:
-        return str(transport.kept_look)
-    mask = {name: get_value(transport.tree, name) for name in _MASK}
-    return json.dumps({"ramp": ramps.describe(ramp), "mask": mask})
-
-
-def restore_look(transport: Transport, look: str) -> None:
-    transport.kept_look = look
-    if look and transport.tree is not None:
-        kept = json.loads(look)
-        ramps.restore(ramp_node(transport.tree).color_ramp, kept["ramp"])
-        for name, value in kept["mask"].items():
-            set_value(transport.tree, name, value)
-
-
-def find_ramp(transport: Transport) -> Any:
-    node = transport.tree.nodes.get(RAMP) if transport.tree else None
-    return node and node.color_ramp
-
-
-def ramp_node(tree: Any) -> Any:
-    if RAMP not in tree.nodes:
-        node = tree.nodes.new("ShaderNodeValToRGB")
-        node.name = node.label = RAMP
-        ramps.set_stops(node.color_ramp, ramps.DEFAULT)
-    return tree.nodes[RAMP]
-
-
-def value_node(tree: Any, name: str, owner: Any = None) -> Any:
-    """A node in `tree` that follows a control of `owner`, which is the same tree by default."""
+def driven_socket(tree: NodeTree, name: str, owner: NodeTree | None = None) -> NodeSocket:
+    """Return a socket in `tree` that follows a control of `owner`, by default the same tree."""
     control = CONTROLS[name]
     if control.label not in tree.nodes:
         node = tree.nodes.new("ShaderNodeValue")
@@ -148,107 +68,70 @@ def value_node(tree: Any, name: str, owner: Any = None) -> Any:
         node.location = (-300, -100 * list(CONTROLS).index(name))
         driver = node.outputs[0].driver_add("default_value").driver
         driver.type = "AVERAGE"
-        target = (driver.variables[0] if driver.variables else driver.variables.new()).targets[0]
-        target.id_type, target.id, target.data_path = "NODETREE", owner or tree, control.path
-    return tree.nodes[control.label]
+        variable = driver.variables[0] if driver.variables else driver.variables.new()
+        target = variable.targets[0]
+        target.id_type = "NODETREE"
+        target.id = owner or tree
+        target.data_path = control.path
+    return tree.nodes[control.label].outputs[0]
 
 
-def get_value(tree: Any, name: str) -> float:
+def get_value(tree: NodeTree, name: str) -> float:
+    """Return the present value of a control."""
     return float(tree.get(CONTROLS[name].label, CONTROLS[name].default))
 
 
-def progress_now(transport: Transport) -> float:
-    """Progress or, before there is a bake, what it will be at this frame."""
-    if transport.record and transport.tree is not None:
-        return get_value(transport.tree, "progress")
-    length = max(transport.frame_end - transport.frame_start, 1)
-    return float(min(max((bpy.context.scene.frame_current - transport.frame_start) / length, 0), 1))
-
-
-def set_value(tree: Any, name: str, value: float, frame: float | None = None) -> None:
+def set_value(tree: NodeTree, name: str, value: float, frame: float | None = None) -> None:
+    """Set a control, and key it at `frame` if that is given."""
     tree[CONTROLS[name].label] = value
     if frame is not None:
         tree.keyframe_insert(CONTROLS[name].path, frame=frame)
     tree.update_tag()
 
 
-def curve(tree: Any, name: str) -> Any:
+def progress_now(transport: Transport) -> float:
+    """Return Progress or, before there is a bake, what it will be at the present frame."""
+    if transport.record and transport.tree is not None:
+        return get_value(transport.tree, "progress")
+    elapsed = bpy.context.scene.frame_current - transport.frame_start
+    length = max(transport.frame_end - transport.frame_start, 1)
+    return min(max(elapsed / length, 0.0), 1.0)
+
+
+def curve(tree: NodeTree, name: str) -> FCurve | None:
+    """Return the F-curve of a control, or None if it has no keys."""
     path = CONTROLS[name].path
     return next((each for each in versions.fcurves(tree) if each.data_path == path), None)
 
 
-def key_progress(tree: Any, frames: tuple[int, int], loop: bool) -> None:
-    """Key Progress linearly over the frames, unless the user has taken it over."""
-    if _OWN_KEYS in tree and tree[_OWN_KEYS] != _describe_keys(tree):
-        return
-    if _OWN_KEYS not in tree and curve(tree, "progress"):
+def key_progress(tree: NodeTree, frames: tuple[int, int], *, loops: bool) -> None:
+    """Key Progress from 0 to 1 linearly over the frames, unless the user has changed its keys."""
+    if _describe_keys(tree) != tree.get(_KEYS_AS_BAKED, ""):
         return
     if curve(tree, "progress") is None:
         for value in (0.0, 1.0):
             set_value(tree, "progress", value, frame=value)
     # The curve is changed in place, so that all else that the user has set on it stays.
     keyed = curve(tree, "progress")
+    assert keyed is not None
     for key, frame in zip(keyed.keyframe_points, frames, strict=True):
-        key.co.x, key.interpolation = frame, "LINEAR"
-    if loop and not keyed.modifiers:
-        keyed.modifiers.new("CYCLES").mode_before = "NONE"
-    elif keyed.modifiers and not loop:
+        key.co.x = frame
+        key.interpolation = "LINEAR"
+    if loops and not keyed.modifiers:
+        keyed.modifiers.new("CYCLES").mode_before = "NONE"  # type: ignore[attr-defined]
+    elif keyed.modifiers and not loops:
         keyed.modifiers.remove(keyed.modifiers[0])
     keyed.update()
     keyed.id_data.update_tag()
-    tree[_OWN_KEYS] = _describe_keys(tree)
+    tree[_KEYS_AS_BAKED] = _describe_keys(tree)
     if not keyed.mute:
         set_value(tree, "progress", keyed.evaluate(bpy.context.scene.frame_current_final))
 
 
-def _describe_keys(tree: Any) -> str:
+def _describe_keys(tree: NodeTree) -> str:
+    """Return the keys of Progress as JSON, or an empty string if it has none."""
     keyed = curve(tree, "progress")
     if keyed is None:
         return ""
-    keys = [(*key.co, key.interpolation) for key in keyed.keyframe_points]
+    keys = [(key.co.x, key.co.y, key.interpolation) for key in keyed.keyframe_points]
     return json.dumps([keys, keyed.extrapolation, [each.type for each in keyed.modifiers]])
-
-
-def _new_tree(transport: Transport) -> Any:
-    tree = nodes.new_geometry_tree(title(transport))
-    tree[TAG] = FORMAT
-    for control in CONTROLS.values():
-        tree[control.label] = control.default
-        tree.id_properties_ui(control.label).update(
-            min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, subtype="FACTOR",
-            default=control.default, description=control.description,
-        )  # fmt: skip
-    ramp_node(tree)
-    return tree
-
-
-def _redirect_riders(transport: Transport, old: Any) -> None:
-    points = transport.riders
-    if points is None or points.parent != transport.id_data:
-        return
-    for modifier in (each for each in points.modifiers if each.type == "NODES"):
-        tree = modifier.node_group
-        if tree is not None and TAG in tree and tree.animation_data:
-            tree = modifier.node_group = tree.copy() if tree.users > 1 else tree
-            for driven in tree.animation_data.drivers:
-                target = driven.driver.variables[0].targets[0]
-                target.id = transport.tree if target.id == old else target.id
-
-
-def _copy(tree: Any) -> Any:
-    copy = tree.copy()
-    _unshare_action(copy, tree)
-    return copy
-
-
-def _unshare_action(copy: Any, tree: Any) -> None:
-    action = copy.animation_data and copy.animation_data.action
-    if action and tree.animation_data and action == tree.animation_data.action:
-        copy.animation_data.action = action.copy()
-
-
-def _delete(tree: Any) -> None:
-    action = tree.animation_data and tree.animation_data.action
-    bpy.data.node_groups.remove(tree)
-    if action and action.users == 0:
-        bpy.data.actions.remove(action)

@@ -1,75 +1,117 @@
-"""Nodes that pick stored moments by the controls and mix them."""
+"""The nodes that pick stored moments by the live controls, and mix them."""
 
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
+
+from bpy.types import NodeSocket, NodeTree
 
 from ..blender import nodes
-from ..blender.nodes import Builder, Socket
+from ..blender.nodes import Builder, Input
+from ..channels.declarations import Channel
 from ..stored import records
 from ..stored.records import Record
 from . import controls
 
+_MIX_TYPES = {"FLOAT": "Float", "FLOAT_VECTOR": "Vector", "FLOAT_COLOR": "Color"}
+_MOMENT_MARK = "#"
 
-class Stacks:
-    """Reads a bake's channels at the present value of the controls."""
 
-    def __init__(self, build: Builder, record: Record, owner: Any = None) -> None:
-        self._build, self._made, self._owner = build, record, owner
-        places, self._shares = self._in_triangle() if record.side else self._on_timeline()
-        self._places = [
-            build.add("FunctionNodeValueToString", {"Value": place}).outputs[0] for place in places
+def name_pattern(record: Record, channel: Channel) -> str:
+    """Return the name of a channel's attributes, with a mark that the nodes replace by a moment."""
+    return records.moment_name(record.token, channel.name, _MOMENT_MARK)
+
+
+class _Mix(NamedTuple):
+    """Start from the first of the `moments`, and mix in each further one by its `factors` entry."""
+
+    moments: list[NodeSocket]
+    factors: list[NodeSocket]
+
+
+class Moments:
+    """Adds the nodes that read a bake's channels at the present value of the controls.
+
+    The controls are those of the node group `owner`, which by default is the one being built.
+    """
+
+    def __init__(self, build: Builder, record: Record, owner: NodeTree | None = None) -> None:
+        self.build = build
+        self.record = record
+        self._owner = owner
+        mix = self._in_triangle() if record.triangle_side else self._on_timeline()
+        self._factors = mix.factors
+        self._numerals = [
+            build.add("FunctionNodeValueToString", {"Value": moment}).outputs[0]
+            for moment in mix.moments
         ]
 
-    def control(self, name: str) -> Socket:
-        return controls.value_node(self._build.tree, name, self._owner).outputs[0]
+    def control(self, name: str) -> NodeSocket:
+        """Return the value of a live control."""
+        return controls.driven_socket(self.build.tree, name, self._owner)
 
-    def read(self, channel: str) -> Socket:
-        kind = self._made.stacks[channel][0]
-        values = [self._moment(channel, kind, place) for place in self._places]
-        mixer = {"FLOAT_VECTOR": "Vector", "FLOAT_COLOR": "Color"}.get(kind, "Float")
-        mixed = values[0]
-        for share, value in zip(self._shares, values[1:], strict=True):
-            mixed = self._build.mix("Float" if channel == "frame" else mixer, share, mixed, value)
+    def read(self, channel: Channel) -> NodeSocket:
+        """Return the field of a channel's values."""
+        if not channel.is_animated:
+            name = records.moment_name(self.record.token, channel.name, 0)
+            return self.build.attribute(name, channel.attribute_type)
+        mixed, *others = (self._read_moment(channel, numeral) for numeral in self._numerals)
+        for factor, other in zip(self._factors, others, strict=True):
+            mixed = self.build.mix(_MIX_TYPES[channel.attribute_type], factor, mixed, other)
         return mixed
 
-    def _moment(self, channel: str, kind: str, place: Socket) -> Socket:
-        pattern = records.stack_name(self._made.token, channel, "#")
-        name = self._build.add(
-            "FunctionNodeReplaceString", {"String": pattern, "Find": "#", "Replace": place}
+    def _read_moment(self, channel: Channel, numeral: NodeSocket) -> NodeSocket:
+        pattern = name_pattern(self.record, channel)
+        name = self.build.add(
+            "FunctionNodeReplaceString",
+            {"String": pattern, "Find": _MOMENT_MARK, "Replace": numeral},
         )
-        value = self._build.attribute(name.outputs[0], kind)
-        if channel == "frame" and kind == "FLOAT_COLOR":
-            # Only the density, kept in alpha, is played: so a change of ramp shows at once.
-            parts = self._build.add("FunctionNodeSeparateColor", {"Color": value})
-            return nodes.socket(parts.outputs, "Alpha")
-        return value
+        stored_type = self.record.stacks[channel.name].attribute_type
+        value = self.build.attribute(name.outputs[0], stored_type)
+        if stored_type == channel.attribute_type:
+            return value
+        # A density that is stored as a colour is in its alpha. Playing only that, and colouring it
+        # again, is what lets a change of the ramp show at once.
+        parts = self.build.add("FunctionNodeSeparateColor", {"Color": value})
+        return nodes.socket(parts.outputs, "Alpha")
 
-    def _on_timeline(self) -> tuple[list[Socket], list[Socket]]:
-        """The two moments round Progress, and the share of the later."""
-        math, progress = self._build.math, self.control("progress")
-        place: Socket = 0.0
-        for (start, first), (end, last) in pairwise(self._made.knots):
-            leg = self._build.remap(progress, (start, end), (0.0, last - first), "LINEAR")
-            place = math("ADD", place, leg)
-        before = math("MINIMUM", math("FLOOR", place), self._made.knots[-1][1] - 1)
-        return [before, math("ADD", before, 1)], [math("SUBTRACT", place, before)]
+    def _on_timeline(self) -> _Mix:
+        """Return the two moments round Progress."""
+        math = self.build.math
+        progress = self.control("progress")
+        position: Input = 0.0  # counted in moments, and summed over the legs
+        for (start, first), (end, last) in pairwise(self.record.knots):
+            within_leg = self.build.remap(progress, (start, end), (0.0, last - first), "LINEAR")
+            position = math("ADD", position, within_leg)
+        _, last_moment = self.record.knots[-1]
+        earlier = math("MINIMUM", math("FLOOR", position), last_moment - 1)
+        later = math("ADD", earlier, 1)
+        return _Mix([earlier, later], [math("SUBTRACT", position, earlier)])
 
-    def _in_triangle(self) -> tuple[list[Socket], list[Socket]]:
-        """The three points round the weights. Point (i, j) has shares i of B and j of C."""
-        math, side = self._build.math, self._made.side
+    def _in_triangle(self) -> _Mix:
+        """Return the three moments round the weights, in a triangular lattice.
+
+        The lattice point (i, j) has i shares of B and j of C. Each square of the lattice is cut
+        into a lower and an upper triangle, which share the corners (i + 1, j) and (i, j + 1).
+        """
+        math = self.build.math
+        side = self.record.triangle_side
         # The floor makes three weights of zero an even blend.
-        a, b, c = (math("MAXIMUM", self.control(f"weight_{k}"), 1e-12) for k in "abc")
+        a, b, c = (math("MAXIMUM", self.control(f"weight_{corner}"), 1e-12) for corner in "abc")
         scale = math("DIVIDE", side - 1, math("ADD", math("ADD", a, b), c))
-        u, v = math("MULTIPLY", b, scale), math("MULTIPLY", c, scale)
-        i, j, du, dv = math("FLOOR", u), math("FLOOR", v), math("FRACT", u), math("FRACT", v)
-        upper = math("GREATER_THAN", math("ADD", du, dv), 1)
+        u, v = (math("MULTIPLY", weight, scale) for weight in (b, c))
+        i, j = (math("FLOOR", each) for each in (u, v))
+        du, dv = (math("FRACT", each) for each in (u, v))
+        is_upper = math("GREATER_THAN", math("ADD", du, dv), 1)
         toward_b = math("MINIMUM", du, math("SUBTRACT", 1, dv))
         toward_c = math("MINIMUM", dv, math("SUBTRACT", 1, du))
 
-        def place(di: Socket, dj: Socket) -> Socket:
+        def moment(di: Input, dj: Input) -> NodeSocket:
+            # The rows before this one have side, side - 1, ... points.
             row = math("ADD", i, di)
-            mean_length = math("MULTIPLY_ADD", row, -0.5, side + 0.5)
-            return math("MULTIPLY_ADD", row, mean_length, math("ADD", j, dj))
+            mean_row_length = math("MULTIPLY_ADD", row, -0.5, side + 0.5)
+            return math("MULTIPLY_ADD", row, mean_row_length, math("ADD", j, dj))
 
-        shares = [math("DIVIDE", toward_b, math("SUBTRACT", 1, toward_c)), toward_c]
-        return [place(upper, upper), place(1, 0), place(0, 1)], shares
+        return _Mix(
+            moments=[moment(is_upper, is_upper), moment(1, 0), moment(0, 1)],
+            factors=[math("DIVIDE", toward_b, math("SUBTRACT", 1, toward_c)), toward_c],
+        )

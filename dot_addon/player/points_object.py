@@ -1,48 +1,54 @@
-"""The object whose vertices ride the flow, for instancing."""
-
-from typing import Any
+"""The Points object, whose vertices ride the flow so that the user can instance things on them."""
 
 import bpy
-import numpy as np
+from bpy.types import ID, Mesh, NodesModifier
 
-from ..blender import meshes, nodes
-from ..blender.nodes import Builder, Socket
-from ..stored import records, transports
-from ..stored.records import FORMAT, TAG, Record
+from ..blender import meshes
+from ..blender.meshes import MeshObject
+from ..channels.declarations import POINTS
+from ..stored import transports
+from ..stored.records import Record
 from ..stored.transports import Transport
-from . import controls
-from .moments import Stacks
+from . import modifiers, points_nodes
 
-_POSED = "posed"
+# Every object is used by some of these, which says nothing of whether the user has built on it.
+_CONTAINERS = (
+    bpy.types.Collection,
+    bpy.types.Scene,
+    bpy.types.Screen,
+    bpy.types.WindowManager,
+    bpy.types.WorkSpace,
+)
 
 
-def find(transport: Transport) -> Any:
-    """A copy of the painted object still points at its original's, which is not its own."""
+def find(transport: Transport) -> MeshObject | None:
+    """Return the transport's Points object, or None if it has none in any scene.
+
+    A copy of the painted object still points at its original's, which does not count as its own.
+    """
     points = transport.riders
     if points is None or not points.users_collection:
         return None
     return points if points.parent == transport.id_data else None
 
 
-def replace(transport: Transport, record: Record, mesh: Any) -> None:
-    """Play the places on `mesh`. The object stays, with whatever the user has added to it."""
-    obj, points = transport.id_data, find(transport)
-    if points is None:
-        _forget(transport)
-        points = bpy.data.objects.new(f"{obj.name} {transport.name or 'Points'}", mesh)
-        points.parent, transport.riders = obj, points
-        meshes.link(points, obj.users_collection)
+def replace(transport: Transport, record: Record, mesh: Mesh) -> None:
+    """Play the positions on `mesh`. An earlier object stays, with what the user has added to it."""
+    points = find(transport) or _new_object(transport, mesh)
     modifier = _modifier(points)
     if modifier is None:
-        modifier = points.modifiers.new("Surface Transport", "NODES")
+        added = points.modifiers.new("Surface Transport", "NODES")
+        assert isinstance(added, NodesModifier)
+        modifier = added
         points.modifiers.move(len(points.modifiers) - 1, 0)
-    old, modifier.node_group = modifier.node_group, _tree(transport, record)
-    _remove_unused(old)
+    old_tree = modifier.node_group
+    modifier.node_group = points_nodes.new_tree(transport, record)
+    _remove_unused(old_tree)
     _set_mesh(points, mesh)
 
 
 def remove(transport: Transport) -> None:
-    """An object that the user has built on is only emptied. A later bake fills it again."""
+    """Delete the object, or only empty it if the user has built on it. A later bake fills it."""
     points = find(transport)
     if points is not None and _is_built_on(points):
         if (modifier := _modifier(points)) is not None:
@@ -57,8 +63,8 @@ def remove(transport: Transport) -> None:
 
 
 def why_empty(transport: Transport, record: Record) -> str | None:
-    """A warning if the object was kept through a bake that has no points."""
-    if "points" in record.stacks or (points := find(transport)) is None:
+    """Return a warning if the object was kept through a bake that has no Points."""
+    if POINTS.name in record.stacks or (points := find(transport)) is None:
         return None
     return (
         f'"{points.name}" is empty, since this bake has no Points. It was kept for what you added '
@@ -66,21 +72,34 @@ def why_empty(transport: Transport, record: Record) -> str | None:
     )
 
 
-def _is_built_on(points: Any) -> bool:
-    """Whether the user has added to the object, or something of theirs refers to it."""
-    added = (points.constraints, points.material_slots, points.animation_data)
-    if any(added) or any(each != _modifier(points) for each in points.modifiers):
+def _new_object(transport: Transport, mesh: Mesh) -> MeshObject:
+    obj = transport.id_data
+    _forget(transport)
+    points = bpy.data.objects.new(f"{obj.name} {transport.name or 'Points'}", mesh)
+    assert meshes.is_mesh_object(points)
+    points.parent = obj
+    transport.riders = points
+    meshes.link(points, obj.users_collection)
+    return points
+
+
+def _is_built_on(points: MeshObject) -> bool:
+    """Return whether the user has added to the object, or something of theirs refers to it."""
+    if points.constraints or points.material_slots or points.animation_data:
         return True
-    kinds = bpy.types
-    holders = (kinds.Collection, kinds.Scene, kinds.Screen, kinds.WindowManager, kinds.WorkSpace)
-    users = (each for each in bpy.data.user_map(subset=[points])[points] if each != points)
-    owners = [
-        obj for obj in bpy.data.objects if any(t.riders == points for t in transports.in_use(obj))
+    if any(each != _modifier(points) for each in points.modifiers):
+        return True
+    painted_objects = [
+        obj
+        for obj in bpy.data.objects
+        if any(transport.riders == points for transport in transports.in_use(obj))
     ]
-    return any(not isinstance(each, holders) and each not in owners for each in users)
+    users = bpy.data.user_map(subset=[points])[points] - {points, *painted_objects}
+    return any(not isinstance(user, _CONTAINERS) for user in users)
 
 
-def _set_mesh(points: Any, mesh: Any) -> None:
+def _set_mesh(points: MeshObject, mesh: Mesh) -> None:
+    """Give the object a new mesh with the materials of the old."""
     old = points.data
     for material in old.materials:
         mesh.materials.append(material)
@@ -88,79 +107,25 @@ def _set_mesh(points: Any, mesh: Any) -> None:
     _remove_unused(old)
 
 
-def _remove_unused(*parts: Any) -> None:
-    bpy.data.batch_remove([each for each in parts if each is not None and each.users == 0])
+def _remove_unused(*blocks: ID | None) -> None:
+    bpy.data.batch_remove([each for each in blocks if each is not None and each.users == 0])
 
 
 def _forget(transport: Transport) -> None:
-    """One that the user deleted lives on for as long as it is pointed at."""
-    points, transport.riders = transport.riders, None
+    """Stop pointing at the object. One that the user has deleted lived on only through that."""
+    points = transport.riders
+    transport.riders = None
     if points is not None and points.users == 0:
         _delete(points)
 
 
-def _delete(points: Any) -> None:
+def _delete(points: MeshObject) -> None:
     modifier = _modifier(points)
-    parts = [points.data, modifier and modifier.node_group]
+    mesh = points.data
+    tree = modifier.node_group if modifier else None
     bpy.data.objects.remove(points)
-    _remove_unused(*parts)
+    _remove_unused(mesh, tree)
 
 
-def _modifier(points: Any) -> Any:
-    found = (each for each in points.modifiers if each.type == "NODES" and each.node_group)
-    return next((each for each in found if TAG in each.node_group), None)
-
-
-def _tree(transport: Transport, record: Record) -> Any:
-    tree = nodes.new_geometry_tree(f"{controls.title(transport)} Points")
-    tree[TAG] = FORMAT
-    build = Builder(tree)
-    at_rest = Stacks(build, record, transport.tree).read("points")
-    posed = build.add(
-        "GeometryNodeSampleNearestSurface",
-        {
-            "Mesh": _unposed(build, transport.id_data, record),
-            "Value": build.attribute(records.prefix(record.token) + _POSED, "FLOAT_VECTOR"),
-            "Sample Position": at_rest,
-        },
-        data_type="FLOAT_VECTOR",
-    )
-    points = build.add("NodeGroupInput").outputs[0]
-    moved = build.add("GeometryNodeSetPosition", {"Geometry": points, "Position": posed.outputs[0]})
-    bare = build.remove_starting_with(moved.outputs[0], records.prefix(record.token))
-    build.add("NodeGroupOutput", {0: bare})
-    return tree
-
-
-def _unposed(build: Builder, obj: Any, record: Record) -> Socket:
-    """The deformed surface put back in its rest pose, with each vertex's deformed place kept."""
-    info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
-    position = build.add("GeometryNodeInputPosition").outputs[0]
-    name = records.prefix(record.token) + _POSED
-    surface = build.store(nodes.socket(info.outputs, "Geometry"), name, "FLOAT_VECTOR", position)
-    rest, facing = (build.attribute(record.outputs[r], "FLOAT_VECTOR") for r in ("rest", "facing"))
-    moved = build.add("GeometryNodeSetPosition", {"Geometry": surface, "Position": rest})
-    # What Mirror or Solidify added now lies on the original faces, but turned over.
-    normal = build.add("GeometryNodeInputNormal").outputs[0]
-    agree = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
-    turned = build.math("LESS_THAN", agree.outputs[1], 0.0)
-    upright = _without(build, moved.outputs[0], turned)
-    return _without(build, upright, _is_repeat(build, obj.data))
-
-
-def _is_repeat(build: Builder, mesh: Any) -> Socket:
-    """The faces of Array's copies, or of a second mirror axis. They follow the original's."""
-    areas = np.empty(len(mesh.polygons), np.float32)
-    mesh.polygons.foreach_get("area", areas)
-    area = build.add("GeometryNodeInputMeshFaceArea").outputs[0]
-    sums = build.add("GeometryNodeAccumulateField", {"Value": area}, domain="FACE").outputs
-    total = nodes.socket(sums, "Total")
-    copies = build.math("ROUND", build.math("DIVIDE", total, float(areas.sum())))
-    first = build.math("DIVIDE", total, build.math("MAXIMUM", copies, 1.0))
-    middle = build.math("MULTIPLY_ADD", area, 0.5, nodes.socket(sums, "Trailing"))
-    return build.math("GREATER_THAN", middle, first)
-
-
-def _without(build: Builder, geometry: Socket, faces: Socket) -> Socket:
-    inputs: nodes.Inputs = {"Geometry": geometry, "Selection": faces}
-    return build.add("GeometryNodeDeleteGeometry", inputs, domain="FACE").outputs[0]
+def _modifier(points: MeshObject) -> NodesModifier | None:
+    return next(iter(modifiers.generated(points)), None)

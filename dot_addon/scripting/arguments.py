@@ -1,39 +1,68 @@
 """What the scripting functions share: finding the transport, and changing it safely."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
 
 import bpy
+from bpy.types import Object
 
 from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
 from ..blender import meshes, ramps
 from ..detail import link
-from ..player import controls
-from ..stored import records, transports, values
+from ..player import colors, controls, node_group
+from ..properties import groups, values
+from ..stored import records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 
-LIVE = ("colors", "mask_threshold", "mask_softness")
+# The live controls that may be given to a function that bakes.
+LIVE_KEYWORDS = ("colors", "mask_threshold", "mask_softness")
 
 
-def holder(obj: Any) -> Any:
-    """The object that holds this one's bakes: its working copy, if it has one."""
-    transports.attach()
+@dataclass(frozen=True)
+class LiveValues:
+    """Checked values for a transport's ramp, if it is to change, and for some live controls."""
+
+    ramp: ramps.Stops | None
+    numbers: dict[str, float]
+
+    @classmethod
+    def take_from(cls, keywords: dict[str, object], names: Iterable[str]) -> "LiveValues":
+        """Remove those of the keywords that have these names, and check their values."""
+        given = {name: keywords.pop(name) for name in names if name in keywords}
+        ramp = ramps.checked_stops(given.pop("colors")) if "colors" in given else None
+        return cls(ramp, {name: values.checked_number(name, given[name], 0, 1) for name in given})
+
+    def apply(self, transport: Transport, frame: float | None = None) -> None:
+        """Set the values, and key the numbers at `frame` if that is given."""
+        if self.ramp is not None:
+            tree = node_group.ensure(transport)
+            ramps.set_stops(colors.ramp_of(tree), self.ramp)
+            tree.update_tag()
+        for name, value in self.numbers.items():
+            controls.set_value(node_group.ensure(transport), name, value, frame)
+
+
+def bake_object(obj: Object) -> Object:
+    """Return the object that holds this one's bakes: its working copy, if it has one."""
+    groups.attach()
     if not isinstance(obj, bpy.types.Object):
         raise TransportError(f"obj must be a mesh object, not {obj!r}.")
     return next(iter(link.copies_of(obj)), obj)
 
 
-def editable(obj: Any) -> Any:
+def checked_editable(obj: Object) -> Object:
+    """Return the object, or raise if nothing can be stored on it."""
     if reason := meshes.why_not_editable(obj):
         raise TransportError(reason)
     return obj
 
 
-def with_bake(obj: Any, name: str) -> tuple[Transport, Record]:
-    transport = transports.named(editable(holder(obj)), name)
+def find_bake(obj: Object, name: str) -> tuple[Transport, Record]:
+    """Return the named transport and the record of its bake, or raise if it has none."""
+    transport = transports.named(checked_editable(bake_object(obj)), name)
     record = records.load(transport)
     if record is None:
         raise TransportError(f'"{obj.name}" has no bake. Bake it first.')
@@ -41,50 +70,37 @@ def with_bake(obj: Any, name: str) -> tuple[Transport, Record]:
 
 
 @contextmanager
-def changed(
-    obj: Any, name: str, settings: dict[str, Any], live: dict[str, Any]
+def changed_transport(
+    obj: Object, name: str, settings: Mapping[str, object], live: LiveValues | None = None
 ) -> Iterator[Transport]:
-    """A transport with new settings, which are taken back if the block fails."""
+    """Give the named transport new values, adding it if need be. If the block fails, undo that."""
     if not isinstance(name, str):
         raise TransportError(f"name must be a string, not {name!r}.")
-    is_new = transports.find(editable(obj), name) is None
+    is_new = transports.find(checked_editable(obj), name) is None
     transport = transports.add(obj, name) if is_new else transports.named(obj, name)
-    records.load(transport)
-    handle, before = transports.Handle.of(transport), values.read(transport, settings)
-    had_tree, look = transport.tree is not None, controls.describe_look(transport)
+    records.load(transport)  # which refuses a newer format
+    handle = transports.Handle.of(transport)
+    settings_before = values.read(transport, settings)
+    colors_before = colors.describe(transport)
+    had_node_group = transport.tree is not None
     try:
         values.assign(transport, settings)
-        set_live(transport, live)
+        if live is not None:
+            live.apply(transport)
         yield transport
     except BaseException:
-        if (left := handle.find()) is not None:
-            values.assign(left, before)
-            if not had_tree:
-                controls.discard(left)
-            controls.restore_look(left, look)
+        if (found := handle.find()) is not None:
+            values.assign(found, settings_before)
+            if not had_node_group:
+                node_group.discard(found)
+            colors.restore(found, colors_before)
             if is_new:
                 transports.remove(obj, name)
         raise
 
 
-def checked_live(settings: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: ramps.checked_stops(value) if key == "colors" else values.number(key, value, 0, 1)
-        for key, value in settings.items()
-    }
-
-
-def set_live(transport: Transport, live: dict[str, Any], frame: float | None = None) -> None:
-    for key, value in live.items():
-        tree = controls.ensure(transport)
-        if key == "colors":
-            ramps.set_stops(controls.ramp_node(tree).color_ramp, value)
-            tree.update_tag()
-        else:
-            controls.set_value(tree, key, value, frame)
-
-
-def warn(messages: Iterable[str], depth: int, alarms: Sequence[str] = ()) -> None:
+def warn(messages: Iterable[str], stacklevel: int, of_convergence: Sequence[str] = ()) -> None:
+    """Raise each message as a warning, and as a `ConvergenceWarning` if it is listed as one."""
     for message in messages:
-        kind = ConvergenceWarning if message in alarms else TransportWarning
-        warnings.warn(message, kind, stacklevel=depth)
+        category = ConvergenceWarning if message in of_convergence else TransportWarning
+        warnings.warn(message, category, stacklevel=stacklevel)

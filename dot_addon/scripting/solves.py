@@ -1,23 +1,21 @@
-"""The functions that run a job."""
+"""The scripting functions that run a job: one for each mode, and `restyle`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Any
+from typing import cast
 
 import bpy
 
 from ...core.errors import TransportError
 from ..baking import plans, result
 from ..baking.result import BakeResult
-from ..baking.runner import Job
+from ..baking.runner import Job, ProgressFunction
 from ..detail import copies, link
-from ..stored import transports, values
-from ..stored.properties import LOOK, SOLVE
-from .arguments import LIVE, changed, checked_live, holder, warn, with_bake
-
-Watcher = Callable[[float], bool | None]
-_DETAIL = ("working_copy", "detail_size")
+from ..modes import BARYCENTER, BLEND, FLOW, MODES, TRANSPORT, AnyMode
+from ..properties import values
+from ..stored import transports
+from .arguments import LIVE_KEYWORDS, LiveValues, bake_object, changed_transport, find_bake, warn
 
 
 def bake(
@@ -29,8 +27,8 @@ def bake(
     *,
     keys: Sequence[str] | Sequence[tuple[str, int]] | None = None,
     name: str = "",
-    progress: Watcher | None = None,
-    **settings: Any,
+    progress: ProgressFunction | None = None,
+    **settings: object,
 ) -> BakeResult:
     """Carry paint from `source` to `target`, or through `keys`, and store the animation.
 
@@ -42,7 +40,7 @@ def bake(
         raise TransportError("Give either keys or source and target, not both.")
     if keys is not None or source is not None or target is not None:
         settings = _key_settings(keys or ()) | settings
-    return _bake(obj, name, "TRANSPORT", settings, progress)
+    return _bake(obj, name, TRANSPORT, settings, progress)
 
 
 def flow(
@@ -52,8 +50,8 @@ def flow(
     frame_end: int | None = None,
     *,
     name: str = "",
-    progress: Watcher | None = None,
-    **settings: Any,
+    progress: ProgressFunction | None = None,
+    **settings: object,
 ) -> BakeResult:
     """Let `source` run downhill, seep or diffuse, and store the animation.
 
@@ -63,7 +61,7 @@ def flow(
     for key, potential in (("goal", "GOAL"), ("goal_object", "OBJECT"), ("field", "FIELD")):
         if settings.get(key) is not None:
             settings.setdefault("potential", potential)
-    return _bake(obj, name, "FLOW", settings, progress)
+    return _bake(obj, name, FLOW, settings, progress)
 
 
 def blend(
@@ -71,15 +69,15 @@ def blend(
     corners: Sequence[str] | None = None,
     *,
     name: str = "",
-    progress: Watcher | None = None,
-    **settings: Any,
+    progress: ProgressFunction | None = None,
+    **settings: object,
 ) -> BakeResult:
     """Solve every blend of three groups. `set_controls` then moves through them by weights."""
     if corners is not None:
         if not isinstance(corners, tuple | list) or len(corners) != 3:
             raise TransportError(f"corners must be three groups, not {corners!r}.")
-        settings |= {f"corner_{k}": corner for k, corner in zip("abc", corners, strict=True)}
-    return _bake(obj, name, "BLEND", settings, progress)
+        settings.update(zip(("corner_a", "corner_b", "corner_c"), corners, strict=True))
+    return _bake(obj, name, BLEND, settings, progress)
 
 
 def barycenter_group(
@@ -88,75 +86,95 @@ def barycenter_group(
     group: str = "Barycenter",
     *,
     name: str = "",
-    progress: Watcher | None = None,
-    **settings: Any,
+    progress: ProgressFunction | None = None,
+    **settings: object,
 ) -> str:
     """Write the paint that lies between groups, given as {group: weight}, to a new vertex group.
 
-    Returns its name, which is `group` unless that was taken.
+    Return its name, which is `group` unless that was taken.
     """
-    values.check_names(settings, SOLVE["BARYCENTER"])
+    values.check_names(settings, BARYCENTER.setting_names)
     if not isinstance(group, str) or not group:
         raise TransportError(f"group must be a name, not {group!r}.")
     if weights is not None:
         if not isinstance(weights, Mapping):
             raise TransportError("weights must map each group's name to its weight.")
-        settings["ingredients"] = [{"paint": k, "weight": v} for k, v in weights.items()]
-    with changed(holder(obj), name, settings, {}) as transport:
-        record = Job(transport, partial(plans.barycenter, group=group)).finish(progress)
-    warn(record.warnings, 3, record.alarms)
-    return str(record.group)
+        settings["ingredients"] = [
+            {"paint": paint, "weight": weight} for paint, weight in weights.items()
+        ]
+    with changed_transport(bake_object(obj), name, settings) as transport:
+        plan = partial(plans.barycenter, group=group)
+        added: plans.NewGroup = Job(transport, plan).finish(progress)
+    warn(added.warnings, stacklevel=3, of_convergence=added.convergence_warnings)
+    return added.group
 
 
 def restyle(
-    obj: bpy.types.Object, *, name: str = "", progress: Watcher | None = None, **settings: Any
+    obj: bpy.types.Object,
+    *,
+    name: str = "",
+    progress: ProgressFunction | None = None,
+    **settings: object,
 ) -> BakeResult:
-    """Change a bake's look with no new solve, and bring its stored frames to the present ramp."""
-    earlier = with_bake(obj, name)[1]
-    values.check_names(settings, (*LOOK[earlier.mode], *LIVE))
-    live = checked_live({key: settings.pop(key) for key in LIVE if key in settings})
-    with changed(holder(obj), name, settings, live) as transport:
+    """Change a bake's Look with no new solve, and bring its stored frames to the present ramp."""
+    _, earlier = find_bake(obj, name)
+    values.check_names(settings, (*MODES[earlier.mode].look_names, *LIVE_KEYWORDS))
+    live = LiveValues.take_from(settings, LIVE_KEYWORDS)
+    with changed_transport(bake_object(obj), name, settings, live) as transport:
         record = Job(transport, plans.restyle).finish(progress)
-    warn((each for each in record.warnings if each not in earlier.warnings), 3)
-    return result.describe(transports.named(holder(obj), name), record)
+    warn((each for each in record.warnings if each not in earlier.warnings), stacklevel=3)
+    return result.describe(transports.named(bake_object(obj), name), record)
 
 
 def _bake(
-    obj: Any, name: str, mode: str, settings: dict[str, Any], progress: Watcher | None
+    obj: bpy.types.Object,
+    name: str,
+    mode: AnyMode,
+    keywords: dict[str, object],
+    progress: ProgressFunction | None,
 ) -> BakeResult:
-    values.check_names(settings, (*SOLVE[mode], *LOOK[mode], *LIVE, *_DETAIL))
-    live = checked_live({key: settings.pop(key) for key in LIVE if key in settings})
+    """Store the keywords as the named transport's settings, and bake it in this mode."""
+    known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy", "detail_size")
+    values.check_names(keywords, known)
+    live = LiveValues.take_from(keywords, LIVE_KEYWORDS)
+    wants_copy = keywords.pop("working_copy", None)
+    detail_size = cast(float | None, keywords.pop("detail_size", None))  # `working_copy` checks it
     with (
-        _to_bake(obj, *(settings.pop(key, None) for key in _DETAIL)) as player,
-        changed(player, name, settings | {"mode": mode}, live) as transport,
+        _object_to_bake(obj, wants_copy, detail_size) as baked,
+        changed_transport(baked, name, keywords | {"mode": mode.identifier}, live) as transport,
     ):
         record = Job(transport, plans.bake).finish(progress)
-    warn(record.warnings, 4, record.alarms)
-    return result.describe(transports.named(player, name), record)
+    warn(record.warnings, stacklevel=4, of_convergence=record.convergence_warnings)
+    return result.describe(transports.named(baked, name), record)
 
 
-def _to_bake(obj: Any, copy: bool | None, size: float | None) -> AbstractContextManager[Any]:
-    """The object, or its working copy if one is asked for or there already."""
-    player = holder(obj)
-    if not (copy or size or (copy is None and player != obj)):
+def _object_to_bake(
+    obj: bpy.types.Object, wants_copy: object, detail_size: float | None
+) -> AbstractContextManager[bpy.types.Object]:
+    """Return a context that gives the object, or its working copy if one is wanted or exists."""
+    present = bake_object(obj)
+    keeps_copy = wants_copy is None and present != obj
+    if not (wants_copy or detail_size or keeps_copy):
         return nullcontext(obj)
-    if size is None:
-        size = link.link_of(player).detail_size if link.original_of(player) else 0.0
-    return copies.working_copy(obj, size)
+    if detail_size is None:
+        detail_size = link.link_of(present).detail_size if link.original_of(present) else 0.0
+    return copies.working_copy(obj, detail_size)
 
 
-def _given(**arguments: Any) -> dict[str, Any]:
+def _given(**arguments: object) -> dict[str, object]:
+    """Return those of the arguments that are not None."""
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _key_settings(keys: Any) -> dict[str, Any]:
+def _key_settings(keys: object) -> dict[str, object]:
+    """Return the settings that `bake`'s argument `keys` stands for."""
     if isinstance(keys, str) or not isinstance(keys, Iterable):
         raise TransportError("keys must be a list of groups, or of (group, frame) pairs.")
-    keys = list(keys.items() if isinstance(keys, dict) else keys)
-    timed = [isinstance(key, tuple | list) and len(key) == 2 for key in keys]
-    if keys and all(timed):
-        listed = [{"paint": paint, "frame": frame} for paint, frame in keys]
-        return {"key_list": listed, "key_timing": "FRAMES"}
-    if any(timed):
+    listed = list(keys.items() if isinstance(keys, dict) else keys)
+    has_frame = [isinstance(key, tuple | list) and len(key) == 2 for key in listed]
+    if listed and all(has_frame):
+        rows = [{"paint": paint, "frame": frame} for paint, frame in listed]
+        return {"key_list": rows, "key_timing": "FRAMES"}
+    if any(has_frame):
         raise TransportError("Give every key a frame, or none of them.")
-    return {"key_list": [{"paint": key} for key in keys], "key_timing": "EVEN"}
+    return {"key_list": [{"paint": key} for key in listed], "key_timing": "EVEN"}

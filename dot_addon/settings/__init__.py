@@ -1,1 +1,1 @@
-"""Every setting, defined once for the panel and for the scripting functions."""
+"""How a setting is declared, and the settings that modes share. Nothing here imports `bpy`."""

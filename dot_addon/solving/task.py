@@ -1,115 +1,110 @@
-"""What the tasks share: their link to Blender, the ground they run on and what they return."""
+"""What a mode's solve is given in the worker: the request, its surfaces, and a way to report."""
 
-import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import Progress, Surface
-from ...core.arrays import Floats
-from ..channels.motion import Motion, Sample
+from ...core import Path, Progress, Surface
+from ...core.arrays import Bools, Floats
+from ...core.surfaces import RepairedMesh
+from ..digests import digest
+from .requests import MeshArrays, SolveRequest
 
-Request = dict[str, Any]
-Memory = dict[str, Any]  # kept from one Live Preview solve to the next
+Array = NDArray[Any]  # of any type of element
 
-SOLVE_SHARE = 0.85  # of the progress bar; the rest is for the frames
-WALL = 0.5  # the weight from which an obstacle blocks
+SOLVE_SHARE = 0.85  # of the progress bar; the rest is for computing the stored moments
+WALL = 0.5  # the weight from which an obstacle blocks the paint
 
 
-class Link(Protocol):
-    def put(self, name: str, index: int, array: NDArray[Any]) -> None:
+class Connection(Protocol):
+    """The worker's connection to Blender, for the length of one request."""
+
+    def put(self, name: str, index: int, array: Array) -> None:
         """Hand an array to Blender."""
 
-    def take(self, name: str, index: int) -> NDArray[Any]:
+    def take(self, name: str, index: int) -> Array:
         """Fetch an array that came with the request."""
 
     def show(self, density: Floats) -> None:
         """Have the viewport draw this paint at once."""
 
     def report(self, fraction: float, preview: Callable[[], Floats | None] | None = None) -> None:
-        """Say how far the task is. Raises `Cancelled` if it is no longer wanted."""
+        """Say how far the work is. Raises `Cancelled` if it is no longer wanted."""
 
 
 @dataclass
-class Animation:
-    """Paint at each stored moment, in the units painted, and how the controls find a moment."""
+class Memory:
+    """What the worker keeps from one Live Preview to the next, while the surface is the same.
 
-    count: int
-    moment: Callable[[int], Floats]
-    knots: list[tuple[float, int]]  # progress -> moment
-    figures: dict[str, Any]
-    side: int = 0  # of a Blend's triangle, which has no knots
-    samples: Iterator[Sample] | None = None  # of the velocity, after a solve that has one
-    motion: Motion | None = None  # the same, when it was stored earlier
-    legs: list[str] = field(default_factory=list)  # digests of those handed over for reuse
+    Attributes:
+        digest: of all that the surfaces were made from. It is empty before the first solve.
+        surfaces: the mesh less its obstacle, and the whole mesh.
+        paths: the legs of the last transport, from which the next can start.
+    """
 
-
-def reporter(
-    request: Request, link: Link, part: int = 0, parts: int = 1
-) -> Callable[[Progress], bool]:
-    """The progress callback for one of the solves of a task."""
-
-    def report(progress: Progress) -> bool:
-        shown = request["preview_at"]
-        preview = None if shown is None else partial(progress.preview, shown)
-        link.report(SOLVE_SHARE * (part + progress.fraction) / parts, preview)
-        return True
-
-    return report
+    digest: str = ""
+    surfaces: tuple[Surface, Surface] | None = None
+    paths: list[Path] = field(default_factory=list)
 
 
-def times_of(knots: list[tuple[float, int]]) -> Floats:
-    """The progress at each stored moment."""
-    progress, places = zip(*knots, strict=True)
-    return np.asarray(np.interp(np.arange(places[-1] + 1), places, progress))
+def world_points(mesh: MeshArrays) -> Floats:
+    """Return the (V, 3) vertices with the object's scale and rotation, about its origin."""
+    return np.asarray(mesh["vertices"].astype(np.float64) @ mesh["matrix"][:3, :3].T)
 
 
-def points_of(request: Request) -> Floats:
-    """The vertices with the object's scale and rotation, about its origin."""
-    return np.asarray(request["vertices"].astype(np.float64) @ request["matrix"][:3, :3].T)
+class Task:
+    """One solve in the worker.
 
+    Attributes:
+        surface: the mesh less the faces that the obstacle covers. Paint moves over this.
+        whole_surface: the mesh with no obstacle. It is the same object if there is none.
+    """
 
-def paint_of(request: Request, setting: str) -> Floats | None:
-    name = request["settings"].get(setting)
-    return request["paints"][name] if name else None
+    def __init__(self, request: SolveRequest, connection: Connection, memory: Memory) -> None:
+        self.request = request
+        self.connection = connection
+        self.memory = memory
+        self.surface, self.whole_surface = self._surfaces()
 
+    @cached_property
+    def points(self) -> Floats:
+        """(V, 3): the vertices as the solver sees them."""
+        return world_points(self.request["mesh"])
 
-def key_of(*parts: Any) -> str:
-    """A digest of arrays and plain values."""
-    summary = hashlib.sha1(usedforsecurity=False)
-    for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        summary.update(np.ascontiguousarray(part).data if is_array else repr(part).encode())
-    return summary.hexdigest()
+    def paint(self, name: str) -> Floats:
+        """Return the (V,) weights of a paint that the mode has asked for."""
+        return self.request["paints"][name]
 
+    def reporter(self, part: int = 0, parts: int = 1) -> Callable[[Progress], bool]:
+        """Return the core's progress callback for one of the `parts` solves of this task."""
+        preview_at = self.request["preview_at"]
 
-def surface_key(request: Request) -> str:
-    obstacle = paint_of(request, "obstacle")
-    return key_of(
-        request["vertices"],
-        request["triangles"],
-        request["matrix"][:3, :3],
-        None if obstacle is None else obstacle < WALL,
-        request["settings"]["bridge"],
-    )
+        def report(progress: Progress) -> bool:
+            preview = None if preview_at is None else partial(progress.preview, preview_at)
+            self.connection.report(SOLVE_SHARE * (part + progress.fraction) / parts, preview)
+            return True
 
+        return report
 
-def surface_of(request: Request, memory: Memory) -> Surface:
-    """The mesh less its obstacles. When it changes, all that was remembered is forgotten."""
-    key = surface_key(request)
-    if memory.get("key") != key:
-        memory.clear()
-        obstacle = paint_of(request, "obstacle")
-        memory["surface"] = Surface(
-            points_of(request),
-            request["triangles"],
-            mask=None if obstacle is None else obstacle < WALL,
-            bridge=request["settings"]["bridge"],
+    def _surfaces(self) -> tuple[Surface, Surface]:
+        """Return the remembered surfaces, or repair the mesh once and cut both from it."""
+        mesh = self.request["mesh"]
+        obstacle = self.request["settings"]["obstacle"]
+        bridge = self.request["settings"]["bridge"]
+        is_open: Bools | None = self.paint(obstacle) < WALL if obstacle else None
+        inputs = digest(
+            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge
         )
-        memory["key"] = key
-    surface: Surface = memory["surface"]
-    return surface
+        if self.memory.surfaces is None or self.memory.digest != inputs:
+            self.memory.surfaces = None
+            self.memory.paths = []
+            repaired = RepairedMesh(world_points(mesh), mesh["triangles"])
+            whole = repaired.surface(bridge=bridge)
+            cut = whole if is_open is None else repaired.surface(mask=is_open, bridge=bridge)
+            self.memory.surfaces = cut, whole
+            self.memory.digest = inputs
+        return self.memory.surfaces

@@ -1,69 +1,73 @@
 """The list, kept on a mesh, of the attributes that the add-on put there.
 
-Objects can share a mesh, be deleted, or be saved in the middle of a bake, so nothing is removed
-on one object's word: `sweep` removes what the ledger lists and no object plays. Joining
-brings another mesh's stored frames without its ledger, so those are known by their names.
+Objects can share a mesh, be deleted, or be saved in the middle of a bake. So nothing is removed
+because one object is done with it: `remove_unplayed` removes what is listed and no object plays.
+Join brings another mesh's stored moments without its list, so those are known by their names.
+
+A placeholder is a white colour attribute on the base mesh with the name of a bake's colour output.
+Solid view shows a modifier's colours only if such an attribute is the active one.
 """
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypedDict
+
+from bpy.types import Mesh
 
 from ...core.errors import TransportError
 from ..blender import attributes, meshes
 from . import records, transports
-from .records import FORMAT, TAG
+from .records import FORMAT, TAG, Record
 
-_BLANK = (1.0, 1.0, 1.0, 1.0)
-_being_written: set[str] = set()
-
-
-def _load(mesh: Any) -> dict[str, Any]:
-    if TAG not in mesh:
-        colors = mesh.color_attributes
-        shown = [colors.active_color_name, colors.default_color_name]
-        return {"format": FORMAT, "stacks": {}, "placeholders": [], "shown": shown}
-    ledger: dict[str, Any] = json.loads(mesh[TAG])
-    if ledger["format"] > FORMAT:
-        raise TransportError(
-            f'"{mesh.name}" holds a bake by a newer Surface Transport. Update the add-on.'
-        )
-    return ledger
+_WHITE = (1.0, 1.0, 1.0, 1.0)
+_tokens_being_written: set[str] = set()
 
 
-def check(mesh: Any) -> None:
-    """Raise if the mesh's ledger cannot be read."""
+class _Owned(TypedDict):
+    """The JSON in the mesh's custom property."""
+
+    format: int
+    stacks: dict[str, dict[str, int]]  # for each bake's token, the length of each channel
+    placeholders: list[str]
+    shown: list[str]  # the user's own active and render colour attributes, to go back to
+
+
+def check(mesh: Mesh) -> None:
+    """Raise if the mesh's list is in a newer format."""
     _load(mesh)
 
 
-def owns(mesh: Any, name: str) -> bool:
-    """Whether an attribute is a stored frame or a placeholder."""
-    ledger = json.loads(mesh.get(TAG, "{}"))
-    prefixes = tuple(map(records.prefix, ledger.get("stacks", ())))
-    is_frame = name.startswith(prefixes) or records.token_in(name) is not None
-    return is_frame or name in ledger.get("placeholders", ())
+def owns(mesh: Mesh, name: str) -> bool:
+    """Return whether an attribute is a stored moment or a placeholder, in any format."""
+    owned = json.loads(mesh.get(TAG, "{}"))
+    prefixes = tuple(map(records.prefix, owned.get("stacks", ())))
+    is_moment = name.startswith(prefixes) or records.token_in(name) is not None
+    return is_moment or name in owned.get("placeholders", ())
 
 
-def enter(mesh: Any, token: str, lengths: dict[str, int]) -> None:
-    """List a bake's stacks, before any of them is written."""
-    ledger = _load(mesh)
-    ledger["stacks"][token] = lengths
-    mesh[TAG] = json.dumps(ledger)
+def enter(mesh: Mesh, record: Record) -> None:
+    """List a bake's attributes. This comes before any of them is written."""
+    owned = _load(mesh)
+    owned["stacks"][record.token] = {name: stack.length for name, stack in record.stacks.items()}
+    _save(mesh, owned)
 
 
 @contextmanager
 def writing(token: str) -> Iterator[None]:
-    """Keep `sweep` off stacks that nothing plays yet."""
-    _being_written.add(token)
+    """Keep `remove_unplayed` off the attributes of a bake that nothing plays yet."""
+    _tokens_being_written.add(token)
     try:
         yield
     finally:
-        _being_written.discard(token)
+        _tokens_being_written.discard(token)
 
 
-def is_placeholder(mesh: Any, name: str) -> bool:
-    """One that was painted on, or filled by applying the modifier, has become the user's."""
+def is_placeholder(mesh: Mesh, name: str) -> bool:
+    """Return whether an attribute is a placeholder that is still all white.
+
+    One that was painted on, or filled by applying the modifier, has become the user's.
+    """
     if name not in _load(mesh)["placeholders"] or not attributes.is_taken(mesh, name):
         return False
     if mesh.attributes[name].data_type != "FLOAT_COLOR":
@@ -71,56 +75,91 @@ def is_placeholder(mesh: Any, name: str) -> bool:
     return bool((attributes.read(mesh, name) == 1).all())
 
 
-def show(mesh: Any, name: str) -> None:
-    """Solid view shows a modifier's colours only if the base mesh has their name as its active."""
-    ledger = _load(mesh)
+def show(mesh: Mesh, name: str) -> None:
+    """Make Solid view show the colour output of this name, adding its placeholder if need be."""
+    owned = _load(mesh)
     colors = mesh.color_attributes
     if not attributes.is_taken(mesh, name):
-        ledger["placeholders"] = sorted({*ledger["placeholders"], name})
-        mesh[TAG] = json.dumps(ledger)
-        attributes.create(mesh, name, "FLOAT_COLOR", _BLANK)
+        owned["placeholders"] = sorted({*owned["placeholders"], name})
+        _save(mesh, owned)
+        attributes.create(mesh, name, "FLOAT_COLOR", _WHITE)
     if colors.active_color_name and not owns(mesh, colors.active_color_name):
-        ledger["shown"][0] = colors.active_color_name
-        mesh[TAG] = json.dumps(ledger)
+        _, users_render_color = owned["shown"]
+        owned["shown"] = [colors.active_color_name, users_render_color]
+        _save(mesh, owned)
     colors.active_color_name = name
     if not colors.default_color_name or owns(mesh, colors.default_color_name):
         colors.default_color_name = name
 
 
-def sweep(mesh: Any) -> None:
+def remove_unplayed(mesh: Mesh) -> None:
     """Remove the add-on's attributes that no object plays."""
-    if TAG not in mesh:
+    if mesh.get(TAG) is None:
         return
-    ledger = _load(mesh)
-    players = [each for obj in meshes.users(mesh) for each in transports.in_use(obj)]
-    if any(records.why_unreadable(each) for each in players):
+    owned = _load(mesh)
+    candidates = [each for obj in meshes.users(mesh) for each in transports.in_use(obj)]
+    if any(records.why_unreadable(each) for each in candidates):
         return
-    played = [record for each in players if (record := records.load(each))]
-    colors = mesh.color_attributes
-    shown = [colors.active_color_name, colors.default_color_name]
-    needed = {record.token for record in played} | _being_written
-    for token in set(ledger["stacks"]) - needed:
-        for channel, length in ledger["stacks"].pop(token).items():
-            attributes.remove(mesh, (records.stack_name(token, channel, i) for i in range(length)))
-    tokens = {each.name: records.token_in(each.name) for each in mesh.attributes}
-    attributes.remove(mesh, (name for name in tokens if tokens[name] not in (None, *needed)))
-    for name in set(ledger["placeholders"]) - {record.outputs["color"] for record in played}:
-        attributes.remove(mesh, [name] if is_placeholder(mesh, name) else [])
-        ledger["placeholders"].remove(name)
-    _restore_shown(mesh, shown, ledger)
-    if ledger["stacks"] or ledger["placeholders"]:
-        mesh[TAG] = json.dumps(ledger)
+    played = [record for each in candidates if (record := records.load(each))]
+    shown_before = _shown_colors(mesh)
+    _remove_moments(mesh, owned, kept={each.token for each in played} | _tokens_being_written)
+    for name in set(owned["placeholders"]) - {each.outputs["color"] for each in played}:
+        if is_placeholder(mesh, name):
+            attributes.remove(mesh, [name])
+        owned["placeholders"].remove(name)
+    _restore_shown_colors(mesh, shown_before, owned)
+    if owned["stacks"] or owned["placeholders"]:
+        _save(mesh, owned)
     else:
         del mesh[TAG]
 
 
-def _restore_shown(mesh: Any, shown: list[str], ledger: dict[str, Any]) -> None:
-    """When the active colour attribute is removed, Blender takes the next or keeps its name."""
-    choices = (
-        ("active_color_name", [shown[0], *ledger["placeholders"], ledger["shown"][0]]),
-        ("default_color_name", [shown[1], ledger["shown"][1], *ledger["placeholders"]]),
-    )
+def _load(mesh: Mesh) -> _Owned:
+    if mesh.get(TAG) is None:
+        return {"format": FORMAT, "stacks": {}, "placeholders": [], "shown": _shown_colors(mesh)}
+    owned: _Owned = json.loads(mesh[TAG])
+    if owned["format"] > FORMAT:
+        raise TransportError(
+            f'"{mesh.name}" holds a bake by a newer Surface Transport. Update the add-on.'
+        )
+    return owned
+
+
+def _save(mesh: Mesh, owned: _Owned) -> None:
+    mesh[TAG] = json.dumps(owned)
+
+
+def _remove_moments(mesh: Mesh, owned: _Owned, kept: set[str]) -> None:
+    """Remove the stored moments of every bake whose token is not kept, listed or not."""
+    for token in set(owned["stacks"]) - kept:
+        for channel, length in owned["stacks"].pop(token).items():
+            attributes.remove(mesh, (records.moment_name(token, channel, i) for i in range(length)))
+    tokens = {each.name: records.token_in(each.name) for each in mesh.attributes}
+    joined = [name for name, token in tokens.items() if token is not None and token not in kept]
+    attributes.remove(mesh, joined)
+
+
+def _shown_colors(mesh: Mesh) -> list[str]:
+    """Return the names of the active colour attribute and of the one that renders use."""
     colors = mesh.color_attributes
-    for member, candidates in choices:
-        left = (each for each in (*candidates, getattr(colors, member)) if each in colors)
-        setattr(colors, member, next(left, ""))
+    return [colors.active_color_name or "", colors.default_color_name or ""]
+
+
+def _restore_shown_colors(mesh: Mesh, before: list[str], owned: _Owned) -> None:
+    """Choose the active and the render colour attribute again, after some have been removed.
+
+    Left alone, Blender would take the next attribute, or keep the name of one that is gone.
+    """
+    colors = mesh.color_attributes
+    active, rendered = before
+    users_active, users_rendered = owned["shown"]
+
+    def first_present(*names: str | None) -> str:
+        return next((name for name in names if name and name in colors), "")
+
+    colors.active_color_name = first_present(
+        active, *owned["placeholders"], users_active, colors.active_color_name
+    )
+    colors.default_color_name = first_present(
+        rendered, users_rendered, *owned["placeholders"], colors.default_color_name
+    )

@@ -1,59 +1,104 @@
-"""What a bake has stored, as saved with the object."""
+"""The record of a bake: what it has stored and what it was made from, saved as JSON."""
 
 import json
 import re
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TypedDict
 
 from ...core.errors import TransportError
+from ..channels.declarations import CHANNELS, DENSITY
+from ..channels.look import Look
+from ..channels.motion import MotionLayout
+from ..channels.storage import Stack
+from ..modes import MODES
+from ..settings.shared import Settings
+from ..solving.requests import Figures, Knot
 from .transports import Transport
 
 FORMAT = 1
 TAG = "surface_transport"  # the custom property that marks data as the add-on's own
-_STACK_NAME = re.compile(r"dot_([0-9a-f]{8})_(?:frame|trail|arrival|velocity|rest|carried)_\d+")
+
+# The fields of `Record` that have another name in the file.
+_STORED_NAMES = {"triangle_side": "side", "peak_weight": "top", "convergence_warnings": "alarms"}
+_SURFACE_CHANNELS = "|".join(name for name, each in CHANNELS.items() if not each.is_on_points)
+_MOMENT_NAME = re.compile(rf"dot_([0-9a-f]{{8}})_(?:{_SURFACE_CHANNELS})_\d+")
 
 
-def stack_name(token: str, channel: str, index: int | str) -> str:
-    """The attribute that holds one stored moment. No part of it comes from the user."""
-    return f"{prefix(token)}{channel}_{index}"
+class Digests(TypedDict):
+    """A digest of each input of a bake, by which the stale check notices a change."""
 
-
-def prefix(token: str) -> str:
-    return f"dot_{token}_"
-
-
-def token_in(name: str) -> str | None:
-    """The token of the bake that stored this attribute on a surface, or None if no bake did."""
-    match = _STACK_NAME.fullmatch(name)
-    return match[1] if match else None
+    topology: str
+    mesh: str
+    paint: str
+    steering: str
+    colors: str
 
 
 @dataclass
 class Record:
-    """A stack is a run of attributes, one for each stored moment of one channel."""
+    """Describes one bake.
 
-    token: str  # names this bake's attributes
+    Attributes:
+        token: eight random hexadecimal digits, which begin the names of this bake's attributes.
+        mode: the identifier of its mode.
+        stacks: the type and the number of the attributes of each stored channel.
+        knots: how Progress leads through the stored moments.
+        triangle_side: if three weights pick the moment instead, the moments along each side of
+            their triangle. Otherwise it is 0.
+        peak_weight: the highest painted weight, which is the top of the ramp.
+        frames: the first and the last frame.
+        convergence_warnings: those of the warnings that say the solve fell short.
+        settings: those that the solve depended on.
+        matrix: the object's world matrix when it was solved.
+        motion: how the kept velocities are laid out, or None if none were kept.
+        outputs: the name of each attribute on the evaluated mesh, by its role.
+    """
+
+    token: str
     mode: str
-    stacks: dict[str, tuple[str, int]]  # channel -> attribute type, length
-    knots: list[tuple[float, int]]  # progress -> place in the stacks, linear in between
-    side: int  # Blend only: stored points along a side of the triangle
-    top: float  # the highest painted weight, which is the top of the ramp
+    stacks: dict[str, Stack]
+    knots: list[Knot]
+    triangle_side: int
+    peak_weight: float
     frames: tuple[int, int]
-    figures: dict[str, Any]
+    figures: Figures
     warnings: list[str]
-    alarms: list[str]  # those of the warnings that say the solve fell short
-    settings: dict[str, Any]  # of the solve
-    look: dict[str, Any]
-    digests: dict[str, str]  # of the mesh and the paint that were solved
-    matrix: list[list[float]]  # the object's, when it was solved
-    motion: dict[str, Any] | None  # how the kept velocities divide into times and pieces
-    outputs: dict[str, str] = field(default_factory=dict)  # role -> name on the evaluated mesh
+    convergence_warnings: list[str]
+    settings: Settings
+    look: Look
+    digests: Digests
+    matrix: list[list[float]]
+    motion: MotionLayout | None
+    outputs: dict[str, str] = field(default_factory=dict)
 
-    def names(self, channel: str) -> list[str]:
-        return [stack_name(self.token, channel, i) for i in range(self.stacks[channel][1])]
+    @property
+    def storage(self) -> str:
+        """COLORS or COMPACT."""
+        return "COLORS" if self.stacks[DENSITY.name].attribute_type == "FLOAT_COLOR" else "COMPACT"
+
+    def names(self, channel: str = DENSITY.name) -> list[str]:
+        """Return the names of the attributes that hold a channel, in the order of their moments."""
+        return [moment_name(self.token, channel, i) for i in range(self.stacks[channel].length)]
+
+
+def prefix(token: str) -> str:
+    """Return how the names of a bake's stored attributes begin."""
+    return f"dot_{token}_"
+
+
+def moment_name(token: str, channel: str, moment: int | str) -> str:
+    """Return the name of the attribute of one stored moment. No part of it comes from the user."""
+    return f"{prefix(token)}{channel}_{moment}"
+
+
+def token_in(name: str) -> str | None:
+    """Return the token of the bake that stored this attribute on a surface, or None if none did."""
+    match = _MOMENT_NAME.fullmatch(name)
+    return match[1] if match else None
 
 
 def why_unreadable(transport: Transport) -> str | None:
+    """Return the message for a transport in a newer format, or None if this release can read it."""
     if transport.format > FORMAT:
         return (
             "This bake was made by a newer Surface Transport. "
@@ -63,16 +108,26 @@ def why_unreadable(transport: Transport) -> str | None:
 
 
 def load(transport: Transport) -> Record | None:
+    """Return the record of the transport's bake, or None if it has none. A newer format raises."""
     if reason := why_unreadable(transport):
         raise TransportError(reason)
-    return Record(**json.loads(transport.record)) if transport.record else None
+    if not transport.record:
+        return None
+    fields = json.loads(transport.record)
+    for name, stored_name in _STORED_NAMES.items():
+        fields[name] = fields.pop(stored_name)
+    fields["stacks"] = {channel: Stack(*stack) for channel, stack in fields["stacks"].items()}
+    fields["settings"] = MODES[fields["mode"]].settings_from(fields["settings"])
+    return Record(**fields)
 
 
 def readable(transport: Transport) -> Record | None:
-    """As `load`, with None for a newer format."""
+    """Return the record of the transport's bake, or None if it has none or a newer format."""
     return None if why_unreadable(transport) else load(transport)
 
 
 def save(transport: Transport, record: Record) -> None:
+    """Make this the record of the transport's bake."""
+    fields = {_STORED_NAMES.get(name, name): value for name, value in asdict(record).items()}
     transport.format = FORMAT
-    transport.record = json.dumps(asdict(record))
+    transport.record = json.dumps(fields)

@@ -1,36 +1,46 @@
-"""A bake's velocities, kept in pieces of equal length on a mesh that no object uses."""
+"""A bake's velocities, kept in chunks of equal length on a mesh that no object uses."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import bpy
+from bpy.types import Mesh
 
-from ...core.arrays import Floats, Ints
 from ..blender import attributes
+from ..channels.motion import Chunk
 from .transports import Transport
 
 
-def write(mesh: Any, piece: int, vertices: Ints, velocities: Floats) -> None:
+def write(mesh: Mesh, index: int, chunk: Chunk) -> None:
+    """Store one chunk as two attributes. The first chunk gives the mesh its vertices."""
     if not mesh.vertices:
-        mesh.vertices.add(len(vertices))
-    attributes.create(mesh, f"vertices_{piece}", "INT", vertices)
-    attributes.create(mesh, f"velocities_{piece}", "FLOAT_VECTOR", velocities)
+        mesh.vertices.add(len(chunk.vertices))
+    attributes.create(mesh, f"vertices_{index}", "INT", chunk.vertices)
+    attributes.create(mesh, f"velocities_{index}", "FLOAT_VECTOR", chunk.velocities)
 
 
-def read(mesh: Any, piece: int) -> tuple[Ints, Floats]:
-    return attributes.read(mesh, f"vertices_{piece}"), attributes.read(mesh, f"velocities_{piece}")
+def read(mesh: Mesh, index: int) -> Chunk:
+    """Return the chunk that `write` stored under this index."""
+    return Chunk(
+        vertices=attributes.read(mesh, f"vertices_{index}"),
+        velocities=attributes.read(mesh, f"velocities_{index}"),
+    )
 
 
-def replace(transport: Transport, mesh: Any) -> None:
-    remove_objects([transport])
-    old, transport.motion = transport.motion, mesh
+def replace(transport: Transport, mesh: Mesh | None) -> None:
+    """Keep this mesh as the transport's velocities, and remove the last if nothing else uses it."""
+    remove_appended_objects([transport])
+    old = transport.motion
+    transport.motion = mesh
     if old is not None and old.users == 0:
         bpy.data.meshes.remove(old)
 
 
-def remove_objects(owners: Iterable[Transport]) -> None:
-    """Blender gives an object to each mesh that it appends or links, even to these."""
-    kept = {each.motion for each in owners} - {None}
-    given = [obj for obj in bpy.data.objects if obj.data in kept and not obj.library]
-    for obj in [obj for obj in given if not (obj.modifiers or obj.children)]:
-        bpy.data.objects.remove(obj)
+def remove_appended_objects(owners: Iterable[Transport]) -> None:
+    """Remove the objects that Blender made for these transports' velocities.
+
+    It gives an object to every mesh that it appends or links. One that the user has built on stays.
+    """
+    meshes = {each.motion for each in owners} - {None}
+    for obj in [each for each in bpy.data.objects if each.data in meshes]:
+        if not (obj.library or obj.modifiers or obj.children):
+            bpy.data.objects.remove(obj)

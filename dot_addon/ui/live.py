@@ -8,23 +8,26 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..baking import plans, validation
+from ..baking import plans
 from ..baking.runner import Job
+from ..modes import MODES
+from ..properties import values
 from ..stored.transports import Handle, Transport
 from ..worker.process import Worker
 from . import overlay, session, watch
 from .panels import widgets
 
-MODES = ("TRANSPORT", "FLOW")
 _POLL = 0.05  # seconds
 _SETTLE = 0.05
 
 
 class Live:
     worker: Worker | None = None
-    job: Job | None = None
+    job: Job[plans.Preview] | None = None
     seen: Any = None  # the transport, its settings and the count of edits, when last looked at
-    solved: dict[str, str] = {}  # what the worker last finished, so that it is not solved twice
+    solved: plans.Preview | None = (
+        None  # what the worker last finished, so that it is not solved twice
+    )
     error: str | None = None
 
 
@@ -51,7 +54,11 @@ def tick() -> float:
     transport = widgets.current(bpy.context)
     if session.Running.job is not None:
         return _POLL
-    if transport is None or transport.mode not in MODES or transport.id_data.data.is_editmode:
+    if (
+        transport is None
+        or not MODES[transport.mode].has_live_preview
+        or transport.id_data.data.is_editmode
+    ):
         _rest()
     elif watch.is_calm(_SETTLE):
         try:
@@ -70,21 +77,20 @@ def _rest() -> None:
         Live.job.cancel()
     if Live.seen is not None and session.Running.job is None:
         overlay.hide()
-    Live.job, Live.seen, Live.solved, Live.error = None, None, {}, None
+    Live.job, Live.seen, Live.solved, Live.error = None, None, None, None
 
 
 def _follow(transport: Transport) -> None:
     handle = Handle.of(transport)
-    now = (handle, validation.solve_settings(transport), watch.Edits.count)
+    now = (handle, values.settings(transport, MODES[transport.mode]), watch.Edits.count)
     if now != Live.seen:
         if Live.seen is not None and Live.seen[0] != handle:
             _rest()
         Live.seen, Live.error = now, None
         _start(transport)
     if Live.job is not None and Live.job.advance(session.TICK):
-        sketch, Live.job = Live.job.outcome, None
-        if sketch is not None:
-            overlay.show(handle, partial(_at_moment, sketch["times"], sketch["frames"]))
+        Live.solved, Live.job = Live.job.outcome, None
+        overlay.show(handle, partial(_at_moment, Live.solved.times, Live.solved.densities))
         overlay.redraw("UI")
 
 
@@ -95,12 +101,12 @@ def _start(transport: Transport) -> None:
         Live.worker.close()
         Live.worker = None
     Live.worker = Live.worker or Worker()
-    job = Live.job = Job(transport, partial(plans.preview, Live.worker, Live.solved))
+    job = Live.job = Job(transport, partial(plans.preview, worker=Live.worker, last=Live.solved))
     job.preview_at = overlay.moment(transport)
     job.on_preview = lambda density: overlay.show(job.handle, lambda _: density)
 
 
-def _at_moment(times: list[float], frames: list[Floats], transport: Transport) -> Floats:
+def _at_moment(times: Floats, frames: list[Floats], transport: Transport) -> Floats:
     place = float(np.interp(overlay.moment(transport), times, range(len(times))))
     before = min(int(place), len(times) - 2)
     return frames[before] + (place - before) * (frames[before + 1] - frames[before])

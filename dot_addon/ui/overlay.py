@@ -13,6 +13,7 @@ from mathutils import Vector
 from ...core.arrays import Floats
 from ..blender import meshes, ramps
 from ..player import controls
+from ..player.colors import find_ramp
 from ..stored.transports import Handle, Transport
 
 _LIFT = 0.6  # toward the eye, in edge lengths: clear of the surface, subdivided or not
@@ -81,12 +82,13 @@ def moment(transport: Transport) -> float:
 
 
 def _draw() -> None:
-    context, picture = bpy.context, _shown[0]
-    transport = picture.handle.find()
+    context: Any = bpy.context
+    picture = _shown[0]
+    transport: Any = picture.handle.find()
     obj = transport and transport.id_data
     if obj is None or obj.data.is_editmode or not obj.visible_get(viewport=context.space_data):
         return
-    ramp = controls.find_ramp(transport)
+    ramp = find_ramp(transport)
     state = (
         context.scene.frame_current,
         moment(transport),
@@ -106,7 +108,7 @@ def _fill(picture: _Picture, transport: Transport) -> None:
     if density is None or len(density) != len(obj.data.vertices):
         return
     points, triangles = _posed(obj), meshes.triangles(obj.data)
-    colors = ramps.colorize(ramps.table(controls.find_ramp(transport)), density, 1.0)
+    colors = ramps.colorize(ramps.table(find_ramp(transport)), density, 1.0)
     # The weights must show through where the user paints.
     colors[:, 3] = np.clip(6 * density, 0, 0.9) if obj.mode == "WEIGHT_PAINT" else 1.0
     layout = gpu.types.GPUVertFormat()

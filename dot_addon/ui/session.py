@@ -16,14 +16,14 @@ TICK = 0.02  # seconds of work between two redraws
 
 
 class Running:
-    job: Job | None = None
+    job: Job[Any] | None = None
     timer: Any = None
 
 
 errors: dict[Handle, str] = {}
 
 
-def start(context: Any, transport: Transport, plan: Callable[[Job], Steps]) -> Job:
+def start(context: Any, transport: Transport, plan: Callable[[Job[Any]], Steps[Any]]) -> Job[Any]:
     job = Running.job = Job(transport, plan)
     errors.pop(job.handle, None)
     job.preview_at = overlay.moment(transport)
@@ -64,4 +64,4 @@ def _played_under_weights(transport: Transport) -> Floats | None:
     if obj.mode != "WEIGHT_PAINT" or not record or record.outputs["density"] not in mesh.attributes:
         return None
     density: Floats = attributes.read(mesh, record.outputs["density"])
-    return density[: len(obj.data.vertices)] / record.top
+    return density[: len(obj.data.vertices)] / record.peak_weight

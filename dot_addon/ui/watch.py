@@ -90,7 +90,7 @@ def check() -> float | None:
     if not is_calm(_SETTLE):
         return _SETTLE
     while _wanted:
-        transport = (handle := _wanted.pop()).find()
+        transport: Any = (handle := _wanted.pop()).find()
         record = transport and records.readable(transport)
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
         if record and not (

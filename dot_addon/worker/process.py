@@ -12,67 +12,70 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...core.errors import TransportError
-from .exchange import OUT_OF_MEMORY, Mailbox, Message, Shelf
+from ..solving.requests import Request
+from .exchange import OUT_OF_MEMORY, Mailbox, ProgressReply, Reply, ResultReply, Shelf
 
-_CREATE_NO_WINDOW = 0x08000000
-
-_alive: list["Worker"] = []
-_spares: list["Worker | None"] = []
+_CREATE_NO_WINDOW = 0x08000000  # the flag that keeps Windows from opening a console
+_open_workers: list["Worker"] = []
 
 
 class Worker:
-    """A Python process that runs one job at a time. A new job replaces the one it is on."""
+    """A Python process that works on one request at a time. A new one replaces the one it is on."""
 
     def __init__(self) -> None:
         try:
             self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_"))
         except OSError as error:
             raise TransportError(f"The temporary folder cannot be used: {error}.") from error
-        self._requests = Mailbox(self.folder, "request")
-        self._replies = Mailbox(self.folder, "reply")
-        self._job = 0
+        self._requests = Mailbox[Request](self.folder, "request")
+        self._replies = Mailbox[Reply](self.folder, "reply")
+        self._request_number = 0
         try:
             self.process = _start(self.folder)
         except OSError as error:
             shutil.rmtree(self.folder, ignore_errors=True)
             raise TransportError(f"The solver could not start: {error}.") from error
-        _alive.append(self)
+        _open_workers.append(self)
 
     @property
     def is_alive(self) -> bool:
+        """Whether the process is still running."""
         return self.process.poll() is None
 
     def begin(self) -> Shelf:
-        """Start a job. Put its arrays on the shelf, then `submit`."""
-        Shelf(self.folder, self._job).empty()
-        self._job += 1
-        return Shelf(self.folder, self._job)
+        """Begin a new request, and return the shelf on which to put its arrays before `submit`."""
+        Shelf(self.folder, self._request_number).empty()
+        self._request_number += 1
+        return Shelf(self.folder, self._request_number)
 
-    def submit(self, request: Message) -> None:
-        self._requests.post({**request, "job": self._job})
+    def submit(self, request: Request) -> None:
+        """Post the request, and wake the worker with a line on its input."""
+        self._requests.post(self._request_number, request)
         assert self.process.stdin is not None
         with suppress(OSError):  # `replies` reports a worker that has died
             self.process.stdin.write(b"\n")
 
-    def replies(self) -> Iterator[Message]:
-        """What has arrived about the present job. Raises if it failed."""
-        alive = self.is_alive
-        while (reply := self._replies.take()) is not None:
-            if reply["job"] != self._job:
+    def replies(self) -> Iterator[ProgressReply | ResultReply]:
+        """Yield the replies that have arrived to the present request. Raise if it has failed."""
+        was_alive = self.is_alive  # asked first, so that no reply sent before its end is missed
+        while (numbered := self._replies.take()) is not None:
+            number, reply = numbered
+            if number != self._request_number:
                 continue
-            if "error" in reply:
-                error = TransportError(reply["error"])
-                if "details" in reply:
-                    error.add_note(reply["details"])
+            if reply["kind"] == "ERROR":
+                error = TransportError(reply["message"])
+                if reply["traceback"] is not None:
+                    error.add_note(reply["traceback"])
                 raise error
             yield reply
-        if not alive:
-            raise TransportError(self._last_words())
+        if not was_alive:
+            raise TransportError(self._why_stopped())
 
     def close(self) -> None:
-        if self not in _alive:
+        """End the process at once and remove its folder. A second call does nothing."""
+        if self not in _open_workers:
             return
-        _alive.remove(self)
+        _open_workers.remove(self)
         self.process.kill()
         assert self.process.stdin is not None
         # On Windows a virtual environment's python is a launcher: this ends its child.
@@ -80,52 +83,35 @@ class Worker:
         self.process.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _last_words(self) -> str:
+    def _why_stopped(self) -> str:
+        """Return the message for a process that has died, from the last line of its log."""
         lines: list[str] = []
         with suppress(OSError):
             lines = (self.folder / "log").read_text("utf-8", "replace").strip().splitlines()
-        if lines and "memory" in lines[-1].lower():  # too little was left even to say so
+        if lines and "memory" in lines[-1].lower():  # too little was left even to send a reply
             return OUT_OF_MEMORY
         cause = lines[-1] if lines else "It was ended from outside, or ran out of memory"
         return f"The solver stopped unexpectedly (code {self.process.returncode}). {cause}."
 
 
 @contextmanager
-def borrowed() -> Iterator[Worker]:
-    """A worker for one job. It is ended afterwards, unless `kept_alive` holds and all went well."""
-    worker = _spares[-1] if _spares else None
-    if _spares:
-        _spares[-1] = None
-    if worker is not None and not worker.is_alive:
-        worker.close()
-        worker = None
-    worker = worker or Worker()
+def started() -> Iterator[Worker]:
+    """Start a worker for the length of a `with` block."""
+    worker = Worker()
     try:
         yield worker
-        if _spares and _spares[-1] is None:
-            _spares[-1], worker = worker, None
     finally:
-        if worker is not None:
-            worker.close()
-
-
-@contextmanager
-def kept_alive() -> Iterator[None]:
-    """Share one worker between the bakes inside this block, which saves starting one for each."""
-    _spares.append(None)
-    try:
-        yield
-    finally:
-        if (spare := _spares.pop()) is not None:
-            spare.close()
+        worker.close()
 
 
 def workers() -> list[Worker]:
-    return list(_alive)
+    """Return the workers that have been started and not yet closed."""
+    return list(_open_workers)
 
 
 @atexit.register
 def close_all() -> None:
+    """End every worker."""
     for worker in workers():
         worker.close()
 
@@ -150,12 +136,15 @@ def _start(folder: Path) -> "subprocess.Popen[bytes]":
 
 
 def _environment() -> dict[str, str]:
+    """Return the worker's environment variables, by which it finds Blender's numpy and scipy."""
     specs = (find_spec(name) for name in ("numpy", "scipy"))
-    homes = {str(Path(spec.origin).parents[1]) for spec in specs if spec and spec.origin}
-    # In Blender's order, in case one of the folders holds a second numpy.
+    folders = {str(Path(spec.origin).parents[1]) for spec in specs if spec and spec.origin}
+    # They keep Blender's order, in case one of the folders holds a second numpy.
     order = [str(Path(entry)) for entry in sys.path]
-    path = sorted(homes, key=lambda home: order.index(home) if home in order else len(order))
-    inherited = {name: value for name, value in os.environ.items() if name[:6] != "PYTHON"}
+    path = sorted(
+        folders, key=lambda folder: order.index(folder) if folder in order else len(order)
+    )
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     return {
         "OPENBLAS_NUM_THREADS": "1",  # the products are too small to gain from more
         **inherited,

@@ -1,100 +1,189 @@
-"""Runs a request in the worker, and hands its frames to Blender."""
+"""Runs one request in the worker: solves it, and puts every channel's moments on the shelf."""
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ...core import ConvergenceWarning, TransportError, TransportWarning
+from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
-from ..channels import look, storage
-from ..channels.motion import MOST_KEPT, Motion
-from ..modes import blend, flow, transport
-from ..solving.task import SOLVE_SHARE, Animation, Link, Memory, Request, times_of
+from ..channels import declarations, derived, storage
+from ..channels.declarations import DENSITY
+from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
+from ..modes import MODES
+from ..solving.animation import Animation, moment_times
+from ..solving.requests import STORED_DENSITY, Request, RestyleRequest, Result, SolveRequest
+from ..solving.task import SOLVE_SHARE, Connection, Memory, Task, world_points
 
-_SOLVERS = {
-    "TRANSPORT": transport.solve,
-    "FLOW": flow.solve,
-    "BLEND": blend.solve,
-    "BARYCENTER": blend.average,
-    "RESTYLE": look.stored,
-}
-_SKETCHED = 25  # moments in a Live Preview
+_PREVIEW_MOMENTS = 25
 
 
-def run(request: Request, link: Link, memory: Memory) -> dict[str, Any]:
-    live = request.get("live", False)
+def run(request: Request, connection: Connection, memory: Memory) -> Result:
+    """Return the result of a request, with each warning that it raised listed once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TransportWarning)
-        # A bake never depends on what was solved before it.
-        animation = _SOLVERS[request["task"]](request, link, memory if live else {})
-        result = _sketch(request, link, animation) if live else _hand_over(request, link, animation)
-
-    def said(kind: type[Warning]) -> list[str]:
-        return list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, kind)))
-
-    return result | {"warnings": said(TransportWarning), "alarms": said(ConvergenceWarning)}
-
-
-def _sketch(request: Request, link: Link, animation: Animation) -> dict[str, Any]:
-    """A few of the moments, for Live Preview. The one on show is sent ahead."""
-    times = times_of(animation.knots)
-    link.show(animation.moment(int(np.abs(times - request["preview_at"]).argmin())))
-    chosen = np.unique(np.linspace(0, animation.count - 1, _SKETCHED).round().astype(int))
-    for index, moment in enumerate(chosen.tolist()):
-        link.put("frame", index, np.asarray(animation.moment(moment), np.float32))
-        link.report(1.0)
-    return {"times": times[chosen].tolist(), "figures": animation.figures}
+        if request["kind"] == "RESTYLE":
+            result = _restyle(request, connection)
+        elif request["kind"] == "PREVIEW":
+            result = _preview(request, connection, memory)
+        else:
+            result = _bake(request, connection)
+    result["warnings"] = _messages(caught, TransportWarning)
+    result["convergence_warnings"] = _messages(caught, ConvergenceWarning)
+    return result
 
 
-def _hand_over(request: Request, link: Link, animation: Animation) -> dict[str, Any]:
-    size, styled = len(request["vertices"]), any(request["look"].values())
-    storage.check(request["storage"], animation.count, size, request["look"])
-    densities = np.empty((animation.count if styled else 0, size), np.float32)
+def _messages(caught: list[warnings.WarningMessage], category: type[Warning]) -> list[str]:
+    found = (str(each.message) for each in caught if issubclass(each.category, category))
+    return list(dict.fromkeys(found))
 
-    def moments() -> Iterator[Floats]:
-        for index in range(animation.count):
-            density = animation.moment(index)
-            densities[index : index + 1] = density
-            link.report(SOLVE_SHARE + (1 - SOLVE_SHARE) * index / animation.count)
+
+def _solve(task: Task) -> Animation:
+    settings = task.request["settings"]
+    return MODES[settings["mode"]].solve(task, settings)
+
+
+def _bake(request: SolveRequest, connection: Connection) -> Result:
+    task = Task(request, connection, Memory())  # a bake never depends on what was solved before
+    animation = _solve(task)
+    motion = None
+    if animation.velocities is not None:
+        most_rows = math.inf if declarations.needs_motion(request["look"]) else MOST_KEPT
+        motion = Motion.from_samples(animation.velocities, most_rows)
+    result = _put_channels(request, connection, animation, motion, lambda: task.whole_surface)
+    result["motion"] = _put_motion(connection, motion)
+    return result
+
+
+def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> Result:
+    """Solve from the last preview and return a few of the moments. The one on show goes ahead."""
+    task = Task(request, connection, memory)
+    animation = _solve(task)
+    times = moment_times(animation.knots)
+    if request["preview_at"] is not None:
+        connection.show(animation.density(int(np.abs(times - request["preview_at"]).argmin())))
+    evenly_spaced = np.linspace(0, animation.moments - 1, _PREVIEW_MOMENTS)
+    chosen: list[int] = np.unique(evenly_spaced.round().astype(int)).tolist()
+    thinned = replace(
+        animation,
+        moments=len(chosen),
+        density=lambda place: animation.density(chosen[place]),
+        knots=[(float(times[moment]), place) for place, moment in enumerate(chosen)],
+    )
+    return _put_channels(request, connection, thinned, None, lambda: task.whole_surface)
+
+
+def _restyle(request: RestyleRequest, connection: Connection) -> Result:
+    """Take the animation that came with the request, in place of a solve."""
+    animation = Animation(
+        moments=request["moments"],
+        density=lambda moment: connection.take(STORED_DENSITY, moment),
+        figures={},
+        knots=request["knots"],
+        triangle_side=request["triangle_side"],
+    )
+    motion = None
+    if (layout := request["motion"]) is not None:
+        chunks = (
+            Chunk(*(connection.take(name, index) for name in CHUNK_ARRAYS))
+            for index in range(layout["pieces"])
+        )
+        motion = Motion.from_chunks(layout, chunks)
+
+    @cache
+    def surface() -> Surface:
+        mesh = request["mesh"]
+        return Surface(world_points(mesh), mesh["triangles"], bridge=request["settings"]["bridge"])
+
+    return _put_channels(request, connection, animation, motion, surface)
+
+
+def _put_channels(
+    request: Request,
+    connection: Connection,
+    animation: Animation,
+    motion: Motion | None,
+    surface: Callable[[], Surface],
+) -> Result:
+    """Put the density on the shelf, and then each channel that the Look derives from it."""
+    vertices = len(request["mesh"]["vertices"])
+    storage.check(request["storage"], animation.moments, vertices, request["look"])
+    channels = declarations.turned_on(request["look"])
+    # With no further channel, no moment needs to stay in memory.
+    densities = np.empty((animation.moments if channels else 0, vertices), np.float32)
+
+    def each_density() -> Iterator[Floats]:
+        for moment in range(animation.moments):
+            density = animation.density(moment)
+            if channels:
+                densities[moment] = density
+            connection.report(SOLVE_SHARE + (1 - SOLVE_SHARE) * moment / animation.moments)
             yield density
 
-    kind = "FLOAT_COLOR" if request["storage"] == "COLORS" else "FLOAT"
-    stacks = {"frame": (kind, _put(link, "frame", moments()))}
-    motion = animation.motion
-    if animation.samples is not None:
-        needed = look.needs_motion(request["look"])
-        motion = Motion.of(animation.samples, math.inf if needed else MOST_KEPT)
-    if styled:
-        record = look.stacks(request, times_of(animation.knots), densities, motion)
-        stacks |= {channel: (kind, _put(link, channel, rows)) for channel, kind, rows in record}
+    length = _put_moments(connection, DENSITY.name, each_density())
+    stacks = {DENSITY.name: (storage.density_type(request["storage"]), length)}
+    if channels:
+        solved = _solved(request, animation, densities, motion, surface)
+        if request["storage"] == "COLORS" and any(each.needs_every_moment for each in channels):
+            derived.warn_of_skipping(solved)
+        for channel in channels:
+            assert channel.compute is not None
+            length = _put_moments(connection, channel.name, channel.compute(solved))
+            stacks[channel.name] = (channel.attribute_type, length)
     return {
         "stacks": stacks,
         "knots": animation.knots,
-        "side": animation.side,
+        "triangle_side": animation.triangle_side,
         "figures": animation.figures,
-        "motion": None if animation.samples is None else _keep(link, motion),
-        "legs": animation.legs,
+        "motion": None,
+        "solved_legs": animation.solved_legs,
+        "warnings": [],
+        "convergence_warnings": [],
     }
 
 
-def _put(link: Link, channel: str, moments: Iterable[Floats]) -> int:
+def _solved(
+    request: Request,
+    animation: Animation,
+    densities: Floats,
+    motion: Motion | None,
+    surface: Callable[[], Surface],
+) -> derived.Solved:
+    timeline = MODES[request["settings"]["mode"]].timeline(request["settings"])
+    assert timeline is not None  # a mode with no timeline declares no channels
+    return derived.Solved(
+        look=request["look"],
+        times=moment_times(animation.knots),
+        densities=densities,
+        peak_weight=request["peak_weight"],
+        motion=motion,
+        colors=request["colors"],
+        vertices=request["mesh"]["vertices"],
+        matrix=request["mesh"]["matrix"],
+        progress_per_second=request["fps"] / (timeline.end - timeline.start),
+        surface=surface,
+    )
+
+
+def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]) -> int:
+    """Put each moment of a channel on the shelf, and return how many there were."""
     count = 0
-    for moment in moments:
-        if not np.isfinite(moment).all():
+    for values in moments:
+        if not np.isfinite(values).all():
             raise TransportError("The solve broke down. Try a higher Spread or Quality.")
-        link.put(channel, count, np.asarray(moment, np.float32))
+        connection.put(channel, count, np.asarray(values, np.float32))
         count += 1
     return count
 
 
-def _keep(link: Link, motion: Motion | None) -> dict[str, Any] | None:
+def _put_motion(connection: Connection, motion: Motion | None) -> MotionLayout | None:
+    """Put the velocities on the shelf and return their layout, unless they are too many to keep."""
     if motion is None or len(motion.vertices) > MOST_KEPT:
         return None
-    pieces = list(motion.pieces())
-    for index, (vertices, velocities) in enumerate(pieces):
-        link.put("vertices", index, vertices)
-        link.put("velocities", index, velocities)
-    return {"times": motion.times, "ends": motion.ends, "pieces": len(pieces)}
+    for index, chunk in enumerate(motion.chunks()):
+        for name, array in zip(CHUNK_ARRAYS, chunk, strict=True):
+            connection.put(name, index, array)
+    return motion.layout

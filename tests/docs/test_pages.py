@@ -5,9 +5,8 @@ from urllib.parse import unquote, urlsplit
 
 import bpy
 import pytest
+import workers
 from installs import ROOT
-
-from surface_transport.dot_addon.worker import process
 
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
 FENCED = re.compile(r"^( *)```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
@@ -41,7 +40,7 @@ def each(pages):
 
 @pytest.fixture(scope="module")
 def _one_worker():
-    with process.kept_alive():
+    with workers.shared():
         yield
 
 

@@ -1,15 +1,18 @@
 import bpy
 import pytest
+import workers
 
 from surface_transport import dot_addon
-from surface_transport.dot_addon.worker import process
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _one_worker():
-    """Starting a worker takes longer than most of these solves."""
-    with process.kept_alive():
+def _shared_worker(request):
+    """A module that is marked `own_workers` starts a worker for each job, as a user's Bake does."""
+    if request.node.get_closest_marker("own_workers"):
         yield
+    else:
+        with workers.shared():
+            yield
 
 
 @pytest.fixture(autouse=True)

@@ -66,9 +66,9 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     yield from take_a_brush(hands)
     yield from hands.push("surface_transport_live", across=0.45)
     yield from hands.until(lambda: live.Live.solved, "the first preview", 60)
-    before, solved, baked = overlay.density_shown().copy(), dict(live.Live.solved), density()
+    before, solved, baked = overlay.density_shown().copy(), live.Live.solved, density()
     yield from hands.stroke(obj, [(x, -0.45, 0.75) for x in np.linspace(-0.3, 0.4, 8)])
-    yield from hands.until(lambda: live.Live.solved not in ({}, solved), "the preview followed", 60)
+    yield from hands.until(lambda: live.Live.solved is not solved, "the preview followed", 60)
     assert abs(overlay.density_shown() - before).max() > 0.1
     assert is_stale(obj) and np.array_equal(density(), baked)
     yield from hands.screenshot("tour-04-live")

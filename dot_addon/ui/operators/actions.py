@@ -10,7 +10,7 @@ from ....core.errors import TransportError, TransportWarning
 from ... import scripting
 from ...blender import attributes
 from ...paints import lookup
-from ...player import controls
+from ...player import node_group
 from ...stored import records, transports
 from ...stored.transports import Handle, Transport
 from .. import overlay, session
@@ -93,7 +93,7 @@ class DOT_OT_own_controls(Action, bpy.types.Operator):
     bl_description = "Give this object a color ramp and a Progress of its own"
 
     def act(self, context: Any, transport: Transport) -> None:
-        controls.ensure(transport)
+        node_group.ensure(transport)
 
 
 class DOT_OT_mix_material(Action, bpy.types.Operator):
@@ -127,7 +127,7 @@ class DOT_OT_add_transport(Action, bpy.types.Operator):
         return context.window_manager.invoke_props_dialog(self)
 
     def act(self, context: Any, transport: Transport) -> None:
-        context.object.surface_transport_shown = transports.add(context.object, self.name).name
+        transports.show(context.object, transports.add(context.object, self.name).name)
 
 
 class DOT_OT_remove_transport(Action, bpy.types.Operator):
@@ -195,7 +195,7 @@ class DOT_OT_edit_list(Action, bpy.types.Operator):
         upper, lower = keys[max(self.index - 1, 0)], keys[self.index]
         upper.paint, lower.paint = lower.paint, upper.paint
 
-    def _begin(self, transport: Transport, rows: Any) -> None:
+    def _begin(self, transport: Any, rows: Any) -> None:
         """Keys start from the Source and the Target."""
         ends = ((transport.source, transport.frame_start), (transport.target, transport.frame_end))
         for name, frame in ends:

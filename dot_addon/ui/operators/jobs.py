@@ -17,9 +17,9 @@ class JobOperator:
     """Modal when clicked, and synchronous from a script or in the background."""
 
     bl_options: Any = {"UNDO"}
-    plan: Callable[[Job], Steps]
+    plan: Callable[[Job[Any]], Steps[Any]]
     report: Any
-    _job: Job
+    _job: Job[Any]
     _bystanders: set[str]
 
     @classmethod
@@ -62,7 +62,7 @@ class JobOperator:
         if session.Running.job is self._job:
             session.stop()
 
-    def conclude(self, context: Any, job: Job) -> None:
+    def conclude(self, context: Any, job: Job[Any]) -> None:
         """Tell the user what was made."""
         session.reveal(context, job.handle.get())
         self.report({"INFO"}, f"Baked in {job.outcome.figures['seconds']:.1f} s")
@@ -74,7 +74,7 @@ class JobOperator:
         is_editing = context.mode == "EDIT_MESH"
         return watch.is_busy() or (is_editing and not watch.modal_operators() <= self._bystanders)
 
-    def _advance(self, job: Job) -> bool:
+    def _advance(self, job: Job[Any]) -> bool:
         before, done = job.fraction, True
         try:
             done = job.advance(session.TICK)
@@ -85,7 +85,7 @@ class JobOperator:
             overlay.redraw("UI")
         return done
 
-    def _succeed(self, context: Any, job: Job) -> Any:
+    def _succeed(self, context: Any, job: Job[Any]) -> Any:
         session.errors.pop(job.handle, None)
         self.conclude(context, job)
         return {"FINISHED"}
@@ -113,7 +113,7 @@ class DOT_OT_restyle(JobOperator, bpy.types.Operator):
     bl_description = "Apply these settings to the bake, and the ramp to its frames, with no solve"
     plan = staticmethod(plans.restyle)
 
-    def conclude(self, context: Any, job: Job) -> None:
+    def conclude(self, context: Any, job: Job[Any]) -> None:
         session.reveal(context, job.handle.get())
 
 
@@ -123,7 +123,7 @@ class DOT_OT_barycenter(JobOperator, bpy.types.Operator):
     bl_description = "Make a vertex group of the paint that lies between these (their barycenter)"
     plan = staticmethod(plans.barycenter)
 
-    def conclude(self, context: Any, job: Job) -> None:
+    def conclude(self, context: Any, job: Job[Any]) -> None:
         self.report({"INFO"}, f'Added the vertex group "{job.outcome.group}"')
         for message in job.outcome.warnings:
             self.report({"WARNING"}, message)

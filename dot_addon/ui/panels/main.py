@@ -7,7 +7,8 @@ import bpy
 from ...baking import result, validation
 from ...blender import meshes
 from ...materials import slots
-from ...player import controls
+from ...modes import MODES
+from ...player import node_group
 from ...stored import records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
@@ -62,7 +63,7 @@ class DOT_PT_main(Sidebar, bpy.types.Panel):
             _figures(layout.box(), context, transport, record)
 
 
-def _transport(layout: Any, transport: Transport) -> None:
+def _transport(layout: Any, transport: Any) -> None:
     if transport.key_list:
         layout.label(text=f"Through {len(transport.key_list)} keys", icon="KEYFRAME")
     else:
@@ -73,7 +74,7 @@ def _transport(layout: Any, transport: Transport) -> None:
     layout.prop(transport, "spread")
 
 
-def _flow(layout: Any, transport: Transport) -> None:
+def _flow(layout: Any, transport: Any) -> None:
     picker(layout, transport, "source")
     _frames(layout, transport)
     layout.prop(transport, "behavior")
@@ -105,8 +106,8 @@ def _frames(layout: Any, transport: Transport, start: bool = True, end: bool = T
 
 
 def _buttons(layout: Any, context: Any, transport: Transport) -> None:
-    problem = validation.problem(transport)
-    if transport.mode in live.MODES:
+    problem = validation.why_not_solvable(transport)
+    if MODES[transport.mode].has_live_preview:
         layout.prop(context.window_manager, "surface_transport_live")
     if session.Running.job is not None:
         _progress(layout)
@@ -137,10 +138,9 @@ def _progress(layout: Any) -> None:
 
 
 def _playback(layout: Any, context: Any, transport: Transport, record: Record) -> None:
-    names = [f"weight_{corner}" for corner in "abc"] if record.mode == "BLEND" else ["progress"]
-    for name in names:
+    for name in MODES[record.mode].controls:
         slider(layout, transport, name)
-    if transport.tree is not None and transport.tree.users > 2 and controls.is_shared(transport):
+    if transport.tree is not None and transport.tree.users > 2 and node_group.is_shared(transport):
         paragraph(layout, context, "A copy of this object shares its timing and colors.")
         layout.operator("dot.own_controls", text="Make Single User")
     if not slots.shows_paint(context.object, record.outputs):
@@ -152,7 +152,7 @@ def _figures(box: Any, context: Any, transport: Transport, record: Record) -> No
     if reason := watch.why_stale(transport, record):
         paragraph(box, context, f"Stale: {reason.lower()}. Bake again.", "FILE_REFRESH")
     column = box.column(align=True)
-    if figures.mode == "TRANSPORT":
+    if "distance" in record.figures:
         column.label(text=f"Traveled {_length(context, figures.distance)}", icon="DRIVER_DISTANCE")
     column.label(text=f"Baked in {figures.seconds:.1f} s", icon="TIME")
     if figures.converged:

@@ -5,10 +5,10 @@ from typing import Any
 import bpy
 
 from ...baking import validation
-from ...player import controls
+from ...modes import BARYCENTER, MODES
+from ...player import colors
+from ...properties import values
 from ...stored import records
-from ...stored.properties import LOOK, SOLVE
-from ...stored.transports import Transport
 from .widgets import SubPanel, paragraph, picker, slider
 
 
@@ -21,19 +21,19 @@ class DOT_PT_colors(SubPanel, bpy.types.Panel):
     bl_label = "Colors"
     bl_options: Any = set()
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
-        if controls.find_ramp(transport) is None:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
+        if colors.find_ramp(transport) is None:
             layout.operator("dot.own_controls", icon="COLOR")
         else:
             layout.use_property_split = False
-            layout.template_color_ramp(transport.tree.nodes[controls.RAMP], "color_ramp")
+            layout.template_color_ramp(transport.tree.nodes[colors.RAMP], "color_ramp")
 
 
 class DOT_PT_keys(SubPanel, bpy.types.Panel):
     bl_label = "Keys"
     modes = ("TRANSPORT",)
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
         for index, key in enumerate(transport.key_list):
             column = layout.column(align=True)
             column.use_property_split = False
@@ -54,7 +54,7 @@ class DOT_PT_barycenter(SubPanel, bpy.types.Panel):
     bl_label = "Barycenter"
     modes = ("BLEND",)
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
         for index, ingredient in enumerate(transport.ingredients):
             column = layout.column(align=True)
             column.use_property_split = False
@@ -64,14 +64,14 @@ class DOT_PT_barycenter(SubPanel, bpy.types.Panel):
             column.prop(ingredient, "weight", slider=True)
         _list_button(layout, "ingredients", "ADD", text="Add Group", icon="ADD")
         row = layout.row()
-        row.enabled = validation.problem(transport, "BARYCENTER") is None
+        row.enabled = validation.why_not_solvable(transport, BARYCENTER) is None
         row.operator("dot.barycenter", icon="GROUP_VERTEX")
 
 
 class DOT_PT_steering(SubPanel, bpy.types.Panel):
     bl_label = "Steering"
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
         picker(layout, transport, "obstacle")
         if transport.mode == "TRANSPORT":
             picker(layout, transport, "speed")
@@ -88,8 +88,8 @@ class DOT_PT_steering(SubPanel, bpy.types.Panel):
 class DOT_PT_look(SubPanel, bpy.types.Panel):
     bl_label = "Look"
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
-        for name in LOOK[transport.mode]:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
+        for name in MODES[transport.mode].look_names:
             layout.prop(transport, name, icon="GROUP_VCOL" if "color" in name else "NONE")
         record = records.load(transport)
         if record is None:
@@ -98,9 +98,9 @@ class DOT_PT_look(SubPanel, bpy.types.Panel):
         row = layout.row()
         row.alert = any(
             record.look.get(name, value) != value
-            for name, value in validation.look_settings(transport, record.mode).items()
+            for name, value in values.look(transport, MODES[record.mode]).items()
         )
-        if LOOK[record.mode]:
+        if MODES[record.mode].look_names:
             row.operator("dot.restyle", icon="FILE_REFRESH")
         slider(layout, transport, "mask_threshold", "Mask")
         slider(layout, transport, "mask_softness", "Softness")
@@ -113,9 +113,9 @@ class DOT_PT_solver(SubPanel, bpy.types.Panel):
     bl_label = "Solver"
     modes = ("TRANSPORT", "FLOW")
 
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
+    def fill(self, layout: Any, context: Any, transport: Any) -> None:
         for name in ("steps", "storage", "proxy"):
-            if name in SOLVE[transport.mode]:
+            if name in MODES[transport.mode].setting_names:
                 layout.prop(transport, name)
 
 

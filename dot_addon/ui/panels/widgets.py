@@ -37,7 +37,7 @@ class SubPanel(Sidebar):
         raise NotImplementedError
 
 
-def current(context: Any) -> Transport | None:
+def current(context: Any) -> Any:
     """The transport that the panel shows, if it can be changed."""
     if meshes.why_not_editable(context.object):
         return None
@@ -70,7 +70,7 @@ def picker(layout: Any, owner: Any, setting: str, text: str | None = None) -> No
 
 def slider(layout: Any, transport: Transport, name: str, text: str | None = None) -> None:
     control = controls.CONTROLS[name]
-    if transport.tree is not None and control.label in transport.tree:
+    if transport.tree is not None and transport.tree.get(control.label) is not None:
         column = layout.column(align=True)
         column.use_property_decorate = True
         column.prop(transport.tree, control.path, text=text or control.label, slider=True)

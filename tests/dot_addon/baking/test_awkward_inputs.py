@@ -241,7 +241,7 @@ def test_size_and_place_do_not_change_the_animation(stretch, offset, scale, leng
 def test_what_cannot_be_baked_says_why():
     cloud = add_mesh([(0, 0, 0), (1, 0, 0)], [])
     refused(cloud, "no faces")
-    assert "no faces" in validation.problem(cloud.surface_transport)
+    assert "no faces" in validation.why_not_solvable(cloud.surface_transport)
     refused(bpy.data.objects.new("Empty", None), "not a mesh")
     refused(bpy.data.objects.new("Curve", bpy.data.curves.new("Curve", "CURVE")), "not a mesh")
     refused("Sheet", "must be a mesh object")

@@ -13,6 +13,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+import workers
 from scenes import played, refused, run_until, sheet
 
 from surface_transport import dot_addon
@@ -21,9 +22,11 @@ from surface_transport.dot_addon import Cancelled, ConvergenceWarning, Transport
 from surface_transport.dot_addon.baking import plans, requests, sizes
 from surface_transport.dot_addon.baking.runner import Job
 from surface_transport.dot_addon.blender import attributes
-from surface_transport.dot_addon.channels import storage
+from surface_transport.dot_addon.modes import TRANSPORT
 from surface_transport.dot_addon.ui import overlay, session
 from surface_transport.dot_addon.worker import process
+
+pytestmark = pytest.mark.own_workers
 
 
 @pytest.fixture
@@ -50,48 +53,61 @@ def assert_gone(worker):
 
 def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
     before, shown = scenes.snapshot(), played(baked, 1)
-    with process.borrowed():  # so that the cancelled jobs below do not end the shared worker
-        for steps in (1, 3, 8):
-            job = Job(baked.surface_transport, plans.bake)
-            run_until(job, lambda job=job: job.is_writing)
-            assert not any(job.advance(0) for _ in range(steps))
-            assert scenes.snapshot() != before
-            job.cancel()
-            assert scenes.snapshot() == before and np.array_equal(played(baked, 1), shown)
+    for steps in (1, 3, 8):
+        job = Job(baked.surface_transport, plans.bake)
+        run_until(job, lambda job=job: job.is_writing)
+        assert not any(job.advance(0) for _ in range(steps))
+        assert scenes.snapshot() != before
+        job.cancel()
+        assert scenes.snapshot() == before
+        assert np.array_equal(played(baked, 1), shown)
+
+
+def before_each_request(monkeypatch, act):
+    """Call `act` with the worker just before it is sent a request. Return the list of those."""
+    submit, seen = process.Worker.submit, []
+
+    def watched(worker, request):
+        seen.append(worker)
+        act(worker)
+        submit(worker, request)
+
+    monkeypatch.setattr(process.Worker, "submit", watched)
+    return seen
 
 
 def test_a_script_cancels_through_its_callback(baked, monkeypatch):
-    (worker,), before, advance = process.workers(), scenes.snapshot(), Job.advance
+    before, advance = scenes.snapshot(), Job.advance
+    asked = before_each_request(monkeypatch, lambda worker: None)
     # With no deadline, the first tick lasts until the worker has the request.
     monkeypatch.setattr(Job, "advance", lambda job, _: advance(job, np.inf))
     with pytest.raises(Cancelled):
         bake(baked, spread=2, progress=lambda _: False)
-    assert_gone(worker)
-    assert scenes.snapshot() == before and baked.surface_transport.spread != 2
+    assert_gone(*asked)
+    assert scenes.snapshot() == before
+    assert baked.surface_transport.spread != 2
 
 
-def test_a_killed_worker_is_reported_and_the_earlier_bake_is_intact(baked):
-    (worker,) = process.workers()
-    submit = worker.submit
-
-    def killed(request):  # any sooner and it would be replaced; any later and it might answer
-        worker.process.kill()
-        submit(request)
-
-    worker.submit = killed
+def test_a_killed_worker_is_reported_and_the_earlier_bake_is_intact(baked, monkeypatch):
+    asked = before_each_request(monkeypatch, lambda worker: worker.process.kill())
     refused(baked, "stopped unexpectedly")
-    assert_gone(worker)
+    assert_gone(*asked)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits another process's memory")
-def test_a_worker_that_runs_out_of_memory_says_what_to_lower(baked):
+def test_a_worker_that_runs_out_of_memory_says_what_to_lower():
     import resource
 
+    large = sheet(101)
+    large.surface_transport.source, large.surface_transport.target = "A", "B"
+    large.surface_transport.steps = 1000
+    job = Job(large.surface_transport, plans.bake)
+    run_until(job, lambda: job.fraction > 0)
     (worker,) = process.workers()
     pages = int(Path(f"/proc/{worker.process.pid}/statm").read_text().split()[0])
     resource.prlimit(worker.process.pid, resource.RLIMIT_AS, (pages * resource.getpagesize(),) * 2)
-    large = sheet(101)
-    refused(large, "ran out of memory", source="A", target="B", steps=1000)
+    with pytest.raises(TransportError, match="ran out of memory"):
+        job.finish()
     assert_gone(worker)
 
 
@@ -179,8 +195,7 @@ os._exit(0)
 def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
     obj = sheet()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
-    with process.kept_alive():
-        refused(obj, "temporary folder", source="A", target="B")
+    refused(obj, "temporary folder", source="A", target="B")
     with pytest.raises(TransportError, match="temporary folder"):  # as Live Preview starts one
         process.Worker()
 
@@ -188,8 +203,7 @@ def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
 def test_a_blender_with_no_python_program_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(sys, "executable", None)
-    with process.kept_alive():
-        refused(sheet(), "could not start", source="A", target="B")
+    refused(sheet(), "could not start", source="A", target="B")
     assert not any(tmp_path.iterdir())
 
 
@@ -211,30 +225,30 @@ def test_a_callback_that_is_no_function_is_refused():
 
 def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
     obj = sheet()
-    monkeypatch.setattr(process, "borrowed", None)
-    for module in (sizes, storage):
-        monkeypatch.setattr(module, "machine_memory", lambda: 20_000_000)
+    monkeypatch.setattr(process, "started", None)
+    monkeypatch.setattr(limits, "machine_memory", lambda: 20_000_000)
     refused(obj, "GB of memory.*Lower Time Steps", source="A", target="B", steps=1000)
     refused(obj, "GB of memory.*Lower Resolution", blend, corners=["A", "B", "A"], resolution=33)
     refused(obj, "would store.*Shorten", source="A", target="B", frame_end=2900)
 
 
 def test_the_limits_are_far_above_real_use(monkeypatch):
-    for module in (sizes, storage):
-        monkeypatch.setattr(module, "machine_memory", lambda: 16 * 2**30)
-    settings = {"mode": "TRANSPORT", "source": "A", "target": "B", "key_list": [], "loop": False}
-    settings |= {"frame_start": 1, "frame_end": 250, "storage": "AUTO", "proxy": True, "steps": 127}
-    sizes.check(1_000_000, settings, {})
+    def check(vertices, **changes):
+        settings = TRANSPORT.settings_from({"frame_end": 250, "steps": 127, **changes})
+        return sizes.checked_storage(TRANSPORT, settings, {}, vertices)
+
+    monkeypatch.setattr(limits, "machine_memory", lambda: 16 * 2**30)
+    assert check(1_000_000) == "COMPACT"
     with pytest.raises(TransportError, match="turn on Allow Proxy"):
-        sizes.check(1_000_000, settings | {"proxy": False}, {})
+        check(1_000_000, proxy=False)
     with pytest.raises(TransportError, match=f"limit of {limits.MOST_VALUES:,}"):
-        sizes.check(4_000_000, settings, {})
+        check(4_000_000)
     with pytest.raises(TransportError, match="set Storage to Compact"):
-        sizes.check(1_000_000, settings | {"storage": "COLORS", "frame_end": 600}, {})
+        check(1_000_000, storage="COLORS", frame_end=600)
 
 
 def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
-    monkeypatch.setattr(requests, "MAX_ITERATIONS", 3)
+    monkeypatch.setitem(requests.STOPPING, "NORMAL", {"tolerance": 0.01, "max_iterations": 3})
     obj = sheet()
     with pytest.warns(ConvergenceWarning, match="not converged"):
         bake(obj, "A", "B", 1, 3)
@@ -242,6 +256,7 @@ def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
     assert not result.converged and "not converged" in result.warnings[0]
 
 
+@workers.shared()
 def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
     obj, counts, held = sheet(), set(), []
     tracemalloc.start()

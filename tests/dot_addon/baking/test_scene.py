@@ -21,7 +21,7 @@ from surface_transport.dot_addon import (
     set_controls,
 )
 from surface_transport.dot_addon.blender import attributes, meshes, versions
-from surface_transport.dot_addon.player import controls
+from surface_transport.dot_addon.player import node_group
 from surface_transport.dot_addon.stored import records
 
 
@@ -199,7 +199,7 @@ def test_a_copy_plays_its_own_bake(linked):
     twin.data = obj.data if linked else obj.data.copy()
     bpy.context.scene.collection.objects.link(twin)
     assert centre(twin, 2)[0] == pytest.approx(0.375, abs=0.01)
-    assert controls.is_shared(twin.surface_transport)
+    assert node_group.is_shared(twin.surface_transport)
     bake(twin, "B", "A", 1, 3)
     assert_allclose([centre(each, 2)[0] for each in (obj, twin)], (0.375, 0.5), atol=0.01)
     assert bakes(obj)[0].points != bakes(twin)[0].points

@@ -8,9 +8,10 @@ import shapes
 from numpy.testing import assert_allclose
 from scenes import END, START, add_mesh, centre, paint, played, quads, refused, sheet
 
+from surface_transport.core import limits
 from surface_transport.dot_addon import TransportWarning, bake, bakes, is_stale
-from surface_transport.dot_addon.baking import sizes
 from surface_transport.dot_addon.blender import meshes
+from surface_transport.dot_addon.modes import transport
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paint is under")
 
@@ -152,18 +153,19 @@ def test_a_bridge_passes_paint_between_near_parts():
 
 
 def test_any_paint_may_use_a_proxy_where_a_full_solve_might_not_fit(monkeypatch):
-    monkeypatch.setattr(sizes, "machine_memory", lambda: 8e9)
-    limits = [sizes.proxy_from(vertices, {"steps": 0}) for vertices in (500_000, 1_000_000)]
-    assert limits == [sizes.PROXY_FROM, 0]
+    monkeypatch.setattr(limits, "machine_memory", lambda: 8e9)
+    settings = transport.TRANSPORT.settings_from({})
+    proxies = [transport.TRANSPORT.size(settings, count).proxy for count in (500_000, 1_000_000)]
+    assert [each["from_painted"] for each in proxies] == [transport.PROXY_FROM, 0]
 
 
 def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off(monkeypatch):
-    monkeypatch.setattr(sizes, "PROXY_VERTICES", 2500)
+    monkeypatch.setattr(transport, "PROXY_VERTICES", 2500)
     obj = add_mesh(*quads(97))
     paint(obj, "A", START, 0.45)
     paint(obj, "B", END, 0.45)
     assert not bake(obj, "A", "B", 1, 3).used_proxy
-    monkeypatch.setattr(sizes, "PROXY_FROM", 5000)
+    monkeypatch.setattr(transport, "PROXY_FROM", 5000)
     assert bake(obj).used_proxy and bakes(obj)[0].used_proxy
     assert_shows(obj, 1, "A")
     assert_shows(obj, 3, "B")

@@ -18,12 +18,14 @@ from surface_transport.dot_addon.baking import plans
 from surface_transport.dot_addon.baking.runner import Job
 from surface_transport.dot_addon.blender import meshes
 from surface_transport.dot_addon.paints import sources
-from surface_transport.dot_addon.player import controls
-from surface_transport.dot_addon.stored import properties, records
+from surface_transport.dot_addon.player import colors, controls
+from surface_transport.dot_addon.properties import groups
+from surface_transport.dot_addon.stored import records
 from surface_transport.dot_addon.ui import live, overlay, session, watch
 from surface_transport.dot_addon.worker import process
 
 DOCS = Path(__file__).parents[3] / "docs"
+pytestmark = pytest.mark.own_workers
 
 
 def picked(obj):
@@ -57,13 +59,11 @@ def slow_worker(tmp_path, monkeypatch):
     environment = process._environment()
     environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), environment["PYTHONPATH"]])
     monkeypatch.setattr(process, "_environment", lambda: environment)
-    with process.kept_alive():
-        yield
 
 
 def shown_properties():
-    groups = (*properties.CLASSES, sources.DOT_PG_paint_source)
-    found = [each for group in groups for each in group.bl_rna.properties]
+    classes = (*groups.CLASSES, sources.DOT_PG_paint_source)
+    found = [each for group in classes for each in group.bl_rna.properties]
     found += [
         each
         for each in bpy.types.WindowManager.bl_rna.properties
@@ -99,7 +99,7 @@ def test_the_brush_button_makes_a_group_and_starts_and_stops_painting():
     obj = sheet()
     bpy.ops.dot.paint(path="surface_transport.target")
     assert obj.surface_transport.target == obj.vertex_groups.active.name == "Target"
-    assert obj.mode == "WEIGHT_PAINT" and controls.find_ramp(obj.surface_transport)
+    assert obj.mode == "WEIGHT_PAINT" and colors.find_ramp(obj.surface_transport)
     bpy.ops.dot.paint(path="surface_transport.target")
     assert obj.mode == "OBJECT" and len(obj.vertex_groups) == 3
 
@@ -217,11 +217,11 @@ def test_live_preview_follows_strokes_and_settings_in_one_worker_and_stores_noth
 
 def test_a_preview_after_a_small_stroke_starts_from_the_last():
     obj, iterations = picked(sheet(25)), []
-    with process.borrowed() as worker:
+    with process.started() as worker:
         for _ in range(2):
-            job = Job(obj.surface_transport, lambda job: plans.preview(worker, {}, job))
+            job = Job(obj.surface_transport, lambda job: plans.preview(job, worker))
             job.preview_at = 0.5
-            iterations.append(job.finish()["figures"]["iterations"])
+            iterations.append(job.finish().figures["iterations"])
             obj.vertex_groups["B"].add([25 * 12 + 20], 0.05, "ADD")
     assert iterations[1] < iterations[0] / 2
 
@@ -235,23 +235,12 @@ def test_every_control_has_a_tooltip_in_blenders_style():
             assert set(small) <= {"and", "per", "to", "as", "of", "in"}, control.name
 
 
-def test_every_setting_reaches_the_solver_or_the_look():
-    used = {
-        name
-        for table in (properties.SOLVE, properties.LOOK)
-        for names in table.values()
-        for name in names
-    }
-    defined = properties.DOT_PG_transport.bl_rna.properties
-    assert used | {"mode"} == {each.identifier for each in defined if each in shown_properties()}
-
-
 def test_the_manual_names_every_control_and_every_scripting_function():
     page = (DOCS / "controls.md").read_text("utf-8")
     for each in shown_properties():
         items = each.enum_items if each.type == "ENUM" else ()
         assert all(control.name in page for control in (each, *items)), each.name
-    for each in properties.DOT_PG_transport.bl_rna.properties:
+    for each in groups.DOT_PG_transport.bl_rna.properties:
         assert each not in shown_properties() or f"`{each.identifier}`" in page, each.identifier
     panels = [each.bl_label for each in registration.CLASSES if issubclass(each, bpy.types.Panel)]
     operators = [each.name for each in shown_operators()]

@@ -1,0 +1,78 @@
+"""Reads what steers the paint from outside the mesh: a guide curve, a goal object, gravity."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bpy.types import Object
+
+from ...core.arrays import Floats
+from ...core.errors import TransportError
+from ..blender import elements, meshes
+from ..digests import digest
+from ..modes.mode import Steering
+from ..solving.requests import SteeringArrays
+from ..stored.transports import Transport
+
+
+class Reading(NamedTuple):
+    """What the worker is given, and a digest that changes when the user edits any of it."""
+
+    arrays: SteeringArrays
+    digest: str
+
+
+def read(transport: Transport, steering: Steering) -> Reading:
+    """Return what a mode's `Steering` asks for, beside its paints."""
+    origin = meshes.world_matrix(transport.id_data)[:3, 3]
+    arrays: SteeringArrays = {"curve": None, "goal": None, "gravity": None}
+    # The digest is of local values, which animating a parent does not change.
+    edited: list[Floats] = []
+    if steering.curve:
+        curve: Object = getattr(transport, steering.curve)
+        segments = _segments(curve)
+        matrix = meshes.world_matrix(curve)
+        arrays["curve"] = segments @ matrix[:3, :3].T + matrix[:3, 3] - origin
+        edited += [segments, np.array(curve.matrix_basis)]
+    if steering.goal:
+        goal: Object = getattr(transport, steering.goal)
+        arrays["goal"] = meshes.world_matrix(goal)[:3, 3] - origin
+        edited.append(np.array(goal.location))
+    if steering.gravity:
+        arrays["gravity"] = down = gravity_direction(transport.id_data)
+        if down[2] != -1:  # stored digests leave out the usual direction
+            edited.append(down.astype(np.float32))
+    return Reading(arrays, digest(*edited))
+
+
+def steering_object(transport: Transport, steering: Steering) -> Object | None:
+    """Return the guide curve or the goal object, or None if neither is used."""
+    setting = steering.curve or steering.goal
+    return getattr(transport, setting) if setting else None
+
+
+def relative_place(transport: Transport, steering: Steering) -> Floats | None:
+    """Return the guide's matrix or the goal's origin in the painted object's space, if any."""
+    obj = steering_object(transport, steering)
+    if obj is None:
+        return None
+    matrix = np.linalg.pinv(meshes.world_matrix(transport.id_data)) @ meshes.world_matrix(obj)
+    return np.asarray(matrix if steering.curve else matrix[:, 3])
+
+
+def gravity_direction(obj: Object) -> Floats:
+    """Return the unit vector of gravity in the object's scene, which is down if that is zero."""
+    gravity = np.array(meshes.scene_of(obj).gravity)
+    return gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, -1.0])
+
+
+def _segments(curve: Object) -> Floats:
+    """Return a curve as (S, 2, 3) straight segments in its own space."""
+    if curve.type != "CURVE":
+        raise TransportError(f'The guide "{curve.name}" is not a curve.')
+    try:
+        mesh = curve.to_mesh()
+        if mesh is None or not mesh.edges:
+            raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
+        return meshes.positions(mesh)[elements.indices(mesh.edges, "vertices", 2)]
+    finally:
+        curve.to_mesh_clear()

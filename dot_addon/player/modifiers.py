@@ -1,0 +1,64 @@
+"""The Geometry Nodes modifier that plays a bake: finding it, and its place in the stack."""
+
+from bpy.types import NodesModifier, NodeTree, Object
+
+from ..stored import transports
+from ..stored.records import TAG
+from ..stored.transports import Transport
+
+_NEED_ORIGINAL_DATA = {"MULTIRES", "SOFT_BODY"}  # Blender allows no nodes before these
+
+
+def title(transport: Transport) -> str:
+    """Return the name that a transport's modifier and node group are given."""
+    return f"Surface Transport {transport.name}".strip()
+
+
+def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
+    """Return the object's modifiers that have this node group. There are none for None."""
+    return [each for each in _with_node_groups(obj) if each.node_group == tree]
+
+
+def generated(obj: Object) -> list[NodesModifier]:
+    """Return the object's modifiers whose node group the add-on made, for whichever transport."""
+    return [each for each in _with_node_groups(obj) if each.node_group.get(TAG)]
+
+
+def attach(transport: Transport) -> None:
+    """Add the modifier ahead of those that deform or multiply the mesh, unless it is there."""
+    obj = transport.id_data
+    if using(obj, transport.tree):
+        return
+    players = [modifier for each in transports.every(obj) for modifier in using(obj, each.tree)]
+    stay_ahead = [
+        index
+        for index, each in enumerate(obj.modifiers)
+        if each.type in _NEED_ORIGINAL_DATA or each in players
+    ]
+    active = obj.modifiers.active
+    modifier = obj.modifiers.new(title(transport), "NODES")
+    assert isinstance(modifier, NodesModifier)
+    modifier.node_group = transport.tree
+    obj.modifiers.move(obj.modifiers.find(modifier.name), max(stay_ahead, default=-1) + 1)
+    if active is not None:
+        obj.modifiers.active = active
+
+
+def why_hidden(transport: Transport) -> str | None:
+    """Return a warning if the modifier is turned off, which a bake leaves as the user set it."""
+    own = using(transport.id_data, transport.tree)
+    is_shown = {
+        "the viewport": any(each.show_viewport for each in own),
+        "renders": any(each.show_render for each in own),
+    }
+    hidden_in = [place for place, shown in is_shown.items() if not shown]
+    if not own or not hidden_in:
+        return None
+    return (
+        f'The modifier "{own[0].name}" is turned off, so the paint does not show in '
+        f"{' or '.join(hidden_in)}. Turn it on in the Modifiers tab."
+    )
+
+
+def _with_node_groups(obj: Object) -> list[NodesModifier]:
+    return [each for each in obj.modifiers if isinstance(each, NodesModifier) and each.node_group]

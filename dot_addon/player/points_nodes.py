@@ -1,0 +1,79 @@
+"""The nodes that play the Points, and carry them from the rest pose to the deformed surface."""
+
+import numpy as np
+from bpy.types import Mesh, NodeSocket, NodeTree
+
+from ..blender import nodes
+from ..blender.meshes import MeshObject
+from ..blender.nodes import Builder
+from ..channels.declarations import POINTS
+from ..stored import records
+from ..stored.records import FORMAT, TAG, Record
+from ..stored.transports import Transport
+from . import modifiers
+from .moments import Moments
+
+
+def new_tree(transport: Transport, record: Record) -> NodeTree:
+    """Return the node group of the Points object, which follows the transport's own controls."""
+    tree = nodes.new_geometry_tree(f"{modifiers.title(transport)} Points")
+    tree[TAG] = FORMAT
+    build = Builder(tree)
+    at_rest = Moments(build, record, owner=transport.tree).read(POINTS)
+    posed = build.add(
+        "GeometryNodeSampleNearestSurface",
+        {
+            "Mesh": _surface_at_rest(build, transport.id_data, record),
+            "Value": build.attribute(_posed_name(record), "FLOAT_VECTOR"),
+            "Sample Position": at_rest,
+        },
+        data_type="FLOAT_VECTOR",
+    )
+    points = build.add("NodeGroupInput").outputs[0]
+    moved = build.add("GeometryNodeSetPosition", {"Geometry": points, "Position": posed.outputs[0]})
+    bare = build.remove_starting_with(moved.outputs[0], records.prefix(record.token))
+    build.add("NodeGroupOutput", {0: bare})
+    return tree
+
+
+def _posed_name(record: Record) -> str:
+    """Return the name of the temporary attribute that holds each vertex's deformed position."""
+    return f"{records.prefix(record.token)}posed"
+
+
+def _surface_at_rest(build: Builder, obj: MeshObject, record: Record) -> NodeSocket:
+    """Return the deformed surface put back in its rest pose, without what modifiers have added."""
+    info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
+    position = build.add("GeometryNodeInputPosition").outputs[0]
+    geometry = nodes.socket(info.outputs, "Geometry")
+    surface = build.store(geometry, _posed_name(record), "FLOAT_VECTOR", position)
+    rest = build.attribute(record.outputs["rest"], "FLOAT_VECTOR")
+    facing = build.attribute(record.outputs["facing"], "FLOAT_VECTOR")
+    moved = build.add("GeometryNodeSetPosition", {"Geometry": surface, "Position": rest})
+    # What Mirror or Solidify added now lies on the original faces, but turned over.
+    normal = build.add("GeometryNodeInputNormal").outputs[0]
+    alignment = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
+    is_turned = build.math("LESS_THAN", nodes.socket(alignment.outputs, "Value"), 0.0)
+    upright = _without_faces(build, moved.outputs[0], is_turned)
+    return _without_faces(build, upright, _is_repeat(build, obj.data))
+
+
+def _is_repeat(build: Builder, mesh: Mesh) -> NodeSocket:
+    """Return which faces belong to Array's copies, or to the mirror image in a second axis.
+
+    They come after the original's faces, so they are those past the first copy's share of the area.
+    """
+    base_areas = np.empty(len(mesh.polygons), np.float32)
+    mesh.polygons.foreach_get("area", base_areas)
+    area = build.add("GeometryNodeInputMeshFaceArea").outputs[0]
+    sums = build.add("GeometryNodeAccumulateField", {"Value": area}, domain="FACE").outputs
+    total = nodes.socket(sums, "Total")
+    copies = build.math("ROUND", build.math("DIVIDE", total, float(base_areas.sum())))
+    area_of_one = build.math("DIVIDE", total, build.math("MAXIMUM", copies, 1.0))
+    area_to_middle = build.math("MULTIPLY_ADD", area, 0.5, nodes.socket(sums, "Trailing"))
+    return build.math("GREATER_THAN", area_to_middle, area_of_one)
+
+
+def _without_faces(build: Builder, geometry: NodeSocket, selection: NodeSocket) -> NodeSocket:
+    inputs: nodes.Inputs = {"Geometry": geometry, "Selection": selection}
+    return build.add("GeometryNodeDeleteGeometry", inputs, domain="FACE").outputs[0]

@@ -1,0 +1,68 @@
+"""The settings that more than one mode has."""
+
+from typing import Annotated, TypedDict
+
+from .kinds import Choice, Integer, Item, Number, Paint
+
+LAST_FRAME = 1_048_574  # Blender's own limit
+
+
+def frame_setting(label: str, description: str, default: int) -> Integer:
+    """Declare a setting that holds any frame of Blender's timeline."""
+    return Integer(label, description, default, min=-LAST_FRAME, max=LAST_FRAME)
+
+
+Source = Annotated[str, Paint("Source", "Group where the paint starts")]
+
+Storage = Annotated[
+    str,
+    Choice(
+        "Storage",
+        "How the animation is kept on the mesh",
+        "AUTO",
+        (
+            Item("AUTO", "Automatic", "Color per Frame, or Compact where that would pass 256 MB"),
+            Item("COLORS", "Color per Frame", "One color attribute for each frame"),
+            Item(
+                "COMPACT",
+                "Compact",
+                "One float attribute each time the paint has moved about an edge",
+            ),
+        ),
+    ),
+]
+
+
+class Settings(TypedDict):
+    """The settings that every mode has, and the identifier of the mode that they are for."""
+
+    mode: str
+    quality: Annotated[
+        str,
+        Choice(
+            "Quality",
+            "How closely the solver approaches the exact motion",
+            "NORMAL",
+            (
+                Item("DRAFT", "Draft", "Quick, to about 4%"),
+                Item("NORMAL", "Normal", "To about 1%"),
+                Item("FINAL", "Final", "Slow, to about 0.3%"),
+            ),
+        ),
+    ]
+    obstacle: Annotated[
+        str, Paint("Obstacle", "Group that paint goes round, wherever its weight is 0.5 or more")
+    ]
+    bridge: Annotated[
+        float,
+        Number(
+            "Bridge Gaps", "Separate parts that are closer than this pass paint", subtype="DISTANCE"
+        ),
+    ]
+
+
+class TimedSettings(Settings):
+    """The settings of a mode whose motion plays over a range of frames."""
+
+    frame_start: Annotated[int, frame_setting("Start", "Frame at which the paint sets out", 1)]
+    frame_end: Annotated[int, frame_setting("End", "Frame at which the motion ends", 48)]

@@ -1,0 +1,39 @@
+"""What a mode's solve returns."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..channels.motion import Sample
+from .requests import Figures, Knot
+
+
+@dataclass(frozen=True)
+class Animation:
+    """The paint at each moment that is to be stored, and how the live controls find a moment.
+
+    Attributes:
+        moments: how many moments there are.
+        density: gives the (V,) paint at a moment, in the units of the painted weights.
+        knots: how Progress leads through the moments. It is empty if `triangle_side` is set.
+        triangle_side: if three weights pick the moment, the number of moments along each side of
+            their triangle. Otherwise it is 0.
+        velocities: samples of the paint's velocity, or None if the mode has none.
+        solved_legs: the digests of the legs that were put on the shelf for a later bake.
+    """
+
+    moments: int
+    density: Callable[[int], Floats]
+    figures: Figures
+    knots: list[Knot] = field(default_factory=list)
+    triangle_side: int = 0
+    velocities: Iterable[Sample] | None = None
+    solved_legs: list[str] = field(default_factory=list)
+
+
+def moment_times(knots: list[Knot]) -> Floats:
+    """Return the progress at each stored moment."""
+    progress, moments = zip(*knots, strict=True)
+    return np.asarray(np.interp(np.arange(moments[-1] + 1), moments, progress))

@@ -1,0 +1,114 @@
+"""What Blender asks of the worker, and the result that it gets back.
+
+These are `TypedDict`s of built-in types and arrays, so that they can be pickled between two
+processes in which the package has different names. Large arrays travel beside them, on a `Shelf`.
+"""
+
+from typing import Literal, TypedDict
+
+from ...core.arrays import Floats, Ints
+from ..channels.declarations import AttributeType
+from ..channels.look import Look
+from ..channels.motion import MotionLayout
+from ..settings.shared import Settings
+
+STORED_DENSITY = "stored"  # the name on the shelf of the densities that a restyle is given
+
+# A pair of a progress and the stored moment that plays at it. Between knots both rise linearly.
+Knot = tuple[float, int]
+
+
+class MeshArrays(TypedDict):
+    """The base mesh in the object's own space, and the object's (4, 4) world matrix."""
+
+    vertices: Floats
+    triangles: Ints
+    matrix: Floats
+
+
+class SteeringArrays(TypedDict):
+    """What a mode's `Steering` asked for, in the world's axes and about the object's origin.
+
+    Each is None if it was not asked for.
+    """
+
+    curve: Floats | None  # (segments, 2, 3)
+    goal: Floats | None  # (3,)
+    gravity: Floats | None  # (3,), of unit length
+
+
+class Stopping(TypedDict):
+    """The keywords that tell the core's solvers when to stop."""
+
+    tolerance: float
+
+
+class Proxy(TypedDict):
+    """Permission to solve on about so many `vertices` where more than `from_painted` have paint."""
+
+    vertices: int
+    from_painted: int
+
+
+class _Request(TypedDict):
+    """What every request holds: all that is needed to turn densities into stored channels."""
+
+    settings: Settings
+    mesh: MeshArrays
+    look: Look
+    colors: dict[str, Floats]  # (V, 3) for each colour attribute of the Look, by its setting
+    fps: float
+    storage: str  # COLORS or COMPACT
+    peak_weight: float  # the highest weight of the paint that moves
+
+
+class SolveRequest(_Request):
+    """Asks for a solve. A PREVIEW starts from the worker's last one, and returns few moments."""
+
+    kind: Literal["BAKE", "PREVIEW"]
+    paints: dict[str, Floats]  # (V,) for each paint that the mode reads, by its name
+    steering: SteeringArrays
+    stopping: Stopping
+    proxy: Proxy | None
+    cached_legs: list[str]  # the digests of the solved legs that come on the shelf
+    preview_at: float | None  # the progress at which the viewport shows the unfinished solve
+
+
+class RestyleRequest(_Request):
+    """Asks for a new Look for the stored densities and velocities that come on the shelf."""
+
+    kind: Literal["RESTYLE"]
+    moments: int
+    knots: list[Knot]
+    triangle_side: int
+    motion: MotionLayout | None
+
+
+Request = SolveRequest | RestyleRequest
+
+
+class Figures(TypedDict, total=False):
+    """Measurements of a bake. A mode gives those that it has, and Blender adds the last three."""
+
+    converged: bool
+    distance: float
+    iterations: int
+    steps: int
+    used_proxy: bool
+    legs_solved: int
+    vertices: int
+    seconds: float
+    lead: list[float] | list[list[float]] | None  # the place of the object that steers the paint
+
+
+class Result(TypedDict):
+    """Describes what the worker has put on the shelf."""
+
+    stacks: dict[str, tuple[AttributeType, int]]  # each channel's type and number of moments
+    knots: list[Knot]
+    triangle_side: int
+    figures: Figures
+    motion: MotionLayout | None  # None unless a solve's velocities are to be kept
+    solved_legs: list[str]  # the digests of the legs that a later bake can use again
+    warnings: list[str]
+    convergence_warnings: list[str]  # those of the warnings that say the solve fell short
