@@ -14,7 +14,7 @@ from ...core.errors import TransportWarning
 from ..baking.clearing import disown
 from ..blender import attributes, meshes
 from ..paints.reading import attribute_names
-from . import applied, changes, inherit, layers, place, walls
+from . import changes, inherit, layers, modifiers, place, walls
 from .changes import STACKED, Changes, Parts
 from .link import link_of
 from .refine import refine
@@ -42,14 +42,14 @@ class Draft:
 
 @contextmanager
 def drafted(original: Any, detail_size: float) -> Iterator[Draft]:
-    names, warning = applied.modifiers_to_apply(original, refining=detail_size > 0)
+    names, warning = modifiers.modifiers_to_apply(original, refining=detail_size > 0)
     with _local_copy(original) as scratch:
         paint = layers.read(scratch)
         with _local_copy(original) as bare:
             _remove_modifiers(bare, names)
             parts = changes.describe(bare, paint)
         arrays, marked = _paint_arrays(scratch, paint), walls.mark(scratch, paint)
-        mesh, shapes = applied.apply_modifiers(scratch, names)
+        mesh, shapes = modifiers.apply_modifiers(scratch, names)
     try:
         world = meshes.world_matrix(original)
         scale = np.linalg.norm(world[:3, :3], axis=0).round(4) if detail_size else np.ones(3)
@@ -87,7 +87,7 @@ def build(draft: Draft, earlier: Any, changed: Changes) -> tuple[Any, set[str]]:
         copy.name = mesh.name = f"{original.name} Working Copy"
         copy.show_only_shape_key, copy.active_shape_key_index = False, 0
         _keep_texture_space(mesh, original.data)
-        applied.follow_shape_keys(copy, original, shapes)
+        modifiers.follow_shape_keys(copy, original, shapes)
         lost = _fill(copy, draft, earlier, changed)
         link_of(copy).digest, link_of(copy).detail_size = draft.digest, draft.detail_size
         _warn_of_ties(copy)

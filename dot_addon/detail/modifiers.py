@@ -11,7 +11,7 @@ from ..blender.elements import vectors
 from ..blender.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
 from ..blender.meshes import positions
 from ..stored.records import TAG
-from .moving import DEFORMING, is_animated
+from .animation import DEFORMING, is_animated
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
