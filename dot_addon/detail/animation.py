@@ -1,8 +1,10 @@
 """Whether a modifier's result can change from frame to frame."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
+from bpy.types import ID, Modifier, Object
 
 from ..blender.rna import animated_paths, fields
 
@@ -13,75 +15,95 @@ DEFORMING = {
     *("SURFACE_DEFORM", "WARP", "WAVE", "CLOTH", "COLLISION", "DYNAMIC_PAINT", "FLUID"),
     *("PARTICLE_SYSTEM", "SOFT_BODY"),
 }
-_TIMED = {"BUILD", "EXPLODE", "PARTICLE_INSTANCE"}
-_TIMED_NODES = {
+_TIME_DEPENDENT_MODIFIERS = {"BUILD", "EXPLODE", "PARTICLE_INSTANCE"}
+_TIME_DEPENDENT_NODES = {
     *("GeometryNodeInputActiveCamera", "GeometryNodeInputSceneTime"),
     "GeometryNodeSimulationOutput",
 }
+# The properties in which a node can refer to a data-block.
+_NODE_REFERENCES = ("node_tree", "image", "object", "collection")
 _VIEWPORT_ONLY = (".levels", ".show_viewport", ".show_in_editmode", ".show_on_cage")
-_PLACING = ("location", "rotation_", "scale", "delta_")
+_TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_")
 
 
-def is_animated(modifier: Any, seen: frozenset[Any] = frozenset()) -> bool:
-    """Whether it is keyed or driven, or reads the time or something that moves."""
-    obj, path = modifier.id_data, modifier.path_from_id()
+def is_animated(modifier: Modifier, seen: frozenset[ID] = frozenset()) -> bool:
+    """Return whether a modifier is keyed or driven, or reads the time or something that moves.
+
+    `seen` holds the data-blocks that are already being examined, which ends a cycle of references.
+    """
+    obj = modifier.id_data
+    assert isinstance(obj, Object)
+    own_path = modifier.path_from_id()
     paths = (each for each in animated_paths(obj) if not each.endswith(_VIEWPORT_ONLY))
-    if any(each.startswith(path) for each in paths):
+    if any(each.startswith(own_path) for each in paths):
         return True
     if not modifier.show_render:
         return False
-    if modifier.type in _TIMED:
+    if modifier.type in _TIME_DEPENDENT_MODIFIERS:
         return True
-    if getattr(modifier, "texture_coords", "") == "GLOBAL" and _movers(obj):
+    if getattr(modifier, "texture_coords", "") == "GLOBAL" and _moving_ancestors(obj):
         return True
-    if modifier.type == "MIRROR":  # which reads only where its object is
-        return bool(modifier.mirror_object) and _movers(modifier.mirror_object) != _movers(obj)
+    if isinstance(modifier, bpy.types.MirrorModifier):  # which reads only where its object is
+        return modifier.mirror_object is not None and _move_apart(modifier.mirror_object, obj)
     if getattr(modifier, "texture_coords_bone", ""):
         return True
-    return any(_changes(value, obj, seen | {obj}) for _, value in fields(modifier))
+    inputs = _data_blocks(value for _, value in fields(modifier))
+    return any(_changes(each, obj, seen | {obj}) for each in inputs)
 
 
-def _changes(data: Any, obj: Any, seen: frozenset[Any]) -> bool:
-    """Whether a data-block changes as `obj` sees it."""
-    if not isinstance(data, bpy.types.ID) or data in seen:
+def _changes(block: ID, obj: Object, seen: frozenset[ID]) -> bool:
+    """Return whether a data-block, or anything that it reads, changes as seen from `obj`."""
+    if block in seen:
         return False
-    seen |= {data}
-    return _moves(data, obj, seen) or any(_changes(each, obj, seen) for each in _inputs(data))
+    seen |= {block}
+    if _changes_by_itself(block, obj, seen):
+        return True
+    return any(_changes(each, obj, seen) for each in _inputs(block))
 
 
-def _inputs(data: Any) -> list[Any]:
-    if isinstance(data, bpy.types.Collection):
-        return list(data.all_objects)
-    if isinstance(data, bpy.types.Object):
-        return [data.data]
-    if isinstance(data, bpy.types.NodeTree):
-        sockets = (each for node in data.nodes for each in node.inputs if not each.is_linked)
-        held = ("node_tree", "image", "object", "collection")
-        return [
-            *(getattr(each, "default_value", None) for each in sockets),
-            *(getattr(node, name, None) for node in data.nodes for name in held),
-        ]
-    return [getattr(data, "shape_keys", None), getattr(data, "image", None)]
+def _changes_by_itself(block: ID, obj: Object, seen: frozenset[ID]) -> bool:
+    if isinstance(block, Object):
+        reshaping = (each.type in DEFORMING or is_animated(each, seen) for each in block.modifiers)
+        return _move_apart(block, obj) or any(reshaping)
+    if isinstance(block, bpy.types.Image):
+        return block.source in ("MOVIE", "SEQUENCE")
+    if animated_paths(block):
+        return True
+    nodes = block.nodes if isinstance(block, bpy.types.NodeTree) else ()
+    return any(node.bl_idname in _TIME_DEPENDENT_NODES for node in nodes)
 
 
-def _moves(data: Any, obj: Any, seen: frozenset[Any]) -> bool:
-    if isinstance(data, bpy.types.Object):
-        reshaped = (each.type in DEFORMING or is_animated(each, seen) for each in data.modifiers)
-        return _movers(data) != _movers(obj) or any(reshaped)
-    if isinstance(data, bpy.types.Image):
-        return data.source in ("MOVIE", "SEQUENCE")
-    nodes = data.nodes if isinstance(data, bpy.types.NodeTree) else ()
-    return bool(animated_paths(data)) or any(node.bl_idname in _TIMED_NODES for node in nodes)
+def _inputs(block: ID) -> list[ID]:
+    """Return the data-blocks that this one reads directly."""
+    if isinstance(block, bpy.types.Collection):
+        return list(block.all_objects)
+    if isinstance(block, Object):
+        return _data_blocks([block.data])
+    if isinstance(block, bpy.types.NodeTree):
+        sockets = (each for node in block.nodes for each in node.inputs if not each.is_linked)
+        in_sockets = [getattr(each, "default_value", None) for each in sockets]
+        in_nodes = [getattr(node, name, None) for node in block.nodes for name in _NODE_REFERENCES]
+        return _data_blocks(in_sockets + in_nodes)
+    return _data_blocks(getattr(block, name, None) for name in ("shape_keys", "image"))
 
 
-def _movers(obj: Any) -> set[Any]:
-    """Those of the object and its ancestors that move of their own accord."""
+def _data_blocks(values: Iterable[Any]) -> list[ID]:
+    return [each for each in values if isinstance(each, ID)]
+
+
+def _move_apart(first: Object, second: Object) -> bool:
+    """Return whether one object can move relative to the other."""
+    return _moving_ancestors(first) != _moving_ancestors(second)
+
+
+def _moving_ancestors(obj: Object | None) -> set[Object]:
+    """Return those of the object and its ancestors that have a motion of their own."""
     if obj is None:
         return set()
     moves = (
         obj.constraints
         or obj.rigid_body
         or (obj.parent and obj.parent_type not in ("OBJECT", "ARMATURE"))
-        or any(path.startswith(_PLACING) for path in animated_paths(obj))
+        or any(path.startswith(_TRANSFORM_PATHS) for path in animated_paths(obj))
     )
-    return _movers(obj.parent) | ({obj} if moves else set())
+    return _moving_ancestors(obj.parent) | ({obj} if moves else set())

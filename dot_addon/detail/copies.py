@@ -5,16 +5,18 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import cast
 
 import bpy
 
 from ...core.errors import TransportError, TransportWarning
 from ..baking.clearing import disown
 from ..blender import meshes
-from ..properties import groups
+from ..blender.meshes import MeshObject
 from ..stored import transports
-from . import build, changes, inherit, place
+from . import changes, inherit, place
+from .build import build
+from .drafts import drafted
 from .link import copies_of, link_of, original_of
 
 
@@ -30,27 +32,29 @@ def make_working_copy(obj: bpy.types.Object, detail_size: float = 0.0) -> bpy.ty
 
 
 @contextmanager
-def working_copy(obj: Any, detail_size: float) -> Iterator[bpy.types.Object]:
-    """As `make_working_copy`, but undone if the block raises."""
-    _check(obj, detail_size)
-    groups.attach()
+def working_copy(obj: bpy.types.Object, detail_size: float) -> Iterator[MeshObject]:
+    """Yield what `make_working_copy` returns, and undo its work if the block raises."""
+    obj = checked_mesh_object(obj)
+    if not isinstance(detail_size, Real) or not 0 <= float(detail_size) < math.inf:
+        raise TransportError("Detail Size must be a length above 0, or 0 for no refinement.")
+    transports.attach()
     original = original_of(obj) or obj
     earlier = obj if obj != original else next(iter(copies_of(original)), None)
     with meshes.outside_edit_mode(original.data), meshes.outside_edit_mode((earlier or obj).data):
-        copy, lost = _current(original, earlier, float(detail_size))
+        copy, lost = _up_to_date_copy(original, earlier, float(detail_size))
     if copy == earlier:
         yield copy
         return
     try:
         if earlier is None:
-            place.take_place(copy, original)
+            place.replace_original(copy, original)
         else:
-            place.join(copy, earlier)
-            inherit.move_riders(earlier, copy)
+            place.put_beside(copy, earlier)
+            inherit.take_points_objects(copy, earlier)
         yield copy
     except BaseException:
         if earlier is not None:
-            inherit.move_riders(copy, earlier)
+            inherit.take_points_objects(earlier, copy)
         _remove(copy)
         raise
     if earlier is not None:
@@ -58,67 +62,79 @@ def working_copy(obj: Any, detail_size: float) -> Iterator[bpy.types.Object]:
             _replace(earlier, copy, lost)
 
 
-def is_behind(copy: Any) -> bool:
-    """Whether the original has changed since the copy was made."""
-    original, size = link_of(copy).original, link_of(copy).detail_size
+def is_behind(copy: MeshObject) -> bool:
+    """Return whether the original has changed since the working copy was made."""
+    state = link_of(copy)
+    original = state.original
+    assert original is not None
     with meshes.outside_edit_mode(original.data), meshes.outside_edit_mode(copy.data):
         try:
-            with build.drafted(original, size) as draft:
-                return bool(build.changes_since(copy, draft).theirs)
-        except TransportError:  # which it did not raise when the copy was made
+            with drafted(original, state.detail_size) as draft:
+                return bool(changes.since_made(copy, draft).on_original)
+        except TransportError:  # The original had no such fault when the copy was made.
             return True
 
 
-def remove_working_copy(obj: Any) -> Any:
-    """Remove the working copy, given it or its original. Returns the original."""
+def remove_working_copy(obj: MeshObject) -> MeshObject:
+    """Remove the working copy, given either it or its original, and return the original."""
     original = original_of(obj)
-    for copy in [obj] if original else copies_of(obj):
+    copies = [obj] if original else copies_of(obj)
+    for copy in copies:
         with meshes.outside_edit_mode(copy.data):
             _remove(copy)
     return original or obj
 
 
-def _check(obj: Any, detail_size: Any) -> None:
+def checked_mesh_object(obj: bpy.types.Object) -> MeshObject:
+    """Return a script's argument if it is a mesh object, which may be linked. Otherwise raise."""
     if getattr(obj, "type", None) != "MESH" or obj.is_evaluated:
         raise TransportError(meshes.why_not_editable(obj))
-    if not isinstance(detail_size, Real) or not 0 <= float(detail_size) < math.inf:
-        raise TransportError("Detail Size must be a length above 0, or 0 for no refinement.")
+    return cast(MeshObject, obj)
 
 
-def _current(original: Any, earlier: Any, detail_size: float) -> tuple[Any, set[str]]:
-    """As `build.build`, or `earlier` if a new copy would be the same."""
-    with build.drafted(original, detail_size) as draft:
+def _up_to_date_copy(
+    original: MeshObject, earlier: MeshObject | None, detail_size: float
+) -> tuple[MeshObject, set[str]]:
+    """Return what `build` does, with `earlier` as the copy if a new one would be the same."""
+    with drafted(original, detail_size) as draft:
         if earlier is None:
-            return build.build(draft, None, changes.Changes(set(), set()))
-        changed = build.changes_since(earlier, draft)
+            return build(draft, None, changes.Changes())
+        changed = changes.since_made(earlier, draft)
         if changed.need_new_copy() or link_of(earlier).digest != draft.digest:
-            return build.build(draft, earlier, changed)
+            return build(draft, earlier, changed)
         inherit.update_sources(earlier, original, changed)
-        changes.remember_sources(earlier, draft.parts, changed.theirs)
+        changes.remember_sources(earlier, draft.parts, changed.on_original)
         return earlier, set()
 
 
-def _replace(earlier: Any, copy: Any, lost: set[str]) -> None:
-    """The earlier copy is deleted, unless it holds work that the new one could not take."""
-    name, homes, bakes = earlier.name, earlier.users_collection, _bakes(earlier) - _bakes(copy)
+def _replace(earlier: MeshObject, copy: MeshObject, lost: set[str]) -> None:
+    """Give the new copy the earlier one's name and users, which cannot be undone.
+
+    The earlier copy is deleted, or only hidden if the new one lacks the `lost` parts of it.
+    """
+    name = earlier.name
+    collections = earlier.users_collection
+    lost_bakes = _bake_labels(earlier) - _bake_labels(copy)
     inherit.finish(copy, earlier)
-    for home in homes:
-        home.objects.unlink(earlier)
+    for collection in collections:
+        collection.objects.unlink(earlier)
     earlier.user_remap(copy)
     link_of(earlier).original = None
     if lost:
         disown(earlier)
         earlier.name = earlier.data.name = f"{name} Earlier"
-        for home in homes:
-            home.objects.link(earlier)
+        for collection in collections:
+            collection.objects.link(earlier)
         place.hide(earlier)
     else:
         _remove(earlier)
     copy.name = copy.data.name = name
-    if (original := original_of(copy)).library is None and original.animation_data:
-        place.hide(original)
-    if bakes:
-        message = f"The working copy was made again, without {' and '.join(sorted(bakes))}. "
+    original = original_of(copy)
+    assert original is not None
+    if original.library is None and original.animation_data:
+        place.hide(original)  # It may have been animated since it was first hidden.
+    if lost_bakes:
+        message = f"The working copy was made again, without {' and '.join(sorted(lost_bakes))}. "
         warnings.warn(message + "Bake again.", TransportWarning, stacklevel=2)
     if lost:
         warnings.warn(
@@ -130,20 +146,20 @@ def _replace(earlier: Any, copy: Any, lost: set[str]) -> None:
         )
 
 
-def _bakes(obj: Any) -> set[str]:
+def _bake_labels(obj: MeshObject) -> set[str]:
+    """Return the words by which a message refers to each of the object's bakes."""
     return {f'the bake "{each.name or "Main"}"' for each in transports.in_use(obj) if each.record}
 
 
-def _remove(copy: Any) -> None:
-    """Its children, projectors among them, pass to the original."""
-    original, mesh = link_of(copy).original, copy.data
+def _remove(copy: MeshObject) -> None:
+    """Delete a working copy. Its children, projectors among them, pass to the original."""
+    original = link_of(copy).original
+    mesh = copy.data
     disown(copy)
     if original is not None and copies_of(original) == [copy]:
-        place.give_place_back(copy)
+        place.restore_original(copy, original)
     for child in copy.children:
-        inverse = child.matrix_parent_inverse.copy()
-        child.parent = original
-        child.matrix_parent_inverse = inverse
+        place.set_parent(child, original)
     bpy.data.objects.remove(copy)
     if not mesh.users:
         bpy.data.meshes.remove(mesh)

@@ -2,115 +2,142 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+
+from bpy.types import Mesh
 
 from ...core.errors import TransportWarning
+from ..blender.meshes import MeshObject
 from ..paints.sources import DOT_PG_paint_source, sources_of
-from ..player import node_group, points_object
-from ..properties import groups, values
-from ..stored import transports
-from . import layers, walls
-from .changes import PAINT, PLAIN, SOURCE, STACKED, Changes, named
+from ..player import controls, points_object
+from ..stored import transports, values
+from ..stored.properties import LOOK, SOLVE
+from ..stored.transports import Transport
+from . import layers, place, walls
+from .changes import Changes
+from .parts import ASSIGNABLE, PAINT, SOURCE, source_names
 
 _SETTINGS = {"kept_look", *groups.SETTINGS}
 
 
-def take_settings(copy: Any, giver: Any) -> None:
-    """Every transport's settings, and a node group of its own with the same keys and colours."""
-    for name in set(copy.surface_transport_named.keys()) - {*giver.surface_transport_named.keys()}:
+def take_settings(copy: MeshObject, old: MeshObject) -> None:
+    """Give the copy the transports of `old`, which is the earlier copy or else the original.
+
+    Each gets the same settings, and a node group of its own with the same keys and colours.
+    """
+    old_names = {each.name for each in transports.in_use(old)}
+    for name in {each.name for each in transports.in_use(copy)} - old_names - {""}:
         transports.remove(copy, name)
-    for theirs in transports.in_use(giver):
-        ours = transports.find(copy, theirs.name) or transports.add(copy, theirs.name)
-        if theirs.tree is not None:
-            ours.tree = theirs.tree
-            node_group.ensure(ours)
+    for old_transport in transports.in_use(old):
+        name = old_transport.name
+        transport = transports.find(copy, name) or transports.add(copy, name)
+        if old_transport.tree is not None:
+            transport.tree = old_transport.tree
+            controls.ensure(transport)
         # Picking a group has effects in the interface, so only what differs is set.
-        new, old = (values.read(each, _SETTINGS) for each in (theirs, ours))
-        values.assign(ours, {name: new[name] for name in new if new[name] != old[name]})
-    copy.surface_transport_shown = giver.surface_transport_shown
+        wanted = values.read(old_transport, _SETTINGS)
+        present = values.read(transport, _SETTINGS)
+        differing = {key: value for key, value in wanted.items() if value != present[key]}
+        values.assign(transport, differing)
+    copy.surface_transport_shown = old.surface_transport_shown
 
 
-def take_parts(copy: Any, original: Any, earlier: Any, changes: Changes) -> None:
-    """Each plain part from whichever has changed it. The original has the last word."""
-    kept = changes.ours - changes.theirs
-    for part, names in PLAIN.items():
+def take_parts(
+    copy: MeshObject, original: MeshObject, earlier: MeshObject, changes: Changes
+) -> None:
+    """Set the assignable parts and the paint sources, each from the object that changed it.
+
+    Where both or neither did, an assignable part comes from the original.
+    """
+    kept = changes.only_on_copy()
+    for part, names in ASSIGNABLE.items():
+        giver = earlier if part in kept else original
         for name in names:
-            setattr(copy, name, getattr(earlier if part in kept else original, name))
+            setattr(copy, name, getattr(giver, name))
     _take_sources(copy, earlier, sources_of(earlier).keys())
     update_sources(copy, original, changes)
 
 
-def take_materials(mesh: Any, materials: list[Any]) -> None:
-    while len(mesh.materials) > len(materials):
+def take_materials(mesh: Mesh, old: Mesh) -> None:
+    """Give a mesh the materials of `old`. Clearing its list would reset the faces' indices."""
+    while len(mesh.materials) > len(old.materials):
         mesh.materials.pop()
-    while len(mesh.materials) < len(materials):
+    while len(mesh.materials) < len(old.materials):
         mesh.materials.append(None)
-    for index, material in enumerate(materials):
+    for index, material in enumerate(old.materials):
         mesh.materials[index] = material
 
 
-def update_sources(copy: Any, original: Any, changes: Changes) -> None:
-    """Follow the paint sources that have changed on the original."""
-    names = [name for name in named(changes.theirs, SOURCE) if name in sources_of(original)]
+def update_sources(copy: MeshObject, original: MeshObject, changes: Changes) -> None:
+    """Give the copy the paint sources that have changed on the original.
+
+    One that has also changed on the copy is kept under another name.
+    """
+    names = [name for name in source_names(changes.on_original) if name in sources_of(original)]
     for name in names:
-        if SOURCE + name in changes.ours and name in sources_of(copy):
+        if SOURCE + name in changes.on_copy and name in sources_of(copy):
             new_name = layers.free_name(name, [copy], sources_of(copy).keys())
             sources_of(copy)[name].name = new_name
             _warn_of_clash(name, new_name)
     _take_sources(copy, original, names)
 
 
-def take_paint(copy: Any, earlier: Any, changes: Changes) -> bool:
-    """What was painted on `earlier`, a throwaway. Returns whether it came over with no loss."""
-    paint = {k: v for k, v in layers.read(earlier).items() if PAINT + k in changes.ours}
-    if not (paint and earlier.data.polygons and copy.data.polygons):
-        return not paint
-    names = {name: name for name in paint}
+def take_paint(copy: MeshObject, earlier: MeshObject, changes: Changes) -> bool:
+    """Transfer the layers that were painted on `earlier`, and return whether nothing was lost.
+
+    `earlier` must be a throwaway copy, since its walls are marked.
+    """
+    paint = {
+        name: layer
+        for name, layer in layers.read(earlier).items()
+        if PAINT + name in changes.on_copy
+    }
+    if not paint:
+        return True
+    if not earlier.data.polygons or not copy.data.polygons:
+        return False
+    new_names = {name: name for name in paint}
     taken = {*copy.vertex_groups.keys(), *layers.painted_attributes(copy)}
-    for name in names:
-        if PAINT + name in changes.theirs and name in taken:
-            names[name] = layers.free_name(name, [copy, earlier])
-            _warn_of_clash(name, names[name])
-    marked = walls.mark(earlier, paint)
-    marks = {name: name for name in map(walls.MARKS.format, range(len(marked)))}
-    whole = layers.carry(earlier, copy, names | marks)
-    walls.seal(copy, [names[name] for name in marked])
-    return whole
+    for name in paint:
+        if PAINT + name in changes.on_original and name in taken:
+            new_names[name] = layers.free_name(name, [copy, earlier])
+            _warn_of_clash(name, new_names[name])
+    wall_layers = walls.mark(earlier, paint)
+    marks = [walls.MARKS.format(index) for index in range(len(wall_layers))]
+    lossless = layers.transfer(earlier, copy, new_names | {name: name for name in marks})
+    walls.seal(copy, [new_names[name] for name in wall_layers])
+    return lossless
 
 
-def left_behind(changes: Changes) -> set[str]:
-    """The parts that were changed on the earlier copy and that the new one cannot have."""
-    overruled = changes.theirs & {*PLAIN, "materials"}
-    return changes.ours & {"mesh", *overruled, *(STACKED if changes.theirs & STACKED else ())}
+def take_points_objects(new: MeshObject, old: MeshObject) -> None:
+    """Pass each transport's Points object from `old` to `new`. The user may have edited it."""
+    for transport, old_transport in _matching_transports(new, old):
+        points = points_object.find(old_transport)
+        if points is not None:
+            transport.riders = points
+            place.set_parent(points, new)
 
 
-def move_riders(giver: Any, taker: Any) -> None:
-    """The objects of the riding points, to which the user may have added."""
-    for ours, theirs in _pairs(taker, giver):
-        if (points := points_object.find(theirs)) is not None:
-            inverse = points.matrix_parent_inverse.copy()
-            ours.riders, points.parent, points.matrix_parent_inverse = points, taker, inverse
-
-
-def finish(copy: Any, earlier: Any) -> None:
-    """The steps that cannot be undone."""
-    for ours, theirs in _pairs(copy, earlier):
-        node_group.take_over(ours, theirs)
-        if not ours.record and (points := points_object.find(ours)) is not None:
+def finish(copy: MeshObject, earlier: MeshObject) -> None:
+    """Put the copy's node groups in the place of the earlier copy's, which cannot be undone."""
+    for transport, old_transport in _matching_transports(copy, earlier):
+        controls.succeed(transport, old_transport)
+        if not transport.record and (points := points_object.find(transport)) is not None:
             points.data.clear_geometry()  # until the next bake
 
 
-def _pairs(taker: Any, giver: Any) -> Iterator[tuple[Any, Any]]:
-    for theirs in transports.in_use(giver):
-        if (ours := transports.find(taker, theirs.name)) is not None:
-            yield ours, theirs
+def _matching_transports(new: MeshObject, old: MeshObject) -> Iterator[tuple[Transport, Transport]]:
+    """Yield each transport of `new` together with the one of the same name on `old`."""
+    for old_transport in transports.in_use(old):
+        transport = transports.find(new, old_transport.name)
+        if transport is not None:
+            yield transport, old_transport
 
 
-def _take_sources(taker: Any, giver: Any, names: list[str]) -> None:
+def _take_sources(copy: MeshObject, giver: MeshObject, names: list[str]) -> None:
     for name in names:
-        ours = sources_of(taker).get(name) or sources_of(taker).add()
+        source = sources_of(copy).get(name) or sources_of(copy).add()
         for field in ("name", *DOT_PG_paint_source.__annotations__):
-            setattr(ours, field, getattr(sources_of(giver)[name], field))
+            setattr(source, field, getattr(sources_of(giver)[name], field))
 
 
 def _warn_of_clash(name: str, new_name: str) -> None:

@@ -1,143 +1,148 @@
-"""An object's mesh in the rest pose, with the modifiers that shape it applied at render level."""
+"""Which of the original's modifiers are applied to a working copy, and applying them."""
 
-from typing import Any
+import warnings
 
 import bpy
-import numpy as np
+from bpy.types import Mesh, Modifier, Object
 
 from ...core.arrays import Floats
-from ...core.errors import TransportError
-from ..blender.elements import vectors
+from ...core.errors import TransportError, TransportWarning
 from ..blender.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
-from ..blender.meshes import positions
+from ..blender.meshes import MeshObject, positions
 from ..stored.records import TAG
+from . import shape_keys
 from .animation import DEFORMING, is_animated
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
 APPLIED_BEFORE_REFINING = {"BEVEL", "DECIMATE", "SKIN", "WEIGHTED_NORMAL", "WIREFRAME"}
 # These give much the same shape before a deformer as after it.
-LOCAL = {
+COMMUTING_WITH_DEFORMERS = {
     *SUBDIVIDING,
     *APPLIED_BEFORE_REFINING,
     *("DATA_TRANSFER", "DISPLACE", "EDGE_SPLIT", "LAPLACIANSMOOTH", "MASK", "NORMAL_EDIT"),
     *("SMOOTH", "SOLIDIFY", "TRIANGULATE", "UV_WARP", "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX"),
     "WELD",
 }
+# These keep data for each of the original's vertices.
+BOUND_TO_VERTICES = {
+    *("LAPLACIANDEFORM", "MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SURFACE_DEFORM"),
+}
 
 
-def modifiers_to_apply(obj: Any, refining: bool) -> tuple[list[str], str]:
-    """Those that must be applied and the still ones before them, and a warning or "".
+def to_apply(obj: Object, *, refining: bool) -> tuple[list[str], str]:
+    """Return the names of the modifiers to apply, and a warning or "".
 
-    Applying stops where it would freeze an animation or change what a deformer does.
+    They are those that must be applied, and the unanimated ones above them in the stack. Applying
+    stops where it would freeze an animation or change what a deformer does.
     """
     needed = ALWAYS_APPLIED | APPLIED_BEFORE_REFINING if refining else ALWAYS_APPLIED
-    still, deformer, warning = [], None, ""
+    chosen: list[Modifier] = []
+    first_deformer = None
+    warning = ""
     for index, modifier in enumerate(obj.modifiers):
-        if TAG in (getattr(modifier, "node_group", None) or ()):  # the original's own bake
+        if _plays_a_bake(modifier):
             continue
         if modifier.type in DEFORMING:
-            deformer = deformer or (modifier if modifier.show_render else None)
+            if first_deformer is None and modifier.show_render:
+                first_deformer = modifier
             continue
-        animated = is_animated(modifier)
-        if animated or (deformer and modifier.show_render and modifier.type not in LOCAL):
-            rest = obj.modifiers[index:]
-            left = [each for each in rest if each.show_render and each.type in needed]
-            warning = _left_live(modifier if animated else deformer, left, refining)
+        cause = _reason_to_stay_live(modifier, first_deformer)
+        if cause is not None:
+            remaining = obj.modifiers[index:]
+            unapplied = [each for each in remaining if each.show_render and each.type in needed]
+            warning = _report_unapplied(cause, unapplied, refining=refining)
             break
         if modifier.show_render:
-            still.append(modifier)
-    while still and still[-1].type not in needed:
-        still.pop()
-    return [modifier.name for modifier in still], warning
+            chosen.append(modifier)
+    while chosen and chosen[-1].type not in needed:
+        chosen.pop()
+    return [modifier.name for modifier in chosen], warning
 
 
-def _left_live(cause: Any, left: list[Any], refining: bool) -> str:
-    if not left:
-        return ""
-    why = f'"{cause.name}" can change from frame to frame'
-    remedy = "Remove its animation" if cause in left else f'Move it below "{left[-1].name}"'
-    reshaping = [each.name for each in left if each.type != "MIRROR"]
-    if refining and reshaping:
-        raise TransportError(
-            f'{why}, so "{reshaping[0]}" cannot be applied before refining. '
-            f"{remedy}, or set Detail Size to 0."
-        )
-    return (
-        f'{why}, so "{left[0].name}" stays live on the working copy and gives paint no vertices. '
-        f"{remedy} on the original, and make the copy again."
-    )
+def apply(scratch: MeshObject, names: list[str]) -> tuple[Mesh, list[Floats]]:
+    """Return a new mesh in the rest pose, with the named modifiers applied at render level.
 
-
-def apply_modifiers(
-    scratch: bpy.types.Object, names: list[str]
-) -> tuple[bpy.types.Mesh, list[Floats]]:
-    """A new mesh, and its shape under each shape key after the basis.
-
-    `scratch` and its mesh are throwaway copies, and are changed.
+    Its (V, 3) positions under each shape key after the basis are returned with it. `scratch` and
+    its mesh must be throwaway copies, since both are changed.
     """
     scratch.animation_data_clear()
-    for modifier in [each for each in scratch.modifiers if each.name not in names]:
-        scratch.modifiers.remove(modifier)
+    remove(scratch, [each.name for each in scratch.modifiers if each.name not in names])
     show_as_rendered(scratch)
-    keys = _pin_shape_keys(scratch)
+    key_names = shape_keys.show_one_at_a_time(scratch)
     with scene_of_its_own(scratch) as scene:
         shapes = []
-        for index in range(1, len(keys)):
+        for index in range(1, len(key_names)):
             scratch.active_shape_key_index = index
             shapes.append(positions(evaluated(scratch, scene).to_mesh()))
         scratch.active_shape_key_index = 0
-        rest = evaluated(scratch, scene)
-        for name, shape in zip(keys[1:], shapes, strict=True):
-            if len(shape) != len(rest.to_mesh().vertices):
+        at_rest = evaluated(scratch, scene)
+        for name, shape in zip(key_names[1:], shapes, strict=True):
+            if len(shape) != len(at_rest.to_mesh().vertices):
                 raise TransportError(
                     f'Shape key "{name}" changes which vertices the modifiers merge or make. '
                     "Keep its seam vertices on the mirror plane, or apply the modifiers yourself."
                 )
         mesh = bpy.data.meshes.new_from_object(
-            rest, preserve_all_data_layers=True, depsgraph=scene.view_layers[0].depsgraph
+            at_rest, preserve_all_data_layers=True, depsgraph=scene.view_layers[0].depsgraph
         )
     return mesh, shapes
 
 
-def _pin_shape_keys(scratch: bpy.types.Object) -> list[str]:
-    """Show one key at a time, each as its own offset from the basis. Returns their names."""
-    keys: Any = scratch.data.shape_keys
-    if keys is None:
-        return []
-    keys.animation_data_clear()
-    shapes = {key.name: vectors(key.data, "co") for key in keys.key_blocks}
-    for key in keys.key_blocks[1:]:
-        key.mute = False
-        if keys.use_relative:
-            offset = shapes[key.name] - shapes[key.relative_key.name]
-            key.data.foreach_set("co", (shapes[keys.reference_key.name] + offset).ravel())
-    scratch.show_only_shape_key, scratch.active_shape_key_index = True, 0
-    return list(shapes)
+def remove(obj: Object, names: list[str]) -> None:
+    """Remove the named modifiers."""
+    for name in names:
+        obj.modifiers.remove(obj.modifiers[name])
 
 
-def follow_shape_keys(
-    copy: bpy.types.Object, original: bpy.types.Object, shapes: list[Floats]
-) -> None:
-    """Give the copy the original's shape keys, each driven by the original's value."""
-    theirs: Any = original.data.shape_keys
-    if theirs is None:
-        return
-    copy.shape_key_add(name=theirs.reference_key.name, from_mix=False)
-    for their_key, shape in zip(theirs.key_blocks[1:], shapes, strict=True):
-        key: Any = copy.shape_key_add(name=their_key.name, from_mix=False)
-        key.data.foreach_set("co", shape.astype(np.float32).ravel())
-        key.slider_min, key.slider_max = -10, 10
-        key.mute, key.interpolation = their_key.mute, their_key.interpolation
-        _drive(key, "value", their_key)
-    ours: Any = copy.data.shape_keys
-    ours.use_relative = theirs.use_relative
-    if not theirs.use_relative:
-        _drive(ours, "eval_time", theirs)
+def warn_of_bindings(copy: Object) -> None:
+    """Warn of each modifier that refers to the original's vertices by their indices."""
+    for modifier in copy.modifiers:
+        if (
+            modifier.type in BOUND_TO_VERTICES
+            or getattr(modifier, "rest_source", "") == "BIND"
+            or (isinstance(modifier, bpy.types.HookModifier) and not modifier.vertex_group)
+        ):
+            warnings.warn(
+                f'The modifier "{modifier.name}" is tied to the original\'s vertices. '
+                "Bind or assign it again on the working copy.",
+                TransportWarning,
+                stacklevel=2,
+            )
 
 
-def _drive(follower: Any, field: str, leader: Any) -> None:
-    driver = follower.driver_add(field).driver
-    driver.type = "AVERAGE"  # needs no Python, so it plays wherever scripts are off
-    target = driver.variables.new().targets[0]
-    target.id_type, target.id, target.data_path = "KEY", leader.id_data, leader.path_from_id(field)
+def _plays_a_bake(modifier: Modifier) -> bool:
+    tree = getattr(modifier, "node_group", None)
+    return tree is not None and TAG in tree
+
+
+def _reason_to_stay_live(modifier: Modifier, deformer_above: Modifier | None) -> Modifier | None:
+    """Return the modifier whose motion keeps this one from being applied, or None if none does."""
+    if is_animated(modifier):
+        return modifier
+    if modifier.show_render and modifier.type not in COMMUTING_WITH_DEFORMERS:
+        return deformer_above
+    return None
+
+
+def _report_unapplied(cause: Modifier, unapplied: list[Modifier], *, refining: bool) -> str:
+    """Return a warning about the modifiers that `cause` keeps live, or "" if there are none.
+
+    Raise instead if one of them would give a refined mesh another shape.
+    """
+    if not unapplied:
+        return ""
+    why = f'"{cause.name}" can change from frame to frame'
+    last = unapplied[-1]
+    remedy = "Remove its animation" if cause in unapplied else f'Move it below "{last.name}"'
+    reshaping = [each.name for each in unapplied if each.type != "MIRROR"]
+    if refining and reshaping:
+        raise TransportError(
+            f'{why}, so "{reshaping[0]}" cannot be applied before refining. '
+            f"{remedy}, or set Detail Size to 0."
+        )
+    first = unapplied[0]
+    return (
+        f'{why}, so "{first.name}" stays live on the working copy and gives paint no vertices. '
+        f"{remedy} on the original, and make the copy again."
+    )

@@ -1,32 +1,34 @@
-"""The original's leaving and return, and the copy's place in the scene."""
+"""Puts a working copy in the scene, hides its original, and shows that again."""
 
 import warnings
-from typing import Any
 
 import bpy
+from bpy.types import Collection, Object
 
 from ...core.errors import TransportWarning
 from ..blender import meshes
+from ..blender.meshes import MeshObject
 from ..blender.rna import animated_paths
 from ..stored.records import FORMAT, TAG
 from .link import link_of
 
 
-def take_place(copy: Any, original: Any) -> None:
-    """Put the copy where the original is, and the original out of sight."""
-    homes = _homes(original)
-    meshes.link(copy, homes)
-    link = link_of(copy)
-    link.format, link.original = FORMAT, original
-    link.hid_in_render = original.library is None and not original.hide_render
+def replace_original(copy: MeshObject, original: MeshObject) -> None:
+    """Put the copy in the original's collections, and hide the original."""
+    collections = _editable_collections(original)
+    meshes.link(copy, collections)
+    state = link_of(copy)
+    state.format = FORMAT
+    state.original = original
+    state.hid_in_render = original.library is None and not original.hide_render
     if original.library is None:
         hide(original)
         return
-    _set_hidden(original, True)
+    _hide_in_view_layers(original, hidden=True)
     # A linked object's render switch is not saved, so it has to leave the scene instead.
-    for home in homes:
-        home.objects.unlink(original)
-    if original.users_scene or not homes:
+    for collection in collections:
+        collection.objects.unlink(original)
+    if original.users_scene or not collections:
         warnings.warn(
             f'"{original.name}" is in a linked collection, so it still renders beside its working '
             "copy. Make a library override of that collection, and make the copy again.",
@@ -35,72 +37,102 @@ def take_place(copy: Any, original: Any) -> None:
         )
 
 
-def join(copy: Any, earlier: Any) -> None:
-    """Put a new copy beside the one that it will replace."""
-    meshes.link(copy, _homes(earlier))
+def put_beside(copy: MeshObject, earlier: MeshObject) -> None:
+    """Put a new copy in the collections of the one that it will replace, and show it likewise."""
+    meshes.link(copy, _editable_collections(earlier))
     for name in ("hide_render", "hide_select", "hide_viewport"):
         setattr(copy, name, getattr(earlier, name))
     for name in ("format", "original", "hid_in_render"):
         setattr(link_of(copy), name, getattr(link_of(earlier), name))
 
 
-def give_place_back(copy: Any) -> None:
-    """Show the original again."""
-    link = link_of(copy)
-    original = link.original
-    for shelf in [each for each in original.users_collection if TAG in each]:
-        holders = (*bpy.data.collections, *(scene.collection for scene in bpy.data.scenes))
-        _link(original, [each for each in holders if shelf in each.children.values()])
-        shelf.objects.unlink(original)
-        if not shelf.objects and not shelf.children:
-            bpy.data.collections.remove(shelf)
-    if not set(original.users_collection) - (_simulated() if original.library else set()):
-        _link(original, _homes(copy))
-    if link.hid_in_render:
+def restore_original(copy: MeshObject, original: MeshObject) -> None:
+    """Undo what `replace_original` did to the original."""
+    _leave_hidden_collections(original)
+    collections = set(original.users_collection)
+    if original.library:
+        collections -= _rigid_body_collections()
+    if not collections:
+        _add_to(original, _editable_collections(copy))
+    if link_of(copy).hid_in_render:
         original.hide_render = False
-    _set_hidden(original, False)
+    _hide_in_view_layers(original, hidden=False)
 
 
-def hide(obj: Any) -> None:
+def hide(obj: Object) -> None:
     """Keep a local object out of the viewport and of renders."""
     obj.hide_render = True
+    # Any animation counts, since a key set later on the copy lands in the action that they share.
     if obj.animation_data:
-        _shelve(obj)
-    _set_hidden(obj, True)
+        _move_to_hidden_collection(obj)
+        _warn_if_still_rendered(obj)
+    _hide_in_view_layers(obj, hidden=True)
 
 
-def follow_rigid_body(copy: Any, original: Any) -> None:
-    """Two bodies in one place would throw each other apart, so only the original is simulated."""
-    context: Any = bpy.context
+def set_parent(child: Object, parent: Object | None) -> None:
+    """Change an object's parent but keep its parent inverse matrix, which Blender would reset."""
+    inverse = child.matrix_parent_inverse.copy()
+    child.parent = parent
+    child.matrix_parent_inverse = inverse
+
+
+def follow_rigid_body(copy: Object, original: Object) -> None:
+    """Take the copy out of the rigid body simulation, and constrain it to the original instead.
+
+    Two bodies in one place would throw each other apart. The copy is left in no collection.
+    """
     if copy.rigid_body:
-        _link(copy, [context.scene.collection])  # where the operator looks for it
-        with context.temp_override(object=copy, active_object=copy, selected_objects=[copy]):
+        _add_to(copy, [bpy.context.scene.collection])  # where the operator looks for it
+        with bpy.context.temp_override(object=copy, active_object=copy, selected_objects=[copy]):
             bpy.ops.rigidbody.object_remove()
     if copy.rigid_body_constraint:  # its operator would act on the active object instead
         copy.rigid_body_constraint.enabled = False
     for collection in copy.users_collection:
         collection.objects.unlink(copy)
     if original.rigid_body:
-        follow = copy.constraints.new("COPY_TRANSFORMS")
-        follow.name, follow.target = "Follow Rigid Body", original
+        constraint = copy.constraints.new("COPY_TRANSFORMS")
+        assert isinstance(constraint, bpy.types.CopyTransformsConstraint)
+        constraint.name = "Follow Rigid Body"
+        constraint.target = original
 
 
-def _shelve(obj: Any) -> None:
-    """Keys overrule an object's render switch, but not that of its collection.
+def _move_to_hidden_collection(obj: Object) -> None:
+    """Move an object to a new collection, inside its present ones, that is disabled in renders.
 
-    Any animation counts, since a key set later on the copy lands in the action that they share.
+    Keys overrule an object's render switch, but not that of its collection.
     """
-    homes = [each for each in _homes(obj) if TAG not in each]
-    if homes:
-        shelf = bpy.data.collections.new(f"{obj.name} Hidden")
-        shelf[TAG], shelf.hide_render = FORMAT, True
-        shelf.objects.link(obj)
-        for home in homes:
-            home.children.link(shelf)
-            home.objects.unlink(obj)
-    shown = (each for each in obj.users_collection if not each.hide_render)
-    placed = {each for scene in bpy.data.scenes for each in scene.collection.children_recursive}
-    if "hide_render" in animated_paths(obj) and placed.intersection(shown):
+    parents = [each for each in _editable_collections(obj) if not _is_tagged(each)]
+    if not parents:
+        return
+    hidden = bpy.data.collections.new(f"{obj.name} Hidden")
+    hidden[TAG] = FORMAT
+    hidden.hide_render = True
+    hidden.objects.link(obj)
+    for parent in parents:
+        parent.children.link(hidden)
+        parent.objects.unlink(obj)
+
+
+def _leave_hidden_collections(obj: Object) -> None:
+    """Undo `_move_to_hidden_collection`."""
+    for hidden in [each for each in obj.users_collection if _is_tagged(each)]:
+        everywhere = (*bpy.data.collections, *(scene.collection for scene in bpy.data.scenes))
+        parents = [each for each in everywhere if hidden in each.children.values()]
+        _add_to(obj, parents)
+        hidden.objects.unlink(obj)
+        if not hidden.objects and not hidden.children:
+            bpy.data.collections.remove(hidden)
+
+
+def _is_tagged(collection: Collection) -> bool:
+    """Return whether `_move_to_hidden_collection` made this collection."""
+    return collection.get(TAG) is not None
+
+
+def _warn_if_still_rendered(obj: Object) -> None:
+    rendered = {each for each in obj.users_collection if not each.hide_render}
+    in_scenes = {each for scene in bpy.data.scenes for each in scene.collection.children_recursive}
+    if "hide_render" in animated_paths(obj) and rendered & in_scenes:
         warnings.warn(
             f'"{obj.name}" has an animated render switch and cannot leave its collection, so it '
             "renders beside its working copy. Remove that animation from it.",
@@ -109,25 +141,26 @@ def _shelve(obj: Any) -> None:
         )
 
 
-def _homes(obj: Any) -> list[Any]:
-    """The collections that it can leave or share with no effect on a simulation."""
-    simulated = _simulated()
-    return [each for each in filter(meshes.is_local, obj.users_collection) if each not in simulated]
+def _editable_collections(obj: Object) -> list[Collection]:
+    """Return the object's local collections, except those that make it part of a simulation."""
+    simulated = _rigid_body_collections()
+    local = (each for each in obj.users_collection if meshes.is_local(each))
+    return [each for each in local if each not in simulated]
 
 
-def _simulated() -> set[Any]:
+def _rigid_body_collections() -> set[Collection]:
     worlds = [scene.rigidbody_world for scene in bpy.data.scenes if scene.rigidbody_world]
     return {each for world in worlds for each in (world.collection, world.constraints) if each}
 
 
-def _link(obj: Any, homes: list[Any]) -> None:
-    for home in homes:
-        if home not in obj.users_collection:
-            home.objects.link(obj)
+def _add_to(obj: Object, collections: list[Collection]) -> None:
+    for collection in collections:
+        if collection not in obj.users_collection:
+            collection.objects.link(obj)
 
 
-def _set_hidden(obj: Any, hidden: bool) -> None:
-    """The Outliner's eye, which a user who deletes the copy by hand can find."""
+def _hide_in_view_layers(obj: Object, *, hidden: bool) -> None:
+    """Set the Outliner's eye, which a user who deletes the copy by hand can find again."""
     for scene in obj.users_scene:
         for layer in scene.view_layers:
             layer.update()

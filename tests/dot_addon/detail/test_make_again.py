@@ -75,9 +75,12 @@ def test_a_change_to_the_original_is_noticed_and_followed(part):
     edit(sheet)
     assert is_stale(sheet)
     copy = bake(sheet).object
-    assert shown(copy) == shown(sheet) != before
+    assert shown(copy) == shown(sheet)
+    assert shown(copy) != before
     assert copy.surface_transport.spread == pytest.approx(0.1)
-    assert not is_stale(sheet) and copy.visible_get() and not copy.hide_render
+    assert not is_stale(sheet)
+    assert copy.visible_get()
+    assert not copy.hide_render
     assert not [obj for obj in bpy.data.objects if "Earlier" in obj.name]
 
 
@@ -88,7 +91,8 @@ def test_a_change_to_the_copy_outlasts_many_copies(part):
     edit(copy := make_working_copy(sheet, 0.2))
     expected = shown(copy)
     for size in (0.1, 0.05):
-        assert shown(make_working_copy(sheet, size)) == expected != shown(sheet)
+        assert shown(make_working_copy(sheet, size)) == expected
+        assert shown(sheet) != expected
 
 
 def test_time_renaming_modes_and_saving_change_nothing(tmp_path):
@@ -107,7 +111,8 @@ def test_time_renaming_modes_and_saving_change_nothing(tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
     sheet, copy = (bpy.data.objects[name] for name in ("Sheet", "Sheet Working Copy"))
-    assert not is_stale(sheet) and make_working_copy(sheet, SIZE) == copy
+    assert not is_stale(sheet)
+    assert make_working_copy(sheet, SIZE) == copy
     baked(sheet, detail_size=0.04)
 
 
@@ -145,7 +150,8 @@ def test_a_paint_source_changed_on_the_copy_is_kept():
     add_paint(sheet, "C", group="A", invert=True)
     with pytest.warns(TransportWarning, match=r'kept as "C\.001"'):
         sources = make_working_copy(sheet, 0.05).surface_transport_paints
-    assert (sources["C"].invert, sources["C.001"].group) == (True, "B")
+    assert sources["C"].invert
+    assert sources["C.001"].group == "B"
 
 
 @pytest.mark.parametrize("part", ["mesh", "modifiers", "paint"])
@@ -163,9 +169,11 @@ def test_work_that_cannot_be_carried_is_set_aside(part):
     with pytest.warns(TransportWarning, match=f"{part}.*Sheet Working Copy Earlier"):
         make_working_copy(sheet, 0.1)
     assert held == {**scenes.snapshot()[copy.name], "weights": list(scenes.group(copy, "B"))}
-    assert copy.hide_render and copy.hide_get()
+    assert copy.hide_render
+    assert copy.hide_get()
     clear(sheet)
-    assert sheet.visible_get() and copy.name == "Sheet Working Copy Earlier"
+    assert sheet.visible_get()
+    assert copy.name == "Sheet Working Copy Earlier"
 
 
 @pytest.mark.parametrize("made_first", [False, True])
@@ -178,7 +186,8 @@ def test_keys_points_and_references_are_kept(made_first):
     watcher = props.linked("Watcher", None)
     watcher.constraints.new("TRACK_TO").target = result.object
     target = watcher.driver_add("location", 0).driver.variables.new().targets[0]
-    target.id_type, target.id = "NODETREE", result.object.surface_transport.tree
+    target.id_type = "NODETREE"
+    target.id = result.object.surface_transport.tree
     scenes.rig(sheet)
     scenes.refused(sheet, "Gone", target="Gone")
     assert result.points.parent == result.object
@@ -190,22 +199,19 @@ def test_keys_points_and_references_are_kept(made_first):
     assert "Mine" in result.points.modifiers
     assert_allclose(props.points(scenes.evaluated(result.points, 2)).mean(0), scenes.END, atol=0.1)
     assert watcher.constraints[0].target == result.object
-    assert (
-        target.id
-        == result.object.surface_transport.tree
-        == bpy.data.node_groups["Surface Transport"]
-    )
+    assert target.id == result.object.surface_transport.tree
+    assert target.id == bpy.data.node_groups["Surface Transport"]
     result.points.modifiers.remove(result.points.modifiers["Mine"])  # or Clear would keep it
     clear(sheet)
-    assert all(
-        scenes.snapshot()[kind] == before[kind] for kind in ("meshes", "node_groups", "actions")
-    )
+    for kind in ("meshes", "node_groups", "actions"):
+        assert scenes.snapshot()[kind] == before[kind]
 
 
-def test_a_copy_that_remembers_no_parts_is_reused_or_set_aside():
+def test_a_copy_that_stores_no_descriptions_is_reused_or_set_aside():
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests/released/formats/1.blend"))
     coarse, copy = (bpy.data.objects[name] for name in ("Coarse", "Coarse Working Copy"))
-    assert not is_stale(coarse) and bake(coarse).object == copy
+    assert not is_stale(coarse)
+    assert bake(coarse).object == copy
     scenes.paint(coarse, "New", scenes.START)
     assert is_stale(coarse)
     with pytest.warns(TransportWarning, match="Earlier"):

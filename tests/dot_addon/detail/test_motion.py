@@ -86,7 +86,8 @@ def nodes_given_an_object(obj):
 
 def target_with_a_moving_parent(obj):
     array = obj.modifiers.new("Mover", "ARRAY")
-    array.use_object_offset, array.offset_object = True, props.linked("Child", None)
+    array.use_object_offset = True
+    array.offset_object = props.linked("Child", None)
     array.offset_object.parent = moving_empty()
 
 
@@ -139,7 +140,8 @@ def test_an_original_with_a_bake_of_its_own_is_subdivided():
     subdivide(sheet)
     bake(sheet, "A", "B", 1, 3, quality="DRAFT")
     copy = make_working_copy(sheet)
-    assert not copy.modifiers and len(copy.data.vertices) == 33**2
+    assert not copy.modifiers
+    assert len(copy.data.vertices) == 33**2
     assert scenes.centre(sheet, 3)[0] > 0.7
 
 
@@ -172,15 +174,18 @@ def test_the_copy_of_a_rigid_body_falls_with_it(in_scene):
     if in_scene:
         bpy.context.scene.collection.children.link(bodies)
         bpy.context.scene.collection.objects.unlink(sheet)
-    expected, homes = heights(sheet), sheet.users_collection
+    expected = heights(sheet)
+    collections = sheet.users_collection
     assert expected[-1] < -0.5
     for size in (0.06, 0.04):
         copy = bake(sheet, "A", "B", 1, 3, detail_size=size, quality="DRAFT").object
-        assert list(bodies.objects) == [sheet] and copy.rigid_body is None
+        assert list(bodies.objects) == [sheet]
+        assert copy.rigid_body is None
         assert_allclose(heights(copy), expected, atol=1e-6)
         assert not is_stale(sheet)
     clear(sheet)
-    assert sheet.users_collection == homes and sheet.rigid_body_constraint.enabled
+    assert sheet.users_collection == collections
+    assert sheet.rigid_body_constraint.enabled
     assert_allclose(heights(sheet), expected, atol=1e-6)
 
 
@@ -208,4 +213,5 @@ def test_only_the_copy_renders_when_the_render_switch_is_animated(how, tmp_path)
     assert scenes.render(tmp_path, 11).max() < 0.1
     remove_working_copy(sheet)
     assert scenes.render(tmp_path, 11).max() > 0.5
-    assert bpy.data.collections.keys() == collections and sheet.visible_get()
+    assert bpy.data.collections.keys() == collections
+    assert sheet.visible_get()

@@ -24,9 +24,8 @@ def wall(obj, line):
 
 def parts(obj):
     mask = lookup.read(obj, ["Wall"])["Wall"] < 0.5
-    return (
-        Surface(meshes.positions(obj.data), meshes.triangles(obj.data), mask=mask).parts.max() + 1
-    )
+    surface = Surface(meshes.positions(obj.data), meshes.triangles(obj.data), mask=mask)
+    return surface.parts.max() + 1
 
 
 @pytest.mark.parametrize("line", LINES)
@@ -38,7 +37,8 @@ def test_a_thin_wall_holds(line, weight, levels, size):
     if levels:
         sheet.modifiers.new("Smooth", "SUBSURF").render_levels = levels
     copy = make_working_copy(sheet, size)
-    assert parts(sheet) == parts(copy) == 2
+    assert parts(sheet) == 2
+    assert parts(copy) == 2
     assert not [name for name in copy.data.attributes.keys() if "dot_" in name]  # noqa: SIM118
 
 
@@ -64,7 +64,8 @@ def test_a_gap_stays_open_and_a_closed_wall_is_reported():
     scenes.paint(sheet, "B", (0.75, 0.75, 0))
     with pytest.raises(TransportError, match="cuts"):
         bake(sheet, "A", "B", obstacle="Wall", detail_size=0.04)
-    weights[40] = False
+    centre = len(weights) // 2
+    weights[centre] = False
     scenes.set_group(sheet, "Wall", weights)
     assert parts(make_working_copy(sheet, 0.04)) == 1
 

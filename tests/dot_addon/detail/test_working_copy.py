@@ -1,3 +1,5 @@
+"""Making, reusing and removing a working copy, and what its mesh keeps of the original."""
+
 import bpy
 import numpy as np
 import props
@@ -33,7 +35,8 @@ def half_body():
     body.modifiers.new("Mirror", "MIRROR")
     armature = props.rig(body, "Arm.L", "Arm.R")
     smooth = body.modifiers.new("Smooth", "SUBSURF")
-    smooth.levels, smooth.render_levels = 0, 2
+    smooth.levels = 0
+    smooth.render_levels = 2
     body.shape_key_add(name="Basis")
     for point in body.shape_key_add(name="Wide").data:
         point.co.x *= 2
@@ -59,7 +62,8 @@ def test_refined_cube_keeps_its_shape_uvs_materials_and_groups():
     for loop, corner in zip(cube.data.loops, cube.data.uv_layers[0].uv, strict=True):
         corner.vector = cube.data.vertices[loop.vertex_index].co.xy
     copy = make_working_copy(cube, 0.3)
-    mesh, points = copy.data, props.points(copy.data)
+    mesh = copy.data
+    points = props.points(mesh)
     assert 0.15 < longest_edge(copy) <= 0.3
     assert len(mesh.vertices) - len(mesh.edges) + len(mesh.polygons) == 2
     np.testing.assert_allclose(np.abs(points).max(1), 1)
@@ -73,7 +77,10 @@ def test_refined_cube_keeps_its_shape_uvs_materials_and_groups():
         on_top = face.normal.z > 0.9
         assert copy.material_slots[face.material_index].name == ("Top" if on_top else "Sides")
     assert len(cube.data.vertices) == 8
-    assert cube.hide_get() and cube.hide_render and copy.visible_get() and not copy.hide_render
+    assert cube.hide_get()
+    assert cube.hide_render
+    assert copy.visible_get()
+    assert not copy.hide_render
 
 
 def test_bent_and_concave_faces_keep_the_surface_that_is_drawn():
@@ -84,7 +91,8 @@ def test_bent_and_concave_faces_keep_the_surface_that_is_drawn():
     drawn = BVHTree.FromPolygons(corners, [list(each.vertices) for each in mesh.loop_triangles])
     area = sum(each.area for each in mesh.loop_triangles)
     copy = make_working_copy(props.linked("Odd", mesh), 0.2)
-    assert max(drawn.find_nearest(vertex.co)[3] for vertex in copy.data.vertices) < 1e-5
+    hits = [drawn.find_nearest(vertex.co) for vertex in copy.data.vertices]
+    assert max(distance for _, _, _, distance in hits) < 1e-5
     assert sum(face.area for face in copy.data.polygons) == pytest.approx(area, rel=1e-5)
 
 
@@ -116,7 +124,10 @@ def test_made_at_rest_at_render_level_and_follows_the_rig_and_shape_keys(detail_
     copy = make_working_copy(body, detail_size)
     rest = props.points(copy.data)
     assert [modifier.type for modifier in copy.modifiers] == ["ARMATURE"]
-    assert len(rest) == 33 * 17 if not detail_size else longest_edge(copy) <= detail_size
+    if detail_size:
+        assert longest_edge(copy) <= detail_size
+    else:
+        assert len(rest) == 33 * 17
     np.testing.assert_allclose([rest.min(0), rest.max(0)], [(-1, -1, 0), (1, 1, 0)], atol=1e-5)
     wide.keyframe_insert("value", frame=1)
     wide.value = 0.5
@@ -143,7 +154,8 @@ def test_an_unchanged_copy_is_reused_and_a_changed_one_replaced():
     assert sorted(bpy.data.objects.keys()) == ["Cube", "Cube Working Copy"]
     remove_working_copy(cube)
     assert props.inventory() == before
-    assert cube.visible_get() and not cube.hide_render
+    assert cube.visible_get()
+    assert not cube.hide_render
 
 
 def saved_and_reopened(path):
@@ -175,12 +187,15 @@ def test_bake_makes_the_copy_and_clear_removes_it():
     cube = two_spots()
     before = props.inventory()
     result = bake(cube, "A", "B", 1, 3, detail_size=0.1, spread=0, quality="DRAFT")
-    assert result.object != cube and bakes(result.object)
+    assert result.object != cube
+    assert bakes(result.object)
     assert result.distance == pytest.approx(1, abs=0.05)
-    assert not cube.modifiers and not cube.material_slots
+    assert not cube.modifiers
+    assert not cube.material_slots
     clear(cube)
     assert props.inventory() == before
-    assert cube.visible_get() and not cube.hide_render
+    assert cube.visible_get()
+    assert not cube.hide_render
 
 
 def test_a_failed_bake_leaves_no_copy_and_keeps_an_earlier_one():
@@ -189,7 +204,8 @@ def test_a_failed_bake_leaves_no_copy_and_keeps_an_earlier_one():
     with pytest.raises(TransportError, match="Gone"):
         bake(cube, "A", "Gone", detail_size=0.2)
     assert props.inventory() == before
-    assert cube.visible_get() and not cube.hide_render
+    assert cube.visible_get()
+    assert not cube.hide_render
     copy = bake(cube, "A", "B", 1, 3, detail_size=0.2, quality="DRAFT").object
     before = props.inventory()
     with pytest.raises(TransportError, match="Gone"):
@@ -231,4 +247,5 @@ def test_the_buttons_swap_the_active_object():
     assert bpy.ops.dot.working_copy_make(detail_size=1) == {"FINISHED"}
     assert bpy.context.object.name == "Cube Working Copy"
     assert bpy.ops.dot.working_copy_remove() == {"FINISHED"}
-    assert bpy.context.object == cube and cube.select_get()
+    assert bpy.context.object == cube
+    assert cube.select_get()

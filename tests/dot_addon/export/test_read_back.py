@@ -169,7 +169,8 @@ def test_arrays_are_on_the_mesh_that_was_solved(sheet, tmp_path):
     assert arrays["triangles"].tolist() == [list(t.vertices) for t in sheet.data.loop_triangles]
     for frame, density in expected.items():
         np.testing.assert_allclose(arrays["density"][frame - 2], density, atol=1e-6)
-    assert arrays["arrival"].shape == (289,) and arrays["velocity"].shape == (5, 289, 3)
+    assert arrays["arrival"].shape == (289,)
+    assert arrays["velocity"].shape == (5, 289, 3)
     assert json.loads(arrays["bake"].item())["figures"]["converged"] is True
 
 

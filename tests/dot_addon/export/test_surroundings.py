@@ -202,7 +202,8 @@ def test_a_simulation_may_start_before_the_scene_in_a_hidden_collection(sheet, t
     bpy.context.scene.frame_start = 6
     bpy.context.scene.frame_set(1)
     file = export(sheet, tmp_path, suffix, frame_start=8)
-    assert sheet.hide_get() and sheet.hide_select
+    assert sheet.hide_get()
+    assert sheet.hide_select
     back = imported(file)
     np.testing.assert_allclose(places(back, LAST), expected, atol=1e-4)
 
@@ -367,7 +368,8 @@ def test_an_earlier_file_outlasts_an_exporter_that_writes_nothing(tmp_path):
     file.write_text("earlier")
     with pytest.raises(TransportError, match="left it unchanged"), caches._replacing(file):
         pass
-    assert list(tmp_path.iterdir()) == [file] and file.read_text() == "earlier"
+    assert list(tmp_path.iterdir()) == [file]
+    assert file.read_text() == "earlier"
 
 
 def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, baked_file):
