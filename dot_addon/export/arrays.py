@@ -1,7 +1,6 @@
-"""A bake as numpy arrays on the mesh that was solved."""
+"""Writes a bake as numpy arrays on the mesh that was solved."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..blender import meshes
-from . import dependencies
-from .shot import FileName, Shot, destination, writing
+from . import dependencies, evaluation
+from .files import FileName, destination, writing
+from .shot import Shot
 
-FORMAT = 1
+FORMAT = 1  # of the .npz file
 STILL = ("arrival",)
 
 
@@ -29,7 +29,7 @@ def export_arrays(
     shot = Shot(obj, name, frame_start, frame_end)
     file = destination(path, (".npz",))
     render = meshes.scene_of(shot.obj).render
-    with shot.undisturbed():
+    with evaluation.restoring_scene(shot):
         arrays: dict[str, Any] = {
             "format": FORMAT,
             "vertices": meshes.positions(shot.obj.data),
@@ -39,30 +39,32 @@ def export_arrays(
             "fps": render.fps / render.fps_base,
             "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
         }
-        with shot.bare() as states:
-            arrays |= _play(shot, states)
+        arrays |= _play(shot)
     with writing(file), file.open("wb") as stream:
         np.savez_compressed(stream, **arrays)
     return file
 
 
-def _world_matrix(obj: Any) -> Floats:
-    """Only the evaluated matrix has a rigid body's motion."""
+def _world_matrix(obj: bpy.types.Object) -> Floats:
+    """Return the (4, 4) world matrix. Only the evaluated one has a rigid body's motion."""
     moved = any(each.rigid_body for each in dependencies.objects(obj))
     return np.array(obj.matrix_world) if moved else meshes.world_matrix(obj)
 
 
-def _play(shot: Shot, states: Iterator[Any]) -> dict[str, Any]:
-    """Progress and each output, with a row for each frame unless it never changes."""
-    played: dict[str, Any] = {"progress": np.empty(len(shot.frames))}
-    for row, obj in enumerate(states):
-        played["progress"][row] = obj.modifiers[0].node_group["Progress"]
-        for role in shot.record.outputs:
-            values = shot.read(obj.data, role)
-            if role in STILL:
-                played[role] = values
-                continue
-            if row == 0:
-                played[role] = np.empty((len(shot.frames), *values.shape), np.float32)
-            played[role][row] = values
+def _play(shot: Shot) -> dict[str, Floats]:
+    """Return Progress and each output, with a row for each frame unless it never changes."""
+    count = len(shot.frames)
+    played: dict[str, Floats] = {"progress": np.empty(count)}
+    with evaluation.player_only(shot) as evaluated_objects:
+        for row, obj in enumerate(evaluated_objects):
+            player: Any = obj.modifiers[0]
+            played["progress"][row] = player.node_group["Progress"]
+            for output in shot.record.outputs:
+                values = shot.read(obj.data, output)
+                if output in STILL:
+                    played[output] = values
+                    continue
+                if row == 0:
+                    played[output] = np.empty((count, *values.shape), np.float32)
+                played[output][row] = values
     return played

@@ -1,18 +1,20 @@
-"""USD and Alembic, through Blender's own exporters."""
+"""Writes USD and Alembic files, through Blender's own exporters."""
 
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.types import NodeSocket
 
 from ...core.errors import TransportError
 from ..blender import isolation, nodes
-from . import dependencies, playback, primvars
-from .shot import FileName, Shot, destination, warn, writing
+from ..blender.nodes import Socket
+from . import checks, dependencies, playback, primvars
+from .evaluation import restoring_scene
+from .files import FileName, destination, replacing
+from .shot import Shot, warn
 
 USD_SUFFIXES = (".usdc", ".usda", ".usd", ".usdz")
 
@@ -30,14 +32,20 @@ def export_usd(
         raise TransportError("This Blender was built without USD. Use one from blender.org.")
     shot = Shot(obj, name, frame_start, frame_end)
     file = destination(path, USD_SUFFIXES)
-    _check_range(shot)
+    _check_usd_frames(shot)
     _check(shot)
     renames = primvars.renames(shot.obj)
-    renaming = _last_modifier(shot.obj, _rename, renames) if renames else nullcontext()
-    with shot.undisturbed(), renaming, _alone(shot) as only, _range(shot), _replacing(file):
+    rename = partial(_rename, renames=renames)
+    with (
+        restoring_scene(shot),
+        _extra_modifier(shot.obj, rename) if renames else nullcontext(),
+        _only_this_object(shot) as by_selection,
+        _scene_range(shot.frames),
+        replacing(file),
+    ):
         bpy.ops.wm.usd_export(
             filepath=str(file),
-            selected_objects_only=only,
+            selected_objects_only=by_selection,
             convert_world_material=False,
             export_animation=True,
             export_mesh_colors=True,
@@ -48,7 +56,7 @@ def export_usd(
             evaluation_mode="RENDER",
         )
     if renames:
-        listed = ", ".join(f'"{old}" is "{new}"' for old, new, _ in renames)
+        listed = ", ".join(f'"{each.old}" is "{each.new}"' for each in renames)
         warn(f"USD would confuse some names, so in the file {listed}.")
     return file
 
@@ -67,11 +75,16 @@ def export_alembic(
     shot = Shot(obj, name, frame_start, frame_end)
     file = destination(path, (".abc",))
     _check(shot)
-    converting = _last_modifier(shot.obj, _to_corner_bytes, shot.output("color"))
-    with shot.undisturbed(), converting, _alone(shot) as only, _replacing(file):
+    convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
+    with (
+        restoring_scene(shot),
+        _extra_modifier(shot.obj, convert),
+        _only_this_object(shot) as by_selection,
+        replacing(file),
+    ):
         bpy.ops.wm.alembic_export(
             filepath=str(file),
-            selected=only,
+            selected=by_selection,
             start=shot.frames[0],
             end=shot.frames[-1],
             vcolors=True,
@@ -82,31 +95,20 @@ def export_alembic(
 
 
 def _check(shot: Shot) -> None:
+    """Raise if either exporter would leave the object out, or get its simulations wrong."""
     obj = shot.obj
     if obj.hide_render:
         raise TransportError(f'"{obj.name}" is disabled in renders. Enable it to export it.')
-    if dependencies.need_the_scene(obj) or dependencies.is_moved_by_physics(obj):
-        playback.check(obj)
-    for surface in (each for used in dependencies.objects(obj) for each in _canvases(used)):
-        start = playback.scene_frames(surface.frame_start, surface.frame_start)[0]
-        if surface.point_cache.is_baked or shot.frames[0] > start:
-            raise TransportError(
-                f'The exporters run the Dynamic Paint of "{surface.id_data.name}" anew. '
-                f"Start at frame {start} or before, and delete its bake if it has one."
-            )
-
-
-def _canvases(obj: Any) -> list[Any]:
-    painting = (each for each in obj.modifiers if each.type == "DYNAMIC_PAINT" and each.show_render)
-    canvases = filter(None, (each.canvas_settings for each in painting))
-    return [each for canvas in canvases for each in canvas.canvas_surfaces if each.is_active]
+    if dependencies.needs_scene(obj) or dependencies.is_moved_by_physics(obj):
+        checks.check_viewport(obj)
+    checks.check_dynamic_paint(obj, shot.frames)
 
 
 @contextmanager
-def _alone(shot: Shot) -> Iterator[bool]:
-    """Limit the exporters to this object. Gives whether they must keep to the selection."""
-    if dependencies.need_the_scene(shot.obj):
-        with playback.selected(shot.obj):
+def _only_this_object(shot: Shot) -> Iterator[bool]:
+    """Limit the exporters to the shot's object, and yield whether that is done by selecting it."""
+    if dependencies.needs_scene(shot.obj):
+        with playback.selected_alone(shot.obj):
             # The exporters skip earlier frames and never run simulation nodes: they read caches.
             playback.fill_caches(shot.frames)
             yield True
@@ -118,16 +120,14 @@ def _alone(shot: Shot) -> Iterator[bool]:
             yield False
 
 
-def _check_range(shot: Shot) -> None:
+def _check_usd_frames(shot: Shot) -> None:
+    """Raise if the scene's frame range cannot be set to the shot's."""
     if shot.frames[0] < 0:
         raise TransportError("Blender writes no negative frames to USD. Start at 0 or later.")
     scene = bpy.context.scene
-    whole = shot.frames == range(scene.frame_start, scene.frame_end + 1)
-    if (
-        not whole
-        and dependencies.need_the_scene(shot.obj)
-        and dependencies.need_the_range(shot.obj)
-    ):
+    if shot.frames == range(scene.frame_start, scene.frame_end + 1):
+        return
+    if dependencies.needs_scene(shot.obj) and dependencies.reads_frame_range(shot.obj):
         raise TransportError(
             "A driver reads the scene's frame range, which a USD export of other frames would "
             f"change. Export frames {scene.frame_start} to {scene.frame_end}, or use Alembic."
@@ -135,45 +135,34 @@ def _check_range(shot: Shot) -> None:
 
 
 @contextmanager
-def _range(shot: Shot) -> Iterator[None]:
-    """The USD exporter takes its frames from the scene."""
+def _scene_range(frames: range) -> Iterator[None]:
+    """Set the scene's Start and End for the block, since the USD exporter takes no others."""
     scene = bpy.context.scene
-    before, wanted = (scene.frame_start, scene.frame_end), (shot.frames[0], shot.frames[-1])
+    before = (scene.frame_start, scene.frame_end)
     try:
-        scene.frame_start, scene.frame_end = wanted
+        scene.frame_start = frames[0]
+        scene.frame_end = frames[-1]
         yield
     finally:
         scene.frame_start, scene.frame_end = before
 
 
 @contextmanager
-def _replacing(file: Path) -> Iterator[None]:
-    """The exporters can fail in silence, so an earlier file waits aside until there is a new."""
-    earlier = file.with_name(f".{uuid.uuid4().hex[:8]}{file.suffix}")
-    with writing(file):
-        if file.exists():
-            file.open("r+b").close()  # a folder or a protected file is not ours to move
-            file.rename(earlier)
-        try:
-            yield
-            if not file.is_file():
-                raise OSError("the exporter left it unchanged.")
-        except BaseException:
-            if earlier.exists():
-                earlier.replace(file)
-            raise
-        earlier.unlink(missing_ok=True)
+def _extra_modifier(
+    obj: bpy.types.Object, add_nodes: Callable[[nodes.Builder, Socket], Socket]
+) -> Iterator[None]:
+    """Put a Geometry Nodes modifier at the end of the stack for the length of the block.
 
-
-@contextmanager
-def _last_modifier(obj: Any, change: Callable[..., NodeSocket], argument: Any) -> Iterator[None]:
-    """Change the geometry for as long as the export runs."""
+    `add_nodes` is given the socket of the incoming geometry, and returns that of the outgoing.
+    """
     tree = nodes.new_geometry_tree(".Surface Transport")
-    active, now = obj.modifiers.active, bpy.context.scene.frame_current
+    active = obj.modifiers.active
+    frame = bpy.context.scene.frame_current
     modifier = obj.modifiers.new("Surface Transport Export", "NODES")
+    assert isinstance(modifier, bpy.types.NodesModifier)
     try:
         build = nodes.Builder(tree)
-        geometry = change(build, build.add("NodeGroupInput").outputs[0], argument)
+        geometry = add_nodes(build, build.add("NodeGroupInput").outputs[0])
         build.add("NodeGroupOutput", {0: geometry})
         modifier.node_group = tree
         yield
@@ -181,21 +170,20 @@ def _last_modifier(obj: Any, change: Callable[..., NodeSocket], argument: Any) -
         obj.modifiers.remove(modifier)
         obj.modifiers.active = active
         bpy.data.node_groups.remove(tree)
-        if dependencies.need_the_scene(obj):  # a change of modifiers empties unbaked caches
-            playback.fill_caches(range(now, now + 1))
+        if dependencies.needs_scene(obj):  # a change of modifiers empties unbaked caches
+            playback.fill_caches(range(frame, frame + 1))
 
 
-def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
-    """Alembic keeps only byte colours on face corners."""
+def _to_corner_bytes(build: nodes.Builder, geometry: Socket, color: str) -> Socket:
+    """Add nodes that store a colour as bytes on face corners, the only kind that Alembic keeps."""
     stored = build.store(geometry, color, "BYTE_COLOR", build.attribute(color, "FLOAT_COLOR"))
     stored.node.domain = "CORNER"
     return stored
 
 
-def _rename(
-    build: nodes.Builder, geometry: NodeSocket, renames: list[tuple[str, str, str]]
-) -> NodeSocket:
-    for old, new, kind in renames:
-        stored = build.store(geometry, new, kind, build.attribute(old, kind))
+def _rename(build: nodes.Builder, geometry: Socket, renames: list[primvars.Rename]) -> Socket:
+    """Add nodes that give attributes their new names."""
+    for old, new, data_type in renames:
+        stored = build.store(geometry, new, data_type, build.attribute(old, data_type))
         geometry = build.add("GeometryNodeRemoveAttribute", {0: stored, "Name": old}).outputs[0]
     return geometry

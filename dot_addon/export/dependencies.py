@@ -2,80 +2,95 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import bpy
+from bpy.types import ID, DriverVariable, Modifier, Object
 
 _SIMULATING = {"CLOTH", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
+_CURRENT_FRAME = ("frame_current", "frame_float", "frame_subframe")
+_FRAME_RANGE = ("frame_start", "frame_end")
 
 
-def need_the_scene(block: Any) -> bool:
-    """Whether an object or a node group would play differently in a scene of its own."""
-    blocks = _reached(block)
-    found = _objects(blocks)
-    return (
-        any(map(simulations, found))
-        # A lone body's motion changes nothing on its mesh.
-        or (found != [block] and any(map(is_moved_by_physics, found)))
-        or any(_has_node(each, "GeometryNodeInputActiveCamera") for each in blocks)
-        or any(
-            from_context or path.startswith(("frame_current", "frame_float", "frame_subframe"))
-            for from_context, path in _read_from_scenes(blocks)
-        )
+def needs_scene(block: ID) -> bool:
+    """Return whether an object or a node group would play differently in a scene of its own."""
+    blocks = _used_blocks(block)
+    used_objects = _objects_among(blocks)
+    if any(simulations(each) for each in used_objects):
+        return True
+    # The motion of a rigid body that uses no other object changes nothing on its mesh.
+    if used_objects != [block] and any(is_moved_by_physics(each) for each in used_objects):
+        return True
+    if any(_reads_active_camera(each) for each in blocks):
+        return True
+    return any(
+        variable.type == "CONTEXT_PROP" or variable.targets[0].data_path.startswith(_CURRENT_FRAME)
+        for variable in _scene_variables(blocks)
     )
 
 
-def need_the_range(obj: Any) -> bool:
-    """Whether a driver reads the scene's Start or End."""
-    return any(path in ("frame_start", "frame_end") for _, path in _read_from_scenes(_reached(obj)))
+def reads_frame_range(obj: Object) -> bool:
+    """Return whether a driver that the object depends on reads the scene's Start or End."""
+    variables = _scene_variables(_used_blocks(obj))
+    return any(variable.targets[0].data_path in _FRAME_RANGE for variable in variables)
 
 
-def objects(obj: Any) -> list[Any]:
-    """The object and all those that it refers to, however indirectly."""
-    return _objects(_reached(obj))
+def objects(obj: Object) -> list[Object]:
+    """Return the object and all those that it refers to, however indirectly."""
+    return _objects_among(_used_blocks(obj))
 
 
-def is_moved_by_physics(obj: Any) -> bool:
+def is_moved_by_physics(obj: Object) -> bool:
+    """Return whether the object is an active rigid body."""
     body = obj.rigid_body
     return body is not None and body.type == "ACTIVE"
 
 
-def simulations(obj: Any) -> list[Any]:
-    """The modifiers whose result depends on earlier frames."""
-    return [each for each in obj.modifiers if each.type in _SIMULATING or _has_zone(each)]
+def simulations(obj: Object) -> list[Modifier]:
+    """Return the object's modifiers whose result depends on earlier frames."""
+    return [
+        each for each in obj.modifiers if each.type in _SIMULATING or _has_simulation_zone(each)
+    ]
 
 
-def _has_zone(modifier: Any) -> bool:
-    return any(
-        getattr(bake.node, "bl_idname", "") == "GeometryNodeSimulationOutput"
-        for bake in getattr(modifier, "bakes", ())
+def _has_simulation_zone(modifier: Modifier) -> bool:
+    return isinstance(modifier, bpy.types.NodesModifier) and any(
+        isinstance(bake.node, bpy.types.GeometryNodeSimulationOutput) for bake in modifier.bakes
     )
 
 
-def _has_node(block: Any, kind: str) -> bool:
-    return any(node.bl_idname == kind for node in getattr(block, "nodes", ()))
+def _reads_active_camera(block: ID) -> bool:
+    return isinstance(block, bpy.types.NodeTree) and any(
+        node.bl_idname == "GeometryNodeInputActiveCamera" for node in block.nodes
+    )
 
 
-def _objects(blocks: list[Any]) -> list[Any]:
-    return [each for each in blocks if isinstance(each, bpy.types.Object)]
+def _objects_among(blocks: list[ID]) -> list[Object]:
+    return [each for each in blocks if isinstance(each, Object)]
 
 
-def _reached(block: Any) -> list[Any]:
+def _used_blocks(block: ID) -> list[ID]:
+    """Return the data-block and all that it refers to, however indirectly."""
     uses = defaultdict(set)
     for used, users in bpy.data.user_map().items():
         for user in users:
             if not isinstance(user, bpy.types.Scene):  # which leads to everything
                 uses[user].add(used)
-    found, new = {block}, {block}
-    while new := {used for user in new for used in uses[user]} - found:
-        found |= new
+    found = {block}
+    newest = {block}
+    while newest:
+        newest = {used for user in newest for used in uses[user]} - found
+        found |= newest
     return list(found)
 
 
-def _read_from_scenes(blocks: list[Any]) -> Iterator[tuple[bool, str]]:
-    """For each driver variable on a scene: whether it is the context's, and the property."""
-    for animation in filter(None, (getattr(each, "animation_data", None) for each in blocks)):
-        for variable in (each for curve in animation.drivers for each in curve.driver.variables):
-            target, from_context = variable.targets[0], variable.type == "CONTEXT_PROP"
-            if from_context or isinstance(target.id, bpy.types.Scene):
-                yield from_context, target.data_path
+def _scene_variables(blocks: list[ID]) -> Iterator[DriverVariable]:
+    """Yield the variables of these data-blocks' drivers that read a scene or the context."""
+    for block in blocks:
+        animation = getattr(block, "animation_data", None)
+        if animation is None:
+            continue
+        for curve in animation.drivers:
+            for variable in curve.driver.variables:
+                reads_scene = isinstance(variable.targets[0].id, bpy.types.Scene)
+                if reads_scene or variable.type == "CONTEXT_PROP":
+                    yield variable

@@ -3,80 +3,34 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 
-from ...core.errors import TransportError
-from ..blender.isolation import SUBDIVIDING
+from ..blender.meshes import MeshObject
 from . import dependencies
 
 
 def scene_frames(first: float, last: float) -> tuple[int, int]:
-    """The scene's frames that cover those of keys and caches, under Time Stretching."""
-    render = bpy.context.scene.render
-    old, new = render.frame_map_old, render.frame_map_new
-    return math.floor(first * new / old), math.ceil(last * new / old)
+    """Return the scene frames that cover a range of keys or of a cache, under Time Stretching."""
+    return first_scene_frame(first), math.ceil(_stretched(last))
 
 
-def check(obj: Any) -> None:
-    """Only the viewport runs simulations, so it must be running those of the render."""
-    layer = bpy.context.view_layer
-    if obj not in layer.objects.values() or not shown(obj).is_evaluated:
-        raise TransportError(
-            f'"{obj.name}" depends on a simulation or on its scene, but is not in the viewport. '
-            "Switch to its scene, and enable it and its collection in viewports."
-        )
-    for each in dependencies.objects(obj):
-        # Blender reads the body's mesh on one thread while another evaluates it.
-        if dependencies.is_moved_by_physics(each) and each.modifiers:
-            raise TransportError(
-                f'"{each.name}" is a rigid body with modifiers, which can crash Blender as it '
-                "plays. Save, and use Object > Rigid Body > Bake to Keyframes."
-            )
-        for modifier in dependencies.simulations(each):
-            if modifier.show_render and modifier.type != "NODES":
-                _check_same_mesh(modifier)
-            if not modifier.show_render or _is_baked(modifier):
-                continue
-            check_shown(modifier)
-            if modifier.type == "NODES" and not each.use_simulation_cache:
-                raise TransportError(
-                    f'The simulation nodes of "{each.name}" keep no frames. '
-                    "Turn on Cache under Physics > Simulation Nodes."
-                )
+def first_scene_frame(start: float) -> int:
+    """Return the scene frame at which keys or a cache with this start begin to play."""
+    return math.floor(_stretched(start))
 
 
-def check_shown(modifier: Any) -> None:
-    if modifier.show_viewport != modifier.show_render:
-        raise TransportError(
-            f'The modifier "{modifier.name}" of "{modifier.id_data.name}" differs between the '
-            "viewport and renders, and this export plays the viewport. Enable it in both."
-        )
-
-
-def _check_same_mesh(simulation: Any) -> None:
-    """A cache fits only the vertices that it was made for."""
-    obj = simulation.id_data
-    for each in obj.modifiers[: obj.modifiers.find(simulation.name)]:
-        if not _is_baked(each):
-            check_shown(each)
-        if each.show_render and each.type in SUBDIVIDING and each.levels != each.render_levels:
-            raise TransportError(
-                f'"{each.name}" of "{obj.name}" gives "{simulation.name}" another mesh in renders '
-                "than was simulated. Make its levels equal, or move it below the simulation."
-            )
-
-
-def shown(obj: Any) -> Any:
-    """The object as evaluated for the viewport."""
+def evaluated(obj: MeshObject) -> MeshObject:
+    """Return the object as evaluated for the viewport."""
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
 
 
 def play(frames: range) -> Iterator[int]:
-    """Step to each frame, through all the earlier ones that a simulation may need."""
+    """Go to each frame and yield it, passing through the earlier ones that a simulation needs."""
     scene = bpy.context.scene
-    start = min(frames[0], scene.frame_start, *(scene_frames(at, at)[0] for at in _starts(scene)))
+    assert scene is not None
+    simulation_start = min(first_scene_frame(each) for each in _simulation_starts(scene))
+    start = min(frames[0], scene.frame_start, simulation_start)
     for frame in range(start, frames[-1] + 1):
         scene.frame_set(frame)
         if frame in frames:
@@ -90,10 +44,12 @@ def fill_caches(frames: range) -> None:
 
 
 @contextmanager
-def rewinding() -> Iterator[None]:
-    """Go back to the present frame, and to the camera, which markers switch."""
+def restoring_frame() -> Iterator[None]:
+    """Go back afterwards to the present frame, and to the present camera, which markers switch."""
     scene = bpy.context.scene
-    frame, subframe, camera = scene.frame_current, scene.frame_subframe, scene.camera
+    frame = scene.frame_current
+    subframe = scene.frame_subframe
+    camera = scene.camera
     try:
         yield
     finally:
@@ -104,8 +60,8 @@ def rewinding() -> Iterator[None]:
 
 
 @contextmanager
-def collected(obj: Any) -> Iterator[None]:
-    """Put the object in a throwaway collection of the scene."""
+def in_temporary_collection(obj: bpy.types.Object) -> Iterator[None]:
+    """Put the object in a visible collection of the scene for the length of the block."""
     collection = bpy.data.collections.new(".Surface Transport")
     try:
         collection.objects.link(obj)
@@ -116,42 +72,53 @@ def collected(obj: Any) -> Iterator[None]:
 
 
 @contextmanager
-def selected(obj: Any) -> Iterator[None]:
-    """Make this the one selected object, however it or its collections are hidden."""
-    before = [each for each in bpy.context.view_layer.objects if each.select_get()]
-    hidden, locked = obj.hide_get(), obj.hide_select
+def selected_alone(obj: bpy.types.Object) -> Iterator[None]:
+    """Make this the one selected object in the block, however it or its collections are hidden."""
+    selection = [each for each in bpy.context.view_layer.objects if each.select_get()]
+    was_hidden = obj.hide_get()
+    was_unselectable = obj.hide_select
     try:
-        with collected(obj):
-            if locked:
+        with in_temporary_collection(obj):
+            if was_unselectable:
                 obj.hide_select = False
             obj.hide_set(False)
-            for each in before:
+            for each in selection:
                 each.select_set(False)
             obj.select_set(True)
             yield
     finally:
         obj.select_set(False)
-        obj.hide_set(hidden)
-        if locked:
+        obj.hide_set(was_hidden)
+        if was_unselectable:
             obj.hide_select = True
-        for each in before:
+        for each in selection:
             each.select_set(True)
 
 
-def _is_baked(modifier: Any) -> bool:
-    return hasattr(modifier, "point_cache") and modifier.point_cache.is_baked
+def _stretched(frame: float) -> float:
+    render = bpy.context.scene.render
+    return frame * render.frame_map_new / render.frame_map_old
 
 
-def _starts(scene: Any) -> Iterator[int]:
-    """Where simulations begin, which can be before the scene does."""
+def _simulation_starts(scene: bpy.types.Scene) -> Iterator[int]:
+    """Yield the frames at which simulations begin, which can be before the scene does."""
     yield scene.simulation_frame_start if scene.use_custom_simulation_range else scene.frame_start
-    cached = [scene.rigidbody_world]
-    for modifier in (each for obj in scene.objects for each in dependencies.simulations(obj)):
-        canvas = getattr(modifier, "canvas_settings", None)
-        cached += [modifier, *getattr(canvas, "canvas_surfaces", ())]
-        if modifier.type == "PARTICLE_SYSTEM":
-            yield math.floor(modifier.particle_system.settings.frame_start)
-        for bake in getattr(modifier, "bakes", ()):
+    if scene.rigidbody_world is not None:
+        yield scene.rigidbody_world.point_cache.frame_start
+    for obj in scene.objects:
+        for modifier in dependencies.simulations(obj):
+            yield from _modifier_starts(modifier)
+
+
+def _modifier_starts(modifier: bpy.types.Modifier) -> Iterator[int]:
+    if hasattr(modifier, "point_cache"):
+        yield modifier.point_cache.frame_start
+    if isinstance(modifier, bpy.types.DynamicPaintModifier) and modifier.canvas_settings:
+        for surface in modifier.canvas_settings.canvas_surfaces:
+            yield surface.point_cache.frame_start
+    if isinstance(modifier, bpy.types.ParticleSystemModifier):
+        yield math.floor(modifier.particle_system.settings.frame_start)
+    if isinstance(modifier, bpy.types.NodesModifier):
+        for bake in modifier.bakes:
             if bake.use_custom_simulation_frame_range:
                 yield bake.frame_start
-    yield from (each.point_cache.frame_start for each in cached if hasattr(each, "point_cache"))

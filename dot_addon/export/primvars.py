@@ -1,41 +1,68 @@
-"""Names for the outputs that USD would not tell apart."""
+"""Finds new names for the outputs that USD would not tell apart.
+
+Blender turns the characters that USD does not allow into underscores. If two attributes then have
+the same name, one overwrites the other.
+"""
 
 import re
-from typing import Any
+from typing import NamedTuple
 
-from ..player import modifiers
+from ..blender.meshes import MeshObject
+from ..player import controls
 from ..stored import records, transports
 
-_LOST = re.compile("[^A-Za-z0-9_]")
+_NOT_IN_USD = re.compile("[^A-Za-z0-9_]")
 _KINDS = {"color": "FLOAT_COLOR"} | dict.fromkeys(("velocity", "rest", "facing"), "FLOAT_VECTOR")
 
 
-def renames(obj: Any) -> list[tuple[str, str, str]]:
-    """The name, new name and type of each output that needs another name.
+class Rename(NamedTuple):
+    """An attribute that is to have another name in the file."""
 
-    Blender turns what USD does not allow into underscores, and then one attribute overwrites
-    the other.
-    """
-    outputs = {
-        name: _KINDS.get(role, "FLOAT")
-        for transport in transports.in_use(obj)
-        if any(each.show_render for each in modifiers.using(obj, transport.tree))
-        and (record := records.readable(transport))
-        for role, name in record.outputs.items()
-    }
-    names = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}
+    old: str
+    new: str
+    data_type: str
+
+
+def renames(obj: MeshObject) -> list[Rename]:
+    """Return a new name for each output of the object's bakes that needs one."""
+    outputs = _rendered_outputs(obj)
+    taken = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}
     found = []
-    for name, kind in outputs.items():
-        rivals = {each for each in names - {name} if _blurred(each) == _blurred(name)}
-        if rivals if _LOST.search(name) else any(map(_LOST.search, rivals - set(outputs))):
-            new = _LOST.sub(lambda lost: f"u{ord(lost[0]):04x}", name)
-            while _blurred(new) in map(_blurred, names):
-                new += "2"
-            names.add(new)
-            found.append((name, new, kind))
+    for name, data_type in outputs.items():
+        clashing = {each for each in taken - {name} if _usd_form(each) == _usd_form(name)}
+        if not _NOT_IN_USD.search(name):
+            # A valid name gives way only to the user's invalid ones, which are never renamed.
+            clashing = {each for each in clashing - set(outputs) if _NOT_IN_USD.search(each)}
+        if clashing:
+            new = _free_name(name, taken)
+            taken.add(new)
+            found.append(Rename(name, new, data_type))
     return found
 
 
-def _blurred(name: str) -> str:
-    """How many underscores a character becomes depends on the version."""
+def _rendered_outputs(obj: MeshObject) -> dict[str, str]:
+    """Return the data type of each attribute that the object's bakes write in a render."""
+    data_types = {}
+    for transport in transports.in_use(obj):
+        players = controls.modifiers(obj, transport.tree)
+        if any(each.show_render for each in players) and (record := records.readable(transport)):
+            for output, name in record.outputs.items():
+                data_types[name] = _KINDS.get(output, "FLOAT")
+    return data_types
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    """Return a name that USD tells from all `taken`, with invalid characters as code points."""
+    new = _NOT_IN_USD.sub(lambda match: f"u{ord(match[0]):04x}", name)
+    taken_forms = {_usd_form(each) for each in taken}
+    while _usd_form(new) in taken_forms:
+        new += "2"
+    return new
+
+
+def _usd_form(name: str) -> str:
+    """Return a form that is equal for any two names that may be the same in USD.
+
+    Runs of underscores count as one, since how many a character becomes depends on the version.
+    """
     return re.sub("[^A-Za-z0-9]+", "_", name)

@@ -6,19 +6,24 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import bpy
+from bpy.types import ID
 
 from ..blender import versions
 
+# Splits a data path into its start, and a last step that is either .member or ["key"].
 _PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')
 
 
 @contextmanager
 def kept() -> Iterator[None]:
-    """Blender overwrites them whenever it plays a frame, or runs an operator in another scene."""
+    """Put back the present values of all animated properties after the block.
+
+    Blender overwrites them whenever it plays a frame, or runs an operator in another scene.
+    """
     layer = bpy.context.view_layer
     layer.update()  # a change of frame that is still pending is not the user's value
     values = {}
-    for owner, path in _animated():
+    for owner, path in _animated_properties():
         with suppress(ValueError):  # a curve for something that this owner does not have
             values[owner, path] = _read(owner, path)
     try:
@@ -30,28 +35,33 @@ def kept() -> Iterator[None]:
         layer.update()
 
 
-def _animated() -> Iterator[tuple[Any, str]]:
-    """By each action's users, which takes in NLA strips."""
-    actions: Any = bpy.data.actions
+def _animated_properties() -> Iterator[tuple[ID, str]]:
+    """Yield each data-block with each data path that an action of it animates.
+
+    Going by the users of each action also finds the actions in NLA strips.
+    """
+    actions = list(bpy.data.actions)
     for action, users in bpy.data.user_map(subset=actions).items():
         paths = {curve.data_path for curve in versions.action_curves(action)}
         for user in users:
+            # An embedded node tree, such as a material's, is not listed as a user itself.
             for owner in filter(None, (user, getattr(user, "node_tree", None))):
                 yield from ((owner, path) for path in paths)
 
 
-def _read(owner: Any, path: str) -> Any:
-    value = owner.path_resolve(path)
+def _read(owner: ID, path: str) -> Any:
+    """Return a copy of a property's value, which later changes to the property leave alone."""
+    value: Any = owner.path_resolve(path)
     if hasattr(value, "copy"):
         return value.copy()
     return value[:] if hasattr(value, "__len__") else value
 
 
-def _write(owner: Any, path: str, value: Any) -> None:
+def _write(owner: ID, path: str, value: Any) -> None:
     start, member, key = _PATH.fullmatch(path).groups()
-    holder = owner.path_resolve(start) if start else owner
+    struct: Any = owner.path_resolve(start) if start else owner
     if member:
-        setattr(holder, member, value)
+        setattr(struct, member, value)
     else:
-        holder[bpy.utils.unescape_identifier(key)] = value
+        struct[bpy.utils.unescape_identifier(key)] = value
         owner.update_tag()

@@ -72,7 +72,8 @@ def state():
 
 def test_usd(sheet, tmp_path):
     smooth = sheet.modifiers.new("Smooth", "SUBSURF")
-    smooth.levels, smooth.render_levels = 0, 1
+    smooth.levels = 0
+    smooth.render_levels = 1
     before = state()
     file = export_usd(sheet, tmp_path / "новая папка" / "shot.usdc")
     assert state() == before
@@ -113,9 +114,11 @@ def test_mask_images_hold_the_values_untouched_by_the_view_transform(sheet, tmp_
         np.testing.assert_allclose(
             pixels(files[frame - 2])[island][..., 0].ravel(), mask, atol=1e-4
         )
-    assert pixels(files[0])[19, 14, 0] == pytest.approx(0.5, abs=1e-4)
+    row, column = 19, 14  # the pixel of one such vertex
+    assert pixels(files[0])[row, column, 0] == pytest.approx(0.5, abs=1e-4)
     if suffix == ".png":
-        assert np.asarray(Image.open(files[0]))[31 - 19, 14] / 65535 == pytest.approx(0.5, abs=1e-4)
+        bottom_up = np.asarray(Image.open(files[0]))[::-1]
+        assert bottom_up[row, column] / 65535 == pytest.approx(0.5, abs=1e-4)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".exr"])
@@ -140,7 +143,8 @@ def test_udim_tiles_and_overlap(sheet, tmp_path):
     settings = {"output": "density", "size": 32, "frame_end": 2}
     with pytest.warns(TransportWarning, match="overlap"):
         export_images(sheet, tmp_path / "one.exr", **settings)
-    mirror.offset_u, mirror.offset_v = 2, 1
+    mirror.offset_u = 2
+    mirror.offset_v = 1
     files = export_images(sheet, tmp_path / "two.exr", **settings)
     assert [file.name for file in files] == ["two.1001.0002.exr", "two.1013.0002.exr"]
     for file in files:

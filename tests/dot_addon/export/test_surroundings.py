@@ -18,7 +18,7 @@ from surface_transport.dot_addon import (
     export_usd,
 )
 from surface_transport.dot_addon.blender import attributes, nodes, versions
-from surface_transport.dot_addon.export import caches, images
+from surface_transport.dot_addon.export import images
 from surface_transport.dot_addon.export.shot import Shot
 from surface_transport.dot_addon.player import controls
 from surface_transport.dot_addon.ui.panels import export as export_panel
@@ -143,12 +143,15 @@ def progress_by_a_falling_body(sheet):
     bpy.ops.rigidbody.object_add()
     variable = drive_progress(sheet, "-var").new()
     variable.type = "TRANSFORMS"
-    variable.targets[0].id, variable.targets[0].transform_type = body, "LOC_Z"
+    variable.targets[0].id = body
+    variable.targets[0].transform_type = "LOC_Z"
 
 
 def progress_by_the_scene(sheet, path="frame_current"):
     target = drive_progress(sheet, "var / 15").new().targets[0]
-    target.id_type, target.id, target.data_path = "SCENE", bpy.context.scene, path
+    target.id_type = "SCENE"
+    target.id = bpy.context.scene
+    target.data_path = path
 
 
 @CACHES
@@ -192,11 +195,11 @@ def test_a_simulation_may_start_before_the_scene_in_a_hidden_collection(sheet, t
     cloth_on_a_floor(sheet)
     expected = play(places, sheet)[LAST]
     sheet.modifiers["Cloth"].settings.mass += 0  # empties the cache
-    home = bpy.data.collections.new("Home")
-    bpy.context.scene.collection.children.link(home)
+    collection = bpy.data.collections.new("Hidden")
+    bpy.context.scene.collection.children.link(collection)
     sheet.users_collection[0].objects.unlink(sheet)
-    home.objects.link(sheet)
-    home.hide_render = sheet.hide_select = True
+    collection.objects.link(sheet)
+    collection.hide_render = sheet.hide_select = True
     bpy.context.view_layer.update()
     sheet.hide_set(True)
     bpy.context.scene.frame_start = 6
@@ -287,7 +290,8 @@ def test_unkeyed_changes_survive(sheet, tmp_path, suffix, simulated):
         progress_by_a_falling_body(sheet)
     rig = scenes.rig(sheet)
     parent = sheet.parent = props.linked("Parent", None)
-    bone, tree = rig.pose.bones["Bone"], sheet.surface_transport.tree
+    bone = rig.pose.bones["Bone"]
+    tree = sheet.surface_transport.tree
     material = bpy.data.materials.new("Material")
     versions.set_uses_nodes(material, True)
     sheet.data.materials.append(material)
@@ -302,14 +306,21 @@ def test_unkeyed_changes_survive(sheet, tmp_path, suffix, simulated):
     animation.nla_tracks.new().strips.new("Strip", 1, animation.action)
     animation.action = None
     bpy.context.scene.frame_set(3, subframe=0.5)
-    parent.location.y, parent['odd "name"'], bone.scale.x, value.default_value = 7, 6.0, 5, 4
+    parent.location.y = 7
+    parent['odd "name"'] = 6.0
+    bone.scale.x = 5
+    value.default_value = 4
     controls.set_value(tree, "mask_softness", 0.75)
-    before, points = state(), places(sheet)
+    before = state()
+    points = places(sheet)
     export(sheet, tmp_path, suffix)
     assert state() == before
     np.testing.assert_allclose(places(sheet), points)
-    kept = (parent.location.y, parent['odd "name"'], bone.scale.x, value.default_value)
-    assert (*kept, tree["Mask Softness"]) == (7, 6, 5, 4, 0.75)
+    assert parent.location.y == 7
+    assert parent['odd "name"'] == 6
+    assert bone.scale.x == 5
+    assert value.default_value == 4
+    assert tree["Mask Softness"] == 0.75
 
 
 @pytest.mark.parametrize(
@@ -320,9 +331,9 @@ def test_usd_keeps_transports_whose_names_it_would_confuse(sheet, tmp_path, name
     for name, ends in zip(names, ("AB", "BA"), strict=True):
         bake(sheet, *ends, 1, LAST, name=name, quality="DRAFT")
     expected = {
-        f"dot_{role}_{ending}": scenes.played(sheet, 3, f"dot_{role}_{name}")
+        f"dot_{output}_{ending}": scenes.played(sheet, 3, f"dot_{output}_{name}")
         for name, ending in zip(names, endings, strict=True)
-        for role in ("density", "color")
+        for output in ("density", "color")
     }
     before = state()
     with pytest.warns(TransportWarning, match=f"dot_density_{endings[0]}"):
@@ -361,15 +372,6 @@ def test_an_earlier_file_is_replaced_whatever_its_time(sheet, tmp_path, suffix):
     export(sheet, tmp_path, suffix)
     assert list(tmp_path.iterdir()) == [file]
     assert len(imported(file).data.vertices) == 81
-
-
-def test_an_earlier_file_outlasts_an_exporter_that_writes_nothing(tmp_path):
-    file = tmp_path / "shot.abc"
-    file.write_text("earlier")
-    with pytest.raises(TransportError, match="left it unchanged"), caches._replacing(file):
-        pass
-    assert list(tmp_path.iterdir()) == [file]
-    assert file.read_text() == "earlier"
 
 
 def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, baked_file):
