@@ -8,9 +8,9 @@ from bpy.types import Mesh
 from ...core.errors import TransportWarning
 from ..blender.meshes import MeshObject
 from ..paints.sources import DOT_PG_paint_source, sources_of
-from ..player import controls, points_object
-from ..stored import transports, values
-from ..stored.properties import LOOK, SOLVE
+from ..player import node_group, points_object
+from ..properties import groups, values
+from ..stored import transports
 from ..stored.transports import Transport
 from . import layers, place, walls
 from .changes import Changes
@@ -32,13 +32,13 @@ def take_settings(copy: MeshObject, old: MeshObject) -> None:
         transport = transports.find(copy, name) or transports.add(copy, name)
         if old_transport.tree is not None:
             transport.tree = old_transport.tree
-            controls.ensure(transport)
+            node_group.ensure(transport)
         # Picking a group has effects in the interface, so only what differs is set.
         wanted = values.read(old_transport, _SETTINGS)
         present = values.read(transport, _SETTINGS)
         differing = {key: value for key, value in wanted.items() if value != present[key]}
         values.assign(transport, differing)
-    copy.surface_transport_shown = old.surface_transport_shown
+    transports.show(copy, transports.shown(old).name)
 
 
 def take_parts(
@@ -120,7 +120,7 @@ def take_points_objects(new: MeshObject, old: MeshObject) -> None:
 def finish(copy: MeshObject, earlier: MeshObject) -> None:
     """Put the copy's node groups in the place of the earlier copy's, which cannot be undone."""
     for transport, old_transport in _matching_transports(copy, earlier):
-        controls.succeed(transport, old_transport)
+        node_group.take_over(transport, old_transport)
         if not transport.record and (points := points_object.find(transport)) is not None:
             points.data.clear_geometry()  # until the next bake
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..blender import meshes
+from ..channels.declarations import OUTPUTS
 from . import dependencies, evaluation
 from .files import FileName, destination, writing
 from .shot import Shot
 
 FORMAT = 1  # of the .npz file
-STILL = ("arrival",)
 
 
 def export_arrays(
@@ -61,7 +61,7 @@ def _play(shot: Shot) -> dict[str, Floats]:
             played["progress"][row] = player.node_group["Progress"]
             for output in shot.record.outputs:
                 values = shot.read(obj.data, output)
-                if output in STILL:
+                if not OUTPUTS[output].is_animated:
                     played[output] = values
                     continue
                 if row == 0:

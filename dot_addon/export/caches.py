@@ -10,7 +10,6 @@ from bpy.types import NodeSocket
 
 from ...core.errors import TransportError
 from ..blender import isolation, nodes
-from ..blender.nodes import Socket
 from . import checks, dependencies, playback, primvars
 from .evaluation import restoring_scene
 from .files import FileName, destination, replacing
@@ -149,7 +148,7 @@ def _scene_range(frames: range) -> Iterator[None]:
 
 @contextmanager
 def _extra_modifier(
-    obj: bpy.types.Object, add_nodes: Callable[[nodes.Builder, Socket], Socket]
+    obj: bpy.types.Object, add_nodes: Callable[[nodes.Builder, NodeSocket], NodeSocket]
 ) -> Iterator[None]:
     """Put a Geometry Nodes modifier at the end of the stack for the length of the block.
 
@@ -174,14 +173,16 @@ def _extra_modifier(
             playback.fill_caches(range(frame, frame + 1))
 
 
-def _to_corner_bytes(build: nodes.Builder, geometry: Socket, color: str) -> Socket:
+def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
     """Add nodes that store a colour as bytes on face corners, the only kind that Alembic keeps."""
     stored = build.store(geometry, color, "BYTE_COLOR", build.attribute(color, "FLOAT_COLOR"))
     stored.node.domain = "CORNER"
     return stored
 
 
-def _rename(build: nodes.Builder, geometry: Socket, renames: list[primvars.Rename]) -> Socket:
+def _rename(
+    build: nodes.Builder, geometry: NodeSocket, renames: list[primvars.Rename]
+) -> NodeSocket:
     """Add nodes that give attributes their new names."""
     for old, new, data_type in renames:
         stored = build.store(geometry, new, data_type, build.attribute(old, data_type))

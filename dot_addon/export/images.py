@@ -14,19 +14,19 @@ from ...core.errors import TransportError
 from ..blender import isolation, meshes, versions
 from ..blender.elements import indices
 from ..blender.meshes import uv_coordinates
+from ..channels import declarations
 from ..images.layout import FIRST_TILE, Tile, tile_numbers
-from ..paints.reading import uv_coordinates
 from . import evaluation
 from .files import FileName, destination, writing
 from .shot import Shot, is_whole, warn
 
 SUFFIXES = (".png", ".exr")
+# The description of each output that can be written as images, in the order of the menu.
 OUTPUTS = {
-    "color": "The paint's color",
-    "mask": "Where the paint is, from 0 to 1",
-    "density": "The amount of paint, in the units of the weights",
-    "trail": "The paint with its fading trail",
-    "covered": "The area that the paint has reached so far",
+    role: item.description
+    for item, role in sorted(
+        (output.image, output.role) for output in declarations.OUTPUTS.values() if output.image
+    )
 }
 # In pixels: an image's default and largest width, and the default margin round each UV island.
 SIZE = 1024

@@ -8,11 +8,11 @@ import re
 from typing import NamedTuple
 
 from ..blender.meshes import MeshObject
-from ..player import controls
+from ..channels.declarations import OUTPUTS
+from ..player import modifiers
 from ..stored import records, transports
 
 _NOT_IN_USD = re.compile("[^A-Za-z0-9_]")
-_KINDS = {"color": "FLOAT_COLOR"} | dict.fromkeys(("velocity", "rest", "facing"), "FLOAT_VECTOR")
 
 
 class Rename(NamedTuple):
@@ -42,12 +42,12 @@ def renames(obj: MeshObject) -> list[Rename]:
 
 def _rendered_outputs(obj: MeshObject) -> dict[str, str]:
     """Return the data type of each attribute that the object's bakes write in a render."""
-    data_types = {}
+    data_types: dict[str, str] = {}
     for transport in transports.in_use(obj):
-        players = controls.modifiers(obj, transport.tree)
+        players = modifiers.using(obj, transport.tree)
         if any(each.show_render for each in players) and (record := records.readable(transport)):
             for output, name in record.outputs.items():
-                data_types[name] = _KINDS.get(output, "FLOAT")
+                data_types[name] = OUTPUTS[output].attribute_type
     return data_types
 
 

@@ -10,7 +10,8 @@ from ...core.errors import TransportError, TransportWarning
 from ..blender import attributes
 from ..detail.copies import checked_mesh_object
 from ..detail.link import bake_object
-from ..player import controls
+from ..player import modifiers
+from ..properties import groups
 from ..stored import records, transports
 from . import playback
 
@@ -39,7 +40,7 @@ class Shot:
         frame_start: int | None = None,
         frame_end: int | None = None,
     ) -> None:
-        transports.attach()
+        groups.attach()
         self.obj = bake_object(checked_mesh_object(obj))
         self.transport = transports.named(self.obj, name)
         record = records.load(self.transport)
@@ -72,7 +73,7 @@ class Shot:
         return attributes.read(mesh, name)
 
     def _check_playable(self) -> None:
-        players = controls.modifiers(self.obj, self.transport.tree)
+        players = modifiers.using(self.obj, self.transport.tree)
         if not any(modifier.show_render for modifier in players):
             raise TransportError(
                 f'The modifier that plays the bake on "{self.obj.name}" is missing or disabled in '

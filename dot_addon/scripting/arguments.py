@@ -4,12 +4,14 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import cast
 
 import bpy
 from bpy.types import Object
 
 from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
 from ..blender import meshes, ramps
+from ..blender.meshes import MeshObject
 from ..detail import link
 from ..player import colors, controls, node_group
 from ..properties import groups, values
@@ -45,15 +47,15 @@ class LiveValues:
             controls.set_value(node_group.ensure(transport), name, value, frame)
 
 
-def bake_object(obj: Object) -> Object:
-    """Return the object that holds this one's bakes: its working copy, if it has one."""
+def bake_object(obj: Object) -> MeshObject:
+    """Return the object that holds the bakes of a script's `obj`, or raise if it is no object."""
     groups.attach()
     if not isinstance(obj, bpy.types.Object):
         raise TransportError(f"obj must be a mesh object, not {obj!r}.")
-    return next(iter(link.copies_of(obj)), obj)
+    return link.bake_object(cast(MeshObject, obj))
 
 
-def checked_editable(obj: Object) -> Object:
+def checked_editable(obj: MeshObject) -> MeshObject:
     """Return the object, or raise if nothing can be stored on it."""
     if reason := meshes.why_not_editable(obj):
         raise TransportError(reason)

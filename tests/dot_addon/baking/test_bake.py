@@ -115,6 +115,7 @@ def test_automatic_storage_turns_compact_past_256_megabytes():
     assert storage.choose("AUTO", frames=128, vertices=2**17) == "COLORS"
     assert storage.choose("AUTO", frames=128, vertices=2**17 + 1) == "COMPACT"
     assert storage.choose("AUTO", frames=storage.MOST_MOMENTS + 1, vertices=4) == "COMPACT"
+    assert bake(sheet(), "A", "B", 1, 100_000).storage == "COMPACT"
 
 
 def test_compact_keeps_every_frame_exact_when_it_cannot_afford_every_edge():
