@@ -102,23 +102,6 @@ def checked_level(
     return level
 
 
-def checked_density(name: str, values: ArrayLike, surface: Surface) -> tuple[Floats, float]:
-    """Return `values` (V,) as a density of unit mass on the clean mesh, and the mass that it had.
-
-    That mass is in the caller's units.
-    """
-    clean = prepared(surface)
-    field = checked_field(name, values, surface)
-    peak = float(field.max())
-    if not peak:
-        raise TransportError(
-            f"{name} has no mass: it is zero on every face of the surface. Give it some paint."
-        )
-    density = clean.gather @ (field / peak)  # Dividing first keeps the sums from overflowing.
-    mass = float(clean.mesh.areas @ density)
-    return density / mass, mass * peak * clean.scale**2
-
-
 def checked_tolerance(tolerance: object) -> float:
     """Return `tolerance` as a float. It is an L1 error, so between unit masses it is at most 2."""
     return checked_number("tolerance", tolerance, low=0, high=2, above=True)

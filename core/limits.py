@@ -1,4 +1,4 @@
-"""What is too large to solve, known before any memory is taken. The add-on may use this module."""
+"""Limits on the memory and the threads that a solve takes. The add-on may use this module."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from .errors import TransportError
+from .solver.kernels.blocks import forbid_threads as forbid_threads
 
 FEWEST_STEPS = 7  # A geodesic that chooses its own number of time steps takes at least these.
 MOST_STEPS = 1024  # No geodesic may have more time steps.
@@ -36,24 +37,23 @@ def check_size(vertices: int, steps: int, solved: int) -> None:
     check_memory(solve_bytes(solved, steps), f"{vertices:,} vertices × {steps:,} steps", remedy)
 
 
-def check_memory(needed: float, work: str, remedy: str, share: float = 1.0) -> None:
-    """Raise if `needed` bytes are more than the `share` of the machine's memory that may be used.
+def check_memory(needed: float, work: str, remedy: str) -> None:
+    """Raise if `needed` bytes are more than the machine's memory.
 
     The message begins with `work`, which names what needs the memory, and ends with `remedy`.
     """
-    if not fits_in_memory(needed, share):
+    if not fits_in_memory(needed):
         present = machine_memory() or 0
-        usable = "" if share == 1 else f", of which it may use {share * present / 1e9:.1f} GB"
         raise TransportError(
             f"{work} needs about {needed / 1e9:.1f} GB of memory, "
-            f"and this machine has {present / 1e9:.1f} GB{usable}. {remedy}"
+            f"and this machine has {present / 1e9:.1f} GB. {remedy}"
         )
 
 
-def fits_in_memory(needed: float, share: float = 1.0) -> bool:
-    """Return whether `needed` bytes fit in that share of the memory, or True if it is unknown."""
+def fits_in_memory(needed: float) -> bool:
+    """Return whether `needed` bytes fit in the memory, or True if it is unknown."""
     present = machine_memory()
-    return present is None or needed <= share * present
+    return present is None or needed <= present
 
 
 def check_values(vertices: int, steps: int, remedy: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 
+from ..core.limits import forbid_threads
 from .baking import leg_cache
 from .blender import versions
 from .detail import link
@@ -103,6 +104,8 @@ def unregister() -> None:
     for owner in reversed(_PROPERTIES):
         owner.detach()
 
+
+forbid_threads()  # Blender's API must not be used while another Python thread is alive.
 
 if versions.is_python_module():
     # Python hangs on exit there if a class is still registered.

@@ -12,10 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Ints
-from .indexing import by_label, entries, first_equal_rows
-from .indexing import firsts as firsts
-from .indexing import least as least
-from .indexing import ranges as ranges
+from .indexing import by_label, entries, first_equal_rows, firsts
 
 # Taking these columns of an array (F, 3) on corners gives its values for each half-edge.
 AT_END = [1, 2, 0]

@@ -10,18 +10,17 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.linalg import norm
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..checks import checked_field, checked_surface
 from ..errors import TransportError
-from ..geometry import topology
+from ..geometry import indexing
 from ..geometry.mesh import Mesh, scaled
 from ..geometry.surface import Surface
+from ..solver.linear.poisson import factorise
 from .common.inputs import Inputs
 from .common.parts import SAME_MASS
 
@@ -104,18 +103,12 @@ def _potentials(mesh: Mesh, face_density: Floats, islands: Ints, supply: Floats)
     laplacian = mesh.laplacian(face_density)
     diagonal = laplacian.diagonal()
     falling = np.argsort(-diagonal)
-    free = np.delete(falling, topology.firsts(islands[falling]))
+    free = np.delete(falling, indexing.firsts(islands[falling]))
     scales = diagonal[free] ** -0.5
     unit_diagonal = scaled(laplacian[free][:, free], scales, scales)
-    # This keeps a pivot from vanishing where only a trace of mass joins two spots. The solver's
-    # `factorise` adds a hundred times as much, which would cost such a norm two digits.
-    definite = unit_diagonal + 1e-15 * sp.identity(len(free))
-    factors = splu(
-        definite.tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        options={"SymmetricMode": True},
-    )
+    # This keeps a pivot from vanishing where only a trace of mass joins two spots. The default
+    # is a hundred times as much, which would cost such a norm two digits.
+    factors = factorise(unit_diagonal, regularisation=1e-15)
     potentials = np.zeros_like(supply)
     potentials[free] = scales[:, None] * factors.solve(scales[:, None] * supply[free])
     return potentials

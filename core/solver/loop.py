@@ -49,7 +49,7 @@ class Loop:
     Attributes:
         density: (V, free nodes) μ.
         known: (V, known nodes) the densities that are given.
-        carrier: (V, cells) θμ, the density of each cell, with the known nodes' share.
+        cell_density: (V, cells) θμ, the density of each cell, with the known nodes' share.
         known_cell_density: (V, cells) that share alone, or None where it is zero, as on a path.
         known_defect: (V, modes) the known nodes' term of C, which drives the transport.
         z: (V, free nodes) the densities' part of the state.
@@ -103,7 +103,7 @@ class Loop:
 
     def flux_values(self) -> list[Floats]:
         """Return the momentum (2, F, axes, cells), and then any growth (1, V, axes, cells)."""
-        return [each.values(self.carrier) for each in self.fluxes]
+        return [each.values(self.cell_density) for each in self.fluxes]
 
     def set_known(self, known: Floats) -> None:
         """Change the known densities (V, known nodes), and go on from the present state."""
@@ -128,15 +128,15 @@ class Loop:
         for each in self.fluxes:
             old_penalty = each.penalty if self._has_penalty else None
             each.set_penalty(vertex_penalty)
-            each.restart(self.carrier, potential, old_penalty)
+            each.restart(self.cell_density, potential, old_penalty)
         self._has_penalty = True
-        sweep(self._restart_density, *self.carrier.shape)
+        sweep(self._restart_density, *self.cell_density.shape)
 
     def step(self) -> None:
         """Take one iteration."""
-        sweep(self._relax_density, *self.carrier.shape)
+        sweep(self._relax_density, *self.cell_density.shape)
         for each in self.fluxes:
-            each.relax(self.carrier, RELAXATION)
+            each.relax(self.cell_density, RELAXATION)
         self.solver.solve(self._projection_residual, self._update_potential)
         for each in self.fluxes:
             each.add_gradient(self._relaxed_potential)
@@ -144,15 +144,16 @@ class Loop:
     def newton_step(self, rows: slice) -> tuple[Floats, Floats]:
         """Return Newton's change Δμ for the prox of K, and the step τ for the prox of g after it.
 
-        With the fluxes eliminated, K has the slope -e in μ, where e is `pull` averaged onto the
-        nodes. By Cauchy-Schwarz its curvature is at most about 2e / (r + μ), for the vertex
-        penalty r, which needs no second pass over the faces. Both results are (rows, free nodes):
+        With the fluxes eliminated, K has the slope -e in μ, where e is `energy_per_mass` averaged
+        onto the nodes. By Cauchy-Schwarz its curvature is at most about 2e / (r + μ), for the
+        vertex penalty r, which needs no second pass over the faces. Both results are
+        (rows, free nodes):
 
             h = 1 + 2κ R e / (r + μ),   Δμ = (z - μ + R e) / h,   τ = R / h
         """
         density = self.density[rows]
         penalty = self.node_penalty[rows]
-        change = transform(self.pull(rows), self.modes.to_nodes)
+        change = transform(self.energy_per_mass(rows), self.modes.to_nodes)
         change *= penalty
         damping = self._vertex_penalty[rows] + density
         np.divide(change, damping, out=damping)
@@ -163,7 +164,7 @@ class Loop:
         change /= damping
         return change, np.divide(penalty, damping, out=damping)
 
-    def pull(self, rows: slice) -> Floats:
+    def energy_per_mass(self, rows: slice) -> Floats:
         """Return the kinetic energy per unit mass, ½|v|² averaged onto vertices: (rows, cells)."""
         first, *others = (product(each.to_vertices, rows, each.work) for each in self.fluxes)
         return sum(others, first)
@@ -251,7 +252,9 @@ class Loop:
         self.z[rows] += divergence
 
     def _update_cell_density(self, rows: slice) -> None:
-        cell_density = transform(self.density[rows], self.modes.to_cells, out=self.carrier[rows])
+        cell_density = transform(
+            self.density[rows], self.modes.to_cells, out=self.cell_density[rows]
+        )
         if self.known_cell_density is not None:
             cell_density += self.known_cell_density[rows]
 
@@ -262,8 +265,8 @@ class Loop:
         self.known_defect = self._cast(self.mesh.areas[:, None] * known @ modes.known_rate)
         has_share = modes.known_to_cells.any()
         self.known_cell_density = self._cast(known @ modes.known_to_cells) if has_share else None
-        self.carrier = np.empty((self.mesh.size, modes.cells), self.dtype)
-        sweep(self._update_cell_density, *self.carrier.shape)
+        self.cell_density = np.empty((self.mesh.size, modes.cells), self.dtype)
+        sweep(self._update_cell_density, *self.cell_density.shape)
 
     def _cast(self, array: Floats) -> Floats:
         return np.array(array, self.dtype, order="C")

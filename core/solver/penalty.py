@@ -155,7 +155,7 @@ class Movement:
         primal = [scale * density]
         dual = [scale * (loop.z[rows] - density)]
         for flux in loop.fluxes:
-            shrink = 1 / (1 + flux.relative_density[rows] @ loop.carrier)
+            shrink = 1 / (1 + flux.relative_density[rows] @ loop.cell_density)
             weights = (flux.site_areas * flux.penalty)[rows]
             scale = _root_of_outer(weights, loop.domain.weights, loop.dtype)
             state = scale[:, None] * flux.z[:, rows]

@@ -64,8 +64,8 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
 
     def block(rows: slice) -> None:
         density = loop.density[rows]
-        energy_per_mass = loop.pull(rows)
-        kinetics[rows] = (energy_per_mass * loop.carrier[rows]) @ cell_weights
+        energy_per_mass = loop.energy_per_mass(rows)
+        kinetics[rows] = (energy_per_mass * loop.cell_density[rows]) @ cell_weights
         cost_sizes[rows] = np.broadcast_to(loop.cost.size(density), density.shape) @ node_weights
         dual_costs[rows] = _density_times_slope(loop, rows) @ node_weights
         if loop.known_cell_density is not None:
@@ -94,7 +94,7 @@ def _inflow(loop: Loop) -> Floats:
     """Return the mass that the fluxes bring to each vertex, as (V, axes * cells)."""
     inflow = np.zeros(loop.known_defect.shape, loop.dtype)
     for flux in loop.fluxes:
-        values = flux.values(loop.carrier, over_penalty=True).reshape(flux.stacked.shape)
+        values = flux.values(loop.cell_density, over_penalty=True).reshape(flux.stacked.shape)
         add_product(inflow, flux.inflow, slice(0, loop.mesh.size), values)
     return inflow
 

@@ -10,7 +10,7 @@ from bpy.types import ID, Collection, Mesh, Object, Scene
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
-from ..digests import digest as digest
+from ..digests import digest
 from . import attributes
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats
+from .. import digests
 from ..baking.clearing import disown
 from ..blender import attributes, meshes
 from ..blender.meshes import MeshObject
@@ -64,7 +65,7 @@ def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
             warning=warning,
             wall_layers=wall_layers,
             parts=description,
-            digest=meshes.digest(sizes, *geometry, *paint_arrays),
+            digest=digests.digest(sizes, *geometry, *paint_arrays),
         )
     finally:
         if not mesh.users:

@@ -17,6 +17,7 @@ from ..blender import attributes, meshes
 from ..blender.elements import vectors
 from ..blender.meshes import MeshObject
 from ..blender.rna import animated_paths, custom_fields, fields
+from ..digests import digest
 from ..paints.sources import sources_of
 from . import layers
 
@@ -57,7 +58,7 @@ def describe(obj: MeshObject, paint: dict[str, Floats]) -> Parts:
         constant = [(path, _portable(value, obj)) for path, value in items if path not in animated]
         parts[part] = _digest(repr(constant))
     for name, values in paint.items():
-        parts[PAINT + name] = meshes.digest(values)
+        parts[PAINT + name] = digest(values)
     parts["mesh"] = mesh_digest(obj.data, ignored=layers.painted_attributes(obj))
     return parts
 
@@ -71,12 +72,12 @@ def mesh_digest(mesh: bpy.types.Mesh, *, ignored: Iterable[str] = ()) -> str:
             values = attributes.read(mesh, name)
             # Blender adds and drops attributes that are all zero as it sees fit.
             if values.any():
-                digests[f"attribute {name}"] = meshes.digest(values)
+                digests[f"attribute {name}"] = digest(values)
     if mesh.has_custom_normals:
-        digests["normals"] = meshes.digest(vectors(mesh.corner_normals, "vector"))
+        digests["normals"] = digest(vectors(mesh.corner_normals, "vector"))
     if mesh.shape_keys:
         for key in mesh.shape_keys.key_blocks:
-            digests[f"key {key.name} {key.mute}"] = meshes.digest(vectors(key.data, "co"))
+            digests[f"key {key.name} {key.mute}"] = digest(vectors(key.data, "co"))
     return _digest(repr(sorted(digests.items())))
 
 
@@ -128,4 +129,4 @@ def _portable(value: Any, owner: bpy.types.Object) -> Any:
 
 
 def _digest(text: str) -> str:
-    return meshes.digest(np.frombuffer(text.encode(), np.uint8))
+    return digest(np.frombuffer(text.encode(), np.uint8))

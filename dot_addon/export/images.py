@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from .. import digests
 from ..blender import isolation, meshes, versions
 from ..blender.elements import indices
 from ..blender.meshes import uv_coordinates
@@ -106,7 +107,7 @@ class _Layout:
     def tiles(self, mesh: bpy.types.Mesh) -> list[Tile]:
         """Return the UDIM tiles that an evaluated mesh has faces in."""
         uv = uv_coordinates(mesh, self._uv_map)
-        digest = meshes.digest(uv, meshes.corner_vertices(mesh))
+        digest = digests.digest(uv, meshes.corner_vertices(mesh))
         if digest != self._digest:
             corners = np.nan_to_num(uv[indices(mesh.loop_triangles, "loops", 3)])
             self._tiles = self._lay_out(mesh, corners)

@@ -96,7 +96,7 @@ def _read_attribute(mesh: Mesh, name: str, channel: str) -> Floats:
     """Read an attribute of any domain. A vertex takes the mean of the elements that touch it."""
     attribute = mesh.attributes.get(name)
     if attribute is None or attribute.data_type not in _PAINT_TYPES:
-        raise TransportError(f'There is no float or colour attribute "{name}". Pick another')
+        raise TransportError(f'There is no float or color attribute "{name}". Pick another')
     values: Floats = attributes.read(mesh, name)
     if attribute.data_type in _COLOR_TYPES:
         values = channel_of(values, channel)

@@ -19,7 +19,7 @@ from ..blender.meshes import why_not_editable
 
 KINDS = (
     ("GROUP", "Vertex Group", "The weights of a vertex group", "GROUP_VERTEX", 0),
-    ("ATTRIBUTE", "Attribute", "A float or colour attribute of the mesh", "GROUP_VCOL", 1),
+    ("ATTRIBUTE", "Attribute", "A float or color attribute of the mesh", "GROUP_VCOL", 1),
     ("TEXTURE", "Image Texture", "An image laid out by a UV map", "TEXTURE", 2),
     ("PROJECTED_IMAGE", "Projected Image", "An image cast from an Empty", "IMAGE_DATA", 3),
     ("PROJECTED_SHAPE", "Projected Shape", "A text or curve cast from an Empty", "FONT_DATA", 4),
@@ -40,7 +40,7 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
 
     kind: EnumProperty(name="Type", description="Where the paint comes from", items=KINDS)
     group: StringProperty(name="Group", description="The vertex group to read")
-    attribute: StringProperty(name="Attribute", description="The float or colour attribute to read")
+    attribute: StringProperty(name="Attribute", description="The float or color attribute to read")
     image: PointerProperty(name="Image", description="The image to read", type=Image)
     uv_map: StringProperty(
         name="UV Map", description="The UV map that lays the image out. Empty uses the render one"
@@ -65,7 +65,7 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
         soft_max=0.5,
     )
     channel: EnumProperty(
-        name="Channel", description="The part of a colour that counts as paint", items=CHANNELS
+        name="Channel", description="The part of a color that counts as paint", items=CHANNELS
     )
     invert: BoolProperty(name="Invert", description="Paint where there is none, and the reverse")
 

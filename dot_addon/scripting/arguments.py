@@ -55,11 +55,11 @@ def bake_object(obj: Object) -> MeshObject:
     return link.bake_object(cast(MeshObject, obj))
 
 
-def checked_editable(obj: MeshObject) -> MeshObject:
+def checked_editable(obj: Object) -> MeshObject:
     """Return the object, or raise if nothing can be stored on it."""
     if reason := meshes.why_not_editable(obj):
         raise TransportError(reason)
-    return obj
+    return cast(MeshObject, obj)
 
 
 def find_bake(obj: Object, name: str) -> tuple[Transport, Record]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Bools, Floats, Ints
-from ...geometry import topology
+from ...geometry import indexing, topology
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 from ...geometry.surface import Prepared
@@ -32,7 +32,7 @@ def patches(
 
     islands = _islands(mesh, inside)
     masses = np.bincount(islands, mesh.areas * density * inside)
-    part_of_island = parts[topology.firsts(islands)]
+    part_of_island = parts[indexing.firsts(islands)]
     is_patch = masses > trace_masses[part_of_island] / MOST_PATCHES
     is_patch[islands[above_cap]] = True
 

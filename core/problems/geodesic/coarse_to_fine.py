@@ -14,7 +14,6 @@ import numpy as np
 
 from ...geometry.coarsen import Coarse
 from ...limits import PROXY_REDUCTION
-from ...solver.kernels.blas import serial_blas
 from ...solver.penalty import Penalty
 from ..common.active_set import ActiveSet
 from .corridor import corridor_for, corridor_round
@@ -34,7 +33,6 @@ EARLIER_START_AGE = 15
 LARGE_CHANGE = 0.3
 
 
-@serial_blas()
 def solve_part(
     solver: LevelSolver, problem: Problem, earlier: Solution | None, proxy: int | None
 ) -> tuple[Solution, bool]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from ...arrays import Bools, Floats, Ints
-from ...geometry import topology
+from ...geometry import indexing, topology
 from ...geometry.mesh import Mesh, cached_on_mesh
 from ...geometry.submesh import Submesh
 from ..common.active_set import ActiveSet, widened
@@ -100,7 +100,7 @@ def _most_important(areas: Floats, importance: Floats, allowance: float) -> Bool
 
 def _strips(mesh: Mesh, submesh: Submesh, islands: Ints) -> Bools:
     """Return the mask (V,) of paths on `mesh` from each island of `submesh` to the largest."""
-    tips = submesh.vertices[topology.firsts(islands)]
+    tips = submesh.vertices[indexing.firsts(islands)]
     root = tips[np.bincount(islands).argmax()]
     _, parents = breadth_first_order(mesh.neighbours, root)
     marked = np.zeros(mesh.size, bool)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
-from ...geometry import topology
+from ...geometry import indexing
 from ...geometry.vectors import norm
 from ..common.active_set import widened
 from .levels import CoarseMeshes
@@ -87,7 +87,7 @@ def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools) ->
     """
     _, groups = np.unique(labels[candidates], return_inverse=True)
     durations = occupied[candidates].sum(axis=1).astype(float)
-    candidates = candidates[topology.least(-durations, groups)]
+    candidates = candidates[indexing.least(-durations, groups)]
     places = points[candidates]
     weights = np.where(occupied[candidates, 0] | occupied[candidates, -1], 2.0, 1.0)
     distances = np.full(len(candidates), np.inf)

@@ -53,7 +53,7 @@ def time_interpolation(times: Floats, wanted: Floats) -> Floats:
 
 def energy_density(loop: Loop) -> Floats:
     """Return each vertex's share of the loop's kinetic energy, per unit area, (V,)."""
-    in_cells = loop.pull(slice(0, loop.mesh.size)) * loop.carrier
+    in_cells = loop.energy_per_mass(slice(0, loop.mesh.size)) * loop.cell_density
     energy = in_cells @ loop.domain.weights.astype(loop.dtype)
     share: Floats = energy / max(loop.mesh.areas @ energy, 1e-30)
     return share

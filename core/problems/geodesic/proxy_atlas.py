@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...geometry import topology
+from ...geometry import indexing, topology
 from ...geometry.coarsen import Coarse
 from ...geometry.locate import Locator
 from ...geometry.vectors import blend, dot, rows
@@ -36,7 +36,7 @@ class Atlas:
         has_values = np.bincount(coarse.labels, values.any(axis=1)) > 0
         faces = np.flatnonzero(topology.touching(coarse.mesh.neighbours @ has_values, triangles))
         locator = Locator(fine)
-        fine_face_at_vertex = topology.firsts(fine.triangles.ravel())[coarse.centres] // 3
+        fine_face_at_vertex = indexing.firsts(fine.triangles.ravel())[coarse.centres] // 3
         for batch in np.array_split(faces, sizes[faces].sum() // TEXELS_PER_BATCH + 1):
             texels, owners, barycentric = self._texels_on(batch)
             corners = rows(triangles, owners)
@@ -71,7 +71,7 @@ class Atlas:
 
     def _texels_on(self, faces: Ints) -> tuple[Ints, Ints, Floats]:
         """Return the used texels of `faces`, the face of each, and its barycentric coordinates."""
-        texels, owners = topology.ranges(self._starts[faces], (self._cells[faces] + 1) ** 2)
+        texels, owners = indexing.ranges(self._starts[faces], (self._cells[faces] + 1) ** 2)
         owners = faces[owners]
         cells = self._cells[owners]
         y, x = np.divmod(texels - self._starts[owners], cells + 1)

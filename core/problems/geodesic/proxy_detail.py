@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
-from ...geometry import topology
+from ...geometry import indexing, topology
 from ...geometry.coarsen import Coarse
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
@@ -52,7 +52,7 @@ def traced(coarse: Coarse, end: Floats, shifts: Floats) -> Iterator[Origins]:
     """
     mesh = coarse.mesh
     walk = coarse.locator.walk
-    face_at_vertex: Ints = topology.firsts(mesh.triangles.ravel()) // 3
+    face_at_vertex: Ints = indexing.firsts(mesh.triangles.ravel()) // 3
     edge_lengths = np.sqrt(mesh.areas)
     offsets = np.zeros((mesh.size, 3))
     origin_faces = face_at_vertex.copy()

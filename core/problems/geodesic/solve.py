@@ -35,6 +35,7 @@ from .sampling import PlacedSolution
 from .terms import Terms
 
 
+@serial_blas()
 def geodesic(
     surface: Surface,
     mu0: ArrayLike,
@@ -145,7 +146,6 @@ class _Part:
     penalty_length: float
 
     @classmethod
-    @serial_blas()
     def measured(cls, label: int, submesh: Submesh, masses: Floats, transport: Transport) -> _Part:
         """Return the part with the feature size and the lengths of its `transport`."""
         features = FeatureSize.of(transport.mesh, transport.ends)
@@ -182,7 +182,6 @@ class _Part:
 
         return tick
 
-    @serial_blas()
     def placed(
         self, problem: Problem, solution: Solution, inputs: Inputs, terms: Terms
     ) -> PlacedSolution:

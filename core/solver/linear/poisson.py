@@ -120,9 +120,12 @@ class Factorised:
 Solver: TypeAlias = Multigrid | Factorised
 
 
-def factorise(matrix: sp.csr_matrix) -> SuperLU:
-    """Return the factors of a symmetric positive semi-definite `matrix`, made just definite."""
-    definite = (matrix + sp.diags(REGULARISATION * matrix.diagonal())).tocsc()
+def factorise(matrix: sp.csr_matrix, regularisation: float = REGULARISATION) -> SuperLU:
+    """Return the factors of a symmetric positive semi-definite `matrix`, made just definite.
+
+    The share `regularisation` of each diagonal entry is added to it.
+    """
+    definite = (matrix + sp.diags(regularisation * matrix.diagonal())).tocsc()
     try:
         return splu(
             definite,

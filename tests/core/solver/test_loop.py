@@ -114,7 +114,7 @@ def test_newton_steps_lead_to_the_prox_that_a_general_minimiser_finds(domain):
         loop.density += change
         loop.cost.prox(loop.density, step, everything)
         loop.set_known(loop.known)  # which updates the cells' densities
-        loop.fluxes[0].relax(loop.carrier, relaxation=0.0)
+        loop.fluxes[0].relax(loop.cell_density, relaxation=0.0)
         loop.fluxes[0].add_gradient(np.zeros_like(loop.potential))
     assert_allclose(flat(loop.density, *loop.flux_values()), expected, atol=1e-4)
 

@@ -6,7 +6,8 @@ import shapes
 
 from surface_transport.core import Surface
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.particles import Particles, WalkTables
+from surface_transport.core.geometry.particles import Particles
+from surface_transport.core.geometry.tracing import WalkTables
 
 
 @pytest.fixture
