@@ -11,10 +11,10 @@ from pathlib import Path
 
 from surface_transport.core import TransportWarning
 
-from . import extensions, geodesics, proxy, scaling
+from . import extensions, geodesics, proxy, real_meshes, scaling
 from .yardstick import Yardstick
 
-PARTS = ("cases", "warm", "scaling", "proxy", "extensions", "blender")
+PARTS = ("wild", "cases", "warm", "scaling", "proxy", "extensions", "blender")
 
 
 def main() -> None:
@@ -30,6 +30,8 @@ def main() -> None:
         parser.error(f"{shared} has no benchmark cases. Set SHARED to the folder that does")
     warnings.simplefilter("ignore", TransportWarning)  # each table says what converged
     yardstick = Yardstick(shared)
+    if "wild" in parts:
+        real_meshes.wild(shared)
     if "cases" in parts:
         seconds = geodesics.cases(yardstick)
         if options.socp:

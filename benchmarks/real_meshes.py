@@ -1,0 +1,84 @@
+"""Geodesics as Bake solves them, on real meshes and on hard paint, against the first release."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import gmean
+
+from surface_transport.core import Surface, geodesic
+from surface_transport.core.arrays import Floats, Ints
+
+from .baseline import cached, in_baseline, in_current, timed
+
+WILD = ("goat", "wingnut", "penguin", "human", "plane", "boot", "sword", "pizza")
+AS_BAKED = {"steps": None, "spread": 0.3, "balance": True}
+TIGHT = 1e-3  # This is the tolerance of the solve that errors are measured against.
+
+
+class Solved(NamedTuple):
+    """What is kept of a path: plain data, which can come from another process."""
+
+    iterations: int
+    converged: bool
+    densities: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A painted mesh, and the arguments of `geodesic` that differ from those of a default Bake."""
+
+    name: str
+    vertices: Floats
+    triangles: Ints
+    mu0: Floats
+    mu1: Floats
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def solve(self, **options: Any) -> Solved:
+        """Make the whole call, from the raw arrays to the densities."""
+        surface = Surface(self.vertices, self.triangles)
+        path = geodesic(surface, self.mu0, self.mu1, **AS_BAKED | self.options | options)
+        return Solved(path.iterations, path.converged, path.densities)
+
+    def error(self, solved: Solved) -> float:
+        """Return the mean L1 distance to the converged path, as a share of the ends' mean mass."""
+        steps = len(solved.densities)
+        converge = partial(self.solve, steps=steps, tolerance=TIGHT)
+        converged = cached(f"{self.name}-{steps}", lambda: converge().densities)
+        areas = Surface(self.vertices, self.triangles).areas
+        mass = (converged[[0, -1]] @ areas).mean()
+        return float((abs(solved.densities - converged) @ areas).mean() / mass)
+
+
+def wild_case(shared: Path, name: str) -> Case:
+    """Return one of the `WILD` meshes with its paint."""
+    with np.load(shared / "bench" / "wild" / f"{name}.npz") as arrays:
+        return Case(name, arrays["vertices"], arrays["triangles"], arrays["mu0"], arrays["mu1"])
+
+
+def wild(shared: Path) -> None:
+    """Print the times and errors on the `WILD` meshes."""
+    ratios = _beside_baseline([wild_case(shared, name) for name in WILD])
+    print(f"Geometric mean: {gmean(ratios):.2f} times faster (target 4, none slower)\n")
+
+
+def _beside_baseline(cases: list[Case]) -> list[float]:
+    """Print a row for each case, and return how many times faster than the baseline each is."""
+    print("case          vertices  steps  iterations  seconds  baseline  faster  L1 error")
+    ratios = []
+    for case in cases:
+        before, _ = in_baseline(partial(timed, case.solve))
+        seconds, solved = in_current(partial(timed, case.solve))
+        ratios.append(before / seconds)
+        print(
+            f"{case.name:<13}{len(case.vertices):>9,}{len(solved.densities):>7}"
+            f"{solved.iterations:>12}{seconds:>9.2f}{before:>10.2f}{ratios[-1]:>8.2f}"
+            f"{case.error(solved):>10.2%}{'' if solved.converged else '  not converged'}",
+            flush=True,
+        )
+    return ratios
