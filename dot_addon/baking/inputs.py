@@ -53,7 +53,7 @@ def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs
     obj = transport.id_data
     return Inputs(
         matrix=_checked_matrix(obj),
-        vertices=meshes.positions(obj.data),
+        vertices=meshes.basis_positions(obj.data),
         topology=meshes.topology(obj.data),
         colors=read_colors(obj, look),
         paints=lookup.read(obj, mode.paints(settings).values()),

@@ -119,7 +119,7 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
         if meshes.topology(obj.data) != gathered.digests["topology"]:
             raise TransportError("The mesh was edited during the solve. Try again.")
         name = weights.new_group(obj, group, paint / max(paint.max(), 1), lookup.names(obj))
-    return NewGroup(name, result["warnings"], result["convergence_warnings"])
+    return NewGroup(name, gathered.warnings + result["warnings"], result["convergence_warnings"])
 
 
 def preview(
@@ -182,7 +182,7 @@ def _new_record(
             "seconds": seconds,
             "lead": None if place is None else place.tolist(),
         },
-        warnings=result["warnings"],
+        warnings=gathered.warnings + result["warnings"],
         convergence_warnings=result["convergence_warnings"],
         settings=request["settings"],
         look=request["look"],

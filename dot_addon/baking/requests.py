@@ -14,6 +14,7 @@ from ..channels.declarations import DENSITY, needs_motion
 from ..channels.look import Look
 from ..modes import MODES
 from ..modes.mode import Mode, S
+from ..paints import caveats
 from ..properties import values
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
 from ..stored import ownership
@@ -35,11 +36,13 @@ class Gathered:
 
     Attributes:
         steering_place: where the guide curve or the goal object is, if one is used.
+        warnings: say where what was read is not what a render shows.
     """
 
     request: SolveRequest
     digests: Digests
     steering_place: Floats | None
+    warnings: list[str]
 
 
 def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gathered]:
@@ -55,6 +58,9 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         triangles = meshes.triangles(obj.data)
         found = inputs.read(transport, mode, settings, look)
         steering_place = steering.relative_place(transport, mode.steering(settings))
+        peak_weight = _checked_peak(obj, found.paints, moved=mode.moved_paints(settings).values())
+        warnings = [each for name in found.paints for each in caveats.warnings(obj, name)]
+        warnings += steering.warnings(obj, mode.steering(settings))
     fps = _fps(obj)
     yield None
     request: SolveRequest = {
@@ -65,7 +71,7 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         "colors": found.colors,
         "fps": fps,
         "storage": chosen_storage,
-        "peak_weight": _checked_peak(found.paints, moved=mode.moved_paints(settings).values()),
+        "peak_weight": peak_weight,
         "paints": found.paints,
         "steering": found.steering.arrays,
         "stopping": STOPPING[settings["quality"]],
@@ -73,7 +79,7 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         "cached_legs": [],
         "preview_at": None,
     }
-    return Gathered(request, found.digests(), steering_place)
+    return Gathered(request, found.digests(), steering_place, list(dict.fromkeys(warnings)))
 
 
 def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
@@ -93,7 +99,7 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
             "kind": "RESTYLE",
             "settings": record.settings,
             "mesh": {
-                "vertices": meshes.positions(obj.data),
+                "vertices": meshes.basis_positions(obj.data),
                 "triangles": meshes.triangles(obj.data),
                 "matrix": np.array(record.matrix),
             },
@@ -114,7 +120,7 @@ def _fps(obj: MeshObject) -> float:
     return render.fps / render.fps_base
 
 
-def _checked_peak(paints: dict[str, Floats], moved: Iterable[str]) -> float:
+def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[str]) -> float:
     """Return the highest weight of the paints that move, or raise if a paint is unusable."""
     for name, weights in paints.items():
         if not np.isfinite(weights).all():
@@ -125,6 +131,6 @@ def _checked_peak(paints: dict[str, Floats], moved: Iterable[str]) -> float:
         if weights.min() < 0:
             raise TransportError(f'"{name}" holds negative values, which paint cannot have.')
         if weights.max() == 0:
-            raise TransportError(f'"{name}" is empty: all its weights are zero. Paint some.')
+            raise TransportError(caveats.why_empty(obj, name))
         peak = max(peak, float(weights.max()))
     return peak

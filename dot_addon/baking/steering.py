@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import elements, meshes
+from ..blender import elements, meshes, stacks
 from ..digests import digest
 from ..modes.mode import Steering
 from ..solving.requests import SteeringArrays
@@ -44,6 +44,20 @@ def read(transport: Transport, steering: Steering) -> Reading:
     return Reading(arrays, digest(*edited))
 
 
+def warnings(obj: meshes.MeshObject, steering: Steering) -> list[str]:
+    """Return a warning if the paint is steered by the scene, where the mesh has another shape."""
+    if not (steering.curve or steering.goal or steering.gravity):
+        return []
+    cause = stacks.what_moves(obj, from_still=False)
+    if cause is None:
+        return []
+    force = "Gravity" if steering.gravity else "The guide" if steering.curve else "The goal"
+    return [
+        f"{cause} moves the surface at this frame. {force} acts on the mesh as it is without "
+        "that, so apply it if the paint should follow the shape that you see."
+    ]
+
+
 def steering_object(transport: Transport, steering: Steering) -> Object | None:
     """Return the guide curve or the goal object, or None if neither is used."""
     setting = steering.curve or steering.goal
@@ -69,10 +83,7 @@ def _segments(curve: Object) -> Floats:
     """Return a curve as (S, 2, 3) straight segments in its own space."""
     if curve.type != "CURVE":
         raise TransportError(f'The guide "{curve.name}" is not a curve.')
-    try:
-        mesh = curve.to_mesh()
+    with stacks.curve_as_mesh(curve) as mesh:
         if mesh is None or not mesh.edges:
             raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
         return meshes.positions(mesh)[elements.indices(mesh.edges, "vertices", 2)]
-    finally:
-        curve.to_mesh_clear()

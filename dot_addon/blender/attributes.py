@@ -21,10 +21,11 @@ class _Layout(NamedTuple):
     dtype: type
 
 
+# Blender copies in one block only to C's own `int`, and on Windows `np.int32` is a `long`.
 _LAYOUTS = {
     "FLOAT": _Layout("value", (), np.float32),
-    "INT": _Layout("value", (), np.int32),
-    "INT8": _Layout("value", (), np.int32),
+    "INT": _Layout("value", (), np.intc),
+    "INT8": _Layout("value", (), np.intc),
     "BOOLEAN": _Layout("value", (), np.bool_),
     "FLOAT2": _Layout("vector", (2,), np.float32),
     "FLOAT_VECTOR": _Layout("vector", (3,), np.float32),

@@ -25,8 +25,9 @@ def vectors(elements: Elements, member: str) -> Floats:
 
 def indices(elements: Elements, member: str, *shape: int) -> Ints:
     """Return integers (N, *shape) of each element, such as a face's size or an edge's ends."""
-    # Only the unsigned type is copied in one block.
-    return _read(elements, member, np.uint32, shape).astype(np.int64)
+    # Only C's `unsigned int` is copied in one block. Any other type is twenty times slower, and on
+    # Windows `np.uint32` is another.
+    return _read(elements, member, np.uintc, shape).astype(np.int64)
 
 
 def _read(elements: Elements, member: str, dtype: type, shape: tuple[int, ...]) -> Array:

@@ -12,6 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..digests import digest
 from . import attributes
+from .elements import indices, vectors
 
 if TYPE_CHECKING:
 
@@ -63,20 +64,32 @@ def positions(mesh: Mesh) -> Floats:
     return attributes.read(mesh, "position")
 
 
+def basis_positions(mesh: Mesh) -> Floats:
+    """Return the positions (V, 3) that an original mesh is shown in while no shape key acts.
+
+    With shape keys these are the basis key's, which a script can move apart from the mesh's own.
+    """
+    if mesh.shape_keys is None:
+        return positions(mesh)
+    return vectors(mesh.shape_keys.reference_key.points, "co")
+
+
 def corner_vertices(mesh: Mesh) -> Ints:
     """Return the vertex at each face corner."""
     if not mesh.loops:
-        return np.empty(0, np.int32)
+        return np.empty(0, np.intc)
     return attributes.read(mesh, ".corner_vert")
 
 
 def triangles(mesh: Mesh) -> Ints:
     """Return the vertex indices (F, 3) of the triangles into which Blender cuts the faces."""
     mesh.calc_loop_triangles()
-    # Only the unsigned type is copied in one block; any other is a hundred times slower.
-    corners = np.empty((len(mesh.loop_triangles), 3), np.uint32)
-    mesh.loop_triangles.foreach_get("loops", corners.reshape(-1))
-    return corner_vertices(mesh)[corners]
+    return corner_vertices(mesh)[indices(mesh.loop_triangles, "loops", 3)]
+
+
+def face_of_triangles(mesh: Mesh) -> Ints:
+    """Return the index (F,) of the face that each of `triangles` is cut from."""
+    return np.arange(len(mesh.polygons)).repeat(indices(mesh.polygons, "loop_total") - 2)
 
 
 def uv_coordinates(mesh: Mesh, name: str) -> Floats:

@@ -31,7 +31,11 @@ def read_groups(obj: Object, names: Iterable[str]) -> dict[str, Floats]:
         temporary.append(mesh := obj.data.copy())
         temporary.append(reader := bpy.data.objects.new(_TEMPORARY, mesh))
         temporary.append(scene := bpy.data.scenes.new(_TEMPORARY))
-        _copy_groups(tree, copies)
+        # Nodes would take an attribute that has a group's name in place of the group.
+        aliases = {name: token_hex(8) for name in copies}
+        for name, alias in aliases.items():
+            reader.vertex_groups[name].name = alias
+        _copy_groups(tree, {aliases[name]: copy for name, copy in copies.items()})
         modifier = reader.modifiers.new("Read", "NODES")
         assert isinstance(modifier, NodesModifier)
         modifier.node_group = tree

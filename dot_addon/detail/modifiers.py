@@ -7,11 +7,11 @@ from bpy.types import Mesh, Modifier, Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
+from ..blender.animation import DEFORMING, is_animated
 from ..blender.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
 from ..blender.meshes import MeshObject, positions
-from ..stored.records import TAG
+from ..blender.tags import plays_a_bake
 from . import shape_keys
-from .animation import DEFORMING, is_animated
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
@@ -41,7 +41,7 @@ def to_apply(obj: Object, *, refining: bool) -> tuple[list[str], str]:
     first_deformer = None
     warning = ""
     for index, modifier in enumerate(obj.modifiers):
-        if _plays_a_bake(modifier):
+        if plays_a_bake(modifier):
             continue
         if modifier.type in DEFORMING:
             if first_deformer is None and modifier.show_render:
@@ -109,11 +109,6 @@ def warn_of_bindings(copy: Object) -> None:
                 TransportWarning,
                 stacklevel=2,
             )
-
-
-def _plays_a_bake(modifier: Modifier) -> bool:
-    tree = getattr(modifier, "node_group", None)
-    return tree is not None and TAG in tree
 
 
 def _reason_to_stay_live(modifier: Modifier, deformer_above: Modifier | None) -> Modifier | None:

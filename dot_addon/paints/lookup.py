@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, weights
 from ..blender.meshes import MeshObject
-from . import reading
+from . import caveats, reading
 
 
 def names(obj: Object) -> list[str]:
@@ -29,7 +29,9 @@ def missing(obj: MeshObject, name: str) -> str:
             f'The attribute "{name}" cannot be paint, which takes a Float or Color attribute of '
             "your own. Convert it, or pick another."
         )
-    return f'"{obj.name}" has no vertex group "{name}". If it was renamed or deleted, pick again.'
+    return caveats.why_not_as_shown(obj, name) or (
+        f'"{obj.name}" has no vertex group "{name}". If it was renamed or deleted, pick again.'
+    )
 
 
 def read(obj: MeshObject, wanted: Iterable[str]) -> dict[str, Floats]:

@@ -12,7 +12,8 @@ from mathutils.bvhtree import BVHTree
 from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
-from ..blender.meshes import MeshObject, positions, triangles, world_matrix
+from ..blender import stacks
+from ..blender.meshes import MeshObject, face_of_triangles, triangles, world_matrix
 from ..images.pixels import sample
 
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.
@@ -24,15 +25,18 @@ _RAY_OFFSETS = ((1e-5, 2e-5), (-2e-5, 1e-5), (-1e-5, -2e-5), (2e-5, -1e-5))
 
 
 def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats, Bools]:
-    """Return the picture's value at each vertex (V,), and which vertices it lands on."""
+    """Return the picture's value at each vertex (V,), and which vertices it lands on.
+
+    The mesh has the shape that it keeps through every frame, and lacks the faces that are masked.
+    """
     to_world = world_matrix(obj).astype(np.float64)
     aim = world_matrix(projector).astype(np.float64)
     # The vertices from the projector, along the world's axes and then along its own.
     shift = to_world[:3, 3] - aim[:3, 3]
-    offsets = np.asarray(positions(obj.data) @ to_world[:3, :3].T + shift, float)
+    offsets = np.asarray(stacks.still_positions(obj) @ to_world[:3, :3].T + shift, float)
     points = np.asarray(offsets @ np.linalg.pinv(aim[:3, :3]).T, float)
     half_size = np.array(picture.shape[::-1]) / max(picture.shape)
-    faces = triangles(obj.data)
+    faces = triangles(obj.data)[stacks.unmasked_faces(obj)[face_of_triangles(obj.data)]]
     faces = faces[_touches_beam(points[faces], half_size)]
 
     lit = np.zeros(len(points), bool)

@@ -12,6 +12,7 @@ from ..blender.elements import indices
 from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coordinates
 from ..images.pixels import channel_of, read_image, sample_texture
 from ..stored import ownership
+from .caveats import why_not_as_shown
 from .projection import project
 from .shapes import shape_picture
 from .sources import PaintSource, sources_of
@@ -51,6 +52,8 @@ def read_source_or_attribute(obj: MeshObject, name: str) -> Floats | None:
             raise TransportError(f'A group and a paint source are both named "{name}". Rename one')
         return None
     if source is not None:
+        if sources_of(obj).keys().count(name) > 1:
+            raise TransportError(f'Two paint sources are both named "{name}". Rename one.')
         return _read_source(obj, source)
     if name in attribute_names(obj):
         return _read_attribute(obj.data, name, "BRIGHTNESS")
@@ -74,6 +77,8 @@ def _read_source(obj: MeshObject, source: PaintSource) -> Floats:
         values = weights.read_groups(obj, [group])[group]
     elif source.kind == "ATTRIBUTE":
         attribute = _required(source.attribute, source, "Attribute")
+        if attribute not in obj.data.attributes and (why := why_not_as_shown(obj, attribute)):
+            raise TransportError(why)
         values = _read_attribute(obj.data, attribute, source.channel)
     else:
         values = _read_texture(obj.data, source)

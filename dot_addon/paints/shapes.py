@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import TransportError
+from ..blender import stacks
 from ..blender.elements import indices
 from ..blender.meshes import positions, triangles
 from ..images.raster import rasterize
@@ -18,15 +19,12 @@ def shape_picture(shape: Object, stroke: float) -> Floats:
 
     What has no fill is drawn as lines of width `stroke`, where the picture's own width is 2.
     """
-    mesh = shape.to_mesh()
-    try:
+    with stacks.curve_as_mesh(shape) as mesh:
         if mesh is None or not mesh.edges:
             raise TransportError(f'"{shape.name}" is empty. Type some text or draw a curve in it')
         points = positions(mesh)[:, :2]
         faces = triangles(mesh)
         lines = _edges_to_stroke(mesh, points, faces)
-    finally:
-        shape.to_mesh_clear()
     # Lines need a margin of half their width on each side.
     extent = 1 - min(stroke / 2, 0.9) if len(lines) else 1
     points = _centred(points, extent)

@@ -30,6 +30,7 @@ CHANNELS = (
     ("RED", "Red", "The red channel alone", 2),
     ("GREEN", "Green", "The green channel alone", 3),
     ("BLUE", "Blue", "The blue channel alone", 4),
+    ("AUTO", "Automatic", "Alpha if parts are transparent, as in a logo; otherwise Brightness", 5),
 )
 SHAPE_TYPES = ("FONT", "CURVE")
 STROKE = 0.1  # the default line width, where the projector's square is 2 wide

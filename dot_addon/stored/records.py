@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TypedDict
 
 from ...core.errors import TransportError
+from ..blender.tags import TAG as TAG
 from ..channels.declarations import CHANNELS, DENSITY
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
@@ -16,7 +17,6 @@ from ..solving.requests import Figures, Knot
 from .transports import Transport
 
 FORMAT = 1
-TAG = "surface_transport"  # the custom property that marks data as the add-on's own
 
 # The fields of `Record` that have another name in the file.
 _STORED_NAMES = {"triangle_side": "side", "peak_weight": "top", "convergence_warnings": "alarms"}

@@ -6,14 +6,16 @@ from typing import Any
 import bpy
 from bpy.types import ID, Modifier, Object
 
-from ..blender.rna import animated_paths, fields
+from .rna import animated_paths, fields
+from .tags import plays_a_bake
 
+SIMULATING = {"CLOTH", "COLLISION", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
 # These pose or simulate, so they stay live wherever they stand in the stack.
 DEFORMING = {
     *("ARMATURE", "CAST", "CORRECTIVE_SMOOTH", "CURVE", "HOOK", "LAPLACIANDEFORM", "LATTICE"),
     *("MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SHRINKWRAP", "SIMPLE_DEFORM"),
-    *("SURFACE_DEFORM", "WARP", "WAVE", "CLOTH", "COLLISION", "DYNAMIC_PAINT", "FLUID"),
-    *("PARTICLE_SYSTEM", "SOFT_BODY"),
+    *("SURFACE_DEFORM", "WARP", "WAVE"),
+    *SIMULATING,
 }
 _TIME_DEPENDENT_MODIFIERS = {"BUILD", "EXPLODE", "PARTICLE_INSTANCE"}
 _TIME_DEPENDENT_NODES = {
@@ -63,7 +65,8 @@ def _changes(block: ID, obj: Object, seen: frozenset[ID]) -> bool:
 
 def _changes_by_itself(block: ID, obj: Object, seen: frozenset[ID]) -> bool:
     if isinstance(block, Object):
-        reshaping = (each.type in DEFORMING or is_animated(each, seen) for each in block.modifiers)
+        stack = (each for each in block.modifiers if not plays_a_bake(each))
+        reshaping = (each.type in DEFORMING or is_animated(each, seen) for each in stack)
         return _move_apart(block, obj) or any(reshaping)
     if isinstance(block, bpy.types.Image):
         return block.source in ("MOVIE", "SEQUENCE")
