@@ -4,6 +4,7 @@ from bpy.types import Object
 
 from ..blender import meshes, versions
 from ..materials import slots
+from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
 from ..stored import ownership, records, transports, velocities
 from ..stored.transports import Transport
@@ -24,7 +25,7 @@ def clear(transport: Transport) -> None:
         velocities.replace(transport, None)
         node_group.discard(transport)
         if record is not None:
-            slots.release(transport, record.outputs)
+            slots.release(transport, Names.of(record))
         ownership.remove_unplayed(obj.data)
 
 

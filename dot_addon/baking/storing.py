@@ -145,6 +145,7 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
     versions.drop_old_settings(obj)
     renamed = output_names.choose(transport, record)
     record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
+    record.shading = outputs.choose_shading(record)
     tree = node_group.ensure(transport)
     try:
         outputs.build(tree, record)
@@ -160,9 +161,7 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
         controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj.data, record.outputs["color"])
-    if earlier is not None:
-        record.warnings += slots.retarget(transport, earlier.outputs, record.outputs)
-    slots.give_if_bare(obj, record.outputs["color"])
+    record.warnings += slots.show_bake(transport, earlier, record)
     if points is None:
         points_object.remove(transport)
     else:

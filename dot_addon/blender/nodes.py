@@ -84,6 +84,18 @@ class Builder:
         inputs: Inputs = dict(enumerate((value, *old, *new)))
         return self.add("ShaderNodeMapRange", inputs, interpolation_type=curve).outputs[0]
 
+    def smooth_step(self, value: Input) -> NodeSocket:
+        """Return a step that rises smoothly from 0 to 1 as the value does."""
+        return self.remap(value, (0.0, 1.0), (0.0, 1.0), "SMOOTHSTEP")
+
+    def combine(self, *parts: Input) -> NodeSocket:
+        """Return the vector with these parts. Any that are left out are 0."""
+        return self.add("ShaderNodeCombineXYZ", dict(enumerate(parts))).outputs[0]
+
+    def separate(self, vector: Input) -> list[NodeSocket]:
+        """Return the three parts of a vector."""
+        return list(self.add("ShaderNodeSeparateXYZ", {0: vector}).outputs)
+
     def mix(self, kind: str, factor: Input, a: Input, b: Input) -> NodeSocket:
         """Return `a` at factor 0 and `b` at factor 1. `kind` is Float, Vector or Color."""
         inputs: Inputs = {"Factor_Float": factor, f"A_{kind}": a, f"B_{kind}": b}

@@ -1,22 +1,24 @@
 """The default material, which the add-on makes for an empty slot."""
 
 import bpy
-from bpy.types import Material, MaterialSlot, Object
+from bpy.types import Material, MaterialSlot, NodeSocket, Object
 
 from ..blender import meshes, versions
 from ..blender.nodes import Builder, socket, tree_of
+from ..channels.shading import RAMP
 from ..stored.records import TAG
-from . import edits, mixers
+from . import edits, mixers, paint_group
+from .names import Names
 
 _NAME = "Surface Transport"
 
 
-def fill_empty_slots(obj: Object, color: str | None) -> None:
-    """Give the empty slots a material that shows this colour attribute, or a plain one for None."""
+def fill_empty_slots(obj: Object, names: Names | None) -> None:
+    """Give the empty slots a material that shows these bakes, or a plain one for None."""
     empty = [slot for slot in obj.material_slots if slot.material is None]
     if not empty:
         return
-    material = _new(color)
+    material = _new(names)
     for slot in empty:
         assign(obj, slot, material)
 
@@ -38,19 +40,41 @@ def unassign(slot: MaterialSlot) -> None:
         slot.link = "DATA"
 
 
-def color_of(material: Material) -> str | None:
-    """Return the colour attribute that a default material shows.
+def names_of(material: Material) -> Names | None:
+    """Return the names that a default material was made for. In format 1 they lack the mask.
 
     The result is None for a plain one, and for a material that the add-on did not make.
     """
-    return edits.tag(material).get("color")
+    tag = edits.tag(material)
+    color = tag.get("color")
+    return Names(color, tag.get("mask", ""), tag.get("shading", RAMP)) if color else None
 
 
-def show_color(material: Material, color: str) -> None:
-    """Make a default material that shows one colour attribute show this one in its place."""
-    if old := color_of(material):
-        edits.rename_attributes(tree_of(material), {old: color})
-    edits.mark(material, color=color)
+def shows(material: Material, names: Names) -> bool:
+    """Return whether this is a default material that shows the bakes with these names."""
+    shown = names_of(material)
+    if shown is not None and shown.shading == names.shading == RAMP:
+        return shown.color == names.color  # it reads nothing else
+    return shown == names
+
+
+def show(material: Material, names: Names) -> None:
+    """Make a default material that shows some bakes show these instead, with the user's edits."""
+    before = names_of(material)
+    assert before is not None
+    tree = tree_of(material)
+    edits.rename_attributes(tree, {before.color: names.color})
+    if before.shading == RAMP and names.shading != RAMP:
+        paint_group.replace_attributes(tree, names, {names.color: paint_group.SURFACE_COLOR})
+    for node in paint_group.nodes_in(tree, before):
+        node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
+        surface_color = node.outputs[-1]
+        if names.shading == RAMP and surface_color.links:
+            color = _add_color(Builder(tree), names)
+            color.node.location = node.location
+            paint_group.move_links(tree, surface_color, color)
+            paint_group.remove_if_unlinked(tree, node)
+    _mark(material, names)
 
 
 def is_untouched(material: Material | None) -> bool:
@@ -60,7 +84,7 @@ def is_untouched(material: Material | None) -> bool:
     if edits.is_kept_by_user(material, _NAME) or edits.is_animated(material.node_tree):
         return False
     unmixed = material.copy()
-    fresh = _new(color_of(material))
+    fresh = _new(names_of(material))
     mixers.remove(unmixed)
     same = _is_same(unmixed, fresh)
     bpy.data.materials.remove(unmixed)
@@ -75,19 +99,32 @@ def remove_unused() -> None:
             bpy.data.materials.remove(material)
 
 
-def _new(color: str | None) -> Material:
+def _new(names: Names | None) -> Material:
     material = bpy.data.materials.new(_NAME)
     versions.set_uses_nodes(material, True)
     tree = tree_of(material)
     tree.nodes.clear()
     build = Builder(tree)
     shader = build.add("ShaderNodeBsdfPrincipled")
-    if color is not None:
-        attribute = build.add("ShaderNodeAttribute", attribute_name=color)
-        build.feed(shader, {"Base Color": socket(attribute.outputs, "Color")})
+    if names is not None:
+        build.feed(shader, {"Base Color": _add_color(build, names)})
     build.add("ShaderNodeOutputMaterial", {"Surface": shader.outputs[0]})
-    edits.mark(material, color=color)
+    _mark(material, names)
     return material
+
+
+def _add_color(build: Builder, names: Names) -> NodeSocket:
+    """Return the colour of the whole surface. The ramp's has no mask in it, and so no edge."""
+    if names.shading == RAMP:
+        return socket(build.add("ShaderNodeAttribute", attribute_name=names.color).outputs, "Color")
+    return paint_group.add_node(build, names)[paint_group.SURFACE_COLOR]
+
+
+def _mark(material: Material, names: Names | None) -> None:
+    if names is None:
+        edits.mark(material, color=None)
+    else:
+        edits.mark(material, color=names.color, mask=names.mask, shading=names.shading)
 
 
 def _is_same(material: Material, fresh: Material) -> bool:

@@ -8,6 +8,7 @@ import re
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
+import bpy
 from bpy.types import ID, Material, NodeSocket, NodeTree, ShaderNodeAttribute, bpy_struct
 
 from ..blender import rna
@@ -24,12 +25,13 @@ _POINTER = (ID, type(None))  # the value of a pointer to a data-block
 
 
 class Tag(TypedDict, total=False):
-    """What the add-on notes on a default material or a mixer's group. Files store it as JSON."""
+    """What the add-on notes on a default material or a shader group. Files store it as JSON."""
 
     format: int
     color: str | None  # the colour attribute that it reads; None on a plain default material
-    mask: str  # the mask attribute that a group reads
-    style: str  # a group's: PAINT or GLOW
+    mask: str  # the mask attribute of the bakes that it shows
+    shading: int  # that of the bakes which it shows; absent in format 1
+    style: str  # a mixer's: PAINT or GLOW
     relinked: bool  # whether a material's slot was switched from the mesh to the object for it
 
 
@@ -48,6 +50,12 @@ def is_kept_by_user(data: Material | NodeTree, given_name: str) -> bool:
     """Return whether the user has renamed it, animated it or marked it to be kept."""
     renamed = not re.fullmatch(rf"{given_name}(\.\d+)?", data.name)
     return bool(renamed or data.use_fake_user or data.asset_data or is_animated(data))
+
+
+def is_unused(group: NodeTree) -> bool:
+    """Return whether nothing uses the group, not even a fake user."""
+    # `users` will not do: Blender 4.2 counts one too many for each copy of a material.
+    return not group.use_fake_user and not bpy.data.user_map(subset=[group])[group]
 
 
 def is_animated(data: Material | NodeTree | None) -> bool:

@@ -1,38 +1,29 @@
 """The shader group that lays paint over another shader. `mixers` puts it in materials."""
 
-from typing import NamedTuple
-
 import bpy
 from bpy.types import NodeTree, ShaderNodeAttribute, ShaderNodeTree
 
+from ..blender import meshes
 from ..blender.nodes import Builder
-from ..stored.records import TAG
-from . import edits
+from ..channels.shading import RAMP
+from . import edits, paint_group
+from .names import Names
 
 _GLOW_STRENGTH = 5.0
-# Outputs of an Attribute node.
-_COLOR_OUTPUT = 0
-_FACTOR_OUTPUT = 2
-
-
-class Names(NamedTuple):
-    """The two attributes through which a material shows a bake."""
-
-    color: str
-    mask: str
 
 
 def new(names: Names, style: str) -> ShaderNodeTree:
     """Return a new group that shows the colour where the mask is 1, and its input elsewhere."""
     group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
     assert isinstance(group, ShaderNodeTree)
-    edits.mark(group, color=names.color, mask=names.mask, style=style)
+    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
     group.interface.new_socket("Shader", in_out="INPUT", socket_type="NodeSocketShader")
     group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
     build = Builder(group)
     under = build.add("NodeGroupInput").outputs[0]
-    color = build.add("ShaderNodeAttribute", attribute_name=names.color).outputs[_COLOR_OUTPUT]
-    mask = build.add("ShaderNodeAttribute", attribute_name=names.mask).outputs[_FACTOR_OUTPUT]
+    paint = paint_group.add_node(build, names)
+    color = paint[paint_group.COLOR]
+    mask = paint[paint_group.MASK]
     if style == "GLOW":
         over = build.add("ShaderNodeEmission", {"Color": color, "Strength": _GLOW_STRENGTH})
     else:
@@ -42,20 +33,40 @@ def new(names: Names, style: str) -> ShaderNodeTree:
     return group
 
 
-def copy_for(group: ShaderNodeTree, names: Names) -> ShaderNodeTree:
-    """Return a copy, with the user's edits, that reads other attributes."""
+def is_mixer(group: NodeTree | None) -> bool:
+    """Return whether this is a group that `new` made, edited or not."""
+    return group is not None and group.bl_idname == "ShaderNodeTree" and "style" in edits.tag(group)
+
+
+def copy_for(group: NodeTree, names: Names) -> ShaderNodeTree:
+    """Return a copy, with the user's edits, that shows the bakes with other names."""
     copy = group.copy()
-    edits.rename_attributes(copy, dict(zip(names_of(group), names, strict=True)))
-    edits.mark(copy, color=names.color, mask=names.mask)
+    assert isinstance(copy, ShaderNodeTree)
+    upgrade(copy)
+    before = names_of(copy)
+    for node in paint_group.nodes_in(copy, before):
+        node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
+    edits.rename_attributes(copy, dict(zip(before.attributes, names.attributes, strict=True)))
+    edits.mark(copy, color=names.color, mask=names.mask, shading=names.shading)
     return copy
 
 
+def upgrade(group: NodeTree) -> None:
+    """Make a group of format 1, which reads the vertices' mask, read a paint group instead."""
+    if "shading" in edits.tag(group) or not meshes.is_local(group):
+        return
+    names = names_of(group)
+    outputs = {names.color: paint_group.COLOR, names.mask: paint_group.MASK}
+    paint_group.replace_attributes(group, names, outputs)
+    edits.mark(group, mask=names.mask, shading=names.shading)
+
+
 def names_of(group: NodeTree) -> Names:
-    """Return the attributes that a group was made to read."""
+    """Return the names of the bakes that a group was made to show."""
     tag = edits.tag(group)
     color = tag["color"] or ""
     if mask := tag.get("mask"):
-        return Names(color, mask)
+        return Names(color, mask, tag.get("shading", RAMP))
     # Some files of format 1 have no mask in the tag. It is what the other Attribute node reads.
     read = (node.attribute_name for node in group.nodes if isinstance(node, ShaderNodeAttribute))
     return Names(color, next((name for name in read if name != color), ""))
@@ -68,21 +79,14 @@ def style_of(group: NodeTree) -> str:
 
 def remove_unused() -> list[str]:
     """Remove the groups that nothing uses. Edited ones are kept, and their names returned."""
-    trees = (each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree")
     kept = []
-    for group in [each for each in trees if each.get(TAG) and is_unused(each)]:
+    for group in list(filter(edits.is_unused, filter(is_mixer, bpy.data.node_groups))):
         if _is_edited(group):
             group.use_fake_user = True
             kept.append(group.name)
         else:
             bpy.data.node_groups.remove(group)
     return kept
-
-
-def is_unused(group: NodeTree) -> bool:
-    """Return whether nothing uses the group, not even a fake user."""
-    # `users` will not do: Blender 4.2 counts one too many for each copy of a material.
-    return not group.use_fake_user and not bpy.data.user_map(subset=[group])[group]
 
 
 def _title(style: str) -> str:
@@ -92,6 +96,8 @@ def _title(style: str) -> str:
 def _is_edited(group: NodeTree) -> bool:
     style = style_of(group)
     fresh = new(names_of(group), style)
-    differs = edits.describe(group) != edits.describe(fresh)
+    upgraded = copy_for(group, names_of(group))
+    differs = edits.describe(upgraded) != edits.describe(fresh)
     bpy.data.node_groups.remove(fresh)
+    bpy.data.node_groups.remove(upgraded)
     return differs or edits.is_kept_by_user(group, _title(style))

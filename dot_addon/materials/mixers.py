@@ -21,7 +21,7 @@ from ..blender import meshes, versions
 from ..blender.nodes import set_constant, socket, tree_of
 from ..stored.records import TAG
 from . import edits, mixer_groups
-from .mixer_groups import Names
+from .names import Names
 
 # Custom properties of nodes.
 _NODES_WERE_OFF = f"{TAG}_flat"  # on a mixer whose material had Use Nodes off
@@ -44,7 +44,7 @@ def find(material: Material, names: Names | None = None) -> list[ShaderNodeGroup
     """Return the material's mixers that read these names, or all of them for None."""
     nodes = material.node_tree.nodes if material.node_tree else ()
     group_nodes = (node for node in nodes if isinstance(node, ShaderNodeGroup))
-    found = [node for node in group_nodes if edits.tag(node.node_tree)]
+    found = [node for node in group_nodes if mixer_groups.is_mixer(node.node_tree)]
     if names is None:
         return found
     return [mixer for mixer in found if mixer_groups.names_of(group_of(mixer)) == names]

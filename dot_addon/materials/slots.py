@@ -1,7 +1,4 @@
-"""Makes an object's materials show a bake, and undoes that as far as nothing else relies on it.
-
-Throughout, `outputs` is that of a record: the name of the attribute for each role.
-"""
+"""Makes an object's materials show a bake, and undoes that as far as nothing else relies on it."""
 
 from collections.abc import Sequence
 
@@ -10,43 +7,43 @@ from bpy.types import Material, Object, ShaderNodeTree
 
 from ..blender import meshes
 from ..blender.meshes import MeshObject
-from ..stored.records import FORMAT, TAG
+from ..stored.records import FORMAT, TAG, Record
 from ..stored.transports import Transport
-from . import default_material, mixer_groups, mixers, usage
-from .mixer_groups import Names
+from . import default_material, edits, mixer_groups, mixers, paint_group, usage
+from .names import Names
 
 STYLES = ("PAINT", "GLOW")
 _ADDED_SLOT = f"{TAG}_slot"  # a custom property of a mesh whose only slot the add-on added
 
 
-def give_if_bare(obj: MeshObject, color: str) -> None:
-    """Give an object with no material a default one that shows this colour attribute.
-
-    A default material that it already has is switched to this colour if its own is gone.
-    """
-    for material in usage.slot_materials(obj):
-        if _has_lost_its_color(material) and meshes.is_local(material):
-            default_material.show_color(material, color)
-    if usage.slot_materials(obj):
-        return
-    if not obj.material_slots:
-        obj.data.materials.append(None)
-        obj.data[_ADDED_SLOT] = FORMAT
-    default_material.fill_empty_slots(obj, color)
+def show_bake(transport: Transport, earlier: Record | None, record: Record) -> list[str]:
+    """Make the materials show a new bake as they did the one before it, and return warnings."""
+    obj = transport.id_data
+    names = Names.of(record)
+    paint_group.refresh(names)
+    warnings = retarget(transport, Names.of(earlier), names) if earlier else []
+    _give_if_bare(obj, names)
+    for material in filter(meshes.is_local, usage.slot_materials(obj)):
+        _mix_for_each_shading(material)
+    paint_group.remove_unused()
+    return warnings
 
 
 def shows_paint(obj: Object, outputs: dict[str, str]) -> bool:
-    """Return whether every slot shows these outputs, by a default material or a mixer."""
+    """Return whether every slot shows the bake that has these outputs, in whichever way."""
     return all(
-        slot.material and usage.shows(slot.material, usage.names_in(outputs))
+        slot.material and usage.shows(slot.material, names)
         for slot in obj.material_slots
+        for names in usage.baked_names(obj)
+        if names.color == outputs["color"]
     )
 
 
-def mix_over(obj: MeshObject, outputs: dict[str, str], style: str) -> list[str]:
+def mix_over(obj: MeshObject, record: Record, style: str) -> list[str]:
     """Lay the paint over what each slot shows, and return warnings."""
-    names = usage.names_in(outputs)
-    give_if_bare(obj, names.color)
+    names = Names.of(record)
+    paint_group.refresh(names)
+    _give_if_bare(obj, names)
     default_material.fill_empty_slots(obj, None)
     group = _group_in_use(obj, names, style) or mixer_groups.new(names, style)
     warnings = []
@@ -55,25 +52,25 @@ def mix_over(obj: MeshObject, outputs: dict[str, str], style: str) -> list[str]:
             warnings.append(f'The material "{material.name}" {reason}')
         else:
             mixers.add(material, group, obj.name)
-    for name in mixer_groups.remove_unused():
+            _mix_for_each_shading(material)
+    for name in _remove_unused():
         warnings.append(
             f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
         )
     return warnings
 
 
-def retarget(transport: Transport, old: dict[str, str], new: dict[str, str]) -> list[str]:
-    """Make the materials follow outputs that had to change their names, and return warnings."""
+def retarget(transport: Transport, before: Names, after: Names) -> list[str]:
+    """Make the materials follow a bake whose names have changed, and return warnings."""
     obj = transport.id_data
-    before = usage.names_in(old)
-    after = usage.names_in(new)
     if before == after:
         return []
     for material in filter(meshes.is_local, usage.slot_materials(obj)):
         _retarget_mixers(obj, material, before, after)
-    if before.color != after.color:
-        _switch_default_materials(obj, before.color, after.color)
-    release(transport, old)
+    _switch_default_materials(obj, before, after)
+    release(transport, before)
+    if not any(usage.plays(each, before) for each in bpy.data.objects):
+        paint_group.hand_over(before, after)
     warnings = []
     for material in usage.slot_materials(obj):
         if mixers.find(material, before) and (reason := _why_names_clash(material, before)):
@@ -81,26 +78,61 @@ def retarget(transport: Transport, old: dict[str, str], new: dict[str, str]) -> 
     return warnings
 
 
-def release(transport: Transport, outputs: dict[str, str]) -> None:
-    """Undo what was done for outputs that this transport's record no longer names."""
+def release(transport: Transport, names: Names) -> None:
+    """Undo what was done for names that this transport's record no longer has."""
     obj = transport.id_data
-    names = usage.names_in(outputs)
     _remove_mixers(obj, names)
-    colors_left = usage.baked_colors(obj)
-    if colors_left and names.color not in colors_left:
-        _switch_default_materials(obj, names.color, colors_left[0])
+    left = usage.baked_names(obj)
+    if left and not any(each.color == names.color for each in left):
+        _switch_default_materials(obj, names, left[0])
     _unassign_default_materials(obj)
     default_material.remove_unused()
-    mixer_groups.remove_unused()
+    _remove_unused()
     _remove_added_slot(obj)
 
 
-def _has_lost_its_color(material: Material) -> bool:
-    """Return whether this is a default material whose colour none of its objects has."""
-    color = default_material.color_of(material)
-    if not color:
-        return False
-    return not any(color in usage.readable_attributes(obj) for obj in usage.objects_with(material))
+def _remove_unused() -> list[str]:
+    """Remove the shader groups that nothing uses, and return the names of edited ones that stay."""
+    kept = mixer_groups.remove_unused()
+    paint_group.remove_unused()
+    return kept
+
+
+def _give_if_bare(obj: MeshObject, names: Names) -> None:
+    """Give an object with no material a default one that shows this paint.
+
+    A default material that it already has is switched to this paint if its own is gone, or if its
+    own has the same colour attribute and another shading.
+    """
+    for material in filter(meshes.is_local, usage.slot_materials(obj)):
+        shown = default_material.names_of(material)
+        if shown is None or default_material.shows(material, names):
+            continue
+        users = usage.objects_with(material)
+        if shown.color == names.color:
+            _switch_default_materials(obj, shown, names)
+        elif not any(shown.color in usage.readable_attributes(each) for each in users):
+            default_material.show(material, names)
+    if usage.slot_materials(obj):
+        return
+    if not obj.material_slots:
+        obj.data.materials.append(None)
+        obj.data[_ADDED_SLOT] = FORMAT
+    default_material.fill_empty_slots(obj, names)
+
+
+def _mix_for_each_shading(material: Material) -> None:
+    """Make the material's mixers act on all its objects that have paint with their attributes.
+
+    A mixer shows one shading only, so an object with another needs a copy of it.
+    """
+    baked = [(obj, each) for obj in usage.objects_with(material) for each in usage.baked_names(obj)]
+    for group in map(mixers.group_of, mixers.find(material)):
+        mixer_groups.upgrade(group)
+        attributes = mixer_groups.names_of(group).attributes
+        for obj, names in baked:
+            if names.attributes == attributes and not mixers.find(material, names):
+                mixers.add(material, mixer_groups.copy_for(group, names), obj.name)
 
 
 def _group_in_use(obj: Object, names: Names, style: str) -> ShaderNodeTree | None:
@@ -115,7 +147,7 @@ def _group_in_use(obj: Object, names: Names, style: str) -> ShaderNodeTree | Non
 def _why_names_clash(material: Material, names: Names) -> str | None:
     """Return why a mixer, which acts on every object with the material, would repaint one."""
     for obj in usage.objects_with(material):
-        if names.mask in usage.readable_attributes(obj) and not usage.plays(obj, names):
+        if names.mask in usage.readable_attributes(obj) and not usage.has_attributes(obj, names):
             return (
                 f'is also on "{obj.name}", where "{names.mask}" is not the mask of this paint. '
                 "Give one of the objects its own copy of the material and mix again."
@@ -130,6 +162,8 @@ def _is_needed_by_another(obj: Object, material: Material, names: Names) -> bool
 
 def _retarget_mixers(obj: Object, material: Material, before: Names, after: Names) -> None:
     """Make the mixers read the new names, or add new ones if another object needs the old."""
+    if mixers.find(material, after):
+        return
     for mixer in mixers.find(material, before):
         group = mixers.group_of(mixer)
         copy = mixer_groups.copy_for(group, after)
@@ -137,8 +171,10 @@ def _retarget_mixers(obj: Object, material: Material, before: Names, after: Name
             mixers.add(material, copy, obj.name)
         else:
             mixer.node_tree = copy
-            if mixer_groups.is_unused(group):  # the copy has its edits
+            if edits.is_unused(group):  # the copy has its edits, and now takes its name
+                name = group.name
                 bpy.data.node_groups.remove(group)
+                copy.name = name
 
 
 def _remove_mixers(obj: Object, names: Names) -> None:
@@ -158,19 +194,22 @@ def _remove_mixers(obj: Object, names: Names) -> None:
             mixers.remove(material, names)
 
 
-def _switch_default_materials(obj: Object, old: str, new: str) -> None:
-    """Make the object's default materials that show the colour `old` show `new`.
+def _switch_default_materials(obj: Object, old: Names, new: Names) -> None:
+    """Make the object's default materials that show the paint `old` show `new`.
 
-    One that another object still needs is copied first, or left alone if the user has edited it.
+    One that another object still needs is copied first. If the user has edited it, that is done
+    only for a change of shading, without which it would not show this object's paint at all.
     """
     for material in filter(meshes.is_local, usage.slot_materials(obj)):
-        if default_material.color_of(material) != old:
+        if not default_material.shows(material, old) or default_material.shows(material, new):
             continue
-        if not any(old in usage.baked_colors(each) for each in usage.objects_with(material)):
-            default_material.show_color(material, new)
-        elif default_material.is_untouched(material):
+        users = usage.objects_with(material)
+        baked = (names for each in users for names in usage.baked_names(each))
+        if not any(default_material.shows(material, names) for names in baked):
+            default_material.show(material, new)
+        elif old.color == new.color or default_material.is_untouched(material):
             copy = material.copy()
-            default_material.show_color(copy, new)
+            default_material.show(copy, new)
             for slot in [slot for slot in obj.material_slots if slot.material == material]:
                 default_material.assign(obj, slot, copy)
 
@@ -195,7 +234,7 @@ def _is_unneeded(material: Material | None, objects: Sequence[Object]) -> bool:
 
 
 def _remove_added_slot(obj: MeshObject) -> None:
-    """Once the mesh has no bake, remove the slot that `give_if_bare` added, if it is empty."""
+    """Once the mesh has no bake, remove the slot that `_give_if_bare` added, if it is empty."""
     sharing = meshes.users(obj.data)
     if obj.data.get(_ADDED_SLOT) is None or any(map(usage.baked_names, sharing)):
         return

@@ -1,45 +1,50 @@
 """Answers which objects use a material, and which bakes an object or a material shows."""
 
 import bpy
-from bpy.types import Material, Object
+from bpy.types import Material, Mesh, Object
 
-from ..stored import records, transports
+from ..blender import attributes
+from ..channels.shading import RAMP
 from . import default_material, mixers
-from .mixer_groups import Names
-
-
-def names_in(outputs: dict[str, str]) -> Names:
-    """Return those of a record's outputs that materials read."""
-    return Names(outputs["color"], outputs["mask"])
+from .names import Names, records_of
 
 
 def baked_names(obj: Object) -> list[Names]:
-    """Return the colour and the mask of each of the object's bakes."""
-    found = (records.readable(transport) for transport in transports.in_use(obj))
-    return [names_in(record.outputs) for record in found if record]
-
-
-def baked_colors(obj: Object) -> list[str]:
-    """Return the colour attribute of each of the object's bakes."""
-    return [names.color for names in baked_names(obj)]
+    """Return the names of each of the object's bakes."""
+    return [Names.of(record) for record in records_of(obj)]
 
 
 def readable_attributes(obj: Object) -> set[str]:
     """Return the names of the object's groups and attributes, and its bakes' colours and masks."""
     stored = (*obj.vertex_groups, *getattr(obj.data, "attributes", ()))
-    return {each.name for each in stored}.union(*baked_names(obj))
+    return {each.name for each in stored}.union(*(each.attributes for each in baked_names(obj)))
+
+
+def has_attributes(obj: Object, names: Names) -> bool:
+    """Return whether the object has paint with this colour and mask, whatever its shading."""
+    if baked := baked_names(obj):
+        return any(each.attributes == names.attributes for each in baked)
+    return set(names.attributes) <= readable_attributes(obj)
 
 
 def plays(obj: Object, names: Names) -> bool:
     """Return whether the object has this paint, from a bake or from one that was applied."""
     if baked := baked_names(obj):
         return names in baked
-    return set(names) <= readable_attributes(obj)
+    return has_attributes(obj, names) and _applied_shading(obj, names) == names.shading
+
+
+def _applied_shading(obj: Object, names: Names) -> int:
+    """Return the shading that an applied player has left on the mesh."""
+    mesh = obj.data
+    if not isinstance(mesh, Mesh) or not attributes.is_taken(mesh, names.hidden("cut")):
+        return RAMP
+    return round(float(attributes.read(mesh, names.hidden("cut"))[:, 2].max(initial=RAMP)))
 
 
 def shows(material: Material, names: Names) -> bool:
     """Return whether a material shows this paint, as a default material or through a mixer."""
-    return default_material.color_of(material) == names.color or bool(mixers.find(material, names))
+    return default_material.shows(material, names) or bool(mixers.find(material, names))
 
 
 def slot_materials(obj: Object) -> list[Material]:

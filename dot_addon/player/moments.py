@@ -7,7 +7,7 @@ from bpy.types import NodeSocket, NodeTree
 
 from ..blender import nodes
 from ..blender.nodes import Builder, Input
-from ..channels.declarations import Channel
+from ..channels.declarations import OUTPUTS, Channel
 from ..stored import records
 from ..stored.records import Record
 from . import controls
@@ -58,6 +58,10 @@ class Moments:
         for factor, other in zip(self._factors, others, strict=True):
             mixed = self.build.mix(_MIX_TYPES[channel.attribute_type], factor, mixed, other)
         return mixed
+
+    def written(self, role: str) -> NodeSocket:
+        """Return the field of an output that earlier nodes have written."""
+        return self.build.attribute(self.record.outputs[role], OUTPUTS[role].attribute_type)
 
     def _read_moment(self, channel: Channel, numeral: NodeSocket) -> NodeSocket:
         pattern = name_pattern(self.record, channel)

@@ -5,13 +5,17 @@ from collections.abc import Callable
 from bpy.types import NodeSocket, NodeTree
 
 from ..blender.nodes import Builder
+from ..channels import shading
 from ..channels.declarations import CARRIED_COLOR, CHANNELS, OUTPUTS
 from ..stored import records
 from ..stored.records import Record
-from . import colors, controls
+from . import colors, controls, paint
 from .moments import Moments
 
-_THINNEST_EDGE = 1e-5  # of the mask, since a Map Range node needs two different ends
+
+def choose_shading(record: Record) -> int:
+    """Return the shading for a new bake, by what it has stored."""
+    return shading.CARRIED if CARRIED_COLOR.name in record.stacks else shading.RAMP
 
 
 def build(tree: NodeTree, record: Record) -> None:
@@ -33,51 +37,16 @@ def build(tree: NodeTree, record: Record) -> None:
         geometry = builder.store(
             geometry, record.outputs[role], OUTPUTS[role].attribute_type, field
         )
+    geometry = paint.write(moments, geometry)
     # Later modifiers would otherwise interpolate every stored moment.
     geometry = builder.remove_starting_with(geometry, records.prefix(record.token))
     builder.add("NodeGroupOutput", {0: geometry})
 
 
-def _written(moments: Moments, role: str) -> NodeSocket:
-    """Return the field of an output that earlier nodes have written."""
-    return moments.build.attribute(moments.record.outputs[role], OUTPUTS[role].attribute_type)
-
-
-def _visible_paint(moments: Moments) -> NodeSocket:
-    """Return the density, with its trail if the bake has one."""
-    return _written(moments, "trail" if "trail" in moments.record.outputs else "density")
-
-
-def _mask(moments: Moments) -> NodeSocket:
-    """Return a smooth step in the paint. Bare surface is 0 and full paint 1, however soft it is."""
-    math = moments.build.math
-    threshold = moments.control("mask_threshold")
-    softness = moments.control("mask_softness")
-    low = math("MAXIMUM", math("MULTIPLY_ADD", softness, -0.5, threshold), 0.0)
-    high = math("MINIMUM", math("MULTIPLY_ADD", softness, 0.5, threshold), 1.0)
-    high = math("MAXIMUM", high, _THINNEST_EDGE)
-    low = math("MINIMUM", low, math("SUBTRACT", high, _THINNEST_EDGE))
-    peak = moments.record.peak_weight
-    edge = (math("MULTIPLY", low, peak), math("MULTIPLY", high, peak))
-    return moments.build.remap(_visible_paint(moments), edge, (0.0, 1.0), "SMOOTHSTEP")
-
-
-def _color(moments: Moments) -> NodeSocket:
-    """Return the ramp's colour for the paint, or the carried colour over the ramp's first."""
-    build = moments.build
-    ramp = colors.ramp_node(build.tree)
-    if CARRIED_COLOR.name in moments.record.stacks:
-        build.feed(ramp, {0: 0.0})
-        mask = _written(moments, "mask")
-        return build.mix("Color", mask, ramp.outputs[0], moments.read(CARRIED_COLOR))
-    build.feed(ramp, {0: build.math("DIVIDE", _visible_paint(moments), moments.record.peak_weight)})
-    return ramp.outputs[0]
-
-
 def _covered(moments: Moments) -> NodeSocket:
     """Return 1 where the paint has arrived by the present Progress, and 0 elsewhere."""
     math = moments.build.math
-    is_later = math("GREATER_THAN", _written(moments, "arrival"), moments.control("progress"))
+    is_later = math("GREATER_THAN", moments.written("arrival"), moments.control("progress"))
     return math("SUBTRACT", 1.0, is_later)
 
 
@@ -86,11 +55,9 @@ def _facing(moments: Moments) -> NodeSocket:
     return moments.build.add("GeometryNodeInputNormal").outputs[0]
 
 
-# The nodes of each output that is declared as computed. They are written in this order, after the
-# stored outputs, so each may read those and the ones above it.
+# The nodes of each output that is declared as computed, but for the colour and the mask, which are
+# in `paint`. They are written after the stored outputs, so each may read those.
 _COMPUTED: dict[str, Callable[[Moments], NodeSocket]] = {
-    "mask": _mask,
-    "color": _color,
     "covered": _covered,
     "facing": _facing,
 }

@@ -71,4 +71,4 @@ def mix_material(obj: bpy.types.Object, style: str = "PAINT", *, name: str = "")
     if not isinstance(style, str) or style.upper() not in slots.STYLES:
         raise TransportError(f"style must be one of {', '.join(slots.STYLES)}, not {style!r}.")
     transport, record = find_bake(obj, name)
-    warn(slots.mix_over(transport.id_data, record.outputs, style.upper()), stacklevel=3)
+    warn(slots.mix_over(transport.id_data, record, style.upper()), stacklevel=3)

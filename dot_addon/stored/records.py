@@ -10,6 +10,7 @@ from ..blender.tags import TAG as TAG
 from ..channels.declarations import CHANNELS, DENSITY
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
+from ..channels.shading import ON_VERTICES
 from ..channels.storage import Stack
 from ..modes import MODES
 from ..settings.shared import Settings
@@ -52,6 +53,7 @@ class Record:
         matrix: the object's world matrix when it was solved.
         motion: how the kept velocities are laid out, or None if none were kept.
         outputs: the name of each attribute on the evaluated mesh, by its role.
+        shading: which attributes the player writes for the shader (`channels/shading.py`).
     """
 
     token: str
@@ -70,6 +72,7 @@ class Record:
     matrix: list[list[float]]
     motion: MotionLayout | None
     outputs: dict[str, str] = field(default_factory=dict)
+    shading: int = ON_VERTICES
 
     @property
     def storage(self) -> str:

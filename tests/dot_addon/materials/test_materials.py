@@ -10,6 +10,7 @@ from scenes import sheet, snapshot
 from surface_transport.dot_addon import TransportWarning, bake, bakes, clear, mix_material
 from surface_transport.dot_addon.blender import versions
 from surface_transport.dot_addon.materials import slots
+from surface_transport.dot_addon.materials.names import Names
 
 RED = [(0, 0, 0), (1, 0, 0)]
 BLUE = [(0, 0, 0), (0, 0, 1)]
@@ -252,7 +253,7 @@ def test_an_edited_mixer_outlives_another_style_and_clear(look):
     inlet(node(material, "GROUP"), "Metallic").default_value = 1
     clear(obj)
     kept = [each for each in bpy.data.node_groups if each.bl_idname == "ShaderNodeTree"]
-    assert [each.use_fake_user for each in kept] == [True, True]
+    assert [each.use_fake_user for each in kept if "Pixels" not in each.name] == [True, True]
 
 
 @pytest.mark.parametrize("taken", ["dot_mask", "dot_color"])
@@ -335,7 +336,8 @@ def test_a_new_mask_name_leaves_a_shared_mixer_to_the_other_object_and_says_so()
         new = bake(obj).attributes
     assert slots.shows_paint(obj, new)
     assert slots.shows_paint(other, old)
-    (note,) = slots.retarget(obj.surface_transport, old, new)
+    before, after = (Names(each["color"], each["mask"]) for each in (old, new))
+    (note,) = slots.retarget(obj.surface_transport, before, after)
     assert f'"{material.name}" is also on "Sheet"' in note
 
 

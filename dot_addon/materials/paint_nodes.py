@@ -1,0 +1,58 @@
+"""The shader nodes that turn what the player writes (`channels/shading.py`) into pixels."""
+
+from typing import NamedTuple
+
+import bpy
+from bpy.types import NodeSocket
+
+from ..blender.nodes import Builder, socket
+from ..channels import shading
+from .names import Names, records_with
+
+
+class Pixel(NamedTuple):
+    """The outputs of a paint group, which `paint_group` describes."""
+
+    color: NodeSocket
+    mask: NodeSocket
+    edge_distance: NodeSocket
+    surface_color: NodeSocket
+
+
+def add(build: Builder, names: Names) -> Pixel:
+    """Add the nodes for the bakes that have these names."""
+    through_edge, distance, written_shading = build.separate(_read(build, names.hidden("cut")))
+    mask = build.smooth_step(through_edge)
+    if names.shading == shading.RAMP:
+        color = surface_color = _read(build, names.color)
+    else:
+        color = _read(build, names.hidden("paint"))
+        surface_color = build.mix("Color", mask, _read(build, names.hidden("bare")), color)
+    is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
+    mask = build.math("MULTIPLY", mask, is_ours)
+    distance = build.mix("Float", is_ours, -1.0, distance)
+    if _has_mask_on_vertices(names):
+        is_older = build.math("COMPARE", written_shading, shading.ON_VERTICES, 0.5)
+        vertex_mask = _read(build, names.mask)
+        mask = build.mix("Float", is_older, mask, vertex_mask)
+        vertex_distance = build.math("MULTIPLY_ADD", vertex_mask, 2.0, -1.0)
+        distance = build.mix("Float", is_older, distance, vertex_distance)
+    return Pixel(color, mask, distance, surface_color)
+
+
+def _read(build: Builder, attribute: str) -> NodeSocket:
+    return socket(build.add("ShaderNodeAttribute", attribute_name=attribute).outputs, "Vector")
+
+
+def _has_mask_on_vertices(names: Names) -> bool:
+    """Return whether the file has paint of these names from a bake of format 1, applied or not.
+
+    Its mask is read only then, because EEVEE allows a material no more than 14 attributes.
+    """
+    if names.shading != shading.RAMP:
+        return False
+    is_applied = any(
+        names.mask in mesh.attributes and mesh.attributes.get(names.hidden("cut")) is None
+        for mesh in bpy.data.meshes
+    )
+    return is_applied or any(each.shading == shading.ON_VERTICES for each in records_with(names))
