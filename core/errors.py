@@ -1,5 +1,7 @@
 """The errors that the core raises, and the warnings that it gives."""
 
+from enum import Enum
+
 
 class TransportError(ValueError):
     """The input cannot be solved. The message names the cause and the remedy."""
@@ -15,3 +17,53 @@ class TransportWarning(UserWarning):
 
 class ConvergenceWarning(TransportWarning):
     """The solve ended short of its tolerance."""
+
+
+class Remedy(Enum):
+    """A remedy that a program may offer by a control of its own, or may not offer at all.
+
+    Each value is the remedy as a caller of the core reads it.
+    """
+
+    MORE_ITERATIONS = "allow more iterations"
+    LOOSER_TOLERANCE = "loosen the tolerance"
+    MORE_SPREAD = "add some spread"
+    LESS_SPREAD = "lower the spread or congestion"
+    EVENER_SPEED = "bring the speeds closer together"
+    HIGHER_CAP = "raise any cap"
+    MORE_STEPS = "use about {amount} steps"
+    FEWER_STEPS = "lower the steps"
+    PROXY = "use a proxy"
+    BRIDGE = "bridge the gap"
+    FINER_MESH = "use a finer mesh"
+
+
+class Message(str):
+    """The text of an error or a warning, which keeps its cause and its remedies apart.
+
+    A program with controls of its own, such as the add-on, can so put the remedies in its words.
+
+    Attributes:
+        cause: whole sentences.
+        remedies: each a `Remedy`, or the words of one that is open to every reader.
+        amount: the number that takes the place of "{amount}" in a `Remedy`.
+    """
+
+    cause: str
+    remedies: tuple[Remedy | str, ...]
+    amount: int
+
+    def __new__(cls, cause: str, *remedies: Remedy | str, amount: int = 0) -> "Message":
+        phrases = [
+            each.value.format(amount=amount) if isinstance(each, Remedy) else each.rstrip(".")
+            for each in remedies
+        ]
+        if len(phrases) > 1:
+            phrases[-1] = f"or {phrases[-1]}"
+        advice = ", ".join(phrases)
+        text = f"{cause} {advice[0].upper()}{advice[1:]}." if advice else cause
+        message = super().__new__(cls, text)
+        message.cause = cause
+        message.remedies = remedies
+        message.amount = amount
+        return message

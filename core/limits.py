@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from .errors import TransportError
+from .errors import Message, Remedy, TransportError
 from .solver.kernels.blocks import forbid_threads as forbid_threads
 
 FEWEST_STEPS = 7  # A geodesic that chooses its own number of time steps takes at least these.
@@ -32,22 +32,24 @@ def check_size(vertices: int, steps: int, solved: int) -> None:
     """
     if steps > MOST_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
-    remedy = "Lower the steps, or use a proxy or a mesh with fewer vertices."
-    check_values(vertices, steps, remedy)
-    check_memory(solve_bytes(solved, steps), f"{vertices:,} vertices × {steps:,} steps", remedy)
+    coarser = "use a mesh with fewer vertices"
+    check_values(vertices, steps, Remedy.FEWER_STEPS, coarser)
+    work = f"{vertices:,} vertices × {steps:,} steps"
+    check_memory(solve_bytes(solved, steps), work, Remedy.FEWER_STEPS, Remedy.PROXY, coarser)
 
 
-def check_memory(needed: float, work: str, remedy: str) -> None:
+def check_memory(needed: float, work: str, remedy: Remedy | str, *others: Remedy | str) -> None:
     """Raise if `needed` bytes are more than the machine's memory.
 
-    The message begins with `work`, which names what needs the memory, and ends with `remedy`.
+    The message begins with `work`, which names what needs the memory, and ends with the remedies.
     """
     if not fits_in_memory(needed):
         present = machine_memory() or 0
-        raise TransportError(
+        cause = (
             f"{work} needs about {needed / 1e9:.1f} GB of memory, "
-            f"and this machine has {present / 1e9:.1f} GB. {remedy}"
+            f"and this machine has {present / 1e9:.1f} GB."
         )
+        raise TransportError(Message(cause, remedy, *others))
 
 
 def fits_in_memory(needed: float) -> bool:
@@ -56,13 +58,11 @@ def fits_in_memory(needed: float) -> bool:
     return present is None or needed <= present
 
 
-def check_values(vertices: int, steps: int, remedy: str) -> None:
+def check_values(vertices: int, steps: int, *remedies: Remedy | str) -> None:
     """Raise if a result of this size is over the limit on any machine."""
     if vertices * steps > MOST_VALUES:
-        raise TransportError(
-            f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}. "
-            + remedy
-        )
+        cause = f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}."
+        raise TransportError(Message(cause, *remedies))
 
 
 def machine_memory() -> int | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from .errors import ConvergenceWarning, TransportWarning
+from .errors import ConvergenceWarning, Message, Remedy, TransportWarning
 from .progress import Callback, Progress, Reporter
 
 _quiet = ContextVar("quiet", default=False)
@@ -41,9 +41,11 @@ def unconverged(what: str, converged: bool, iterations: int) -> list[str]:
     """Return the message that the result named `what` did not converge, or no message if it did."""
     if converged:
         return []
-    message = (
-        f"The {what} had not converged after {iterations} iterations, so it may be wrong. "
-        "Allow more iterations, loosen the tolerance, or tidy very thin triangles."
+    message = Message(
+        f"The {what} had not converged after {iterations} iterations, so it may be wrong.",
+        Remedy.MORE_ITERATIONS,
+        Remedy.LOOSER_TOLERANCE,
+        "tidy very thin triangles",
     )
     return [message]
 

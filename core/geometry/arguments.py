@@ -30,7 +30,7 @@ def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
         raise TransportError("triangles is empty: paint needs a mesh with faces to travel over.")
     if faces.ndim != 2 or faces.shape[1] != 3:
         raise TransportError(
-            f"triangles must have the shape (F, 3), not {faces.shape}. Triangulate the mesh."
+            f"triangles must have the shape (F, 3), not {faces.shape}. {_how_to_reshape(faces)}"
         )
     fractional = faces.dtype.kind == "f" and (faces != faces.round()).any()
     if fractional or faces.dtype.kind == "b":
@@ -41,6 +41,23 @@ def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
             f"but holds {faces.min() if faces.min() < 0 else faces.max()}."
         )
     return faces.astype(np.int32, order="C")
+
+
+def _how_to_reshape(faces: NDArray[Any]) -> str:
+    """Return the remedy for an array of faces that does not have three columns."""
+    is_counted = faces.size % 4 == 0 and (faces.reshape(-1, 4)[:, 0] == 3).all()
+    if is_counted and faces.shape[1:] in ((), (4,)):
+        return "Each has its size before it, as in PyVista: pass faces.reshape(-1, 4)[:, 1:]."
+    if faces.ndim == 1:
+        return (
+            "Pass a flat list of triangles as faces.reshape(-1, 3), and those of a PyVista mesh as "
+            "mesh.triangulate().regular_faces."
+        )
+    if faces.ndim == 2 and len(faces) == 3:
+        return "If each column is a triangle, pass faces.T. Otherwise triangulate the mesh."
+    if faces.ndim == 2 and faces.shape[1] > 3:
+        return "Triangulate the mesh."
+    return "Give each triangle a row with the indices of its three vertices."
 
 
 def checked_mask(mask: ArrayLike | None, size: int) -> Bools:

@@ -24,7 +24,7 @@ from ..stored import records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import leg_cache, requests, storing
+from . import leg_cache, requests, storing, visibility
 from .runner import Job, Shelved, Steps
 
 _NOTICEABLE_PEAK = 1.02  # a barycentre that is scaled down from more than this gets a warning
@@ -72,6 +72,7 @@ def bake(job: Job[Record]) -> Steps[Record]:
         record = _new_record(gathered, result, _frames(job.handle, timeline), seconds)
         job.is_writing = True
         yield from storing.store(job.handle, record, shelf, is_new=True, end_worker=running.close)
+    record.warnings += _why_unseen(job.handle, record)
     return record
 
 
@@ -99,6 +100,7 @@ def restyle(job: Job[Record]) -> Steps[Record]:
         )
         job.is_writing = True
         yield from storing.store(job.handle, record, shelf, is_new=False, end_worker=running.close)
+    record.warnings += _why_unseen(job.handle, record)
     return record
 
 
@@ -149,6 +151,13 @@ def preview(
         densities.append(shelf.take(DENSITY.name, moment) / request["peak_weight"])
         yield None
     return Preview(solved_from, times, densities, result["figures"])
+
+
+def _why_unseen(handle: Handle, record: Record) -> list[str]:
+    """Return why a render would lack the paint. These warnings are reported, but not saved."""
+    transport = handle.get()
+    with meshes.outside_edit_mode(transport.id_data.data):
+        return visibility.warnings(transport, record)
 
 
 def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:

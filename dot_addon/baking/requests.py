@@ -20,7 +20,7 @@ from ..solving.requests import RestyleRequest, SolveRequest, Stopping
 from ..stored import ownership
 from ..stored.records import Digests, Record
 from ..stored.transports import Handle, Transport
-from . import inputs, sizes, steering, validation
+from . import inputs, sizes, staleness, steering, validation
 from .runner import Steps
 
 STOPPING: dict[str, Stopping] = {
@@ -86,7 +86,14 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
     """Return the request that gives a stored bake the transport's present Look."""
     obj = transport.id_data
     look = values.look(transport, MODES[record.mode])
-    if needs_motion(look) and (record.motion is None or transport.motion is None):
+    if staleness.missing_moments(obj.data, record, [DENSITY.name]):
+        raise TransportError(
+            f'Stored frames of "{obj.name}" are gone, as happens when its modifier is applied or '
+            "one of the bake's attributes is deleted or renamed. Bake again."
+        )
+    if needs_motion(look) and record.motion is not None and transport.motion is None:
+        raise TransportError("The mesh that held this bake's motion was deleted. Bake again.")
+    if needs_motion(look) and record.motion is None:
         raise TransportError(
             "This bake was too large to keep its motion. Bake again with these settings."
         )
@@ -124,12 +131,12 @@ def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[st
     """Return the highest weight of the paints that move, or raise if a paint is unusable."""
     for name, weights in paints.items():
         if not np.isfinite(weights).all():
-            raise TransportError(f'"{name}" holds values that are not finite numbers.')
+            raise TransportError(f'"{name}" holds values that are not finite. Correct them.')
     peak = 0.0
     for name in moved:
         weights = paints[name]
         if weights.min() < 0:
-            raise TransportError(f'"{name}" holds negative values, which paint cannot have.')
+            raise TransportError(f'"{name}" holds negative values. Clamp them to 0.')
         if weights.max() == 0:
             raise TransportError(caveats.why_empty(obj, name))
         peak = max(peak, float(weights.max()))

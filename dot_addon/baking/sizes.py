@@ -14,11 +14,12 @@ def checked_storage(mode: Mode[S], settings: S, look: Look, vertices: int) -> st
     size = mode.size(settings, vertices)
     check_values(vertices, size.densities, size.remedy)
     check_memory(size.memory, "This solve", size.remedy)
-    chosen = "COMPACT"
-    moments = size.moments
-    if (timeline := mode.timeline(settings)) is not None:
-        chosen = storage.choose(timeline.storage, timeline.frame_count, vertices)
-        if chosen == "COLORS":
-            moments = timeline.frame_count
-    storage.check(chosen, moments, vertices, look)
+    # What does not fit even when it is compact must not be told to become so.
+    storage.check("COMPACT", size.moments, vertices, look)
+    timeline = mode.timeline(settings)
+    if timeline is None:
+        return "COMPACT"
+    chosen = storage.choose(timeline.storage, timeline.frame_count, vertices)
+    if chosen == "COLORS":
+        storage.check(chosen, timeline.frame_count, vertices, look)
     return chosen

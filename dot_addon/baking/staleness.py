@@ -1,11 +1,14 @@
 """Whether a bake still matches its mesh, its paint and its settings."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from bpy.types import Object
+from bpy.types import Mesh, Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import attributes, meshes
+from ..blender import meshes
+from ..channels.declarations import CHANNELS
 from ..modes import MODES
 from ..modes.mode import Steering
 from ..player import duplicates, modifiers
@@ -27,9 +30,8 @@ _REASONS = {
 def of_setup(transport: Transport, record: Record) -> str | None:
     """Return why the bake is stale, if that shows without reading the mesh, or else None."""
     obj = transport.id_data
-    densities = record.names()
-    if not all(attributes.is_taken(obj.data, name) for name in (densities[0], densities[-1])):
-        return "The stored frames are gone"
+    if missing := missing_moments(obj.data, record, record.stacks):
+        return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
     if not modifiers.using(obj, transport.tree):
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
@@ -43,6 +45,13 @@ def of_setup(transport: Transport, record: Record) -> str | None:
         if _steering_object_has_moved(transport, record, steered_by):
             return _REASONS["steering"]
     return None
+
+
+def missing_moments(mesh: Mesh, record: Record, channels: Iterable[str]) -> list[str]:
+    """Return the attributes of these channels that have been deleted from the mesh, or renamed."""
+    present = set(mesh.attributes.keys())
+    on_mesh = (each for each in channels if not CHANNELS[each].is_on_points)
+    return [name for each in on_mesh for name in record.names(each) if name not in present]
 
 
 def of_data(transport: Transport, record: Record) -> str | None:

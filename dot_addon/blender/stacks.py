@@ -19,6 +19,8 @@ from .writers import nodes_within
 
 # On an evaluated mesh, 1 more than the index of the face that each came from, or 0 for a new one.
 FACE_NUMBER = "dot_face_number"
+# It is 1 on every vertex before the modifiers. Some keep an attribute but not its values.
+PROBE = "dot_probe"
 
 # These give the same shape at every frame unless they, or what they refer to, are animated.
 _SHAPING = {
@@ -62,7 +64,7 @@ def outcome(
     """Yield a copy of the object as it would render with only these of its modifiers.
 
     Without `moving_keys`, the shape keys that are keyed or driven are left out. A mesh must not
-    be in Edit Mode. Its faces carry the attribute `FACE_NUMBER`.
+    be in Edit Mode. It is given the attributes `FACE_NUMBER` and `PROBE`.
     """
     kept = {each.name for each in modifiers}
     scratch = obj.copy()
@@ -77,7 +79,8 @@ def outcome(
             _mute_moving_keys(scratch)
         if meshes.is_mesh_object(scratch):
             mesh = scratch.data
-            attributes.remove(mesh, [FACE_NUMBER])
+            attributes.remove(mesh, [FACE_NUMBER, PROBE])
+            attributes.create(mesh, PROBE, "INT", 1)
             attributes.create(mesh, FACE_NUMBER, "INT", np.arange(len(mesh.polygons)) + 1, "FACE")
         with scene_of_its_own(scratch) as scene:
             result = evaluated(scratch, scene)

@@ -7,7 +7,7 @@ keeps a float attribute each time the paint has moved about an edge.
 import math
 from typing import NamedTuple
 
-from ...core.errors import TransportError
+from ...core.errors import Message, TransportError
 from ...core.limits import check_memory
 from .declarations import DENSITY, AttributeType, turned_on
 from .look import Look
@@ -57,20 +57,21 @@ def intervals(storage: str, frames: int, travel: float, vertices: int, share: fl
 
 def check(storage: str, moments: int, vertices: int, look: Look) -> None:
     """Raise if a bake would store too many moments or too many bytes."""
+    # Compact storage thins the moments out by itself, but keeps one at every key.
+    remedies = ["shorten the frame range", "set Storage to Compact"] if storage == "COLORS" else []
     if moments > MOST_MOMENTS:
-        raise TransportError(
-            f"A bake stores at most {MOST_MOMENTS:,} frames, and this has {moments:,}. "
-            "Shorten the frame range, or set Storage to Compact."
-        )
+        cause = f"A bake stores at most {MOST_MOMENTS:,} frames, and this has {moments:,}."
+        raise TransportError(Message(cause, *remedies or ["use fewer keys"]))
+    if any(channel.is_animated for channel in turned_on(look)):
+        remedies.append("turn off some of the Look")
+    remedies.append("use a mesh with fewer vertices")
     size = moments * _bytes_per_moment(storage, vertices, look)
-    remedy = "Shorten the frame range, set Storage to Compact, or turn off some of the Look."
+    would_store = f"This bake would store {size / 1e9:.1f} GB"
     if size > MOST_BYTES:
-        raise TransportError(
-            f"This bake would store {size / 1e9:.1f} GB; the limit is {MOST_BYTES / 1e9:.1f} GB. "
-            + remedy
-        )
+        cause = f"{would_store}; the limit is {MOST_BYTES / 1e9:.1f} GB."
+        raise TransportError(Message(cause, *remedies))
     # The worker holds a copy while Blender stores its own.
-    check_memory(2 * size, f"This bake would store {size / 1e9:.1f} GB, which", remedy)
+    check_memory(2 * size, f"{would_store}, which", *remedies)
 
 
 def _bytes_per_moment(storage: str, vertices: int, look: Look) -> int:

@@ -138,6 +138,7 @@ class TransportMode(Mode[TransportSettings]):
             steps,
             memory=solve_bytes(solved, steps) + _PATH_BYTES * vertices * steps * legs,
             remedy=f"Lower Time Steps, {allow}or {COARSER_MESH}",
+            moments=legs + 1,
             proxy=proxy,
         )
 

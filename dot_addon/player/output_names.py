@@ -8,7 +8,7 @@ from ..stored.transports import Transport
 
 
 def choose(transport: Transport, record: Record) -> list[str]:
-    """Fill in `record.outputs`, and return a warning for each output that lacks its usual name."""
+    """Fill in `record.outputs`, and return a warning for each output whose name was in use."""
     earlier = records.load(transport)
     earlier_names = earlier.outputs if earlier else {}
     taken = _taken_names(transport)
@@ -16,9 +16,13 @@ def choose(transport: Transport, record: Record) -> list[str]:
     for output in (output for name in record.stacks for output in CHANNELS[name].outputs):
         usual = f"dot_{output.role}_{transport.name}" if transport.name else f"dot_{output.role}"
         # The earlier bake's name comes first, since materials refer to it.
-        name = attributes.free_name(earlier_names.get(output.role, usual), taken)
-        if name != attributes.free_name(usual, set()):
-            messages.append(f'The name "{usual}" was in use, so this output is called "{name}".')
+        wanted = earlier_names.get(output.role, usual)
+        name = attributes.free_name(wanted, taken)
+        in_use = [each for each in (wanted, usual) if attributes.free_name(each, set()) in taken]
+        if in_use:
+            messages.append(
+                f'The name "{in_use[0]}" was in use, so this output is called "{name}".'
+            )
         record.outputs[output.role] = name
         taken.add(name)
     return messages

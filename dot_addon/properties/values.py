@@ -62,9 +62,16 @@ def checked_number(name: str, value: object, low: float, high: float) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise TransportError(f"{name} must be a finite number, not {value!r}.")
     if not low <= float(value) <= high * (1 + 1e-7):  # Blender rounds its limits to float32
-        span = f"at least {low:g}" if high > _UNBOUNDED else f"between {low:g} and {high:g}"
+        least = _in_digits(low)
+        most = _in_digits(high)
+        span = f"at least {least}" if high > _UNBOUNDED else f"between {least} and {most}"
         raise TransportError(f"{name} must be {span}, not {value}.")
     return float(value)
+
+
+def _in_digits(limit: float) -> str:
+    """Return a limit as it would be typed: a whole one in full, and another without its noise."""
+    return str(int(limit)) if float(limit).is_integer() and abs(limit) < 1e15 else f"{limit:g}"
 
 
 def _definition(group: PropertyGroup, name: str) -> Property:

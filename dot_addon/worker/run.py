@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
+from ...core.errors import Message, Remedy
 from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
@@ -17,6 +18,7 @@ from ..modes import MODES
 from ..solving.animation import Animation, moment_times
 from ..solving.requests import STORED_DENSITY, Request, RestyleRequest, Result, SolveRequest
 from ..solving.task import SOLVE_SHARE, Connection, Memory, Task, world_points
+from ..solving.wording import for_panel
 
 _PREVIEW_MOMENTS = 25
 
@@ -25,20 +27,25 @@ def run(request: Request, connection: Connection, memory: Memory) -> Result:
     """Return the result of a request, with each warning that it raised listed once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TransportWarning)
-        if request["kind"] == "RESTYLE":
-            result = _restyle(request, connection)
-        elif request["kind"] == "PREVIEW":
-            result = _preview(request, connection, memory)
-        else:
-            result = _bake(request, connection)
-    result["warnings"] = _messages(caught, TransportWarning)
-    result["convergence_warnings"] = _messages(caught, ConvergenceWarning)
+        try:
+            if request["kind"] == "RESTYLE":
+                result = _restyle(request, connection)
+            elif request["kind"] == "PREVIEW":
+                result = _preview(request, connection, memory)
+            else:
+                result = _bake(request, connection)
+        except TransportError as error:
+            raise type(error)(for_panel(error, request["settings"])) from error
+    result["warnings"] = _messages(caught, TransportWarning, request)
+    result["convergence_warnings"] = _messages(caught, ConvergenceWarning, request)
     return result
 
 
-def _messages(caught: list[warnings.WarningMessage], category: type[Warning]) -> list[str]:
-    found = (str(each.message) for each in caught if issubclass(each.category, category))
-    return list(dict.fromkeys(found))
+def _messages(
+    caught: list[warnings.WarningMessage], category: type[Warning], request: Request
+) -> list[str]:
+    found = (each.message for each in caught if issubclass(each.category, category))
+    return list(dict.fromkeys(for_panel(each, request["settings"]) for each in found))
 
 
 def _solve(task: Task) -> Animation:
@@ -173,7 +180,8 @@ def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]
     count = 0
     for values in moments:
         if not np.isfinite(values).all():
-            raise TransportError("The solve broke down. Try a higher Spread or Quality.")
+            cause = "The solve broke down: some of its values are not finite."
+            raise TransportError(Message(cause, Remedy.MORE_SPREAD, "try another Quality"))
         connection.put(channel, count, np.asarray(values, np.float32))
         count += 1
     return count

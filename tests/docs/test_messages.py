@@ -36,7 +36,8 @@ def test_each_error_is_quoted_or_says_what_its_argument_must_be():
     raised = [
         text_of(node.args[0])
         for node in nodes(INTERNAL)
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "TransportError"
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "id", "") in ("TransportError", "Message")
     ]
     unlisted = [text for text in raised if not any(words in text for words in [*QUOTED, " must "])]
     assert not [text for text in unlisted if text]

@@ -9,17 +9,21 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...errors import TransportError
+from ...errors import Message, Remedy, TransportError
 from .inputs import Inputs
 from .parts import SAME_MASS
 
-_ENDS_APART = (
+_ENDS_APART = Message(
     "No surface joins the source to the target: they lie on separate parts of the mesh, "
-    "or a wall cuts one off. Paint both on one connected part, or bridge the gap."
+    "or a wall cuts one off.",
+    "paint both on one connected part",
+    Remedy.BRIDGE,
 )
-_ALL_APART = (
+_ALL_APART = Message(
     "No surface joins any two of the paints: they lie on separate parts of the mesh, "
-    "or a wall cuts them off. Paint them on one connected part, or bridge the gap."
+    "or a wall cuts them off.",
+    "paint them on one connected part",
+    Remedy.BRIDGE,
 )
 
 
@@ -53,17 +57,17 @@ def balance_notes(inputs: Inputs, *, balance: bool, are_ends: bool = False) -> l
 def _notes_on_ends(masses: Floats, unequal: Bools) -> list[str]:
     """Return the warnings for two ends whose `masses` (parts, 2) differ on the `unequal` parts."""
     shared = masses.all(axis=1)
-    notes = []
+    notes: list[str] = []
     for end_masses, name, direction in zip(
         masses.T, ("source", "target"), ("out", "in"), strict=True
     ):
         alone = unequal & ~shared & (end_masses > 0)
         if alone.any():
-            notes.append(
+            cause = (
                 f"{end_masses[alone].sum():.1%} of the {name} lies on {_counted(alone)} that only "
-                f"it touches, so it fades {direction} in place. To move it, paint both there or "
-                "bridge the gap."
+                f"it touches, so it fades {direction} in place."
             )
+            notes.append(Message(cause, "to move it, paint both there", Remedy.BRIDGE))
     balanced = unequal & shared
     if balanced.sum() > 1:
         notes.append(

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import Message, Remedy
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
-from ...limits import FEWEST_STEPS
+from ...limits import FEWEST_STEPS, MOST_STEPS
 
 THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.
 # The stride is how far a feature goes in one step, over its width. Blur grows about as its square.
@@ -49,18 +50,15 @@ class FeatureSize:
 
     def notes(self, length: float, steps: int) -> list[str]:
         """Return a warning for each reason why going `length` in `steps` will blur the features."""
-        notes = []
+        notes: list[str] = []
         if self.width < THINNEST * self.edge and length > self.edge / 2:
-            notes.append(
-                f"The paint is under {THINNEST:g} edges across, so it will blur as it moves. "
-                "Paint a wider area, or use a finer mesh."
-            )
+            cause = f"The paint is under {THINNEST:g} edges across, so it will blur as it moves."
+            notes.append(Message(cause, "paint a wider area", Remedy.FINER_MESH))
         if length / steps > max(BLURRING_STRIDE * self.width, self.edge):
-            enough = math.ceil(length / self.step_length)
-            notes.append(
-                f"{steps} steps are too few for this journey, so the paint will blur on the way. "
-                f"Use about {enough} steps, or paint a wider area."
-            )
+            cause = f"{steps} steps are too few for this journey, so paint will blur on the way."
+            enough = min(math.ceil(length / self.step_length), MOST_STEPS)
+            more_steps = [Remedy.MORE_STEPS] if enough > steps else []
+            notes.append(Message(cause, *more_steps, "paint a wider area", amount=enough))
         return notes
 
 

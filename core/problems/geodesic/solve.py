@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...checks import checked_count, checked_surface, checked_tolerance
-from ...errors import TransportError
+from ...errors import Message, Remedy, TransportError
 from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
 from ...limits import FEWEST_STEPS, check_size
@@ -241,13 +241,13 @@ def _alarms(solutions: list[PlacedSolution], iterations: int, tolerance: float) 
         return []
     gap = max(quality.gap for quality in failed)
     residual = max(quality.residual for quality in failed)
+    fell_short = f"The solve had not converged after {iterations} iterations"
+    remedies = (Remedy.MORE_ITERATIONS, Remedy.MORE_SPREAD)
     if max(gap, residual) < tolerance:
-        return [
-            f"The solve had not converged after {iterations} iterations: the cost has settled, "
-            "but the paint was still shifting. Allow more iterations, or add some spread or steps."
-        ]
-    return [
-        f"The solve had not converged after {iterations} iterations (gap {gap:.2g}, residual "
-        f"{residual:.2g}, tolerance {tolerance:g}), so the motion may be wrong. Allow more "
-        "iterations, add some spread, raise any cap, or tidy very thin triangles."
-    ]
+        cause = f"{fell_short}: the cost has settled, but the paint was still shifting."
+        return [Message(cause, *remedies, Remedy.LOOSER_TOLERANCE)]
+    cause = (
+        f"{fell_short} (gap {gap:.2g}, residual {residual:.2g}, tolerance {tolerance:g}), "
+        "so the motion may be wrong."
+    )
+    return [Message(cause, *remedies, Remedy.HIGHER_CAP, "tidy very thin triangles")]

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import SuperLU, splu
 
 from ...arrays import Floats, Ints
-from ...errors import TransportError
+from ...errors import Message, Remedy, TransportError
 from .hierarchy import Level, hierarchy
 from .multigrid import Multigrid, Operator
 
@@ -23,9 +23,11 @@ PROBE_CYCLES = 8  # of the power iteration that measures the V-cycle's contracti
 MOST_FACTORISED = 300_000  # vertices: beyond this the factors would take gigabytes
 BAND_RATIO = 2.0  # shifts within this factor of each other share a factorisation
 REGULARISATION = 1e-13  # the share of its diagonal that is added to a matrix to factorise it
-BREAKDOWN = (
-    "The solve broke down: its numbers span too many orders of magnitude. Bring the congestion, "
-    "the speeds or the other terms nearer to the mesh's own scale."
+BREAKDOWN = Message(
+    "The solve broke down: its numbers span too many orders of magnitude.",
+    Remedy.LESS_SPREAD,
+    Remedy.EVENER_SPEED,
+    "tidy very thin triangles",
 )
 
 
