@@ -6,8 +6,11 @@ The add-on may use the names below. They are not public.
 from .carried import carried_colors, particle_positions
 from .fields import guide_speed, surface_distance
 from .history import arrival_time, trail
+from .tracer import Ends, Tracer
 
 __all__ = [
+    "Ends",
+    "Tracer",
     "arrival_time",
     "carried_colors",
     "guide_speed",

@@ -24,12 +24,14 @@ class Cut:
         face_areas: (F,) their areas.
         parts: (V,) a label for each vertex, equal for those that the faces connect.
         bridge_count: how many of the faces are bridges.
+        origin: for each face but the bridges, the given face that it is, or was split from.
     """
 
     triangles: Ints
     face_areas: Floats
     parts: Ints
     bridge_count: int
+    origin: Ints
 
 
 def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float) -> Cut:
@@ -42,10 +44,12 @@ def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float) -> Cut:
     triangles = mesh.repair.triangles
     face_areas = mesh.repair.face_areas
     parts = mesh.repair.parts
+    origin = mesh.repair.origin
     if not kept.all():
         left = _unmasked_faces(mesh, kept)
         triangles = triangles[left]
         face_areas = face_areas[left]
+        origin = origin[left]
     bridge_count = 0
     if bridge:
         added = bridges(mesh.points, triangles, parts, bridge / mesh.extent)
@@ -54,7 +58,16 @@ def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float) -> Cut:
         face_areas = np.concatenate([face_areas, face_measures(mesh.points, added)[0]])
     if bridge_count or not kept.all():
         parts = topology.parts(len(mesh.points), triangles)
-    return Cut(triangles, face_areas, parts, bridge_count)
+    return Cut(triangles, face_areas, parts, bridge_count, origin)
+
+
+def given_corners(mesh: UnitMesh, cut: Cut) -> Ints:
+    """Return the faces of `cut` but the bridges, with each corner as it was before any welding."""
+    welded = cut.triangles[: len(cut.origin)]
+    corners = welded
+    for given in mesh.triangles[cut.origin].T[:, :, None]:
+        corners = np.where(mesh.repair.welded[given] == welded, given, corners)
+    return corners
 
 
 def _unmasked_faces(mesh: UnitMesh, kept: Bools) -> Bools:

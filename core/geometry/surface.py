@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Floats, Ints
 from . import topology
 from .arguments import checked_bridge, checked_mask
-from .cut import cut_faces
+from .cut import cut_faces, given_corners
 from .indexing import without_gaps
 from .mesh import Mesh
 from .repair.given import GivenMesh
@@ -41,6 +41,8 @@ class Prepared:
         gather: (clean, caller's) takes values to the clean mesh, as the mean by area over vertices
             that were welded. It has no entry for an ignored vertex.
         scatter: (caller's, clean) takes values back. An ignored vertex gets 0.
+        given_corners: (F, 3) the caller's vertex at each corner of each face but the bridges. It
+            tells the sides of a seam apart, and is None if nothing was welded.
     """
 
     mesh: Mesh
@@ -49,11 +51,13 @@ class Prepared:
     parts: Ints
     gather: sp.csr_matrix
     scatter: sp.csr_matrix
+    given_corners: Ints | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The operators that a used mesh holds are quicker to build again than to send.
         mesh = Mesh(self.mesh.points, self.mesh.triangles)
-        return Prepared, (mesh, self.scale, self.centre, self.parts, self.gather, self.scatter)
+        to_caller = self.gather, self.scatter, self.given_corners
+        return Prepared, (mesh, self.scale, self.centre, self.parts, *to_caller)
 
 
 class Surface:
@@ -111,6 +115,7 @@ class Surface:
             parts=parts,
             gather=gather,
             scatter=scatter,
+            given_corners=given_corners(unit, cut) if weld_count else None,
         )
         self.areas: Floats = gather.T @ areas[clean] * unit.extent**2
         self.parts: Ints = np.where(clean_index >= 0, parts[clean_index], -1)

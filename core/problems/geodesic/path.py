@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...arrays import Floats
 from ...checks import checked_number
+from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ...geometry.surface import Prepared, prepared
 from ..common.inputs import Inputs
 from .problem import centred_times
@@ -98,6 +100,36 @@ class Path:
             occupied, values = vertex_velocity(placed.solution, t)
             velocity[placed.submesh.vertices[occupied]] = values
         return np.asarray(clean.scatter @ velocity * clean.scale)
+
+    def map(self, t0: float = 0.0, t1: float = 1.0) -> sp.csr_matrix:
+        """Return a sparse matrix (V, V) of where the paint of time `t0` is at time `t1`.
+
+        Row i holds the barycentric weights of the place, at `t1`, of the paint that is at vertex i
+        at `t0`. `t1` may be before `t0`. The map follows the surface, and reaches a few edges past
+        the paint. Farther off, a vertex maps to itself.
+
+        Example:
+            >>> destinations = path.map() @ vertices
+            >>> carried = path.map(1, 0) @ signal  # from where the paint was to where it ends
+        """
+        t0 = checked_number("t0", t0, 0, 1)
+        t1 = checked_number("t1", t1, 0, 1)
+        surface = self._data.inputs.surface
+        size = len(surface.areas)
+        if t0 == t1:
+            return sp.identity(size, format="csr")
+        low, high = sorted((t0, t1))
+        times = np.array([low, *self.times[(self.times > low) & (self.times < high)], high])
+        snapshots = [
+            snapshot(surface, t, self.at(t), self.velocity(t))
+            for t in times[step_times(times)].tolist()
+        ]
+        vertices, weights = SurfaceMap(surface, snapshots).between(t0, t1)
+        row_of = len(vertices) + np.arange(size)
+        row_of[vertices] = np.arange(len(vertices))
+        matrix = sp.vstack([weights, sp.identity(size, format="csr")], format="csr")[row_of]
+        matrix.eliminate_zeros()
+        return matrix
 
     @cached_property
     def momentum(self) -> Floats:

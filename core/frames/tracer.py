@@ -1,0 +1,89 @@
+"""Follows the paint of a caller's animation, to say where it came from and where it goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ..arrays import Ints
+from ..checks import checked_surface
+from ..errors import TransportError
+from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times
+from ..geometry.surface import Surface
+from .arguments import checked_array, checked_frames
+
+Velocity = Callable[[float], ArrayLike]
+
+
+class Ends(NamedTuple):
+    """The two ends of the journey of the paint that is at some vertices at one time.
+
+    Each row of a matrix has three entries: the barycentric weights of a place on one of the
+    caller's faces. So `origin @ positions` is where the paint set out.
+
+    Attributes:
+        vertices: (n,) the vertices near the paint.
+        origin: (n, V) where their paint was at the first time.
+        destination: (n, V) where it will be at the last.
+    """
+
+    vertices: Ints
+    origin: sp.csr_matrix
+    destination: sp.csr_matrix
+
+
+class Tracer:
+    """The transport map of one leg of an animation.
+
+    Args:
+        surface: what the paint moves over.
+        times: (T,) the rising times of the frames, from the leg's start to its end.
+        densities: (T, V) the density at those times.
+        velocity: gives (V, 3) for a time, in lengths per unit of time, as `Path.velocity` does.
+
+    Attributes:
+        surface, times, densities: as they were given.
+    """
+
+    def __init__(
+        self, surface: Surface, times: ArrayLike, densities: ArrayLike, velocity: Velocity
+    ) -> None:
+        checked_surface(surface)
+        if not callable(velocity):
+            raise TransportError("velocity must be a function of time, such as path.velocity.")
+        size = len(surface.areas)
+        self.surface = surface
+        self.times, self.densities = checked_frames(times, densities, size)
+        self._snapshots = []
+        for frame in step_times(self.times):
+            time = float(self.times[frame])
+            values = checked_array("velocity", velocity(time), size, 3)
+            self._snapshots.append(snapshot(surface, time, self.densities[frame], values))
+        self._lead = -1.0
+        self._map: SurfaceMap
+
+    def surface_map(self, lead: float = 0.0) -> SurfaceMap:
+        """Return a map that reaches as far past the paint as it goes in the time `lead`, or more."""
+        if lead > self._lead:
+            self._map = SurfaceMap(self.surface, self._snapshots, lead)
+            self._lead = lead
+        return self._map
+
+    def ends(self, at: ArrayLike) -> Iterator[Ends]:
+        """Yield the ends of the paint at each of the rising times `at`.
+
+        The vertices of each cover the ground that the paint crosses from the time before to the
+        time after, and a few edges more. So two that are next to each other can be mixed.
+        """
+        at = checked_array("at", at, None)
+        if (np.diff(at) <= 0).any() or at[0] < self.times[0] or at[-1] > self.times[-1]:
+            raise TransportError("times must rise from each to the next.")
+        traced = self.surface_map(lead=float(np.diff(at).max(initial=0)))
+        origins = traced.ends(at, is_to_start=True)
+        destinations = traced.ends(at, is_to_start=False)
+        for (vertices, origin), (_, destination) in zip(origins, destinations, strict=True):
+            yield Ends(vertices, origin, destination)
