@@ -67,7 +67,7 @@ class Tracer:
         self._map: SurfaceMap
 
     def surface_map(self, lead: float = 0.0) -> SurfaceMap:
-        """Return a map that reaches as far past the paint as it goes in the time `lead`, or more."""
+        """Return a map that reaches at least as far as the paint goes in the time `lead`."""
         if lead > self._lead:
             self._map = SurfaceMap(self.surface, self._snapshots, lead)
             self._lead = lead

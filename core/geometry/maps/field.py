@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -210,9 +211,8 @@ def _fitted(
     covariance = np.empty((count, 3, 3))
     covariance[:, first, second] = sums[:, 4:] / total - centre[:, first] * centre[:, second]
     covariance[:, second, first] = covariance[:, first, second]
-    with_velocity = (
-        vector_sums[:, :, 1:] / total[:, :, None] - velocity[:, :, None] * centre[:, None]
-    )
+    with_velocity = vector_sums[:, :, 1:] / total[:, :, None]
+    with_velocity -= velocity[:, :, None] * centre[:, None]
     offsets = points - centre
     ridge = _RIDGE * (np.einsum("nii->n", covariance) + dot(offsets, offsets)) + 1e-14
     covariance += ridge[:, None, None] * np.eye(3)
@@ -231,7 +231,7 @@ def _extended(
     vectors = np.zeros((ring_ends[-1], 2), np.float32)
     vectors[: len(inner)] = inner
     filled = np.zeros(ring_ends[-1], np.float32)
-    for start, end in zip(ring_ends[:-1], ring_ends[1:], strict=True):
+    for start, end in pairwise(ring_ends):
         filled[:start] = 1
         sums = vector_mean[2 * start : 2 * end] @ vectors.ravel()
         vectors[start:end] = sums.reshape(-1, 2) / (mean[start:end] @ filled)[:, None]

@@ -55,7 +55,7 @@ class Places:
 
     def nearest_vertices(self, mesh: Mesh) -> Ints:
         """Return (n,): the corner of each place's face that has the highest weight."""
-        return mesh.triangles.ravel()[3 * self.faces + self.weights.argmax(axis=1)]
+        return rows(mesh.triangles.ravel(), 3 * self.faces + self.weights.argmax(axis=1))
 
     def sample(self, mesh: Mesh, values: Floats) -> Floats:
         """Return `values` on the vertices, (V,) or (V, C), interpolated at the places."""

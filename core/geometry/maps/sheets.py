@@ -74,8 +74,7 @@ class Sheets:
 
 def next_in_face(half_edges: Ints, count: int = 1) -> Ints:
     """Return the half-edges, or the corners, that come `count` after these in their faces."""
-    following: Ints = half_edges - half_edges % 3 + (half_edges + count) % 3
-    return following
+    return np.asarray(half_edges - half_edges % 3 + (half_edges + count) % 3)
 
 
 def facing_corners(triangles: Ints, half_edges: Ints, twins: Ints) -> tuple[Ints, Ints]:

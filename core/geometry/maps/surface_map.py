@@ -27,7 +27,8 @@ def step_times(times: Floats, most_steps: int = MOST_STEPS) -> Ints:
     They are the first, the last, and the nearest to an even division into `most_steps`.
     """
     even = np.linspace(times[0], times[-1], most_steps + 1)
-    return np.unique(np.interp(even, times, np.arange(len(times))).round().astype(int))
+    indices: Ints = np.unique(np.interp(even, times, np.arange(len(times))).round().astype(int))
+    return indices
 
 
 def snapshot(surface: Surface, time: float, density: Floats, velocity: Floats) -> Snapshot:

@@ -94,7 +94,8 @@ def _turns(sheets: Sheets, sides: np.typing.NDArray[np.complex128]) -> Floats:
     turn = in_face - senses * in_fan
     cosine = np.cos(turn)
     sine = np.sin(turn)
-    return np.stack([cosine, -senses * sine, sine, senses * cosine], axis=1).reshape(-1, 2, 2)
+    entries: Floats = np.stack([cosine, -senses * sine, sine, senses * cosine], axis=1)
+    return entries.reshape(-1, 2, 2)
 
 
 def _bisectors(sheets: Sheets, angles: Floats) -> tuple[Floats, Floats]:
