@@ -4,13 +4,14 @@ import time
 
 import bpy
 import numpy as np
+import props
 import pytest
 import shapes
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from surface_transport.dot_addon import TransportError, bake
-from surface_transport.dot_addon.blender import attributes, nodes
+from surface_transport.dot_addon.blender import attributes, nodes, versions
 from surface_transport.dot_addon.blender.meshes import positions, triangles
 
 START, END = (0.25, 0.5, 0), (0.75, 0.5, 0)
@@ -203,3 +204,39 @@ def brightest(image):
     weight = np.maximum(image[..., 0] - 0.8 * image[..., 0].max(), 0)
     y, x = (np.indices(weight.shape) + 0.5) / len(weight)
     return np.array([(x * weight).sum(), (y * weight).sum(), 0]) / weight.sum()
+
+
+def blue_material(obj):
+    material = bpy.data.materials.new("Blue")
+    versions.set_uses_nodes(material, True)
+    shader = next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
+    shader.inputs[0].default_value = (0, 0, 1, 1)
+    obj.data.materials.append(material)
+    return material
+
+
+def quick_bake(obj, **settings):
+    """Bake five Draft frames from the group A to B."""
+    return bake(obj, "A", "B", 1, 5, quality="DRAFT", **settings)
+
+
+def select(*objects):
+    for each in bpy.context.view_layer.objects:
+        each.select_set(each in objects)
+    bpy.context.view_layer.objects.active = objects[0]
+
+
+def empty(name, parent=None):
+    obj = props.linked(name, None)
+    obj.parent = parent
+    return obj
+
+
+def guide(*places):
+    curve = bpy.data.curves.new("Guide", "CURVE")
+    line = curve.splines.new("POLY")
+    line.points.add(len(places) - 1)
+    line.points.foreach_set("co", [value for place in places for value in (*place, 0, 1)])
+    obj = bpy.data.objects.new("Guide", curve)
+    bpy.context.scene.collection.objects.link(obj)
+    return obj

@@ -29,3 +29,7 @@ def shared():
         finally:
             for worker in idle:
                 worker.close()
+
+
+def assert_gone(worker):
+    assert not worker.is_alive and not worker.folder.exists() and not process.workers()

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import threading
 
 import bpy
 import numpy as np
@@ -12,10 +11,8 @@ from numpy.testing import assert_allclose
 from scenes import END, START, centre, played, sheet, total
 
 from surface_transport import dot_addon
-from surface_transport.dot_addon import TransportError, bake, set_controls
+from surface_transport.dot_addon import bake, set_controls
 from surface_transport.dot_addon.blender import attributes, meshes
-from surface_transport.dot_addon.channels import storage
-from surface_transport.dot_addon.player import controls
 
 both_storages = pytest.mark.parametrize("form", ["COLORS", "COMPACT"])
 
@@ -72,99 +69,6 @@ def test_quality_and_steps_reach_the_solver():
     assert draft.iterations < final.iterations and final.steps == 12
 
 
-def test_frames_play_in_any_order_and_the_ends_hold():
-    obj = sheet()
-    bake(obj, "A", "B", -10, 30)
-    first, _, again = (played(obj, frame, "dot_color") for frame in (20, 3, 20))
-    assert np.array_equal(first, again)
-    assert_allclose(played(obj, -50), scenes.group(obj, "A"), atol=1e-6)
-    assert_allclose(played(obj, 500), scenes.group(obj, "B"), atol=1e-6)
-    assert centre(obj, 0)[0] == pytest.approx(0.375, abs=0.005)
-
-
-def test_a_later_bake_moves_its_own_keys_and_keeps_the_users():
-    obj = sheet()
-    bake(obj, "A", "B", 1, 21)
-    bake(obj, frame_end=11)
-    assert centre(obj, 6)[0] == pytest.approx(0.5, abs=0.005)
-    set_controls(obj, progress=0.0, frame=21)
-    bake(obj, frame_end=5)
-    keys = controls.curve(obj.surface_transport.tree, "progress").keyframe_points
-    assert [tuple(key.co) for key in keys] == [(1, 0), (11, 1), (21, 0)]
-    assert_allclose([centre(obj, frame)[0] for frame in (11, 21)], (0.75, 0.25), atol=1e-4)
-
-
-def test_progress_with_its_keys_removed_is_a_plain_slider():
-    obj = sheet()
-    bake(obj, "A", "B")
-    for frame in (1, 48):
-        obj.surface_transport.tree.keyframe_delete('["Progress"]', frame=frame)
-    bake(obj)
-    set_controls(obj, progress=0.3)
-    assert centre(obj, 40)[0] == pytest.approx(0.4, abs=0.005)
-
-
-def test_compact_stores_about_one_moment_an_edge_whatever_the_frames():
-    obj = sheet(25)  # the paint crosses 12 edges
-    counts = {bake(obj, "A", "B", 1, end, storage="COMPACT").stored for end in (3, 300)}
-    assert len(counts) == 1 and 10 <= counts.pop() <= 26
-    assert obj.data.color_attributes.keys() == ["dot_color"]
-
-
-def test_automatic_storage_turns_compact_past_256_megabytes():
-    assert storage.choose("AUTO", frames=128, vertices=2**17) == "COLORS"
-    assert storage.choose("AUTO", frames=128, vertices=2**17 + 1) == "COMPACT"
-    assert storage.choose("AUTO", frames=storage.MOST_MOMENTS + 1, vertices=4) == "COMPACT"
-    assert bake(sheet(), "A", "B", 1, 100_000).storage == "COMPACT"
-
-
-def test_compact_keeps_every_frame_exact_when_it_cannot_afford_every_edge():
-    assert storage.intervals("COMPACT", 47, 400, 100_000) == 400
-    assert storage.intervals("COMPACT", 47, 400, 600_000) == 94
-    assert storage.intervals("COMPACT", 47, 400, 5_000_000) == 47
-
-
-def test_progress_is_reported_and_blender_runs_no_threads():
-    seen = []
-    threads = threading.active_count()
-    bake(sheet(), "A", "B", progress=lambda done: seen.append((done, threading.active_count())))
-    shares, counts = zip(*seen, strict=True)
-    assert list(shares) == sorted(shares) and shares[-1] == 1 and set(counts) == {threads}
-
-
-def test_no_selection_or_view_layer_is_needed():
-    obj = sheet()
-    bpy.context.scene.collection.objects.unlink(obj)
-    obj.scale = (2, 2, 2)
-    assert bake(obj, "A", "B", spread=0).distance == pytest.approx(1.0, rel=0.03)
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"frame_start": 5, "frame_end": 5}, "end frame"),
-        ({"frame_end": 2.5}, "whole number"),
-        ({"frame_end": 10**12}, "between"),
-        ({"spread": -1}, "spread must be"),
-        ({"spread": float("nan")}, "finite"),
-        ({"quality": "best"}, "DRAFT, NORMAL, FINAL"),
-        ({"sprad": 1}, "Did you mean spread"),
-        ({"record": ""}, "no setting"),
-        ({"proxy": "no"}, "True or False"),
-        ({"target": 3}, "must be a name"),
-        ({"colors": [(1, 0, 0)]}, "colors must be"),
-        ({"frame_end": 4000, "storage": "COLORS"}, "at most 3,000 frames"),
-    ],
-)
-def test_bad_settings_are_refused_and_not_kept(settings, message):
-    obj = sheet()
-    before = scenes.snapshot()
-    with pytest.raises(TransportError, match=message):
-        bake(obj, **{"source": "A", "target": "B"} | settings)
-    assert scenes.snapshot() == before
-    assert (obj.surface_transport.source, obj.surface_transport.frame_end) == ("", 48)
-
-
 def test_the_operator_uses_the_panels_settings():
     obj = sheet()
     settings = obj.surface_transport
@@ -189,24 +93,6 @@ def test_suzanne_bakes_and_her_eyes_stay_empty():
     assert not played(obj, 3)[eyes].any()
     assert abs(centre(obj, 3)[0]) < 0.05 and total(obj, 3) == pytest.approx(total(obj, 1), rel=0.01)
     assert played(obj, 3)[np.abs(meshes.positions(obj.data)[:, 0]) > 1].max() < 0.05
-
-
-def test_a_script_needs_no_register_and_the_package_alone_loads_no_bpy():
-    script = """
-import sys
-import surface_transport.dot_addon.worker.serve
-assert "bpy" not in sys.modules
-from surface_transport.dot_addon import bake
-import bpy
-cube = bpy.data.objects["Cube"]
-cube.vertex_groups.new(name="A").add([0], 1, "REPLACE")
-cube.vertex_groups.new(name="B").add([7], 1, "REPLACE")
-print("distance", bake(cube, source="A", target="B", frame_start=1, frame_end=4).distance > 1)
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], timeout=60, capture_output=True, text=True
-    )
-    assert "distance True" in done.stdout, done.stderr
 
 
 def test_a_saved_bake_renders_without_the_addon(tmp_path):

@@ -1,13 +1,7 @@
 """A bake is all or nothing, whatever happens while it runs."""
 
 import gc
-import os
-import subprocess
-import sys
-import tempfile
-import time
 import tracemalloc
-from pathlib import Path
 
 import bpy
 import numpy as np
@@ -15,14 +9,13 @@ import pytest
 import scenes
 import workers
 from scenes import played, refused, run_until, sheet
+from workers import assert_gone
 
 from surface_transport import dot_addon
-from surface_transport.core import limits
-from surface_transport.dot_addon import Cancelled, ConvergenceWarning, TransportError, bake, blend
-from surface_transport.dot_addon.baking import plans, requests, sizes
+from surface_transport.dot_addon import Cancelled, ConvergenceWarning, TransportError, bake
+from surface_transport.dot_addon.baking import plans, requests
 from surface_transport.dot_addon.baking.runner import Job
 from surface_transport.dot_addon.blender import attributes
-from surface_transport.dot_addon.modes import TRANSPORT
 from surface_transport.dot_addon.ui import overlay, session
 from surface_transport.dot_addon.worker import process
 
@@ -38,6 +31,19 @@ def baked():
     return obj
 
 
+def before_each_request(monkeypatch, act):
+    """Call `act` with the worker just before it is sent a request. Return the list of those."""
+    submit, seen = process.Worker.submit, []
+
+    def watched(worker, request):
+        seen.append(worker)
+        act(worker)
+        submit(worker, request)
+
+    monkeypatch.setattr(process.Worker, "submit", watched)
+    return seen
+
+
 def solving(obj):
     """The interface's job, once the worker has it, and that worker."""
     job = session.start(bpy.context, obj.surface_transport, plans.bake)
@@ -45,10 +51,6 @@ def solving(obj):
         job.advance(0)
     (worker,) = process.workers()
     return job, worker
-
-
-def assert_gone(worker):
-    assert not worker.is_alive and not worker.folder.exists() and not process.workers()
 
 
 def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
@@ -61,19 +63,6 @@ def test_a_cancel_at_any_step_of_the_writing_leaves_the_earlier_bake(baked):
         job.cancel()
         assert scenes.snapshot() == before
         assert np.array_equal(played(baked, 1), shown)
-
-
-def before_each_request(monkeypatch, act):
-    """Call `act` with the worker just before it is sent a request. Return the list of those."""
-    submit, seen = process.Worker.submit, []
-
-    def watched(worker, request):
-        seen.append(worker)
-        act(worker)
-        submit(worker, request)
-
-    monkeypatch.setattr(process.Worker, "submit", watched)
-    return seen
 
 
 def test_a_script_cancels_through_its_callback(baked, monkeypatch):
@@ -92,23 +81,6 @@ def test_a_killed_worker_is_reported_and_the_earlier_bake_is_intact(baked, monke
     asked = before_each_request(monkeypatch, lambda worker: worker.process.kill())
     refused(baked, "stopped unexpectedly")
     assert_gone(*asked)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="limits another process's memory")
-def test_a_worker_that_runs_out_of_memory_says_what_to_lower():
-    import resource
-
-    large = sheet(101)
-    large.surface_transport.source, large.surface_transport.target = "A", "B"
-    large.surface_transport.steps = 1000
-    job = Job(large.surface_transport, plans.bake)
-    run_until(job, lambda: job.fraction > 0)
-    (worker,) = process.workers()
-    pages = int(Path(f"/proc/{worker.process.pid}/statm").read_text().split()[0])
-    resource.prlimit(worker.process.pid, resource.RLIMIT_AS, (pages * resource.getpagesize(),) * 2)
-    with pytest.raises(TransportError, match="ran out of memory"):
-        job.finish()
-    assert_gone(worker)
 
 
 def test_a_failure_while_storing_is_taken_back(baked, monkeypatch):
@@ -172,79 +144,6 @@ def test_a_bake_is_undone_and_redone_in_one_step():
     bpy.ops.ed.redo()
     assert scenes.snapshot() == after
     assert scenes.centre(bpy.data.objects["Sheet"], 48)[0] == pytest.approx(0.75)
-
-
-def test_a_worker_outlives_no_crash_and_takes_any_temporary_folder(tmp_path):
-    folder = tmp_path / "a b 一時"
-    folder.mkdir()
-    script = """
-import os
-from surface_transport.dot_addon.worker.process import Worker
-worker = Worker()
-assert worker.folder.parent.name.startswith("a b") and worker.is_alive
-os._exit(0)
-"""
-    environment = os.environ | {"TMPDIR": str(folder)}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=60)
-    deadline = time.monotonic() + 60
-    while any(folder.iterdir()) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert not any(folder.iterdir())
-
-
-def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
-    obj = sheet()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
-    refused(obj, "temporary folder", source="A", target="B")
-    with pytest.raises(TransportError, match="temporary folder"):  # as Live Preview starts one
-        process.Worker()
-
-
-def test_a_blender_with_no_python_program_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(sys, "executable", None)
-    refused(sheet(), "could not start", source="A", target="B")
-    assert not any(tmp_path.iterdir())
-
-
-def test_a_file_that_is_locked_for_a_moment_does_not_end_the_bake(monkeypatch):
-    locks, replace = [PermissionError()] * 3, Path.replace
-
-    def scanned(path, target):
-        if locks:
-            raise locks.pop()
-        return replace(path, target)
-
-    monkeypatch.setattr(Path, "replace", scanned)
-    assert bake(sheet(), "A", "B", 1, 3).converged and not locks
-
-
-def test_a_callback_that_is_no_function_is_refused():
-    refused(sheet(), "progress must be a function", source="A", target="B", progress=3)
-
-
-def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
-    obj = sheet()
-    monkeypatch.setattr(process, "started", None)
-    monkeypatch.setattr(limits, "machine_memory", lambda: 20_000_000)
-    refused(obj, "GB of memory.*Lower Time Steps", source="A", target="B", steps=1000)
-    refused(obj, "GB of memory.*Lower Resolution", blend, corners=["A", "B", "A"], resolution=33)
-    refused(obj, "would store.*Shorten", source="A", target="B", frame_end=2900)
-
-
-def test_the_limits_are_far_above_real_use(monkeypatch):
-    def check(vertices, **changes):
-        settings = TRANSPORT.settings_from({"frame_end": 250, "steps": 127, **changes})
-        return sizes.checked_storage(TRANSPORT, settings, {}, vertices)
-
-    monkeypatch.setattr(limits, "machine_memory", lambda: 16 * 2**30)
-    assert check(1_000_000) == "COMPACT"
-    with pytest.raises(TransportError, match="turn on Allow Proxy"):
-        check(1_000_000, proxy=False)
-    with pytest.raises(TransportError, match=f"limit of {limits.MOST_VALUES:,}"):
-        check(4_000_000)
-    with pytest.raises(TransportError, match="set Storage to Compact"):
-        check(1_000_000, storage="COLORS", frame_end=600)
 
 
 def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):

@@ -1,12 +1,11 @@
 """Keys, obstacles, speed, caps, growth, bridges and the proxy, as seen through `bake`."""
 
-import bpy
 import numpy as np
 import pytest
 import scenes
 import shapes
 from numpy.testing import assert_allclose
-from scenes import END, START, add_mesh, centre, paint, played, quads, refused, sheet
+from scenes import END, START, add_mesh, centre, guide, paint, played, quads, refused, sheet
 
 from surface_transport.core import limits
 from surface_transport.dot_addon import TransportWarning, bake, bakes, is_stale
@@ -27,16 +26,6 @@ def stops():
 
 def assert_shows(obj, frame, name):
     assert_allclose(played(obj, frame), scenes.group(obj, name), atol=1e-5)
-
-
-def guide(*places):
-    curve = bpy.data.curves.new("Guide", "CURVE")
-    line = curve.splines.new("POLY")
-    line.points.add(len(places) - 1)
-    line.points.foreach_set("co", [value for place in places for value in (*place, 0, 1)])
-    obj = bpy.data.objects.new("Guide", curve)
-    bpy.context.scene.collection.objects.link(obj)
-    return obj
 
 
 @pytest.mark.parametrize("form", ["COLORS", "COMPACT"])
