@@ -68,14 +68,12 @@ def _solve(solver: LevelSolver, finest: Level, earlier: Solution | None) -> Solu
     solution = solver.converge(finest, guess, corridor)
 
     while solution.outcome.converged and solution.mesh.size < problem.mesh.size:
-        wanted = cheaper_routes(problem, meshes, solution)
-        if not wanted.any():
+        routes = cheaper_routes(problem, meshes, solution, solver.tolerance)
+        if not routes.any():
             break
-        # The old potential says nothing of the new route, so start afresh with both in reach.
-        wanted[solution.submesh.vertices] = True
-        solution = solver.converge(
-            finest, guess=None, corridor=corridor_round(problem.mesh, wanted)
-        )
+        routes[solution.submesh.vertices] = True
+        corridor = corridor_round(problem.mesh, routes)
+        solution = solver.converge(finest, Guess.of(solution).extended(corridor), corridor)
     return solution
 
 

@@ -4,6 +4,9 @@ This is a test of dual feasibility. A path is optimal on the whole mesh when its
 over it with ∂φ/∂t + ½|∇φ|² ≤ 0. That is possible when no route over empty faces, of length d from
 mass at (s, x) to mass at (t, y), has φ(t, y) - φ(s, x) > d² / (2 (t - s)). The routes are measured
 on the coarsest mesh, between a sample of places and times.
+
+That mesh cuts corners, by up to a tenth of a route's length on real models. So the routes that it
+finds are measured again on the problem's own mesh, to see how much they would save.
 """
 
 from __future__ import annotations
@@ -14,7 +17,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
 from ...geometry import indexing
-from ...geometry.vectors import norm
+from ...geometry.mesh import scaled
+from ...geometry.vectors import norm, rows
 from ..common.active_set import widened
 from .levels import CoarseMeshes
 from .problem import Problem, Solution, node_times, time_interpolation
@@ -23,10 +27,16 @@ SAMPLED_PLACES = 48  # Routes start and end at up to this many places on the sup
 SAMPLED_TIMES = 9
 SETTLED_DENSITY = 0.02  # Under this share of a slice's peak density, the potential is not settled.
 LENGTH_DISCOUNT = 0.98  # A route counts as this much of its length, to err towards widening.
+MEASURED_STARTS = 6  # The routes from up to this many of the places are measured again.
 
 
-def cheaper_routes(problem: Problem, meshes: CoarseMeshes, solution: Solution) -> Bools:
-    """Return the mask (problem's vertices,) of the routes that would beat `solution`."""
+def cheaper_routes(
+    problem: Problem, meshes: CoarseMeshes, solution: Solution, tolerance: float
+) -> Bools:
+    """Return the mask (problem's vertices,) of the routes that would beat `solution`.
+
+    It is all false if none would save as much as the share `tolerance` of its cost.
+    """
     coarse = meshes.coarsest
     labels = solution.submesh.restrict(meshes.labels)
     time_indices = np.unique(np.linspace(0, solution.steps, SAMPLED_TIMES).round().astype(int))
@@ -40,8 +50,9 @@ def cheaper_routes(problem: Problem, meshes: CoarseMeshes, solution: Solution) -
     near = widened(coarse, support, rings=1)
     near[labels] = True
     gates = np.flatnonzero(widened(coarse, near, rings=1) & ~near)
+    no_routes = np.zeros(problem.mesh.size, bool)
     if not len(gates):
-        return np.zeros(problem.mesh.size, bool)
+        return no_routes
 
     border = support & widened(coarse, ~support, rings=1)
     candidates = np.flatnonzero(ever_occupied & border[labels])
@@ -55,6 +66,8 @@ def cheaper_routes(problem: Problem, meshes: CoarseMeshes, solution: Solution) -
     potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
     shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
     cheaper = _violations(potential, times, shortest, problem.growth_length)
+    if not cheaper.any():
+        return no_routes
 
     # Each cheaper route is traced from its gate back to both of its samples.
     on_route = np.zeros(coarse.size, bool)
@@ -65,7 +78,64 @@ def cheaper_routes(problem: Problem, meshes: CoarseMeshes, solution: Solution) -
         tips = parents[goals, tips]
         goals = goals[tips >= 0]
         tips = tips[tips >= 0]
-    return widened(coarse, on_route, rings=1)[meshes.labels]
+    routes = widened(coarse, on_route, rings=1)[meshes.labels]
+    saving = _greatest_saving(problem, solution, routes, samples, cheaper)
+    return routes if saving > tolerance else no_routes
+
+
+def _greatest_saving(
+    problem: Problem, solution: Solution, routes: Bools, samples: Ints, pairs: Bools
+) -> float:
+    """Return the largest share of its cost that a journey saves when it may also use `routes`.
+
+    The journeys are the `pairs` (from, to) of `samples`, which are vertices of the solution. Both
+    lengths come from one graph, so that most of its error cancels.
+    """
+    corridor = solution.submesh.vertices
+    vertices = np.r_[corridor, np.setdiff1d(np.flatnonzero(routes), corridor)]
+    slowness = np.ones(len(vertices))
+    slowness[: len(corridor)] = _crowding(problem, solution)
+    if problem.speed is not None:
+        slowness /= problem.speed[vertices]
+    if problem.cap is not None:
+        slowness[~problem.cap[vertices].any(axis=1)] = np.inf
+
+    # A link reaches over two edges, and has the mean slowness of its ends and its middle.
+    edges = problem.mesh.neighbours[vertices][:, vertices].astype(np.float32)
+    links = edges @ edges
+    middles = (scaled(edges, columns=slowness) @ edges).data / links.data
+    first = links.tocoo(copy=False).row
+    second = links.indices
+    points = problem.mesh.points[vertices].astype(np.float32)
+    links.data = norm(rows(points, first) - rows(points, second)) + 1e-12
+    links.data *= (slowness[first] + 2 * middles + slowness[second]) / 4
+
+    starts = np.argsort(-pairs.sum(axis=1))[: min(MEASURED_STARTS, pairs.any(axis=1).sum())]
+    within = slice(len(corridor))
+    inside, anywhere = (
+        dijkstra(graph, indices=samples[starts])[:, samples][pairs[starts]]
+        for graph in (links[within, within], links)
+    )
+    shorter = anywhere < inside
+    return float(1 - (anywhere[shorter] / inside[shorter]).min(initial=1) ** 2)
+
+
+def _crowding(problem: Problem, solution: Solution) -> Floats:
+    """Return the factor (V,) by which congestion and a cap make a way through the mass longer.
+
+    They charge q = ∂φ/∂t + e for each unit of time, where e is the kinetic energy per unit mass.
+    By Maupertuis's principle, a length then counts √(1 + q / e) times.
+    """
+    kinetic = solution.outcome.quality.kinetic
+    if not kinetic or (problem.cap is None and not problem.congestion):
+        return np.ones(solution.mesh.size)
+    density = solution.density[:, 1:-1]
+    charged = (density * np.diff(solution.potential)).sum(axis=1)
+    charged = charged + kinetic * solution.energy_density
+    mass = density.mean(axis=1)
+    charge = np.maximum(charged, 0) / (mass + SETTLED_DENSITY * mass.max())
+    factor: Floats = np.sqrt(1 + charge * problem.error_scale / kinetic)
+    return factor
 
 
 def _occupied(solution: Solution, times: Floats) -> Bools:

@@ -11,6 +11,7 @@ from ...arrays import Floats, Ints
 from ...geometry.coarsen import Coarse
 from ...geometry.submesh import Submesh
 from ...solver.kernels.dense import transform
+from ...solver.linear.poisson import factorise
 from .problem import Solution, centred_times, node_times, time_interpolation
 
 
@@ -43,14 +44,26 @@ class Guess:
         up = coarse.up[covered][:, self.vertices].astype(self.density.dtype)
         return Guess(covered, up @ self.density, up @ self.potential, up @ self.energy_density)
 
+    def extended(self, submesh: Submesh) -> Guess:
+        """Return this guess on all of a connected `submesh` that holds it, with no more mass.
+
+        The potential is extended harmonically. Along a new route it then rises evenly, where that
+        of the nearest vertex would jump half way.
+        """
+        rows = self._rows_on(submesh)
+        lacking = rows < 0
+        density = self.density[rows] * ~lacking[:, None]
+        potential = self.potential[rows] * ~lacking[:, None]
+        laplacian = submesh.mesh.laplacian()[lacking]
+        potential[lacking] = -factorise(laplacian[:, lacking]).solve(laplacian @ potential)
+        return Guess(submesh.vertices, density, potential, self.energy_density[rows] * ~lacking)
+
     def on(self, submesh: Submesh, steps: int) -> tuple[Floats, Floats]:
         """Return the density (V, steps) and the potential (V, steps + 1) on a connected submesh.
 
         A vertex that the guess lacks gets no density, and the potential of the nearest that it has.
         """
-        row_of_vertex = np.full(submesh.whole_size, -1)
-        row_of_vertex[self.vertices] = np.arange(len(self.vertices))
-        rows = submesh.restrict(row_of_vertex)
+        rows = self._rows_on(submesh)
         lacking = rows < 0
         if lacking.any():
             _, _, nearest = dijkstra(
@@ -75,3 +88,9 @@ class Guess:
             transform(density, centred.astype(density.dtype)),
             transform(potential, staggered.astype(potential.dtype)),
         )
+
+    def _rows_on(self, submesh: Submesh) -> Ints:
+        """Return the row of this guess for each vertex of `submesh`, or -1 where it has none."""
+        row_of_vertex = np.full(submesh.whole_size, -1)
+        row_of_vertex[self.vertices] = np.arange(len(self.vertices))
+        return submesh.restrict(row_of_vertex)
