@@ -14,12 +14,14 @@ from .detail import link
 from .paints import sources
 from .properties import groups
 from .stored import transports, velocities
-from .ui import live, overlay, session, watch
-from .ui.operators import actions, jobs
-from .ui.panels import detail as detail_panel
-from .ui.panels import export as export_panel
+from .ui import edits as watch
+from .ui import live, overlay, session
+from .ui.operators import detail as detail_panel
+from .ui.operators import export as export_panel
+from .ui.operators import jobs
+from .ui.operators import paint_sources as paints_panel
+from .ui.operators import transports as actions
 from .ui.panels import main, subpanels
-from .ui.panels import paint_sources as paints_panel
 from .worker import process
 
 _bpy: Any = bpy  # its stubs know nothing of properties added at run time

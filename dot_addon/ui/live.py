@@ -14,7 +14,8 @@ from ..modes import MODES
 from ..properties import values
 from ..stored.transports import Handle, Transport
 from ..worker.process import Worker
-from . import overlay, session, watch
+from . import edits as watch
+from . import overlay, session
 from .panels import widgets
 
 _POLL = 0.05  # seconds

@@ -9,7 +9,8 @@ from ....core.errors import Cancelled, TransportError
 from ...baking import plans
 from ...baking.runner import Job, Steps
 from ...stored.transports import Handle
-from .. import overlay, session, watch
+from .. import edits as watch
+from .. import overlay, session
 from ..panels import widgets
 
 

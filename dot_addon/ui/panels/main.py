@@ -12,7 +12,8 @@ from ...player import node_group
 from ...stored import records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
-from .. import live, session, watch
+from .. import edits as watch
+from .. import live, session
 from .widgets import Sidebar, form, paragraph, picker, slider
 
 FIRST = "Main"  # how the transport without a name is listed

@@ -21,7 +21,7 @@ from surface_transport.dot_addon.blender import attributes, nodes, versions
 from surface_transport.dot_addon.export import images
 from surface_transport.dot_addon.export.shot import Shot
 from surface_transport.dot_addon.player import controls
-from surface_transport.dot_addon.ui.panels import export as export_panel
+from surface_transport.dot_addon.ui.operators import export as export_panel
 
 LAST = 12
 CACHES = pytest.mark.parametrize("suffix", [".usdc", ".abc"])

@@ -21,7 +21,8 @@ from surface_transport.dot_addon.paints import sources
 from surface_transport.dot_addon.player import colors, controls
 from surface_transport.dot_addon.properties import groups
 from surface_transport.dot_addon.stored import records
-from surface_transport.dot_addon.ui import live, overlay, session, watch
+from surface_transport.dot_addon.ui import edits as watch
+from surface_transport.dot_addon.ui import live, overlay, session
 from surface_transport.dot_addon.worker import process
 
 DOCS = Path(__file__).parents[3] / "docs"

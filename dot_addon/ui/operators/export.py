@@ -12,8 +12,8 @@ from ...export import arrays, caches, images
 from ...export.shot import Shot
 from ...stored import records, transports
 from ...stored.transports import Transport
-from ..operators.actions import Action
-from .widgets import SubPanel
+from ..panels.widgets import SubPanel
+from .transports import Action
 
 
 def _shown_bake(context: Any) -> records.Record | None:

@@ -8,8 +8,8 @@ from ...detail.copies import make_working_copy, remove_working_copy
 from ...detail.link import copies_of, original_of
 from ...stored.transports import Transport
 from .. import session
-from ..operators.actions import Action
-from .widgets import SubPanel
+from ..panels.widgets import SubPanel
+from .transports import Action
 
 DETAIL_SIZE: dict[str, Any] = {
     "name": "Detail Size",

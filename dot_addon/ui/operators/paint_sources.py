@@ -10,8 +10,8 @@ from ...blender.attributes import free_name
 from ...paints.reading import names
 from ...paints.sources import KINDS, sources_of
 from ...stored.transports import Transport
-from ..operators.actions import Action
-from .widgets import SubPanel, paragraph
+from ..panels.widgets import SubPanel, paragraph
+from .transports import Action
 
 
 def active_source(obj: Any) -> Any:
