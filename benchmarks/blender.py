@@ -20,7 +20,9 @@ from surface_transport.dot_addon.baking import plans, staleness
 from surface_transport.dot_addon.baking.runner import Job
 from surface_transport.dot_addon.blender import attributes, meshes, weights
 from surface_transport.dot_addon.stored import records
-from surface_transport.dot_addon.ui import live, overlay, session
+from surface_transport.dot_addon.ui import live
+from surface_transport.dot_addon.ui.overlay import overlay
+from surface_transport.dot_addon.ui.session import TICK
 from surface_transport.dot_addon.worker import process
 
 from .large import Shape, spot, subdivided
@@ -60,9 +62,9 @@ def interface(shape: Shape, storage: str) -> None:
     job.preview_at, job.on_preview = 0.5, lambda _: None
     while not done:
         began = time.perf_counter()
-        done = job.advance(session.TICK)
+        done = job.advance(TICK)
         ticks.append(time.perf_counter() - began)
-        time.sleep(session.TICK)
+        time.sleep(TICK)
     began = time.perf_counter()
     staleness.of_data(obj.surface_transport, records.load(obj.surface_transport))
     ticks.append(time.perf_counter() - began)
@@ -102,11 +104,11 @@ def live_preview(path: Path, case: Shape) -> None:
 
 
 def _next_preview() -> float:
-    began, before = time.perf_counter(), live.Live.solved
-    while live.Live.solved is before:
-        time.sleep(live.tick())
-        if live.Live.error is not None:
-            raise RuntimeError(live.Live.error)
+    began, before = time.perf_counter(), live.live_preview.solved
+    while live.live_preview.solved is before:
+        time.sleep(live.live_preview.tick())
+        if live.live_preview.error is not None:
+            raise RuntimeError(live.live_preview.error)
     assert overlay.density_shown() is not None
     return time.perf_counter() - began
 

@@ -5,7 +5,7 @@ on first use.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .registration import unregister as unregister
     from .scripting import *  # noqa: F403
 
+# The module that defines each public name.
 _HOMES = {
     "register": "registration",
     "unregister": "registration",
@@ -50,8 +51,10 @@ __all__ = ["Cancelled", "ConvergenceWarning", "TransportError", "TransportWarnin
 __all__ += _HOMES
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    """Import a public name from its module, which is the first thing to load `bpy`."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import_module(".registration", __name__)  # it also tidies up when Python exits
+    # Importing this module forbids threads, and arranges for Python to exit cleanly.
+    import_module(".registration", __name__)
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,11 +1,11 @@
-"""Enables and disables the add-on."""
+"""Enables and disables the add-on, and follows what Blender does to the file while it is on."""
 
 import atexit
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import bpy
+from bpy.types import Depsgraph, Scene
 
 from ..core.limits import forbid_threads
 from .baking import leg_cache
@@ -14,51 +14,45 @@ from .detail import link
 from .paints import sources
 from .properties import groups
 from .stored import transports, velocities
-from .ui import edits as watch
-from .ui import live, overlay, session
-from .ui.operators import detail as detail_panel
-from .ui.operators import export as export_panel
-from .ui.operators import jobs
-from .ui.operators import paint_sources as paints_panel
-from .ui.operators import transports as actions
-from .ui.panels import main, subpanels
+from .ui import operators, panels, window_settings
+from .ui.edits import edits
+from .ui.live import live_preview
+from .ui.overlay import overlay
+from .ui.session import session
+from .ui.stale import stale_watch
 from .worker import process
 
-_bpy: Any = bpy  # its stubs know nothing of properties added at run time
-
-CLASSES: tuple[Any, ...] = (
-    *jobs.CLASSES,
-    *actions.CLASSES,
-    *main.CLASSES,
-    *subpanels.CLASSES,
-    *paints_panel.CLASSES,
-    *detail_panel.CLASSES,
-    *export_panel.CLASSES,
-)
-_PROPERTIES = (groups, sources, link, detail_panel)
+CLASSES = (*operators.CLASSES, *panels.CLASSES)
+# These give objects the properties that are saved in files. A scripting function attaches them
+# too, so they may be there when the interface is not.
+_STORED_PROPERTIES = (groups, sources, link)
 
 
-def _before_undo(*_: Any) -> None:
+def _before_undo(*_: object) -> None:
+    """Stop the running job, since an undo frees the data that it works on."""
     session.stop()
-    watch.note_edit()
+    edits.note()
 
 
-def _before_load(*_: Any) -> None:
+def _before_load(*_: object) -> None:
+    """Stop all work, and forget all that is known about the file that is open."""
     session.stop()
     session.errors.clear()
-    if live.is_on():
-        bpy.context.window_manager.surface_transport_live = False
-    live.stop()
-    watch.stop()
+    window = window_settings.of(bpy.context)
+    if window.surface_transport_live:
+        window.surface_transport_live = False
+    live_preview.stop()
+    stale_watch.forget()
     overlay.hide()
     leg_cache.forget()
 
 
-def _after_update(scene: Any, depsgraph: Any) -> None:
-    watch.on_update(scene, depsgraph)
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    edits.note_updates(scene, depsgraph)
 
 
-def _after_import(*_: Any) -> None:
+def _after_import(*_: object) -> None:
+    """Remove the objects that Blender makes for the kept velocities of an appended bake."""
     velocities.remove_appended_objects(
         each for obj in bpy.data.objects for each in transports.in_use(obj)
     )
@@ -74,37 +68,36 @@ if versions.reports_imports():
     _HANDLERS["blend_import_post"] = _after_import
 
 
+def _is_registered() -> bool:
+    return bool(CLASSES[0].is_registered)
+
+
 def register() -> None:
     """Add the panel and the operators. The scripting functions do not need it."""
-    if CLASSES[0].is_registered:
+    if _is_registered():
         return
-    for part in _PROPERTIES:
-        part.attach()
-    _bpy.types.WindowManager.surface_transport_live = _bpy.props.BoolProperty(
-        name="Live Preview",
-        description="Solve a draft after each stroke or change and draw it, without storing it",
-        options={"SKIP_SAVE"},
-        update=live.toggled,
-    )
+    for module in _STORED_PROPERTIES:
+        module.attach()
+    window_settings.attach()
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, name).append(_bpy.app.handlers.persistent(handler))
+        getattr(bpy.app.handlers, name).append(bpy.app.handlers.persistent(handler))
 
 
 def unregister() -> None:
     """End any work and remove the interface and the settings. Bakes keep playing."""
-    if CLASSES[0].is_registered:
+    if _is_registered():
         _before_load()
         for name, handler in _HANDLERS.items():
             with suppress(ValueError):  # scripts often clear these lists
                 getattr(bpy.app.handlers, name).remove(handler)
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
-        del _bpy.types.WindowManager.surface_transport_live
+        window_settings.detach()
     process.close_all()
-    for owner in reversed(_PROPERTIES):
-        owner.detach()
+    for module in reversed(_STORED_PROPERTIES):
+        module.detach()
 
 
 forbid_threads()  # Blender's API must not be used while another Python thread is alive.

@@ -60,6 +60,13 @@ def sheet(n=17, name="Sheet"):
     return obj
 
 
+def picked(obj):
+    """The object, with A as its Source and B as its Target."""
+    obj.surface_transport.source = "A"
+    obj.surface_transport.target = "B"
+    return obj
+
+
 def rig(obj):
     """An armature whose one bone, pointing up, moves the whole object."""
     armature = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
@@ -120,6 +127,12 @@ def total(obj, frame=None, name="dot_density"):
 def centre(obj, frame=None, name="dot_density"):
     mass = played(obj, frame, name) * areas(evaluated(obj))
     return mass @ positions(evaluated(obj)) / mass.sum()
+
+
+def centre_of(obj, density):
+    """The centre of mass of a paint on the base mesh."""
+    mass = density * areas(obj.data)
+    return mass @ positions(obj.data) / mass.sum()
 
 
 def difference(obj, a, b):

@@ -1,1 +1,12 @@
-"""Panels, operators and the viewport preview: thin, over the scripting functions."""
+"""The sidebar, its operators, and what is drawn in the viewport.
+
+`panels` only draws, and `operators` does what the buttons say. An operator that finishes at once
+calls a scripting function or edits the settings. One that solves runs a plan of `baking.plans` a
+little at a time, through `session`. What is kept between redraws is never saved in a file:
+
+    session   the running job, and why the last one failed
+    edits     how often and how lately the user has changed the scene
+    stale     whether each bake that the panel has shown is stale
+    live      the Live Preview
+    overlay   the paint that is drawn over an object
+"""

@@ -1,7 +1,7 @@
 """Live Preview: a Draft solve after each stroke or changed setting, drawn but never stored."""
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -12,102 +12,129 @@ from ..baking import plans
 from ..baking.runner import Job
 from ..modes import MODES
 from ..properties import values
+from ..settings.shared import Settings
 from ..stored.transports import Handle, Transport
 from ..worker.process import Worker
-from . import edits as watch
-from . import overlay, session
-from .panels import widgets
+from . import shown
+from .edits import edits
+from .overlay import overlay, preview_progress, redraw
+from .session import TICK, session
+from .timer import Timer
 
-_POLL = 0.05  # seconds
-_SETTLE = 0.05
-
-
-class Live:
-    worker: Worker | None = None
-    job: Job[plans.Preview] | None = None
-    seen: Any = None  # the transport, its settings and the count of edits, when last looked at
-    solved: plans.Preview | None = (
-        None  # what the worker last finished, so that it is not solved twice
-    )
-    error: str | None = None
+_IDLE_INTERVAL = 0.05  # seconds between two looks at the scene
+_SOLVING_INTERVAL = 0.01  # seconds between two looks at the worker
+_SETTLE = 0.05  # seconds with no edit before the paint is read
 
 
-def is_on() -> bool:
-    return bool(getattr(bpy.context.window_manager, "surface_transport_live", False))
+class _Inputs(NamedTuple):
+    """What a preview was started from. While these stay the same, it needs no new solve."""
+
+    handle: Handle
+    settings: Settings
+    edit_count: int
 
 
-def toggled(self: Any, context: Any) -> None:
-    stop()
-    if is_on():
-        bpy.app.timers.register(tick)
+class LivePreview:
+    """Keeps a preview of the shown transport up to date.
+
+    Attributes:
+        worker: the process that solves every preview, so that each can start from the last.
+        job: the solve that is under way, or None.
+        solved: the last preview that was finished, or None.
+        error: why the present inputs cannot be solved, or None.
+    """
+
+    def __init__(self) -> None:
+        self.worker: Worker | None = None
+        self.job: Job[plans.Preview] | None = None
+        self.solved: plans.Preview | None = None
+        self.error: str | None = None
+        self._inputs: _Inputs | None = None
+        self._timer = Timer(self.tick)
+
+    def start(self) -> None:
+        """Begin to follow the shown transport."""
+        self._timer.start()
+
+    def stop(self) -> None:
+        """Stop following it, remove the preview, and end the worker."""
+        self._timer.stop()
+        self._discard()
+        if self.worker is not None:
+            self.worker.close()
+        self.worker = None
+
+    def tick(self) -> float:
+        """Start or advance a solve as needed, and return the seconds until the next call."""
+        if session.job is not None:
+            return _IDLE_INTERVAL
+        transport = shown.find_transport(bpy.context)
+        if transport is None or not _can_preview(transport):
+            self._discard()
+        elif edits.have_settled(_SETTLE):
+            try:
+                with edits.ignored():
+                    self._follow(transport)
+            except TransportError as error:
+                self._fail(error)
+        return _IDLE_INTERVAL if self.job is None else _SOLVING_INTERVAL
+
+    def _follow(self, transport: Transport) -> None:
+        handle = Handle.of(transport)
+        inputs = _Inputs(handle, values.settings(transport, MODES[transport.mode]), edits.count)
+        if inputs != self._inputs:
+            if self._inputs is not None and self._inputs.handle != handle:
+                self._discard()
+            self._inputs = inputs
+            self.error = None
+            self._solve(transport)
+        if self.job is not None and self.job.advance(TICK):
+            self.solved = self.job.outcome
+            self.job = None
+            overlay.show(handle, partial(_density_now, self.solved))
+            redraw("UI")
+
+    def _solve(self, transport: Transport) -> None:
+        if self.job is not None:
+            self.job.cancel()
+        if self.worker is not None and not self.worker.is_alive:
+            self.worker.close()
+            self.worker = None
+        self.worker = self.worker or Worker()
+        self.job = Job(transport, partial(plans.preview, worker=self.worker, last=self.solved))
+        overlay.follow(self.job, transport)
+
+    def _fail(self, error: TransportError) -> None:
+        """Show the error in place of the preview, and do not try the same inputs again."""
+        inputs = self._inputs
+        self._discard()
+        self._inputs = inputs
+        self.error = str(error)
+        redraw("UI")
+
+    def _discard(self) -> None:
+        """Cancel the solve and remove the preview. The worker is kept."""
+        if self.job is not None:
+            self.job.cancel()
+        if self._inputs is not None and session.job is None:
+            overlay.hide()
+        self.job = None
+        self.solved = None
+        self.error = None
+        self._inputs = None
 
 
-def stop() -> None:
-    if bpy.app.timers.is_registered(tick):
-        bpy.app.timers.unregister(tick)
-    _rest()
-    if Live.worker is not None:
-        Live.worker.close()
-    Live.worker = None
+live_preview = LivePreview()
 
 
-def tick() -> float:
-    transport = widgets.current(bpy.context)
-    if session.Running.job is not None:
-        return _POLL
-    if (
-        transport is None
-        or not MODES[transport.mode].has_live_preview
-        or transport.id_data.data.is_editmode
-    ):
-        _rest()
-    elif watch.is_calm(_SETTLE):
-        try:
-            with watch.unnoticed():
-                _follow(transport)
-        except TransportError as error:
-            seen = Live.seen
-            _rest()
-            Live.seen, Live.error = seen, str(error)
-            overlay.redraw("UI")
-    return _POLL if Live.job is None else 0.01
+def _can_preview(transport: Transport) -> bool:
+    return MODES[transport.mode].has_live_preview and not transport.id_data.data.is_editmode
 
 
-def _rest() -> None:
-    if Live.job is not None:
-        Live.job.cancel()
-    if Live.seen is not None and session.Running.job is None:
-        overlay.hide()
-    Live.job, Live.seen, Live.solved, Live.error = None, None, None, None
-
-
-def _follow(transport: Transport) -> None:
-    handle = Handle.of(transport)
-    now = (handle, values.settings(transport, MODES[transport.mode]), watch.Edits.count)
-    if now != Live.seen:
-        if Live.seen is not None and Live.seen[0] != handle:
-            _rest()
-        Live.seen, Live.error = now, None
-        _start(transport)
-    if Live.job is not None and Live.job.advance(session.TICK):
-        Live.solved, Live.job = Live.job.outcome, None
-        overlay.show(handle, partial(_at_moment, Live.solved.times, Live.solved.densities))
-        overlay.redraw("UI")
-
-
-def _start(transport: Transport) -> None:
-    if Live.job is not None:
-        Live.job.cancel()
-    if Live.worker is not None and not Live.worker.is_alive:
-        Live.worker.close()
-        Live.worker = None
-    Live.worker = Live.worker or Worker()
-    job = Live.job = Job(transport, partial(plans.preview, worker=Live.worker, last=Live.solved))
-    job.preview_at = overlay.moment(transport)
-    job.on_preview = lambda density: overlay.show(job.handle, lambda _: density)
-
-
-def _at_moment(times: Floats, frames: list[Floats], transport: Transport) -> Floats:
-    place = float(np.interp(overlay.moment(transport), times, range(len(times))))
-    before = min(int(place), len(times) - 2)
-    return frames[before] + (place - before) * (frames[before + 1] - frames[before])
+def _density_now(preview: plans.Preview, transport: Transport) -> Floats:
+    """Return the paint at the progress that is previewed, between the two nearest moments."""
+    moments = len(preview.times)
+    place = float(np.interp(preview_progress(transport), preview.times, range(moments)))
+    index = min(int(place), moments - 2)
+    before, after = preview.densities[index : index + 2]
+    return before + (place - index) * (after - before)

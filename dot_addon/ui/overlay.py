@@ -1,168 +1,129 @@
-"""Draws unfinished paint over the object in the viewport, so the scene need not be touched."""
+"""Shows unfinished paint over the object in the viewport, so the scene need not be touched."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import bpy
-import gpu
 import numpy as np
-from mathutils import Vector
+from bpy.types import Area, SpaceView3D
 
 from ...core.arrays import Floats
-from ..blender import meshes, ramps
+from ..baking.runner import Job
+from ..blender import ramps
 from ..player import controls
 from ..player.colors import find_ramp
 from ..stored.transports import Handle, Transport
+from .drawing import ColoredMesh
 
-_LIFT = 0.6  # toward the eye, in edge lengths: clear of the surface, subdivided or not
-
-_VERTEX = """
-void main() {
-  toward = normalize(eye.xyz - eye.w * position);
-  place = position;
-  tint = color;
-  gl_Position = projection * vec4(position + lift * toward, 1.0);
-}"""
-_FRAGMENT = """
-void main() {
-  float facing = abs(dot(normalize(cross(dFdx(place), dFdy(place))), normalize(toward)));
-  result = vec4(tint.rgb * (0.2 + 0.5 * facing), tint.a);
-}"""
+T = TypeVar("T")
+# Gives a transport's paint (V,) as shares of the peak weight, or None if there is none to show.
+DensityFunction = Callable[[Transport], Floats | None]
 
 
 @dataclass
 class _Picture:
+    """What is shown, and the mesh that was made to draw it when the scene was in `state`."""
+
     handle: Handle
-    density: Callable[[Transport], Floats | None]  # over the highest painted weight
-    batch: Any = None
-    lift: float = 0.0
-    made_for: Any = None
+    density: DensityFunction
+    mesh: ColoredMesh | None = None
+    state: object = None
 
 
-_shown: list[_Picture] = []
-_handlers: list[Any] = []
+class Overlay:
+    """Draws the paint of at most one transport, in the colours of its ramp."""
+
+    def __init__(self) -> None:
+        self._picture: _Picture | None = None
+        self._handler: object = None
+
+    def show(self, handle: Handle, density: DensityFunction) -> None:
+        """Draw this paint in place of any other. It is asked for again when the frame changes."""
+        self._picture = _Picture(handle, density)
+        if self._handler is None and not bpy.app.background:
+            self._handler = SpaceView3D.draw_handler_add(self._draw, (), "WINDOW", "POST_VIEW")
+        redraw()
+
+    def follow(self, job: Job[T], transport: Transport) -> None:
+        """Show a job's unfinished solve each time that its worker reports."""
+        job.preview_at = preview_progress(transport)
+        job.on_preview = lambda density: self.show(job.handle, lambda _: density)
+
+    def hide(self) -> None:
+        """Draw nothing."""
+        if self._picture is None:
+            return
+        self._picture = None
+        if self._handler is not None:
+            SpaceView3D.draw_handler_remove(self._handler, "WINDOW")
+            self._handler = None
+        redraw()
+
+    def density_shown(self) -> Floats | None:
+        """Return the paint that is drawn now, or None if none is."""
+        transport = self._picture.handle.find() if self._picture else None
+        return None if transport is None else self._picture.density(transport)
+
+    def _draw(self) -> None:
+        picture = self._picture
+        transport = picture.handle.find() if picture else None
+        if picture is None or transport is None:
+            return
+        obj = transport.id_data
+        viewport = bpy.context.space_data
+        assert isinstance(viewport, SpaceView3D) and bpy.context.region_data is not None
+        if obj.data.is_editmode or not obj.visible_get(viewport=viewport):
+            return
+        state = _state(transport)
+        if state != picture.state:
+            picture.state = state
+            picture.mesh = _colored_mesh(transport, picture.density(transport))
+        if picture.mesh is not None:
+            picture.mesh.draw(obj.matrix_world, bpy.context.region_data)
 
 
-def show(handle: Handle, density: Callable[[Transport], Floats | None]) -> None:
-    _shown[:] = [_Picture(handle, density)]
-    if not _handlers and not bpy.app.background:
-        _handlers.append(bpy.types.SpaceView3D.draw_handler_add(_draw, (), "WINDOW", "POST_VIEW"))
-    redraw()
+overlay = Overlay()
 
 
-def hide() -> None:
-    if not _shown:
-        return
-    _shown.clear()
-    while _handlers:
-        bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
-    redraw()
-
-
-def density_shown() -> Floats | None:
-    """What is drawn now, over the highest painted weight."""
-    transport = _shown[0].handle.find() if _shown else None
-    return None if transport is None else _shown[0].density(transport)
+def viewports() -> Iterator[Area]:
+    """Yield the 3D Viewports of every window."""
+    for window in bpy.context.window_manager.windows:
+        yield from (area for area in window.screen.areas if area.type == "VIEW_3D")
 
 
 def redraw(region_type: str | None = None) -> None:
-    for window in bpy.context.window_manager.windows:
-        for area in (area for area in window.screen.areas if area.type == "VIEW_3D"):
-            for region in area.regions:
-                if region_type in (None, region.type):
-                    region.tag_redraw()
+    """Have every 3D Viewport drawn again, or only its regions of one type. The sidebar's is UI."""
+    for area in viewports():
+        for region in area.regions:
+            if region_type in (None, region.type):
+                region.tag_redraw()
 
 
-def moment(transport: Transport) -> float:
-    """The progress to preview: the present one, or halfway where that is only an end's paint."""
+def preview_progress(transport: Transport) -> float:
+    """Return the present progress, or a half at either end, where no motion would show."""
     progress = controls.progress_now(transport)
     return progress if 0 < progress < 1 else 0.5
 
 
-def _draw() -> None:
-    context: Any = bpy.context
-    picture = _shown[0]
-    transport: Any = picture.handle.find()
-    obj = transport and transport.id_data
-    if obj is None or obj.data.is_editmode or not obj.visible_get(viewport=context.space_data):
-        return
+def _state(transport: Transport) -> object:
+    """Return a value that changes whenever the same paint has to be drawn differently."""
     ramp = find_ramp(transport)
-    state = (
-        context.scene.frame_current,
-        moment(transport),
-        obj.mode,
-        len(obj.data.vertices),
+    return (
+        bpy.context.scene.frame_current,
+        preview_progress(transport),
+        transport.id_data.mode,
+        len(transport.id_data.data.vertices),
         ramp and ramps.describe(ramp),
     )
-    if state != picture.made_for:
-        picture.made_for, picture.batch = state, None
-        _fill(picture, transport)
-    if picture.batch is not None:
-        _render(picture, obj.matrix_world, context.region_data)
 
 
-def _fill(picture: _Picture, transport: Transport) -> None:
-    obj, density = transport.id_data, picture.density(transport)
+def _colored_mesh(transport: Transport, density: Floats | None) -> ColoredMesh | None:
+    """Return the mesh in the ramp's colours, or None if there is no paint that fits it."""
+    obj = transport.id_data
     if density is None or len(density) != len(obj.data.vertices):
-        return
-    points, triangles = _posed(obj), meshes.triangles(obj.data)
+        return None
     colors = ramps.colorize(ramps.table(find_ramp(transport)), density, 1.0)
     # The weights must show through where the user paints.
     colors[:, 3] = np.clip(6 * density, 0, 0.9) if obj.mode == "WEIGHT_PAINT" else 1.0
-    layout = gpu.types.GPUVertFormat()
-    layout.attr_add(id="position", comp_type="F32", len=3, fetch_mode="FLOAT")
-    layout.attr_add(id="color", comp_type="F32", len=4, fetch_mode="FLOAT")
-    types: Any = gpu.types
-    vertices = types.GPUVertBuf(layout, len(points))
-    vertices.attr_fill("position", points)
-    vertices.attr_fill("color", colors)
-    indices = types.GPUIndexBuf(type="TRIS", seq=triangles)
-    picture.batch = types.GPUBatch(type="TRIS", buf=vertices, elem=indices)
-    some = triangles[:: max(len(triangles) // 1000, 1)]
-    edges = np.linalg.norm(points[some[:, 0]] - points[some[:, 1]], axis=1)
-    picture.lift = _LIFT * float(np.median(edges))
-
-
-def _posed(obj: Any) -> Floats:
-    """The base mesh's vertices as deformed. These modifiers keep them first and in order."""
-    orderly = {"SUBSURF", "MULTIRES", "SOLIDIFY", "MIRROR", "NODES"}
-    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    count = len(obj.data.vertices)
-    grown = len(mesh.vertices) > count and any(each.type in orderly for each in obj.modifiers)
-    return meshes.positions(mesh if grown or len(mesh.vertices) == count else obj.data)[:count]
-
-
-def _render(picture: _Picture, matrix: Any, view: Any) -> None:
-    eye = Vector((0, 0, 0, 1) if view.is_perspective else (0, 0, 1, 0))
-    shader = _shader()
-    shader.bind()
-    shader.uniform_float("projection", view.perspective_matrix @ matrix)
-    shader.uniform_float("eye", (view.view_matrix @ matrix).inverted_safe() @ eye)
-    shader.uniform_float("lift", picture.lift)
-    gpu.state.blend_set("ALPHA")
-    gpu.state.depth_test_set("LESS_EQUAL")
-    gpu.state.depth_mask_set(True)
-    picture.batch.draw(shader)
-    gpu.state.depth_mask_set(False)
-    gpu.state.depth_test_set("NONE")
-    gpu.state.blend_set("NONE")
-
-
-@cache
-def _shader() -> Any:
-    types: Any = gpu.types
-    passed = types.GPUStageInterfaceInfo("surface_transport")
-    for kind, name in (("VEC3", "place"), ("VEC3", "toward"), ("VEC4", "tint")):
-        passed.smooth(kind, name)
-    info = types.GPUShaderCreateInfo()
-    for kind, name in (("MAT4", "projection"), ("VEC4", "eye"), ("FLOAT", "lift")):
-        info.push_constant(kind, name)
-    info.vertex_in(0, "VEC3", "position")
-    info.vertex_in(1, "VEC4", "color")
-    info.vertex_out(passed)
-    info.fragment_out(0, "VEC4", "result")
-    info.vertex_source(_VERTEX)
-    info.fragment_source(_FRAGMENT)
-    return gpu.shader.create_from_info(info)
+    return ColoredMesh(obj, colors)

@@ -1,67 +1,55 @@
 """The job that the interface is running, and how the last one failed."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import bpy
+from bpy.types import Context
 
-from ...core.arrays import Floats
 from ..baking.runner import Job, Steps
-from ..blender import attributes
-from ..stored import records
 from ..stored.transports import Handle, Transport
-from . import overlay
+from .overlay import overlay, redraw
 
 TICK = 0.02  # seconds of work between two redraws
 
-
-class Running:
-    job: Job[Any] | None = None
-    timer: Any = None
+T = TypeVar("T")
 
 
-errors: dict[Handle, str] = {}
+class Session:
+    """Holds the one job that may run at a time. A modal operator advances it.
+
+    Attributes:
+        job: the running job, or None.
+        errors: the message of each transport whose last job failed.
+    """
+
+    def __init__(self) -> None:
+        self.job: Job[Any] | None = None
+        self.errors: dict[Handle, str] = {}
+        self._timer: bpy.types.Timer | None = None
+
+    def start(
+        self, context: Context, transport: Transport, plan: Callable[[Job[T]], Steps[T]]
+    ) -> Job[T]:
+        """Start a job whose solve shows in the viewport, and a timer event for each tick of it."""
+        job = Job(transport, plan)
+        overlay.follow(job, transport)
+        self.job = job
+        self.errors.pop(job.handle, None)
+        self._timer = context.window_manager.event_timer_add(TICK, window=context.window)
+        return job
+
+    def stop(self) -> None:
+        """End the running job, if there is one. An unfinished one takes back what it wrote."""
+        job = self.job
+        if job is None:
+            return
+        self.job = None
+        assert self._timer is not None
+        bpy.context.window_manager.event_timer_remove(self._timer)
+        overlay.hide()
+        redraw()
+        job.cancel()
 
 
-def start(context: Any, transport: Transport, plan: Callable[[Job[Any]], Steps[Any]]) -> Job[Any]:
-    job = Running.job = Job(transport, plan)
-    errors.pop(job.handle, None)
-    job.preview_at = overlay.moment(transport)
-
-    def preview(density: Floats) -> None:
-        overlay.show(job.handle, lambda _: density)
-
-    job.on_preview = preview
-    Running.timer = context.window_manager.event_timer_add(TICK, window=context.window)
-    return job
-
-
-def stop() -> None:
-    """End the running job, if there is one, and leave the scene as it was before it."""
-    job, Running.job = Running.job, None
-    if job is None:
-        return
-    bpy.context.window_manager.event_timer_remove(Running.timer)
-    overlay.hide()
-    overlay.redraw()
-    job.cancel()
-
-
-def reveal(context: Any, transport: Transport) -> None:
-    """Make a new bake visible in the viewport."""
-    areas = (area for window in context.window_manager.windows for area in window.screen.areas)
-    for area in areas:
-        if area.type == "VIEW_3D" and area.spaces.active.shading.type == "SOLID":
-            area.spaces.active.shading.color_type = "VERTEX"
-    if transport.id_data.mode == "WEIGHT_PAINT":
-        overlay.show(Handle.of(transport), _played_under_weights)
-
-
-def _played_under_weights(transport: Transport) -> Floats | None:
-    """Weight Paint hides colours, so the bake is drawn over it until the mode changes."""
-    obj, record = transport.id_data, records.readable(transport)
-    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    if obj.mode != "WEIGHT_PAINT" or not record or record.outputs["density"] not in mesh.attributes:
-        return None
-    density: Floats = attributes.read(mesh, record.outputs["density"])
-    return density[: len(obj.data.vertices)] / record.peak_weight
+session = Session()

@@ -5,7 +5,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import Running
+from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
 from bl_ext.user_default.surface_transport.dot_addon.worker import process
 
 BUTTONS = {}
@@ -50,13 +50,13 @@ def load_and_paint(hands):
 def start(hands):
     """Click Bake, and return the worker once it is solving."""
     yield from hands.click(BUTTONS["bake"])
-    yield from hands.until(lambda: Running.job, "the click started a bake", 20)
-    yield from hands.until(lambda: process.workers() and Running.job.fraction > 0, "it got going")
+    yield from hands.until(lambda: session.job, "the click started a bake", 20)
+    yield from hands.until(lambda: process.workers() and session.job.fraction > 0, "it got going")
     return process.workers()[0]
 
 
 def stopped(hands, worker):
-    yield from hands.until(lambda: Running.job is None, "the bake stopped", 20)
+    yield from hands.until(lambda: session.job is None, "the bake stopped", 20)
     assert not worker.is_alive and not Path(worker.folder).exists()
 
 
@@ -86,8 +86,8 @@ def the_cancel_button_does_the_same(hands):
 def a_bake_shows_progress_and_then_the_paint(hands):
     yield from start(hands)
     seen = []
-    while Running.job is not None:
-        seen.append(Running.job.fraction)
+    while session.job is not None:
+        seen.append(session.job.fraction)
         if seen[-1] > 0.3 >= max(seen[:-1], default=0):
             yield from hands.screenshot("3-solving", settle=0.2)
         yield
@@ -120,7 +120,7 @@ def a_bake_waits_for_a_tool_that_holds_the_mesh(hands):
     yield from hands.press("g")
     yield from hands.until(lambda: any(worker.folder.glob("*-velocities-*")), "it was solved")
     yield from hands.pause(3)
-    assert Running.job is not None and not Running.job.is_writing
+    assert session.job is not None and not session.job.is_writing
     yield from hands.press("Escape")
     yield from stopped(hands, worker)
     assert subject().mode == "EDIT"

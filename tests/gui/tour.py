@@ -3,8 +3,9 @@
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes, is_stale
-from bl_ext.user_default.surface_transport.dot_addon.ui import live, overlay
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import Running
+from bl_ext.user_default.surface_transport.dot_addon.ui.live import live_preview
+from bl_ext.user_default.surface_transport.dot_addon.ui.overlay import overlay
+from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
 
 
 def settings():
@@ -19,8 +20,8 @@ def density():
 def run(hands, operator="dot.bake"):
     place = yield from hands.find(operator)
     yield from hands.click(place)
-    yield from hands.until(lambda: Running.job, "the click started a job", 20)
-    yield from hands.until(lambda: Running.job is None, "the job ended")
+    yield from hands.until(lambda: session.job, "the click started a job", 20)
+    yield from hands.until(lambda: session.job is None, "the job ended")
 
 
 def bake(hands, mode):
@@ -65,10 +66,10 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     assert obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active.name == "Source"
     yield from take_a_brush(hands)
     yield from hands.push("surface_transport_live", across=0.45)
-    yield from hands.until(lambda: live.Live.solved, "the first preview", 60)
-    before, solved, baked = overlay.density_shown().copy(), live.Live.solved, density()
+    yield from hands.until(lambda: live_preview.solved, "the first preview", 60)
+    before, solved, baked = overlay.density_shown().copy(), live_preview.solved, density()
     yield from hands.stroke(obj, [(x, -0.45, 0.75) for x in np.linspace(-0.3, 0.4, 8)])
-    yield from hands.until(lambda: live.Live.solved is not solved, "the preview followed", 60)
+    yield from hands.until(lambda: live_preview.solved is not solved, "the preview followed", 60)
     assert abs(overlay.density_shown() - before).max() > 0.1
     assert is_stale(obj) and np.array_equal(density(), baked)
     yield from hands.screenshot("tour-04-live")
@@ -76,7 +77,8 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     yield from hands.until(lambda: not is_stale(obj), "one undo took the stroke back", 20)
     yield from hands.push("surface_transport_live", across=0.45)
     yield from hands.push("dot.paint", across=0.83)
-    assert settings().id_data.mode == "OBJECT" and not live.is_on()
+    assert settings().id_data.mode == "OBJECT"
+    assert not bpy.context.window_manager.surface_transport_live
 
 
 def it_renders(hands):

@@ -1,49 +1,61 @@
 """The operators that run a job in the background."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar
 
 import bpy
+from bpy.types import Context, Event, Operator, SpaceView3D
 
+from ....core.arrays import Floats
 from ....core.errors import Cancelled, TransportError
 from ...baking import plans
 from ...baking.runner import Job, Steps
-from ...stored.transports import Handle
-from .. import edits as watch
-from .. import overlay, session
-from ..panels import widgets
+from ...blender import attributes
+from ...stored import records
+from ...stored.records import Record
+from ...stored.transports import Handle, Transport
+from .. import shown
+from ..edits import is_scene_busy, modal_operators
+from ..overlay import overlay, redraw, viewports
+from ..session import TICK, session
+from .base import Status
+
+T = TypeVar("T")
 
 
-class JobOperator:
-    """Modal when clicked, and synchronous from a script or in the background."""
+class JobOperator(Operator, Generic[T]):
+    """Runs a plan that returns a T: modally when clicked, and to its end when a script calls it."""
 
-    bl_options: Any = {"UNDO"}
-    plan: Callable[[Job[Any]], Steps[Any]]
-    report: Any
-    _job: Job[Any]
-    _bystanders: set[str]
+    bl_options = {"UNDO"}
+
+    def plan(self, job: Job[T]) -> Steps[T]:
+        """Return the steps of the job."""
+        raise NotImplementedError
+
+    def conclude(self, context: Context, transport: Transport, outcome: T) -> None:
+        """Show and tell the user what was made."""
+        raise NotImplementedError
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return session.Running.job is None and widgets.current(context) is not None
+    def poll(cls, context: Context) -> bool:
+        return session.job is None and shown.find_transport(context) is not None
 
-    def execute(self, context: Any) -> Any:
-        job = Job(widgets.current(context), self.plan)
+    def execute(self, context: Context) -> Status:
+        job = Job(shown.transport(context), self.plan)
         try:
             job.finish()
         except TransportError as error:
             return self._fail(job.handle, error)
         return self._succeed(context, job)
 
-    def invoke(self, context: Any, event: Any) -> Any:
-        self._job = session.start(context, widgets.current(context), self.plan)
+    def invoke(self, context: Context, event: Event) -> Status:
+        self._job = session.start(context, shown.transport(context), self.plan)
         context.window_manager.modal_handler_add(self)
-        self._bystanders = watch.modal_operators()
+        self._modal_at_start = modal_operators()
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> Any:
+    def modal(self, context: Context, event: Event) -> Status:
         job = self._job
-        if session.Running.job is not job:  # by Cancel, an undo or a file load
+        if session.job is not job:  # Cancel, an undo or a file load has stopped it
             return {"CANCELLED", "PASS_THROUGH"}
         if event.type == "ESC" and event.value == "PRESS":
             session.stop()
@@ -51,97 +63,131 @@ class JobOperator:
             return {"CANCELLED"}
         if event.type == "TIMER" and not self._must_wait(context):
             try:
-                done = self._advance(job)
+                is_done = _advance(job)
             except TransportError as error:
                 return self._fail(job.handle, error)
-            if done:
+            if is_done:
                 return self._succeed(context, job)
         # While frames are written, no other operator may save them half done, as a file or an undo.
         return {"RUNNING_MODAL"} if job.is_writing else {"PASS_THROUGH"}
 
-    def cancel(self, context: Any) -> None:
-        if session.Running.job is self._job:
+    def cancel(self, context: Context) -> None:
+        if session.job is self._job:
             session.stop()
 
-    def conclude(self, context: Any, job: Job[Any]) -> None:
-        """Tell the user what was made."""
-        session.reveal(context, job.handle.get())
-        self.report({"INFO"}, f"Baked in {job.outcome.figures['seconds']:.1f} s")
-        for message in job.outcome.warnings:
-            self.report({"WARNING"}, message)
+    def _must_wait(self, context: Context) -> bool:
+        """Return whether something else is using the scene.
 
-    def _must_wait(self, context: Any) -> bool:
-        """A job leaves Edit Mode, which frees the mesh under any add-on's tool too."""
-        is_editing = context.mode == "EDIT_MESH"
-        return watch.is_busy() or (is_editing and not watch.modal_operators() <= self._bystanders)
+        A job leaves Edit Mode, which frees the mesh. So there it also waits for any modal operator
+        that has started since, which may be another add-on's tool.
+        """
+        has_new_tool = bool(modal_operators() - self._modal_at_start)
+        return is_scene_busy() or (context.mode == "EDIT_MESH" and has_new_tool)
 
-    def _advance(self, job: Job[Any]) -> bool:
-        before, done = job.fraction, True
-        try:
-            done = job.advance(session.TICK)
-        finally:
-            if done:
-                session.stop()
-        if job.fraction != before:
-            overlay.redraw("UI")
-        return done
-
-    def _succeed(self, context: Any, job: Job[Any]) -> Any:
+    def _succeed(self, context: Context, job: Job[T]) -> Status:
         session.errors.pop(job.handle, None)
-        self.conclude(context, job)
+        self.conclude(context, job.handle.get(), job.outcome)
         return {"FINISHED"}
 
-    def _fail(self, handle: Handle, error: TransportError) -> Any:
+    def _fail(self, handle: Handle, error: TransportError) -> Status:
         if isinstance(error, Cancelled):  # an error's pop-up would swallow the user's next key
             self.report({"INFO"}, str(error))
             return {"CANCELLED"}
         session.errors[handle] = str(error)
-        print(*getattr(error, "__notes__", ()), end="")
+        print(*getattr(error, "__notes__", ()), end="")  # the worker's traceback, if it crashed
         self.report({"ERROR"}, str(error))
         return {"CANCELLED"}
 
 
-class DOT_OT_bake(JobOperator, bpy.types.Operator):
+class DOT_OT_bake(JobOperator[Record]):
     bl_idname = "dot.bake"
     bl_label = "Bake"
     bl_description = "Solve the motion and store it on the mesh. Esc cancels"
-    plan = staticmethod(plans.bake)
 
+    def plan(self, job: Job[Record]) -> Steps[Record]:
+        return plans.bake(job)
 
-class DOT_OT_restyle(JobOperator, bpy.types.Operator):
-    bl_idname = "dot.restyle"
-    bl_label = "Update Look"
-    bl_description = "Apply these settings to the bake, and the ramp to its frames, with no solve"
-    plan = staticmethod(plans.restyle)
-
-    def conclude(self, context: Any, job: Job[Any]) -> None:
-        session.reveal(context, job.handle.get())
-
-
-class DOT_OT_barycenter(JobOperator, bpy.types.Operator):
-    bl_idname = "dot.barycenter"
-    bl_label = "Write to New Group"
-    bl_description = "Make a vertex group of the paint that lies between these (their barycenter)"
-    plan = staticmethod(plans.barycenter)
-
-    def conclude(self, context: Any, job: Job[Any]) -> None:
-        self.report({"INFO"}, f'Added the vertex group "{job.outcome.group}"')
-        for message in job.outcome.warnings:
+    def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
+        _show_bake(transport)
+        self.report({"INFO"}, f"Baked in {outcome.figures['seconds']:.1f} s")
+        for message in outcome.warnings:
             self.report({"WARNING"}, message)
 
 
-class DOT_OT_cancel(bpy.types.Operator):
+class DOT_OT_restyle(JobOperator[Record]):
+    bl_idname = "dot.restyle"
+    bl_label = "Update Look"
+    bl_description = "Apply these settings to the bake, and the ramp to its frames, with no solve"
+
+    def plan(self, job: Job[Record]) -> Steps[Record]:
+        return plans.restyle(job)
+
+    def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
+        _show_bake(transport)
+
+
+class DOT_OT_barycenter(JobOperator[plans.NewGroup]):
+    bl_idname = "dot.barycenter"
+    bl_label = "Write to New Group"
+    bl_description = "Make a vertex group of the paint that lies between these (their barycenter)"
+
+    def plan(self, job: Job[plans.NewGroup]) -> Steps[plans.NewGroup]:
+        return plans.barycenter(job)
+
+    def conclude(self, context: Context, transport: Transport, outcome: plans.NewGroup) -> None:
+        self.report({"INFO"}, f'Added the vertex group "{outcome.group}"')
+        for message in outcome.warnings:
+            self.report({"WARNING"}, message)
+
+
+class DOT_OT_cancel(Operator):
     bl_idname = "dot.cancel"
     bl_label = "Cancel"
     bl_description = "Stop the bake and leave the scene as it was"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return session.Running.job is not None
+    def poll(cls, context: Context) -> bool:
+        return session.job is not None
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Status:
         session.stop()
         return {"FINISHED"}
+
+
+def _advance(job: Job[T]) -> bool:
+    """Give the running job one tick, and return whether it is done. It stops if done or failed."""
+    fraction_before = job.fraction
+    try:
+        is_done = job.advance(TICK)
+    except BaseException:
+        session.stop()
+        raise
+    if is_done:
+        session.stop()
+    if job.fraction != fraction_before:
+        redraw("UI")
+    return is_done
+
+
+def _show_bake(transport: Transport) -> None:
+    """Make a new bake visible in Solid view, and in Weight Paint, which hides colours."""
+    for area in viewports():
+        viewport = area.spaces.active
+        if isinstance(viewport, SpaceView3D) and viewport.shading.type == "SOLID":
+            viewport.shading.color_type = "VERTEX"
+    if transport.id_data.mode == "WEIGHT_PAINT":
+        overlay.show(Handle.of(transport), _density_while_painting)
+
+
+def _density_while_painting(transport: Transport) -> Floats | None:
+    """Return the paint that the bake plays now, or None once the object has left Weight Paint."""
+    obj = transport.id_data
+    record = records.readable(transport)
+    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    if obj.mode != "WEIGHT_PAINT" or not record or record.outputs["density"] not in mesh.attributes:
+        return None
+    density: Floats = attributes.read(mesh, record.outputs["density"])
+    return density[: len(obj.data.vertices)] / record.peak_weight
 
 
 CLASSES = (DOT_OT_bake, DOT_OT_restyle, DOT_OT_barycenter, DOT_OT_cancel)

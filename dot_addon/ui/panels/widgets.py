@@ -1,74 +1,89 @@
 """Pieces that the panels share."""
 
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ...blender import meshes
+from bpy.types import Context, PropertyGroup, UILayout
+
+from ...modes import MODES
 from ...player import controls
-from ...stored import records, transports
+from ...properties.groups import SETTINGS
+from ...settings import kinds
 from ...stored.transports import Transport
 
-_MARGIN = 62  # pixels, at an interface scale of 1: the tabs, the padding and an icon
-_LETTER = 6.1
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import IconItems
+
+    Icon = IconItems
+else:
+    Icon = str
+
+# Both are in pixels at an interface scale of 1, and were read from screenshots.
+_MARGIN = 62  # what the tabs, the padding and an icon take of the sidebar's width
+_LETTER_WIDTH = 6.1
+_SHORTEST_LINE = 12  # letters
 
 
-class Sidebar:
-    bl_space_type: Any = "VIEW_3D"
-    bl_region_type: Any = "UI"
-    bl_category = "Transport"
-
-
-class SubPanel(Sidebar):
-    bl_parent_id = "DOT_PT_main"
-    bl_options: Any = {"DEFAULT_CLOSED"}
-    modes: tuple[str, ...] = ("TRANSPORT", "FLOW", "BLEND")
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        transport = current(context)
-        if transport is None or meshes.why_not_bakeable(context.object):
-            return False
-        return transport.mode in cls.modes
-
-    def draw(self, context: Any) -> None:
-        self.fill(form(self), context, current(context))
-
-    def fill(self, layout: Any, context: Any, transport: Transport) -> None:
-        raise NotImplementedError
-
-
-def current(context: Any) -> Any:
-    """The transport that the panel shows, if it can be changed."""
-    if meshes.why_not_editable(context.object):
-        return None
-    transport = transports.shown(context.object)
-    return None if records.why_unreadable(transport) else transport
-
-
-def form(panel: Any) -> Any:
-    """The panel's layout, with labels on the left as in Blender's own."""
-    layout = panel.layout
-    layout.use_property_split, layout.use_property_decorate = True, False
-    return layout
-
-
-def paragraph(layout: Any, context: Any, text: str, icon: str = "INFO") -> None:
-    """Labels do not wrap, so this breaks the text to the sidebar's width."""
+def paragraph(layout: UILayout, context: Context, text: str, icon: Icon = "INFO") -> None:
+    """Draw text in lines that fit the sidebar, since Blender's labels do not wrap."""
     width = context.region.width / (context.preferences.system.ui_scale or 1.0)
+    letters = max(int((width - _MARGIN) / _LETTER_WIDTH), _SHORTEST_LINE)
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for index, line in enumerate(textwrap.wrap(text, max(int((width - _MARGIN) / _LETTER), 12))):
+    for index, line in enumerate(textwrap.wrap(text, letters)):
         column.label(text=line, icon="BLANK1" if index else icon, translate=False)
 
 
-def picker(layout: Any, owner: Any, setting: str, text: str | None = None) -> None:
-    """A paint's name, and the button that starts painting it."""
+def button(
+    layout: UILayout,
+    operator: str,
+    text: str | None = None,
+    icon: Icon = "NONE",
+    **properties: object,
+) -> None:
+    """Draw a button that runs an operator with these values. With no text, it has its own label."""
+    drawn = layout.operator(operator, text=text, icon=icon)
+    for name, value in properties.items():
+        setattr(drawn, name, value)
+
+
+def settings(layout: UILayout, transport: Transport, *names: str) -> None:
+    """Draw those of the named settings that the transport's mode has, each as its kind asks."""
+    mode = MODES[transport.mode]
+    for name in names:
+        if name not in (*mode.setting_names, *mode.look_names):
+            continue
+        match SETTINGS[name]:
+            case kinds.Paint():
+                paint_picker(layout, transport, name)
+            case kinds.ColorAttribute():
+                layout.prop(transport, name, icon="GROUP_VCOL")
+            case _:
+                layout.prop(transport, name)
+
+
+def paint_picker(
+    layout: UILayout, owner: PropertyGroup, setting: str, text: str | None = None
+) -> None:
+    """Draw the field for a paint's name, and the button that starts painting it."""
     row = layout.row(align=True)
-    row.prop(owner, setting, icon="GROUP_VERTEX", **({} if text is None else {"text": text}))
-    row.operator("dot.paint", text="", icon="BRUSH_DATA").path = owner.path_from_id(setting)
+    row.prop(owner, setting, text=text, icon="GROUP_VERTEX")
+    button(row, "dot.paint", "", "BRUSH_DATA", path=owner.path_from_id(setting))
 
 
-def slider(layout: Any, transport: Transport, name: str, text: str | None = None) -> None:
+def frame_range(
+    layout: UILayout, transport: Transport, *, start: bool = True, end: bool = True
+) -> None:
+    """Draw the first and the last frame, or one of them."""
+    column = layout.column(align=True)
+    if start:
+        column.prop(transport, "frame_start", text="Frame Start")
+    if end:
+        column.prop(transport, "frame_end", text="End" if start else "Frame End")
+
+
+def slider(layout: UILayout, transport: Transport, name: str, text: str | None = None) -> None:
+    """Draw a live control with its keyframe button, if the transport's node group has it."""
     control = controls.CONTROLS[name]
     if transport.tree is not None and transport.tree.get(control.label) is not None:
         column = layout.column(align=True)

@@ -16,7 +16,8 @@ from surface_transport.dot_addon import Cancelled, ConvergenceWarning, Transport
 from surface_transport.dot_addon.baking import plans, requests
 from surface_transport.dot_addon.baking.runner import Job
 from surface_transport.dot_addon.blender import attributes
-from surface_transport.dot_addon.ui import overlay, session
+from surface_transport.dot_addon.ui.overlay import overlay
+from surface_transport.dot_addon.ui.session import session
 from surface_transport.dot_addon.worker import process
 
 pytestmark = pytest.mark.own_workers
@@ -128,7 +129,7 @@ def test_blender_ends_a_running_job(event):
     else:
         dot_addon.unregister()
     assert_gone(worker)
-    assert session.Running.job is None and overlay.density_shown() is None
+    assert session.job is None and overlay.density_shown() is None
     assert not any(mesh.color_attributes for mesh in bpy.data.meshes)
 
 

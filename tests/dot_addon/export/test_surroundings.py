@@ -21,7 +21,7 @@ from surface_transport.dot_addon.blender import attributes, nodes, versions
 from surface_transport.dot_addon.export import images
 from surface_transport.dot_addon.export.shot import Shot
 from surface_transport.dot_addon.player import controls
-from surface_transport.dot_addon.ui.operators import export as export_panel
+from surface_transport.dot_addon.ui.operators import export as export_operators
 
 LAST = 12
 CACHES = pytest.mark.parametrize("suffix", [".usdc", ".abc"])
@@ -375,8 +375,8 @@ def test_an_earlier_file_is_replaced_whatever_its_time(sheet, tmp_path, suffix):
 
 
 def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, baked_file):
-    assert export_panel._folder("//out/a.abc") == Path(baked_file).parent / "out"
-    assert export_panel._folder("") == Path(baked_file).parent
+    assert export_operators._folder("//out/a.abc") == Path(baked_file).parent / "out"
+    assert export_operators._folder("") == Path(baked_file).parent
 
 
 def test_a_missing_uv_map_is_known_beforehand_unless_a_modifier_makes_one(sheet):

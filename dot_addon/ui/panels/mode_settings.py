@@ -1,0 +1,58 @@
+"""Each mode's own settings, at the top of the main panel.
+
+A mode has one function here, which the type of its first argument selects. The sub-panels draw the
+settings that modes share, for any mode that declares them.
+"""
+
+from functools import singledispatch
+
+from bpy.types import UILayout
+
+from ...modes import AnyMode
+from ...modes.blend import BlendMode
+from ...modes.flow import FlowMode
+from ...modes.transport import TransportMode
+from ...properties import values
+from ...solving import keys
+from ...stored.transports import Transport
+from . import widgets
+
+
+@singledispatch
+def draw(mode: AnyMode, layout: UILayout, transport: Transport) -> None:
+    """Draw the settings that a first bake in this mode needs."""
+    raise NotImplementedError(f"The mode {mode.identifier} has no panel function.")
+
+
+@draw.register
+def _transport(mode: TransportMode, layout: UILayout, transport: Transport) -> None:
+    settings = values.settings(transport, mode)
+    if settings["key_list"]:
+        layout.label(text=f"Through {len(settings['key_list'])} keys", icon="KEYFRAME")
+    else:
+        widgets.settings(layout, transport, "source", "target")
+    is_even = keys.given_frames(settings) is None
+    widgets.frame_range(layout, transport, start=is_even, end=is_even or settings["loop"])
+    widgets.settings(layout, transport, "spread")
+
+
+@draw.register
+def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
+    settings = values.settings(transport, mode)
+    widgets.settings(layout, transport, "source")
+    widgets.frame_range(layout, transport)
+    amount = "pile_height" if settings["behavior"] == "CROWD" else "diffusion"
+    widgets.settings(layout, transport, "behavior", amount, "potential")
+    for_each_pull = {
+        "NONE": (),
+        "GRAVITY": ("strength",),
+        "GOAL": ("goal", "strength"),
+        "OBJECT": ("goal_object", "strength"),
+        "FIELD": ("field", "strength"),
+    }
+    widgets.settings(layout, transport, *for_each_pull[settings["potential"]])
+
+
+@draw.register
+def _blend(mode: BlendMode, layout: UILayout, transport: Transport) -> None:
+    widgets.settings(layout, transport, "corner_a", "corner_b", "corner_c", "resolution")

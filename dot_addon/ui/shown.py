@@ -1,0 +1,36 @@
+"""Which object and which transport the sidebar shows, and so the buttons act on."""
+
+from bpy.types import Context
+
+from ...core.errors import TransportError
+from ..blender import meshes
+from ..blender.meshes import MeshObject
+from ..stored import records, transports
+from ..stored.transports import Transport
+
+
+def find_object(context: Context) -> MeshObject | None:
+    """Return the shown object, which may be linked, or None if it is not a mesh."""
+    return context.object if meshes.is_mesh_object(context.object) else None
+
+
+def find_transport(context: Context) -> Transport | None:
+    """Return the shown transport, or None if there is none that can be changed."""
+    obj = find_object(context)
+    if obj is None or meshes.why_not_editable(obj):
+        return None
+    found = transports.shown(obj)
+    return None if records.why_unreadable(found) else found
+
+
+def mesh_object(context: Context) -> MeshObject:
+    """Return the shown object, to an operator or a panel whose `poll` has found one."""
+    obj = find_object(context)
+    if obj is None:
+        raise TransportError(meshes.why_not_editable(context.object))
+    return obj
+
+
+def transport(context: Context) -> Transport:
+    """Return the shown transport, to an operator or a panel whose `poll` has found one."""
+    return transports.shown(mesh_object(context))

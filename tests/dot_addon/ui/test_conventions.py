@@ -1,0 +1,61 @@
+"""What holds for every control, operator and panel."""
+
+import re
+from pathlib import Path
+
+import bpy
+
+from surface_transport import dot_addon
+from surface_transport.dot_addon import registration
+from surface_transport.dot_addon.paints import sources
+from surface_transport.dot_addon.player import controls
+from surface_transport.dot_addon.properties import groups
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+def shown_properties():
+    classes = (*groups.CLASSES, sources.DOT_PG_paint_source)
+    found = [each for group in classes for each in group.bl_rna.properties]
+    found += [
+        each
+        for each in bpy.types.WindowManager.bl_rna.properties
+        if each.is_runtime and each.identifier.startswith("surface_transport")
+    ]
+    return [
+        each
+        for each in found
+        if each.is_runtime and not each.is_hidden and each.identifier != "name"
+    ]
+
+
+def shown_operators():
+    return [
+        getattr(bpy.ops.dot, name).get_rna_type()
+        for name in dir(bpy.ops.dot)
+        if name not in ("edit_list", "show_transport")
+    ]
+
+
+def test_every_control_has_a_tooltip_in_blenders_style():
+    for each in (*shown_properties(), *shown_operators()):
+        items = each.enum_items if getattr(each, "type", "") == "ENUM" else ()
+        for control in (each, *items):
+            assert control.description and not control.description.endswith("."), control.name
+            small = re.findall(r"\b[a-z]\w*", control.name)
+            assert set(small) <= {"and", "per", "to", "as", "of", "in"}, control.name
+
+
+def test_the_manual_names_every_control_and_every_scripting_function():
+    page = (DOCS / "controls.md").read_text("utf-8")
+    for each in shown_properties():
+        items = each.enum_items if each.type == "ENUM" else ()
+        assert all(control.name in page for control in (each, *items)), each.name
+    for each in groups.DOT_PG_transport.bl_rna.properties:
+        assert each not in shown_properties() or f"`{each.identifier}`" in page, each.identifier
+    panels = [each.bl_label for each in registration.CLASSES if issubclass(each, bpy.types.Panel)]
+    operators = [each.name for each in shown_operators()]
+    for label in (*panels, *operators, *(each.label for each in controls.CONTROLS.values())):
+        assert label in page, label
+    page = (DOCS / "scripting.md").read_text("utf-8")
+    assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", page)]
