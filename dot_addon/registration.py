@@ -1,6 +1,7 @@
 """Enables and disables the add-on, and follows what Blender does to the file while it is on."""
 
 import atexit
+import typing
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -100,8 +101,18 @@ def unregister() -> None:
         module.detach()
 
 
+def _let_python_exit() -> None:
+    """Let go of all that keeps the `bpy` wheel alive, since Python hangs on exit until it is freed.
+
+    A registered class does. So can `typing`, whose cache of types such as `Job[Record]` outlives
+    the modules and leads back to their globals. It has no public way to be emptied.
+    """
+    unregister()
+    for clear_cache in typing._cleanups:  # type: ignore[attr-defined]
+        clear_cache()
+
+
 forbid_threads()  # Blender's API must not be used while another Python thread is alive.
 
 if versions.is_python_module():
-    # Python hangs on exit there if a class is still registered.
-    atexit.register(unregister)
+    atexit.register(_let_python_exit)
