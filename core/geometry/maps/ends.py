@@ -15,6 +15,7 @@ from ..vectors import norm, rows
 from .places import Places
 from .tracing import Carrier, Riders
 
+# Answers are kept at every second snapshot. Keeping more saves tracing and costs more lookups.
 _KEPT_EVERY = 2
 _SAME_TIME = 1e-9  # Times that are nearer than this differ only by rounding.
 

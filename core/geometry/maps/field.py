@@ -1,14 +1,9 @@
-"""The paint's velocity, smoothed and extended past the paint's edge.
-
-A solved velocity is noisy from vertex to vertex, and means nothing where there is no paint. Its
-mean by mass over a few edges is good, and that is what is traced.
-"""
+"""The paint's smoothed velocity at any place near it, and at any time."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +12,15 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
 from ..mesh import Mesh
-from ..vectors import TINY, dot, norm, rows
+from ..vectors import TINY, norm, rows
 from .places import Places
 from .sheets import Sheets
+from .smoothing import extended, smoothed
 from .tangents import Tangents
 
 VISIBLE = 1e-3  # A density under this share of its moment's peak is too faint to count as paint.
 _MARGIN = 4  # The field reaches at least this many rings of vertices past the paint.
-_ROUNDS = 48
-_RIDGE = 0.005
+_DENSITY_ROUNDS = 8  # The density is smoothed over about two edges.
 _LINKED_TRUST = 0.01  # The velocity at a link is a mean over two sheets, and counts this much.
 _FAST_QUANTILE = 0.95  # How far paint goes in a given time is judged by this quantile of speeds.
 
@@ -76,6 +71,7 @@ class Field:
 
     Attributes:
         sheets: the faces near the paint.
+        tangents: the tangent planes of their nodes.
         times: (K,) those of the snapshots.
         slices: the field at each of those.
     """
@@ -129,39 +125,38 @@ class Field:
         result = Slice(
             np.zeros(size, bool), np.zeros((size, 2), np.float32), np.zeros(size, np.float32)
         )
-        if not len(snapshot.vertices):
-            return result
         row_of = np.full(self._clean_size, -1)
         row_of[snapshot.vertices] = np.arange(len(snapshot.vertices))
         node_rows = row_of[self.sheets.vertices]
-        rings = _rings(self.tangents.mean, np.flatnonzero(node_rows >= 0), self._reach)
+        if (node_rows < 0).all():
+            return result
+        graph = self.tangents.averaging.scalar_mean
+        rings = _rings(graph, np.flatnonzero(node_rows >= 0), self._reach)
         nodes = np.flatnonzero(np.isfinite(rings))
         nodes = nodes[np.argsort(rings[nodes], kind="stable")]
         ring_ends = np.cumsum(np.bincount(rings[nodes].astype(int)))
-        components = (2 * nodes[:, None] + np.arange(2)).ravel()
-        mean = self.tangents.mean[nodes][:, nodes]
-        vector_mean = self.tangents.vector_mean[components][:, components]
+        averaging = self.tangents.averaging.among(nodes)
 
         count = ring_ends[0]
         painted = nodes[:count]
         peak = snapshot.density.max()
-        density = np.zeros(len(nodes), np.float32)
+        density = np.zeros(len(nodes))
         density[:count] = snapshot.density[node_rows[painted]] / peak
-        smooth = _repeated(mean, density, 8)
-        mass = (density * smooth)[:count] * self._trust[painted]
+        smooth_density = averaging.scalars(density, _DENSITY_ROUNDS)
+        # The velocity is noisiest on the paint's faint rim, so that counts for less than its mass.
+        mass = (density * smooth_density)[:count] * self._trust[painted]
         vectors, weights = self.tangents.from_space(
             painted, rows(snapshot.velocity, node_rows[painted])
         )
-        inner = _fitted(
-            mean[:count, :count],
-            vector_mean[: 2 * count, : 2 * count],
+        inner = smoothed(
+            averaging.among(np.arange(count)),
             rows(self.sheets.mesh.points, painted),
             mass[:, None] * vectors,
             mass * weights,
         )
         result.is_known[nodes] = True
-        result.velocity[nodes] = _extended(mean, vector_mean, inner, ring_ends)
-        result.density[nodes] = smooth * peak
+        result.velocity[nodes] = extended(averaging, inner, ring_ends)
+        result.density[nodes] = smooth_density * peak
         return result
 
 
@@ -179,60 +174,3 @@ def _rings(graph: sp.csr_matrix, sources: Ints, most: int) -> Floats:
     """Return how many edges each vertex is from `sources`, or infinity if that is over `most`."""
     rings: Floats = dijkstra(graph, indices=sources, unweighted=True, min_only=True, limit=most)
     return rings
-
-
-def _repeated(mean: sp.csr_matrix, values: Floats, rounds: int) -> Floats:
-    """Return `values` after the `mean` has been taken `rounds` times."""
-    for _ in range(rounds):
-        values = mean @ values
-    return values
-
-
-def _fitted(
-    mean: sp.csr_matrix, vector_mean: sp.csr_matrix, points: Floats, momentum: Floats, mass: Floats
-) -> Floats:
-    """Return the smoothed velocity (n, 2) at `points`, from the `momentum` (n, 2) and `mass` (n,).
-
-    At each point it is the value of the linear function that best fits the velocities round it,
-    weighted by mass: moving least squares. A plain mean would flatten a stretch at the paint's
-    edge, where all the mass lies to one side.
-    """
-    count = len(points)
-    points = points - points.mean(axis=0)
-    first, second = np.triu_indices(3)
-    terms = np.column_stack([np.ones(count), points, points[:, first] * points[:, second]])
-    sums = _repeated(mean, mass[:, None] * terms, _ROUNDS)
-    vector_terms = (momentum[:, :, None] * terms[:, None, :4]).reshape(-1, 4)
-    vector_sums = _repeated(vector_mean, vector_terms, _ROUNDS).reshape(count, 2, 4)
-    total = sums[:, :1] + TINY
-    centre = sums[:, 1:4] / total
-    velocity = vector_sums[:, :, 0] / total
-
-    covariance = np.empty((count, 3, 3))
-    covariance[:, first, second] = sums[:, 4:] / total - centre[:, first] * centre[:, second]
-    covariance[:, second, first] = covariance[:, first, second]
-    with_velocity = vector_sums[:, :, 1:] / total[:, :, None]
-    with_velocity -= velocity[:, :, None] * centre[:, None]
-    offsets = points - centre
-    ridge = _RIDGE * (np.einsum("nii->n", covariance) + dot(offsets, offsets)) + 1e-14
-    covariance += ridge[:, None, None] * np.eye(3)
-    leverage = np.linalg.solve(covariance, offsets[:, :, None])[:, :, 0]
-    return np.asarray(velocity + dot(with_velocity, leverage[:, None]))
-
-
-def _extended(
-    mean: sp.csr_matrix, vector_mean: sp.csr_matrix, inner: Floats, ring_ends: Ints
-) -> Floats:
-    """Return the vectors `inner` (m, 2), followed by those of each ring of nodes round them.
-
-    A ring has the means of its neighbours in the ring before. `ring_ends` are the numbers of nodes
-    up to each ring, from m.
-    """
-    vectors = np.zeros((ring_ends[-1], 2), np.float32)
-    vectors[: len(inner)] = inner
-    filled = np.zeros(ring_ends[-1], np.float32)
-    for start, end in pairwise(ring_ends):
-        filled[:start] = 1
-        sums = vector_mean[2 * start : 2 * end] @ vectors.ravel()
-        vectors[start:end] = sums.reshape(-1, 2) / (mean[start:end] @ filled)[:, None]
-    return vectors

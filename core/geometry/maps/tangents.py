@@ -16,6 +16,7 @@ from ..mesh import scaled
 from ..vectors import dot, rows, triangle_frames
 from .places import Places
 from .sheets import Sheets, facing_corners, next_in_face
+from .smoothing import Averaging
 
 # Averaging passes over a link with this weight, so only a sheet with no paint of its own feels it.
 _LINK_WEIGHT = 1e-3
@@ -25,8 +26,7 @@ class Tangents:
     """The tangent planes of the nodes of `sheets`.
 
     Attributes:
-        mean: (N, N) takes the mean over the faces round each node, and over its links.
-        vector_mean: (2 N, 2 N) does the same for vectors (N, 2), flattened.
+        averaging: takes the mean over the faces round each node, and over its links.
     """
 
     def __init__(self, sheets: Sheets) -> None:
@@ -49,8 +49,9 @@ class Tangents:
         # These (N, 2, 3) are the means in space, over each node's faces, of its plane's two axes.
         self._axes = (to_nodes @ frames.axes().swapaxes(0, 1).reshape(-1, 3)).reshape(-1, 2, 3)
         links, vector_links = self._link_matrices(sheets.links)
-        self.mean = mesh.to_vertices @ mesh.to_faces + links
-        self.vector_mean = to_nodes @ to_faces + vector_links
+        self.averaging = Averaging(
+            mesh.to_vertices @ mesh.to_faces + links, to_nodes @ to_faces + vector_links
+        )
 
     def from_space(self, nodes: Ints, vectors: Floats) -> tuple[Floats, Floats]:
         """Return tangent vectors (n, 2), each times a weight (n,), and those weights.

@@ -17,7 +17,7 @@ from .walking import Walker
 
 _LOOK_AHEAD = 3  # At a link, the paint on the two sheets is compared this many edges downstream.
 _DENSER = 2.0  # Paint leaves its sheet where the other has this many times as much ahead.
-_INSTANT = 1e-9
+_INSTANT = 1e-9  # This time is too short to matter.
 _MOST_HOPS = 4  # A step passes over at most this many links.
 
 
