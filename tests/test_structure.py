@@ -78,7 +78,7 @@ def test_the_addon_uses_only_what_the_core_offers():
     assert used <= OFFERED | set(core.__all__)
 
 
-@pytest.mark.parametrize("package", ["settings", "channels", "solving", "modes"])
+@pytest.mark.parametrize("package", ["settings", "sharp", "channels", "solving", "modes"])
 def test_what_the_worker_runs_does_not_import_blender(package):
     names = [name for file in files_in(f"dot_addon/{package}") for name in imports_of(file)]
     assert not [name for name in names if name[0] == "bpy" or name[:2] == ["dot_addon", "blender"]]

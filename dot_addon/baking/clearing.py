@@ -6,7 +6,7 @@ from ..blender import meshes, versions
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
-from ..stored import ownership, records, transports, velocities
+from ..stored import atlases, ownership, records, transports, velocities
 from ..stored.transports import Transport
 
 
@@ -26,6 +26,7 @@ def clear(transport: Transport) -> None:
         node_group.discard(transport)
         if record is not None:
             slots.release(transport, Names.of(record))
+        atlases.remove_unused()
         ownership.remove_unplayed(obj.data)
 
 

@@ -12,10 +12,10 @@ from ..channels.look import Look
 from ..digests import digest
 from ..modes.mode import Mode, S
 from ..paints import lookup
-from ..settings import kinds
+from ..sharp.pictures import Stop
 from ..stored.records import Digests
 from ..stored.transports import Transport
-from . import steering
+from . import steering, stops
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Inputs:
         matrix: the object's (4, 4) world matrix.
         topology: a digest of the faces and the number of vertices.
         paints: (V,) for each paint that the mode reads, by its name.
-        colors: (V, 3) for each colour attribute that the Look names, by its setting.
+        stops: the pictures and colours that the Look asks for.
     """
 
     vertices: Floats
@@ -35,7 +35,7 @@ class Inputs:
     topology: str
     paints: dict[str, Floats]
     steering: steering.Reading
-    colors: dict[str, Floats]
+    stops: list[Stop]
 
     def digests(self) -> Digests:
         """Return what tells later whether the bake is stale, beside the object's matrix."""
@@ -44,7 +44,8 @@ class Inputs:
             "mesh": digest(self.vertices),
             "paint": digest(*self.paints.values()),
             "steering": self.steering.digest,
-            "colors": digest(*self.colors.values()),
+            "colors": stops.colors_digest(self.stops),
+            "pictures": stops.outlines_digest(self.stops),
         }
 
 
@@ -55,19 +56,10 @@ def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs
         matrix=_checked_matrix(obj),
         vertices=meshes.basis_positions(obj.data),
         topology=meshes.topology(obj.data),
-        colors=read_colors(obj, look),
         paints=lookup.read(obj, mode.paints(settings).values()),
         steering=steering.read(transport, mode.steering(settings)),
+        stops=stops.read(obj, mode, settings, look),
     )
-
-
-def read_colors(obj: MeshObject, look: Look) -> dict[str, Floats]:
-    """Return (V, 3) for each colour attribute that the Look names, by the name of its setting."""
-    return {
-        name: lookup.read_color(obj.data, str(look.get(name)))
-        for name, setting in kinds.declared(Look).items()
-        if isinstance(setting, kinds.ColorAttribute) and look.get(name)
-    }
 
 
 def _checked_matrix(obj: MeshObject) -> Floats:

@@ -18,13 +18,14 @@ from ..modes import BARYCENTER, MODES
 from ..modes.mode import Timeline
 from ..paints import lookup
 from ..properties import values
+from ..sharp import pictures
 from ..solving.animation import moment_times
 from ..solving.requests import STORED_DENSITY, Figures, Result
 from ..stored import records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import leg_cache, requests, storing, visibility
+from . import leg_cache, requests, stops, storing, visibility
 from .runner import Job, Shelved, Steps
 
 _NOTICEABLE_PEAK = 1.02  # a barycentre that is scaled down from more than this gets a warning
@@ -95,7 +96,13 @@ def restyle(job: Job[Record]) -> Steps[Record]:
             stacks=_stacks(result),
             warnings=solve_warnings + result["warnings"],
             look=request["look"],
-            digests={**earlier.digests, "colors": digest(*request["colors"].values())},
+            digests={
+                **earlier.digests,
+                "colors": stops.colors_digest(request["stops"]),
+                "pictures": stops.outlines_digest(request["stops"]),
+            },
+            sharp=result["sharp"],
+            colored_stops=pictures.colored(request["stops"]),
             outputs={},
         )
         job.is_writing = True
@@ -198,6 +205,8 @@ def _new_record(
         digests=gathered.digests,
         matrix=request["mesh"]["matrix"].tolist(),
         motion=result["motion"],
+        sharp=result["sharp"],
+        colored_stops=pictures.colored(request["stops"]),
     )
 
 

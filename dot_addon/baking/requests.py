@@ -12,15 +12,17 @@ from ..blender.meshes import MeshObject
 from ..channels import storage
 from ..channels.declarations import DENSITY, needs_motion
 from ..channels.look import Look
+from ..digests import digest
 from ..modes import MODES
 from ..modes.mode import Mode, S
-from ..paints import caveats
+from ..paints import caveats, lookup
 from ..properties import values
+from ..sharp.pictures import Stop
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
 from ..stored import ownership
 from ..stored.records import Digests, Record
 from ..stored.transports import Handle, Transport
-from . import inputs, sizes, staleness, steering, validation
+from . import inputs, sizes, staleness, steering, stops, validation
 from .runner import Steps
 
 STOPPING: dict[str, Stopping] = {
@@ -68,7 +70,7 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         "settings": settings,
         "mesh": {"vertices": found.vertices, "triangles": triangles, "matrix": found.matrix},
         "look": look,
-        "colors": found.colors,
+        "stops": found.stops,
         "fps": fps,
         "storage": chosen_storage,
         "peak_weight": peak_weight,
@@ -111,7 +113,7 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
                 "matrix": np.array(record.matrix),
             },
             "look": look,
-            "colors": inputs.read_colors(obj, look),
+            "stops": _stops_to_restyle(obj, record, look),
             "fps": _fps(obj),
             "storage": record.storage,
             "peak_weight": record.peak_weight,
@@ -120,6 +122,17 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
             "triangle_side": record.triangle_side,
             "motion": record.motion if needs_motion(look) else None,
         }
+
+
+def _stops_to_restyle(obj: MeshObject, record: Record, look: Look) -> list[Stop]:
+    """Return the stops under a new Look, or raise if they no longer fit the stored motion."""
+    mode = MODES[record.mode]
+    found = stops.read(obj, mode, record.settings, look)
+    if any(stop["outline"] for stop in found):
+        paints = lookup.read(obj, mode.paints(record.settings).values())
+        if digest(*paints.values()) != record.digests["paint"]:
+            raise TransportError("The paint has changed since the bake. Bake again.")
+    return found
 
 
 def _fps(obj: MeshObject) -> float:

@@ -13,6 +13,7 @@ from ..modes import MODES
 from ..modes.mode import Steering
 from ..player import duplicates, modifiers
 from ..properties import values
+from ..stored import atlases
 from ..stored.records import Record
 from ..stored.transports import Transport
 from . import inputs, steering
@@ -24,6 +25,7 @@ _REASONS = {
     "paint": "The paint has changed",
     "steering": "The guide, the goal or gravity has changed",
     "colors": "The source or target color has changed",
+    "pictures": "The paint has changed",
 }
 
 
@@ -32,6 +34,8 @@ def of_setup(transport: Transport, record: Record) -> str | None:
     obj = transport.id_data
     if missing := missing_moments(obj.data, record, record.stacks):
         return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
+    if not all(atlases.find(record, role) for role in atlases.roles(record)):
+        return "The stored images are gone"
     if not modifiers.using(obj, transport.tree):
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):

@@ -22,7 +22,8 @@ from ..player import (
     outputs,
     points_object,
 )
-from ..stored import ownership, records, velocities
+from ..solving.requests import ATLAS_IMAGE
+from ..stored import atlases, ownership, records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf
@@ -65,11 +66,16 @@ def store(
                 chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
                 velocities.write(motion.ensure(), index, chunk)
                 yield None
+        images = {
+            role: shelf.take(ATLAS_IMAGE, index) for index, role in enumerate(atlases.roles(record))
+        }
         # The last two steps are the longest, so each gets a tick to itself.
         yield WAITING
         end_worker()
         yield WAITING
         _unedited_mesh(handle, record, check_faces=True)
+        for role, png in images.items():
+            atlases.add(record, role, png.tobytes())
         _change_over(handle.get(), record, points.find())
         if is_new:
             velocities.replace(handle.get(), motion.find())
@@ -115,6 +121,7 @@ def _removing_what_is_unplayed(
         transport = handle.find()
         if transport is not None and not had_node_group and not transport.record:
             node_group.discard(transport)
+        atlases.remove_unused()
         if (mesh := meshes.find(mesh_uid)) is not None:
             with meshes.outside_edit_mode(mesh):
                 ownership.remove_unplayed(mesh)

@@ -5,7 +5,16 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import bpy
-from bpy.types import ID, GeometryNodeTree, Material, Node, NodeSocket, NodeTree, ShaderNodeTree
+from bpy.types import (
+    ID,
+    GeometryNodeTree,
+    Image,
+    Material,
+    Node,
+    NodeSocket,
+    NodeTree,
+    ShaderNodeTree,
+)
 
 from . import versions
 
@@ -77,6 +86,11 @@ class Builder:
         """Return the result of a Math node."""
         return self.add("ShaderNodeMath", dict(enumerate(values)), operation=operation).outputs[0]
 
+    def vector_math(self, operation: str, *values: Input) -> NodeSocket:
+        """Return the result of a Vector Math node."""
+        inputs: Inputs = dict(enumerate(values))
+        return self.add("ShaderNodeVectorMath", inputs, operation=operation).outputs[0]
+
     def remap(
         self, value: Input, old: tuple[Input, Input], new: tuple[Input, Input], curve: str
     ) -> NodeSocket:
@@ -103,14 +117,35 @@ class Builder:
         node = self.add("ShaderNodeMix", inputs, data_type=data_type)
         return socket(node.outputs, f"Result_{kind}")
 
+    def mix_with_alpha(self, factor: Input, a: Input, b: Input) -> NodeSocket:
+        """Return two colours mixed, in a geometry tree. A Mix node keeps the first's alpha."""
+
+        def channels(color: Input) -> list[NodeSocket]:
+            return list(self.add("FunctionNodeSeparateColor", {0: color}).outputs)
+
+        *rgb, _ = channels(self.mix("Color", factor, a, b))
+        alpha = self.mix("Float", factor, channels(a)[-1], channels(b)[-1])
+        return self.add("FunctionNodeCombineColor", dict(enumerate((*rgb, alpha)))).outputs[0]
+
     def attribute(self, name: Input, kind: str) -> NodeSocket:
         """Return the field of a named attribute whose data type is `kind`."""
         node = self.add("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=kind)
         return socket(node.outputs, "Attribute")
 
-    def store(self, geometry: Input, name: str, kind: str, value: Input) -> NodeSocket:
-        """Return the geometry with `value` stored on its points as a named attribute."""
-        inputs: Inputs = {"Geometry": geometry, "Name": name, "Value": value}
+    def image(self, image: Image | None, coordinates: Input) -> NodeSocket:
+        """Return an image's bilinear colour, in a shader or a geometry tree. Its border extends."""
+        if isinstance(self.tree, ShaderNodeTree):
+            node = self.add("ShaderNodeTexImage", {0: coordinates}, image=image, extension="EXTEND")
+        else:
+            inputs: Inputs = {"Image": image, "Vector": coordinates}
+            node = self.add("GeometryNodeImageTexture", inputs, extension="EXTEND")
+        return socket(node.outputs, "Color")
+
+    def store(
+        self, geometry: Input, name: str, kind: str, value: Input, where: Input = True
+    ) -> NodeSocket:
+        """Return the geometry with `value` stored as a named attribute, on the points `where`."""
+        inputs: Inputs = {"Geometry": geometry, "Selection": where, "Name": name, "Value": value}
         return self.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind).outputs[0]
 
     def remove_starting_with(self, geometry: Input, prefix: str) -> NodeSocket:

@@ -45,9 +45,11 @@ class Channel:
     """One kind of value that a bake stores, as a mesh attribute for each stored moment.
 
     Attributes:
-        compute: gives the values of each moment. It is None for the density, which is solved.
+        compute: gives the values of each moment, or none if the bake turns out not to need it. It
+            is None for the density, which is solved.
         settings: the Look's settings, any of which turns the channel on.
         is_animated: False if one attribute serves for every moment.
+        is_ring: whether it is one of Sharp's, which have moments of their own (`sharp/layout.py`).
         is_on_points: whether it is stored on the Points object instead of the painted mesh.
         needs_motion: whether `compute` reads the paint's velocity.
         needs_every_moment: whether it has gaps if the paint jumps between stored moments.
@@ -59,6 +61,7 @@ class Channel:
     compute: Callable[[derived.Solved], Iterable[Floats]] | None = None
     settings: tuple[str, ...] = ()
     is_animated: bool = True
+    is_ring: bool = False
     is_on_points: bool = False
     needs_motion: bool = False
     needs_every_moment: bool = False
@@ -118,9 +121,33 @@ CARRIED_COLOR = Channel(
     "carried",
     "FLOAT_COLOR",
     compute=derived.carried_color,
-    settings=("source_color", "target_color"),
+    settings=("source_color", "target_color", "key_colors"),
     needs_motion=True,
 )
+# The incoming colour less the outgoing one, by which the player moves the time of their crossing.
+COLOR_CHANGE = Channel(
+    "change",
+    "FLOAT_VECTOR",
+    compute=derived.color_change,
+    settings=CARRIED_COLOR.settings,
+    needs_motion=True,
+)
+
+
+def _of_sharp(
+    name: str, attribute_type: AttributeType, compute: Callable[[derived.Solved], Iterable[Floats]]
+) -> Channel:
+    """Declare a channel from which the `color` and `mask` outputs are drawn under Sharp."""
+    return Channel(
+        name, attribute_type, compute=compute, settings=("sharp",), is_ring=True, needs_motion=True
+    )
+
+
+SHARP_WINDOW = _of_sharp("window", "FLOAT", lambda solved: solved.drawing.windows())
+SHARP_DISTANCE = _of_sharp("distance", "FLOAT", lambda solved: solved.drawing.slots("distance"))
+SHARP_LEVEL = _of_sharp("level", "FLOAT", lambda solved: solved.drawing.slots("level"))
+SHARP_PLACES = _of_sharp("places", "FLOAT_COLOR", lambda solved: solved.drawing.slots("places"))
+SHARP = (SHARP_WINDOW, SHARP_DISTANCE, SHARP_LEVEL, SHARP_PLACES)
 POINTS = Channel(
     "points",
     "FLOAT_VECTOR",
@@ -141,7 +168,17 @@ REST_POSE = Channel(
 
 CHANNELS = {
     channel.name: channel
-    for channel in (DENSITY, TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, POINTS, REST_POSE)
+    for channel in (
+        DENSITY,
+        TRAIL,
+        ARRIVAL,
+        VELOCITY,
+        CARRIED_COLOR,
+        COLOR_CHANGE,
+        *SHARP,
+        POINTS,
+        REST_POSE,
+    )
 }
 OUTPUTS = {output.role: output for channel in CHANNELS.values() for output in channel.outputs}
 

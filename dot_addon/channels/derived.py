@@ -3,12 +3,18 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from ...core import Surface, TransportError, TransportWarning, frames
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
+from ..sharp import pictures
+from ..sharp.drawing import Drawing, Leg
+from ..sharp.mesh import Mesh
+from ..sharp.pictures import Stop
+from . import carried, fades
 from .look import Look
 from .motion import Motion
 
@@ -20,6 +26,8 @@ SKIPPING = (
 _ARRIVED = 0.1  # the share of the peak weight at which paint counts as having reached a vertex
 # Gaps open between frames if more than this share of the passing paint shows in one frame only.
 _MOST_SEEN_ONCE = 0.5
+# Sharp's rings take up to this share of the densities' bytes, which leaves some for its images.
+SHARP_SHARE = 0.35
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,9 @@ class Solved:
         densities: (M, V) the paint at each stored moment, in the units of the painted weights.
         peak_weight: the highest weight of the paint that moves.
         motion: the paint's velocity, or None if the mode has none.
-        colors: (V, 3) for each colour attribute that the Look names, by the name of its setting.
+        stops: how the paint looks at each stop, if the mode has stops.
+        stop_moments: the stored moment at each stop.
+        moment_bytes: what a vertex stores of the density at each moment.
         vertices: (V, 3) in the object's own space.
         matrix: (4, 4) the object's world matrix at the time of the solve.
         progress_per_second: how fast Progress rises when the bake plays over its own frames.
@@ -43,8 +53,11 @@ class Solved:
     densities: Floats
     peak_weight: float
     motion: Motion | None
-    colors: dict[str, Floats]
+    stops: list[Stop]
+    stop_moments: list[int]
+    moment_bytes: int
     vertices: Floats
+    triangles: Ints
     matrix: Floats
     progress_per_second: float
     surface: Callable[[], Surface]
@@ -59,6 +72,79 @@ class Solved:
     def to_object(self) -> Floats:
         """(3, 3): multiplying rows of vectors by it turns the world's axes into the object's."""
         return np.asarray(np.linalg.pinv(self.matrix[:3, :3]).T)
+
+    @cached_property
+    def tracers(self) -> list[frames.Tracer]:
+        """The transport map of each leg."""
+        return [
+            frames.Tracer(self.surface(), self.times[leg], self.densities[leg], self.velocity)
+            for leg in (slice(first, last + 1) for first, last in pairwise(self.stop_moments))
+        ]
+
+    def leg_ends(self, leg: int, own_times: Floats) -> Iterable[frames.Ends]:
+        """Return the ends of the paint at rising values, from 0 to 1, of a leg's own time."""
+        span = self.times[self.stop_moments[leg : leg + 2]]
+        return self.tracers[leg].ends(np.interp(own_times, (0, 1), span))
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        """What Sharp stores."""
+        legs = [
+            Leg(
+                ends=partial(self.leg_ends, leg),
+                travel=self._travel(first, last),
+                budget=SHARP_SHARE * self.moment_bytes * (last - first),
+            )
+            for leg, (first, last) in enumerate(pairwise(self.stop_moments))
+        ]
+        paints = [self.densities[moment] for moment in self.stop_moments]
+        return Drawing(self._mesh, self.stops, paints, self.peak_weight, legs)
+
+    @cached_property
+    def carried_colors(self) -> carried.Carried | None:
+        """The colours that travel on the vertices, or None if all are pictures that Sharp draws."""
+        has_pictures = False
+        if self.look.get("sharp"):
+            colors = self.drawing.vertex_colors
+            atlas = self.drawing.layout["atlas"]
+            has_pictures = atlas is not None and "colors" in atlas["images"]
+        else:
+            colors = [
+                pictures.colors_at_vertices(each, self._mesh) if isinstance(each, dict) else each
+                for each in (stop["color"] for stop in self.stops)
+            ]
+        if all(each is None for each in colors):
+            return None
+        colored = pictures.colored(self.stops)
+        return carried.through_stops(
+            colors,
+            colored,
+            fades.between(colored, has_pictures=has_pictures),
+            self.stop_moments,
+            self.times,
+            self.densities,
+            self._carry,
+        )
+
+    def _travel(self, first: int, last: int) -> float:
+        """Return about how far the paint goes between two moments, by its speed half way."""
+        middle = (first + last) // 2
+        squared_speeds = (self.velocity(self.times[middle]) ** 2).sum(axis=1)
+        mass = self.densities[middle] * self.surface().areas + 1e-300
+        duration = self.times[last] - self.times[first]
+        return float(np.sqrt(np.average(squared_speeds, weights=mass)) * duration)
+
+    def _carry(self, colors: Floats, stop: int, to: int) -> Floats:
+        first, last = sorted((self.stop_moments[stop], self.stop_moments[to]))
+        during = slice(first, last + 1)
+        ends = (colors, None) if stop < to else (None, colors)
+        return frames.carried_colors(
+            self.surface(), self.times[during], self.densities[during], self.velocity, *ends
+        )
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return Mesh(self.vertices.astype(float) @ self.matrix[:3, :3].T, self.triangles)
 
 
 def trail(solved: Solved) -> Iterable[Floats]:
@@ -80,12 +166,14 @@ def velocity(solved: Solved) -> Iterable[Floats]:
 
 def carried_color(solved: Solved) -> Iterable[Floats]:
     """Yield (V, 4) for each moment: the opaque colour of the paint that is at each vertex."""
-    source = solved.colors.get("source_color")
-    target = solved.colors.get("target_color")
-    for colors in frames.carried_colors(
-        solved.surface(), solved.times, solved.densities, solved.velocity, source, target
-    ):
+    for colors in solved.carried_colors.colors if solved.carried_colors else ():
         yield np.insert(colors, 3, 1.0, axis=1)
+
+
+def color_change(solved: Solved) -> Iterable[Floats]:
+    """Return (V, 3) for each moment at which colours are carried, if any cross over."""
+    found = solved.carried_colors
+    return () if found is None or found.change is None else found.change
 
 
 def point_positions(solved: Solved) -> Iterable[Floats]:

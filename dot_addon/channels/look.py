@@ -8,12 +8,22 @@ from ..settings.kinds import ColorAttribute, Integer, Number, Switch
 class Look(TypedDict, total=False):
     """A bake's Look holds only the settings of the channels that its mode can store."""
 
+    sharp: Annotated[
+        bool,
+        Switch(
+            "Sharp",
+            "Move the painted shape whole, with a clean edge, and images at their own resolution "
+            "(draw the paint by the transport map)",
+        ),
+    ]
     source_color: Annotated[
-        str, ColorAttribute("Source Color", "Color attribute that the paint sets out with")
+        str, ColorAttribute("Source Color", "Image or color attribute that the paint sets out with")
     ]
     target_color: Annotated[
-        str, ColorAttribute("Target Color", "Color attribute that the paint arrives in")
+        str, ColorAttribute("Target Color", "Image or color attribute that the paint arrives in")
     ]
+    # Not a property itself: it lists the Color of each key, and is empty if no key has one.
+    key_colors: list[str]
     trail: Annotated[
         float,
         Number(

@@ -15,12 +15,26 @@ from ..digests import digest
 ON_VERTICES = 0  # a bake of format 1, whose player writes none of the attributes
 RAMP = 1  # the ramp colours the density
 CARRIED = 2  # the paint has colours of its own
+SHARP = 3  # the paint is drawn by the transport map, from values on the vertices
+# A Sharp bake with pictures has a number of its own above these, since its shader holds its images.
+# There are few enough that rounding in the shader cannot turn one into another.
+_WITH_PICTURES = range(4, 2**16)
 
 # cut:   how far through the mask's edge the density is (0 to 1 within the edge), the density's
 #        distance from the middle of that edge, and the shading.
 # paint: the colour of the paint, also just outside its mask.
 # bare:  the colour of the surface under the paint.
-Part = Literal["cut", "paint", "bare"]
+# Under Sharp those are about the trail, which lies under the paint, and there are three more:
+# shape: the vertices' distance to the outline, how far their level is through the mask's edge, and
+#        how much farther a level of 1 from the pictures takes it.
+# start: the place in the picture where the paint set out, and the time within the leg.
+# end:   the place in the picture where it will arrive, and how far its colours have crossed over.
+Part = Literal["cut", "paint", "bare", "shape", "start", "end"]
+
+
+def with_pictures(token: str) -> int:
+    """Return the shading of the bake with this token, which has pictures."""
+    return _WITH_PICTURES[int(token, 16) % len(_WITH_PICTURES)]
 
 
 def attribute_name(color: str, mask: str, part: Part) -> str:

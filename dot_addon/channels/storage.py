@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...core.errors import Message, TransportError
 from ...core.limits import check_memory
 from .declarations import DENSITY, AttributeType, turned_on
+from .derived import SHARP_SHARE
 from .look import Look
 
 BUDGET = 256 * 2**20  # bytes of densities; past this, Automatic is Compact
@@ -28,6 +29,11 @@ class Stack(NamedTuple):
 def density_type(storage: str) -> AttributeType:
     """Return the type of the attributes that hold the density under this storage."""
     return "FLOAT_COLOR" if storage == "COLORS" else DENSITY.attribute_type
+
+
+def density_bytes(storage: str) -> int:
+    """Return what a vertex stores of the density at each moment."""
+    return _BYTES[density_type(storage)]
 
 
 def choose(setting: str, frames: int, vertices: int) -> str:
@@ -75,9 +81,11 @@ def check(storage: str, moments: int, vertices: int, look: Look) -> None:
 
 
 def _bytes_per_moment(storage: str, vertices: int, look: Look) -> int:
-    size = _BYTES[density_type(storage)] * vertices
+    size = density_bytes(storage) * vertices
+    if look.get("sharp"):
+        size += int(SHARP_SHARE * size)
     for channel in turned_on(look):
-        if channel.is_animated:
+        if channel.is_animated and not channel.is_ring:
             # Points count twice, since the worker holds all their moments in double precision.
             elements = 2 * look["points"] if channel.is_on_points else vertices
             size += _BYTES[channel.attribute_type] * elements

@@ -47,14 +47,19 @@ def sample_texture(image: Image, channel: str, uv: Floats, inward: Floats) -> Fl
     columns = places[:, 0]
     numbers = np.where((columns >= 0) & (columns < TILE_COLUMNS), number_of_tile(places), 0)
     used = [tile.number for tile in image.tiles if (numbers == tile.number).any()]
-    if channel == "AUTO":  # which is decided once for all the tiles
-        is_cut_out = any(_is_cut_out(read_tile(image, number)) for number in used)
-        channel = "ALPHA" if is_cut_out else "BRIGHTNESS"
+    paints = paint_in_tiles([read_tile(image, number) for number in used], channel)
     values = np.zeros(len(uv))
-    for number in used:
+    for number, paint in zip(used, paints, strict=True):
         inside = numbers == number
-        values[inside] = sample(_paint_in(read_tile(image, number), channel), within_tile[inside])
+        values[inside] = sample(paint, within_tile[inside])
     return values
+
+
+def paint_in_tiles(tiles: list[Floats], channel: str) -> list[Floats]:
+    """Return one channel of each of an image's RGBA tiles. Automatic is decided once for all."""
+    if channel == "AUTO":
+        channel = "ALPHA" if any(map(_is_cut_out, tiles)) else "BRIGHTNESS"
+    return [_paint_in(tile, channel) for tile in tiles]
 
 
 def _paint_in(colors: Floats, channel: str) -> Floats:

@@ -7,6 +7,9 @@ from bpy.types import NodeSocket
 
 from ..blender.nodes import Builder, socket
 from ..channels import shading
+from ..channels.declarations import CARRIED_COLOR
+from ..player import lookups
+from ..sharp.layout import HALF_SOFTNESS
 from .names import Names, records_with
 
 
@@ -25,9 +28,11 @@ def add(build: Builder, names: Names) -> Pixel:
     mask = build.smooth_step(through_edge)
     if names.shading == shading.RAMP:
         color = surface_color = _read(build, names.color)
-    else:
+    elif names.shading == shading.CARRIED:
         color = _read(build, names.hidden("paint"))
         surface_color = build.mix("Color", mask, _read(build, names.hidden("bare")), color)
+    else:
+        color, mask, distance, surface_color = _sharp(build, names, mask, distance)
     is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
     mask = build.math("MULTIPLY", mask, is_ours)
     distance = build.mix("Float", is_ours, -1.0, distance)
@@ -38,6 +43,33 @@ def add(build: Builder, names: Names) -> Pixel:
         vertex_distance = build.math("MULTIPLY_ADD", vertex_mask, 2.0, -1.0)
         distance = build.mix("Float", is_older, distance, vertex_distance)
     return Pixel(color, mask, distance, surface_color)
+
+
+def _sharp(
+    build: Builder, names: Names, trail_mask: NodeSocket, trail_distance: NodeSocket
+) -> Pixel:
+    """Return the paint that is drawn by the map, over its trail.
+
+    Bakes with no pictures share their nodes. One with pictures has its own, which leave out the
+    attributes that it does not need.
+    """
+    record = None if names.shading == shading.SHARP else next(records_with(names), None)
+    found = lookups.add(build, lambda part: _read(build, names.hidden(part)), record)
+    mask = lookups.mask(build, found, HALF_SOFTNESS)
+    if found.color is None:
+        color = _read(build, names.hidden("paint"))
+    elif record is not None and CARRIED_COLOR.name in record.stacks:
+        color = build.vector_math("ADD", _read(build, names.hidden("paint")), found.color)
+    else:
+        color = found.color
+    bare = _read(build, names.hidden("bare"))
+    surface_color = build.mix("Color", mask, bare, color)
+    if record is None or "trail" in record.outputs:
+        both = build.math("MAXIMUM", mask, trail_mask)
+        trail_share = build.math("DIVIDE", build.math("SUBTRACT", both, mask), both)
+        color = build.mix("Color", trail_share, color, bare)
+        mask = both
+    return Pixel(color, mask, build.math("MAXIMUM", found.distance, trail_distance), surface_color)
 
 
 def _read(build: Builder, attribute: str) -> NodeSocket:

@@ -11,6 +11,7 @@ from ..channels.look import Look
 from ..settings import kinds
 from ..settings.shared import Settings
 from ..solving.animation import Animation
+from ..solving.keys import StopNames
 from ..solving.requests import Proxy
 from ..solving.task import Task
 
@@ -134,6 +135,14 @@ class Mode(ABC, Generic[S]):
         is read after the mode has gained a setting.
         """
         return cast(S, {**kinds.defaults(self.settings_type), **values, "mode": self.identifier})
+
+    def look_from(self, values: Mapping[str, object]) -> Look:
+        """Return this mode's Look from the plain values of its settings and of the Look's."""
+        return cast(Look, {name: values[name] for name in self.look_names})
+
+    def stop_names(self, settings: S, look: Look) -> list[StopNames]:
+        """Return the paint and the colours at each stop. A mode with no target has no stops."""
+        return []
 
     def paints(self, settings: S) -> dict[str, str]:
         """Return the name of every paint that the solve reads, by its label."""

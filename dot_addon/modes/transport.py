@@ -11,7 +11,17 @@ from ...core import Path, Surface
 from ...core.arrays import Floats
 from ...core.limits import FEWEST_STEPS, MOST_STEPS, PROXY_REDUCTION, fits_in_memory, solve_bytes
 from ..channels import storage
-from ..channels.declarations import ARRIVAL, CARRIED_COLOR, POINTS, REST_POSE, TRAIL, VELOCITY
+from ..channels.declarations import (
+    ARRIVAL,
+    CARRIED_COLOR,
+    COLOR_CHANGE,
+    POINTS,
+    REST_POSE,
+    SHARP,
+    TRAIL,
+    VELOCITY,
+)
+from ..channels.look import Look
 from ..channels.motion import Sample
 from ..settings.kinds import Integer, Number, Switch
 from ..settings.shared import Storage
@@ -92,16 +102,25 @@ class TransportMode(Mode[TransportSettings]):
     identifier = "TRANSPORT"
     menu_entry = ("Transport", "Carry paint from a source to a target (optimal transport)")
     settings_type = TransportSettings
-    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, POINTS, REST_POSE)
+    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, COLOR_CHANGE, *SHARP, POINTS, REST_POSE)
     has_live_preview = True
 
     def settings_from(self, values: Mapping[str, object]) -> TransportSettings:
         """Return the settings, with the frame range of the keys if they have frames."""
         settings = super().settings_from(values)
+        settings["key_list"] = [{**key, "color": ""} for key in settings["key_list"]]
         if frames := keys.given_frames(settings):
             settings["frame_start"] = frames[0]
             settings["frame_end"] = frames[-1]
         return settings
+
+    def look_from(self, values: Mapping[str, object]) -> Look:
+        """Return the Look, with the keys' colours."""
+        colors = [key["color"] for key in super().settings_from(values)["key_list"]]
+        return {**super().look_from(values), "key_colors": colors if any(colors) else []}
+
+    def stop_names(self, settings: TransportSettings, look: Look) -> list[keys.StopNames]:
+        return keys.stop_names(settings, look)
 
     def moved_paints(self, settings: TransportSettings) -> dict[str, str]:
         rows = enumerate(settings["key_list"], start=1)

@@ -53,7 +53,9 @@ def read_color(mesh: Mesh, name: str) -> Floats:
     """Return a colour attribute as linear RGB (V, 3). A vertex takes the mean of its corners."""
     attribute = mesh.color_attributes.get(name)
     if attribute is None:
-        raise TransportError(f'"{mesh.name}" has no color attribute "{name}". Pick another.')
+        raise TransportError(
+            f'"{mesh.name}" has no color attribute "{name}", and no such image. Pick another.'
+        )
     colors = attributes.read(mesh, name)[:, :3]
     if attribute.domain == "POINT":
         return colors

@@ -29,13 +29,9 @@ def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats
 
     The mesh has the shape that it keeps through every frame, and lacks the faces that are masked.
     """
-    to_world = world_matrix(obj).astype(np.float64)
     aim = world_matrix(projector).astype(np.float64)
-    # The vertices from the projector, along the world's axes and then along its own.
-    shift = to_world[:3, 3] - aim[:3, 3]
-    offsets = np.asarray(stacks.still_positions(obj) @ to_world[:3, :3].T + shift, float)
-    points = np.asarray(offsets @ np.linalg.pinv(aim[:3, :3]).T, float)
-    half_size = np.array(picture.shape[::-1]) / max(picture.shape)
+    offsets, points = _seen_from(obj, aim)
+    half_size = _half_size(picture)
     faces = triangles(obj.data)[stacks.unmasked_faces(obj)[face_of_triangles(obj.data)]]
     faces = faces[_touches_beam(points[faces], half_size)]
 
@@ -52,6 +48,25 @@ def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats
         values[lit] = sample(smoothed, points[lit, :2] / half_size / 2 + 0.5)
     # The filter's running sums leave rounding errors where the picture is black.
     return np.where(values > 1e-6, values, 0), lit
+
+
+def coordinates(obj: MeshObject, projector: Object, picture: Floats) -> Floats:
+    """Return where each vertex (V, 2) lies in a picture, from 0 to 1, whether it is lit or not."""
+    _, points = _seen_from(obj, world_matrix(projector).astype(np.float64))
+    return np.asarray(points[:, :2] / _half_size(picture) / 2 + 0.5)
+
+
+def _seen_from(obj: MeshObject, aim: Floats) -> tuple[Floats, Floats]:
+    """Return the vertices from a projector, along the world's axes and along its own."""
+    to_world = world_matrix(obj).astype(np.float64)
+    shift = to_world[:3, 3] - aim[:3, 3]
+    offsets = np.asarray(stacks.still_positions(obj) @ to_world[:3, :3].T + shift, float)
+    return offsets, np.asarray(offsets @ np.linalg.pinv(aim[:3, :3]).T, float)
+
+
+def _half_size(picture: Floats) -> Floats:
+    """Return how far a picture reaches along the projector's X and Y."""
+    return np.asarray(np.array(picture.shape[1::-1]) / max(picture.shape[:2]))
 
 
 def _touches_beam(corners: Floats, half_size: Floats) -> Bools:

@@ -71,28 +71,28 @@ def _read_source(obj: MeshObject, source: PaintSource) -> Floats:
     if source.kind in ("PROJECTED_IMAGE", "PROJECTED_SHAPE"):
         return _read_projection(obj, source)
     if source.kind == "GROUP":
-        group = _required(source.group, source, "Group")
+        group = required(source.group, source, "Group")
         if group not in obj.vertex_groups:
             raise TransportError(f'"{obj.name}" has no vertex group "{group}". Pick again.')
         values = weights.read_groups(obj, [group])[group]
     elif source.kind == "ATTRIBUTE":
-        attribute = _required(source.attribute, source, "Attribute")
+        attribute = required(source.attribute, source, "Attribute")
         if attribute not in obj.data.attributes and (why := why_not_as_shown(obj, attribute)):
             raise TransportError(why)
         values = _read_attribute(obj.data, attribute, source.channel)
     else:
         values = _read_texture(obj.data, source)
-    return _inverted(values) if source.invert else values
+    return inverted(values) if source.invert else values
 
 
-def _required(value: _T | None, source: PaintSource, label: str) -> _T:
+def required(value: _T | None, source: PaintSource, label: str) -> _T:
     """Return the value of one of the source's settings, or raise if it is empty."""
     if not value:
         raise TransportError(f'Paint source "{source.name}" has no {label}. Pick one')
     return value
 
 
-def _inverted(values: Floats) -> Floats:
+def inverted(values: Floats) -> Floats:
     """Return 1 less the values, or their maximum less the values if that is above 1."""
     return np.asarray(values.max(initial=1) - values)
 
@@ -117,7 +117,7 @@ def _read_attribute(mesh: Mesh, name: str, channel: str) -> Floats:
 
 def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
     """Sample the source's image at each face corner's UV, and average that at the vertices."""
-    image = _required(source.image, source, "Image")
+    image = required(source.image, source, "Image")
     uv = uv_coordinates(mesh, source.uv_map).astype(np.float64)
     starts = indices(mesh.polygons, "loop_start")
     sizes = indices(mesh.polygons, "loop_total")
@@ -129,12 +129,12 @@ def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
 
 def _read_projection(obj: MeshObject, source: PaintSource) -> Floats:
     """Project the source's image or shape. Invert acts on the picture, so only inside the beam."""
-    projector = _required(source.projector, source, "Projector")
+    projector = required(source.projector, source, "Projector")
     if source.kind == "PROJECTED_IMAGE":
-        picture = read_image(_required(source.image, source, "Image"), source.channel)
+        picture = read_image(required(source.image, source, "Image"), source.channel)
     else:
-        picture = shape_picture(_required(source.shape, source, "Shape"), source.stroke)
-    values, lit = project(obj, projector, _inverted(picture) if source.invert else picture)
+        picture = shape_picture(required(source.shape, source, "Shape"), source.stroke)
+    values, lit = project(obj, projector, inverted(picture) if source.invert else picture)
     if not lit.any():
         raise TransportError(
             f'"{projector.name}" casts "{source.name}" on no vertex. Point its -Z axis at the mesh '

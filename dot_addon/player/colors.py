@@ -9,7 +9,7 @@ from ..stored.transports import Transport
 from . import controls
 
 RAMP = "Colors"  # the name of the ramp's node
-_MASK_CONTROLS = ("mask_threshold", "mask_softness")
+_KEPT_CONTROLS = ("mask_threshold", "mask_softness", "color_start", "color_end")
 
 
 def ramp_node(tree: NodeTree) -> Node:
@@ -36,11 +36,11 @@ def find_ramp(transport: Transport) -> ColorRamp | None:
 
 
 def describe(transport: Transport) -> str:
-    """Return the ramp and the mask's controls as JSON. With no ramp, return what was kept."""
+    """Return the ramp and the look's controls as JSON. With no ramp, return what was kept."""
     ramp = find_ramp(transport)
     if ramp is None or transport.tree is None:
         return transport.kept_look
-    mask = {name: controls.get_value(transport.tree, name) for name in _MASK_CONTROLS}
+    mask = {name: controls.get_value(transport.tree, name) for name in _KEPT_CONTROLS}
     return json.dumps({"ramp": ramps.describe(ramp), "mask": mask})
 
 

@@ -39,14 +39,20 @@ CONTROLS = {
         "Mask Threshold", 0.2, "Share of the highest painted weight at which the mask is half on"
     ),
     "mask_softness": Control("Mask Softness", 0.3, "Width of the mask's edge. 0 makes it hard"),
+    "color_start": Control(
+        "Color Start", 0.0, "Share of the way at which the paint begins to take on its next colors"
+    ),
+    "color_end": Control(
+        "Color End", 1.0, "Share of the way at which the paint has wholly taken on its next colors"
+    ),
 }
 # The custom property that describes the keys of Progress as the last bake left them.
 _KEYS_AS_BAKED = f"{TAG}_keys"
 
 
 def add_to(tree: NodeTree) -> None:
-    """Give a new node group every control, at its default."""
-    for control in CONTROLS.values():
+    """Give a node group the controls that it lacks, at their defaults."""
+    for control in [each for each in CONTROLS.values() if tree.get(each.label) is None]:
         tree[control.label] = control.default
         tree.id_properties_ui(control.label).update(  # type: ignore[attr-defined]
             min=0.0,
@@ -83,6 +89,7 @@ def get_value(tree: NodeTree, name: str) -> float:
 
 def set_value(tree: NodeTree, name: str, value: float, frame: float | None = None) -> None:
     """Set a control, and key it at `frame` if that is given."""
+    add_to(tree)
     tree[CONTROLS[name].label] = value
     if frame is not None:
         tree.keyframe_insert(CONTROLS[name].path, frame=frame)

@@ -40,10 +40,7 @@ class Moments:
         self._owner = owner
         mix = self._in_triangle() if record.triangle_side else self._on_timeline()
         self._factors = mix.factors
-        self._numerals = [
-            build.add("FunctionNodeValueToString", {"Value": moment}).outputs[0]
-            for moment in mix.moments
-        ]
+        self._moments = mix.moments
 
     def control(self, name: str) -> NodeSocket:
         """Return the value of a live control."""
@@ -54,7 +51,7 @@ class Moments:
         if not channel.is_animated:
             name = records.moment_name(self.record.token, channel.name, 0)
             return self.build.attribute(name, channel.attribute_type)
-        mixed, *others = (self._read_moment(channel, numeral) for numeral in self._numerals)
+        mixed, *others = (self.read_at(channel, moment) for moment in self._moments)
         for factor, other in zip(self._factors, others, strict=True):
             mixed = self.build.mix(_MIX_TYPES[channel.attribute_type], factor, mixed, other)
         return mixed
@@ -63,7 +60,9 @@ class Moments:
         """Return the field of an output that earlier nodes have written."""
         return self.build.attribute(self.record.outputs[role], OUTPUTS[role].attribute_type)
 
-    def _read_moment(self, channel: Channel, numeral: NodeSocket) -> NodeSocket:
+    def read_at(self, channel: Channel, moment: Input) -> NodeSocket:
+        """Return the field of the one of a channel's attributes that has this number."""
+        numeral = self.build.add("FunctionNodeValueToString", {"Value": moment}).outputs[0]
         pattern = name_pattern(self.record, channel)
         name = self.build.add(
             "FunctionNodeReplaceString",

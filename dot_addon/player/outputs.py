@@ -15,6 +15,8 @@ from .moments import Moments
 
 def choose_shading(record: Record) -> int:
     """Return the shading for a new bake, by what it has stored."""
+    if record.sharp is not None:
+        return shading.with_pictures(record.token) if record.sharp["atlas"] else shading.SHARP
     return shading.CARRIED if CARRIED_COLOR.name in record.stacks else shading.RAMP
 
 
@@ -23,6 +25,7 @@ def build(tree: NodeTree, record: Record) -> None:
     kept = {colors.RAMP, *(control.label for control in controls.CONTROLS.values())}
     for node in [node for node in tree.nodes if node.name not in kept]:
         tree.nodes.remove(node)
+    controls.add_to(tree)
     builder = Builder(tree)
     geometry = builder.add("NodeGroupInput").outputs[0]
     moments = Moments(builder, record)

@@ -1,69 +1,185 @@
 """The nodes that write the paint's colour and mask, and what the shader needs to draw them."""
 
-from typing import NamedTuple
-
 from bpy.types import NodeSocket
 
-from ..blender.nodes import Input
+from ..blender.nodes import Input, Inputs, socket
 from ..channels import shading
-from ..channels.declarations import CARRIED_COLOR
-from . import colors
+from ..channels.declarations import (
+    CARRIED_COLOR,
+    COLOR_CHANGE,
+    OUTPUTS,
+    SHARP_DISTANCE,
+    SHARP_LEVEL,
+    SHARP_PLACES,
+    Channel,
+)
+from ..sharp.layout import NOWHERE, Layout
+from ..stored import records
+from . import colors, lookups
+from .legs import Legs
 from .moments import Moments
+from .rings import Rings
 
 _THINNEST_EDGE = 1e-5  # of the mask, since its width is a divisor
 
 
-class Edge(NamedTuple):
-    """The mask's edge: the share of the peak weight at which it begins, and how wide it is."""
-
-    start: NodeSocket
-    width: NodeSocket
-
-
 def write(moments: Moments, geometry: NodeSocket) -> NodeSocket:
     """Return the geometry with the colour, the mask and the shader's attributes stored on it."""
-    build = moments.build
-    record = moments.record
-    visible = moments.written("trail" if "trail" in record.outputs else "density")
-    level = build.math("DIVIDE", visible, record.peak_weight)
-    edge = _edge(moments)
-    through_edge = build.math("DIVIDE", build.math("SUBTRACT", level, edge.start), edge.width)
-    middle = build.math("MULTIPLY_ADD", edge.width, 0.5, edge.start)
-    distance = build.math("SUBTRACT", build.math("DIVIDE", level, middle), 1.0)
-    cut = build.combine(through_edge, distance, record.shading)
-    geometry = _hand_to_shader(moments, geometry, "cut", cut)
-    geometry = build.store(
-        geometry, record.outputs["mask"], "FLOAT", build.smooth_step(through_edge)
-    )
-
-    ramp = colors.ramp_node(build.tree)
-    color = ramp.outputs[0]
-    if CARRIED_COLOR.name in record.stacks:
-        build.feed(ramp, {0: 0.0})
-        carried = moments.read(CARRIED_COLOR)
-        geometry = _hand_to_shader(moments, geometry, "bare", color)
-        geometry = _hand_to_shader(moments, geometry, "paint", carried)
-        color = build.mix("Color", moments.written("mask"), color, carried)
+    painter = _Painter(moments, geometry)
+    if moments.record.sharp is None:
+        painter.draw_density()
     else:
-        build.feed(ramp, {0: level})
-    return build.store(geometry, record.outputs["color"], "FLOAT_COLOR", color)
+        painter.draw_sharp(moments.record.sharp)
+    return painter.geometry
 
 
-def _edge(moments: Moments) -> Edge:
-    """Return the edge that the controls ask for, within bare surface and full paint."""
-    math = moments.build.math
-    threshold = moments.control("mask_threshold")
-    softness = moments.control("mask_softness")
-    low = math("MAXIMUM", math("MULTIPLY_ADD", softness, -0.5, threshold), 0.0)
-    high = math("MINIMUM", math("MULTIPLY_ADD", softness, 0.5, threshold), 1.0)
-    high = math("MAXIMUM", high, _THINNEST_EDGE)
-    low = math("MINIMUM", low, math("SUBTRACT", high, _THINNEST_EDGE))
-    return Edge(low, math("SUBTRACT", high, low))
+class _Painter:
+    """Stores one attribute after another on its `geometry`. A level is a share of the peak."""
 
+    def __init__(self, moments: Moments, geometry: NodeSocket) -> None:
+        self.geometry = geometry
+        self._moments = moments
+        self._build = moments.build
+        self._record = moments.record
+        self._ramp = colors.ramp_node(moments.build.tree)
+        # The mask's edge, as the controls ask for it but within bare surface and full paint.
+        math = moments.build.math
+        threshold = moments.control("mask_threshold")
+        softness = moments.control("mask_softness")
+        low = math("MAXIMUM", math("MULTIPLY_ADD", softness, -0.5, threshold), 0.0)
+        high = math("MINIMUM", math("MULTIPLY_ADD", softness, 0.5, threshold), 1.0)
+        high = math("MAXIMUM", high, _THINNEST_EDGE)
+        self._edge_start = math("MINIMUM", low, math("SUBTRACT", high, _THINNEST_EDGE))
+        self._edge_width = math("SUBTRACT", high, self._edge_start)
 
-def _hand_to_shader(
-    moments: Moments, geometry: NodeSocket, part: shading.Part, value: Input
-) -> NodeSocket:
-    outputs = moments.record.outputs
-    name = shading.attribute_name(outputs["color"], outputs["mask"], part)
-    return moments.build.store(geometry, name, "FLOAT_VECTOR", value)
+    def draw_density(self) -> None:
+        """Draw the density, with its trail, in the ramp's colours or in those that it carries."""
+        build = self._build
+        visible = self._moments.written("trail" if "trail" in self._record.outputs else "density")
+        level = build.math("DIVIDE", visible, self._record.peak_weight)
+        self._cut(level)
+        color = self._ramp.outputs[0]
+        if CARRIED_COLOR.name not in self._record.stacks:
+            build.feed(self._ramp, {0: level})
+            self._output("color", color)
+            return
+        build.feed(self._ramp, {0: 0.0})
+        carried = self._carried(Legs(self._moments))
+        self._hand_over("bare", color)
+        self._hand_over("paint", carried)
+        self._output("color", build.mix_with_alpha(self._moments.written("mask"), color, carried))
+
+    def draw_sharp(self, layout: Layout) -> None:
+        """Draw the paint by the map, over the trail if there is one.
+
+        Most of the mesh is far from the paint, so the slow nodes are evaluated only near it.
+        """
+        build = self._build
+        legs = Legs(self._moments)
+        rings = Rings(self._moments, legs, layout)
+        # The one ramp colours two levels in turn, so it reads them from an attribute.
+        ramp_input = f"{records.prefix(self._record.token)}ramp"
+        build.feed(self._ramp, {0: build.attribute(ramp_input, "FLOAT")})
+        self._draw_under_paint(ramp_input)
+        self._hand_over_rings(legs, rings, layout)
+
+        near = rings.is_near
+        found = lookups.add(build, self._handed_over, self._record)
+        if CARRIED_COLOR.name in self._record.stacks:
+            self._hand_over("paint", self._carried(legs), near)
+        elif found.color is None:
+            level = build.math(
+                "MULTIPLY_ADD", found.through_edge, self._edge_width, self._edge_start
+            )
+            self.geometry = build.store(self.geometry, ramp_input, "FLOAT", level, near)
+            self._hand_over("paint", self._ramp.outputs[0], near)
+        color = self._handed_over("paint")
+        if found.color is not None:
+            color = build.vector_math("ADD", color, found.color)
+        # On the vertices the outline is an edge wide, or it would flicker as it passed them.
+        sharp_mask = f"{records.prefix(self._record.token)}mask"
+        mask = lookups.mask(build, found, half_softness=layout["edge"] / 2)
+        self.geometry = build.store(self.geometry, sharp_mask, "FLOAT", mask, near)
+        mask = build.attribute(sharp_mask, "FLOAT")
+        self._output(
+            "color", build.mix_with_alpha(mask, self._moments.written("color"), color), near
+        )
+        self._output("mask", build.math("MAXIMUM", mask, self._moments.written("mask")), near)
+
+    def _draw_under_paint(self, ramp_input: str) -> None:
+        """Draw the bare surface, and on it the trail less the density that leads it."""
+        build = self._build
+        color = self._ramp.outputs[0]
+        if "trail" in self._record.outputs:
+            written = self._moments.written
+            behind = build.math("SUBTRACT", written("trail"), written("density"))
+            level = build.math("DIVIDE", behind, self._record.peak_weight)
+            self.geometry = build.store(self.geometry, ramp_input, "FLOAT", level)
+            self._cut(level)
+        else:
+            # A lone point has no such attribute, which gives the ramp's first colour just once.
+            point = build.add("GeometryNodePoints").outputs[0]
+            inputs: Inputs = {"Geometry": point, "Value": color}
+            color = build.add("GeometryNodeSampleIndex", inputs, data_type="FLOAT_COLOR").outputs[0]
+            self._cut(0.0)
+        self._hand_over("bare", color)
+        self._output("color", color)
+
+    def _hand_over_rings(self, legs: Legs, rings: Rings, layout: Layout) -> None:
+        build = self._build
+
+        def stored(channel: Channel) -> Input:
+            return rings.read(channel) if channel.name in self._record.stacks else 0.0
+
+        per_level = build.math("DIVIDE", 1.0, self._edge_width)
+        shape = build.combine(
+            stored(SHARP_DISTANCE), self._through_edge(stored(SHARP_LEVEL)), per_level
+        )
+        self._hand_over("shape", (NOWHERE, 0.0, 0.0))
+        self._hand_over("shape", shape, rings.is_near)
+        if layout["atlas"] is not None:
+            places = build.add("FunctionNodeSeparateColor", {"Color": stored(SHARP_PLACES)}).outputs
+            start = (socket(places, "Red"), socket(places, "Green"), legs.time)
+            end = (socket(places, "Blue"), socket(places, "Alpha"), legs.crossing().wanted)
+            self._hand_over("start", build.combine(*start), rings.is_near)
+            self._hand_over("end", build.combine(*end), rings.is_near)
+
+    def _cut(self, level: Input) -> None:
+        """Store the mask of a level, and what the shader needs to cut it again."""
+        math = self._build.math
+        through_edge = self._through_edge(level)
+        middle = math("MULTIPLY_ADD", self._edge_width, 0.5, self._edge_start)
+        distance = math("SUBTRACT", math("DIVIDE", level, middle), 1.0)
+        self._hand_over("cut", self._build.combine(through_edge, distance, self._record.shading))
+        self._output("mask", self._build.smooth_step(through_edge))
+
+    def _through_edge(self, level: Input) -> NodeSocket:
+        math = self._build.math
+        return math("DIVIDE", math("SUBTRACT", level, self._edge_start), self._edge_width)
+
+    def _carried(self, legs: Legs) -> NodeSocket:
+        """Return the colours that are carried on the vertices, crossing over when they should."""
+        build = self._build
+        carried = self._moments.read(CARRIED_COLOR)
+        if COLOR_CHANGE.name not in self._record.stacks:
+            return carried
+        crossing = legs.crossing()
+        ahead = build.math("SUBTRACT", crossing.wanted, crossing.even)
+        moved = build.vector_math("MULTIPLY_ADD", self._moments.read(COLOR_CHANGE), ahead, carried)
+        return build.vector_math("MAXIMUM", moved, (0.0, 0.0, 0.0))
+
+    def _output(self, role: str, value: Input, where: Input = True) -> None:
+        name = self._record.outputs[role]
+        kind = OUTPUTS[role].attribute_type
+        self.geometry = self._build.store(self.geometry, name, kind, value, where)
+
+    def _hand_over(self, part: shading.Part, value: Input, where: Input = True) -> None:
+        name = self._hidden(part)
+        self.geometry = self._build.store(self.geometry, name, "FLOAT_VECTOR", value, where)
+
+    def _handed_over(self, part: shading.Part) -> NodeSocket:
+        return self._build.attribute(self._hidden(part), "FLOAT_VECTOR")
+
+    def _hidden(self, part: shading.Part) -> str:
+        outputs = self._record.outputs
+        return shading.attribute_name(outputs["color"], outputs["mask"], part)

@@ -13,7 +13,7 @@ from bpy.types import Context, Object, PropertyGroup
 from ..blender import meshes
 from ..channels.look import Look
 from ..modes import MODES, TRANSPORT
-from ..paints import lookup
+from ..paints import lookup, pictures
 from ..player import node_group
 from ..settings import kinds
 from ..stored import ownership, records
@@ -48,7 +48,8 @@ def _paint_names(owner: PropertyGroup, context: Context, text: str) -> Iterable[
 
 def _color_names(owner: Transport, context: Context, text: str) -> Iterable[str]:
     mesh = owner.id_data.data
-    return [each.name for each in mesh.color_attributes if not ownership.owns(mesh, each.name)]
+    own = [each.name for each in mesh.color_attributes if not ownership.owns(mesh, each.name)]
+    return [*pictures.image_names(owner.id_data), *own]
 
 
 def _make_ramp(owner: Transport, context: Context) -> None:

@@ -26,7 +26,7 @@ def settings(transport: Transport, mode: Mode[S]) -> S:
 
 def look(transport: Transport, mode: AnyMode) -> Look:
     """Return the settings of the channels that a mode can store."""
-    return cast(Look, _plain(transport, mode.look_names))
+    return mode.look_from(_plain(transport, (*mode.setting_names, *mode.look_names)))
 
 
 def read(group: PropertyGroup, names: Iterable[str]) -> dict[str, object]:

@@ -20,7 +20,7 @@ from ..stored.records import Record
 from ..stored.transports import Transport
 
 # The live controls that may be given to a function that bakes.
-LIVE_KEYWORDS = ("colors", "mask_threshold", "mask_softness")
+LIVE_KEYWORDS = ("colors", "mask_threshold", "mask_softness", "color_start", "color_end")
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,8 @@ def set_controls(
 ) -> None:
     """Set the controls that need no solve. With `frame`, the numbers are keyed there.
 
-    They are `progress`, `weight_a` to `weight_c`, `mask_threshold`, `mask_softness` and `colors`.
+    They are `progress`, `weight_a` to `weight_c`, `mask_threshold`, `mask_softness`, `color_start`,
+    `color_end` and `colors`.
     """
     names = [*controls.CONTROLS, "colors"]
     values.check_names(settings, names)

@@ -32,7 +32,7 @@ class Paint(Setting):
 
 @dataclass(frozen=True)
 class ColorAttribute(Setting):
-    """The name of a colour attribute. It is empty for none."""
+    """The name of a colour attribute, or of an image's paint source. It is empty for none."""
 
     default: str = ""
 

@@ -6,12 +6,13 @@ them again in a loop. A leg is the motion from one stop to the next.
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, TypedDict
+from typing import Annotated, NamedTuple, TypedDict
 
 import numpy as np
 
 from ...core.errors import TransportError
-from ..settings.kinds import Choice, Item, Paint, Rows, Switch
+from ..channels.look import Look
+from ..settings.kinds import Choice, ColorAttribute, Item, Paint, Rows, Switch
 from ..settings.shared import Source, TimedSettings, frame_setting
 
 _TIMINGS = (
@@ -25,6 +26,17 @@ class Key(TypedDict):
 
     paint: Annotated[str, Paint("Paint", "Group that the paint passes through")]
     frame: Annotated[int, frame_setting("Frame", "Frame at which the paint equals this key", 1)]
+    # It needs no solve, so a bake keeps it with the Look (`key_colors`) and not with its settings.
+    color: Annotated[
+        str, ColorAttribute("Color", "Image or color attribute that the paint has at this key")
+    ]
+
+
+class StopNames(NamedTuple):
+    """The name of the paint at a stop, and of its colours, which is empty if it has none."""
+
+    paint: str
+    color: str
 
 
 class KeySettings(TimedSettings):
@@ -48,6 +60,22 @@ def stops(settings: KeySettings) -> list[str]:
     names = [key["paint"] for key in settings["key_list"]]
     names = names or [settings["source"], settings["target"]]
     return [*names, names[0]] if settings["loop"] else names
+
+
+def stop_names(settings: KeySettings, look: Look) -> list[StopNames]:
+    """Return the paint and the colours at each stop.
+
+    A key's own colours come before Source Color and Target Color, which are for the two ends.
+    """
+    paints = stops(settings)
+    colors = list(look.get("key_colors", ()))
+    if colors and len(colors) != len(settings["key_list"]):
+        raise TransportError("The keys have changed since the bake. Bake again.")
+    colors = [*colors, *colors[:1]] if settings["loop"] else colors
+    colors = colors or [""] * len(paints)
+    colors[0] = colors[0] or look.get("source_color", "")
+    colors[-1] = colors[-1] or look.get("target_color", "")
+    return list(map(StopNames, paints, colors))
 
 
 def given_frames(settings: KeySettings) -> list[int] | None:

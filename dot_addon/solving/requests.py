@@ -11,8 +11,11 @@ from ..channels.declarations import AttributeType
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..settings.shared import Settings
+from ..sharp.layout import Layout
+from ..sharp.pictures import Stop
 
 STORED_DENSITY = "stored"  # the name on the shelf of the densities that a restyle is given
+ATLAS_IMAGE = "atlas"  # and of the bytes of each image file that Sharp has made
 
 # A pair of a progress and the stored moment that plays at it. Between knots both rise linearly.
 Knot = tuple[float, int]
@@ -56,7 +59,7 @@ class _Request(TypedDict):
     settings: Settings
     mesh: MeshArrays
     look: Look
-    colors: dict[str, Floats]  # (V, 3) for each colour attribute of the Look, by its setting
+    stops: list[Stop]  # the pictures and colours that the Look asks for
     fps: float
     storage: str  # COLORS or COMPACT
     peak_weight: float  # the highest weight of the paint that moves
@@ -105,6 +108,7 @@ class Result(TypedDict):
     """Describes what the worker has put on the shelf."""
 
     stacks: dict[str, tuple[AttributeType, int]]  # each channel's type and number of moments
+    sharp: Layout | None  # None unless the Look is Sharp
     knots: list[Knot]
     triangle_side: int
     figures: Figures

@@ -14,6 +14,7 @@ from ..channels.shading import ON_VERTICES
 from ..channels.storage import Stack
 from ..modes import MODES
 from ..settings.shared import Settings
+from ..sharp.layout import Layout
 from ..solving.requests import Figures, Knot
 from .transports import Transport
 
@@ -33,6 +34,7 @@ class Digests(TypedDict):
     paint: str
     steering: str
     colors: str
+    pictures: str
 
 
 @dataclass
@@ -54,6 +56,8 @@ class Record:
         motion: how the kept velocities are laid out, or None if none were kept.
         outputs: the name of each attribute on the evaluated mesh, by its role.
         shading: which attributes the player writes for the shader (`channels/shading.py`).
+        sharp: how Sharp's channels and images are laid out, or None if the bake is not Sharp.
+        colored_stops: which of the stops have colours of their own.
     """
 
     token: str
@@ -73,6 +77,8 @@ class Record:
     motion: MotionLayout | None
     outputs: dict[str, str] = field(default_factory=dict)
     shading: int = ON_VERTICES
+    sharp: Layout | None = None
+    colored_stops: list[int] = field(default_factory=list)
 
     @property
     def storage(self) -> str:

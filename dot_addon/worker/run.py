@@ -16,7 +16,14 @@ from ..channels.declarations import DENSITY
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
 from ..solving.animation import Animation, moment_times
-from ..solving.requests import STORED_DENSITY, Request, RestyleRequest, Result, SolveRequest
+from ..solving.requests import (
+    ATLAS_IMAGE,
+    STORED_DENSITY,
+    Request,
+    RestyleRequest,
+    Result,
+    SolveRequest,
+)
 from ..solving.task import SOLVE_SHARE, Connection, Memory, Task, world_points
 from ..solving.wording import for_panel
 
@@ -132,16 +139,22 @@ def _put_channels(
 
     length = _put_moments(connection, DENSITY.name, each_density())
     stacks = {DENSITY.name: (storage.density_type(request["storage"]), length)}
+    sharp = None
     if channels:
         solved = _solved(request, animation, densities, motion, surface)
         if request["storage"] == "COLORS" and any(each.needs_every_moment for each in channels):
             derived.warn_of_skipping(solved)
         for channel in channels:
             assert channel.compute is not None
-            length = _put_moments(connection, channel.name, channel.compute(solved))
-            stacks[channel.name] = (channel.attribute_type, length)
+            if length := _put_moments(connection, channel.name, channel.compute(solved)):
+                stacks[channel.name] = (channel.attribute_type, length)
+        if request["look"].get("sharp"):
+            sharp = solved.drawing.layout
+            for index, image in enumerate(solved.drawing.images()):
+                connection.put(ATLAS_IMAGE, index, image)
     return {
         "stacks": stacks,
+        "sharp": sharp,
         "knots": animation.knots,
         "triangle_side": animation.triangle_side,
         "figures": animation.figures,
@@ -167,8 +180,11 @@ def _solved(
         densities=densities,
         peak_weight=request["peak_weight"],
         motion=motion,
-        colors=request["colors"],
+        stops=request["stops"],
+        stop_moments=[moment for _, moment in animation.knots],
+        moment_bytes=storage.density_bytes(request["storage"]),
         vertices=request["mesh"]["vertices"],
+        triangles=request["mesh"]["triangles"],
         matrix=request["mesh"]["matrix"],
         progress_per_second=request["fps"] / (timeline.end - timeline.start),
         surface=surface,

@@ -1,0 +1,45 @@
+"""Reads how the paint looks at each stop: the picture that it is, and its colours."""
+
+from collections.abc import Iterator
+
+from ...core.arrays import Floats
+from ..blender.meshes import MeshObject
+from ..channels.look import Look
+from ..digests import digest
+from ..modes.mode import Mode, S
+from ..paints import lookup, pictures
+from ..paints.sources import sources_of
+from ..sharp.pictures import Picture, Stop
+
+
+def read(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list[Stop]:
+    """Return the mode's stops. One that is named twice is read once."""
+    names = mode.stop_names(settings, look)
+    reader = pictures.Reader(obj)
+    paints = dict.fromkeys(each.paint for each in names) if look.get("sharp") else {}
+    outlines = {name: reader.paint(name) for name in paints}
+    colors: dict[str, Picture | Floats] = {}
+    for name in dict.fromkeys(each.color for each in names if each.color):
+        is_source = name in sources_of(obj) and name not in obj.data.color_attributes
+        colors[name] = reader.colors(name) if is_source else lookup.read_color(obj.data, name)
+    return [
+        {"outline": outlines.get(each.paint), "color": colors.get(each.color)} for each in names
+    ]
+
+
+def colors_digest(stops: list[Stop]) -> str:
+    """Return a digest of the stops' colours."""
+    return digest(*(array for stop in stops for array in _arrays(stop["color"])))
+
+
+def outlines_digest(stops: list[Stop]) -> str:
+    """Return a digest of the pictures that the stops' paints are."""
+    return digest(*(array for stop in stops for array in _arrays(stop["outline"])))
+
+
+def _arrays(given: Picture | Floats | None) -> Iterator[Floats]:
+    if isinstance(given, dict):
+        yield from given["tiles"].values()
+        yield given["coordinates"]
+    elif given is not None:
+        yield given

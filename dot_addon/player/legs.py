@@ -1,0 +1,76 @@
+"""The nodes that find which leg is playing, and how far the paint and its colours are in it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from bpy.types import NodeSocket
+
+from ..blender.nodes import Input
+from ..channels import fades
+from ..stored import atlases
+from .moments import Moments
+
+_SHORTEST_FADE = 1e-5  # since its length is a divisor
+
+
+class Crossing(NamedTuple):
+    """How far the colours have crossed over, from 0 to 1.
+
+    Attributes:
+        even: if they cross evenly through their fade, as the stored colours do.
+        wanted: under the controls Color Start and Color End.
+    """
+
+    even: NodeSocket
+    wanted: NodeSocket
+
+
+class Legs:
+    """Adds the nodes that follow Progress through the legs.
+
+    Attributes:
+        index: the number of the leg that is playing, from 0.
+        time: the leg's own time, from 0 to 1.
+    """
+
+    def __init__(self, moments: Moments) -> None:
+        self._moments = moments
+        build = moments.build
+        self._spans = list(pairwise(progress for progress, _ in moments.record.knots))
+        self._progress = moments.control("progress")
+        self.index = self.pick(range(len(self._spans)))
+        starts, ends = zip(*self._spans, strict=True)
+        span = (self.pick(starts), self.pick(ends))
+        self.time = build.remap(self._progress, span, (0.0, 1.0), "LINEAR")
+
+    def pick(self, values: Sequence[float]) -> Input:
+        """Return that one of the values, one for each leg, which belongs to the leg that plays."""
+        build = self._moments.build
+        picked: Input = float(values[0])
+        for (start, _), value in zip(self._spans[1:], values[1:], strict=True):
+            has_begun = build.math("GREATER_THAN", self._progress, start)
+            picked = build.mix("Float", has_begun, picked, float(value))
+        return picked
+
+    def crossing(self) -> Crossing:
+        """Return the share of the colours that the leg's end gives."""
+        build = self._moments.build
+        record = self._moments.record
+        # Outside a fade, a range before or after all Progress holds the share at 1 or 0.
+        first_colored = min(record.colored_stops, default=0)
+        spans = [
+            (-2.0, -1.0) if leg < first_colored else (2.0, 3.0) for leg in range(len(self._spans))
+        ]
+        has_pictures = "colors" in atlases.roles(record)
+        for fade in fades.between(record.colored_stops, has_pictures=has_pictures):
+            for leg in range(fade.first_leg, fade.incoming):
+                spans[leg] = (self._spans[fade.first_leg][0], self._spans[fade.incoming - 1][1])
+        starts, ends = zip(*spans, strict=True)
+        span = (self.pick(starts), self.pick(ends))
+        even = build.remap(self._progress, span, (0.0, 1.0), "LINEAR")
+        # The ends keep their own colours even if both controls are at one of them.
+        start = build.math("MINIMUM", self._moments.control("color_start"), 1 - _SHORTEST_FADE)
+        soonest_end = build.math("ADD", start, _SHORTEST_FADE)
+        end = build.math("MAXIMUM", self._moments.control("color_end"), soonest_end)
+        return Crossing(even, build.remap(even, (start, end), (0.0, 1.0), "LINEAR"))

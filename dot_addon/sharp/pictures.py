@@ -1,0 +1,121 @@
+"""An image or a shape as it lies on a mesh, in a form that can be sent to the worker."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import TransportError
+from ..images.layout import number_of_tile
+from .mesh import Mesh
+
+WHOLE = 0  # the key of an image that has no UDIM tiles
+_FAINTEST = 0.05  # The colour at a vertex whose samples have less alpha in all is mostly rounding.
+
+
+class Picture(TypedDict):
+    """Pixels, and where the mesh lies among them.
+
+    Attributes:
+        name: that of its paint source.
+        tiles: (height, width, C) by UDIM number, or under `WHOLE`. C is 1 for paint, and 4 for
+            colours, which are linear and multiplied by their alpha.
+        coordinates: from 0 to 1 over the image. They are (V, 2) if they are continuous over the
+            mesh, as a projector's are, and (F, 3, 2) for a UV layout, in which the image repeats.
+    """
+
+    name: str
+    tiles: dict[int, Floats]
+    coordinates: Floats
+
+
+class Stop(TypedDict):
+    """How the paint looks at the Source, the Target or a key.
+
+    Attributes:
+        outline: the picture that its paint is, if it is one and the bake is Sharp.
+        color: a picture, or (V, 3) on the vertices, or None if it has no colours of its own.
+    """
+
+    outline: Picture | None
+    color: Picture | Floats | None
+
+
+def colored(stops: Sequence[Stop]) -> list[int]:
+    """Return which of the stops have colours of their own."""
+    return [index for index, stop in enumerate(stops) if stop["color"] is not None]
+
+
+def is_continuous(picture: Picture) -> bool:
+    """Return whether a picture's coordinates belong to vertices, and so have no seams."""
+    return picture["coordinates"].ndim == 2
+
+
+def corners(picture: Picture, triangles: Ints, faces: Ints) -> Floats:
+    """Return the coordinates (n, 3, 2) of the corners of some of the `triangles`."""
+    coordinates = picture["coordinates"]
+    return np.asarray(coordinates[triangles[faces] if is_continuous(picture) else faces], float)
+
+
+def pixel_size(picture: Picture) -> Floats:
+    """Return the width and height of a picture's finest tile."""
+    return np.array(max(tile.shape[1::-1] for tile in picture["tiles"].values()), float)
+
+
+def values_at(picture: Picture, coordinates: Floats) -> Floats:
+    """Return a picture's values (n, C) at coordinates (n, 2). It is 0 where it has no pixels."""
+    tiles = picture["tiles"]
+    places = np.floor(coordinates).astype(np.int64)
+    if WHOLE not in tiles:
+        numbers = number_of_tile(places)
+    elif is_continuous(picture):
+        numbers = np.where(places.any(axis=1), -1, WHOLE)
+    else:
+        numbers = np.full(len(places), WHOLE)
+    values = np.zeros((len(places), next(iter(tiles.values())).shape[2]), np.float32)
+    for number, tile in tiles.items():
+        inside = numbers == number
+        values[inside] = bilinear(tile, coordinates[inside] - places[inside])
+    return values
+
+
+def bilinear(pixels: Floats, coordinates: Floats) -> Floats:
+    """Return the values (n, C) of pixels (height, width, C) at coordinates (n, 2) from 0 to 1."""
+    where = (coordinates[:, ::-1] * pixels.shape[:2] - 0.5).T
+    channels = np.moveaxis(pixels, 2, 0)
+    sampled = [ndimage.map_coordinates(each, where, order=1, mode="nearest") for each in channels]
+    return np.asarray(np.stack(sampled, axis=1), np.float32)
+
+
+def colors_at_vertices(picture: Picture, mesh: Mesh) -> Floats:
+    """Return a picture's mean colour (V, 3) round each vertex, or the nearest where it is clear."""
+    faces = np.arange(len(mesh.triangles))
+    at_corners = corners(picture, mesh.triangles, faces)
+    # Each corner is sampled a little way into its face, which keeps off the border of its island.
+    inner = at_corners + (at_corners.mean(axis=1, keepdims=True) - at_corners) / 3
+    values = values_at(picture, inner.reshape(-1, 2))
+    vertices = mesh.triangles.ravel()
+    *sums, weights = (np.bincount(vertices, each, len(mesh.points)) for each in values.T)
+    has_color = weights > _FAINTEST
+    if not has_color.any():
+        raise no_colors(picture)
+    return mesh.filled(np.column_stack(sums) / np.maximum(weights, _FAINTEST)[:, None], has_color)
+
+
+def no_colors(picture: Picture) -> TransportError:
+    """Return the error for a picture that is to colour the paint, but has no colours there."""
+    return TransportError(
+        f'"{picture["name"]}" is clear wherever it meets the paint, so it gives no colors. '
+        "Aim it at the paint, or pick another image."
+    )
+
+
+def halved(pixels: Floats) -> Floats:
+    """Return the mean of each square of four pixels (height, width, C)."""
+    height, width, _ = pixels.shape
+    if height % 2 or width % 2:
+        pixels = np.pad(pixels, ((0, height % 2), (0, width % 2), (0, 0)), mode="edge")
+    rows = pixels[::2] + pixels[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
