@@ -36,6 +36,15 @@ class Mesh:
         # The operators are quicker to build again than to send.
         return Mesh, (self.points, self.triangles)
 
+    def without_cache(self) -> Mesh:
+        """Return a mesh that shares the arrays and the operators built so far, but not the cache.
+
+        A result of `cached_on_mesh` can refer to it without making a reference cycle.
+        """
+        twin = Mesh(self.points, self.triangles)
+        vars(twin).update(vars(self), _cache={})
+        return twin
+
     @property
     def size(self) -> int:
         """The number of vertices."""
@@ -121,6 +130,7 @@ def cached_on_mesh(
     """Decorate a function of a mesh and hashable arguments, so that each result is built once.
 
     Unlike with `functools.cache`, the results are freed with the mesh. They are not pickled.
+    A result must not refer to the mesh, or only the cycle collector could free the two.
     """
 
     @wraps(build)

@@ -169,6 +169,9 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
         controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj.data, record.outputs["color"])
     record.warnings += slots.show_bake(transport, earlier, record)
+    if ownership.has_joined_bake(obj.data):
+        slots.remove_joined(obj)
+        slots.show_bake(transport, None, record)
     if points is None:
         points_object.remove(transport)
     else:

@@ -91,6 +91,26 @@ def release(transport: Transport, names: Names) -> None:
     _remove_added_slot(obj)
 
 
+def remove_joined(obj: MeshObject) -> None:
+    """Remove the default materials and mixers of a baked object that was joined into this one."""
+    _unassign_default_materials(obj)
+    for material in filter(meshes.is_local, usage.slot_materials(obj)):
+        groups = map(mixers.group_of, mixers.find(material))
+        for names in set(map(mixer_groups.names_of, groups)):
+            if not any(usage.plays(each, names) for each in usage.objects_with(material)):
+                mixers.remove(material, names)
+    # Without the bakes, two objects that had no materials would have been joined with no slots.
+    left = usage.slot_materials(obj)
+    is_alone = len(meshes.users(obj.data)) == 1
+    if is_alone and obj.material_slots and all(map(default_material.is_untouched, left)):
+        obj.data.materials.clear()
+        if left:
+            obj.data.materials.append(left[0])
+            obj.data[_ADDED_SLOT] = FORMAT
+    default_material.remove_unused()
+    _remove_unused()
+
+
 def _remove_unused() -> list[str]:
     """Remove the shader groups that nothing uses, and return the names of edited ones that stay."""
     kept = mixer_groups.remove_unused()

@@ -228,9 +228,17 @@ def _knots(task: Task, paths: list[Path], frames: list[int], least_travel: int) 
     """Return the progress and the stored moment at each stop, given each leg's frames."""
     total = sum(frames)
     vertices = len(task.surface.areas)
+    look = task.request["look"]
+    has_moving_look = look.get("velocity") or look.get("trail")
+
+    def travel(path: Path, count: int) -> float:
+        # Through a hold the paint needs no moments, but with none the next leg's velocity would
+        # fade in over all of it, and the trail would fade out in a straight line.
+        return count if has_moving_look and path.distance == 0 else max(path.travel, least_travel)
+
     intervals = [
         storage.intervals(
-            task.request["storage"], count, max(path.travel, least_travel), vertices, count / total
+            task.request["storage"], count, travel(path, count), vertices, count / total
         )
         if task.request["storage"] == "COMPACT"
         else count  # this spares computing `path.travel`

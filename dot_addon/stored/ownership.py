@@ -3,16 +3,19 @@
 Objects can share a mesh, be deleted, or be saved in the middle of a bake. So nothing is removed
 because one object is done with it: `remove_unplayed` removes what is listed and no object plays.
 Join brings another mesh's stored moments without its list, so those are known by their names.
+Where there are such moments, so is the placeholder that came with them.
 
 A placeholder is a white colour attribute on the base mesh with the name of a bake's colour output.
 Solid view shows a modifier's colours only if such an attribute is the active one.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypedDict
 
+import numpy as np
 from bpy.types import Mesh
 
 from ...core.errors import TransportError
@@ -21,6 +24,7 @@ from . import records, transports
 from .records import FORMAT, TAG, Record
 
 _WHITE = (1.0, 1.0, 1.0, 1.0)
+_PLACEHOLDER_NAME = re.compile(r"dot_color(_.*|\.\d+)?", re.DOTALL)
 _tokens_being_written: set[str] = set()
 
 
@@ -46,9 +50,15 @@ def owns(mesh: Mesh, name: str) -> bool:
     return is_moment or name in owned.get("placeholders", ())
 
 
+def has_joined_bake(mesh: Mesh) -> bool:
+    """Return whether the mesh has stored moments that it does not list, which Join has brought."""
+    tokens = {records.token_in(each.name) for each in mesh.attributes}
+    return bool(tokens - {None, *_load(mesh)["stacks"]})
+
+
 def enter(mesh: Mesh, record: Record) -> None:
     """List a bake's attributes. This comes before any of them is written."""
-    owned = _load(mesh)
+    owned = _load_with_joined(mesh)
     owned["stacks"][record.token] = {name: stack.length for name, stack in record.stacks.items()}
     _save(mesh, owned)
 
@@ -64,15 +74,11 @@ def writing(token: str) -> Iterator[None]:
 
 
 def is_placeholder(mesh: Mesh, name: str) -> bool:
-    """Return whether an attribute is a placeholder that is still all white.
+    """Return whether an attribute is a placeholder that is still blank.
 
     One that was painted on, or filled by applying the modifier, has become the user's.
     """
-    if name not in _load(mesh)["placeholders"] or not attributes.is_taken(mesh, name):
-        return False
-    if mesh.attributes[name].data_type != "FLOAT_COLOR":
-        return False
-    return bool((attributes.read(mesh, name) == 1).all())
+    return name in _load(mesh)["placeholders"] and _is_blank(mesh, name)
 
 
 def show(mesh: Mesh, name: str) -> None:
@@ -94,9 +100,9 @@ def show(mesh: Mesh, name: str) -> None:
 
 def remove_unplayed(mesh: Mesh) -> None:
     """Remove the add-on's attributes that no object plays."""
-    if mesh.get(TAG) is None:
+    if mesh.get(TAG) is None and not has_joined_bake(mesh):
         return
-    owned = _load(mesh)
+    owned = _load_with_joined(mesh)
     candidates = [each for obj in meshes.users(mesh) for each in transports.in_use(obj)]
     if any(records.why_unreadable(each) for each in candidates):
         return
@@ -104,13 +110,13 @@ def remove_unplayed(mesh: Mesh) -> None:
     shown_before = _shown_colors(mesh)
     _remove_moments(mesh, owned, kept={each.token for each in played} | _tokens_being_written)
     for name in set(owned["placeholders"]) - {each.outputs["color"] for each in played}:
-        if is_placeholder(mesh, name):
+        if _is_blank(mesh, name):
             attributes.remove(mesh, [name])
         owned["placeholders"].remove(name)
     _restore_shown_colors(mesh, shown_before, owned)
     if owned["stacks"] or owned["placeholders"]:
         _save(mesh, owned)
-    else:
+    elif mesh.get(TAG) is not None:
         del mesh[TAG]
 
 
@@ -123,6 +129,27 @@ def _load(mesh: Mesh) -> _Owned:
             f'"{mesh.name}" holds a bake by a newer Surface Transport. Update the add-on.'
         )
     return owned
+
+
+def _load_with_joined(mesh: Mesh) -> _Owned:
+    """Return the mesh's list, with the placeholders that Join has brought added to it."""
+    owned = _load(mesh)
+    if has_joined_bake(mesh):
+        named = filter(_PLACEHOLDER_NAME.fullmatch, mesh.attributes.keys())
+        joined = (name for name in named if _is_blank(mesh, name))
+        owned["placeholders"] = sorted({*owned["placeholders"], *joined})
+    return owned
+
+
+def _is_blank(mesh: Mesh, name: str) -> bool:
+    """Return whether this is a colour attribute that is white, or unset on vertices added later."""
+    attribute = mesh.attributes.get(name)
+    if attribute is None or (attribute.data_type, attribute.domain) != ("FLOAT_COLOR", "POINT"):
+        return False
+    colors = attributes.read(mesh, name)
+    # An edit that makes vertices interpolates the white, which rounds it.
+    is_white = (np.abs(colors - 1) < 1e-5).all(axis=1)
+    return bool((is_white | ~colors.any(axis=1)).all())
 
 
 def _save(mesh: Mesh, owned: _Owned) -> None:

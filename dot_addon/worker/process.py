@@ -63,10 +63,7 @@ class Worker:
             if number != self._request_number:
                 continue
             if reply["kind"] == "ERROR":
-                error = TransportError(reply["message"])
-                if reply["traceback"] is not None:
-                    error.add_note(reply["traceback"])
-                raise error
+                raise _failure(reply["message"], reply["traceback"])
             yield reply
         if not was_alive:
             raise TransportError(self._why_stopped())
@@ -152,3 +149,15 @@ def _environment() -> dict[str, str]:
         "PYTHONIOENCODING": "utf-8",
         "PYTHONDONTWRITEBYTECODE": "1" if sys.dont_write_bytecode else "",
     }
+
+
+def _failure(message: str, traceback: str | None) -> TransportError:
+    """Return the error for a request that failed.
+
+    An error that the raising function kept in a variable would be a reference cycle, and keep the
+    arrays of the whole job alive.
+    """
+    error = TransportError(message)
+    if traceback is not None:
+        error.add_note(traceback)
+    return error

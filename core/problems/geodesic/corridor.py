@@ -111,8 +111,15 @@ def _strips(mesh: Mesh, submesh: Submesh, islands: Ints) -> Bools:
     return marked
 
 
-@cached_on_mesh
 def _whole_corridor(mesh: Mesh) -> ActiveSet:
+    if mesh.size >= RENUMBER_FROM:
+        return _renumbered_whole(mesh)
+    # This one holds the mesh itself, so it would be a reference cycle if it were cached on it.
+    return ActiveSet.on(mesh, Submesh.all_of(mesh))
+
+
+@cached_on_mesh
+def _renumbered_whole(mesh: Mesh) -> ActiveSet:
     return _as_corridor(mesh, Submesh.all_of(mesh))
 
 

@@ -18,7 +18,11 @@ COARSEST = 2000  # On fewer vertices than this, an iteration costs less than coa
 COARSENING_RATIO = 5  # Each mesh has this many times the vertices of the next.
 RESOLVED_SHARE = 0.8  # A coarse mesh resolves a transport if it keeps this much of the moving mass.
 
-cached_coarsen = cached_on_mesh(coarsen)
+
+@cached_on_mesh
+def cached_coarsen(mesh: Mesh, size: int) -> Coarse:
+    """Return `coarsen(mesh, size)`, which is built once and freed with the mesh."""
+    return replace(coarsen(mesh, size), fine=mesh.without_cache())
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,103 @@
+"""After any sequence of bakes and edits, Clear leaves the file as if there had been no bake."""
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+import seeded
+from hypothesis import given
+from hypothesis import strategies as st
+
+from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
+from surface_transport.dot_addon.blender import attributes, versions
+from surface_transport.dot_addon.stored import transports
+
+LOOKS = [{}, {"trail": 0.2, "arrival": True}, {"points": 3}, {"source_color": "Tint"}]
+NO_LOOK = {"trail": 0, "arrival": False, "points": 0, "source_color": ""}
+
+
+def new_file(has_material, has_clash):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    obj = scenes.sheet(5)
+    attributes.create(obj.data, "Tint", "FLOAT_COLOR", (1, 0, 0, 1))
+    obj.data.color_attributes.active_color_name = "Tint"
+    obj.data.color_attributes.default_color_name = "Tint"
+    obj.modifiers.new("Smooth", "SMOOTH")
+    if has_clash:
+        attributes.create(obj.data, "dot_color", "FLOAT_COLOR", (0, 1, 0, 1))
+    if has_material:
+        obj.data.materials.append(bpy.data.materials.new("Own"))
+        versions.set_uses_nodes(obj.data.materials[0], True)
+    return [obj]
+
+
+def edit(objects, action, obj, choice):
+    """Do one of the things that the user would do to the file with or without bakes."""
+    if action in ("copy", "linked copy"):
+        copy = obj.copy()
+        if action == "copy":
+            copy.data = obj.data.copy()
+        bpy.context.scene.collection.objects.link(copy)
+        objects.append(copy)
+    elif action == "rename":
+        obj.name = obj.data.name = f'Renamed "{choice}"'
+
+
+def use(action, obj, choice):
+    """Do one of the things that the add-on offers."""
+    names = [each.name for each in bakes(obj)]
+    name = names[choice % len(names)] if names else None
+    look = NO_LOOK | LOOKS[choice]
+    if action in ("bake", "bake named"):
+        settings = {"storage": ("COLORS", "COMPACT")[choice % 2], "quality": "DRAFT", "steps": 1}
+        bake(obj, "A", "B", 1, 2 + choice, name="Second" * (action != "bake"), **settings, **look)
+    elif name is None:
+        return
+    elif action == "restyle":
+        restyle(obj, name=name, **look)
+    elif action == "mix":
+        mix_material(obj, ("PAINT", "GLOW")[choice % 2], name=name)
+    elif action == "rename transport" and name:
+        transports.named(obj, name).name = f"{name}+"
+    elif action == "clear":
+        clear(obj, name)
+
+
+def assert_each_bake_plays(objects):
+    for obj in objects:
+        for each in bakes(obj):
+            for frame, group in ((each.frame_start, "A"), (each.frame_end, "B")):
+                played = scenes.played(obj, frame, each.attributes["density"])
+                np.testing.assert_allclose(played, scenes.group(obj, group), atol=1e-5)
+
+
+ACTIONS = st.sampled_from(
+    [
+        *("bake", "bake named", "restyle", "mix", "clear"),
+        *("copy", "linked copy", "rename", "rename transport"),
+    ]
+)
+STEPS = st.lists(st.tuples(ACTIONS, st.integers(0, 3), st.integers(0, 3)), min_size=3, max_size=9)
+
+
+@pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
+@seeded.examples(4)
+@given(has_material=st.booleans(), has_clash=st.booleans(), steps=STEPS, backwards=st.booleans())
+def test_random_sequences_leave_nothing_behind(has_material, has_clash, steps, backwards):
+    objects = new_file(has_material, has_clash)
+    for action, which, choice in steps:
+        edit(objects, action, objects[which % len(objects)], choice)
+    never_baked = scenes.snapshot()
+
+    objects = new_file(has_material, has_clash)
+    use("bake", objects[0], steps[0][2])
+    for action, which, choice in steps:
+        obj = objects[which % len(objects)]
+        edit(objects, action, obj, choice)
+        use(action, obj, choice)
+        assert_each_bake_plays(objects)
+    for obj in objects[:: -1 if backwards else 1]:
+        for each in bakes(obj):
+            clear(obj, each.name)
+        assert_each_bake_plays(objects)
+    assert scenes.snapshot() == never_baked
