@@ -33,6 +33,7 @@ _HOMES = {
     "blend": "scripting",
     "flow": "scripting",
     "restyle": "scripting",
+    "reveal": "scripting",
     "clear": "scripting",
     "is_stale": "scripting",
     "mix_material": "scripting",

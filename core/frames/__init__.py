@@ -5,7 +5,9 @@ The add-on may use the names below. They are not public.
 
 from .carried import carried_colors, particle_positions
 from .fields import guide_speed, surface_distance
+from .fronts import front_times
 from .history import arrival_time, trail
+from .noise import smooth_noise
 from .tracer import Ends, Tracer
 
 __all__ = [
@@ -13,8 +15,10 @@ __all__ = [
     "Tracer",
     "arrival_time",
     "carried_colors",
+    "front_times",
     "guide_speed",
     "particle_positions",
+    "smooth_noise",
     "surface_distance",
     "trail",
 ]

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..checks import checked_field, checked_number, checked_surface
 from ..errors import TransportError
-from ..geometry import topology
+from ..geometry.eikonal import travel_times
 from ..geometry.indexing import ranges
-from ..geometry.mesh import Mesh
 from ..geometry.surface import Surface
-from ..geometry.vectors import foot, norm, rows, triangle_frames
+from ..geometry.vectors import foot, norm
 from .arguments import checked_array
 
 # A guide is sampled this often in the length of its radius, unless that makes too many samples.
 _SAMPLES_PER_RADIUS = 16
 _MOST_SAMPLES = 100_000
-# A sweep takes the vertices in bands of distance. Each band costs a turn of a loop in Python.
-_MOST_BANDS = 4000
-_SWEEPS = 3
 
 
 def guide_speed(
@@ -69,49 +64,5 @@ def surface_distance(surface: Surface, goal: ArrayLike) -> Floats:
     clean_goal = clean.gather @ in_goal > 0
     if not clean_goal.any():
         raise TransportError("goal marks no vertex of the surface. Mark at least one.")
-    joined = np.isin(clean.parts, clean.parts[clean_goal])
-    mesh, vertices = clean.mesh.submesh(joined[clean.mesh.triangles[:, 0]])
-    distance = np.full(clean.mesh.size, np.inf)
-    distance[vertices] = _distance(mesh, clean_goal[vertices]) * clean.scale
+    distance = travel_times(clean.mesh, np.where(clean_goal, 0.0, np.inf)) * clean.scale
     return np.where(surface.parts < 0, np.inf, clean.scatter @ distance)
-
-
-def _distance(mesh: Mesh, goal: Bools) -> Floats:
-    """Return (V,): the distance to the `goal` (V,), which has a vertex in every part of `mesh`.
-
-    The shortest paths along edges zigzag. They are straightened by sweeps outwards from the goal,
-    which let a path cross a face as fast marching does.
-    """
-    graph = topology.edge_counts(mesh.size, mesh.triangles).tocoo()
-    graph.data = norm(rows(mesh.points, graph.row) - rows(mesh.points, graph.col))
-    distance: Floats = dijkstra(graph, directed=False, indices=np.flatnonzero(goal), min_only=True)
-    band_width = max(np.median(graph.data) / 2, distance.max() / _MOST_BANDS)
-
-    start, end = topology.half_edge_ends(mesh.triangles)
-    apex = mesh.triangles[:, topology.AT_APEX].ravel()
-    frames = triangle_frames(mesh.points, np.stack([start, end, apex]).T)
-    shapes = np.stack([frames.base, frames.foot * frames.base, frames.height])
-    for _ in range(_SWEEPS):
-        bands = (distance / band_width).astype(np.uint16)[apex]
-        by_band = np.argsort(bands, kind="stable")
-        for half_edges in np.split(by_band, np.cumsum(np.bincount(bands))):
-            at_start = distance[start[half_edges]]
-            at_end = distance[end[half_edges]]
-            at_apex = _distance_at_apex(at_start, at_end, *shapes[:, half_edges])
-            np.minimum.at(distance, apex[half_edges], at_apex)
-    return distance
-
-
-def _distance_at_apex(
-    at_start: Floats, at_end: Floats, base: Floats, apex_x: Floats, height: Floats
-) -> Floats:
-    """Return the least distance at each face's apex, by a path that enters through its base.
-
-    The base runs from (0, 0) to (`base`, 0), and the distance along it is linear from `at_start`
-    to `at_end`. The apex is at (`apex_x`, `height`).
-    """
-    # The best path meets the base at an angle whose cosine is the distance's slope along it.
-    slope = (at_end - at_start) / base
-    sine = np.sqrt(np.maximum(1 - slope**2, 1e-30))
-    entry = np.clip(apex_x - slope * height / sine, 0, base)
-    return np.asarray(at_start + slope * entry + np.hypot(entry - apex_x, height))

@@ -141,7 +141,7 @@ def _fps(obj: MeshObject) -> float:
 
 
 def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[str]) -> float:
-    """Return the highest weight of the paints that move, or raise if a paint is unusable."""
+    """Return the highest weight of the paints that move, or 1 if none do. Bad paint raises."""
     for name, weights in paints.items():
         if not np.isfinite(weights).all():
             raise TransportError(f'"{name}" holds values that are not finite. Correct them.')
@@ -153,4 +153,4 @@ def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[st
         if weights.max() == 0:
             raise TransportError(caveats.why_empty(obj, name))
         peak = max(peak, float(weights.max()))
-    return peak
+    return peak or 1.0

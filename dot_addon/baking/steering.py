@@ -65,12 +65,16 @@ def steering_object(transport: Transport, steering: Steering) -> Object | None:
 
 
 def relative_place(transport: Transport, steering: Steering) -> Floats | None:
-    """Return the guide's matrix or the goal's origin in the painted object's space, if any."""
-    obj = steering_object(transport, steering)
-    if obj is None:
-        return None
-    matrix = np.linalg.pinv(meshes.world_matrix(transport.id_data)) @ meshes.world_matrix(obj)
-    return np.asarray(matrix if steering.curve else matrix[:, 3])
+    """Return the guide's matrix, the goal's origin or both, in the painted object's space."""
+    to_object = np.linalg.pinv(meshes.world_matrix(transport.id_data))
+    places = []
+    if steering.curve:
+        places.append(to_object @ meshes.world_matrix(getattr(transport, steering.curve)))
+    if steering.goal:
+        places.append(to_object @ meshes.world_matrix(getattr(transport, steering.goal))[:, 3])
+    if len(places) > 1:
+        return np.vstack(places)
+    return places[0] if places else None
 
 
 def gravity_direction(obj: Object) -> Floats:

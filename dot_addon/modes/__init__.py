@@ -6,12 +6,13 @@ from .barycenter import BARYCENTER
 from .blend import BLEND
 from .flow import FLOW
 from .mode import Mode
+from .reveal import REVEAL
 from .transport import TRANSPORT
 
 AnyMode = Mode[Any]
 
-# Files store a mode's position in the Mode menu, so a new mode goes at the end.
-_IN_ORDER: tuple[AnyMode, ...] = (TRANSPORT, FLOW, BLEND, BARYCENTER)
+# Files store a mode's position in the Mode menu, so a new mode goes after the others in it.
+_IN_ORDER: tuple[AnyMode, ...] = (TRANSPORT, FLOW, BLEND, REVEAL, BARYCENTER)
 MODES = {mode.identifier: mode for mode in _IN_ORDER}
 
-__all__ = ["BARYCENTER", "BLEND", "FLOW", "MODES", "TRANSPORT", "AnyMode"]
+__all__ = ["BARYCENTER", "BLEND", "FLOW", "MODES", "REVEAL", "TRANSPORT", "AnyMode"]

@@ -5,7 +5,7 @@ that is left out keeps the panel's value. After an error, nothing has changed.
 """
 
 from .baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
-from .solves import bake, barycenter_group, blend, flow, restyle
+from .solves import bake, barycenter_group, blend, flow, restyle, reveal
 
 __all__ = [
     "bake",
@@ -18,5 +18,6 @@ __all__ = [
     "mix_material",
     "remove_transport",
     "restyle",
+    "reveal",
     "set_controls",
 ]

@@ -12,7 +12,7 @@ from ..baking import plans, result
 from ..baking.result import BakeResult
 from ..baking.runner import Job, ProgressFunction
 from ..detail import copies, link
-from ..modes import BARYCENTER, BLEND, FLOW, MODES, TRANSPORT, AnyMode
+from ..modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
 from ..properties import values
 from ..stored import transports
 from .arguments import LIVE_KEYWORDS, LiveValues, bake_object, changed_transport, find_bake, warn
@@ -62,6 +62,25 @@ def flow(
         if settings.get(key) is not None:
             settings.setdefault("potential", potential)
     return _bake(obj, name, FLOW, settings, progress)
+
+
+def reveal(
+    obj: bpy.types.Object,
+    origin: str | bpy.types.Object | None = None,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    name: str = "",
+    progress: ProgressFunction | None = None,
+    **settings: object,
+) -> BakeResult:
+    """Grow paint from `origin`, a group or an object, until it covers the mesh or a `target`."""
+    settings |= _given(frame_start=frame_start, frame_end=frame_end)
+    if isinstance(origin, bpy.types.Object):
+        settings["origin_object"] = origin
+    elif origin is not None:
+        settings |= {"origin": origin, "origin_object": None}
+    return _bake(obj, name, REVEAL, settings, progress)
 
 
 def blend(

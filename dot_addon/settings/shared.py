@@ -13,6 +13,7 @@ def frame_setting(label: str, description: str, default: int) -> Integer:
 
 
 Source = Annotated[str, Paint("Source", "Group where the paint starts")]
+Target = Annotated[str, Paint("Target", "Group where the paint arrives")]
 
 Storage = Annotated[
     str,
@@ -66,3 +67,21 @@ class TimedSettings(Settings):
 
     frame_start: Annotated[int, frame_setting("Start", "Frame at which the paint sets out", 1)]
     frame_end: Annotated[int, frame_setting("End", "Frame at which the motion ends", 48)]
+
+
+class RoughSettings(Settings):
+    """The settings of a mode whose paint can meet uneven ground."""
+
+    roughness: Annotated[
+        float,
+        Number(
+            "Roughness",
+            "How uneven the ground is. It makes a front ragged, and breaks a sheet into rivulets",
+            max=4.0,
+            soft_max=1.0,
+            subtype="FACTOR",
+        ),
+    ]
+    seed: Annotated[
+        int, Integer("Seed", "Each number gives another pattern of Roughness", max=2**31 - 1)
+    ]

@@ -11,6 +11,7 @@ from bpy.types import UILayout
 from ...modes import AnyMode
 from ...modes.blend import BlendMode
 from ...modes.flow import FlowMode
+from ...modes.reveal import RevealMode
 from ...modes.transport import TransportMode
 from ...properties import values
 from ...solving import keys
@@ -56,3 +57,15 @@ def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
 @draw.register
 def _blend(mode: BlendMode, layout: UILayout, transport: Transport) -> None:
     widgets.settings(layout, transport, "corner_a", "corner_b", "corner_c", "resolution")
+
+
+@draw.register
+def _reveal(mode: RevealMode, layout: UILayout, transport: Transport) -> None:
+    settings = values.settings(transport, mode)
+    if not settings["origin_object"]:
+        widgets.settings(layout, transport, "origin")
+    widgets.settings(layout, transport, "origin_object", "target")
+    widgets.frame_range(layout, transport)
+    widgets.settings(layout, transport, "pace", "front_width", "roughness")
+    if settings["roughness"]:
+        widgets.settings(layout, transport, "seed")

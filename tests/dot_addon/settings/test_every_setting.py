@@ -21,6 +21,7 @@ PLAIN = {
     "TRANSPORT": {"source": "A", "target": "B", "frame_end": 4},
     "FLOW": {"source": "A", "frame_end": 4, "potential": "GOAL", "goal": "B"},
     "BLEND": {"corner_a": "A", "corner_b": "B", "corner_c": "C", "resolution": 4},
+    "REVEAL": {"origin": "A", "frame_end": 4},
     "BARYCENTER": {"ingredients": [{"paint": "A", "weight": 1}, {"paint": "B", "weight": 1}]},
 }
 KEYS = [{"paint": "A", "frame": 1}, {"paint": "C", "frame": 2}, {"paint": "B", "frame": 9}]
@@ -32,6 +33,7 @@ NEEDS = {
     "goal_object": {"potential": "OBJECT", "goal_object": "Empty"},
     "potential": {"goal_object": "Empty"},
     "field": {"potential": "FIELD", "field": "C"},
+    "seed": {"roughness": 0.5},
     "diffusion": {"behavior": "DIFFUSE"},
 }
 # The values to try where `another_value` cannot tell from the declaration.
@@ -44,6 +46,8 @@ VALUES = {
 }
 # Allow Proxy matters only past 250,000 painted vertices. Its test in modes/ lowers that limit.
 TESTED_ELSEWHERE = {"proxy"}
+# Every mode has a Quality, but a Reveal has no iteration for it to stop.
+NOT_SOLVED = {"REVEAL": {"quality"}}
 
 
 def painted():
@@ -105,7 +109,8 @@ def test_every_setting_reaches_the_solver_or_the_look(mode):
     plain_outcome = outcome(mode, plain)
     assert outcome(mode, plain) == plain_outcome
     unread = []
-    for name in sorted({*mode.setting_names, *mode.look_names} - TESTED_ELSEWHERE):
+    without_effect = NOT_SOLVED.get(mode.identifier, set())
+    for name in sorted({*mode.setting_names, *mode.look_names} - TESTED_ELSEWHERE - without_effect):
         first = plain | NEEDS.get(name, {})
         first_outcome = outcome(mode, first) if name in NEEDS else plain_outcome
         second = first | {name: another_value(name, first.get(name, SETTINGS[name].default))}
