@@ -54,12 +54,18 @@ def checked_count(name: str, value: object, low: int = 1) -> int:
 
 
 def checked_field(
-    name: str, values: ArrayLike, surface: Surface, *, signed: bool = False, endless: bool = False
+    name: str,
+    values: ArrayLike,
+    surface: Surface,
+    *,
+    signed: bool = False,
+    endless: bool = False,
+    if_negative: str = "",
 ) -> Floats:
     """Return (V,): a copy of one number for each of the caller's vertices, with 0 on ignored ones.
 
     Negative values are allowed only with `signed`, and +inf only with `endless`. A masked entry of
-    a masked array counts as not a number.
+    a masked array counts as not a number. `if_negative` ends the message about a negative value.
     """
     try:
         if np.iscomplexobj(values):
@@ -85,7 +91,10 @@ def checked_field(
         wanted = "a number" if endless else "finite"
         if not signed:
             wanted += " and not negative"
-        raise TransportError(f"{name} must be {wanted}, but is {field[vertex]} at vertex {vertex}.")
+        remedy = if_negative if field[vertex] < 0 else ""
+        raise TransportError(
+            f"{name} must be {wanted}, but is {field[vertex]} at vertex {vertex}. {remedy}".rstrip()
+        )
     return np.asarray(field)
 
 
@@ -100,6 +109,24 @@ def checked_level(
         values = np.full(len(surface.areas), values)
     level: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
     return level
+
+
+def checked_speed(speed: ArrayLike | None, surface: Surface) -> Floats | None:
+    """Return the argument `speed` on the clean vertices, or None if it is None."""
+    speeds = None if speed is None else checked_level("speed", speed, surface)
+    if speeds is not None and not speeds.all():
+        raise TransportError(
+            "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
+        )
+    return speeds
+
+
+def checked_growth_length(length: float | None, surface: Surface) -> float | None:
+    """Return the argument `growth_length` in the clean mesh's units, or None if it is None."""
+    if length is None:
+        return None
+    scale = prepared(surface).scale
+    return checked_number("growth_length", length, 1e-30 * scale, 1e30 * scale) / scale
 
 
 def checked_tolerance(tolerance: object) -> float:

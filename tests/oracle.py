@@ -249,12 +249,15 @@ def barycenter(
     densities: Sequence[Floats],
     weights: Sequence[float],
     steps: int,
+    *,
+    speed: Floats | None = None,
+    growth_length: float | None = None,
 ) -> Solution:
     """Return ``min sum(weights[j] * W2(densities[j], nu))`` and the minimiser ``nu``."""
     model = _Model(vertices, faces)
     nu = cp.Variable(model.size, nonneg=True)
     cost = sum(
-        weight * model.path(density, nu, steps)[0]
+        weight * model.path(density, nu, steps, speed, growth_length)[0]
         for density, weight in zip(densities, weights, strict=True)
         if weight > 0
     )

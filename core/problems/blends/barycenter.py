@@ -6,6 +6,7 @@ them ending at the free node ν.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -13,7 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...checks import checked_count, checked_surface, checked_tolerance
+from ...checks import (
+    checked_count,
+    checked_growth_length,
+    checked_speed,
+    checked_surface,
+    checked_tolerance,
+)
 from ...errors import TransportError
 from ...geometry.surface import Surface
 from ...progress import Callback, Reporter
@@ -22,6 +29,7 @@ from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs, checked_weights, listed
+from ..common.overestimate import Overestimate
 from .dirichlet import parts_in_turn, solve_dirichlet
 
 
@@ -30,7 +38,7 @@ class Barycenter:
     """The mean of several densities, as `barycenter` returns it.
 
     Attributes:
-        density: (V,) of unit mass.
+        density: (V,) of unit mass or, with `growth_length`, in the units given.
         paint: (V,) the same in the units given: each part's total is the weighted mean of theirs.
         cost: the weighted mean of the geodesics' costs, from `density` to each of those given.
         converged: whether it settled, with a small gap and continuity residual.
@@ -54,16 +62,19 @@ def barycenter(
     tolerance: float = 0.01,
     *,
     balance: bool = False,
+    speed: ArrayLike | None = None,
+    growth_length: float | None = None,
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> Barycenter:
     """Return the barycentre: the ν that minimises Σ weights[j] · W²(densities[j], ν).
 
     Args:
-        densities: any number of (V,) densities. Each is scaled to unit mass.
+        densities: any number of (V,) densities. Without growth, each is scaled to unit mass.
         weights: one for each, not negative. They are scaled to a sum of 1. None means equal.
         steps: the number of time slices between each density and the barycentre.
-        tolerance, balance, max_iterations, progress: as for `geodesic`.
+        balance, speed, growth_length: as for `geodesic`. They say which distance W is.
+        tolerance, max_iterations, progress: as for `geodesic`.
 
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
@@ -73,44 +84,58 @@ def barycenter(
     tolerance = checked_tolerance(tolerance)
     reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
+    speeds = checked_speed(speed, surface)
+    growth_length = checked_growth_length(growth_length, surface)
+    grows = growth_length is not None
     named = listed("densities", densities)
     shares = checked_weights(np.ones(len(named)) if weights is None else weights, len(named))
     # A density with no weight is left out, unchecked.
     named = {name: named[name] for name, share in zip(named, shares, strict=True) if share}
     shares = shares[shares > 0]
-    inputs = Inputs.checked(surface, named)
+    inputs = Inputs.checked(surface, named, normalise=not grows)
     if len(shares) * (steps + 1) > MOST_MODES:
         raise TransportError(
             f"{len(shares):,} densities × {steps + 1:,} times is over the limit of {MOST_MODES:,}. "
             "Lower the steps, or take barycentres of fewer densities at a time."
         )
-    notes = inputs.notes + balance_notes(inputs, balance=balance)
+    notes = inputs.notes + ([] if grows else balance_notes(inputs, balance=balance))
 
     density = inputs.clean @ shares  # this stands on a part that only one density touches
-    cost = 0.0
+    costs: list[tuple[float, Overestimate]] = []
     converged = True
-    for label, part in parts_in_turn(clean, inputs.counts > 1, reporter):
+    for label, part in parts_in_turn(clean, inputs.counts > (0 if grows else 1), reporter):
         masses = inputs.masses[label]
+        if grows:  # All are divided by one number, which keeps their ratios.
+            masses = np.full(len(shares), masses.mean())
         present = masses > 0
         ends = part.restrict(inputs.clean)[:, present] / masses[present]
         part_shares = shares[present] / shares[present].sum()
         domain = star(steps, part_shares.tolist(), free_end=True)
         cross_fade = _cross_fade(ends, part_shares, steps)
-        solved, outcome = solve_dirichlet(
-            part.mesh, domain, cross_fade, tolerance, max_iterations, reporter.tick
+        solved, potential, outcome = solve_dirichlet(
+            part.mesh,
+            domain,
+            cross_fade,
+            tolerance,
+            max_iterations,
+            reporter.tick,
+            speed=None if speeds is None else part.restrict(speeds),
+            growth_length=growth_length,
         )
         mass = masses @ shares
         density[part.vertices] = solved[:, -1] * mass
         if outcome is not None:
-            cost += float(outcome.quality.kinetic * mass * clean.scale**2)
+            cost = float(outcome.quality.kinetic * mass * clean.scale**2)
+            costs.append((cost, Overestimate.of(part.mesh, domain, solved, potential)))
             converged &= outcome.converged
+    notes += Overestimate.mean(costs).notes(steps, "The distance to the barycentre")
     reporter.finish()
 
     density = inputs.to_caller(density)
     return Barycenter(
         density=density,
         paint=inputs.paint(density, shares),
-        cost=cost,
+        cost=math.fsum(cost for cost, _ in costs),
         converged=converged,
         iterations=reporter.iterations,
         warnings=announce(notes, unconverged("barycentre", converged, reporter.iterations)),

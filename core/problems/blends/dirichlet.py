@@ -11,6 +11,7 @@ This Dirichlet energy is the Benamou-Brenier energy with Ω in place of time.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,22 @@ from ...solver.loop import Loop
 from ...solver.mass import with_mass
 from ...solver.penalty import Penalty
 from ...solver.run import Outcome, precision, run
-from ..common.length_scale import length_scale
+from ..common.length_scale import length_scale, potential_range
 from ..common.parts import NEGLIGIBLE_MASS, part_submeshes
 from ..common.resolution import FeatureSize
 
 MEASURED_NODES = 3  # The length scale is measured on this many of the known densities.
+
+
+class Solved(NamedTuple):
+    """The `density` (V, nodes) of least energy, its `potential` (V, modes) and the run's `outcome`.
+
+    The outcome is None if the known densities were all the same, so that nothing had to be run.
+    """
+
+    density: Floats
+    potential: Floats
+    outcome: Outcome | None
 
 
 def parts_in_turn(
@@ -52,31 +64,49 @@ def solve_dirichlet(
     tolerance: float,
     max_iterations: int,
     tick: Callable[[float], object],
-) -> tuple[Floats, Outcome | None]:
-    """Return the densities (V, nodes) of least energy on a connected mesh, and the run's outcome.
+    *,
+    speed: Floats | None = None,
+    growth_length: float | None = None,
+) -> Solved:
+    """Return the densities of least energy on a connected mesh.
 
     `cross_fade` (V, nodes) has the known densities, and mixtures of them at the free nodes. All
-    have unit mass. If they are all the same, it is returned and the outcome is None.
+    have unit mass or, with a `growth_length`, a mean mass of 1. `speed` is (V,).
     """
     known = cross_fade[:, domain.known]
     changes = known - cross_fade[:, ~domain.known].mean(axis=1, keepdims=True)
     moving_masses = mesh.areas @ abs(changes) / 2
     moving = float(moving_masses.max())
     if moving <= NEGLIGIBLE_MASS:
-        return cross_fade, None
+        return Solved(cross_fade, np.zeros((mesh.size, len(domain.gradient))), outcome=None)
     check_blend_size(mesh.size, len(domain.gradient))
     farthest = np.argsort(moving_masses)[-MEASURED_NODES:]
-    mass_times_length = sum(length_scale(mesh, changes[:, node]) for node in farthest)
-    features = FeatureSize.of(mesh, known[:, farthest])
-    length = max(mass_times_length / moving_masses[farthest].sum(), features.least_length)
+    mass_times_length = sum(length_scale(mesh, changes[:, node], speed) for node in farthest)
+    features = FeatureSize.of(mesh, known.mean(axis=1, keepdims=True))
+    length = mass_times_length / moving_masses[farthest].sum()
+    if growth_length is not None:
+        gained = abs(mesh.areas @ changes).max()
+        # Mass fades rather than go farther than πδ.
+        length = np.hypot(min(length, np.pi * growth_length), growth_length * gained)
+    length = max(length, features.least_length / (1 if speed is None else speed.max()))
 
-    loop = Loop(mesh, domain, cross_fade, Congestion(), dtype=precision(tolerance * moving))
+    dtype = precision(tolerance * moving / potential_range(mesh, speed, growth_length))
+    loop = Loop(
+        mesh,
+        domain,
+        cross_fade,
+        Congestion(),
+        speed=speed,
+        growth_length=growth_length,
+        dtype=dtype,
+    )
     penalty = Penalty(length)
     penalty.apply(loop, even=True)
     outcome = run(loop, penalty, tolerance, max_iterations=max_iterations, moving=moving, tick=tick)
     density = cross_fade.copy()
-    density[:, ~domain.known] = with_mass(loop.density.astype(float), mesh.areas)
-    return density, outcome
+    free = loop.density.astype(float)
+    density[:, ~domain.known] = with_mass(free, mesh.areas) if growth_length is None else free
+    return Solved(density, loop.potential, outcome)
 
 
 def check_blend_size(vertices: int, modes: int) -> None:

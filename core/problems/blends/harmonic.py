@@ -156,7 +156,7 @@ class Region:
             known = part.restrict(boundary) / np.where(masses[label] > 0, masses[label], 1)
             # A point on no cell has no effect, but the solve needs some density of unit mass there.
             known[:, ~on_a_cell] = known[:, on_a_cell].mean(axis=1, keepdims=True)
-            solved, outcome = solve_dirichlet(
+            solved, _, outcome = solve_dirichlet(
                 part.mesh, domain, known @ mixing, tolerance, max_iterations, reporter.tick
             )
             free_masses = masses[label] @ mixing[:, free]

@@ -15,6 +15,11 @@ from ...errors import TransportError
 from ...geometry.surface import Prepared, Surface, prepared
 from .parts import part_masses
 
+_SIGNED_DATA = (
+    "For signed data, compare the positive and the negative parts separately: see "
+    '"Signed data" in docs/core.md.'
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -50,7 +55,7 @@ class Inputs:
         densities = []
         totals = []
         for name, values in named.items():
-            field = checked_field(name, values, surface)
+            field = checked_field(name, values, surface, if_negative=_SIGNED_DATA)
             if normalise:
                 density, total = _normalised(name, field, clean)
             else:
@@ -61,7 +66,7 @@ class Inputs:
             totals.append(total)
         if not any(density.any() for density in densities):
             raise TransportError(
-                f"{' and '.join(named)} have no mass: both are zero on every face."
+                f"{' and '.join(named)} have no mass: they are zero on every face."
             )
         return cls(
             surface,

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, SuperLU, cg
 
 from ...arrays import Floats
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, cached_on_mesh
 from ...solver.linear.hierarchy import hierarchy
 from ...solver.linear.multigrid import Multigrid
 from ...solver.linear.poisson import apply, factorise
@@ -22,12 +22,13 @@ def length_scale(mesh: Mesh, change: Floats, speed: Floats | None = None) -> flo
     length counts as that length over the speed. Any net mass in `change` is spread evenly.
     """
     conductance = 1.0 if speed is None else mesh.to_faces @ speed**2
-    laplacian = mesh.laplacian(conductance)
     areas = mesh.areas
     supply = areas * (change - areas @ change / areas.sum())
     if mesh.size <= FACTORISE_UP_TO:
-        potential = factorise(laplacian).solve(supply)
+        factors = _plain_factors(mesh) if speed is None else factorise(mesh.laplacian(conductance))
+        potential = factors.solve(supply)
     else:
+        laplacian = mesh.laplacian(conductance)
         cycle = Multigrid(hierarchy(laplacian, areas, []), 1.0, np.zeros(1), float)
         preconditioner = LinearOperator(
             laplacian.shape, lambda residual: apply(cycle, residual[:, None]), dtype=float
@@ -35,3 +36,19 @@ def length_scale(mesh: Mesh, change: Floats, speed: Floats | None = None) -> flo
         potential, _ = cg(laplacian, supply, rtol=1e-2, maxiter=100, M=preconditioner)
     slope = np.hypot(*(mesh.gradient @ potential).reshape(2, -1))
     return float(mesh.face_areas @ (np.sqrt(conductance) * slope))
+
+
+def potential_range(mesh: Mesh, speed: Floats | None, growth_length: float | None) -> float:
+    """Return about the factor by which growth, or a contrast of speeds, widens the range of φ.
+
+    A wider range needs more digits, so this divides the tolerance when the precision is chosen.
+    """
+    by_growth = 4 * (growth_length or 0) ** 2 / mesh.areas.sum()
+    by_speed = 1 if speed is None else speed.max() / speed.min()
+    return float(max(by_growth, by_speed, 1))
+
+
+@cached_on_mesh
+def _plain_factors(mesh: Mesh) -> SuperLU:
+    """Return the factors of the unweighted Laplacian, which all the pairs of a study share."""
+    return factorise(mesh.laplacian())

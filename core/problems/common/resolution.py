@@ -10,8 +10,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import Message, Remedy
 from ...geometry.mesh import Mesh
-from ...geometry.submesh import Submesh
 from ...limits import FEWEST_STEPS, MOST_STEPS
+from ...geometry.topology import touching
+from ...geometry.vectors import norm
 
 THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.
 # The stride is how far a feature goes in one step, over its width. Blur grows about as its square.
@@ -64,15 +65,17 @@ class FeatureSize:
 
 def _measured(mesh: Mesh, density: Floats) -> FeatureSize:
     """Return the feature size of one `density` (V,), which has some mass."""
-    occupied = (density > 0)[mesh.triangles].any(axis=1)
-    if not occupied.all():
-        support = Submesh.of(mesh, occupied)
-        mesh = support.mesh
-        density = support.restrict(density)
-    slope = np.hypot(*(mesh.gradient @ density).reshape(2, -1))
-    face_masses = mesh.face_areas * (mesh.to_faces @ density)
+    occupied = touching(density > 0, mesh.triangles)
+    areas = mesh.face_areas[occupied]
+    first, second, third = mesh.triangles[occupied].T
+    # A face's area times its slope is half the length of this cross product of its two sides, with
+    # the density's rise along each in place of a coordinate.
+    rises = [(density[corner] - density[first])[:, None] for corner in (second, third)]
+    sides = [mesh.points[corner] - mesh.points[first] for corner in (second, third)]
+    variation = norm(rises[0] * sides[1] - rises[1] * sides[0]).sum() / 2
+    face_masses = areas * (density[first] + density[second] + density[third]) / 3
     # Six times the mass over the total variation is about the diameter of a soft round spot.
-    width = 6 * face_masses.sum() / max(mesh.face_areas @ slope, 1e-30)
-    widest = 2 * np.sqrt(mesh.face_areas.sum())
-    edge = face_masses @ np.sqrt(2 * mesh.face_areas) / face_masses.sum()
+    width = 6 * face_masses.sum() / max(variation, 1e-30)
+    widest = 2 * np.sqrt(areas.sum())
+    edge = face_masses @ np.sqrt(2 * areas) / face_masses.sum()
     return FeatureSize(float(min(width, widest)), float(edge))

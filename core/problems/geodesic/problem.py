@@ -27,6 +27,8 @@ from ...solver.domain import star
 from ...solver.loop import Loop
 from ...solver.penalty import Penalty
 from ...solver.run import Outcome
+from ..common.length_scale import potential_range
+from ..common.overestimate import Overestimate
 from ..common.parts import NEGLIGIBLE_MASS
 
 CONGESTED_SHARE = 0.01  # Full congestion counts in the error scale as moving this much mass.
@@ -143,13 +145,8 @@ class Problem(Transport):
 
     @property
     def potential_range(self) -> float:
-        """About the factor by which growth, or a contrast of speeds, widens the range of φ.
-
-        A wider range needs more digits, so this divides the tolerance when the precision is chosen.
-        """
-        by_growth = 4 * (self.growth_length or 0) ** 2 / self.mesh.areas.sum()
-        by_speed = 1 if self.speed is None else self.top_speed / self.speed.min()
-        return float(max(by_growth, by_speed, 1))
+        """About the factor by which the speed and the growth widen the range of φ."""
+        return potential_range(self.mesh, self.speed, self.growth_length)
 
     def coarsened(self, coarse: Coarse) -> Self:
         """Return the same problem on `coarse.mesh`, with the same room under its cap."""
@@ -211,6 +208,7 @@ class Solution:
         energy_density: (V,) each vertex's share of the kinetic energy, per unit area.
         penalty: the penalty that the solve ended with, for a later one to start from.
         outcome: whether it converged, and its cost.
+        proxy_overestimate: that of the proxy's solution, if this one was carried over from it.
     """
 
     submesh: Submesh
@@ -220,6 +218,7 @@ class Solution:
     energy_density: Floats
     penalty: Penalty
     outcome: Outcome
+    proxy_overestimate: Overestimate | None = None
 
     @classmethod
     def of(cls, loop: Loop, submesh: Submesh, penalty: Penalty, outcome: Outcome) -> Solution:
@@ -244,3 +243,10 @@ class Solution:
     def steps(self) -> int:
         """The number of centred times."""
         return self.density.shape[1] - 2
+
+    def overestimate(self) -> Overestimate:
+        """Return by how much the mesh and the steps make this solution's distance too long."""
+        if self.proxy_overestimate is not None:
+            return self.proxy_overestimate
+        domain = star(self.steps, free_end=False)
+        return Overestimate.of(self.mesh, domain, self.density, self.potential)

@@ -82,6 +82,7 @@ def on_fine_mesh(problem: Problem, coarse: Coarse, solution: Solution) -> Soluti
         momentum=np.moveaxis(momentum, 0, 2),
         potential=potential,
         energy_density=from_corridor @ solution.energy_density,
+        proxy_overestimate=solution.overestimate(),
     )
 
 

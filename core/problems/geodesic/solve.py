@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs
+from ..common.overestimate import Overestimate
 from ..common.parts import part_submeshes
 from ..common.resolution import FeatureSize
 from .coarse_to_fine import solve_part
@@ -98,7 +100,7 @@ def geodesic(
     if growth_length is None:
         notes += balance_notes(inputs, balance=balance, are_ends=True)
 
-    parts = _moving_parts(inputs, terms)
+    parts = moving_parts(inputs, terms)
     if steps is None:
         steps = max((part.features.steps(part.length) for part in parts), default=FEWEST_STEPS)
     solutions = []
@@ -115,6 +117,7 @@ def geodesic(
     if parts:
         main = max(parts, key=lambda part: part.masses.sum() * part.transport.moving_mass)
         notes += main.features.notes(main.length, steps) + terms.cap_notes(inputs)
+    notes += overestimate_of(solutions).notes(steps)
     reporter.finish()
 
     return path_of(
@@ -127,7 +130,7 @@ def geodesic(
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class MovingPart:
     """A connected part on which mass moves, and what is known of it before the solve.
 
     Attributes:
@@ -146,7 +149,9 @@ class _Part:
     penalty_length: float
 
     @classmethod
-    def measured(cls, label: int, submesh: Submesh, masses: Floats, transport: Transport) -> _Part:
+    def measured(
+        cls, label: int, submesh: Submesh, masses: Floats, transport: Transport
+    ) -> MovingPart:
         """Return the part with the feature size and the lengths of its `transport`."""
         features = FeatureSize.of(transport.mesh, transport.ends)
         length, over_speed = CoarseMeshes(transport.mesh).lengths(transport)
@@ -209,7 +214,7 @@ class _Part:
         )
 
 
-def _moving_parts(inputs: Inputs, terms: Terms) -> list[_Part]:
+def moving_parts(inputs: Inputs, terms: Terms) -> list[MovingPart]:
     """Return the connected parts that need a solve. On the others the ends fade in place."""
     grows = terms.growth_length is not None
     wanted = inputs.masses.any(axis=1) if grows else inputs.masses.all(axis=1)
@@ -220,8 +225,17 @@ def _moving_parts(inputs: Inputs, terms: Terms) -> list[_Part]:
             masses = np.full(2, masses.mean())
         transport = terms.transport(submesh, inputs, masses)
         if terms.needs_solving(transport, submesh, inputs):
-            parts.append(_Part.measured(label, submesh, masses, transport))
+            parts.append(MovingPart.measured(label, submesh, masses, transport))
     return parts
+
+
+def overestimate_of(solutions: Sequence[PlacedSolution]) -> Overestimate:
+    """Return by how much the distance of the path that has these `solutions` is too long."""
+    parts = []
+    for placed in solutions:
+        cost = placed.masses.mean() * placed.solution.outcome.quality.kinetic
+        parts.append((cost, placed.solution.overestimate()))
+    return Overestimate.mean(parts)
 
 
 def _earlier_solutions(surface: Surface, start: Path | None) -> dict[int, Solution]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...checks import checked_level, checked_number
+from ...checks import checked_growth_length, checked_level, checked_number, checked_speed
 from ...errors import TransportError
 from ...geometry import topology
 from ...geometry.submesh import Submesh
@@ -50,16 +50,10 @@ class Terms:
             spread = checked_number("spread", spread)
             if congestion:
                 raise TransportError("Give spread or congestion, not both: they set one term.")
-        if growth_length is not None:
-            bounds = 1e-30 * scale, 1e30 * scale
-            growth_length = checked_number("growth_length", growth_length, *bounds) / scale
+        growth_length = checked_growth_length(growth_length, surface)
         if not isinstance(balance, bool | int | np.bool_):
             raise TransportError(f"balance must be True or False, not {balance!r}.")
-        speeds = None if speed is None else checked_level("speed", speed, surface)
-        if speeds is not None and not speeds.all():
-            raise TransportError(
-                "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
-            )
+        speeds = checked_speed(speed, surface)
         caps = None
         if cap is not None:
             caps = checked_level("cap", cap, surface, endless=True)

@@ -1,0 +1,121 @@
+"""How much too long a solved distance is, because the mesh and the time steps are not finer.
+
+No tolerance covers this error, since it belongs to the discrete problem's own minimiser. Both of
+its parts are estimated from the solution.
+
+**The mesh.** The continuity equation puts each vertex's mass at the vertex itself: it uses the
+lumped mass matrix A, where a density that is linear on each face has the consistent one, M. Twice
+the cost is ⟨φ, A ∂μ⟩, so to first order the distance is too long by the share
+
+    ⟨φ, (A - M) ∂μ⟩ / ⟨φ, A ∂μ⟩
+
+**The steps.** A step's momentum is weighed by the mean of two densities, which is a poor picture
+of the mass if they hardly overlap. The measure of that is the *contrast*, the mean by kinetic
+energy of ((μ' - μ) / (μ' + μ))² between consecutive times.
+
+docs/validation.md compares the estimate with the true error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import Message, Remedy
+from ...geometry.mesh import Mesh
+from ...solver.domain import Domain
+
+# An estimate above this is warned of, so that no true error above 2% is missed. Of 200 random
+# paints on six meshes, those with such an error all had estimates above 2.5%.
+WARNED_OVERESTIMATE = 0.018
+# The steps' error is at most the larger of these multiples of the contrast and of its square. They
+# bound twelve journeys on a plane and a sphere, each solved in 1, 3, 7 and 13 steps.
+ERROR_PER_CONTRAST = 0.06
+ERROR_PER_SQUARED_CONTRAST = 1 / 3
+ORDER_IN_STEPS = 1.3  # On the longest of those journeys it fell as this power of the steps.
+STEPS_SHARE = 0.005  # A warning asks for as many steps as bring their error down to this.
+CELLS_AT_ONCE = 8  # The cells are read in blocks of this many, which bounds the memory.
+
+
+@dataclass(frozen=True)
+class Overestimate:
+    """The shares by which a distance is too long, because of the mesh and because of the steps."""
+
+    by_mesh: float = 0.0
+    by_steps: float = 0.0
+
+    @classmethod
+    def of(cls, mesh: Mesh, domain: Domain, density: Floats, potential: Floats) -> Overestimate:
+        """Return the estimate for a solution on a `domain` of time, which is a path or a star.
+
+        `density` is (V, nodes), with the known nodes, and `potential` is (V, cells).
+        """
+        work = 0.0  # ⟨φ, A ∂μ⟩
+        lumping = 0.0  # ⟨φ, (A - M) ∂μ⟩
+        energy = 0.0
+        contrast = 0.0
+        for first in range(0, len(domain.weights), CELLS_AT_ONCE):
+            cells = slice(first, first + CELLS_AT_ONCE)
+            weights = domain.weights[cells]
+            nodes = domain.gradient[cells].any(axis=0)
+            derivative = domain.gradient[cells][:, nodes].T
+            phi = potential[:, cells].astype(float)
+            on_vertices = density[:, nodes].astype(float)
+            on_faces = mesh.to_faces @ on_vertices
+            rate = on_faces @ derivative
+            lumped = mesh.areas @ (phi * (on_vertices @ derivative)) @ weights
+            by_face_means = mesh.face_areas @ ((mesh.to_faces @ phi) * rate) @ weights
+            work += lumped
+            # On a face, M is a quarter of A plus three quarters of the product of the means.
+            lumping += 0.75 * (lumped - by_face_means)
+
+            along, across = np.split(mesh.gradient @ phi, 2)
+            energies = (along**2 + across**2) * (on_faces @ domain.mean[cells][:, nodes].T)
+            relative_change = rate / np.maximum(on_faces @ abs(derivative), 1e-100)
+            energy += mesh.face_areas @ energies @ weights
+            contrast += mesh.face_areas @ (energies * relative_change**2) @ weights
+        if energy <= 0 or work <= 0:
+            return cls()
+        contrast /= energy
+        by_steps = max(ERROR_PER_CONTRAST * contrast, ERROR_PER_SQUARED_CONTRAST * contrast**2)
+        return cls(float(max(lumping / work, 0)), float(by_steps))
+
+    @classmethod
+    def mean(cls, parts: Sequence[tuple[float, Overestimate]]) -> Overestimate:
+        """Return the estimate for a sum of costs, from each cost and its own estimate."""
+        total = sum(cost for cost, _ in parts)
+        if total <= 0:
+            return cls()
+        return cls(
+            by_mesh=sum(cost * each.by_mesh for cost, each in parts) / total,
+            by_steps=sum(cost * each.by_steps for cost, each in parts) / total,
+        )
+
+    @property
+    def total(self) -> float:
+        """The share by which the distance is too long, for both reasons."""
+        return self.by_mesh + self.by_steps
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the distance may be over 2% too long."""
+        return self.total > WARNED_OVERESTIMATE
+
+    def notes(self, steps: int, subject: str = "The distance") -> list[str]:
+        """Return the warning, if one is due, that `subject` is too long in so many `steps`."""
+        if not self.is_large:
+            return []
+        too_long = f"{subject} may be about {self.total:.0%} too long, at any tolerance"
+        if self.by_steps > self.by_mesh:
+            cause = f"{too_long}: {steps} steps are too few."
+            return [Message(cause, Remedy.MORE_STEPS, amount=self.steps_for(STEPS_SHARE, steps))]
+        cause = f"{too_long}: the paint's features are too few edges across."
+        return [Message(cause, "paint a wider or softer area", Remedy.FINER_MESH)]
+
+    def steps_for(self, error: float, steps: int) -> int:
+        """Return about how many steps make `by_steps` equal `error`, if it is that of `steps`."""
+        return math.ceil(steps * (self.by_steps / error) ** (1 / ORDER_IN_STEPS))
