@@ -34,6 +34,8 @@ def run(request: Request, connection: Connection, memory: Memory) -> Result:
     """Return the result of a request, with each warning that it raised listed once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TransportWarning)
+        # A bake is judged by its picture, and paint that blurs has a warning of its own.
+        warnings.filterwarnings("ignore", "The distance .* too long", TransportWarning)
         try:
             if request["kind"] == "RESTYLE":
                 result = _restyle(request, connection)

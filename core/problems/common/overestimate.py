@@ -118,4 +118,4 @@ class Overestimate:
 
     def steps_for(self, error: float, steps: int) -> int:
         """Return about how many steps make `by_steps` equal `error`, if it is that of `steps`."""
-        return math.ceil(steps * (self.by_steps / error) ** (1 / ORDER_IN_STEPS))
+        return math.ceil(steps * math.pow(self.by_steps / error, 1 / ORDER_IN_STEPS))

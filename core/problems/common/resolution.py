@@ -10,9 +10,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import Message, Remedy
 from ...geometry.mesh import Mesh
-from ...limits import FEWEST_STEPS, MOST_STEPS
 from ...geometry.topology import touching
 from ...geometry.vectors import norm
+from ...limits import FEWEST_STEPS, MOST_STEPS
 
 THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.
 # The stride is how far a feature goes in one step, over its width. Blur grows about as its square.

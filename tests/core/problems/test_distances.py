@@ -25,7 +25,7 @@ PLACES = np.array([0.3, 0.4, 0.55, 0.7])
 @pytest.fixture(scope="module")
 def study():
     """A surface that has been used, spots along a line, and their matrix."""
-    vertices, triangles = shapes.grid(13)
+    vertices, triangles = shapes.grid(21)
     surface = Surface(vertices, triangles)
     spots = [shapes.bump(vertices, (x, 0.5), 0.3) for x in PLACES]
     return surface, spots, distance_matrix(surface, spots, steps=7)
