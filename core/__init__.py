@@ -11,12 +11,14 @@ from .geometry.surface import Surface
 from .problems.blends.barycenter import Barycenter, barycenter
 from .problems.blends.harmonic import HarmonicMap, harmonic_map
 from .problems.blends.triangle import HarmonicTriangle, harmonic_triangle
-from .problems.distances import DistanceMatrix, distance, distance_matrix
+from .problems.distances.matrix import DistanceMatrix, distance_matrix
+from .problems.distances.pair import distance
 from .problems.flow.solve import Flow, gradient_flow
 from .problems.geodesic.path import Path
 from .problems.geodesic.solve import geodesic
 from .problems.metric import tangent_inner, tangent_norm
 from .progress import Progress
+from .saving import load, save
 
 __all__ = [
     "Barycenter",
@@ -38,6 +40,8 @@ __all__ = [
     "gradient_flow",
     "harmonic_map",
     "harmonic_triangle",
+    "load",
+    "save",
     "tangent_inner",
     "tangent_norm",
 ]

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from ..geometry.mesh import Mesh, recast, scaled
+from ..geometry.mesh import Mesh, cached_on_mesh, recast, scaled
 from .kernels.blocks import add_product, sweep
 
 # A face's penalty is softened when its stiffness passes this. The stiffness is the sum of its
@@ -172,6 +172,7 @@ def growth(mesh: Mesh, length: float, shape: tuple[int, int], dtype: DTypeLike) 
     return Flux(identity / length, mesh.areas, identity, 1.0, mesh.areas, shape, dtype)
 
 
+@cached_on_mesh
 def _softening(mesh: Mesh) -> Floats:
     """Return a factor (F,) on the penalty, which is below 1 on slivers.
 

@@ -11,6 +11,7 @@ that the primal and the dual part of the state move about equally far.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,7 +19,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from ..geometry.mesh import Mesh
+from ..geometry.mesh import Mesh, cached_on_mesh
+from . import flux
 from .kernels.blas import serial_blas
 from .linear.poisson import Poisson
 from .loop import Loop
@@ -51,11 +53,13 @@ class Penalty:
         length: about how far the moving mass travels.
         gain: the factor that `rebalance` corrects.
         exact: whether multigrid has failed on this problem, so that factorisations replace it.
+        is_tried: whether multigrid is known to work, so that it is not tried on each new mesh.
     """
 
     length: float
     gain: float = 0.5
     exact: bool = False
+    is_tried: bool = False
     # Kept because the linear solves cost several iterations to set up. A copy starts without it.
     _prepared: _Prepared | None = field(default=None, init=False, repr=False)
 
@@ -72,12 +76,20 @@ class Penalty:
         is_new_mesh = self._prepared is None or self._prepared.mesh is not loop.mesh
         typical, shape = _typical_and_shape(loop.mesh, loop.density, even=even)
         prepared = self._prepare(loop, shape)
-        if is_new_mesh and self.contraction() > STALLED_CONTRACTION:
+        if is_new_mesh and not self.is_tried and self.contraction() > STALLED_CONTRACTION:
             self.exact = True
             self.apply(loop, even=even)
         else:
             ratio = FLUX_TO_DENSITY * self.length**2
             loop.set_penalty(prepared.shape, self.gain * typical, ratio, prepared.poisson)
+
+    def share(self, mesh: Mesh) -> None:
+        """Start from the linear solves that `mesh` keeps, for a loop on it that has no speed.
+
+        They serve an even penalty as they are, and lend their aggregates to any other.
+        """
+        shared = _even_solves(mesh)
+        self._prepared = shared._replace(poisson=copy.copy(shared.poisson))
 
     def contraction(self) -> float:
         """Return the share of its slowest error that a linear solve leaves, or 0 before `apply`."""
@@ -109,6 +121,22 @@ class Penalty:
         poisson.prepare(momentum.laplacian(shape), mesh.areas * shape)
         self._prepared = _Prepared(mesh, shape, poisson)
         return self._prepared
+
+
+@cached_on_mesh
+def even_contraction(mesh: Mesh) -> float:
+    """Return the share of its slowest error that a V-cycle leaves on `mesh`, with an even shape."""
+    return _even_solves(mesh).poisson.contraction(mesh.points)
+
+
+@cached_on_mesh
+def _even_solves(mesh: Mesh) -> _Prepared:
+    """Return the multigrid solves for an even shape and no speed, which many problems can share."""
+    shape = np.full(mesh.size, EVEN_SHAPE)
+    momentum = flux.momentum(mesh, None, (1, 1), float, soften=True)
+    poisson = Poisson(exact=False)
+    poisson.prepare(momentum.laplacian(shape), mesh.areas * shape)
+    return _Prepared(mesh, shape, poisson)
 
 
 def _typical_and_shape(mesh: Mesh, density: Floats, *, even: bool) -> tuple[float, Floats]:
@@ -154,11 +182,11 @@ class Movement:
         scale /= np.sqrt(loop.node_penalty[rows])
         primal = [scale * density]
         dual = [scale * (loop.z[rows] - density)]
-        for flux in loop.fluxes:
-            shrink = 1 / (1 + flux.relative_density[rows] @ loop.cell_density)
-            weights = (flux.site_areas * flux.penalty)[rows]
+        for each in loop.fluxes:
+            shrink = 1 / (1 + each.relative_density[rows] @ loop.cell_density)
+            weights = (each.site_areas * each.penalty)[rows]
             scale = _root_of_outer(weights, loop.domain.weights, loop.dtype)
-            state = scale[:, None] * flux.z[:, rows]
+            state = scale[:, None] * each.z[:, rows]
             velocity = state * shrink[:, None]
             primal.append(np.subtract(state, velocity, out=state))
             dual.append(velocity)

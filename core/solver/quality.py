@@ -35,12 +35,15 @@ class Quality:
         value: K plus the size of the problem's own cost, and at least the floor that was given.
         gap: the difference between the dual and the primal value, over `value`.
         residual: the least change that would restore continuity, over the distance.
+        lagrangian: K + ⟨φ, C⟩. With no g it is stationary at the minimiser, so that it nears the
+            least K as the product of the primal and the dual error, far sooner than K itself.
     """
 
     kinetic: float
     value: float
     gap: float
     residual: float
+    lagrangian: float
 
     @property
     def error(self) -> float:
@@ -81,7 +84,8 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
     correction = abs(_row_dots(defect, apply(loop.solver, defect)).sum())
     check_finite(gap + correction)
     residual = np.sqrt(gain * correction / (2 * value))
-    return Quality(float(kinetic), float(value), float(gap), float(residual))
+    lagrangian = kinetic + _row_dots(potential, defect).sum()
+    return Quality(float(kinetic), float(value), float(gap), float(residual), float(lagrangian))
 
 
 def check_finite(measure: float) -> None:

@@ -29,9 +29,9 @@ from ...errors import Message, Remedy
 from ...geometry.mesh import Mesh
 from ...solver.domain import Domain
 
-# An estimate above this is warned of, so that no true error above 2% is missed. Of 200 random
-# paints on six meshes, those with such an error all had estimates above 2.5%.
-WARNED_OVERESTIMATE = 0.018
+# An estimate above this is warned of. It errs on the high side, which leaves a margin: in
+# docs/validation.md, the paints with a true error above 2% all have estimates above 2.6%.
+WARNED_OVERESTIMATE = 0.02
 # The steps' error is at most the larger of these multiples of the contrast and of its square. They
 # bound twelve journeys on a plane and a sphere, each solved in 1, 3, 7 and 13 steps.
 ERROR_PER_CONTRAST = 0.06
@@ -115,6 +115,10 @@ class Overestimate:
             return [Message(cause, Remedy.MORE_STEPS, amount=self.steps_for(STEPS_SHARE, steps))]
         cause = f"{too_long}: the paint's features are too few edges across."
         return [Message(cause, "paint a wider or softer area", Remedy.FINER_MESH)]
+
+    def in_steps(self, wanted: int, steps: int) -> Overestimate:
+        """Return the estimate for a solve in `wanted` steps, if this is that of one in `steps`."""
+        return Overestimate(self.by_mesh, self.by_steps * (steps / wanted) ** ORDER_IN_STEPS)
 
     def steps_for(self, error: float, steps: int) -> int:
         """Return about how many steps make `by_steps` equal `error`, if it is that of `steps`."""

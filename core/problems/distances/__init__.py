@@ -1,0 +1,1 @@
+"""The distance between two densities, and between each pair of a study's many."""

@@ -1,0 +1,288 @@
+"""The distances between each pair of many densities, which a stopped call can go on from."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Bools, Floats
+from ...checks import checked_count, checked_surface, checked_tolerance
+from ...errors import TransportError
+from ...geometry.surface import Surface, prepared
+from ...limits import check_size
+from ...progress import Callback, Reporter
+from ...solver.run import MAX_ITERATIONS
+from ...warn import announce
+from ..common.inputs import Inputs, listed
+from ..common.parts import SAME_MASS
+from ..geodesic.terms import Terms
+from .pair import Measured, Options, PairSolver
+from .schedule import Pair, Work, solve_here, solve_on
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Digests of what a matrix was computed from, by which a later call knows what it may reuse.
+
+    Attributes:
+        settings: that of the surface, and of the arguments that change a distance.
+        rows, columns: that of each density.
+    """
+
+    settings: str
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DistanceMatrix:
+    """The distances from n densities to m others or to each other, from `distance_matrix`.
+
+    Attributes:
+        distances: (n, m) with NaN for a pair that a stopped call did not finish.
+        converged: (n, m) whether each pair's solve converged.
+        warnings: the messages that the call warned with.
+        resolved: (n, m) false where the mesh or the steps may make the distance over 2% too long.
+
+    Example:
+        >>> core.distance_matrix(surface, [a, b], others=[c])
+        <DistanceMatrix: 2 × 1, converged>
+    """
+
+    distances: Floats
+    converged: Bools
+    warnings: tuple[str, ...]
+    resolved: Bools
+    _study: Study
+    _notes: dict[Pair, tuple[str, ...]]
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged.all() else "not converged"
+        if unfinished := np.isnan(self.distances).sum():
+            state = f"{unfinished} entries unfinished"
+        return "<DistanceMatrix: {} × {}, {}>".format(*self.distances.shape, state)
+
+
+def distance_matrix(
+    surface: Surface,
+    densities: Iterable[ArrayLike],
+    executor: Executor | None = None,
+    *,
+    others: Iterable[ArrayLike] | None = None,
+    steps: int | None = 31,
+    tolerance: float = 0.01,
+    congestion: float = 0.0,
+    spread: float | None = None,
+    balance: bool = False,
+    speed: ArrayLike | None = None,
+    cap: ArrayLike | None = None,
+    growth_length: float | None = None,
+    start: DistanceMatrix | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    progress: Callback | None = None,
+) -> DistanceMatrix:
+    """Return the distance between each pair of `densities`, or from each to each of `others`.
+
+    Whatever stops the solves, be it `Cancelled`, `KeyboardInterrupt` or an executor's error, is
+    raised with the attribute `partial`. That is the matrix of the finished pairs, for `start`.
+
+    Args:
+        densities: any number of (V,) densities, one for each row.
+        executor: a `concurrent.futures.Executor` that solves the pairs, or None to solve them
+            here. For Dask, pass `client.get_executor()`. It is left running.
+        others: the densities of the columns. None means `densities` again.
+        tolerance: the share by which each entry may differ from the converged `distance`.
+        start: an earlier matrix with the same surface and options. Its converged pairs are not
+            solved again, wherever their densities now stand.
+        steps, congestion, spread, balance, speed, cap, growth_length, max_iterations: as for
+            `geodesic`, for each pair.
+        progress: called here after each iteration or, with an executor, after each pair.
+
+    Raises:
+        TransportError: for a bad argument or an infinite distance, before any pair is solved.
+
+    Example:
+        >>> core.distance_matrix(surface, [a, b, c]).distances.round(1)
+        array([[0. , 0.5, 0.6],
+               [0.5, 0. , 0.6],
+               [0.6, 0.6, 0. ]])
+    """
+    size = checked_surface(surface).mesh.size
+    steps = None if steps is None else checked_count("steps", steps)
+    check_size(size, steps or 0, solved=0)
+    options = Options(
+        congestion=congestion,
+        spread=spread,
+        balance=balance,
+        speed=speed,
+        cap=cap,
+        growth_length=growth_length,
+    )
+    terms = Terms.checked(surface, **options)
+    max_iterations = checked_count("max_iterations", max_iterations)
+    solver = PairSolver(surface, options, steps, checked_tolerance(tolerance), max_iterations)
+    reporter = Reporter(progress)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TransportError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    named = listed("densities", densities)
+    rows = slice(0, len(named))
+    columns = rows
+    if others is not None:
+        named |= listed("others", others)
+        columns = slice(rows.stop, len(named))
+    inputs = Inputs.checked(surface, named, normalise=growth_length is None)
+    if growth_length is None:
+        _check_finite_distances(inputs, rows, columns, balance=terms.balance)
+
+    given = np.ascontiguousarray(inputs.given.T)
+    digests = tuple(_digest(density) for density in given)
+    study = Study(_settings_digest(solver), digests[rows], digests[columns])
+    table = _Table(study, is_symmetric=others is None)
+    if not terms.congestion and terms.cap is None:  # Those move even a density that stays.
+        table.fill_equal_pairs()
+    if start is not None:
+        table.fill_from(start)
+    work: Work = {(i, j): (given[i], given[columns.start + j]) for i, j in table.unfinished()}
+    try:
+        if executor is None:
+            solve_here(solver, work, table.record, reporter)
+        else:
+            solve_on(executor, solver, work, table.record, reporter)
+        reporter.finish()
+    except BaseException as error:
+        vars(error)["partial"] = table.matrix(warnings=())
+        error.add_note("To go on from the finished pairs, pass this error's `partial` as `start`.")
+        raise
+    return table.matrix(announce(inputs.notes + table.notes(), table.alarms()))
+
+
+class _Table:
+    """A matrix that is being filled in. If it `is_symmetric`, a pair is named with i ≤ j."""
+
+    def __init__(self, study: Study, *, is_symmetric: bool) -> None:
+        self._study = study
+        self._is_symmetric = is_symmetric
+        shape = len(study.rows), len(study.columns)
+        self._distances = np.full(shape, np.nan)
+        self._converged = np.zeros(shape, bool)
+        self._resolved = np.ones(shape, bool)
+        self._notes: dict[Pair, tuple[str, ...]] = {}
+
+    def record(self, pair: Pair, result: Measured) -> None:
+        """Enter one pair's result."""
+        for place in (pair, pair[::-1]) if self._is_symmetric else (pair,):
+            self._distances[place] = result.distance
+            self._converged[place] = result.converged
+            self._resolved[place] = result.resolved
+            if result.notes:
+                self._notes[place] = result.notes
+
+    def unfinished(self) -> list[Pair]:
+        """Return the pairs that have no result yet."""
+        return self._pairs(np.isnan(self._distances))
+
+    def fill_equal_pairs(self) -> None:
+        """Enter a distance of zero wherever the two densities are the same."""
+        equal = np.array(self._study.rows)[:, None] == np.array(self._study.columns)
+        self._distances[equal] = 0
+        self._converged[equal] = True
+
+    def fill_from(self, start: DistanceMatrix) -> None:
+        """Enter each pair that converged in `start`, in either order."""
+        if not isinstance(start, DistanceMatrix) or start._study.settings != self._study.settings:
+            raise TransportError(
+                "start must be a DistanceMatrix from the same surface, with the same steps, "
+                "tolerance and options."
+            )
+        known: dict[frozenset[str], Pair] = {
+            frozenset((start._study.rows[i], start._study.columns[j])): (i, j)
+            for i, j in np.argwhere(start.converged).tolist()
+        }
+        for i, j in self.unfinished():
+            old = known.get(frozenset((self._study.rows[i], self._study.columns[j])))
+            if old is not None:
+                result = Measured(
+                    distance=start.distances[old],
+                    converged=True,
+                    resolved=start.resolved[old],
+                    iterations=0,
+                    notes=start._notes.get(old, ()),
+                )
+                self.record((i, j), result)
+
+    def notes(self) -> list[str]:
+        """Return one warning for the pairs that are too long, and one for all other warnings."""
+        notes = []
+        if too_long := self._pairs(~self._resolved):
+            notes.append(
+                f"The distance of {len(too_long)} pairs may be over 2% too long, at any tolerance: "
+                "see `resolved`. Their features are too few edges across, or the steps are too "
+                "few. Use a finer mesh, smoother densities or more steps."
+            )
+        if noted := [(i, j) for i, j in self._notes if i <= j or not self._is_symmetric]:
+            first = min(noted)
+            text = " ".join(self._notes[first])
+            notes.append(f"{len(noted)} pairs had a warning. That of {first}: {text}")
+        return notes
+
+    def alarms(self) -> list[str]:
+        """Return the convergence warning, if any pair fell short."""
+        failed = len(self._pairs(~self._converged))
+        alarm = f"{failed} pairs had not converged: see `converged`. Allow more iterations."
+        return [alarm] if failed else []
+
+    def matrix(self, warnings: tuple[str, ...]) -> DistanceMatrix:
+        """Return the results so far."""
+        return DistanceMatrix(
+            self._distances, self._converged, warnings, self._resolved, self._study, self._notes
+        )
+
+    def _pairs(self, marked: Bools) -> list[Pair]:
+        places = np.argwhere(np.triu(marked) if self._is_symmetric else marked)
+        return [(i, j) for i, j in places.tolist()]
+
+
+def _check_finite_distances(inputs: Inputs, rows: slice, columns: slice, *, balance: bool) -> None:
+    """Raise if no transport that keeps the mass joins one of the `rows` to one of the `columns`."""
+    if balance:
+        touches = inputs.masses > 0
+        for i, j in np.argwhere(~(touches[:, rows].T @ touches[:, columns])):
+            raise TransportError(
+                f"{inputs.names[rows][i]} and {inputs.names[columns][j]} are an infinite distance "
+                "apart: no part of the surface holds both. Bridge the gap, or give a growth_length."
+            )
+        return
+    differences = np.ptp(inputs.masses, axis=1)
+    if differences.max() > SAME_MASS:
+        masses = inputs.masses[differences.argmax()]
+        raise TransportError(
+            f"{inputs.names[masses.argmax()]} and {inputs.names[masses.argmin()]} are an "
+            f"infinite distance apart: one part of the surface holds {masses.max():.4%} of the "
+            f"first and {masses.min():.4%} of the second. Match the masses on each part, bridge "
+            "the gap, or pass balance=True or a growth_length."
+        )
+
+
+def _settings_digest(solver: PairSolver) -> str:
+    """Return a digest of all that a distance depends on, but for its two densities."""
+    clean = prepared(solver.surface)
+    # The lengths are rounded, since another machine may compute their last digits differently.
+    lengths = np.append(clean.mesh.points, np.log(clean.scale)).round(7) + 0.0
+    numbers = [solver.steps, solver.tolerance, *solver.options.values()]
+    return _digest(lengths, clean.mesh.triangles, solver.surface.parts, *numbers)
+
+
+def _digest(*values: object) -> str:
+    """Return a digest of some numbers or arrays. None counts as not a number."""
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(np.array(value, "<f8").tobytes())
+    return digest.hexdigest()
