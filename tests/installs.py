@@ -37,7 +37,7 @@ def python_without(folder, *left_out):
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         if "surface_transport" not in entry.name and not entry.name.startswith(left_out):
             (packages / entry.name).symlink_to(entry)
-    return folder / "bin" / "python"
+    return folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 def run(*command, cwd, check=True, **variables):

@@ -10,12 +10,14 @@ import tempfile
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from platform import machine
 
 ROOT = Path(__file__).resolve().parents[1]
 CONTENTS = ("__init__.py", "LICENSE", "core", "dot_addon")
 # Blender's name for each platform, and the newest wheel tag that its users' systems accept.
 PLATFORMS = {
     "windows-x64": ["win_amd64"],
+    "windows-arm64": ["win_arm64"],
     "macos-arm64": ["macosx_12_0_arm64"],
     "macos-x64": ["macosx_11_0_x86_64"],
     "linux-x64": ["manylinux_2_28_x86_64", "manylinux2014_x86_64"],
@@ -26,28 +28,35 @@ SCIPY = {"3.11": "1.15.3", "3.13": "1.18.1"}
 # Linux distributions build the older Blenders on Python 3.13, so that zip carries a second wheel.
 # Blender 4.2.0 ignores Python tags and unpacks the highest version: this one must be the lower.
 SCIPY_FOR_DISTRIBUTIONS = ("3.13", "1.15.2")
+# The first scipy for Windows on ARM. It needs numpy 1.25.2, which Blender 4.5 has.
+SCIPY_FOR_WINDOWS_ARM = "1.16.3"
 
 
 @dataclass(frozen=True)
 class Series:
-    """The Blender versions whose official builds share a Python."""
+    """Blender versions whose official builds share a Python, and the platforms that they run on."""
 
     name: str
     python: str
+    scipy: str
     first: str
     excluded: str | None
+    platforms: tuple[str, ...]
 
     def wheels(self, platform: str) -> list[tuple[str, str]]:
-        """The (Python, scipy) versions that go into this series' zip for a platform."""
-        wheels = [(self.python, SCIPY[self.python])]
+        """Return the (Python, scipy) versions that go into this series' zip for a platform."""
+        wheels = [(self.python, self.scipy)]
         if platform == "linux-x64" and self.python != SCIPY_FOR_DISTRIBUTIONS[0]:
             wheels.append(SCIPY_FOR_DISTRIBUTIONS)
         return wheels
 
 
+# Blender 4.5 is the last for Intel Macs, and the first with an official build for Windows on ARM.
+_ALWAYS = ("windows-x64", "macos-arm64", "linux-x64")
 SERIES = (
-    Series("4.2-to-5.0", "3.11", "4.2.0", "5.1.0"),
-    Series("5.1-and-later", "3.13", "5.1.0", None),
+    Series("4.2-to-5.0", "3.11", SCIPY["3.11"], "4.2.0", "5.1.0", (*_ALWAYS, "macos-x64")),
+    Series("4.5-to-5.0", "3.11", SCIPY_FOR_WINDOWS_ARM, "4.5.0", "5.1.0", ("windows-arm64",)),
+    Series("5.1-and-later", "3.13", SCIPY["3.13"], "5.1.0", None, (*_ALWAYS, "windows-arm64")),
 )
 
 
@@ -61,6 +70,14 @@ def download(python: str, scipy: str, platform: str) -> Path:
         subprocess.run([*command, f"scipy=={scipy}"], check=True)
     (wheel,) = folder.glob("*.whl")
     return wheel
+
+
+def scipy_to_install(python: str, system: str, processor: str) -> str:
+    """Return the argument by which pip installs the scipy that this system's zip has."""
+    if (system, processor) == ("darwin", "arm64"):
+        # Left to itself pip takes the wheel for macOS 14, which does not load on macOS 27.
+        return str(download(python, SCIPY[python], "macos-arm64"))
+    return f"scipy=={SCIPY[python]}"
 
 
 def blender_builder() -> Path:
@@ -119,10 +136,10 @@ def main() -> None:
     )
     options = parser.parse_args()
     if options.print_scipy:
-        print("scipy==" + SCIPY["{}.{}".format(*sys.version_info)])
+        print(scipy_to_install("{}.{}".format(*sys.version_info), sys.platform, machine()))
         return
     for series in SERIES:
-        for platform in PLATFORMS:
+        for platform in series.platforms:
             if options.platform in (None, platform) and options.python in (None, series.python):
                 build(series, platform, options.output.resolve())
 

@@ -1,4 +1,5 @@
-"""The worker process that solves, and its messages. Nothing here imports `bpy`.
+"""The worker process that solves, and its messages.
 
-Blender's side is `process`; the worker's is `boot`, `serve` and `run`; both use `exchange`.
+Blender's side is `process`. The worker's is `boot`, `serve` and `run`, which never import `bpy`.
+Both sides use `exchange`.
 """

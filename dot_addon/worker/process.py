@@ -2,21 +2,34 @@
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+import bpy
+
 from ...core.errors import TransportError
 from ..solving.requests import Request
+from .boot import CANNOT_IMPORT
 from .exchange import OUT_OF_MEMORY, Mailbox, ProgressReply, Reply, ResultReply, Shelf
 
 _CREATE_NO_WINDOW = 0x08000000  # the flag that keeps Windows from opening a console
+# How Python, the system and OpenBLAS say that they were refused memory.
+_NO_MEMORY = re.compile("MemoryError|allocate memory|memory allocation", re.IGNORECASE)
+_MARK = "in-use"  # an empty file in a worker's folder, which shows that nothing has emptied that
+_EMPTIED = (
+    "The temporary folder was emptied during the solve, perhaps by a cleaning program. Bake again, "
+    "or choose another folder under Preferences > File Paths > Temporary Files."
+)
 _open_workers: list["Worker"] = []
+_spare: list["Worker"] = []  # the one that `prepare` has started, if no job has taken it yet
 
 
 class Worker:
@@ -24,7 +37,8 @@ class Worker:
 
     def __init__(self) -> None:
         try:
-            self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_"))
+            self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_", dir=_chosen_folder()))
+            (self.folder / _MARK).touch()
         except OSError as error:
             raise TransportError(f"The temporary folder cannot be used: {error}.") from error
         self._requests = Mailbox[Request](self.folder, "request")
@@ -42,8 +56,14 @@ class Worker:
         """Whether the process is still running."""
         return self.process.poll() is None
 
+    @property
+    def has_its_folder(self) -> bool:
+        """Whether the folder is as the two processes left it."""
+        return (self.folder / _MARK).exists()
+
     def begin(self) -> Shelf:
         """Begin a new request, and return the shelf on which to put its arrays before `submit`."""
+        self._check_folder()
         Shelf(self.folder, self._request_number).empty()
         self._request_number += 1
         return Shelf(self.folder, self._request_number)
@@ -57,6 +77,7 @@ class Worker:
 
     def replies(self) -> Iterator[ProgressReply | ResultReply]:
         """Yield the replies that have arrived to the present request. Raise if it has failed."""
+        self._check_folder()  # or a reply that was deleted would be waited for without end
         was_alive = self.is_alive  # asked first, so that no reply sent before its end is missed
         while (numbered := self._replies.take()) is not None:
             number, reply = numbered
@@ -66,6 +87,7 @@ class Worker:
                 raise _failure(reply["message"], reply["traceback"])
             yield reply
         if not was_alive:
+            self._check_folder()
             raise TransportError(self._why_stopped())
 
     def close(self) -> None:
@@ -80,21 +102,56 @@ class Worker:
         self.process.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
 
+    def _check_folder(self) -> None:
+        if not self.has_its_folder:
+            raise TransportError(_EMPTIED)
+
     def _why_stopped(self) -> str:
         """Return the message for a process that has died, from the last line of its log."""
         lines: list[str] = []
         with suppress(OSError):
             lines = (self.folder / "log").read_text("utf-8", "replace").strip().splitlines()
-        if lines and "memory" in lines[-1].lower():  # too little was left even to send a reply
+        if lines and _NO_MEMORY.search(lines[-1]):  # too little was left even to send a reply
             return OUT_OF_MEMORY
+        if lines and self.process.returncode == CANNOT_IMPORT:
+            return (
+                f"The solver could not load its code. {lines[-1]}. Install Surface Transport "
+                "again, or disable the extension that this file belongs to and restart Blender."
+            )
         cause = lines[-1] if lines else "It was ended from outside, or ran out of memory"
         return f"The solver stopped unexpectedly (code {self.process.returncode}). {cause}."
 
 
+def prepare() -> None:
+    """Start a worker for the next job, so that its imports are over before the user asks for one.
+
+    It sleeps until then, and like any other it ends when Blender does.
+    """
+    if not _spare:
+        with suppress(TransportError):  # the job will try again, and report it
+            _spare.append(Worker())
+
+
+def take() -> Worker:
+    """Return the worker that `prepare` started if it is still usable, or else a new one."""
+    if _spare:
+        worker = _spare.pop()
+        if worker.is_alive and worker.has_its_folder:
+            return worker
+        worker.close()
+    return Worker()
+
+
+def release() -> None:
+    """End the worker that `prepare` started, unless a job has taken it."""
+    if _spare:
+        _spare.pop().close()
+
+
 @contextmanager
 def started() -> Iterator[Worker]:
-    """Start a worker for the length of a `with` block."""
-    worker = Worker()
+    """Take a worker for the length of a `with` block."""
+    worker = take()
     try:
         yield worker
     finally:
@@ -102,15 +159,24 @@ def started() -> Iterator[Worker]:
 
 
 def workers() -> list[Worker]:
-    """Return the workers that have been started and not yet closed."""
-    return list(_open_workers)
+    """Return the workers that have been taken or made for a job, and not yet closed."""
+    return [each for each in _open_workers if each not in _spare]
 
 
 @atexit.register
 def close_all() -> None:
     """End every worker."""
+    release()
     for worker in workers():
         worker.close()
+
+
+def _chosen_folder() -> str | None:
+    """Return Blender's folder under the Temporary Files preference, or None if that is unset."""
+    if not bpy.context.preferences.filepaths.temporary_directory:
+        return None
+    Path(bpy.app.tempdir).mkdir(parents=True, exist_ok=True)
+    return str(bpy.app.tempdir)
 
 
 def _start(folder: Path) -> "subprocess.Popen[bytes]":
@@ -141,6 +207,8 @@ def _environment() -> dict[str, str]:
     path = sorted(
         folders, key=lambda folder: order.index(folder) if folder in order else len(order)
     )
+    # As in Blender the standard library comes first, so that no extension's backport hides it.
+    path.insert(0, sysconfig.get_path("stdlib"))
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     return {
         "OPENBLAS_NUM_THREADS": "1",  # the products are too small to gain from more

@@ -49,9 +49,9 @@ os._exit(0)
     environment = os.environ | {"TMPDIR": str(folder)}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=60)
     deadline = time.monotonic() + 60
-    while any(folder.iterdir()) and time.monotonic() < deadline:
+    while any(folder.glob("surface_transport*")) and time.monotonic() < deadline:
         time.sleep(0.02)
-    assert not any(folder.iterdir())
+    assert not any(folder.glob("surface_transport*"))
 
 
 def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
