@@ -9,15 +9,23 @@ GUI_MESH ?= $(SHARED)/meshes/spot.obj
 BLENDERS ?= 4.2 5.0 newest
 ZIP_BLENDERS ?= 4.2.0 4.3 4.4 5.1 5.2
 
+# The browser of `test-web`: a name on the PATH, or a path.
+CHROMIUM ?= chromium
+
 PYTHON := .venv/bin/python
 ENV := .venv/.ready
 RECIPE := pyproject.toml tools/make-env
 
-.PHONY: demo test lint dist test-all test-versions test-gui bench paper gallery
+.PHONY: demo demo-web test lint dist test-all test-versions test-web test-gui bench paper gallery
 .PRECIOUS: .venv-%/.ready
 
 demo: $(ENV)
 	$(PYTHON) examples/suzanne.py --output build/demo
+
+demo-web: $(ENV)
+	tools/make-web build/web
+	$(PYTHON) examples/web/export.py build/web/example
+	$(PYTHON) -m http.server --bind 127.0.0.1 --directory build/web
 
 test: $(ENV)
 	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
@@ -31,7 +39,7 @@ lint: $(ENV)
 dist: $(ENV)
 	$(PYTHON) tools/dist.py
 
-test-all: test test-versions
+test-all: test test-versions test-web
 
 test-versions: $(BLENDERS:%=test-blender-%) $(ZIP_BLENDERS:%=test-zip-%)
 
@@ -40,6 +48,10 @@ test-blender-%: .venv-%/.ready
 
 test-zip-%: .venv-%/.ready
 	.venv-$*/bin/python -m pytest tests/package/test_zip.py $(ARGS)
+
+test-web: $(ENV)
+	CHROMIUM="$(CHROMIUM)" tools/make-web build/web --with-browser
+	CHROMIUM="$$(command -v "$(CHROMIUM)")" $(PYTHON) -m pytest tests/web/test_page.py $(ARGS)
 
 test-gui: $(ENV)
 	$(PYTHON) tests/gui/run.py --blender $(BLENDER_GUI) --mesh $(GUI_MESH) --output build/gui

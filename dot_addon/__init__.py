@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from .baking.result import BakeResult as BakeResult
     from .detail.copies import make_working_copy as make_working_copy
     from .export.arrays import export_arrays as export_arrays
-    from .export.caches import export_alembic as export_alembic
-    from .export.caches import export_usd as export_usd
+    from .export.caches.alembic import export_alembic as export_alembic
+    from .export.caches.usd import export_usd as export_usd
+    from .export.gltf.file import export_gltf as export_gltf
     from .export.images import export_arrival as export_arrival
     from .export.images import export_images as export_images
     from .paints.sources import add_paint as add_paint
@@ -41,8 +42,9 @@ _HOMES = {
     "set_controls": "scripting",
     "add_paint": "paints.sources",
     "make_working_copy": "detail.copies",
-    "export_usd": "export.caches",
-    "export_alembic": "export.caches",
+    "export_gltf": "export.gltf.file",
+    "export_usd": "export.caches.usd",
+    "export_alembic": "export.caches.alembic",
     "export_images": "export.images",
     "export_arrival": "export.images",
     "export_arrays": "export.arrays",

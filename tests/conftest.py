@@ -11,8 +11,8 @@ _profile = tempfile.mkdtemp(prefix="blender-profile-")
 os.environ["BLENDER_USER_RESOURCES"] = _profile
 _sessions = []
 
-# tests/gui needs a window, and `make test-gui` runs it.
-collect_ignore = ["gui"]
+# These need a window or a browser. `make test-gui` and `make test-web` run them.
+collect_ignore = ["gui", "web"]
 if importlib.util.find_spec("bpy") is None:
     collect_ignore += ["docs", "dot_addon", "package", "released"]
 

@@ -1,5 +1,7 @@
 """Everything that differs between the supported versions of Blender."""
 
+from importlib.util import find_spec
+
 import bpy
 from bpy.types import ID, AnimData, FCurve, Material, Node, NodeSocketMenu, Object
 
@@ -72,3 +74,25 @@ def reports_imports() -> bool:
 def is_python_module() -> bool:
     """Return whether this is the `bpy` wheel, as against Blender itself."""
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))
+
+
+def usd_has_primvar_readers() -> bool:
+    """Return whether the USD exporter writes a material's Attribute nodes."""
+    return bpy.app.version >= (4, 5)
+
+
+def usd_has_point_clouds() -> bool:
+    """Return whether a script can make a point cloud that the USD exporter writes."""
+    return bpy.app.version >= (4, 5)
+
+
+def alembic_has_point_clouds() -> bool:
+    """Return whether the Alembic exporter writes point clouds."""
+    return bpy.app.version >= (5, 0)
+
+
+def expose_pxr() -> bool:
+    """Make USD's Python library `pxr` importable, and return False if this Blender lacks it."""
+    if hasattr(bpy.utils, "expose_bundled_modules") and find_spec("pxr") is None:
+        bpy.utils.expose_bundled_modules()
+    return find_spec("pxr") is not None

@@ -1,6 +1,6 @@
-"""Writes a bake for other software: USD and Alembic (`caches`), UV `images`, and `arrays`.
+"""Writes a bake for other software: `gltf`, USD and Alembic (`caches`), UV `images`, and `arrays`.
 
-Each export starts from a `shot.Shot`, plays the bake's modifier frame by frame, and leaves the
-user's scene as it was. An object is normally evaluated in a temporary scene. One that depends on a
-simulation or on its scene (`dependencies`) is played in the user's own instead (`playback`).
+Each export starts from a `shot.Shot`, plays it frame by frame with the help of `scene`, and leaves
+the user's scene as it was. It is a generator of short `steps`, so that it can show its progress
+and be cancelled. Its `files` replace earlier ones only once all of them are written.
 """

@@ -10,11 +10,14 @@ import numpy as np
 from ...core.arrays import Floats
 from ..blender import meshes
 from ..channels.declarations import OUTPUTS
-from . import dependencies, evaluation
-from .files import FileName, destination, writing
+from ..player import controls
+from .files import FileName, destination, drafting, writing
+from .scene import dependencies, evaluation
 from .shot import Shot
+from .steps import ProgressFunction, Steps, finish
 
 FORMAT = 1  # of the .npz file
+SUFFIXES = (".npz",)
 
 
 def export_arrays(
@@ -24,24 +27,31 @@ def export_arrays(
     name: str = "",
     frame_start: int | None = None,
     frame_end: int | None = None,
+    progress: ProgressFunction | None = None,
 ) -> Path:
     """Write the base mesh and each output of the bake at each frame to a .npz file."""
-    shot = Shot(obj, name, frame_start, frame_end)
-    file = destination(path, (".npz",))
-    render = meshes.scene_of(shot.obj).render
-    with evaluation.restoring_scene(shot):
-        arrays: dict[str, Any] = {
-            "format": FORMAT,
-            "vertices": meshes.positions(shot.obj.data),
-            "triangles": meshes.triangles(shot.obj.data),
-            "matrix_world": _world_matrix(shot.obj),
-            "frames": np.array(shot.frames),
-            "fps": render.fps / render.fps_base,
-            "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
-        }
-        arrays |= _play(shot)
-    with writing(file), file.open("wb") as stream:
-        np.savez_compressed(stream, **arrays)
+    return finish(write([Shot(obj, name, frame_start, frame_end)], path), progress)
+
+
+def write(shots: list[Shot], path: FileName) -> Steps[Path]:
+    """Do the work of `export_arrays`, for one shot."""
+    (shot,) = shots
+    file = destination(path, SUFFIXES)
+    with drafting(file) as draft:
+        with evaluation.restoring_scene(shot):
+            figures = {"settings": shot.record.settings, "figures": shot.record.figures}
+            arrays: dict[str, Any] = {
+                "format": FORMAT,
+                "vertices": meshes.positions(shot.obj.data),
+                "triangles": meshes.triangles(shot.obj.data),
+                "matrix_world": _world_matrix(shot.obj),
+                "frames": np.array(shot.frames),
+                "fps": shot.fps,
+                "bake": json.dumps(figures),
+            }
+            arrays |= yield from _play(shot)
+        with writing(file), draft.open("wb") as stream:
+            np.savez_compressed(stream, **arrays)
     return file
 
 
@@ -51,14 +61,18 @@ def _world_matrix(obj: bpy.types.Object) -> Floats:
     return np.array(obj.matrix_world) if moved else meshes.world_matrix(obj)
 
 
-def _play(shot: Shot) -> dict[str, Floats]:
-    """Return Progress and each output, with a row for each frame unless it never changes."""
+def _play(shot: Shot) -> Steps[dict[str, Floats]]:
+    """Return the controls and each output, with a row for each frame unless it never changes."""
     count = len(shot.frames)
     played: dict[str, Floats] = {"progress": np.empty(count)}
-    with evaluation.player_only(shot) as evaluated_objects:
+    if shot.record.triangle_side:
+        played["weights"] = np.empty((count, 3))
+    with evaluation.player_only(shot, shot.frames) as evaluated_objects:
         for row, obj in enumerate(evaluated_objects):
-            player: Any = obj.modifiers[0]
-            played["progress"][row] = player.node_group["Progress"]
+            tree = evaluation.player_of(obj)
+            played["progress"][row] = controls.get_value(tree, "progress")
+            if "weights" in played:
+                played["weights"][row] = _shares(tree)
             for output in shot.record.outputs:
                 values = shot.read(obj.data, output)
                 if not OUTPUTS[output].is_animated:
@@ -67,4 +81,11 @@ def _play(shot: Shot) -> dict[str, Floats]:
                 if row == 0:
                     played[output] = np.empty((count, *values.shape), np.float32)
                 played[output][row] = values
+            yield row / count
     return played
+
+
+def _shares(tree: bpy.types.NodeTree) -> Floats:
+    """Return a Blend's three weights as shares of their sum. Three zeros play as an even blend."""
+    weights = np.array([max(controls.get_value(tree, f"weight_{each}"), 1e-12) for each in "abc"])
+    return np.asarray(weights / weights.sum())

@@ -1,9 +1,10 @@
-"""Checks where an export is to be written, and reports a failure to write it."""
+"""Checks where an export is to be written, and puts its files there all together or not at all."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import bpy
@@ -36,22 +37,43 @@ def writing(file: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(file: Path) -> Iterator[None]:
-    """Raise unless the block writes `file`, and then restore any earlier file of that name.
+def drafting(file: Path) -> Iterator[Path]:
+    """Yield the path at which to write `file`, in a new folder that is hidden beside its own.
 
-    Blender's exporters can fail in silence, so the earlier file is renamed while they run.
+    When the block ends well, all that it wrote in that folder moves to the same place beside
+    `file`. Otherwise nothing does, and earlier files stay as they were.
     """
-    earlier = file.with_name(f".{uuid.uuid4().hex[:8]}{file.suffix}")
+    _check_replaceable(file)
+    # Not `mkdtemp`, whose files would stay private to this user on Windows.
+    scratch = file.with_name(f".export-{uuid.uuid4().hex[:8]}")
+    try:
+        with writing(file):
+            (scratch / "new").mkdir(parents=True)
+        yield scratch / "new" / file.name
+        _move_all(scratch / "new", file.parent, aside=scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_all(source: Path, target: Path, aside: Path) -> None:
+    """Move a folder's files into another. If one cannot be moved, the others are taken back."""
+    drafts = sorted(each for each in source.rglob("*") if each.is_file())
+    with ExitStack() as undo:
+        for number, draft in enumerate(drafts):
+            file = target / draft.relative_to(source)
+            _check_replaceable(file)
+            with writing(file):
+                file.parent.mkdir(parents=True, exist_ok=True)
+                if file.exists():
+                    earlier = file.rename(aside / str(number))
+                    undo.callback(earlier.replace, file)
+                draft.rename(file)
+                undo.callback(file.unlink)
+        undo.pop_all()
+
+
+def _check_replaceable(file: Path) -> None:
+    """Raise if a folder or a protected file has this name."""
     with writing(file):
         if file.exists():
-            file.open("r+b").close()  # fails for a folder or a protected file, which must not move
-            file.rename(earlier)
-        try:
-            yield
-            if not file.is_file():
-                raise OSError("the exporter left it unchanged.")
-        except BaseException:
-            if earlier.exists():
-                earlier.replace(file)
-            raise
-        earlier.unlink(missing_ok=True)
+            file.open("r+b").close()

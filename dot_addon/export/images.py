@@ -1,211 +1,292 @@
-"""Writes a bake as images in the mesh's UV layout."""
+"""Writes a bake as images in the mesh's UV layout: one for each frame, or an atlas of them all."""
 
+import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import bpy
-import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from .. import digests
-from ..blender import isolation, meshes, versions
-from ..blender.elements import indices
 from ..blender.meshes import uv_coordinates
 from ..channels import declarations
-from ..images.layout import FIRST_TILE, Tile, tile_numbers
-from . import evaluation
-from .files import FileName, destination, writing
-from .shot import Shot, is_whole, warn
+from ..images.layout import Tile
+from . import pixels as per_pixel
+from .files import FileName, destination, drafting, writing
+from .scene import evaluation
+from .shot import Shot, shots_of, warn
+from .steps import ProgressFunction, Steps, finish, part
+from .textures import flow, tiles
+from .textures.atlas import Atlas
+from .textures.saving import Channels, Saver
+from .textures.tiles import Layout
 
 SUFFIXES = (".png", ".exr")
-# The description of each output that can be written as images, in the order of the menu.
-OUTPUTS = {
-    role: item.description
-    for item, role in sorted(
-        (output.image, output.role) for output in declarations.OUTPUTS.values() if output.image
-    )
-}
-# In pixels: an image's default and largest width, and the default margin round each UV island.
+FORMAT = 1  # of the JSON file
+# The entry of each output in the menu. Flow is no attribute: it is drawn from the kept motion.
+_ITEMS = {role: output.image for role, output in declarations.OUTPUTS.items() if output.image}
+_ITEMS["flow"] = declarations.ImageItem(100, "The paint's motion in UV space, as motion vectors")
+OUTPUTS = dict(sorted(_ITEMS.items(), key=lambda entry: entry[1].number))
+# In pixels: an image's default width, and the default margin round each UV island.
 SIZE = 1024
-LARGEST = 8192
 PADDING = 8
-# A warning is given if a `Tile.overlap` is larger than this.
-_NOTICEABLE_OVERLAP = 0.01
-# A PNG stops at 1, and a warning is given if a value exceeds that by more than rounding.
-_PNG_LIMIT = 1.001
 
 
 def export_images(
-    obj: bpy.types.Object,
+    obj: bpy.types.Object | bpy.types.Collection,
     path: FileName,
     *,
     output: str = "color",
     size: int = SIZE,
     padding: int = PADDING,
     uv_map: str = "",
+    transparent: bool = False,
+    atlas: bool = False,
+    cells: int | None = None,
     name: str = "",
     frame_start: int | None = None,
     frame_end: int | None = None,
+    progress: ProgressFunction | None = None,
 ) -> list[Path]:
     """Write one output as a PNG or EXR image for each frame and UDIM tile. Returns the files.
 
     In the file's name, #### stands for the frame and <UDIM> for the tile. Each is added where it
-    is needed and missing.
+    is needed and missing. With `atlas`, one image holds all frames, or `cells` evenly spaced ones.
+    A JSON file describes an atlas or a flow, and comes after its images in the list.
     """
-    if output not in OUTPUTS:
-        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
-    shot = Shot(obj, name, frame_start, frame_end)
-    file = destination(path, SUFFIXES)
-    if "#" not in file.name:
-        file = file.with_stem(f"{file.stem}.####")
-    return _export(shot, output, file, _Layout(size, padding, uv_map))
+    steps = write(
+        shots_of(obj, name, frame_start, frame_end),
+        path,
+        output=output,
+        size=size,
+        padding=padding,
+        uv_map=uv_map,
+        transparent=transparent,
+        atlas=atlas,
+        cells=cells,
+    )
+    return finish(steps, progress)
 
 
 def export_arrival(
-    obj: bpy.types.Object,
+    obj: bpy.types.Object | bpy.types.Collection,
     path: FileName,
     *,
     size: int = SIZE,
     padding: int = PADDING,
     uv_map: str = "",
     name: str = "",
+    progress: ProgressFunction | None = None,
 ) -> list[Path]:
     """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
-    shot = Shot(obj, name)
-    shot.frames = shot.frames[:1]
-    return _export(shot, "arrival", destination(path, SUFFIXES), _Layout(size, padding, uv_map))
+    shots = shots_of(obj, name, None, None)
+    return finish(write_arrival(shots, path, size=size, padding=padding, uv_map=uv_map), progress)
+
+
+def write(
+    shots: list[Shot],
+    path: FileName,
+    *,
+    output: str = "color",
+    size: int = SIZE,
+    padding: int = PADDING,
+    uv_map: str = "",
+    transparent: bool = False,
+    atlas: bool = False,
+    cells: int | None = None,
+) -> Steps[list[Path]]:
+    """Do the work of `export_images`."""
+    if output not in OUTPUTS:
+        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
+    if cells is not None and not atlas:
+        raise TransportError("cells must go with atlas=True.")
+    pattern = destination(path, SUFFIXES)
+    if atlas:
+        pattern = pattern.with_stem(_without_marks(pattern.stem, "#"))
+    elif "#" not in pattern.name:
+        pattern = pattern.with_stem(f"{pattern.stem}.####")
+    layout = Layout(size, padding, uv_map, is_udim="<UDIM>" in pattern.name)
+
+    def images_of(shot: Shot, draft: Path) -> Steps[list[Path]]:
+        grid = Atlas(shot.frames, cells, layout.size) if atlas else None
+        return _Images(shot, draft, layout, output, grid, transparent=transparent).write()
+
+    return (yield from _for_each(shots, pattern, images_of))
+
+
+def write_arrival(
+    shots: list[Shot],
+    path: FileName,
+    *,
+    size: int = SIZE,
+    padding: int = PADDING,
+    uv_map: str = "",
+) -> Steps[list[Path]]:
+    """Do the work of `export_arrival`."""
+    pattern = destination(path, SUFFIXES)
+    layout = Layout(size, padding, uv_map, is_udim="<UDIM>" in pattern.name)
+
+    def image_of(shot: Shot, draft: Path) -> Steps[list[Path]]:
+        shot.frames = shot.frames[:1]
+        return _Images(shot, draft, layout, "arrival", None, transparent=False).write()
+
+    return (yield from _for_each(shots, pattern, image_of))
 
 
 def check_unwrapped(shot: Shot) -> None:
     """Raise if there is no UV map to choose from. A modifier can make one."""
     if shot.obj.data.uv_layers:
         return
-    with evaluation.restoring_scene(shot), evaluation.as_rendered(shot) as evaluated_objects:
-        mesh = next(evaluated_objects).data
+    with evaluation.restoring_scene(shot), evaluation.as_rendered(shot, shot.frames) as objects:
+        mesh = next(objects).data
         if not mesh.uv_layers:
             uv_coordinates(mesh, "")  # raises the error for a mesh with no UV map
 
 
-class _Layout:
-    """The tiles of a mesh, laid out again only if a modifier changes its faces or UVs."""
-
-    def __init__(self, size: int, padding: int, uv_map: str) -> None:
-        if not is_whole(size) or not 1 <= size <= LARGEST:
-            raise TransportError(f"size must be a whole number of pixels from 1 to {LARGEST}.")
-        if not is_whole(padding) or padding < 0:
-            raise TransportError("padding must be a whole number of pixels, 0 or more.")
-        self._size = size
-        self._padding = padding
-        self._uv_map = uv_map
-        self._digest = ""
-        self._tiles: list[Tile] = []
-
-    def tiles(self, mesh: bpy.types.Mesh) -> list[Tile]:
-        """Return the UDIM tiles that an evaluated mesh has faces in."""
-        uv = uv_coordinates(mesh, self._uv_map)
-        digest = digests.digest(uv, meshes.corner_vertices(mesh))
-        if digest != self._digest:
-            corners = np.nan_to_num(uv[indices(mesh.loop_triangles, "loops", 3)])
-            self._tiles = self._lay_out(mesh, corners)
-            self._digest = digest
-        return self._tiles
-
-    def _lay_out(self, mesh: bpy.types.Mesh, corners: Floats) -> list[Tile]:
-        """Return new tiles, given the (F, 3, 2) UV coordinates of the triangles' corners."""
-        numbers, some_outside = tile_numbers(corners)
-        if not numbers or not np.ptp(corners, axis=1).any():
-            raise TransportError("No face has a place in the UV map's tiles. Unwrap the mesh.")
-        if some_outside:
-            warn("Some faces lie outside the UDIM tiles and are left out. Move their UVs inside.")
-        triangles = meshes.triangles(mesh)
-        tiles = [
-            Tile(number, corners, triangles, len(mesh.vertices), self._size, self._padding)
-            for number in numbers
-        ]
-        if any(tile.overlap > _NOTICEABLE_OVERLAP for tile in tiles):
-            warn(
-                "Faces overlap in the UV map, and only the first one's paint is kept there. "
-                "Unwrap them apart; a Mirror modifier can offset its half to the next tile."
-            )
-        return tiles
-
-
-def _export(shot: Shot, output: str, pattern: Path, layout: _Layout) -> list[Path]:
-    """Write an image of the output for each frame and tile, and return the files."""
-    shot.attribute_name(output)  # raises before any frame is played
-    png = pattern.suffix.lower() == ".png"
-    is_color = output == "color"
-    is_arrival = output == "arrival"
-    # Where there is no face, paint never arrives.
-    background = 1.0 if is_arrival else 0.0
+def _for_each(
+    shots: list[Shot], pattern: Path, images_of: Callable[[Shot, Path], Steps[list[Path]]]
+) -> Steps[list[Path]]:
+    """Write each shot's images. Those of a collection have the object's name before their own."""
+    names = [pattern.name]
+    if len(shots) > 1:
+        names = [f"{label}.{pattern.name}" for label in _labels(shots)]
     written = []
-    highest = 0.0
-    with (
-        evaluation.restoring_scene(shot),
-        evaluation.as_rendered(shot) as evaluated_objects,
-        _scene_with_format(png=png, grey=not is_color) as scene,
-    ):
-        for frame, obj in zip(shot.frames, evaluated_objects, strict=True):
-            mesh = obj.to_mesh()
-            values = shot.read(mesh, output)
-            tiles = layout.tiles(mesh)
-            highest = max(highest, values.max(initial=0))
-            for tile in tiles:
-                pixels = tile.draw(values, background=background)
-                if png and is_color:
-                    pixels[:, :3] = _to_srgb(pixels[:, :3])
-                tiled = len(tiles) > 1 or tile.number != FIRST_TILE
-                file = _file_name(pattern, frame, tile.number, tiled=tiled)
-                _save(pixels, tile.size, file, scene)
-                written.append(file)
-    if png and is_color and not versions.works_in_rec709():
-        warn("A PNG is read as sRGB, but this file has another working space. Export as EXR.")
-    if png and highest > _PNG_LIMIT and not is_arrival:
-        warn(f"PNG stops at 1, and the {output} reaches {highest:.2f}. Export as EXR to keep it.")
+    with drafting(pattern) as draft, evaluation.restoring_scene(*shots):
+        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
+            steps = images_of(shot, draft.with_name(name))
+            drafts = yield from part(steps, index / len(shots), 1 / len(shots))
+            written += [pattern.with_name(each.name) for each in drafts]
+    present = {file for name in names for file in tiles.files_like(pattern.with_name(name))}
+    if others := sorted(present - set(written)):
+        warn(
+            f'Images of an earlier export, such as "{others[-1].name}", are still in the folder '
+            "and would play with these. Delete them, unless they belong to the same shot."
+        )
     return written
 
 
-def _file_name(pattern: Path, frame: int, tile: int, *, tiled: bool) -> Path:
-    """Return the pattern with #### and <UDIM> filled in. If `tiled`, a missing <UDIM> is added."""
-    stem = pattern.stem
-    if tiled and "<UDIM>" not in stem:
-        # Before the frame, which Blender takes to be the last number in a sequence's name.
-        stem = re.sub(r"([._]?#+)?$", r".<UDIM>\1", stem, count=1)
-    stem = re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem)
-    return pattern.with_stem(stem.replace("<UDIM>", str(tile)))
+def _labels(shots: list[Shot]) -> list[str]:
+    """Return the objects' names as parts of file names that differ, even ignoring their case."""
+    labels = [bpy.path.clean_name(shot.obj.name) for shot in shots]
+    if len({each.lower() for each in labels}) == len(labels):
+        return labels
+    return [f"{label}_{number}" for number, label in enumerate(labels, 1)]
 
 
-def _to_srgb(linear: Floats) -> Floats:
-    """Return linear values encoded by the sRGB transfer function."""
-    linear = linear.clip(0, 1)
-    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+class _Images:
+    """The images of one output of one shot. They go into the `atlas` if there is one."""
 
+    def __init__(
+        self,
+        shot: Shot,
+        pattern: Path,
+        layout: Layout,
+        output: str,
+        atlas: Atlas | None,
+        *,
+        transparent: bool,
+    ) -> None:
+        self._shot = shot
+        self._pattern = pattern
+        self._layout = layout
+        self._output = output
+        self._atlas = atlas
+        self._transparent = transparent
+        self._frames: list[float] = atlas.frames if atlas else list(shot.frames)
+        channels: Channels = "RGB" if output == "flow" else "BW"
+        if output == "color" or transparent or atlas:
+            channels = "RGBA"
+        self._saver = Saver(output, channels, is_color=output == "color")
+        self._files: list[Path] = []
 
-@contextmanager
-def _scene_with_format(*, png: bool, grey: bool) -> Iterator[bpy.types.Scene]:
-    """Yield a temporary scene set to PNG or EXR, since Blender takes the format from a scene."""
-    with isolation.empty_scene() as scene:
-        settings = scene.render.image_settings
-        settings.file_format = "PNG" if png else "OPEN_EXR"
-        settings.color_mode = "BW" if png and grey else "RGB"
-        settings.color_depth = "16" if png else "32"
-        scene.render.dither_intensity = 0
-        yield scene
+    def write(self) -> Steps[list[Path]]:
+        """Draw and save the images, and return their files."""
+        description: dict[str, object] = {}
+        if self._output == "flow":
+            description["strength"] = yield from self._draw_flow()
+        else:
+            yield from self._draw_output()
+        if self._atlas:
+            for number, pixels in self._atlas.pixels.items():
+                self._save(pixels, self._shot.frames[0], number, list(self._atlas.pixels))
+            description |= {"columns": self._atlas.columns, "rows": self._atlas.rows}
+        if description:
+            self._describe(description)
+        if self._output != "arrival":  # whose 2 for "never" is meant to become 1
+            self._saver.warn_of_clipping()
+        return self._files
 
+    def _draw_output(self) -> Steps[None]:
+        shot = self._shot
+        shot.attribute_name(self._output)  # raises before any frame is played
+        is_still = self._output == "arrival"  # so that it is no fault if its frame has no paint
+        with evaluation.as_rendered(shot, self._frames, expects_paint=not is_still) as objects:
+            for index, obj in enumerate(objects):
+                mesh = obj.to_mesh()
+                if not mesh.vertices:
+                    raise shot.dropped(self._output)
+                laid_out = self._layout.tiles(mesh)
+                for tile in laid_out:
+                    pixels = _draw(shot, mesh, tile, self._output)
+                    if self._transparent:
+                        pixels[:, 3] *= _draw(shot, mesh, tile, "mask")[:, 0]
+                    self._put(pixels, index, tile, laid_out)
+                yield index / len(self._frames)
 
-def _save(pixels: Floats, size: int, file: Path, scene: bpy.types.Scene) -> None:
-    """Write (size², 4) pixels to a file in the scene's format."""
-    # As data, so that no view transform touches the values.
-    image: Any = bpy.data.images.new(
-        ".Surface Transport", size, size, float_buffer=True, is_data=True
-    )
-    try:
-        image.pixels.foreach_set(pixels.ravel())
+    def _draw_flow(self) -> Steps[float]:
+        """Draw the flow, and return its strength."""
+        flow_map = flow.FlowMap(self._shot, self._layout)
+        yield from part(flow_map.measure(self._frames), 0.0, 0.2)
+        laid_out = self._layout.tiles(self._shot.obj.data, by_corner=True)
+        for index in range(len(self._frames)):
+            colors = flow_map.colors(index)
+            for tile in laid_out:
+                self._put(tile.draw(colors, background=flow.STILL), index, tile, laid_out)
+            yield 0.2 + 0.8 * index / len(self._frames)
+        return flow_map.strength
+
+    def _put(self, pixels: Floats, index: int, tile: Tile, laid_out: list[Tile]) -> None:
+        square = pixels.reshape(tile.size, tile.size, 4)
+        if self._atlas:
+            self._atlas.put(index, tile.number, square)
+        else:
+            numbers = [each.number for each in laid_out]
+            self._save(square, self._shot.frames[index], tile.number, numbers)
+
+    def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
+        file = tiles.file_name(self._pattern, frame, tile, numbers)
         with writing(file):
-            image.save_render(str(file), scene=scene)
-    finally:
-        bpy.data.images.remove(image)
+            self._saver.save(pixels, file)
+        self._files.append(file)
+
+    def _describe(self, details: dict[str, object]) -> None:
+        """Write the JSON file, which tells a player how to read the images."""
+        description = {
+            "format": FORMAT,
+            "output": self._output,
+            "images": [file.name for file in self._files],
+            "size": self._layout.size,
+            **details,
+            "frames": self._frames,
+            "fps": self._shot.fps,
+            "seconds": (self._frames[-1] - self._frames[0]) / self._shot.fps,
+        }
+        file = self._pattern.with_name(f"{_without_marks(self._pattern.stem, '#', '<UDIM>')}.json")
+        with writing(file):
+            file.write_text(json.dumps(description, indent=1), "utf-8")
+        self._files.append(file)
+
+
+def _draw(shot: Shot, mesh: bpy.types.Mesh, tile: Tile, output: str) -> Floats:
+    """Return one output on a tile of an evaluated mesh: (size², 4), linear, straight alpha."""
+    if per_pixel.is_cut_for_each_pixel(shot, output):
+        return per_pixel.draw(shot, mesh, tile, output)
+    # Where there is no face, paint never arrives.
+    background = 1.0 if output == "arrival" else 0.0
+    return tile.draw(shot.read(mesh, output), background)
+
+
+def _without_marks(stem: str, *marks: str) -> str:
+    """Return a file's stem without these marks, or the dot or underscore before each."""
+    return re.sub(f"[._]?({'|'.join(marks)})+", "", stem) or "paint"

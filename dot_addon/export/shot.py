@@ -7,13 +7,14 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
-from ..blender import attributes
+from ..baking import visibility
+from ..blender import attributes, meshes
 from ..detail.copies import checked_mesh_object
 from ..detail.link import bake_object
 from ..player import modifiers
 from ..properties import groups
 from ..stored import records, transports
-from . import playback
+from .scene import playback
 
 
 def is_whole(number: object) -> bool:
@@ -69,8 +70,23 @@ class Shot:
         name = self.attribute_name(output)
         attribute = mesh.attributes.get(name)
         if attribute is None or attribute.domain != "POINT":
-            raise TransportError(f'A modifier of "{self.obj.name}" drops "{name}". Disable it.')
+            raise self.dropped(output)
         return attributes.read(mesh, name)
+
+    def dropped(self, output: str) -> TransportError:
+        """Return the error for an output that is not on the mesh as it renders."""
+        name = self.attribute_name(output)
+        return TransportError(
+            visibility.why_dropped(self.transport, self.record)
+            or f'A modifier of "{self.obj.name}" drops "{name}", or turns the mesh into instances. '
+            "Disable it, or end its nodes with Realize Instances."
+        )
+
+    @property
+    def fps(self) -> float:
+        """The frames in a second."""
+        render = meshes.scene_of(self.obj).render
+        return render.fps / render.fps_base
 
     def _check_playable(self) -> None:
         players = modifiers.using(self.obj, self.transport.tree)
@@ -84,3 +100,30 @@ class Shot:
                 f'The mesh of "{self.obj.name}" lacks the stored frames of this bake. '
                 "Give it back the mesh that was baked, or bake again."
             )
+
+
+def shots_of(
+    subject: bpy.types.Object | bpy.types.Collection,
+    name: str,
+    frame_start: int | None,
+    frame_end: int | None,
+) -> list[Shot]:
+    """Return the shot of an object, or one for each baked object of a collection.
+
+    They all have the same frames, which by default cover every one of the bakes.
+    """
+    if not isinstance(subject, bpy.types.Collection):
+        return [Shot(subject, name, frame_start, frame_end)]
+    groups.attach()
+    members = dict.fromkeys(map(bake_object, filter(meshes.is_mesh_object, subject.all_objects)))
+    shots = [
+        Shot(obj, name, frame_start, frame_end)
+        for obj in members
+        if any(each.name == name and each.record for each in transports.in_use(obj))
+    ]
+    if not shots:
+        raise TransportError(f'"{subject.name}" has no bake to export. Bake first.')
+    frames = range(min(each.frames[0] for each in shots), max(each.frames.stop for each in shots))
+    for shot in shots:
+        shot.frames = frames
+    return shots

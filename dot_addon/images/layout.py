@@ -1,9 +1,11 @@
 """Carries values from vertices to the pixels of a UV layout."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from .raster import rasterize
 
 # UDIM tiles are numbered from the origin of UV space, row by row.
@@ -11,6 +13,11 @@ FIRST_TILE = 1001
 TILE_COLUMNS = 10
 _TILE_ROWS = 100
 _PROBES = 128  # points along each side of a tile at which overlap is looked for
+_ON_EDGE = 1e-5  # a UV this near a tile's edge is on it, but for rounding
+# How far past the first tile islands may reach without being a second one. Unwrapping tools leave a
+# few hundredths, and a UDIM tile is mostly full.
+_WIDEST_RIM = 0.25
+_MOST_REPEATS = 3  # along each axis. A triangle that spans more tiles covers a whole one anyway.
 
 
 def number_of_tile(places: Ints) -> Ints:
@@ -29,23 +36,69 @@ def tile_numbers(corners: Floats) -> tuple[list[int], bool]:
     # Halfway to the middle, so that a corner on or just past a tile's edge does not count.
     inner = (corners + corners.mean(1, keepdims=True)) / 2
     places = np.floor(inner.reshape(-1, 2)).astype(np.int64)
-    valid = ((places >= 0) & (places < (TILE_COLUMNS, _TILE_ROWS))).all(1)
+    valid = _is_tile(places)
     return np.unique(number_of_tile(places[valid])).tolist(), not valid.all()
+
+
+class Placed(NamedTuple):
+    """The triangles that show on one tile: their indices (N,) and their UVs (N, 3, 2) in it."""
+
+    triangles: Ints
+    corners: Floats
+
+
+def place(corners: Floats, *, is_udim: bool) -> dict[int, Placed]:
+    """Return what each UDIM tile shows of the UV triangles (T, 3, 2), by the tile's number.
+
+    Whatever lies on no tile repeats, as a texture does. Unless the layout is known to be UDIM, so
+    does the rim of islands that reach only a little way over the first tile's edge.
+    """
+    low = np.floor(corners.min(1) + _ON_EDGE).astype(np.int64)
+    high = np.maximum(np.floor(corners.max(1) - _ON_EDGE).astype(np.int64), low)
+    has_rim = not is_udim and corners.max() < 1 + _WIDEST_RIM and (high > low).any()
+    tiles = [FIRST_TILE] if has_rim else tile_numbers(corners)[0]
+    middles = np.floor(corners.mean(1)).astype(np.int64)
+    home = np.where(_is_among(middles, tiles), number_of_tile(middles), FIRST_TILE)
+
+    # There is one copy of a triangle for each unit square of UV space that its bounds touch.
+    spans = np.minimum(high - low + 1, _MOST_REPEATS)
+    counts = spans.prod(1)
+    triangles = np.repeat(np.arange(len(corners)), counts)
+    nth = np.arange(len(triangles)) - (counts.cumsum() - counts)[triangles]
+    squares = low[triangles] + np.stack(np.divmod(nth, spans[triangles, 1]), axis=1)
+    is_repeated = ~_is_among(squares, tiles)
+    numbers = np.where(is_repeated, home[triangles], number_of_tile(squares))
+    order = np.argsort(is_repeated, kind="stable")  # where faces overlap, the first one is drawn
+    placed = {}
+    for number in np.unique(numbers).tolist():
+        rows = order[numbers[order] == number]
+        placed[number] = Placed(triangles[rows], corners[triangles[rows]] - squares[rows, None])
+    return placed
+
+
+def _is_tile(squares: Ints) -> Bools:
+    """Return whether each (column, row) of UV space is that of a UDIM tile."""
+    return np.asarray(((squares >= 0) & (squares < (TILE_COLUMNS, _TILE_ROWS))).all(1))
+
+
+def _is_among(squares: Ints, tiles: list[int]) -> Bools:
+    """Return whether each (column, row) is that of one of these tiles."""
+    return _is_tile(squares) & np.isin(number_of_tile(squares), tiles)
 
 
 class Tile:
     """One square of the layout, `size` pixels wide, ready to draw values given at the vertices.
 
-    `corners` (T, 3, 2) are the triangles' UVs, and `faces` (T, 3) their indices among `count`
-    vertices. A pixel within `padding` pixels of an island takes the nearest value inside it.
+    `faces` (T, 3) are all the triangles' indices among `count` vertices. A pixel within `padding`
+    pixels of an island takes the nearest value inside it.
     """
 
     def __init__(
-        self, number: int, corners: Floats, faces: Ints, count: int, size: int, padding: int
+        self, number: int, placed: Placed, faces: Ints, count: int, size: int, padding: int
     ) -> None:
         self.number = number
         self.size = size
-        corners = corners - place_of_tile(number)
+        corners = placed.corners
         self.overlap = _overlap(corners)
 
         # A sample is a pixel, a triangle that it shows and the barycentric weights in that.
@@ -62,17 +115,22 @@ class Tile:
         sample_of_pixel = _padded(_first_samples(pixels, size), padding).ravel()
         self._pixels = np.flatnonzero(sample_of_pixel >= 0)
         samples = sample_of_pixel[self._pixels]
-        vertices = faces[triangles[samples]].ravel()
+        vertices = faces[placed.triangles[triangles[samples]]].ravel()
         row_starts = 3 * np.arange(len(samples) + 1)
         self._interpolation = sparse.csr_array(
             (weights[samples].ravel(), vertices, row_starts), shape=(len(samples), count)
         )
 
     def draw(self, values: Floats, background: float) -> Floats:
-        """Return RGBA pixels (size², 4), bottom row first, from values (V,) or colours (V, 4)."""
+        """Return RGBA pixels (size², 4), bottom row first, from values (V,) or colours (V, 3 or 4).
+
+        Away from the islands the pixels are the grey `background`, as clear as the clearest colour.
+        """
+        values = values.reshape(len(values), -1)
+        has_alpha = values.shape[1] == 4
         pixels = np.full((self.size**2, 4), background, np.float32)
-        pixels[:, 3] = 1
-        pixels[self._pixels, :3] = self._interpolation @ values.reshape(len(values), -1)[:, :3]
+        pixels[:, 3] = values[:, 3].min() if has_alpha else 1
+        pixels[self._pixels, : 4 if has_alpha else 3] = self._interpolation @ values
         return pixels
 
 

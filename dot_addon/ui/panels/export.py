@@ -12,8 +12,9 @@ class DOT_PT_export(SubPanel):
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         column = layout.column(align=True)
+        button(column, "dot.export_gltf", "glTF for the Web...", "WORLD")
         button(column, "dot.export_usd", "USD...", "EXPORT")
         button(column, "dot.export_alembic", "Alembic...", "EXPORT")
-        button(column, "dot.export_images", "Image Sequence...", "RENDERLAYERS")
+        button(column, "dot.export_images", "Images or Atlas...", "RENDERLAYERS")
         button(column, "dot.export_arrival", "Arrival Image...", "IMAGE_DATA")
         button(column, "dot.export_arrays", "NumPy Arrays...", "FILE")

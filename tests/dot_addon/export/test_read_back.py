@@ -82,7 +82,7 @@ def test_usd(sheet, tmp_path):
     expected = {(name, frame): played(sheet, name, frame) for name in names for frame in FRAMES}
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.wm.usd_import(filepath=str(file))
-    (back,) = [obj for obj in bpy.data.objects if obj.type == "MESH"]
+    (back,) = [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.data.polygons]
     for (name, frame), values in expected.items():
         np.testing.assert_allclose(played(back, name, frame), values, atol=1e-5)
 
@@ -94,7 +94,7 @@ def test_alembic(sheet, tmp_path):
     expected = {frame: played(sheet, "dot_color", frame) for frame in FRAMES}
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.wm.alembic_import(filepath=str(file), as_background_job=False)
-    (back,) = bpy.data.objects
+    back = bpy.data.objects["Grid"]
     for frame, colors in expected.items():
         np.testing.assert_allclose(played(back, "dot_color", frame), colors, atol=0.01)
 
@@ -222,10 +222,3 @@ def test_a_second_export_uses_the_settings_that_its_dialog_remembers(sheet, tmp_
     bpy.ops.dot.export_images("EXEC_DEFAULT", True, filepath=second)
     first, second = (pixels(min(tmp_path.glob(f"{name}*"))) for name in ("first", "second"))
     assert np.array_equal(first, second)
-
-
-@pytest.mark.skipif(bpy.app.version < (5, 0), reason="there is one working space")
-def test_a_color_png_from_another_working_space_warns(sheet, tmp_path):
-    bpy.ops.wm.set_working_color_space(working_space="ACEScg", convert_colors=False)
-    with pytest.warns(TransportWarning, match="working space"):
-        export_images(sheet, tmp_path / "color.png", size=8)

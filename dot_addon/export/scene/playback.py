@@ -1,12 +1,12 @@
 """Plays the user's own scene, for an object that cannot be evaluated apart from it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import bpy
 
-from ..blender.meshes import MeshObject
+from ...blender.meshes import MeshObject
 from . import dependencies
 
 
@@ -25,16 +25,23 @@ def evaluated(obj: MeshObject) -> MeshObject:
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
 
 
-def play(frames: range) -> Iterator[int]:
-    """Go to each frame and yield it, passing through the earlier ones that a simulation needs."""
+def play(frames: Sequence[float]) -> Iterator[None]:
+    """Stop at each of these rising frames, passing through the others that a simulation needs."""
     scene = bpy.context.scene
     assert scene is not None
     simulation_start = min(first_scene_frame(each) for each in _simulation_starts(scene))
-    start = min(frames[0], scene.frame_start, simulation_start)
-    for frame in range(start, frames[-1] + 1):
-        scene.frame_set(frame)
-        if frame in frames:
-            yield frame
+    upcoming = min(scene.frame_start, simulation_start)
+    for frame in frames:
+        for passed in range(upcoming, math.ceil(frame)):
+            scene.frame_set(passed)
+        go_to(scene, frame)
+        upcoming = math.floor(frame) + 1
+        yield
+
+
+def go_to(scene: bpy.types.Scene, frame: float) -> None:
+    """Evaluate a scene at a frame, which need not be whole."""
+    scene.frame_set(math.floor(frame), subframe=frame % 1)
 
 
 def fill_caches(frames: range) -> None:
@@ -57,42 +64,6 @@ def restoring_frame() -> Iterator[None]:
             scene.frame_set(frame, subframe=subframe)
         if scene.camera != camera:
             scene.camera = camera
-
-
-@contextmanager
-def in_temporary_collection(obj: bpy.types.Object) -> Iterator[None]:
-    """Put the object in a visible collection of the scene for the length of the block."""
-    collection = bpy.data.collections.new(".Surface Transport")
-    try:
-        collection.objects.link(obj)
-        bpy.context.scene.collection.children.link(collection)
-        yield
-    finally:
-        bpy.data.collections.remove(collection)
-
-
-@contextmanager
-def selected_alone(obj: bpy.types.Object) -> Iterator[None]:
-    """Make this the one selected object in the block, however it or its collections are hidden."""
-    selection = [each for each in bpy.context.view_layer.objects if each.select_get()]
-    was_hidden = obj.hide_get()
-    was_unselectable = obj.hide_select
-    try:
-        with in_temporary_collection(obj):
-            if was_unselectable:
-                obj.hide_select = False
-            obj.hide_set(False)
-            for each in selection:
-                each.select_set(False)
-            obj.select_set(True)
-            yield
-    finally:
-        obj.select_set(False)
-        obj.hide_set(was_hidden)
-        if was_unselectable:
-            obj.hide_select = True
-        for each in selection:
-            each.select_set(True)
 
 
 def _stretched(frame: float) -> float:

@@ -7,10 +7,10 @@ the same name, one overwrites the other.
 import re
 from typing import NamedTuple
 
-from ..blender.meshes import MeshObject
-from ..channels.declarations import OUTPUTS
-from ..player import modifiers
-from ..stored import records, transports
+from ...blender.meshes import MeshObject
+from ...channels.declarations import OUTPUTS
+from ...player import modifiers
+from ...stored import records, transports
 
 _NOT_IN_USD = re.compile("[^A-Za-z0-9_]")
 

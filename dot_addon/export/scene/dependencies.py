@@ -4,15 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import bpy
-from bpy.types import ID, DriverVariable, Modifier, Object
+from bpy.types import ID, Driver, DriverVariable, Modifier, Object
 
 _SIMULATING = {"CLOTH", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
-_CURRENT_FRAME = ("frame_current", "frame_float", "frame_subframe")
+# The starts of the paths of a scene's properties that can change as it plays, custom ones too.
+_CHANGING = ("frame_current", "frame_float", "frame_subframe", '["')
 _FRAME_RANGE = ("frame_start", "frame_end")
 
 
 def needs_scene(block: ID) -> bool:
-    """Return whether an object or a node group would play differently in a scene of its own."""
+    """Return whether an object or a node group may play differently in a scene of its own."""
+    return _has_frame_handlers() or reads_scene(block)
+
+
+def reads_scene(block: ID) -> bool:
+    """Return whether a simulation, a node or a driver that it depends on reads the scene."""
     blocks = _used_blocks(block)
     used_objects = _objects_among(blocks)
     if any(simulations(each) for each in used_objects):
@@ -22,8 +28,11 @@ def needs_scene(block: ID) -> bool:
         return True
     if any(_reads_active_camera(each) for each in blocks):
         return True
+    # An expression that needs Python can read `bpy.context`, or call a function that does.
+    if any(each.type == "SCRIPTED" and not each.is_simple_expression for each in _drivers(blocks)):
+        return True
     return any(
-        variable.type == "CONTEXT_PROP" or variable.targets[0].data_path.startswith(_CURRENT_FRAME)
+        variable.type == "CONTEXT_PROP" or variable.targets[0].data_path.startswith(_CHANGING)
         for variable in _scene_variables(blocks)
     )
 
@@ -50,6 +59,11 @@ def simulations(obj: Object) -> list[Modifier]:
     return [
         each for each in obj.modifiers if each.type in _SIMULATING or _has_simulation_zone(each)
     ]
+
+
+def _has_frame_handlers() -> bool:
+    """Return whether a script runs at each change of frame. It could change anything."""
+    return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
 
 
 def _has_simulation_zone(modifier: Modifier) -> bool:
@@ -83,14 +97,14 @@ def _used_blocks(block: ID) -> list[ID]:
     return list(found)
 
 
+def _drivers(blocks: list[ID]) -> Iterator[Driver]:
+    for block in blocks:
+        if (animation := getattr(block, "animation_data", None)) is not None:
+            yield from (curve.driver for curve in animation.drivers)
+
+
 def _scene_variables(blocks: list[ID]) -> Iterator[DriverVariable]:
     """Yield the variables of these data-blocks' drivers that read a scene or the context."""
-    for block in blocks:
-        animation = getattr(block, "animation_data", None)
-        if animation is None:
-            continue
-        for curve in animation.drivers:
-            for variable in curve.driver.variables:
-                reads_scene = isinstance(variable.targets[0].id, bpy.types.Scene)
-                if reads_scene or variable.type == "CONTEXT_PROP":
-                    yield variable
+    for variable in (each for driver in _drivers(blocks) for each in driver.variables):
+        if isinstance(variable.targets[0].id, bpy.types.Scene) or variable.type == "CONTEXT_PROP":
+            yield variable

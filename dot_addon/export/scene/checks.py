@@ -5,12 +5,18 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import DynamicPaintSurface, Modifier, MultiresModifier, Object, SubsurfModifier
 
-from ...core.errors import TransportError
-from ..blender.meshes import MeshObject
+from ....core.errors import TransportError
+from ...blender.meshes import MeshObject
 from . import dependencies, playback
 
 
-def check_viewport(obj: MeshObject) -> None:
+def check_playable_in_scene(obj: MeshObject) -> None:
+    """Raise if the object takes something from its scene that cannot be played as it renders."""
+    if dependencies.reads_scene(obj) or dependencies.is_moved_by_physics(obj):
+        _check_viewport(obj)
+
+
+def _check_viewport(obj: MeshObject) -> None:
     """Raise unless the viewport, where simulations run, would play the object as it renders."""
     layer = bpy.context.view_layer
     if obj not in layer.objects.values() or not playback.evaluated(obj).is_evaluated:
@@ -30,7 +36,7 @@ def check_viewport(obj: MeshObject) -> None:
                 _check_simulation(each, modifier)
 
 
-def check_shown_as_rendered(modifier: Modifier) -> None:
+def _check_shown_as_rendered(modifier: Modifier) -> None:
     """Raise if a modifier is enabled in only one of the viewport and renders."""
     if modifier.show_viewport != modifier.show_render:
         raise TransportError(
@@ -56,7 +62,7 @@ def _check_simulation(obj: Object, simulation: Modifier) -> None:
         _check_same_mesh(obj, simulation)
     if _is_baked(simulation):
         return
-    check_shown_as_rendered(simulation)
+    _check_shown_as_rendered(simulation)
     if simulation.type == "NODES" and not obj.use_simulation_cache:
         raise TransportError(
             f'The simulation nodes of "{obj.name}" keep no frames. '
@@ -69,7 +75,7 @@ def _check_same_mesh(obj: Object, simulation: Modifier) -> None:
     above = obj.modifiers[: obj.modifiers.find(simulation.name)]
     for each in above:
         if not _is_baked(each):
-            check_shown_as_rendered(each)
+            _check_shown_as_rendered(each)
         if (
             each.show_render
             and isinstance(each, SubsurfModifier | MultiresModifier)

@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 from bpy.types import ID
 
-from ..blender import versions
+from ...blender import versions
 
 # Splits a data path into its start, and a last step that is either .member or ["key"].
 _PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')

@@ -1,0 +1,1 @@
+"""Writes USD and Alembic files, through Blender's own exporters."""

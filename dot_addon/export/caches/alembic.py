@@ -1,0 +1,81 @@
+"""Writes Alembic files."""
+
+import mmap
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import bpy
+from bpy.types import NodeSocket
+
+from ....core.errors import TransportError
+from ...blender import nodes, versions
+from ..files import FileName, destination, drafting
+from ..scene import evaluation, temporary
+from ..shot import Shot, shots_of
+from ..steps import ProgressFunction, Steps, finish
+from . import common
+
+SUFFIXES = (".abc",)
+
+
+def export_alembic(
+    obj: bpy.types.Object | bpy.types.Collection,
+    path: FileName,
+    *,
+    name: str = "",
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    progress: ProgressFunction | None = None,
+) -> Path:
+    """Write the object as it renders, with the paint's colour on face corners, and its Points."""
+    return finish(write(shots_of(obj, name, frame_start, frame_end), path), progress)
+
+
+def write(shots: list[Shot], path: FileName) -> Steps[Path]:
+    """Do the work of `export_alembic`."""
+    if not bpy.app.build_options.alembic:
+        raise TransportError("This Blender was built without Alembic. Use one from blender.org.")
+    file = destination(path, SUFFIXES)
+    frames = shots[0].frames
+
+    def export(by_selection: bool) -> None:
+        bpy.ops.wm.alembic_export(
+            filepath=str(draft),
+            selected=by_selection,
+            start=frames[0],
+            end=frames[-1],
+            vcolors=True,
+            apply_subdiv=True,
+            evaluation_mode="RENDER",
+        )
+
+    with drafting(file) as draft:
+        with evaluation.restoring_scene(*shots), ExitStack() as changes:
+            for shot in shots:
+                common.check(shot)
+                convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
+                changes.enter_context(temporary.last_modifier(shot.obj, convert))
+            as_cloud = versions.alembic_has_point_clouds()
+            points = yield from common.rehearse(shots, changes, as_cloud=as_cloud)
+            common.run_exporter(export, [*(shot.obj for shot in shots), *points], frames, file)
+        if not all(_mentions(draft, shot.attribute_name("color")) for shot in shots):
+            raise common.lost_paint(file)
+        yield 0.99  # the last chance to cancel
+    return file
+
+
+def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
+    """Add nodes that store a colour as bytes on face corners, the only kind that Alembic keeps."""
+    field = build.attribute(color, "FLOAT_COLOR")
+    stored = build.store(common.realized(build, geometry), color, "BYTE_COLOR", field)
+    stored.node.domain = "CORNER"
+    return stored
+
+
+def _mentions(file: Path, name: str) -> bool:
+    """Return whether the file has a property of this name, which Alembic stores as plain text."""
+    if not file.is_file() or not file.stat().st_size:
+        return False
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return data.rfind(name.encode()) >= 0

@@ -1,0 +1,1 @@
+"""The parts of the image export: the UV `tiles`, the `flow` output, the `atlas`, and `saving`."""

@@ -1,0 +1,125 @@
+"""An export holds what plays, whatever else the scene does, or it says why not."""
+
+import bpy
+import exports
+import numpy as np
+import pytest
+import scenes
+
+from surface_transport.dot_addon import (
+    TransportWarning,
+    blend,
+    export_alembic,
+    export_arrays,
+    export_images,
+    export_usd,
+    set_controls,
+)
+from surface_transport.dot_addon.blender import versions
+from surface_transport.dot_addon.player import controls
+
+CACHES = pytest.mark.parametrize(
+    ("export", "file"), [(export_usd, "a.usdc"), (export_alembic, "a.abc")]
+)
+
+
+def paint_centres(sheet, folder, suffix):
+    """Where along x the exported paint is in frames 1, 5 and 9."""
+    path = folder / f"a{suffix}"
+    if suffix == ".npz":
+        arrays = np.load(export_arrays(sheet, path))
+        rows, x = arrays["density"][::4], arrays["vertices"][:, 0]
+    elif suffix == ".exr":
+        files = export_images(sheet, path, output="density", size=32)
+        rows = np.array([exports.pixels(file)[..., 0].sum(0) for file in files[::4]])
+        x = (np.arange(32) + 0.5) / 16 - 1
+    else:
+        (back,) = exports.imported(export_usd(sheet, path))
+        return [scenes.centre(back, frame)[0] for frame in (1, 5, 9)]
+    return rows @ x / rows.sum(1)
+
+
+def unkey_progress(sheet):
+    tree = sheet.surface_transport.tree
+    tree.animation_data.action = None
+    return tree
+
+
+@pytest.mark.parametrize("suffix", [".usdc", ".npz", ".exr"])
+def test_a_frame_handler_that_sets_progress(sheet, tmp_path, suffix):
+    tree = unkey_progress(sheet)
+    sheet.modifiers.new("Smooth", "SUBSURF").levels = 0
+    sheet.modifiers["Smooth"].render_levels = 1
+
+    def backwards(*_):
+        controls.set_value(tree, "progress", (9 - bpy.context.scene.frame_current) / 8)
+
+    bpy.app.handlers.frame_change_pre.append(backwards)  # until the next file is loaded
+    bpy.context.scene.frame_set(3)
+    before = scenes.snapshot()
+    export_images(sheet, tmp_path / "first.png", size=4)
+    assert (scenes.snapshot(), tree["Progress"]) == (before, 0.75)
+    assert sheet.modifiers["Smooth"].levels == 0
+    np.testing.assert_allclose(paint_centres(sheet, tmp_path, suffix), (0.5, 0, -0.5), atol=0.03)
+
+
+def test_a_driver_that_reads_the_context_in_python(sheet, tmp_path, monkeypatch):
+    monkeypatch.setattr(bpy.context.preferences.filepaths, "use_scripts_auto_execute", True)
+    bpy.ops.wm.open_mainfile(filepath=bpy.data.filepath, use_scripts=True)
+    sheet = bpy.data.objects["Grid"]
+    driver = unkey_progress(sheet).driver_add('["Progress"]').driver
+    driver.expression = "(bpy.context.scene.frame_current - 1) / 8"
+    np.testing.assert_allclose(paint_centres(sheet, tmp_path, ".exr"), (-0.5, 0, 0.5), atol=0.03)
+
+
+@pytest.mark.parametrize("suffix", [".usdc", ".exr"])
+def test_an_object_that_is_keyed_hidden_at_the_playhead(sheet, tmp_path, suffix):
+    for frame, is_hidden in ((1, True), (3, False), (20, True)):
+        for path in ("hide_render", "hide_viewport"):
+            setattr(sheet, path, is_hidden)
+            sheet.keyframe_insert(path, frame=frame)
+    bpy.context.scene.frame_set(30)
+    export_alembic(sheet, tmp_path / "first.abc")
+    assert sheet.hide_render and sheet.hide_viewport
+    assert not any(curve.mute for curve in versions.fcurves(sheet))
+    np.testing.assert_allclose(paint_centres(sheet, tmp_path, suffix), (-0.5, 0, 0.5), atol=0.03)
+
+
+@CACHES
+def test_later_nodes_that_instance_the_mesh(sheet, tmp_path, export, file):
+    expected = scenes.played(sheet, 5, "dot_color")
+
+    def instanced(build, geometry):
+        return build.add("GeometryNodeGeometryToInstance", {0: geometry}).outputs[0]
+
+    exports.add_nodes(sheet, "Instance", instanced)
+    sheet.modifiers["Instance"].use_pin_to_last = True
+    scenes.refused(sheet, "Realize Instances", export_images, path=tmp_path / "a.png", size=4)
+    (back,) = exports.imported(export(sheet, tmp_path / file))
+    colors = scenes.played(back, 5, "dot_color")
+    np.testing.assert_allclose(colors.max(0), expected.max(0), atol=0.01)
+
+
+@CACHES
+def test_a_modifier_that_drops_the_paint_is_named(sheet, tmp_path, export, file):
+    sheet.modifiers.new("Blocks", "REMESH").mode = "BLOCKS"
+    scenes.refused(sheet, '"Blocks"', export, path=tmp_path / file)
+    assert not list(tmp_path.iterdir())
+
+
+def test_frames_with_no_paint_get_a_warning(sheet, tmp_path):
+    scenes.set_group(sheet, "Corner", scenes.spot(sheet, (1, 1, 0), 0.3) > 0)
+    sheet.modifiers.new("Mask", "MASK").vertex_group = "Corner"
+    with pytest.warns(TransportWarning, match="shows no paint"):
+        export_alembic(sheet, tmp_path / "a.abc")
+
+
+def test_a_blend_as_arrays_has_the_weights_of_each_frame(sheet, tmp_path):
+    scenes.paint(sheet, "C", (0, 0.5, 0), 0.45)
+    blend(sheet, ("A", "B", "C"), quality="DRAFT")
+    tree = sheet.surface_transport.tree
+    set_controls(sheet, weight_a=1, weight_c=0)
+    controls.set_value(tree, "weight_b", 0.0, frame=1)
+    controls.set_value(tree, "weight_b", 1.0, frame=2)
+    arrays = np.load(export_arrays(sheet, tmp_path / "a.npz", frame_start=1, frame_end=2))
+    np.testing.assert_allclose(arrays["weights"], [(1, 0, 0), (0.5, 0.5, 0)], atol=1e-6)
