@@ -1,7 +1,5 @@
 """Surface Transport: the Blender extension's entry, and the root of the Python package."""
 
-from typing import Any
-
 
 def register() -> None:
     """Enable the add-on. It is imported here so that `core` works without Blender."""
@@ -21,11 +19,11 @@ def unregister() -> None:
 class glTF2ExportUserExtension:
     """Blender's glTF exporter looks for this name in each enabled add-on, and calls its hooks."""
 
-    def gather_mesh_hook(self, gltf_mesh: Any, blender_mesh: Any, *_: object) -> None:
+    def gather_mesh_hook(self, gltf_mesh: object, blender_mesh: object, *_: object) -> None:
         """Leave out the frames that a bake has stored on the mesh."""
         from .dot_addon.export.gltf import hooks
 
-        hooks.drop_stored_frames(gltf_mesh.primitives, blender_mesh)
+        hooks.drop_stored_frames(gltf_mesh, blender_mesh)
 
 
 def _check_scipy() -> None:

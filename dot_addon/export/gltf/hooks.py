@@ -14,16 +14,16 @@ _COMPONENTS = {5121: ("u1", 255), 5123: ("u2", 65535), 5126: ("f4", 1)}
 _NEAR = 0.01  # two colours within this are the same, but for the exporter's rounding
 
 
-def drop_stored_frames(primitives: list[Any], mesh: Mesh) -> None:
-    """Remove the stored frames from the primitives that the exporter has made of a mesh.
+def drop_stored_frames(gltf_mesh: Any, mesh: Any) -> None:
+    """Remove the stored frames from what the exporter has made of a mesh, or of other geometry.
 
     It does not say which attribute became which set. But it writes first those that materials use,
     and then all the others in the mesh's order, so the two lists can be matched from their ends.
     """
-    names = mesh.color_attributes.keys()
+    names = mesh.color_attributes.keys() if isinstance(mesh, Mesh) else []
     if not any(map(records.token_in, names)):
         return
-    for primitive in primitives:
+    for primitive in gltf_mesh.primitives:
         keys = [key for key in primitive.attributes if key.startswith("COLOR_")]
         sets = [primitive.attributes.pop(f"COLOR_{index}") for index in range(len(keys))]
         kept: list[Any] = []
