@@ -11,6 +11,7 @@ else is an object {"kind": ..., "content": ...}.
 from __future__ import annotations
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from typing import TypeAlias, TypedDict
 
@@ -154,12 +155,14 @@ def _fields(value: object) -> Mapping[str, object]:
         return {
             each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.init
         }
+    if isinstance(value, tuple):  # a NamedTuple
+        return dict(zip(inspect.signature(type(value)).parameters, value, strict=True))
     return vars(value)
 
 
 def _instance(kind: type, fields: Mapping[str, object]) -> object:
     """Return the object of a class that has these `_fields`."""
-    if dataclasses.is_dataclass(kind):
+    if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
         return kind(**fields)
     instance: object = object.__new__(kind)
     vars(instance).update(fields)

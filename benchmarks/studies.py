@@ -1,0 +1,96 @@
+"""Matrices of distances on a sphere of 2,562 vertices, beside the first release and POT."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from functools import partial
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from surface_transport.core import Surface, distance_matrix
+from surface_transport.core.arrays import Floats, Ints
+
+from .baseline import in_baseline, in_current, timed
+
+VERTICES = 2562
+# The number of maps of each kind. The first release takes about ten seconds for each study.
+STUDIES = {"compact, near": 10, "compact, far": 6, "dense": 5}
+
+
+def report() -> None:
+    """Print the time of a pair in each study, and how far the distances are from each other."""
+    vertices, triangles = sphere()
+    began = time.perf_counter()
+    squared = _heat_method_distances(vertices, triangles) ** 2
+    once = time.perf_counter() - began
+    areas = Surface(vertices, triangles).areas
+    print("maps           pairs  ms a pair  baseline  faster  worst error  POT's ms  POT differs")
+    for kind, count in STUDIES.items():
+        maps = study(kind, count, vertices)
+        solve = partial(timed, partial(_distances, vertices, triangles, maps))
+        before, expected = in_baseline(solve)
+        seconds, distances = in_current(solve)
+        pot_seconds, by_pot = timed(partial(_distances_by_pot, squared, maps * areas))
+        to_ms = 1000 / len(distances)
+        print(
+            f"{kind:<15}{len(distances):>5}{seconds * to_ms:>11.0f}{before * to_ms:>10.0f}"
+            f"{before / seconds:>8.1f}{abs(distances / expected - 1).max():>13.2%}"
+            f"{pot_seconds * to_ms:>10.0f}{np.median(by_pot / expected - 1):>+13.1%}",
+            flush=True,
+        )
+    print(f"The target is 5 times faster, within 1%. POT also needs {once:.1f} s for its costs.\n")
+
+
+def sphere() -> tuple[Floats, Ints]:
+    """Return a unit sphere whose vertices lie evenly, on a Fibonacci spiral."""
+    turns = np.arange(VERTICES)
+    heights = 1 - (2 * turns + 1) / VERTICES
+    angles = np.pi * (3 - 5**0.5) * turns
+    radii = np.sqrt(1 - heights**2)
+    vertices = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
+    return vertices, ConvexHull(vertices).simplices
+
+
+def study(kind: str, count: int, vertices: Floats) -> Floats:
+    """Return `count` maps (count, V) of one of the kinds in `STUDIES`.
+
+    A compact map is a spot of about 130 vertices, near a pole or anywhere. A dense one has five
+    soft peaks above a floor.
+    """
+    random = np.random.default_rng(0)
+    centres = random.normal(size=(count, 5, 3))
+    if kind == "compact, near":
+        centres = 0.3 * centres + (0, 0, 1)
+    centres /= np.linalg.norm(centres, axis=2, keepdims=True)
+    squared_chords = 2 - 2 * centres @ vertices.T
+    if kind == "dense":
+        heights = random.uniform(0.3, 1, (count, 5, 1))
+        return 0.05 + (heights * np.exp(-5 * squared_chords)).sum(axis=1)
+    radii = random.uniform(0.35, 0.55, (count, 1))
+    return np.maximum(1 - squared_chords[:, 0] / radii**2, 0) ** 2
+
+
+def _distances(vertices: Floats, triangles: Ints, maps: Floats) -> Floats:
+    """Make the whole call from the raw arrays, and return the distance of each pair."""
+    matrix = distance_matrix(Surface(vertices, triangles), maps)
+    return matrix.distances[np.triu_indices(len(maps), 1)]
+
+
+def _heat_method_distances(vertices: Floats, triangles: Ints) -> Floats:
+    import potpourri3d  # The processes that are timed import this module, and do not need it.
+
+    solver = potpourri3d.MeshHeatMethodDistanceSolver(vertices, triangles)
+    return np.array([solver.compute_distance(vertex) for vertex in range(len(vertices))])
+
+
+def _distances_by_pot(squared: Floats, masses: Floats) -> Floats:
+    """Return the distance of each pair by the network simplex, on the two supports alone."""
+    import ot
+
+    costs = []
+    for first, second in itertools.combinations(masses / masses.sum(axis=1, keepdims=True), 2):
+        block = squared[np.ix_(first > 0, second > 0)]
+        costs.append(ot.emd2(first[first > 0], second[second > 0], block, numItermax=10**8))
+    return np.sqrt(costs)
