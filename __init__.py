@@ -1,5 +1,7 @@
 """Surface Transport: the Blender extension's entry, and the root of the Python package."""
 
+__version__ = "1.0.0"
+
 
 def register() -> None:
     """Enable the add-on. It is imported here so that `core` works without Blender."""

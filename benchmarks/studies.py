@@ -15,12 +15,14 @@ from surface_transport.core.arrays import Floats, Ints
 from .baseline import in_baseline, in_current, timed
 
 VERTICES = 2562
-# The number of maps of each kind. The first release takes about ten seconds for each study.
-STUDIES = {"compact, near": 10, "compact, far": 6, "dense": 5}
+# The number of maps of each kind. The first release takes under half a minute for each.
+STUDIES = {"compact, near": 14, "compact, far": 6, "dense": 5}
 
 
 def report() -> None:
     """Print the time of a pair in each study, and how far the distances are from each other."""
+    import ot  # noqa: F401  This keeps the time of the import out of POT's.
+
     vertices, triangles = sphere()
     began = time.perf_counter()
     squared = _heat_method_distances(vertices, triangles) ** 2

@@ -4,6 +4,10 @@ The names in `__all__` are the public interface. The modules inside the package 
 
 The add-on may also use the modules `arrays`, `errors`, `frames`, `limits` and `surfaces`, and
 nothing else.
+
+The examples in the docstrings use the names with which docs/core.md begins: `surface`, a unit
+square of 25 × 25 `vertices` and its `triangles`; three spots `a`, `b` and `c` on it; and the `path`
+from `a` to `b`. `triangle` is `harmonic_triangle(surface, [a, b, c], side=4)`.
 """
 
 from .errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
@@ -19,6 +23,8 @@ from .problems.geodesic.solve import geodesic
 from .problems.metric import tangent_inner, tangent_norm
 from .progress import Progress
 from .saving import load, save
+
+__version__ = "1.0.0"
 
 __all__ = [
     "Barycenter",

@@ -4,19 +4,45 @@ from enum import Enum
 
 
 class TransportError(ValueError):
-    """The input cannot be solved. The message names the cause and the remedy."""
+    """The input cannot be solved. The message names the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     core.geodesic(surface, a, 0 * b)
+        ... except core.TransportError as error:
+        ...     print(str(error).split(":")[0])
+        mu1 has no mass
+    """
 
 
 class Cancelled(TransportError):
-    """The progress callback stopped the solve."""
+    """The progress callback stopped the solve.
+
+    Example:
+        >>> try:
+        ...     core.geodesic(surface, a, b, progress=lambda now: False)
+        ... except core.Cancelled as error:
+        ...     print(error)
+        The solve was cancelled.
+    """
 
 
 class TransportWarning(UserWarning):
-    """The result may not be what was wanted. The message names the remedy."""
+    """The result may not be what was wanted. The message names the remedy.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("ignore", core.TransportWarning)  # Results still list them.
+    """
 
 
 class ConvergenceWarning(TransportWarning):
-    """The solve ended short of its tolerance."""
+    """The solve ended short of its tolerance.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", core.ConvergenceWarning)  # Such a solve now raises.
+    """
 
 
 class Remedy(Enum):

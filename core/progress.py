@@ -21,6 +21,12 @@ class Progress:
     Attributes:
         iteration: the number of iterations since the call began.
         fraction: an estimate of how much is done, from 0 to 1. It never falls.
+
+    Example:
+        >>> seen = []
+        >>> length = core.distance(surface, a, b, 3, progress=seen.append)
+        >>> seen[0].iteration, seen[-1].fraction
+        (1, 1.0)
     """
 
     iteration: int
@@ -31,6 +37,13 @@ class Progress:
         """Return the present approximation of `path.paint(t)`, or None if the problem has none.
 
         Call it within the callback: afterwards the solve has moved on.
+
+        Example:
+            >>> frames = []
+            >>> core.geodesic(surface, a, b, 3, progress=lambda now: frames.append(now.preview(1)))
+            <Path: 3 steps, distance 0.5..., converged>
+            >>> frames[0].shape
+            (625,)
         """
         return self._preview(t) if self._preview else None
 

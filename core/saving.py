@@ -34,7 +34,7 @@ def save(result: Result, file: File) -> None:
             is replaced only when the new one is whole.
 
     Example:
-        >>> core.save(core.geodesic(surface, a, b), "path.npz")
+        >>> core.save(path, "path.npz")
     """
     if not isinstance(result, Result):
         raise TransportError(
@@ -67,7 +67,7 @@ def load(file: File) -> Result:
         OSError: if the path cannot be opened.
 
     Example:
-        >>> core.save(core.geodesic(surface, a, b), "path.npz")
+        >>> core.save(path, "path.npz")
         >>> core.load("path.npz").paint(0.5).shape
         (625,)
     """

@@ -18,7 +18,7 @@ thickness = datasets.load_fsaverage_data("fsaverage5", data_type="thickness").da
 vertices = (pial.coordinates + white.coordinates) / 2
 surface = core.Surface(vertices, pial.faces, mask=thickness > 0)
 
-# One real motor contrast, sampled a few millimetres off, stands in for six subjects.
+# One real motor contrast, sampled up to 10 mm off, stands in for six subjects.
 volume = datasets.load_sample_motor_activation_image()
 motor_area = vertices[:, 2] > 35
 maps = []
@@ -32,30 +32,35 @@ with tqdm(total=100, unit="%") as bar:
         bar.update(round(100 * now.fraction) - bar.n)
 
     matrix = core.distance_matrix(surface, maps, progress=show)
-mean = core.barycenter(surface, maps, steps=7, tolerance=0.03)
 
-# Three bands of the first map are carried to the last. Each vertex takes the label from which
-# most of its mass came.
+# A barycentre is solved on every vertex, so it is quicker on the top of the hemisphere alone.
+top = core.Surface(vertices, pial.faces, mask=(surface.parts == 0) & (vertices[:, 2] > 25))
+mean = core.barycenter(top, maps, steps=3, tolerance=0.05)
+
+# Three bands of the first map are carried to the last. Each vertex takes the label of the place
+# that its mass came from.
 heights = vertices[:, 2]
 labels = np.digitize(heights, np.quantile(heights[maps[0] > 0], [1 / 3, 2 / 3]))
 path = core.geodesic(surface, maps[0], maps[-1])
-carried = (path.plan().T @ np.eye(3)[labels]).argmax(axis=1)
+carried = (path.map(1, 0) @ np.eye(3)[labels]).argmax(axis=1)
 
 sulci = datasets.load_fsaverage_data("fsaverage5", data_type="sulcal").data.parts["right"]
 figure = plt.figure(figsize=(12, 6.5), layout="constrained")
+as_map = {"cmap": "inferno", "vmax": 1.2 * np.max(maps), "threshold": 0.5}
+as_labels = {"cmap": "viridis", "vmax": 3, "threshold": 0.5, "avg_method": "median"}
 panels = {
-    "First map": (maps[0], "inferno"),
-    "Barycentre of six": (mean.paint, "inferno"),
-    "Last map": (maps[-1], "inferno"),
-    "Labels on the first": ((labels + 1) * (maps[0] > 0), "viridis"),
-    "Carried to the last": ((carried + 1) * (maps[-1] > 0), "viridis"),
+    "First map": (maps[0], as_map),
+    "Barycentre of six": (mean.paint, as_map),
+    "Last map": (maps[-1], as_map),
+    "Labels on the first": ((labels + 1.0) * (maps[0] > 0), as_labels),
+    "Carried to the last": ((carried + 1.0) * (maps[-1] > 0), as_labels),
 }
-for place, (title, (values, colours)) in zip((1, 2, 3, 4, 6), panels.items(), strict=True):
+view = {"hemi": "right", "view": (35, 0), "vmin": 0, "colorbar": False}
+for place, (title, (values, look)) in zip((1, 2, 3, 4, 6), panels.items(), strict=True):
     axes = figure.add_subplot(2, 3, place, projection="3d")
-    look = {"cmap": colours, "threshold": 0.2, "vmin": 0, "vmax": values.max(), "colorbar": False}
-    plotting.plot_surf(inflated, values, sulci, hemi="right", view=(35, 0), axes=axes, **look)
-    axes.set_box_aspect(None, zoom=1.5)
+    plotting.plot_surf(inflated, values, sulci, axes=axes, **view, **look)
+    axes.set_box_aspect(None, zoom=1.52)
     axes.set_title(title)
 axes = figure.add_subplot(2, 3, 5, title="Distances")
 figure.colorbar(axes.imshow(matrix.distances), label="mm", shrink=0.8)
-figure.savefig("cortex.png", dpi=90)
+figure.savefig("cortex.png", dpi=200)

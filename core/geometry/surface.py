@@ -73,6 +73,11 @@ class Surface:
         areas: (V,) the area that each vertex stands for, so `areas @ density` is a mass.
         parts: (V,) each vertex's connected part, from 0, or -1 where it is ignored.
         repairs: how many there were of each kind of repair; empty for a clean mesh.
+
+    Example:
+        >>> square = core.Surface(vertices, triangles)
+        >>> round(float(square.areas.sum()), 6)
+        1.0
     """
 
     def __init__(

@@ -36,6 +36,11 @@ def tangent_norm(surface: Surface, mu: ArrayLike, delta: ArrayLike) -> float:
 
     Returns:
         A length; infinity if `delta` takes mass across a gap in `mu`, or between parts.
+
+    Example:
+        >>> wave = np.cos(np.pi * vertices[:, 0])
+        >>> round(core.tangent_norm(surface, np.ones(625), wave), 2)  # 1 / (π √2)
+        0.23
     """
     velocities = _velocities(surface, mu, {"delta": delta})
     # Unlike numpy's, this norm does not overflow or underflow in the squares.
@@ -49,6 +54,11 @@ def tangent_inner(surface: Surface, mu: ArrayLike, delta0: ArrayLike, delta1: Ar
 
     Raises:
         TransportError: for a bad argument, or if either change has an infinite norm.
+
+    Example:
+        >>> along, across = np.cos(np.pi * vertices[:, :2].T)
+        >>> abs(core.tangent_inner(surface, np.ones(625), along, across)) < 1e-3
+        True
     """
     velocities = _velocities(surface, mu, {"delta0": delta0, "delta1": delta1})
     if velocities is None:

@@ -44,7 +44,7 @@ def test_the_wheel_holds_the_source_alone_and_runs_the_main_job(repository, tmp_
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         files = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert files == {f"surface_transport/{name}" for name in source_files()}
+    assert files == {f"surface_transport/{name}" for name in {*source_files(), "py.typed"}}
     run_main_job_from(wheel, tmp_path)
 
 

@@ -44,6 +44,11 @@ class Barycenter:
         converged: whether it settled, with a small gap and continuity residual.
         iterations: how many the solve took.
         warnings: the messages that the solve warned with.
+
+    Example:
+        >>> mean = core.barycenter(surface, [a, 3 * a])
+        >>> np.allclose(mean.paint, 2 * a)
+        True
     """
 
     density: Floats = field(repr=False)
@@ -51,7 +56,7 @@ class Barycenter:
     cost: float
     converged: bool
     iterations: int
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = field(repr=False)
 
 
 def barycenter(
@@ -78,6 +83,11 @@ def barycenter(
 
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
+
+    Example:
+        >>> mean = core.barycenter(surface, [a, b], weights=[3, 2], steps=7)
+        >>> ((surface.areas * mean.density) @ vertices).round(2).tolist()
+        [0.45, 0.25, 0.0]
     """
     clean = checked_surface(surface)
     steps = checked_count("steps", steps)

@@ -39,13 +39,17 @@ class HarmonicMap:
         converged: whether it settled, with a small gap and continuity residual.
         iterations: how many the solve took.
         warnings: the messages that the solve warned with.
+
+    Example:
+        >>> core.harmonic_map(surface, [[0], [1], [2]], [[0, 1], [1, 2]], {0: a, 2: a}).cost
+        0.0
     """
 
     densities: Floats = field(repr=False)
     cost: float
     converged: bool
     iterations: int
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = field(repr=False)
 
 
 def harmonic_map(
@@ -69,6 +73,11 @@ def harmonic_map(
 
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
+
+    Example:
+        >>> line = core.harmonic_map(surface, [[0], [1], [2]], [[0, 1], [1, 2]], {0: a, 2: b})
+        >>> line.densities.shape
+        (3, 625)
     """
     clean = checked_surface(surface)
     tolerance = checked_tolerance(tolerance)

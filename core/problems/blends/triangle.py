@@ -32,6 +32,10 @@ class HarmonicTriangle(HarmonicMap):
     Attributes:
         weights: (points, 3) each point's barycentric weights of the three corners.
         cells: (C, 3) the triangles between the points.
+
+    Example:
+        >>> triangle.points.shape, triangle.cells.shape
+        ((10, 2), (9, 3))
     """
 
     weights: Floats = field(repr=False)
@@ -44,7 +48,12 @@ class HarmonicTriangle(HarmonicMap):
         return np.asarray(self.weights @ EQUILATERAL)
 
     def at(self, weights: ArrayLike) -> Floats:
-        """Return the density (V,) for any three weights, which are scaled to a sum of 1."""
+        """Return the density (V,) for any three weights, which are scaled to a sum of 1.
+
+        Example:
+            >>> round(float(surface.areas @ triangle.at([2, 1, 1])), 3)
+            1.0
+        """
         segments = round(len(self.cells) ** 0.5)
         # A point's hat function on this lattice falls with the largest difference in a weight.
         away = abs(self.weights - checked_weights(weights, 3)).max(axis=1) * segments
@@ -56,6 +65,10 @@ class HarmonicTriangle(HarmonicMap):
         """Return `at(weights)` in the units given, (V,). The corners are the given densities.
 
         Between them each part's total is the weighted mean of theirs.
+
+        Example:
+            >>> bool((triangle.paint([0, 1, 0]) == b).all())
+            True
         """
         return self._corners.paint(self.at(weights), checked_weights(weights, 3))
 
@@ -79,6 +92,10 @@ def harmonic_triangle(
 
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
+
+    Example:
+        >>> core.harmonic_triangle(surface, [a, b, c], side=3).densities.shape
+        (6, 625)
     """
     clean = checked_surface(surface)
     side = checked_count("side", side, low=2)
