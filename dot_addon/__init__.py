@@ -28,6 +28,7 @@ _HOMES = {
     "register": "registration",
     "unregister": "registration",
     "BakeResult": "baking.result",
+    "add_decal": "scripting",
     "bake": "scripting",
     "bakes": "scripting",
     "barycenter_group": "scripting",

@@ -15,10 +15,11 @@ from .detail import link
 from .paints import sources
 from .properties import groups
 from .stored import transports, velocities
-from .ui import operators, panels, window_settings
+from .ui import operators, panels, preset_values, window_settings
 from .ui.edits import edits
 from .ui.live import live_preview
 from .ui.overlay import overlay
+from .ui.paint_preview import paint_preview
 from .ui.session import session
 from .ui.stale import stale_watch
 from .worker import process
@@ -45,6 +46,7 @@ def _before_load(*_: object) -> None:
     live_preview.stop()
     stale_watch.forget()
     overlay.hide()
+    paint_preview.forget()
     leg_cache.forget()
 
 
@@ -80,6 +82,8 @@ def register() -> None:
     for module in _STORED_PROPERTIES:
         module.attach()
     window_settings.attach()
+    preset_values.attach()
+    paint_preview.start()
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, handler in _HANDLERS.items():
@@ -95,6 +99,8 @@ def unregister() -> None:
                 getattr(bpy.app.handlers, name).remove(handler)
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
+        paint_preview.stop()
+        preset_values.detach()
         window_settings.detach()
     process.close_all()
     for module in reversed(_STORED_PROPERTIES):

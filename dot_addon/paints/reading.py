@@ -127,14 +127,19 @@ def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
     return mean_at_vertices(mesh, corner_vertices(mesh), values)
 
 
-def _read_projection(obj: MeshObject, source: PaintSource) -> Floats:
-    """Project the source's image or shape. Invert acts on the picture, so only inside the beam."""
-    projector = required(source.projector, source, "Projector")
+def picture_of(source: PaintSource) -> Floats:
+    """Return the paint (height, width) that a source projects. Invert acts only on this."""
     if source.kind == "PROJECTED_IMAGE":
         picture = read_image(required(source.image, source, "Image"), source.channel)
     else:
         picture = shape_picture(required(source.shape, source, "Shape"), source.stroke)
-    values, lit = project(obj, projector, inverted(picture) if source.invert else picture)
+    return inverted(picture) if source.invert else picture
+
+
+def _read_projection(obj: MeshObject, source: PaintSource) -> Floats:
+    """Project the source's image or shape."""
+    projector = required(source.projector, source, "Projector")
+    values, lit = project(obj, projector, picture_of(source))
     if not lit.any():
         raise TransportError(
             f'"{projector.name}" casts "{source.name}" on no vertex. Point its -Z axis at the mesh '

@@ -5,9 +5,11 @@ that is left out keeps the panel's value. After an error, nothing has changed.
 """
 
 from .baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
+from .decals import add_decal
 from .solves import bake, barycenter_group, blend, flow, restyle, reveal
 
 __all__ = [
+    "add_decal",
     "bake",
     "bakes",
     "barycenter_group",

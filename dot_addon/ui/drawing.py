@@ -1,13 +1,15 @@
 """Draws colours on a mesh's vertices in the viewport, just in front of the mesh itself."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import bpy
 import gpu
 import numpy as np
 from bpy.types import RegionView3D
-from gpu.types import GPUShader
+from gpu.types import GPUBatch, GPUShader, GPUShaderCreateInfo
 from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix, Vector
 
@@ -15,7 +17,9 @@ from ...core.arrays import Floats
 from ..blender import meshes
 from ..blender.meshes import MeshObject
 
-_LIFT = 0.6  # toward the eye, in edge lengths: clear of the surface, subdivided or not
+# How far toward the eye the drawing is moved. In edge lengths, this clears a subdivided surface.
+_LIFT = 0.6
+_PLAIN_LIFT = 0.005  # as a share of the object's size, enough if no modifier has added vertices
 _SAMPLED_EDGES = 1000  # enough for the median of their lengths
 # These modifiers add vertices, but keep the base mesh's first and in order.
 _KEEP_ORDER = {"SUBSURF", "MULTIRES", "SOLIDIFY", "MIRROR", "NODES"}
@@ -34,61 +38,94 @@ void main() {
 }"""
 
 
-class ColoredMesh:
-    """An object's base mesh on the graphics card, in its present pose, with RGBA colours (V, 4)."""
+class PosedMesh:
+    """An object's base mesh in its present pose.
 
-    def __init__(self, obj: MeshObject, colors: Floats) -> None:
-        points = _posed_positions(obj)
-        triangles = meshes.triangles(obj.data)
-        content: dict[str, Any] = {"position": points, "color": colors}
-        self._batch = batch_for_shader(_shader(), "TRIS", content, indices=triangles)
-        sample = triangles[:: max(len(triangles) // _SAMPLED_EDGES, 1)]
-        lengths = np.linalg.norm(points[sample[:, 0]] - points[sample[:, 1]], axis=1)
+    Attributes:
+        points: the vertices (V, 3) as deformed, or at rest if the modifiers hide which is which.
+    """
+
+    def __init__(self, obj: MeshObject) -> None:
+        evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+        count = len(obj.data.vertices)
+        added = len(evaluated.vertices) - count
+        keeps_order = any(each.type in _KEEP_ORDER for each in obj.modifiers)
+        is_known = added == 0 or (added > 0 and keeps_order)
+        self.points = meshes.positions(evaluated if is_known else obj.data)[:count]
+        self._triangles = meshes.triangles(obj.data)
+        sample = self._triangles[:: max(len(self._triangles) // _SAMPLED_EDGES, 1)]
+        lengths = np.linalg.norm(self.points[sample[:, 0]] - self.points[sample[:, 1]], axis=1)
         self._lift = _LIFT * float(np.median(lengths))
+        if added == 0:
+            self._lift = min(self._lift, _PLAIN_LIFT * float(np.ptp(self.points, axis=0).max()))
 
-    def draw(self, to_world: Matrix, view: RegionView3D) -> None:
-        """Draw it in a viewport, given the object's transform."""
+    def batch(self, shader: GPUShader, **inputs: Any) -> GPUBatch:
+        """Put the triangles on the graphics card, with an array for each input of a shader."""
+        return batch_for_shader(shader, "TRIS", inputs, indices=self._triangles)
+
+    @contextmanager
+    def drawn_with(self, shader: Any, to_world: Matrix, view: RegionView3D) -> Iterator[None]:
+        """Set up a `lifted_shader` to draw this mesh in a viewport, within a `with` block."""
         # In homogeneous view coordinates, an orthographic view's eye is a direction.
         eye = Vector((0, 0, 0, 1) if view.is_perspective else (0, 0, 1, 0))
-        shader: Any = _shader()  # its stubs take no matrix or vector
         shader.bind()
         shader.uniform_float("projection", view.perspective_matrix @ to_world)
         shader.uniform_float("eye", (view.view_matrix @ to_world).inverted_safe() @ eye)
         shader.uniform_float("lift", self._lift)
         gpu.state.blend_set("ALPHA")
-        gpu.state.depth_test_set("LESS_EQUAL")
-        gpu.state.depth_mask_set(True)
-        self._batch.draw(shader)
-        gpu.state.depth_mask_set(False)
-        gpu.state.depth_test_set("NONE")
+        with depth_tested(writes=False):
+            yield
         gpu.state.blend_set("NONE")
 
 
-def _posed_positions(obj: MeshObject) -> Floats:
-    """Return the base mesh's vertices (V, 3) as deformed, or at rest if they cannot be told."""
-    evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    count = len(obj.data.vertices)
-    added = len(evaluated.vertices) - count
-    keeps_order = any(each.type in _KEEP_ORDER for each in obj.modifiers)
-    if added == 0 or (added > 0 and keeps_order):
-        return meshes.positions(evaluated)[:count]
-    return meshes.positions(obj.data)
+class ColoredMesh:
+    """A mesh on the graphics card, with an RGBA colour (V, 4) at each vertex."""
+
+    def __init__(self, mesh: PosedMesh, colors: Floats) -> None:
+        self._mesh = mesh
+        self._batch = mesh.batch(_shader(), position=mesh.points, color=colors)
+
+    def draw(self, to_world: Matrix, view: RegionView3D) -> None:
+        """Draw it in a viewport, given the object's transform."""
+        with self._mesh.drawn_with(_shader(), to_world, view), depth_tested(writes=True):
+            self._batch.draw(_shader())
 
 
-@cache
-def _shader() -> GPUShader:
-    passed = gpu.types.GPUStageInterfaceInfo("surface_transport")  # type: ignore[call-arg]
-    passed.smooth("VEC3", "place")
-    passed.smooth("VEC3", "toward")
-    passed.smooth("VEC4", "tint")
-    info = gpu.types.GPUShaderCreateInfo()
+@contextmanager
+def depth_tested(*, writes: bool) -> Iterator[None]:
+    """Draw only what nothing hides within a `with` block. If it `writes`, it hides what follows."""
+    gpu.state.depth_test_set("LESS_EQUAL")
+    gpu.state.depth_mask_set(writes)
+    yield
+    gpu.state.depth_mask_set(False)
+    gpu.state.depth_test_set("NONE")
+
+
+def plain_shader(passed: dict[str, Literal["FLOAT", "VEC3", "VEC4"]]) -> GPUShaderCreateInfo:
+    """Begin a shader whose vertices pass on these values, and whose output is `result`."""
+    interface = gpu.types.GPUStageInterfaceInfo("surface_transport")  # type: ignore[call-arg]
+    for name, kind in passed.items():
+        interface.smooth(kind, name)
+    info = GPUShaderCreateInfo()
+    info.vertex_out(interface)
+    info.fragment_out(0, "VEC4", "result")
+    return info
+
+
+def lifted_shader(passed: dict[str, Literal["FLOAT", "VEC3", "VEC4"]]) -> GPUShaderCreateInfo:
+    """Begin a `plain_shader` that also has `position`, and the values that `PosedMesh` sets."""
+    info = plain_shader(passed)
     info.push_constant("MAT4", "projection")
     info.push_constant("VEC4", "eye")
     info.push_constant("FLOAT", "lift")
     info.vertex_in(0, "VEC3", "position")
+    return info
+
+
+@cache
+def _shader() -> GPUShader:
+    info = lifted_shader({"place": "VEC3", "toward": "VEC3", "tint": "VEC4"})
     info.vertex_in(1, "VEC4", "color")
-    info.vertex_out(passed)
-    info.fragment_out(0, "VEC4", "result")
     info.vertex_source(_VERTEX_SHADER)
     info.fragment_source(_FRAGMENT_SHADER)
     return gpu.shader.create_from_info(info)

@@ -14,7 +14,7 @@ from ..blender import ramps
 from ..player import controls
 from ..player.colors import find_ramp
 from ..stored.transports import Handle, Transport
-from .drawing import ColoredMesh
+from .drawing import ColoredMesh, PosedMesh
 
 T = TypeVar("T")
 # Gives a transport's paint (V,) as shares of the peak weight, or None if there is none to show.
@@ -59,6 +59,11 @@ class Overlay:
             SpaceView3D.draw_handler_remove(self._handler, "WINDOW")
             self._handler = None
         redraw()
+
+    @property
+    def is_showing(self) -> bool:
+        """Whether it has paint to draw."""
+        return self._picture is not None
 
     def density_shown(self) -> Floats | None:
         """Return the paint that is drawn now, or None if none is."""
@@ -126,4 +131,4 @@ def _colored_mesh(transport: Transport, density: Floats | None) -> ColoredMesh |
     colors = ramps.colorize(ramps.table(find_ramp(transport)), density, 1.0)
     # The weights must show through where the user paints.
     colors[:, 3] = np.clip(6 * density, 0, 0.9) if obj.mode == "WEIGHT_PAINT" else 1.0
-    return ColoredMesh(obj, colors)
+    return ColoredMesh(PosedMesh(obj), colors)

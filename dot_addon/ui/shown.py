@@ -5,13 +5,24 @@ from bpy.types import Context
 from ...core.errors import TransportError
 from ..blender import meshes
 from ..blender.meshes import MeshObject
+from ..detail import link
+from ..paints import projectors
 from ..stored import records, transports
 from ..stored.transports import Transport
 
 
 def find_object(context: Context) -> MeshObject | None:
-    """Return the shown object, which may be linked, or None if it is not a mesh."""
-    return context.object if meshes.is_mesh_object(context.object) else None
+    """Return the shown mesh object, which may be linked, or None if there is none.
+
+    It is the active object or, if that is a projector, the one that it casts paint on.
+    """
+    active = context.object
+    if active is None or active.type != "EMPTY":
+        return active if meshes.is_mesh_object(active) else None
+    painted = projectors.targets(active)
+    # A working copy has its original's projectors, and a duplicate may have them too.
+    obj = next((each for each in painted if each == active.parent), next(iter(painted), None))
+    return None if obj is None else link.bake_object(obj)
 
 
 def find_transport(context: Context) -> Transport | None:

@@ -1,8 +1,8 @@
-"""Tells the panel whether a bake is stale, without reading the mesh while the panel draws."""
+"""Tells the panel whether a bake is stale or hidden, without reading the mesh during a redraw."""
 
 from typing import NamedTuple
 
-from ..baking import staleness
+from ..baking import staleness, visibility
 from ..stored import records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
@@ -14,11 +14,17 @@ _SETTLE = 0.3  # seconds with no edit before the mesh is read
 
 
 class _Verdict(NamedTuple):
-    """Why the bake with this token was stale after so many edits, or None if it was not."""
+    """What was found about the bake with this token, after so many edits.
+
+    Attributes:
+        reason: why it was stale, or None if it was not.
+        warnings: why it would not show in a render.
+    """
 
     edit_count: int
     token: str
     reason: str | None
+    warnings: list[str]
 
 
 class StaleWatch:
@@ -43,6 +49,11 @@ class StaleWatch:
             self._timer.start(_SETTLE)
         return staleness.of_setup(transport, record) or (verdict.reason if verdict else None)
 
+    def warnings(self, transport: Transport, record: Record) -> list[str]:
+        """Return why the bake would not show in a render, as of the last look for `reason`."""
+        verdict = self._verdicts.get(Handle.of(transport))
+        return verdict.warnings if verdict and verdict.token == record.token else []
+
     def check(self) -> float | None:
         """Read the meshes that are waiting. If it is too soon, return the seconds to wait."""
         if not edits.have_settled(_SETTLE):
@@ -64,11 +75,12 @@ class StaleWatch:
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
         if record is None or transport.id_data.data.is_editmode:
             return
-        if staleness.of_setup(transport, record):
-            return
+        # The panel finds a change of the setup by itself, and then the mesh need not be read.
+        is_same_setup = staleness.of_setup(transport, record) is None
         with edits.ignored():
-            reason = staleness.of_data(transport, record)
-        self._verdicts[Handle.of(transport)] = _Verdict(edits.count, record.token, reason)
+            reason = staleness.of_data(transport, record) if is_same_setup else None
+            warnings = visibility.warnings(transport, record)
+        self._verdicts[Handle.of(transport)] = _Verdict(edits.count, record.token, reason, warnings)
         redraw("UI")
 
 

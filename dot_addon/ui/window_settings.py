@@ -14,8 +14,9 @@ if TYPE_CHECKING:
         """The window manager, with the properties that `attach` gives it."""
 
         surface_transport_live: bool
-        # An object could not hold this one, since a linked object cannot be edited.
+        # An object could not hold these two, since a linked object cannot be edited.
         surface_transport_detail_size: float
+        surface_transport_fit_detail: bool
 
 
 def of(context: Context) -> "WindowSettings":
@@ -50,6 +51,11 @@ _PROPERTIES = {
         update=_switch_live_preview,
     ),
     "surface_transport_detail_size": detail_size_property(),
+    "surface_transport_fit_detail": BoolProperty(
+        name="Fit to Paint",
+        description="Choose a Detail Size at which the narrowest paint is about ten edges across",
+        default=True,
+    ),
 }
 
 

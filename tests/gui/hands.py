@@ -99,6 +99,21 @@ class Hands:
         yield from self.click((yield from self.find(name, across)))
         yield from self.pause(0.5)
 
+    def choose_file(self, path):
+        """Pick a file in the browser that is opening."""
+
+        def areas():
+            return [each for each in self.window.screen.areas if each.type == "FILE_BROWSER"]
+
+        yield from self.until(areas, "the file browser opened", 30)
+        yield from self.pause(1)
+        (browser,) = areas()
+        browser.spaces.active.params.directory = bytes(path.parent)
+        browser.spaces.active.params.filename = path.name
+        yield from self.move(browser.x + browser.width // 2, browser.y + browser.height // 2)
+        yield from self.pause(1)
+        yield from self.type("Return")
+
     def stroke(self, obj, points):
         """Drag the pointer through points in the object's space."""
         region, view = self.region("WINDOW"), self.view.spaces.active.region_3d

@@ -19,6 +19,8 @@ PREFERENCES = """
 import bpy
 view = bpy.context.preferences.view
 view.show_splash = view.use_save_prompt = view.show_tooltips = False
+view.filebrowser_display_type = "SCREEN"
+view.smooth_view = 0
 bpy.ops.wm.save_userpref()
 """
 
@@ -64,7 +66,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("--blender", "--mesh", "--output"):
         parser.add_argument(name, type=lambda text: Path(text).resolve(), required=True)
-    parser.add_argument("scripts", nargs="*", default=[HERE / "tour.py", HERE / "baking.py"])
+    scripts = [HERE / name for name in ("tour.py", "decals.py", "baking.py")]
+    parser.add_argument("scripts", nargs="*", default=scripts)
     options = parser.parse_args()
     for needed in (options.blender, options.mesh):
         if not needed.exists():

@@ -110,7 +110,6 @@ def every_sub_panel_works(hands):
 
 
 def every_export_writes_through_the_file_browser(hands):
-    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
     kinds = {"images": "*.0002.png", "arrival": "*_arrival.png", "arrays": "*.npz"}
     for kind, pattern in (kinds | {"usd": "*.usd*", "alembic": "*.abc"}).items():
         if not getattr(bpy.app.build_options, kind, True):  # Debian builds Blender without some

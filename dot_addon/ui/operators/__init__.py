@@ -1,11 +1,26 @@
 """The operators behind the sidebar's buttons. Scripts may call them, so their names are public."""
 
-from . import detail, example, export, jobs, looks, paint_sources, painting, transports
+from . import (
+    decals,
+    detail,
+    example,
+    export,
+    jobs,
+    looks,
+    paint_sources,
+    painting,
+    presets,
+    remedies,
+    transports,
+)
 
 CLASSES = (
     *jobs.CLASSES,
     *transports.CLASSES,
     *painting.CLASSES,
+    *decals.CLASSES,
+    *presets.CLASSES,
+    *remedies.CLASSES,
     *looks.CLASSES,
     *example.CLASSES,
     *paint_sources.CLASSES,

@@ -4,9 +4,13 @@ import warnings
 from typing import Literal
 
 import bpy
-from bpy.types import Context, Object, Operator
+import numpy as np
+from bpy.types import Context, Object, Operator, SpaceView3D
 
 from ....core.errors import TransportError, TransportWarning
+from ...blender.meshes import MeshObject
+from ...paints import projectors
+from ...properties import values
 from ...stored.transports import Transport
 from .. import shown
 from ..overlay import redraw
@@ -40,6 +44,31 @@ class Action(Operator):
     def act(self, context: Context, transport: Transport) -> None:
         """Do the operator's work. A `TransportError` must leave the scene as it was."""
         raise NotImplementedError
+
+
+def prefer_sharp(transport: Transport) -> None:
+    """Turn Sharp on for a transport that a click starts, unless it has been set or baked before.
+
+    The property's own default is off, which is what scripts and older files rely on.
+    """
+    if not transport.record and not transport.is_property_set("sharp"):
+        values.assign(transport, {"sharp": True})
+
+
+def view_aim(context: Context, obj: MeshObject) -> projectors.Aim:
+    """Return the aim of a projector that looks as the viewport does, or down if there is none.
+
+    It goes through the middle of the view if the object is there, and else through the object's.
+    """
+    viewport = context.space_data
+    if not isinstance(viewport, SpaceView3D):
+        return projectors.Aim(np.eye(3))
+    view = viewport.region_3d
+    to_world = np.array(view.view_matrix.inverted())
+    rotation = to_world[:3, :3]
+    middle = to_world[:3, 3]
+    is_on_object = projectors.is_on_surface(obj, rotation, middle)
+    return projectors.Aim(rotation, middle if is_on_object else None)
 
 
 def enter_object_mode(context: Context) -> None:

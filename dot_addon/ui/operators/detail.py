@@ -1,10 +1,11 @@
 """The operators that make and remove a working copy."""
 
-from bpy.types import Context
+from bpy.props import BoolProperty
+from bpy.types import Context, Object
 
-from ...detail import copies, link
-from ...stored.transports import Transport
-from .. import shown
+from ...detail import copies, link, sizing
+from ...stored.transports import Handle, Transport
+from .. import shown, window_settings
 from ..session import session
 from ..window_settings import detail_size_property
 from .base import Action, enter_object_mode, select_only
@@ -18,15 +19,17 @@ class DOT_OT_working_copy_make(Action):
     )
 
     detail_size: detail_size_property()
+    automatic: BoolProperty(
+        name="Fit to Paint", description="Choose the Detail Size", options={"SKIP_SAVE"}
+    )
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return shown.find_object(context) is not None  # which may be linked
 
     def act(self, context: Context, transport: Transport) -> None:
-        _stop_using_the_object(context)
-        copy = copies.make_working_copy(transport.id_data, self.detail_size)
-        select_only(context, copy)
+        size = sizing.suited_size(transport) if self.automatic else self.detail_size
+        copy = switch_to_working_copy(context, transport, size)
         self.report({"INFO"}, f'"{copy.name}" has {len(copy.data.vertices):,} vertices')
 
 
@@ -43,6 +46,17 @@ class DOT_OT_working_copy_remove(Action):
     def act(self, context: Context, transport: Transport) -> None:
         _stop_using_the_object(context)
         select_only(context, copies.remove_working_copy(transport.id_data))
+
+
+def switch_to_working_copy(context: Context, transport: Transport, detail_size: float) -> Object:
+    """Make a working copy of the transport's object, select it, and return it."""
+    handle = Handle.of(transport)
+    _stop_using_the_object(context)
+    copy = copies.make_working_copy(transport.id_data, detail_size)
+    session.errors.pop(handle, None)
+    window_settings.of(context).surface_transport_detail_size = detail_size
+    select_only(context, copy)
+    return copy
 
 
 def _stop_using_the_object(context: Context) -> None:

@@ -17,7 +17,7 @@ from .. import shown
 from ..edits import is_scene_busy, modal_operators
 from ..overlay import overlay, redraw, viewports
 from ..session import TICK, session
-from .base import Status
+from .base import Status, prefer_sharp, select_only
 
 T = TypeVar("T")
 
@@ -107,8 +107,12 @@ class DOT_OT_bake(JobOperator[Record]):
     def plan(self, job: Job[Record]) -> Steps[Record]:
         return plans.bake(job)
 
+    def invoke(self, context: Context, event: Event) -> Status:
+        prefer_sharp(shown.transport(context))
+        return super().invoke(context, event)
+
     def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
-        _show_bake(transport)
+        _show_bake(context, transport)
         self.report({"INFO"}, f"Baked in {outcome.figures['seconds']:.1f} s")
         for message in outcome.warnings:
             self.report({"WARNING"}, message)
@@ -123,7 +127,7 @@ class DOT_OT_restyle(JobOperator[Record]):
         return plans.restyle(job)
 
     def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
-        _show_bake(transport)
+        _show_bake(context, transport)
 
 
 class DOT_OT_barycenter(JobOperator[plans.NewGroup]):
@@ -169,8 +173,10 @@ def _advance(job: Job[T]) -> bool:
     return is_done
 
 
-def _show_bake(transport: Transport) -> None:
+def _show_bake(context: Context, transport: Transport) -> None:
     """Make a new bake visible in Solid view, and in Weight Paint, which hides colours."""
+    if shown.find_object(context) == transport.id_data and context.object.type == "EMPTY":
+        select_only(context, transport.id_data)  # a selected projector's picture would cover it
     for area in viewports():
         viewport = area.spaces.active
         if isinstance(viewport, SpaceView3D) and viewport.shading.type == "SOLID":

@@ -1,19 +1,16 @@
 """The operators that edit an object's list of paint sources."""
 
-import bpy
-from bpy.props import EnumProperty
+from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Object
-from mathutils import Matrix, Vector
 
-from ...blender import attributes, meshes
-from ...paints import lookup
+from ...blender import attributes
+from ...paints import lookup, projectors
 from ...paints.sources import KINDS, PaintSource, sources_of
 from ...stored.transports import Transport
 from .. import shown
-from .base import Action
+from .base import Action, enter_object_mode, select_only, view_aim
 
 INDEX = "surface_transport_paints_index"  # the object's property that selects a row of the list
-_PROJECTOR_SHARE = 0.8  # the side of a new projector's square, over the object's narrower extent
 
 
 def selected_source(obj: Object) -> PaintSource | None:
@@ -36,6 +33,7 @@ class DOT_OT_paint_source_add(Action):
         source = sources_of(obj).add()
         source.name = name
         source.kind = self.kind
+        source.channel = "AUTO"
         setattr(obj, INDEX, len(sources_of(obj)) - 1)
 
 
@@ -67,29 +65,26 @@ class DOT_OT_projector_add(SourceAction):
     def act(self, context: Context, transport: Transport) -> None:
         obj = transport.id_data
         source = selected_source(obj)
-        view = getattr(context.space_data, "region_3d", None)
-        rotation = view.view_rotation.to_matrix() if view else Matrix.Identity(3)
-        empty = bpy.data.objects.new(f"{source.name} Projector", None)
-        assert context.collection is not None
-        meshes.link(empty, [context.collection])
-        empty.empty_display_type = "CUBE"
-        empty.parent = obj
-        empty.matrix_parent_inverse = obj.matrix_world.inverted_safe()
-        empty.matrix_basis = _in_front_of(obj, rotation)
-        source.projector = empty
+        source.projector = projectors.add(obj, source.name, view_aim(context, obj))
 
 
-def _in_front_of(obj: Object, rotation: Matrix) -> Matrix:
-    """Return the transform of a projector that looks at the object's middle, with this rotation."""
-    to_view = rotation.transposed().to_4x4() @ obj.matrix_world
-    corners = [to_view @ Vector(corner) for corner in obj.bound_box]
-    low = Vector([min(axis) for axis in zip(*corners, strict=True)])
-    high = Vector([max(axis) for axis in zip(*corners, strict=True)])
-    half_side = _PROJECTOR_SHARE / 2 * min(high.x - low.x, high.y - low.y) or 1
-    place = (low + high) / 2
-    place.z = high.z + half_side / 2
-    # Flattened, the Empty's cube shows the square that is cast.
-    return Matrix.LocRotScale(rotation @ place, rotation, (half_side, half_side, half_side / 20))
+class DOT_OT_projector_select(Action):
+    bl_idname = "dot.projector_select"
+    bl_label = "Select Projector"
+    bl_description = "Select the Empty that casts this paint, to move, turn or scale the picture"
+
+    paint: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def act(self, context: Context, transport: Transport) -> None:
+        source = projectors.projected_source(transport.id_data, self.paint)
+        if source is not None and source.projector is not None:
+            enter_object_mode(context)
+            select_only(context, source.projector)
 
 
-CLASSES = (DOT_OT_paint_source_add, DOT_OT_paint_source_remove, DOT_OT_projector_add)
+CLASSES = (
+    DOT_OT_paint_source_add,
+    DOT_OT_paint_source_remove,
+    DOT_OT_projector_add,
+    DOT_OT_projector_select,
+)

@@ -2,13 +2,14 @@
 
 import bpy
 from bpy.props import StringProperty
-from bpy.types import Context
+from bpy.types import Context, Event
 
 from ....core.errors import TransportError
 from ...blender import attributes
 from ...paints import lookup
 from ...stored.transports import Transport
-from .base import Action
+from .. import shown
+from .base import Action, Status, prefer_sharp, select_only
 
 
 class DOT_OT_paint(Action):
@@ -20,6 +21,10 @@ class DOT_OT_paint(Action):
     path: StringProperty(
         name="Setting", default="surface_transport.source", options={"HIDDEN", "SKIP_SAVE"}
     )
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        prefer_sharp(shown.transport(context))
+        return self.execute(context)
 
     def act(self, context: Context, transport: Transport) -> None:
         obj = transport.id_data
@@ -39,6 +44,8 @@ class DOT_OT_paint(Action):
         elif obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active == group:
             bpy.ops.object.mode_set(mode="OBJECT")
             return
+        if context.object != obj:  # its projector is active
+            select_only(context, obj)
         obj.vertex_groups.active = group
         bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
 

@@ -13,7 +13,7 @@ from ...stored import records, transports
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..session import session
-from .base import Action, Status
+from .base import Action, Status, prefer_sharp
 
 Rows = Any  # a collection of property groups that are made at run time, from a `kinds.Rows`
 
@@ -43,7 +43,10 @@ class DOT_OT_add_transport(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         obj = transport.id_data
-        transports.show(obj, transports.add(obj, self.name).name)
+        added = transports.add(obj, self.name)
+        transports.show(obj, added.name)
+        if self.options.is_invoke:
+            prefer_sharp(added)
 
 
 class DOT_OT_remove_transport(Action):

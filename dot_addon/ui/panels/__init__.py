@@ -1,19 +1,20 @@
 """The sidebar's panels. They only draw, since Blender lets nothing be changed during a redraw."""
 
-from . import detail, export, lists, look, main, paint_sources, solve
+from . import detail, export, lists, look, main, paint_sources, presets, solve
 
 # Blender stacks the sub-panels in the order in which they are registered.
 CLASSES = (
+    presets.DOT_PT_presets,
     main.DOT_MT_transports,
     main.DOT_PT_main,
+    look.DOT_PT_look,
     look.DOT_PT_colors,
     lists.DOT_PT_keys,
     lists.DOT_PT_barycenter,
     solve.DOT_PT_steering,
-    look.DOT_PT_look,
-    solve.DOT_PT_solver,
     paint_sources.DOT_UL_paint_sources,
     paint_sources.DOT_PT_paint_sources,
     detail.DOT_PT_detail,
+    solve.DOT_PT_solver,
     export.DOT_PT_export,
 )

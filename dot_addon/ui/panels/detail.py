@@ -24,10 +24,19 @@ class DOT_PT_detail(SubPanel):
             layout.label(text=f"Copy of {original.name}", icon="DUPLICATE", translate=False)
         layout.label(text=f"{len(obj.data.vertices):,} vertices", icon="VERTEXSEL")
         window = window_settings.of(context)
-        layout.prop(window, "surface_transport_detail_size")
+        layout.prop(window, "surface_transport_fit_detail")
+        row = layout.row()
+        row.enabled = not window.surface_transport_fit_detail
+        row.prop(window, "surface_transport_detail_size")
         has_copy = bool(original or link.copies_of(obj))
         row = layout.row(align=True)
         text = "Make Again" if has_copy else "Make Working Copy"
-        button(row, "dot.working_copy_make", text, detail_size=window.surface_transport_detail_size)
+        button(
+            row,
+            "dot.working_copy_make",
+            text,
+            detail_size=window.surface_transport_detail_size,
+            automatic=window.surface_transport_fit_detail,
+        )
         if has_copy:
             button(row, "dot.working_copy_remove", "Remove")

@@ -2,6 +2,7 @@
 
 from bpy.types import Context, UILayout
 
+from ...channels.declarations import COLOR_CHANGE
 from ...modes import MODES
 from ...player import colors
 from ...properties import values
@@ -15,7 +16,6 @@ from .widgets import button, paragraph, slider
 
 class DOT_PT_colors(SubPanel):
     bl_label = "Colors"
-    bl_options = set()
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         if colors.find_ramp(transport) is None:
@@ -40,6 +40,9 @@ class DOT_PT_look(SubPanel):
             button(row, "dot.restyle", icon="FILE_REFRESH")
         slider(layout, transport, "mask_threshold", "Mask")
         slider(layout, transport, "mask_softness", "Softness")
+        if COLOR_CHANGE.name in record.stacks:
+            slider(layout, transport, "color_start")
+            slider(layout, transport, "color_end")
         row = layout.row(align=True)
         button(row, "dot.mix_material", "Paint Over", style="PAINT")
         button(row, "dot.mix_material", "Glow", style="GLOW")

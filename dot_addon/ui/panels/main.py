@@ -7,12 +7,14 @@ from ...baking import result, validation
 from ...blender import meshes
 from ...materials import slots
 from ...modes import MODES
+from ...paints.sources import sources_of
 from ...player import node_group
 from ...stored import records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..live import live_preview
+from ..operators import remedies
 from ..session import session
 from ..stale import stale_watch
 from . import mode_settings
@@ -21,6 +23,8 @@ from .widgets import Icon, button, paragraph, slider
 
 _UNNAMED = "Main"  # how the transport without a name is listed
 _TALL = 1.4  # the height of the row that has Bake, in rows
+# With fewer vertices, a spot a tenth as wide as the object is under four edges across.
+_COARSE_VERTICES = 1000
 
 
 class DOT_MT_transports(Menu):
@@ -44,7 +48,7 @@ class DOT_PT_main(Sidebar):
 
     def draw(self, context: Context) -> None:
         layout = self.form()
-        if reason := meshes.why_not_bakeable(context.object):
+        if reason := meshes.why_not_bakeable(shown.find_object(context) or context.object):
             paragraph(layout, context, reason)
             _draw_progress(layout)
             button(layout, "dot.add_example", icon="MONKEY")
@@ -57,12 +61,12 @@ class DOT_PT_main(Sidebar):
             paragraph(layout, context, reason, "ERROR")
             return
         row = layout.row(align=True)
-        row.prop(transport, "mode")
+        row.popover("DOT_PT_presets", text="Presets", icon="PRESET")
         if not has_several:
             row.menu("DOT_MT_transports", text="", icon="DOWNARROW_HLT")
+        layout.prop(transport, "mode")
         mode = MODES[transport.mode]
         mode_settings.draw(mode, layout, transport)
-        layout.prop(transport, "quality")
         if mode.has_live_preview:
             layout.prop(context.window_manager, "surface_transport_live")
         if session.job is None:
@@ -70,7 +74,7 @@ class DOT_PT_main(Sidebar):
         _draw_progress(layout)
         if (record := records.load(transport)) is not None:
             _draw_playback(layout, context, transport, record)
-            _draw_figures(layout.box(), context, transport, record)
+            _draw_state(layout, context, transport, record)
 
 
 def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport) -> None:
@@ -87,10 +91,24 @@ def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport)
     failure = live_preview.error or session.errors.get(Handle.of(transport))
     if problem is not None:
         paragraph(layout, context, problem)
-        if not transport.id_data.vertex_groups:
-            button(layout, "dot.add_example", icon="MONKEY")
     elif failure is not None:
-        paragraph(layout.box(), context, failure, "CANCEL")
+        _draw_message(layout, context, failure, "CANCEL")
+    if problem is not None or failure is None:
+        _draw_first_steps(layout, context, transport)
+
+
+def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) -> None:
+    """Offer a working copy for a coarse mesh, and the example for one with no paint."""
+    obj = transport.id_data
+    if transport.record:
+        return
+    vertices = len(obj.data.vertices)
+    if vertices < _COARSE_VERTICES:
+        box = layout.box()
+        paragraph(box, context, f"{vertices} vertices are too few to show paint in any detail.")
+        button(box, "dot.working_copy_make", automatic=True)
+    if not (obj.vertex_groups or sources_of(obj)):
+        button(layout, "dot.add_example", icon="MONKEY")
 
 
 def _draw_progress(layout: UILayout) -> None:
@@ -118,25 +136,35 @@ def _draw_playback(
         button(layout, "dot.own_controls", "Make Single User")
     if not slots.shows_paint(transport.id_data, record.outputs):
         button(layout, "dot.mix_material", icon="MATERIAL", style="PAINT")
+    assert context.scene is not None
+    if frames := remedies.unfitted_range(context.scene, record):
+        button(layout, "dot.fit_frame_range", "Fit Scene to Frames {}-{}".format(*frames), "TIME")
 
 
-def _draw_figures(box: UILayout, context: Context, transport: Transport, record: Record) -> None:
-    """Draw whether the bake is stale, what its solve measured, and its warnings."""
+def _draw_state(layout: UILayout, context: Context, transport: Transport, record: Record) -> None:
+    """Draw whether the bake is stale, its warnings, and what its solve measured."""
     figures = result.describe(transport, record)
     if reason := stale_watch.reason(transport, record):
-        paragraph(box, context, f"Stale: {reason.lower()}. Bake again.", "FILE_REFRESH")
-    column = box.column(align=True)
+        paragraph(layout.box(), context, f"Stale: {reason.lower()}. Bake again.", "FILE_REFRESH")
+    for message in dict.fromkeys([*figures.warnings, *stale_watch.warnings(transport, record)]):
+        _draw_message(layout, context, message, "ERROR")
+    summary = f"Baked in {figures.seconds:.1f} s"
     if "distance" in record.figures:
-        column.label(text=f"Traveled {_length(context, figures.distance)}", icon="DRIVER_DISTANCE")
-    column.label(text=f"Baked in {figures.seconds:.1f} s", icon="TIME")
-    if figures.converged:
-        column.label(text="Converged", icon="CHECKMARK")
-    else:
-        column.label(text="Not converged", icon="ERROR")
+        summary += f", traveled {_length(context, figures.distance)}"
     if figures.used_proxy:
-        paragraph(box, context, "Solved on a coarser proxy. Turn it off under Solver.", "MOD_DECIM")
-    for message in figures.warnings:
-        paragraph(box, context, message, "ERROR")
+        summary += ". Solved on a coarser proxy, which Solver can turn off"
+    if figures.converged:
+        paragraph(layout, context, summary, "CHECKMARK")
+    else:
+        paragraph(layout, context, f"Not converged. {summary}", "ERROR")
+
+
+def _draw_message(layout: UILayout, context: Context, message: str, icon: Icon) -> None:
+    """Draw a warning or an error in a box, with the button that mends it if there is one."""
+    box = layout.box()
+    paragraph(box, context, message, icon)
+    if label := remedies.label_for(message):
+        button(box, "dot.remedy", label, message=message)
 
 
 def _length(context: Context, length: float) -> str:

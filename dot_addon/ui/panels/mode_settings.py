@@ -32,6 +32,9 @@ def _transport(mode: TransportMode, layout: UILayout, transport: Transport) -> N
         layout.label(text=f"Through {len(settings['key_list'])} keys", icon="KEYFRAME")
     else:
         widgets.settings(layout, transport, "source", "target")
+        row = widgets.labeled_row(layout, "Add Decal")
+        widgets.button(row, "dot.add_decal", "Source", role="SOURCE")
+        widgets.button(row, "dot.add_decal", "Target", role="TARGET")
     is_even = keys.given_frames(settings) is None
     widgets.frame_range(layout, transport, start=is_even, end=is_even or settings["loop"])
     widgets.settings(layout, transport, "spread")

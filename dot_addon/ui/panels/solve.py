@@ -34,7 +34,7 @@ class DOT_PT_steering(SubPanel):
 
 class DOT_PT_solver(SubPanel):
     bl_label = "Solver"
-    settings = ("steps", "storage", "proxy")
+    settings = ("quality", "steps", "storage", "proxy")
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         widgets.settings(layout, transport, *self.settings)

@@ -1,11 +1,12 @@
 """Pieces that the panels share."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from bpy.types import Context, PropertyGroup, UILayout
+from bpy.types import Context, Object, PropertyGroup, UILayout
 
 from ...modes import MODES
+from ...paints import projectors
 from ...player import controls
 from ...properties.groups import SETTINGS
 from ...settings import kinds
@@ -22,6 +23,7 @@ else:
 _MARGIN = 62  # what the tabs, the padding and an icon take of the sidebar's width
 _LETTER_WIDTH = 6.1
 _SHORTEST_LINE = 12  # letters
+_LABEL_SHARE = 0.4  # of a form's width, as Blender lays it out
 
 
 def paragraph(layout: UILayout, context: Context, text: str, icon: Icon = "INFO") -> None:
@@ -47,6 +49,15 @@ def button(
         setattr(drawn, name, value)
 
 
+def labeled_row(layout: UILayout, label: str) -> UILayout:
+    """Return a row for buttons that lines up with the fields of a form."""
+    split = layout.split(factor=_LABEL_SHARE)
+    left = split.row()
+    left.alignment = "RIGHT"
+    left.label(text=label)
+    return split.row(align=True)
+
+
 def settings(layout: UILayout, transport: Transport, *names: str) -> None:
     """Draw those of the named settings that the transport's mode has, each as its kind asks."""
     mode = MODES[transport.mode]
@@ -65,10 +76,14 @@ def settings(layout: UILayout, transport: Transport, *names: str) -> None:
 def paint_picker(
     layout: UILayout, owner: PropertyGroup, setting: str, text: str | None = None
 ) -> None:
-    """Draw the field for a paint's name, and the button that starts painting it."""
+    """Draw the field for a paint's name, and the button that paints it or selects its projector."""
     row = layout.row(align=True)
     row.prop(owner, setting, text=text, icon="GROUP_VERTEX")
-    button(row, "dot.paint", "", "BRUSH_DATA", path=owner.path_from_id(setting))
+    name = getattr(owner, setting)
+    if projectors.projected_source(cast(Object, owner.id_data), name) is None:
+        button(row, "dot.paint", "", "BRUSH_DATA", path=owner.path_from_id(setting))
+    else:
+        button(row, "dot.projector_select", "", "RESTRICT_SELECT_OFF", paint=name)
 
 
 def frame_range(

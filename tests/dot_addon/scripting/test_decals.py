@@ -1,0 +1,90 @@
+"""An image as the Source or the Target."""
+
+import bpy
+import logos
+import numpy as np
+import pytest
+import scenes
+from numpy.testing import assert_allclose
+from scenes import sheet
+
+from surface_transport.dot_addon import TransportWarning, add_decal, bake
+from surface_transport.dot_addon.blender import meshes
+from surface_transport.dot_addon.paints import lookup
+
+DOWN = (0, 0, -1)
+
+
+def source_paint(obj):
+    name = obj.surface_transport.source
+    return lookup.read(obj, [name])[name]
+
+
+def refused(obj, message, **arguments):
+    images = bpy.data.images.keys()
+    scenes.refused(obj, message, add_decal, **arguments)
+    transport = obj.surface_transport
+    assert bpy.data.images.keys() == images and not obj.surface_transport_paints
+    assert not transport.sharp and transport.spread > 0
+
+
+def test_one_dark_decal_travels_to_another_with_its_colors(tmp_path):
+    obj = sheet(25)
+    first = logos.file(tmp_path / "First.png", logos.disc(), (0.2, 0, 0))
+    add_decal(obj, first, direction=DOWN, location=scenes.START, size=0.4)
+    second = logos.image(logos.disc(), logos.BLUE)
+    add_decal(obj, second, "target", direction=DOWN, location=scenes.END, size=0.4)
+    transport = obj.surface_transport
+    assert (transport.source, transport.target_color) == ("First", "Logo")
+    assert transport.sharp and transport.spread == 0
+    assert bake(obj, frame_end=3).distance == pytest.approx(0.5, abs=0.01)
+    assert scenes.played(obj, 1).max() == pytest.approx(1, abs=0.01)
+    assert scenes.played(obj, 1, "dot_color")[25 * 12 + 6, :3].argmax() == 0
+    assert scenes.played(obj, 3, "dot_color")[25 * 12 + 18, :3].argmax() == 2
+
+
+def test_it_is_upright_and_unmirrored_on_a_turned_and_scaled_object():
+    obj = sheet(33)
+    obj.location = (3, 4, 5)
+    obj.rotation_euler = (np.pi / 2, 1.0, 0)
+    obj.scale = (2, 2, 2)
+    add_decal(obj, logos.image(logos.disc(centre=(0.5, 0.25), radius=0.4)), size=1)
+    places = [(0.5, 0.5, 0, 1), (*scenes.centre_of(obj, source_paint(obj)), 1)]
+    middle, spot = places @ meshes.world_matrix(obj).T
+    assert_allclose(spot - middle, (0.25, 0, 0.125, 0), atol=0.02)
+
+
+def test_it_lands_on_a_ring_whose_middle_is_a_hole():
+    bpy.ops.mesh.primitive_torus_add()
+    obj = bpy.context.object
+    add_decal(obj, logos.image(logos.disc(radius=0.5)), direction=DOWN)
+    assert source_paint(obj).max() == pytest.approx(1, abs=0.01)
+
+
+def test_an_image_with_no_transparency_is_a_rectangle_and_says_so():
+    obj = sheet(33)
+    with pytest.warns(TransportWarning, match="whole rectangle"):
+        add_decal(obj, logos.image(np.ones((16, 32)), (0, 0, 0)), direction=DOWN, size=0.8)
+    assert source_paint(obj) @ scenes.areas(obj.data) == pytest.approx(0.8 * 0.4, rel=0.05)
+
+
+def test_a_bad_image_is_refused_and_nothing_is_left(tmp_path):
+    obj = sheet(5)
+    (tmp_path / "text.png").write_text("no picture")
+    clear = logos.file(tmp_path / "clear.png", np.zeros((4, 4)))
+    refused(obj, "There is no image file", image=tmp_path / "missing.png")
+    refused(obj, "There is no image file", image=tmp_path)
+    refused(obj, "cannot read", image=tmp_path / "text.png")
+    refused(obj, "wholly transparent", image=clear)
+    refused(obj, "image must be", image=None)
+
+
+def test_bad_arguments_are_refused():
+    obj = sheet(5)
+    image = logos.image(logos.disc(8))
+    refused(obj, "role must be", image=image, role="MIDDLE")
+    refused(obj, "direction must be", image=image, direction=(0, 0, 0))
+    refused(obj, "location must be", image=image, location=(0, 0))
+    refused(obj, "size must be", image=image, size=0)
+    obj.surface_transport.key_list.add()
+    refused(obj, "goes through keys", image=image)

@@ -1,0 +1,62 @@
+"""Each button mends the message that it stands under."""
+
+import bpy
+import pytest
+import scenes
+from scenes import sheet
+
+from surface_transport.dot_addon import bakes
+from surface_transport.dot_addon.ui.operators import remedies
+
+
+def offers(obj):
+    """Bake, and return the warnings that have a button, by the button's text."""
+    bpy.ops.dot.bake()
+    return {remedies.label_for(each): each for each in bakes(obj)[0].warnings}
+
+
+def small_spots(vertices, radius, **settings):
+    obj = scenes.picked(sheet(vertices))
+    scenes.paint(obj, "A", scenes.START, radius)
+    scenes.paint(obj, "B", scenes.END, radius)
+    for name, value in {"quality": "DRAFT", "frame_end": 3, **settings}.items():
+        setattr(obj.surface_transport, name, value)
+    return obj
+
+
+def test_paint_that_would_blur_gets_a_working_copy_on_which_it_does_not():
+    obj = small_spots(9, 0.1)
+    bpy.ops.dot.remedy(message=offers(obj)["Make a Finer Working Copy"])
+    assert bpy.context.object != obj and not offers(obj)
+    with pytest.raises(RuntimeError, match="already as fine"):
+        bpy.ops.dot.remedy(message="so many edges across, so it will blur")
+
+
+def test_too_few_steps_are_raised_to_enough():
+    obj = small_spots(25, 0.15, steps=3)
+    ((label, message),) = offers(obj).items()
+    bpy.ops.dot.remedy(message=message)
+    assert label == f"Use {obj.surface_transport.steps} Time Steps" and not offers(obj)
+
+
+def test_a_trail_with_gaps_gets_compact_storage():
+    obj = small_spots(25, 0.15, trail=0.5, frame_end=2)
+    bpy.ops.dot.remedy(message=offers(obj)["Use Compact Storage"])
+    assert not offers(obj)
+
+
+def test_a_modifier_that_is_off_is_turned_on():
+    obj = small_spots(17, 0.2)
+    bpy.ops.dot.bake()
+    obj.modifiers[0].show_render = False
+    (message,) = bakes(obj)[0].warnings
+    bpy.ops.dot.remedy(message=message)
+    assert not bakes(obj)[0].warnings
+
+
+@pytest.mark.parametrize(("loop", "end"), [(False, 304), (True, 303)])
+def test_the_scene_is_fitted_to_play_the_bake_once(loop, end):
+    small_spots(9, 0.3, frame_start=300, frame_end=304, loop=loop)
+    bpy.ops.dot.bake()
+    bpy.ops.dot.fit_frame_range()
+    assert (bpy.context.scene.frame_start, bpy.context.scene.frame_end) == (300, end)
