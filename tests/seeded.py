@@ -5,10 +5,10 @@
 
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 
-def examples(count, **others):
+def examples(count):
     """Return hypothesis's settings for a test that tries `count` examples unless told otherwise."""
     asked = int(os.environ.get("SURFACE_TRANSPORT_EXAMPLES", 0))
     return settings(
@@ -17,5 +17,6 @@ def examples(count, **others):
         database=None,
         deadline=None,
         suppress_health_check=list(HealthCheck),
-        **others,
+        # Shrinking repeats the solves for minutes, and an example is only a few steps anyway.
+        phases=[Phase.explicit, Phase.generate],
     )

@@ -26,6 +26,8 @@ def clear(transport: Transport) -> None:
         node_group.discard(transport)
         if record is not None:
             slots.release(transport, Names.of(record))
+        elif obj.data.get(records.TAG) is not None:  # a copy of a mesh that another object plays
+            slots.release_unneeded(obj)
         if ownership.has_joined_bake(obj.data):
             slots.remove_joined(obj)
         atlases.remove_unused()

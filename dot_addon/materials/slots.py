@@ -85,6 +85,11 @@ def release(transport: Transport, names: Names) -> None:
     left = usage.baked_names(obj)
     if left and not any(each.color == names.color for each in left):
         _switch_default_materials(obj, names, left[0])
+    release_unneeded(obj)
+
+
+def release_unneeded(obj: MeshObject) -> None:
+    """Take the default materials that show none of its bakes off an object, with an added slot."""
     _unassign_default_materials(obj)
     default_material.remove_unused()
     _remove_unused()

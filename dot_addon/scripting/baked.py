@@ -3,8 +3,9 @@
 import bpy
 
 from ...core.errors import TransportError
-from ..baking import clearing, result, staleness
+from ..baking import clearing, result, staleness, visibility
 from ..baking.result import BakeResult
+from ..blender import meshes
 from ..detail import copies, link
 from ..materials import slots
 from ..player import controls
@@ -72,4 +73,7 @@ def mix_material(obj: bpy.types.Object, style: str = "PAINT", *, name: str = "")
     if not isinstance(style, str) or style.upper() not in slots.STYLES:
         raise TransportError(f"style must be one of {', '.join(slots.STYLES)}, not {style!r}.")
     transport, record = find_bake(obj, name)
-    warn(slots.mix_over(transport.id_data, record, style.upper()), stacklevel=3)
+    messages = slots.mix_over(transport.id_data, record, style.upper())
+    with meshes.outside_edit_mode(transport.id_data.data):
+        messages += visibility.unmixed_materials(transport, record)
+    warn(messages, stacklevel=3)

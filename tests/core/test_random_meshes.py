@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import seeded
 import shapes
-from hypothesis import event, given
+from hypothesis import event, example, given
 from hypothesis import strategies as st
 
 from surface_transport.core import Surface, TransportError, geodesic
@@ -101,6 +101,14 @@ OPTIONS = st.fixed_dictionaries(
 
 @pytest.mark.filterwarnings("error", "ignore::surface_transport.core.TransportWarning")
 @seeded.examples(30)
+# This one is stopped while two of its slices are empty.
+@example(
+    mesh="squashed",
+    damage=[stray_faces, collapses],
+    paints=("spot", "spot"),
+    options={"balance": False, "steps": None},
+    seed=1,
+)
 @given(
     mesh=st.sampled_from(list(MESHES)),
     damage=st.lists(st.sampled_from(DAMAGE), max_size=4),

@@ -105,7 +105,10 @@ def solve_dirichlet(
     outcome = run(loop, penalty, tolerance, max_iterations=max_iterations, moving=moving, tick=tick)
     density = cross_fade.copy()
     free = loop.density.astype(float)
-    density[:, ~domain.known] = with_mass(free, mesh.areas) if growth_length is None else free
+    if growth_length is None:
+        # A solve that was stopped early can leave a density empty, which then stays the cross-fade.
+        free = np.where(free.any(axis=0), with_mass(free, mesh.areas), density[:, ~domain.known])
+    density[:, ~domain.known] = free
     return Solved(density, loop.potential, outcome)
 
 

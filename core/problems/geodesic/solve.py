@@ -202,6 +202,9 @@ class MovingPart:
             first, last = self.masses * (areas @ ends)
             share = ((1 - times) * first + times * last) / np.interp(times, [0, 1], self.masses)
             cap = None if problem.cap is None else corridor.restrict(problem.cap) / share
+            # A solve that was stopped early can leave a slice empty, which then cross-fades.
+            empty = np.flatnonzero(~density[:, 1:-1].any(axis=0))
+            density[:, empty + 1] = ends @ np.array([1 - times[empty], times[empty]])
             density[:, 1:-1] = with_mass(density[:, 1:-1], areas, cap) * share
         on_clean = corridor.within(self.submesh)
         return PlacedSolution(

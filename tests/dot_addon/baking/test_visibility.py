@@ -60,6 +60,8 @@ def test_a_material_that_nodes_set_is_named_until_it_is_mixed():
     versions.set_uses_nodes(material, True)
     add_nodes(obj, "Set", "GeometryNodeSetMaterial", Material=material)
     assert 'the material "Bark"' in found(obj)
+    with pytest.warns(TransportWarning, match='the material "Bark"'):
+        mix_material(obj)
     attribute = material.node_tree.nodes.new("ShaderNodeAttribute")
     attribute.attribute_name = "dot_mask"
     assert not found(obj)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scenes
 import seeded
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
@@ -82,6 +82,13 @@ STEPS = st.lists(st.tuples(ACTIONS, st.integers(0, 3), st.integers(0, 3)), min_s
 
 @pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 @seeded.examples(4)
+# This one copies the mesh of a bake without the bake.
+@example(
+    has_material=False,
+    has_clash=False,
+    steps=[("linked copy", 0, 0), ("clear", 0, 0), ("copy", 0, 0)],
+    backwards=False,
+)
 @given(has_material=st.booleans(), has_clash=st.booleans(), steps=STEPS, backwards=st.booleans())
 def test_random_sequences_leave_nothing_behind(has_material, has_clash, steps, backwards):
     objects = new_file(has_material, has_clash)
@@ -97,7 +104,7 @@ def test_random_sequences_leave_nothing_behind(has_material, has_clash, steps, b
         use(action, obj, choice)
         assert_each_bake_plays(objects)
     for obj in objects[:: -1 if backwards else 1]:
-        for each in bakes(obj):
+        for each in transports.every(obj):
             clear(obj, each.name)
         assert_each_bake_plays(objects)
     assert scenes.snapshot() == never_baked
