@@ -21,7 +21,7 @@ from ...checks import (
     checked_surface,
     checked_tolerance,
 )
-from ...errors import TransportError
+from ...errors import Message, Remedy, TransportError
 from ...geometry.surface import Surface
 from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, star
@@ -104,9 +104,11 @@ def barycenter(
     shares = shares[shares > 0]
     inputs = Inputs.checked(surface, named, normalise=not grows)
     if len(shares) * (steps + 1) > MOST_MODES:
+        cause = (
+            f"{len(shares):,} densities × {steps + 1:,} times is over the limit of {MOST_MODES:,}."
+        )
         raise TransportError(
-            f"{len(shares):,} densities × {steps + 1:,} times is over the limit of {MOST_MODES:,}. "
-            "Lower the steps, or take barycentres of fewer densities at a time."
+            Message(cause, Remedy.FEWER_STEPS, "average fewer densities at a time")
         )
     notes = inputs.notes + ([] if grows else balance_notes(inputs, balance=balance))
 
