@@ -1,4 +1,4 @@
-"""The energy that a gradient flow descends, and its part in the cost of one JKO step."""
+"""The energy that a gradient flow descends."""
 
 from __future__ import annotations
 
@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import wrightomega
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
+from ...errors import TransportError
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 
-MOST_NEWTON_STEPS = 60
 LOG_FLOOR = 1e-3  # Under this share of the peak density, estimates take the logarithm as flat.
-LEAST_DENSITY = 1e-30  # Newton's method keeps a density above this, so that it has a logarithm.
+TRACE_MASS = 0.01  # This share of the mass, times the tolerance, may be left where it is.
 CAP_ROUNDING = 1e-6  # A density that passes its cap by this share is taken to be at the cap.
 
 
@@ -41,7 +40,6 @@ class Energy:
         cap: (V,), or None.
         exponent: m, or None for no porous term.
         unit: what turns a density here into the caller's, in which the porous term is defined.
-        has_walls: whether the cap also holds within a step, so that no step can jump a low one.
     """
 
     potential: Floats
@@ -49,7 +47,11 @@ class Energy:
     entropy: float
     exponent: float | None
     unit: float
-    has_walls: bool = False
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether it has an entropy or a porous term."""
+        return bool(self.entropy or self.exponent)
 
     def restricted(self, submesh: Submesh, mass: float) -> Energy:
         """Return the energy for a `mass` on `submesh`, as one for its density of unit mass."""
@@ -74,6 +76,13 @@ class Energy:
         energy: Floats = (self.unit * density.astype(float)) ** power / power
         return energy
 
+    def diffused(self, density: Floats) -> tuple[Floats, Floats]:
+        """Return P(ν) and its derivative, where those two terms make the flow ∂ν/∂t = Δ P(ν)."""
+        if self.exponent is None:
+            return self.entropy * density, np.full(len(density), self.entropy)
+        porous = (self.unit * density) ** (self.exponent - 1)
+        return (self.entropy + porous) * density, self.entropy + self.exponent * porous
+
     def rates(self, mesh: Mesh, density: Floats) -> Rates:
         """Return estimates of how fast the flow moves `density` (V,)."""
         face_masses = np.tile(mesh.face_areas * (mesh.to_faces @ density), 2)
@@ -89,75 +98,14 @@ class Energy:
         return float(areas @ np.maximum(density - self.cap * (1 + CAP_ROUNDING), 0))
 
 
-class StepCost:
-    """The loop's `Cost` in a JKO step: τ F on the last node, and only bounds on the others.
-
-    Attributes:
-        scaled_potential: (V,) τ times the potential, less its `mean_potential`. That constant does
-            not change the step, and without it float32 keeps the potential's differences.
-    """
-
-    def __init__(self, energy: Energy, time_step: float, mean_potential: float) -> None:
-        self._energy = energy
-        self._time_step = time_step
-        self.scaled_potential = time_step * (energy.potential - mean_potential)
-
-    def prox(self, density: Floats, step: Floats, rows: slice) -> None:
-        """See `Cost`."""
-        energy = self._energy
-        last_step = step[:, -1].astype(float)
-        end = density[:, -1] - last_step * self.scaled_potential[rows]
-        if energy.entropy or energy.exponent:
-            end = _diffusion_prox(end, last_step * self._time_step, energy)
-        density[:, -1] = end if energy.cap is None else np.minimum(end, energy.cap[rows])
-        if energy.has_walls and energy.cap is not None:
-            np.minimum(density, energy.cap[rows, None], out=density)
-        step.fill(0)  # numpy compares with an array faster than with a scalar
-        np.maximum(density, step, out=density)
-
-    def size(self, density: Floats) -> Floats | float:
-        """See `Cost`. The potential is not counted, since it has no natural zero."""
-        end = density[:, -1]
-        sizes = np.zeros(density.shape)
-        sizes[:, -1] = self._time_step * end * (self._energy.entropy + self._energy.porous(end))
-        return sizes
-
-
-def _diffusion_prox(target: Floats, step: Floats, energy: Energy) -> Floats:
-    """Return the prox of the entropy and the porous term, value by value.
-
-    It is the ν that solves ν + h (log ν + 1) + c ν^(m - 1) = target, where h = step · entropy and
-    c = step · unit^(m - 1) · m / (m - 1). Without c, Wright's omega function gives it.
-    """
-    heat = step * energy.entropy
-    exponent = energy.exponent
-    if exponent == 2:  # the porous term is linear, and divides out
-        stiffness = 1 + 2 * energy.unit * step
-        target = target / stiffness
-        heat = heat / stiffness
-        exponent = None
-    density = heat * wrightomega(target / heat - 1 - np.log(heat)) if energy.entropy else target
-    if exponent is None:
-        return density
-
-    # The equation is convex in log ν, so Newton's method falls to the root from any upper bound.
-    # One bound is the root without the porous term, and another leaves that term all the target.
-    occupied = np.flatnonzero(density > LEAST_DENSITY)
-    target = target[occupied]
-    heat = heat[occupied]
-    power = exponent - 1
-    log_c = np.log(step[occupied] * exponent / power) + power * np.log(energy.unit)
-    least_log = np.log(LEAST_DENSITY)
-    most_pressure = np.maximum(target - heat * (least_log + 1), LEAST_DENSITY)
-    log = np.minimum(np.log(density[occupied]), (np.log(most_pressure) - log_c) / power)
-    for _ in range(MOST_NEWTON_STEPS):
-        log = np.maximum(log, least_log)
-        value = np.exp(log)
-        pressure = np.exp(log_c + power * log)
-        move = (value + pressure + heat * (log + 1) - target) / (value + power * pressure + heat)
-        log -= move
-        if (move * value).max(initial=0) <= 1e-9 * value.max(initial=0):
-            break
-    root = np.zeros_like(density)
-    root[occupied] = np.exp(log)
-    return root
+def check_room(labels: Ints, areas: Floats, cap: Floats, density: Floats) -> None:
+    """Raise if the vertices with some one of the `labels` cannot hold their mass under `cap`."""
+    masses = np.bincount(labels, areas * density)
+    room = np.bincount(labels, areas * cap)
+    share = np.divide(room, masses, out=np.full(len(room), np.inf), where=masses > 0).min()
+    if share < 1 - CAP_ROUNDING:
+        where = "a part of the surface" if len(room) > 1 else "the surface"
+        raise TransportError(
+            f"The cap is impossible: {where} holds only {share:.1%} of its paint under it. "
+            "Raise the cap, or use less paint."
+        )

@@ -1,15 +1,14 @@
-"""Gradient flows: checking the arguments, and sampling the frames from the JKO steps.
+"""Gradient flows: checking the arguments, and choosing the scheme.
 
 The flow ∂μ/∂t = div(μ ∇ δF/δμ) is the steepest descent of an energy F in the Wasserstein metric.
-`energy` defines F, `jko_step` solves one implicit step, and `stepping` chooses the steps.
+`energy` defines F. `jko` takes the paper's implicit steps, each of which is a transport problem.
+`volumes` solves the same equation by finite volumes, which is faster and leaves no ripples.
 """
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field, replace
-
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
@@ -28,31 +27,19 @@ from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.inputs import Inputs
-from .energy import CAP_ROUNDING, Energy
-from .stepping import Stepper
+from .energy import Energy, check_room
+from .jko.stepping import JkoStepper
+from .result import Flow as Flow
+from .result import Frames
+from .source import Source, checked_rates
+from .volumes.stepping import VolumeStepper
 
 STEEPEST_EXPONENT = 20.0
-
-
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """The frames of a flow, as `gradient_flow` returns them.
-
-    Attributes:
-        densities: (frames + 1, V), each of unit mass. The first is `mu0`.
-        times: (frames + 1,) from 0 to the duration.
-        steps: how many implicit (JKO) steps were taken.
-        converged: whether every step settled, with a small gap and continuity residual.
-        iterations: how many all the steps took.
-        warnings: the messages that the solve warned with.
-    """
-
-    densities: Floats = field(repr=False)
-    times: Floats = field(repr=False)
-    steps: int
-    converged: bool
-    iterations: int
-    warnings: tuple[str, ...]
+MOST_JKO_STEPS = 1_000_000
+# The first rate of change (L1) times the duration must lie between these. Below, rounding explains
+# the change and nothing is solved. Above, the flow is refused.
+NEGLIGIBLE_CHANGE = 1e-10
+LARGEST_CHANGE = 1e40
 
 
 def gradient_flow(
@@ -65,12 +52,13 @@ def gradient_flow(
     entropy: float = 0.0,
     porous_exponent: float | None = None,
     *,
+    source: ArrayLike | sp.spmatrix | None = None,
     steps: int | None = None,
     tolerance: float = 0.01,
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> Flow:
-    """Return the gradient flow ∂μ/∂t = div(μ ∇potential) + entropy Δμ + Δ(μ^m).
+    """Return the gradient flow ∂μ/∂t = div(μ ∇potential) + entropy Δμ + Δ(μ^m) + source.
 
     Args:
         mu0: (V,) the density at the start. It is scaled to unit mass.
@@ -80,8 +68,12 @@ def gradient_flow(
         cap: a number or (V,) that the densities of unit mass stay under.
         entropy: the coefficient of diffusion.
         porous_exponent: m, above 1, to spread the mass with a sharp front.
-        steps: a fixed number of equal implicit steps, or None to size them by the motion.
-        tolerance: the L1 error of a frame that is acceptable, against exactly solved steps.
+        source: (V,) the density that is added in unit time, in the units of `mu0`. Or (n, V),
+            dense or sparse, for each of n equal intervals. `mu0` may then be zero, and both are
+            scaled so that the mass at the end is 1.
+        steps: a number of equal implicit (JKO) steps, which is the paper's scheme. None means
+            finite volumes, with steps that are sized by the motion.
+        tolerance: about the L1 error of a frame, against the same scheme solved exactly.
         max_iterations: where to give up on a step, with a warning.
         progress: called with a `Progress` after each iteration. It returns False to cancel.
 
@@ -92,6 +84,8 @@ def gradient_flow(
     frames = checked_count("frames", frames)
     duration = checked_number("duration", duration)
     steps = None if steps is None else checked_count("steps", steps)
+    if steps is not None and steps > MOST_JKO_STEPS:
+        raise TransportError(f"steps is {steps:,}, over the limit of {MOST_JKO_STEPS:,}. Lower it.")
     tolerance = checked_tolerance(tolerance)
     reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
@@ -101,25 +95,38 @@ def gradient_flow(
         work=f"{vertices:,} vertices × {frames:,} frames",
         remedy="Use fewer frames.",
     )
-    inputs = Inputs.checked(surface, {"mu0": mu0})
+    inputs, start, added = _checked_masses(surface, mu0, source, duration)
     energy = _checked_energy(surface, potential, cap, entropy, porous_exponent)
-
-    start = inputs.clean[:, 0]
-    above_cap = energy.excess(clean.mesh.areas, start) > 0
+    mesh = clean.mesh
+    above_cap = energy.excess(mesh.areas, start) > 0
     if energy.cap is not None:
-        _check_room(inputs, energy.cap)
+        check_room(clean.parts, mesh.areas, energy.cap, inputs.clean[:, 0])
         if not above_cap:  # it may still pass the cap by rounding
             start = np.minimum(start, energy.cap)
-        if steps is None:  # fixed steps solve the paper's problem as it is
-            varies = energy.cap.min() < (1 - CAP_ROUNDING) * energy.cap.max()
-            energy = replace(energy, has_walls=bool(varies))
 
-    sampler = _FrameSampler(inputs, start, frames)
-    reporter.preview = sampler.preview
-    stepper = Stepper(clean, energy, start, tolerance, max_iterations, reporter)
-    for fraction, density in stepper.over(duration / clean.scale**2, steps):
-        # Mass above the cap leaves in no time at all, so no frame shows it on its way.
-        sampler.record(fraction, density, jump=above_cap and stepper.steps == 1)
+    clean_duration = duration / clean.scale**2
+    with np.errstate(over="ignore", invalid="ignore"):
+        change = energy.rates(mesh, inputs.clean[:, 0]).change * clean_duration
+    if not change < LARGEST_CHANGE:
+        raise TransportError(
+            "The flow would be over in too small a share of its duration to compute. "
+            "Shorten the duration, or weaken the terms."
+        )
+
+    sampled = Frames(inputs, energy, start, frames)
+    reporter.preview = sampled.preview
+    arguments = clean, energy, start, added, tolerance, max_iterations, reporter
+    taken = 0
+    converged = True
+    if duration and (change >= NEGLIGIBLE_CHANGE or above_cap or added.added.nnz):
+        stepper = VolumeStepper(*arguments) if steps is None else JkoStepper(*arguments, steps)
+        for fraction, density in stepper.over(clean_duration):
+            # Mass above the cap leaves in no time at all, so no frame shows it on its way.
+            sampled.record(fraction, density, stepper.pressure, jump=above_cap and not taken)
+            taken += 1
+        converged = stepper.converged
+    else:
+        sampled.record(1.0, start, np.zeros(mesh.size), jump=False)
     reporter.finish()
 
     notes = list(inputs.notes)
@@ -129,53 +136,31 @@ def gradient_flow(
             "frame. Raise the cap, or paint more lightly."
         )
     return Flow(
-        densities=sampler.frames,
+        densities=sampled.densities,
         times=np.linspace(0, duration, frames + 1),
-        steps=stepper.steps,
-        converged=stepper.converged,
+        steps=taken,
+        converged=converged,
         iterations=reporter.iterations,
-        warnings=announce(notes, unconverged("flow", stepper.converged, reporter.iterations)),
+        warnings=announce(notes, unconverged("flow", converged, reporter.iterations)),
+        _frames=sampled,
     )
 
 
-class _FrameSampler:
-    """Fills frames at equal intervals by cross-fading the steps, which keeps the mass and the cap.
-
-    Attributes:
-        frames: (frames + 1, caller's vertices), filled as far as the steps have come.
-    """
-
-    def __init__(self, inputs: Inputs, start: Floats, frames: int) -> None:
-        self._inputs = inputs
-        self.frames = np.empty((frames + 1, len(inputs.given)))
-        self.frames[0] = inputs.to_caller(start)
-        self._filled = 1
-        # The end of the latest step.
-        self._fraction = 0.0
-        self._density = start
-
-    def record(self, fraction: float, density: Floats, *, jump: bool) -> None:
-        """Fill the frames up to `fraction` of the duration, where the flow has `density`.
-
-        With `jump`, they all get that density.
-        """
-        last = len(self.frames) - 1
-        while self._filled <= last and self._filled / last <= fraction:
-            time_to_end = fraction - self._filled / last
-            earlier_share = 0 if jump else time_to_end / (fraction - self._fraction)
-            frame = density + earlier_share * (self._density - density)
-            self.frames[self._filled] = self._inputs.to_caller(frame)
-            self._filled += 1
-        self._fraction = fraction
-        self._density = density
-
-    def preview(self, t: float) -> Floats:
-        """Return the frame at `t` of the duration, or the latest density, in the units given."""
-        frame = round(checked_number("t", t, 0, 1) * (len(self.frames) - 1))
-        is_filled = frame < self._filled
-        density = self.frames[frame] if is_filled else self._inputs.to_caller(self._density)
-        paint: Floats = density * self._inputs.totals[0]
-        return paint
+def _checked_masses(
+    surface: Surface, mu0: ArrayLike, source: ArrayLike | sp.spmatrix | None, duration: float
+) -> tuple[Inputs, Floats, Source]:
+    """Return all the mass that there will be, scaled to 1, and its parts: the start and source."""
+    clean = prepared(surface)
+    if source is None:
+        inputs = Inputs.checked(surface, {"mu0": mu0})
+        return inputs, inputs.clean[:, 0], Source(sp.csr_matrix((1, clean.mesh.size)))
+    given = checked_field("mu0", mu0, surface)
+    rates = checked_rates(source, surface)
+    added = rates * (duration / rates.shape[0])
+    total = np.asarray(mu0, float) + np.ones(added.shape[0]) @ added
+    inputs = Inputs.checked(surface, {"mu0 with its source": total})
+    to_clean = clean.gather * (clean.scale**2 / inputs.totals[0])
+    return inputs, to_clean @ given, Source((added @ to_clean.T).tocsr())
 
 
 def _checked_energy(
@@ -196,17 +181,3 @@ def _checked_energy(
     if exponent is not None:
         exponent = checked_number("porous_exponent", exponent, 1, STEEPEST_EXPONENT, above=True)
     return Energy(heights, caps, checked_number("entropy", entropy), exponent, unit=clean.scale**-2)
-
-
-def _check_room(inputs: Inputs, cap: Floats) -> None:
-    """Raise if some part of the surface cannot hold its mass under `cap`."""
-    clean = prepared(inputs.surface)
-    masses = inputs.masses[:, 0]
-    room = np.bincount(clean.parts, clean.mesh.areas * cap)
-    share = np.divide(room, masses, out=np.full(len(room), math.inf), where=masses > 0).min()
-    if share < 1 - CAP_ROUNDING:
-        where = "a part of the surface" if len(room) > 1 else "the surface"
-        raise TransportError(
-            f"The cap is impossible: {where} holds only {share:.1%} of its paint under it. "
-            "Raise the cap, or use less paint."
-        )

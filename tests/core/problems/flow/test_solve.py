@@ -227,6 +227,7 @@ def test_too_few_iterations_warn():
         ({"frames": 0}, "frames"),
         ({"frames": 10**14}, "fewer frames"),
         ({"steps": 1.5}, "steps"),
+        ({"steps": 10**10}, "over the limit of 1,000,000"),
         ({"potential": np.full(36, np.inf)}, "potential must be finite"),
         ({"potential": np.zeros(5)}, "potential must have one value"),
         ({"cap": 0.5}, "holds only 50.0%"),

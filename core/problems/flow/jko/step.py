@@ -12,20 +12,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
-from ...geometry.mesh import Mesh
-from ...geometry.submesh import Submesh
-from ...solver.domain import star
-from ...solver.loop import Loop
-from ...solver.mass import with_mass
-from ...solver.penalty import Penalty
-from ...solver.run import LATE_REWEIGHT_AT, precision, run
-from ..common.active_set import ActiveSet
-from .energy import Energy, StepCost
+from ....arrays import Floats
+from ....geometry.mesh import Mesh
+from ....geometry.submesh import Submesh
+from ....solver.domain import star
+from ....solver.loop import Loop
+from ....solver.mass import with_mass
+from ....solver.penalty import Penalty
+from ....solver.run import LATE_REWEIGHT_AT, precision, run
+from ...common.active_set import ActiveSet
+from ..energy import TRACE_MASS, Energy
+from .cost import StepCost
 
 SLICES = 2  # The path within a step has this many centred times.
 STEP_DOMAIN = star(SLICES, free_end=True, end_penalty=0.3)
@@ -34,7 +35,6 @@ STEP_GAIN = 0.3  # The penalty starts with this gain.
 DIFFUSION_LENGTH = 3.0  # Diffusion converges fastest with the penalty for this many times its move.
 ERROR_SCALE_BOUNDS = 1e-3, 0.1  # The mass that a step's error is a share of lies between these.
 STEP_TOLERANCE = 0.5  # A step gets this share of the tolerance, as it also inherits earlier errors.
-TRACE_MASS = 0.01  # This share of the mass, times the tolerance, may be left where it is.
 CHECK_RIM_EVERY = 50  # The rim is looked at once in so many iterations.
 STEP_REWEIGHT_AT = (25, 50, *LATE_REWEIGHT_AT)  # A warm start mostly ends before the first.
 
@@ -65,13 +65,11 @@ class Step:
     Attributes:
         density: ν, on the patch's vertices.
         rim_mass: the mass that reached the patch's rim, and might have gone farther.
-        travel: the patch's mass times the number of edges that it moved.
     """
 
     density: Floats
     converged: bool
     rim_mass: float
-    travel: float
 
 
 class PatchSolver:
@@ -104,8 +102,6 @@ class PatchSolver:
         masses = self._areas * density
         energy = energy.restricted(submesh, self._mass)
         excess = energy.excess(self._areas, density)
-        if excess:  # that mass needs a way out
-            energy = replace(energy, has_walls=False)
         self._cap = None if energy.cap is None else energy.cap[:, None]
         self._cost = StepCost(energy, time_step, mean_potential=float(masses @ energy.potential))
         # Scaling the mass adds a constant to the entropy's derivative.
@@ -116,8 +112,8 @@ class PatchSolver:
         drift = time_step * rates.drift
         diffusion = time_step * rates.diffusion * DIFFUSION_LENGTH
         overflow = math.sqrt(excess / (self._areas @ density**2)) / 2  # how far the excess spreads
-        self._edge_length = float(masses @ np.sqrt(self._areas))
-        length = max(math.hypot(drift, diffusion, overflow), 1e-3 * self._edge_length)
+        edge_length = float(masses @ np.sqrt(self._areas))
+        length = max(math.hypot(drift, diffusion, overflow), 1e-3 * edge_length)
         self._penalty = Penalty(length, STEP_GAIN)
         self._error_scale = float(np.clip(rates.change * time_step + excess, *ERROR_SCALE_BOUNDS))
 
@@ -155,12 +151,11 @@ class PatchSolver:
         after = loop.density[:, -1:].astype(float)
         if not 0 < self._areas @ after[:, 0] < math.inf:  # the iteration broke down
             self._loop = None
-            return Step(self.patch.restrict(density), converged=False, rim_mass=0.0, travel=0.0)
+            return Step(self.patch.restrict(density), converged=False, rim_mass=0.0)
         after = with_mass(after, self._areas, self._cap)[:, 0]
         pressure = (self._potential_at_no_pressure - loop.potential) / self._time_step
         self._guess.pressure[self.patch.vertices] = pressure
-        edges = math.sqrt(2 * outcome.quality.kinetic) / self._edge_length
-        return Step(after * self._mass, outcome.converged, rim_mass(after), edges * self._mass)
+        return Step(after * self._mass, outcome.converged, rim_mass(after))
 
     def _restarted(self, before: Floats, tolerance: float) -> Loop:
         """Return the loop for a step from `before`, guessing that it goes on changing as it did."""

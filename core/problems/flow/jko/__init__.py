@@ -1,0 +1,1 @@
+"""The paper's scheme for a gradient flow: a fixed number of implicit (JKO) steps."""

@@ -1,0 +1,52 @@
+"""The source term of a flow: mass that is added as time goes on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...errors import TransportError
+from ...geometry.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The density that is added evenly during each of n equal intervals of the duration.
+
+    Attributes:
+        added: (n, clean vertices).
+    """
+
+    added: sp.csr_matrix
+
+    def between(self, start: float, end: float) -> Floats:
+        """Return the density (V,) that is added between two shares of the duration."""
+        intervals, size = self.added.shape
+        if not self.added.nnz:
+            return np.zeros(size)
+        first = np.arange(intervals)
+        overlaps = np.clip(end * intervals - first, 0, 1) - np.clip(start * intervals - first, 0, 1)
+        density: Floats = overlaps @ self.added
+        return density
+
+
+def checked_rates(source: ArrayLike | sp.spmatrix, surface: Surface) -> sp.csr_matrix:
+    """Return the argument `source` as (n, caller's vertices), or raise for a bad one."""
+    vertices = len(surface.areas)
+    try:
+        table = source if sp.issparse(source) else np.atleast_2d(source)
+        rates = sp.csr_matrix(table.astype(float, casting="same_kind"))  # type: ignore[union-attr]
+    except (TypeError, ValueError):
+        raise TransportError("source must be an array (V,) or (n, V) of real numbers.") from None
+    if rates.shape[1] != vertices or not rates.shape[0]:
+        raise TransportError(
+            f"source must have one value for each of the {vertices} vertices in each of its rows, "
+            f"but its shape is {rates.shape}."
+        )
+    if not (np.isfinite(rates.data) & (rates.data >= 0)).all():
+        raise TransportError("source must be finite and not negative.")
+    return rates

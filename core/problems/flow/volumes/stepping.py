@@ -1,0 +1,139 @@
+"""A flow's series of finite-volume steps, and when its window must be chosen again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Floats
+from ....geometry import topology
+from ....geometry.surface import Prepared
+from ....progress import Reporter
+from ..energy import TRACE_MASS, Energy, check_room
+from ..source import Source
+from .cap import Cap
+from .cells import Cells
+from .lengths import StepLengths
+from .window import State, Window
+
+STEPS_PER_WINDOW = 12  # The window is chosen again after at most these. It costs about two steps.
+FEWEST_RINGS = 6  # A window has at least this many rings of dry cells round its mass.
+DRY = 0.1  # A cell is dry under this share of the mean density, times the tolerance.
+AT_REST = 0.3  # The flow ends early if it would change by less than this share of the tolerance.
+REST_SPACING = 1.25  # That is judged each time the flow has run for this many times as long.
+
+
+class VolumeStepper:
+    """Takes the finite-volume steps of one flow from `density`, on the clean mesh.
+
+    Attributes:
+        converged: whether the implicit parts of all the steps so far converged.
+    """
+
+    def __init__(
+        self,
+        clean: Prepared,
+        energy: Energy,
+        density: Floats,
+        source: Source,
+        tolerance: float,
+        max_iterations: int,
+        reporter: Reporter,
+    ) -> None:
+        self.converged = True
+        self._energy = energy
+        self._source = source
+        self._tolerance = tolerance
+        self._max_iterations = max_iterations
+        self._reporter = reporter
+        areas = clean.mesh.areas
+        cells = Cells.of(clean.mesh, energy.potential)
+        if energy.cap is not None:
+            if energy.excess(areas, density):  # That mass needs a way out, even through a wall.
+                cap = Cap(cells, energy.cap, mobilities=1.0)
+                pressed = cap.press(density, density >= energy.cap, 0, max_iterations)
+                density = cap.held(pressed.density, clean.parts)
+                self.converged = pressed.converged
+            is_open = energy.cap > 0
+            is_passable = is_open[cells.tails] & is_open[cells.heads]
+            cells = replace(cells, weights=cells.weights * is_passable)
+        self._cells = cells
+
+        # A chamber is a set of cells that can trade mass: a part, or less where the cap is zero.
+        joined = cells.weights > 0
+        self._chambers = topology.components(len(areas), cells.tails[joined], cells.heads[joined])
+        final = density + source.between(0, 1)
+        if energy.cap is not None:
+            check_room(self._chambers, areas, energy.cap, final)
+        means = np.bincount(self._chambers, areas * final) / np.bincount(self._chambers, areas)
+        self._dry_densities = DRY * tolerance * means[self._chambers]
+
+        self._state = State.at_rest(density)
+        self._lengths = StepLengths(energy, tolerance)
+        self._rings = FEWEST_RINGS
+        self._done = 0.0  # the share of the duration that has passed
+        self._last_length = np.inf
+
+    @property
+    def pressure(self) -> Floats:
+        """The potential (V,) that held the cap in the last step."""
+        return self._state.pressure
+
+    def over(self, duration: float) -> Iterator[tuple[float, Floats]]:
+        """Yield the share of `duration` that has passed, and the density, after each step."""
+        earlier = 0.0, self._state.density.copy()
+        while self._done < 1:
+            coming = self._state.density + self._source.between(self._done, 1)
+            wet = coming > self._dry_densities
+            window = Window(self._cells, self._energy, self._chambers, wet, rings=self._rings)
+            crossing = window.crossing_time(coming[window.vertices]) / duration
+            for state in self._steps_on(window, duration, crossing):
+                self._state.update(window.vertices, state)
+                density = self._state.density.copy()
+                density[window.vertices] = window.under_cap(state.density)
+                yield self._done, density
+            if REST_SPACING * earlier[0] < self._done < 1:
+                if self._rests_since(*earlier):
+                    yield 1.0, density
+                    return
+                earlier = self._done, self._state.density.copy()
+
+    def _rests_since(self, time: float, density: Floats) -> bool:
+        """Return whether the flow would stay as it is, at the pace since it had `density`."""
+        areas = self._cells.areas
+        pace = areas @ abs(self._state.density - density) / (self._done - time)
+        to_come = pace * (1 - self._done) + areas @ self._source.between(self._done, 1)
+        return bool(to_come < AT_REST * self._tolerance)
+
+    def _steps_on(self, window: Window, duration: float, crossing: float) -> Iterator[State]:
+        """Yield the state of `window` after each step, until it is time for another window."""
+        state = self._state.restricted(window.vertices)
+        taken = 0
+        while taken < STEPS_PER_WINDOW and self._done < 1:
+            left = 1 - self._done
+            length, drift_steps = self._lengths.next(left, crossing)
+            end = 1.0 if length == left else self._done + length
+            step = window.step(
+                state,
+                self._source.between(self._done, end)[window.vertices],
+                length * duration,
+                drift_steps=drift_steps,
+                growth=length / self._last_length,
+                tolerance=self._tolerance,
+                max_iterations=self._max_iterations,
+            )
+            self._reporter.tick(self._done)
+            if not self._lengths.accepts(step, length):
+                continue
+            if step.rim_mass > TRACE_MASS * self._tolerance:
+                # A margin that a single step crosses is far too thin.
+                self._rings += 1 if taken else self._rings
+                return
+            state = step.state
+            self.converged &= step.converged
+            self._done = end
+            self._last_length = length
+            taken += 1
+            yield state
