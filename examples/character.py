@@ -1,4 +1,4 @@
-"""Paint crosses a mirrored, rigged character from hand to hand, over its own material."""
+"""Ink crosses a mirrored, rigged character from hand to hand, over its own material."""
 
 import math
 
@@ -72,7 +72,7 @@ x, _, z = stage.points(figure).T
 arm = ((x - 0.3) / 0.4).clip(0, 1) * ((z > 0.15) & (z < 0.95))
 for name, weights in (("Arm.L", arm), ("Arm.R", 0 * arm), ("Body", 1 - arm)):
     stage.paint(figure, name, weights)
-stage.give_material(figure, (0.16, 0.3, 0.42))
+stage.give_material(figure, (0.62, 0.58, 0.5), roughness=0.8)
 figure.modifiers.new("Mirror", "MIRROR")
 figure.modifiers.new("Armature", "ARMATURE").object = waving_rig()
 figure.modifiers.new("Subdivision", "SUBSURF").render_levels = 1
@@ -82,5 +82,5 @@ copy = make_working_copy(figure)
 stage.paint(copy, "Right hand", stage.spot(copy, (-1.65, 0, 0.55), 0.5))
 stage.paint(copy, "Left hand", stage.spot(copy, (1.65, 0, 0.55), 0.5))
 result = bake(copy, source="Right hand", target="Left hand", trail=0.12)
-mix_material(copy, "PAINT")
+mix_material(copy, "INK", color=(0.01, 0.03, 0.22))
 stage.finish(result)

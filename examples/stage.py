@@ -46,10 +46,29 @@ def add(name, data=None):
     return obj
 
 
+def material(name, color, roughness=0.45, shine=0.5, metallic=0):
+    made = bpy.data.materials.new(name)
+    _set(made, {"Base Color": (*color, 1), "Roughness": roughness, "Metallic": metallic})
+    _set(made, {"Specular IOR Level": shine})
+    return made
+
+
 def give_material(obj, color, roughness=0.45, shine=0.5):
-    material = bpy.data.materials.new(obj.name)
-    _set(material, {"Base Color": (*color, 1), "Roughness": roughness, "Specular IOR Level": shine})
-    obj.data.materials.append(material)
+    obj.data.materials.append(material(obj.name, color, roughness, shine))
+
+
+def give_reflections():
+    """Surround the scene with one of Blender's own studio pictures, for reflections alone."""
+    folder = Path(bpy.utils.system_resource("DATAFILES", path="studiolights/world"))
+    tree = bpy.context.scene.world.node_tree
+    picture = tree.nodes.new("ShaderNodeTexEnvironment")
+    picture.image = bpy.data.images.load(str(folder / "courtyard.exr"))
+    picture.image.pack()
+    mix = tree.nodes.new("ShaderNodeMixRGB")
+    mix.inputs[1].default_value = BACKDROP
+    tree.links.new(tree.nodes.new("ShaderNodeLightPath").outputs["Is Glossy Ray"], mix.inputs[0])
+    tree.links.new(picture.outputs[0], mix.inputs[2])
+    tree.links.new(mix.outputs[0], _node(bpy.context.scene.world, "BACKGROUND").inputs[0])
 
 
 def points(obj):

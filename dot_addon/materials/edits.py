@@ -31,7 +31,8 @@ class Tag(TypedDict, total=False):
     color: str | None  # the colour attribute that it reads; None on a plain default material
     mask: str  # the mask attribute of the bakes that it shows
     shading: int  # that of the bakes which it shows; absent in format 1
-    style: str  # a mixer's: PAINT or GLOW
+    style: str  # a mixer's
+    has_controls: bool  # true on a mixer, but absent in format 1
     relinked: bool  # whether a material's slot was switched from the mesh to the object for it
 
 

@@ -1,35 +1,53 @@
 """The shader group that lays paint over another shader. `mixers` puts it in materials."""
 
+from dataclasses import replace
+from typing import cast
+
 import bpy
-from bpy.types import NodeTree, ShaderNodeAttribute, ShaderNodeTree
+from bpy.types import NodeTree, ShaderNodeAttribute, ShaderNodeGroup, ShaderNodeTree
 
 from ..blender import meshes
 from ..blender.nodes import Builder
 from ..channels.shading import RAMP
-from . import edits, paint_group
+from . import edits, paint_group, styles
 from .names import Names
+from .styles import STYLES, Style
 
-_GLOW_STRENGTH = 5.0
+
+def new(names: Names, style: str, size: float, other: NodeTree | None = None) -> ShaderNodeTree:
+    """Return a new group that lays the paint over its input in this style.
+
+    `size` is how large the object is across, and `other` is the shader that Swap turns into.
+    """
+    group = _built(names, style, STYLES[style], other)
+    edits.mark(group, has_controls=True)
+    for name, control in STYLES[style].controls.items():
+        if name in styles.LENGTHS:
+            control.set(group, size * cast(float, control.default))
+        elif name == "use_paint_color":
+            control.set(group, float(names.shading != RAMP))
+    return group
 
 
-def new(names: Names, style: str) -> ShaderNodeTree:
-    """Return a new group that shows the colour where the mask is 1, and its input elsewhere."""
-    group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
+def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
+    """Return the node that holds what a Swap turns into, or None if the group has none."""
+    node = group.nodes.get(styles.OTHER_MATERIAL)
+    return node if isinstance(node, ShaderNodeGroup) else None
+
+
+def _built(names: Names, identifier: str, style: Style, other: NodeTree | None) -> ShaderNodeTree:
+    group = bpy.data.node_groups.new(_title(identifier), "ShaderNodeTree")
     assert isinstance(group, ShaderNodeTree)
-    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
+    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=identifier)
     group.interface.new_socket("Shader", in_out="INPUT", socket_type="NodeSocketShader")
     group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
     build = Builder(group)
     under = build.add("NodeGroupInput").outputs[0]
-    paint = paint_group.add_node(build, names)
-    color = paint[paint_group.COLOR]
-    mask = paint[paint_group.MASK]
-    if style == "GLOW":
-        over = build.add("ShaderNodeEmission", {"Color": color, "Strength": _GLOW_STRENGTH})
-    else:
-        over = build.add("ShaderNodeBsdfPrincipled", {"Base Color": color})
-    mixed = build.add("ShaderNodeMixShader", {0: mask, 1: under, 2: over.outputs[0]})
-    build.add("NodeGroupOutput", {0: mixed.outputs[0]})
+    if other is not None:
+        build.add("ShaderNodeGroup", name=styles.OTHER_MATERIAL, node_tree=other)
+    controls = {name: control.add(build) for name, control in style.controls.items()}
+    given = styles.Sockets(build, under, paint_group.add_node(build, names), controls)
+    build.add("NodeGroupOutput", {0: style.shader(given)})
     return group
 
 
@@ -73,7 +91,7 @@ def names_of(group: NodeTree) -> Names:
 
 
 def style_of(group: NodeTree) -> str:
-    """Return PAINT or GLOW."""
+    """Return the identifier of a mixer's style."""
     return edits.tag(group)["style"]
 
 
@@ -94,10 +112,16 @@ def _title(style: str) -> str:
 
 
 def _is_edited(group: NodeTree) -> bool:
-    style = style_of(group)
-    fresh = new(names_of(group), style)
+    identifier = style_of(group)
+    style = STYLES.get(identifier)
+    other = getattr(other_shader(group), "node_tree", None)
+    if style is None or (identifier == "SWAP" and other is None):
+        return True
+    if identifier == "GLOW" and not edits.tag(group).get("has_controls"):
+        style = replace(style, shader=styles.first_glow, controls={})
+    fresh = _built(names_of(group), identifier, style, other)
     upgraded = copy_for(group, names_of(group))
     differs = edits.describe(upgraded) != edits.describe(fresh)
     bpy.data.node_groups.remove(fresh)
     bpy.data.node_groups.remove(upgraded)
-    return differs or edits.is_kept_by_user(group, _title(style))
+    return differs or edits.is_kept_by_user(group, _title(identifier))

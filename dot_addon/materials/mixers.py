@@ -57,6 +57,11 @@ def why_not_mixable(material: Material) -> str | None:
     """
     if not meshes.is_local(material):
         return "is linked. Make it local and mix again."
+    return why_nodes_do_not_serve(material)
+
+
+def why_nodes_do_not_serve(material: Material) -> str | None:
+    """Return `why_not_mixable` for a material that is local, or of which a local copy will do."""
     if not versions.uses_nodes(material):
         if edits.is_animated(material) or (material.node_tree and _nodes_matter(material)):
             return (
@@ -80,9 +85,7 @@ def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
     A mixer that already reads the same names keeps its place, and its group if the style is equal.
     """
     nodes_were_off = not versions.uses_nodes(material)
-    if material.node_tree is None:
-        _imitate_with_nodes(material, material)
-    versions.set_uses_nodes(material, True)
+    turn_nodes_on(material)
     names = mixer_groups.names_of(group)
     for output in _outputs(material):
         if set(find(material, names)).isdisjoint(_upstream(_surface(output))):
@@ -93,6 +96,13 @@ def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
         mixer[_OWNER] = owner
         if mixer_groups.style_of(group_of(mixer)) != mixer_groups.style_of(group):
             mixer.node_tree = group
+
+
+def turn_nodes_on(material: Material) -> None:
+    """Turn Use Nodes on. A material that has no nodes gets those that look as it did."""
+    if material.node_tree is None:
+        _imitate_with_nodes(material, material)
+    versions.set_uses_nodes(material, True)
 
 
 def remove(material: Material, names: Names | None = None) -> None:

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 import bpy
+import numpy as np
 from bpy.types import Material, Object, ShaderNodeTree
 
+from ...core.errors import TransportError
 from ..blender import meshes
 from ..blender.meshes import MeshObject
 from ..stored.records import FORMAT, TAG, Record
 from ..stored.transports import Transport
-from . import default_material, edits, mixer_groups, mixers, paint_group, usage
+from . import default_material, edits, material_groups, mixer_groups, mixers, paint_group, usage
 from .names import Names
+from .styles import STYLES
 
-STYLES = ("PAINT", "GLOW")
 _ADDED_SLOT = f"{TAG}_slot"  # a custom property of a mesh whose only slot the add-on added
 
 
@@ -39,13 +41,27 @@ def shows_paint(obj: Object, outputs: dict[str, str]) -> bool:
     )
 
 
-def mix_over(obj: MeshObject, record: Record, style: str) -> list[str]:
-    """Lay the paint over what each slot shows, and return warnings."""
+def mix_over(
+    obj: MeshObject, record: Record, style: str, other: Material | None = None
+) -> list[str]:
+    """Lay the paint over what each slot shows, and return warnings.
+
+    Swap needs the `other` material to turn into, unless the object has a Swap already.
+    """
     names = Names.of(record)
+    group = _group_in_use(obj, names, style)
+    _check_other(other, is_wanted=style == "SWAP", is_needed=group is None)
     paint_group.refresh(names)
     _give_if_bare(obj, names)
+    if STYLES[style].needs_plain_ground:
+        _unassign_ramp_materials(obj, names)
     default_material.fill_empty_slots(obj, None)
-    group = _group_in_use(obj, names, style) or mixer_groups.new(names, style)
+    shader = material_groups.new(other) if other else None
+    if group is None:
+        size = max(float(np.ptp(np.array(obj.bound_box), axis=0).max()), 1e-6)
+        group = mixer_groups.new(names, style, size, shader)
+    elif shader and (node := mixer_groups.other_shader(group)):
+        node.node_tree = shader  # type: ignore[assignment]
     warnings = []
     for material in usage.slot_materials(obj):
         if reason := mixers.why_not_mixable(material) or _why_names_clash(material, names):
@@ -58,6 +74,11 @@ def mix_over(obj: MeshObject, record: Record, style: str) -> list[str]:
             f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
         )
     return warnings
+
+
+def mixer_groups_of(obj: Object, record: Record) -> list[ShaderNodeTree]:
+    """Return the groups, perhaps edited, that mix a bake's paint over the object's materials."""
+    return _groups_for(obj, Names.of(record))
 
 
 def retarget(transport: Transport, before: Names, after: Names) -> list[str]:
@@ -119,6 +140,7 @@ def remove_joined(obj: MeshObject) -> None:
 def _remove_unused() -> list[str]:
     """Remove the shader groups that nothing uses, and return the names of edited ones that stay."""
     kept = mixer_groups.remove_unused()
+    material_groups.remove_unused()
     paint_group.remove_unused()
     return kept
 
@@ -162,11 +184,34 @@ def _mix_for_each_shading(material: Material) -> None:
 
 def _group_in_use(obj: Object, names: Names, style: str) -> ShaderNodeTree | None:
     """Return the group, perhaps edited, that already mixes this paint in a slot, in this style."""
-    for material in usage.slot_materials(obj):
-        for group in map(mixers.group_of, mixers.find(material, names)):
-            if mixer_groups.style_of(group) == style:
-                return group
-    return None
+    in_style = (each for each in _groups_for(obj, names) if mixer_groups.style_of(each) == style)
+    return next(in_style, None)
+
+
+def _groups_for(obj: Object, names: Names) -> list[ShaderNodeTree]:
+    found = (mixer for each in usage.slot_materials(obj) for mixer in mixers.find(each, names))
+    return list(dict.fromkeys(map(mixers.group_of, found)))
+
+
+def _check_other(other: Material | None, *, is_wanted: bool, is_needed: bool) -> None:
+    """Raise unless the material to swap to is there just when it should be, and can be copied."""
+    if other is None:
+        if is_wanted and is_needed:
+            raise TransportError("A Swap must have a material to turn into. Pick one.")
+    elif not is_wanted:
+        raise TransportError("The style must be SWAP if a material is given.")
+    elif reason := material_groups.why_not_copyable(other):
+        raise TransportError(f'A Swap must copy the material "{other.name}", which {reason}')
+
+
+def _unassign_ramp_materials(obj: MeshObject, names: Names) -> None:
+    """Empty the slots whose untouched default material colours the surface by this paint."""
+    for slot in obj.material_slots:
+        material = slot.material
+        shows_ramp = material is not None and default_material.shows(material, names)
+        if shows_ramp and default_material.is_untouched(material):
+            default_material.unassign(slot)
+    default_material.remove_unused()
 
 
 def _why_names_clash(material: Material, names: Names) -> str | None:

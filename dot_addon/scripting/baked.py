@@ -3,16 +3,14 @@
 import bpy
 
 from ...core.errors import TransportError
-from ..baking import clearing, result, staleness, visibility
+from ..baking import clearing, result, staleness
 from ..baking.result import BakeResult
-from ..blender import meshes
 from ..detail import copies, link
-from ..materials import slots
 from ..player import controls
 from ..properties import values
 from ..settings.shared import LAST_FRAME
 from ..stored import records, transports
-from .arguments import LiveValues, bake_object, checked_editable, find_bake, warn
+from .arguments import LiveValues, bake_object, checked_editable, find_bake
 
 
 def bakes(obj: bpy.types.Object) -> list[BakeResult]:
@@ -66,14 +64,3 @@ def set_controls(
         values.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
     transport, _ = find_bake(obj, name)
     LiveValues.take_from(settings, names).apply(transport, frame)
-
-
-def mix_material(obj: bpy.types.Object, style: str = "PAINT", *, name: str = "") -> None:
-    """Lay the paint over what each material slot already shows. `style` is PAINT or GLOW."""
-    if not isinstance(style, str) or style.upper() not in slots.STYLES:
-        raise TransportError(f"style must be one of {', '.join(slots.STYLES)}, not {style!r}.")
-    transport, record = find_bake(obj, name)
-    messages = slots.mix_over(transport.id_data, record, style.upper())
-    with meshes.outside_edit_mode(transport.id_data.data):
-        messages += visibility.unmixed_materials(transport, record)
-    warn(messages, stacklevel=3)

@@ -1,12 +1,14 @@
 """The operators that change how a bake is coloured and shaded."""
 
-from bpy.props import EnumProperty
-from bpy.types import Context
+import bpy
+from bpy.props import EnumProperty, StringProperty
+from bpy.types import Context, Event
 
 from ... import scripting
+from ...materials.styles import STYLES
 from ...player import node_group
 from ...stored.transports import Transport
-from .base import Action
+from .base import Action, Status
 
 
 class DOT_OT_own_controls(Action):
@@ -26,14 +28,28 @@ class DOT_OT_mix_material(Action):
     style: EnumProperty(
         name="Style",
         description="How the paint is shaded",
-        items=(
-            ("PAINT", "Paint", "A colored surface"),
-            ("GLOW", "Glow", "A surface that gives off light"),
-        ),
+        items=[(name, style.label, style.description) for name, style in STYLES.items()],
+    )
+    material: StringProperty(
+        name="Material",
+        description="What the object's material turns into under the paint",
+        search=lambda *_: [each.name for each in bpy.data.materials],
+        options={"SKIP_SAVE"},
     )
 
+    def invoke(self, context: Context, event: Event) -> Status:
+        if self.style == "SWAP" and not self.material:
+            return context.window_manager.invoke_props_dialog(self)
+        return self.execute(context)
+
+    def draw(self, context: Context) -> None:
+        self.layout.prop(self, "material")
+
     def act(self, context: Context, transport: Transport) -> None:
-        scripting.mix_material(transport.id_data, self.style, name=transport.name)
+        material = bpy.data.materials.get(self.material)
+        scripting.mix_material(
+            transport.id_data, self.style, name=transport.name, material=material
+        )
 
 
 CLASSES = (DOT_OT_own_controls, DOT_OT_mix_material)

@@ -59,7 +59,11 @@ def twin_of(obj, linked=True):
 
 
 def glow_strength(material):
-    return node(node(material, "GROUP"), "EMISSION").inputs["Strength"]
+    """Return the Strength of the mixer's Emission, cut off from its controls."""
+    strength = node(node(material, "GROUP"), "EMISSION").inputs["Strength"]
+    for link in strength.links:
+        strength.id_data.links.remove(link)
+    return strength
 
 
 def strongest_channel(pixel):

@@ -1,0 +1,239 @@
+"""The styles in which paint is laid over a material. Each has controls and builds a shader.
+
+The styles with an uneven edge add noise to the paint group's Edge Distance, and cut that for each
+pixel. The noise is under 1, so it never paints bare surface, where the distance is -1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bpy.types import NodeSocket
+
+from ..blender.nodes import Builder, Input, Inputs, socket
+from . import paint_group
+from .style_controls import StyleControl
+
+OTHER_MATERIAL = "Other Material"  # the name of the Group node that holds what Swap turns into
+
+_MOST_NOISE = 0.85  # in units of Edge Distance, which leaves room for the width of a cut
+_CUT = 0.04  # A hard edge is this wide, in the same units.
+_BLACK = (0.0, 0.0, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Sockets:
+    """What a style builds from.
+
+    Attributes:
+        under: the shader that the material had.
+        paint: the paint group's outputs, by their names.
+        controls: the style's controls, by their names in scripts.
+    """
+
+    build: Builder
+    under: NodeSocket
+    paint: dict[str, NodeSocket]
+    controls: dict[str, NodeSocket]
+
+
+@dataclass(frozen=True)
+class Style:
+    """One way of shading the paint.
+
+    Attributes:
+        shader: adds the nodes, and returns the shader of the whole surface.
+        controls: by their names in scripts.
+        needs_plain_ground: whether the colour ramp of a default material would spoil it.
+    """
+
+    label: str
+    description: str
+    shader: Callable[[Sockets], NodeSocket]
+    controls: dict[str, StyleControl]
+    needs_plain_ground: bool = True
+
+
+def _paint(given: Sockets) -> NodeSocket:
+    over = _principled(given.build, {"Base Color": given.paint[paint_group.COLOR]})
+    return _over(given.build, given.under, over, given.paint[paint_group.MASK])
+
+
+def _glow(given: Sockets) -> NodeSocket:
+    """The camera sees the paint dimmer than the scene does, so that it does not clip to white."""
+    build = given.build
+    is_seen = socket(build.add("ShaderNodeLightPath").outputs, "Is Camera Ray")
+    strength = build.mix("Float", is_seen, given.controls["light"], given.controls["brightness"])
+    over = _emission(build, given.paint[paint_group.COLOR], strength)
+    return _over(build, given.under, over, given.paint[paint_group.MASK])
+
+
+def first_glow(given: Sockets) -> NodeSocket:
+    """Build Glow as files of format 1 have it, to tell whether the user has edited theirs."""
+    over = _emission(given.build, given.paint[paint_group.COLOR], 5.0)
+    return _over(given.build, given.under, over, given.paint[paint_group.MASK])
+
+
+def _liquid(given: Sockets) -> NodeSocket:
+    build = given.build
+    controls = given.controls
+    distance = given.paint[paint_group.EDGE_DISTANCE]
+    # The depth rises steeply from the outline and then levels off, as a drop's does.
+    depth = build.math("TANH", build.math("MULTIPLY", build.math("MAXIMUM", distance, 0.0), 1.2))
+    bump = build.add("ShaderNodeBump", {"Height": depth, "Distance": controls["height"]})
+    # By Beer's law, the colour that passes through is a power of that of a unit of depth.
+    layers = build.math("MULTIPLY_ADD", depth, build.math("MULTIPLY", controls["depth"], 1.5), 0.8)
+    color = build.add("ShaderNodeGamma", {0: _color(given), 1: layers}).outputs[0]
+    liquid = _principled(
+        build,
+        {"Base Color": color, "Roughness": controls["roughness"], "Normal": bump.outputs[0]},
+    )
+    # Paint that is too thin for the mask, such as a fading Trail, only wets the surface.
+    dampness = build.remap(distance, (-0.95, 0.0), (0.0, controls["wetness"]), "SMOOTHSTEP")
+    film_color = build.mix("Color", 0.93, _color(given), _BLACK)
+    film = _principled(build, {"Base Color": film_color, "Roughness": 0.15})
+    wet = _over(build, given.under, film, dampness)
+    return _over(build, wet, liquid, _step(build, distance, _CUT))
+
+
+def _ink(given: Sockets) -> NodeSocket:
+    build = given.build
+    controls = given.controls
+    distance = _uneven_distance(given, fineness=0.8)
+    rim = build.remap(distance, (0.1, 1.3), (controls["rim"], 0.0), "SMOOTHSTEP")
+    color = build.mix("Color", rim, _color(given), _BLACK)
+    ink = _principled(build, {"Base Color": color, "Roughness": 1.0, "Specular IOR Level": 0.1})
+    # A little of the surface shows through, as it does where ink has soaked in.
+    cover = build.math("MULTIPLY", _step(build, distance, 0.14), controls["opacity"])
+    return _over(build, given.under, ink, cover)
+
+
+def _dissolve(given: Sockets) -> NodeSocket:
+    build = given.build
+    controls = given.controls
+    distance = _uneven_distance(given, fineness=0.6)
+    painted = _step(build, distance, _CUT)
+    # The glow lies inside the paint in both directions, so bare surface never has any.
+    heat = build.remap(distance, (0.0, controls["edge_width"]), (1.0, 0.0), "SMOOTHSTEP")
+    strength = build.math("MULTIPLY", build.math("POWER", heat, 3.0), controls["brightness"])
+    glow = _emission(build, controls["color"], build.math("ADD", strength, 0.3))
+    clear = build.add("ShaderNodeBsdfTransparent").outputs[0]
+    ahead = _over(build, clear, given.under, controls["vanish"])
+    behind = _over(build, given.under, clear, controls["vanish"])
+    return _over(build, ahead, _over(build, behind, glow, heat), painted)
+
+
+def _swap(given: Sockets) -> NodeSocket:
+    build = given.build
+    distance = _uneven_distance(given, fineness=0.55)
+    other = build.tree.nodes[OTHER_MATERIAL].outputs[0]
+    half_width = build.math("MULTIPLY_ADD", given.controls["softness"], 0.1, _CUT)
+    return _over(build, given.under, other, _step(build, distance, half_width))
+
+
+def _color(given: Sockets) -> NodeSocket:
+    """Return the style's own colour, or the paint's as far as Use Paint Color asks for that."""
+    own = given.controls["color"]
+    share = given.controls["use_paint_color"]
+    return given.build.mix("Color", share, own, given.paint[paint_group.COLOR])
+
+
+def _uneven_distance(given: Sockets, fineness: float) -> NodeSocket:
+    """Return Edge Distance with noise, whose finer octaves count for more as `fineness` nears 1.
+
+    Generated coordinates stay on a deforming surface. They run from 0 to 1 across the mesh's
+    texture space, so they are multiplied by its size to give the noise the same grain on each axis.
+    """
+    build = given.build
+    generated = socket(build.add("ShaderNodeTexCoord").outputs, "Generated")
+    size = build.add("ShaderNodeAttribute", attribute_type="OBJECT", attribute_name="texspace_size")
+    factors: Inputs = {0: generated, 1: socket(size.outputs, "Vector")}
+    place = build.add("ShaderNodeVectorMath", factors, operation="MULTIPLY").outputs[0]
+    scale = build.math("DIVIDE", 2.0, given.controls["grain"])  # that size is half of the width
+    settings: Inputs = {"Vector": place, "Scale": scale, "Detail": 6.0, "Roughness": fineness}
+    noise = build.add("ShaderNodeTexNoise", settings).outputs[0]
+    # Blender's noise seldom leaves this range.
+    signed = build.remap(noise, (0.33, 0.67), (-_MOST_NOISE, _MOST_NOISE), "LINEAR")
+    amount = build.math("MINIMUM", given.controls["noise"], 1.0)
+    return build.math("MULTIPLY_ADD", signed, amount, given.paint[paint_group.EDGE_DISTANCE])
+
+
+def _step(build: Builder, distance: Input, half_width: Input) -> NodeSocket:
+    """Return 0 outside the outline and 1 inside, with a smooth change across it."""
+    span = (build.math("MULTIPLY", half_width, -1.0), half_width)
+    return build.remap(distance, span, (0.0, 1.0), "SMOOTHSTEP")
+
+
+def _over(build: Builder, under: NodeSocket, over: NodeSocket, share: Input) -> NodeSocket:
+    return build.add("ShaderNodeMixShader", {0: share, 1: under, 2: over}).outputs[0]
+
+
+def _principled(build: Builder, inputs: Inputs) -> NodeSocket:
+    return build.add("ShaderNodeBsdfPrincipled", inputs).outputs[0]
+
+
+def _emission(build: Builder, color: Input, strength: Input) -> NodeSocket:
+    return build.add("ShaderNodeEmission", {"Color": color, "Strength": strength}).outputs[0]
+
+
+# The defaults of these two are for an object 1 across. A new mixer scales them to its own object.
+LENGTHS = ("height", "grain")
+_EDGE_NOISE = {"noise": StyleControl("Noise", 1.0), "grain": StyleControl("Grain", 0.06, 1e6)}
+_USE_PAINT_COLOR = {"use_paint_color": StyleControl("Use Paint Color", 0.0)}
+
+# Files and the operator store these identifiers and their order, so a new style goes at the end.
+STYLES = {
+    "PAINT": Style("Paint", "A colored surface", _paint, {}, needs_plain_ground=False),
+    "GLOW": Style(
+        "Glow",
+        "A surface that gives off light",
+        _glow,
+        {
+            "brightness": StyleControl("Brightness", 1.0, 1e6),
+            "light": StyleControl("Light Cast", 5.0, 1e6),
+        },
+        needs_plain_ground=False,
+    ),
+    "LIQUID": Style(
+        "Liquid",
+        "Raised and glossy. With a Trail it leaves the surface wet",
+        _liquid,
+        {
+            "color": StyleControl("Color", (0.55, 0.02, 0.015, 1.0)),
+            **_USE_PAINT_COLOR,
+            "height": StyleControl("Height", 0.012, 1e6),
+            "depth": StyleControl("Color Depth", 0.6),
+            "roughness": StyleControl("Roughness", 0.12),
+            "wetness": StyleControl("Wetness", 0.3),
+        },
+    ),
+    "INK": Style(
+        "Ink",
+        "Matt and soaked in, with a feathered edge and a darker rim",
+        _ink,
+        {
+            "color": StyleControl("Color", (0.02, 0.06, 0.35, 1.0)),
+            **_USE_PAINT_COLOR,
+            "opacity": StyleControl("Opacity", 0.95),
+            "rim": StyleControl("Rim", 0.8),
+            **_EDGE_NOISE,
+        },
+    ),
+    "DISSOLVE": Style(
+        "Dissolve",
+        "The surface appears or vanishes behind a glowing edge",
+        _dissolve,
+        {
+            "vanish": StyleControl("Vanish", 0.0),
+            "color": StyleControl("Color", (1.0, 0.22, 0.02, 1.0)),
+            "brightness": StyleControl("Brightness", 6.0, 1e6),
+            "edge_width": StyleControl("Edge Width", 2.0, 3.0),
+            **_EDGE_NOISE,
+        },
+    ),
+    "SWAP": Style(
+        "Swap",
+        "The material turns into another of yours",
+        _swap,
+        {"softness": StyleControl("Softness", 0.0), **_EDGE_NOISE},
+    ),
+}
