@@ -4,13 +4,9 @@ Keywords are the panel's settings. One that is given is stored, as if typed into
 that is left out keeps the panel's value. After an error, nothing has changed.
 """
 
-<<<<<<< HEAD
-from .baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
-from .decals import add_decal
-=======
 from .baked import bakes, clear, is_stale, remove_transport, set_controls
+from .decals import add_decal
 from .mixing import mix_material
->>>>>>> e9a8375 (Add the styles Liquid, Ink, Dissolve and Swap)
 from .solves import bake, barycenter_group, blend, flow, restyle, reveal
 
 __all__ = [
