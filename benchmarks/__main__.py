@@ -11,10 +11,10 @@ from pathlib import Path
 
 from surface_transport.core import TransportWarning
 
-from . import extensions, geodesics, proxy, real_meshes, scaling, studies
+from . import extensions, first_bake, geodesics, proxy, real_meshes, scaling, studies
 from .yardstick import Yardstick
 
-PARTS = ("wild", "cases", "warm", "scaling", "proxy", "extensions", "studies", "blender")
+PARTS = ("wild", "cases", "warm", "scaling", "proxy", "extensions", "studies", "example", "blender")
 
 
 def main() -> None:
@@ -46,6 +46,8 @@ def main() -> None:
         extensions.report(yardstick.seconds("square"), shared)
     if "studies" in parts:
         studies.report()
+    if "example" in parts:
+        first_bake.report()
     if "blender" in parts:
         # A fresh process, or what the allocator keeps of the other parts would count as Blender's.
         command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]

@@ -21,6 +21,7 @@ from .ui.live import live_preview
 from .ui.overlay import overlay
 from .ui.paint_preview import paint_preview
 from .ui.session import session
+from .ui.spare import spare_worker
 from .ui.stale import stale_watch
 from .worker import process
 
@@ -44,6 +45,7 @@ def _before_load(*_: object) -> None:
     if window.surface_transport_live:
         window.surface_transport_live = False
     live_preview.stop()
+    spare_worker.stop()
     stale_watch.forget()
     overlay.hide()
     paint_preview.forget()

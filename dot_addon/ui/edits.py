@@ -8,7 +8,7 @@ import bpy
 from bpy.types import Depsgraph, Image, Object, Scene
 
 # How the names of the modal operators begin that hold on to an object or a mesh while they run.
-_TOOLS = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT", "UV_OT", "OBJECT_OT")
+_TOOLS = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT", "UV_OT", "OBJECT_OT", "DOT_OT_export")
 
 
 class Edits:

@@ -14,7 +14,7 @@ from ..modes import MODES
 from ..properties import values
 from ..settings.shared import Settings
 from ..stored.transports import Handle, Transport
-from ..worker.process import Worker
+from ..worker.process import Worker, take
 from . import shown
 from .edits import edits
 from .overlay import overlay, preview_progress, redraw
@@ -100,7 +100,7 @@ class LivePreview:
         if self.worker is not None and not self.worker.is_alive:
             self.worker.close()
             self.worker = None
-        self.worker = self.worker or Worker()
+        self.worker = self.worker or take()
         self.job = Job(transport, partial(plans.preview, worker=self.worker, last=self.solved))
         overlay.follow(self.job, transport)
 

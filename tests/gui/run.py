@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
+SCRIPTS = ("tour", "decals", "baking", "exporting")
 PREFERENCES = """
 import bpy
 view = bpy.context.preferences.view
@@ -66,8 +67,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("--blender", "--mesh", "--output"):
         parser.add_argument(name, type=lambda text: Path(text).resolve(), required=True)
-    scripts = [HERE / name for name in ("tour.py", "decals.py", "baking.py")]
-    parser.add_argument("scripts", nargs="*", default=scripts)
+    parser.add_argument("scripts", nargs="*", default=[HERE / f"{name}.py" for name in SCRIPTS])
     options = parser.parse_args()
     for needed in (options.blender, options.mesh):
         if not needed.exists():

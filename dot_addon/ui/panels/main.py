@@ -16,6 +16,7 @@ from .. import shown
 from ..live import live_preview
 from ..operators import remedies
 from ..session import session
+from ..spare import spare_worker
 from ..stale import stale_watch
 from . import mode_settings
 from .base import Sidebar
@@ -84,6 +85,8 @@ def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport)
     row.scale_y = _TALL
     bake = row.row(align=True)
     bake.enabled = problem is None
+    if problem is None:
+        spare_worker.want()
     button(bake, "dot.bake", icon="PLAY")
     clear = row.row(align=True)
     clear.enabled = bool(transport.record)
