@@ -54,6 +54,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
         with evaluation.restoring_scene(*shots), ExitStack() as changes:
             for shot in shots:
                 common.check(shot)
+                changes.enter_context(common.editable(shot))
                 convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
                 changes.enter_context(temporary.last_modifier(shot.obj, convert))
             as_cloud = versions.alembic_has_point_clouds()
@@ -68,7 +69,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
 def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
     """Add nodes that store a colour as bytes on face corners, the only kind that Alembic keeps."""
     field = build.attribute(color, "FLOAT_COLOR")
-    stored = build.store(common.realized(build, geometry), color, "BYTE_COLOR", field)
+    stored = build.store(temporary.realized(build, geometry), color, "BYTE_COLOR", field)
     stored.node.domain = "CORNER"
     return stored
 

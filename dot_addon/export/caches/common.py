@@ -5,11 +5,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import bpy
-from bpy.types import NodeSocket, Object
+from bpy.types import Object
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ...blender import isolation, nodes
+from ...blender import isolation
 from ..files import writing
 from ..scene import checks, dependencies, evaluation, playback, temporary
 from ..shot import Shot
@@ -28,9 +28,20 @@ def check(shot: Shot) -> None:
     checks.check_dynamic_paint(obj, shot.frames)
 
 
-def realized(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
-    """Add a node that makes instances real, since the exporters write them as empty meshes."""
-    return build.add("GeometryNodeRealizeInstances", {0: geometry}).outputs[0]
+@contextmanager
+def editable(shot: Shot) -> Iterator[None]:
+    """Give the shot a local copy of its object if that is linked, and so takes no local nodes."""
+    original = shot.obj
+    if original.library is None:
+        yield
+        return
+    shot.obj = original.copy()
+    try:
+        with temporary.in_visible_collection([shot.obj]):
+            yield
+    finally:
+        bpy.data.objects.remove(shot.obj)
+        shot.obj = original
 
 
 def rehearse(shots: list[Shot], changes: ExitStack, *, as_cloud: bool) -> Steps[list[Object]]:

@@ -64,7 +64,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
             for shot in shots:
                 _check_frames(shot)
                 common.check(shot)
-                changes.enter_context(temporary.last_modifier(shot.obj, common.realized))
+                changes.enter_context(common.editable(shot))
+                changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
             as_cloud = versions.usd_has_point_clouds()
             objects = yield from common.rehearse(shots, changes, as_cloud=as_cloud)
             for shot, its_grounds, its_renames in zip(shots, found, renames, strict=True):

@@ -30,6 +30,7 @@ def painted(shot: Shot, found: list[Ground]) -> Iterator[list[Object]]:
     """
     obj = shot.obj
     has_readers = versions.usd_has_primvar_readers()
+    materials = []
     with ExitStack() as changes:
         display = partial(_store_display_color, shot=shot, found=found)
         changes.enter_context(temporary.last_modifier(obj, display))
@@ -40,13 +41,18 @@ def painted(shot: Shot, found: list[Ground]) -> Iterator[list[Object]]:
                 name = f"{slot.name or obj.name} Painted"
                 material = changes.enter_context(grounds.stand_in(ground, name, COLOR))
                 changes.enter_context(_with_unsaved_pixels(material))
-            changes.enter_context(temporary.values(slot, material=material))
+            if slot.is_property_readonly("material"):  # as on a linked object
+                replace = partial(_replace, old=slot.material, new=material)
+                changes.enter_context(temporary.last_modifier(obj, replace))
+            else:
+                changes.enter_context(temporary.values(slot, material=material))
+            materials.append(material)
         if has_readers and not obj.material_slots:
             material = changes.enter_context(grounds.stand_in(found[0], obj.name, COLOR))
             assign = partial(_assign, material=material)
             changes.enter_context(temporary.last_modifier(obj, assign))
         if has_readers and any(each.layered for each in found):
-            yield [obj, changes.enter_context(_layer(shot))]
+            yield [obj, changes.enter_context(_layer(shot, materials))]
         else:
             yield [obj]
 
@@ -96,7 +102,7 @@ def _store_display_color(
 
 
 @contextmanager
-def _layer(shot: Shot) -> Iterator[Object]:
+def _layer(shot: Shot, under: list[Material | None]) -> Iterator[Object]:
     """Yield a temporary object: the shot's surface, lifted a little, that shows only the paint."""
     name = f"{shot.obj.name} Paint"
     mesh = bpy.data.meshes.new(name)
@@ -105,14 +111,17 @@ def _layer(shot: Shot) -> Iterator[Object]:
     try:
         layer.parent = shot.obj
         mesh.materials.append(material)
-        with temporary.last_modifier(layer, partial(_lifted, shot=shot, material=material)):
+        add_nodes = partial(_lifted, shot=shot, material=material, under=under)
+        with temporary.last_modifier(layer, add_nodes):
             yield layer
     finally:
         bpy.data.batch_remove([layer, mesh, material])
 
 
-def _lifted(build: Builder, _: NodeSocket, shot: Shot, material: Material) -> NodeSocket:
-    """Add the nodes of the layer of paint."""
+def _lifted(
+    build: Builder, _: NodeSocket, shot: Shot, material: Material, under: list[Material | None]
+) -> NodeSocket:
+    """Add the nodes of the layer of paint, over a surface that has the materials `under`."""
     info = build.add("GeometryNodeObjectInfo", {"Object": shot.obj})
     geometry = nodes.socket(info.outputs, "Geometry")
     coverage: Input = 0.0
@@ -126,10 +135,16 @@ def _lifted(build: Builder, _: NodeSocket, shot: Shot, material: Material) -> No
     moved = build.add("GeometryNodeSetPosition", {"Geometry": geometry, "Offset": lift.outputs[0]})
     geometry = moved.outputs[0]
     # Importers show the first slot's material on all of a mesh, so every slot is to have this one.
-    for slot in shot.obj.material_slots:
-        inputs: nodes.Inputs = {"Geometry": geometry, "Old": slot.material, "New": material}
-        geometry = build.add("GeometryNodeReplaceMaterial", inputs).outputs[0]
+    for old in under:
+        geometry = _replace(build, geometry, old, material)
     return _assign(build, geometry, material)
+
+
+def _replace(
+    build: Builder, geometry: NodeSocket, old: Material | None, new: Material | None
+) -> NodeSocket:
+    inputs: nodes.Inputs = {"Geometry": geometry, "Old": old, "New": new}
+    return build.add("GeometryNodeReplaceMaterial", inputs).outputs[0]
 
 
 def _assign(build: Builder, geometry: NodeSocket, material: Material) -> NodeSocket:

@@ -1,5 +1,6 @@
 """The glTF export, from its arguments to its file."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
@@ -33,7 +34,10 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     file = destination(path, SUFFIXES)
     objects = [shot.obj for shot in shots]
     with drafting(file) as draft:
-        with evaluation.restoring_scene(*shots), temporary.without_simplify(objects):
+        with evaluation.restoring_scene(*shots), ExitStack() as changes:
+            changes.enter_context(temporary.without_simplify(objects))
+            for obj in filter(surface.applied_modifiers, objects):
+                changes.enter_context(temporary.last_modifier(obj, temporary.realized))
             yield 0.0
             glb, places = surface.write(shots, draft)
             share = (0.99 - _SURFACE_SHARE) / len(shots)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import NodeSocket, Object
+from bpy.types import Modifier, NodeSocket, Object
 
 from ....core.errors import TransportError
-from ...blender import attributes, isolation, nodes
+from ...blender import animation, attributes, isolation, nodes
 from ...blender.meshes import MeshObject
 from ...blender.tags import plays_a_bake
 from .. import grounds
@@ -45,7 +45,7 @@ def check_exporter() -> None:
 def write(shots: list[Shot], file: Path) -> tuple[Glb, list[Written]]:
     """Write the objects to the file without their paint, and return it and their places in it."""
     frames = shots[0].frames
-    applies_modifiers = any(_has_other_modifiers(shot.obj) for shot in shots)
+    applies_modifiers = any(applied_modifiers(shot.obj) for shot in shots)
     with ExitStack() as changes:
         copies = [changes.enter_context(_copy(shot, applies_modifiers)) for shot in shots]
         objects: list[Object] = [obj for obj, _ in copies]
@@ -82,10 +82,10 @@ def _export(file: Path, applies_modifiers: bool) -> None:
     )
 
 
-def _has_other_modifiers(obj: Object) -> bool:
-    """Return whether a modifier other than a player or a rig acts in a render."""
+def applied_modifiers(obj: Object) -> list[Modifier]:
+    """Return the modifiers that glTF can hold only as applied: all but the players and rigs."""
     stack = (each for each in obj.modifiers if each.show_render)
-    return any(each.type != "ARMATURE" and not plays_a_bake(each) for each in stack)
+    return [each for each in stack if each.type != "ARMATURE" and not plays_a_bake(each)]
 
 
 def _rigs(obj: Object) -> list[Object]:
@@ -123,14 +123,21 @@ def _copy(shot: Shot, applies_modifiers: bool) -> Iterator[tuple[MeshObject, dic
 
 def _warn_of_lost_motion(obj: MeshObject) -> None:
     """Warn of what applying the modifiers freezes."""
-    frozen = [f'"{each.name}"' for each in dependencies.simulations(obj) if each.show_render]
+    moving = (
+        each
+        for each in applied_modifiers(obj)
+        if each.type in ("WAVE", "OCEAN", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
+        or each in dependencies.simulations(obj)
+        or animation.is_animated(each)
+    )
+    frozen = [f'the modifier "{each.name}"' for each in moving]
     if obj.data.shape_keys:
         frozen.append("its shape keys")
     if frozen:
         warn(
-            f'In glTF, "{obj.name}" keeps the shape that {" and ".join(frozen)} give it in the '
-            "first frame. Shape keys stay live only with no modifier but an Armature. "
-            "Use USD or Alembic for the rest."
+            f'In glTF, "{obj.name}" keeps the shape that it has in the first frame from '
+            f"{' and '.join(frozen)}. Only an Armature stays live, and shape keys if there is no "
+            "other modifier. Use USD or Alembic for the rest."
         )
 
 

@@ -107,6 +107,11 @@ def last_modifier(obj: Object, add_nodes: AddNodes) -> Iterator[None]:
         yield
 
 
+def realized(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
+    """Add the node that makes instances real, since the exporters write them without the paint."""
+    return build.add("GeometryNodeRealizeInstances", {0: geometry}).outputs[0]
+
+
 @contextmanager
 def in_visible_collection(objects: Sequence[Object]) -> Iterator[None]:
     """Put the objects in a visible collection of the scene, beside those that they are in."""

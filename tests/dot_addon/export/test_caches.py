@@ -133,3 +133,14 @@ def test_a_collection_exports_its_baked_objects(sheet, tmp_path, export, name):
         assert np.abs(
             scenes.played(back, 1, "dot_color") - scenes.played(back, 9, "dot_color")
         ).any()
+
+
+@needs_pxr
+def test_a_linked_objects_own_material_shows_the_paint(sheet, tmp_path):
+    exports.give_material(sheet, GREEN)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, wanted):
+        wanted.objects = ["Grid"]
+    _stage, shaders = prims(export_usd(wanted.objects[0], tmp_path / "a.usdc"), "Shader")
+    assert "displayColor" in [each.GetAttribute("inputs:varname").Get() for each in shaders]

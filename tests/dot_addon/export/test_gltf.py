@@ -94,10 +94,11 @@ def test_textures_rig_and_shape_keys_stay_under_a_layer_of_paint(sheet, tmp_path
     np.testing.assert_allclose(alpha, in_blender(file, sheet, 5, "dot_mask", 1), atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:In glTF")
 def test_what_gltf_cannot_hold_is_said(sheet, tmp_path):
     sheet.shape_key_add()
-    sheet.modifiers.new("Thick", "SOLIDIFY")
-    with pytest.warns(TransportWarning, match="shape keys"):
+    sheet.modifiers.new("Ripple", "WAVE")
+    with pytest.warns(TransportWarning, match='"Ripple" and its shape keys'):
         export_gltf(sheet, tmp_path / "a.glb", frame_end=2)
     sheet.shape_key_clear()
     sheet.modifiers.new("Build", "BUILD").frame_start = -20

@@ -1,12 +1,17 @@
 """Alpha, colour spaces, repeating UVs, the atlas and its flow."""
 
 import json
+import os
+import re
+import sys
+from pathlib import Path
 
 import bpy
 import numpy as np
 import pytest
 import scenes
 from exports import pixels
+from installs import run
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
@@ -133,3 +138,28 @@ def test_the_flow_carries_one_cell_to_the_next(sheet, tmp_path):
 def test_flow_is_refused_once_the_mesh_has_other_vertices(sheet, tmp_path):
     sheet.data.vertices.add(1)
     scenes.refused(sheet, "Bake again", export_images, path=tmp_path / "a.png", output="flow")
+
+
+@pytest.mark.skipif(bpy.app.version >= (5, 0), reason="there each file names its working space")
+def test_a_color_png_under_an_aces_configuration(baked_file, tmp_path):
+    """The configuration is Blender's own, with ACEScg as its working space."""
+    original = Path(bpy.utils.system_resource("DATAFILES")) / "colormanagement"
+    text = (original / "config.ocio").read_text("utf-8")
+    text = re.sub(r"scene_linear: .*", "scene_linear: ACEScg", text, count=1)
+    folders = [original / name for name in ("luts", "filmic", "icc")]
+    listed = "".join(f"\n  - {json.dumps(each.as_posix())}" for each in folders)
+    text = re.sub(r"search_path:.*(\n +- .*)*", lambda _: f"search_path:{listed}", text, count=1)
+    (tmp_path / "config.ocio").write_text(text, "utf-8")
+    script = """
+import bpy, os, sys
+from surface_transport.dot_addon import export_images
+bpy.ops.wm.open_mainfile(filepath=sys.argv[1])
+obj = bpy.data.objects["Grid"]
+for stop in bpy.data.node_groups["Surface Transport"].nodes["Colors"].color_ramp.elements:
+    stop.color = (0.6131, 0.0702, 0.0206, 1)  # the red of sRGB
+export_images(obj, "a.png", size=4, frame_end=1)
+os._exit(0)
+"""
+    variables = {"OCIO": tmp_path / "config.ocio", "PYTHONPATH": os.getenv("PYTHONPATH", "")}
+    run(sys.executable, "-c", script, baked_file, cwd=tmp_path, **variables)
+    assert np.allclose(pixels(tmp_path / "a.0001.png"), (1, 0, 0, 1), atol=0.01)

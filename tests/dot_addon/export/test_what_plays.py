@@ -5,14 +5,17 @@ import exports
 import numpy as np
 import pytest
 import scenes
+from gltf import Gltf
 
 from surface_transport.dot_addon import (
     TransportWarning,
     blend,
     export_alembic,
     export_arrays,
+    export_gltf,
     export_images,
     export_usd,
+    reveal,
     set_controls,
 )
 from surface_transport.dot_addon.blender import versions
@@ -95,6 +98,8 @@ def test_later_nodes_that_instance_the_mesh(sheet, tmp_path, export, file):
     exports.add_nodes(sheet, "Instance", instanced)
     sheet.modifiers["Instance"].use_pin_to_last = True
     scenes.refused(sheet, "Realize Instances", export_images, path=tmp_path / "a.png", size=4)
+    played = Gltf(export_gltf(sheet, tmp_path / "a.glb")).played(0, "COLOR_0", 4 / 24)
+    np.testing.assert_allclose(played.max(0), expected.max(0), atol=0.02)
     (back,) = exports.imported(export(sheet, tmp_path / file))
     colors = scenes.played(back, 5, "dot_color")
     np.testing.assert_allclose(colors.max(0), expected.max(0), atol=0.01)
@@ -123,3 +128,17 @@ def test_a_blend_as_arrays_has_the_weights_of_each_frame(sheet, tmp_path):
     controls.set_value(tree, "weight_b", 1.0, frame=2)
     arrays = np.load(export_arrays(sheet, tmp_path / "a.npz", frame_start=1, frame_end=2))
     np.testing.assert_allclose(arrays["weights"], [(1, 0, 0), (0.5, 0.5, 0)], atol=1e-6)
+
+
+def test_a_reveal_exports_like_any_other_bake(sheet, tmp_path):
+    reveal(sheet, "A", 1, 5, target="")
+    expected = [scenes.played(sheet, frame, "dot_color")[:, :3].mean(0) for frame in (1, 3, 5)]
+    assert np.ptp(expected, axis=0).max() > 0.3
+    file = Gltf(export_gltf(sheet, tmp_path / "a.glb"))
+    found = [file.played(0, "COLOR_0", each / 24)[:, :3].mean(0) for each in (0, 2, 4)]
+    np.testing.assert_allclose(found, expected, atol=0.01)
+    masks = export_images(sheet, tmp_path / "a.png", output="mask", size=16)
+    assert (exports.pixels(masks[0])[..., 0].max(), exports.pixels(masks[-1]).min()) == (0, 1)
+    (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
+    found = [scenes.played(back, frame, "dot_color")[:, :3].mean(0) for frame in (1, 3, 5)]
+    np.testing.assert_allclose(found, expected, atol=1e-4)
