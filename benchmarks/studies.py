@@ -16,7 +16,8 @@ from .baseline import in_baseline, in_current, timed
 
 VERTICES = 2562
 # The number of maps of each kind. The first release takes under half a minute for each.
-STUDIES = {"compact, near": 14, "compact, far": 6, "dense": 5}
+STUDIES = {"compact, near": 14, "compact, far": 6, "dense": 7}
+MAPS_FOR_POT = {"dense": 2}  # POT takes seconds for a dense pair, so it is given only one.
 
 
 def report() -> None:
@@ -34,12 +35,14 @@ def report() -> None:
         solve = partial(timed, partial(_distances, vertices, triangles, maps))
         before, expected = in_baseline(solve)
         seconds, distances = in_current(solve)
-        pot_seconds, by_pot = timed(partial(_distances_by_pot, squared, maps * areas))
+        masses = maps[: MAPS_FOR_POT.get(kind)] * areas
+        pot_seconds, by_pot = timed(partial(_distances_by_pot, squared, masses))
+        pot_differs = np.median(by_pot / expected[: len(by_pot)] - 1)
         to_ms = 1000 / len(distances)
         print(
             f"{kind:<15}{len(distances):>5}{seconds * to_ms:>11.0f}{before * to_ms:>10.0f}"
             f"{before / seconds:>8.1f}{abs(distances / expected - 1).max():>13.2%}"
-            f"{pot_seconds * to_ms:>10.0f}{np.median(by_pot / expected - 1):>+13.1%}",
+            f"{1000 * pot_seconds / len(by_pot):>10.0f}{pot_differs:>+13.1%}",
             flush=True,
         )
     print(f"The target is 5 times faster, within 1%. POT also needs {once:.1f} s for its costs.\n")

@@ -33,12 +33,12 @@ from ..geodesic.problem import Problem, Solution, energy_density
 from ..geodesic.solve import MovingPart
 from ..geodesic.warm_start import Guess
 
-# These were chosen on the studies of benchmarks/studies.py, and then checked on the meshes of
-# benchmarks/real_meshes.py. Each left the distances well inside the tolerance.
-FIRST_STRIDE = 0.2  # At first the paint goes this share of its width in a step.
+# These were chosen on the studies of benchmarks/studies.py, and then checked on real,
+# stretched and slivered meshes. There the distances were within half of the default tolerance.
+FIRST_STRIDE = 0.23  # At first the paint goes this share of its width in a step.
 FEWEST_STEPS = 4
-ROUGH_STEPS = 7  # A rough run has at most this many.
-FEWEST_ROUGH_ITERATIONS = 7  # The first rough run takes from this many to the next number.
+ROUGH_STEPS = 4  # A rough run has at most this many.
+FEWEST_ROUGH_ITERATIONS = 6  # The first rough run takes from this many to the next number.
 MOST_ROUGH_ITERATIONS = 18
 CUT_SLACK = 50  # A corridor is cut as a path's would be at this many times the tolerance.
 RIM_SLACK = 10  # Its rim is checked likewise at this many times.
