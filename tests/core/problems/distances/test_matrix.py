@@ -55,7 +55,7 @@ def test_on_a_process_pool(study):
     assert matrix.distances == pytest.approx(expected.distances, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*too long")
+@pytest.mark.usefixtures("recwarn")  # seven steps are too few for some of the mixtures
 def test_on_a_dask_cluster_whose_worker_is_killed(study):
     distributed = pytest.importorskip("distributed")
     surface, spots, _ = study
@@ -65,9 +65,8 @@ def test_on_a_dask_cluster_whose_worker_is_killed(study):
         distributed.LocalCluster(host="127.0.0.1", scheduler_port=0, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        nanny = cluster.workers[0]
-        nanny.auto_restart = False
-        victims = [nanny.pid]
+        victim = cluster.workers[0].pid
+        victims = [victim]
 
         def kill_a_worker(progress):
             if victims:
@@ -77,7 +76,7 @@ def test_on_a_dask_cluster_whose_worker_is_killed(study):
         matrix = distance_matrix(
             surface, spots + mixtures, client.get_executor(), steps=7, progress=kill_a_worker
         )
-        assert len(client.nthreads()) == 1
+        assert victim not in client.run(os.getpid).values()
         with pytest.raises(TransportError, match="get_executor"):
             distance_matrix(surface, spots, client)
     assert matrix.converged.all()
