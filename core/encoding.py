@@ -30,9 +30,11 @@ from .problems.common.inputs import Inputs
 from .problems.common.overestimate import Overestimate
 from .problems.distances.matrix import DistanceMatrix, Study
 from .problems.flow.solve import Flow
+from .problems.geodesic.derived.gradient import Stopping
 from .problems.geodesic.path import Path, PathData
 from .problems.geodesic.problem import Solution
 from .problems.geodesic.sampling import PlacedSolution
+from .problems.geodesic.terms import Terms
 from .solver.penalty import Penalty
 from .solver.quality import Quality
 from .solver.run import Outcome
@@ -62,9 +64,11 @@ CLASSES: dict[str, type] = {
         Prepared,
         Quality,
         Solution,
+        Stopping,
         Study,
         Submesh,
         Surface,
+        Terms,
     )
 }
 

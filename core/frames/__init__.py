@@ -3,11 +3,12 @@
 The add-on may use the names below. They are not public.
 """
 
-from .carried import carried_colors, particle_positions
+from .carried import carried_colors
 from .fields import guide_speed, surface_distance
 from .fronts import front_times
 from .history import arrival_time, trail
 from .noise import smooth_noise
+from .points import particle_positions
 from .tracer import Ends, Tracer
 
 __all__ = [

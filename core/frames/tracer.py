@@ -68,6 +68,8 @@ class Tracer:
 
     def surface_map(self, lead: float = 0.0) -> SurfaceMap:
         """Return a map that reaches at least as far as the paint goes in the time `lead`."""
+        # The map always reaches a step ahead, so that most callers can share one.
+        lead = max(lead, np.diff([each.time for each in self._snapshots]).max(initial=0))
         if lead > self._lead:
             self._map = SurfaceMap(self.surface, self._snapshots, lead)
             self._lead = lead
@@ -81,7 +83,7 @@ class Tracer:
         """
         at = checked_array("at", at, None)
         if (np.diff(at) <= 0).any() or at[0] < self.times[0] or at[-1] > self.times[-1]:
-            raise TransportError("times must rise from each to the next.")
+            raise TransportError("at must rise from each time to the next, within the leg.")
         traced = self.surface_map(lead=float(np.diff(at).max(initial=0)))
         origins = traced.ends(at, is_to_start=True)
         destinations = traced.ends(at, is_to_start=False)

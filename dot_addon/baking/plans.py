@@ -189,6 +189,7 @@ def _new_record(
         mode=request["settings"]["mode"],
         stacks=_stacks(result),
         knots=result["knots"],
+        legs=result["legs"],
         triangle_side=result["triangle_side"],
         peak_weight=request["peak_weight"],
         frames=frames,

@@ -119,6 +119,7 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
             "peak_weight": record.peak_weight,
             "moments": moments,
             "knots": record.knots,
+            "legs": record.legs,
             "triangle_side": record.triangle_side,
             "motion": record.motion if needs_motion(look) else None,
         }

@@ -33,7 +33,7 @@ def through_stops(
     fades: Sequence[Fade],
     stop_moments: Sequence[int],
     times: Floats,
-    densities: Floats,
+    densities: Sequence[Floats],
     carry: Carry,
 ) -> Carried:
     """Return the colours at each of the `times`.
@@ -41,7 +41,7 @@ def through_stops(
     A coloured stop whose `colors` are None is a picture. It counts as black here, and the shader
     adds it.
     """
-    shape = (*densities.shape, 3)
+    shape = (len(densities), len(densities[0]), 3)
     result = np.zeros(shape, np.float32)
     change = np.zeros(shape, np.float32) if fades else None
 
@@ -68,7 +68,7 @@ def through_stops(
         shares = np.interp(times[during], span, (0, 1)).astype(np.float32)
         result[during] = outgoing + shares[:, None, None] * change[during]
     # A trail keeps the colour that the paint had when it left.
-    was_painted = np.zeros(densities.shape[1], bool)
+    was_painted = np.zeros(len(densities[0]), bool)
     for moment, density in enumerate(densities):
         is_painted = density > _VISIBLE * density.max()
         is_left = was_painted & ~is_painted

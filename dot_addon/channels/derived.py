@@ -1,10 +1,9 @@
 """Computes the channels that follow from a bake's densities and velocities, with no solve."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from ..sharp import pictures
 from ..sharp.drawing import Drawing, Leg
 from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
-from . import carried, fades
+from . import carried, fades, timing
 from .look import Look
 from .motion import Motion
+from .timing import LegTiming
 
 NEVER = 2.0  # the arrival time of a vertex that the paint does not reach
 SKIPPING = (
@@ -40,12 +40,12 @@ class Solved:
         peak_weight: the highest weight of the paint that moves.
         motion: the paint's velocity, or None if the mode has none.
         stops: how the paint looks at each stop, if the mode has stops.
-        stop_moments: the stored moment at each stop.
+        legs: when the paint is on its way from each stop to the next.
         moment_bytes: what a vertex stores of the density at each moment.
         vertices: (V, 3) in the object's own space.
         matrix: (4, 4) the object's world matrix at the time of the solve.
         progress_per_second: how fast Progress rises when the bake plays over its own frames.
-        surface: gives the whole surface, with no obstacle cut out.
+        surface: gives the surface that the paint moves over, with any obstacle cut out.
     """
 
     look: Look
@@ -54,7 +54,7 @@ class Solved:
     peak_weight: float
     motion: Motion | None
     stops: list[Stop]
-    stop_moments: list[int]
+    legs: list[LegTiming]
     moment_bytes: int
     vertices: Floats
     triangles: Ints
@@ -62,11 +62,11 @@ class Solved:
     progress_per_second: float
     surface: Callable[[], Surface]
 
-    def velocity(self, progress: float) -> Floats:
-        """Return (V, 3) velocities in the world's axes, per unit of progress."""
+    def velocity(self, leg: LegTiming, time: float) -> Floats:
+        """Return (V, 3) velocities in the world's axes, in and per unit of a leg's own time."""
         if self.motion is None:
             raise TransportError("This bake has no motion to follow.")
-        return self.motion.at(progress, len(self.vertices))
+        return self.motion.at(leg, time, len(self.vertices))
 
     @cached_property
     def to_object(self) -> Floats:
@@ -75,34 +75,39 @@ class Solved:
 
     @cached_property
     def tracers(self) -> list[frames.Tracer]:
-        """The transport map of each leg."""
+        """The transport map of each leg, in its own time."""
         return [
-            frames.Tracer(self.surface(), self.times[leg], self.densities[leg], self.velocity)
-            for leg in (slice(first, last + 1) for first, last in pairwise(self.stop_moments))
+            frames.Tracer(
+                self.surface(),
+                timing.own_times(leg),
+                self.densities[leg["first_moment"] : leg["last_moment"] + 1],
+                partial(self.velocity, leg),
+            )
+            for leg in self.legs
         ]
 
-    def leg_ends(self, leg: int, own_times: Floats) -> Iterable[frames.Ends]:
-        """Return the ends of the paint at rising values, from 0 to 1, of a leg's own time."""
-        span = self.times[self.stop_moments[leg : leg + 2]]
-        return self.tracers[leg].ends(np.interp(own_times, (0, 1), span))
+    def with_holds(self, values: Floats) -> Iterator[Floats]:
+        """Yield a value for each stored moment, given `values` at those when the paint moves."""
+        return (values[place] for place in timing.shown_places(self.legs, len(self.times)))
 
     @cached_property
     def drawing(self) -> Drawing:
         """What Sharp stores."""
         legs = [
             Leg(
-                ends=partial(self.leg_ends, leg),
-                travel=self._travel(first, last),
-                budget=SHARP_SHARE * self.moment_bytes * (last - first),
+                ends=tracer.ends,
+                travel=self._travel(leg),
+                budget=SHARP_SHARE * self.moment_bytes * (len(tracer.times) - 1),
             )
-            for leg, (first, last) in enumerate(pairwise(self.stop_moments))
+            for leg, tracer in zip(self.legs, self.tracers, strict=True)
         ]
-        paints = [self.densities[moment] for moment in self.stop_moments]
+        stop_moments = timing.moving_moments(self.legs)[timing.stop_places(self.legs)]
+        paints = [self.densities[moment] for moment in stop_moments]
         return Drawing(self._mesh, self.stops, paints, self.peak_weight, legs)
 
     @cached_property
     def carried_colors(self) -> carried.Carried | None:
-        """The colours that travel on the vertices, or None if all are pictures that Sharp draws."""
+        """The colours on the vertices at each moving moment, or None if Sharp draws them all."""
         has_pictures = False
         if self.look.get("sharp"):
             colors = self.drawing.vertex_colors
@@ -120,27 +125,23 @@ class Solved:
             colors,
             colored,
             fades.between(colored, has_pictures=has_pictures),
-            self.stop_moments,
-            self.times,
-            self.densities,
+            timing.stop_places(self.legs),
+            timing.moving_times(self.legs),
+            [self.densities[moment] for moment in timing.moving_moments(self.legs)],
             self._carry,
         )
 
-    def _travel(self, first: int, last: int) -> float:
-        """Return about how far the paint goes between two moments, by its speed half way."""
-        middle = (first + last) // 2
-        squared_speeds = (self.velocity(self.times[middle]) ** 2).sum(axis=1)
-        mass = self.densities[middle] * self.surface().areas + 1e-300
-        duration = self.times[last] - self.times[first]
-        return float(np.sqrt(np.average(squared_speeds, weights=mass)) * duration)
+    def _travel(self, leg: LegTiming) -> float:
+        """Return about how far the paint goes on a leg, by its speed half way."""
+        times = timing.own_times(leg)
+        middle = int(abs(times - 0.5).argmin())
+        squared_speeds = (self.velocity(leg, times[middle]) ** 2).sum(axis=1)
+        mass = self.densities[leg["first_moment"] + middle] * self.surface().areas + 1e-300
+        return float(np.sqrt(np.average(squared_speeds, weights=mass)))
 
     def _carry(self, colors: Floats, stop: int, to: int) -> Floats:
-        first, last = sorted((self.stop_moments[stop], self.stop_moments[to]))
-        during = slice(first, last + 1)
-        ends = (colors, None) if stop < to else (None, colors)
-        return frames.carried_colors(
-            self.surface(), self.times[during], self.densities[during], self.velocity, *ends
-        )
+        legs = self.tracers[min(stop, to) : max(stop, to)]
+        return timing.joined(frames.carried_colors(legs, colors, is_forwards=stop < to))
 
     @cached_property
     def _mesh(self) -> Mesh:
@@ -160,28 +161,39 @@ def arrival(solved: Solved) -> Iterable[Floats]:
 
 def velocity(solved: Solved) -> Iterable[Floats]:
     """Yield (V, 3) for each moment: the paint's velocity, in the object's units a second."""
-    for time in solved.times:
-        yield solved.velocity(time) @ solved.to_object * solved.progress_per_second
+    # A stop between two legs has the velocity of the second, and a hold has none at either end.
+    moving = {
+        moment: (leg, time, rate)
+        for leg in solved.legs
+        for moment, (time, rate) in enumerate(
+            zip(timing.own_times(leg), timing.own_rates(leg), strict=True), leg["first_moment"]
+        )
+    }
+    is_holding = np.diff(timing.shown_places(solved.legs, len(solved.times))) == 0
+    for moment in range(len(solved.times)):
+        if is_holding[max(moment - 1, 0) : moment + 1].any():
+            yield np.zeros_like(solved.vertices)
+        else:
+            leg, time, rate = moving[moment]
+            yield solved.velocity(leg, time) @ solved.to_object * rate * solved.progress_per_second
 
 
 def carried_color(solved: Solved) -> Iterable[Floats]:
     """Yield (V, 4) for each moment: the opaque colour of the paint that is at each vertex."""
-    for colors in solved.carried_colors.colors if solved.carried_colors else ():
+    for colors in solved.with_holds(solved.carried_colors.colors) if solved.carried_colors else ():
         yield np.insert(colors, 3, 1.0, axis=1)
 
 
 def color_change(solved: Solved) -> Iterable[Floats]:
     """Return (V, 3) for each moment at which colours are carried, if any cross over."""
     found = solved.carried_colors
-    return () if found is None or found.change is None else found.change
+    return () if found is None or found.change is None else solved.with_holds(found.change)
 
 
 def point_positions(solved: Solved) -> Iterable[Floats]:
     """Return (points, 3) for each moment: where the Points are, in the object's own space."""
-    positions = frames.particle_positions(
-        solved.surface(), solved.times, solved.densities, solved.velocity, solved.look["points"]
-    )
-    return np.asarray(positions @ solved.to_object)
+    positions = timing.joined(frames.particle_positions(solved.tracers, solved.look["points"]))
+    return (each @ solved.to_object for each in solved.with_holds(positions))
 
 
 def rest_positions(solved: Solved) -> Iterable[Floats]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from .timing import LegTiming
 
 CHUNK_ARRAYS = ("vertices", "velocities")  # their names on the shelf and in a file
 MOST_KEPT = 8_000_000  # velocities, which take 128 MB with their vertex indices
@@ -14,10 +15,18 @@ _CHUNK_ROWS = 2**17  # as many as Blender can store within one tick of a job
 
 
 class Sample(NamedTuple):
-    """The (V, 3) velocity, per unit of progress, at one value of progress."""
+    """The (V, 3) velocity, per unit of progress, at one value of progress.
+
+    Both are what they would be if the leg had no ease.
+    """
 
     progress: float
     velocity: Floats
+
+    @classmethod
+    def in_leg(cls, leg: LegTiming, time: float, velocity: Floats) -> "Sample":
+        """Return the sample of a `velocity` per unit of a leg's own time, at such a `time`."""
+        return cls(_even_progress(leg, time), velocity / (leg["end"] - leg["start"]))
 
 
 class Chunk(NamedTuple):
@@ -28,11 +37,16 @@ class Chunk(NamedTuple):
 
 
 class MotionLayout(TypedDict):
-    """How stored rows divide into samples (`times`, `ends`) and into chunks (`pieces`)."""
+    """How stored rows divide into samples (`times`, `ends`) and into chunks (`pieces`).
+
+    After the samples come `covered` rows, for the vertices under the obstacle. The first release
+    stored none.
+    """
 
     times: list[float]
     ends: list[int]
     pieces: int
+    covered: NotRequired[int]
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ class Motion:
     Attributes:
         times: the progress of each sample.
         ends: for each sample, the index after its last row.
-        vertices: (rows,) the vertex of each row.
+        vertices: (rows,) the vertex of each row. Those after the last sample's are `covered`.
         velocities: (rows, 3).
     """
 
@@ -54,7 +68,9 @@ class Motion:
     velocities: Floats
 
     @classmethod
-    def from_samples(cls, samples: Iterable[Sample], most_rows: float) -> "Motion | None":
+    def from_samples(
+        cls, samples: Iterable[Sample], covered: Ints, most_rows: float
+    ) -> "Motion | None":
         """Keep the samples' nonzero rows, or return None if there are more than `most_rows`."""
         times: list[float] = []
         vertices: list[Ints] = []
@@ -67,19 +83,32 @@ class Motion:
             if sum(map(len, vertices)) > most_rows:
                 return None
         ends = np.cumsum([len(each) for each in vertices]).tolist()
+        vertices.append(covered.astype(np.int32))
+        velocities.append(np.zeros((len(covered), 3), np.float32))
         return cls(times, ends, np.concatenate(vertices), np.concatenate(velocities))
 
     @classmethod
     def from_chunks(cls, layout: MotionLayout, chunks: Iterable[Chunk]) -> "Motion":
         """Put together what `layout` and `chunks` took apart."""
         vertices, velocities = map(np.concatenate, zip(*chunks, strict=True))
-        return cls(layout["times"], layout["ends"], vertices, velocities)
+        rows = layout["ends"][-1] + layout.get("covered", 0)
+        return cls(layout["times"], layout["ends"], vertices[:rows], velocities[:rows])
+
+    @property
+    def covered(self) -> Ints:
+        """The vertices under the obstacle, which the paint's map must go round."""
+        return self.vertices[self.ends[-1] :]
 
     @property
     def layout(self) -> MotionLayout:
         """What must be kept beside the `chunks` to read them again."""
         pieces = len(self.vertices) // _CHUNK_ROWS + 1
-        return {"times": self.times, "ends": self.ends, "pieces": pieces}
+        return {
+            "times": self.times,
+            "ends": self.ends,
+            "pieces": pieces,
+            "covered": len(self.covered),
+        }
 
     def chunks(self) -> Iterator[Chunk]:
         """Return the rows in chunks of one length, the last padded with rows that nothing reads."""
@@ -89,12 +118,15 @@ class Motion:
         velocities = np.resize(self.velocities, (count, length, 3))
         return map(Chunk, vertices, velocities)
 
-    def at(self, progress: float, vertex_count: int) -> Floats:
-        """Return (V, 3) velocities, interpolated between the two samples round `progress`.
+    def at(self, leg: LegTiming, time: float, vertex_count: int) -> Floats:
+        """Return (V, 3) velocities per unit of a leg's own time, at such a `time`.
 
-        Where only one of the two has paint, its velocity holds: the other has no value there.
+        They are interpolated between two samples. Where only one of those has paint, its velocity
+        holds: the other has no value there.
         """
-        later = int(np.clip(np.searchsorted(self.times, progress, "right"), 1, len(self.times) - 1))
+        progress = _even_progress(leg, time)
+        # The side keeps out the samples that the legs before and after have at the same progress.
+        later = int(np.searchsorted(self.times, progress, "right" if time < 0.5 else "left"))
         earlier = later - 1
         later_share = (progress - self.times[earlier]) / (self.times[later] - self.times[earlier])
         total = np.zeros((vertex_count, 3))
@@ -103,4 +135,9 @@ class Motion:
             rows = slice(self.ends[sample - 1] if sample else 0, self.ends[sample])
             total[self.vertices[rows]] += max(share, 0) * self.velocities[rows]
             weight[self.vertices[rows]] += max(share, 0)
-        return np.asarray(total / np.maximum(weight, 1e-12))
+        return np.asarray(total / np.maximum(weight, 1e-12) * (leg["end"] - leg["start"]))
+
+
+def _even_progress(leg: LegTiming, time: float) -> float:
+    """Return the progress at a leg's own `time` if it had no ease. It is exact at both ends."""
+    return (1 - time) * leg["start"] + time * leg["end"]

@@ -1,16 +1,12 @@
 """Transport mode: a chain of geodesics from the Source to the Target, or through the keys."""
 
-from collections.abc import Iterator, Mapping
-from functools import partial
-from itertools import accumulate, pairwise
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, cast
 
 import numpy as np
 
 from ...core import Path, Surface
-from ...core.arrays import Floats
 from ...core.limits import FEWEST_STEPS, MOST_STEPS, PROXY_REDUCTION, fits_in_memory, solve_bytes
-from ..channels import storage
 from ..channels.declarations import (
     ARRIVAL,
     CARRIED_COLOR,
@@ -22,14 +18,14 @@ from ..channels.declarations import (
     VELOCITY,
 )
 from ..channels.look import Look
-from ..channels.motion import Sample
-from ..settings.kinds import Integer, Number, Switch
+from ..settings.kinds import Integer, Number, Switch, defaults
 from ..settings.shared import Storage
 from ..solving import keys
 from ..solving.animation import Animation
 from ..solving.legs import GeodesicOptions, Legs
 from ..solving.obstacles import uncovered_paints
-from ..solving.requests import Knot, Proxy
+from ..solving.requests import Proxy
+from ..solving.schedule import Schedule
 from ..solving.speed import SpeedSettings, speed_field
 from ..solving.task import Task
 from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
@@ -108,10 +104,11 @@ class TransportMode(Mode[TransportSettings]):
     def settings_from(self, values: Mapping[str, object]) -> TransportSettings:
         """Return the settings, with the frame range of the keys if they have frames."""
         settings = super().settings_from(values)
-        settings["key_list"] = [{**key, "color": ""} for key in settings["key_list"]]
+        blank = cast(keys.Key, defaults(keys.Key))  # for the fields that an earlier release lacked
+        settings["key_list"] = [{**blank, **key, "color": ""} for key in settings["key_list"]]
         if frames := keys.given_frames(settings):
             settings["frame_start"] = frames[0]
-            settings["frame_end"] = frames[-1]
+            settings["frame_end"] = frames[-1] + keys.pauses(settings)[-1].hold
         return settings
 
     def look_from(self, values: Mapping[str, object]) -> Look:
@@ -157,7 +154,7 @@ class TransportMode(Mode[TransportSettings]):
             steps,
             memory=solve_bytes(solved, steps) + _PATH_BYTES * vertices * steps * legs,
             remedy=f"Lower Time Steps, {allow}or {COARSER_MESH}",
-            moments=legs + 1,
+            moments=legs + 1 + sum(pause.hold > 0 for pause in keys.pauses(settings)),
             proxy=proxy,
         )
 
@@ -177,11 +174,17 @@ class TransportMode(Mode[TransportSettings]):
             lengths = [_travelled(path, task.surface) for path in paths]
         else:
             lengths = [path.distance for path in paths]
-        frames = keys.frames_per_leg(settings, lengths)
-        knots = _knots(task, paths, frames, least_travel=_GROWTH_INTERVALS if grows else 1)
+        schedule = Schedule(
+            paths,
+            keys.frames_per_leg(settings, lengths),
+            keys.pauses(settings),
+            task.request["storage"],
+            vertices=len(task.surface.areas),
+            least_travel=_GROWTH_INTERVALS if grows else 1,
+        )
         return Animation(
-            moments=knots[-1][1] + 1,
-            density=partial(_paint_at, paths, knots),
+            moments=schedule.knots[-1][1] + 1,
+            density=schedule.paint_at,
             figures={
                 "distance": float(sum(lengths)),
                 "converged": all(path.converged for path in paths),
@@ -190,8 +193,9 @@ class TransportMode(Mode[TransportSettings]):
                 "used_proxy": any(path.used_proxy for path in paths),
                 "legs_solved": legs.solved,
             },
-            knots=knots,
-            velocities=_velocities(paths, knots),
+            knots=schedule.knots,
+            legs=schedule.legs,
+            velocities=schedule.velocities(),
             solved_legs=legs.digests,
         )
 
@@ -222,41 +226,3 @@ def _travelled(path: Path, surface: Surface) -> float:
         mass = path.at(time) * surface.areas + 1e-300
         mean_squares.append(np.average(squared_speed, weights=mass))
     return float(np.sqrt(np.mean(mean_squares)))
-
-
-def _knots(task: Task, paths: list[Path], frames: list[int], least_travel: int) -> list[Knot]:
-    """Return the progress and the stored moment at each stop, given each leg's frames."""
-    total = sum(frames)
-    vertices = len(task.surface.areas)
-    look = task.request["look"]
-    has_moving_look = look.get("velocity") or look.get("trail")
-
-    def travel(path: Path, count: int) -> float:
-        # Through a hold the paint needs no moments, but with none the next leg's velocity would
-        # fade in over all of it, and the trail would fade out in a straight line.
-        return count if has_moving_look and path.distance == 0 else max(path.travel, least_travel)
-
-    intervals = [
-        storage.intervals(
-            task.request["storage"], count, travel(path, count), vertices, count / total
-        )
-        if task.request["storage"] == "COMPACT"
-        else count  # this spares computing `path.travel`
-        for count, path in zip(frames, paths, strict=True)
-    ]
-    progress = [frame / total for frame in accumulate(frames, initial=0)]
-    return list(zip(progress, accumulate(intervals, initial=0), strict=True))
-
-
-def _paint_at(paths: list[Path], knots: list[Knot], moment: int) -> Floats:
-    """Return the paint at a stored moment. One at a stop comes from the leg that ends there."""
-    stops = [stop for _, stop in knots]
-    leg = max(int(np.searchsorted(stops, moment)) - 1, 0)
-    return paths[leg].paint((moment - stops[leg]) / (stops[leg + 1] - stops[leg]))
-
-
-def _velocities(paths: list[Path], knots: list[Knot]) -> Iterator[Sample]:
-    """Yield the velocity, per unit of the whole bake's progress, at each step of each leg."""
-    for path, ((start, _), (end, _)) in zip(paths, pairwise(knots), strict=True):
-        for time in np.linspace(0, 1, len(path.times) + 1).tolist():
-            yield Sample((1 - time) * start + time * end, path.velocity(time) / (end - start))

@@ -1,13 +1,12 @@
 """The nodes that find which leg is playing, and how far the paint and its colours are in it."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from bpy.types import NodeSocket
 
 from ..blender.nodes import Input
-from ..channels import fades
+from ..channels import fades, timing
 from ..stored import atlases
 from .moments import Moments
 
@@ -37,12 +36,19 @@ class Legs:
     def __init__(self, moments: Moments) -> None:
         self._moments = moments
         build = moments.build
-        self._spans = list(pairwise(progress for progress, _ in moments.record.knots))
+        legs = moments.record.legs
+        self._spans = [(leg["start"], leg["end"]) for leg in legs]
         self._progress = moments.control("progress")
         self.index = self.pick(range(len(self._spans)))
         starts, ends = zip(*self._spans, strict=True)
         span = (self.pick(starts), self.pick(ends))
-        self.time = build.remap(self._progress, span, (0.0, 1.0), "LINEAR")
+        # This is the cubic of `timing.own_times`.
+        share = build.remap(self._progress, span, (0.0, 1.0), "LINEAR")
+        at_start = self.pick([-leg["ease_start"] for leg in legs])
+        at_end = self.pick([leg["ease_end"] for leg in legs])
+        bend = build.math("MULTIPLY", share, build.math("SUBTRACT", 1, share))
+        ease = build.mix("Float", share, at_start, at_end)
+        self.time = build.math("MULTIPLY_ADD", bend, ease, share)
 
     def pick(self, values: Sequence[float]) -> Input:
         """Return that one of the values, one for each leg, which belongs to the leg that plays."""
@@ -57,18 +63,21 @@ class Legs:
         """Return the share of the colours that the leg's end gives."""
         build = self._moments.build
         record = self._moments.record
-        # Outside a fade, a range before or after all Progress holds the share at 1 or 0.
+        # Outside a fade, a range before or after all moving time holds the share at 1 or 0.
         first_colored = min(record.colored_stops, default=0)
         spans = [
             (-2.0, -1.0) if leg < first_colored else (2.0, 3.0) for leg in range(len(self._spans))
         ]
+        stops = timing.stop_times(record.legs)
         has_pictures = "colors" in atlases.roles(record)
         for fade in fades.between(record.colored_stops, has_pictures=has_pictures):
             for leg in range(fade.first_leg, fade.incoming):
-                spans[leg] = (self._spans[fade.first_leg][0], self._spans[fade.incoming - 1][1])
+                spans[leg] = (stops[fade.first_leg], stops[fade.incoming])
         starts, ends = zip(*spans, strict=True)
         span = (self.pick(starts), self.pick(ends))
-        even = build.remap(self._progress, span, (0.0, 1.0), "LINEAR")
+        leg_span = (self.pick(stops[:-1]), self.pick(stops[1:]))
+        moving_time = build.remap(self.time, (0.0, 1.0), leg_span, "LINEAR")
+        even = build.remap(moving_time, span, (0.0, 1.0), "LINEAR")
         # The ends keep their own colours even if both controls are at one of them.
         start = build.math("MINIMUM", self._moments.control("color_start"), 1 - _SHORTEST_FADE)
         soonest_end = build.math("ADD", start, _SHORTEST_FADE)

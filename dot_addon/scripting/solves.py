@@ -14,6 +14,8 @@ from ..baking.runner import Job, ProgressFunction
 from ..detail import copies, link
 from ..modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
 from ..properties import values
+from ..settings import kinds
+from ..solving.keys import Key
 from ..stored import transports
 from .arguments import LIVE_KEYWORDS, LiveValues, bake_object, changed_transport, find_bake, warn
 
@@ -25,14 +27,15 @@ def bake(
     frame_start: int | None = None,
     frame_end: int | None = None,
     *,
-    keys: Sequence[str] | Sequence[tuple[str, int]] | None = None,
+    keys: Sequence[str | tuple[str, int] | Mapping[str, object]] | None = None,
     name: str = "",
     progress: ProgressFunction | None = None,
     **settings: object,
 ) -> BakeResult:
     """Carry paint from `source` to `target`, or through `keys`, and store the animation.
 
-    `keys` lists groups, passed at even speed, or (group, frame) pairs. `name` picks one of several
+    `keys` lists groups, passed at even speed, or (group, frame) pairs. A key may also be a dict of
+    its `paint` and any of `frame`, `hold`, `ease` and `color`. `name` picks one of several
     transports on the object. `progress` gets the share done, and returns False to cancel.
     """
     settings |= _given(source=source, target=target, frame_start=frame_start, frame_end=frame_end)
@@ -190,10 +193,18 @@ def _key_settings(keys: object) -> dict[str, object]:
     if isinstance(keys, str) or not isinstance(keys, Iterable):
         raise TransportError("keys must be a list of groups, or of (group, frame) pairs.")
     listed = list(keys.items() if isinstance(keys, dict) else keys)
-    has_frame = [isinstance(key, tuple | list) and len(key) == 2 for key in listed]
-    if listed and all(has_frame):
-        rows = [{"paint": paint, "frame": frame} for paint, frame in listed]
-        return {"key_list": rows, "key_timing": "FRAMES"}
-    if any(has_frame):
+    rows = [_key_row(key) for key in listed]
+    has_frame = ["frame" in row for row in rows]
+    if any(has_frame) and not all(has_frame):
         raise TransportError("Give every key a frame, or none of them.")
-    return {"key_list": [{"paint": key} for key in listed], "key_timing": "EVEN"}
+    return {"key_list": rows, "key_timing": "FRAMES" if any(has_frame) else "EVEN"}
+
+
+def _key_row(key: object) -> Mapping[str, object]:
+    """Return the row of the list of keys that a group, a pair or a dict stands for."""
+    if isinstance(key, Mapping):
+        values.check_names(key, kinds.declared(Key))
+        return key
+    if isinstance(key, tuple | list) and len(key) == 2:
+        return {"paint": key[0], "frame": key[1]}
+    return {"paint": key}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..channels.motion import Sample
+from ..channels.timing import LegTiming
 from .requests import Figures, Knot
 
 
@@ -18,6 +19,7 @@ class Animation:
         moments: how many moments there are.
         density: gives the (V,) paint at a moment, in the units of the painted weights.
         knots: how Progress leads through the moments. It is empty if `triangle_side` is set.
+        legs: when the paint is on each leg, if the mode has stops.
         triangle_side: if three weights pick the moment, the number of moments along each side of
             their triangle. Otherwise it is 0.
         velocities: samples of the paint's velocity, or None if the mode has none.
@@ -28,6 +30,7 @@ class Animation:
     density: Callable[[int], Floats]
     figures: Figures
     knots: list[Knot] = field(default_factory=list)
+    legs: list[LegTiming] = field(default_factory=list)
     triangle_side: int = 0
     velocities: Iterable[Sample] | None = None
     solved_legs: list[str] = field(default_factory=list)

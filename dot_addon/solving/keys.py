@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import TransportError
 from ..channels.look import Look
-from ..settings.kinds import Choice, ColorAttribute, Item, Paint, Rows, Switch
+from ..settings.kinds import Choice, ColorAttribute, Integer, Item, Number, Paint, Rows, Switch
 from ..settings.shared import Source, TimedSettings, frame_setting
 
 _TIMINGS = (
@@ -26,6 +26,19 @@ class Key(TypedDict):
 
     paint: Annotated[str, Paint("Paint", "Group that the paint passes through")]
     frame: Annotated[int, frame_setting("Frame", "Frame at which the paint equals this key", 1)]
+    hold: Annotated[
+        int,
+        Integer("Hold", "Frames for which the paint stays at this key", max=100_000, soft_max=100),
+    ]
+    ease: Annotated[
+        float,
+        Number(
+            "Ease",
+            "How much the paint slows towards this key and away from it. At 1 it comes to rest",
+            max=1.0,
+            subtype="FACTOR",
+        ),
+    ]
     # It needs no solve, so a bake keeps it with the Look (`key_colors`) and not with its settings.
     color: Annotated[
         str, ColorAttribute("Color", "Image or color attribute that the paint has at this key")
@@ -37,6 +50,13 @@ class StopNames(NamedTuple):
 
     paint: str
     color: str
+
+
+class Pause(NamedTuple):
+    """For how many frames the paint holds at a stop, and how much it eases there."""
+
+    hold: int = 0
+    ease: float = 0.0
 
 
 class KeySettings(TimedSettings):
@@ -62,6 +82,13 @@ def stops(settings: KeySettings) -> list[str]:
     return [*names, names[0]] if settings["loop"] else names
 
 
+def pauses(settings: KeySettings) -> list[Pause]:
+    """Return the pause at each stop. A loop holds its first key only at the start."""
+    listed = [Pause(key["hold"], key["ease"]) for key in settings["key_list"]]
+    listed = listed or [Pause(), Pause()]
+    return [*listed, Pause(ease=listed[0].ease)] if settings["loop"] else listed
+
+
 def stop_names(settings: KeySettings, look: Look) -> list[StopNames]:
     """Return the paint and the colours at each stop.
 
@@ -79,7 +106,7 @@ def stop_names(settings: KeySettings, look: Look) -> list[StopNames]:
 
 
 def given_frames(settings: KeySettings) -> list[int] | None:
-    """Return the frame of each stop, or None if the stops are passed at even speed."""
+    """Return the frame at which each stop is reached, or None if they are passed at even speed."""
     if not settings["key_list"] or settings["key_timing"] == "EVEN":
         return None
     frames = [key["frame"] for key in settings["key_list"]]
@@ -94,20 +121,32 @@ def check(settings: KeySettings) -> None:
     if frames is not None and any(later <= earlier for earlier, later in pairwise(frames)):
         closing = ", and a loop's End after the last" if settings["loop"] else ""
         raise TransportError(f"Each key's frame must come after the one before{closing}.")
+    if frames is not None:
+        for number, moving in enumerate(_between_holds(settings, frames), start=1):
+            if moving < 1:
+                raise TransportError(
+                    f"The Hold of key {number} leaves no frame to reach the next. "
+                    "Shorten it, or move the frames apart."
+                )
     legs = len(stops(settings)) - 1
     if frames is None and settings["frame_end"] - settings["frame_start"] < legs:
         raise TransportError(f"{legs} legs need at least {legs + 1} frames. Lengthen the range.")
+    if frames is None and _moving_frames(settings) < legs:
+        raise TransportError(
+            "The Holds leave too few frames for the paint to move in. "
+            f"Shorten them, or lengthen the range, by {legs - _moving_frames(settings)} in all."
+        )
 
 
 def frames_per_leg(settings: KeySettings, lengths: Sequence[float]) -> list[int]:
-    """Return how many frames each leg lasts, given how far the paint travels in it.
+    """Return for how many frames the paint moves on each leg, given how far it travels there.
 
     They are whole frames and at least one each, so that some frame shows every stop exactly.
     """
     given = given_frames(settings)
     if given is not None:
-        return [later - earlier for earlier, later in pairwise(given)]
-    total = settings["frame_end"] - settings["frame_start"]
+        return _between_holds(settings, given)
+    total = _moving_frames(settings)
     weights = np.asarray(lengths) if sum(lengths) > 0 else np.ones(len(lengths))
     ideal = total * weights / weights.sum()
     frames = np.maximum(np.floor(ideal), 1).astype(int)
@@ -116,3 +155,15 @@ def frames_per_leg(settings: KeySettings, lengths: Sequence[float]) -> list[int]
     while frames.sum() > total:
         frames[np.argmax(np.where(frames > 1, frames - ideal, -np.inf))] -= 1
     return [int(each) for each in frames]
+
+
+def _between_holds(settings: KeySettings, frames: Sequence[int]) -> list[int]:
+    """Return how many frames each leg has left, if the stops are reached at these `frames`."""
+    spans = zip(pairwise(frames), pauses(settings), strict=False)
+    return [later - earlier - pause.hold for (earlier, later), pause in spans]
+
+
+def _moving_frames(settings: KeySettings) -> int:
+    """Return the length of the frame range, less the holds."""
+    held = sum(pause.hold for pause in pauses(settings))
+    return settings["frame_end"] - settings["frame_start"] - held

@@ -21,9 +21,8 @@ def uncovered_paints(task: Task, names: Sequence[str], *, must_meet: bool) -> li
     obstacle = task.request["settings"]["obstacle"]
     if not obstacle:
         return [task.paint(name) for name in names]
-    covered = (task.surface.parts < 0) & (task.whole_surface.parts >= 0)
     for name in names:
-        share = _share(task.paint(name) * task.whole_surface.areas, covered)
+        share = _share(task.paint(name) * task.whole_surface.areas, task.covered)
         if share >= 1 - 1e-6:
             raise TransportError(
                 f'The obstacle "{obstacle}" covers all of "{name}". Erase some of it.'
@@ -37,7 +36,7 @@ def uncovered_paints(task: Task, names: Sequence[str], *, must_meet: bool) -> li
         for earlier, later in pairwise(names):
             _check_reaches(task, later, earlier)
             _check_reaches(task, earlier, later)
-    return [task.paint(name) * ~covered for name in names]
+    return [task.paint(name) * ~task.covered for name in names]
 
 
 def _check_reaches(task: Task, name: str, other: str) -> None:

@@ -10,6 +10,7 @@ from ...core.arrays import Floats, Ints
 from ..channels.declarations import AttributeType
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
+from ..channels.timing import LegTiming
 from ..settings.shared import Settings
 from ..sharp.layout import Layout
 from ..sharp.pictures import Stop
@@ -83,6 +84,7 @@ class RestyleRequest(_Request):
     kind: Literal["RESTYLE"]
     moments: int
     knots: list[Knot]
+    legs: list[LegTiming]
     triangle_side: int
     motion: MotionLayout | None
 
@@ -110,6 +112,7 @@ class Result(TypedDict):
     stacks: dict[str, tuple[AttributeType, int]]  # each channel's type and number of moments
     sharp: Layout | None  # None unless the Look is Sharp
     knots: list[Knot]
+    legs: list[LegTiming]
     triangle_side: int
     figures: Figures
     motion: MotionLayout | None  # None unless a solve's velocities are to be kept

@@ -75,6 +75,11 @@ class Task:
         """(V, 3): the vertices as the solver sees them."""
         return world_points(self.request["mesh"])
 
+    @cached_property
+    def covered(self) -> Bools:
+        """(V,): which vertices the obstacle has taken off the surface."""
+        return (self.surface.parts < 0) & (self.whole_surface.parts >= 0)
+
     def paint(self, name: str) -> Floats:
         """Return the (V,) weights of a paint that the mode has asked for."""
         return self.request["paints"][name]

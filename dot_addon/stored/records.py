@@ -12,6 +12,7 @@ from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.shading import ON_VERTICES
 from ..channels.storage import Stack
+from ..channels.timing import LegTiming, even_legs
 from ..modes import MODES
 from ..settings.shared import Settings
 from ..sharp.layout import Layout
@@ -46,6 +47,7 @@ class Record:
         mode: the identifier of its mode.
         stacks: the type and the number of the attributes of each stored channel.
         knots: how Progress leads through the stored moments.
+        legs: when the paint is on each leg, if the mode has stops.
         triangle_side: if three weights pick the moment instead, the moments along each side of
             their triangle. Otherwise it is 0.
         peak_weight: the highest painted weight, which is the top of the ramp.
@@ -64,6 +66,7 @@ class Record:
     mode: str
     stacks: dict[str, Stack]
     knots: list[Knot]
+    legs: list[LegTiming]
     triangle_side: int
     peak_weight: float
     frames: tuple[int, int]
@@ -127,6 +130,7 @@ def load(transport: Transport) -> Record | None:
         fields[name] = fields.pop(stored_name)
     fields["stacks"] = {channel: Stack(*stack) for channel, stack in fields["stacks"].items()}
     fields["settings"] = MODES[fields["mode"]].settings_from(fields["settings"])
+    fields.setdefault("legs", even_legs(fields["knots"]))  # The first release had no holds.
     return Record(**fields)
 
 

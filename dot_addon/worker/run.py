@@ -68,8 +68,8 @@ def _bake(request: SolveRequest, connection: Connection) -> Result:
     motion = None
     if animation.velocities is not None:
         most_rows = math.inf if declarations.needs_motion(request["look"]) else MOST_KEPT
-        motion = Motion.from_samples(animation.velocities, most_rows)
-    result = _put_channels(request, connection, animation, motion, lambda: task.whole_surface)
+        motion = Motion.from_samples(animation.velocities, np.flatnonzero(task.covered), most_rows)
+    result = _put_channels(request, connection, animation, motion, lambda: task.surface)
     result["motion"] = _put_motion(connection, motion)
     return result
 
@@ -88,8 +88,9 @@ def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> R
         moments=len(chosen),
         density=lambda place: animation.density(chosen[place]),
         knots=[(float(times[moment]), place) for place, moment in enumerate(chosen)],
+        legs=[],
     )
-    return _put_channels(request, connection, thinned, None, lambda: task.whole_surface)
+    return _put_channels(request, connection, thinned, None, lambda: task.surface)
 
 
 def _restyle(request: RestyleRequest, connection: Connection) -> Result:
@@ -99,6 +100,7 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
         density=lambda moment: connection.take(STORED_DENSITY, moment),
         figures={},
         knots=request["knots"],
+        legs=request["legs"],
         triangle_side=request["triangle_side"],
     )
     motion = None
@@ -112,7 +114,11 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
     @cache
     def surface() -> Surface:
         mesh = request["mesh"]
-        return Surface(world_points(mesh), mesh["triangles"], bridge=request["settings"]["bridge"])
+        is_open = np.ones(len(mesh["vertices"]), bool)
+        if motion is not None:
+            is_open[motion.covered] = False
+        bridge = request["settings"]["bridge"]
+        return Surface(world_points(mesh), mesh["triangles"], mask=is_open, bridge=bridge)
 
     return _put_channels(request, connection, animation, motion, surface)
 
@@ -158,6 +164,7 @@ def _put_channels(
         "stacks": stacks,
         "sharp": sharp,
         "knots": animation.knots,
+        "legs": animation.legs,
         "triangle_side": animation.triangle_side,
         "figures": animation.figures,
         "motion": None,
@@ -183,7 +190,7 @@ def _solved(
         peak_weight=request["peak_weight"],
         motion=motion,
         stops=request["stops"],
-        stop_moments=[moment for _, moment in animation.knots],
+        legs=animation.legs,
         moment_bytes=storage.density_bytes(request["storage"]),
         vertices=request["mesh"]["vertices"],
         triangles=request["mesh"]["triangles"],

@@ -54,7 +54,10 @@ def answers(result):
             value = getattr(result, name)
             if inspect.ismethod(value):
                 parameters = inspect.signature(value).parameters.values()
-                value = value(*(ARGUMENTS[p.name] for p in parameters if p.default is p.empty))
+                try:
+                    value = value(*(ARGUMENTS[p.name] for p in parameters if p.default is p.empty))
+                except core.TransportError as refusal:  # A path whose mass grows has no plan.
+                    value = str(refusal)
             if name == "warnings":
                 value = list(map(str, value))
             yield name, value.toarray() if sp.issparse(value) else value

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
 from ..mesh import Mesh
-from ..vectors import TINY, norm, rows
+from ..vectors import TINY, dot, norm, rows
 from .places import Places
 from .sheets import Sheets
 from .smoothing import extended, smoothed
@@ -105,10 +105,6 @@ class Field:
         """Return the nodes that the field reaches at `time`."""
         return np.flatnonzero(np.any([each.is_known for each, _ in self.shares(time)], axis=0))
 
-    def density(self, time: float) -> Floats:
-        """Return the smoothed density (N,) at `time`."""
-        return np.asarray(sum(share * each.density for each, share in self.shares(time)))
-
     def velocity(self, places: Places, time: float) -> tuple[Floats, Bools]:
         """Return the velocity at `places` as rates (n, 3), and which of them the field reaches."""
         corners = places.corners(self.sheets.mesh)
@@ -154,6 +150,9 @@ class Field:
             mass[:, None] * vectors,
             mass * weights,
         )
+        # That favours the paint's core, which is a little faster, so restore the mean speed.
+        true_mass = density[:count] * self.sheets.mesh.areas[painted] * self._trust[painted]
+        inner *= true_mass @ dot(vectors, inner) / (true_mass * weights @ dot(inner, inner) + TINY)
         result.is_known[nodes] = True
         result.velocity[nodes] = extended(averaging, inner, ring_ends)
         result.density[nodes] = smooth_density * peak
@@ -168,6 +167,17 @@ def _edges_per_time(mesh: Mesh, snapshot: Snapshot) -> float:
     order = np.argsort(rates)
     totals = np.cumsum(snapshot.density[order] * mesh.areas[snapshot.vertices[order]])
     return float(rates[order[np.searchsorted(totals, _FAST_QUANTILE * totals[-1])]])
+
+
+def nearest_sources(graph: sp.csr_matrix, sources: Ints) -> Ints:
+    """Return, for each vertex, the one of `sources` that is the fewest edges away, or itself."""
+    nearest = np.arange(graph.shape[0])
+    if len(sources):
+        _, _, found = dijkstra(
+            graph, indices=sources, unweighted=True, min_only=True, return_predecessors=True
+        )
+        nearest[found >= 0] = found[found >= 0]
+    return nearest
 
 
 def _rings(graph: sp.csr_matrix, sources: Ints, most: int) -> Floats:

@@ -59,7 +59,7 @@ class Places:
 
     def sample(self, mesh: Mesh, values: Floats) -> Floats:
         """Return `values` on the vertices, (V,) or (V, C), interpolated at the places."""
-        samples = blend(values.reshape(mesh.size, -1), self.corners(mesh), self.weights)
+        samples = blend(values.reshape(len(values), -1), self.corners(mesh), self.weights)
         return samples.reshape(len(self), *values.shape[1:])
 
     def positions(self, mesh: Mesh) -> Floats:

@@ -17,11 +17,11 @@ from ...arrays import Floats, Ints
 from ..vectors import TINY, dot
 
 # A round of averaging adds about 0.4 squared edges to a kernel's variance along each axis.
-_WIDE_ROUNDS = 48  # With 30, the rim of smooth paint strays twice as far.
+_WIDE_ROUNDS = 60  # With 30, the rim of smooth paint strays twice as far.
 _NARROW_ROUNDS = 2
-_MISFIT_ROUNDS = 16
+_MISFIT_ROUNDS = 24
 # Noise alone keeps the narrow mean within this share of the speed from the wide fit.
-_NOISE = 0.04
+_NOISE = 0.05
 _RIDGE = 0.005  # This share of the kernel's variance keeps a fit to thin paint from tilting.
 
 

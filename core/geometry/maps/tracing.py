@@ -9,14 +9,16 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..indexing import least
+from ..locate import weight_gradients
 from ..topology import touching
-from ..vectors import TINY, blend, norm, rows
+from ..vectors import TINY, blend, dot, norm, rows
 from .field import Field
 from .places import Places
 from .walking import Walker
 
 _LOOK_AHEAD = 3  # At a link, the paint on the two sheets is compared this many edges downstream.
 _DENSER = 2.0  # Paint leaves its sheet where the other has this many times as much ahead.
+_FAINT = 0.2  # A density under this share of the peak says little about which way paint goes.
 _INSTANT = 1e-9  # This time is too short to matter.
 _MOST_HOPS = 4  # A step passes over at most this many links.
 
@@ -62,7 +64,7 @@ class Carrier:
         self.field = field
         self._sheets = field.sheets
         self._walker = Walker(field.sheets)
-        self._exits: dict[tuple[float, bool], Ints] = {}
+        self._exits: dict[bool, Ints] = {}
 
     def riders(self, places: Places, time: float) -> Riders:
         """Return riders that set out from `places` at `time`."""
@@ -113,7 +115,7 @@ class Carrier:
         result = riders[going]
         for hops in range(_MOST_HOPS + 1):
             here = result[going]
-            speed = self._lengths(here.places, here.velocity) + TINY
+            speed = norm(self._in_space(here.places, here.velocity)) + TINY
             waiting = np.minimum(here.ahead, speed * time_left)
             result.ahead[going] -= waiting
             # A rider with no time left still takes an instant, so that its velocity comes back.
@@ -128,37 +130,74 @@ class Carrier:
                 break
             going = going[stopped]
             time_left = (walk.left * time_left)[stopped]
-            leaving = walk.places[stopped]
-            positions = leaving.positions(mesh)
-            landings = self._sheets.corner_of[exits[leaving.corners(mesh)].max(axis=1)] // 3
-            landed = Places(*self._sheets.locator.walk(positions, landings))
-            result.places[going] = landed
-            result.velocity[going], _ = self.field.velocity(landed, middle)
-            result.ahead[going] += norm(landed.positions(mesh) - positions)
+            nodes = exits[walk.places[stopped].corners(mesh)].max(axis=1)
+            landed = self._hopped(result[going], nodes, middle, sign)
+            result.places[going] = landed.places
+            result.velocity[going] = landed.velocity
+            result.ahead[going] = landed.ahead
         return result
+
+    def _hopped(self, riders: Riders, nodes: Ints, time: float, sign: float) -> Riders:
+        """Return the riders at the nearest places on the sheets of `nodes` (n,).
+
+        Time runs forwards if `sign` is 1, and backwards if it is -1.
+        """
+        mesh = self._sheets.mesh
+        positions = riders.places.positions(mesh)
+        centres = Places(self._sheets.corner_of[nodes] // 3, np.full((len(nodes), 3), 1 / 3))
+        rates = self._projected(centres, positions - centres.positions(mesh))
+        places = self._walker.walk(centres, rates).places
+        before = self._in_space(riders.places, riders.velocity)
+        velocity, is_known = self.field.velocity(places, time)
+        velocity = np.where(is_known[:, None], velocity, self._projected(places, before))
+        # Only the part of the jump that is along the paint's way puts a rider ahead of it.
+        jump = sign * (places.positions(mesh) - positions)
+        ways = before, self._in_space(places, velocity)
+        gain = np.max([dot(jump, way) / (norm(way) + TINY) for way in ways], axis=0)
+        return Riders(places, riders.times, velocity, riders.ahead + np.maximum(gain, 0))
 
     def _exits_at(self, time: float, *, is_forwards: bool) -> Ints:
         """Return (N,): the node on another sheet to which the paint at each node passes, or -1."""
-        if (time, is_forwards) not in self._exits:
-            sheets = self._sheets
-            linked, ends = np.unique(sheets.links, return_inverse=True)
-            places = Places.at_corners(sheets.corner_of[linked])
-            rates = self.field.velocity(places, time)[0] * (1 if is_forwards else -1)
-            distance = _LOOK_AHEAD * sheets.edge_lengths[linked]
-            rates *= (distance / (self._lengths(places, rates) + TINY))[:, None]
+        if is_forwards not in self._exits:
+            self._exits[is_forwards] = self._all_exits(1 if is_forwards else -1)
+        exits = np.full(self._sheets.mesh.size, -1)
+        nearest = abs(self.field.times - time).argmin()
+        exits[np.unique(self._sheets.links)] = self._exits[is_forwards][nearest]
+        return exits
+
+    def _all_exits(self, sign: int) -> Ints:
+        """Return (K, linked nodes): their exits at each time of the field, if it runs by `sign`."""
+        sheets = self._sheets
+        linked, ends = np.unique(sheets.links, return_inverse=True)
+        own_end, other_end = ends.reshape(-1, 2).T
+        places = Places.at_corners(sheets.corner_of[linked])
+        distance = _LOOK_AHEAD * sheets.edge_lengths[linked]
+        exits = np.full((len(self.field.times), len(linked)), -1)
+        will_leave = np.zeros(len(linked), bool)
+        for index in range(len(exits))[::-sign]:
+            density = self.field.slices[index].density
+            rates, _ = self.field.velocity(places, float(self.field.times[index]))
+            rates *= (sign * distance / (norm(self._in_space(places, rates)) + 1e-30))[:, None]
             walk = self._walker.walk(places, rates)
             # A line that the boundary has turned aside or stopped does not lead on.
-            onward = self._lengths(walk.places, walk.rates) * (1 - walk.left) / distance
-            ahead = walk.places.sample(sheets.mesh, self.field.density(time)) * onward**4
-            own, other = ahead[ends.reshape(-1, 2)].T
-            best = least(-other, ends.reshape(-1, 2)[:, 0])
-            leaving, landing = sheets.links[best[other[best] > _DENSER * own[best]]].T
-            exits = np.full(sheets.mesh.size, -1, np.int32)
-            exits[leaving] = landing
-            self._exits[time, is_forwards] = exits
-        return self._exits[time, is_forwards]
+            onward = norm(self._in_space(walk.places, walk.rates)) * (1 - walk.left) / distance
+            ahead = walk.places.sample(sheets.mesh, density) * onward**4
+            best = least(-ahead[other_end], own_end)
+            across = other_end[best]
+            # The paint's front has little ahead of it, and goes the way that the rest will.
+            is_front = will_leave & (ahead < _FAINT * density.max())
+            is_denser = (ahead[across] > _DENSER * ahead) & ~is_front[across]
+            will_leave = is_denser | (is_front & ~will_leave[across])
+            exits[index, will_leave] = linked[across[will_leave]]
+        return exits
 
-    def _lengths(self, places: Places, rates: Floats) -> Floats:
-        """Return the lengths (n,) of the displacements `rates` (n, 3) at `places`."""
+    def _in_space(self, places: Places, rates: Floats) -> Floats:
+        """Return the displacements `rates` (n, 3) at `places` as vectors in space."""
         mesh = self._sheets.mesh
-        return norm(blend(mesh.points, places.corners(mesh), rates))
+        return blend(mesh.points, places.corners(mesh), rates)
+
+    def _projected(self, places: Places, vectors: Floats) -> Floats:
+        """Return the rates (n, 3) of `vectors` in space, projected onto the faces of `places`."""
+        mesh = self._sheets.mesh
+        rates = dot(weight_gradients(rows(mesh.points, places.corners(mesh))), vectors[:, None])
+        return np.column_stack([-rates.sum(axis=1), rates])

@@ -11,11 +11,15 @@ import scipy.sparse as sp
 
 from ...arrays import Floats
 from ...checks import checked_number
+from ...errors import TransportError
 from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ...geometry.surface import Prepared, prepared
 from ..common.inputs import Inputs
+from .derived.gradient import Stopping, cost_gradient
+from .derived.plan import coupling, is_balanced
 from .problem import centred_times
 from .sampling import PlacedSolution, edges_crossed, vertex_velocity
+from .terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +30,14 @@ class PathData:
         inputs: the two ends.
         solutions: one for each connected part on which mass moves.
         notes: the path's warnings that are not about convergence.
+        terms, stopping: the other arguments of the solve.
     """
 
     inputs: Inputs
     solutions: tuple[PlacedSolution, ...]
     notes: tuple[str, ...]
+    terms: Terms
+    stopping: Stopping
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,8 +116,9 @@ class Path:
         the paint. Farther off, a vertex maps to itself.
 
         Example:
+            >>> path = core.geodesic(surface, a, b)
             >>> destinations = path.map() @ vertices
-            >>> carried = path.map(1, 0) @ signal  # from where the paint was to where it ends
+            >>> carried = path.map(1, 0) @ a  # Each vertex reads `a` where its paint came from.
         """
         t0 = checked_number("t0", t0, 0, 1)
         t1 = checked_number("t1", t1, 0, 1)
@@ -130,6 +138,40 @@ class Path:
         matrix = sp.vstack([weights, sp.identity(size, format="csr")], format="csr")[row_of]
         matrix.eliminate_zeros()
         return matrix
+
+    def plan(self) -> sp.csr_matrix:
+        """Return the coupling: a sparse matrix (V, V) of the mass that goes from vertex i to j.
+
+        Its rows sum to the masses `surface.areas * at(0)`, and its columns to those at time 1.
+
+        Raises:
+            TransportError: if mass grows or fades, so that no coupling has both ends.
+
+        Example:
+            >>> plan = core.geodesic(surface, a, b).plan()
+            >>> round(float(plan.sum()), 6)
+            1.0
+        """
+        if self._data.terms.growth_length is not None or not is_balanced(self._data.inputs):
+            raise TransportError(
+                "This path has no plan, since its mass grows or fades. Use path.map(), or solve "
+                "with no growth_length and with equal masses on each part."
+            )
+        return coupling(self._data.inputs, self.map(0, 1), self.map(1, 0))
+
+    def gradient(self) -> tuple[Floats, Floats]:
+        """Return the derivatives of `cost` by each value of mu0 and of mu1 as given, (V,) each.
+
+        Where a value is 0, the derivative is that of adding paint. With `congestion` or `spread`,
+        finding them takes two more solves.
+
+        Example:
+            >>> by_mu0, by_mu1 = core.geodesic(surface, a, b).gradient()
+            >>> bool(abs(by_mu0 @ a) < 1e-9)  # Scaling an end changes nothing.
+            True
+        """
+        data = self._data
+        return cost_gradient(data.inputs, data.terms, data.solutions, data.stopping)
 
     @cached_property
     def momentum(self) -> Floats:

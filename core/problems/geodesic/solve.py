@@ -29,6 +29,7 @@ from ..common.overestimate import Overestimate
 from ..common.parts import part_submeshes
 from ..common.resolution import FeatureSize
 from .coarse_to_fine import solve_part
+from .derived.gradient import Stopping
 from .level_solver import Approximation, Budget, LevelSolver, Tick
 from .levels import CoarseMeshes
 from .path import Path, PathData, data_of, path_of
@@ -121,7 +122,13 @@ def geodesic(
     reporter.finish()
 
     return path_of(
-        PathData(inputs, tuple(solutions), tuple(notes)),
+        PathData(
+            inputs,
+            tuple(solutions),
+            tuple(notes),
+            terms,
+            Stopping(tolerance, max_iterations, proxy),
+        ),
         steps=steps,
         iterations=reporter.iterations,
         warnings=announce(notes, _alarms(solutions, reporter.iterations, tolerance)),

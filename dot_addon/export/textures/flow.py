@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
 from ...blender import meshes
+from ...channels import timing
 from ...channels.motion import Motion
 from ...player import controls
 from ...stored import velocities
@@ -86,12 +87,15 @@ class FlowMap:
     def _step(self, index: int) -> Floats:
         """Return how far (V, 3) the paint goes until the next frame. The last keeps its pace."""
         earlier = max(min(index, len(self._progress) - 2), 0)
-        elapsed = (
-            self._progress[min(earlier + 1, len(self._progress) - 1)] - self._progress[earlier]
-        )
-        if self._shot.record.settings.get("loop") and elapsed < -0.5:  # it has started again
-            elapsed += 1
-        return elapsed * self._motion.at(self._progress[index], len(self._points))
+        start = self._progress[earlier]
+        end = self._progress[min(earlier + 1, len(self._progress) - 1)]
+        has_restarted = self._shot.record.settings.get("loop") and end - start < -0.5
+        step = np.zeros((len(self._points), 3))
+        for leg in self._shot.record.legs:
+            now, at_start, at_end = timing.own_times_at(leg, (self._progress[index], start, end))
+            if elapsed := at_end - at_start + bool(has_restarted):
+                step += elapsed * self._motion.at(leg, now, len(self._points))
+        return step
 
     def _in_uv(self, steps: Floats) -> Floats:
         """Return the vertices' steps (V, 3) as steps in UV space (T, 3, 2) at the corners."""

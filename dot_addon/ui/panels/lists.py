@@ -20,6 +20,9 @@ class DOT_PT_keys(SubPanel):
             column = _draw_row(layout, transport, "key_list", index, can_move=True)
             if transport.path_resolve("key_timing") == "FRAMES":
                 column.prop(key, "frame")
+            pause = column.row(align=True)
+            pause.prop(key, "hold")
+            pause.prop(key, "ease")
         text = "Add Key" if keys else "Use Keys"
         button(layout, "dot.edit_list", text, "ADD", setting="key_list", action="ADD")
         if keys:

@@ -1,0 +1,1 @@
+"""What a solved path gives beyond its motion: the coupling, and the gradient of its cost."""
