@@ -14,5 +14,7 @@ side = stage.projector("Side", (2, 0, 0), rotation=(90, 0, 90), size=0.85)
 add_paint(cube, "First word", shape=stage.text("GO"), projector=front)
 add_paint(cube, "Second word", shape=stage.text("FAR"), projector=side)
 
-result = bake(cube, source="First word", target="Second word", detail_size=0.045, spread=0)
+result = bake(
+    cube, source="First word", target="Second word", detail_size=0.045, spread=0, sharp=True
+)
 stage.finish(result)

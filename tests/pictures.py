@@ -53,4 +53,5 @@ def exported(obj, folder, frame, output="color", size=100):
     image = bpy.data.images.load(str(path))
     pixels = np.array(image.pixels[:]).reshape(size, size, 4)
     bpy.data.images.remove(image)
+    path.unlink()
     return pixels[..., :3]

@@ -133,12 +133,17 @@ class Builder:
         return socket(node.outputs, "Attribute")
 
     def image(self, image: Image | None, coordinates: Input) -> NodeSocket:
-        """Return an image's bilinear colour, in a shader or a geometry tree. Its border extends."""
+        """Return an image's colour. Its border extends.
+
+        A shader interpolates. A geometry tree takes the nearest pixel, which is twice as quick.
+        """
         if isinstance(self.tree, ShaderNodeTree):
             node = self.add("ShaderNodeTexImage", {0: coordinates}, image=image, extension="EXTEND")
         else:
             inputs: Inputs = {"Image": image, "Vector": coordinates}
-            node = self.add("GeometryNodeImageTexture", inputs, extension="EXTEND")
+            node = self.add(
+                "GeometryNodeImageTexture", inputs, extension="EXTEND", interpolation="Closest"
+            )
         return socket(node.outputs, "Color")
 
     def store(

@@ -2,7 +2,7 @@
 
 from bpy.types import NodeSocket
 
-from ..blender.nodes import Input, Inputs, socket
+from ..blender.nodes import Input, Inputs
 from ..channels import shading
 from ..channels.declarations import (
     CARRIED_COLOR,
@@ -11,7 +11,6 @@ from ..channels.declarations import (
     SHARP_DISTANCE,
     SHARP_LEVEL,
     SHARP_PLACES,
-    Channel,
 )
 from ..sharp.layout import NOWHERE, Layout
 from ..stored import records
@@ -78,35 +77,31 @@ class _Painter:
         legs = Legs(self._moments)
         rings = Rings(self._moments, legs, layout)
         # The one ramp colours two levels in turn, so it reads them from an attribute.
-        ramp_input = f"{records.prefix(self._record.token)}ramp"
-        build.feed(self._ramp, {0: build.attribute(ramp_input, "FLOAT")})
-        self._draw_under_paint(ramp_input)
-        self._hand_over_rings(legs, rings, layout)
+        build.feed(self._ramp, {0: build.attribute(self._temporary("level"), "FLOAT")})
+        self._draw_under_paint()
+        near = self._evaluated("near", "BOOLEAN", rings.is_near)
+        self._hand_over_rings(legs, rings, near)
 
-        near = rings.is_near
         found = lookups.add(build, self._handed_over, self._record)
         if CARRIED_COLOR.name in self._record.stacks:
             self._hand_over("paint", self._carried(legs), near)
         elif found.color is None:
-            level = build.math(
-                "MULTIPLY_ADD", found.through_edge, self._edge_width, self._edge_start
+            edge = (self._edge_width, self._edge_start)
+            self._evaluated(
+                "level", "FLOAT", build.math("MULTIPLY_ADD", found.through_edge, *edge), near
             )
-            self.geometry = build.store(self.geometry, ramp_input, "FLOAT", level, near)
             self._hand_over("paint", self._ramp.outputs[0], near)
         color = self._handed_over("paint")
         if found.color is not None:
             color = build.vector_math("ADD", color, found.color)
         # On the vertices the outline is an edge wide, or it would flicker as it passed them.
-        sharp_mask = f"{records.prefix(self._record.token)}mask"
-        mask = lookups.mask(build, found, half_softness=layout["edge"] / 2)
-        self.geometry = build.store(self.geometry, sharp_mask, "FLOAT", mask, near)
-        mask = build.attribute(sharp_mask, "FLOAT")
-        self._output(
-            "color", build.mix_with_alpha(mask, self._moments.written("color"), color), near
-        )
-        self._output("mask", build.math("MAXIMUM", mask, self._moments.written("mask")), near)
+        soft_mask = lookups.mask(build, found, half_softness=layout["edge"] / 2)
+        mask = self._evaluated("mask", "FLOAT", soft_mask, near)
+        written = self._moments.written
+        self._output("color", build.mix_with_alpha(mask, written("color"), color), where=mask)
+        self._output("mask", build.math("MAXIMUM", mask, written("mask")), near)
 
-    def _draw_under_paint(self, ramp_input: str) -> None:
+    def _draw_under_paint(self) -> None:
         """Draw the bare surface, and on it the trail less the density that leads it."""
         build = self._build
         color = self._ramp.outputs[0]
@@ -114,10 +109,9 @@ class _Painter:
             written = self._moments.written
             behind = build.math("SUBTRACT", written("trail"), written("density"))
             level = build.math("DIVIDE", behind, self._record.peak_weight)
-            self.geometry = build.store(self.geometry, ramp_input, "FLOAT", level)
-            self._cut(level)
+            self._cut(self._evaluated("level", "FLOAT", level))
         else:
-            # A lone point has no such attribute, which gives the ramp's first colour just once.
+            # A lone point has no level, which gives the ramp's first colour just once.
             point = build.add("GeometryNodePoints").outputs[0]
             inputs: Inputs = {"Geometry": point, "Value": color}
             color = build.add("GeometryNodeSampleIndex", inputs, data_type="FLOAT_COLOR").outputs[0]
@@ -125,24 +119,20 @@ class _Painter:
         self._hand_over("bare", color)
         self._output("color", color)
 
-    def _hand_over_rings(self, legs: Legs, rings: Rings, layout: Layout) -> None:
+    def _hand_over_rings(self, legs: Legs, rings: Rings, near: NodeSocket) -> None:
         build = self._build
-
-        def stored(channel: Channel) -> Input:
-            return rings.read(channel) if channel.name in self._record.stacks else 0.0
-
+        stacks = self._record.stacks
+        (distance,) = rings.read(SHARP_DISTANCE) if SHARP_DISTANCE.name in stacks else [0.0]
+        (level,) = rings.read(SHARP_LEVEL) if SHARP_LEVEL.name in stacks else [0.0]
         per_level = build.math("DIVIDE", 1.0, self._edge_width)
-        shape = build.combine(
-            stored(SHARP_DISTANCE), self._through_edge(stored(SHARP_LEVEL)), per_level
-        )
         self._hand_over("shape", (NOWHERE, 0.0, 0.0))
-        self._hand_over("shape", shape, rings.is_near)
-        if layout["atlas"] is not None:
-            places = build.add("FunctionNodeSeparateColor", {"Color": stored(SHARP_PLACES)}).outputs
-            start = (socket(places, "Red"), socket(places, "Green"), legs.time)
-            end = (socket(places, "Blue"), socket(places, "Alpha"), legs.crossing().wanted)
-            self._hand_over("start", build.combine(*start), rings.is_near)
-            self._hand_over("end", build.combine(*end), rings.is_near)
+        self._hand_over(
+            "shape", build.combine(distance, self._through_edge(level), per_level), near
+        )
+        if SHARP_PLACES.name in stacks:
+            places = rings.read(SHARP_PLACES)
+            self._hand_over("start", build.combine(*places[:2], legs.time), near)
+            self._hand_over("end", build.combine(*places[2:], legs.crossing().wanted), near)
 
     def _cut(self, level: Input) -> None:
         """Store the mask of a level, and what the shader needs to cut it again."""
@@ -176,6 +166,15 @@ class _Painter:
     def _hand_over(self, part: shading.Part, value: Input, where: Input = True) -> None:
         name = self._hidden(part)
         self.geometry = self._build.store(self.geometry, name, "FLOAT_VECTOR", value, where)
+
+    def _evaluated(self, name: str, kind: str, value: Input, where: Input = True) -> NodeSocket:
+        """Evaluate a field once, and return the field that reads the result."""
+        self.geometry = self._build.store(self.geometry, self._temporary(name), kind, value, where)
+        return self._build.attribute(self._temporary(name), kind)
+
+    def _temporary(self, name: str) -> str:
+        """Return the name of an attribute that is dropped with the stored moments."""
+        return records.prefix(self._record.token) + name
 
     def _handed_over(self, part: shading.Part) -> NodeSocket:
         return self._build.attribute(self._hidden(part), "FLOAT_VECTOR")

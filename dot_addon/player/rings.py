@@ -34,10 +34,14 @@ class Rings:
             "MULTIPLY", math("LESS_THAN", opens, legs.time), math("LESS_THAN", legs.time, closes)
         )
 
-    def read(self, channel: Channel) -> NodeSocket:
-        """Return the field of a channel's values, which mean something only where `is_near`."""
-        earlier, later = (self._moments.read_at(channel, slot) for slot in self._slots)
-        build = self._moments.build
-        if channel.attribute_type == "FLOAT_COLOR":
-            return build.mix_with_alpha(self._factor, earlier, later)
-        return build.mix("Float", self._factor, earlier, later)
+    def read(self, channel: Channel) -> list[NodeSocket]:
+        """Return a field for each number that a channel holds. They hold only where `is_near`."""
+        earlier, later = (self._numbers(channel, slot) for slot in self._slots)
+        mix = self._moments.build.mix
+        return [mix("Float", self._factor, *pair) for pair in zip(earlier, later, strict=True)]
+
+    def _numbers(self, channel: Channel, slot: NodeSocket) -> list[NodeSocket]:
+        value = self._moments.read_at(channel, slot)
+        if channel.attribute_type == "FLOAT":
+            return [value]
+        return list(self._moments.build.add("FunctionNodeSeparateColor", {0: value}).outputs)

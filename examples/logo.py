@@ -1,0 +1,60 @@
+"""A badge with small print flows round a ball and becomes a star. It draws both images itself."""
+
+import bpy
+import numpy as np
+import stage
+from PIL import Image, ImageDraw, ImageFont
+
+from surface_transport.dot_addon import add_paint, bake, mix_material
+
+SIZE = 2048  # The images are drawn this large, and halved to smooth their edges.
+
+
+def write(draw, height, words, size, color):
+    font = ImageFont.load_default(size)
+    draw.text((SIZE / 2, height), words, color, font, anchor="mm", stroke_width=size // 40)
+
+
+def badge(draw):
+    draw.ellipse((100, 100, 1948, 1948), "#c81928")
+    draw.ellipse((190, 190, 1858, 1858), outline="white", width=24)
+    write(draw, 850, "MILK", 520, "white")
+    write(draw, 1260, "FRESH EVERY MORNING", 115, "#ffebaa")
+    write(draw, 1420, "carried along a geodesic", 95, "#ffebaa")
+
+
+def star(draw):
+    angles = np.radians(90 + 36 * np.arange(10))
+    radii = np.tile((1020, 560), 5)
+    corners = np.column_stack([SIZE / 2 + radii * np.cos(angles), 1100 - radii * np.sin(angles)])
+    draw.polygon(corners.ravel().tolist(), "#145adc")
+    write(draw, 1020, "STAR", 340, "#ffdc28")
+    write(draw, 1280, "best before dawn", 95, "white")
+
+
+def image_from(drawing):
+    picture = Image.new("RGBA", (SIZE, SIZE))
+    drawing(ImageDraw.Draw(picture))
+    pixels = np.asarray(picture.reduce(2), np.float32)[::-1] / 255
+    image = bpy.data.images.new(drawing.__name__, SIZE // 2, SIZE // 2, alpha=True)
+    image.pixels.foreach_set(pixels.ravel())
+    image.pack()
+    return image
+
+
+stage.begin(eye=(0, -4.6, 0.9), floor=-1)
+bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48)
+ball = bpy.context.object
+ball.data.shade_smooth()
+stage.give_material(ball, (0.55, 0.55, 0.52))
+
+for name, drawing, turn, size in (("Badge", badge, -27, 0.46), ("Star", star, 27, 0.56)):
+    place = (2 * np.sin(np.radians(turn)), -2 * np.cos(np.radians(turn)), 0.2)
+    projector = stage.projector(name, place, rotation=(90, 0, turn), size=size)
+    add_paint(ball, name, image=image_from(drawing), projector=projector, channel="ALPHA")
+
+# The colours change in the middle third of the way, so each print is legible for most of it.
+colors = {"source_color": "Badge", "target_color": "Star", "color_start": 0.35, "color_end": 0.65}
+result = bake(ball, source="Badge", target="Star", sharp=True, spread=0, **colors)
+mix_material(ball)
+stage.finish(result)
