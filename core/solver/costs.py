@@ -35,22 +35,29 @@ class Congestion:
     Attributes:
         congestion: α.
         cap: (V, free nodes) or (V, 1) the largest density allowed. None means no limit.
+        exempt: (V, 1) a density b that costs nothing, so that g(μ) = α max(μ - b, 0)² / 2. None
+            means zero.
     """
 
     congestion: float = 0.0
     cap: Floats | None = None
+    exempt: Floats | None = None
 
     def prox(self, density: Floats, step: Floats, rows: slice) -> None:
         """Replace each y of `density` by y / (1 + α step), clipped to the bounds. See `Cost`."""
         if self.congestion:
             step *= self.congestion
             step += 1
-            density /= step
+            if self.exempt is None:
+                density /= step
+            else:
+                exempt = self.exempt[rows].astype(density.dtype)
+                np.minimum(density, (density - exempt) / step + exempt, out=density)
         step.fill(0)  # numpy compares with an array several times faster than with a scalar
         np.maximum(density, step, out=density)
         if self.cap is not None:
             np.minimum(density, self.cap[rows].astype(density.dtype), out=density)
 
     def size(self, density: Floats) -> Floats | float:
-        """Return g at each value of `density`. See `Cost`."""
+        """Return g at each value of `density`, as if nothing were exempt. See `Cost`."""
         return self.congestion / 2 * density**2 if self.congestion else 0.0

@@ -68,6 +68,7 @@ class Transport:
     Attributes:
         ends: (V, 2) μ0 and μ1. Both have unit mass or, with growth, their masses have a mean of 1.
         congestion: α.
+        spares_shared: whether congestion spares the density that both ends have, min(μ0, μ1).
         speed: (V,) s, or None for 1 everywhere.
         growth_length: δ, or None if mass is conserved.
     """
@@ -77,6 +78,7 @@ class Transport:
     congestion: float
     speed: Floats | None
     growth_length: float | None
+    spares_shared: bool = False
 
     @property
     def moving_mass(self) -> float:
@@ -113,6 +115,7 @@ class Transport:
             congestion=self.congestion,
             speed=self.speed,
             growth_length=self.growth_length,
+            spares_shared=self.spares_shared,
             steps=steps,
             cap=cap,
         )
@@ -184,11 +187,13 @@ class Problem(Transport):
         if density is None:
             cross_fade = time_interpolation(np.array([0.0, 1.0]), centred_times(self.steps))
             density = self.ends @ cross_fade
+        shared = self.ends.min(axis=1, keepdims=True)
+        exempt = shared if self.spares_shared and shared.any() else None
         return Loop(
             self.mesh,
             star(self.steps, free_end=False),
             np.concatenate([self.ends[:, :1], density, self.ends[:, 1:]], axis=1),
-            Congestion(self.congestion, self.cap),
+            Congestion(self.congestion, self.cap, exempt),
             potential=potential,
             speed=self.speed,
             growth_length=self.growth_length,

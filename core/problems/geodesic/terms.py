@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ from ..common.parts import NEGLIGIBLE_MASS, SAME_MASS
 from .problem import Transport, centred_times
 
 UNREPORTED_EXCESS = 0.01  # This share of an end's mass may lie above the cap without a warning.
+MOST_FADED = 0.03  # With growth, spread may take this share of the moving mass away by half time.
+# A spread s widens a spot's area √(1 + FANNING s) times. This fits a flat square for s up to 100.
+FANNING = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +71,27 @@ class Terms:
             congestion = self.congestion * masses.mean()
         else:
             occupied_area = 2 / (part.mesh.areas @ ends**2).sum()
-            congestion = self.spread * occupied_area**2
+            congestion = min(self.spread, self._most_spread(occupied_area)) * occupied_area**2
         return Transport(
             mesh=part.mesh,
             ends=ends,
             congestion=float(congestion),
             speed=None if self.speed is None else part.restrict(self.speed),
             growth_length=self.growth_length,
+            spares_shared=self.spread is not None,
         )
+
+    def _most_spread(self, occupied_area: float) -> float:
+        """Return the largest spread that fans paint out without making it fade on the way.
+
+        With growth, mass under the pressure αμ loses about the share αμ / (8δ²) by half time. For
+        a spread s and an occupied area A, that pressure is about s A / √(1 + `FANNING` s).
+        """
+        if self.growth_length is None:
+            return math.inf
+        pressure = 8 * MOST_FADED * self.growth_length**2 / occupied_area
+        half = FANNING * pressure / 2
+        return pressure * (half + math.hypot(half, 1))
 
     def needs_solving(self, transport: Transport, part: Submesh, inputs: Inputs) -> bool:
         """Return whether any mass moves in the `transport` on a `part`.
