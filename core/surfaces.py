@@ -18,6 +18,11 @@ class RepairedMesh:
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
         self._given = GivenMesh(vertices, triangles)
 
-    def surface(self, *, mask: ArrayLike | None = None, bridge: float = 0.0) -> Surface:
-        """Return what `Surface(vertices, triangles, mask=mask, bridge=bridge)` does."""
-        return surface_of(self._given, mask, bridge)
+    def surface(
+        self, *, mask: ArrayLike | None = None, bridge: float = 0.0, touching: bool = False
+    ) -> Surface:
+        """Return what `Surface(vertices, triangles, mask=mask, bridge=bridge)` does.
+
+        With `touching`, parts that touch or pass through each other are bridged too.
+        """
+        return surface_of(self._given, mask, bridge, touching=touching)

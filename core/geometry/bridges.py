@@ -9,19 +9,20 @@ from scipy.spatial import KDTree
 
 from ..arrays import Floats, Ints
 from .indexing import first_equal_rows, is_repeat, least
-from .topology import first_equal_faces
+from .topology import first_equal_faces, half_edge_ends
 from .vectors import dot, face_measures, foot, norm
 
 _CANDIDATES = 6  # Each vertex tries this many of the nearest faces in each class of size.
 _WELL_SHAPED = 0.05  # A face with this ratio of height to length does not trouble the solver.
 
 
-def bridges(points: Floats, triangles: Ints, parts: Ints, distance: float) -> Ints:
+def bridges(points: Floats, triangles: Ints, parts: Ints, distance: float | Floats) -> Ints:
     """Return (n, 3): new faces, each from a vertex to a side of a face of another part.
 
-    That face is within `distance` of the vertex. `parts` (V,) labels the vertices' parts.
+    That face is within `distance` of the vertex, which is one number or (V,). `parts` (V,) labels
+    the vertices' parts.
     """
-    found = list(_close_faces(points, triangles, parts, distance))
+    found = list(_close_faces(points, triangles, parts, np.broadcast_to(distance, len(points))))
     if not found:
         return triangles[:0]
     vertex, face, gap = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -37,6 +38,20 @@ def bridges(points: Floats, triangles: Ints, parts: Ints, distance: float) -> In
     return faces.compress(~is_repeat(first_equal_faces(faces)), axis=0)
 
 
+def touching_distance(points: Floats, triangles: Ints) -> Floats:
+    """Return (V,): how near another part is to each vertex if the two touch, or nearly do.
+
+    An edge that passes through another part has an end within half its length of that part. So
+    this is a little over half of the longest edge at the vertex, or 1% of the mesh's extent.
+    """
+    first, second = half_edge_ends(triangles)
+    lengths = norm(points[first] - points[second])
+    longest = np.zeros(len(points))
+    np.maximum.at(longest, first, lengths)
+    np.maximum.at(longest, second, lengths)
+    return np.asarray(np.maximum(0.55 * longest, 0.01 * np.ptp(points[first], axis=0).max()))
+
+
 def _least_for_pairs(values: Floats, first: Ints, second: Ints) -> Ints:
     """Return where the least of the `values` is, for each distinct pair of `first` and `second`."""
     groups = first_equal_rows(np.stack([first, second], axis=1))
@@ -45,7 +60,7 @@ def _least_for_pairs(values: Floats, first: Ints, second: Ints) -> Ints:
 
 
 def _close_faces(
-    points: Floats, triangles: Ints, parts: Ints, distance: float
+    points: Floats, triangles: Ints, parts: Ints, distance: Floats
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Yield batches of vertices, a face of another part within `distance` of each, and the gaps."""
     centres = points[triangles].mean(axis=1)
@@ -56,7 +71,7 @@ def _close_faces(
     for vertices, other_faces in _opposite_halves(triangles, parts):
         for size_class in np.unique(size_classes[other_faces]):
             faces = other_faces[size_classes[other_faces] == size_class]
-            reach = distance + radii[faces].max()
+            reach = distance[vertices].max() + radii[faces].max()
             tree = KDTree(centres[faces], balanced_tree=False)
             _, nearest = tree.query(points[vertices], _CANDIDATES, distance_upper_bound=reach)
             for candidate in nearest.T:
@@ -64,7 +79,7 @@ def _close_faces(
                 vertex = vertices[in_reach]
                 face = faces[candidate[in_reach]]
                 gap = _distance_to_faces(points[vertex], points[triangles[face]])
-                close = gap <= distance
+                close = gap <= distance[vertex]
                 if close.any():
                     yield vertex[close], face[close], gap[close]
 

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import TransportError
 from . import topology
 from .arguments import ALL_MASKED
-from .bridges import bridges
+from .bridges import bridges, touching_distance
 from .repair.given import UnitMesh
 from .vectors import face_measures
 
@@ -34,12 +34,12 @@ class Cut:
     origin: Ints
 
 
-def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float) -> Cut:
+def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float, *, touching: bool = False) -> Cut:
     """Return the faces whose corners are all `kept` (V,), and bridges up to `bridge` long.
 
     `bridge` is in the caller's units. Seams are sewn before the mask cuts, so that a wall on one
     side of a seam holds for both. Bridges join only parts that were apart before the mask cut, so
-    that none crosses a wall within a part.
+    that none crosses a wall within a part. With `touching`, parts that touch are bridged too.
     """
     triangles = mesh.repair.triangles
     face_areas = mesh.repair.face_areas
@@ -51,8 +51,9 @@ def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float) -> Cut:
         face_areas = face_areas[left]
         origin = origin[left]
     bridge_count = 0
-    if bridge:
-        added = bridges(mesh.points, triangles, parts, bridge / mesh.extent)
+    if bridge or touching:
+        least = touching_distance(mesh.points, triangles) if touching else 0.0
+        added = bridges(mesh.points, triangles, parts, np.maximum(bridge / mesh.extent, least))
         bridge_count = len(added)
         triangles = np.concatenate([triangles, added])
         face_areas = np.concatenate([face_areas, face_measures(mesh.points, added)[0]])

@@ -90,12 +90,14 @@ class Surface:
     ) -> None:
         self._prepare(GivenMesh(vertices, triangles), mask, bridge)
 
-    def _prepare(self, given: GivenMesh, mask: ArrayLike | None, bridge: float) -> None:
+    def _prepare(
+        self, given: GivenMesh, mask: ArrayLike | None, bridge: float, *, touching: bool = False
+    ) -> None:
         """Set every attribute, from the faces of `given` that the mask leaves."""
         kept = checked_mask(mask, given.size)
         bridge = checked_bridge(bridge)
         unit = given.repaired(kept)
-        cut = cut_faces(unit, kept, bridge)
+        cut = cut_faces(unit, kept, bridge, touching=touching)
 
         # The clean vertices are those that still have a face.
         areas = _vertex_areas(given.size, cut.triangles, cut.face_areas)
@@ -135,10 +137,12 @@ class Surface:
         )
 
 
-def surface_of(given: GivenMesh, mask: ArrayLike | None, bridge: float) -> Surface:
+def surface_of(
+    given: GivenMesh, mask: ArrayLike | None, bridge: float, *, touching: bool
+) -> Surface:
     """Return a `Surface` of a mesh that others share, so that they share its repair too."""
     surface = Surface.__new__(Surface)
-    surface._prepare(given, mask, bridge)
+    surface._prepare(given, mask, bridge, touching=touching)
     return surface
 
 

@@ -6,15 +6,24 @@ from ..blender import meshes, versions
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
-from ..stored import atlases, ownership, records, transports, velocities
+from ..stored import atlases, members, ownership, records, transports, velocities
 from ..stored.transports import Transport
 
 
 def clear(transport: Transport) -> None:
+    """Remove the transport's bake, from every object if it is a collection's."""
+    baked = members.baked_with(transport)
+    for each in baked:  # Whatever would refuse comes before any change.
+        records.load(each)
+        ownership.check(each.id_data.data)
+    for each in baked:
+        _clear_one(each)
+
+
+def _clear_one(transport: Transport) -> None:
     """Remove what this transport made and nothing else uses. Its settings stay."""
     obj = transport.id_data
     record = records.load(transport)
-    ownership.check(obj.data)
     versions.drop_old_settings(obj)
     with meshes.outside_edit_mode(obj.data):
         node_group.follow_modifier(transport)
@@ -37,4 +46,5 @@ def clear(transport: Transport) -> None:
 def disown(obj: Object) -> None:
     """Strip every bake from a fresh copy of an object. The original keeps all that they shared."""
     for transport in transports.every(obj):
+        transport.collection = None
         clear(transport)

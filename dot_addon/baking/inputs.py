@@ -1,6 +1,7 @@
 """Reads from the scene all the arrays that a bake depends on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,46 @@ from ..digests import digest
 from ..modes.mode import Mode, S
 from ..paints import lookup
 from ..sharp.pictures import Stop
+from ..stored import members
 from ..stored.records import Digests
 from ..stored.transports import Transport
 from . import steering, stops
+
+
+@dataclass(frozen=True)
+class Member:
+    """One of the objects that a solve runs on. It holds no Blender data.
+
+    Attributes:
+        uid: the `session_uid` of the object.
+        vertices: (V, 3) in the object's own space.
+        matrix: the object's (4, 4) world matrix.
+        placement: a digest of as much of that matrix as no animation can change.
+        topology: a digest of the faces and the number of vertices.
+        paints: (V,) for each paint that the mode reads, by its name.
+        stops: the pictures and colours that the Look asks for.
+    """
+
+    uid: int
+    vertices: Floats
+    matrix: Floats
+    placement: str
+    topology: str
+    paints: dict[str, Floats]
+    stops: list[Stop]
+
+    @cached_property
+    def digests(self) -> Digests:
+        """A record's digests, with those left empty that depend on more than this object."""
+        return {
+            "topology": self.topology,
+            "mesh": digest(self.vertices),
+            "paint": digest(*self.paints.values()),
+            "steering": "",
+            "colors": stops.colors_digest(self.stops),
+            "pictures": stops.outlines_digest(self.stops),
+            "collection": "",
+        }
 
 
 @dataclass(frozen=True)
@@ -23,43 +61,67 @@ class Inputs:
     """The scene as a solve sees it. It holds no Blender data.
 
     Attributes:
-        vertices: (V, 3) in the object's own space.
-        matrix: the object's (4, 4) world matrix.
-        topology: a digest of the faces and the number of vertices.
-        paints: (V,) for each paint that the mode reads, by its name.
-        stops: the pictures and colours that the Look asks for.
+        members: the transport's own object, and then the others of its collection.
     """
 
-    vertices: Floats
-    matrix: Floats
-    topology: str
-    paints: dict[str, Floats]
+    members: list[Member]
+    is_collection: bool
     steering: steering.Reading
-    stops: list[Stop]
 
-    def digests(self) -> Digests:
-        """Return what tells later whether the bake is stale, beside the object's matrix."""
-        return {
-            "topology": self.topology,
-            "mesh": digest(self.vertices),
-            "paint": digest(*self.paints.values()),
-            "steering": self.steering.digest,
-            "colors": stops.colors_digest(self.stops),
-            "pictures": stops.outlines_digest(self.stops),
-        }
+    @property
+    def own(self) -> Member:
+        """The transport's own object."""
+        return self.members[0]
+
+    def digests(self, member: Member) -> Digests:
+        """Return what tells later whether a member's bake is stale, beside the object's matrix."""
+        found = member.digests.copy()
+        found["steering"] = self.steering.digest
+        if self.is_collection:  # The names and the order of the objects do not count.
+            every = (digest(each.digests, each.placement) for each in self.members)
+            found["collection"] = digest(sorted(every))
+        return found
 
 
 def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs:
-    """Return a transport's inputs under these settings. Its mesh must not be in Edit Mode."""
-    obj = transport.id_data
+    """Return a transport's inputs under these settings."""
+    objects = members.objects(transport)
     return Inputs(
-        matrix=_checked_matrix(obj),
-        vertices=meshes.basis_positions(obj.data),
-        topology=meshes.topology(obj.data),
-        paints=lookup.read(obj, mode.paints(settings).values()),
+        members=[_read_member(each, objects, mode, settings, look) for each in objects],
+        is_collection=transport.collection is not None,
         steering=steering.read(transport, mode.steering(settings)),
-        stops=stops.read(obj, mode, settings, look),
     )
+
+
+def _read_member(
+    obj: MeshObject, objects: list[MeshObject], mode: Mode[S], settings: S, look: Look
+) -> Member:
+    """Read one of the objects. It may lack a paint or a colour that another of them has."""
+    names = list(mode.paints(settings).values())
+    with meshes.outside_edit_mode(obj.data):
+        matrix = _checked_matrix(obj)
+        vertices = meshes.basis_positions(obj.data)
+        elsewhere = {name for name in names if any(lookup.exists(each, name) for each in objects)}
+        own_names = [name for name in names if lookup.exists(obj, name) or name not in elsewhere]
+        found = lookup.read(obj, own_names)
+        bare = np.zeros(len(vertices), np.float32)
+        return Member(
+            uid=obj.session_uid,
+            vertices=vertices,
+            matrix=matrix,
+            placement=_placement(obj),
+            topology=meshes.topology(obj.data),
+            paints={name: found.get(name, bare) for name in names},
+            stops=stops.read(obj, mode, settings, look, objects),
+        )
+
+
+def _placement(obj: MeshObject) -> str:
+    """Return a digest of the world matrix, or of the local one if a parent can be animated."""
+    if obj.animation_data or obj.rigid_body:
+        return ""
+    matrix = meshes.world_matrix(obj) if meshes.stands_still(obj) else np.array(obj.matrix_basis)
+    return digest(matrix.round(5) + 0.0)  # Adding zero turns -0.0, which has other bytes, into 0.0.
 
 
 def _checked_matrix(obj: MeshObject) -> Floats:

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from secrets import token_hex
 
+import numpy as np
+
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, weights
@@ -25,8 +27,10 @@ from ..stored import records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import leg_cache, requests, stops, storing, visibility
+from . import joining, leg_cache, requests, staleness, stops, storing, visibility
+from .inputs import Inputs
 from .runner import Job, Shelved, Steps
+from .storing import Share
 
 _NOTICEABLE_PEAK = 1.02  # a barycentre that is scaled down from more than this gets a warning
 
@@ -71,17 +75,24 @@ def bake(job: Job[Record]) -> Steps[Record]:
         yield from leg_cache.keep(result["solved_legs"], shelf)
         seconds = time.perf_counter() - began
         record = _new_record(gathered, result, _frames(job.handle, timeline), seconds)
+        shares = _shares(job.handle, gathered.inputs, record)
         job.is_writing = True
-        yield from storing.store(job.handle, record, shelf, is_new=True, end_worker=running.close)
-    record.warnings += _why_unseen(job.handle, record)
-    return record
+        yield from storing.store(shares, shelf, is_new=True, end_worker=running.close)
+    return _with_all_warnings(shares)
 
 
 def restyle(job: Job[Record]) -> Steps[Record]:
-    """Store the same motion again with the present Look. Return the new record."""
+    """Store the same motion again with the present Look. Return the new record.
+
+    No object holds the motion of a whole collection, so that is solved again.
+    """
     earlier = records.load(job.handle.get())
     if earlier is None:
         raise TransportError("There is no bake to restyle. Bake first.")
+    if earlier.digests.get("collection"):
+        if reason := staleness.reason(job.handle.get(), earlier):
+            raise TransportError(f"{reason} since the bake. Bake again.")
+        return (yield from bake(job))
     request = requests.for_restyle(job.handle.get(), earlier)
     yield None
     with ExitStack() as running:
@@ -105,10 +116,10 @@ def restyle(job: Job[Record]) -> Steps[Record]:
             colored_stops=pictures.colored(request["stops"]),
             outputs={},
         )
+        shares = [Share(job.handle, record)]
         job.is_writing = True
-        yield from storing.store(job.handle, record, shelf, is_new=False, end_worker=running.close)
-    record.warnings += _why_unseen(job.handle, record)
-    return record
+        yield from storing.store(shares, shelf, is_new=False, end_worker=running.close)
+    return _with_all_warnings(shares)
 
 
 def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]:
@@ -123,11 +134,7 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
         result["warnings"].append(
             f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
         )
-    obj = job.handle.get().id_data
-    with meshes.outside_edit_mode(obj.data):
-        if meshes.topology(obj.data) != gathered.digests["topology"]:
-            raise TransportError("The mesh was edited during the solve. Try again.")
-        name = weights.new_group(obj, group, paint / max(paint.max(), 1), lookup.names(obj))
+    name = _add_group(gathered.inputs, group, paint / max(paint.max(), 1))
     return NewGroup(name, gathered.warnings + result["warnings"], result["convergence_warnings"])
 
 
@@ -144,7 +151,10 @@ def preview(
     request = gathered.request
     rotation_and_scale = request["mesh"]["matrix"][:3, :3]
     solved_from = digest(
-        settings, gathered.digests, rotation_and_scale, *request["steering"].values()
+        settings,
+        gathered.inputs.digests(gathered.inputs.own),
+        rotation_and_scale,
+        *request["steering"].values(),
     )
     if last is not None and last.digest == solved_from:
         return last
@@ -160,11 +170,58 @@ def preview(
     return Preview(solved_from, times, densities, result["figures"])
 
 
-def _why_unseen(handle: Handle, record: Record) -> list[str]:
-    """Return why a render would lack the paint. These warnings are reported, but not saved."""
-    transport = handle.get()
-    with meshes.outside_edit_mode(transport.id_data.data):
-        return visibility.warnings(transport, record)
+def _add_group(inputs: Inputs, wanted: str, paint: Floats) -> str:
+    """Give each object its part of the paint as a vertex group, and return the group's name."""
+    objects = [Handle(each.uid, "").get().id_data for each in inputs.members]
+    with ExitStack() as edit_mode:
+        taken: set[str] = set()
+        for obj, member in zip(objects, inputs.members, strict=True):
+            edit_mode.enter_context(meshes.outside_edit_mode(obj.data))
+            if meshes.topology(obj.data) != member.topology:
+                raise TransportError("The mesh was edited during the solve. Try again.")
+            taken.update(lookup.names(obj), obj.data.attributes.keys())
+        name = attributes.free_name(wanted, taken)
+        for obj, rows in zip(objects, joining.rows(inputs), strict=True):
+            if name not in obj.vertex_groups:  # Linked duplicates share their groups.
+                weights.new_group(obj, name, paint[rows])
+    return name
+
+
+def _with_all_warnings(shares: list[Share]) -> Record:
+    """Return the first share's record, with the warnings of all and why a render would lack paint.
+
+    The warnings that this adds are reported, but not saved.
+    """
+    found = []
+    for share in shares:
+        transport = share.handle.get()
+        with meshes.outside_edit_mode(transport.id_data.data):
+            found += share.record.warnings + visibility.warnings(transport, share.record)
+    return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
+
+
+def _shares(handle: Handle, inputs: Inputs, record: Record) -> list[Share]:
+    """Return what each object stores of a new bake, which has this record."""
+    if not inputs.is_collection:
+        return [Share(handle, record)]
+    shares = []
+    for member, rows in zip(inputs.members, joining.rows(inputs), strict=True):
+        figures = record.figures.copy()
+        figures["vertices"] = len(member.vertices)
+        if member is not inputs.own:
+            figures["lead"] = None
+        own_record = replace(
+            record,
+            token=token_hex(4),
+            figures=figures,
+            digests=inputs.digests(member),
+            matrix=member.matrix.tolist(),
+            motion=None,
+            outputs={},
+        )
+        to_object = np.linalg.pinv(member.matrix[:3, :3]).T
+        shares.append(Share(Handle(member.uid, handle.name), own_record, rows, to_object))
+    return shares
 
 
 def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
@@ -203,7 +260,7 @@ def _new_record(
         convergence_warnings=result["convergence_warnings"],
         settings=request["settings"],
         look=request["look"],
-        digests=gathered.digests,
+        digests=gathered.inputs.digests(gathered.inputs.own),
         matrix=request["mesh"]["matrix"].tolist(),
         motion=result["motion"],
         sharp=result["sharp"],

@@ -1,6 +1,7 @@
 """Checks a transport and turns it into a request for the worker."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +20,11 @@ from ..paints import caveats, lookup
 from ..properties import values
 from ..sharp.pictures import Stop
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
-from ..stored import ownership
-from ..stored.records import Digests, Record
+from ..stored import members, ownership
+from ..stored.records import Record
 from ..stored.transports import Handle, Transport
-from . import inputs, sizes, staleness, steering, stops, validation
+from . import inputs, joining, sizes, staleness, steering, stops, validation
+from .inputs import Inputs
 from .runner import Steps
 
 STOPPING: dict[str, Stopping] = {
@@ -42,7 +44,7 @@ class Gathered:
     """
 
     request: SolveRequest
-    digests: Digests
+    inputs: Inputs
     steering_place: Floats | None
     warnings: list[str]
 
@@ -52,36 +54,44 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
     transport = handle.get()
     validation.check(transport, mode, settings)  # some of its refusals rule out leaving Edit Mode
     obj = transport.id_data
-    ownership.check(obj.data)
-    with meshes.outside_edit_mode(obj.data):
-        validation.check(transport, mode, settings)  # only now do the mesh's faces show
-        vertex_count = len(obj.data.vertices)
+    objects = members.objects(transport)
+    with ExitStack() as edit_mode:
+        for each in objects:
+            ownership.check(each.data)
+            edit_mode.enter_context(meshes.outside_edit_mode(each.data))
+        validation.check(transport, mode, settings)  # only now do the meshes' faces show
+        vertex_count = sum(len(each.data.vertices) for each in objects)
         chosen_storage = sizes.checked_storage(mode, settings, look, vertex_count)
-        triangles = meshes.triangles(obj.data)
+        triangles = [meshes.triangles(each.data) for each in objects]
         found = inputs.read(transport, mode, settings, look)
+        paints = joining.paints(found)
         steering_place = steering.relative_place(transport, mode.steering(settings))
-        peak_weight = _checked_peak(obj, found.paints, moved=mode.moved_paints(settings).values())
-        warnings = [each for name in found.paints for each in caveats.warnings(obj, name)]
-        warnings += steering.warnings(obj, mode.steering(settings))
+        peak_weight = _checked_peak(obj, paints, moved=mode.moved_paints(settings).values())
+        warnings = members.left_out(transport) + joining.warnings(found)
+        for each in objects:
+            warnings += [text for name in paints for text in caveats.warnings(each, name)]
+            warnings += steering.warnings(each, mode.steering(settings))
     fps = _fps(obj)
     yield None
+    mesh = joining.mesh(found, triangles)
     request: SolveRequest = {
         "kind": "BAKE",
         "settings": settings,
-        "mesh": {"vertices": found.vertices, "triangles": triangles, "matrix": found.matrix},
+        "mesh": mesh,
+        "bridges_touching": settings["bridge_touching"] or found.is_collection,
         "look": look,
-        "stops": found.stops,
+        "stops": joining.stops(found, mesh, triangles),
         "fps": fps,
         "storage": chosen_storage,
         "peak_weight": peak_weight,
-        "paints": found.paints,
+        "paints": paints,
         "steering": found.steering.arrays,
         "stopping": STOPPING[settings["quality"]],
         "proxy": mode.size(settings, vertex_count).proxy,
         "cached_legs": [],
         "preview_at": None,
     }
-    return Gathered(request, found.digests(), steering_place, list(dict.fromkeys(warnings)))
+    return Gathered(request, found, steering_place, list(dict.fromkeys(warnings)))
 
 
 def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
@@ -112,6 +122,7 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
                 "triangles": meshes.triangles(obj.data),
                 "matrix": np.array(record.matrix),
             },
+            "bridges_touching": record.settings["bridge_touching"],
             "look": look,
             "stops": _stops_to_restyle(obj, record, look),
             "fps": _fps(obj),

@@ -6,6 +6,7 @@ import bpy
 
 from ..channels.declarations import DENSITY, POINTS
 from ..player import modifiers, points_object
+from ..stored import members
 from ..stored.records import Record
 from ..stored.transports import Transport
 
@@ -24,6 +25,7 @@ class BakeResult:
         stored: how many moments are kept on the mesh.
         attributes: the name of each output on the evaluated mesh, by its role.
         points: the object whose vertices ride the flow, if there are Points.
+        objects: all that play it, which are several if it is a collection's.
     """
 
     object: bpy.types.Object
@@ -43,6 +45,7 @@ class BakeResult:
     attributes: dict[str, str]
     points: bpy.types.Object | None
     warnings: tuple[str, ...]
+    objects: tuple[bpy.types.Object, ...] = ()
 
 
 def describe(transport: Transport, record: Record) -> BakeResult:
@@ -66,6 +69,7 @@ def describe(transport: Transport, record: Record) -> BakeResult:
         attributes=dict(record.outputs),
         points=points_object.find(transport) if POINTS.name in record.stacks else None,
         warnings=tuple(dict.fromkeys([*record.warnings, *standing_warnings(transport, record)])),
+        objects=tuple(each.id_data for each in members.baked_with(transport)),
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from bpy.types import Mesh, Object
+from bpy.types import Mesh
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
@@ -13,7 +13,7 @@ from ..modes import MODES
 from ..modes.mode import Steering
 from ..player import duplicates, modifiers
 from ..properties import values
-from ..stored import atlases
+from ..stored import atlases, members, records
 from ..stored.records import Record
 from ..stored.transports import Transport
 from . import inputs, steering
@@ -26,7 +26,13 @@ _REASONS = {
     "steering": "The guide, the goal or gravity has changed",
     "colors": "The source or target color has changed",
     "pictures": "The paint has changed",
+    "collection": "The collection's objects have changed",
 }
+
+
+def reason(transport: Transport, record: Record) -> str | None:
+    """Return why the bake is stale, or None if it is not. This may read the mesh."""
+    return of_setup(transport, record) or of_data(transport, record)
 
 
 def of_setup(transport: Transport, record: Record) -> str | None:
@@ -40,9 +46,11 @@ def of_setup(transport: Transport, record: Record) -> str | None:
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
         return "A copied modifier overwrites the paint"
+    if not _is_baked_with_all_members(transport, record):
+        return _REASONS["collection"]
     if values.settings(transport, MODES[transport.mode]) != record.settings:
         return "The settings have changed"
-    if _stands_still(obj):
+    if meshes.stands_still(obj):
         steered_by = MODES[record.mode].steering(record.settings)
         if _transform_has_changed(transport, record, steered_by):
             return "The object's transform has changed"
@@ -64,15 +72,27 @@ def of_data(transport: Transport, record: Record) -> str | None:
     It may be called only if `of_setup` has found no reason.
     """
     try:
-        with meshes.outside_edit_mode(transport.id_data.data):
-            found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
+        found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
     except TransportError:
         return _REASONS["paint"]
-    for part, digest in found.digests().items():
+    for part, digest in found.digests(found.own).items():
         # A record has no digest of an input that was added after its release.
         if record.digests.get(part, digest) != digest:
             return _REASONS[part]
     return None
+
+
+def _is_baked_with_all_members(transport: Transport, record: Record) -> bool:
+    """Return whether the objects of the transport's collection, and no others, hold this bake."""
+    baked_as = record.digests.get("collection", "")
+    if transport.collection is None:
+        return not baked_as
+    sharing = {
+        each.id_data
+        for each in members.baked_in(transport.collection, transport.name)
+        if (found := records.readable(each)) and found.digests.get("collection") == baked_as
+    }
+    return bool(baked_as) and sharing == set(members.in_collection(transport.collection))
 
 
 def _transform_has_changed(transport: Transport, record: Record, steered_by: Steering) -> bool:
@@ -106,16 +126,9 @@ def _steering_object_has_moved(transport: Transport, record: Record, steered_by:
     """Return whether the guide or the goal has moved in relation to the painted object."""
     other = steering.steering_object(transport, steered_by)
     then = record.figures.get("lead")
-    if other is None or then is None or not _stands_still(other):
+    if other is None or then is None or not meshes.stands_still(other):
         return False
     return not _is_same(np.array(then), np.array(steering.relative_place(transport, steered_by)))
-
-
-def _stands_still(obj: Object) -> bool:
-    """Return whether nothing can animate the object. If something can, a change is no edit."""
-    if obj.animation_data or obj.constraints or obj.rigid_body:
-        return False
-    return obj.parent is None or (obj.parent_type == "OBJECT" and _stands_still(obj.parent))
 
 
 def _is_same(first: Floats, second: Floats) -> bool:

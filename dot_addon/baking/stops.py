@@ -1,6 +1,6 @@
 """Reads how the paint looks at each stop: the picture that it is, and its colours."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ...core.arrays import Floats
 from ..blender.meshes import MeshObject
@@ -12,14 +12,21 @@ from ..paints.sources import sources_of
 from ..sharp.pictures import Picture, Stop
 
 
-def read(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list[Stop]:
-    """Return the mode's stops. One that is named twice is read once."""
+def read(
+    obj: MeshObject, mode: Mode[S], settings: S, look: Look, beside: Sequence[MeshObject] = ()
+) -> list[Stop]:
+    """Return the mode's stops. One that is named twice is read once.
+
+    The object may lack a colour if one of those `beside` it has that.
+    """
     names = mode.stop_names(settings, look)
     reader = pictures.Reader(obj)
     paints = dict.fromkeys(each.paint for each in names) if look.get("sharp") else {}
     outlines = {name: reader.paint(name) for name in paints}
     colors: dict[str, Picture | Floats] = {}
     for name in dict.fromkeys(each.color for each in names if each.color):
+        if not _has_color(obj, name) and any(_has_color(each, name) for each in beside):
+            continue
         is_source = name in sources_of(obj) and name not in obj.data.color_attributes
         colors[name] = reader.colors(name) if is_source else lookup.read_color(obj.data, name)
     return [
@@ -35,6 +42,10 @@ def colors_digest(stops: list[Stop]) -> str:
 def outlines_digest(stops: list[Stop]) -> str:
     """Return a digest of the pictures that the stops' paints are."""
     return digest(*(array for stop in stops for array in _arrays(stop["outline"])))
+
+
+def _has_color(obj: MeshObject, name: str) -> bool:
+    return name in obj.data.color_attributes or name in sources_of(obj)
 
 
 def _arrays(given: Picture | Floats | None) -> Iterator[Floats]:

@@ -1,11 +1,13 @@
 """Puts a worker's result into the scene, all or nothing."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Mesh
 
+from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, ramps, versions
 from ..channels.declarations import CHANNELS, DENSITY
@@ -21,14 +23,31 @@ from ..player import (
     output_names,
     outputs,
     points_object,
+    shared_controls,
 )
+from ..properties import values
+from ..properties.groups import SETTINGS
 from ..solving.requests import ATLAS_IMAGE
-from ..stored import atlases, ownership, records, velocities
+from ..stored import atlases, ownership, records, transports, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf
 from . import result
 from .runner import WAITING, Steps
+
+
+class Share(NamedTuple):
+    """What one object stores of a result. An object that was solved alone stores all of it.
+
+    Attributes:
+        rows: where its vertices are among those that were solved.
+        to_object: (3, 3), which turns rows of directions into the object's own space.
+    """
+
+    handle: Handle
+    record: Record
+    rows: slice = slice(None)
+    to_object: Floats | None = None
 
 
 class _ExtraMesh:
@@ -50,17 +69,26 @@ class _ExtraMesh:
 
 
 def store(
-    handle: Handle, record: Record, shelf: Shelf, *, is_new: bool, end_worker: Callable[[], None]
+    shares: list[Share], shelf: Shelf, *, is_new: bool, end_worker: Callable[[], None]
 ) -> Steps[None]:
     """Write the new moments beside the old, a few at a time, and then change over in one step.
 
-    A new solve also replaces the kept velocities. `end_worker` is called once the shelf is empty.
+    The first share is that of the transport whose settings were baked. A new solve also replaces
+    the kept velocities. `end_worker` is called once all has been taken from the shelf.
     """
+    record = shares[0].record
     points = _ExtraMesh("Points")
     motion = _ExtraMesh("Motion")
-    with _removing_what_is_unplayed(handle, record, points, motion):
-        ownership.enter(_unedited_mesh(handle, record, check_faces=True), record)
-        yield from _write_channels(handle, record, shelf, points)
+    with ExitStack() as undoing:
+        for share in shares:
+            undoing.enter_context(_adding_transport(share.handle))
+            undoing.enter_context(
+                _removing_what_is_unplayed(share.handle, share.record, points, motion)
+            )
+            ownership.enter(
+                _unedited_mesh(share.handle, share.record, check_faces=True), share.record
+            )
+        yield from _write_channels(shares, shelf, points)
         if is_new and record.motion is not None:
             for index in range(record.motion["pieces"]):
                 chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
@@ -73,34 +101,71 @@ def store(
         yield WAITING
         end_worker()
         yield WAITING
-        _unedited_mesh(handle, record, check_faces=True)
+        for share in shares:
+            _unedited_mesh(share.handle, share.record, check_faces=True)
         for role, png in images.items():
             atlases.add(record, role, png.tobytes())
-        _change_over(handle.get(), record, points.find())
-        if is_new:
-            velocities.replace(handle.get(), motion.find())
+        _share_settings([share.handle.get() for share in shares])
+        for share in shares:
+            _change_over(share.handle.get(), share.record, points.find())
+            if is_new:
+                velocities.replace(share.handle.get(), motion.find())
 
 
-def _write_channels(
-    handle: Handle, record: Record, shelf: Shelf, points: _ExtraMesh
-) -> Steps[None]:
-    """Move each moment of each channel from the shelf into an attribute, one to a step."""
-    ramp_table = ramps.table(colors.ramp_of(node_group.ensure(handle.get())))
+def _write_channels(shares: list[Share], shelf: Shelf, points: _ExtraMesh) -> Steps[None]:
+    """Move each moment of each channel from the shelf into attributes, one to a step."""
+    record = shares[0].record
+    ramp_table = ramps.table(colors.ramp_of(node_group.ensure(shares[0].handle.get())))
     yield None
     for channel_name, stack in record.stacks.items():
         channel = CHANNELS[channel_name]
-        for moment, name in enumerate(record.names(channel_name)):
-            values = shelf.take(channel_name, moment)
+        for moment in range(stack.length):
+            solved = shelf.take(channel_name, moment)
             if channel is DENSITY and record.storage == "COLORS":
-                values = ramps.colorize(ramp_table, values, record.peak_weight)
-            if channel.is_on_points:
-                mesh = points.ensure()
-                if not mesh.vertices:
-                    mesh.vertices.add(len(values))
-            else:
-                mesh = _unedited_mesh(handle, record)
-            attributes.create(mesh, name, stack.attribute_type, values)
-            yield None
+                solved = ramps.colorize(ramp_table, solved, record.peak_weight)
+            for share in shares:
+                part = solved[share.rows]
+                if channel.is_direction and share.to_object is not None:
+                    part = (part @ share.to_object).astype(part.dtype)
+                if channel.is_on_points:
+                    mesh = points.ensure()
+                    if not mesh.vertices:
+                        mesh.vertices.add(len(part))
+                else:
+                    mesh = _unedited_mesh(share.handle, share.record)
+                name = records.moment_name(share.record.token, channel_name, moment)
+                attributes.create(mesh, name, stack.attribute_type, part)
+                yield None
+
+
+def _share_settings(baked: list[Transport]) -> None:
+    """Give all the transports the settings, the ramp and the live controls of the first."""
+    first, *others = baked
+    node_group.ensure(first)
+    for other in others:
+        values.assign(other, values.read(first, (*SETTINGS, "collection")))
+        node_group.ensure(other)
+    ramp = ramps.describe(colors.ramp_of(node_group.ensure(first)))
+    leading = shared_controls.leader(baked) if first.collection else node_group.ensure(first)
+    for each in baked:
+        tree = node_group.ensure(each)
+        shared_controls.follow(tree, leading)
+        if each != first:
+            ramps.restore(colors.ramp_of(tree), ramp)
+
+
+@contextmanager
+def _adding_transport(handle: Handle) -> Iterator[None]:
+    """Add the transport if its object has none of that name, and remove it if the block fails."""
+    is_new = handle.find() is None
+    if is_new:
+        transports.add(Handle(handle.uid, "").get().id_data, handle.name)
+    try:
+        yield
+    except BaseException:
+        if is_new and (transport := handle.find()) is not None:
+            transports.remove(transport.id_data, handle.name)
+        raise
 
 
 @contextmanager

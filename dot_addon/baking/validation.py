@@ -2,11 +2,12 @@
 
 from ...core.errors import TransportError
 from ..blender import meshes
+from ..blender.meshes import MeshObject
 from ..modes import MODES, AnyMode
 from ..modes.mode import Mode, S
 from ..paints import lookup
 from ..properties import values
-from ..stored import records
+from ..stored import members, records, transports
 from ..stored.transports import Transport
 
 
@@ -15,12 +16,33 @@ def check(transport: Transport, mode: Mode[S], settings: S) -> None:
     obj = transport.id_data
     if reason := meshes.why_not_bakeable(obj) or records.why_unreadable(transport):
         raise TransportError(reason)
+    objects = members.objects(transport)
+    for other in objects[1:]:
+        _check_member(other, transport)
     for label, name in mode.paints(settings).items():
         if not name:
             raise TransportError(f"Pick or paint a group for {label}.")
-        if not lookup.exists(obj, name):
+        if not any(lookup.exists(each, name) for each in objects):
             raise TransportError(lookup.missing(obj, name))
     mode.check(settings)
+    if transport.collection is not None and values.look(transport, mode).get("points"):
+        raise TransportError(
+            "Points cannot pass from one object to another. Set Points to 0, or bake one object."
+        )
+
+
+def _check_member(obj: MeshObject, transport: Transport) -> None:
+    """Raise if another object of the transport's collection cannot take its part of the bake."""
+    if reason := meshes.why_not_bakeable(obj):
+        raise TransportError(reason)
+    for same_name in (each for each in transports.in_use(obj) if each.name == transport.name):
+        if reason := records.why_unreadable(same_name):
+            raise TransportError(reason)
+        if same_name.record and same_name.collection != transport.collection:
+            raise TransportError(
+                f'"{obj.name}" has a bake of its own, which the collection\'s would replace. '
+                "Clear that, or add a transport with another name."
+            )
 
 
 def why_not_solvable(transport: Transport, mode: AnyMode | None = None) -> str | None:

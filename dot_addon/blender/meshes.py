@@ -143,6 +143,13 @@ def world_matrix(obj: Object) -> Floats:
     return np.asarray(world_matrix(obj.parent) @ np.array(obj.matrix_parent_inverse) @ local)
 
 
+def stands_still(obj: Object) -> bool:
+    """Return whether nothing can animate the object. If something can, a change is no edit."""
+    if obj.animation_data or obj.constraints or obj.rigid_body:
+        return False
+    return obj.parent is None or (obj.parent_type == "OBJECT" and stands_still(obj.parent))
+
+
 def link(obj: Object, collections: Iterable[Collection]) -> None:
     """Put a new object in those collections that are local, or in the scene's own if none is."""
     local = [collection for collection in collections if is_local(collection)]

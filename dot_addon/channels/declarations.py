@@ -51,6 +51,7 @@ class Channel:
         is_animated: False if one attribute serves for every moment.
         is_ring: whether it is one of Sharp's, which have moments of their own (`sharp/layout.py`).
         is_on_points: whether it is stored on the Points object instead of the painted mesh.
+        is_direction: whether its values are directions in the object's own space.
         needs_motion: whether `compute` reads the paint's velocity.
         needs_every_moment: whether it has gaps if the paint jumps between stored moments.
     """
@@ -63,6 +64,7 @@ class Channel:
     is_animated: bool = True
     is_ring: bool = False
     is_on_points: bool = False
+    is_direction: bool = False
     needs_motion: bool = False
     needs_every_moment: bool = False
 
@@ -114,6 +116,7 @@ VELOCITY = Channel(
     outputs=(Output("velocity", "FLOAT_VECTOR"),),
     compute=derived.velocity,
     settings=("velocity",),
+    is_direction=True,
     needs_motion=True,
 )
 # It has no output of its own: the `color` output shows it in place of the ramp.

@@ -42,14 +42,19 @@ def shows_paint(obj: Object, outputs: dict[str, str]) -> bool:
 
 
 def mix_over(
-    obj: MeshObject, record: Record, style: str, other: Material | None = None
+    obj: MeshObject,
+    record: Record,
+    style: str,
+    other: Material | None = None,
+    beside: Sequence[Object] = (),
 ) -> list[str]:
     """Lay the paint over what each slot shows, and return warnings.
 
-    Swap needs the `other` material to turn into, unless the object has a Swap already.
+    Swap needs the `other` material to turn into, unless the object has a Swap already. The object
+    shares the style's controls with those `beside` it, which are the rest of its collection.
     """
     names = Names.of(record)
-    group = _group_in_use(obj, names, style)
+    group = _group_in_use([obj, *beside], names, style)
     _check_other(other, is_wanted=style == "SWAP", is_needed=group is None)
     paint_group.refresh(names)
     _give_if_bare(obj, names)
@@ -58,7 +63,10 @@ def mix_over(
     default_material.fill_empty_slots(obj, None)
     shader = material_groups.new(other) if other else None
     if group is None:
-        size = max(float(np.ptp(np.array(obj.bound_box), axis=0).max()), 1e-6)
+        size = max(
+            *(float(np.ptp(np.array(each.bound_box), axis=0).max()) for each in (obj, *beside)),
+            1e-6,
+        )
         group = mixer_groups.new(names, style, size, shader)
     elif shader and (node := mixer_groups.other_shader(group)):
         node.node_tree = shader  # type: ignore[assignment]
@@ -182,10 +190,10 @@ def _mix_for_each_shading(material: Material) -> None:
                 mixers.add(material, mixer_groups.copy_for(group, names), obj.name)
 
 
-def _group_in_use(obj: Object, names: Names, style: str) -> ShaderNodeTree | None:
+def _group_in_use(objects: Sequence[Object], names: Names, style: str) -> ShaderNodeTree | None:
     """Return the group, perhaps edited, that already mixes this paint in a slot, in this style."""
-    in_style = (each for each in _groups_for(obj, names) if mixer_groups.style_of(each) == style)
-    return next(in_style, None)
+    groups = (group for obj in objects for group in _groups_for(obj, names))
+    return next((each for each in groups if mixer_groups.style_of(each) == style), None)
 
 
 def _groups_for(obj: Object, names: Names) -> list[ShaderNodeTree]:

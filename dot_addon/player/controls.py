@@ -48,6 +48,14 @@ CONTROLS = {
 }
 # The custom property that describes the keys of Progress as the last bake left them.
 _KEYS_AS_BAKED = f"{TAG}_keys"
+# The custom property that holds the node group whose controls drive this one's, if there is one.
+FOLLOWS = f"{TAG}_follows"
+
+
+def leading(tree: NodeTree) -> NodeTree:
+    """Return the node group on which this one's controls are set. It is usually the same one."""
+    followed: NodeTree | None = tree.get(FOLLOWS)
+    return followed or tree
 
 
 def add_to(tree: NodeTree) -> None:
@@ -72,23 +80,29 @@ def driven_socket(tree: NodeTree, name: str, owner: NodeTree | None = None) -> N
         node = tree.nodes.new("ShaderNodeValue")
         node.name = node.label = control.label
         node.location = (-300, -100 * list(CONTROLS).index(name))
-        driver = node.outputs[0].driver_add("default_value").driver
-        driver.type = "AVERAGE"
-        variable = driver.variables[0] if driver.variables else driver.variables.new()
-        target = variable.targets[0]
-        target.id_type = "NODETREE"
-        target.id = owner or tree
-        target.data_path = control.path
+        drive(node.outputs[0], "default_value", owner or tree, control)
     return tree.nodes[control.label].outputs[0]
+
+
+def drive(driven: NodeSocket | NodeTree, path: str, owner: NodeTree, control: Control) -> None:
+    """Add a driver by which a number, at this data path, follows one of the owner's controls."""
+    driver = driven.driver_add(path).driver
+    driver.type = "AVERAGE"
+    variable = driver.variables[0] if driver.variables else driver.variables.new()
+    target = variable.targets[0]
+    target.id_type = "NODETREE"
+    target.id = owner
+    target.data_path = control.path
 
 
 def get_value(tree: NodeTree, name: str) -> float:
     """Return the present value of a control."""
-    return float(tree.get(CONTROLS[name].label, CONTROLS[name].default))
+    return float(leading(tree).get(CONTROLS[name].label, CONTROLS[name].default))
 
 
 def set_value(tree: NodeTree, name: str, value: float, frame: float | None = None) -> None:
     """Set a control, and key it at `frame` if that is given."""
+    tree = leading(tree)
     add_to(tree)
     tree[CONTROLS[name].label] = value
     if frame is not None:
@@ -113,6 +127,7 @@ def curve(tree: NodeTree, name: str) -> FCurve | None:
 
 def key_progress(tree: NodeTree, frames: tuple[int, int], *, loops: bool) -> None:
     """Key Progress from 0 to 1 linearly over the frames, unless the user has changed its keys."""
+    tree = leading(tree)
     if _describe_keys(tree) != tree.get(_KEYS_AS_BAKED, ""):
         return
     if curve(tree, "progress") is None:

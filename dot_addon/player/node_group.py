@@ -106,6 +106,9 @@ def _unshare_action(copy: NodeTree, original: NodeTree) -> None:
 
 def _delete(tree: NodeTree) -> None:
     action = tree.animation_data.action if tree.animation_data else None
+    followed = tree.get(controls.FOLLOWS)
     bpy.data.node_groups.remove(tree)
     if action and action.users == 0:
         bpy.data.actions.remove(action)
+    if followed is not None and followed.users == 0:
+        _delete(followed)

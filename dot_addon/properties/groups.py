@@ -16,7 +16,7 @@ from ..modes import MODES, TRANSPORT
 from ..paints import lookup, pictures
 from ..player import node_group
 from ..settings import kinds
-from ..stored import ownership, records
+from ..stored import members, ownership, records, transports
 from ..stored.transports import Transport
 
 _props: Any = bpy.props  # its stubs say that each function returns None
@@ -43,7 +43,10 @@ SETTINGS = _all_settings()
 
 
 def _paint_names(owner: PropertyGroup, context: Context, text: str) -> Iterable[str]:
-    return lookup.names(cast(meshes.MeshObject, owner.id_data))
+    obj = cast(meshes.MeshObject, owner.id_data)
+    collection = transports.shown(obj).collection
+    others = members.in_collection(collection) if collection else []
+    return dict.fromkeys(name for each in (obj, *others) for name in lookup.names(each))
 
 
 def _color_names(owner: Transport, context: Context, text: str) -> Iterable[str]:
@@ -109,6 +112,12 @@ DOT_PG_transport = _group(
     "transport",
     {
         **{name: _property(setting) for name, setting in SETTINGS.items()},
+        "collection": _props.PointerProperty(
+            type=bpy.types.Collection,
+            name="Collection",
+            description="Bake all the meshes of this collection as one surface. They stay separate",
+            poll=lambda owner, collection: owner.id_data in collection.all_objects.values(),
+        ),
         # What the add-on has made, and so may change or remove. `Transport` describes each.
         "format": _props.IntProperty(options={"HIDDEN"}),
         "record": _props.StringProperty(options={"HIDDEN"}),

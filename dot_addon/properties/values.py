@@ -8,7 +8,15 @@ from typing import cast
 
 import bpy
 import numpy as np
-from bpy.types import EnumProperty, FloatProperty, Object, Property, PropertyGroup
+from bpy.types import (
+    Collection,
+    EnumProperty,
+    FloatProperty,
+    Object,
+    PointerProperty,
+    Property,
+    PropertyGroup,
+)
 
 from ...core.errors import TransportError
 from ..channels.look import Look
@@ -129,9 +137,11 @@ def _checked_item(definition: EnumProperty, value: object) -> str:
     return value.upper()
 
 
-def _checked_object(definition: Property, value: object) -> Object | None:
+def _checked_pointer(definition: PointerProperty, value: object) -> Object | Collection | None:
     if value is None:
         return None
+    if definition.fixed_type.identifier == "Collection" and isinstance(value, Collection):
+        return value
     found = bpy.data.objects.get(value) if isinstance(value, str) else value
     if not isinstance(found, Object):
         raise TransportError(f"{definition.identifier} must be an object, not {value!r}.")
@@ -144,5 +154,5 @@ _CHECKS: dict[str, Callable[..., object]] = {
     "BOOLEAN": _checked_boolean,
     "STRING": _checked_name,
     "ENUM": _checked_item,
-    "POINTER": _checked_object,
+    "POINTER": _checked_pointer,
 }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import bpy
-from bpy.types import Object
+from bpy.types import Collection, Object
 
 from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
 from ..blender import meshes, ramps
@@ -15,9 +15,11 @@ from ..blender.meshes import MeshObject
 from ..detail import link
 from ..player import colors, controls, node_group
 from ..properties import groups, values
-from ..stored import records, transports
+from ..stored import members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
+
+Painted = Object | Collection  # what a scripting function acts on
 
 # The live controls that may be given to a function that bakes.
 LIVE_KEYWORDS = ("colors", "mask_threshold", "mask_softness", "color_start", "color_end")
@@ -40,16 +42,22 @@ class LiveValues:
     def apply(self, transport: Transport, frame: float | None = None) -> None:
         """Set the values, and key the numbers at `frame` if that is given."""
         if self.ramp is not None:
-            tree = node_group.ensure(transport)
-            ramps.set_stops(colors.ramp_of(tree), self.ramp)
-            tree.update_tag()
+            for each in members.baked_with(transport):
+                tree = node_group.ensure(each)
+                ramps.set_stops(colors.ramp_of(tree), self.ramp)
+                tree.update_tag()
         for name, value in self.numbers.items():
             controls.set_value(node_group.ensure(transport), name, value, frame)
 
 
-def bake_object(obj: Object) -> MeshObject:
-    """Return the object that holds the bakes of a script's `obj`, or raise if it is no object."""
+def bake_object(obj: Painted, name: str = "") -> MeshObject:
+    """Return the object that holds the bakes of a script's `obj`, or raise if it is no object.
+
+    For a collection it is one of the members, which holds its bake of this name if there is one.
+    """
     groups.attach()
+    if isinstance(obj, Collection):
+        return members.representative(obj, name)
     if not isinstance(obj, bpy.types.Object):
         raise TransportError(f"obj must be a mesh object, not {obj!r}.")
     return link.bake_object(cast(MeshObject, obj))
@@ -62,11 +70,11 @@ def checked_editable(obj: Object) -> MeshObject:
     return cast(MeshObject, obj)
 
 
-def find_bake(obj: Object, name: str) -> tuple[Transport, Record]:
+def find_bake(obj: Painted, name: str) -> tuple[Transport, Record]:
     """Return the named transport and the record of its bake, or raise if it has none."""
-    transport = transports.named(checked_editable(bake_object(obj)), name)
+    transport = transports.named(checked_editable(bake_object(obj, name)), name)
     record = records.load(transport)
-    if record is None:
+    if record is None or (isinstance(obj, Collection) and transport.collection != obj):
         raise TransportError(f'"{obj.name}" has no bake. Bake it first.')
     return transport, record
 
@@ -95,7 +103,8 @@ def changed_transport(
             values.assign(found, settings_before)
             if not had_node_group:
                 node_group.discard(found)
-            colors.restore(found, colors_before)
+            for each in members.baked_with(found):
+                colors.restore(each, colors_before)
             if is_new:
                 transports.remove(obj, name)
         raise

@@ -7,51 +7,78 @@ from ..baking import clearing, result, staleness
 from ..baking.result import BakeResult
 from ..detail import copies, link
 from ..player import controls
-from ..properties import values
+from ..properties import groups, values
 from ..settings.shared import LAST_FRAME
-from ..stored import records, transports
-from .arguments import LiveValues, bake_object, checked_editable, find_bake
+from ..stored import members, records, transports
+from ..stored.transports import Transport
+from .arguments import LiveValues, Painted, bake_object, checked_editable, find_bake
 
 
-def bakes(obj: bpy.types.Object) -> list[BakeResult]:
-    """Return the figures of each bake that the object has."""
-    return [
-        result.describe(transport, record)
-        for transport in transports.in_use(bake_object(obj))
-        if (record := records.load(transport))
-    ]
+def bakes(obj: Painted) -> list[BakeResult]:
+    """Return the figures of each bake that the object or the collection has."""
+    if isinstance(obj, bpy.types.Collection):
+        groups.attach()
+        found = [
+            each for member in members.in_collection(obj) for each in transports.in_use(member)
+        ]
+        named = {
+            each.name: each for each in reversed(found) if each.collection == obj and each.record
+        }
+        candidates = list(reversed(named.values()))
+    else:
+        candidates = transports.in_use(bake_object(obj))
+    return [result.describe(each, record) for each in candidates if (record := records.load(each))]
 
 
-def is_stale(obj: bpy.types.Object, name: str = "") -> bool:
+def is_stale(obj: Painted, name: str = "") -> bool:
     """Return whether the mesh, the paint or the settings have changed since the bake.
 
     For the original of a working copy, it is also True if that has changed since the copy was made.
     """
     transport, record = find_bake(obj, name)
-    if staleness.of_setup(transport, record) or staleness.of_data(transport, record):
+    if staleness.reason(transport, record):
         return True
+    if isinstance(obj, bpy.types.Collection):
+        return any(
+            _is_member_stale(transports.named(each, name)) for each in members.objects(transport)
+        )
     return transport.id_data != obj and copies.is_behind(transport.id_data)
 
 
-def clear(obj: bpy.types.Object, name: str = "") -> None:
+def _is_member_stale(transport: Transport) -> bool:
+    """Return whether an object's part of a collection's bake is stale for a reason of its own."""
+    record = records.load(transport)
+    obj = transport.id_data
+    is_behind = link.original_of(obj) is not None and copies.is_behind(obj)
+    return is_behind or record is None or staleness.of_setup(transport, record) is not None
+
+
+def clear(obj: Painted, name: str = "") -> None:
     """Remove a bake and all that was made for it. A working copy goes with its last bake."""
+    if isinstance(obj, bpy.types.Collection):
+        groups.attach()
+        for transport in members.baked_in(obj, name)[:1]:
+            clearing.clear(transport)
+        return
     baked = checked_editable(bake_object(obj))
     clearing.clear(transports.named(baked, name))
     if link.original_of(baked) and not any(each.record for each in transports.in_use(baked)):
         copies.remove_working_copy(baked)
 
 
-def remove_transport(obj: bpy.types.Object, name: str) -> None:
+def remove_transport(obj: Painted, name: str) -> None:
     """Clear a named transport, and forget its settings too."""
     if not name:
         raise TransportError("Only a named transport can be removed. Use clear() for the first.")
-    baked = checked_editable(bake_object(obj))
-    clearing.clear(transports.named(baked, name))
-    transports.remove(baked, name)
+    transport = transports.named(checked_editable(bake_object(obj, name)), name)
+    objects = [each.id_data for each in members.baked_with(transport)]
+    clearing.clear(transport)
+    for each in objects:
+        transports.remove(each, name)
 
 
 def set_controls(
-    obj: bpy.types.Object, *, name: str = "", frame: float | None = None, **settings: object
+    obj: Painted, *, name: str = "", frame: float | None = None, **settings: object
 ) -> None:
     """Set the controls that need no solve. With `frame`, the numbers are keyed there.
 

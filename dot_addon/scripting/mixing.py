@@ -12,13 +12,14 @@ from ..materials.style_controls import ControlValue, StyleControl
 from ..materials.styles import STYLES
 from ..properties import values
 from ..settings.shared import LAST_FRAME
-from .arguments import find_bake, warn
+from ..stored import members, records
+from .arguments import Painted, find_bake, warn
 
 _BRIGHTEST = 1e6  # of a colour's channel
 
 
 def mix_material(
-    obj: bpy.types.Object,
+    obj: Painted,
     style: str = "PAINT",
     *,
     name: str = "",
@@ -45,15 +46,20 @@ def mix_material(
     if not isinstance(material, bpy.types.Material | None):
         raise TransportError(f"material must be a material, not {material!r}.")
 
-    transport, record = find_bake(obj, name)
-    warnings = slots.mix_over(transport.id_data, record, style, material)
-    for group in slots.mixer_groups_of(transport.id_data, record):
-        if mixer_groups.style_of(group) == style:
-            for key, value in checked.items():
-                declared[key].set(group, value, frame)
-    with meshes.outside_edit_mode(transport.id_data.data):
-        warnings += visibility.unmixed_materials(transport, record)
-    warn(warnings, stacklevel=3)
+    baked = members.baked_with(find_bake(obj, name)[0])
+    objects = [each.id_data for each in baked]
+    warnings = []
+    for transport in baked:
+        record = records.load(transport)
+        assert record is not None
+        warnings += slots.mix_over(transport.id_data, record, style, material, objects)
+        for group in slots.mixer_groups_of(transport.id_data, record):
+            if mixer_groups.style_of(group) == style:
+                for key, value in checked.items():
+                    declared[key].set(group, value, frame)
+        with meshes.outside_edit_mode(transport.id_data.data):
+            warnings += visibility.unmixed_materials(transport, record)
+    warn(dict.fromkeys(warnings), stacklevel=3)
 
 
 def _checked(name: str, control: StyleControl, value: object) -> ControlValue:

@@ -14,14 +14,23 @@ from ..baking.runner import Job, ProgressFunction
 from ..detail import copies, link
 from ..modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
 from ..properties import values
+from ..properties.groups import SETTINGS
 from ..settings import kinds
 from ..solving.keys import Key
 from ..stored import transports
-from .arguments import LIVE_KEYWORDS, LiveValues, bake_object, changed_transport, find_bake, warn
+from .arguments import (
+    LIVE_KEYWORDS,
+    LiveValues,
+    Painted,
+    bake_object,
+    changed_transport,
+    find_bake,
+    warn,
+)
 
 
 def bake(
-    obj: bpy.types.Object,
+    obj: Painted,
     source: str | None = None,
     target: str | None = None,
     frame_start: int | None = None,
@@ -47,7 +56,7 @@ def bake(
 
 
 def flow(
-    obj: bpy.types.Object,
+    obj: Painted,
     source: str | None = None,
     frame_start: int | None = None,
     frame_end: int | None = None,
@@ -68,7 +77,7 @@ def flow(
 
 
 def reveal(
-    obj: bpy.types.Object,
+    obj: Painted,
     origin: str | bpy.types.Object | None = None,
     frame_start: int | None = None,
     frame_end: int | None = None,
@@ -87,7 +96,7 @@ def reveal(
 
 
 def blend(
-    obj: bpy.types.Object,
+    obj: Painted,
     corners: Sequence[str] | None = None,
     *,
     name: str = "",
@@ -103,7 +112,7 @@ def blend(
 
 
 def barycenter_group(
-    obj: bpy.types.Object,
+    obj: Painted,
     weights: Mapping[str, float] | None = None,
     group: str = "Barycenter",
     *,
@@ -124,7 +133,8 @@ def barycenter_group(
         settings["ingredients"] = [
             {"paint": paint, "weight": weight} for paint, weight in weights.items()
         ]
-    with changed_transport(bake_object(obj), name, settings) as transport:
+    settings |= _collection_setting(obj, settings)
+    with changed_transport(bake_object(obj, name), name, settings) as transport:
         plan = partial(plans.barycenter, group=group)
         added: plans.NewGroup = Job(transport, plan).finish(progress)
     warn(added.warnings, stacklevel=3, of_convergence=added.convergence_warnings)
@@ -132,7 +142,7 @@ def barycenter_group(
 
 
 def restyle(
-    obj: bpy.types.Object,
+    obj: Painted,
     *,
     name: str = "",
     progress: ProgressFunction | None = None,
@@ -142,14 +152,15 @@ def restyle(
     _, earlier = find_bake(obj, name)
     values.check_names(settings, (*MODES[earlier.mode].look_names, *LIVE_KEYWORDS))
     live = LiveValues.take_from(settings, LIVE_KEYWORDS)
-    with changed_transport(bake_object(obj), name, settings, live) as transport:
+    baked = bake_object(obj, name)
+    with changed_transport(baked, name, settings, live) as transport:
         record = Job(transport, plans.restyle).finish(progress)
     warn((each for each in record.warnings if each not in earlier.warnings), stacklevel=3)
-    return result.describe(transports.named(bake_object(obj), name), record)
+    return result.describe(transports.named(baked, name), record)
 
 
 def _bake(
-    obj: bpy.types.Object,
+    obj: Painted,
     name: str,
     mode: AnyMode,
     keywords: dict[str, object],
@@ -161,8 +172,9 @@ def _bake(
     live = LiveValues.take_from(keywords, LIVE_KEYWORDS)
     wants_copy = keywords.pop("working_copy", None)
     detail_size = cast(float | None, keywords.pop("detail_size", None))  # `working_copy` checks it
+    keywords |= _collection_setting(obj, keywords)
     with (
-        _object_to_bake(obj, wants_copy, detail_size) as baked,
+        _object_to_bake(obj, name, wants_copy, detail_size) as baked,
         changed_transport(baked, name, keywords | {"mode": mode.identifier}, live) as transport,
     ):
         record = Job(transport, plans.bake).finish(progress)
@@ -171,16 +183,34 @@ def _bake(
 
 
 def _object_to_bake(
-    obj: bpy.types.Object, wants_copy: object, detail_size: float | None
+    obj: Painted, name: str, wants_copy: object, detail_size: float | None
 ) -> AbstractContextManager[bpy.types.Object]:
     """Return a context that gives the object, or its working copy if one is wanted or exists."""
-    present = bake_object(obj)
+    present = bake_object(obj, name)
+    if isinstance(obj, bpy.types.Collection):
+        if wants_copy or detail_size:
+            raise TransportError(
+                "A working copy is of one object. Make one for each coarse object with "
+                "make_working_copy, and then bake the collection."
+            )
+        return nullcontext(present)
     keeps_copy = wants_copy is None and present != obj
     if not (wants_copy or detail_size or keeps_copy):
         return nullcontext(obj)
     if detail_size is None:
         detail_size = link.link_of(present).detail_size if link.original_of(present) else 0.0
     return copies.working_copy(obj, detail_size)
+
+
+def _collection_setting(obj: Painted, keywords: Mapping[str, object]) -> dict[str, object]:
+    """Return the value of Collection that a call stands for, or nothing if that stays as it is.
+
+    An object that was baked with its collection is so again, unless the call names new paint.
+    """
+    if isinstance(obj, bpy.types.Collection):
+        return {"collection": obj}
+    names_paint = any(isinstance(SETTINGS.get(key), kinds.Paint | kinds.Rows) for key in keywords)
+    return {"collection": None} if names_paint else {}
 
 
 def _given(**arguments: object) -> dict[str, object]:

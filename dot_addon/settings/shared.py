@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypedDict
 
-from .kinds import Choice, Integer, Item, Number, Paint
+from .kinds import Choice, Integer, Item, Number, Paint, Switch
 
 LAST_FRAME = 1_048_574  # Blender's own limit
 
@@ -58,6 +58,14 @@ class Settings(TypedDict):
         float,
         Number(
             "Bridge Gaps", "Separate parts that are closer than this pass paint", subtype="DISTANCE"
+        ),
+    ]
+    bridge_touching: Annotated[
+        bool,
+        Switch(
+            "Bridge Touching Parts",
+            "Separate parts that touch, nearly touch or pass through each other pass paint. "
+            "A collection's always do",
         ),
     ]
 

@@ -59,6 +59,7 @@ class _Request(TypedDict):
 
     settings: Settings
     mesh: MeshArrays
+    bridges_touching: bool  # whether parts of the mesh that touch pass paint
     look: Look
     stops: list[Stop]  # the pictures and colours that the Look asks for
     fps: float

@@ -101,15 +101,17 @@ class Task:
         obstacle = self.request["settings"]["obstacle"]
         bridge = self.request["settings"]["bridge"]
         is_open: Bools | None = self.paint(obstacle) < WALL if obstacle else None
+        touching = self.request["bridges_touching"]
         inputs = digest(
-            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge
+            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge, touching
         )
         if self.memory.surfaces is None or self.memory.digest != inputs:
             self.memory.surfaces = None
             self.memory.paths = []
             repaired = RepairedMesh(world_points(mesh), mesh["triangles"])
-            whole = repaired.surface(bridge=bridge)
-            cut = whole if is_open is None else repaired.surface(mask=is_open, bridge=bridge)
+            bridged = partial(repaired.surface, bridge=bridge, touching=touching)
+            whole = bridged()
+            cut = whole if is_open is None else bridged(mask=is_open)
             self.memory.surfaces = cut, whole
             self.memory.digest = inputs
         return self.memory.surfaces

@@ -36,6 +36,7 @@ class Digests(TypedDict):
     steering: str
     colors: str
     pictures: str
+    collection: str  # of all the objects of a collection, and empty for one object alone
 
 
 @dataclass

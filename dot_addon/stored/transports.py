@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         mode: str
         frame_start: int
         frame_end: int
+        collection: bpy.types.Collection | None  # whose meshes are baked as one surface
         format: int  # the number of the stored format
         record: str  # the JSON of a `Record`, or empty if there is no bake
         kept_look: str  # the JSON of the ramp and the mask, which outlives the node group

@@ -1,7 +1,7 @@
 """Shows unfinished paint over the object in the viewport, so the scene need not be touched."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import bpy
@@ -13,6 +13,7 @@ from ..baking.runner import Job
 from ..blender import ramps
 from ..player import controls
 from ..player.colors import find_ramp
+from ..stored import members
 from ..stored.transports import Handle, Transport
 from .drawing import ColoredMesh, PosedMesh
 
@@ -23,11 +24,11 @@ DensityFunction = Callable[[Transport], Floats | None]
 
 @dataclass
 class _Picture:
-    """What is shown, and the mesh that was made to draw it when the scene was in `state`."""
+    """What is shown, and the meshes that were made to draw it when the scene was in `state`."""
 
     handle: Handle
     density: DensityFunction
-    mesh: ColoredMesh | None = None
+    meshes: dict[int, ColoredMesh] = field(default_factory=dict)  # by each object's session_uid
     state: object = None
 
 
@@ -75,17 +76,18 @@ class Overlay:
         transport = picture.handle.find() if picture else None
         if picture is None or transport is None:
             return
-        obj = transport.id_data
         viewport = bpy.context.space_data
         assert isinstance(viewport, SpaceView3D) and bpy.context.region_data is not None
-        if obj.data.is_editmode or not obj.visible_get(viewport=viewport):
+        objects = members.present(transport)
+        if any(obj.data.is_editmode for obj in objects):
             return
         state = _state(transport)
         if state != picture.state:
             picture.state = state
-            picture.mesh = _colored_mesh(transport, picture.density(transport))
-        if picture.mesh is not None:
-            picture.mesh.draw(obj.matrix_world, bpy.context.region_data)
+            picture.meshes = _colored_meshes(transport, picture.density(transport))
+        for obj in objects:
+            if obj.session_uid in picture.meshes and obj.visible_get(viewport=viewport):
+                picture.meshes[obj.session_uid].draw(obj.matrix_world, bpy.context.region_data)
 
 
 overlay = Overlay()
@@ -123,12 +125,20 @@ def _state(transport: Transport) -> object:
     )
 
 
-def _colored_mesh(transport: Transport, density: Floats | None) -> ColoredMesh | None:
-    """Return the mesh in the ramp's colours, or None if there is no paint that fits it."""
-    obj = transport.id_data
-    if density is None or len(density) != len(obj.data.vertices):
-        return None
+def _colored_meshes(transport: Transport, density: Floats | None) -> dict[int, ColoredMesh]:
+    """Return each mesh in the ramp's colours, or none if there is no paint that fits them.
+
+    The paint is on the transport's own object, or on all the objects of its collection in turn.
+    """
+    own = transport.id_data
+    if density is None:
+        return {}
+    objects = [own] if len(density) == len(own.data.vertices) else members.present(transport)
+    *starts, total = np.cumsum([len(obj.data.vertices) for obj in objects])
+    if len(density) != total:
+        return {}
     colors = ramps.colorize(ramps.table(find_ramp(transport)), density, 1.0)
     # The weights must show through where the user paints.
-    colors[:, 3] = np.clip(6 * density, 0, 0.9) if obj.mode == "WEIGHT_PAINT" else 1.0
-    return ColoredMesh(PosedMesh(obj), colors)
+    colors[:, 3] = np.clip(6 * density, 0, 0.9) if own.mode == "WEIGHT_PAINT" else 1.0
+    parts = zip(objects, np.split(colors, starts), strict=True)
+    return {obj.session_uid: ColoredMesh(PosedMesh(obj), part) for obj, part in parts}

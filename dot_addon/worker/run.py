@@ -11,6 +11,7 @@ import numpy as np
 from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
 from ...core.errors import Message, Remedy
+from ...core.surfaces import RepairedMesh
 from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
@@ -118,7 +119,8 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
         if motion is not None:
             is_open[motion.covered] = False
         bridge = request["settings"]["bridge"]
-        return Surface(world_points(mesh), mesh["triangles"], mask=is_open, bridge=bridge)
+        repaired = RepairedMesh(world_points(mesh), mesh["triangles"])
+        return repaired.surface(mask=is_open, bridge=bridge, touching=request["bridges_touching"])
 
     return _put_channels(request, connection, animation, motion, surface)
 

@@ -33,7 +33,7 @@ class DOT_OT_mix_material(Action):
     material: StringProperty(
         name="Material",
         description="What the object's material turns into under the paint",
-        search=lambda *_: [each.name for each in bpy.data.materials],
+        search=lambda _, context, text: [each.name for each in bpy.data.materials],
         options={"SKIP_SAVE"},
     )
 

@@ -66,6 +66,7 @@ class DOT_PT_main(Sidebar):
         if not has_several:
             row.menu("DOT_MT_transports", text="", icon="DOWNARROW_HLT")
         layout.prop(transport, "mode")
+        layout.prop(transport, "collection")
         mode = MODES[transport.mode]
         mode_settings.draw(mode, layout, transport)
         if mode.has_live_preview:

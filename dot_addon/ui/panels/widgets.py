@@ -100,7 +100,8 @@ def frame_range(
 def slider(layout: UILayout, transport: Transport, name: str, text: str | None = None) -> None:
     """Draw a live control with its keyframe button, if the transport's node group has it."""
     control = controls.CONTROLS[name]
-    if transport.tree is not None and transport.tree.get(control.label) is not None:
+    tree = transport.tree and controls.leading(transport.tree)
+    if tree is not None and tree.get(control.label) is not None:
         column = layout.column(align=True)
         column.use_property_decorate = True
-        column.prop(transport.tree, control.path, text=text or control.label, slider=True)
+        column.prop(tree, control.path, text=text or control.label, slider=True)
