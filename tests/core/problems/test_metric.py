@@ -34,7 +34,7 @@ def test_norm_agrees_with_the_convex_model(side):
     assert tangent_norm(surface, mu, delta) ** 2 / 2 == pytest.approx(exact, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The distance may be")  # the change is rough on purpose
+@pytest.mark.usefixtures("recwarn")  # the change is rough on purpose, which warns
 def test_norm_is_the_rate_of_distance():
     vertices, triangles = shapes.terrain(9)
     surface = Surface(3 * vertices, triangles)

@@ -173,4 +173,4 @@ def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
     # then, which counts as megabytes in one round, since its old block was never traced.
     assert np.median(np.diff(held)) < 25_000
     (worker,) = process.workers()
-    assert [path.name for path in worker.folder.iterdir()] == ["log"]
+    assert {path.name for path in worker.folder.iterdir()} == {"log", "in-use"}

@@ -46,6 +46,14 @@ def test_every_control_has_a_tooltip_in_blenders_style():
             assert set(small) <= {"and", "per", "to", "as", "of", "in"}, control.name
 
 
+def test_every_declared_property_of_an_operator_is_registered():
+    """Blender only prints a line when it refuses one, and registers the operator without it."""
+    for operator in (each for each in registration.CLASSES if issubclass(each, bpy.types.Operator)):
+        registered = getattr(bpy.ops.dot, operator.bl_idname.removeprefix("dot.")).get_rna_type()
+        for name, declared in operator.__annotations__.items():
+            assert not hasattr(declared, "keywords") or name in registered.properties, name
+
+
 def test_the_manual_names_every_control_and_every_scripting_function():
     page = (DOCS / "controls.md").read_text("utf-8")
     for each in shown_properties():

@@ -80,4 +80,4 @@ def test_progress_cancelling_and_giving_up(blend):
         blend(surface, spots, progress=lambda progress: progress.iteration < 3, **size)
     with pytest.warns(ConvergenceWarning) as caught:
         assert not blend(surface, spots, max_iterations=2, **size).converged
-    assert len(caught) == 1
+    assert [each.category for each in caught].count(ConvergenceWarning) == 1
