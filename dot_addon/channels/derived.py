@@ -64,9 +64,7 @@ class Solved:
 
     def velocity(self, leg: LegTiming, time: float) -> Floats:
         """Return (V, 3) velocities in the world's axes, in and per unit of a leg's own time."""
-        if self.motion is None:
-            raise TransportError("This bake has no motion to follow.")
-        return self.motion.at(leg, time, len(self.vertices))
+        return self._kept_motion().at(leg, time, len(self.vertices))
 
     @cached_property
     def to_object(self) -> Floats:
@@ -103,7 +101,8 @@ class Solved:
         ]
         stop_moments = timing.moving_moments(self.legs)[timing.stop_places(self.legs)]
         paints = [self.densities[moment] for moment in stop_moments]
-        return Drawing(self._mesh, self.stops, paints, self.peak_weight, legs)
+        covered = self._kept_motion().covered
+        return Drawing(self._mesh, self.stops, paints, self.peak_weight, legs, covered)
 
     @cached_property
     def carried_colors(self) -> carried.Carried | None:
@@ -130,6 +129,11 @@ class Solved:
             [self.densities[moment] for moment in timing.moving_moments(self.legs)],
             self._carry,
         )
+
+    def _kept_motion(self) -> Motion:
+        if self.motion is None:
+            raise TransportError("This bake has no motion to follow.")
+        return self.motion
 
     def _travel(self, leg: LegTiming) -> float:
         """Return about how far the paint goes on a leg, by its speed half way."""

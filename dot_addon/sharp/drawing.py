@@ -10,12 +10,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...core import TransportWarning
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.frames import Ends
 from . import atlas, cells, outlines, pictures, rings
 from .cells import Cell, Scale
 from .layout import AtlasLayout, Layout, Ring
 from .mesh import Mesh
+from .obstacle import Obstacle
 from .pictures import WHOLE, Picture, Stop
 from .rings import Sample, Thinned
 
@@ -67,6 +68,7 @@ class Drawing:
 
     Args:
         paints: (V,) the paint at each stop, of which `peak_weight` is the highest.
+        covered: the vertices under the obstacle.
 
     Attributes:
         vertex_colors: (V, 3) for each stop whose colours are on the vertices, and else None.
@@ -79,6 +81,7 @@ class Drawing:
         paints: Sequence[Floats],
         peak_weight: float,
         legs: Sequence[Leg],
+        covered: Ints,
     ) -> None:
         self._mesh = mesh
         self._stops = stops
@@ -94,6 +97,7 @@ class Drawing:
             peak=max([peak_weight, *(float(tile.max()) for tile in tiles)]),
             most_pixels=min(atlas.LARGEST_CELL, atlas.WIDEST // len(stops)),
         )
+        self._obstacle = Obstacle(mesh, covered, self._scale.rim) if len(covered) else None
         self._ends = self._prepared_ends()
         self._cells = [end.cell for end in self._ends if end.cell is not None]
         self._atlas = atlas.layout_of(self._cells) if self._cells else None
@@ -185,7 +189,7 @@ class Drawing:
 
     def _used_parts(self) -> list[Part]:
         is_used: dict[Part, bool] = {
-            "distance": any(end.distance is not None for end in self._ends),
+            "distance": bool(self._obstacle) or any(end.distance is not None for end in self._ends),
             "level": any(end.level is not None for end in self._ends),
             "places": bool(self._cells),
         }
@@ -216,7 +220,8 @@ class Drawing:
             at_destination = found.destination @ end
             mixed = (1 - time) * at_origin[:, :2] + time * at_destination[:, :2]
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
-            samples.append(Sample(found.vertices, values))
+            sample = Sample(found.vertices, values)
+            samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
         affordable = int(leg.budget / sum(_BYTES[part] for part in self._parts))
         return rings.thin(samples, len(start), max(affordable, _FEWEST_SLOTS))
 

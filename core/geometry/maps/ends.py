@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Bools, Ints
 from ..vectors import norm, rows
 from .places import Places
-from .tracing import Carrier, Riders
+from .tracing import NEGLIGIBLE_OFFSET, Carrier, Riders
 
 # Answers are kept at every second snapshot. Keeping more saves tracing and costs more lookups.
 _KEPT_EVERY = 2
@@ -70,6 +70,7 @@ class EndMap:
             if index in self._kept and len(unanswered):
                 is_answered, answers = self._looked_up(riders.places, *self._kept[index])
                 is_answered &= riders.ahead == 0
+                is_answered &= abs(riders.offsets).max(axis=1) < NEGLIGIBLE_OFFSET
                 result[unanswered] = answers
                 unanswered = unanswered[~is_answered]
                 riders = riders[np.flatnonzero(~is_answered)]

@@ -14,12 +14,14 @@ from ..topology import touching
 from ..vectors import TINY, blend, dot, norm, rows
 from .field import Field
 from .places import Places
-from .walking import Walker
+from .walking import Walk, Walker
 
 _LOOK_AHEAD = 3  # At a link, the paint on the two sheets is compared this many edges downstream.
 _DENSER = 2.0  # Paint leaves its sheet where the other has this many times as much ahead.
 _FAINT = 0.2  # A density under this share of the peak says little about which way paint goes.
 _INSTANT = 1e-9  # This time is too short to matter.
+NEGLIGIBLE_OFFSET = 0.5  # An offset whose rates are all under this is less than half a face long.
+_NEARER = 0.9  # A way round a notch is taken if it leaves under this share of the offset.
 _MOST_HOPS = 4  # A step passes over at most this many links.
 
 
@@ -32,12 +34,16 @@ class Riders:
         times: (n,) when each is there.
         velocity: (n, 3) as rates. A rider keeps it where the field does not reach.
         ahead: (n,) how far each is ahead of its paint, having jumped the gap under a bridge.
+        offsets: (n, 3) as rates, the way to where each would be if it could cross the boundary.
+            The smoothed field runs a little way into an obstacle, and out again. A rider that was
+            only pushed aside would not come back, and the paint would stay squeezed for good.
     """
 
     places: Places
     times: Floats
     velocity: Floats
     ahead: Floats
+    offsets: Floats
 
     @classmethod
     def joined(cls, groups: Sequence[Riders]) -> Riders:
@@ -50,11 +56,28 @@ class Riders:
             np.concatenate([group.times for group in groups]),
             np.concatenate([group.velocity for group in groups]),
             np.concatenate([group.ahead for group in groups]),
+            np.concatenate([group.offsets for group in groups]),
         )
 
     def __getitem__(self, indices: Ints) -> Riders:
-        velocity = rows(self.velocity, indices)
-        return Riders(self.places[indices], self.times[indices], velocity, self.ahead[indices])
+        return Riders(
+            self.places[indices],
+            self.times[indices],
+            rows(self.velocity, indices),
+            self.ahead[indices],
+            rows(self.offsets, indices),
+        )
+
+    def __setitem__(self, indices: Ints, others: Riders) -> None:
+        self.places[indices] = others.places
+        self.times[indices] = others.times
+        self.velocity[indices] = others.velocity
+        self.ahead[indices] = others.ahead
+        self.offsets[indices] = others.offsets
+
+    def after(self, walk: Walk, spans: Floats) -> Riders:
+        """Return the riders at the end of a `walk` by their velocity for the times `spans`."""
+        return replace(self, places=walk.places, velocity=walk.rates / spans, offsets=walk.offsets)
 
 
 class Carrier:
@@ -69,7 +92,8 @@ class Carrier:
     def riders(self, places: Places, time: float) -> Riders:
         """Return riders that set out from `places` at `time`."""
         velocity, _ = self.field.velocity(places, time)
-        return Riders(places, np.full(len(places), time), velocity, np.zeros(len(places)))
+        times = np.full(len(places), time)
+        return Riders(places, times, velocity, np.zeros(len(places)), np.zeros_like(velocity))
 
     def carried(self, places: Places, start: float, end: float) -> Places:
         """Return where the paint at `places` at `start` is at `end`, which may be before it."""
@@ -92,16 +116,42 @@ class Carrier:
         if len(self._sheets.links):
             straight = self._over_links(riders, end)
         else:
-            walk = self._walker.walk(riders.places, riders.velocity * durations)
-            straight = replace(riders, places=walk.places, velocity=walk.rates / durations)
+            walk = self._walker.walk(riders.places, riders.velocity * durations, riders.offsets)
+            straight = riders.after(walk, durations)
         velocity, is_known = self.field.velocity(straight.places, end)
         velocity = np.where(is_known[:, None], velocity, straight.velocity)
-        places = self._walker.walk(
-            straight.places, (velocity - straight.velocity) * durations / 2
-        ).places
-        moved = np.flatnonzero(is_known)
-        velocity[moved], _ = self.field.velocity(places[moved], end)
-        return Riders(places, np.full(len(places), end), velocity, straight.ahead)
+        correction = (velocity - straight.velocity) * durations / 2
+        places, offsets = self._approached(straight.places, correction + straight.offsets)
+        moved = np.flatnonzero(is_known | straight.offsets.any(axis=1))
+        there, is_known = self.field.velocity(places[moved], end)
+        velocity[moved[is_known]] = there[is_known]
+        beyond = moved[~is_known]  # These keep their velocity, but may be on another face.
+        kept = self._in_space(straight.places[beyond], velocity[beyond])
+        velocity[beyond] = self._projected(places[beyond], kept)
+        return Riders(places, np.full(len(places), end), velocity, straight.ahead, offsets)
+
+    def _approached(self, places: Places, rates: Floats) -> tuple[Places, Floats]:
+        """Return the places that come nearest to `rates` (n, 3) on, and the offsets that remain.
+
+        An obstacle's outline is as jagged as the faces. So that its notches hold no line for
+        good, one that falls short also tries a step to each side first.
+        """
+        walk = self._walker.walk(places, rates)
+        short = np.flatnonzero(abs(walk.offsets).max(axis=1) > NEGLIGIBLE_OFFSET)
+        if len(short):
+            tried = np.repeat(short, 2)
+            start = walk.places[tried]
+            offsets = walk.offsets[tried]
+            sidesteps = self._turned(start, offsets)
+            sidesteps[::2] *= -1
+            aside = self._walker.walk(start, sidesteps, offsets - sidesteps)
+            onward = self._walker.walk(aside.places, aside.offsets)
+            remaining = norm(self._in_space(onward.places, onward.offsets))
+            best = least(remaining, np.arange(len(tried)) // 2)
+            best = best[(remaining < _NEARER * norm(self._in_space(start, offsets)))[best]]
+            walk.places[tried[best]] = onward.places[best]
+            walk.offsets[tried[best]] = onward.offsets[best]
+        return walk.places, walk.offsets
 
     def _over_links(self, riders: Riders, end: float) -> Riders:
         """Return the riders after they have gone straight on, changing sheets where paint does."""
@@ -117,24 +167,22 @@ class Carrier:
             here = result[going]
             speed = norm(self._in_space(here.places, here.velocity)) + TINY
             waiting = np.minimum(here.ahead, speed * time_left)
-            result.ahead[going] -= waiting
+            here.ahead[:] -= waiting
             # A rider with no time left still takes an instant, so that its velocity comes back.
             time_left = np.maximum(time_left - waiting / speed, _INSTANT)
             spans = sign * time_left[:, None]
             may_hop = hops < _MOST_HOPS
-            walk = self._walker.walk(here.places, here.velocity * spans, stops if may_hop else None)
-            result.places[going] = walk.places
-            result.velocity[going] = walk.rates / spans
+            walk = self._walker.walk(
+                here.places, here.velocity * spans, here.offsets, stops if may_hop else None
+            )
+            result[going] = here.after(walk, spans)
             stopped = np.flatnonzero(stops[walk.places.faces])
             if not may_hop or not len(stopped):
                 break
             going = going[stopped]
             time_left = (walk.left * time_left)[stopped]
             nodes = exits[walk.places[stopped].corners(mesh)].max(axis=1)
-            landed = self._hopped(result[going], nodes, middle, sign)
-            result.places[going] = landed.places
-            result.velocity[going] = landed.velocity
-            result.ahead[going] = landed.ahead
+            result[going] = self._hopped(result[going], nodes, middle, sign)
         return result
 
     def _hopped(self, riders: Riders, nodes: Ints, time: float, sign: float) -> Riders:
@@ -154,7 +202,8 @@ class Carrier:
         jump = sign * (places.positions(mesh) - positions)
         ways = before, self._in_space(places, velocity)
         gain = np.max([dot(jump, way) / (norm(way) + TINY) for way in ways], axis=0)
-        return Riders(places, riders.times, velocity, riders.ahead + np.maximum(gain, 0))
+        ahead = riders.ahead + np.maximum(gain, 0)
+        return Riders(places, riders.times, velocity, ahead, np.zeros_like(velocity))
 
     def _exits_at(self, time: float, *, is_forwards: bool) -> Ints:
         """Return (N,): the node on another sheet to which the paint at each node passes, or -1."""
@@ -180,7 +229,7 @@ class Carrier:
             rates *= (sign * distance / (norm(self._in_space(places, rates)) + 1e-30))[:, None]
             walk = self._walker.walk(places, rates)
             # A line that the boundary has turned aside or stopped does not lead on.
-            onward = norm(self._in_space(walk.places, walk.rates)) * (1 - walk.left) / distance
+            onward = norm(self._in_space(walk.places, walk.rates - walk.offsets)) / distance
             ahead = walk.places.sample(sheets.mesh, density) * onward**4
             best = least(-ahead[other_end], own_end)
             across = other_end[best]
@@ -201,3 +250,11 @@ class Carrier:
         mesh = self._sheets.mesh
         rates = dot(weight_gradients(rows(mesh.points, places.corners(mesh))), vectors[:, None])
         return np.column_stack([-rates.sum(axis=1), rates])
+
+    def _turned(self, places: Places, rates: Floats) -> Floats:
+        """Return the displacements `rates` (n, 3), turned by a right angle in their faces."""
+        mesh = self._sheets.mesh
+        first, second, third = rows(mesh.points, places.corners(mesh)).swapaxes(0, 1)
+        normals = np.cross(second - first, third - first)
+        normals /= norm(normals)[:, None]
+        return self._projected(places, np.cross(normals, self._in_space(places, rates)))

@@ -17,6 +17,9 @@ from .sheets import Sheets, facing_corners, next_in_face
 
 _MOST_CROSSINGS = 1000  # A line stops after this many edges. One that circles a vertex needs to.
 _FALLING = 1e-12  # A weight that falls more slowly than this does so only by rounding.
+# What a line takes from face to face: its place, the displacement that it follows, the one that it
+# would follow but for the boundary, and its offset.
+_WEIGHTS, _GOING, _WHOLE, _OFFSET = range(4)
 
 
 class Walk(NamedTuple):
@@ -24,14 +27,15 @@ class Walk(NamedTuple):
 
     Attributes:
         places: their ends.
-        rates: (n, 3) each whole displacement, as it lies in the last face. If the line has met the
-            boundary, this is only the part that runs along it.
+        rates: (n, 3) each whole displacement, as it lies in the last face.
         left: (n,) the share of each displacement that was not walked.
+        offsets: (n, 3) those that were given, plus what the boundary has kept each line from going.
     """
 
     places: Places
     rates: Floats
     left: Floats
+    offsets: Floats
 
 
 class Walker:
@@ -63,20 +67,32 @@ class Walker:
         self._unfoldings[edge, end % 3, behind] = on_end
         self._unfoldings[edge, (entries + 2) % 3, behind] = on_apex
 
-    def walk(self, places: Places, rates: Floats, stops: Bools | None = None) -> Walk:
+    def walk(
+        self,
+        places: Places,
+        rates: Floats,
+        offsets: Floats | None = None,
+        stops: Bools | None = None,
+    ) -> Walk:
         """Go straight on from `places` by the displacements `rates` (n, 3).
 
         A line that meets the boundary slides along it, until a corner holds it. One that is in any
-        of the faces `stops` (F,) ends there.
+        of the faces `stops` (F,) ends there. The displacements `offsets` (n, 3) are taken along.
         """
-        ends = Walk(places.copy(), rates.copy(), np.zeros(len(places)))
         # These have a row for each line that is still going.
         lines = np.arange(len(places))
         faces = places.faces
-        weights = places.weights
+        state = np.zeros((len(places), 3, 4))
+        state[:, :, _WEIGHTS] = places.weights
+        state[:, :, _GOING] = state[:, :, _WHOLE] = rates
+        if offsets is not None:
+            state[:, :, _OFFSET] = offsets
         left = np.ones(len(places))
         is_sliding = np.zeros(len(places), bool)
+        last_faces, last_state, last_left = faces.copy(), state.copy(), left.copy()
         for crossings in range(_MOST_CROSSINGS):
+            weights = state[:, :, _WEIGHTS]
+            rates = state[:, :, _GOING]
             # A line leaves its face when a weight falls to 0, by the edge opposite that corner.
             until_zero = np.where(rates < -_FALLING, weights / np.maximum(-rates, _FALLING), np.inf)
             first, second, third = until_zero.T
@@ -91,13 +107,13 @@ class Walker:
                 has_ended |= stops[faces]
             if crossings == _MOST_CROSSINGS - 1:
                 has_ended[:] = True
-            weights = np.maximum(weights + share[:, None] * rates, 0)
+            np.maximum(weights + share[:, None] * rates, 0, out=weights)
             left = left - share
 
             ended = np.flatnonzero(has_ended)
-            ends.places[lines[ended]] = Places(faces[ended], rows(weights, ended))
-            ends.rates[lines[ended]] = rows(rates, ended)
-            ends.left[lines[ended]] = left[ended]
+            last_faces[lines[ended]] = faces[ended]
+            last_state[lines[ended]] = rows(state, ended)
+            last_left[lines[ended]] = left[ended]
             going = np.flatnonzero(~has_ended)
             if not len(going):
                 break
@@ -106,8 +122,14 @@ class Walker:
             edges = edges[going]
             is_sliding = at_boundary[going]
             faces = self._beyond[edges]
-            unfoldings = rows(self._unfoldings, edges)
-            weights = np.einsum("nij,nj->ni", unfoldings, rows(weights, going))
-            rates = np.einsum("nij,nj->ni", unfoldings, rows(rates, going))
-        ends.places.weights[:] /= np.einsum("nk->n", ends.places.weights)[:, None]
-        return ends
+            before = rows(state, going)
+            state = rows(self._unfoldings, edges) @ before
+            if len(turned := np.flatnonzero(is_sliding)):
+                lost = before[turned, :, _GOING] - state[turned, :, _GOING]
+                state[turned, :, _WHOLE] = before[turned, :, _WHOLE]
+                state[turned, :, _OFFSET] = before[turned, :, _OFFSET] + left[turned, None] * lost
+
+        weights, rates, whole, offsets = last_state.transpose(2, 0, 1)
+        held = last_left if stops is None else last_left * ~stops[last_faces]
+        ends = Places(last_faces, weights / np.einsum("nk->n", weights)[:, None])
+        return Walk(ends, whole, last_left, offsets + held[:, None] * rates)

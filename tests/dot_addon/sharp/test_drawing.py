@@ -161,6 +161,21 @@ def test_a_decal_does_not_show_through_on_the_surface_behind(tmp_path):
     assert mask[70:].max() == 0
 
 
+def test_a_picture_goes_round_an_obstacle_whose_outline_is_smooth(tmp_path):
+    obj = unwrapped_sheet(41)
+    radii = np.linalg.norm(meshes.positions(obj.data) - (0.5, 0.5, 0), axis=1)
+    scenes.set_group(obj, "Peg", radii < 0.085)
+    for name, x in (("A", 0.19), ("B", 0.81)):
+        decal(obj, name, two_tone_disc(RED, GREEN), (x, 0.5))
+    bake(obj, "A", "B", 0, 8, obstacle="Peg", source_color="A", **SHARP)
+    is_painted = exported(obj, tmp_path, 4, "mask", 200)[..., 0] > 0.5
+    radii = np.hypot(*centres(200) - 0.5)
+    assert not is_painted[radii < 0.085].any()
+    is_beside = abs(centres(200)[0] - 0.5) < 0.06
+    assert is_painted[is_beside & (radii > 0.11) & (radii < 0.14)].all()
+    assert_allclose(exported(obj, tmp_path, 4)[[36, 64], 50], [RED, GREEN], atol=0.02)
+
+
 def test_a_trail_lies_behind_the_sharp_paint(tmp_path):
     obj = logos()
     before = exported(obj, tmp_path, 4, "mask")[..., 0]

@@ -94,6 +94,18 @@ def test_paint_that_splits_goes_to_both_halves_and_not_between():
     assert_close(errors(path.map(1, 0), vertices, vertices - shift, target, 1 / 35), mean=0.7)
 
 
+@pytest.mark.parametrize("mesh", [shapes.grid(41), shapes.delaunay(1700)], ids=["grid", "uneven"])
+def test_paint_that_parts_round_a_jagged_obstacle_all_arrives_and_closes_up_again(mesh):
+    vertices, triangles = mesh
+    source, target = (shapes.disc(vertices, (x, 0.5), 0.15) for x in (0.17, 0.83))
+    surface = Surface(vertices, triangles, mask=shapes.disc(vertices, (0.5, 0.45), 0.1) == 0)
+    path = geodesic(surface, source, target, 15)
+    for matrix, start, end in ((path.map(), source, target), (path.map(1, 0), target, source)):
+        assert misses(matrix, vertices, start, end, 1 / 40) < 0.05
+        gaps, _ = KDTree((matrix @ vertices)[start > 0]).query(vertices[end > 0])
+        assert np.mean(gaps > 1.5 / 40) < 0.05
+
+
 @pytest.mark.parametrize("joint", ["gap", "overlap", "crossing"])
 def test_paint_keeps_its_shape_over_a_bridge(joint):
     first = shapes.grid(21)
