@@ -20,6 +20,7 @@ STRIPS = {
     "travel": 4,
     "steering": 3,
     "reveal": 4,
+    "pour": 4,
 }
 SCREENSHOTS = {"empty": "tour-01-empty", "baked": "tour-03-baked", "live": "tour-04-live"}
 STRIP_WIDTH, HERO_WIDTH = 1200, 720

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..geometry.maps.field import VISIBLE, nearest_sources
 from ..geometry.surface import prepared
+from ..geometry.vectors import TINY
 from .arguments import checked_array
 from .tracer import Tracer
 
@@ -19,6 +20,7 @@ def carried_colors(legs: Sequence[Tracer], colors: ArrayLike, *, is_forwards: bo
 
     The paint has the `colors` (V, C), or any other values, at the start of the first leg. If not
     `is_forwards`, it has them at the end of the last. Far from the paint they stay as given.
+    Paint that a source adds sets out with the colours of the place where it is added.
     """
     given = checked_array("colors", colors, len(legs[0].surface.areas), None)
     order = 1 if is_forwards else -1
@@ -42,12 +44,35 @@ def _carried(leg: Tracer, colors: Floats, order: int) -> Iterator[tuple[Ints, Fl
 
     The frames are taken in this `order`, 1 or -1.
     """
-    # The map is good to about an edge, so the bare surface beside the paint takes its colours.
+    if leg.has_source and order > 0:
+        yield from _mixed_with_source(leg, colors)
+        return
+    extended = _extended(leg, colors, leg.densities[::order][0])
+    for vertices, weights in leg.surface_map().ends(leg.times[::order][1:], is_to_start=order > 0):
+        yield vertices, weights @ extended
+
+
+def _mixed_with_source(leg: Tracer, colors: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Yield what `_carried` does, by following the paint back one frame at a time."""
+    present = colors.astype(float)
+    for frame in range(1, len(leg.times)):
+        before = np.maximum(leg.densities[frame - 1], 0)
+        vertices, weights = leg.surface_map().between(leg.times[frame], leg.times[frame - 1])
+        old = weights @ _extended(leg, present, before)
+        new_paint = leg.new_paint(frame)[vertices]
+        new_shares = new_paint / (new_paint + weights @ before + TINY)
+        present[vertices] = old + new_shares[:, None] * (colors[vertices] - old)
+        yield vertices, present[vertices]
+
+
+def _extended(leg: Tracer, colors: Floats, density: Floats) -> Floats:
+    """Return the `colors` (V, C), with those of the nearest paint wherever `density` has none.
+
+    The map is good to about an edge, so it may lead to the bare surface beside the paint.
+    """
     clean = prepared(leg.surface)
-    density = clean.gather @ leg.densities[::order][0]
+    density = clean.gather @ density
     painted = np.flatnonzero(density > VISIBLE * density.max())
     nearest = nearest_sources(clean.mesh.neighbours, painted)
     is_bare = clean.scatter @ (nearest != np.arange(clean.mesh.size)) > 0
-    extended = np.where(is_bare[:, None], clean.scatter @ (clean.gather @ colors)[nearest], colors)
-    for vertices, weights in leg.surface_map().ends(leg.times[::order][1:], is_to_start=order > 0):
-        yield vertices, weights @ extended
+    return np.where(is_bare[:, None], clean.scatter @ (clean.gather @ colors)[nearest], colors)

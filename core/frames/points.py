@@ -27,11 +27,14 @@ _JOINING = 0.4  # It has joined that course after this share of the leg.
 def particle_positions(legs: Sequence[Tracer], count: int, seed: int = 0) -> list[Floats]:
     """Return (T, count, 3) for each of the `legs`: the positions of points that ride the paint.
 
-    They are drawn at random from the first density, by `seed`.
+    They are drawn at random from the first density, by `seed`. A leg with a source must be the only
+    one, and its points are drawn from all the paint that it will have.
     """
     count = checked_count("count", count)
     seed = checked_count("seed", seed, low=0)
     clean = prepared(legs[0].surface)
+    if legs[0].has_source:
+        return [_poured(legs[0], count, seed) * clean.scale + clean.centre]
     density = np.maximum(clean.gather @ legs[0].densities[0], 0)
     sheets = legs[0].surface_map().field.sheets
     if not density[sheets.vertices].any():
@@ -51,6 +54,35 @@ def particle_positions(legs: Sequence[Tracer], count: int, seed: int = 0) -> lis
         on_clean[riding] = Places(sheets.faces[end.faces], end.weights)
         results.append(positions * clean.scale + clean.centre)
     return results
+
+
+def _poured(leg: Tracer, count: int, seed: int) -> Floats:
+    """Return the positions (T, count, 3) on the clean mesh of points that set out as paint comes.
+
+    Until its turn, a point waits where paint will be added next.
+    """
+    traced = leg.surface_map()
+    sheets = traced.field.sheets
+    gather = prepared(leg.surface).gather[sheets.vertices]
+    frames = range(len(leg.times))
+    masses = np.array([sheets.mesh.areas @ (gather @ leg.new_paint(frame)) for frame in frames])
+    set_out = np.append(0, np.round(count * masses.cumsum() / masses.sum()).astype(int))
+    positions = np.empty((len(frames), count, 3))
+    places = Places(np.zeros(count, int), np.zeros((count, 3)))
+    for frame, time in enumerate(leg.times.tolist()):
+        riding = np.arange(set_out[frame])
+        if len(riding):
+            places[riding] = traced.carrier.carried(places[riding], leg.times[frame - 1], time)
+        if len(riding) < count:
+            coming = gather @ leg.new_paint(frame + int(np.argmax(masses[frame:] > 0)))
+            waiting = np.arange(len(riding), count)
+            places[waiting] = Places.drawn(sheets.mesh, coming, count, seed)[waiting]
+        newest = np.arange(set_out[frame], set_out[frame + 1])
+        if frame and len(newest):  # On average these were added half a frame ago.
+            middle = (leg.times[frame - 1] + time) / 2
+            places[newest] = traced.carrier.carried(places[newest], middle, time)
+        positions[frame] = places.positions(sheets.mesh)
+    return positions
 
 
 def _ridden(leg: Tracer, start: Places, rng: np.random.Generator) -> tuple[Floats, Places]:

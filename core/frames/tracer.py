@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..checks import checked_surface
 from ..errors import TransportError
 from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ..geometry.surface import Surface
+from ..problems.flow.source import Source
 from .arguments import checked_array, checked_frames
 
 Velocity = Callable[[float], ArrayLike]
@@ -44,13 +45,20 @@ class Tracer:
         times: (T,) the rising times of the frames, from the leg's start to its end.
         densities: (T, V) the density at those times.
         velocity: gives (V, 3) for a time, in lengths per unit of time, as `Path.velocity` does.
+        added: (n, V) the density that a source adds in each of n equal intervals, if there is one.
 
     Attributes:
         surface, times, densities: as they were given.
+        has_source: whether paint is added on the way.
     """
 
     def __init__(
-        self, surface: Surface, times: ArrayLike, densities: ArrayLike, velocity: Velocity
+        self,
+        surface: Surface,
+        times: ArrayLike,
+        densities: ArrayLike,
+        velocity: Velocity,
+        added: sp.csr_matrix | None = None,
     ) -> None:
         checked_surface(surface)
         if not callable(velocity):
@@ -58,6 +66,8 @@ class Tracer:
         size = len(surface.areas)
         self.surface = surface
         self.times, self.densities = checked_frames(times, densities, size)
+        self.has_source = added is not None
+        self._source = Source(sp.csr_matrix((1, size)) if added is None else added)
         self._snapshots = []
         for frame in step_times(self.times):
             time = float(self.times[frame])
@@ -65,6 +75,14 @@ class Tracer:
             self._snapshots.append(snapshot(surface, time, self.densities[frame], values))
         self._lead = -1.0
         self._map: SurfaceMap
+
+    def new_paint(self, frame: int) -> Floats:
+        """Return (V,): the density that has come since the frame before, or all of the first's."""
+        if not frame:
+            return np.asarray(self.densities[0])
+        return self._source.between(
+            *(self.times[frame - 1 : frame + 1] - self.times[0]) / np.ptp(self.times)
+        )
 
     def surface_map(self, lead: float = 0.0) -> SurfaceMap:
         """Return a map that reaches at least as far as the paint goes in the time `lead`."""

@@ -107,7 +107,8 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
         raise TransportError("The mesh that held this bake's motion was deleted. Bake again.")
     if needs_motion(look) and record.motion is None:
         raise TransportError(
-            "This bake was too large to keep its motion. Bake again with these settings."
+            "This bake was too large to keep its motion, or is a Flow from an earlier release. "
+            "Bake again with these settings."
         )
     moments = record.stacks[DENSITY.name].length
     storage.check(record.storage, moments, len(obj.data.vertices), look)

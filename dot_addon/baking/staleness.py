@@ -23,7 +23,7 @@ _REASONS = {
     "topology": "The mesh has changed",
     "mesh": "The mesh has changed",
     "paint": "The paint has changed",
-    "steering": "The guide, the goal or gravity has changed",
+    "steering": "The guide, the goal, the emitter or gravity has changed",
     "colors": "The source or target color has changed",
     "pictures": "The paint has changed",
     "collection": "The collection's objects have changed",

@@ -1,4 +1,4 @@
-"""Reads what steers the paint from outside the mesh: a guide curve, a goal object, gravity."""
+"""Reads what steers the paint from outside the mesh: a curve, an object, or gravity."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import elements, meshes, stacks
+from ..blender import elements, meshes, paths, stacks
 from ..digests import digest
 from ..modes.mode import Steering
 from ..solving.requests import SteeringArrays
@@ -24,7 +24,7 @@ class Reading(NamedTuple):
 def read(transport: Transport, steering: Steering) -> Reading:
     """Return what a mode's `Steering` asks for, beside its paints."""
     origin = meshes.world_matrix(transport.id_data)[:3, 3]
-    arrays: SteeringArrays = {"curve": None, "goal": None, "gravity": None}
+    arrays: SteeringArrays = {"curve": None, "goal": None, "gravity": None, "emitter": None}
     # The digest is of local values, which animating a parent does not change.
     edited: list[Floats] = []
     if steering.curve:
@@ -41,17 +41,27 @@ def read(transport: Transport, steering: Steering) -> Reading:
         arrays["gravity"] = down = gravity_direction(transport.id_data)
         if down[2] != -1:  # stored digests leave out the usual direction
             edited.append(down.astype(np.float32))
+    if steering.emitter:
+        obj = transport.id_data
+        path = paths.relative_path(
+            getattr(transport, steering.emitter), obj, steering.emitter_frames
+        )
+        arrays["emitter"] = path @ meshes.world_matrix(obj)[:3, :3].T
+        # Moving both objects together changes the path by rounding, which must not count.
+        size = np.ptp(meshes.basis_positions(obj.data), axis=0).max() or 1
+        edited.append(np.round(path / size, 3) + 0.0)
     return Reading(arrays, digest(*edited))
 
 
 def warnings(obj: meshes.MeshObject, steering: Steering) -> list[str]:
     """Return a warning if the paint is steered by the scene, where the mesh has another shape."""
-    if not (steering.curve or steering.goal or steering.gravity):
+    if not (steering.curve or steering.goal or steering.gravity or steering.emitter):
         return []
     cause = stacks.what_moves(obj, from_still=False)
     if cause is None:
         return []
-    force = "Gravity" if steering.gravity else "The guide" if steering.curve else "The goal"
+    forces = {"Gravity": steering.gravity, "The guide": steering.curve, "The goal": steering.goal}
+    force = next((name for name, is_used in forces.items() if is_used), "The emitter")
     return [
         f"{cause} moves the surface at this frame. {force} acts on the mesh as it is without "
         "that, so apply it if the paint should follow the shape that you see."

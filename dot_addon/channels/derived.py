@@ -80,6 +80,7 @@ class Solved:
                 timing.own_times(leg),
                 self.densities[leg["first_moment"] : leg["last_moment"] + 1],
                 partial(self.velocity, leg),
+                self.motion and self.motion.added(len(self.vertices)),
             )
             for leg in self.legs
         ]

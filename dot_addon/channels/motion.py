@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...core.arrays import Floats, Ints
 from .timing import LegTiming
@@ -40,13 +41,14 @@ class MotionLayout(TypedDict):
     """How stored rows divide into samples (`times`, `ends`) and into chunks (`pieces`).
 
     After the samples come `covered` rows, for the vertices under the obstacle. The first release
-    stored none.
+    stored none. Last come the rows of a pour, which `poured` divides as `Motion` describes.
     """
 
     times: list[float]
     ends: list[int]
     pieces: int
     covered: NotRequired[int]
+    poured: NotRequired[list[int]]
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,19 @@ class Motion:
         ends: for each sample, the index after its last row.
         vertices: (rows,) the vertex of each row. Those after the last sample's are `covered`.
         velocities: (rows, 3).
+        poured: the bounds of the last rows, which hold what is poured in each of some equal
+            intervals, in their first column. It is empty if nothing is.
     """
 
     times: list[float]
     ends: list[int]
     vertices: Ints
     velocities: Floats
+    poured: list[int]
 
     @classmethod
     def from_samples(
-        cls, samples: Iterable[Sample], covered: Ints, most_rows: float
+        cls, samples: Iterable[Sample], covered: Ints, added: sp.csr_matrix | None, most_rows: float
     ) -> "Motion | None":
         """Keep the samples' nonzero rows, or return None if there are more than `most_rows`."""
         times: list[float] = []
@@ -85,19 +90,33 @@ class Motion:
         ends = np.cumsum([len(each) for each in vertices]).tolist()
         vertices.append(covered.astype(np.int32))
         velocities.append(np.zeros((len(covered), 3), np.float32))
-        return cls(times, ends, np.concatenate(vertices), np.concatenate(velocities))
+        poured = []
+        if added is not None:
+            poured = (ends[-1] + len(covered) + added.indptr).tolist()
+            vertices.append(added.indices.astype(np.int32))
+            velocities.append(np.outer(added.data, (1, 0, 0)).astype(np.float32))
+        return cls(times, ends, np.concatenate(vertices), np.concatenate(velocities), poured)
 
     @classmethod
     def from_chunks(cls, layout: MotionLayout, chunks: Iterable[Chunk]) -> "Motion":
         """Put together what `layout` and `chunks` took apart."""
         vertices, velocities = map(np.concatenate, zip(*chunks, strict=True))
-        rows = layout["ends"][-1] + layout.get("covered", 0)
-        return cls(layout["times"], layout["ends"], vertices[:rows], velocities[:rows])
+        poured = layout.get("poured", [])
+        rows = poured[-1] if poured else layout["ends"][-1] + layout.get("covered", 0)
+        return cls(layout["times"], layout["ends"], vertices[:rows], velocities[:rows], poured)
 
     @property
     def covered(self) -> Ints:
         """The vertices under the obstacle, which the paint's map must go round."""
-        return self.vertices[self.ends[-1] :]
+        return self.vertices[self.ends[-1] : self.poured[0] if self.poured else None]
+
+    def added(self, vertex_count: int) -> sp.csr_matrix | None:
+        """Return (n, V): the paint that is poured in each of n equal intervals, if any is."""
+        if not self.poured:
+            return None
+        first = self.poured[0]
+        entries = self.velocities[first:, 0], self.vertices[first:], np.array(self.poured) - first
+        return sp.csr_matrix(entries, (len(self.poured) - 1, vertex_count), float)
 
     @property
     def layout(self) -> MotionLayout:
@@ -108,6 +127,7 @@ class Motion:
             "ends": self.ends,
             "pieces": pieces,
             "covered": len(self.covered),
+            "poured": self.poured,
         }
 
     def chunks(self) -> Iterator[Chunk]:

@@ -29,6 +29,8 @@ class Steering:
         curve: the setting that holds a curve whose shape is read, if one is.
         goal: the setting that holds an object whose origin is read, if one is.
         gravity: whether the direction of the scene's gravity is read.
+        emitter: the setting that holds an object whose origin is read in many frames, if one is.
+        emitter_frames: those frames.
         has_lengths: whether a setting is a length, so that the object's scale changes the motion.
     """
 
@@ -36,6 +38,8 @@ class Steering:
     curve: str | None = None
     goal: str | None = None
     gravity: bool = False
+    emitter: str | None = None
+    emitter_frames: range = range(0)
     has_lengths: bool = False
 
 

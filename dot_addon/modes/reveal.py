@@ -14,7 +14,7 @@ from ..channels.declarations import ARRIVAL
 from ..settings.kinds import Choice, Item, Number, Paint, SceneObject
 from ..settings.shared import RoughSettings, Storage, Target, TimedSettings
 from ..solving.animation import Animation
-from ..solving.obstacles import uncovered_paints
+from ..solving.obstacles import marked_paint
 from ..solving.speed import SpeedSettings, speed_field
 from ..solving.task import Task
 from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
@@ -125,22 +125,11 @@ def _rise(behind: Floats) -> Floats:
     return np.asarray(share * share * (3 - 2 * share))
 
 
-def _marked(task: Task, name: str) -> Floats:
-    """Return a paint less what the obstacle covers, or raise if none of it is on the surface."""
-    if task.paint(name).max() <= 0:
-        raise TransportError(f'"{name}" is empty: all its weights are zero. Paint some.')
-    (paint,) = uncovered_paints(task, [name], must_meet=False)
-    on_surface = np.where(task.surface.parts >= 0, np.maximum(paint, 0), 0.0)
-    if not on_surface.any():
-        raise TransportError(f'"{name}" lies on no face. Paint it on the surface.')
-    return on_surface
-
-
 def _origin(task: Task, settings: RevealSettings) -> Floats:
     """Return (V,): the origin's paint, or 1 at the vertex nearest to the origin object."""
     point = task.request["steering"]["goal"]
     if point is None:
-        return _marked(task, settings["origin"])
+        return marked_paint(task, settings["origin"])
     distance = np.linalg.norm(task.points - point, axis=1)
     paint = np.zeros(len(distance))
     paint[np.where(task.surface.parts >= 0, distance, np.inf).argmin()] = 1
@@ -164,7 +153,7 @@ def _to_cover(task: Task, settings: RevealSettings, is_reached: Bools) -> Bools:
     name = settings["target"]
     wanted = task.surface.parts >= 0
     if name:
-        target = _marked(task, name)
+        target = marked_paint(task, name)
         wanted = target >= target.max() / 2
     remedies = ["raise Bridge Gaps", "paint an origin on each part"]
     if settings["obstacle"]:

@@ -67,9 +67,16 @@ def flow(
 ) -> BakeResult:
     """Let `source` run downhill, seep or diffuse, and store the animation.
 
+    `emitter` is a group or an object that pours more paint. With it, a `source` of None is none.
     Giving `goal`, `goal_object` or `field` also chooses that `potential`.
     """
     settings |= _given(source=source, frame_start=frame_start, frame_end=frame_end)
+    if isinstance(settings.get("emitter"), bpy.types.Object):
+        settings |= {"emitter": None, "emitter_object": settings["emitter"]}
+    elif "emitter" in settings:
+        settings.setdefault("emitter_object", None)
+    if settings.get("emitter") or settings.get("emitter_object"):
+        settings["source"] = source
     for key, potential in (("goal", "GOAL"), ("goal_object", "OBJECT"), ("field", "FIELD")):
         if settings.get(key) is not None:
             settings.setdefault("potential", potential)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...core.arrays import Floats
 from ..channels.motion import Sample
@@ -23,6 +24,7 @@ class Animation:
         triangle_side: if three weights pick the moment, the number of moments along each side of
             their triangle. Otherwise it is 0.
         velocities: samples of the paint's velocity, or None if the mode has none.
+        added: (n, V) the paint that is poured in each of n equal intervals, if any is.
         solved_legs: the digests of the legs that were put on the shelf for a later bake.
     """
 
@@ -33,6 +35,7 @@ class Animation:
     legs: list[LegTiming] = field(default_factory=list)
     triangle_side: int = 0
     velocities: Iterable[Sample] | None = None
+    added: sp.csr_matrix | None = None
     solved_legs: list[str] = field(default_factory=list)
 
 

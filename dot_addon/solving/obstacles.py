@@ -39,6 +39,17 @@ def uncovered_paints(task: Task, names: Sequence[str], *, must_meet: bool) -> li
     return [task.paint(name) * ~task.covered for name in names]
 
 
+def marked_paint(task: Task, name: str) -> Floats:
+    """Return a paint less what the obstacle covers, or raise if none of it is on the surface."""
+    if task.paint(name).max() <= 0:
+        raise TransportError(f'"{name}" is empty: all its weights are zero. Paint some.')
+    (paint,) = uncovered_paints(task, [name], must_meet=False)
+    on_surface = np.where(task.surface.parts >= 0, np.maximum(paint, 0), 0.0)
+    if not on_surface.any():
+        raise TransportError(f'"{name}" lies on no face. Paint it on the surface.')
+    return on_surface
+
+
 def _check_reaches(task: Task, name: str, other: str) -> None:
     """Raise if the obstacle alone keeps some of the paint `name` from all of the paint `other`."""
     other_paint = task.paint(other)

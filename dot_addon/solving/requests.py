@@ -39,6 +39,7 @@ class SteeringArrays(TypedDict):
     curve: Floats | None  # (segments, 2, 3)
     goal: Floats | None  # (3,)
     gravity: Floats | None  # (3,), of unit length
+    emitter: Floats | None  # (frames, 3), as the object sees it in each frame
 
 
 class Stopping(TypedDict):

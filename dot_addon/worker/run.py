@@ -69,7 +69,9 @@ def _bake(request: SolveRequest, connection: Connection) -> Result:
     motion = None
     if animation.velocities is not None:
         most_rows = math.inf if declarations.needs_motion(request["look"]) else MOST_KEPT
-        motion = Motion.from_samples(animation.velocities, np.flatnonzero(task.covered), most_rows)
+        motion = Motion.from_samples(
+            animation.velocities, np.flatnonzero(task.covered), animation.added, most_rows
+        )
     result = _put_channels(request, connection, animation, motion, lambda: task.surface)
     result["motion"] = _put_motion(connection, motion)
     return result

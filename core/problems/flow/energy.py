@@ -40,6 +40,7 @@ class Energy:
         cap: (V,), or None.
         exponent: m, or None for no porous term.
         unit: what turns a density here into the caller's, in which the porous term is defined.
+        film: the density that the potential moves at half speed, or 0 if all move at full speed.
     """
 
     potential: Floats
@@ -47,6 +48,7 @@ class Energy:
     entropy: float
     exponent: float | None
     unit: float
+    film: float = 0.0
 
     @property
     def diffuses(self) -> bool:
@@ -96,6 +98,17 @@ class Energy:
         if self.cap is None:
             return 0.0
         return float(areas @ np.maximum(density - self.cap * (1 + CAP_ROUNDING), 0))
+
+
+def speed_shares(density: Floats, film: float) -> Floats:
+    """Return the share of its full speed at which the potential moves a `density` that clings.
+
+    It starts as the square of the density, as the mean speed of a viscous film does. The flux then
+    never rises over 9/8 times as fast as at full speed, so the drift's steps need not be shorter.
+    """
+    squares = np.square(density / film)
+    shares: Floats = squares / (1 + squares)
+    return shares
 
 
 def check_room(labels: Ints, areas: Floats, cap: Floats, density: Floats) -> None:

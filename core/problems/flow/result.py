@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...checks import checked_number
 from ...geometry.surface import prepared
 from ..common.inputs import Inputs
-from .energy import Energy
+from .energy import Energy, speed_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,10 @@ class Flow:
         converged: whether the implicit problem of every step was solved to the tolerance.
         iterations: how many all the steps took. A finite-volume step counts as one.
         warnings: the messages that the solve warned with.
+
+    Example:
+        >>> core.gradient_flow(surface, c, duration=0.01, frames=2, entropy=1).times.tolist()
+        [0.0, 0.005, 0.01]
     """
 
     densities: Floats = field(repr=False)
@@ -40,6 +44,11 @@ class Flow:
         """Return the velocity (V, 3) at a `time` from 0 to the duration.
 
         It is in lengths per unit of time, and is 0 where there is no mass.
+
+        Example:
+            >>> flow = core.gradient_flow(surface, c, 0.1, frames=2, potential=vertices[:, 1])
+            >>> flow.velocity(0.05).shape
+            (625, 3)
         """
         duration = float(self.times[-1])
         time = checked_number("time", time, 0, duration)
@@ -96,12 +105,15 @@ class Frames:
         frame = min(int(place), len(self.densities) - 2)
         shares = np.array([frame + 1 - place, place - frame])
         density = clean.gather @ (shares @ self.densities[frame : frame + 2]) * clean.scale**2
-        potential = self._energy.potential + shares @ sp.vstack(self._pressures[frame : frame + 2])
-        if self._energy.diffuses and density.any():
-            potential += self._energy.pressure(density)
+        energy = self._energy
+        pressure = shares @ sp.vstack(self._pressures[frame : frame + 2])
+        if energy.diffuses and density.any():
+            pressure += energy.pressure(density)
         mesh = clean.mesh
         face_densities = mesh.to_faces @ density
-        momenta = (mesh.gradient @ potential).reshape(2, -1) * -face_densities
+        pulled = density * speed_shares(density, energy.film) if energy.film else density
+        momenta = -(mesh.gradient @ energy.potential).reshape(2, -1) * (mesh.to_faces @ pulled)
+        momenta -= (mesh.gradient @ pressure).reshape(2, -1) * face_densities
         momentum = mesh.to_vertices @ np.einsum("cf,cfi->fi", momenta, mesh.axes)
         mean = (mesh.to_vertices @ face_densities)[:, None]
         velocity = np.divide(momentum, mean, out=np.zeros_like(momentum), where=mean > 0)

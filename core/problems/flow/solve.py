@@ -7,6 +7,8 @@ The flow ∂μ/∂t = div(μ ∇ δF/δμ) is the steepest descent of an energy 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
@@ -53,6 +55,7 @@ def gradient_flow(
     porous_exponent: float | None = None,
     *,
     source: ArrayLike | sp.spmatrix | None = None,
+    film: float = 0.0,
     steps: int | None = None,
     tolerance: float = 0.01,
     max_iterations: int = MAX_ITERATIONS,
@@ -71,6 +74,8 @@ def gradient_flow(
         source: (V,) the density that is added in unit time, in the units of `mu0`. Or (n, V),
             dense or sparse, for each of n equal intervals. `mu0` may then be zero, and both are
             scaled so that the mass at the end is 1.
+        film: makes thin mass cling. The potential moves a density μ at the share
+            μ² / (μ² + film²) of its speed. It cannot be given with `steps`.
         steps: a number of equal implicit (JKO) steps, which is the paper's scheme. None means
             finite volumes, with steps that are sized by the motion.
         tolerance: about the L1 error of a frame, against the same scheme solved exactly.
@@ -79,6 +84,11 @@ def gradient_flow(
 
     Raises:
         TransportError: for a bad argument, or a cap that the mass cannot fit under.
+
+    Example:
+        >>> flow = core.gradient_flow(surface, c, 0.2, frames=4, potential=vertices[:, 1])
+        >>> flow.densities.shape
+        (5, 625)
     """
     clean = checked_surface(surface)
     frames = checked_count("frames", frames)
@@ -86,6 +96,9 @@ def gradient_flow(
     steps = None if steps is None else checked_count("steps", steps)
     if steps is not None and steps > MOST_JKO_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_JKO_STEPS:,}. Lower it.")
+    film = checked_number("film", film)
+    if film and steps is not None:
+        raise TransportError("The paper's scheme has no film. Leave out either film or steps.")
     tolerance = checked_tolerance(tolerance)
     reporter = Reporter(progress)
     max_iterations = checked_count("max_iterations", max_iterations)
@@ -97,6 +110,7 @@ def gradient_flow(
     )
     inputs, start, added = _checked_masses(surface, mu0, source, duration)
     energy = _checked_energy(surface, potential, cap, entropy, porous_exponent)
+    energy = replace(energy, film=film * clean.scale**2)
     mesh = clean.mesh
     above_cap = energy.excess(mesh.areas, start) > 0
     if energy.cap is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,6 +33,15 @@ class Source:
         overlaps = np.clip(end * intervals - first, 0, 1) - np.clip(start * intervals - first, 0, 1)
         density: Floats = overlaps @ self.added
         return density
+
+    def next_change(self, time: float) -> float:
+        """Return the first share of the duration after `time` at which the rate changes, or 1."""
+        return float(self._changes[self._changes.searchsorted(time, "right")])
+
+    @cached_property
+    def _changes(self) -> Floats:
+        differs = (self.added[1:] != self.added[:-1]).getnnz(axis=1) > 0
+        return np.append((np.flatnonzero(differs) + 1) / self.added.shape[0], 1.0)
 
 
 def checked_rates(source: ArrayLike | sp.spmatrix, surface: Surface) -> sp.csr_matrix:

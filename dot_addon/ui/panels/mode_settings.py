@@ -14,7 +14,8 @@ from ...modes.flow import FlowMode
 from ...modes.reveal import RevealMode
 from ...modes.transport import TransportMode
 from ...properties import values
-from ...solving import keys
+from ...settings.shared import RoughSettings
+from ...solving import emitter, keys
 from ...stored.transports import Transport
 from . import widgets
 
@@ -44,7 +45,13 @@ def _transport(mode: TransportMode, layout: UILayout, transport: Transport) -> N
 def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
     settings = values.settings(transport, mode)
     widgets.settings(layout, transport, "source")
+    if settings["emitter_object"]:
+        widgets.settings(layout, transport, "emitter_object", "emit_radius")
+    else:
+        widgets.settings(layout, transport, "emitter", "emitter_object")
     widgets.frame_range(layout, transport)
+    if emitter.has_emitter(settings):
+        widgets.settings(layout, transport, "emit_start", "emit_end", "emit_rate")
     amount = "pile_height" if settings["behavior"] == "CROWD" else "diffusion"
     widgets.settings(layout, transport, "behavior", amount, "potential")
     for_each_pull = {
@@ -55,6 +62,7 @@ def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
         "FIELD": ("field", "strength"),
     }
     widgets.settings(layout, transport, *for_each_pull[settings["potential"]])
+    _roughness(layout, transport, settings)
 
 
 @draw.register
@@ -69,6 +77,11 @@ def _reveal(mode: RevealMode, layout: UILayout, transport: Transport) -> None:
         widgets.settings(layout, transport, "origin")
     widgets.settings(layout, transport, "origin_object", "target")
     widgets.frame_range(layout, transport)
-    widgets.settings(layout, transport, "pace", "front_width", "roughness")
+    widgets.settings(layout, transport, "pace", "front_width")
+    _roughness(layout, transport, settings)
+
+
+def _roughness(layout: UILayout, transport: Transport, settings: RoughSettings) -> None:
+    widgets.settings(layout, transport, "roughness")
     if settings["roughness"]:
         widgets.settings(layout, transport, "seed")

@@ -34,6 +34,10 @@ NEEDS = {
     "potential": {"goal_object": "Empty"},
     "field": {"potential": "FIELD", "field": "C"},
     "seed": {"roughness": 0.5},
+    "emit_radius": {"emitter_object": "Empty", "emit_radius": 0.2},
+    "emit_start": {"emitter": "C"},
+    "emit_end": {"emitter": "C"},
+    "emit_rate": {"emitter": "C"},
     "diffusion": {"behavior": "DIFFUSE"},
 }
 # The values to try where `another_value` cannot tell from the declaration.

@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import splu
 
 from ....arrays import Floats
+from ..energy import speed_shares
 from .cells import Cells
 
 # An Euler step drains at most this share of a cell explicitly. The limiter at most doubles the
@@ -31,13 +32,22 @@ def drain_rates(cells: Cells) -> Floats:
 
 
 class Drift:
-    """Steps of one `time_step` on some cells. `edge_caps` (E,) bound the density that crosses."""
+    """Steps of one `time_step` on some cells.
+
+    `edge_caps` (E,) bound the density that crosses, and `film` is that of `Energy`.
+    """
 
     def __init__(
-        self, cells: Cells, time_step: float, edge_caps: Floats | None, dtype: DTypeLike
+        self,
+        cells: Cells,
+        time_step: float,
+        edge_caps: Floats | None,
+        film: float,
+        dtype: DTypeLike,
     ) -> None:
         self.time_step = time_step
         self._cells = cells
+        self._film = film
         self._dtype = dtype
         self._edge_caps = None if edge_caps is None else edge_caps.astype(dtype)
         size = len(cells.areas)
@@ -108,4 +118,6 @@ class Drift:
         crossing += upper
         if self._edge_caps is not None:
             np.minimum(crossing, self._edge_caps, out=crossing)
+        if self._film:
+            crossing *= speed_shares(crossing, self._film)
         return crossing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -112,9 +113,12 @@ class VolumeStepper:
         state = self._state.restricted(window.vertices)
         taken = 0
         while taken < STEPS_PER_WINDOW and self._done < 1:
-            left = 1 - self._done
-            length, drift_steps = self._lengths.next(left, crossing)
-            end = 1.0 if length == left else self._done + length
+            stop = self._source.next_change(self._done)
+            left = stop - self._done
+            length, drift_steps = self._lengths.next(1 - self._done, crossing)
+            if stop < 1:  # equal steps lead up to the change
+                length = left / math.ceil(left / length - 1e-9)
+            end = stop if length == left else self._done + length
             step = window.step(
                 state,
                 self._source.between(self._done, end)[window.vertices],

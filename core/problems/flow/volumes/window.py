@@ -96,6 +96,7 @@ class Window:
         self._rim = np.flatnonzero(~inner[vertices])
         self._chambers = chambers[vertices]
         self._drain_rates = drain_rates(cells)
+        self._film = energy.film
         self._drift: Drift | None = None
         self._cap: Cap | None = None
         self._edge_caps = None
@@ -182,9 +183,9 @@ class Window:
     ) -> Floats:
         if not self._drain_rates.any():
             return density + time_step * forcing
-        if self._drift is None or self._drift.time_step != time_step / steps:
+        if self._drift is None or not math.isclose(self._drift.time_step, time_step / steps):
             dtype = precision(tolerance / 10)  # rounding builds up over the steps
-            self._drift = Drift(self._cells, time_step / steps, self._edge_caps, dtype)
+            self._drift = Drift(self._cells, time_step / steps, self._edge_caps, self._film, dtype)
         for _ in range(steps):
             density = self._drift.step(density, forcing)
         return density

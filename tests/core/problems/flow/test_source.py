@@ -27,7 +27,7 @@ def test_a_pour_that_starts_and_stops_makes_an_even_band():
     spout = np.maximum(0.1 - abs(x - 0.2), 0)
     source = sp.csr_matrix(np.outer([0, 1, 1, 0], spout))
     flow = gradient_flow(surface, 0 * x, 2, 4, -x, source=source)
-    assert flow.densities @ surface.areas == pytest.approx([0, 0, 0.5, 1, 1], abs=0.01)
+    assert flow.densities @ surface.areas == pytest.approx([0, 0, 0.5, 1, 1])
     assert flow.densities[-1, abs(x - 1.2) < 0.3] == pytest.approx(1, abs=0.01)
     assert flow.densities[-1, abs(x - 1.2) > 0.7].max() < 0.01
 
@@ -56,3 +56,21 @@ def test_a_pour_under_a_cap_spreads_as_a_disc():
 def test_a_bad_source(source, message):
     with pytest.raises(TransportError, match=message):
         gradient_flow(Surface(*shapes.grid(6)), np.zeros(36), 1, 2, source=source)
+
+
+@pytest.mark.parametrize("film", [0.5, 1.0])
+def test_a_film_that_is_poured_runs_behind_a_shock(film):
+    vertices, triangles = shapes.grid(161, 4, size=(2, 1))
+    surface, x = Surface(vertices, triangles), vertices[:, 0]
+    # A flux of 1 is carried by the density μ for which μ³ / (μ² + film²) = 1.
+    height = np.roots([1, -1, 0, -(film**2)]).real.max()
+    flow = gradient_flow(surface, 0 * x, 1, 2, -x, source=x < 0.02, film=film)
+    front = 1 / height
+    inside = abs(vertices[:, 1] - 0.5) < 0.4
+    assert flow.densities[-1, inside & (x > 0.1) & (x < front - 0.05)] == pytest.approx(
+        height, rel=0.02
+    )
+    assert flow.densities[-1, inside & (x > front + 0.05)].max() < 0.01
+    assert flow.velocity(1)[inside & (abs(x - 0.3) < 0.1), 0] == pytest.approx(front, rel=0.02)
+    with pytest.raises(TransportError, match="has no film"):
+        gradient_flow(surface, x, 1, 2, -x, film=film, steps=2)
