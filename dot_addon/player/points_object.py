@@ -68,7 +68,7 @@ def why_empty(transport: Transport, record: Record) -> str | None:
         return None
     return (
         f'"{points.name}" is empty, since this bake has no Points. It was kept for what you added '
-        "to it. Bake a Transport with Points to fill it, or delete it."
+        "to it. Bake with Points to fill it, or delete it."
     )
 
 

@@ -38,7 +38,7 @@ def test_a_held_key_stands_still(sheet, settings):
     assert not scenes.played(sheet, 2, "dot_velocity").any()
 
 
-@pytest.mark.parametrize("behavior", ["CROWD", "POROUS", "DIFFUSE"])
+@pytest.mark.parametrize("behavior", ["CROWD", "POROUS", "DIFFUSE", "DRIP"])
 def test_a_flow_with_no_strength_and_no_spreading_stands_still(sheet, behavior):
     settings = {"goal": "B", "strength": 0, "diffusion": 0, "obstacle": "Wall"}
     flow(sheet, "A", 1, 3, behavior=behavior, **settings)

@@ -9,8 +9,8 @@ from scenes import END, empty, quick_bake, sheet
 from surface_transport.dot_addon import (
     TransportWarning,
     clear,
-    flow,
     restyle,
+    reveal,
 )
 from surface_transport.dot_addon.blender import meshes, nodes
 
@@ -42,7 +42,7 @@ def test_points_that_were_built_on_are_emptied_and_filled_again(work):
     points = quick_bake(obj, points=10).points
     is_kept = work(points)
     with pytest.warns(TransportWarning, match="this bake has no Points"):
-        assert flow(obj, "A", goal="B", quality="DRAFT").points is None
+        assert reveal(obj, "A", 1, 5).points is None
     assert is_kept() and not scenes.evaluated(points, 2).vertices
     assert quick_bake(obj).points == points and is_kept()
     clear(obj)
