@@ -26,8 +26,9 @@ def stone(obj):
     tree.links.new(bump.outputs[0], shader.inputs["Normal"])
 
 
-stage.begin(eye=(1.3, -4.2, 0.9), floor=-1.05)
-stage.give_reflections()
+stage.begin(eye=(1.2, -3.9, 0.8), target=(0.12, 0, 0), floor=-1.05)
+stage.give_reflections("interior")
+bpy.data.objects["Floor"].visible_glossy = False
 bpy.ops.mesh.primitive_monkey_add()
 head = bpy.context.object
 head.modifiers.new("Subdivision", "SUBSURF").levels = 3
@@ -37,6 +38,6 @@ stone(head)
 stage.paint(head, "Brow", stage.spot(head, (-0.45, -0.5, 0.7), 0.3))
 
 chrome = stage.material("Chrome", (0.9, 0.9, 0.92), roughness=0.08, metallic=1)
-result = reveal(head, "Brow", roughness=0.6, pace="AREA", bridge=0.03)
+result = reveal(head, "Brow", roughness=0.6, pace="AREA", bridge_touching=True)
 mix_material(head, "SWAP", material=chrome)
 stage.finish(result)

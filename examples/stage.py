@@ -57,12 +57,12 @@ def give_material(obj, color, roughness=0.45, shine=0.5):
     obj.data.materials.append(material(obj.name, color, roughness, shine))
 
 
-def give_reflections():
+def give_reflections(surroundings="courtyard"):
     """Surround the scene with one of Blender's own studio pictures, for reflections alone."""
     folder = Path(bpy.utils.system_resource("DATAFILES", path="studiolights/world"))
     tree = bpy.context.scene.world.node_tree
     picture = tree.nodes.new("ShaderNodeTexEnvironment")
-    picture.image = bpy.data.images.load(str(folder / "courtyard.exr"))
+    picture.image = bpy.data.images.load(str(folder / f"{surroundings}.exr"))
     picture.image.pack()
     mix = tree.nodes.new("ShaderNodeMixRGB")
     mix.inputs[1].default_value = BACKDROP
