@@ -12,6 +12,8 @@ from ..player import lookups
 from ..sharp.layout import HALF_SOFTNESS
 from .names import Names, records_with
 
+_DEEPEST = 4.0  # the Edge Distance under full paint, at the default Mask Threshold
+
 
 class Pixel(NamedTuple):
     """The outputs of a paint group, which `paint_group` describes."""
@@ -32,7 +34,7 @@ def add(build: Builder, names: Names) -> Pixel:
         color = _read(build, names.hidden("paint"))
         surface_color = build.mix("Color", mask, _read(build, names.hidden("bare")), color)
     else:
-        color, mask, distance, surface_color = _sharp(build, names, mask, distance)
+        color, mask, distance, surface_color = _sharp(build, names, through_edge, distance)
     is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
     mask = build.math("MULTIPLY", mask, is_ours)
     distance = build.mix("Float", is_ours, -1.0, distance)
@@ -46,7 +48,7 @@ def add(build: Builder, names: Names) -> Pixel:
 
 
 def _sharp(
-    build: Builder, names: Names, trail_mask: NodeSocket, trail_distance: NodeSocket
+    build: Builder, names: Names, trail_through_edge: NodeSocket, trail_distance: NodeSocket
 ) -> Pixel:
     """Return the paint that is drawn by the map, over its trail.
 
@@ -65,11 +67,28 @@ def _sharp(
     bare = _read(build, names.hidden("bare"))
     surface_color = build.mix("Color", mask, bare, color)
     if record is None or "trail" in record.outputs:
+        trail_mask = build.smooth_step(trail_through_edge)
         both = build.math("MAXIMUM", mask, trail_mask)
         trail_share = build.math("DIVIDE", build.math("SUBTRACT", both, mask), both)
         color = build.mix("Color", trail_share, color, bare)
         mask = both
-    return Pixel(color, mask, build.math("MAXIMUM", found.distance, trail_distance), surface_color)
+    distance = _sharp_distance(build, found, trail_through_edge, trail_distance)
+    return Pixel(color, mask, distance, surface_color)
+
+
+def _sharp_distance(
+    build: Builder, found: lookups.Found, trail_through_edge: NodeSocket, trail_distance: NodeSocket
+) -> NodeSocket:
+    """Return Edge Distance, on the scale that it has with no Sharp.
+
+    The paint ends at its outline, or sooner if its level falls through the mask's edge. The trail
+    has both measures of a level, so their ratio turns the paint's into a distance too.
+    """
+    math = build.math
+    ratio = math("DIVIDE", trail_distance, math("SUBTRACT", trail_through_edge, 0.5))
+    by_level = math("MULTIPLY", math("SUBTRACT", found.through_edge, 0.5), ratio)
+    by_outline = math("MULTIPLY", found.distance, _DEEPEST)
+    return math("MAXIMUM", math("MINIMUM", by_level, by_outline), trail_distance)
 
 
 def _read(build: Builder, attribute: str) -> NodeSocket:

@@ -6,7 +6,7 @@ import pytest
 import scenes
 from scenes import blue_material, render, sheet, snapshot, stage
 
-from surface_transport.dot_addon import TransportError, clear, mix_material, reveal
+from surface_transport.dot_addon import TransportError, bake, clear, mix_material, reveal
 from surface_transport.dot_addon.blender import nodes, ramps, versions
 from surface_transport.dot_addon.materials.styles import STYLES
 
@@ -51,6 +51,19 @@ def test_a_style_shows_under_the_paint_and_leaves_bare_surface_alone(style, tmp_
     after = render(tmp_path, 4)
     assert channel(after, NEAR) == "G"
     assert after[FAR] == pytest.approx(before[FAR], abs=0.02)
+
+
+def test_a_sharp_bake_has_no_glow_deep_in_the_paint_and_none_where_the_mask_is_off(tmp_path):
+    obj = sheet(25)
+    blue_material(obj)
+    stage()
+    scenes.paint(obj, "A", (0.5, 0.5, 0), 0.6)
+    bake(obj, "A", "A", 1, 3, sharp=True, mask_threshold=0.25)
+    mix_material(obj, "DISSOLVE", edge_width=1)
+    image = render(tmp_path, 2)
+    assert image[13:19, 13:19, 0].max() < 0.3
+    assert image[16, 16, 2] > 0.9
+    assert image[2, 2].min() > 0.99
 
 
 @pytest.mark.parametrize("vanish", [0, 1])
