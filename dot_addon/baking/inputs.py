@@ -19,6 +19,8 @@ from ..stored.records import Digests
 from ..stored.transports import Transport
 from . import steering, stops
 
+_PLACEMENT_STEPS = 1e5  # A change of a matrix by much less than one over this goes unnoticed.
+
 
 @dataclass(frozen=True)
 class Member:
@@ -121,7 +123,8 @@ def _placement(obj: MeshObject) -> str:
     if obj.animation_data or obj.rigid_body:
         return ""
     matrix = meshes.world_matrix(obj) if meshes.stands_still(obj) else np.array(obj.matrix_basis)
-    return digest(matrix.round(5) + 0.0)  # Adding zero turns -0.0, which has other bytes, into 0.0.
+    # Whole numbers have the same digest in every Blender, whose matrices differ in type.
+    return digest(np.rint(matrix.astype(float) * _PLACEMENT_STEPS).astype(np.int64))
 
 
 def _checked_matrix(obj: MeshObject) -> Floats:

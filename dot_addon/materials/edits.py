@@ -20,7 +20,12 @@ _IGNORED = re.compile(
     r"|use_preview|use_nodes$|use_extra_user$"
 )
 # Blender's defaults for these change between versions, so an older file would count as edited.
-_UNSTABLE = {"subsurface_method", "Subsurface Scale", "use_backface_culling_lightprobe_volume"}
+_UNSTABLE = {
+    "subsurface_method",
+    "Subsurface Scale",
+    "Filter Width",
+    "use_backface_culling_lightprobe_volume",
+}
 _POINTER = (ID, type(None))  # the value of a pointer to a data-block
 
 

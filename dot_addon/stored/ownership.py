@@ -59,6 +59,7 @@ def has_joined_bake(mesh: Mesh) -> bool:
 def enter(mesh: Mesh, record: Record) -> None:
     """List a bake's attributes. This comes before any of them is written."""
     owned = _load_with_joined(mesh)
+    owned["format"] = FORMAT
     owned["stacks"][record.token] = {name: stack.length for name, stack in record.stacks.items()}
     _save(mesh, owned)
 

@@ -19,7 +19,7 @@ from ..sharp.layout import Layout
 from ..solving.requests import Figures, Knot
 from .transports import Transport
 
-FORMAT = 1
+FORMAT = 2
 
 # The fields of `Record` that have another name in the file.
 _STORED_NAMES = {"triangle_side": "side", "peak_weight": "top", "convergence_warnings": "alarms"}
@@ -127,11 +127,13 @@ def load(transport: Transport) -> Record | None:
     if not transport.record:
         return None
     fields = json.loads(transport.record)
+    if transport.format < 2:
+        # Format 1 had no holds. For all else that it lacks, the defaults of `Record` are right.
+        fields["legs"] = even_legs(fields["knots"])
     for name, stored_name in _STORED_NAMES.items():
         fields[name] = fields.pop(stored_name)
     fields["stacks"] = {channel: Stack(*stack) for channel, stack in fields["stacks"].items()}
     fields["settings"] = MODES[fields["mode"]].settings_from(fields["settings"])
-    fields.setdefault("legs", even_legs(fields["knots"]))  # The first release had no holds.
     return Record(**fields)
 
 

@@ -2,6 +2,9 @@
 
 Each was saved by the oldest supported Blender. "Sheet" is `scenes.sheet` with a third spot C and a
 transport of each kind over frames 1 to 5. "Coarse" was baked through a working copy.
+
+From format 2 on, "Logo" has two decals, "Pour" has an emitter and a key that holds, and the
+collection "Pair" has a Reveal.
 """
 
 from pathlib import Path
@@ -9,7 +12,7 @@ from pathlib import Path
 import bpy
 import pytest
 from numpy.testing import assert_allclose
-from scenes import centre, evaluated, group, played
+from scenes import centre, evaluated, group, played, total
 
 from surface_transport.dot_addon import (
     bake,
@@ -26,11 +29,15 @@ from surface_transport.dot_addon.stored.records import FORMAT
 NAMES = ("", "Keys", "Flow", "Blend")
 
 
+def open_format(number):
+    register()
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent / f"formats/{number}.blend"))
+    return bpy.data.objects["Sheet"]
+
+
 @pytest.fixture(params=range(1, FORMAT + 1))
 def stored(request):
-    register()
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent / f"formats/{request.param}.blend"))
-    return bpy.data.objects["Sheet"]
+    return open_format(request.param)
 
 
 def assert_plays(obj):
@@ -75,7 +82,32 @@ def test_it_restyles_and_bakes_again_from_its_own_settings(stored):
 def test_it_clears(stored):
     for name in NAMES:
         clear(stored, name)
-    clear(bpy.data.objects["Coarse"])
-    assert sorted(bpy.data.objects.keys()) == ["Coarse", "Sheet"]
+    for obj in filter(None, map(bpy.data.objects.get, ("Coarse", "Logo", "Pour", "Left"))):
+        for name in [each.name for each in bakes(obj)]:
+            clear(obj, name)
+    assert not [each for each in bpy.data.objects if "Copy" in each.name or "Points" in each.name]
     assert not bpy.data.node_groups and not stored.modifiers
     assert not [each for each in stored.data.attributes if each.name.startswith("dot_")]
+
+
+def test_a_bake_of_format_1_is_stored_in_the_present_format_when_it_changes():
+    obj = open_format(1)
+    restyle(obj, sharp=True)
+    assert obj.surface_transport.format == FORMAT
+    assert obj.surface_transport_named["Keys"].format == 1
+    assert not any(is_stale(obj, name) for name in NAMES)
+    assert_allclose(centre(obj, 3, "dot_mask"), (0.5, 0.5, 0), atol=0.02)
+
+
+@pytest.mark.parametrize("number", range(2, FORMAT + 1))
+def test_decals_pours_holds_and_collections_play(number):
+    open_format(number)
+    logo, pour, left, right = (bpy.data.objects[name] for name in ("Logo", "Pour", "Left", "Right"))
+    assert not any(map(is_stale, (logo, pour, bpy.data.collections["Pair"])))
+    assert_allclose(centre(logo, 3, "dot_mask"), (0.5, 0.5, 0), atol=0.02)
+    middle = played(logo, 3, "dot_mask").argmax()
+    assert_allclose(played(logo, 3, "dot_color")[middle], (0.5, 0.5, 0, 1), atol=0.05)
+    assert total(pour, 1) == 0 < total(pour, 3) < total(pour, 5)
+    assert_allclose(played(pour, 3, "dot_density_Held"), group(pour, "A"), atol=1e-5)
+    assert total(right, 2) == 0 < total(left, 2)
+    assert total(right, 5) == pytest.approx(1)
