@@ -1,12 +1,13 @@
 """The derivatives of a path's cost by its two ends.
 
 Where there is mass, those of the minimised value are -φ(0) and φ(1), for the potential φ. Elsewhere
-the solver leaves φ undetermined, and added mass takes its cheapest way to or from the other end:
+the solver leaves φ undetermined, and added mass takes its cheapest way to join the rest:
 
-    g₀(x) = min over y of  d(x, y)² / 2 - g₁(y)
+    g₀(x) = min over t and y of  d(x, y)² / (2 t) - φ(t, y)
 
-which is the c-transform, for the y where the other end has mass. The chain rule then goes back
-through the scaling of each part, and of the whole, to unit mass.
+for the y that have mass at t. This is the Hopf-Lax formula. In the continuous problem t = 1 would
+do, which is the c-transform, but on a mesh the moving mass has a faint fringe that is nearer. The
+chain rule then goes back through the scaling of each part, and of the whole, to unit mass.
 """
 
 from __future__ import annotations
@@ -18,6 +19,8 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ....geometry.eikonal import travel_times
+from ....geometry.maps.surface_map import step_times
+from ....geometry.mesh import Mesh
 from ....geometry.submesh import Submesh
 from ....geometry.surface import prepared
 from ....geometry.vectors import norm
@@ -31,10 +34,10 @@ from ..problem import Solution, Transport
 from ..sampling import PlacedSolution
 from ..terms import Terms
 
-# Under this share of an end's peak density, the solver's potential is not settled.
-_SETTLED = 0.01
-# The c-transform tries this many places on the other end's outline, and as many more anywhere in
-# it. The error is of second order in their spacing.
+# Under this share of a moment's peak density, the solver's potential is not settled.
+_SETTLED = 0.003
+# Added mass tries this many places on the other end's outline, as many anywhere in that end, and as
+# many on the way. The error is of second order in their spacing.
 _SAMPLES = 24
 # The congestion is changed by this share each way, to find how the potential depends on it. A
 # smaller change would drown in the solver's tolerance.
@@ -97,28 +100,24 @@ def _of_part(
     areas = transport.mesh.areas
     kinetic = 0.0
     by_congestion = 0.0  # α ∂K/∂α
-    gradient = np.zeros_like(transport.ends)
-    is_settled = transport.ends > _SETTLED * transport.ends.max(axis=0)
-    solutions = [] if placed is None else [placed.solution]
-    if placed is not None and transport.congestion:
-        cap = terms.part_cap(transport, part, placed.capped_masses, placed.solution.steps)
-        solutions += [
-            _solved(transport, factor, placed.solution, cap, stopping)
-            for factor in (1 - _CHANGE, 1 + _CHANGE)
-        ]
-    for solution in solutions:
-        is_settled &= solution.submesh.extend(np.ones((solution.mesh.size, 1), bool))
-    if solutions:
-        potentials = [each.submesh.extend(each.potential[:, [0, -1]]) for each in solutions]
+    if placed is None:
+        is_settled = transport.ends > _SETTLED * transport.ends.max(axis=0)
+        [gradient] = _completed(transport, np.arange(2.0), np.zeros((1, len(areas), 2)), is_settled)
+    else:
+        solutions = [placed.solution]
+        if transport.congestion:
+            cap = terms.part_cap(transport, part, placed.capped_masses, placed.solution.steps)
+            solutions += [
+                _solved(transport, factor, placed.solution, cap, stopping)
+                for factor in (1 - _CHANGE, 1 + _CHANGE)
+            ]
+        gradients = _completed(transport, *_potentials(solutions))
         kinetics = [each.outcome.quality.kinetic for each in solutions]
-        gradients = _completed(transport, np.array(potentials, float) * [-1, 1], is_settled)
         gradient = gradients[0]
         kinetic = kinetics[0]
         if len(solutions) > 1:  # The minimised value is W = K + α ∂W/∂α, and `cost` is only K.
             gradient -= (gradients[2] - gradients[1]) / (2 * _CHANGE)
             by_congestion = (kinetics[2] - kinetics[1]) / (2 * _CHANGE)
-    else:
-        [gradient] = _completed(transport, gradient[None], is_settled)
 
     # K is homogeneous in the ends, the cap and 1 / α, which gives its derivative by the cap.
     by_cap = 0.0
@@ -149,21 +148,42 @@ def _solved(
     return solution
 
 
-def _completed(transport: Transport, gradients: Floats, is_settled: Bools) -> Floats:
-    """Return some `gradients` (n, V, 2), with the c-transform where they are not settled (V, 2)."""
-    result = gradients.copy()
-    for end, other in ((0, 1), (1, 0)):
-        rest = np.flatnonzero(~is_settled[:, end])
+def _potentials(solutions: Sequence[Solution]) -> tuple[Floats, Floats, Bools]:
+    """Return some times (T,), each solution's potential (n, V, T), and where all are settled."""
+    times = np.linspace(0, 1, solutions[0].steps + 1)
+    chosen = step_times(times)
+    potentials = []
+    settled = []
+    for each in solutions:
+        density = np.minimum(each.density[:, chosen], each.density[:, chosen + 1])
+        density[:, [0, -1]] = each.density[:, [0, -1]]
+        settled.append(each.submesh.extend(density > _SETTLED * density.max(axis=0)))
+        potentials.append(each.submesh.extend(each.potential[:, chosen]))
+    return times[chosen], np.array(potentials, float), np.all(settled, axis=0)
+
+
+def _completed(
+    transport: Transport, times: Floats, potentials: Floats, is_settled: Bools
+) -> Floats:
+    """Return the gradients (n, V, 2) at the two ends, given what `_potentials` returns."""
+    result = potentials[:, :, [0, -1]] * [-1, 1]
+    for end, sign in enumerate((1, -1)):
+        rest = np.flatnonzero(~is_settled[:, -end])
         if not len(rest):
             continue
-        at_other = gradients[:, :, other]
+        # These leave out this end's own time, and run towards the other end.
+        durations = abs(times - end)[::sign][1:]
+        values = sign * potentials[:, :, ::sign][:, :, 1:]
+        can_join = is_settled[:, ::sign][:, 1:]
         # Mass may stay where it is, or with growth fade there.
-        best = np.where(is_settled[rest, other], _value(transport, 0.0, at_other[:, rest]), np.inf)
+        best = np.where(can_join[rest, -1], _value(transport, 0.0, values[:, rest, -1]), np.inf)
         if transport.growth_length is not None:
             best = np.minimum(best, 2 * transport.growth_length**2)
-        for sample in _sampled(transport, is_settled[:, other]):
+        for sample in _sampled(transport.mesh, can_join[:, -1], can_join.any(axis=1)):
             distances = _distances(transport, sample)[rest]
-            best = np.minimum(best, _value(transport, distances, at_other[:, sample, None]))
+            for moment in np.flatnonzero(can_join[sample]):
+                there = durations[moment] * values[:, sample, moment, None]
+                best = np.minimum(best, _value(transport, distances, there) / durations[moment])
         result[:, rest, end] = best
     return result
 
@@ -187,16 +207,17 @@ def _value(transport: Transport, distances: Floats | float, at_other: Floats) ->
     return np.asarray(fading * (1 - cosine**2 / np.maximum(1 - at_other / fading, 1e-6)))
 
 
-def _sampled(transport: Transport, is_painted: Bools) -> Ints:
-    """Return some of the painted (V,) vertices, far from each other, and first on their outline."""
-    mesh = transport.mesh
-    painted = np.flatnonzero(is_painted)
-    points = mesh.points[painted]
-    on_outline = mesh.neighbours[painted] @ ~is_painted
-    gaps = np.full(len(painted), np.finfo(float).max)
+def _sampled(mesh: Mesh, in_end: Bools, on_way: Bools) -> Ints:
+    """Return vertices that are far from each other: first on an end, then `on_way` (V,) to it."""
+    candidates = np.flatnonzero(on_way)
+    points = mesh.points[candidates]
+    on_outline = in_end & (mesh.neighbours @ ~in_end)
+    gaps = np.full(len(candidates), np.finfo(float).max)
     chosen = []
-    for index in range(min(2 * _SAMPLES, len(painted))):
-        chosen.append(int((gaps * (on_outline | (index >= _SAMPLES))).argmax()))
-        gaps = np.minimum(gaps, norm(points - points[chosen[-1]]))
-    samples: Ints = np.unique(painted[chosen])
+    for region in (on_outline, in_end, on_way):
+        is_allowed = region[candidates]
+        for _ in range(min(_SAMPLES, is_allowed.sum())):
+            chosen.append(int((gaps * is_allowed).argmax()))
+            gaps = np.minimum(gaps, norm(points - points[chosen[-1]]))
+    samples: Ints = np.unique(candidates[chosen])
     return samples
