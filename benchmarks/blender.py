@@ -34,6 +34,7 @@ def report(spot_seconds: float, shared: Path) -> None:
     large_bake(subdivided(subdivided(spot(shared))), spot_seconds)
     for storage in ("COLORS", "COMPACT"):
         interface(square(317), storage)
+    reveal(square(317))
     live_preview(shared / "meshes" / "spot.obj", spot(shared))
 
 
@@ -75,6 +76,23 @@ def interface(shape: Shape, storage: str) -> None:
         f"playback {1e3 * np.median(frames):.1f} ms a frame (target 10)",
         flush=True,
     )
+
+
+def reveal(shape: Shape) -> None:
+    """From Bake to the first frame played. The panel has a worker waiting, and a script has not."""
+    obj = painted(shape)
+    for caller in ("a script", "the panel"):
+        if caller == "the panel":
+            process.prepare()
+            time.sleep(3)
+        began = time.perf_counter()
+        dot_addon.reveal(obj, "Source", roughness=0.6)
+        play(obj, 24)
+        print(
+            f"Reveal on {len(shape[0]) // 1000}k vertices, from {caller}: "
+            f"{time.perf_counter() - began:.2f} s (target about 1)",
+            flush=True,
+        )
 
 
 def live_preview(path: Path, case: Shape) -> None:

@@ -156,6 +156,8 @@ def _to_cover(task: Task, settings: RevealSettings, is_reached: Bools) -> Bools:
         target = marked_paint(task, name)
         wanted = target >= target.max() / 2
     remedies = ["raise Bridge Gaps", "paint an origin on each part"]
+    if not task.request["bridges_touching"]:
+        remedies.insert(0, "turn on Bridge Touching Parts")
     if settings["obstacle"]:
         remedies.insert(0, "leave a gap in the obstacle")
     what = f'"{name}"' if name else "the surface"

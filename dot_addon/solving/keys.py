@@ -13,7 +13,7 @@ import numpy as np
 from ...core.errors import TransportError
 from ..channels.look import Look
 from ..settings.kinds import Choice, ColorAttribute, Integer, Item, Number, Paint, Rows, Switch
-from ..settings.shared import Source, TimedSettings, frame_setting
+from ..settings.shared import Source, Target, TimedSettings, frame_setting
 
 _TIMINGS = (
     Item("EVEN", "Even Speed", "Share the frame range between the legs by their length"),
@@ -63,7 +63,7 @@ class KeySettings(TimedSettings):
     """The stops of a transport. If there are keys, the Source and the Target are not used."""
 
     source: Source
-    target: Annotated[str, Paint("Target", "Group where the paint arrives")]
+    target: Target
     key_list: Annotated[
         list[Key], Rows("Keys", "Groups that the paint passes through in turn", row=Key)
     ]
