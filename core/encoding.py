@@ -29,7 +29,8 @@ from .problems.common.active_set import ActiveSet
 from .problems.common.inputs import Inputs
 from .problems.common.overestimate import Overestimate
 from .problems.distances.matrix import DistanceMatrix, Study
-from .problems.flow.solve import Flow
+from .problems.flow.energy import Energy
+from .problems.flow.result import Flow, Frames
 from .problems.geodesic.derived.gradient import Stopping
 from .problems.geodesic.path import Path, PathData
 from .problems.geodesic.problem import Solution
@@ -50,7 +51,9 @@ CLASSES: dict[str, type] = {
         ActiveSet,
         Barycenter,
         DistanceMatrix,
+        Energy,
         Flow,
+        Frames,
         HarmonicMap,
         HarmonicTriangle,
         Inputs,
