@@ -9,15 +9,17 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import bpy
-from bpy.types import Material, Node, Object
+from bpy.types import Material, Node, NodeTree, Object
 
 from ..blender import versions
 from ..blender.nodes import Builder, socket, tree_of
-from ..materials import default_material, mixers, usage
-from ..materials.names import Names
-from .shot import Shot
+from ..materials import default_material, mixer_groups, mixers, slots, usage
+from ..materials.names import records_of
+from ..materials.styles import STYLES
+from .shot import Shot, warn
 
 ROUGHNESS = 0.5  # of the paint, as in Blender's own new materials
+_NOT_PAINT = ("DISSOLVE", "SWAP")  # the styles that no colour over the surface can stand for
 
 
 class Ground(NamedTuple):
@@ -35,21 +37,50 @@ class Ground(NamedTuple):
     layered: Material | None = None
 
 
+class Paint(NamedTuple):
+    """A bake's colour and mask outputs, and the share of a style's RGB `tint` in its colour."""
+
+    color: str
+    mask: str
+    tint: tuple[float, ...] = (0.0, 0.0, 0.0)
+    tint_share: float = 0.0
+
+
 def of_slots(shot: Shot) -> list[Ground]:
     """Return the ground of each material slot. An object with no slots has one."""
+    for group in slots.mixer_groups_of(shot.obj, shot.record):
+        if (style := mixer_groups.style_of(group)) in _NOT_PAINT:
+            warn(
+                f"The style {style.title()} needs Blender's shaders, so the file shows plain paint "
+                "in its place. To rebuild it elsewhere, export the mask as images or an atlas."
+            )
     materials = [slot.material for slot in shot.obj.material_slots] or [None]
     return [_ground(each, shot) for each in materials]
 
 
-def paints(shot: Shot) -> list[Names]:
+def paints(shot: Shot) -> list[Paint]:
     """Return the paints to lay over the ground in turn: the shot's, and others that are mixed."""
     own = shot.attribute_name("color")
-    materials = usage.slot_materials(shot.obj)
-    return [
-        names
-        for names in usage.baked_names(shot.obj)
-        if names.color == own or any(mixers.find(each, names) for each in materials)
-    ]
+    found = []
+    for record in records_of(shot.obj):
+        paint = Paint(record.outputs["color"], record.outputs["mask"])
+        if groups := slots.mixer_groups_of(shot.obj, record):
+            found.append(_tinted(paint, groups[0]))
+        elif paint.color == own:
+            found.append(paint)
+    return found
+
+
+def _tinted(paint: Paint, group: NodeTree) -> Paint:
+    """Return the paint with the colour that a mixer's style gives it now, if that has its own."""
+    style = STYLES.get(mixer_groups.style_of(group))
+    if style is None or "use_paint_color" not in style.controls:
+        return paint
+    color, use = (style.controls[name].socket_in(group) for name in ("color", "use_paint_color"))
+    if color is None or use is None:
+        return paint
+    share = 1 - min(max(use.default_value, 0), 1)  # type: ignore[attr-defined]
+    return paint._replace(tint=tuple(color.default_value)[:3], tint_share=share)  # type: ignore[attr-defined]
 
 
 @contextmanager

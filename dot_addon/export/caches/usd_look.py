@@ -92,9 +92,10 @@ def _store_display_color(
     for index, ground in enumerate(found[1:], 1):
         is_reached = build.math("GREATER_THAN", slot, index - 0.5)
         color = build.mix("Color", is_reached, color, ground_color(ground))
-    for names in grounds.paints(shot):
-        mask = build.attribute(names.mask, "FLOAT")
-        color = build.mix("Color", mask, color, build.attribute(names.color, "FLOAT_COLOR"))
+    for paint in grounds.paints(shot):
+        own = build.attribute(paint.color, "FLOAT_COLOR")
+        tinted = build.mix("Color", paint.tint_share, own, (*paint.tint, 1.0))
+        color = build.mix("Color", build.attribute(paint.mask, "FLOAT"), color, tinted)
     stored = build.store(geometry, COLOR, "FLOAT_COLOR", color)
     if len(set(found)) > 1:  # a vertex between two slots has two colours
         stored.node.domain = "CORNER"
@@ -125,8 +126,8 @@ def _lifted(
     info = build.add("GeometryNodeObjectInfo", {"Object": shot.obj})
     geometry = nodes.socket(info.outputs, "Geometry")
     coverage: Input = 0.0
-    for names in grounds.paints(shot):
-        coverage = build.math("MAXIMUM", coverage, build.attribute(names.mask, "FLOAT"))
+    for paint in grounds.paints(shot):
+        coverage = build.math("MAXIMUM", coverage, build.attribute(paint.mask, "FLOAT"))
     geometry = build.store(geometry, COVERAGE, "FLOAT", coverage)
     geometry = build.remove_starting_with(geometry, "dot_")
     size = max(max(axis) - min(axis) for axis in zip(*shot.obj.bound_box, strict=True))

@@ -11,7 +11,7 @@ from ....core.limits import check_memory
 from ...blender import attributes, meshes
 from ...blender.elements import Array
 from .. import colors, grounds
-from ..grounds import Ground
+from ..grounds import Ground, Paint
 from ..scene import evaluation
 from ..shot import Shot, warn
 from ..steps import Steps
@@ -86,7 +86,7 @@ def _play(shot: Shot, parts: list[_Part]) -> Steps[list[Array]]:
     check_memory(16 * vertices * len(shot.frames), work, "Export fewer frames.")
     frames = []
     shapes = set()
-    paints = [(each.color, each.mask) for each in grounds.paints(shot)]
+    paints = grounds.paints(shot)
     with evaluation.as_rendered(shot, shot.frames) as evaluated_objects:
         for index, obj in enumerate(evaluated_objects):
             shapes.add(meshes.topology(obj.data))
@@ -101,27 +101,31 @@ def _play(shot: Shot, parts: list[_Part]) -> Steps[list[Array]]:
     return frames
 
 
-def _colors(mesh: bpy.types.Mesh, part: _Part, paints: list[tuple[str, str]]) -> Floats:
-    """Return the (N, 4) colours of a part, given the names of each paint's colour and mask."""
+def _colors(mesh: bpy.types.Mesh, part: _Part, paints: list[Paint]) -> Floats:
+    """Return the (N, 4) colours of a part under these paints."""
 
     def read(name: str) -> Floats:
         if not attributes.is_taken(mesh, name):  # another bake's modifier is turned off
             return np.zeros((len(part.vertices), 1), np.float32)
         return attributes.read(mesh, name)[part.vertices].reshape(len(part.vertices), -1)
 
+    def color_of(paint: Paint) -> Floats:
+        own = read(paint.color)[:, :3]
+        return np.asarray(own + paint.tint_share * (np.array(paint.tint) - own))
+
     rgba = np.ones((len(part.vertices), 4), np.float32)
     if part.ground is None:
-        rgba[:, :3] = read(paints[0][0])[:, :3]
+        rgba[:, :3] = color_of(paints[0])
         rgba[:, 3] = 0
     elif part.ground.attribute is None:
         rgba[:, :3] = part.ground.color
     else:
         rgba[:, :3] = read(part.ground.attribute)[:, :3]
-    for color, mask in paints:
-        over = read(mask)
+    for paint in paints:
+        over = read(paint.mask)
         rgba[:, 3:] += over * (1 - rgba[:, 3:])
         share = over / np.maximum(rgba[:, 3:], 1e-6)
-        rgba[:, :3] += share * (read(color)[:, :3] - rgba[:, :3])
+        rgba[:, :3] += share * (color_of(paint) - rgba[:, :3])
     rgba[:, :3] = colors.to_rec709(rgba[:, :3])
     return rgba
 

@@ -15,6 +15,7 @@ from surface_transport.dot_addon import (
     export_gltf,
     export_images,
     export_usd,
+    mix_material,
     reveal,
     set_controls,
 )
@@ -142,3 +143,18 @@ def test_a_reveal_exports_like_any_other_bake(sheet, tmp_path):
     (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
     found = [scenes.played(back, frame, "dot_color")[:, :3].mean(0) for frame in (1, 3, 5)]
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_a_style_gives_its_color_or_a_warning(sheet, tmp_path):
+    exports.give_material(sheet, (0, 1, 0))
+    mix_material(sheet, "DISSOLVE")
+    with pytest.warns(TransportWarning, match="Dissolve needs Blender's shaders"):
+        export_gltf(sheet, tmp_path / "a.glb", frame_end=1)
+    mix_material(sheet, "INK", color=(0, 0, 1))
+    mask = scenes.played(sheet, 5, "dot_mask").mean()
+    expected = (0, 1 - mask, mask)
+    played = Gltf(export_gltf(sheet, tmp_path / "a.glb")).played(0, "COLOR_0", 4 / 24)
+    np.testing.assert_allclose(played[:, :3].mean(0), expected, atol=0.005)
+    (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
+    shown = scenes.played(back, 5, "displayColor")
+    np.testing.assert_allclose(shown[:, :3].mean(0), expected, atol=1e-4)
