@@ -73,6 +73,11 @@ def describe(ramp: ColorRamp) -> Description:
     return {"stops": stops} | {name: getattr(ramp, name) for name in _MODES}
 
 
+def is_default(ramp: ColorRamp) -> bool:
+    """Return whether a ramp has the colours that it started with."""
+    return np.allclose(table(ramp), table(None), atol=0.01)
+
+
 def restore(ramp: ColorRamp, description: Description) -> None:
     """Make a ramp like the one that `describe` was given."""
     set_stops(ramp, description["stops"])

@@ -51,6 +51,11 @@ def new(material: Material) -> NodeTree:
     return group
 
 
+def original_name(group: NodeTree | None) -> str:
+    """Return the name that the material had which `new` copied, or "" for any other group."""
+    return str(group.get(_COPY_OF, "")) if group else ""
+
+
 def remove_unused() -> None:
     """Remove the copies that no mixer uses."""
     for group in [each for each in bpy.data.node_groups if each.get(_COPY_OF) is not None]:

@@ -10,7 +10,7 @@ from ..blender import meshes
 from ..blender.nodes import Builder
 from ..channels.shading import RAMP
 from . import edits, paint_group, styles
-from .names import Names
+from .names import Names, records_with
 from .styles import STYLES, Style
 
 
@@ -25,7 +25,7 @@ def new(names: Names, style: str, size: float, other: NodeTree | None = None) ->
         if name in styles.LENGTHS:
             control.set(group, size * cast(float, control.default))
         elif name == "use_paint_color":
-            control.set(group, float(names.shading != RAMP))
+            control.set(group, float(any(each.has_colors for each in records_with(names))))
     return group
 
 

@@ -131,7 +131,7 @@ def _swap(given: Sockets) -> NodeSocket:
 
 
 def _color(given: Sockets) -> NodeSocket:
-    """Return the style's own colour, or the paint's as far as Use Paint Color asks for that."""
+    """Return the style's own colour, or the paint's as far as Paint Color asks for that."""
     own = given.controls["color"]
     share = given.controls["use_paint_color"]
     return given.build.mix("Color", share, own, given.paint[paint_group.COLOR])
@@ -178,7 +178,7 @@ def _emission(build: Builder, color: Input, strength: Input) -> NodeSocket:
 # The defaults of these two are for an object 1 across. A new mixer scales them to its own object.
 LENGTHS = ("height", "grain")
 _EDGE_NOISE = {"noise": StyleControl("Noise", 1.0), "grain": StyleControl("Grain", 0.06, 1e6)}
-_USE_PAINT_COLOR = {"use_paint_color": StyleControl("Use Paint Color", 0.0)}
+_USE_PAINT_COLOR = {"use_paint_color": StyleControl("Paint Color", 0.0)}
 
 # Files and the operator store these identifiers and their order, so a new style goes at the end.
 STYLES = {

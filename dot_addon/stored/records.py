@@ -7,7 +7,7 @@ from typing import TypedDict
 
 from ...core.errors import TransportError
 from ..blender.tags import TAG as TAG
-from ..channels.declarations import CHANNELS, DENSITY
+from ..channels.declarations import CARRIED_COLOR, CHANNELS, DENSITY
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.shading import ON_VERTICES
@@ -88,6 +88,11 @@ class Record:
     def storage(self) -> str:
         """COLORS or COMPACT."""
         return "COLORS" if self.stacks[DENSITY.name].attribute_type == "FLOAT_COLOR" else "COMPACT"
+
+    @property
+    def has_colors(self) -> bool:
+        """Whether the paint carries colours of its own, in place of the ramp's."""
+        return bool(self.colored_stops) or CARRIED_COLOR.name in self.stacks
 
     def names(self, channel: str = DENSITY.name) -> list[str]:
         """Return the names of the attributes that hold a channel, in the order of their moments."""

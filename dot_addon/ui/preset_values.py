@@ -77,6 +77,18 @@ class PresetValues:
         for name, default in (_SETTING_DEFAULTS | _CONTROL_DEFAULTS).items():
             self[name] = default
 
+    def adopt_paint(self) -> None:
+        """If the mode needs just one paint and has none, give it the one that the user has made."""
+        transport = self._transport
+        mode = MODES[transport.mode]
+        paints = mode.paints(values.settings(transport, mode))
+        groups = transport.id_data.vertex_groups
+        source = values.read(transport, ["source"])["source"]
+        made = source or (groups[0].name if len(groups) == 1 else "")
+        if list(paints.values()) == [""]:
+            (name,) = (each for each in mode.setting_names if SETTINGS[each].label in paints)
+            values.assign(transport, {name: made})
+
 
 def attach() -> None:
     """Let Blender find the add-on's own presets, and let any preset find the shown transport."""

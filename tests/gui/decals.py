@@ -79,10 +79,7 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
 
 
 def a_preset_is_one_undo_step(hands):
-    x, y = hands.region("UI").x + 100, hands.region("UI").y + hands.region("UI").height - 45
-    yield from hands.click((x, y))
-    yield from hands.screenshot("decal-7-presets")
-    yield from hands.click((x, y - 38))
+    yield from hands.choose_preset("Energy")
     yield from hands.until(lambda: active().surface_transport.trail, "Energy was chosen", 10)
     yield from hands.press("ctrl+z")
     yield from hands.until(lambda: not active().surface_transport.trail, "it was undone", 10)

@@ -24,6 +24,7 @@ REPORT = {"passed": 0, "finished": False, "workers": []}
 
 class Hands:
     mesh, output = MESH, OUTPUT
+    clicks = 0
 
     @property
     def window(self):
@@ -93,11 +94,25 @@ class Hands:
         yield from self.move(place[0] + 2, place[1])
         yield from self.move(*place)
         self._xdotool("click", 1)
+        self.clicks += 1
         yield
 
     def push(self, name, across=0.3):
         yield from self.click((yield from self.find(name, across)))
         yield from self.pause(0.5)
+
+    def choose_preset(self, name):
+        """Open the menu at the top of the panel, which lists the presets by the alphabet."""
+        folders = map(Path, bpy.utils.preset_paths("surface_transport"))
+        names = sorted(file.stem for folder in folders for file in folder.glob("*.py"))
+        sidebar = self.region("UI")
+        self._scroll_to_top()
+        x, y = sidebar.x + 100, sidebar.y + sidebar.height - 45
+        yield from self.click((x, y))
+        yield from self.screenshot("presets")
+        yield from self.click((x, y - 38 - 20 * names.index(name)))
+        yield from self.pause(0.5)
+        yield from self.move(self.view.x + 150, self.view.y + 60)  # which closes it
 
     def choose_file(self, path):
         """Pick a file in the browser that is opening."""

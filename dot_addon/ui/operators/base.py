@@ -1,6 +1,8 @@
 """What the operators share."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Literal
 
 import bpy
@@ -28,22 +30,29 @@ class Action(Operator):
         return shown.find_transport(context) is not None
 
     def execute(self, context: Context) -> Status:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TransportWarning)
-            try:
+        try:
+            with reporting_warnings(self):
                 self.act(context, shown.transport(context))
-            except TransportError as error:
-                self.report({"ERROR"}, str(error))
-                return {"CANCELLED"}
-        for warning in caught:
-            if issubclass(warning.category, TransportWarning):
-                self.report({"WARNING"}, str(warning.message))
+        except TransportError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
         redraw()
         return {"FINISHED"}
 
     def act(self, context: Context, transport: Transport) -> None:
         """Do the operator's work. A `TransportError` must leave the scene as it was."""
         raise NotImplementedError
+
+
+@contextmanager
+def reporting_warnings(operator: Operator) -> Iterator[None]:
+    """Have the operator report each `TransportWarning` of the block, unless the block fails."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TransportWarning)
+        yield
+    for warning in caught:
+        if issubclass(warning.category, TransportWarning):
+            operator.report({"WARNING"}, str(warning.message))
 
 
 def prefer_sharp(transport: Transport) -> None:

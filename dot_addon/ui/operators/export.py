@@ -1,7 +1,6 @@
 """The export operators, each of which opens a file browser and then runs one export."""
 
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
@@ -10,7 +9,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Header, Operator
 
-from ....core.errors import TransportError, TransportWarning
+from ....core.errors import TransportError
 from ...export import arrays, images
 from ...export.caches import alembic, usd
 from ...export.gltf import file as gltf
@@ -21,7 +20,7 @@ from ...stored import records
 from ...stored.records import Record
 from .. import shown
 from ..session import TICK, session
-from .base import Status
+from .base import Status, reporting_warnings
 
 _WORK = 0.1  # seconds of work between two redraws. Nothing else can be done meanwhile
 _FRAME_FIELDS = ("frame_start", "frame_end")
@@ -174,9 +173,7 @@ class Exporter(File, Operator):
     def _advance(self, seconds: float) -> Status:
         """Work for about that long, and report the warnings and, if it has ended, the outcome."""
         deadline = time.perf_counter() + seconds
-        status: Status = {"RUNNING_MODAL"}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TransportWarning)
+        with reporting_warnings(self):
             try:
                 self._fraction = next(self._steps)
                 while time.perf_counter() < deadline:
@@ -188,11 +185,8 @@ class Exporter(File, Operator):
                 files = end.value if isinstance(end.value, list) else [end.value]
                 what = f"{len(files)} files to {files[0].parent}" if len(files) > 1 else files[0]
                 self.report({"INFO"}, f"Exported {what}")
-                status = {"FINISHED"}
-        for warning in caught:
-            if issubclass(warning.category, TransportWarning):
-                self.report({"WARNING"}, str(warning.message))
-        return status
+                return {"FINISHED"}
+        return {"RUNNING_MODAL"}
 
     def _show_progress(self, context: Context) -> None:
         fraction = self._fraction

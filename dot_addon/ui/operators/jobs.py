@@ -13,11 +13,11 @@ from ...blender import attributes
 from ...stored import records
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
-from .. import shown
+from .. import shown, styling
 from ..edits import is_scene_busy, modal_operators
 from ..overlay import overlay, redraw, viewports
 from ..session import TICK, session
-from .base import Status, prefer_sharp, select_only
+from .base import Status, prefer_sharp, reporting_warnings, select_only
 
 T = TypeVar("T")
 
@@ -103,17 +103,23 @@ class DOT_OT_bake(JobOperator[Record]):
     bl_idname = "dot.bake"
     bl_label = "Bake"
     bl_description = "Solve the motion and store it on the mesh. Esc cancels"
+    _is_first_click = False
 
     def plan(self, job: Job[Record]) -> Steps[Record]:
         return plans.bake(job)
 
     def invoke(self, context: Context, event: Event) -> Status:
-        prefer_sharp(shown.transport(context))
+        transport = shown.transport(context)
+        self._is_first_click = not transport.record
+        prefer_sharp(transport)
         return super().invoke(context, event)
 
     def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
         _show_bake(context, transport)
         self.report({"INFO"}, f"Baked in {outcome.figures['seconds']:.1f} s")
+        if self._is_first_click:
+            with reporting_warnings(self):
+                styling.give_first_style(transport)
         for message in outcome.warnings:
             self.report({"WARNING"}, message)
 

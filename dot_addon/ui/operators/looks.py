@@ -2,13 +2,15 @@
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Material, Menu, Object
 
 from ... import scripting
+from ...materials import edits, usage
 from ...materials.styles import STYLES
 from ...player import node_group
 from ...stored.transports import Transport
-from .base import Action, Status
+from .. import shown, styling
+from .base import Action, Status, enter_object_mode
 
 
 class DOT_OT_own_controls(Action):
@@ -33,17 +35,26 @@ class DOT_OT_mix_material(Action):
     material: StringProperty(
         name="Material",
         description="What the object's material turns into under the paint",
-        search=lambda _, context, text: [each.name for each in bpy.data.materials],
         options={"SKIP_SAVE"},
     )
 
+    @classmethod
+    def description(cls, context: Context, properties: "DOT_OT_mix_material") -> str:  # type: ignore[override]
+        return STYLES[properties.style].description
+
     def invoke(self, context: Context, event: Event) -> Status:
         if self.style == "SWAP" and not self.material:
-            return context.window_manager.invoke_props_dialog(self)
-        return self.execute(context)
-
-    def draw(self, context: Context) -> None:
-        self.layout.prop(self, "material")
+            others = _other_materials(shown.mesh_object(context))
+            if len(others) != 1:
+                bpy.ops.wm.call_menu(name="DOT_MT_swap_materials")
+                return {"INTERFACE"}
+            self.material = others[0].name
+        status = self.execute(context)
+        if status == {"FINISHED"}:
+            if context.mode == "PAINT_WEIGHT":  # its colours would cover the style
+                enter_object_mode(context)
+            styling.preview_materials()
+        return status
 
     def act(self, context: Context, transport: Transport) -> None:
         material = bpy.data.materials.get(self.material)
@@ -52,4 +63,32 @@ class DOT_OT_mix_material(Action):
         )
 
 
-CLASSES = (DOT_OT_own_controls, DOT_OT_mix_material)
+class DOT_MT_swap_materials(Menu):
+    bl_label = "Turn Into"
+    bl_description = "What the object's material turns into under the paint"
+    bl_options = {"SEARCH_ON_KEY_PRESS"}
+
+    def draw(self, context: Context) -> None:
+        layout = self.layout
+        assert layout is not None
+        layout.operator_context = "INVOKE_DEFAULT"
+        others = _other_materials(shown.mesh_object(context))
+        for material in others:
+            drawn = layout.operator("dot.mix_material", text=material.name, translate=False)
+            drawn.style = "SWAP"
+            drawn.material = material.name
+        if not others:
+            layout.label(text="Add a second material to this file first", icon="INFO")
+
+
+def _other_materials(obj: Object) -> list[Material]:
+    """Return the user's materials that the object could turn into."""
+    own = usage.slot_materials(obj)
+    return [
+        each
+        for each in bpy.data.materials
+        if each not in own and not each.is_grease_pencil and not edits.tag(each)
+    ]
+
+
+CLASSES = (DOT_OT_own_controls, DOT_OT_mix_material, DOT_MT_swap_materials)

@@ -1,12 +1,13 @@
 """The sidebar's panels. They only draw, since Blender lets nothing be changed during a redraw."""
 
-from . import detail, export, lists, look, main, paint_sources, presets, solve
+from . import detail, export, lists, look, main, paint_sources, presets, solve, style
 
 # Blender stacks the sub-panels in the order in which they are registered.
 CLASSES = (
     presets.DOT_PT_presets,
     main.DOT_MT_transports,
     main.DOT_PT_main,
+    style.DOT_PT_style,
     look.DOT_PT_look,
     look.DOT_PT_colors,
     lists.DOT_PT_keys,

@@ -32,7 +32,7 @@ class DOT_PT_look(SubPanel):
         widgets.settings(layout, transport, *MODES[transport.mode].look_names)
         record = records.load(transport)
         if record is None:
-            paragraph(layout, context, "Bake to set the mask and the materials.")
+            paragraph(layout, context, "Bake to set the mask.")
             return
         if MODES[record.mode].look_names:
             row = layout.row()
@@ -43,9 +43,6 @@ class DOT_PT_look(SubPanel):
         if COLOR_CHANGE.name in record.stacks:
             slider(layout, transport, "color_start")
             slider(layout, transport, "color_end")
-        row = layout.row(align=True)
-        button(row, "dot.mix_material", "Paint Over", style="PAINT")
-        button(row, "dot.mix_material", "Glow", style="GLOW")
 
 
 def _look_has_changed(transport: Transport, record: Record) -> bool:

@@ -52,3 +52,19 @@ def test_a_saved_preset_gives_another_object_the_same_settings_and_colors():
     assert colors.describe(second) == colors.describe(first)
     bpy.ops.dot.preset_add(name="My__Own", remove_name=True)
     assert bpy.utils.preset_find("My__Own", preset_values.SUBFOLDER) is None
+
+
+def test_a_mode_with_one_paint_takes_the_source_or_the_only_group():
+    obj = sheet(5)
+    transport = obj.surface_transport
+    choose("Reveal")
+    assert transport.origin == ""
+    transport.source = "B"
+    choose("Reveal")
+    assert transport.origin == "B"
+    transport.source = transport.origin = ""
+    obj.vertex_groups.remove(obj.vertex_groups["B"])
+    choose("Logo_Morph")
+    assert transport.source == ""
+    choose("Reveal")
+    assert transport.origin == "A"

@@ -6,5 +6,4 @@ preset = bpy.context.window_manager.surface_transport_preset
 
 preset["mode"] = "REVEAL"
 preset["roughness"] = 0.6
-preset["mask_threshold"] = 0.5
 preset["mask_softness"] = 0.05
