@@ -32,20 +32,20 @@ class Gltf(dict):
             values[rows] = self.numbers(sparse["values"], kind, count * width).reshape(-1, width)
         return values / np.iinfo(TYPES[kind]).max if accessor.get("normalized") else values
 
-    def weights(self, seconds):
+    def weights(self, seconds, mesh=0):
         (animation,) = self["animations"]
-        channel = next(
-            each for each in animation["channels"] if each["target"]["path"] == "weights"
-        )
+        node = [each.get("mesh") for each in self["nodes"]].index(mesh)
+        target = {"node": node, "path": "weights"}
+        (channel,) = (each for each in animation["channels"] if each["target"] == target)
         sampler = animation["samplers"][channel["sampler"]]
         times = self.array(sampler["input"]).ravel()
         keys = self.array(sampler["output"]).reshape(len(times), -1)
         return [np.interp(seconds, times, column) for column in keys.T]
 
-    def played(self, primitive, name, seconds):
-        """An attribute of one of the first mesh's primitives, under its morph targets."""
-        primitive = self["meshes"][0]["primitives"][primitive]
+    def played(self, primitive, name, seconds, mesh=0):
+        """An attribute of one of a mesh's primitives, under its morph targets."""
+        primitive = self["meshes"][mesh]["primitives"][primitive]
         values = self.array(primitive["attributes"][name])
-        for weight, target in zip(self.weights(seconds), primitive["targets"], strict=True):
+        for weight, target in zip(self.weights(seconds, mesh), primitive["targets"], strict=True):
             values = values + weight * self.array(target[name]) if name in target else values
         return values

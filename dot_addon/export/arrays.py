@@ -13,46 +13,54 @@ from ..channels.declarations import OUTPUTS
 from ..player import controls
 from .files import FileName, destination, drafting, writing
 from .scene import dependencies, evaluation
-from .shot import Shot
-from .steps import ProgressFunction, Steps, finish
+from .shot import Shot, file_names, shots_of
+from .steps import ProgressFunction, Steps, finish, part
 
 FORMAT = 1  # of the .npz file
 SUFFIXES = (".npz",)
 
 
 def export_arrays(
-    obj: bpy.types.Object,
+    obj: bpy.types.Object | bpy.types.Collection,
     path: FileName,
     *,
     name: str = "",
     frame_start: int | None = None,
     frame_end: int | None = None,
     progress: ProgressFunction | None = None,
-) -> Path:
-    """Write the base mesh and each output of the bake at each frame to a .npz file."""
-    return finish(write([Shot(obj, name, frame_start, frame_end)], path), progress)
+) -> Path | list[Path]:
+    """Write the base mesh and each output of the bake at each frame to a .npz file.
+
+    A collection gives a list of files, with one for each object.
+    """
+    files = finish(write(shots_of(obj, name, frame_start, frame_end), path), progress)
+    return files if isinstance(obj, bpy.types.Collection) else files[0]
 
 
-def write(shots: list[Shot], path: FileName) -> Steps[Path]:
-    """Do the work of `export_arrays`, for one shot."""
-    (shot,) = shots
+def write(shots: list[Shot], path: FileName) -> Steps[list[Path]]:
+    """Do the work of `export_arrays`."""
     file = destination(path, SUFFIXES)
-    with drafting(file) as draft:
-        with evaluation.restoring_scene(shot):
-            figures = {"settings": shot.record.settings, "figures": shot.record.figures}
-            arrays: dict[str, Any] = {
-                "format": FORMAT,
-                "vertices": meshes.positions(shot.obj.data),
-                "triangles": meshes.triangles(shot.obj.data),
-                "matrix_world": _world_matrix(shot.obj),
-                "frames": np.array(shot.frames),
-                "fps": shot.fps,
-                "bake": json.dumps(figures),
-            }
-            arrays |= yield from _play(shot)
-        with writing(file), draft.open("wb") as stream:
-            np.savez_compressed(stream, **arrays)
-    return file
+    names = file_names(shots, file.name)
+    with drafting(file) as draft, evaluation.restoring_scene(*shots):
+        described = [_description(shot) for shot in shots]  # before any frame is played
+        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
+            played = yield from part(_play(shot), index / len(shots), 1 / len(shots))
+            with writing(file), draft.with_name(name).open("wb") as stream:
+                np.savez_compressed(stream, **described[index], **played)
+    return [file.with_name(name) for name in names]
+
+
+def _description(shot: Shot) -> dict[str, Any]:
+    """Return the arrays that say what was baked, and which frames are played."""
+    return {
+        "format": FORMAT,
+        "vertices": meshes.positions(shot.obj.data),
+        "triangles": meshes.triangles(shot.obj.data),
+        "matrix_world": _world_matrix(shot.obj),
+        "frames": np.array(shot.frames),
+        "fps": shot.fps,
+        "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
+    }
 
 
 def _world_matrix(obj: bpy.types.Object) -> Floats:

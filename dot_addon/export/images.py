@@ -15,7 +15,7 @@ from ..images.layout import Tile
 from . import pixels as per_pixel
 from .files import FileName, destination, drafting, writing
 from .scene import evaluation
-from .shot import Shot, shots_of, warn
+from .shot import Shot, file_names, shots_of, warn
 from .steps import ProgressFunction, Steps, finish, part
 from .textures import flow, tiles
 from .textures.atlas import Atlas
@@ -148,9 +148,7 @@ def _for_each(
     shots: list[Shot], pattern: Path, images_of: Callable[[Shot, Path], Steps[list[Path]]]
 ) -> Steps[list[Path]]:
     """Write each shot's images. Those of a collection have the object's name before their own."""
-    names = [pattern.name]
-    if len(shots) > 1:
-        names = [f"{label}.{pattern.name}" for label in _labels(shots)]
+    names = file_names(shots, pattern.name)
     written = []
     with drafting(pattern) as draft, evaluation.restoring_scene(*shots):
         for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
@@ -164,14 +162,6 @@ def _for_each(
             "and would play with these. Delete them, unless they belong to the same shot."
         )
     return written
-
-
-def _labels(shots: list[Shot]) -> list[str]:
-    """Return the objects' names as parts of file names that differ, even ignoring their case."""
-    labels = [bpy.path.clean_name(shot.obj.name) for shot in shots]
-    if len({each.lower() for each in labels}) == len(labels):
-        return labels
-    return [f"{label}_{number}" for number, label in enumerate(labels, 1)]
 
 
 class _Images:

@@ -127,3 +127,16 @@ def shots_of(
     for shot in shots:
         shot.frames = frames
     return shots
+
+
+def file_names(shots: list[Shot], name: str) -> list[str]:
+    """Return a file name for each shot. Several begin with their objects' names.
+
+    They differ even where a file system ignores their case.
+    """
+    if len(shots) == 1:
+        return [name]
+    labels = [bpy.path.clean_name(shot.obj.name) for shot in shots]
+    if len({each.lower() for each in labels}) < len(labels):
+        labels = [f"{label}_{number}" for number, label in enumerate(labels, 1)]
+    return [f"{label}.{name}" for label in labels]

@@ -1,5 +1,6 @@
 """The look that a first click on Bake gives, and showing a style in the viewport."""
 
+from itertools import chain
 from typing import cast
 
 import bpy
@@ -10,7 +11,7 @@ from ..blender import ramps
 from ..materials import default_material, slots, usage
 from ..materials.styles import STYLES
 from ..player import colors, node_group
-from ..stored import records
+from ..stored import members, records
 from ..stored.transports import Transport
 from .overlay import viewports
 
@@ -32,7 +33,8 @@ def give_first_style(transport: Transport) -> None:
     assert record is not None
     if slots.mixer_groups_of(obj, record):  # the user has set these materials up for another bake
         return
-    has_own_material = not all(map(default_material.is_untouched, usage.slot_materials(obj)))
+    materials = (usage.slot_materials(each.id_data) for each in members.baked_with(transport))
+    has_own_material = not all(map(default_material.is_untouched, chain(*materials)))
     ramp = colors.ramp_of(node_group.ensure(transport))
     if not record.has_colors and ramps.is_default(ramp):
         color = cast(tuple[float, ...], STYLES[_FIRST_STYLE].controls["color"].default)

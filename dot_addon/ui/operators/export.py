@@ -7,17 +7,18 @@ from typing import ClassVar
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
-from bpy.types import Context, Event, Header, Operator
+from bpy.types import Collection, Context, Event, Header, Object, Operator
 
 from ....core.errors import TransportError
 from ...export import arrays, images
 from ...export.caches import alembic, usd
 from ...export.gltf import file as gltf
-from ...export.shot import Shot
+from ...export.shot import shots_of
 from ...export.steps import Steps
 from ...export.textures import tiles
-from ...stored import records
+from ...stored import members, records
 from ...stored.records import Record
+from ...stored.transports import Transport
 from .. import shown
 from ..session import TICK, session
 from .base import Status, reporting_warnings
@@ -98,16 +99,17 @@ class Exporter(File, Operator):
     def invoke(self, context: Context, event: Event) -> Status:
         transport = shown.transport(context)
         try:
-            shot = Shot(transport.id_data, transport.name)
-            if "uv_map" in self.fields:
+            shots = shots_of(_subject(transport), transport.name, None, None)
+            for shot in shots if "uv_map" in self.fields else ():
                 images.check_unwrapped(shot)
         except TransportError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        for name, frame in {"frame_start": shot.frames[0], "frame_end": shot.frames[-1]}.items():
+        frames = shots[0].frames
+        for name, frame in {"frame_start": frames[0], "frame_end": frames[-1]}.items():
             if name in self.fields:
                 setattr(self, name, frame)
-        stem = bpy.path.clean_name(transport.id_data.name)
+        stem = bpy.path.clean_name(_subject(transport).name)
         self.filepath = str(_folder(self.filepath) / f"{stem}{self.ending}{self.suffixes[0]}")
         self.filter_glob = ";".join(f"*{suffix}" for suffix in self.suffixes)
         self._is_from_browser = True
@@ -167,8 +169,8 @@ class Exporter(File, Operator):
         transport = shown.transport(bpy.context)
         keywords = self.keywords()
         frames = [keywords.pop(name, None) for name in _FRAME_FIELDS]
-        shot = Shot(transport.id_data, transport.name, *frames)  # type: ignore[arg-type]
-        return (yield from type(self).write([shot], self.filepath, **keywords))
+        shots = shots_of(_subject(transport), transport.name, *frames)  # type: ignore[arg-type]
+        return (yield from type(self).write(shots, self.filepath, **keywords))
 
     def _advance(self, seconds: float) -> Status:
         """Work for about that long, and report the warnings and, if it has ended, the outcome."""
@@ -297,6 +299,13 @@ class DOT_OT_export_arrays(Frames, Exporter):
 def _shown_bake(context: Context) -> Record | None:
     """Return the record of the shown transport's bake, which may be linked, or None."""
     return records.readable(shown.transport(context)) if shown.find_object(context) else None
+
+
+def _subject(transport: Transport) -> Object | Collection:
+    """Return what a button exports: the transport's collection, or else its object."""
+    collection = transport.collection
+    is_member = collection is not None and transport.id_data in members.in_collection(collection)
+    return collection if collection is not None and is_member else transport.id_data
 
 
 def _folder(last_path: str) -> Path:

@@ -3,6 +3,7 @@
 import bpy
 import exports
 import numpy as np
+import props
 import pytest
 import scenes
 from gltf import Gltf
@@ -143,6 +144,42 @@ def test_a_reveal_exports_like_any_other_bake(sheet, tmp_path):
     (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
     found = [scenes.played(back, frame, "dot_color")[:, :3].mean(0) for frame in (1, 3, 5)]
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_a_collections_reveal_exports_each_object_with_the_shared_progress(tmp_path):
+    collection = bpy.data.collections.new("Asset")
+    bpy.context.scene.collection.children.link(collection)
+    parts = [props.grid(cuts, location=(x, 0, 0)) for cuts, x in ((8, 0), (10, 2))]
+    for obj, name in zip(parts, ("Left", "Right"), strict=True):
+        obj.name = name
+        collection.objects.link(obj)
+    scenes.paint(parts[0], "Start", (-1, 0, 0), 0.5)
+    reveal(collection, "Start", 1, 5)
+    set_controls(collection, progress=0.75, frame=3)
+    expected = np.array([scenes.played(obj, 3, "dot_color")[:, :3].mean(0) for obj in parts])
+    covered = [scenes.played(obj, 3, "dot_mask").mean() for obj in parts]
+    assert covered[0] == 1 and 0.4 < covered[1] < 0.9
+    bpy.context.scene.frame_set(1)
+
+    files = export_arrays(collection, tmp_path / "a.npz")
+    assert [file.name for file in files] == ["Left.a.npz", "Right.a.npz"]
+    found = [np.load(file)["color"][2, :, :3].mean(0) for file in files]
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+    files = export_images(collection, tmp_path / "a.png", output="mask", size=16)
+    found = [exports.pixels(file)[..., 0].mean() for file in files if "0003" in file.name]
+    np.testing.assert_allclose(found, covered, atol=0.05)
+    bpy.ops.dot.export_gltf(filepath=str(tmp_path / "a.glb"))
+    file = Gltf(tmp_path / "a.glb")
+    for mesh, color in enumerate(expected):
+        _, once = np.unique(file.played(0, "POSITION", 0, mesh), axis=0, return_index=True)
+        played = file.played(0, "COLOR_0", 2 / 24, mesh)[once, :3]
+        np.testing.assert_allclose(played.mean(0), color, atol=0.002)
+    bpy.ops.dot.export_alembic(filepath=str(tmp_path / "a.abc"))
+    bpy.ops.dot.export_usd(filepath=str(tmp_path / "a.usdc"))
+    for name in ("a.usdc", "a.abc"):
+        backs = exports.imported(tmp_path / name)
+        found = [scenes.played(back, 3, "dot_color")[:, :3].mean(0) for back in backs]
+        np.testing.assert_allclose(found, expected, atol=0.03)
 
 
 def test_a_style_gives_its_color_or_a_warning(sheet, tmp_path):

@@ -36,7 +36,7 @@ def test_plain_paint_becomes_a_red_liquid_that_clear_takes_off(has_material, tmp
 
 
 def test_the_users_colors_and_style_are_kept():
-    obj = scenes.sheet(9)
+    obj = scenes.sheet()
     scenes.blue_material(obj)
     scenes.quick_bake(obj)
     set_controls(obj, colors=[(0, 0, 0), (0, 1, 0)])
