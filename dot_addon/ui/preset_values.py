@@ -77,17 +77,12 @@ class PresetValues:
         for name, default in (_SETTING_DEFAULTS | _CONTROL_DEFAULTS).items():
             self[name] = default
 
-    def adopt_paint(self) -> None:
-        """If the mode needs just one paint and has none, give it the one that the user has made."""
-        transport = self._transport
-        mode = MODES[transport.mode]
-        paints = mode.paints(values.settings(transport, mode))
-        groups = transport.id_data.vertex_groups
-        source = values.read(transport, ["source"])["source"]
-        made = source or (groups[0].name if len(groups) == 1 else "")
-        if list(paints.values()) == [""]:
-            (name,) = (each for each in mode.setting_names if SETTINGS[each].label in paints)
-            values.assign(transport, {name: made})
+    def offer_paint(self, name: str) -> None:
+        """Fill a paint's field, if it is empty, with the Source or the object's only group."""
+        present = values.read(self._transport, [name, "source"])
+        groups = self._transport.id_data.vertex_groups.keys()
+        only_group = groups[0] if len(groups) == 1 else ""
+        values.assign(self._transport, {name: present[name] or present["source"] or only_group})
 
 
 def attach() -> None:

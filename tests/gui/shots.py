@@ -133,7 +133,7 @@ def a_teapot_of_three_objects_dissolves_in(hands):
     x, y = yield from hands.find("collection", 0.6)
     yield from hands.click((x, y))
     yield from hands.screenshot("shot-collections")
-    yield from hands.click((x, y - 68))  # the second in the list
+    yield from hands.click((x, y - 32))  # the only one that has the object
     yield from hands.until(lambda: spout.surface_transport.collection == teapot, "picked", 20)
     yield from bake(hands)
     yield from choose_style(hands, "DISSOLVE")
@@ -191,8 +191,8 @@ def chrome_spreads_over_stone(hands):
 
 
 STEPS = (
-    chrome_spreads_over_stone,
-    ink_travels_over_a_rigged_character,
     paint_is_poured_over_a_bottle,
     a_teapot_of_three_objects_dissolves_in,
+    ink_travels_over_a_rigged_character,
+    chrome_spreads_over_stone,
 )

@@ -9,7 +9,7 @@ from ...materials import slots
 from ...modes import MODES
 from ...paints.sources import sources_of
 from ...player import node_group
-from ...stored import records, transports
+from ...stored import members, records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
 from .. import shown
@@ -106,7 +106,8 @@ def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) 
     obj = transport.id_data
     if transport.record:
         return
-    vertices = len(obj.data.vertices)
+    together = members.in_collection(transport.collection) if transport.collection else []
+    vertices = sum(len(each.data.vertices) for each in {obj, *together})
     if vertices < _COARSE_VERTICES:
         box = layout.box()
         paragraph(box, context, f"{vertices} vertices are too few to show paint in any detail.")

@@ -23,6 +23,5 @@ class DOT_PT_presets(PresetPanel, Panel):
     @staticmethod
     def post_cb(context: Context, filepath: str) -> None:
         """Blender calls this afterwards. Its own operator makes no undo step."""
-        preset_values.PresetValues(shown.transport(context)).adopt_paint()
         bpy.ops.ed.undo_push(message="Preset")
         redraw()

@@ -54,7 +54,7 @@ def test_a_saved_preset_gives_another_object_the_same_settings_and_colors():
     assert bpy.utils.preset_find("My__Own", preset_values.SUBFOLDER) is None
 
 
-def test_a_mode_with_one_paint_takes_the_source_or_the_only_group():
+def test_a_pour_and_a_reveal_take_the_source_or_the_only_group():
     obj = sheet(5)
     transport = obj.surface_transport
     choose("Reveal")
@@ -67,4 +67,5 @@ def test_a_mode_with_one_paint_takes_the_source_or_the_only_group():
     choose("Logo_Morph")
     assert transport.source == ""
     choose("Reveal")
-    assert transport.origin == "A"
+    choose("Pour")
+    assert transport.origin == transport.emitter == "A"

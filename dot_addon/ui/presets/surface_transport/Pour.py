@@ -7,3 +7,4 @@ preset = bpy.context.window_manager.surface_transport_preset
 preset["mode"] = "FLOW"
 preset["behavior"] = "DRIP"
 preset["roughness"] = 0.6
+preset.offer_paint("emitter")
