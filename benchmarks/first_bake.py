@@ -29,7 +29,6 @@ def _seconds(*, is_prepared: bool) -> float:
     import bpy
 
     from surface_transport import dot_addon
-    from surface_transport.dot_addon.worker import process
 
     dot_addon.register()
     times = []
@@ -37,6 +36,8 @@ def _seconds(*, is_prepared: bool) -> float:
         bpy.ops.wm.read_homefile(use_empty=True)  # which also forgets the solved legs
         bpy.ops.dot.add_example()
         if is_prepared:
+            from surface_transport.dot_addon.worker import process  # the baseline has none
+
             process.prepare()
             time.sleep(PAUSE)
         began = time.perf_counter()
