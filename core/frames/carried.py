@@ -48,7 +48,7 @@ def _carried(leg: Tracer, colors: Floats, order: int) -> Iterator[tuple[Ints, Fl
         yield from _mixed_with_source(leg, colors)
         return
     extended = _extended(leg, colors, leg.densities[::order][0])
-    for vertices, weights in leg.surface_map().ends(leg.times[::order][1:], is_to_start=order > 0):
+    for vertices, weights in leg.surface_ends().of(leg.times[::order][1:], is_to_start=order > 0):
         yield vertices, weights @ extended
 
 
@@ -57,7 +57,7 @@ def _mixed_with_source(leg: Tracer, colors: Floats) -> Iterator[tuple[Ints, Floa
     present = colors.astype(float)
     for frame in range(1, len(leg.times)):
         before = np.maximum(leg.densities[frame - 1], 0)
-        vertices, weights = leg.surface_map().between(leg.times[frame], leg.times[frame - 1])
+        vertices, weights = leg.surface_map.between(leg.times[frame], leg.times[frame - 1])
         old = weights @ _extended(leg, present, before)
         new_paint = leg.new_paint(frame)[vertices]
         new_shares = new_paint / (new_paint + weights @ before + TINY)

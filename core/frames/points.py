@@ -36,7 +36,7 @@ def particle_positions(legs: Sequence[Tracer], count: int, seed: int = 0) -> lis
     if legs[0].has_source:
         return [_poured(legs[0], count, seed) * clean.scale + clean.centre]
     density = np.maximum(clean.gather @ legs[0].densities[0], 0)
-    sheets = legs[0].surface_map().field.sheets
+    sheets = legs[0].surface_map.field.sheets
     if not density[sheets.vertices].any():
         raise TransportError("densities has no paint in its first frame for points to start on.")
     drawn = Places.drawn(sheets.mesh, density[sheets.vertices], count, seed)
@@ -45,7 +45,7 @@ def particle_positions(legs: Sequence[Tracer], count: int, seed: int = 0) -> lis
 
     results = []
     for leg in legs:
-        sheets = leg.surface_map().field.sheets
+        sheets = leg.surface_map.field.sheets
         positions = np.repeat(on_clean.positions(clean.mesh)[None], len(leg.times), axis=0)
         # A point whose paint has faded may be far from all of this leg's, and then stays.
         riding = np.flatnonzero(np.isin(on_clean.faces, sheets.faces))
@@ -61,7 +61,7 @@ def _poured(leg: Tracer, count: int, seed: int) -> Floats:
 
     Until its turn, a point waits where paint will be added next.
     """
-    traced = leg.surface_map()
+    traced = leg.surface_map
     sheets = traced.field.sheets
     gather = prepared(leg.surface).gather[sheets.vertices]
     frames = range(len(leg.times))
@@ -91,7 +91,7 @@ def _ridden(leg: Tracer, start: Places, rng: np.random.Generator) -> tuple[Float
     The map is good to about an edge, and the errors of several legs would add up. So a point that
     would end outside the paint drifts, from early on, onto a course that ends just inside.
     """
-    traced = leg.surface_map()
+    traced = leg.surface_map
     sheets = traced.field.sheets
     mesh = sheets.mesh
     faces = np.empty((len(leg.times), len(start)), np.int32)
@@ -126,7 +126,7 @@ def _course(traced: SurfaceMap, places: Places, times: Floats) -> Iterator[Place
 
 def _strays(leg: Tracer, ends: Places, rng: np.random.Generator) -> tuple[Ints, Places]:
     """Return which of the `ends` are outside the leg's last paint, and a place inside for each."""
-    field = leg.surface_map().field
+    field = leg.surface_map.field
     sheets = field.sheets
     density = (prepared(leg.surface).gather @ leg.densities[-1])[sheets.vertices]
     depth = density - np.maximum(_OUTLINE * field.slices[-1].density, VISIBLE * density.max())

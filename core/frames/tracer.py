@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..checks import checked_surface
 from ..errors import TransportError
-from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times
+from ..geometry.maps.surface_map import SurfaceEnds, SurfaceMap, snapshot, step_times
 from ..geometry.surface import Surface
 from ..problems.flow.source import Source
 from .arguments import checked_array, checked_frames
 
 Velocity = Callable[[float], ArrayLike]
+
+_ROUNDING = 1e-9  # Two times that differ by less are the same.
 
 
 class Ends(NamedTuple):
@@ -73,8 +76,10 @@ class Tracer:
             time = float(self.times[frame])
             values = checked_array("velocity", velocity(time), size, 3)
             self._snapshots.append(snapshot(surface, time, self.densities[frame], values))
+        # A map always reaches a step ahead, so that most callers can share one.
+        self._step = float(np.diff([each.time for each in self._snapshots]).max(initial=0))
         self._lead = -1.0
-        self._map: SurfaceMap
+        self._ends: SurfaceEnds
 
     def new_paint(self, frame: int) -> Floats:
         """Return (V,): the density that has come since the frame before, or all of the first's."""
@@ -84,14 +89,18 @@ class Tracer:
             *(self.times[frame - 1 : frame + 1] - self.times[0]) / np.ptp(self.times)
         )
 
-    def surface_map(self, lead: float = 0.0) -> SurfaceMap:
+    @cached_property
+    def surface_map(self) -> SurfaceMap:
+        """The map that follows single places."""
+        return SurfaceMap(self.surface, self._snapshots, self._step)
+
+    def surface_ends(self, lead: float = 0.0) -> SurfaceEnds:
         """Return a map that reaches at least as far as the paint goes in the time `lead`."""
-        # The map always reaches a step ahead, so that most callers can share one.
-        lead = max(lead, np.diff([each.time for each in self._snapshots]).max(initial=0))
-        if lead > self._lead:
-            self._map = SurfaceMap(self.surface, self._snapshots, lead)
+        lead = max(lead, self._step)
+        if lead > self._lead + _ROUNDING:
+            self._ends = SurfaceEnds(self.surface, self._snapshots, lead)
             self._lead = lead
-        return self._map
+        return self._ends
 
     def ends(self, at: ArrayLike) -> Iterator[Ends]:
         """Yield the ends of the paint at each of the rising times `at`.
@@ -102,8 +111,8 @@ class Tracer:
         at = checked_array("at", at, None)
         if (np.diff(at) <= 0).any() or at[0] < self.times[0] or at[-1] > self.times[-1]:
             raise TransportError("at must rise from each time to the next, within the leg.")
-        traced = self.surface_map(lead=float(np.diff(at).max(initial=0)))
-        origins = traced.ends(at, is_to_start=True)
-        destinations = traced.ends(at, is_to_start=False)
+        traced = self.surface_ends(lead=float(np.diff(at).max(initial=0)))
+        origins = traced.of(at, is_to_start=True)
+        destinations = traced.of(at, is_to_start=False)
         for (vertices, origin), (_, destination) in zip(origins, destinations, strict=True):
             yield Ends(vertices, origin, destination)

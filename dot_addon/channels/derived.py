@@ -94,7 +94,7 @@ class Solved:
         """What Sharp stores."""
         legs = [
             Leg(
-                ends=tracer.ends,
+                tracer=tracer,
                 travel=self._travel(leg),
                 budget=SHARP_SHARE * self.moment_bytes * (len(tracer.times) - 1),
             )

@@ -1,8 +1,8 @@
 """Turns a bake's stops and its transport map into what Sharp stores."""
 
+import math
 import warnings
-from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core import TransportWarning
 from ...core.arrays import Floats, Ints
-from ...core.frames import Ends
+from ...core.frames import Tracer
 from . import atlas, cells, outlines, pictures, rings
 from .cells import Cell, Scale
 from .layout import AtlasLayout, Layout, Ring
@@ -26,10 +26,12 @@ Part = Literal["distance", "level", "places"]
 _EDGES_PER_RIM = 2.0
 _SHADOW_EDGES = 1.5  # how far outside the outline a vertex is put if the projector does not see it
 _FEWEST_SLOTS = 6  # With fewer, paint that goes round a bend visibly cuts the corner.
+_LEAST_BUDGET = 96  # However short a leg is, a vertex may store this many bytes of it.
 # The edges that paint crosses between two samples. Places change almost linearly with time. The
 # distances on vertices do not, and a stroke that is thinner than a step fades between samples.
 _EDGES_PER_STEP = {"places": 8, "level": 3}
-_STEP_COUNTS = (12, 24, 36, 48, 60)  # They have many divisors, among which a ring can choose.
+_FEWEST_STEPS = 12  # With fewer, the paint would be traced too far past its outline.
+_MOST_STEPS = 60
 _BYTES: dict[Part, int] = {"distance": 4, "level": 4, "places": 16}
 _COLUMNS: dict[Part, int | slice] = {"distance": 0, "level": 1, "places": slice(2, 6)}
 
@@ -38,12 +40,12 @@ class Leg(NamedTuple):
     """The motion from one stop to the next.
 
     Attributes:
-        ends: gives the ends of its paint at rising values, from 0 to 1, of its own time.
+        tracer: its map, in its own time, which runs from 0 to 1.
         travel: how far the paint goes (the root mean square).
         budget: the bytes that a vertex may store of it.
     """
 
-    ends: Callable[[Floats], Iterable[Ends]]
+    tracer: Tracer
     travel: float
     budget: float
 
@@ -156,7 +158,7 @@ class Drawing:
         """Return an end's colour picture as it lies at the other end of a leg, if it has one."""
         if end.cell is None or end.cell.colors is None:
             return None
-        (found,) = leg.ends(np.array([float(is_forward)]))
+        (found,) = leg.tracer.ends([float(is_forward)])
         coordinates = np.zeros_like(end.cell.places)
         weights = found.origin if is_forward else found.destination
         coordinates[found.vertices] = weights @ end.cell.places / end.cell.size
@@ -211,19 +213,28 @@ class Drawing:
 
     def _thin(self, leg: Leg, start: Floats, end: Floats) -> Thinned:
         """Look both ends (V, 4) up all through a leg. The result has the `_COLUMNS`."""
-        edges = leg.travel / self._scale.rim * _EDGES_PER_RIM
-        wanted = edges / _EDGES_PER_STEP["level" if "level" in self._parts else "places"]
-        times = np.linspace(0, 1, _STEP_COUNTS[bisect_left(_STEP_COUNTS[:-1], wanted)] + 1)
+        slot_bytes = sum(_BYTES[part] for part in self._parts)
+        slots = max(int(max(leg.budget, _LEAST_BUDGET) / slot_bytes), _FEWEST_SLOTS)
+        times = np.linspace(0, 1, self._steps(leg, slots) + 1)
         samples = []
-        for time, found in zip(times, leg.ends(times), strict=True):
+        for time, found in zip(times, leg.tracer.ends(times), strict=True):
             at_origin = found.origin @ start
             at_destination = found.destination @ end
             mixed = (1 - time) * at_origin[:, :2] + time * at_destination[:, :2]
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
             sample = Sample(found.vertices, values)
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
-        affordable = int(leg.budget / sum(_BYTES[part] for part in self._parts))
-        return rings.thin(samples, len(start), max(affordable, _FEWEST_SLOTS))
+        return rings.thin(samples, len(start), slots)
+
+    def _steps(self, leg: Leg, slots: int) -> int:
+        """Return into how many steps to divide a leg, so that few are traced and then not kept."""
+        edges = leg.travel / self._scale.rim * _EDGES_PER_RIM
+        wanted = edges / _EDGES_PER_STEP["level" if "level" in self._parts else "places"]
+        stay = leg.tracer.surface_ends(lead=1 / _FEWEST_STEPS).longest_stay
+        # A vertex keeps the moments within its stay, and one to each side of it.
+        fitting = max(slots - 1, int((slots - 3) / max(stay, 1 / _MOST_STEPS)))
+        intervals = min(fitting, max(math.ceil(wanted), _FEWEST_STEPS), _MOST_STEPS)
+        return intervals * math.ceil(_FEWEST_STEPS / intervals)
 
     def _on_all_vertices(self, leg: Thinned, values: Floats, elsewhere: float) -> Floats:
         everywhere = np.full((len(self._mesh.points), *values.shape[1:]), elsewhere, np.float32)

@@ -19,8 +19,9 @@ from .smoothing import extended, smoothed
 from .tangents import Tangents
 
 VISIBLE = 1e-3  # A density under this share of its moment's peak is too faint to count as paint.
-_MARGIN = 4  # The field reaches at least this many rings of vertices past the paint.
+MARGIN = 4  # The field reaches at least this many rings of vertices past the paint.
 _DENSITY_ROUNDS = 8  # The density is smoothed over about two edges.
+_TRACE = 1e-6  # That leaves about this share of the peak, five edges outside the paint.
 _LINKED_TRUST = 0.01  # The velocity at a link is a mean over two sheets, and counts this much.
 _FAST_QUANTILE = 0.95  # How far paint goes in a given time is judged by this quantile of speeds.
 
@@ -80,13 +81,7 @@ class Field:
         self, mesh: Mesh, bridge_count: int, snapshots: Sequence[Snapshot], lead: float = 0.0
     ) -> None:
         self.times = np.array([snapshot.time for snapshot in snapshots])
-        edge_rate = max(_edges_per_time(mesh, snapshot) for snapshot in snapshots)
-        self._reach = _MARGIN + int(edge_rate * lead)
-        # A straight step may overshoot the paint, as where it turns a corner.
-        stride = int(edge_rate * np.diff(self.times).max(initial=0))
-        painted = np.unique(np.concatenate([snapshot.vertices for snapshot in snapshots]))
-        near = np.isfinite(_rings(mesh.neighbours, painted, max(self._reach, stride)))
-        self.sheets = Sheets.around(mesh, bridge_count, near)
+        self.sheets, self._reach = sheets_near(mesh, bridge_count, snapshots, lead, MARGIN)
         self.tangents = Tangents(self.sheets)
         self._clean_size = mesh.size
         self._trust = np.ones(self.sheets.mesh.size)
@@ -105,6 +100,14 @@ class Field:
         """Return the nodes that the field reaches at `time`."""
         return np.flatnonzero(np.any([each.is_known for each, _ in self.shares(time)], axis=0))
 
+    def longest_stay(self) -> float:
+        """Return the longest time from when the field first reaches a node to when it last does."""
+        is_known = np.array([each.is_known for each in self.slices])
+        is_known = is_known[:, is_known.any(axis=0)]
+        before = np.maximum(is_known.argmax(axis=0) - 1, 0)
+        after = np.minimum(len(is_known) - is_known[::-1].argmax(axis=0), len(is_known) - 1)
+        return float((self.times[after] - self.times[before]).max(initial=0))
+
     def velocity(self, places: Places, time: float) -> tuple[Floats, Bools]:
         """Return the velocity at `places` as rates (n, 3), and which of them the field reaches."""
         corners = places.corners(self.sheets.mesh)
@@ -115,6 +118,13 @@ class Field:
             vectors += weights[:, :, None] * rows(each.velocity, corners)
             total += np.einsum("nk->n", weights)
         return self.tangents.rates(places, vectors) / (total[:, None] + TINY), total > 0
+
+    def is_near_paint(self, places: Places, time: float) -> Bools:
+        """Return which of the `places` are within a few edges of the paint at `time`."""
+        nodes = places.nearest_vertices(self.sheets.mesh)
+        densities = (each.density for each, _ in self.shares(time))
+        is_near: Bools = np.any([each[nodes] > _TRACE * each.max() for each in densities], axis=0)
+        return is_near
 
     def _smoothed(self, snapshot: Snapshot) -> Slice:
         size = self.sheets.mesh.size
@@ -157,6 +167,19 @@ class Field:
         result.velocity[nodes] = extended(averaging, inner, ring_ends)
         result.density[nodes] = smooth_density * peak
         return result
+
+
+def sheets_near(
+    mesh: Mesh, bridge_count: int, snapshots: Sequence[Snapshot], lead: float, margin: int
+) -> tuple[Sheets, int]:
+    """Return the sheets of a `Field` with this `margin`, and how many rings that reaches."""
+    edge_rate = max(_edges_per_time(mesh, snapshot) for snapshot in snapshots)
+    reach = margin + int(edge_rate * lead)
+    # A straight step may overshoot the paint, as where it turns a corner.
+    stride = int(edge_rate * np.diff([each.time for each in snapshots]).max(initial=0))
+    painted = np.unique(np.concatenate([snapshot.vertices for snapshot in snapshots]))
+    near = np.isfinite(_rings(mesh.neighbours, painted, max(reach, stride)))
+    return Sheets.around(mesh, bridge_count, near), reach
 
 
 def _edges_per_time(mesh: Mesh, snapshot: Snapshot) -> float:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
-from ..surface import Surface, prepared
+from ..surface import Prepared, Surface, prepared
 from ..vectors import rows
+from .coarse_copy import CoarseCopy
 from .ends import EndMap
 from .field import Field, Snapshot
 from .places import Places
+from .sheets import Sheets
 from .tracing import Carrier
 
 # A whole motion is traced in at most this many steps.
@@ -46,59 +47,89 @@ class SurfaceMap:
     """
 
     def __init__(self, surface: Surface, snapshots: Sequence[Snapshot], lead: float = 0.0) -> None:
-        self._clean = prepared(surface)
-        self.field = Field(self._clean.mesh, surface.repairs.get("bridges", 0), snapshots, lead)
+        clean = prepared(surface)
+        self.field = Field(clean.mesh, surface.repairs.get("bridges", 0), snapshots, lead)
         self.carrier = Carrier(self.field)
-        self._end_maps: dict[bool, EndMap] = {}
-
-    def near(self, time: float) -> tuple[Ints, Ints]:
-        """Return the caller's vertices (n,) that are near the paint at `time`, and their nodes."""
-        nodes = self.field.known_nodes(time)
-        node_of = np.full(self._clean.mesh.size, -1)
-        node_of[self.field.sheets.vertices[nodes]] = nodes
-        live, clean_vertices = self._live
-        found = node_of[clean_vertices]
-        return live[found >= 0], found[found >= 0]
+        self._given = _GivenMesh(clean, self.field.sheets)
 
     def between(self, start: float, end: float) -> tuple[Ints, sp.csr_matrix]:
-        """Return the vertices (n,) near the paint at `start`, and their `weights` at `end`."""
-        vertices, nodes = self.near(start)
+        """Return the vertices (n,) near the paint at `start`, and their weights (n, V) at `end`."""
+        nodes = self.field.known_nodes(start)
         places = Places.at_corners(self.field.sheets.corner_of[nodes])
-        return vertices, self.weights(vertices, self.carrier.carried(places, start, end))
+        return self._given.weights(nodes, self.carrier.carried(places, start, end))
 
-    def ends(self, times: Floats, *, is_to_start: bool) -> Iterator[tuple[Ints, sp.csr_matrix]]:
+
+class SurfaceEnds:
+    """What `SurfaceMap` gives from many times to the first or the last, but much more quickly.
+
+    Attributes:
+        longest_stay: the longest time for which `of` has any one vertex.
+    """
+
+    def __init__(self, surface: Surface, snapshots: Sequence[Snapshot], lead: float) -> None:
+        clean = prepared(surface)
+        bridge_count = surface.repairs.get("bridges", 0)
+        copy = self._copy = CoarseCopy.of(clean.mesh, bridge_count, snapshots, lead)
+        if copy is None:
+            field = Field(clean.mesh, bridge_count, snapshots, lead)
+        else:
+            field = Field(copy.mesh, 0, [copy.snapshot(each) for each in snapshots], lead)
+        self._carrier = Carrier(field)
+        self._given = _GivenMesh(clean, (copy or field).sheets)
+        self._end_maps: dict[bool, EndMap] = {}
+        self.longest_stay = field.longest_stay()
+
+    def of(self, times: Floats, *, is_to_start: bool) -> Iterator[tuple[Ints, sp.csr_matrix]]:
         """Yield `between(time, end)` for each of the `times`. The end is the first or the last."""
+        field = self._carrier.field
         if is_to_start not in self._end_maps:
-            self._end_maps[is_to_start] = EndMap(self.carrier, is_to_start=is_to_start)
-        largest = max(int(each.is_known.sum()) for each in self.field.slices)
+            self._end_maps[is_to_start] = EndMap(self._carrier, is_to_start=is_to_start)
+        largest = max(int(each.is_known.sum()) for each in field.slices)
         together = max(_BATCH // (largest + 1), 1)
         for first in range(0, len(times), together):
             batch = times[first : first + together].tolist()
-            vertices, nodes = zip(*map(self.near, batch), strict=True)
-            answers = self._end_maps[is_to_start].of(list(zip(batch, nodes, strict=True)))
-            yield from zip(vertices, map(self.weights, vertices, answers), strict=True)
+            moments = [(time, field.known_nodes(time)) for time in batch]
+            answers = self._end_maps[is_to_start].of(moments)
+            for (_, nodes), places in zip(moments, answers, strict=True):
+                if self._copy is None:
+                    yield self._given.weights(nodes, places)
+                else:
+                    yield self._given.weights(*self._copy.refined(field.sheets, nodes, places))
 
-    def weights(self, vertices: Ints, places: Places) -> sp.csr_matrix:
-        """Return (n, V): the barycentric weights of the `places` to which `vertices` (n,) go.
 
-        Each row has three entries, for the corners of one of the caller's faces.
+class _GivenMesh:
+    """Takes a map on some `sheets` of a `clean` mesh to the caller's vertices."""
+
+    def __init__(self, clean: Prepared, sheets: Sheets) -> None:
+        self._clean = clean
+        self._sheets = sheets
+        live = np.flatnonzero(np.diff(clean.scatter.indptr))
+        is_on_sheets = np.isin(clean.scatter.indices, sheets.vertices)
+        # These are the caller's vertices on the sheets, and the clean vertex of each.
+        self._vertices = live[is_on_sheets]
+        self._clean_vertices = clean.scatter.indices[is_on_sheets]
+
+    def weights(self, nodes: Ints, places: Places) -> tuple[Ints, sp.csr_matrix]:
+        """Return the caller's vertices (n,) at some `nodes`, and the weights of their `places`.
+
+        Each row of the weights (n, V) has three entries, for the corners of one of the caller's
+        faces.
         """
         clean = self._clean
-        faces = self.field.sheets.faces[places.faces]
+        row_of = np.full(clean.mesh.size, -1, np.int32)
+        row_of[self._sheets.vertices[nodes]] = np.arange(len(nodes))
+        found = np.flatnonzero(row_of[self._clean_vertices] >= 0)
+        vertices = self._vertices[found]
+        own = self._clean_vertices[found]
+        places = places[row_of[own]]
+        faces = self._sheets.faces[places.faces]
         corners = rows(clean.mesh.triangles, faces)
         if clean.given_corners is None:
             columns = clean.gather.indices[clean.gather.indptr[corners]]
         else:
             columns = rows(clean.given_corners, faces)
         # A vertex on a seam that has not moved is itself, and not its copy on the other side.
-        own = clean.scatter.indices[clean.scatter.indptr[vertices]]
         has_stayed = (corners == own[:, None]) & (places.weights > 1 - 1e-9)
         columns = np.where(has_stayed, vertices[:, None], columns)
         entries = places.weights.ravel(), columns.ravel(), 3 * np.arange(len(vertices) + 1)
-        return sp.csr_matrix(entries, shape=(len(vertices), clean.scatter.shape[0]))
-
-    @cached_property
-    def _live(self) -> tuple[Ints, Ints]:
-        """The caller's vertices that are not ignored, and the clean vertex of each."""
-        scatter = self._clean.scatter
-        return np.flatnonzero(np.diff(scatter.indptr)), scatter.indices
+        return vertices, sp.csr_matrix(entries, shape=(len(vertices), clean.scatter.shape[0]))

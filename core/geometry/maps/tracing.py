@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ..indexing import least
 from ..locate import weight_gradients
 from ..topology import touching
@@ -121,7 +121,8 @@ class Carrier:
         velocity, is_known = self.field.velocity(straight.places, end)
         velocity = np.where(is_known[:, None], velocity, straight.velocity)
         correction = (velocity - straight.velocity) * durations / 2
-        places, offsets = self._approached(straight.places, correction + straight.offsets)
+        is_near = self.field.is_near_paint(straight.places, end)
+        places, offsets = self._approached(straight.places, correction + straight.offsets, is_near)
         moved = np.flatnonzero(is_known | straight.offsets.any(axis=1))
         there, is_known = self.field.velocity(places[moved], end)
         velocity[moved[is_known]] = there[is_known]
@@ -130,13 +131,15 @@ class Carrier:
         velocity[beyond] = self._projected(places[beyond], kept)
         return Riders(places, np.full(len(places), end), velocity, straight.ahead, offsets)
 
-    def _approached(self, places: Places, rates: Floats) -> tuple[Places, Floats]:
+    def _approached(self, places: Places, rates: Floats, is_near: Bools) -> tuple[Places, Floats]:
         """Return the places that come nearest to `rates` (n, 3) on, and the offsets that remain.
 
         An obstacle's outline is as jagged as the faces. So that its notches hold no line for
-        good, one that falls short also tries a step to each side first.
+        good, one that falls short also tries a step to each side first. Places that are not
+        near the paint (n,) keep no offset, since what stops them is mostly the end of the sheets.
         """
         walk = self._walker.walk(places, rates)
+        walk.offsets[~is_near] = 0
         short = np.flatnonzero(abs(walk.offsets).max(axis=1) > NEGLIGIBLE_OFFSET)
         if len(short):
             tried = np.repeat(short, 2)

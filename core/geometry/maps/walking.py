@@ -15,7 +15,8 @@ from ..vectors import rows, triangle_frames
 from .places import Places
 from .sheets import Sheets, facing_corners, next_in_face
 
-_MOST_CROSSINGS = 1000  # A line stops after this many edges. One that circles a vertex needs to.
+_MOST_CROSSINGS = 1000  # A line stops after this many edges.
+_CIRCLING = 12  # One that has not got on in this many is circling a vertex, and stops sooner.
 _FALLING = 1e-12  # A weight that falls more slowly than this does so only by rounding.
 # What a line takes from face to face: its place, the displacement that it follows, the one that it
 # would follow but for the boundary, and its offset.
@@ -105,6 +106,9 @@ class Walker:
             if stops is not None:
                 share[stops[faces]] = 0
                 has_ended |= stops[faces]
+            if crossings % _CIRCLING == _CIRCLING - 1:
+                has_ended |= left > last_left[lines] - 1e-6
+                last_left[lines] = left
             if crossings == _MOST_CROSSINGS - 1:
                 has_ended[:] = True
             np.maximum(weights + share[:, None] * rates, 0, out=weights)

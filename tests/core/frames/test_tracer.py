@@ -4,7 +4,7 @@ import shapes
 from motions import TIMES, sliding
 from numpy.testing import assert_allclose
 
-from surface_transport.core import TransportError
+from surface_transport.core import Surface, TransportError
 from surface_transport.core.frames import Tracer
 
 
@@ -23,6 +23,32 @@ def test_the_ends_of_any_moment_are_exact_wherever_the_paint_is_until_the_next()
         assert_allclose(
             (ends.destination @ vertices)[on_mesh], origins[on_mesh] + [0.5, 0, 0], atol=1e-3
         )
+
+
+@pytest.mark.parametrize("shape", ["blade", "bumps", "hole"])
+def test_wide_paint_on_a_fine_mesh_is_traced_as_well_and_is_exact_at_its_own_end(shape):
+    flat, triangles = shapes.grid(101)
+    x, y, _ = flat.T
+    vertices = flat.copy()
+    velocity = np.tile([0.5, 0, 0], (len(flat), 1))
+    if shape == "blade":  # The sheet is folded back, a fifth of an edge under itself.
+        vertices = np.column_stack([abs(x - 0.5), y, 0.002 * (x - 0.5)])
+        velocity[:, 0] *= np.sign(x - 0.5)
+    if shape == "bumps":
+        vertices[:, 2] = 0.002 * np.sin(150 * y)
+    mask = shapes.disc(flat, (0.5, 0.72), 0.03) == 0 if shape == "hole" else None
+    times = np.linspace(0, 1, 9)
+    paint = [shapes.bump(flat, (0.25 + t / 2, 0.5), 0.22) for t in times]
+    leg = Tracer(Surface(vertices, triangles, mask=mask), times, paint, lambda t: velocity)
+    for index, ends in enumerate(leg.ends(times)):
+        assert np.isin(np.flatnonzero(paint[index] * (leg.surface.parts == 0)), ends.vertices).all()
+        here = flat[ends.vertices]
+        is_painted = paint[index][ends.vertices] > 0.01
+        for weights, time in ((ends.origin, 0), (ends.destination, 1)):
+            errors = abs(weights @ flat - here - [(time - times[index]) / 2, 0, 0]).max(axis=1)
+            assert errors[is_painted].mean() < 0.5 / 100
+            assert errors[is_painted].max() < 2 / 100
+            assert time != times[index] or errors.max() < 1e-9
 
 
 def test_bad_arguments_are_named():

@@ -185,7 +185,7 @@ def _completed(
                 there = durations[moment] * values[:, sample, moment, None]
                 best = np.minimum(best, _value(transport, distances, there) / durations[moment])
         result[:, rest, end] = best
-    return result
+    return np.asarray(result)
 
 
 def _distances(transport: Transport, vertex: int) -> Floats:
