@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...geometry import indexing, topology
+from ...arrays import Bools, Floats, Ints
+from ...geometry import indexing
 from ...geometry.coarsen import Coarse
 from ...geometry.locate import Locator
 from ...geometry.vectors import blend, dot, rows
@@ -20,10 +20,10 @@ class Atlas:
     Reading a texel costs the same however much finer the mesh is, which walking to it does not.
     A face whose sides are cut into c cells has a square image of (c + 1)² texels. The texel in
     column x and row y lies at the barycentric coordinates (c - x - y, x, y) / c, so only the half
-    with x + y ≤ c is used.
+    with x + y ≤ c is used. The images of the faces that are not `wanted` (coarse faces,) stay zero.
     """
 
-    def __init__(self, coarse: Coarse, values: Floats) -> None:
+    def __init__(self, coarse: Coarse, values: Floats, wanted: Bools) -> None:
         triangles = coarse.mesh.triangles
         fine = coarse.fine
         fine_counts = np.bincount(coarse.labels)[triangles].max(axis=1)
@@ -32,9 +32,7 @@ class Atlas:
         self._starts = np.cumsum(sizes) - sizes
         self._texels = np.zeros((values.shape[1], sizes.sum()), np.float32)
 
-        # Only the faces near a value that is not zero are filled in.
-        has_values = np.bincount(coarse.labels, values.any(axis=1)) > 0
-        faces = np.flatnonzero(topology.touching(coarse.mesh.neighbours @ has_values, triangles))
+        faces = np.flatnonzero(wanted)
         locator = Locator(fine)
         fine_face_at_vertex = indexing.firsts(fine.triangles.ravel())[coarse.centres] // 3
         for batch in np.array_split(faces, sizes[faces].sum() // TEXELS_PER_BATCH + 1):

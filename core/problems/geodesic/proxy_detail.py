@@ -8,18 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...geometry import indexing, topology
 from ...geometry.coarsen import Coarse
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 from ...geometry.vectors import blend, dot, norm, rows
 from ...solver.kernels.blocks import product, sweep
+from ..common.active_set import widened
 from .proxy_atlas import Atlas
 
 LONGEST_SUBSTEP = 1.5  # A straight move of more edges than this would leave a curved surface.
 MOST_SUBSTEPS = 8
 SMOOTHING_PASSES = 2
+VISIBLE_DETAIL = 0.01  # Detail under this share of an end's mean density is not carried along.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,11 @@ class Detail:
         on_proxy = coarse.up @ smoothed(coarse.mesh, coarse.down @ ends)
         ratios = np.divide(ends, on_proxy, out=np.zeros(ends.shape), where=on_proxy > 0)
         faces, barycentric = coarse.places
-        self._atlas = Atlas(coarse, ratios)
+        means = coarse.fine.areas @ ends / np.maximum(coarse.fine.areas @ (ends > 0), 1e-300)
+        visible = abs(ends - on_proxy) > VISIBLE_DETAIL * means
+        # For each end, the proxy's faces that have detail on them or beside them.
+        self._detailed = [_faces_near(coarse, each) for each in visible.T]
+        self._atlas = Atlas(coarse, ratios, self._detailed[0] | self._detailed[1])
         self._coarse = coarse
         self._up = up
         self._faces = submesh.restrict(faces)  # the proxy's face under each vertex
@@ -111,7 +117,8 @@ class Detail:
         mesh = self._coarse.mesh
         walk = self._coarse.locator.walk
         # The search for a fine vertex's origin starts at the origin of its proxy face's centre.
-        weighted = topology.touching(weights > 0, mesh.triangles)
+        detailed = self._detailed[end]
+        weighted = topology.touching((weights > 0) & detailed[origins.faces], mesh.triangles)
         centre_origins = mesh.to_faces[weighted] @ (mesh.points + origins.offsets)
         start_faces = origins.faces[mesh.triangles[:, 0]]
         start_faces[weighted], _ = walk(centre_origins, start_faces[weighted])
@@ -132,7 +139,13 @@ class Detail:
             stillness = np.maximum(1 - norm(offsets) / self._edge_lengths[vertices], 0)
             correction = stillness * self._atlas_errors[end][vertices]
             ratio = self._atlas.read(end, faces, barycentric) + correction
-            change[vertices] = weight * (ratio - 1)
+            change[vertices] = weight * (ratio - 1) * detailed[faces]
 
         sweep(fill, len(change), offsets_and_weights.shape[1])
         return change
+
+
+def _faces_near(coarse: Coarse, marked: Bools) -> Bools:
+    """Return the proxy's faces that are within a ring of the `marked` vertices of the fine mesh."""
+    clusters = np.bincount(coarse.labels, marked) > 0
+    return topology.touching(widened(coarse.mesh, clusters, rings=1), coarse.mesh.triangles)
