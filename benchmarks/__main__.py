@@ -14,7 +14,19 @@ from surface_transport.core import TransportWarning
 from . import extensions, first_bake, geodesics, proxy, real_meshes, scaling, studies
 from .yardstick import Yardstick
 
-PARTS = ("wild", "cases", "warm", "scaling", "proxy", "extensions", "studies", "example", "blender")
+PARTS = (
+    "wild",
+    "growth",
+    "spread",
+    "cases",
+    "warm",
+    "scaling",
+    "proxy",
+    "extensions",
+    "studies",
+    "example",
+    "blender",
+)
 
 
 def main() -> None:
@@ -32,6 +44,10 @@ def main() -> None:
     yardstick = Yardstick(shared)
     if "wild" in parts:
         real_meshes.wild(shared)
+    if "growth" in parts:
+        real_meshes.growth(shared)
+    if "spread" in parts:
+        real_meshes.no_spread(shared)
     if "cases" in parts:
         seconds = geodesics.cases(yardstick)
         if options.socp:

@@ -41,7 +41,7 @@ def cases(yardstick: Yardstick) -> dict[str, float]:
             flush=True,
         )
     mean = gmean([yardstick.seconds(name) / times[name] for name in yardstick.paper])
-    print(f"The paper's six: {mean:.2f} times faster (target 2, none slower); spot's target is 6\n")
+    print(f"The paper's six: {mean:.2f} times faster (target 3, none slower); spot's target is 6\n")
     return times
 
 

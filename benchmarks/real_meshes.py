@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +14,13 @@ from surface_transport.core import Surface, geodesic
 from surface_transport.core.arrays import Floats, Ints
 
 from .baseline import cached, in_baseline, in_current, timed
+from .paper.shapes import bump, square
 
 WILD = ("goat", "wingnut", "penguin", "human", "plane", "boot", "sword", "pizza")
 AS_BAKED = {"steps": None, "spread": 0.3, "balance": True}
 TIGHT = 1e-3  # This is the tolerance of the solve that errors are measured against.
+REACHES = (0.3, 0.7, 0.9, 1.0, 1.2, 1.5, 3.0)  # the longest journey πδ, over the plain distance
+SMALL_WILD = WILD[:4]
 
 
 class Solved(NamedTuple):
@@ -65,6 +68,62 @@ def wild(shared: Path) -> None:
     """Print the times and errors on the `WILD` meshes."""
     ratios = _beside_baseline([wild_case(shared, name) for name in WILD])
     print(f"Geometric mean: {gmean(ratios):.2f} times faster (target 4, none slower)\n")
+
+
+def no_spread(shared: Path) -> None:
+    """Print the times with a Spread of 0, beside those with the default."""
+    ratios = []
+    for name in SMALL_WILD:
+        plain = wild_case(shared, name)
+        ratios += _beside_plain(plain, [_variant(plain, "no spread", spread=0)])
+    print(
+        f"Spread 0: {gmean(ratios):.2f} times the default, at most {max(ratios):.2f} (target 1.5)\n"
+    )
+
+
+def growth(shared: Path) -> None:
+    """Print the times of Grow and Fade, beside those of a plain transport on the same paint."""
+    vertices, triangles = square(54)
+    ends = (bump(vertices, centre, 0.15) for centre in ((0.25, 0.3, 0), (0.75, 0.7, 0)))
+    sheet = Case("square", vertices, triangles, *ends)
+    obstacle = np.where(bump(vertices, (0.5, 0.5, 0), 0.1) > 0, 0, np.inf)
+    ratios = []
+    for plain, reaches in (
+        (sheet, REACHES),
+        (_variant(sheet, "cap", cap=sheet.mu0.max()), (1.0,)),
+        (_variant(sheet, "obstacle", cap=obstacle), (1.0,)),
+        (wild_case(shared, "goat"), (1.0,)),
+    ):
+        surface = Surface(plain.vertices, plain.triangles)
+        distance = geodesic(surface, plain.mu0, plain.mu1, **AS_BAKED | plain.options).distance
+        cases = [
+            _variant(plain, f"reach {reach}", growth_length=reach * distance / np.pi)
+            for reach in reaches
+        ]
+        ratios += _beside_plain(plain, cases)
+    print(f"Grow and Fade: at most {max(ratios):.1f} times a plain transport (target 5)\n")
+
+
+def _variant(case: Case, name: str, **options: Any) -> Case:
+    return replace(case, name=f"{case.name}, {name}", options=case.options | options)
+
+
+def _beside_plain(plain: Case, cases: list[Case]) -> list[float]:
+    """Print a row for each case, and return how many times as long as `plain` each takes."""
+    print(f"{'case':<30}iterations  seconds  plain  ratio  baseline  L1 error")
+    plain_seconds, _ = in_current(partial(timed, plain.solve))
+    ratios = []
+    for case in cases:
+        before, _ = in_baseline(partial(timed, case.solve))
+        seconds, solved = in_current(partial(timed, case.solve))
+        ratios.append(seconds / plain_seconds)
+        print(
+            f"{case.name:<30}{solved.iterations:>10}{seconds:>9.2f}{plain_seconds:>7.2f}"
+            f"{ratios[-1]:>7.2f}{before:>10.2f}{case.error(solved):>10.2%}"
+            f"{'' if solved.converged else '  not converged'}",
+            flush=True,
+        )
+    return ratios
 
 
 def _beside_baseline(cases: list[Case]) -> list[float]:
