@@ -25,14 +25,14 @@ class Domain:
         weights: (cells,) w, the cells' lengths or areas.
         mean: (cells, nodes) θ, which takes the nodes' densities to a cell's. Its rows sum to 1.
         known: (nodes,) where the density is given. The other nodes are called free.
-        end_penalty: the penalty of a free node that is in no cell's mean, over that of the others.
+        penalties: (nodes,) or one number, which multiplies the penalty of each free node.
     """
 
     gradient: Floats
     weights: Floats
     mean: Floats
     known: Bools
-    end_penalty: float = 1.0
+    penalties: Floats | float = 1.0
 
     def cross_fade(self) -> Floats:
         """Return each known node's share in each node, as (known nodes, nodes).
@@ -57,6 +57,7 @@ def star(
     The nodes are each arm's start, which is known; then each arm's `steps` centred times in turn;
     and last the shared end, which is known unless `free_end`. An arm has `steps + 1` cells, of
     which the first and last are half as long. Its kinetic energy counts `weights[arm]` times.
+    A free end's penalty is `end_penalty` times that of the other nodes.
     """
     arms = len(weights)
     nodes = arms * (steps + 1) + 1
@@ -80,7 +81,7 @@ def star(
         weights=np.outer(weights, durations).ravel(),
         mean=mean.reshape(-1, nodes),
         known=known,
-        end_penalty=end_penalty,
+        penalties=np.r_[np.ones(end), end_penalty],
     )
 
 

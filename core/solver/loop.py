@@ -111,6 +111,20 @@ class Loop:
         self._load_known(known)
         self._last_defect += (RELAXATION - 2) * (self.known_defect - before)
 
+    def state(self) -> list[Floats]:
+        """Return the arrays that one step leaves for the next, to be changed in place.
+
+        Under one penalty, a mix of states with weights that sum to 1 is a state after `clip_state`.
+        """
+        of_fluxes = [array for each in self.fluxes for array in (each.z, each.work)]
+        return [self.density, self.z, self._relaxed_modes, self._last_defect, *of_fluxes]
+
+    def clip_state(self) -> None:
+        """Raise the densities and the squared velocities to zero, where a mix has passed it."""
+        for array in (self.density, *(each.work for each in self.fluxes)):
+            np.maximum(array, 0, out=array)
+        sweep(self._update_cell_density, *self.cell_density.shape)
+
     def set_penalty(self, shape: Floats, size: float, ratio: float, poisson: Poisson) -> None:
         """Give the fluxes the penalty `size * shape` (V,), and the densities that over `ratio`.
 

@@ -22,7 +22,7 @@ class Modes:
     Attributes:
         shifts: (modes,) Λ, rising.
         node_weights: (free nodes,) ω = θᵀw, or 1 at a free end, which is in no cell's mean.
-        node_penalty: (free nodes,) p, which is 1, or the domain's `end_penalty` at a free end.
+        node_penalty: (free nodes,) p, the domain's `penalties`.
         to_modes: (axes * cells, modes) W^½ Q.
         from_modes: (modes, axes * cells) its inverse.
         rate: (free nodes, modes) takes μ to ∂μ in modes.
@@ -44,7 +44,7 @@ class Modes:
 
         shares = domain.weights @ domain.mean
         node_weights = np.where(shares > 0, shares, 1.0)
-        node_penalty = np.where(shares > 0, 1.0, domain.end_penalty)[free]
+        node_penalty = np.broadcast_to(domain.penalties, len(free))[free]
         self.node_weights = node_weights[free]
         self.node_penalty = cast(node_penalty)
 

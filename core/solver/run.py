@@ -11,6 +11,7 @@ iterations of one schedule, and two more things happen at some of them:
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
+from .extrapolation import Extrapolation
 from .kernels.blas import serial_blas
 from .kernels.blocks import threads
 from .loop import Loop
@@ -38,10 +40,10 @@ SLOW_CONTRACTION = 0.75  # a lagging run turns to exact solves if a V-cycle leav
 EXACT_SOLVES_AT = 750  # from this iteration on, it does so whatever a V-cycle leaves
 INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
 
-# The progress reported is (allowed error / error) to this power, since the error falls about as a
-# power of the iteration count. It stays short of 1, since the gap may still hold the run up.
-PROGRESS_EXPONENT = 0.6
-MAX_PROGRESS = 0.95
+USUAL_ITERATIONS = 50  # what a run is expected to take, until its error has been estimated
+# The error falls as a power of the iteration count. The power that is measured is kept in this
+# range, which is that of solves from plain paint to growth at its longest reach.
+DECAY_POWERS = (0.7, 2.0)
 
 FIRST_COLD_SNAPSHOT = 8  # the iteration at which the densities are first copied
 FIRST_WARM_SNAPSHOT = 4
@@ -75,6 +77,7 @@ def run(
     floor: float = 0.0,
     reweight_at: tuple[int, ...] = REWEIGHT_AT,
     age: int = 0,
+    extrapolate: bool = False,
     interrupt: Callable[[int], bool] = lambda iteration: False,
 ) -> Outcome:
     """Iterate until the densities' error, the gap and the residual are all under `tolerance`.
@@ -86,6 +89,7 @@ def run(
         floor: the least value that the gap and the residual are a share of.
         reweight_at: the schedule, see above.
         age: the number of iterations that a warm start is worth, or 0 for a cold one.
+        extrapolate: whether to use `Extrapolation`, which takes a copy of the state.
         interrupt: is called with each iteration's number. True ends the run, as not converged.
 
     Raises:
@@ -95,28 +99,33 @@ def run(
     rebalance_at = reweight_at[1:]
     estimator = ErrorEstimator(loop, age)
     movement = None
-    progress = 0.0
+    extrapolation = None
+    forecast = Forecast(max_iterations)
     iteration = 0
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
             loop.step()
-            tick(progress)
+            tick(forecast.advance(iteration))
             if interrupt(iteration):
                 break
 
             error = estimator.error(iteration)
             if error is not None:
+                excess = error / max(allowed_error, 1e-30)
                 if error < allowed_error:
                     quality = assess(loop, penalty.gain, floor)
                     if quality.error < tolerance:
                         return Outcome(iteration, converged=True, quality=quality)
-                closeness = allowed_error / max(error, 1e-30)
-                progress = min(closeness**PROGRESS_EXPONENT, MAX_PROGRESS)
+                    excess = quality.error / tolerance
+                forecast.revise(iteration, excess)
 
             if iteration == FULL_CURVATURE_AT:
                 loop.curvature = 1.0
+            if extrapolation is not None:
+                extrapolation.advance(iteration)
             if iteration + MOVEMENT_ITERATIONS in rebalance_at:
                 movement = Movement(loop)
+                extrapolation = None  # whose jumps would count as movement
             if iteration not in reweight_at or iteration == max_iterations:
                 continue
 
@@ -129,6 +138,7 @@ def run(
             if movement is not None:
                 penalty.rebalance(*movement.distances())
             penalty.apply(loop)
+            extrapolation = Extrapolation(loop, iteration) if extrapolate else None
         return Outcome(iteration, converged=False, quality=assess(loop, penalty.gain, floor))
 
 
@@ -139,6 +149,37 @@ def _needs_exact_solves(
     # A sound run's gap and residual fall faster than 1 / iterations.
     lags = quality.error > max(1 / iteration, tolerance / 2)
     return lags and (iteration >= EXACT_SOLVES_AT or penalty.contraction() > SLOW_CONTRACTION)
+
+
+class Forecast:
+    """Turns the falling error into a fraction done, which rises about in step with the time.
+
+    Each iteration takes an equal share of what is left of the fraction, among the iterations that
+    are expected to remain. So a forecast that proves too short slows the rise, and never stops it.
+    """
+
+    def __init__(self, max_iterations: int) -> None:
+        self._max_iterations = max_iterations
+        self._expected: float = USUAL_ITERATIONS
+        self._estimates: deque[tuple[int, float]] = deque(maxlen=2 * SNAPSHOT_LAG)
+        self._fraction = 0.0
+
+    def advance(self, iteration: int) -> float:
+        """Return the fraction that is done after this `iteration`."""
+        last = min(max(self._expected, SNAPSHOT_SPACING * iteration), self._max_iterations)
+        self._fraction += (1 - self._fraction) / (last - iteration + 2)
+        return self._fraction
+
+    def revise(self, iteration: int, excess: float) -> None:
+        """Forecast again, from an error that is `excess` times what is allowed."""
+        excess = max(excess, 1.0)
+        self._estimates.append((iteration, excess))
+        earlier, earlier_excess = self._estimates[0]
+        power = DECAY_POWERS[1]
+        if earlier < iteration:
+            measured = math.log(earlier_excess / excess) / math.log(iteration / earlier)
+            power = float(np.clip(measured, *DECAY_POWERS))
+        self._expected = iteration * excess ** (1 / power)
 
 
 class ErrorEstimator:

@@ -24,13 +24,17 @@ from .problem import Problem, Solution
 from .proxy import keeps_speed_and_cap, on_fine_mesh
 from .warm_start import Guess
 
-ROUGH_TOLERANCE = 0.03  # A coarse level's own discretisation error is larger than this.
+ROUGH_TOLERANCE = 0.05  # A coarse level's own discretisation error is larger than this.
 ROUGH_ITERATIONS = 25  # A level of half the last one's size gets these, and a smaller one more.
-MOST_ROUGH_ITERATIONS = 60
+MOST_ROUGH_ITERATIONS = 40
 # An earlier solution counts for this many iterations. Its errors fade sooner than a coarse one's.
 EARLIER_START_AGE = 15
 # An earlier solution is of no use if its ends differ by this share of the moving mass.
 LARGE_CHANGE = 0.3
+# Mass takes to a new route slowly, so a solve that has gained one is judged as if it were this old.
+NEW_ROUTE_AGE = 30
+FIXED_WORK = 20_000  # An iteration's overhead takes as long as this much of a level's `size`.
+LAST_LEVEL_WORK = 3  # The last level takes about this many times the iterations of a rough one.
 
 
 def solve_part(
@@ -73,6 +77,7 @@ def _solve(solver: LevelSolver, finest: Level, earlier: Solution | None) -> Solu
             break
         routes[solution.submesh.vertices] = True
         corridor = corridor_round(problem.mesh, routes)
+        solver = replace(solver, warm_age=NEW_ROUTE_AGE)
         solution = solver.converge(finest, Guess.of(solution).extended(corridor), corridor)
     return solution
 
@@ -100,14 +105,11 @@ def _solve_roughly(
 
 
 def _with_progress(levels: list[Level]) -> list[Level]:
-    """Return `levels` with shares of the progress that go by their sizes. The last counts twice."""
-    work = [level.size for level in levels]
-    work[-1] *= 2
-    bounds = np.cumsum([0, *work]) / sum(work)
-    return [
-        replace(level, progress=(low, high))
-        for level, low, high in zip(levels, bounds[:-1], bounds[1:], strict=True)
-    ]
+    """Return `levels` with shares of the progress that go by the work that each is likely to be."""
+    work = [level.size + FIXED_WORK for level in levels]
+    work[-1] *= LAST_LEVEL_WORK
+    ends = np.cumsum(work) / sum(work)
+    return [replace(level, progress=end) for level, end in zip(levels, ends, strict=True)]
 
 
 def _proxy_mesh(solver: LevelSolver, finest: Level, size: int) -> Coarse | None:

@@ -22,7 +22,7 @@ MARGIN_RINGS = 2  # A corridor has this many rings of vertices round those that 
 WORTH_CUTTING = 0.85  # A corridor with more of the vertices than this is made the whole mesh.
 RENUMBER_FROM = 2000  # A mesh with fewer vertices fits the cache in any order.
 # The importance that may lie outside a corridor, and on its rim, as shares of the tolerance.
-ALLOWED_OUTSIDE = 0.1
+ALLOWED_OUTSIDE = 0.2
 ALLOWED_ON_RIM = 0.2
 
 

@@ -15,7 +15,7 @@ from ...solver.run import LATE_REWEIGHT_AT, REWEIGHT_AT, precision, run
 from ..common.active_set import ActiveSet, widened
 from .corridor import blocked_rim, corridor_round
 from .levels import Level
-from .problem import Solution, energy_density, node_times, time_interpolation
+from .problem import Problem, Solution, energy_density, node_times, time_interpolation
 from .warm_start import Guess
 
 # The present approximation of the density on a part's mesh, as a function of time.
@@ -23,17 +23,29 @@ Approximation: TypeAlias = Callable[[float], Floats]
 # What is called after each iteration, with the fraction of the part's solve that is done.
 Tick: TypeAlias = Callable[[float, Approximation], None]
 
-COARSE_START_AGE = 30  # A start from the level below is as good as this many iterations.
-WARM_REWEIGHT_AT = (0, 15, 40, *LATE_REWEIGHT_AT)  # These replace `REWEIGHT_AT` after a warm start.
+# A start from the level below is as good as this many iterations. With it, the estimated error
+# is near the true one on real meshes and on the paper's cases, at 20 to 60 iterations.
+COARSE_START_AGE = 12
+WARM_REWEIGHT_AT = (0, 15, *LATE_REWEIGHT_AT)  # These replace `REWEIGHT_AT` after a warm start.
+# Where mass fades, the potential's movement in nearly empty ground misleads the rebalancing, and a
+# reweighting costs the extrapolation its speed. So such a solve keeps a low gain for long.
+FADING_GAIN = 0.3
+FADING_REWEIGHT_AT = (15, *LATE_REWEIGHT_AT[3::2])
 CHECK_RIM_AT = (20, 50, 120, 300, 800)  # At these iterations a blocked rim ends a run early.
 FIRST_WIDENING = 3  # A blocked rim moves out by this many rings, and twice as many each next time.
 
 
+def first_penalty(problem: Problem, length: float) -> Penalty:
+    """Return the penalty that a solve of `problem` starts with. See `Penalty` for `length`."""
+    return Penalty(length, FADING_GAIN) if problem.fades else Penalty(length)
+
+
 @dataclass
 class Budget:
-    """The number of iterations that are `left` for all the runs on one part."""
+    """The iterations that are `left` for all the runs on one part, and the fraction `done`."""
 
     left: int
+    done: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +115,11 @@ class LevelSolver:
             density[corridor.vertices] += loop.density @ weights[1:-1].astype(loop.dtype)
             return level.on_part(density)
 
+        done_before = self.budget.done
+
         def tick(fraction: float) -> None:
-            low, high = level.progress
-            self.tick(low + fraction * (high - low), approximation)
+            self.budget.done = done_before + fraction * (level.progress - done_before)
+            self.tick(self.budget.done, approximation)
 
         def is_blocked(iteration: int) -> bool:
             if not (check_rim and iteration in CHECK_RIM_AT and corridor.rim.any()):
@@ -113,6 +127,7 @@ class LevelSolver:
             energy = energy_density(loop)
             return bool(blocked_rim(problem, corridor, loop.density, energy, self.tolerance).any())
 
+        schedule = WARM_REWEIGHT_AT if guess else REWEIGHT_AT
         outcome = run(
             loop,
             self.penalty,
@@ -121,7 +136,8 @@ class LevelSolver:
             tick=tick,
             moving=problem.error_scale,
             floor=problem.negligible_cost,
-            reweight_at=WARM_REWEIGHT_AT if guess else REWEIGHT_AT,
+            reweight_at=FADING_REWEIGHT_AT if problem.fades else schedule,
+            extrapolate=problem.fades,
             age=self.warm_age if guess else 0,
             interrupt=is_blocked,
         )

@@ -33,13 +33,13 @@ class Level:
         coarsenings: the maps that lead from the part's own mesh down to this level's, in order.
         from_below: the map from the mesh of the level before to this one's. It is None if they
             have the same mesh, or if this level is the first.
-        progress: the fractions of the solve that are done when this level starts and ends.
+        progress: the fraction of the solve that is done when this level ends.
     """
 
     problem: Problem
     coarsenings: tuple[Coarse, ...] = ()
     from_below: Coarse | None = None
-    progress: tuple[float, float] = (0.0, 1.0)
+    progress: float = 1.0
 
     @property
     def size(self) -> int:

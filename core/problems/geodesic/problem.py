@@ -71,6 +71,8 @@ class Transport:
         spares_shared: whether congestion spares the density that both ends have, min(μ0, μ1).
         speed: (V,) s, or None for 1 everywhere.
         growth_length: δ, or None if mass is conserved.
+        fades: whether much mass is expected to fade, or to grow from nothing. It changes how the
+            problem is solved, and not its solution.
     """
 
     mesh: Mesh
@@ -79,6 +81,7 @@ class Transport:
     speed: Floats | None
     growth_length: float | None
     spares_shared: bool = False
+    fades: bool = False
 
     @property
     def moving_mass(self) -> float:
@@ -116,6 +119,7 @@ class Transport:
             speed=self.speed,
             growth_length=self.growth_length,
             spares_shared=self.spares_shared,
+            fades=self.fades,
             steps=steps,
             cap=cap,
         )
@@ -189,9 +193,15 @@ class Problem(Transport):
             density = self.ends @ cross_fade
         shared = self.ends.min(axis=1, keepdims=True)
         exempt = shared if self.spares_shared and shared.any() else None
+        domain = star(self.steps, free_end=False)
+        if self.fades:
+            # Mass that fades to nothing goes as (1 - t)², and the iteration is slow wherever the
+            # penalty is far above the density. This profile has a mean of 1.
+            times = node_times(self.steps)
+            domain = replace(domain, penalties=30 * (times * (1 - times)) ** 2)
         return Loop(
             self.mesh,
-            star(self.steps, free_end=False),
+            domain,
             np.concatenate([self.ends[:, :1], density, self.ends[:, 1:]], axis=1),
             Congestion(self.congestion, self.cap, exempt),
             potential=potential,

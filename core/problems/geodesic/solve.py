@@ -20,7 +20,6 @@ from ...limits import FEWEST_STEPS, check_size
 from ...progress import Callback, Reporter
 from ...solver.kernels.blas import serial_blas
 from ...solver.mass import with_mass
-from ...solver.penalty import Penalty
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.balance import balance_notes
@@ -30,7 +29,7 @@ from ..common.parts import part_submeshes
 from ..common.resolution import FeatureSize
 from .coarse_to_fine import solve_part
 from .derived.gradient import Stopping
-from .level_solver import Approximation, Budget, LevelSolver, Tick
+from .level_solver import Approximation, Budget, LevelSolver, Tick, first_penalty
 from .levels import CoarseMeshes
 from .path import Path, PathData, data_of, path_of
 from .problem import Problem, Solution, Transport, centred_times
@@ -111,7 +110,8 @@ def geodesic(
         problem = part.problem(inputs, terms, steps)
         reporter.stage(low / bounds[-1], high / bounds[-1])
         tick = part.ticker(inputs, reporter)
-        solver = LevelSolver(tolerance, Penalty(part.penalty_length), Budget(max_iterations), tick)
+        penalty = first_penalty(problem, part.penalty_length)
+        solver = LevelSolver(tolerance, penalty, Budget(max_iterations), tick)
         solution, on_proxy = solve_part(solver, problem, earlier.get(part.label), proxy)
         solutions.append(part.placed(problem, solution, inputs, terms))
         used_proxy |= on_proxy
@@ -169,6 +169,7 @@ class MovingPart:
                 over_speed = reach
             gained = np.ptp(transport.mesh.areas @ transport.ends)
             over_speed = float(np.hypot(over_speed, transport.growth_length * gained))
+            transport = replace(transport, fades=over_speed > reach / 2)
         length = max(length, features.least_length)
         over_speed = max(over_speed, features.least_length / transport.top_speed)
         return cls(label, submesh, masses, transport, features, length, over_speed)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,12 +99,13 @@ def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
             future.result()
 
 
-def _blocks(count: int, most_rows: int, *, multiple: int) -> list[slice]:
+@lru_cache(maxsize=64)
+def _blocks(count: int, most_rows: int, *, multiple: int) -> tuple[slice, ...]:
     """Split `count` rows evenly, aiming at a number of blocks that `multiple` divides."""
     pieces = math.ceil(count / max(most_rows, 1))
     pieces = math.ceil(pieces / multiple) * multiple
     size = math.ceil(count / pieces)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    return tuple(slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def _checked_kernel() -> Callable[..., None] | None:

@@ -54,12 +54,12 @@ def numpy_is_slow() -> bool:
 def _by_numpy(block: Floats, matrix: Floats, out: Floats) -> None:
     """Multiply as a stack of products, each too small for BLAS to start its own threads."""
     height = SERIAL_PRODUCT // matrix.size
-    stacked_rows = 0
-    if height >= FEWEST_STACKED_ROWS:
-        stacked_rows = len(block) - len(block) % height
-    if stacked_rows:
-        stack = block[:stacked_rows].reshape(-1, height, matrix.shape[0])
-        np.matmul(stack, matrix, out=out[:stacked_rows].reshape(-1, height, matrix.shape[1]))
+    if not FEWEST_STACKED_ROWS <= height < len(block):
+        np.matmul(block, matrix, out=out)
+        return
+    stacked_rows = len(block) - len(block) % height
+    stack = block[:stacked_rows].reshape(-1, height, matrix.shape[0])
+    np.matmul(stack, matrix, out=out[:stacked_rows].reshape(-1, height, matrix.shape[1]))
     np.matmul(block[stacked_rows:], matrix, out=out[stacked_rows:])
 
 

@@ -7,7 +7,7 @@ from solver_parts import small_loop
 
 from surface_transport.core import ConvergenceWarning, Surface, geodesic
 from surface_transport.core.solver.linear import multigrid, poisson
-from surface_transport.core.solver.run import ErrorEstimator, run
+from surface_transport.core.solver.run import ErrorEstimator, Forecast, run
 
 pytestmark = [
     pytest.mark.filterwarnings("error::surface_transport.core.ConvergenceWarning"),
@@ -132,3 +132,16 @@ def test_each_reweighting_but_the_schedules_first_rebalances(schedule, rebalance
     run(loop, penalty, tolerance=0, max_iterations=30, tick=ticks.append, reweight_at=schedule)
     assert applied_at == [10, 25]
     assert rebalanced_at == rebalanced
+
+
+@pytest.mark.parametrize(("needed", "power"), [(40, 2), (300, 2), (300, 1), (3000, 1)])
+def test_the_fraction_keeps_rising_until_the_run_ends(needed, power):
+    forecast = Forecast(max_iterations=20_000)
+    fractions = []
+    estimate_at = 8
+    for iteration in range(1, needed + 1):
+        fractions.append(forecast.advance(iteration))
+        if iteration == estimate_at:
+            forecast.revise(iteration, (needed / iteration) ** power)
+            estimate_at = int(1.15 * iteration) + 1
+    assert fractions == pytest.approx(np.linspace(0, 1, needed), abs=0.25)
