@@ -11,7 +11,7 @@ from pathlib import Path
 
 from surface_transport.core import TransportWarning
 
-from . import extensions, first_bake, geodesics, proxy, real_meshes, scaling, studies
+from . import blends, extensions, first_bake, flows, geodesics, proxy, real_meshes, scaling, studies
 from .yardstick import Yardstick
 
 PARTS = (
@@ -23,6 +23,8 @@ PARTS = (
     "scaling",
     "proxy",
     "extensions",
+    "flows",
+    "blends",
     "studies",
     "example",
     "blender",
@@ -60,6 +62,10 @@ def main() -> None:
         proxy.report(shared)
     if "extensions" in parts:
         extensions.report(yardstick.seconds("square"), shared)
+    if "flows" in parts:
+        flows.report(shared)
+    if "blends" in parts:
+        blends.report(shared)
     if "studies" in parts:
         studies.report()
     if "example" in parts:

@@ -56,7 +56,7 @@ class Loop:
         fluxes: the momentum and then any growth, each with its own part of the state.
         node_penalty: (V, free nodes) the densities' penalty.
         solver: the approximate inverse of A, in modes.
-        curvature: κ, see `newton_step`.
+        curvature: κ, or (free nodes,) one for each; see `newton_step`.
         is_exact: whether `use_exact_solves` has been called.
     """
 
@@ -75,7 +75,7 @@ class Loop:
         self.mesh = mesh
         self.domain = domain
         self.cost = cost
-        self.curvature = EARLY_CURVATURE
+        self.curvature: Floats | float = EARLY_CURVATURE
         self.is_exact = False
         self._has_penalty = False
         self._speed = speed

@@ -30,7 +30,12 @@ from ...warn import announce, unconverged
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs, checked_weights, listed
 from ..common.overestimate import Overestimate
+from .coarse_to_fine import Tuning
 from .dirichlet import parts_in_turn, solve_dirichlet
+
+# The barycentre itself has no kinetic energy to hold it, and settles twice as fast with this.
+END_PENALTY = 10.0
+TUNING = Tuning(length_share=0.5, estimate_excess=1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,15 +127,16 @@ def barycenter(
         present = masses > 0
         ends = part.restrict(inputs.clean)[:, present] / masses[present]
         part_shares = shares[present] / shares[present].sum()
-        domain = star(steps, part_shares.tolist(), free_end=True)
-        cross_fade = _cross_fade(ends, part_shares, steps)
-        solved, potential, outcome = solve_dirichlet(
+        domain = star(steps, part_shares.tolist(), free_end=True, end_penalty=END_PENALTY)
+        solved, corridor, potential, outcome = solve_dirichlet(
             part.mesh,
             domain,
-            cross_fade,
+            ends,
+            _cross_fade(part_shares, steps),
             tolerance,
             max_iterations,
             reporter.tick,
+            tuning=TUNING,
             speed=None if speeds is None else part.restrict(speeds),
             growth_length=growth_length,
         )
@@ -138,7 +144,8 @@ def barycenter(
         density[part.vertices] = solved[:, -1] * mass
         if outcome is not None:
             cost = float(outcome.quality.kinetic * mass * clean.scale**2)
-            costs.append((cost, Overestimate.of(part.mesh, domain, solved, potential)))
+            inside = corridor.restrict(solved)
+            costs.append((cost, Overestimate.of(corridor.mesh, domain, inside, potential)))
             converged &= outcome.converged
     notes += Overestimate.mean(costs).notes(steps, "The distance to the barycentre")
     reporter.finish()
@@ -154,9 +161,9 @@ def barycenter(
     )
 
 
-def _cross_fade(ends: Floats, weights: Floats, steps: int) -> Floats:
-    """Return a guess (V, nodes) for `star`, in which the `ends` fade into their weighted mean."""
-    mean = (ends @ weights)[:, None]
+def _cross_fade(weights: Floats, steps: int) -> Floats:
+    """Return the shares (ends, free nodes) by which a `star`'s ends fade into their mean."""
+    mean = weights[:, None]
     times = (np.arange(steps) + 0.5) / steps
-    arms = [np.outer(end, 1 - times) + mean * times for end in ends.T]
-    return np.concatenate([ends, *arms, mean], axis=1)
+    arms = [np.outer(end, 1 - times) + mean * times for end in np.eye(len(weights))]
+    return np.concatenate([*arms, mean], axis=1)

@@ -22,26 +22,26 @@ from ...geometry.submesh import Submesh
 from ...geometry.surface import Prepared
 from ...limits import MOST_VALUES, fits_in_memory, solve_bytes
 from ...progress import Reporter
-from ...solver.costs import Congestion
 from ...solver.domain import Domain
-from ...solver.loop import Loop
 from ...solver.mass import with_mass
-from ...solver.penalty import Penalty
-from ...solver.run import Outcome, precision, run
-from ..common.length_scale import length_scale, potential_range
+from ...solver.run import Outcome
+from ..common.length_scale import length_scale
 from ..common.parts import NEGLIGIBLE_MASS, part_submeshes
 from ..common.resolution import FeatureSize
+from .coarse_to_fine import Dirichlet, DirichletSolver, Tuning
 
 MEASURED_NODES = 3  # The length scale is measured on this many of the known densities.
 
 
 class Solved(NamedTuple):
-    """The `density` (V, nodes) of least energy, its `potential` (V, modes) and the run's `outcome`.
+    """The `density` (V, nodes) of least energy, and the `outcome` of the last run.
 
+    The `potential` (corridor's vertices, modes) is known only on the `corridor` round the mass.
     The outcome is None if the known densities were all the same, so that nothing had to be run.
     """
 
     density: Floats
+    corridor: Submesh
     potential: Floats
     outcome: Outcome | None
 
@@ -60,25 +60,29 @@ def parts_in_turn(
 def solve_dirichlet(
     mesh: Mesh,
     domain: Domain,
-    cross_fade: Floats,
+    known: Floats,
+    mixing: Floats,
     tolerance: float,
     max_iterations: int,
     tick: Callable[[float], object],
     *,
+    tuning: Tuning,
     speed: Floats | None = None,
     growth_length: float | None = None,
 ) -> Solved:
     """Return the densities of least energy on a connected mesh.
 
-    `cross_fade` (V, nodes) has the known densities, and mixtures of them at the free nodes. All
-    have unit mass or, with a `growth_length`, a mean mass of 1. `speed` is (V,).
+    The `known` densities (V, known nodes) have unit mass or, with a `growth_length`, a mean mass of
+    1. `mixing` (known nodes, free nodes) cross-fades them. `speed` is (V,).
     """
-    known = cross_fade[:, domain.known]
-    changes = known - cross_fade[:, ~domain.known].mean(axis=1, keepdims=True)
+    changes = known - known @ mixing.mean(axis=1, keepdims=True)
     moving_masses = mesh.areas @ abs(changes) / 2
     moving = float(moving_masses.max())
     if moving <= NEGLIGIBLE_MASS:
-        return Solved(cross_fade, np.zeros((mesh.size, len(domain.gradient))), outcome=None)
+        same = np.empty((mesh.size, len(domain.known)))
+        same[:, domain.known] = known
+        same[:, ~domain.known] = known @ mixing
+        return Solved(same, Submesh.all_of(mesh), np.zeros((mesh.size, 0)), outcome=None)
     check_blend_size(mesh.size, len(domain.gradient))
     farthest = np.argsort(moving_masses)[-MEASURED_NODES:]
     mass_times_length = sum(length_scale(mesh, changes[:, node], speed) for node in farthest)
@@ -90,26 +94,22 @@ def solve_dirichlet(
         length = np.hypot(min(length, np.pi * growth_length), growth_length * gained)
     length = max(length, features.least_length / (1 if speed is None else speed.max()))
 
-    dtype = precision(tolerance * moving / potential_range(mesh, speed, growth_length))
-    loop = Loop(
-        mesh,
-        domain,
-        cross_fade,
-        Congestion(),
-        speed=speed,
-        growth_length=growth_length,
-        dtype=dtype,
-    )
-    penalty = Penalty(length)
-    penalty.apply(loop, even=True)
-    outcome = run(loop, penalty, tolerance, max_iterations=max_iterations, moving=moving, tick=tick)
-    density = cross_fade.copy()
-    free = loop.density.astype(float)
+    del changes  # the solve needs the memory
+    problem = Dirichlet(mesh, domain, known, mixing, moving, speed, growth_length)
+    solver = DirichletSolver(length, tuning, tolerance, max_iterations, tick)
+    corridor, solution, outcome = solver.solve(problem)
+    free = solution.density.astype(float)
     if growth_length is None:
-        # A solve that was stopped early can leave a density empty, which then stays the cross-fade.
-        free = np.where(free.any(axis=0), with_mass(free, mesh.areas), density[:, ~domain.known])
-    density[:, ~domain.known] = free
-    return Solved(density, loop.potential, outcome)
+        free = with_mass(free, corridor.restrict(mesh.areas))
+    density = np.zeros((mesh.size, len(domain.known)))
+    density[:, domain.known] = known
+    free_nodes = np.flatnonzero(~domain.known)
+    density[np.ix_(corridor.vertices, free_nodes)] = free
+    if growth_length is None:
+        # A solve that was stopped early can leave a density empty, which then is the cross-fade.
+        is_empty = ~free.any(axis=0)
+        density[:, free_nodes[is_empty]] = known @ mixing[:, is_empty]
+    return Solved(density, corridor, solution.potential, outcome)
 
 
 def check_blend_size(vertices: int, modes: int) -> None:

@@ -24,6 +24,7 @@ from ...warn import announce, unconverged
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs
 from ..common.parts import part_masses
+from .coarse_to_fine import Tuning
 from .dirichlet import parts_in_turn, solve_dirichlet
 
 FLATTEST_CELL = 1e-7  # A cell needs this share of the size of a square on its longest side.
@@ -165,8 +166,15 @@ class Region:
             known = part.restrict(boundary) / np.where(masses[label] > 0, masses[label], 1)
             # A point on no cell has no effect, but the solve needs some density of unit mass there.
             known[:, ~on_a_cell] = known[:, on_a_cell].mean(axis=1, keepdims=True)
-            solved, _, outcome = solve_dirichlet(
-                part.mesh, domain, known @ mixing, tolerance, max_iterations, reporter.tick
+            solved, _, _, outcome = solve_dirichlet(
+                part.mesh,
+                domain,
+                known,
+                mixing[:, free],
+                tolerance,
+                max_iterations,
+                reporter.tick,
+                tuning=Tuning(),
             )
             free_masses = masses[label] @ mixing[:, free]
             density[np.ix_(part.vertices, free)] = solved[:, free] * free_masses

@@ -7,6 +7,8 @@ vertices, that estimates the relative error of leaving them out.
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
@@ -15,7 +17,6 @@ from ...geometry import indexing, topology
 from ...geometry.mesh import Mesh, cached_on_mesh
 from ...geometry.submesh import Submesh
 from ..common.active_set import ActiveSet, widened
-from .problem import Problem
 from .warm_start import Guess
 
 MARGIN_RINGS = 2  # A corridor has this many rings of vertices round those that are wanted.
@@ -26,8 +27,24 @@ ALLOWED_OUTSIDE = 0.2
 ALLOWED_ON_RIM = 0.2
 
 
+class Confined(Protocol):
+    """What a corridor needs of its problem, which is a geodesic or a blend."""
+
+    @property
+    def mesh(self) -> Mesh:
+        """The connected mesh that the corridor is cut from."""
+
+    @property
+    def ends(self) -> Floats:
+        """The densities (V, n) that are given."""
+
+    @property
+    def error_scale(self) -> float:
+        """The mass that an error is a share of."""
+
+
 def corridor_for(
-    problem: Problem, guess: Guess | None, previous: ActiveSet | None, tolerance: float
+    problem: Confined, guess: Guess | None, previous: ActiveSet | None, tolerance: float
 ) -> ActiveSet:
     """Return a corridor round the ends and the mass of `guess`, or the whole mesh without one.
 
@@ -37,7 +54,7 @@ def corridor_for(
     if guess is None:
         return _whole_corridor(mesh)
     importance = problem.ends.max(axis=1) / problem.error_scale
-    importance[guess.vertices] += _importance(problem, guess.density[:, 1:-1], guess.energy_density)
+    importance[guess.vertices] += _importance(problem, guess.free_density, guess.energy_density)
     wanted = _most_important(mesh.areas, importance, ALLOWED_OUTSIDE * tolerance)
     if previous is not None:
         held = wanted[previous.vertices[~previous.rim]].sum()
@@ -66,7 +83,11 @@ def corridor_round(mesh: Mesh, wanted: Bools) -> ActiveSet:
 
 
 def blocked_rim(
-    problem: Problem, corridor: ActiveSet, density: Floats, energy_density: Floats, tolerance: float
+    problem: Confined,
+    corridor: ActiveSet,
+    density: Floats,
+    energy_density: Floats,
+    tolerance: float,
 ) -> Bools:
     """Return the mask (problem's vertices,) of the places where the rim holds mass back.
 
@@ -83,7 +104,7 @@ def blocked_rim(
     return corridor.extend(blocked)
 
 
-def _importance(problem: Problem, density: Floats, energy_density: Floats) -> Floats:
+def _importance(problem: Confined, density: Floats, energy_density: Floats) -> Floats:
     importance: Floats = density.max(axis=1, initial=0) / problem.error_scale + energy_density
     return importance
 

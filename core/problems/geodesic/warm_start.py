@@ -23,12 +23,19 @@ class Guess:
         density: (n, steps + 2) at `node_times`.
         potential: (n, steps + 1) at the times k / steps.
         energy_density: (n,) each vertex's share of the kinetic energy, per unit area.
+        has_ends: False for a blend, whose density and potential are those of its own loop.
     """
 
     vertices: Ints
     density: Floats
     potential: Floats
     energy_density: Floats
+    has_ends: bool = True
+
+    @property
+    def free_density(self) -> Floats:
+        """The density at the nodes where it is not given."""
+        return self.density[:, 1:-1] if self.has_ends else self.density
 
     @classmethod
     def of(cls, solution: Solution) -> Guess:
@@ -42,7 +49,8 @@ class Guess:
         missing[self.vertices] = 0
         covered = np.flatnonzero(coarse.up @ missing < 1e-9)
         up = coarse.up[covered][:, self.vertices].astype(self.density.dtype)
-        return Guess(covered, up @ self.density, up @ self.potential, up @ self.energy_density)
+        values = up @ self.density, up @ self.potential, up @ self.energy_density
+        return Guess(covered, *values, has_ends=self.has_ends)
 
     def extended(self, submesh: Submesh) -> Guess:
         """Return this guess on all of a connected `submesh` that holds it, with no more mass.
@@ -58,8 +66,8 @@ class Guess:
         potential[lacking] = -factorise(laplacian[:, lacking]).solve(laplacian @ potential)
         return Guess(submesh.vertices, density, potential, self.energy_density[rows] * ~lacking)
 
-    def on(self, submesh: Submesh, steps: int) -> tuple[Floats, Floats]:
-        """Return the density (V, steps) and the potential (V, steps + 1) on a connected submesh.
+    def restricted(self, submesh: Submesh) -> tuple[Floats, Floats]:
+        """Return the density and the potential on a connected submesh.
 
         A vertex that the guess lacks gets no density, and the potential of the nearest that it has.
         """
@@ -76,7 +84,11 @@ class Guess:
             rows = rows[nearest]
         density = self.density.take(rows, axis=0)
         density[lacking] = 0
-        potential = self.potential.take(rows, axis=0)
+        return density, self.potential.take(rows, axis=0)
+
+    def on(self, submesh: Submesh, steps: int) -> tuple[Floats, Floats]:
+        """Return `restricted` for a path of so many `steps`: (V, steps) and (V, steps + 1)."""
+        density, potential = self.restricted(submesh)
         old_steps = potential.shape[1] - 1
         if old_steps == steps:
             return density[:, 1:-1], potential
