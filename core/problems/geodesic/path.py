@@ -53,6 +53,10 @@ class Path:
         gap: an estimate of the relative error in the minimised value.
         warnings: the messages that the solve warned with.
         used_proxy: whether it was solved on a coarser mesh.
+
+    Example:
+        >>> path.densities.shape
+        (31, 625)
     """
 
     times: Floats
@@ -78,6 +82,10 @@ class Path:
         """Return the density (V,) at any time from 0 to 1.
 
         Between two of `times` it moves with its velocity.
+
+        Example:
+            >>> ((surface.areas * path.at(0.5)) @ vertices[:, :2]).round(2)  # the centre of mass
+            array([0.5 , 0.25])
         """
         t = checked_number("t", t, 0, 1)
         inputs = self._data.inputs
@@ -94,12 +102,22 @@ class Path:
         """Return `at(t)` in the units given, (V,). The ends are mu0 and mu1 themselves.
 
         Between them each part's total changes linearly.
+
+        Example:
+            >>> np.allclose(path.paint(1), b)
+            True
         """
         t = checked_number("t", t, 0, 1)
         return self._data.inputs.paint(self.at(t), np.array([1 - t, t]))
 
     def velocity(self, t: float) -> Floats:
-        """Return the velocity (V, 3) in lengths per unit of `t`. It is 0 where there is no mass."""
+        """Return the velocity (V, 3) in lengths per unit of `t`. It is 0 where there is no mass.
+
+        Example:
+            >>> speeds = np.linalg.norm(path.velocity(0.5), axis=1)
+            >>> print(speeds[path.at(0.5).argmax()].round(1))
+            0.5
+        """
         t = checked_number("t", t, 0, 1)
         clean = self._clean
         velocity = np.zeros((clean.mesh.size, 3))

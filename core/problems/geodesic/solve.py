@@ -75,6 +75,10 @@ def geodesic(
 
     Raises:
         TransportError: for a bad argument, or a problem with no solution.
+
+    Example:
+        >>> round(core.geodesic(surface, a, b).distance, 1)
+        0.5
     """
     size = checked_surface(surface).mesh.size
     steps = None if steps is None else checked_count("steps", steps)
