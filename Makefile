@@ -20,7 +20,7 @@ RECIPE := pyproject.toml tools/make-env
 .PRECIOUS: .venv-%/.ready
 
 demo: $(ENV)
-	$(PYTHON) examples/suzanne.py --output build/demo
+	$(PYTHON) examples/hero.py --output build/demo --stills 4 --width 840
 
 demo-web: $(ENV)
 	tools/make-web build/web

@@ -42,19 +42,30 @@ def image_from(drawing):
     return image
 
 
-stage.begin(eye=(0, -4.6, 0.9), floor=-1)
-bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48)
-ball = bpy.context.object
-ball.data.shade_smooth()
-stage.give_material(ball, (0.55, 0.55, 0.52))
+def shot(place=(0, 0, 0), frame_start=1, frame_end=48):
+    """Put the ball's centre at this place, and bake it."""
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48, location=place)
+    ball = bpy.context.object
+    ball.data.shade_smooth()
+    stage.give_material(ball, (0.55, 0.55, 0.52))
+    for name, drawing, turn, size in (("Badge", badge, -27, 0.46), ("Star", star, 27, 0.56)):
+        offset = (2 * np.sin(np.radians(turn)), -2 * np.cos(np.radians(turn)), 0.2)
+        projector = stage.projector(name, offset, rotation=(90, 0, turn), size=size)
+        projector.parent = ball
+        add_paint(ball, name, image=image_from(drawing), projector=projector, channel="ALPHA")
 
-for name, drawing, turn, size in (("Badge", badge, -27, 0.46), ("Star", star, 27, 0.56)):
-    place = (2 * np.sin(np.radians(turn)), -2 * np.cos(np.radians(turn)), 0.2)
-    projector = stage.projector(name, place, rotation=(90, 0, turn), size=size)
-    add_paint(ball, name, image=image_from(drawing), projector=projector, channel="ALPHA")
+    # The colours change in the middle third of the way, so each print is legible for most of it.
+    colors = {
+        "source_color": "Badge",
+        "target_color": "Star",
+        "color_start": 0.35,
+        "color_end": 0.65,
+    }
+    result = bake(ball, "Badge", "Star", frame_start, frame_end, sharp=True, spread=0, **colors)
+    mix_material(ball)
+    return result
 
-# The colours change in the middle third of the way, so each print is legible for most of it.
-colors = {"source_color": "Badge", "target_color": "Star", "color_start": 0.35, "color_end": 0.65}
-result = bake(ball, source="Badge", target="Star", sharp=True, spread=0, **colors)
-mix_material(ball)
-stage.finish(result)
+
+if __name__ == "__main__":
+    stage.begin(eye=(0, -4.6, 0.9), floor=-1)
+    stage.finish(shot())

@@ -28,9 +28,8 @@ stage.paint(ring, "Band", (1.5 - np.abs(angle - 0.5) / 0.12).clip(0, 1))
 dots = [stage.spot(ring, (np.cos(at), np.sin(at), 0.42), 0.3) for at in (2, 2.7, 3.4)]
 stage.paint(ring, "Dots", np.max(dots, axis=0))
 
-embers = [(0.02, 0, 0.03), (0.15, 0.01, 0.02), (0.3, 0.12, 0.015)]  # dark, since they will glow
-result = bake(
-    ring, keys=["Spot", "Band", "Dots"], loop=True, frame_start=1, frame_end=61, colors=embers
-)
+blues = [(0, 0.005, 0.03), (0, 0.04, 0.3), (0, 0.35, 0.8), (0.45, 0.9, 1)]
+keys = ["Spot", "Band", "Dots"]
+result = bake(ring, keys=keys, loop=True, frame_end=61, spread=0.1, trail=0.1, colors=blues)
 mix_material(ring, "GLOW")
 stage.finish(result)

@@ -46,13 +46,21 @@ def strip(upper, upper_turns, lower, lower_turns):
             j += 1
 
 
-stage.begin(eye=(1.0, -3.2, 1.05), target=(0, 0, 1), floor=0)
-stage.give_reflections()
-obj = bottle()
-stage.give_material(obj, (0.62, 0.6, 0.56), roughness=0.5, shine=0.2)
-spout = stage.add("Spout")
-spout.location = (0, -0.01, 2.3)
+def shot(place=(0, 0, 0), frame_end=72):
+    """Stand the bottle at this place, and bake it."""
+    obj = bottle()
+    obj.location = place
+    stage.give_material(obj, (0.62, 0.6, 0.56), roughness=0.5, shine=0.2)
+    spout = stage.add("Spout")
+    spout.location = np.add(place, (0, -0.01, 2.3))
 
-result = flow(obj, None, 1, 72, emitter=spout, behavior="DRIP", roughness=0.6, emit_rate=1.15)
-mix_material(obj, "LIQUID", height=0.035)
-stage.finish(result, aspect=0.66)
+    settings = {"behavior": "DRIP", "roughness": 0.6, "emit_rate": 1.15}
+    result = flow(obj, None, 1, frame_end, emitter=spout, **settings)
+    mix_material(obj, "LIQUID", height=0.035)
+    return result
+
+
+if __name__ == "__main__":
+    stage.begin(eye=(1.0, -3.2, 1.05), target=(0, 0, 1), floor=0)
+    stage.give_reflections()
+    stage.finish(shot(), aspect=0.66)

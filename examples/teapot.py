@@ -7,6 +7,21 @@ from scipy.interpolate import make_interp_spline
 
 from surface_transport.dot_addon import mix_material, reveal
 
+# The outlines of the turned parts, as (radius, height), and of the tubes, as (x, z, radius).
+BELLY = [
+    (0.55, 0), (0.62, 0.04), (0.88, 0.25), (1, 0.6), (0.86, 0.98), (0.6, 1.2), (0.52, 1.24),
+]  # fmt: skip
+LID = [
+    (0.56, 1.22), (0.5, 1.3), (0.28, 1.4), (0.08, 1.45), (0.07, 1.52), (0.14, 1.6), (0.1, 1.68),
+    (0.002, 1.7),
+]  # fmt: skip
+HANDLE = [
+    (0.78, 0.98, 0.08), (1.2, 1.12, 0.07), (1.5, 0.85, 0.07), (1.3, 0.45, 0.06), (0.85, 0.3, 0.07),
+]  # fmt: skip
+SPOUT = [
+    (-0.8, 0.42, 0.24), (-1.15, 0.55, 0.17), (-1.32, 0.9, 0.11), (-1.55, 1.2, 0.085),
+]  # fmt: skip
+
 
 def smooth(rows, count):
     """A smooth curve through the rows, as `count` rows that are about evenly spaced."""
@@ -46,42 +61,29 @@ def part(name, material, *pieces):
     mesh.from_pydata(vertices, [], faces)
     mesh.shade_smooth()
     mesh.materials.append(material)
-    obj = bpy.data.objects.new(name, mesh)
-    teapot.objects.link(obj)
-    return obj
+    return bpy.data.objects.new(name, mesh)
 
 
-stage.begin(eye=(0.5, -5.2, 2.2), target=(0.05, 0, 0.72), floor=0)
-stage.give_reflections()
-teapot = bpy.data.collections.new("Teapot")
-bpy.context.scene.collection.children.link(teapot)
-glaze = stage.material("Glaze", (0.03, 0.2, 0.24), roughness=0.15)
-brass = stage.material("Brass", (0.9, 0.62, 0.25), roughness=0.25, metallic=1)
+def shot(place=(0, 0, 0), frame_end=48):
+    """Stand the teapot at this place, and bake it."""
+    teapot = bpy.data.collections.new("Teapot")
+    bpy.context.scene.collection.children.link(teapot)
+    glaze = stage.material("Glaze", (0.03, 0.2, 0.24), roughness=0.15)
+    brass = stage.material("Brass", (0.9, 0.62, 0.25), roughness=0.25, metallic=1)
+    body = part("Body", glaze, turned(BELLY, 44), tube(HANDLE, 60, 20))
+    lid = part("Lid", brass, turned(LID, 40, 64))
+    spout = part("Spout", glaze, tube(SPOUT, 40))
+    for obj in (body, lid, spout):
+        obj.location = place
+        teapot.objects.link(obj)
+    stage.paint(spout, "Tip", stage.spot(spout, (-1.55, 0, 1.2), 0.2))
 
-belly = [(0.55, 0), (0.62, 0.04), (0.88, 0.25), (1, 0.6), (0.86, 0.98), (0.6, 1.2), (0.52, 1.24)]
-handle = [
-    (0.78, 0.98, 0.08),
-    (1.2, 1.12, 0.07),
-    (1.5, 0.85, 0.07),
-    (1.3, 0.45, 0.06),
-    (0.85, 0.3, 0.07),
-]
-pourer = [(-0.8, 0.42, 0.24), (-1.15, 0.55, 0.17), (-1.32, 0.9, 0.11), (-1.55, 1.2, 0.085)]
-dome = [
-    (0.56, 1.22),
-    (0.5, 1.3),
-    (0.28, 1.4),
-    (0.08, 1.45),
-    (0.07, 1.52),
-    (0.14, 1.6),
-    (0.1, 1.68),
-    (0.002, 1.7),
-]
-part("Body", glaze, turned(belly, 44), tube(handle, 60, 20))
-part("Lid", brass, turned(dome, 40, 64))
-spout = part("Spout", glaze, tube(pourer, 40))
-stage.paint(spout, "Tip", stage.spot(spout, (-1.55, 0, 1.2), 0.2))
+    result = reveal(teapot, "Tip", 1, frame_end, roughness=0.4)
+    mix_material(teapot, "DISSOLVE")
+    return result
 
-result = reveal(teapot, "Tip", roughness=0.4)
-mix_material(teapot, "DISSOLVE")
-stage.finish(result, aspect=4 / 3)
+
+if __name__ == "__main__":
+    stage.begin(eye=(0.5, -5.2, 2.2), target=(0.05, 0, 0.72), floor=0)
+    stage.give_reflections()
+    stage.finish(shot(), aspect=4 / 3)

@@ -35,7 +35,8 @@ for name, low, high in (
     colors = ball.data.color_attributes.new(name, "FLOAT_COLOR", "POINT")
     colors.data.foreach_set("color", ((1 - height) * low + height * high).ravel())
 
-result = bake(ball, "Ring", "Square", source_color="Fire", target_color="Ice", points=40, spread=0)
+look = {"sharp": True, "source_color": "Fire", "target_color": "Ice", "points": 40}
+result = bake(ball, "Ring", "Square", spread=0, **look)
 
 bpy.ops.mesh.primitive_ico_sphere_add(radius=0.018)
 bead = bpy.context.object

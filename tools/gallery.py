@@ -12,6 +12,9 @@ ROOT = Path(__file__).resolve().parents[1]
 IMAGES, RENDERS = ROOT / "docs" / "images", ROOT / "build" / "gallery"
 # Each example's number of stills, side by side.
 STRIPS = {
+    "logo": 4,
+    "teapot": 3,
+    "chrome": 4,
     "suzanne": 4,
     "words": 4,
     "character": 4,
@@ -19,13 +22,15 @@ STRIPS = {
     "loop": 5,
     "travel": 4,
     "steering": 3,
-    "reveal": 4,
+    "coverage": 4,
     "pour": 4,
 }
 SCREENSHOTS = {"empty": "tour-01-empty", "baked": "tour-03-baked", "live": "tour-04-live"}
-STRIP_WIDTH, HERO_WIDTH = 1200, 720
+STRIP_WIDTH, HERO_WIDTH = 1200, 840
 # A pixel that changes by less than this keeps its colour, which a GIF stores for nothing.
-UNNOTICED = 5
+UNNOTICED = 3
+FRAME_MILLISECONDS, REST_MILLISECONDS = 80, 1200
+POSTER_SHARE = 0.64
 
 
 def render(example: str, stills: int, width: int) -> list[Image.Image]:
@@ -42,17 +47,24 @@ def save_strip(frames: list[Image.Image], path: Path) -> None:
 
 
 def save_loop(frames: list[Image.Image], path: Path) -> None:
-    """A GIF with one palette. The last frame repeats the first, and is left out."""
+    """Save a GIF with one palette, which rests on the shot's last frame.
+
+    It begins part of the way through, since some viewers show only its first frame.
+    """
+    durations = [FRAME_MILLISECONDS] * (len(frames) - 1) + [REST_MILLISECONDS]
+    first = round(POSTER_SHARE * len(frames))
+    frames = frames[first:] + frames[:first]
+    durations = durations[first:] + durations[:first]
     palette = Image.fromarray(np.vstack(frames[::4])).quantize(255, kmeans=1)
     shown, indexed = np.asarray(frames[0], int), []
     indices = np.asarray(frames[0].quantize(palette=palette))
-    for frame in frames[:-1]:
+    for frame in frames:
         moved = np.abs(np.asarray(frame, int) - shown).max(axis=2) >= UNNOTICED
         shown = np.where(moved[..., None], frame, shown)
         indices = np.where(moved, frame.quantize(palette=palette), indices)
         indexed.append(Image.fromarray(indices))
         indexed[-1].putpalette(palette.getpalette())
-    indexed[0].save(path, save_all=True, append_images=indexed[1:], duration=70, loop=0)
+    indexed[0].save(path, save_all=True, append_images=indexed[1:], duration=durations, loop=0)
 
 
 def copy_screenshots() -> None:

@@ -1,4 +1,4 @@
-"""A reveal from a texture through timed keys, shown by its covered area, and every export."""
+"""Paint from a texture passes through timed keys and tints what it covers. It is also exported."""
 
 import bpy
 import numpy as np
@@ -40,9 +40,9 @@ tree.links.new(tint.outputs[0], shader.inputs[0])
 transport.mix_material(sheet, "PAINT")
 
 folder = stage.options().output / "export"
-transport.export_usd(sheet, folder / "reveal.usdc")
-transport.export_alembic(sheet, folder / "reveal.abc")
+transport.export_usd(sheet, folder / "coverage.usdc")
+transport.export_alembic(sheet, folder / "coverage.abc")
 transport.export_images(sheet, folder / "mask.####.png", output="mask", size=128)
 transport.export_arrival(sheet, folder / "arrival.png", size=128)
-transport.export_arrays(sheet, folder / "reveal.npz")
+transport.export_arrays(sheet, folder / "coverage.npz")
 stage.finish(result)
