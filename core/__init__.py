@@ -24,7 +24,7 @@ from .problems.metric import tangent_inner, tangent_norm
 from .progress import Progress
 from .saving import load, save
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Barycenter",
