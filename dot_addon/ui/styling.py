@@ -47,11 +47,14 @@ def give_first_style(transport: Transport) -> None:
         preview_materials()
 
 
+def could_show_materials(viewport: SpaceView3D) -> bool:
+    """Return whether a viewport is Solid and has a Material Preview, which Workbench has not."""
+    return viewport.shading.type == "SOLID" and bpy.context.engine != "BLENDER_WORKBENCH"
+
+
 def preview_materials() -> None:
     """Turn each Solid viewport to Material Preview, since Solid shows no shader."""
-    if bpy.context.engine == "BLENDER_WORKBENCH":  # it has no Material Preview
-        return
     for area in viewports():
         viewport = area.spaces.active
-        if isinstance(viewport, SpaceView3D) and viewport.shading.type == "SOLID":
+        if isinstance(viewport, SpaceView3D) and could_show_materials(viewport):
             viewport.shading.type = "MATERIAL"

@@ -14,7 +14,7 @@ def baked_example() -> bpy.types.Object:
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.dot.add_example()
     obj = bpy.context.object
-    obj.rotation_euler.z = 0
+    obj.rotation_euler = (0, 0, 0)
     bake(obj)
     return obj
 

@@ -78,7 +78,9 @@ def _place(obj: Object, context: Context) -> None:
     places = cursor + np.outer(np.linspace(0, 0.5, 11), toward)
     clear = (place for place in places if not any(_is_near(place, each) for each in others))
     obj.location = next(clear, cursor).tolist()
-    obj.rotation_euler.z = np.arctan2(toward[0], -toward[1])
+    # She looks up at it too, or the light of a new file would leave her face in shadow.
+    pitch = np.arctan2(toward[2], np.hypot(toward[0], toward[1]))
+    obj.rotation_euler = (-pitch, 0, np.arctan2(toward[0], -toward[1]))
 
 
 def _is_near(place: Floats, obj: Object) -> bool:

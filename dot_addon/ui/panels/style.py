@@ -1,12 +1,12 @@
 """The Style sub-panel: a button for each style, and the live controls of the one in use."""
 
-from bpy.types import Context, NodeTree, UILayout
+from bpy.types import Context, NodeTree, SpaceView3D, UILayout
 
 from ...materials import material_groups, mixer_groups, slots
 from ...materials.styles import STYLES
 from ...stored import records
 from ...stored.transports import Transport
-from .. import shown
+from .. import shown, styling
 from .base import SubPanel
 from .widgets import labeled_row
 
@@ -28,6 +28,10 @@ class DOT_PT_style(SubPanel):
         for name, style in STYLES.items():
             drawn = grid.operator("dot.mix_material", text=style.label, depress=name in in_use)
             drawn.style = name
+        viewport = context.space_data
+        assert isinstance(viewport, SpaceView3D)
+        if in_use and styling.could_show_materials(viewport):
+            layout.prop_enum(viewport.shading, "type", "MATERIAL", text="Show Style in Viewport")
         for name, group in in_use.items():
             if name in STYLES:  # a later release may have added it
                 _draw_controls(layout, name, group)
