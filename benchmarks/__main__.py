@@ -28,6 +28,7 @@ PARTS = (
     "studies",
     "example",
     "blender",
+    "sharp",
 )
 
 
@@ -75,6 +76,9 @@ def main() -> None:
         command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
+    if "sharp" in parts:
+        sys.stdout.flush()
+        subprocess.run([sys.executable, "-m", "benchmarks.sharp"], check=True)
 
 
 if __name__ == "__main__":

@@ -32,18 +32,21 @@ def report() -> None:
     """Print Sharp's cost beside that of the same bake without it."""
     dot_addon.register()
     logo_colors = {"source_color": "Source logo", "target_color": "Target logo"}
-    for title, scene, look in (("vertex groups", _groups, {}), ("logos", _logos, logo_colors)):
-        for storage in ("COLORS", "COMPACT"):
-            plain = _cost(scene(), storage=storage)
-            sharp = _cost(scene(), storage=storage, sharp=True, **look)
-            print(
-                f"Sharp on {title}, storage {storage}: "
-                f"adds {sharp.seconds / plain.seconds - 1:.0%} to {plain.seconds:.1f} s "
-                f"and {sharp.size / plain.size - 1:.0%} to {plain.size / 1e6:.0f} MB "
-                f"(targets 50%); plays in {1e3 * sharp.playback:.1f} ms a frame (target 10), "
-                f"against {1e3 * plain.playback:.1f} ms",
-                flush=True,
-            )
+    for title, scene, storage, look in (
+        ("vertex groups", _groups, "COLORS", {}),
+        ("vertex groups", _groups, "COMPACT", {}),
+        ("logos", _logos, "COLORS", logo_colors),
+    ):
+        plain = _cost(scene(), storage=storage)
+        sharp = _cost(scene(), storage=storage, sharp=True, **look)
+        print(
+            f"Sharp on {title}, storage {storage}: "
+            f"adds {sharp.seconds / plain.seconds - 1:.0%} to {plain.seconds:.1f} s "
+            f"and {sharp.size / plain.size - 1:.0%} to {plain.size / 1e6:.0f} MB "
+            f"(targets 50%); plays in {1e3 * sharp.playback:.1f} ms a frame (target 10), "
+            f"against {1e3 * plain.playback:.1f} ms",
+            flush=True,
+        )
 
 
 def _cost(obj: Any, **settings: Any) -> Cost:

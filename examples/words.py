@@ -5,16 +5,15 @@ import stage
 
 from surface_transport.dot_addon import add_paint, bake
 
-stage.begin(eye=(3.9, -3.9, 1.9), target=(0, 0, -0.1), floor=-1)
+stage.begin(eye=(3.5, -3.5, 1.5), target=(0, 0, -0.1), floor=-1)
 bpy.ops.mesh.primitive_cube_add()
 cube = bpy.context.object
 
-front = stage.projector("Front", (0, -2, 0), rotation=(90, 0, 0), size=0.85)
-side = stage.projector("Side", (2, 0, 0), rotation=(90, 0, 90), size=0.85)
-add_paint(cube, "First word", shape=stage.text("GO"), projector=front)
-add_paint(cube, "Second word", shape=stage.text("FAR"), projector=side)
+for word, place, turn in (("OLD", (0, -2, 0), 0), ("NEW", (2, 0, 0), 90)):
+    text = stage.text(word)
+    text.data.offset, text.data.space_character = 0.035, 1.18  # Bold strokes tear less on the way.
+    projector = stage.projector(f"{word} projector", place, rotation=(90, 0, turn), size=0.88)
+    add_paint(cube, word, shape=text, projector=projector)
 
-result = bake(
-    cube, source="First word", target="Second word", detail_size=0.045, spread=0, sharp=True
-)
+result = bake(cube, source="OLD", target="NEW", detail_size=0.035, spread=0, sharp=True)
 stage.finish(result)

@@ -75,7 +75,7 @@ class _Painter:
             distance = distance + pictured_distance
             through_edge = through_edge + level * per_level
         # A render takes many samples of a pixel. Here the outline is made one pixel wide instead.
-        width = max(_step_between_pixels(distance, self._tile.size), 2 * layout.HALF_SOFTNESS)
+        width = np.maximum(_steps_per_pixel(distance, self._tile.size), 2 * layout.HALF_SOFTNESS)
         return np.asarray(np.clip(distance / width + 0.5, 0, 1) * _smooth_step(through_edge))
 
     def color(self) -> Floats:
@@ -118,13 +118,16 @@ def _at_places(pixels: Floats, places: Floats, atlas: AtlasLayout, role: ImageRo
     return values
 
 
-def _step_between_pixels(distance: Floats, size: int) -> float:
-    """Return by how much the distance usually differs between two pixels across the outline."""
+def _steps_per_pixel(distance: Floats, size: int) -> Floats:
+    """Return (size²,) by how much the distance changes from each pixel to the next.
+
+    It jumps where a UV island ends, so no step counts as more than twice the outline's usual one.
+    """
     grid = distance.reshape(size, size)
-    rows, columns = np.nonzero(grid[:-1, :-1] * grid[1:, 1:] < 0)
-    here = grid[rows, columns]
-    steps = np.hypot(grid[rows + 1, columns] - here, grid[rows, columns + 1] - here)
-    return float(np.median(steps)) if len(steps) else 0.0
+    rises = (np.diff(grid, axis=axis, append=grid.take([-1], axis)) for axis in (0, 1))
+    steps = np.hypot(*rises)
+    on_outline = steps[:-1, :-1][grid[:-1, :-1] * grid[1:, 1:] < 0]
+    return np.asarray(steps.ravel().clip(0, 2 * np.median(on_outline) if len(on_outline) else 0))
 
 
 def _smooth_step(values: Floats) -> Floats:

@@ -176,6 +176,20 @@ def test_a_picture_goes_round_an_obstacle_whose_outline_is_smooth(tmp_path):
     assert_allclose(exported(obj, tmp_path, 4)[[36, 64], 50], [RED, GREEN], atol=0.02)
 
 
+def test_an_exported_outline_is_one_pixel_wide_at_any_size_even_where_paint_tears(tmp_path):
+    obj = unwrapped_sheet(31)
+    x, y = centres(64)
+    decal(obj, "A", two_tone_disc(RED, GREEN), (0.25, 0.5))
+    pair = image_of(np.ones((64, 64, 3)), np.hypot(x - 0.5, abs(y - 0.5) - 0.3) < 0.17)
+    decal(obj, "B", pair, (0.7, 0.5), radius=0.4)
+    bake(obj, "A", "B", 0, 8, **SHARP)
+    for frame, size in ((2, 80), (3, 80), (4, 80), (3, 320)):
+        mask = exported(obj, tmp_path, frame, "mask", size)[..., 0]
+        is_grey = abs(mask - 0.5) < 0.45
+        assert is_grey.sum() > size / 2
+        assert not ndimage.binary_erosion(is_grey, np.ones((3, 3))).any()
+
+
 def test_a_trail_lies_behind_the_sharp_paint(tmp_path):
     obj = logos()
     before = exported(obj, tmp_path, 4, "mask")[..., 0]
