@@ -21,6 +21,7 @@ LARGE_MESH = "cases/spot"
 KINDS = ("blend", "barycentre")
 SIDE = 9  # This is the add-on's Resolution.
 TIGHT = 5e-4  # This is the tolerance of the solve that errors are measured against.
+PEAK_ITERATIONS = 30  # The baseline has allocated all that it will by then, so it is stopped.
 SPOT_SHARE = 0.05  # Each paint covers this share of the surface.
 
 
@@ -56,10 +57,10 @@ class Case:
             return harmonic_triangle(surface, self.paints, SIDE, **options).densities
         return barycenter(surface, self.paints, **options).density[None]
 
-    def peak_bytes(self) -> int:
+    def peak_bytes(self, **options: Any) -> int:
         """Return the most that a solve allocates at once. Tracing is slow, so it is not timed."""
         tracemalloc.start()
-        self.solve()
+        self.solve(**options)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
@@ -82,7 +83,7 @@ def report(shared: Path) -> None:
         )
     print(f"Geometric mean: {gmean(ratios):.1f} times faster (target 4)")
     for case in (Case.load(shared, LARGE_MESH, kind) for kind in KINDS):
-        before = in_baseline(case.peak_bytes)
+        before = in_baseline(partial(case.peak_bytes, max_iterations=PEAK_ITERATIONS))
         peak = in_current(case.peak_bytes)
         print(
             f"{case.name}, {len(case.vertices):,} vertices: {peak / 1e6:.0f} MB at its peak, "

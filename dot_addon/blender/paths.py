@@ -7,11 +7,14 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Floats
-from . import isolation
+from . import isolation, meshes
 
 
 def relative_path(obj: Object, viewer: Object, frames: Sequence[int]) -> Floats:
     """Return (frames, 3): the origin of `obj` in the own space of `viewer`, which may move too."""
+    if meshes.stands_still(obj) and meshes.stands_still(viewer):
+        place = np.linalg.pinv(meshes.world_matrix(viewer)) @ meshes.world_matrix(obj)[:, 3]
+        return np.tile(place[:3], (len(frames), 1))
     # Children stand in for the two, so that Blender evaluates their transforms and no geometry.
     children = [bpy.data.objects.new(".Surface Transport", None) for _ in range(2)]
     try:

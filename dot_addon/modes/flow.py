@@ -194,10 +194,8 @@ class FlowMode(Mode[FlowSettings]):
             potential = potential + reach * _grooves(task, settings, potential)
         edge = math.sqrt(np.median(areas[paint + poured > 0]))
         frame_range = settings["frame_end"] - settings["frame_start"]
-        changes = added.shape[0]  # a pour starts, moves and stops at its own frames
-        intervals = storage.intervals(
-            task.request["storage"], frame_range, max(reach / edge, changes), len(paint)
-        )
+        travel = max(reach / edge, emitter.moments_needed(task, settings, edge))
+        intervals = storage.intervals(task.request["storage"], frame_range, travel, len(paint))
 
         flow = gradient_flow(
             task.surface,

@@ -20,6 +20,9 @@ _COVERED_SHARE = 1 / 3
 # Left to itself, an object's spot has this radius, as a share of the root of the surface's area.
 _RADIUS_SHARE = 0.04
 _MOST_SPOTS = 2000  # A moving object pours a spot each time it has gone half a radius, up to these.
+_MOST_TIMED_MOMENTS = (
+    250  # Over more frames, Compact storage blurs a pour's start and stop in time.
+)
 _FULLEST = 0.98  # A part is filled to at most this share of the room that its cap leaves.
 _NEGLIGIBLE = 0.01  # This share of the pour can be left out without a word.
 
@@ -106,6 +109,15 @@ def poured(task: Task, settings: EmitterSettings) -> sp.csr_matrix:
     area = surface.areas[np.isin(surface.parts, surface.parts[spots.indices])].sum()
     mass = settings["emit_rate"] * _COVERED_SHARE * area * task.request["peak_weight"]
     return sp.eye(intervals, spots.shape[0], -before, format="csr") @ spots * (mass / intervals)
+
+
+def moments_needed(task: Task, settings: EmitterSettings, edge: float) -> float:
+    """Return how many stored moments show the emitter start, move by each `edge`, and stop."""
+    frame_range = settings["frame_end"] - settings["frame_start"]
+    is_timed = has_emitter(settings) and len(pouring_frames(settings)) <= frame_range
+    path = task.request["steering"]["emitter"]
+    length = 0.0 if path is None else float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+    return max(min(frame_range, _MOST_TIMED_MOMENTS) if is_timed else 0, length / edge)
 
 
 def fitted_under_cap(task: Task, added: sp.csr_matrix, room: Floats) -> sp.csr_matrix:

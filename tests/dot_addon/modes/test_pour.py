@@ -47,6 +47,13 @@ def test_an_emitter_adds_to_a_source_only_if_that_is_given():
     assert total(obj, 2) == pytest.approx(total(obj, -2), rel=1e-3)
 
 
+def test_a_long_even_pour_keeps_few_moments():
+    obj = wall(9)
+    flow(obj, None, 1, 4001, emitter=scenes.empty("Spout"))
+    assert len(obj.data.attributes) < 40
+    assert total(obj, 1001) == pytest.approx(1 / 12, rel=1e-3)
+
+
 @pytest.mark.parametrize("what_moves", ["the emitter", "its parent", "the surface"])
 def test_a_moving_object_draws_an_unbroken_line(what_moves):
     obj = wall()
