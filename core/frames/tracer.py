@@ -20,6 +20,9 @@ from .arguments import checked_array, checked_frames
 
 Velocity = Callable[[float], ArrayLike]
 
+# About these shares of the time of `ends` have passed once it has the field, and then both maps.
+_FIELD_SHARE = 0.2
+_MAPS_SHARE = 0.8
 _ROUNDING = 1e-9  # Two times that differ by less are the same.
 
 
@@ -102,11 +105,14 @@ class Tracer:
             self._lead = lead
         return self._ends
 
-    def ends(self, at: ArrayLike) -> Iterator[Ends]:
+    def ends(
+        self, at: ArrayLike, report: Callable[[float], None] = lambda _: None
+    ) -> Iterator[Ends]:
         """Yield the ends of the paint at each of the rising times `at`.
 
         The vertices of each cover the ground that the paint crosses from the time before to the
         time after, and a few edges more. So two that are next to each other can be mixed.
+        `report` is called now and then with the share of the work that is done.
         """
         at = checked_array("at", at, None)
         if (np.diff(at) <= 0).any() or at[0] < self.times[0] or at[-1] > self.times[-1]:
@@ -114,5 +120,11 @@ class Tracer:
         traced = self.surface_ends(lead=float(np.diff(at).max(initial=0)))
         origins = traced.of(at, is_to_start=True)
         destinations = traced.of(at, is_to_start=False)
-        for (vertices, origin), (_, destination) in zip(origins, destinations, strict=True):
+        report(_FIELD_SHARE)
+        # The first answer in each direction builds the map that the others use.
+        for index, (vertices, origin) in enumerate(origins):
+            if index == 0:
+                report((_FIELD_SHARE + _MAPS_SHARE) / 2)
+            _, destination = next(destinations)
+            report(_MAPS_SHARE + (1 - _MAPS_SHARE) * index / len(at))
             yield Ends(vertices, origin, destination)

@@ -46,6 +46,7 @@ class Solved:
         matrix: (4, 4) the object's world matrix at the time of the solve.
         progress_per_second: how fast Progress rises when the bake plays over its own frames.
         surface: gives the surface that the paint moves over, with any obstacle cut out.
+        report: takes the share of Sharp's work that is done.
     """
 
     look: Look
@@ -61,6 +62,7 @@ class Solved:
     matrix: Floats
     progress_per_second: float
     surface: Callable[[], Surface]
+    report: Callable[[float], None]
 
     def velocity(self, leg: LegTiming, time: float) -> Floats:
         """Return (V, 3) velocities in the world's axes, in and per unit of a leg's own time."""
@@ -97,8 +99,9 @@ class Solved:
                 tracer=tracer,
                 travel=self._travel(leg),
                 budget=SHARP_SHARE * self.moment_bytes * (len(tracer.times) - 1),
+                report=partial(self._report_leg, index),
             )
-            for leg, tracer in zip(self.legs, self.tracers, strict=True)
+            for index, (leg, tracer) in enumerate(zip(self.legs, self.tracers, strict=True))
         ]
         stop_moments = timing.moving_moments(self.legs)[timing.stop_places(self.legs)]
         paints = [self.densities[moment] for moment in stop_moments]
@@ -135,6 +138,9 @@ class Solved:
         if self.motion is None:
             raise TransportError("This bake has no motion to follow.")
         return self.motion
+
+    def _report_leg(self, index: int, share: float) -> None:
+        self.report((index + share) / len(self.legs))
 
     def _travel(self, leg: LegTiming) -> float:
         """Return about how far the paint goes on a leg, by its speed half way."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -43,11 +43,13 @@ class Leg(NamedTuple):
         tracer: its map, in its own time, which runs from 0 to 1.
         travel: how far the paint goes (the root mean square).
         budget: the bytes that a vertex may store of it.
+        report: takes the share of the leg that has been traced.
     """
 
     tracer: Tracer
     travel: float
     budget: float
+    report: Callable[[float], None]
 
 
 @dataclass
@@ -217,7 +219,7 @@ class Drawing:
         slots = max(int(max(leg.budget, _LEAST_BUDGET) / slot_bytes), _FEWEST_SLOTS)
         times = np.linspace(0, 1, self._steps(leg, slots) + 1)
         samples = []
-        for time, found in zip(times, leg.tracer.ends(times), strict=True):
+        for time, found in zip(times, leg.tracer.ends(times, leg.report), strict=True):
             at_origin = found.origin @ start
             at_destination = found.destination @ end
             mixed = (1 - time) * at_origin[:, :2] + time * at_destination[:, :2]

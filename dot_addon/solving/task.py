@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from ...core import Path, Progress, Surface
 from ...core.arrays import Bools, Floats
 from ...core.surfaces import RepairedMesh
+from ..channels.look import Look
 from ..digests import digest
 from .requests import MeshArrays, SolveRequest
 
 Array = NDArray[Any]  # of any type of element
 
-SOLVE_SHARE = 0.85  # of the progress bar; the rest is for computing the stored moments
+_SOLVE_SHARE = 0.85  # of the progress bar before Sharp's; the rest is for the stored moments
+_SHARP_SHARE = 0.5  # Sharp takes from a third of a large bake's time to two thirds of a small one's
 WALL = 0.5  # the weight from which an obstacle blocks the paint
 
 
@@ -49,6 +51,12 @@ class Memory:
     digest: str = ""
     surfaces: tuple[Surface, Surface] | None = None
     paths: list[Path] = field(default_factory=list)
+
+
+def progress_marks(look: Look) -> tuple[float, float]:
+    """Return how far the progress bar is after the solve, and after the densities' moments."""
+    before_sharp = 1 - _SHARP_SHARE if look.get("sharp") else 1.0
+    return _SOLVE_SHARE * before_sharp, before_sharp
 
 
 def world_points(mesh: MeshArrays) -> Floats:
@@ -87,10 +95,11 @@ class Task:
     def reporter(self, part: int = 0, parts: int = 1) -> Callable[[Progress], bool]:
         """Return the core's progress callback for one of the `parts` solves of this task."""
         preview_at = self.request["preview_at"]
+        solved, _ = progress_marks(self.request["look"])
 
         def report(progress: Progress) -> bool:
             preview = None if preview_at is None else partial(progress.preview, preview_at)
-            self.connection.report(SOLVE_SHARE * (part + progress.fraction) / parts, preview)
+            self.connection.report(solved * (part + progress.fraction) / parts, preview)
             return True
 
         return report

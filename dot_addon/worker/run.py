@@ -25,7 +25,7 @@ from ..solving.requests import (
     Result,
     SolveRequest,
 )
-from ..solving.task import SOLVE_SHARE, Connection, Memory, Task, world_points
+from ..solving.task import Connection, Memory, Task, progress_marks, world_points
 from ..solving.wording import for_panel
 
 _PREVIEW_MOMENTS = 25
@@ -140,20 +140,26 @@ def _put_channels(
     channels = declarations.turned_on(request["look"])
     # With no further channel, no moment needs to stay in memory.
     densities = np.empty((animation.moments if channels else 0, vertices), np.float32)
+    after_solve, after_densities = progress_marks(request["look"])
 
     def each_density() -> Iterator[Floats]:
         for moment in range(animation.moments):
             density = animation.density(moment)
             if channels:
                 densities[moment] = density
-            connection.report(SOLVE_SHARE + (1 - SOLVE_SHARE) * moment / animation.moments)
+            connection.report(
+                after_solve + (after_densities - after_solve) * moment / animation.moments
+            )
             yield density
+
+    def report(share: float) -> None:
+        connection.report(after_densities + (1 - after_densities) * share)
 
     length = _put_moments(connection, DENSITY.name, each_density())
     stacks = {DENSITY.name: (storage.density_type(request["storage"]), length)}
     sharp = None
     if channels:
-        solved = _solved(request, animation, densities, motion, surface)
+        solved = _solved(request, animation, densities, motion, surface, report)
         if request["storage"] == "COLORS" and any(each.needs_every_moment for each in channels):
             derived.warn_of_skipping(solved)
         for channel in channels:
@@ -184,6 +190,7 @@ def _solved(
     densities: Floats,
     motion: Motion | None,
     surface: Callable[[], Surface],
+    report: Callable[[float], None],
 ) -> derived.Solved:
     timeline = MODES[request["settings"]["mode"]].timeline(request["settings"])
     assert timeline is not None  # a mode with no timeline declares no channels
@@ -201,6 +208,7 @@ def _solved(
         matrix=request["mesh"]["matrix"],
         progress_per_second=request["fps"] / (timeline.end - timeline.start),
         surface=surface,
+        report=report,
     )
 
 

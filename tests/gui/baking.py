@@ -88,7 +88,7 @@ def a_bake_shows_progress_and_then_the_paint(hands):
     seen = []
     while session.job is not None:
         seen.append(session.job.fraction)
-        if seen[-1] > 0.3 >= max(seen[:-1], default=0):
+        if seen[-1] > 0.5 >= max(seen[:-1], default=0):
             yield from hands.screenshot("3-solving", settle=0.2)
         yield
     assert seen == sorted(seen) and len(set(seen)) > 3, seen

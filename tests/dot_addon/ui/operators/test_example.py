@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from surface_transport.dot_addon import bakes
+from surface_transport.dot_addon import bake, bakes
 
 
 def test_the_example_stands_clear_of_the_default_cube_and_is_ready_to_bake():
@@ -11,7 +11,9 @@ def test_the_example_stands_clear_of_the_default_cube_and_is_ready_to_bake():
     assert bpy.ops.dot.add_example() == {"FINISHED"}
     assert 2 < max(map(abs, bpy.context.object.location)) < 3
     bpy.context.object.surface_transport.quality = "DRAFT"
-    assert bpy.ops.dot.bake() == {"FINISHED"}
+    shares = []
+    bake(bpy.context.object, progress=shares.append)
+    assert any(0.55 < each < 0.85 for each in shares), "Sharp, which takes longest, shows progress"
     (result,) = bakes(bpy.context.object)
     assert result.converged and not result.warnings and result.distance > 1
     assert np.ptp([each.vector for each in bpy.context.object.data.uv_layers[0].uv]) > 0.9
