@@ -10,13 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Bools, Ints
+from ...arrays import Bools, Floats, Ints
 from ..vectors import norm, rows
 from .places import Places
 from .tracing import NEGLIGIBLE_OFFSET, Carrier, Riders
 
-# Answers are kept at every second snapshot. Keeping more saves tracing and costs more lookups.
-_KEPT_EVERY = 2
 _SAME_TIME = 1e-9  # Times that are nearer than this differ only by rounding.
 
 # The answers of a face's corners are interpolated only if they lie within this many edges of each
@@ -28,25 +26,40 @@ _FARTHEST_OFF = 0.15
 
 
 class EndMap:
-    """The map from any time to the first time of a carrier's field, or to the last."""
+    """The map from any time to the first of some `times`, or to the last.
 
-    def __init__(self, carrier: Carrier, *, is_to_start: bool) -> None:
+    Lines are traced from each of those times to the next. Answers are kept at every second one,
+    and at any that are `wanted`. Keeping more would save tracing, and add errors of interpolation.
+    """
+
+    def __init__(
+        self, carrier: Carrier, times: Floats, wanted: Floats, *, is_to_start: bool
+    ) -> None:
         self._carrier = carrier
         self._sheets = carrier.field.sheets
-        times = carrier.field.times
         # These run away from the end that is mapped to.
         self._times = times if is_to_start else times[::-1]
-        # By the index of a time that is kept: each node's row or -1, and the rows' answers.
+        # By the index of a time: each node's row or -1, and the rows' answers.
         self._kept: dict[int, tuple[Ints, Places]] = {}
-        for index in range(_KEPT_EVERY, len(times) - 1, _KEPT_EVERY):
+        for index in range(1, len(times)):
             time = float(self._times[index])
+            if time not in wanted and (index % 2 or index == len(times) - 1):
+                continue
             nodes = carrier.field.known_nodes(time)
             row_of = np.full(self._sheets.mesh.size, -1, np.int32)
             row_of[nodes] = np.arange(len(nodes))
-            [answers] = self.of([(time, nodes)])
+            [answers] = self._traced([(time, nodes)])
             self._kept[index] = row_of, answers
 
-    def of(self, moments: Sequence[tuple[float, Ints]]) -> list[Places]:
+    def of(self, times: Sequence[float]) -> list[tuple[Ints, Places]]:
+        """Return, for each time, the nodes near the paint and where their paint is at the end."""
+        moments = [(time, self._carrier.field.known_nodes(time)) for time in times]
+        kept = {float(self._times[index]): answers for index, (_, answers) in self._kept.items()}
+        others = [moment for moment in moments if moment[0] not in kept]
+        traced = iter(self._traced(others) if others else ())
+        return [(nodes, kept[time] if time in kept else next(traced)) for time, nodes in moments]
+
+    def _traced(self, moments: Sequence[tuple[float, Ints]]) -> list[Places]:
         """Return, for each pair of a time and some nodes, where the paint there is at the end.
 
         The moments are traced together, which is much quicker than one by one if they are small.
@@ -68,17 +81,21 @@ class EndMap:
                 unanswered = np.concatenate([unanswered, rows_of[moment]])
             riders = self._carrier.stepped(Riders.joined(groups), float(self._times[index]))
             if index in self._kept and len(unanswered):
-                is_answered, answers = self._looked_up(riders.places, *self._kept[index])
-                is_answered &= riders.ahead == 0
-                is_answered &= abs(riders.offsets).max(axis=1) < NEGLIGIBLE_OFFSET
+                is_answered, answers = self._looked_up(riders, index)
                 result[unanswered] = answers
                 unanswered = unanswered[~is_answered]
                 riders = riders[np.flatnonzero(~is_answered)]
         result[unanswered] = riders.places
         return [result[each] for each in rows_of]
 
-    def _looked_up(self, places: Places, row_of: Ints, answers: Places) -> tuple[Bools, Places]:
-        """Return which `places` can interpolate the `answers` at their corners, and the results."""
+    def _looked_up(self, riders: Riders, index: int) -> tuple[Bools, Places]:
+        """Return which riders can take the answers that are kept at an index, and the results.
+
+        A rider interpolates those at its corners. If it cannot, and is far from the paint, it
+        takes the nearest corner's, which is good enough there and saves tracing it any further.
+        """
+        places = riders.places
+        row_of, answers = self._kept[index]
         if not len(answers):
             return np.zeros(len(places), bool), places
         mesh = self._sheets.mesh
@@ -95,5 +112,11 @@ class EndMap:
             (corner_rows.min(axis=1) >= 0)
             & (spread < _WIDEST_SPREAD * edges)
             & (norm(found.positions(mesh) - targets) < _FARTHEST_OFF * edges)
+            & (riders.ahead == 0)
+            & (abs(riders.offsets).max(axis=1) < NEGLIGIBLE_OFFSET)
         )
+        is_near = self._carrier.field.is_near_paint(places, float(self._times[index]))
+        rough = np.flatnonzero(~is_answered & ~is_near & (nearest_row >= 0))
+        found[rough] = answers[nearest_row[rough]]
+        is_answered[rough] = True
         return is_answered, found

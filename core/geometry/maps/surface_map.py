@@ -19,6 +19,7 @@ from .tracing import Carrier
 
 # A whole motion is traced in at most this many steps.
 MOST_STEPS = 16
+_LONGEST_STEP = 1.5  # A step may be this many times as long as those between snapshots.
 _BATCH = 100_000  # About this many places are traced together.
 
 
@@ -76,25 +77,28 @@ class SurfaceEnds:
             field = Field(copy.mesh, 0, [copy.snapshot(each) for each in snapshots], lead)
         self._carrier = Carrier(field)
         self._given = _GivenMesh(clean, (copy or field).sheets)
-        self._end_maps: dict[bool, EndMap] = {}
         self.longest_stay = field.longest_stay()
 
     def of(self, times: Floats, *, is_to_start: bool) -> Iterator[tuple[Ints, sp.csr_matrix]]:
         """Yield `between(time, end)` for each of the `times`. The end is the first or the last."""
         field = self._carrier.field
-        if is_to_start not in self._end_maps:
-            self._end_maps[is_to_start] = EndMap(self._carrier, is_to_start=is_to_start)
+        end_map = EndMap(self._carrier, self._steps_for(times), times, is_to_start=is_to_start)
         largest = max(int(each.is_known.sum()) for each in field.slices)
         together = max(_BATCH // (largest + 1), 1)
         for first in range(0, len(times), together):
-            batch = times[first : first + together].tolist()
-            moments = [(time, field.known_nodes(time)) for time in batch]
-            answers = self._end_maps[is_to_start].of(moments)
-            for (_, nodes), places in zip(moments, answers, strict=True):
+            for nodes, places in end_map.of(times[first : first + together].tolist()):
                 if self._copy is None:
                     yield self._given.weights(nodes, places)
                 else:
                     yield self._given.weights(*self._copy.refined(field.sheets, nodes, places))
+
+    def _steps_for(self, times: Floats) -> Floats:
+        """Return the times to trace through. Any of the wanted `times` among them comes free."""
+        snapshots = self._carrier.field.times
+        wanted = np.union1d(times, snapshots[[0, -1]])
+        steps = wanted[step_times(wanted)]
+        is_fine = np.diff(steps).max(initial=0) <= _LONGEST_STEP * np.diff(snapshots).max(initial=0)
+        return steps if is_fine else snapshots
 
 
 class _GivenMesh:
