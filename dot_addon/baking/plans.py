@@ -27,8 +27,9 @@ from ..stored import records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import joining, leg_cache, requests, staleness, stops, storing, visibility
-from .inputs import Inputs
+from . import leg_cache, requests, staleness, storing, visibility
+from .reading import joining, stops
+from .reading.inputs import Inputs
 from .runner import Job, Shelved, Steps
 from .storing import Share
 

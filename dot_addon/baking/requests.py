@@ -23,8 +23,9 @@ from ..solving.requests import RestyleRequest, SolveRequest, Stopping
 from ..stored import members, ownership
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
-from . import inputs, joining, sizes, staleness, steering, stops, validation
-from .inputs import Inputs
+from . import sizes, staleness, validation
+from .reading import inputs, joining, steering, stops
+from .reading.inputs import Inputs
 from .runner import Steps
 
 STOPPING: dict[str, Stopping] = {

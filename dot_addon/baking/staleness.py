@@ -16,7 +16,7 @@ from ..properties import values
 from ..stored import atlases, members, records
 from ..stored.records import Record
 from ..stored.transports import Transport
-from . import inputs, steering
+from .reading import inputs, steering
 
 # What the panel says when each of a record's digests differs.
 _REASONS = {

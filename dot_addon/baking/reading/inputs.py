@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.errors import TransportError
-from ..blender import meshes
-from ..blender.meshes import MeshObject
-from ..channels.look import Look
-from ..digests import digest
-from ..modes.mode import Mode, S
-from ..paints import lookup
-from ..sharp.pictures import Stop
-from ..stored import members
-from ..stored.records import Digests
-from ..stored.transports import Transport
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...blender import meshes
+from ...blender.meshes import MeshObject
+from ...channels.look import Look
+from ...digests import digest
+from ...modes.mode import Mode, S
+from ...paints import lookup
+from ...sharp.pictures import Stop
+from ...stored import members
+from ...stored.records import Digests
+from ...stored.transports import Transport
 from . import steering, stops
 
 _PLACEMENT_STEPS = 1e5  # A change of a matrix by much less than one over this goes unnoticed.

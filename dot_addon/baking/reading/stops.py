@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...core.arrays import Floats
-from ..blender.meshes import MeshObject
-from ..channels.look import Look
-from ..digests import digest
-from ..modes.mode import Mode, S
-from ..paints import lookup, pictures
-from ..paints.sources import sources_of
-from ..sharp.pictures import Picture, Stop
+from ....core.arrays import Floats
+from ...blender.meshes import MeshObject
+from ...channels.look import Look
+from ...digests import digest
+from ...modes.mode import Mode, S
+from ...paints import lookup, pictures
+from ...paints.sources import sources_of
+from ...sharp.pictures import Picture, Stop
 
 
 def read(

@@ -8,11 +8,11 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ..sharp import pictures
-from ..sharp.mesh import Mesh
-from ..sharp.pictures import Picture, Stop
-from ..solving.requests import MeshArrays
+from ....core.arrays import Floats, Ints
+from ...sharp import pictures
+from ...sharp.mesh import Mesh
+from ...sharp.pictures import Picture, Stop
+from ...solving.requests import MeshArrays
 from .inputs import Inputs, Member
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Floats
-from ...core.errors import TransportError
-from ..blender import elements, meshes, paths, stacks
-from ..digests import digest
-from ..modes.mode import Steering
-from ..solving.requests import SteeringArrays
-from ..stored.transports import Transport
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...blender import elements, meshes, paths, stacks
+from ...digests import digest
+from ...modes.mode import Steering
+from ...solving.requests import SteeringArrays
+from ...stored.transports import Transport
 
 
 class Reading(NamedTuple):
