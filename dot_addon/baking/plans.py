@@ -4,31 +4,25 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from secrets import token_hex
-
-import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, weights
 from ..channels.declarations import DENSITY
-from ..channels.derived import SKIPPING
 from ..channels.motion import CHUNK_ARRAYS, MotionLayout
-from ..channels.storage import Stack
 from ..digests import digest
 from ..modes import BARYCENTER, MODES
 from ..modes.mode import Timeline
 from ..paints import lookup
 from ..properties import values
-from ..sharp import pictures
 from ..solving.animation import moment_times
-from ..solving.requests import STORED_DENSITY, Figures, Result
+from ..solving.requests import STORED_DENSITY, Figures
 from ..stored import records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import leg_cache, requests, staleness, storing, visibility
-from .reading import joining, stops
+from . import leg_cache, recording, requests, staleness, storing, visibility
+from .reading import joining
 from .reading.inputs import Inputs
 from .runner import Job, Shelved, Steps
 from .storing import Share
@@ -75,8 +69,8 @@ def bake(job: Job[Record]) -> Steps[Record]:
         result, shelf = yield from job.ask(worker, gathered.request, cached.values())
         yield from leg_cache.keep(result["solved_legs"], shelf)
         seconds = time.perf_counter() - began
-        record = _new_record(gathered, result, _frames(job.handle, timeline), seconds)
-        shares = _shares(job.handle, gathered.inputs, record)
+        record = recording.of_solve(gathered, result, _frames(job.handle, timeline), seconds)
+        shares = recording.shares(job.handle, gathered.inputs, record)
         job.is_writing = True
         yield from storing.store(shares, shelf, is_new=True, end_worker=running.close)
     return _with_all_warnings(shares)
@@ -100,24 +94,7 @@ def restyle(job: Job[Record]) -> Steps[Record]:
         worker = running.enter_context(process.started())
         arrays = _stored_arrays(job.handle, earlier, request["motion"])
         result, shelf = yield from job.ask(worker, request, arrays)
-        # The worker has judged anew whether the paint skips, which depends on the Look.
-        solve_warnings = [each for each in earlier.warnings if each != SKIPPING]
-        record = replace(
-            earlier,
-            token=token_hex(4),
-            stacks=_stacks(result),
-            warnings=solve_warnings + result["warnings"],
-            look=request["look"],
-            digests={
-                **earlier.digests,
-                "colors": stops.colors_digest(request["stops"]),
-                "pictures": stops.outlines_digest(request["stops"]),
-            },
-            sharp=result["sharp"],
-            colored_stops=pictures.colored(request["stops"]),
-            outputs={},
-        )
-        shares = [Share(job.handle, record)]
+        shares = [Share(job.handle, recording.of_restyle(earlier, request, result))]
         job.is_writing = True
         yield from storing.store(shares, shelf, is_new=False, end_worker=running.close)
     return _with_all_warnings(shares)
@@ -201,72 +178,12 @@ def _with_all_warnings(shares: list[Share]) -> Record:
     return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
 
 
-def _shares(handle: Handle, inputs: Inputs, record: Record) -> list[Share]:
-    """Return what each object stores of a new bake, which has this record."""
-    if not inputs.is_collection:
-        return [Share(handle, record)]
-    shares = []
-    for member, rows in zip(inputs.members, joining.rows(inputs), strict=True):
-        figures = record.figures.copy()
-        figures["vertices"] = len(member.vertices)
-        if member is not inputs.own:
-            figures["lead"] = None
-        own_record = replace(
-            record,
-            token=token_hex(4),
-            figures=figures,
-            digests=inputs.digests(member),
-            matrix=member.matrix.tolist(),
-            motion=None,
-            outputs={},
-        )
-        to_object = np.linalg.pinv(member.matrix[:3, :3]).T
-        shares.append(Share(Handle(member.uid, handle.name), own_record, rows, to_object))
-    return shares
-
-
 def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
     """Return a bake's first and last frame. One that does not play in time takes the scene's."""
     if timeline is not None:
         return timeline.start, timeline.end
     scene = meshes.scene_of(handle.get().id_data)
     return scene.frame_start, scene.frame_end
-
-
-def _stacks(result: Result) -> dict[str, Stack]:
-    return {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
-
-
-def _new_record(
-    gathered: requests.Gathered, result: Result, frames: tuple[int, int], seconds: float
-) -> Record:
-    request = gathered.request
-    place = gathered.steering_place
-    return Record(
-        token=token_hex(4),
-        mode=request["settings"]["mode"],
-        stacks=_stacks(result),
-        knots=result["knots"],
-        legs=result["legs"],
-        triangle_side=result["triangle_side"],
-        peak_weight=request["peak_weight"],
-        frames=frames,
-        figures={
-            **result["figures"],
-            "vertices": len(request["mesh"]["vertices"]),
-            "seconds": seconds,
-            "lead": None if place is None else place.tolist(),
-        },
-        warnings=gathered.warnings + result["warnings"],
-        convergence_warnings=result["convergence_warnings"],
-        settings=request["settings"],
-        look=request["look"],
-        digests=gathered.inputs.digests(gathered.inputs.own),
-        matrix=request["mesh"]["matrix"].tolist(),
-        motion=result["motion"],
-        sharp=result["sharp"],
-        colored_stops=pictures.colored(request["stops"]),
-    )
 
 
 def _stored_arrays(
