@@ -58,6 +58,8 @@ class Schedule:
         for path, count, before, after in zip(paths, frames, pauses[:-1], pauses[1:], strict=True):
             # A colour for each frame needs no `path.travel`, which takes time to find.
             travel = max(path.travel, least_travel) if kind == "COMPACT" else 0
+            if path.cost == 0:  # Two keys with the same paint are a hold.
+                travel = max(travel, min(count, _CURVE_INTERVALS))
             if before.ease or after.ease:
                 travel = max(_EASED_PEAK * travel, _CURVE_INTERVALS)
             add_knot(count, travel)
