@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 import shapes
 
-from surface_transport.core import Surface
-from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.particles import Particles
-from surface_transport.core.geometry.tracing import WalkTables
+from surface_transport.core import Surface, geodesic
 
 
 @pytest.fixture
@@ -22,12 +19,13 @@ def short_ranges(monkeypatch):
     monkeypatch.setattr(np, "arange", short)
 
 
-def test_many_points_cover_many_faces_with_32_bit_integers(short_ranges):
-    mesh = Mesh(*shapes.grid(160))
-    paint = np.ones(mesh.size)
-    swarm = Particles.covering(WalkTables(mesh), paint, paint > 0, 100_000)
-    assert len(np.unique(swarm.faces)) == len(mesh.triangles)
-    assert swarm.masses.sum() == pytest.approx(1)
+def test_a_slide_on_a_large_mesh_is_mapped_with_32_bit_integers(short_ranges):
+    vertices, triangles = shapes.grid(220)  # The square of its vertex count does not fit.
+    x, y, _ = vertices.T
+    start, end = (np.maximum(0.04 - np.hypot(x - centre, y - 0.95), 0) for centre in (0.8, 0.9))
+    path = geodesic(Surface(vertices, triangles), start, end)
+    moves = (path.map() @ vertices - vertices)[start > 0]
+    np.testing.assert_allclose(moves.mean(axis=0), (0.1, 0, 0), atol=0.003)
 
 
 def test_a_seam_among_long_rims_is_sewn_with_32_bit_integers(short_ranges):

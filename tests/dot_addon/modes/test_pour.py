@@ -143,3 +143,17 @@ def test_points_and_colors_set_out_as_they_are_poured_also_after_a_restyle():
     colors = played(obj, 9, "dot_color")[is_wet]
     assert abs(colors[:, 0] - places[is_wet, 0]).mean() < 0.03
     assert abs(colors[:, 1] - 0.85).mean() < 0.04
+
+
+@pytest.mark.parametrize("behavior", ["CROWD", "DRIP"])
+def test_with_the_defaults_a_pour_on_a_ball_runs_in_view_to_the_end(behavior):
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4)
+    ball = bpy.context.object
+    spout = scenes.empty("Spout")
+    spout.location = (0, -0.3, 2)
+    flow(ball, None, 1, 5, emitter=spout, behavior=behavior)
+    height = meshes.positions(ball.data)[:, 2]
+    fronts = [height[played(ball, frame) > 0.2].min() for frame in (2, 3, 4, 5)]
+    assert (np.diff(fronts) < 0).all() and fronts[1] > -0.7 and fronts[-1] < -0.5
+    mass = played(ball, 5) * scenes.areas(ball.data)
+    assert mass[height > -0.7].sum() > 0.7 * mass.sum()

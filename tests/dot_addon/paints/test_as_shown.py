@@ -7,7 +7,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import TransportError, TransportWarning, add_paint, bake, is_stale
-from surface_transport.dot_addon.baking import steering
+from surface_transport.dot_addon.baking.reading import steering
 from surface_transport.dot_addon.blender import nodes
 from surface_transport.dot_addon.modes.mode import Steering
 from surface_transport.dot_addon.paints import caveats, lookup
