@@ -18,6 +18,7 @@ PARTS = (
     "wild",
     "growth",
     "spread",
+    "cable",
     "cases",
     "warm",
     "scaling",
@@ -51,6 +52,8 @@ def main() -> None:
         real_meshes.growth(shared)
     if "spread" in parts:
         real_meshes.no_spread(shared)
+    if "cable" in parts:
+        real_meshes.cable()
     if "cases" in parts:
         seconds = geodesics.cases(yardstick)
         if options.socp:

@@ -70,6 +70,17 @@ def wild(shared: Path) -> None:
     print(f"Geometric mean: {gmean(ratios):.2f} times faster (target 4, none slower)\n")
 
 
+def cable() -> None:
+    """Print the time from end to end of a strip of 3 × 1,500 vertices, with spots 100 long."""
+    along, across = np.indices((1500, 3)).reshape(2, -1)
+    vertices = np.column_stack([along, across, 0 * along]).astype(float)
+    first = np.flatnonzero((along < 1499) & (across < 2))[:, None]
+    triangles = np.concatenate([first + np.array([0, 3, 4]), first + np.array([0, 4, 1])])
+    mu0, mu1 = (np.maximum(1 - ((along - centre) / 50) ** 2, 0) ** 2 for centre in (60, 1440))
+    (ratio,) = _beside_baseline([Case("cable", vertices, triangles, mu0, mu1, {"steps": 31})])
+    print(f"The cable: {ratio:.2f} times faster (target 5)\n")
+
+
 def no_spread(shared: Path) -> None:
     """Print the times with a Spread of 0, beside those with the default."""
     ratios = []

@@ -42,15 +42,15 @@ def measure(side: int) -> tuple[int, float, float]:
     """The iterations, seconds and megabytes of a full solve on a square."""
     vertices, triangles = square(side)
     ends = bump(vertices, (0.25, 0.3, 0), 0.15), bump(vertices, (0.7, 0.65, 0), 0.2)
-    before, began = _megabytes("VmRSS"), time.perf_counter()
+    before, began = megabytes("VmRSS"), time.perf_counter()
     path = geodesic(Surface(vertices, triangles), *ends, spread=0.3)
     seconds = time.perf_counter() - began
     if not path.converged:
         raise RuntimeError(path.warnings[-1])
-    return path.iterations, seconds, _megabytes("VmHWM") - before
+    return path.iterations, seconds, megabytes("VmHWM") - before
 
 
-def _megabytes(measure: str) -> float:
+def megabytes(measure: str) -> float:
     """From Linux's account of this process."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(measure)) * 1024 / 1e6

@@ -40,6 +40,12 @@ SLOW_CONTRACTION = 0.75  # a lagging run turns to exact solves if a V-cycle leav
 EXACT_SOLVES_AT = 750  # from this iteration on, it does so whatever a V-cycle leaves
 INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
 
+# The densities creep if their error is above this share of the moving mass, and this many times
+# the gap and the residual, as on a long thin mesh. The primal movement then counts this many times.
+CREEPING_ERROR = 0.04
+CREEPING_LAG = 40
+CREEPING_BOOST = 3
+
 USUAL_ITERATIONS = 50  # what a run is expected to take, until its error has been estimated
 # The error falls as a power of the iteration count. The power that is measured is kept in this
 # range, which is that of solves from plain paint to growth at its longest reach.
@@ -101,6 +107,7 @@ def run(
     movement = None
     extrapolation = None
     forecast = Forecast(max_iterations)
+    change = 0.0
     iteration = 0
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
@@ -111,6 +118,7 @@ def run(
 
             error = estimator.error(iteration)
             if error is not None:
+                change = error / moving
                 excess = error / max(allowed_error, 1e-30)
                 if error < allowed_error:
                     quality = assess(loop, penalty.gain, floor)
@@ -129,14 +137,17 @@ def run(
             if iteration not in reweight_at or iteration == max_iterations:
                 continue
 
+            creeps = False
             if iteration in LATE_REWEIGHT_AT:
                 quality = assess(loop, penalty.gain, floor)
                 if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > INFEASIBLE_RESIDUAL:
                     break
+                creeps = change > max(CREEPING_ERROR, CREEPING_LAG * quality.error)
                 if _needs_exact_solves(penalty, quality, iteration, tolerance):
                     penalty.exact = True
             if movement is not None:
-                penalty.rebalance(*movement.distances())
+                primal, dual = movement.distances()
+                penalty.rebalance(primal * (CREEPING_BOOST if creeps else 1), dual)
             penalty.apply(loop)
             extrapolation = Extrapolation(loop, iteration) if extrapolate else None
         return Outcome(iteration, converged=False, quality=assess(loop, penalty.gain, floor))
