@@ -31,7 +31,9 @@ class DOT_PT_style(SubPanel):
         viewport = context.space_data
         assert isinstance(viewport, SpaceView3D)
         if in_use and styling.could_show_materials(viewport):
-            layout.prop_enum(viewport.shading, "type", "MATERIAL", text="Show Style in Viewport")
+            row = layout.row()
+            row.use_property_split = False  # which would cut the label short
+            row.prop_enum(viewport.shading, "type", "MATERIAL", text="Show Style in Viewport")
         for name, group in in_use.items():
             if name in STYLES:  # a later release may have added it
                 _draw_controls(layout, name, group)
