@@ -7,7 +7,7 @@ import stage
 from surface_transport import dot_addon as transport
 
 stage.begin(eye=(0, -2.2, 3), target=(0, -0.1, 0), floor=-0.1)
-bpy.ops.mesh.primitive_grid_add(x_subdivisions=50, y_subdivisions=50)
+bpy.ops.mesh.primitive_grid_add(x_subdivisions=200, y_subdivisions=200)
 sheet = bpy.context.object
 stage.give_material(sheet, (0.05, 0.07, 0.14))
 
