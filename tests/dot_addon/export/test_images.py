@@ -15,7 +15,7 @@ from installs import run
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
-from surface_transport.dot_addon import TransportError, TransportWarning, export_images
+from surface_transport.dot_addon import TransportError, TransportWarning, export_images, flow
 
 
 def set_ramp(sheet, bare, full):
@@ -133,6 +133,20 @@ def test_the_flow_carries_one_cell_to_the_next(sheet, tmp_path):
     with_flow = np.abs((moved(1, 0.5) + moved(2, -0.5)) / 2 - between).sum()
     faded = np.abs(cells[1:3, ..., 0].mean(0) - between).sum()
     assert with_flow < 0.4 * faded
+
+
+def test_the_flow_map_of_a_flow_is_how_far_its_paint_falls(sheet, tmp_path):
+    bpy.context.scene.gravity = (9.8, 0, 0)
+    flow(sheet, "A", 1, 9, strength=0.3)
+    cells, _ = atlas_cells(sheet, tmp_path / "a.exr", output="density", cells=4)
+    flows, layout = atlas_cells(sheet, tmp_path / "flow.png", output="flow", cells=4)
+    shifts = (2 * flows[..., :2] - 1) * layout["strength"]
+    paints = cells[..., 0].reshape(4, -1)
+    falls = np.diff(paints @ np.tile(np.arange(32) / 32, 32) / paints.sum(axis=1))
+    assert falls.min() > 0.03
+    for paint, shift, fall in zip(paints, shifts, falls, strict=False):
+        mean = np.average(shift.reshape(-1, 2), axis=0, weights=paint)
+        np.testing.assert_allclose(mean, (fall, 0), atol=0.015)
 
 
 def test_flow_is_refused_once_the_mesh_has_other_vertices(sheet, tmp_path):
