@@ -3,6 +3,8 @@
 Red and green hold 0.5 + 0.5 × (du, dv) / strength, as game engines' motion vector textures do.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -90,11 +92,13 @@ class FlowMap:
         start = self._progress[earlier]
         end = self._progress[min(earlier + 1, len(self._progress) - 1)]
         has_restarted = self._shot.record.settings.get("loop") and end - start < -0.5
+        spans = [(start, 1.0), (0.0, end)] if has_restarted else [(start, end)]
         step = np.zeros((len(self._points), 3))
-        for leg in self._shot.record.legs:
-            now, at_start, at_end = timing.own_times_at(leg, (self._progress[index], start, end))
-            if elapsed := at_end - at_start + bool(has_restarted):
-                step += elapsed * self._motion.at(leg, now, len(self._points))
+        for span, leg in product(spans, self._shot.record.legs):
+            times = timing.own_times_at(leg, span)
+            if elapsed := times[1] - times[0]:
+                nearest_to_frame = times[index - earlier]
+                step += elapsed * self._motion.at(leg, nearest_to_frame, len(self._points))
         return step
 
     def _in_uv(self, steps: Floats) -> Floats:

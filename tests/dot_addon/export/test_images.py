@@ -15,7 +15,7 @@ from installs import run
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
-from surface_transport.dot_addon import TransportError, TransportWarning, export_images, flow
+from surface_transport.dot_addon import TransportError, TransportWarning, bake, export_images, flow
 
 
 def set_ramp(sheet, bare, full):
@@ -135,18 +135,35 @@ def test_the_flow_carries_one_cell_to_the_next(sheet, tmp_path):
     assert with_flow < 0.4 * faded
 
 
+def mean_shifts(sheet, folder, **settings):
+    """The mean step in UV space of the paint in each cell of an atlas."""
+    cells, _ = atlas_cells(sheet, folder / "a.exr", output="density", **settings)
+    flows, layout = atlas_cells(sheet, folder / "flow.png", output="flow", **settings)
+    shifts = (2 * flows[..., :2] - 1) * layout["strength"]
+    return (shifts * cells[..., :1]).sum(axis=(1, 2)) / cells[..., :1].sum(axis=(1, 2))
+
+
+def test_the_flow_map_is_the_same_on_an_object_that_was_baked_turned_and_scaled(sheet, tmp_path):
+    sheet.rotation_euler.z, sheet.scale = 1, (3, 3, 3)
+    bake(sheet, "A", "B", 1, 9)
+    np.testing.assert_allclose(mean_shifts(sheet, tmp_path, cells=4), [(1 / 6, 0)] * 4, atol=0.015)
+
+
+def test_the_flow_map_keeps_its_pace_where_a_loop_starts_again(sheet, tmp_path):
+    bake(sheet, "A", "B", 1, 9, loop=True)
+    steps = mean_shifts(sheet, tmp_path, frame_start=7, frame_end=10)
+    np.testing.assert_allclose(steps[:, 0], np.array([-1, -1, 1, 1]) / 8, atol=0.015)
+
+
 def test_the_flow_map_of_a_flow_is_how_far_its_paint_falls(sheet, tmp_path):
     bpy.context.scene.gravity = (9.8, 0, 0)
     flow(sheet, "A", 1, 9, strength=0.3)
     cells, _ = atlas_cells(sheet, tmp_path / "a.exr", output="density", cells=4)
-    flows, layout = atlas_cells(sheet, tmp_path / "flow.png", output="flow", cells=4)
-    shifts = (2 * flows[..., :2] - 1) * layout["strength"]
     paints = cells[..., 0].reshape(4, -1)
     falls = np.diff(paints @ np.tile(np.arange(32) / 32, 32) / paints.sum(axis=1))
     assert falls.min() > 0.03
-    for paint, shift, fall in zip(paints, shifts, falls, strict=False):
-        mean = np.average(shift.reshape(-1, 2), axis=0, weights=paint)
-        np.testing.assert_allclose(mean, (fall, 0), atol=0.015)
+    steps = mean_shifts(sheet, tmp_path, cells=4)[:-1]
+    np.testing.assert_allclose(steps, np.outer(falls, (1, 0)), atol=0.015)
 
 
 def test_flow_is_refused_once_the_mesh_has_other_vertices(sheet, tmp_path):
