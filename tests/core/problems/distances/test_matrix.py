@@ -145,6 +145,23 @@ def test_a_start_lends_only_the_pairs_of_the_same_densities_and_settings(study):
             distance_matrix(**same | options)
 
 
+def test_a_start_lends_no_pair_that_fell_short(study):
+    surface, spots, expected = study
+    with pytest.warns(ConvergenceWarning):
+        hasty = distance_matrix(surface, spots[:2], steps=7, max_iterations=2)
+    matrix = distance_matrix(surface, spots[:2], steps=7, start=hasty)
+    assert matrix.distances == pytest.approx(expected.distances[:2, :2])
+
+
+@pytest.mark.usefixtures("recwarn")  # paint that only swells and returns moves under an edge
+def test_with_congestion_a_density_is_some_way_from_itself(study):
+    surface, spots, _ = study
+    matrix = distance_matrix(surface, spots[:1], steps=7, congestion=0.01)
+    expected = distance(surface, spots[0], spots[0], 7, congestion=0.01)
+    assert matrix.distances[0, 0] == pytest.approx(expected, rel=0.02)
+    assert expected > 0.01
+
+
 def test_a_rectangular_matrix(study):
     surface, spots, square = study
     matrix = distance_matrix(surface, spots[:2], others=spots[1:], steps=7)

@@ -32,6 +32,14 @@ def test_a_pour_that_starts_and_stops_makes_an_even_band():
     assert flow.densities[-1, abs(x - 1.2) > 0.7].max() < 0.01
 
 
+def test_a_brief_pour_into_a_slow_flow_comes_at_its_own_time():
+    vertices, triangles = shapes.grid(11)
+    surface, x = Surface(vertices, triangles), vertices[:, 0]
+    source = np.outer(np.arange(20) == 12, x < 0.3)
+    flow = gradient_flow(surface, 0 * x, 1, 20, -0.01 * x, source=source)
+    assert flow.densities @ surface.areas == pytest.approx(1.0 * (np.arange(21) > 12), abs=1e-6)
+
+
 def test_a_pour_under_a_cap_spreads_as_a_disc():
     vertices, triangles = shapes.grid(41)
     surface, radii = Surface(vertices, triangles), np.linalg.norm(vertices[:, :2] - 0.5, axis=1)

@@ -5,7 +5,8 @@ import pytest
 import shapes
 
 from surface_transport.core import Surface, geodesic
-from surface_transport.core.problems.geodesic import corridor
+from surface_transport.core.problems.geodesic import coarse_to_fine, corridor
+from surface_transport.core.problems.geodesic.corridor_check import cheaper_routes
 from surface_transport.core.problems.geodesic.level_solver import LevelSolver
 from surface_transport.core.problems.geodesic.path import data_of
 
@@ -67,6 +68,21 @@ def test_a_corridor_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, de
     best = whole(monkeypatch, surface, *ends, spread=0.3)
     mislead(monkeypatch, (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6))
     assert_same(surface, geodesic(surface, *ends, 15, spread=0.3), best)
+
+
+def test_a_route_is_added_only_if_it_saves_more_than_the_tolerance(monkeypatch):
+    ends, checked = (on_ring(0), on_ring(150)), []
+
+    def check(*given):
+        checked.append(given[:-1])
+        return cheaper_routes(*given)
+
+    monkeypatch.setattr(coarse_to_fine, "cheaper_routes", check)
+    mislead(monkeypatch, (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6))
+    geodesic(Surface(*RING), *ends, 15)
+    # The centres save 1 - (150 / 210)², about a half, and the spots' near sides somewhat more.
+    assert cheaper_routes(*checked[0], 0.4).any()
+    assert not cheaper_routes(*checked[0], 0.8).any()
 
 
 def test_a_corridor_that_is_too_narrow_grows(monkeypatch):

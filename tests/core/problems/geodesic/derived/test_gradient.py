@@ -17,6 +17,7 @@ OPTIONS = {
     "congestion": {"congestion": 0.4},
     "speed": {"speed": 1 + UNIT[:, 1]},
     "growth": {"growth_length": 1.2},
+    "congestion and growth": {"congestion": 0.4, "growth_length": 1.2},
     "cap": {"cap": np.where(abs(UNIT[:, 0] - 0.5) < 0.07, 0.6, 100)},
 }
 
@@ -39,6 +40,20 @@ def test_the_gradient_is_that_of_finite_differences_on_the_paint_and_off_it(name
     for change in (on_paint, off_paint):
         expected = difference(SURFACE, ENDS, change, **OPTIONS[name])
         assert (gradient * change).sum() == pytest.approx(expected, rel=0.05)
+
+
+def test_the_gradient_counts_that_narrower_paint_has_less_congestion_for_its_spread():
+    gradient = np.array(geodesic(SURFACE, *ENDS, 7, spread=3).gradient())
+    narrowing = ENDS**2 / ENDS.max(axis=1, keepdims=True)
+    expected = difference(SURFACE, ENDS, narrowing, spread=3)
+    assert (gradient * narrowing).sum() == pytest.approx(expected, rel=0.05)
+
+
+def test_with_growth_the_gradient_counts_that_more_paint_is_more_congested():
+    options = {"congestion": 2, "growth_length": 1.2}
+    gradient = np.array(geodesic(SURFACE, *ENDS, 7, **options).gradient())
+    expected = difference(SURFACE, ENDS, ENDS, **options)
+    assert (gradient * ENDS).sum() == pytest.approx(expected, rel=0.05)
 
 
 def test_paint_that_is_added_far_from_a_slide_goes_to_the_targets_rim():
