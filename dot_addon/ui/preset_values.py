@@ -24,6 +24,8 @@ from . import shown
 SUBFOLDER = "surface_transport"
 PROPERTY = "surface_transport_preset"
 _HOME = str(Path(__file__).parent)  # the folder that has `presets` in it
+# Blender 4.2.0 cannot be told of an extension's presets. The menu lists them there by `folders`.
+_CAN_REGISTER = hasattr(bpy.utils, "register_preset_path")
 # These depend on the mesh and the machine, and not on the effect that is wanted.
 _SOLVER_SETTINGS = ("quality", "steps", "storage", "proxy")
 
@@ -85,14 +87,22 @@ class PresetValues:
         values.assign(self._transport, {name: present[name] or present["source"] or only_group})
 
 
+def folders() -> list[str]:
+    """Return the folders of the user's presets and of the add-on's own."""
+    own = str(Path(_HOME, "presets", SUBFOLDER))
+    return sorted({*bpy.utils.preset_paths(SUBFOLDER), own})
+
+
 def attach() -> None:
     """Let Blender find the add-on's own presets, and let any preset find the shown transport."""
-    bpy.utils.register_preset_path(_HOME)
+    if _CAN_REGISTER:
+        bpy.utils.register_preset_path(_HOME)
     of_shown = property(lambda _: PresetValues(shown.transport(bpy.context)))
     setattr(bpy.types.WindowManager, PROPERTY, of_shown)
 
 
 def detach() -> None:
     """Undo `attach`."""
-    bpy.utils.unregister_preset_path(_HOME)
+    if _CAN_REGISTER:
+        bpy.utils.unregister_preset_path(_HOME)
     delattr(bpy.types.WindowManager, PROPERTY)

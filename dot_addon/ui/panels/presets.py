@@ -1,8 +1,10 @@
 """The menu of presets, which is Blender's own."""
 
+from typing import Any, cast
+
 import bpy
 from bl_ui.utils import PresetPanel
-from bpy.types import Context, Panel
+from bpy.types import Context, Menu, Panel
 
 from .. import preset_values, shown
 from ..overlay import redraw
@@ -14,6 +16,10 @@ class DOT_PT_presets(PresetPanel, Panel):
     preset_subdir = preset_values.SUBFOLDER
     preset_operator = "script.execute_preset"
     preset_add_operator = "dot.preset_add"
+
+    def path_menu(self, _searchpaths: list[str], operator: str, **options: Any) -> None:
+        """Blender calls this to list the presets. Its own search can miss the add-on's."""
+        Menu.path_menu(cast(Menu, self), preset_values.folders(), operator, **options)
 
     @staticmethod
     def reset_cb(context: Context, filepath: str) -> None:

@@ -14,8 +14,8 @@ OWN = sorted((Path(preset_values.__file__).parent / "presets").glob("*/*.py"))
 
 
 def choose(name):
-    path = bpy.utils.preset_find(name, preset_values.SUBFOLDER)
-    bpy.ops.script.execute_preset(filepath=path, menu_idname="DOT_PT_presets")
+    (path,) = (file for each in preset_values.folders() for file in Path(each).glob(f"{name}.py"))
+    bpy.ops.script.execute_preset(filepath=str(path), menu_idname="DOT_PT_presets")
 
 
 @pytest.mark.parametrize("file", OWN, ids=lambda file: file.stem)
