@@ -88,7 +88,7 @@ def usd_has_point_clouds() -> bool:
 
 def alembic_has_point_clouds() -> bool:
     """Return whether the Alembic exporter writes point clouds."""
-    return bpy.app.version >= (5, 0)
+    return bpy.app.version >= (5, 3)
 
 
 def expose_pxr() -> bool:
