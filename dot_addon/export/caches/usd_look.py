@@ -13,7 +13,7 @@ from ...blender.nodes import Builder, Input
 from .. import grounds
 from ..grounds import Ground
 from ..scene import temporary
-from ..shot import Shot
+from ..shot import Shot, warn
 
 COLOR = "displayColor"  # USD's standard vertex colour
 COVERAGE = "paintCoverage"  # the primvar that is the opacity of the layer of paint
@@ -30,6 +30,12 @@ def painted(shot: Shot, found: list[Ground]) -> Iterator[list[Object]]:
     """
     obj = shot.obj
     has_readers = versions.usd_has_primvar_readers()
+    has_layer = any(each.layered for each in found)
+    if has_layer and not has_readers:
+        warn(
+            f'This Blender cannot write paint over the material of "{obj.name}", so the file has '
+            "it only as displayColor. Export from Blender 4.5 or later, or export images."
+        )
     materials = []
     with ExitStack() as changes:
         display = partial(_store_display_color, shot=shot, found=found)
@@ -51,7 +57,7 @@ def painted(shot: Shot, found: list[Ground]) -> Iterator[list[Object]]:
             material = changes.enter_context(grounds.stand_in(found[0], obj.name, COLOR))
             assign = partial(_assign, material=material)
             changes.enter_context(temporary.last_modifier(obj, assign))
-        if has_readers and any(each.layered for each in found):
+        if has_layer and has_readers:
             yield [obj, changes.enter_context(_layer(shot, materials))]
         else:
             yield [obj]

@@ -11,6 +11,9 @@ from surface_transport.dot_addon import export_alembic, export_usd, mix_material
 from surface_transport.dot_addon.blender import attributes, versions
 
 needs_pxr = pytest.mark.skipif(not versions.expose_pxr(), reason="this wheel has no pxr")
+needs_readers = pytest.mark.skipif(
+    not versions.usd_has_primvar_readers(), reason="this exporter writes no Attribute nodes"
+)
 GREEN = (0.0, 1.0, 0.0)
 
 
@@ -56,6 +59,7 @@ def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_pat
 
 
 @needs_pxr
+@needs_readers
 @pytest.mark.parametrize(
     ("material", "suffix"),
     [("default", ".usdc"), ("plain", ".usdc"), ("textured", ".usdc"), ("textured", ".usdz")],
@@ -82,6 +86,15 @@ def test_usd_is_compliant_and_renders_painted_when_imported(sheet, tmp_path, mat
     assert np.abs(found - expected).mean() < 0.05
     spots = np.s_[:, 7:9, [3, 4, 11, 12]]
     np.testing.assert_allclose(found[spots], expected[spots], atol=0.15)
+
+
+def test_a_textured_material_gets_a_layer_of_paint_or_a_warning(sheet, tmp_path, recwarn):
+    exports.give_material(sheet, GREEN, texture=True)
+    mix_material(sheet)
+    objects = exports.imported(export_usd(sheet, tmp_path / "a.usdc", frame_end=1))
+    has_warned = any("only as displayColor" in str(each.message) for each in recwarn)
+    expected = (2, False) if versions.usd_has_primvar_readers() else (1, True)
+    assert (len(objects), has_warned) == expected
 
 
 def test_textures_are_written_anew_and_apart_from_those_of_other_files(sheet, tmp_path):
@@ -136,6 +149,7 @@ def test_a_collection_exports_its_baked_objects(sheet, tmp_path, export, name):
 
 
 @needs_pxr
+@needs_readers
 def test_a_linked_objects_own_material_shows_the_paint(sheet, tmp_path):
     exports.give_material(sheet, GREEN)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
