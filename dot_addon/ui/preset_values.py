@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bpy
 
-from ..blender import ramps
+from ..blender import ramps, versions
 from ..modes import MODES
 from ..player import colors, controls, node_group
 from ..properties import values
@@ -24,8 +24,6 @@ from . import shown
 SUBFOLDER = "surface_transport"
 PROPERTY = "surface_transport_preset"
 _HOME = str(Path(__file__).parent)  # the folder that has `presets` in it
-# Blender 4.2.0 cannot be told of an extension's presets. The menu lists them there by `folders`.
-_CAN_REGISTER = hasattr(bpy.utils, "register_preset_path")
 # These depend on the mesh and the machine, and not on the effect that is wanted.
 _SOLVER_SETTINGS = ("quality", "steps", "storage", "proxy")
 
@@ -88,14 +86,14 @@ class PresetValues:
 
 
 def folders() -> list[str]:
-    """Return the folders of the user's presets and of the add-on's own."""
+    """Return the folders of the user's presets and the add-on's, even if it is not registered."""
     own = str(Path(_HOME, "presets", SUBFOLDER))
     return sorted({*bpy.utils.preset_paths(SUBFOLDER), own})
 
 
 def attach() -> None:
     """Let Blender find the add-on's own presets, and let any preset find the shown transport."""
-    if _CAN_REGISTER:
+    if versions.registers_preset_paths():
         bpy.utils.register_preset_path(_HOME)
     of_shown = property(lambda _: PresetValues(shown.transport(bpy.context)))
     setattr(bpy.types.WindowManager, PROPERTY, of_shown)
@@ -103,6 +101,6 @@ def attach() -> None:
 
 def detach() -> None:
     """Undo `attach`."""
-    if _CAN_REGISTER:
+    if versions.registers_preset_paths():
         bpy.utils.unregister_preset_path(_HOME)
     delattr(bpy.types.WindowManager, PROPERTY)
