@@ -11,9 +11,6 @@ from surface_transport.dot_addon import export_alembic, export_usd, mix_material
 from surface_transport.dot_addon.blender import attributes, versions
 
 needs_pxr = pytest.mark.skipif(not versions.expose_pxr(), reason="this wheel has no pxr")
-needs_readers = pytest.mark.skipif(
-    not versions.usd_has_primvar_readers(), reason="this exporter writes no Attribute nodes"
-)
 GREEN = (0.0, 1.0, 0.0)
 
 
@@ -59,7 +56,6 @@ def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_pat
 
 
 @needs_pxr
-@needs_readers
 @pytest.mark.parametrize(
     ("material", "suffix"),
     [("default", ".usdc"), ("plain", ".usdc"), ("textured", ".usdc"), ("textured", ".usdz")],
@@ -80,6 +76,8 @@ def test_usd_is_compliant_and_renders_painted_when_imported(sheet, tmp_path, mat
     assert scenes.snapshot() == before
     assert not faults(file)
     assert suffix != ".usdz" or list(file.parent.iterdir()) == [file]
+    if not versions.usd_has_primvar_readers():
+        pytest.skip("the file is compliant, but this exporter cannot make it render painted")
     expected = pictures()
     exports.imported(file)
     found = pictures()
@@ -149,7 +147,7 @@ def test_a_collection_exports_its_baked_objects(sheet, tmp_path, export, name):
 
 
 @needs_pxr
-@needs_readers
+@pytest.mark.skipif(not versions.usd_has_primvar_readers(), reason="it writes no Attribute nodes")
 def test_a_linked_objects_own_material_shows_the_paint(sheet, tmp_path):
     exports.give_material(sheet, GREEN)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
