@@ -20,6 +20,11 @@ def on_ring(degrees):
     return shapes.bump(RING[0], (np.cos(angle), np.sin(angle), 0.35), 0.3)
 
 
+def wrong_way_round(ends):
+    """The vertices of both paints, and of the way between them through negative y."""
+    return (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6)
+
+
 def whole(monkeypatch, surface, *ends, **options):
     with monkeypatch.context() as patch:
         patch.setattr(corridor, "WORTH_CUTTING", 0)
@@ -66,7 +71,7 @@ def test_paint_splits_both_ways_round_a_handle(monkeypatch):
 def test_a_corridor_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, degrees):
     surface, ends = Surface(*RING), (on_ring(0), on_ring(degrees))
     best = whole(monkeypatch, surface, *ends, spread=0.3)
-    mislead(monkeypatch, (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6))
+    mislead(monkeypatch, wrong_way_round(ends))
     assert_same(surface, geodesic(surface, *ends, 15, spread=0.3), best)
 
 
@@ -78,7 +83,7 @@ def test_a_route_is_added_only_if_it_saves_more_than_the_tolerance(monkeypatch):
         return cheaper_routes(*given)
 
     monkeypatch.setattr(coarse_to_fine, "cheaper_routes", check)
-    mislead(monkeypatch, (RING[0][:, 1] < 0) | (ends[0] + ends[1] > 0) | (RING[0][:, 0] < -0.6))
+    mislead(monkeypatch, wrong_way_round(ends))
     geodesic(Surface(*RING), *ends, 15)
     # The centres save 1 - (150 / 210)², about a half, and the spots' near sides somewhat more.
     assert cheaper_routes(*checked[0], 0.4).any()
