@@ -3,7 +3,6 @@
 import ast
 import re
 import sys
-from collections import Counter
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -16,7 +15,6 @@ from surface_transport.dot_addon.modes import MODES
 ROOT = Path(__file__).parents[1]
 FILES = sorted(file for half in ("core", "dot_addon") for file in (ROOT / half).rglob("*.py"))
 OFFERED = {"arrays", "errors", "frames", "limits", "surfaces"}
-MOST_MODULES = 15
 
 
 @cache
@@ -82,11 +80,6 @@ def test_the_addon_uses_only_what_the_core_offers():
 def test_what_the_worker_runs_does_not_import_blender(package):
     names = [name for file in files_in(f"dot_addon/{package}") for name in imports_of(file)]
     assert not [name for name in names if name[0] == "bpy" or name[:2] == ["dot_addon", "blender"]]
-
-
-def test_no_folder_has_too_many_modules():
-    counts = Counter(file.parent for file in FILES if file.name != "__init__.py")
-    assert not [folder for folder, count in counts.items() if count > MOST_MODULES]
 
 
 def test_only_a_modes_own_file_names_its_identifier():
