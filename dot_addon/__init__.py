@@ -11,7 +11,6 @@ from ..core.errors import Cancelled, ConvergenceWarning, TransportError, Transpo
 
 if TYPE_CHECKING:
     from .baking.result import BakeResult as BakeResult
-    from .detail.copies import make_working_copy as make_working_copy
     from .export.arrays import export_arrays as export_arrays
     from .export.caches.alembic import export_alembic as export_alembic
     from .export.caches.usd import export_usd as export_usd
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from .registration import register as register
     from .registration import unregister as unregister
     from .scripting import *  # noqa: F403
+    from .working_copy.copies import make_working_copy as make_working_copy
 
 # The module that defines each public name.
 _HOMES = {
@@ -42,7 +42,7 @@ _HOMES = {
     "remove_transport": "scripting",
     "set_controls": "scripting",
     "add_paint": "paints.sources",
-    "make_working_copy": "detail.copies",
+    "make_working_copy": "working_copy.copies",
     "export_gltf": "export.gltf.file",
     "export_usd": "export.caches.usd",
     "export_alembic": "export.caches.alembic",

@@ -11,7 +11,6 @@ from bpy.types import Depsgraph, Scene
 from ..core.limits import forbid_threads
 from .baking import leg_cache
 from .blender import versions
-from .detail import link
 from .paints import sources
 from .properties import groups
 from .stored import transports, velocities
@@ -24,6 +23,7 @@ from .ui.session import session
 from .ui.spare import spare_worker
 from .ui.stale import stale_watch
 from .worker import process
+from .working_copy import link
 
 CLASSES = (*operators.CLASSES, *panels.CLASSES)
 # These give objects the properties that are saved in files. A scripting function attaches them

@@ -9,11 +9,11 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
 from ..baking import visibility
 from ..blender import attributes, meshes
-from ..detail.copies import checked_mesh_object
-from ..detail.link import bake_object
 from ..player import modifiers
 from ..properties import groups
 from ..stored import records, transports
+from ..working_copy.copies import checked_mesh_object
+from ..working_copy.link import bake_object
 from .scene import playback
 
 

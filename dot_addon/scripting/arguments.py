@@ -12,12 +12,12 @@ from bpy.types import Collection, Object
 from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
 from ..blender import meshes, ramps
 from ..blender.meshes import MeshObject
-from ..detail import link
 from ..player import colors, controls, node_group
 from ..properties import groups, values
 from ..stored import members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
+from ..working_copy import link
 
 Painted = Object | Collection  # what a scripting function acts on
 

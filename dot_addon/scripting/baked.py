@@ -5,12 +5,12 @@ import bpy
 from ...core.errors import TransportError
 from ..baking import clearing, result, staleness
 from ..baking.result import BakeResult
-from ..detail import copies, link
 from ..player import controls
 from ..properties import groups, values
 from ..settings.shared import LAST_FRAME
 from ..stored import members, records, transports
 from ..stored.transports import Transport
+from ..working_copy import copies, link
 from .arguments import LiveValues, Painted, bake_object, checked_editable, find_bake
 
 

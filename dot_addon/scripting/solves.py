@@ -11,13 +11,13 @@ from ...core.errors import TransportError
 from ..baking import plans, result
 from ..baking.result import BakeResult
 from ..baking.runner import Job, ProgressFunction
-from ..detail import copies, link
 from ..modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
 from ..properties import values
 from ..properties.groups import SETTINGS
 from ..settings import kinds
 from ..solving.keys import Key
 from ..stored import transports
+from ..working_copy import copies, link
 from .arguments import (
     LIVE_KEYWORDS,
     LiveValues,

@@ -5,10 +5,10 @@ from bpy.types import Context
 from ...core.errors import TransportError
 from ..blender import meshes
 from ..blender.meshes import MeshObject
-from ..detail import link
 from ..paints import projectors
 from ..stored import records, transports
 from ..stored.transports import Transport
+from ..working_copy import link
 
 
 def find_object(context: Context) -> MeshObject | None:

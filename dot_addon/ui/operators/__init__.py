@@ -2,7 +2,6 @@
 
 from . import (
     decals,
-    detail,
     example,
     export,
     jobs,
@@ -12,6 +11,7 @@ from . import (
     presets,
     remedies,
     transports,
+    working_copy,
 )
 
 CLASSES = (
@@ -24,6 +24,6 @@ CLASSES = (
     *looks.CLASSES,
     *example.CLASSES,
     *paint_sources.CLASSES,
-    *detail.CLASSES,
+    *working_copy.CLASSES,
     *export.CLASSES,
 )

@@ -9,16 +9,16 @@ from bpy.types import Context, Scene
 
 from ....core.errors import TransportError
 from ....core.limits import MOST_STEPS
-from ...detail import sizing
 from ...modes import MODES
 from ...player import modifiers
 from ...properties import values
 from ...stored import records
 from ...stored.records import Record
 from ...stored.transports import Transport
+from ...working_copy import sizing
 from .. import shown
 from .base import Action
-from .detail import switch_to_working_copy
+from .working_copy import switch_to_working_copy
 
 
 class Remedy(NamedTuple):

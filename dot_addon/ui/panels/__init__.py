@@ -1,6 +1,6 @@
 """The sidebar's panels. They only draw, since Blender lets nothing be changed during a redraw."""
 
-from . import detail, export, lists, look, main, paint_sources, presets, solve, style
+from . import export, lists, look, main, paint_sources, presets, solve, style, working_copy
 
 # Blender stacks the sub-panels in the order in which they are registered.
 CLASSES = (
@@ -15,7 +15,7 @@ CLASSES = (
     solve.DOT_PT_steering,
     paint_sources.DOT_UL_paint_sources,
     paint_sources.DOT_PT_paint_sources,
-    detail.DOT_PT_detail,
+    working_copy.DOT_PT_detail,
     solve.DOT_PT_solver,
     export.DOT_PT_export,
 )

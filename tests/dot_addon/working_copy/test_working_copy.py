@@ -16,7 +16,7 @@ from surface_transport.dot_addon import (
     clear,
     make_working_copy,
 )
-from surface_transport.dot_addon.detail.copies import remove_working_copy
+from surface_transport.dot_addon.working_copy.copies import remove_working_copy
 
 
 def longest_edge(obj):

@@ -15,7 +15,7 @@ from surface_transport.dot_addon import (
     make_working_copy,
 )
 from surface_transport.dot_addon.blender import nodes, versions
-from surface_transport.dot_addon.detail.copies import remove_working_copy
+from surface_transport.dot_addon.working_copy.copies import remove_working_copy
 
 pytestmark = pytest.mark.filterwarnings("error::surface_transport.core.errors.TransportWarning")
 

@@ -2,8 +2,8 @@
 
 from bpy.types import Context, UILayout
 
-from ...detail import link
 from ...stored.transports import Transport
+from ...working_copy import link
 from .. import shown, window_settings
 from .base import SubPanel
 from .widgets import button

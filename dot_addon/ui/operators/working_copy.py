@@ -3,8 +3,8 @@
 from bpy.props import BoolProperty
 from bpy.types import Context, Object
 
-from ...detail import copies, link, sizing
 from ...stored.transports import Handle, Transport
+from ...working_copy import copies, link, sizing
 from .. import shown, window_settings
 from ..session import session
 from ..window_settings import detail_size_property
