@@ -22,7 +22,7 @@ from .problems.geodesic.path import Path
 from .problems.geodesic.solve import geodesic
 from .problems.metric import tangent_inner, tangent_norm
 from .progress import Progress
-from .saving import load, save
+from .saving.files import load, save
 
 __version__ = "1.1.0"
 

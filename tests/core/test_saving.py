@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import io
+import pickle
+import pickletools
 import typing
 
 import numpy as np
@@ -11,7 +13,8 @@ import scipy.sparse as sp
 import shapes
 
 from surface_transport import core
-from surface_transport.core import saving
+from surface_transport.core.geometry.surface import prepared
+from surface_transport.core.saving import files, schema
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 # Two parts, a seam and a masked vertex give each of a surface's fields something to hold.
@@ -74,10 +77,33 @@ def test_a_loaded_result_answers_as_the_original(kind, tmp_path):
     result = RESULTS[kind]()
     core.save(result, tmp_path / "result")
     assert [file.name for file in tmp_path.iterdir()] == ["result"]
-    loaded = core.load(str(tmp_path / "result"))
-    assert type(loaded) is type(result)
-    np.testing.assert_equal(dict(answers(loaded)), dict(answers(result)))
-    assert repr(loaded) == repr(result)
+    expected = dict(answers(result))
+    for loaded in (core.load(str(tmp_path / "result")), pickle.loads(pickle.dumps(result))):
+        assert type(loaded) is type(result)
+        np.testing.assert_equal(dict(answers(loaded)), expected)
+        assert repr(loaded) == repr(result)
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_a_result_is_read_only(kind):
+    made = RESULTS[kind]()
+    for result in (made, core.load(io.BytesIO(saved(made)))):
+        for name in dir(result):
+            value = getattr(result, name)
+            if isinstance(value, np.ndarray) and value is getattr(result, name):
+                assert not value.flags.writeable, name
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_a_pickle_names_no_private_class(kind):
+    named = {text for _, text, _ in pickletools.genops(pickle.dumps(RESULTS[kind]()))}
+    modules = {text for text in named if str(text).startswith("surface_transport.")}
+    assert modules <= {files.__name__, "surface_transport.core.errors"}
+
+
+def test_every_field_of_a_clean_mesh_is_stored():
+    fields = {each.name for each in dataclasses.fields(prepared(SURFACE))}
+    assert fields - {"mesh"} <= set(schema.record_of(SURFACE)["clean"])
 
 
 def test_each_public_kind_of_result_can_be_saved():
@@ -85,7 +111,7 @@ def test_each_public_kind_of_result_can_be_saved():
     results = {each for each in public if inspect.isclass(each) and dataclasses.is_dataclass(each)}
     tested = {core.Barycenter, core.DistanceMatrix, core.Flow, core.HarmonicMap, core.Path}
     assert results == tested | {core.HarmonicTriangle, core.Progress}
-    assert set(typing.get_args(saving.Result)) == tested | {core.Surface}
+    assert set(typing.get_args(schema.Savable)) == tested | {core.Surface}
 
 
 def test_numpy_alone_reads_a_results_own_arrays():
@@ -115,7 +141,7 @@ def test_a_damaged_file_is_refused_or_unharmed():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({saving.VERSION_ENTRY: saving.VERSION + 1}, "saved by a later version.*Upgrade"),
+        ({files.VERSION_ENTRY: schema.VERSION + 1}, "saved by a later version.*Upgrade"),
         ({"areas": np.ones(3)}, "is damaged"),
         ({"areas": np.array([{}])}, "is damaged"),
     ],

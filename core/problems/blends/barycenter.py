@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ...arrays import Floats, ReadOnly
 from ...checks import (
     checked_count,
     checked_growth_length,
@@ -39,7 +39,7 @@ TUNING = Tuning(length_share=0.5, estimate_excess=1.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Barycenter:
+class Barycenter(ReadOnly):
     """The mean of several densities, as `barycenter` returns it.
 
     Attributes:

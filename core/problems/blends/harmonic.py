@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, ReadOnly
 from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
 from ...geometry import topology
@@ -31,7 +31,7 @@ FLATTEST_CELL = 1e-7  # A cell needs this share of the size of a square on its l
 
 
 @dataclass(frozen=True, eq=False)
-class HarmonicMap:
+class HarmonicMap(ReadOnly):
     """A density for each point of a region, as `harmonic_map` returns them.
 
     Attributes:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, ReadOnly
 from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
 from ...geometry.surface import Surface, prepared
@@ -40,7 +40,7 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DistanceMatrix:
+class DistanceMatrix(ReadOnly):
     """The distances from n densities to m others or to each other, from `distance_matrix`.
 
     Attributes:

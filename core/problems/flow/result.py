@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats
+from ...arrays import Floats, ReadOnly
 from ...checks import checked_number
-from ...geometry.surface import prepared
+from ...geometry.surface import Surface, prepared
 from ..common.inputs import Inputs
 from .energy import Energy, speed_shares
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class Flow(ReadOnly):
     """The frames of a flow, as `gradient_flow` returns them.
 
     Attributes:
@@ -38,12 +38,15 @@ class Flow:
     converged: bool
     iterations: int
     warnings: tuple[str, ...]
-    _frames: Frames | None = field(default=None, repr=False)
+    _surface: Surface = field(repr=False)
+    _energy: Energy = field(repr=False)
+    _pressures: sp.csr_matrix = field(repr=False)  # the cap's in each frame, on the clean mesh
 
     def velocity(self, time: float) -> Floats:
         """Return the velocity (V, 3) at a `time` from 0 to the duration.
 
-        It is in lengths per unit of time, and is 0 where there is no mass.
+        It is -∇ δF/δμ in lengths per unit of time, as the mean by mass round each vertex, and is 0
+        where there is no mass.
 
         Example:
             >>> flow = core.gradient_flow(surface, c, 0.1, frames=2, potential=vertices[:, 1])
@@ -52,61 +55,15 @@ class Flow:
         """
         duration = float(self.times[-1])
         time = checked_number("time", time, 0, duration)
-        if self._frames is None or not duration:
+        if not duration:
             return np.zeros((self.densities.shape[1], 3))
-        return self._frames.velocity(time / duration)
-
-
-class Frames:
-    """Fills frames at equal intervals by cross-fading the steps, which keeps the mass and the cap.
-
-    Attributes:
-        densities: (frames + 1, caller's vertices), filled as far as the steps have come.
-    """
-
-    def __init__(self, inputs: Inputs, energy: Energy, start: Floats, frames: int) -> None:
-        self._inputs = inputs
-        self._energy = energy
-        self.densities = np.empty((frames + 1, len(inputs.given)))
-        self.densities[0] = inputs.to_caller(start)
-        self._pressures: list[sp.csr_matrix] = []  # the cap's, for each frame that is filled
-        # The end of the latest step.
-        self._fraction = 0.0
-        self._density = start
-
-    def record(self, fraction: float, density: Floats, pressure: Floats, *, jump: bool) -> None:
-        """Fill the frames up to `fraction` of the duration, where the flow has `density`.
-
-        `pressure` is what held the cap on the way there. With `jump`, they all get that density.
-        """
-        last = len(self.densities) - 1
-        while (frame := len(self._pressures)) <= last and frame / last <= fraction:
-            time_to_end = fraction - frame / last
-            earlier_share = 0 if jump else time_to_end / (fraction - self._fraction)
-            if frame:
-                faded = density + earlier_share * (self._density - density)
-                self.densities[frame] = self._inputs.to_caller(faded)
-            self._pressures.append(sp.csr_matrix(pressure))
-        self._fraction = fraction
-        self._density = density
-
-    def preview(self, t: float) -> Floats:
-        """Return the frame at `t` of the duration, or the latest density, in the units given."""
-        frame = round(checked_number("t", t, 0, 1) * (len(self.densities) - 1))
-        is_filled = frame < len(self._pressures)
-        density = self.densities[frame] if is_filled else self._inputs.to_caller(self._density)
-        paint: Floats = density * self._inputs.totals[0]
-        return paint
-
-    def velocity(self, fraction: float) -> Floats:
-        """Return -∇ δF/δμ at `fraction` of the duration, as the mean by mass round each vertex."""
-        clean = prepared(self._inputs.surface)
-        place = fraction * (len(self.densities) - 1)
+        clean = prepared(self._surface)
+        place = time / duration * (len(self.densities) - 1)
         frame = min(int(place), len(self.densities) - 2)
         shares = np.array([frame + 1 - place, place - frame])
         density = clean.gather @ (shares @ self.densities[frame : frame + 2]) * clean.scale**2
         energy = self._energy
-        pressure = shares @ sp.vstack(self._pressures[frame : frame + 2])
+        pressure = shares @ self._pressures[frame : frame + 2]
         if energy.diffuses and density.any():
             pressure += energy.pressure(density)
         mesh = clean.mesh
@@ -118,3 +75,45 @@ class Frames:
         mean = (mesh.to_vertices @ face_densities)[:, None]
         velocity = np.divide(momentum, mean, out=np.zeros_like(momentum), where=mean > 0)
         return np.asarray(clean.scatter @ velocity / clean.scale)
+
+
+class Frames:
+    """Fills frames at equal intervals by cross-fading the steps, which keeps the mass and the cap.
+
+    Attributes:
+        densities: (frames + 1, caller's vertices), filled as far as the steps have come.
+        pressures: the cap's pressure (1, clean vertices) in each frame that is filled.
+    """
+
+    def __init__(self, inputs: Inputs, start: Floats, frames: int) -> None:
+        self._inputs = inputs
+        self.densities = np.empty((frames + 1, len(inputs.given)))
+        self.densities[0] = inputs.to_caller(start)
+        self.pressures: list[sp.csr_matrix] = []
+        # The end of the latest step.
+        self._fraction = 0.0
+        self._density = start
+
+    def record(self, fraction: float, density: Floats, pressure: Floats, *, jump: bool) -> None:
+        """Fill the frames up to `fraction` of the duration, where the flow has `density`.
+
+        `pressure` is what held the cap on the way there. With `jump`, they all get that density.
+        """
+        last = len(self.densities) - 1
+        while (frame := len(self.pressures)) <= last and frame / last <= fraction:
+            time_to_end = fraction - frame / last
+            earlier_share = 0 if jump else time_to_end / (fraction - self._fraction)
+            if frame:
+                faded = density + earlier_share * (self._density - density)
+                self.densities[frame] = self._inputs.to_caller(faded)
+            self.pressures.append(sp.csr_matrix(pressure))
+        self._fraction = fraction
+        self._density = density
+
+    def preview(self, t: float) -> Floats:
+        """Return the frame at `t` of the duration, or the latest density, in the units given."""
+        frame = round(checked_number("t", t, 0, 1) * (len(self.densities) - 1))
+        is_filled = frame < len(self.pressures)
+        density = self.densities[frame] if is_filled else self._inputs.to_caller(self._density)
+        paint: Floats = density * self._inputs.totals[0]
+        return paint

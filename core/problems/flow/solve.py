@@ -127,7 +127,7 @@ def gradient_flow(
             "Shorten the duration, or weaken the terms."
         )
 
-    sampled = Frames(inputs, energy, start, frames)
+    sampled = Frames(inputs, start, frames)
     reporter.preview = sampled.preview
     arguments = clean, energy, start, added, tolerance, max_iterations, reporter
     taken = 0
@@ -156,7 +156,9 @@ def gradient_flow(
         converged=converged,
         iterations=reporter.iterations,
         warnings=announce(notes, unconverged("flow", converged, reporter.iterations)),
-        _frames=sampled,
+        _surface=surface,
+        _energy=energy,
+        _pressures=sp.vstack(sampled.pressures, format="csr"),
     )
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats
+from ...arrays import Floats, ReadOnly, read_only
 from ...checks import checked_number
 from ...errors import TransportError
 from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
@@ -41,7 +41,7 @@ class PathData:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Path:
+class Path(ReadOnly):
     """The motion from one density to another, over the times 0 to 1. `geodesic` makes it.
 
     Attributes:
@@ -76,7 +76,7 @@ class Path:
     @cached_property
     def densities(self) -> Floats:
         """The densities at `times`, (steps, V), each of unit mass."""
-        return np.array([self.at(t) for t in self.times])
+        return read_only(np.array([self.at(t) for t in self.times]))
 
     def at(self, t: float) -> Floats:
         """Return the density (V,) at any time from 0 to 1.
@@ -209,7 +209,7 @@ class Path:
             masses = np.linspace(placed.masses[0], placed.masses[1], count)
             momentum[placed.submesh.vertices] = means * np.outer(share, masses)[:, :, None]
         converted: Floats = clean.scatter @ momentum.reshape(clean.mesh.size, -1) / clean.scale
-        return converted.reshape(-1, count, 3).swapaxes(0, 1)
+        return read_only(converted.reshape(-1, count, 3).swapaxes(0, 1))
 
     @cached_property
     def potential(self) -> Floats:
@@ -223,7 +223,7 @@ class Path:
         for placed in self._data.solutions:
             potential[placed.submesh.vertices] = placed.solution.potential
         converted: Floats = (clean.scatter @ potential).T * clean.scale**2
-        return converted
+        return read_only(converted)
 
     @cached_property
     def travel(self) -> float:

@@ -1,0 +1,110 @@
+"""Reading the results of version 1, which stored the core's private objects field by field.
+
+A file and a pickle of that version both give a tree of objects with the fields that they had then.
+`migrated` turns such a tree into a record of `schema`.
+"""
+
+from __future__ import annotations
+
+import sys
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import scipy.sparse as sp
+
+from . import schema
+from .schema import Record, Savable, named
+
+# The classes that pickles of version 1 name, by their modules in the core. Those of `geometry` and
+# `errors` are still where they were.
+PICKLED_CLASSES = {
+    "problems.blends.barycenter": "Barycenter",
+    "problems.blends.harmonic": "HarmonicMap",
+    "problems.blends.triangle": "HarmonicTriangle",
+    "problems.common.active_set": "ActiveSet",
+    "problems.common.inputs": "Inputs",
+    "problems.common.overestimate": "Overestimate",
+    "problems.distances.matrix": "DistanceMatrix Study",
+    "problems.flow.energy": "Energy",
+    "problems.flow.result": "Flow Frames",
+    "problems.geodesic.derived.gradient": "Stopping",
+    "problems.geodesic.path": "Path PathData",
+    "problems.geodesic.problem": "Solution",
+    "problems.geodesic.sampling": "PlacedSolution",
+    "problems.geodesic.terms": "Terms",
+    "solver.penalty": "Penalty",
+    "solver.quality": "Quality",
+    "solver.run": "Outcome",
+}
+
+
+def migrated(kind: str, old: Any) -> Savable:
+    """Return the result whose class has the name `kind`, from its fields of version 1."""
+    record = named(old, schema.PLAIN_KEYS[schema.KINDS[kind]])
+    match kind:
+        case "Surface":
+            record["clean"] = schema.clean_record(old._prepared)
+        case "Path":
+            record["ends"] = named(old._data.inputs, schema.INPUTS_KEYS)
+            record["terms"] = vars(old._data.terms)
+            record |= vars(old._data.stopping)
+            record["parts"] = [_part_record(each) for each in old._data.solutions]
+        case "Flow":
+            record["surface"] = old._frames._inputs.surface
+            record["energy"] = vars(old._frames._energy)
+            record["pressures"] = schema.sparse_record(sp.vstack(old._frames._pressures, "csr"))
+        case "HarmonicTriangle":
+            record["corners"] = named(old._corners, schema.INPUTS_KEYS)
+        case "DistanceMatrix":
+            record["digests"] = vars(old._study)
+            record["notes"] = list(old._notes.items())
+    return schema.result_of(kind, record)
+
+
+def _part_record(old: Any) -> Record:
+    return {
+        **named(old, "label masses"),
+        **named(old.submesh, "vertices faces"),
+        **named(old.solution, schema.SOLUTION_KEYS),
+        **named(old.solution.outcome, "iterations converged"),
+        "quality": vars(old.solution.outcome.quality),
+        "penalty": named(old.solution.penalty, schema.PENALTY_KEYS),
+    }
+
+
+def decoded(encoded: Any, arrays: Record) -> Any:
+    """Return what the JSON of a file of version 1 stands for, with each result in it migrated."""
+    if isinstance(encoded, list):
+        return [decoded(each, arrays) for each in encoded]
+    if not isinstance(encoded, dict):
+        return encoded
+    match encoded["kind"], decoded(encoded["content"], arrays):
+        case "array", [name, _]:
+            return arrays[name]
+        case "csr", [data, indices, starts, shape]:
+            return sp.csr_array((data, indices, starts), shape=shape)
+        case "tuple", items:
+            return tuple(items)
+        case "dict", items:
+            return dict(items)
+        case kind, items:
+            old = SimpleNamespace(**dict(items))
+            return migrated(kind, old) if kind in schema.KINDS else old
+
+
+def accept_pickles() -> None:
+    """Let `pickle` find each class that version 1 named, and migrate the results that it reads.
+
+    `pickle` only fills an object's fields, so any class will do for one that is private.
+    """
+
+    def set_state(result: Savable, fields: Record) -> None:
+        vars(result).update(vars(migrated(type(result).__name__, SimpleNamespace(**fields))))
+
+    for kind in schema.KINDS.values():
+        kind.__setstate__ = set_state  # type: ignore[attr-defined]
+    core = __name__.removesuffix(".saving.migration")
+    for path, names in PICKLED_CLASSES.items():
+        module = sys.modules.setdefault(f"{core}.{path}", ModuleType(f"{core}.{path}"))
+        for name in names.split():
+            vars(module).setdefault(name, schema.KINDS.get(name, SimpleNamespace))
