@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import read_only
+from ..arrays import Ints, read_only
 from ..geometry.mesh import Mesh
 from ..geometry.submesh import Submesh
 from ..geometry.surface import Prepared, Surface, prepared
@@ -170,8 +170,10 @@ def _path_data(record: Record) -> PathData:
 
 def _part(record: Record, inputs: Inputs, terms: Terms) -> PlacedSolution:
     clean = prepared(inputs.surface)
-    label, masses = record["label"], record["masses"]
-    vertices, faces = record["vertices"], record["faces"]
+    label = record["label"]
+    masses = record["masses"]
+    vertices: Ints = record["vertices"]
+    faces: Ints = record["faces"]
     own_index = np.zeros(clean.mesh.size, np.int32)
     own_index[vertices] = np.arange(len(vertices))
     mesh = Mesh(clean.mesh.points[vertices], own_index[clean.mesh.triangles[faces]])
