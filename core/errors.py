@@ -1,6 +1,6 @@
 """The errors that the core raises, and the warnings that it gives."""
 
-from enum import Enum
+from enum import Enum, auto
 
 
 class TransportError(ValueError):
@@ -64,6 +64,15 @@ class Remedy(Enum):
     FINER_MESH = "use a finer mesh"
 
 
+class Kind(Enum):
+    """What a message is about, where a program treats that differently from the rest."""
+
+    OTHER = auto()
+    NOT_CONVERGED = auto()  # The solve ended short of its tolerance.
+    OVERESTIMATE = auto()  # The motion is sound, but its distance is too long.
+    DRAWING = auto()  # The motion is sound, but what is drawn from it falls short.
+
+
 class Message(str):
     """The text of an error or a warning, which keeps its cause and its remedies apart.
 
@@ -71,17 +80,22 @@ class Message(str):
 
     Attributes:
         cause: whole sentences.
-        remedies: each a `Remedy`, or the words of one that is open to every reader.
-        amount: the number that takes the place of "{amount}" in a `Remedy`.
+        remedies: each the words of a remedy, or a member of an enum, such as `Remedy`, whose
+            value is those words.
+        amount: the number that takes the place of "{amount}" in such a value.
+        kind: what the message is about.
     """
 
     cause: str
-    remedies: tuple[Remedy | str, ...]
+    remedies: tuple[Enum | str, ...]
     amount: int
+    kind = Kind.OTHER
 
-    def __new__(cls, cause: str, *remedies: Remedy | str, amount: int = 0) -> "Message":
+    def __new__(
+        cls, cause: str, *remedies: Enum | str, amount: int = 0, kind: Kind = Kind.OTHER
+    ) -> "Message":
         phrases = [
-            each.value.format(amount=amount) if isinstance(each, Remedy) else each.rstrip(".")
+            each.value.format(amount=amount) if isinstance(each, Enum) else each.rstrip(".")
             for each in remedies
         ]
         if len(phrases) > 1:
@@ -92,4 +106,5 @@ class Message(str):
         message.cause = cause
         message.remedies = remedies
         message.amount = amount
+        message.kind = kind
         return message

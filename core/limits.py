@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
+from enum import Enum
 from pathlib import Path
 
 from .errors import Message, Remedy, TransportError
@@ -38,7 +39,7 @@ def check_size(vertices: int, steps: int, solved: int) -> None:
     check_memory(solve_bytes(solved, steps), work, Remedy.FEWER_STEPS, Remedy.PROXY, coarser)
 
 
-def check_memory(needed: float, work: str, remedy: Remedy | str, *others: Remedy | str) -> None:
+def check_memory(needed: float, work: str, remedy: Enum | str, *others: Enum | str) -> None:
     """Raise if `needed` bytes are more than the machine's memory.
 
     The message begins with `work`, which names what needs the memory, and ends with the remedies.
@@ -58,7 +59,7 @@ def fits_in_memory(needed: float) -> bool:
     return present is None or needed <= present
 
 
-def check_values(vertices: int, steps: int, *remedies: Remedy | str) -> None:
+def check_values(vertices: int, steps: int, *remedies: Enum | str) -> None:
     """Raise if a result of this size is over the limit on any machine."""
     if vertices * steps > MOST_VALUES:
         cause = f"{vertices:,} vertices × {steps:,} steps is over the limit of {MOST_VALUES:,}."

@@ -13,7 +13,7 @@ from .baking import leg_cache
 from .blender import versions
 from .paints import sources
 from .properties import groups
-from .stored import transports, velocities
+from .stored import migration, transports, velocities
 from .ui import operators, panels, preset_values, window_settings
 from .ui.edits import edits
 from .ui.live import live_preview
@@ -52,6 +52,11 @@ def _before_load(*_: object) -> None:
     leg_cache.forget()
 
 
+def _after_load(*_: object) -> None:
+    for obj in bpy.data.objects:
+        migration.update_object(obj)
+
+
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
     edits.note_updates(scene, depsgraph)
 
@@ -67,6 +72,7 @@ _HANDLERS: dict[str, Callable[..., None]] = {
     "undo_pre": _before_undo,
     "redo_pre": _before_undo,
     "load_pre": _before_load,
+    "load_post": _after_load,
     "depsgraph_update_post": _after_update,
 }
 if versions.reports_imports():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from .. import messages
 from ..blender import attributes, meshes, weights
 from ..channels.declarations import DENSITY
 from ..channels.motion import CHUNK_ARRAYS, MotionLayout
@@ -36,7 +37,6 @@ class NewGroup:
 
     group: str
     warnings: list[str]
-    convergence_warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,13 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
     with process.started() as worker:
         result, shelf = yield from job.ask(worker, gathered.request)
         paint = shelf.take(DENSITY.name, 0)
+    warnings = [*gathered.warnings, *map(messages.unpack, result["warnings"])]
     if paint.max() > _NOTICEABLE_PEAK:
-        result["warnings"].append(
+        warnings.append(
             f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
         )
     name = _add_group(gathered.inputs, group, paint / max(paint.max(), 1))
-    return NewGroup(name, gathered.warnings + result["warnings"], result["convergence_warnings"])
+    return NewGroup(name, warnings)
 
 
 def preview(

@@ -5,7 +5,8 @@ from secrets import token_hex
 
 import numpy as np
 
-from ..channels.derived import SKIPPING
+from ...core.errors import Kind
+from .. import messages
 from ..channels.storage import Stack
 from ..sharp import pictures
 from ..solving.requests import RestyleRequest, Result
@@ -38,8 +39,7 @@ def of_solve(
             "seconds": seconds,
             "lead": None if place is None else place.tolist(),
         },
-        warnings=gathered.warnings + result["warnings"],
-        convergence_warnings=result["convergence_warnings"],
+        warnings=[*gathered.warnings, *map(messages.unpack, result["warnings"])],
         settings=request["settings"],
         look=request["look"],
         digests=gathered.inputs.digests(gathered.inputs.own),
@@ -52,13 +52,13 @@ def of_solve(
 
 def of_restyle(earlier: Record, request: RestyleRequest, result: Result) -> Record:
     """Return the record of an earlier bake that has been given a new Look."""
-    # The worker has judged anew whether the paint skips, which depends on the Look.
-    solve_warnings = [each for each in earlier.warnings if each != SKIPPING]
+    # The worker has judged anew how well the paint is drawn, which depends on the Look.
+    solve_warnings = [each for each in earlier.warnings if messages.of(each).kind != Kind.DRAWING]
     return replace(
         earlier,
         token=token_hex(4),
         stacks=_stacks(result),
-        warnings=solve_warnings + result["warnings"],
+        warnings=[*solve_warnings, *map(messages.unpack, result["warnings"])],
         look=request["look"],
         digests={
             **earlier.digests,

@@ -1,6 +1,7 @@
 """Whether a transport can be solved, as far as that shows without reading its mesh."""
 
 from ...core.errors import TransportError
+from .. import messages
 from ..blender import meshes
 from ..blender.meshes import MeshObject
 from ..modes import MODES, AnyMode
@@ -51,5 +52,5 @@ def why_not_solvable(transport: Transport, mode: AnyMode | None = None) -> str |
     try:
         check(transport, mode, values.settings(transport, mode))
     except TransportError as error:
-        return str(error)
+        return messages.of(error)
     return None

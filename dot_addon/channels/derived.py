@@ -9,6 +9,8 @@ import numpy as np
 
 from ...core import Surface, TransportError, TransportWarning, frames
 from ...core.arrays import Floats, Ints
+from ...core.errors import Kind, Message
+from ..messages import Fix
 from ..sharp import pictures
 from ..sharp.drawing import Drawing, Leg
 from ..sharp.mesh import Mesh
@@ -19,10 +21,6 @@ from .motion import Motion
 from .timing import LegTiming
 
 NEVER = 2.0  # the arrival time of a vertex that the paint does not reach
-SKIPPING = (
-    "The paint jumps too far between frames, so its trail and arrival will have gaps. "
-    "Lengthen the frame range, or set Storage to Compact."
-)
 _ARRIVED = 0.1  # the share of the peak weight at which paint counts as having reached a vertex
 # Gaps open between frames if more than this share of the passing paint shows in one frame only.
 _MOST_SEEN_ONCE = 0.5
@@ -219,4 +217,6 @@ def warn_of_skipping(solved: Solved) -> None:
     is_passed = (moments_shown > 0) & (moments_shown < len(solved.densities))
     passing = solved.densities.max(axis=0) * is_passed
     if passing[moments_shown == 1].sum() > _MOST_SEEN_ONCE * passing.sum():
-        warnings.warn(SKIPPING, TransportWarning, stacklevel=1)
+        cause = "The paint jumps too far between frames, so its trail and arrival will have gaps."
+        message = Message(cause, "lengthen the frame range", Fix.COMPACT_STORAGE, kind=Kind.DRAWING)
+        warnings.warn(message, TransportWarning, stacklevel=1)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...core.errors import Message, TransportError
 from ...core.limits import check_memory
+from ..messages import Fix
 from .declarations import DENSITY, AttributeType, turned_on
 from .derived import SHARP_SHARE
 from .look import Look
@@ -64,7 +65,9 @@ def intervals(storage: str, frames: int, travel: float, vertices: int, share: fl
 def check(storage: str, moments: int, vertices: int, look: Look) -> None:
     """Raise if a bake would store too many moments or too many bytes."""
     # Compact storage thins the moments out by itself, but keeps one at every key.
-    remedies = ["shorten the frame range", "set Storage to Compact"] if storage == "COLORS" else []
+    remedies: list[Fix | str] = []
+    if storage == "COLORS":
+        remedies += ["shorten the frame range", Fix.COMPACT_STORAGE]
     if moments > MOST_MOMENTS:
         cause = f"A bake stores at most {MOST_MOMENTS:,} frames, and this has {moments:,}."
         raise TransportError(Message(cause, *remedies or ["use fewer keys"]))

@@ -97,8 +97,7 @@ class FlowMode(Mode[FlowSettings]):
         return [StopNames(settings["source"], colors[0]), StopNames("", colors[1])]
 
     def moved_paints(self, settings: FlowSettings) -> dict[str, str]:
-        is_needed = settings["source"] or not emitter.has_emitter(settings)
-        return {"Source": settings["source"]} if is_needed else {}
+        return {"Source": settings["source"]} if settings["source"] else {}
 
     def steering(self, settings: FlowSettings) -> Steering:
         by_pull = {
@@ -125,6 +124,10 @@ class FlowMode(Mode[FlowSettings]):
 
     def check(self, settings: FlowSettings) -> None:
         super().check(settings)
+        if not (settings["source"] or emitter.has_emitter(settings)):
+            raise TransportError(
+                "There is no paint to flow. Pick an Emitter that pours it, or a Source."
+            )
         emitter.check_emitter(settings)
         if settings["potential"] == "OBJECT" and not settings["goal_object"]:
             raise TransportError("Pick the object that the paint runs toward.")

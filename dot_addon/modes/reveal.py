@@ -11,6 +11,7 @@ from ...core.arrays import Bools, Floats
 from ...core.errors import Message
 from ..channels import storage
 from ..channels.declarations import ARRIVAL
+from ..messages import Fix
 from ..settings.kinds import Choice, Item, Number, Paint, SceneObject
 from ..settings.shared import RoughSettings, Storage, Target, TimedSettings
 from ..solving.animation import Animation
@@ -155,9 +156,9 @@ def _to_cover(task: Task, settings: RevealSettings, is_reached: Bools) -> Bools:
     if name:
         target = marked_paint(task, name)
         wanted = target >= target.max() / 2
-    remedies = ["raise Bridge Gaps", "paint an origin on each part"]
+    remedies: list[Fix | str] = ["raise Bridge Gaps", "paint an origin on each part"]
     if not task.request["bridges_touching"]:
-        remedies.insert(0, "turn on Bridge Touching Parts")
+        remedies.insert(0, Fix.BRIDGE_TOUCHING)
     if settings["obstacle"]:
         remedies.insert(0, "leave a gap in the obstacle")
     what = f'"{name}"' if name else "the surface"

@@ -6,11 +6,12 @@ import numpy as np
 from bpy.types import Mesh, Object
 
 from ...core.arrays import Floats, Ints
-from ...core.errors import TransportError
+from ...core.errors import Message, TransportError
 from ..blender import attributes, weights
 from ..blender.elements import indices
 from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coordinates
 from ..images.pixels import channel_of, read_image, sample_texture
+from ..messages import Fix
 from ..stored import ownership
 from .caveats import why_not_as_shown
 from .projection import project
@@ -141,8 +142,7 @@ def _read_projection(obj: MeshObject, source: PaintSource) -> Floats:
     projector = required(source.projector, source, "Projector")
     values, lit = project(obj, projector, picture_of(source))
     if not lit.any():
-        raise TransportError(
-            f'"{projector.name}" casts "{source.name}" on no vertex. Point its -Z axis at the mesh '
-            "from outside, or make a working copy with a smaller Detail Size"
-        )
+        cause = f'"{projector.name}" casts "{source.name}" on no vertex.'
+        aim = "point its -Z axis at the mesh from outside"
+        raise TransportError(Message(cause, aim, Fix.FINER_MESH))
     return values

@@ -2,6 +2,8 @@
 
 from bpy.types import NodesModifier, NodeTree, Object
 
+from ...core.errors import Message
+from ..messages import Fix
 from ..stored import transports
 from ..stored.records import TAG
 from ..stored.transports import Transport
@@ -54,9 +56,10 @@ def why_hidden(transport: Transport) -> str | None:
     hidden_in = [place for place, shown in is_shown.items() if not shown]
     if not own or not hidden_in:
         return None
-    return (
+    return Message(
         f'The modifier "{own[0].name}" is turned off, so the paint does not show in '
-        f"{' or '.join(hidden_in)}. Turn it on in the Modifiers tab."
+        f"{' or '.join(hidden_in)}.",
+        Fix.SHOW_MODIFIER,
     )
 
 

@@ -1,7 +1,7 @@
 """What the scripting functions share: finding the transport, and changing it safely."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import cast
@@ -9,12 +9,13 @@ from typing import cast
 import bpy
 from bpy.types import Collection, Object
 
-from ...core.errors import ConvergenceWarning, TransportError, TransportWarning
+from ...core.errors import ConvergenceWarning, Kind, TransportError, TransportWarning
+from .. import messages
 from ..blender import meshes, ramps
 from ..blender.meshes import MeshObject
 from ..player import colors, controls, node_group
 from ..properties import groups, values
-from ..stored import members, records, transports
+from ..stored import members, migration, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 from ..working_copy import link
@@ -57,10 +58,14 @@ def bake_object(obj: Painted, name: str = "") -> MeshObject:
     """
     groups.attach()
     if isinstance(obj, Collection):
+        for member in obj.all_objects:
+            migration.update_object(member)
         return members.representative(obj, name)
     if not isinstance(obj, bpy.types.Object):
         raise TransportError(f"obj must be a mesh object, not {obj!r}.")
-    return link.bake_object(cast(MeshObject, obj))
+    baked = link.bake_object(cast(MeshObject, obj))
+    migration.update_object(baked)
+    return baked
 
 
 def checked_editable(obj: Object) -> MeshObject:
@@ -110,8 +115,8 @@ def changed_transport(
         raise
 
 
-def warn(messages: Iterable[str], stacklevel: int, of_convergence: Sequence[str] = ()) -> None:
-    """Raise each message as a warning, and as a `ConvergenceWarning` if it is listed as one."""
-    for message in messages:
-        category = ConvergenceWarning if message in of_convergence else TransportWarning
+def warn(found: Iterable[str], stacklevel: int) -> None:
+    """Raise each message as a warning, which is a `ConvergenceWarning` if that is its kind."""
+    for message in map(messages.of, found):
+        category = ConvergenceWarning if message.kind == Kind.NOT_CONVERGED else TransportWarning
         warnings.warn(message, category, stacklevel=stacklevel)

@@ -144,7 +144,7 @@ def barycenter_group(
     with changed_transport(bake_object(obj, name), name, settings) as transport:
         plan = partial(plans.barycenter, group=group)
         added: plans.NewGroup = Job(transport, plan).finish(progress)
-    warn(added.warnings, stacklevel=3, of_convergence=added.convergence_warnings)
+    warn(added.warnings, stacklevel=3)
     return added.group
 
 
@@ -185,7 +185,7 @@ def _bake(
         changed_transport(baked, name, keywords | {"mode": mode.identifier}, live) as transport,
     ):
         record = Job(transport, plans.bake).finish(progress)
-    warn(record.warnings, stacklevel=4, of_convergence=record.convergence_warnings)
+    warn(record.warnings, stacklevel=4)
     return result.describe(transports.named(baked, name), record)
 
 

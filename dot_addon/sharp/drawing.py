@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core import TransportWarning
 from ...core.arrays import Floats, Ints
+from ...core.errors import Kind, Message
 from ...core.frames import Tracer
 from . import atlas, cells, outlines, pictures, rings
 from .cells import Cell, Scale
@@ -258,9 +259,11 @@ def _shadows(cell: Cell, distances: Floats, paint: Floats) -> Floats | None:
 
 
 def _warn_of_vertices(picture: Picture) -> None:
-    warnings.warn(
+    message = Message(
         f'The surface under "{picture["name"]}" cannot be laid flat in one piece, so Sharp draws '
-        "it no finer than the mesh. Paint less of the surface, or cast the image from a projector.",
-        TransportWarning,
-        stacklevel=1,
+        "it no finer than the mesh.",
+        "paint less of the surface",
+        "cast the image from a projector",
+        kind=Kind.DRAWING,
     )
+    warnings.warn(message, TransportWarning, stacklevel=1)

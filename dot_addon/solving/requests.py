@@ -11,6 +11,7 @@ from ..channels.declarations import AttributeType
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.timing import LegTiming
+from ..messages import Packed
 from ..settings.shared import Settings
 from ..sharp.layout import Layout
 from ..sharp.pictures import Stop
@@ -119,5 +120,4 @@ class Result(TypedDict):
     figures: Figures
     motion: MotionLayout | None  # None unless a solve's velocities are to be kept
     solved_legs: list[str]  # the digests of the legs that a later bake can use again
-    warnings: list[str]
-    convergence_warnings: list[str]  # those of the warnings that say the solve fell short
+    warnings: list[Packed]

@@ -6,23 +6,25 @@ from dataclasses import asdict, dataclass, field
 from typing import TypedDict
 
 from ...core.errors import TransportError
+from .. import messages
 from ..blender.tags import TAG as TAG
 from ..channels.declarations import CARRIED_COLOR, CHANNELS, DENSITY
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.shading import ON_VERTICES
 from ..channels.storage import Stack
-from ..channels.timing import LegTiming, even_legs
+from ..channels.timing import LegTiming
 from ..modes import MODES
 from ..settings.shared import Settings
 from ..sharp.layout import Layout
 from ..solving.requests import Figures, Knot
+from . import migration
 from .transports import Transport
 
-FORMAT = 2
+FORMAT = 3
 
 # The fields of `Record` that have another name in the file.
-_STORED_NAMES = {"triangle_side": "side", "peak_weight": "top", "convergence_warnings": "alarms"}
+_STORED_NAMES = {"triangle_side": "side", "peak_weight": "top"}
 _SURFACE_CHANNELS = "|".join(name for name, each in CHANNELS.items() if not each.is_on_points)
 _MOMENT_NAME = re.compile(rf"dot_([0-9a-f]{{8}})_(?:{_SURFACE_CHANNELS})_\d+")
 
@@ -53,7 +55,7 @@ class Record:
             their triangle. Otherwise it is 0.
         peak_weight: the highest painted weight, which is the top of the ramp.
         frames: the first and the last frame.
-        convergence_warnings: those of the warnings that say the solve fell short.
+        warnings: each is plain text or a `Message`, whose parts are saved with it.
         settings: those that the solve depended on.
         matrix: the object's world matrix when it was solved.
         motion: how the kept velocities are laid out, or None if none were kept.
@@ -73,7 +75,6 @@ class Record:
     frames: tuple[int, int]
     figures: Figures
     warnings: list[str]
-    convergence_warnings: list[str]
     settings: Settings
     look: Look
     digests: Digests
@@ -132,9 +133,8 @@ def load(transport: Transport) -> Record | None:
     if not transport.record:
         return None
     fields = json.loads(transport.record)
-    if transport.format < 2:
-        # Format 1 had no holds. For all else that it lacks, the defaults of `Record` are right.
-        fields["legs"] = even_legs(fields["knots"])
+    migration.update_record(fields, transport.format)
+    fields["warnings"] = [messages.unpack(each) for each in fields["warnings"]]
     for name, stored_name in _STORED_NAMES.items():
         fields[name] = fields.pop(stored_name)
     fields["stacks"] = {channel: Stack(*stack) for channel, stack in fields["stacks"].items()}
@@ -150,5 +150,6 @@ def readable(transport: Transport) -> Record | None:
 def save(transport: Transport, record: Record) -> None:
     """Make this the record of the transport's bake."""
     fields = {_STORED_NAMES.get(name, name): value for name, value in asdict(record).items()}
+    fields["warnings"] = [messages.pack(each) for each in record.warnings]
     transport.format = FORMAT
     transport.record = json.dumps(fields)

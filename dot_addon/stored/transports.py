@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         mode: str
         frame_start: int
         frame_end: int
+        bridge_touching: bool
         collection: bpy.types.Collection | None  # whose meshes are baked as one surface
         format: int  # the number of the stored format
         record: str  # the JSON of a `Record`, or empty if there is no bake

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from .. import messages
 from ..baking import plans
 from ..baking.runner import Job
 from ..modes import MODES
@@ -109,7 +110,7 @@ class LivePreview:
         inputs = self._inputs
         self._discard()
         self._inputs = inputs
-        self.error = str(error)
+        self.error = messages.of(error)
         redraw("UI")
 
     def _discard(self) -> None:

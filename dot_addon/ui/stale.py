@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..baking import staleness, visibility
-from ..stored import records
+from ..stored import migration, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from .edits import edits
@@ -75,6 +75,7 @@ class StaleWatch:
         # Reading in Edit Mode would mean leaving it, so that waits until the user does.
         if record is None or transport.id_data.data.is_editmode:
             return
+        migration.update_object(transport.id_data)  # It may have been appended from an older file.
         # The panel finds a change of the setup by itself, and then the mesh need not be read.
         is_same_setup = staleness.of_setup(transport, record) is None
         with edits.ignored():

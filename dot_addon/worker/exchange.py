@@ -12,11 +12,15 @@ from typing import Generic, Literal, TypedDict, TypeVar
 
 import numpy as np
 
+from ...core import errors
 from ...core.arrays import Floats
+from ..messages import Packed
 from ..solving.requests import Request, Result
 from ..solving.task import Array
 
-OUT_OF_MEMORY = "The solver ran out of memory. Lower Time Steps, or use a coarser mesh."
+OUT_OF_MEMORY = errors.Message(
+    "The solver ran out of memory.", errors.Remedy.FEWER_STEPS, "use a coarser mesh"
+)
 
 
 class ProgressReply(TypedDict):
@@ -38,7 +42,7 @@ class ErrorReply(TypedDict):
     """The last reply to a request that failed. An unforeseen failure has a traceback."""
 
     kind: Literal["ERROR"]
-    message: str
+    message: Packed
     traceback: str | None
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 import bpy
 
 from ...core.errors import TransportError
+from .. import messages
 from ..solving.requests import Request
 from .boot import CANNOT_IMPORT
 from .exchange import OUT_OF_MEMORY, Mailbox, ProgressReply, Reply, ResultReply, Shelf
@@ -84,7 +85,7 @@ class Worker:
             if number != self._request_number:
                 continue
             if reply["kind"] == "ERROR":
-                raise _failure(reply["message"], reply["traceback"])
+                raise _failure(messages.unpack(reply["message"]), reply["traceback"])
             yield reply
         if not was_alive:
             self._check_folder()
@@ -112,7 +113,7 @@ class Worker:
         with suppress(OSError):
             lines = (self.folder / "log").read_text("utf-8", "replace").strip().splitlines()
         if lines and _NO_MEMORY.search(lines[-1]):  # too little was left even to send a reply
-            return OUT_OF_MEMORY
+            return messages.for_panel(OUT_OF_MEMORY, {})
         if lines and self.process.returncode == CANNOT_IMPORT:
             return (
                 f"The solver could not load its code. {lines[-1]}. Install Surface Transport "

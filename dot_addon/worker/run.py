@@ -10,8 +10,9 @@ import numpy as np
 
 from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
-from ...core.errors import Message, Remedy
+from ...core.errors import Kind, Message, Remedy
 from ...core.surfaces import RepairedMesh
+from .. import messages
 from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
@@ -26,7 +27,6 @@ from ..solving.requests import (
     SolveRequest,
 )
 from ..solving.task import Connection, Memory, Task, progress_marks, world_points
-from ..solving.wording import for_panel
 
 _PREVIEW_MOMENTS = 25
 
@@ -35,27 +35,24 @@ def run(request: Request, connection: Connection, memory: Memory) -> Result:
     """Return the result of a request, with each warning that it raised listed once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TransportWarning)
-        # A bake is judged by its picture, and paint that blurs has a warning of its own.
-        warnings.filterwarnings("ignore", "The distance .* too long", TransportWarning)
-        try:
-            if request["kind"] == "RESTYLE":
-                result = _restyle(request, connection)
-            elif request["kind"] == "PREVIEW":
-                result = _preview(request, connection, memory)
-            else:
-                result = _bake(request, connection)
-        except TransportError as error:
-            raise type(error)(for_panel(error, request["settings"])) from error
-    result["warnings"] = _messages(caught, TransportWarning, request)
-    result["convergence_warnings"] = _messages(caught, ConvergenceWarning, request)
+        if request["kind"] == "RESTYLE":
+            result = _restyle(request, connection)
+        elif request["kind"] == "PREVIEW":
+            result = _preview(request, connection, memory)
+        else:
+            result = _bake(request, connection)
+    found = dict.fromkeys(
+        messages.for_panel(
+            each.message,
+            request["settings"],
+            Kind.NOT_CONVERGED if issubclass(each.category, ConvergenceWarning) else None,
+        )
+        for each in caught
+        if issubclass(each.category, TransportWarning)
+    )
+    # A bake is judged by its picture, and paint that blurs has a warning of its own.
+    result["warnings"] = [messages.pack(each) for each in found if each.kind != Kind.OVERESTIMATE]
     return result
-
-
-def _messages(
-    caught: list[warnings.WarningMessage], category: type[Warning], request: Request
-) -> list[str]:
-    found = (each.message for each in caught if issubclass(each.category, category))
-    return list(dict.fromkeys(for_panel(each, request["settings"]) for each in found))
 
 
 def _solve(task: Task) -> Animation:
@@ -180,7 +177,6 @@ def _put_channels(
         "motion": None,
         "solved_legs": animation.solved_legs,
         "warnings": [],
-        "convergence_warnings": [],
     }
 
 

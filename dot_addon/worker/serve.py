@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...core.arrays import Floats
 from ...core.errors import Cancelled, TransportError
+from .. import messages
 from ..solving.requests import Request
 from ..solving.task import Memory
 from .exchange import OUT_OF_MEMORY, Mailbox, Reply, Shelf
@@ -87,7 +88,7 @@ def _answer(request: Request, connection: _Connection, memory: Memory) -> Reply:
     try:
         return {"kind": "RESULT", "result": run(request, connection, memory)}
     except TransportError as error:
-        message = str(error)
+        message: str = messages.of(error)
     except MemoryError:
         message = OUT_OF_MEMORY
     except OSError as error:
@@ -95,7 +96,8 @@ def _answer(request: Request, connection: _Connection, memory: Memory) -> Reply:
     except Exception as error:
         message = f"The solver failed: {error!r}."
         details = traceback.format_exc()
-    return {"kind": "ERROR", "message": message, "traceback": details}
+    packed = messages.pack(messages.for_panel(message, request["settings"]))
+    return {"kind": "ERROR", "message": packed, "traceback": details}
 
 
 def _listen(folder: Path, woken: threading.Event) -> None:

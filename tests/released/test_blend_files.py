@@ -26,6 +26,7 @@ from surface_transport.dot_addon import (
 )
 from surface_transport.dot_addon.stored.records import FORMAT
 
+NUMBERS = sorted(int(file.stem) for file in Path(__file__).parent.glob("formats/*.blend"))
 NAMES = ("", "Keys", "Flow", "Blend")
 
 
@@ -35,7 +36,7 @@ def open_format(number):
     return bpy.data.objects["Sheet"]
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=NUMBERS)
 def stored(request):
     return open_format(request.param)
 
@@ -99,7 +100,7 @@ def test_a_bake_of_format_1_is_stored_in_the_present_format_when_it_changes():
     assert_allclose(centre(obj, 3, "dot_mask"), (0.5, 0.5, 0), atol=0.02)
 
 
-@pytest.mark.parametrize("number", range(2, FORMAT + 1))
+@pytest.mark.parametrize("number", NUMBERS[1:])
 def test_decals_pours_holds_and_collections_play(number):
     open_format(number)
     logo, pour, left, right = (bpy.data.objects[name] for name in ("Logo", "Pour", "Left", "Right"))

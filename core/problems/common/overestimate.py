@@ -25,7 +25,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import Message, Remedy
+from ...errors import Kind, Message, Remedy
 from ...geometry.mesh import Mesh
 from ...solver.domain import Domain
 
@@ -112,9 +112,11 @@ class Overestimate:
         too_long = f"{subject} may be about {self.total:.0%} too long, at any tolerance"
         if self.by_steps > self.by_mesh:
             cause = f"{too_long}: {steps} steps are too few."
-            return [Message(cause, Remedy.MORE_STEPS, amount=self.steps_for(STEPS_SHARE, steps))]
+            enough = self.steps_for(STEPS_SHARE, steps)
+            return [Message(cause, Remedy.MORE_STEPS, amount=enough, kind=Kind.OVERESTIMATE)]
         cause = f"{too_long}: the paint's features are too few edges across."
-        return [Message(cause, "paint a wider or softer area", Remedy.FINER_MESH)]
+        remedies = "paint a wider or softer area", Remedy.FINER_MESH
+        return [Message(cause, *remedies, kind=Kind.OVERESTIMATE)]
 
     def in_steps(self, wanted: int, steps: int) -> Overestimate:
         """Return the estimate for a solve in `wanted` steps, if this is that of one in `steps`."""

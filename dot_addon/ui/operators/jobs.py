@@ -7,6 +7,7 @@ from bpy.types import Context, Event, Operator, SpaceView3D
 
 from ....core.arrays import Floats
 from ....core.errors import Cancelled, TransportError
+from ... import messages
 from ...baking import plans
 from ...baking.runner import Job, Steps
 from ...blender import attributes
@@ -93,7 +94,7 @@ class JobOperator(Operator, Generic[T]):
         if isinstance(error, Cancelled):  # an error's pop-up would swallow the user's next key
             self.report({"INFO"}, str(error))
             return {"CANCELLED"}
-        session.errors[handle] = str(error)
+        session.errors[handle] = messages.of(error)
         print(*getattr(error, "__notes__", ()), end="")  # the worker's traceback, if it crashed
         self.report({"ERROR"}, str(error))
         return {"CANCELLED"}

@@ -1,6 +1,6 @@
 """The buttons that mend what the panel points out."""
 
-import re
+import json
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from bpy.types import Context, Scene
 
 from ....core.errors import TransportError
 from ....core.limits import MOST_STEPS
+from ... import messages
+from ...messages import Fix
 from ...modes import MODES
 from ...player import modifiers
 from ...properties import values
@@ -21,22 +23,19 @@ from .base import Action
 from .working_copy import switch_to_working_copy
 
 
-class Remedy(NamedTuple):
-    """What can be done about the messages that match a pattern.
-
-    A bake stores its warnings as text, so text is all that there is to know them by.
+class _Button(NamedTuple):
+    """How the panel applies a `Fix`.
 
     Attributes:
-        label: the button's text, in which {0} stands for the pattern's first group.
-        apply: takes the context, the transport, and the text of each of the pattern's groups.
+        label: the button's text, in which {amount} stands for the message's amount.
+        apply: takes the context, the transport and that amount.
     """
 
-    pattern: str
     label: str
-    apply: Callable[..., None]
+    apply: Callable[[Context, Transport, int], None]
 
 
-def _refine(context: Context, transport: Transport) -> None:
+def _refine(context: Context, transport: Transport, amount: int) -> None:
     size = sizing.suited_size(transport)
     if sizing.longest_edge(transport.id_data) <= size:
         raise TransportError(
@@ -46,34 +45,38 @@ def _refine(context: Context, transport: Transport) -> None:
     switch_to_working_copy(context, transport, size)
 
 
-def _set_steps(context: Context, transport: Transport, steps: str) -> None:
-    values.assign(transport, {"steps": min(int(steps), MOST_STEPS)})
+def _set_steps(context: Context, transport: Transport, amount: int) -> None:
+    values.assign(transport, {"steps": min(amount, MOST_STEPS)})
 
 
-def _store_compactly(context: Context, transport: Transport) -> None:
-    values.assign(transport, {"storage": "COMPACT"})
+def _assigning(**settings: object) -> Callable[[Context, Transport, int], None]:
+    return lambda context, transport, amount: values.assign(transport, settings)
 
 
-def _turn_on_modifier(context: Context, transport: Transport) -> None:
+def _turn_on_modifier(context: Context, transport: Transport, amount: int) -> None:
     for modifier in modifiers.using(transport.id_data, transport.tree):
         modifier.show_viewport = True
         modifier.show_render = True
 
 
-_REMEDIES = (
-    Remedy("edges across, so it will blur|on no vertex", "Make a Finer Working Copy", _refine),
-    Remedy(r"steps are too few .* about (\d+)", "Use {0} Time Steps", _set_steps),
-    Remedy("set Storage to Compact", "Use Compact Storage", _store_compactly),
-    Remedy("is turned off, so the paint does not show", "Turn It On", _turn_on_modifier),
-)
+_BUTTONS = {
+    Fix.FINER_MESH: _Button("Make a Finer Working Copy", _refine),
+    Fix.MORE_STEPS: _Button("Use {amount} Time Steps", _set_steps),
+    Fix.COMPACT_STORAGE: _Button("Use Compact Storage", _assigning(storage="COMPACT")),
+    Fix.SHOW_MODIFIER: _Button("Turn It On", _turn_on_modifier),
+    Fix.BRIDGE_TOUCHING: _Button("Bridge Touching Parts", _assigning(bridge_touching=True)),
+}
 
 
 def label_for(message: str) -> str | None:
     """Return the text of the button that mends a warning or an error, or None if there is none."""
-    for remedy in _REMEDIES:
-        if match := re.search(remedy.pattern, message):
-            return remedy.label.format(*match.groups())
-    return None
+    fix = messages.fix_for(message)
+    return None if fix is None else _BUTTONS[fix].label.format(amount=messages.of(message).amount)
+
+
+def argument(message: str) -> str:
+    """Return a message in the form that `DOT_OT_remedy` takes, since a property is only text."""
+    return json.dumps(messages.pack(message))
 
 
 class DOT_OT_remedy(Action):
@@ -85,10 +88,9 @@ class DOT_OT_remedy(Action):
     message: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
 
     def act(self, context: Context, transport: Transport) -> None:
-        for remedy in _REMEDIES:
-            if match := re.search(remedy.pattern, self.message):
-                remedy.apply(context, transport, *match.groups())
-                return
+        message = messages.unpack(json.loads(self.message))
+        if fix := messages.fix_for(message):
+            _BUTTONS[fix].apply(context, transport, message.amount)
 
 
 def unfitted_range(scene: Scene, record: Record) -> tuple[int, int] | None:

@@ -169,7 +169,7 @@ def _draw_message(layout: UILayout, context: Context, message: str, icon: Icon) 
     box = layout.box()
     paragraph(box, context, message, icon)
     if label := remedies.label_for(message):
-        button(box, "dot.remedy", label, message=message)
+        button(box, "dot.remedy", label, message=remedies.argument(message))
 
 
 def _length(context: Context, length: float) -> str:

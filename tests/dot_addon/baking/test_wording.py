@@ -10,11 +10,11 @@ import scenes
 
 from surface_transport.core import Surface, TransportError
 from surface_transport.core.errors import Message, Remedy
-from surface_transport.dot_addon import TransportWarning, bake, restyle
+from surface_transport.dot_addon import TransportWarning, bake, flow, restyle
 from surface_transport.dot_addon.baking import requests
+from surface_transport.dot_addon.messages import for_panel
 from surface_transport.dot_addon.modes import MODES
 from surface_transport.dot_addon.settings import kinds
-from surface_transport.dot_addon.solving.wording import for_panel
 
 QUICK = {"frame_start": 1, "frame_end": 3, "quality": "DRAFT"}
 
@@ -41,6 +41,10 @@ def test_an_unconverged_bake_offers_what_the_panel_has(monkeypatch):
     monkeypatch.setitem(requests.STOPPING, "DRAFT", {"tolerance": 1e-4, "max_iterations": 5})
     with pytest.warns(TransportWarning, match=r"not converged.* wrong\. Raise Spread, or tidy"):
         bake(scenes.sheet(), "A", "B", **QUICK)
+
+
+def test_a_flow_with_nothing_picked_asks_for_an_emitter():
+    scenes.refused(scenes.sheet(3), "Pick an Emitter", flow, behavior="DRIP")
 
 
 def test_update_look_after_the_modifier_was_applied():

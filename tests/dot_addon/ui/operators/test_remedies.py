@@ -1,18 +1,21 @@
 """Each button mends the message that it stands under."""
 
+import json
+
 import bpy
 import pytest
 import scenes
 from scenes import sheet
 
 from surface_transport.dot_addon import bakes
+from surface_transport.dot_addon.messages import Fix
 from surface_transport.dot_addon.ui.operators import remedies
 
 
 def offers(obj):
     """Bake, and return the warnings that have a button, by the button's text."""
     bpy.ops.dot.bake()
-    return {remedies.label_for(each): each for each in bakes(obj)[0].warnings}
+    return {remedies.label_for(each): remedies.argument(each) for each in bakes(obj)[0].warnings}
 
 
 def small_spots(vertices, radius, **settings):
@@ -26,10 +29,11 @@ def small_spots(vertices, radius, **settings):
 
 def test_paint_that_would_blur_gets_a_working_copy_on_which_it_does_not():
     obj = small_spots(9, 0.1)
-    bpy.ops.dot.remedy(message=offers(obj)["Make a Finer Working Copy"])
+    message = offers(obj)["Make a Finer Working Copy"]
+    bpy.ops.dot.remedy(message=message)
     assert bpy.context.object != obj and not offers(obj)
     with pytest.raises(RuntimeError, match="already as fine"):
-        bpy.ops.dot.remedy(message="so many edges across, so it will blur")
+        bpy.ops.dot.remedy(message=message)
 
 
 def test_too_few_steps_are_raised_to_enough():
@@ -50,8 +54,40 @@ def test_a_modifier_that_is_off_is_turned_on():
     bpy.ops.dot.bake()
     obj.modifiers[0].show_render = False
     (message,) = bakes(obj)[0].warnings
-    bpy.ops.dot.remedy(message=message)
+    bpy.ops.dot.remedy(message=remedies.argument(message))
     assert not bakes(obj)[0].warnings
+
+
+def test_every_fix_has_a_button():
+    assert set(remedies._BUTTONS) == set(Fix)
+
+
+def test_a_name_that_reads_like_a_remedy_gets_no_button():
+    obj = small_spots(17, 0.2, obstacle="set Storage to Compact")
+    scenes.paint(obj, "set Storage to Compact", scenes.START, 0.1)
+    assert list(offers(obj)) == [None]
+
+
+def test_the_warnings_that_format_2_stored_as_text_keep_their_buttons():
+    obj = small_spots(9, 0.3)
+    bpy.ops.dot.bake()
+    stored = [
+        "3 steps are too few for this journey, so paint will blur on the way. "
+        "Set Time Steps to about 12, or paint a wider area.",
+        "The paint jumps too far between frames, so its trail and arrival will have gaps. "
+        "Lengthen the frame range, or set Storage to Compact.",
+        "The solve had not converged after 5 iterations.",
+    ]
+    transport = obj.surface_transport
+    fields = json.loads(transport.record) | {"warnings": stored, "alarms": stored[2:]}
+    transport.record, transport.format = json.dumps(fields), 2
+    found = bakes(obj)[0].warnings
+    assert list(map(remedies.label_for, found)) == [
+        "Use 12 Time Steps",
+        "Use Compact Storage",
+        None,
+    ]
+    assert list(found[1:]) == stored[1:] and found[2].kind.name == "NOT_CONVERGED"
 
 
 @pytest.mark.parametrize(("loop", "end"), [(False, 304), (True, 303)])
