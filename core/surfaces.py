@@ -1,9 +1,12 @@
-"""Several surfaces of one mesh, for the price of one repair. The add-on may use this module."""
+"""The add-on's use of meshes: refining one, and cutting several surfaces from one repair."""
 
 from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from .geometry.refine import Refinement as Refinement
+from .geometry.refine import refine as refine
+from .geometry.refine import refined_count as refined_count
 from .geometry.repair.given import GivenMesh
 from .geometry.surface import Surface, surface_of
 
