@@ -31,13 +31,21 @@ _LAYOUTS = {
     "FLOAT_VECTOR": _Layout("vector", (3,), np.float32),
     "FLOAT_COLOR": _Layout("color", (4,), np.float32),
     "BYTE_COLOR": _Layout("color", (4,), np.float32),
+    "INT32_2D": _Layout("value", (2,), np.intc),
+    "QUATERNION": _Layout("value", (4,), np.float32),
+    "FLOAT4X4": _Layout("value", (4, 4), np.float32),
 }
+
+
+def is_numeric(attribute: Attribute) -> bool:
+    """Return whether the attribute is of a type that can be read and written as an array."""
+    return attribute.data_type in _LAYOUTS
 
 
 def read(mesh: Mesh, name: str) -> Array:
     """Return an attribute's values, a row for each element. Colours are linear RGBA."""
     attribute = mesh.attributes.get(name)
-    if attribute is None or attribute.data_type not in _LAYOUTS:
+    if attribute is None or not is_numeric(attribute):
         raise TransportError(f'"{mesh.name}" has no numeric attribute "{name}".')
     layout = _LAYOUTS[attribute.data_type]
     elements = _elements(attribute)

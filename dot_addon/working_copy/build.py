@@ -12,7 +12,7 @@ from . import changes, inherit, layers, modifiers, parts, place, shape_keys, wal
 from .changes import Changes
 from .drafts import Draft, scratch_copy
 from .link import link_of
-from .refine import refine
+from .refine import refine_copy
 
 
 def build(
@@ -23,22 +23,21 @@ def build(
     `earlier` is the copy that it will replace, or None if it is the first.
     """
     original = draft.original
-    mesh = draft.mesh
     shapes = draft.shapes
-    if draft.detail_size:
-        shapes = refine(mesh, shapes, draft.detail_size, meshes.world_matrix(original))
     template = original if earlier is None or changed.need_original_object() else earlier
     with scratch_copy(template) as scratch:
         copy = scratch.copy()
-        copy.data = mesh
+        copy.data = draft.mesh
     try:
+        if draft.detail_size:
+            shapes = refine_copy(copy, shapes, draft.detail_size, meshes.world_matrix(original))
         if template == original:
             modifiers.remove(copy, draft.applied_modifiers)
             place.follow_rigid_body(copy, original)
-        copy.name = mesh.name = f"{original.name} Working Copy"
+        copy.name = copy.data.name = f"{original.name} Working Copy"
         copy.show_only_shape_key = False
         copy.active_shape_key_index = 0
-        _keep_texture_space(mesh, original.data)
+        _keep_texture_space(copy.data, original.data)
         shape_keys.follow(copy, original, shapes)
         lost = _merge(copy, draft, earlier, changed)
         state = link_of(copy)
@@ -50,7 +49,8 @@ def build(
         inherit.take_settings(copy, earlier or original)
     except BaseException:
         disown(copy)
-        bpy.data.objects.remove(copy)
+        refined = [copy.data] if copy.data != draft.mesh else []
+        bpy.data.batch_remove([copy, *refined])
         raise
     return copy, lost
 

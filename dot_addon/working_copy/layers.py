@@ -69,7 +69,7 @@ def transfer(old: MeshObject, new: MeshObject, names: dict[str, str]) -> bool:
                 projections[domain] = _project(_sample_points(new.data, domain), old.data)
             values = _interpolate(old.data, values, domain, projections[domain])
         if name in groups:
-            _replace_group(new, new_name, values)
+            replace_group(new, new_name, values)
         else:
             _replace_attribute(new.data, new_name, values, like=old.data.attributes[name])
     tolerance = _SAME_SURFACE * np.ptp(meshes.positions(old.data), axis=0).max()
@@ -85,7 +85,8 @@ def free_name(name: str, objects: Iterable[MeshObject], taken: Iterable[str] = (
     return attributes.free_name(name, used)
 
 
-def _replace_group(obj: MeshObject, name: str, values: Floats) -> None:
+def replace_group(obj: MeshObject, name: str, values: Floats) -> None:
+    """Make the named group hold exactly these weights (V,), and add it if it is missing."""
     group = obj.vertex_groups.get(name) or obj.vertex_groups.new(name=name)
     group.remove(range(len(values)))
     painted = np.flatnonzero(values)
