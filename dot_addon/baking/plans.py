@@ -89,6 +89,7 @@ def restyle(job: Job[Record]) -> Steps[Record]:
             raise TransportError(f"{reason} since the bake. Bake again.")
         return (yield from bake(job))
     request = requests.for_restyle(job.handle.get(), earlier)
+    earlier = recording.with_present_colors(job.handle.get(), earlier, request)
     yield None
     with ExitStack() as running:
         worker = running.enter_context(process.started())

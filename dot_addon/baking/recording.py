@@ -7,11 +7,14 @@ import numpy as np
 
 from ...core.errors import Kind
 from .. import messages
+from ..blender import meshes
 from ..channels.storage import Stack
+from ..modes import MODES
+from ..paints.pictures import image_stamps
 from ..sharp import pictures
 from ..solving.requests import RestyleRequest, Result
-from ..stored.records import Record
-from ..stored.transports import Handle
+from ..stored.records import Digests, Record
+from ..stored.transports import Handle, Transport
 from . import requests
 from .reading import joining, stops
 from .reading.inputs import Inputs
@@ -47,7 +50,25 @@ def of_solve(
         motion=result["motion"],
         sharp=result["sharp"],
         colored_stops=pictures.colored(request["stops"]),
+        images=gathered.inputs.own.images,
+        outlines=stops.outlines_digest(request["stops"]),
     )
+
+
+def with_present_colors(transport: Transport, earlier: Record, request: RestyleRequest) -> Record:
+    """Return the record of a bake with the digests of the colours that its Look names now."""
+    obj = transport.id_data
+    mode = MODES[earlier.mode]
+    names = stops.color_names(obj, mode, earlier.settings, request["look"])
+    with meshes.outside_edit_mode(obj.data):
+        digests: Digests = {**earlier.digests, "colors": stops.colors_digest(obj, names)}
+    if earlier.images is None:
+        return replace(earlier, digests=digests)
+    paints = mode.paints(earlier.settings).values()
+    if any(stop["outline"] for stop in request["stops"]):  # Their paint is known to be the same.
+        return replace(earlier, digests=digests, images=image_stamps(obj, [*names, *paints]))
+    of_paints = {name: stamp for name, stamp in earlier.images.items() if name in paints}
+    return replace(earlier, digests=digests, images=image_stamps(obj, names) | of_paints)
 
 
 def of_restyle(earlier: Record, request: RestyleRequest, result: Result) -> Record:
@@ -60,11 +81,7 @@ def of_restyle(earlier: Record, request: RestyleRequest, result: Result) -> Reco
         stacks=_stacks(result),
         warnings=[*solve_warnings, *map(messages.unpack, result["warnings"])],
         look=request["look"],
-        digests={
-            **earlier.digests,
-            "colors": stops.colors_digest(request["stops"]),
-            "pictures": stops.outlines_digest(request["stops"]),
-        },
+        outlines=stops.outlines_digest(request["stops"]),
         sharp=result["sharp"],
         colored_stops=pictures.colored(request["stops"]),
         outputs={},
@@ -86,6 +103,7 @@ def shares(handle: Handle, inputs: Inputs, record: Record) -> list[Share]:
             token=token_hex(4),
             figures=figures,
             digests=inputs.digests(member),
+            images=member.images,
             matrix=member.matrix.tolist(),
             motion=None,
             outputs={},

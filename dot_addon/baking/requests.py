@@ -13,10 +13,9 @@ from ..blender.meshes import MeshObject
 from ..channels import storage
 from ..channels.declarations import DENSITY, needs_motion
 from ..channels.look import Look
-from ..digests import digest
 from ..modes import MODES
 from ..modes.mode import Mode, S
-from ..paints import caveats, lookup
+from ..paints import caveats
 from ..properties import values
 from ..sharp.pictures import Stop
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
@@ -126,7 +125,7 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
             },
             "bridges_touching": record.settings["bridge_touching"],
             "look": look,
-            "stops": _stops_to_restyle(obj, record, look),
+            "stops": _stops_to_restyle(transport, record, look),
             "fps": _fps(obj),
             "storage": record.storage,
             "peak_weight": record.peak_weight,
@@ -138,14 +137,13 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
         }
 
 
-def _stops_to_restyle(obj: MeshObject, record: Record, look: Look) -> list[Stop]:
+def _stops_to_restyle(transport: Transport, record: Record, look: Look) -> list[Stop]:
     """Return the stops under a new Look, or raise if they no longer fit the stored motion."""
-    mode = MODES[record.mode]
-    found = stops.read(obj, mode, record.settings, look)
-    if any(stop["outline"] for stop in found):
-        paints = lookup.read(obj, mode.paints(record.settings).values())
-        if digest(*paints.values()) != record.digests["paint"]:
-            raise TransportError("The paint has changed since the bake. Bake again.")
+    found = stops.read(transport.id_data, MODES[record.mode], record.settings, look)
+    if any(stop["outline"] for stop in found) and staleness.has_other_paint(
+        transport, record, found
+    ):
+        raise TransportError("The paint has changed since the bake. Bake again.")
     return found
 
 

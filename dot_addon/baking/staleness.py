@@ -1,6 +1,6 @@
 """Whether a bake still matches its mesh, its paint and its settings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from bpy.types import Mesh
@@ -11,12 +11,14 @@ from ..blender import meshes
 from ..channels.declarations import CHANNELS
 from ..modes import MODES
 from ..modes.mode import Steering
+from ..paints import pictures
 from ..player import duplicates, modifiers
 from ..properties import values
-from ..stored import atlases, members, records
+from ..sharp.pictures import Stop
+from ..stored import atlases, members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
-from .reading import inputs, steering
+from .reading import inputs, steering, stops
 
 # What the panel says when each of a record's digests differs.
 _REASONS = {
@@ -26,13 +28,14 @@ _REASONS = {
     "steering": "The guide, the goal, the emitter or gravity has changed",
     "colors": "The source or target color has changed",
     "pictures": "The paint has changed",
+    "images": "An image has changed",
     "collection": "The collection's objects have changed",
 }
 
 
 def reason(transport: Transport, record: Record) -> str | None:
     """Return why the bake is stale, or None if it is not. This may read the mesh."""
-    return of_setup(transport, record) or of_data(transport, record)
+    return of_setup(transport, record) or of_data(transport, record, reads_pixels=True)
 
 
 def of_setup(transport: Transport, record: Record) -> str | None:
@@ -66,20 +69,58 @@ def missing_moments(mesh: Mesh, record: Record, channels: Iterable[str]) -> list
     return [name for each in on_mesh for name in record.names(each) if name not in present]
 
 
-def of_data(transport: Transport, record: Record) -> str | None:
+def of_data(transport: Transport, record: Record, *, reads_pixels: bool) -> str | None:
     """Read the mesh and its paint, and return why the bake is stale, or None if it is not.
 
-    It may be called only if `of_setup` has found no reason.
+    It may be called only if `of_setup` has found no reason. With `reads_pixels`, an image that had
+    unsaved strokes at the bake is read as well.
     """
     try:
-        found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
+        changed = next(_changed_parts(transport, record, reads_pixels=reads_pixels), None)
     except TransportError:
         return _REASONS["paint"]
+    return None if changed is None else _REASONS[changed]
+
+
+def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -> bool:
+    """Return whether the paint, as against its colours, has changed. It has these stops now."""
+    if record.images is None:  # Its digests of pictures cannot be compared.
+        return False
+    obj = transport.id_data
+    mode = MODES[record.mode]
+    found = inputs.read_member(obj, [obj], mode, record.settings, record.look, reads_pictures=False)
+    images = {name: stamp for name, stamp in record.images.items() if name in found.paints}
+    if any(found.digests.get(part) != record.digests.get(part) for part in ("paint", "pictures")):
+        return True
+    is_same_outline = stops.outlines_digest(present) == record.outlines
+    return not (is_same_outline or pictures.images_match(obj, images, reads_pixels=True))
+
+
+def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
+    """Yield the key in `_REASONS` of each input that has changed since the bake."""
+    mode = MODES[record.mode]
+    found = inputs.read(transport, mode, record.settings, record.look, reads_pictures=False)
+    objects = members.objects(transport)
+    # A record from before format 3 has digests of its pictures that cannot be compared.
+    is_comparable = record.images is not None or not any(
+        pictures.description(obj, name)
+        for obj in objects
+        for name in (
+            *mode.paints(record.settings).values(),
+            *stops.color_names(obj, mode, record.settings, record.look),
+        )
+    )
     for part, digest in found.digests(found.own).items():
         # A record has no digest of an input that was added after its release.
-        if record.digests.get(part, digest) != digest:
-            return _REASONS[part]
-    return None
+        is_changed = record.digests.get(part, digest) != digest
+        if is_changed and (is_comparable or part in ("topology", "mesh", "steering")):
+            yield part
+    for obj in objects:
+        is_own = obj == transport.id_data
+        of_object = record if is_own else records.load(transports.named(obj, transport.name))
+        images = of_object.images if of_object else None
+        if images and not pictures.images_match(obj, images, reads_pixels=reads_pixels):
+            yield "images"
 
 
 def _is_baked_with_all_members(transport: Transport, record: Record) -> bool:

@@ -92,7 +92,7 @@ class _Painter:
         image = atlases.find(record, role)
         if image is None or record.sharp is None or record.sharp["atlas"] is None:
             raise TransportError("The stored images of this bake are gone. Bake again.")
-        pixels = read_colors(image)[..., :3]
+        pixels = read_colors(image, max(image.size))[..., :3]
         atlas = record.sharp["atlas"]
         start = _at_places(pixels, self.read("start")[:, :2], atlas, role)
         return start, _at_places(pixels, self.read("end")[:, :2], atlas, role)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...core.arrays import Floats
 from ..blender import versions
-from .colors import read_colors, read_tile
+from .colors import read_colors, read_tiles
 from .layout import TILE_COLUMNS, number_of_tile
 
 _REC709_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
@@ -47,7 +47,7 @@ def sample_texture(image: Image, channel: str, uv: Floats, inward: Floats) -> Fl
     columns = places[:, 0]
     numbers = np.where((columns >= 0) & (columns < TILE_COLUMNS), number_of_tile(places), 0)
     used = [tile.number for tile in image.tiles if (numbers == tile.number).any()]
-    paints = paint_in_tiles([read_tile(image, number) for number in used], channel)
+    paints = paint_in_tiles(read_tiles(image, used), channel)
     values = np.zeros(len(uv))
     for number, paint in zip(used, paints, strict=True):
         inside = numbers == number

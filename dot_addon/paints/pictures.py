@@ -1,17 +1,23 @@
-"""Reads an image or a shape at its own resolution, for Sharp and for the paint's colours."""
+"""Reads an image or a shape at its own resolution, and describes one without reading it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from bpy.types import Image
+from bpy.types import Image, Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from ..blender import meshes, stacks
 from ..blender.elements import indices
 from ..blender.meshes import MeshObject, uv_coordinates
-from ..images.colors import read_colors, read_tile
+from ..blender.rna import animated_paths
+from ..digests import digest
+from ..images import stamps
+from ..images.colors import read_colors, read_tiles
 from ..images.layout import tile_numbers
 from ..images.pixels import paint_in_tiles
-from ..sharp.atlas import LARGEST_CELL
-from ..sharp.pictures import WHOLE, Picture, halved
+from ..sharp.pictures import WHOLE, Picture
 from . import projection, reading
 from .shapes import shape_picture
 from .sources import PaintSource, sources_of
@@ -24,12 +30,72 @@ def image_names(obj: MeshObject) -> list[str]:
     return [source.name for source in sources_of(obj) if source.kind in IMAGE_KINDS]
 
 
+def description(obj: MeshObject, name: str) -> str | None:
+    """Return a digest of how a picture lies on the object, or None if this paint is no picture.
+
+    It is the same in every pose, and leaves out what is in an image, which its stamp tells.
+    """
+    source = sources_of(obj).get(name)
+    if source is None or source.kind not in (*IMAGE_KINDS, "PROJECTED_SHAPE"):
+        return None
+    if source.kind == "TEXTURE":
+        place = digest(uv_coordinates(obj.data, source.uv_map))
+    else:
+        place = _placement(obj, reading.required(source.projector, source, "Projector"))
+    if source.kind in IMAGE_KINDS:
+        reading.required(source.image, source, "Image")
+        return digest(source.kind, place, source.invert, source.channel)
+    with stacks.curve_as_mesh(reading.required(source.shape, source, "Shape")) as mesh:
+        outline = (meshes.positions(mesh), meshes.topology(mesh)) if mesh else ()
+        return digest(source.kind, place, source.invert, source.stroke, *outline)
+
+
+def image_stamps(obj: MeshObject, names: Iterable[str]) -> dict[str, str]:
+    """Return the stamp of the image of each of these paints that has one."""
+    return {name: stamps.stamp(image) for name in set(names) if (image := _image_of(obj, name))}
+
+
+def images_match(obj: MeshObject, earlier: dict[str, str], *, reads_pixels: bool) -> bool:
+    """Return whether each paint's image is what it was when `image_stamps` gave this result."""
+    images = [(_image_of(obj, name), stamp) for name, stamp in earlier.items()]
+    return all(
+        image is not None and stamps.matches(image, stamp, reads_pixels=reads_pixels)
+        for image, stamp in images
+    )
+
+
+def _image_of(obj: MeshObject, name: str) -> Image | None:
+    source = sources_of(obj).get(name)
+    return source.image if source is not None and source.kind in IMAGE_KINDS else None
+
+
+def _placement(obj: MeshObject, projector: Object) -> str:
+    """Return a digest of as much of a projector's place on the object as no animation changes."""
+    if projector.parent != obj and meshes.stands_still(obj) and meshes.stands_still(projector):
+        matrix = np.linalg.pinv(meshes.world_matrix(projector)) @ meshes.world_matrix(obj)
+        # Moving both objects together changes this by rounding, which must not count.
+        size = np.ptp(meshes.basis_positions(obj.data), axis=0).max() or 1
+        return digest(np.rint(1e3 * matrix[:3] * (size, size, size, 1)).astype(np.int64))
+    if animated_paths(projector):
+        return ""
+    local = (projector.matrix_parent_inverse, projector.matrix_basis)
+    return digest(np.rint(1e5 * np.array(local, float)).astype(np.int64))
+
+
+class _Read(NamedTuple):
+    """The paint and the colours of each tile of an image, and the mesh's coordinates in it."""
+
+    paints: dict[int, Floats]
+    colors: dict[int, Floats]
+    coordinates: Floats
+
+
 class Reader:
     """Reads the pictures of one object, and each of its images only once."""
 
     def __init__(self, obj: MeshObject) -> None:
         self._obj = obj
-        self._images: dict[str, tuple[dict[int, Floats], Floats]] = {}
+        self._images: dict[str, _Read] = {}
 
     def paint(self, name: str) -> Picture | None:
         """Return the paint of this name, or None if it is on the vertices."""
@@ -41,13 +107,10 @@ class Reader:
             tiles = {WHOLE: drawn}
             coordinates = self._projected(source, drawn)
         else:
-            colors, coordinates = self._image(source)
-            tiles = dict(
-                zip(colors, paint_in_tiles([*colors.values()], source.channel), strict=True)
-            )
+            tiles, _, coordinates = self._image(source)
         if source.invert:
             tiles = {number: reading.inverted(tile) for number, tile in tiles.items()}
-        tiles = {number: _reduced(tile[..., None]) for number, tile in tiles.items()}
+        tiles = {number: tile[..., None] for number, tile in tiles.items()}
         return {"name": name, "tiles": tiles, "coordinates": coordinates}
 
     def colors(self, name: str) -> Picture:
@@ -58,23 +121,23 @@ class Reader:
                 f'Paint source "{name}" is not an image, so it has no colors. '
                 "Pick an Image Texture, a Projected Image or a color attribute."
             )
-        colors, coordinates = self._image(source)
-        tiles = {}
-        for number, tile in colors.items():
-            weighted = tile * tile[..., 3:]
-            weighted[..., 3] = tile[..., 3]
-            tiles[number] = _reduced(weighted)
+        _, tiles, coordinates = self._image(source)
         return {"name": name, "tiles": tiles, "coordinates": coordinates}
 
-    def _image(self, source: PaintSource) -> tuple[dict[int, Floats], Floats]:
-        """Return the RGBA of each tile of a source's image, and the mesh's coordinates in it."""
+    def _image(self, source: PaintSource) -> _Read:
         if source.name not in self._images:
             image = reading.required(source.image, source, "Image")
             if source.kind == "TEXTURE":
-                self._images[source.name] = self._laid_out(image, source.uv_map)
+                tiles, coordinates = self._laid_out(image, source.uv_map)
             else:
-                colors = read_colors(image)
-                self._images[source.name] = {WHOLE: colors}, self._projected(source, colors)
+                tiles = {WHOLE: read_colors(image)}
+                coordinates = self._projected(source, tiles[WHOLE])
+            paints = dict(
+                zip(tiles, paint_in_tiles([*tiles.values()], source.channel), strict=True)
+            )
+            for row in (row for tile in tiles.values() for row in tile):
+                row[:, :3] *= row[:, 3:]
+            self._images[source.name] = _Read(paints, tiles, coordinates)
         return self._images[source.name]
 
     def _laid_out(self, image: Image, uv_map: str) -> tuple[dict[int, Floats], Floats]:
@@ -85,15 +148,9 @@ class Reader:
             return {WHOLE: read_colors(image)}, uv
         used, _ = tile_numbers(uv)
         numbers = [tile.number for tile in image.tiles if tile.number in used]
-        return {each: read_tile(image, each) for each in numbers or [image.tiles[0].number]}, uv
+        numbers = numbers or [image.tiles[0].number]
+        return dict(zip(numbers, read_tiles(image, numbers), strict=True)), uv
 
     def _projected(self, source: PaintSource, pixels: Floats) -> Floats:
         projector = reading.required(source.projector, source, "Projector")
         return projection.coordinates(self._obj, projector, pixels)
-
-
-def _reduced(pixels: Floats) -> Floats:
-    """Return pixels (height, width, C), halved as often as it takes to fit a cell of the atlas."""
-    while max(pixels.shape[:2]) > LARGEST_CELL:
-        pixels = halved(pixels)
-    return np.asarray(pixels, np.float32)

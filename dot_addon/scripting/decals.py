@@ -14,7 +14,8 @@ from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes
 from ..blender.meshes import MeshObject
-from ..images.colors import read_colors
+from ..images.colors import read_colors, with_tile
+from ..images.layout import FIRST_TILE
 from ..images.pixels import channel_of
 from ..modes import TRANSPORT
 from ..paints import lookup, projectors
@@ -82,13 +83,22 @@ def _opened(image: object) -> Iterator[Image]:
     if not isinstance(image, str | os.PathLike):
         raise TransportError(f"image must be an image or the path of one, not {image!r}.")
     path = os.fspath(image)
-    if not Path(bpy.path.abspath(path)).is_file():
+    if not path.startswith("//"):  # which Blender takes as relative to the .blend file
+        path = str(Path(path).expanduser().absolute())
+    elif not bpy.data.filepath:
+        raise TransportError(f'"{path}" is relative to the .blend file. Save that first.')
+    if not Path(with_tile(bpy.path.abspath(path), FIRST_TILE)).is_file():
         raise TransportError(f'There is no image file "{path}". Pick one.')
     count_before = len(bpy.data.images)
     try:
         loaded = bpy.data.images.load(path, check_existing=True)
+        if loaded.is_dirty or loaded.packed_file:  # It is no longer what the file holds.
+            loaded = bpy.data.images.load(path)
     except RuntimeError:
         raise TransportError(f'Blender cannot read "{path}". Save it as a PNG.') from None
+    if with_tile(path, FIRST_TILE) != path:
+        loaded.source = "TILED"
+    loaded.reload()
     try:
         yield loaded
     except BaseException:
@@ -115,7 +125,7 @@ def _check_alpha(image: Image) -> list[str]:
 def _free_name(obj: MeshObject, image: Image) -> str:
     """Return a name for the paint source that says which image it is."""
     stem = image.name.rpartition(".")[0] or image.name
-    short = stem.encode()[:_LONGEST_NAME].decode(errors="ignore")
+    short = stem.encode(errors="ignore")[:_LONGEST_NAME].decode(errors="ignore")
     return attributes.free_name(short, {*lookup.names(obj), *obj.data.attributes.keys()})
 
 

@@ -63,6 +63,9 @@ class Record:
         shading: which attributes the player writes for the shader (`channels/shading.py`).
         sharp: how Sharp's channels and images are laid out, or None if the bake is not Sharp.
         colored_stops: which of the stops have colours of their own.
+        images: the stamp of the image of each paint or colour that has one, by its name. It is
+            None before format 3, whose digests of pictures were of their pixels.
+        outlines: a digest of the pixels that Sharp drew as paint, whatever their colours.
     """
 
     token: str
@@ -84,6 +87,8 @@ class Record:
     shading: int = ON_VERTICES
     sharp: Layout | None = None
     colored_stops: list[int] = field(default_factory=list)
+    images: dict[str, str] | None = None
+    outlines: str = ""
 
     @property
     def storage(self) -> str:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import bpy
 from bpy.types import Depsgraph, Image, Object, Scene
 
+from ..images import stamps
+
 # How the names of the modal operators begin that hold on to an object or a mesh while they run.
 _TOOLS = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT", "UV_OT", "OBJECT_OT", "DOT_OT_export")
 
@@ -31,8 +33,16 @@ class Edits:
         """Count an edit if an update of the scene has moved or reshaped anything."""
         if scene.name.startswith("."):  # the add-on reads weights in a hidden scene of its own
             return
-        updates = (each for each in depsgraph.updates if isinstance(each.id, Object | Image))
-        if any(each.is_updated_geometry or each.is_updated_transform for each in updates):
+        changed = [
+            each.id.original
+            for each in depsgraph.updates
+            if isinstance(each.id, Object | Image)
+            and (each.is_updated_geometry or each.is_updated_transform)
+        ]
+        for each in changed:
+            if isinstance(each, Image) and each.is_dirty:
+                stamps.note_stroke(each)
+        if changed:
             self.note()
 
     @contextmanager

@@ -15,7 +15,9 @@ from bpy.types import Context, SpaceView3D
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import meshes, stacks
+from ..images import stamps
 from ..images.colors import read_colors
+from ..images.pixels import paint_in_tiles
 from ..modes import MODES
 from ..paints import lookup, projectors, reading
 from ..paints.sources import PaintSource
@@ -222,24 +224,25 @@ def _mixed(layers: list[Floats]) -> Floats:
 
 def _picture(source: PaintSource, tint: Floats) -> Floats:
     """Return a small RGBA copy of what a source casts. An image keeps its own colours."""
-    paint = reading.picture_of(source)
-    step = -(-max(paint.shape) // _LARGEST_PICTURE)
-    colors = _tinted(paint[::step, ::step], tint)
-    if source.kind == "PROJECTED_IMAGE" and source.image is not None:
-        colors[..., :3] = read_colors(source.image)[::step, ::step, :3]
-        colors[..., 3] /= _OPACITY
+    if source.kind != "PROJECTED_IMAGE" or source.image is None:
+        return _tinted(reading.picture_of(source), tint)
+    colors = read_colors(source.image, _LARGEST_PICTURE)
+    (paint,) = paint_in_tiles([colors], source.channel)
+    paint = reading.inverted(paint) if source.invert else paint
+    colors[..., 3] = _tinted(paint, tint)[..., 3] / _OPACITY
     return colors
 
 
 def _picture_key(source: PaintSource) -> object:
     """Return what an image's picture depends on, so that it is not read after each move.
 
-    For a shape, or an image that is being painted, the result equals no other.
+    For a shape the result equals no other.
     """
     image = source.image
-    if source.kind != "PROJECTED_IMAGE" or image is None or image.is_dirty:
+    if source.kind != "PROJECTED_IMAGE" or image is None:
         return object()
-    return (image.session_uid, image.filepath, image.alpha_mode, source.channel, source.invert)
+    stamp = stamps.last_stamp(image)
+    return (image.session_uid, stamp, image.alpha_mode, source.channel, source.invert)
 
 
 def _uploaded(read: Reading, mesh: PosedMesh, frame: int) -> _Drawn:

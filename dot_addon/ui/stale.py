@@ -79,7 +79,9 @@ class StaleWatch:
         # The panel finds a change of the setup by itself, and then the mesh need not be read.
         is_same_setup = staleness.of_setup(transport, record) is None
         with edits.ignored():
-            reason = staleness.of_data(transport, record) if is_same_setup else None
+            reason = None
+            if is_same_setup:
+                reason = staleness.of_data(transport, record, reads_pixels=False)
             warnings = visibility.warnings(transport, record)
         self._verdicts[Handle.of(transport)] = _Verdict(edits.count, record.token, reason, warnings)
         redraw("UI")

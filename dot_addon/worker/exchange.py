@@ -61,7 +61,8 @@ class Mailbox(Generic[Message]):
     def post(self, number: int, message: Message) -> None:
         """Add a message. It is written under another name first, so the reader sees it whole."""
         draft = self._folder / f"{self._name}-draft"
-        draft.write_bytes(pickle.dumps((number, message), pickle.HIGHEST_PROTOCOL))
+        with draft.open("wb") as file:
+            pickle.dump((number, message), file, pickle.HIGHEST_PROTOCOL)
         _rename(draft, self._next_path())
         self._count += 1
 
@@ -72,7 +73,8 @@ class Mailbox(Generic[Message]):
     def take(self) -> tuple[int, Message] | None:
         """Remove and return the oldest message with its number, or return None if there is none."""
         try:
-            numbered: tuple[int, Message] = pickle.loads(self._next_path().read_bytes())
+            with self._next_path().open("rb") as file:
+                numbered: tuple[int, Message] = pickle.load(file)
         except (FileNotFoundError, PermissionError):  # on Windows, a virus scanner has it open
             return None
         _discard(self._next_path())

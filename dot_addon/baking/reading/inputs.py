@@ -12,7 +12,7 @@ from ...blender.meshes import MeshObject
 from ...channels.look import Look
 from ...digests import digest
 from ...modes.mode import Mode, S
-from ...paints import lookup
+from ...paints import lookup, pictures
 from ...sharp.pictures import Stop
 from ...stored import members
 from ...stored.records import Digests
@@ -34,6 +34,9 @@ class Member:
         topology: a digest of the faces and the number of vertices.
         paints: (V,) for each paint that the mode reads, by its name.
         stops: the pictures and colours that the Look asks for.
+        colors: a digest of those colours.
+        descriptions: of each of the paints that is a picture, by its name.
+        images: the stamp of the image of each paint or colour that has one, by its name.
     """
 
     uid: int
@@ -43,17 +46,21 @@ class Member:
     topology: str
     paints: dict[str, Floats]
     stops: list[Stop]
+    colors: str
+    descriptions: dict[str, str]
+    images: dict[str, str]
 
     @cached_property
     def digests(self) -> Digests:
         """A record's digests, with those left empty that depend on more than this object."""
+        on_vertices = (each for name, each in self.paints.items() if name not in self.descriptions)
         return {
             "topology": self.topology,
             "mesh": digest(self.vertices),
-            "paint": digest(*self.paints.values()),
+            "paint": digest(*on_vertices),
             "steering": "",
-            "colors": stops.colors_digest(self.stops),
-            "pictures": stops.outlines_digest(self.stops),
+            "colors": self.colors,
+            "pictures": digest(*self.descriptions.values()),
             "collection": "",
         }
 
@@ -85,18 +92,33 @@ class Inputs:
         return found
 
 
-def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs:
-    """Return a transport's inputs under these settings."""
+def read(
+    transport: Transport, mode: Mode[S], settings: S, look: Look, *, reads_pictures: bool = True
+) -> Inputs:
+    """Return a transport's inputs under these settings.
+
+    Without `reads_pictures` the digests are the same, but there are no stops and no images, and a
+    paint that is a picture is left bare.
+    """
     objects = members.objects(transport)
     return Inputs(
-        members=[_read_member(each, objects, mode, settings, look) for each in objects],
+        members=[
+            read_member(each, objects, mode, settings, look, reads_pictures=reads_pictures)
+            for each in objects
+        ],
         is_collection=transport.collection is not None,
         steering=steering.read(transport, mode.steering(settings)),
     )
 
 
-def _read_member(
-    obj: MeshObject, objects: list[MeshObject], mode: Mode[S], settings: S, look: Look
+def read_member(
+    obj: MeshObject,
+    objects: list[MeshObject],
+    mode: Mode[S],
+    settings: S,
+    look: Look,
+    *,
+    reads_pictures: bool,
 ) -> Member:
     """Read one of the objects. It may lack a paint or a colour that another of them has."""
     names = list(mode.paints(settings).values())
@@ -105,7 +127,11 @@ def _read_member(
         vertices = meshes.basis_positions(obj.data)
         elsewhere = {name for name in names if any(lookup.exists(each, name) for each in objects)}
         own_names = [name for name in names if lookup.exists(obj, name) or name not in elsewhere]
-        found = lookup.read(obj, own_names)
+        described = {name: text for name in own_names if (text := pictures.description(obj, name))}
+        found = lookup.read(
+            obj, [each for each in own_names if reads_pictures or each not in described]
+        )
+        colors = stops.color_names(obj, mode, settings, look)
         bare = np.zeros(len(vertices), np.float32)
         return Member(
             uid=obj.session_uid,
@@ -114,7 +140,10 @@ def _read_member(
             placement=_placement(obj),
             topology=meshes.topology(obj.data),
             paints={name: found.get(name, bare) for name in names},
-            stops=stops.read(obj, mode, settings, look, objects),
+            stops=stops.read(obj, mode, settings, look, objects) if reads_pictures else [],
+            colors=stops.colors_digest(obj, colors),
+            descriptions=described,
+            images=pictures.image_stamps(obj, own_names + colors) if reads_pictures else {},
         )
 
 

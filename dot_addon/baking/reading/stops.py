@@ -1,6 +1,6 @@
 """Reads how the paint looks at each stop: the picture that it is, and its colours."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from ....core.arrays import Floats
 from ...blender.meshes import MeshObject
@@ -27,30 +27,38 @@ def read(
     for name in dict.fromkeys(each.color for each in names if each.color):
         if not _has_color(obj, name) and any(_has_color(each, name) for each in beside):
             continue
-        is_source = name in sources_of(obj) and name not in obj.data.color_attributes
+        is_source = _is_source(obj, name)
         colors[name] = reader.colors(name) if is_source else lookup.read_color(obj.data, name)
     return [
         {"outline": outlines.get(each.paint), "color": colors.get(each.color)} for each in names
     ]
 
 
-def colors_digest(stops: list[Stop]) -> str:
-    """Return a digest of the stops' colours."""
-    return digest(*(array for stop in stops for array in _arrays(stop["color"])))
+def color_names(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list[str]:
+    """Return the name of each stop's colours, of those that the object has."""
+    return [each.color for each in mode.stop_names(settings, look) if _has_color(obj, each.color)]
+
+
+def colors_digest(obj: MeshObject, names: list[str]) -> str:
+    """Return a digest of these colours. Of an image it holds only how that lies on the object."""
+    colors = (
+        pictures.description(obj, name)
+        if _is_source(obj, name)
+        else lookup.read_color(obj.data, name)
+        for name in names
+    )
+    return digest(*colors)
 
 
 def outlines_digest(stops: list[Stop]) -> str:
-    """Return a digest of the pictures that the stops' paints are."""
-    return digest(*(array for stop in stops for array in _arrays(stop["outline"])))
+    """Return a digest of the pixels of the pictures that the stops' paints are."""
+    outlines = filter(None, (stop["outline"] for stop in stops))
+    return digest(*(tile for outline in outlines for tile in outline["tiles"].values()))
 
 
 def _has_color(obj: MeshObject, name: str) -> bool:
     return name in obj.data.color_attributes or name in sources_of(obj)
 
 
-def _arrays(given: Picture | Floats | None) -> Iterator[Floats]:
-    if isinstance(given, dict):
-        yield from given["tiles"].values()
-        yield given["coordinates"]
-    elif given is not None:
-        yield given
+def _is_source(obj: MeshObject, name: str) -> bool:
+    return name in sources_of(obj) and name not in obj.data.color_attributes

@@ -27,6 +27,7 @@ class DOT_OT_add_decal(Action):
     )
     filepath: StringProperty(name="File Path", description="Image to read", subtype="FILE_PATH")
     filter_image: BoolProperty(default=True, options={"HIDDEN"})
+    filter_movie: BoolProperty(default=True, options={"HIDDEN"})
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
     # These are `add_decal`'s keywords. The view is read before the file browser takes its place.
     direction: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})

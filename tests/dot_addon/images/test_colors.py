@@ -3,6 +3,7 @@
 import itertools
 
 import bpy
+import logos
 import numpy as np
 import props
 import pytest
@@ -10,7 +11,7 @@ import rendered
 from PIL import Image
 
 from surface_transport.dot_addon import TransportError
-from surface_transport.dot_addon.images.colors import read_colors
+from surface_transport.dot_addon.images.colors import read_colors, read_tiles
 from surface_transport.dot_addon.images.pixels import read_image
 
 FILES = {
@@ -94,22 +95,61 @@ def test_a_sequence_is_the_file_that_it_names_at_any_frame(tmp_path):
     assert read_image(image, "RED") == pytest.approx(0.4)
 
 
-def test_an_image_with_no_pixels_says_why(tmp_path):
-    rendered.colors_of([generated()] * 2, tmp_path)
+def test_a_multilayer_file_is_read_as_it_shows(tmp_path):
+    wanted = rendered.colors_of([generated()] * 2, tmp_path)[0]
     scene = bpy.data.scenes["Judge"]
     if hasattr(scene.render.image_settings, "media_type"):
         scene.render.image_settings.media_type = "MULTI_LAYER_IMAGE"
     scene.render.image_settings.file_format = "OPEN_EXR_MULTILAYER"
-    result = bpy.data.images["Render Result"]
-    result.save_render(str(tmp_path / "layers.exr"), scene=scene)
+    bpy.data.images["Render Result"].save_render(str(tmp_path / "layers.exr"), scene=scene)
+    layers = bpy.data.images.load(str(tmp_path / "layers.exr"))
+    assert read_colors(layers)[0, 0, :3] == pytest.approx(wanted[:3], abs=0.01)
+
+
+def test_an_image_with_no_pixels_says_why(tmp_path):
     for name in ("broken.png", "gone.png"):
         (tmp_path / name).write_text("not a picture")
-    layers, broken, gone = (
-        bpy.data.images.load(str(tmp_path / name))
-        for name in ("layers.exr", "broken.png", "gone.png")
-    )
+    broken, gone = (bpy.data.images.load(str(tmp_path / n)) for n in ("broken.png", "gone.png"))
     (tmp_path / "gone.png").unlink()
-    causes = {layers: "multilayer", result: "a render", broken: "cannot read", gone: "no file"}
-    for image, cause in causes.items():
+    for image, cause in {broken: "cannot read", gone: "no file"}.items():
         with pytest.raises(TransportError, match=cause):
             read_colors(image)
+
+
+def test_a_file_is_read_as_it_is_now_and_as_it_last_was_if_it_is_gone(tmp_path):
+    path = tmp_path / "logo.png"
+    Image.new("RGB", (1, 1), (255, 0, 0)).save(path)
+    image = bpy.data.images.load(str(path))
+    assert image.pixels[0] == 1
+    Image.new("RGB", (2, 1), (0, 255, 0)).save(path)
+    assert read_colors(image).tolist() == [[[0, 1, 0, 1]] * 2]
+    path.unlink()
+    assert read_colors(image).tolist() == [[[1, 0, 0, 1]]]
+
+
+def test_unsaved_strokes_on_tiles_are_read_and_stay_unsaved(tmp_path):
+    for number in (1001, 1002):
+        Image.new("RGB", (1, 1), (255, 0, 0)).save(tmp_path / f"skin.{number}.png")
+    image = bpy.data.images.load(str(tmp_path / "skin.1001.png"))
+    image.source = "TILED"
+    image.reload()
+    image.pixels[:] = [0, 1, 0, 1]
+    tiles = read_tiles(image, [1001, 1002])
+    np.testing.assert_allclose(np.ravel(tiles), [0, 1, 0, 1, 1, 0, 0, 1], atol=1e-3)
+    assert image.is_dirty and image.filepath.endswith("skin.<UDIM>.png")
+
+
+@pytest.mark.parametrize("state", ["file", "packed", "unsaved"])
+def test_a_large_image_is_scaled_down_with_no_dark_rim(tmp_path, state):
+    alpha = logos.disc(90)[15:75]
+    pixels = np.uint8(255) * np.repeat(alpha[..., None], 4, axis=2)
+    Image.fromarray(pixels).save(tmp_path / "large.png")
+    image = bpy.data.images.load(str(tmp_path / "large.png"))
+    if state == "packed":
+        image.pack()
+    if state == "unsaved":
+        image.pixels[:] = image.pixels[:]
+    colors = read_colors(image, 30)
+    assert colors.shape == (20, 30, 4) and tuple(image.size) == (90, 60)
+    assert colors[..., 3].mean() == pytest.approx(alpha.mean(), abs=0.005)
+    assert colors[colors[..., 3] > 0.1, :3].min() > 0.8

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scenes
 from numpy.testing import assert_allclose
+from PIL import Image
 from scenes import sheet
 
 from surface_transport.dot_addon import TransportWarning, add_decal, bake
@@ -88,3 +89,42 @@ def test_bad_arguments_are_refused():
     refused(obj, "size must be", image=image, size=0)
     obj.surface_transport.key_list.add()
     refused(obj, "goes through keys", image=image)
+
+
+def test_a_file_that_was_saved_again_is_read_again_and_strokes_are_kept(tmp_path):
+    obj = sheet(17)
+    path = tmp_path / "logo.png"
+    sums = []
+    for radius in (0.9, 0.5):
+        add_decal(obj, logos.file(path, logos.disc(radius=radius)), direction=DOWN, size=1)
+        sums.append(source_paint(obj).sum())
+    assert sums[1] / sums[0] == pytest.approx((0.5 / 0.9) ** 2, rel=0.1)
+    (painted,) = bpy.data.images
+    painted.pixels[:] = [1.0] * len(painted.pixels)
+    add_decal(obj, path, direction=DOWN, size=1)
+    assert source_paint(obj).sum() == sums[1]
+    assert painted.is_dirty and min(painted.pixels) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*whole rectangle")
+@pytest.mark.parametrize(
+    ("mode", "size", "name"),
+    [
+        ("L", (8, 8), "grey #1 'ü'.png"),
+        ("I;16", (8, 8), "words.tif"),
+        ("F", (8, 8), "floats.tif"),
+        ("CMYK", (8, 8), "print.jpg"),
+        ("RGBA", (8, 8), "web.webp"),
+        ("RGBA", (1, 1), ".png"),
+        ("RGBA", (5000, 1), "thin.png"),
+        ("RGBA", (8, 8), "tiles.<UDIM>.png"),
+    ],
+)
+def test_any_image_that_blender_opens_is_a_decal(tmp_path, monkeypatch, mode, size, name):
+    obj = sheet(9)
+    monkeypatch.chdir(tmp_path)
+    kind = Image.registered_extensions()["." + name.rpartition(".")[2]]
+    Image.new("L", size, 255).convert(mode).save(name.replace("<UDIM>", "1001"), kind)
+    add_decal(obj, name, direction=DOWN, size=0.6)
+    monkeypatch.chdir(tmp_path.parent)
+    assert source_paint(obj).max() == pytest.approx(1)
