@@ -17,7 +17,7 @@ from ..images import stamps
 from ..images.colors import read_colors, read_tiles
 from ..images.layout import tile_numbers
 from ..images.pixels import paint_in_tiles
-from ..sharp.pictures import WHOLE, Picture
+from ..sharp.pictures import BRIGHTEST, WHOLE, Picture
 from . import projection, reading
 from .shapes import shape_picture
 from .sources import PaintSource, sources_of
@@ -135,9 +135,8 @@ class Reader:
             paints = dict(
                 zip(tiles, paint_in_tiles([*tiles.values()], source.channel), strict=True)
             )
-            for row in (row for tile in tiles.values() for row in tile):
-                row[:, :3] *= row[:, 3:]
-            self._images[source.name] = _Read(paints, tiles, coordinates)
+            colors = {number: _weighted(tile) for number, tile in tiles.items()}
+            self._images[source.name] = _Read(paints, colors, coordinates)
         return self._images[source.name]
 
     def _laid_out(self, image: Image, uv_map: str) -> tuple[dict[int, Floats], Floats]:
@@ -154,3 +153,12 @@ class Reader:
     def _projected(self, source: PaintSource, pixels: Floats) -> Floats:
         projector = reading.required(source.projector, source, "Projector")
         return projection.coordinates(self._obj, projector, pixels)
+
+
+def _weighted(colors: Floats) -> Floats:
+    """Return RGBA (height, width, 4) multiplied by its alpha, in half precision."""
+    weighted = np.empty(colors.shape, np.float16)
+    for row, into in zip(colors, weighted, strict=True):
+        into[:] = np.clip(row * row[:, 3:], -BRIGHTEST, BRIGHTEST)
+        into[:, 3] = row[:, 3]
+    return weighted

@@ -72,7 +72,8 @@ def _outline_bytes(cell: Cell) -> Bytes:
 def _color_bytes(cell: Cell, layout: AtlasLayout) -> Bytes:
     """Return a cell's colours. With none they are black, and add nothing."""
     colors = np.zeros((1, 1, 3)) if cell.colors is None else cell.colors
-    return np.asarray(np.rint(255 * np.sqrt(np.maximum(colors, 0) / layout["brightest"])), np.uint8)
+    shares = (np.maximum(row, 0, dtype=np.float32) / layout["brightest"] for row in colors)
+    return np.array([np.rint(255 * np.sqrt(row)).astype(np.uint8) for row in shares])
 
 
 def _png(pixels: Bytes) -> bytes:

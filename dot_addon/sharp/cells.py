@@ -99,11 +99,12 @@ def _extended(colors: Floats) -> Floats:
     around = _extended(pictures.halved(colors))
     if max(height, width) <= _SMOOTHED_UP_TO:
         around = ndimage.uniform_filter(around, (3, 3, 1), mode="nearest")
-    around = around.repeat(2, axis=0).repeat(2, axis=1)[:height, :width]
-    own_share = np.minimum(alpha / _TRUSTED_ALPHA, 1)
-    return np.asarray(
-        colors[..., :3] / np.maximum(alpha, _TRUSTED_ALPHA) + (1 - own_share) * around
-    )
+    extended = np.empty((height, width, 3), colors.dtype)
+    for index, row in enumerate(colors):  # Row by row, no temporary array is large.
+        trusted = np.maximum(row[:, 3:], _TRUSTED_ALPHA, dtype=np.float32)
+        lacking = 1 - row[:, 3:] / trusted
+        extended[index] = row[:, :3] / trusted + lacking * around[index // 2].repeat(2, 0)[:width]
+    return extended
 
 
 class _Grid:
@@ -160,8 +161,10 @@ class _Grid:
         wanted = np.round(self._native * self._zoom).astype(int)[::-1]
         if (wanted != pixels.shape[:2]).any():
             factors = (*(wanted / pixels.shape[:2]), 1)
-            pixels = ndimage.zoom(pixels, factors, order=1, mode="nearest", grid_mode=True)
-        padded = np.zeros((*self.size[::-1], pixels.shape[2]), np.float32)
+            pixels = ndimage.zoom(
+                pixels.astype(np.float32), factors, order=1, mode="nearest", grid_mode=True
+            )
+        padded = np.zeros((*self.size[::-1], pixels.shape[2]), pixels.dtype)
         left, bottom = np.maximum(self._corner, 0)
         right, top = np.minimum(self._corner + self.size, pixels.shape[1::-1])
         x, y = self._corner

@@ -42,12 +42,19 @@ def of_pixels(paint: Floats, pixels_per_rim: float) -> Outline:
     is_outermost = is_inside & ~ndimage.minimum_filter(is_inside, footprint=_CROSS, mode="nearest")
     if not is_outermost.any():
         return Outline(_in_rims(np.where(is_inside, np.inf, -np.inf)), level)
-    away, (rows, columns) = ndimage.distance_transform_edt(~is_outermost, return_indices=True)
-    # A pixel that is partly covered tells where within it the outline runs.
-    distance = np.where(is_inside, away, -away).astype(np.float32) + coverage[rows, columns] - 0.5
-    distance = np.where(~is_inside & (coverage > 0), coverage - 0.5, distance)
-    level = np.where(is_inside, level, level[rows, columns])
-    return Outline(_in_rims(distance / pixels_per_rim), level)
+    nearest = ndimage.distance_transform_edt(
+        ~is_outermost, return_distances=False, return_indices=True
+    )
+    distance = np.empty(paint.shape, np.float32)
+    for index, (rows, columns) in enumerate(zip(*nearest, strict=True)):  # which saves memory
+        inside = is_inside[index]
+        away = np.hypot(rows - index, columns - np.arange(len(columns)))
+        # A pixel that is partly covered tells where within it the outline runs.
+        found = np.where(inside, away, -away) + coverage[rows, columns]
+        found = np.where(~inside & (coverage[index] > 0), coverage[index], found)
+        distance[index] = _in_rims((found - 0.5) / pixels_per_rim)
+        level[index] = np.where(inside, level[index], level[rows, columns])
+    return Outline(distance, level)
 
 
 def of_vertices(mesh: Mesh, paint: Floats, rim: float) -> Outline:

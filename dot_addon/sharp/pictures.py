@@ -12,6 +12,9 @@ from ..images.layout import number_of_tile
 from .mesh import Mesh
 
 WHOLE = 0  # the key of an image that has no UDIM tiles
+BRIGHTEST = (
+    4096.0  # No colour is brighter, so half precision holds it, divided by a faint alpha too.
+)
 _FAINTEST = 0.05  # The colour at a vertex whose samples have less alpha in all is mostly rounding.
 
 
@@ -21,7 +24,7 @@ class Picture(TypedDict):
     Attributes:
         name: that of its paint source.
         tiles: (height, width, C) by UDIM number, or under `WHOLE`. C is 1 for paint, and 4 for
-            colours, which are linear and multiplied by their alpha.
+            colours, which are linear, multiplied by their alpha, and in half precision.
         coordinates: from 0 to 1 over the image. They are (V, 2) if they are continuous over the
             mesh, as a projector's are, and (F, 3, 2) for a UV layout, in which the image repeats.
     """
@@ -84,7 +87,7 @@ def values_at(picture: Picture, coordinates: Floats) -> Floats:
 def bilinear(pixels: Floats, coordinates: Floats) -> Floats:
     """Return the values (n, C) of pixels (height, width, C) at coordinates (n, 2) from 0 to 1."""
     where = (coordinates[:, ::-1] * pixels.shape[:2] - 0.5).T
-    channels = np.moveaxis(pixels, 2, 0)
+    channels = (np.asarray(each, np.float32) for each in np.moveaxis(pixels, 2, 0))
     sampled = [ndimage.map_coordinates(each, where, order=1, mode="nearest") for each in channels]
     return np.asarray(np.stack(sampled, axis=1), np.float32)
 
@@ -117,5 +120,5 @@ def halved(pixels: Floats) -> Floats:
     height, width, _ = pixels.shape
     if height % 2 or width % 2:
         pixels = np.pad(pixels, ((0, height % 2), (0, width % 2), (0, 0)), mode="edge")
-    rows = pixels[::2] + pixels[1::2]
+    rows = np.add(pixels[::2], pixels[1::2], dtype=np.float32)
     return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
