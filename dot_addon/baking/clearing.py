@@ -1,18 +1,19 @@
 """Takes a bake off an object."""
 
+from collections.abc import Sequence
+
 from bpy.types import Object
 
 from ..blender import meshes, versions
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
-from ..stored import atlases, members, ownership, records, transports, velocities
+from ..stored import atlases, ownership, records, transports, velocities
 from ..stored.transports import Transport
 
 
-def clear(transport: Transport) -> None:
-    """Remove the transport's bake, from every object if it is a collection's."""
-    baked = members.baked_with(transport)
+def clear(baked: Sequence[Transport]) -> None:
+    """Remove the bakes of these transports, which are on different objects."""
     for each in baked:  # Whatever would refuse comes before any change.
         records.load(each)
         ownership.check(each.id_data.data)
@@ -32,7 +33,7 @@ def _clear_one(transport: Transport) -> None:
         transport.record = ""
         points_object.remove(transport)
         velocities.replace(transport, None)
-        node_group.discard(transport)
+        node_group.discard([transport])
         if record is not None:
             slots.release(transport, Names.of(record))
         elif obj.data.get(records.TAG) is not None:  # a copy of a mesh that another object plays
@@ -47,4 +48,4 @@ def disown(obj: Object) -> None:
     """Strip every bake from a fresh copy of an object. The original keeps all that they shared."""
     for transport in transports.every(obj):
         transport.collection = None
-        clear(transport)
+        clear([transport])

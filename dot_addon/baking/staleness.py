@@ -126,14 +126,15 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
 def _is_baked_with_all_members(transport: Transport, record: Record) -> bool:
     """Return whether the objects of the transport's collection, and no others, hold this bake."""
     baked_as = record.digests.get("collection", "")
-    if transport.collection is None:
+    collection = members.collection_of(transport)
+    if collection is None:
         return not baked_as
     sharing = {
         each.id_data
-        for each in members.baked_in(transport.collection, transport.name)
+        for each in members.baked_with(transport)
         if (found := records.readable(each)) and found.digests.get("collection") == baked_as
     }
-    return bool(baked_as) and sharing == set(members.in_collection(transport.collection))
+    return bool(baked_as) and sharing == set(members.in_collection(collection))
 
 
 def _transform_has_changed(transport: Transport, record: Record, steered_by: Steering) -> bool:

@@ -23,12 +23,11 @@ from ..player import (
     output_names,
     outputs,
     points_object,
-    shared_controls,
 )
 from ..properties import values
 from ..properties.groups import SETTINGS
 from ..solving.requests import ATLAS_IMAGE
-from ..stored import atlases, ownership, records, transports, velocities
+from ..stored import atlases, members, ownership, records, transports, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf
@@ -141,17 +140,13 @@ def _write_channels(shares: list[Share], shelf: Shelf, points: _ExtraMesh) -> St
 def _share_settings(baked: list[Transport]) -> None:
     """Give all the transports the settings, the ramp and the live controls of the first."""
     first, *others = baked
-    node_group.ensure(first)
-    for other in others:
-        values.assign(other, values.read(first, (*SETTINGS, "collection")))
-        node_group.ensure(other)
+    first.collection = members.collection_of(first)
+    node_group.share_controls(baked)
+    settings = values.read(first, (*SETTINGS, "collection"))
     ramp = ramps.describe(colors.ramp_of(node_group.ensure(first)))
-    leading = shared_controls.leader(baked) if first.collection else node_group.ensure(first)
-    for each in baked:
-        tree = node_group.ensure(each)
-        shared_controls.follow(tree, leading)
-        if each != first:
-            ramps.restore(colors.ramp_of(tree), ramp)
+    for other in others:
+        values.assign(other, settings)
+        ramps.restore(colors.ramp_of(node_group.ensure(other)), ramp)
 
 
 @contextmanager
@@ -185,7 +180,7 @@ def _removing_what_is_unplayed(
                 bpy.data.meshes.remove(mesh)
         transport = handle.find()
         if transport is not None and not had_node_group and not transport.record:
-            node_group.discard(transport)
+            node_group.discard([transport])
         atlases.remove_unused()
         if (mesh := meshes.find(mesh_uid)) is not None:
             with meshes.outside_edit_mode(mesh):
@@ -226,13 +221,14 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
             outputs.build(tree, earlier)
         raise
     records.save(transport, record)
+    members.note_original(transport)
 
     # The warnings from here on are reported but not saved, since they would outlast their cause.
     record.warnings += duplicates.remove(transport, record)
     modifiers.attach(transport)
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
         controls.key_progress(tree, record.frames, loops=timeline.loops)
-    ownership.show(obj.data, record.outputs["color"])
+    ownership.show(obj, record.outputs["color"])
     record.warnings += slots.show_bake(transport, earlier, record)
     if ownership.has_joined_bake(obj.data):
         slots.remove_joined(obj)

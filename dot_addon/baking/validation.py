@@ -18,8 +18,10 @@ def check(transport: Transport, mode: Mode[S], settings: S) -> None:
     if reason := meshes.why_not_bakeable(obj) or records.why_unreadable(transport):
         raise TransportError(reason)
     objects = members.objects(transport)
+    collection = members.collection_of(transport)
+    replaced = set(members.baked_in(collection, transport.name)) if collection else set()
     for other in objects[1:]:
-        _check_member(other, transport)
+        _check_member(other, transport.name, replaced)
     for label, name in mode.paints(settings).items():
         if not name:
             raise TransportError(f"Pick or paint a group for {label}.")
@@ -32,14 +34,17 @@ def check(transport: Transport, mode: Mode[S], settings: S) -> None:
         )
 
 
-def _check_member(obj: MeshObject, transport: Transport) -> None:
-    """Raise if another object of the transport's collection cannot take its part of the bake."""
+def _check_member(obj: MeshObject, name: str, replaced: set[Transport]) -> None:
+    """Raise if another object of a collection cannot take its part of the bake of this name.
+
+    The new bake may take the place of those that are `replaced`, and of no other.
+    """
     if reason := meshes.why_not_bakeable(obj):
         raise TransportError(reason)
-    for same_name in (each for each in transports.in_use(obj) if each.name == transport.name):
+    for same_name in (each for each in transports.in_use(obj) if each.name == name):
         if reason := records.why_unreadable(same_name):
             raise TransportError(reason)
-        if same_name.record and same_name.collection != transport.collection:
+        if same_name.record and same_name not in replaced:
             raise TransportError(
                 f'"{obj.name}" has a bake of its own, which the collection\'s would replace. '
                 "Clear that, or add a transport with another name."

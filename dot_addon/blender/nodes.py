@@ -1,7 +1,7 @@
 """Builds node trees. Sockets are found by identifier, since their names may be translated."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TypeAlias
 
 import bpy
@@ -34,6 +34,27 @@ def new_geometry_tree(name: str) -> GeometryNodeTree:
     tree.interface.new_socket("Geometry", in_out="INPUT", socket_type="NodeSocketGeometry")
     tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
     return tree
+
+
+def copy_with_keys(tree: NodeTree) -> NodeTree:
+    """Return a local copy of a node group, whose keys are its own."""
+    copy = tree.copy()
+    unshare_action(copy, tree)
+    return copy
+
+
+def unshare_action(copy: NodeTree, original: NodeTree) -> None:
+    """Give a copied node group keys of its own."""
+    action = copy.animation_data.action if copy.animation_data else None
+    if action and original.animation_data and action == original.animation_data.action:
+        copy.animation_data.action = action.copy()
+
+
+def remove_with_keys(trees: Collection[NodeTree]) -> None:
+    """Remove node groups, and the actions that only they had."""
+    actions = {tree.animation_data.action for tree in trees if tree.animation_data}
+    bpy.data.batch_remove(list(trees))
+    bpy.data.batch_remove([each for each in actions if each and each.users == 0])
 
 
 def tree_of(material: Material) -> ShaderNodeTree:

@@ -1,19 +1,23 @@
 """Makes, copies and removes a transport's node group, so that each transport has its own."""
 
-import bpy
+from collections.abc import Iterable, Sequence
+
 from bpy.types import NodeTree
 
 from ..blender import nodes
-from ..stored import transports
+from ..stored import members, transports
 from ..stored.records import FORMAT, TAG
 from ..stored.transports import Transport
-from . import colors, controls, duplicates, modifiers
+from . import colors, controls, duplicates, modifiers, shared_controls
 
 
 def is_shared(transport: Transport) -> bool:
     """Return whether another transport has the same node group, as that of a copied object does."""
     tree = transport.tree
-    return tree is not None and any(each.tree == tree for each in transports.others(transport))
+    # Counting the users is quicker than searching the file.
+    if tree is None or tree.users <= 1 + len(modifiers.using(transport.id_data, tree)):
+        return False
+    return any(each.tree == tree for each in transports.others(transport))
 
 
 def ensure(transport: Transport) -> NodeTree:
@@ -23,13 +27,57 @@ def ensure(transport: Transport) -> NodeTree:
         transport.tree = _new_tree(transport)
         colors.restore(transport, transport.kept_look)
     elif is_shared(transport) or transport.tree.library:
-        shared = transport.tree
-        transport.tree = shared.copy()
-        _unshare_action(transport.tree, shared)
-        for modifier in modifiers.using(transport.id_data, shared):
-            modifier.node_group = transport.tree
-        _redirect_points(transport, shared)
+        separate(members.baked_with(transport))
     return transport.tree
+
+
+def separate(baked: Sequence[Transport]) -> bool:
+    """Give these transports node groups and controls that no other has or follows.
+
+    Those that followed one node group still do so together. Return whether anything was shared.
+    """
+    for each in baked:
+        follow_modifier(each)
+    own = set(baked)
+    taken = {each.tree for each in transports.others(baked[0]) if each.tree and each not in own}
+    outside = taken | set(map(controls.leading, taken))
+    copies: dict[NodeTree, NodeTree] = {}
+    trees = []
+    for each in baked:
+        if (tree := each.tree) is None:
+            continue
+        if tree in outside or tree in taken or tree.library:
+            copy = _give_copy(each, tree)
+            copies.setdefault(tree, copy)
+            tree = copy
+        taken.add(tree)
+        trees.append(tree)
+    for tree in trees:
+        leading = controls.leading(tree)
+        if leading in outside or leading.library:
+            if leading not in copies:
+                copies[leading] = nodes.copy_with_keys(leading)
+            shared_controls.follow(tree, copies[leading])
+    return bool(copies)
+
+
+def share_controls(baked: Sequence[Transport]) -> None:
+    """Give the transports of a new bake one set of controls, which no other transport has.
+
+    A collection keeps the set that it had, with the user's keys, even if the object that led has
+    been deleted.
+    """
+    first = baked[0]
+    earlier = members.baked_in(first.collection, first.name) if first.collection else []
+    separate(baked)
+    trees = [ensure(each) for each in baked]
+    own = set(baked)
+    keeper = next((each for each in earlier if each in own), first)
+    leading = controls.leading(ensure(keeper)) if first.collection else trees[0]
+    followed = set(map(controls.leading, trees))
+    for tree in trees:
+        shared_controls.follow(tree, leading)
+    _delete_unused(followed)
 
 
 def follow_modifier(transport: Transport) -> None:
@@ -39,25 +87,26 @@ def follow_modifier(transport: Transport) -> None:
     if old is None or copy is None or copy.library:
         return
     transport.tree = copy
-    _unshare_action(copy, old)
+    nodes.unshare_action(copy, old)
     _redirect_points(transport, old)
     if old.users == 0:
         old.user_remap(copy)
-        _delete(old)
+        _delete_unused([old])
 
 
-def discard(transport: Transport) -> None:
-    """Remove the node group and its modifier, and keep its colours for the next bake."""
-    obj = transport.id_data
-    tree = transport.tree
-    if tree is None:
-        return
-    for modifier in modifiers.using(obj, tree):
-        obj.modifiers.remove(modifier)
-    transport.kept_look = colors.describe(transport)
-    transport.tree = None
-    if tree.users == 0:
-        _delete(tree)
+def discard(baked: Sequence[Transport]) -> None:
+    """Remove the node groups and their modifiers, and keep their colours for the next bake."""
+    trees = set()
+    for transport in baked:
+        if (tree := transport.tree) is None:
+            continue
+        obj = transport.id_data
+        for modifier in modifiers.using(obj, tree):
+            obj.modifiers.remove(modifier)
+        transport.kept_look = colors.describe(transport)
+        transport.tree = None
+        trees.add(tree)
+    _delete_unused(trees)
 
 
 def take_over(transport: Transport, earlier: Transport) -> None:
@@ -69,7 +118,7 @@ def take_over(transport: Transport, earlier: Transport) -> None:
     if old is not None and transport.tree is not None and not is_shared(earlier):
         name = old.name
         old.user_remap(transport.tree)
-        _delete(old)
+        _delete_unused([old])
         transport.tree.name = name
 
 
@@ -79,6 +128,16 @@ def _new_tree(transport: Transport) -> NodeTree:
     controls.add_to(tree)
     colors.ramp_node(tree)
     return tree
+
+
+def _give_copy(transport: Transport, shared: NodeTree) -> NodeTree:
+    """Give a transport and its modifier a copy of their node group, and return it."""
+    copy = nodes.copy_with_keys(shared)
+    transport.tree = copy
+    for modifier in modifiers.using(transport.id_data, shared):
+        modifier.node_group = copy
+    _redirect_points(transport, shared)
+    return copy
 
 
 def _redirect_points(transport: Transport, old: NodeTree) -> None:
@@ -97,18 +156,11 @@ def _redirect_points(transport: Transport, old: NodeTree) -> None:
                 target.id = transport.tree
 
 
-def _unshare_action(copy: NodeTree, original: NodeTree) -> None:
-    """Give a copied node group keys of its own."""
-    action = copy.animation_data.action if copy.animation_data else None
-    if action and original.animation_data and action == original.animation_data.action:
-        copy.animation_data.action = action.copy()
-
-
-def _delete(tree: NodeTree) -> None:
-    action = tree.animation_data.action if tree.animation_data else None
-    followed = tree.get(controls.FOLLOWS)
-    bpy.data.node_groups.remove(tree)
-    if action and action.users == 0:
-        bpy.data.actions.remove(action)
-    if followed is not None and followed.users == 0:
-        _delete(followed)
+def _delete_unused(trees: Iterable[NodeTree]) -> None:
+    """Remove those of the node groups that have no users, and then any that only they followed."""
+    unused = {tree for tree in trees if tree.users == 0}
+    if not unused:
+        return
+    followed = set(map(controls.leading, unused)) - unused
+    nodes.remove_with_keys(unused)
+    _delete_unused(followed)

@@ -3,27 +3,10 @@
 One member's node group leads. Drivers make each control of the others follow it.
 """
 
-from collections.abc import Sequence
-
 from bpy.types import NodeTree
 
-from ..stored import transports
-from ..stored.transports import Transport
 from . import controls
 from .controls import CONTROLS, FOLLOWS
-
-
-def leader(members: Sequence[Transport]) -> NodeTree:
-    """Return the node group whose controls these transports, which all have one, are to share.
-
-    That is the one that the first already follows, with the user's keys, even if its object has
-    been deleted. Only if it now belongs to another bake does the first transport's own take over.
-    """
-    first = members[0]
-    assert first.tree is not None
-    leading = controls.leading(first.tree)
-    outsiders = (each for each in transports.others(first) if each not in members)
-    return first.tree if any(each.tree == leading for each in outsiders) else leading
 
 
 def follow(tree: NodeTree, leading: NodeTree) -> None:

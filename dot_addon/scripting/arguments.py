@@ -1,7 +1,7 @@
 """What the scripting functions share: finding the transport, and changing it safely."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import cast
@@ -40,15 +40,19 @@ class LiveValues:
         ramp = ramps.checked_stops(given.pop("colors")) if "colors" in given else None
         return cls(ramp, {name: values.checked_number(name, given[name], 0, 1) for name in given})
 
-    def apply(self, transport: Transport, frame: float | None = None) -> None:
-        """Set the values, and key the numbers at `frame` if that is given."""
+    def apply(self, baked: Sequence[Transport], frame: float | None = None) -> None:
+        """Set the values for these transports alone, and key the numbers at `frame` if given."""
+        if self.ramp is None and not self.numbers:
+            return
+        node_group.separate(baked)
+        trees = [node_group.ensure(each) for each in baked]
         if self.ramp is not None:
-            for each in members.baked_with(transport):
-                tree = node_group.ensure(each)
+            for tree in trees:
                 ramps.set_stops(colors.ramp_of(tree), self.ramp)
                 tree.update_tag()
-        for name, value in self.numbers.items():
-            controls.set_value(node_group.ensure(transport), name, value, frame)
+        for tree in set(map(controls.leading, trees)):
+            for name, value in self.numbers.items():
+                controls.set_value(tree, name, value, frame)
 
 
 def bake_object(obj: Painted, name: str = "") -> MeshObject:
@@ -79,9 +83,17 @@ def find_bake(obj: Painted, name: str) -> tuple[Transport, Record]:
     """Return the named transport and the record of its bake, or raise if it has none."""
     transport = transports.named(checked_editable(bake_object(obj, name)), name)
     record = records.load(transport)
-    if record is None or (isinstance(obj, Collection) and transport.collection != obj):
+    if record is None or (isinstance(obj, Collection) and not members.baked_in(obj, name)):
         raise TransportError(f'"{obj.name}" has no bake. Bake it first.')
     return transport, record
+
+
+def find_bakes(obj: Painted, name: str) -> list[Transport]:
+    """Return every transport that a call with this object or collection acts on, or raise."""
+    transport, _ = find_bake(obj, name)
+    if isinstance(obj, Collection):
+        return members.baked_in(obj, name)
+    return members.baked_with(transport)
 
 
 @contextmanager
@@ -101,13 +113,13 @@ def changed_transport(
     try:
         values.assign(transport, settings)
         if live is not None:
-            live.apply(transport)
+            live.apply(members.baked_with(transport))
         yield transport
     except BaseException:
         if (found := handle.find()) is not None:
             values.assign(found, settings_before)
             if not had_node_group:
-                node_group.discard(found)
+                node_group.discard([found])
             for each in members.baked_with(found):
                 colors.restore(each, colors_before)
             if is_new:

@@ -11,20 +11,16 @@ from ..settings.shared import LAST_FRAME
 from ..stored import members, records, transports
 from ..stored.transports import Transport
 from ..working_copy import copies, link
-from .arguments import LiveValues, Painted, bake_object, checked_editable, find_bake
+from .arguments import LiveValues, Painted, bake_object, checked_editable, find_bake, find_bakes
 
 
 def bakes(obj: Painted) -> list[BakeResult]:
     """Return the figures of each bake that the object or the collection has."""
     if isinstance(obj, bpy.types.Collection):
         groups.attach()
-        found = [
-            each for member in members.in_collection(obj) for each in transports.in_use(member)
-        ]
-        named = {
-            each.name: each for each in reversed(found) if each.collection == obj and each.record
-        }
-        candidates = list(reversed(named.values()))
+        inside = members.in_collection(obj)
+        names = dict.fromkeys(each.name for member in inside for each in transports.in_use(member))
+        candidates = [each for name in names for each in members.baked_in(obj, name)[:1]]
     else:
         candidates = transports.in_use(bake_object(obj))
     return [result.describe(each, record) for each in candidates if (record := records.load(each))]
@@ -57,11 +53,13 @@ def clear(obj: Painted, name: str = "") -> None:
     """Remove a bake and all that was made for it. A working copy goes with its last bake."""
     if isinstance(obj, bpy.types.Collection):
         groups.attach()
-        for transport in members.baked_in(obj, name)[:1]:
-            clearing.clear(transport)
+        for member in members.in_collection(obj):
+            if any(each.name == name and each.record for each in transports.in_use(member)):
+                checked_editable(member)
+        clearing.clear(members.baked_in(obj, name))
         return
     baked = checked_editable(bake_object(obj))
-    clearing.clear(transports.named(baked, name))
+    clearing.clear(members.baked_with(transports.named(baked, name)))
     if link.original_of(baked) and not any(each.record for each in transports.in_use(baked)):
         copies.remove_working_copy(baked)
 
@@ -71,8 +69,9 @@ def remove_transport(obj: Painted, name: str) -> None:
     if not name:
         raise TransportError("Only a named transport can be removed. Use clear() for the first.")
     transport = transports.named(checked_editable(bake_object(obj, name)), name)
-    objects = [each.id_data for each in members.baked_with(transport)]
-    clearing.clear(transport)
+    baked = members.baked_with(transport)
+    objects = [each.id_data for each in baked]
+    clearing.clear(baked)
     for each in objects:
         transports.remove(each, name)
 
@@ -89,5 +88,5 @@ def set_controls(
     values.check_names(settings, names)
     if frame is not None:
         values.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
-    transport, _ = find_bake(obj, name)
-    LiveValues.take_from(settings, names).apply(transport, frame)
+    baked = find_bakes(obj, name)
+    LiveValues.take_from(settings, names).apply(baked, frame)

@@ -16,7 +16,7 @@ from ..properties import values
 from ..properties.groups import SETTINGS
 from ..settings import kinds
 from ..solving.keys import Key
-from ..stored import transports
+from ..stored import members, transports
 from ..working_copy import copies, link
 from .arguments import (
     LIVE_KEYWORDS,
@@ -140,7 +140,7 @@ def barycenter_group(
         settings["ingredients"] = [
             {"paint": paint, "weight": weight} for paint, weight in weights.items()
         ]
-    settings |= _collection_setting(obj, settings)
+    settings |= _collection_setting(obj, name, settings)
     with changed_transport(bake_object(obj, name), name, settings) as transport:
         plan = partial(plans.barycenter, group=group)
         added: plans.NewGroup = Job(transport, plan).finish(progress)
@@ -179,7 +179,7 @@ def _bake(
     live = LiveValues.take_from(keywords, LIVE_KEYWORDS)
     wants_copy = keywords.pop("working_copy", None)
     detail_size = cast(float | None, keywords.pop("detail_size", None))  # `working_copy` checks it
-    keywords |= _collection_setting(obj, keywords)
+    keywords |= _collection_setting(obj, name, keywords)
     with (
         _object_to_bake(obj, name, wants_copy, detail_size) as baked,
         changed_transport(baked, name, keywords | {"mode": mode.identifier}, live) as transport,
@@ -209,15 +209,24 @@ def _object_to_bake(
     return copies.working_copy(obj, detail_size)
 
 
-def _collection_setting(obj: Painted, keywords: Mapping[str, object]) -> dict[str, object]:
+def _collection_setting(
+    obj: Painted, name: str, keywords: Mapping[str, object]
+) -> dict[str, object]:
     """Return the value of Collection that a call stands for, or nothing if that stays as it is.
 
-    An object that was baked with its collection is so again, unless the call names new paint.
+    An object that was baked with its collection is so again, unless the call names new paint. A
+    duplicate of one is baked alone, unless it has a collection apart from the original's.
     """
     if isinstance(obj, bpy.types.Collection):
         return {"collection": obj}
     names_paint = any(isinstance(SETTINGS.get(key), kinds.Paint | kinds.Rows) for key in keywords)
-    return {"collection": None} if names_paint else {}
+    transport = transports.find(bake_object(obj, name), name) if isinstance(name, str) else None
+    is_stray = (
+        transport is not None
+        and members.is_duplicate(transport)
+        and members.collection_of(transport) == transport.collection
+    )
+    return {"collection": None} if names_paint or is_stray else {}
 
 
 def _given(**arguments: object) -> dict[str, object]:

@@ -3,7 +3,7 @@
 Objects can share a mesh, be deleted, or be saved in the middle of a bake. So nothing is removed
 because one object is done with it: `remove_unplayed` removes what is listed and no object plays.
 Join brings another mesh's stored moments without its list, so those are known by their names.
-Where there are such moments, so is the placeholder that came with them.
+Such a mesh may have brought a placeholder too, which is known by its name and its blank values.
 
 A placeholder is a white colour attribute on the base mesh with the name of a bake's colour output.
 Solid view shows a modifier's colours only if such an attribute is the active one.
@@ -16,14 +16,21 @@ from contextlib import contextmanager
 from typing import TypedDict
 
 import numpy as np
-from bpy.types import Mesh
+from bpy.types import GeometryNodeStoreNamedAttribute, Mesh
 
 from ...core.errors import TransportError
 from ..blender import attributes, meshes
+from ..blender.meshes import MeshObject
+from ..blender.nodes import socket
+from ..blender.tags import plays_a_bake
+from ..blender.writers import nodes_within
 from . import records, transports
 from .records import FORMAT, TAG, Record
 
 _WHITE = (1.0, 1.0, 1.0, 1.0)
+# Blender renders the first colour attribute that a mesh gets, unless it already names another. So a
+# baked mesh with none of the user's names this one, which does not exist.
+_NO_COLOR = "dot_none"
 _PLACEHOLDER_NAME = re.compile(r"dot_color(_.*|\.\d+)?", re.DOTALL)
 _tokens_being_written: set[str] = set()
 
@@ -82,21 +89,24 @@ def is_placeholder(mesh: Mesh, name: str) -> bool:
     return name in _load(mesh)["placeholders"] and _is_blank(mesh, name)
 
 
-def show(mesh: Mesh, name: str) -> None:
-    """Make Solid view show the colour output of this name, adding its placeholder if need be."""
+def show(obj: MeshObject, name: str) -> None:
+    """Make Solid view show the colour output of this name, adding its placeholder if need be.
+
+    Renders do not: a Color Attribute node with no name goes on reading what it did.
+    """
+    mesh = obj.data
     owned = _load(mesh)
     colors = mesh.color_attributes
+    rendered = _users_rendered_color(mesh, owned)
     if not attributes.is_taken(mesh, name):
         owned["placeholders"] = sorted({*owned["placeholders"], name})
         _save(mesh, owned)
         attributes.create(mesh, name, "FLOAT_COLOR", _WHITE)
     if colors.active_color_name and not owns(mesh, colors.active_color_name):
-        _, users_render_color = owned["shown"]
-        owned["shown"] = [colors.active_color_name, users_render_color]
+        owned["shown"] = [colors.active_color_name, rendered]
         _save(mesh, owned)
     colors.active_color_name = name
-    if not colors.default_color_name or owns(mesh, colors.default_color_name):
-        colors.default_color_name = name
+    colors.default_color_name = rendered or _first_color_of_nodes(obj) or _NO_COLOR
 
 
 def remove_unplayed(mesh: Mesh) -> None:
@@ -180,14 +190,35 @@ def _restore_shown_colors(mesh: Mesh, before: list[str], owned: _Owned) -> None:
     """
     colors = mesh.color_attributes
     active, rendered = before
+    users_active, _ = owned["shown"]
+    choices = (active, *owned["placeholders"], users_active, colors.active_color_name)
+    colors.active_color_name = next((name for name in choices if name and name in colors), "")
+    colors.default_color_name = rendered
+    if users_rendered := _users_rendered_color(mesh, owned):
+        colors.default_color_name = users_rendered
+    elif not (owned["stacks"] or owned["placeholders"]):
+        colors.default_color_name = ""
+    elif rendered not in owned["placeholders"] and owns(mesh, rendered):
+        colors.default_color_name = _NO_COLOR
+
+
+def _users_rendered_color(mesh: Mesh, owned: _Owned) -> str:
+    """Return the colour attribute that renders would use with no bake, or "" if there is none."""
+    colors = mesh.color_attributes
     users_active, users_rendered = owned["shown"]
+    own = [name for name in colors.keys() if not owns(mesh, name)]  # noqa: SIM118
+    # Blender would have chosen the first that the user added to a mesh which had none.
+    choices = (colors.default_color_name, users_rendered, *(() if users_active else own))
+    return next((name for name in choices if name in own), "")
 
-    def first_present(*names: str | None) -> str:
-        return next((name for name in names if name and name in colors), "")
 
-    colors.active_color_name = first_present(
-        active, *owned["placeholders"], users_active, colors.active_color_name
+def _first_color_of_nodes(obj: MeshObject) -> str:
+    """Return the first colour attribute that the user's Geometry Nodes store, or "" for none."""
+    trees = (getattr(each, "node_group", None) for each in obj.modifiers if not plays_a_bake(each))
+    stored = (
+        socket(node.inputs or (), "Name").default_value  # type: ignore[attr-defined]
+        for tree in trees
+        for node in nodes_within(tree)
+        if isinstance(node, GeometryNodeStoreNamedAttribute) and node.data_type.endswith("_COLOR")
     )
-    colors.default_color_name = first_present(
-        rendered, users_rendered, *owned["placeholders"], colors.default_color_name
-    )
+    return next(stored, "")

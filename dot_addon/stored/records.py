@@ -121,6 +121,11 @@ def token_in(name: str) -> str | None:
     return match[1] if match else None
 
 
+def token_of(transport: Transport) -> str:
+    """Return the token of a transport that has a bake, without loading its whole record."""
+    return str(json.loads(transport.record).get("token"))
+
+
 def why_unreadable(transport: Transport) -> str | None:
     """Return the message for a transport in a newer format, or None if this release can read it."""
     if transport.format > FORMAT:

@@ -18,6 +18,7 @@ from ..properties import values
 from ..properties.groups import SETTINGS
 from ..scripting.arguments import LiveValues
 from ..settings import kinds
+from ..stored import members
 from ..stored.transports import Transport
 from . import shown
 
@@ -70,7 +71,7 @@ class PresetValues:
         if name in _SETTING_DEFAULTS:
             values.assign(self._transport, {name: value})
         else:
-            LiveValues.take_from({name: value}, [name]).apply(self._transport)
+            LiveValues.take_from({name: value}, [name]).apply(members.baked_with(self._transport))
 
     def reset(self) -> None:
         """Give all but the ramp their defaults, so that nothing is left of an earlier preset."""

@@ -30,7 +30,7 @@ def test_baking_twice_and_clearing_leave_nothing(dressed):
     mix_material(obj, "GLOW")
     bake(obj, frame_end=4, points=0, trail=0)
     assert len(obj.data.color_attributes) == 4 + 1 + 3 * dressed
-    assert obj.data.color_attributes.default_color_name == ("first" if dressed else "dot_color")
+    assert obj.data.color_attributes.default_color_name == ("first" if dressed else "dot_none")
     assert len(bpy.data.objects) == 1 and len(bpy.data.meshes) == 2  # one keeps the motion
     clear(obj)
     assert scenes.snapshot() == before
