@@ -3,16 +3,21 @@
 import warnings
 
 import bpy
+import numpy as np
 
-from ...core.errors import TransportWarning
+from ...core.arrays import Floats
+from ...core.errors import TransportError, TransportWarning
+from ...core.surfaces import refine, refined_count
 from ..baking.clearing import disown
-from ..blender import meshes
+from ..blender import meshes, weights
+from ..blender.fine_meshes import fine_mesh
 from ..blender.meshes import MeshObject
-from . import changes, inherit, layers, modifiers, parts, place, shape_keys, walls
+from . import changes, inherit, layers, modifiers, place, shape_keys, walls
 from .changes import Changes
 from .drafts import Draft, scratch_copy
 from .link import link_of
-from .refine import refine_copy
+
+MAX_VERTICES = 3_000_000
 
 
 def build(
@@ -24,13 +29,13 @@ def build(
     """
     original = draft.original
     shapes = draft.shapes
-    template = original if earlier is None or changed.need_original_object() else earlier
+    template = original if earlier is None or changed.need_new_object() else earlier
     with scratch_copy(template) as scratch:
         copy = scratch.copy()
         copy.data = draft.mesh
     try:
         if draft.detail_size:
-            shapes = refine_copy(copy, shapes, draft.detail_size, meshes.world_matrix(original))
+            shapes = _refine(copy, shapes, draft.detail_size, meshes.world_matrix(original))
         if template == original:
             modifiers.remove(copy, draft.applied_modifiers)
             place.follow_rigid_body(copy, original)
@@ -39,7 +44,8 @@ def build(
         copy.active_shape_key_index = 0
         _keep_texture_space(copy.data, original.data)
         shape_keys.follow(copy, original, shapes)
-        lost = _merge(copy, draft, earlier, changed)
+        walls.seal(copy, draft.wall_layers)
+        lost = _inherit(copy, draft, earlier, changed)
         state = link_of(copy)
         state.digest = draft.digest
         state.detail_size = draft.detail_size
@@ -55,26 +61,50 @@ def build(
     return copy, lost
 
 
-def _merge(
+def _refine(copy: MeshObject, shapes: list[Floats], size: float, world: Floats) -> list[Floats]:
+    """Replace the object's mesh with one that has no edge over `size` under the matrix `world`.
+
+    `shapes` holds (V, 3) positions for each shape key. They are returned on the new vertices.
+    """
+    mesh = copy.data
+    points = meshes.positions(mesh) @ world[:3, :3].T
+    triangles = meshes.triangles(mesh)
+    sides = np.linalg.norm(points[triangles] - points[np.roll(triangles, 1, axis=1)], axis=2)
+    too_long = sides.max(axis=1) > size
+    if not too_long.any():
+        return shapes
+    length = np.where(too_long, size / 2, np.inf)  # No edge comes out twice as long as is asked.
+    count = refined_count(points, triangles, length)
+    if count > MAX_VERTICES:
+        raise TransportError(
+            f"A Detail Size of {size:g} would make about {count:,.0f} vertices, and the limit "
+            f"is {MAX_VERTICES:,}. Raise Detail Size"
+        )
+    fine = refine(points, triangles, length)
+    groups = weights.read_groups(copy, copy.vertex_groups.keys())
+    copy.data = fine_mesh(mesh, fine)
+    for name, values in groups.items():
+        layers.replace_group(copy, name, fine.interpolation @ values)
+    return [fine.interpolation @ shape for shape in shapes]
+
+
+def _inherit(
     copy: MeshObject, draft: Draft, earlier: MeshObject | None, changed: Changes
 ) -> set[str]:
-    """Add the user's work from `earlier`, and return the parts that could not be added.
+    """Add the paint from `earlier`, and return the parts of it that the copy lacks.
 
-    The copy's stored description leaves that work out, so that it still counts as a change on the
-    copy at the next merge.
+    The copy's stored description leaves out the user's work that it has inherited, so that this
+    still counts as a change when it is made again.
     """
     if earlier is not None:
-        inherit.take_parts(copy, draft.original, earlier, changed)
-    walls.seal(copy, draft.wall_layers)
+        inherit.take_sources(copy, draft.original, earlier, changed)
     lost = changed.lost()
-    kept = changed.only_on_copy() - lost
-    description = parts.describe(copy, layers.read(copy))
+    kept = changed.on_copy - changed.on_original - lost
+    description = changes.describe(copy, layers.read(copy))
     generated = {part: digest for part, digest in description.items() if part not in kept}
     changes.remember(copy, draft.parts, generated)
     if earlier is not None:
         with scratch_copy(earlier) as scratch:
-            if "materials" in kept:
-                inherit.take_materials(copy.data, scratch.data)
             if not inherit.take_paint(copy, scratch, changed):
                 lost.add("paint")
     return lost

@@ -71,7 +71,7 @@ def is_behind(copy: MeshObject) -> bool:
     with meshes.outside_edit_mode(original.data), meshes.outside_edit_mode(copy.data):
         try:
             with drafted(original, state.detail_size) as draft:
-                return bool(changes.since_made(copy, draft).on_original)
+                return bool(draft.changes_since(copy).on_original)
         except TransportError:  # The original had no such fault when the copy was made.
             return True
 
@@ -96,11 +96,14 @@ def checked_mesh_object(obj: bpy.types.Object) -> MeshObject:
 def _up_to_date_copy(
     original: MeshObject, earlier: MeshObject | None, detail_size: float
 ) -> tuple[MeshObject, set[str]]:
-    """Return what `build` does, with `earlier` as the copy if a new one would be the same."""
+    """Return a copy of the original as it is now, and the parts of `earlier` that it lacks.
+
+    The copy is `earlier` itself if that is still up to date.
+    """
     with drafted(original, detail_size) as draft:
         if earlier is None:
             return build(draft, None, changes.Changes())
-        changed = changes.since_made(earlier, draft)
+        changed = draft.changes_since(earlier)
         if changed.need_new_copy() or link_of(earlier).digest != draft.digest:
             return build(draft, earlier, changed)
         inherit.update_sources(earlier, original, changed)

@@ -18,8 +18,8 @@ from ..baking.clearing import disown
 from ..blender import attributes, meshes
 from ..blender.meshes import MeshObject
 from ..paints.reading import attribute_names
-from . import layers, modifiers, parts, walls
-from .parts import Parts
+from . import changes, layers, modifiers, walls
+from .changes import Changes, Parts
 
 _Block = TypeVar("_Block", bound=bpy.types.ID)
 
@@ -38,6 +38,12 @@ class Draft:
     parts: Parts  # the original's description
     digest: str  # of all that decides the working copy's mesh and paint
 
+    def changes_since(self, copy: MeshObject) -> Changes:
+        """Return what has changed on the original and on its `copy` since that was made."""
+        with scratch_copy(copy) as scratch:
+            described = changes.describe(scratch, layers.read(scratch))
+        return changes.since_made(copy, self.parts, described, self.digest)
+
 
 @contextmanager
 def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
@@ -48,14 +54,14 @@ def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
         with scratch_copy(original) as described:
             # The copy will lack these modifiers, which must not count as a difference.
             modifiers.remove(described, applied)
-            description = parts.describe(described, paint)
+            description = changes.describe(described, paint)
         paint_arrays = _paint_arrays(scratch, paint)
         wall_layers = walls.mark(scratch, paint)
         mesh, shapes = modifiers.apply(scratch, applied)
     try:
         sizes = _sizes(original, detail_size)
         geometry = (meshes.positions(mesh), meshes.triangles(mesh), *shapes)
-        description["applied"] = parts.mesh_digest(mesh)
+        description["applied"] = changes.mesh_digest(mesh)
         yield Draft(
             original=original,
             detail_size=detail_size,

@@ -1,9 +1,7 @@
-"""Passes the user's work from a working copy to the one that replaces it."""
+"""Passes the paint and the settings from a working copy to the one that replaces it."""
 
 import warnings
 from collections.abc import Iterator
-
-from bpy.types import Mesh
 
 from ...core.errors import TransportWarning
 from ..blender.meshes import MeshObject
@@ -13,8 +11,7 @@ from ..properties import groups, values
 from ..stored import transports
 from ..stored.transports import Transport
 from . import layers, place, walls
-from .changes import Changes
-from .parts import ASSIGNABLE, PAINT, SOURCE, source_names
+from .changes import PAINT, SOURCE, Changes
 
 _SETTINGS = {"kept_look", *groups.SETTINGS}
 
@@ -41,30 +38,12 @@ def take_settings(copy: MeshObject, old: MeshObject) -> None:
     transports.show(copy, transports.shown(old).name)
 
 
-def take_parts(
+def take_sources(
     copy: MeshObject, original: MeshObject, earlier: MeshObject, changes: Changes
 ) -> None:
-    """Set the assignable parts and the paint sources, each from the object that changed it.
-
-    Where both or neither did, an assignable part comes from the original.
-    """
-    kept = changes.only_on_copy()
-    for part, names in ASSIGNABLE.items():
-        giver = earlier if part in kept else original
-        for name in names:
-            setattr(copy, name, getattr(giver, name))
+    """Give the copy the earlier one's paint sources, and then those that the original changed."""
     _take_sources(copy, earlier, sources_of(earlier).keys())
     update_sources(copy, original, changes)
-
-
-def take_materials(mesh: Mesh, old: Mesh) -> None:
-    """Give a mesh the materials of `old`. Clearing its list would reset the faces' indices."""
-    while len(mesh.materials) > len(old.materials):
-        mesh.materials.pop()
-    while len(mesh.materials) < len(old.materials):
-        mesh.materials.append(None)
-    for index, material in enumerate(old.materials):
-        mesh.materials[index] = material
 
 
 def update_sources(copy: MeshObject, original: MeshObject, changes: Changes) -> None:
@@ -72,7 +51,9 @@ def update_sources(copy: MeshObject, original: MeshObject, changes: Changes) -> 
 
     One that has also changed on the copy is kept under another name.
     """
-    names = [name for name in source_names(changes.on_original) if name in sources_of(original)]
+    names = [
+        each.name for each in sources_of(original) if SOURCE + each.name in changes.on_original
+    ]
     for name in names:
         if SOURCE + name in changes.on_copy and name in sources_of(copy):
             new_name = layers.free_name(name, [copy], sources_of(copy).keys())

@@ -18,8 +18,7 @@ from ..stored.transports import Transport
 _EDGES_ACROSS = 10
 _FEWEST_VERTICES = 10_000  # enough to paint on by hand
 _MOST_VERTICES = 150_000
-# Refining halves edges, which leaves from two to eight vertices on a square whose side is the size.
-_VERTICES_PER_SQUARE = 4
+_VERTICES_PER_SQUARE = 4.6  # The size is the longest edge, and most are half as long.
 
 
 def suited_size(transport: Transport) -> float:

@@ -84,7 +84,7 @@ def test_a_change_to_the_original_is_noticed_and_followed(part):
     assert not [obj for obj in bpy.data.objects if "Earlier" in obj.name]
 
 
-@pytest.mark.parametrize("part", EDITS)
+@pytest.mark.parametrize("part", [part for part in EDITS if part != "material"])
 def test_a_change_to_the_copy_outlasts_many_copies(part):
     edit, shown = EDITS[part]
     sheet = scenes.sheet(9)
@@ -154,12 +154,17 @@ def test_a_paint_source_changed_on_the_copy_is_kept():
     assert sources["C.001"].group == "B"
 
 
-@pytest.mark.parametrize("part", ["mesh", "modifiers", "paint"])
+@pytest.mark.parametrize("part", ["mesh", "materials", "modifiers", "placement", "paint"])
 def test_work_that_cannot_be_carried_is_set_aside(part):
     sheet = scenes.sheet(9)
     copy = make_working_copy(sheet, 0.05)
     if part == "mesh":
         copy.data.vertices[0].co.z = 1
+    elif part == "materials":
+        change_material(copy)
+    elif part == "placement":
+        copy.location.x = 1
+        scenes.rig(sheet)
     elif part == "modifiers":
         copy.modifiers.new("Wave", "WAVE")
         scenes.rig(sheet)

@@ -16,6 +16,7 @@ from surface_transport.dot_addon import (
     clear,
     make_working_copy,
 )
+from surface_transport.dot_addon.blender import attributes
 from surface_transport.dot_addon.working_copy.copies import remove_working_copy
 
 
@@ -81,6 +82,32 @@ def test_refined_cube_keeps_its_shape_uvs_materials_and_groups():
     assert cube.hide_render
     assert copy.visible_get()
     assert not copy.hide_render
+
+
+def test_marked_edges_loose_edges_and_other_attributes_are_kept():
+    sheet = scenes.add_mesh(
+        [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1)], [(0, 1, 2, 3)], edges=[(0, 4)]
+    )
+    mesh = sheet.data
+    next(edge for edge in mesh.edges if set(edge.vertices) == {0, 1}).use_seam = True
+    attributes.create(mesh, "Side", "INT", [3, 70, 70, 3, 3])
+    attributes.create(mesh, "Turn", "QUATERNION", (0, 1, 0, 0), "FACE")
+    for name in ("First", "Second"):
+        mesh.uv_layers.new(name=name).active_render = True
+        attributes.create(mesh, f"{name} Tint", "BYTE_COLOR", 1, "CORNER")
+    mesh.color_attributes.default_color_name = "Second Tint"
+    fine = make_working_copy(sheet, 0.3).data
+    points = props.points(fine)
+    assert not fine.validate()
+    for edge in fine.edges:
+        assert edge.use_seam == (not points[list(edge.vertices), 1:].any())
+    assert [set(edge.vertices) for edge in fine.edges if edge.is_loose] == [{0, 4}]
+    side = attributes.read(fine, "Side")
+    assert set(side) == {3, 70}
+    assert (side[points[:, 0] > 0.7] == 70).all()
+    assert (attributes.read(fine, "Turn") == (0, 1, 0, 0)).all()
+    assert fine.uv_layers["Second"].active_render
+    assert fine.color_attributes.default_color_name == "Second Tint"
 
 
 def test_bent_and_concave_faces_keep_the_surface_that_is_drawn():
