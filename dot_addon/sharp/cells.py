@@ -160,10 +160,7 @@ class _Grid:
         """Return the part of a picture that the grid covers, given that it is the chart's own."""
         wanted = np.round(self._native * self._zoom).astype(int)[::-1]
         if (wanted != pixels.shape[:2]).any():
-            factors = (*(wanted / pixels.shape[:2]), 1)
-            pixels = ndimage.zoom(
-                pixels.astype(np.float32), factors, order=1, mode="nearest", grid_mode=True
-            )
+            pixels = pictures.resized(pixels, *wanted)
         padded = np.zeros((*self.size[::-1], pixels.shape[2]), pixels.dtype)
         left, bottom = np.maximum(self._corner, 0)
         right, top = np.minimum(self._corner + self.size, pixels.shape[1::-1])

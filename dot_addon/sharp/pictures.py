@@ -115,6 +115,21 @@ def no_colors(picture: Picture) -> TransportError:
     )
 
 
+def resized(pixels: Floats, height: int, width: int) -> Floats:
+    """Return pixels (height, width, C) at another size, by linear interpolation row by row."""
+
+    def between(count: int, old_count: int) -> tuple[Ints, Ints, Floats]:
+        places = np.clip((np.arange(count) + 0.5) * old_count / count - 0.5, 0, old_count - 1)
+        return places.astype(int), np.ceil(places).astype(int), (places % 1).astype(np.float32)
+
+    left, right, across = between(width, pixels.shape[1])
+    result = np.empty((height, width, pixels.shape[2]), pixels.dtype)
+    for into, below, above, up in zip(result, *between(height, len(pixels)), strict=True):
+        row = (1 - up) * pixels[below].astype(np.float32) + up * pixels[above].astype(np.float32)
+        into[:] = (1 - across[:, None]) * row.take(left, 0) + across[:, None] * row.take(right, 0)
+    return result
+
+
 def halved(pixels: Floats) -> Floats:
     """Return the mean of each square of four pixels (height, width, C)."""
     height, width, _ = pixels.shape
