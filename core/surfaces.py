@@ -22,10 +22,17 @@ class RepairedMesh:
         self._given = GivenMesh(vertices, triangles)
 
     def surface(
-        self, *, mask: ArrayLike | None = None, bridge: float = 0.0, touching: bool = False
+        self,
+        *,
+        mask: ArrayLike | None = None,
+        bridge: float = 0.0,
+        touching: bool = False,
+        skips_hidden: bool = False,
     ) -> Surface:
         """Return what `Surface(vertices, triangles, mask=mask, bridge=bridge)` does.
 
-        With `touching`, parts that touch or pass through each other are bridged too.
+        With `touching`, parts that touch or pass through each other are bridged too. With
+        `skips_hidden`, paint goes over such a part and not under it: the vertices that it hides
+        have an area of 0, and take the values of the nearest that are shown.
         """
-        return surface_of(self._given, mask, bridge, touching=touching)
+        return surface_of(self._given, mask, bridge, touching=touching, skips_hidden=skips_hidden)

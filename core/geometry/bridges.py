@@ -1,55 +1,159 @@
-"""Faces that join the parts of a mesh where they come close."""
+"""Finds where the parts of a mesh touch or come close, and makes the faces that join them there.
+
+The mesh has unit extent, so each distance is a share of its size.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Floats, Ints
-from .indexing import first_equal_rows, is_repeat, least
-from .topology import first_equal_faces, half_edge_ends
-from .vectors import dot, face_measures, foot, norm
+from ..arrays import Bools, Floats, Ints
+from . import topology
+from .indexing import first_equal_rows, is_repeat, least, ranges
+from .vectors import TINY, dot, face_measures, foot, norm, rows
 
+TOUCHING = 0.01  # Parts this close touch.
+NEAR = 0.05  # Parts that touch nowhere are joined up to this far apart, if their edges are long.
+
+_MEETING = 1e-4  # Pieces that are sewn into one part touch only where they are this close.
+_LARGE_PIECE = 0.01  # Such a piece counts if it has this share of the area. A loose face does not.
+_HALF_EDGE = 0.55  # An edge that passes through a face has an end within half its length of it.
 _CANDIDATES = 6  # Each vertex tries this many of the nearest faces in each class of size.
 _WELL_SHAPED = 0.05  # A face with this ratio of height to length does not trouble the solver.
 
 
-def bridges(points: Floats, triangles: Ints, parts: Ints, distance: float | Floats) -> Ints:
-    """Return (n, 3): new faces, each from a vertex to a side of a face of another part.
+class Contacts(NamedTuple):
+    """Pairs of a vertex and a face that a bridge may join, and the gap between them. All (n,)."""
 
-    That face is within `distance` of the vertex, which is one number or (V,). `parts` (V,) labels
-    the vertices' parts.
+    vertex: Ints
+    face: Ints
+    gap: Floats
+
+    def where(self, chosen: Bools | Ints) -> Contacts:
+        """Return the chosen pairs."""
+        return Contacts(self.vertex[chosen], self.face[chosen], self.gap[chosen])
+
+    @classmethod
+    def joined(cls, *several: tuple[Ints, Ints, Floats]) -> Contacts:
+        """Return all these pairs, of which there may be none."""
+        none = np.empty(0, int), np.empty(0, int), np.empty(0)
+        vertex, face, gap = (np.concatenate(each) for each in zip(none, *several, strict=True))
+        return cls(vertex, face, gap)
+
+
+def within(points: Floats, triangles: Ints, parts: Ints, distance: float | Floats) -> Contacts:
+    """Return vertices, with faces of other `parts` (V,) within a `distance`, which may be (V,)."""
+    reach = np.broadcast_to(distance, len(points))
+    return Contacts.joined(*_close_faces(points, triangles, parts, reach))
+
+
+def touching(points: Floats, triangles: Ints, parts: Ints, pieces: Ints) -> Contacts:
+    """Return where parts touch or pass through each other, and where pieces of one part do.
+
+    `pieces` (V,) labels the parts as they were before their seams were sewn. A part that touches
+    no other still gets the contacts within half an edge, where a coarse mesh stands for a curve.
     """
-    found = list(_close_faces(points, triangles, parts, np.broadcast_to(distance, len(points))))
-    if not found:
-        return triangles[:0]
-    vertex, face, gap = (np.concatenate(column) for column in zip(*found, strict=True))
+    face_areas, _ = face_measures(points, triangles)
+    is_large = np.bincount(pieces[triangles[:, 0]], face_areas, len(points)) > (
+        _LARGE_PIECE * face_areas.sum()
+    )
+    large_faces = np.flatnonzero(is_large[pieces[triangles]].all(axis=1))
+    part_of_large = np.zeros(len(points), int)
+    part_of_large[pieces[triangles]] = parts[triangles]
+    is_sewn = np.bincount(part_of_large[is_large], minlength=len(points))[parts] > 1
+    sewn_faces = large_faces[is_sewn[triangles[large_faces, 0]]]
+    if not len(sewn_faces) and np.ptp(parts[triangles[:, 0]]) == 0:
+        return Contacts.joined()
+
+    edges = _Edges(points, triangles)
+    close = within(points, triangles, parts, np.maximum(edges.reach, TOUCHING))
+    touches = close.gap <= TOUCHING
+    touches[~touches] = edges.come_within(close.where(~touches), TOUCHING)
+    first, second = parts[close.vertex], parts[triangles[close.face, 0]]
+    groups = topology.components(len(points), first[touches], second[touches])
+    found = close.where(touches | ((groups[first] != groups[second]) & (close.gap <= NEAR)))
+    if not len(sewn_faces):
+        return found
+
+    close = within(points, triangles[sewn_faces], pieces, edges.reach)
+    close = close._replace(face=sewn_faces[close.face])
+    close = close.where(~edges.is_beside(close))
+    return Contacts.joined(found, close.where(edges.come_within(close, _MEETING)))
+
+
+def bridges(points: Floats, triangles: Ints, parts: Ints, contacts: Contacts) -> Ints:
+    """Return (n, 3): new faces, each from the vertex of a contact to a side of its face."""
     # Each vertex keeps its nearest face in each other part. Then each corner where they land keeps
     # its nearest vertex from each part. So a generous distance adds no more area than a tight one.
-    best = _least_for_pairs(gap, vertex, parts[triangles[face, 0]])
-    vertex, face, gap = vertex[best], face[best], gap[best]
+    vertex, face, gap = contacts.where(
+        _least_for_pairs(contacts.gap, contacts.vertex, parts[triangles[contacts.face, 0]])
+    )
     corners = triangles[face]
     nearest = norm(points[corners] - points[vertex, None]).argmin(axis=1)
     landing = corners[np.arange(len(corners)), nearest]
     best = _least_for_pairs(gap, landing, parts[vertex])
     faces = _bridge_faces(points, vertex[best], corners[best]).astype(triangles.dtype)
-    return faces.compress(~is_repeat(first_equal_faces(faces)), axis=0)
+    return faces.compress(~is_repeat(topology.first_equal_faces(faces)), axis=0)
 
 
-def touching_distance(points: Floats, triangles: Ints) -> Floats:
-    """Return (V,): how near another part is to each vertex if the two touch, or nearly do.
+class _Edges:
+    """The edges at each vertex of a mesh.
 
-    An edge that passes through another part has an end within half its length of that part. So
-    this is a little over half of the longest edge at the vertex, or 1% of the mesh's extent.
+    Attributes:
+        reach: (V,) how far a vertex can be from a face that the nearer half of an edge touches.
     """
-    first, second = half_edge_ends(triangles)
-    lengths = norm(points[first] - points[second])
-    longest = np.zeros(len(points))
-    np.maximum.at(longest, first, lengths)
-    np.maximum.at(longest, second, lengths)
-    return np.asarray(np.maximum(0.55 * longest, 0.01 * np.ptp(points[first], axis=0).max()))
+
+    def __init__(self, points: Floats, triangles: Ints) -> None:
+        self._points = points
+        self._triangles = triangles
+        counts = topology.edge_counts(len(points), triangles)
+        self._graph = (counts + counts.T).tocsr()
+        starts = np.arange(len(points)).repeat(np.diff(self._graph.indptr))
+        self.reach = np.zeros(len(points))
+        lengths = norm(points[starts] - points[self._graph.indices])
+        np.maximum.at(self.reach, starts, _HALF_EDGE * lengths)
+
+    def is_beside(self, contacts: Contacts) -> Bools:
+        """Return (n,): whether an edge joins each contact's vertex to a corner of its face."""
+        ends, contact = self._of(contacts)
+        is_corner = topology.any_corner(self._triangles[contacts.face[contact]] == ends[:, None])
+        return np.bincount(contact, is_corner, len(contacts.face)) > 0
+
+    def come_within(self, contacts: Contacts, distance: float) -> Bools:
+        """Return (n,): whether an edge at each contact's vertex comes this near to its face."""
+        ends, contact = self._of(contacts)
+        faces = self._points[self._triangles[contacts.face]]
+        normal = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        normal /= norm(normal)[:, None]
+        start = self._points[contacts.vertex]
+        edge = rows(self._points, ends) - rows(start, contact)
+        height = dot(start - faces[:, 0], normal)[contact]
+        rise = dot(edge, rows(normal, contact))
+        nears_plane = abs(2 * height + rise) <= abs(rise) + 2 * distance
+        contact, edge = contact[nears_plane], edge[nears_plane]
+        start, corners = start[contact], faces[contact]
+
+        # An edge is nearest where it passes a side, or meets the face's plane. Each of those is
+        # where it meets a plane through a corner.
+        sides = np.roll(corners, -1, axis=1) - corners
+        planes = [*np.cross(sides, np.cross(sides, edge[:, None])).swapaxes(0, 1), normal[contact]]
+        found = np.zeros(len(contacts.face), bool)
+        for corner, plane in zip((0, 1, 2, 0), planes, strict=True):
+            slope = dot(edge, plane)
+            share = (dot(corners[:, corner] - start, plane) * slope / (slope**2 + TINY)).clip(0, 1)
+            gap = _distance_to_faces(start + share[:, None] * edge, corners)
+            found[contact[gap <= distance]] = True
+        return found
+
+    def _of(self, contacts: Contacts) -> tuple[Ints, Ints]:
+        """Return the far end of each edge at a contact's vertex, and that contact's index."""
+        starts = self._graph.indptr
+        entries, contact = ranges(starts[contacts.vertex], np.diff(starts)[contacts.vertex])
+        return self._graph.indices[entries], contact
 
 
 def _least_for_pairs(values: Floats, first: Ints, second: Ints) -> Ints:
@@ -73,9 +177,10 @@ def _close_faces(
             faces = other_faces[size_classes[other_faces] == size_class]
             reach = distance[vertices].max() + radii[faces].max()
             tree = KDTree(centres[faces], balanced_tree=False)
-            _, nearest = tree.query(points[vertices], _CANDIDATES, distance_upper_bound=reach)
-            for candidate in nearest.T:
-                in_reach = candidate < len(faces)
+            found = tree.query(points[vertices], _CANDIDATES, distance_upper_bound=reach)
+            for to_centre, candidate in zip(found[0].T, found[1].T, strict=True):
+                radius = radii[faces.take(candidate, mode="clip")]
+                in_reach = to_centre <= distance[vertices] + radius
                 vertex = vertices[in_reach]
                 face = faces[candidate[in_reach]]
                 gap = _distance_to_faces(points[vertex], points[triangles[face]])

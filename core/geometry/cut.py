@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import TransportError
-from . import topology
+from . import bridges, cover, topology
 from .arguments import ALL_MASKED
-from .bridges import bridges, touching_distance
+from .bridges import Contacts
 from .repair.given import UnitMesh
 from .vectors import face_measures
 
@@ -25,6 +25,7 @@ class Cut:
         parts: (V,) a label for each vertex, equal for those that the faces connect.
         bridge_count: how many of the faces are bridges.
         origin: for each face but the bridges, the given face that it is, or was split from.
+        stand_ins: (V,) each vertex itself, or a shown one if it was left out for being hidden.
     """
 
     triangles: Ints
@@ -32,14 +33,23 @@ class Cut:
     parts: Ints
     bridge_count: int
     origin: Ints
+    stand_ins: Ints
 
 
-def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float, *, touching: bool = False) -> Cut:
+def cut_faces(
+    mesh: UnitMesh,
+    kept: Bools,
+    bridge: float,
+    *,
+    touching: bool = False,
+    skips_hidden: bool = False,
+) -> Cut:
     """Return the faces whose corners are all `kept` (V,), and bridges up to `bridge` long.
 
     `bridge` is in the caller's units. Seams are sewn before the mask cuts, so that a wall on one
     side of a seam holds for both. Bridges join only parts that were apart before the mask cut, so
     that none crosses a wall within a part. With `touching`, parts that touch are bridged too.
+    With `skips_hidden`, the faces that a bridged part hides are left out.
     """
     triangles = mesh.repair.triangles
     face_areas = mesh.repair.face_areas
@@ -50,16 +60,32 @@ def cut_faces(mesh: UnitMesh, kept: Bools, bridge: float, *, touching: bool = Fa
         triangles = triangles[left]
         face_areas = face_areas[left]
         origin = origin[left]
-    bridge_count = 0
-    if bridge or touching:
-        least = touching_distance(mesh.points, triangles) if touching else 0.0
-        added = bridges(mesh.points, triangles, parts, np.maximum(bridge / mesh.extent, least))
-        bridge_count = len(added)
-        triangles = np.concatenate([triangles, added])
-        face_areas = np.concatenate([face_areas, face_measures(mesh.points, added)[0]])
-    if bridge_count or not kept.all():
-        parts = topology.parts(len(mesh.points), triangles)
-    return Cut(triangles, face_areas, parts, bridge_count, origin)
+    points = mesh.points
+    contacts = Contacts.joined()
+    if bridge:
+        contacts = bridges.within(points, triangles, parts, bridge / mesh.extent)
+    if touching:
+        touches = bridges.touching(points, triangles, parts, mesh.repair.pieces)
+        contacts = Contacts.joined(contacts, touches)
+    stand_ins: Ints = np.arange(len(points))
+    added = triangles[:0]
+    if len(contacts.face):
+        links = np.column_stack([contacts.vertex, triangles[contacts.face]])
+        is_left = np.ones(len(triangles), bool)
+        if skips_hidden:
+            hidden = cover.hidden_faces(points, triangles, parts)
+            is_left = ~cover.dispensable(len(points), triangles, hidden, links)
+        if not is_left.all():
+            stand_ins = cover.nearest_shown(points, triangles, ~is_left)
+            contacts = contacts.where((stand_ins[links] == links).all(axis=1))
+            parts = topology.parts(len(points), triangles[is_left])
+        added = bridges.bridges(points, triangles, parts, contacts)
+        triangles = np.concatenate([triangles[is_left], added])
+        face_areas = np.concatenate([face_areas[is_left], face_measures(points, added)[0]])
+        origin = origin[is_left]
+    if len(contacts.face) or not kept.all():
+        parts = topology.parts(len(points), triangles)
+    return Cut(triangles, face_areas, parts, len(added), origin, stand_ins)
 
 
 def given_corners(mesh: UnitMesh, cut: Cut) -> Ints:

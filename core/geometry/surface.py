@@ -40,7 +40,8 @@ class Prepared:
         parts: (clean,) each clean vertex's connected part, from 0.
         gather: (clean, caller's) takes values to the clean mesh, as the mean by area over vertices
             that were welded. It has no entry for an ignored vertex.
-        scatter: (caller's, clean) takes values back. An ignored vertex gets 0.
+        scatter: (caller's, clean) takes values back. An ignored vertex gets 0, and a hidden one
+            the value of the nearest that is shown.
         given_corners: (F, 3) the caller's vertex at each corner of each face but the bridges. It
             tells the sides of a seam apart, and is None if nothing was welded.
     """
@@ -91,25 +92,31 @@ class Surface:
         self._prepare(GivenMesh(vertices, triangles), mask, bridge)
 
     def _prepare(
-        self, given: GivenMesh, mask: ArrayLike | None, bridge: float, *, touching: bool = False
+        self, given: GivenMesh, mask: ArrayLike | None, bridge: float, **joining: bool
     ) -> None:
-        """Set every attribute, from the faces of `given` that the mask leaves."""
+        """Set every attribute, from the faces of `given` that the mask leaves.
+
+        `joining` holds the keywords of `cut_faces`.
+        """
         kept = checked_mask(mask, given.size)
         bridge = checked_bridge(bridge)
         unit = given.repaired(kept)
-        cut = cut_faces(unit, kept, bridge, touching=touching)
+        cut = cut_faces(unit, kept, bridge, **joining)
 
         # The clean vertices are those that still have a face.
         areas = _vertex_areas(given.size, cut.triangles, cut.face_areas)
         clean = np.flatnonzero(areas)
         renumbered = np.full(given.size, -1, np.int32)
         renumbered[clean] = np.arange(len(clean))
-        clean_index = renumbered[unit.repair.welded]
-        weld_count = int((clean_index >= 0).sum()) - len(clean)
+        welded = unit.repair.welded
+        weld_count = int((renumbered[welded] >= 0).sum()) - len(clean)
+        clean_index = renumbered[cut.stand_ins[welded]]
         own_areas = areas
         if weld_count:
             own_areas = _vertex_areas(given.size, unit.triangles, unit.repair.given_areas)
-        gather, scatter = _gather_and_scatter(clean_index, own_areas, areas[clean])
+        # A vertex that had only flat faces keeps a trace of area, and a hidden one has none.
+        own_areas = np.maximum(own_areas, _LEAST_SHARE * areas[welded]) * (areas[welded] > 0)
+        gather, scatter = _gather_and_scatter(clean_index, own_areas, len(clean))
 
         points = rows(unit.points, clean)
         middle = np.einsum("vi->i", points) / len(points)
@@ -122,7 +129,9 @@ class Surface:
             parts=parts,
             gather=gather,
             scatter=scatter,
-            given_corners=given_corners(unit, cut) if weld_count else None,
+            given_corners=given_corners(unit, cut)
+            if (clean_index >= 0).sum() > len(clean)
+            else None,
         )
         self.areas: Floats = gather.T @ areas[clean] * unit.extent**2
         self.parts: Ints = np.where(clean_index >= 0, parts[clean_index], -1)
@@ -137,12 +146,10 @@ class Surface:
         )
 
 
-def surface_of(
-    given: GivenMesh, mask: ArrayLike | None, bridge: float, *, touching: bool
-) -> Surface:
+def surface_of(given: GivenMesh, mask: ArrayLike | None, bridge: float, **joining: bool) -> Surface:
     """Return a `Surface` of a mesh that others share, so that they share its repair too."""
     surface = Surface.__new__(Surface)
-    surface._prepare(given, mask, bridge, touching=touching)
+    surface._prepare(given, mask, bridge, **joining)
     return surface
 
 
@@ -157,21 +164,21 @@ def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
 
 
 def _gather_and_scatter(
-    clean_index: Ints, own_areas: Floats, clean_areas: Floats
+    clean_index: Ints, own_areas: Floats, size: int
 ) -> tuple[sp.csr_matrix, sp.csr_matrix]:
     """Return the matrices `gather` and `scatter` of `Prepared`.
 
     Args:
         clean_index: (V,) the clean vertex of each of the caller's, or -1 for an ignored one.
         own_areas: (V,) the area of each of the caller's vertices before any was welded.
-        clean_areas: (clean,) the area of each clean vertex.
+        size: the number of clean vertices.
     """
     live = clean_index >= 0
     columns = clean_index[live]
     row_starts = np.concatenate([[0], np.cumsum(live)])
-    weights = np.maximum(own_areas[live], _LEAST_SHARE * clean_areas[columns])
+    weights = own_areas[live]
     shares = weights / np.bincount(columns, weights)[columns]
-    shape = len(live), len(clean_areas)
+    shape = len(live), size
     gather = sp.csr_matrix((shares, columns, row_starts), shape=shape).T.tocsr()
     scatter = sp.csr_matrix((np.ones(len(columns)), columns, row_starts), shape=shape)
     return gather, scatter

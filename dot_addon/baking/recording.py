@@ -36,6 +36,7 @@ def of_solve(
         triangle_side=result["triangle_side"],
         peak_weight=request["peak_weight"],
         frames=frames,
+        pose_frame=gathered.pose_frame,
         figures={
             **result["figures"],
             "vertices": len(request["mesh"]["vertices"]),

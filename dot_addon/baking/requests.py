@@ -8,10 +8,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import meshes
+from ..blender import attributes, meshes
 from ..blender.meshes import MeshObject
+from ..blender.poses import Pose
 from ..channels import storage
-from ..channels.declarations import DENSITY, needs_motion
+from ..channels.declarations import DENSITY, POSE, needs_motion
 from ..channels.look import Look
 from ..modes import MODES
 from ..modes.mode import Mode, S
@@ -40,12 +41,14 @@ class Gathered:
 
     Attributes:
         steering_place: where the guide curve or the goal object is, if one is used.
+        pose_frame: the scene's frame when it was read.
         warnings: say where what was read is not what a render shows.
     """
 
     request: SolveRequest
     inputs: Inputs
     steering_place: Floats | None
+    pose_frame: int
     warnings: list[str]
 
 
@@ -70,8 +73,8 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         warnings = members.left_out(transport) + joining.warnings(found)
         for each in objects:
             warnings += [text for name in paints for text in caveats.warnings(each, name)]
-            warnings += steering.warnings(each, mode.steering(settings))
     fps = _fps(obj)
+    pose_frame = meshes.scene_of(obj).frame_current
     yield None
     mesh = joining.mesh(found, triangles)
     request: SolveRequest = {
@@ -79,6 +82,7 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         "settings": settings,
         "mesh": mesh,
         "bridges_touching": settings["bridge_touching"] or found.is_collection,
+        "is_posed": any(not np.array_equal(each.vertices, each.basis) for each in found.members),
         "look": look,
         "stops": joining.stops(found, mesh, triangles),
         "fps": fps,
@@ -91,14 +95,14 @@ def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gath
         "cached_legs": [],
         "preview_at": None,
     }
-    return Gathered(request, found, steering_place, list(dict.fromkeys(warnings)))
+    return Gathered(request, found, steering_place, pose_frame, list(dict.fromkeys(warnings)))
 
 
 def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
     """Return the request that gives a stored bake the transport's present Look."""
     obj = transport.id_data
     look = values.look(transport, MODES[record.mode])
-    if staleness.missing_moments(obj.data, record, [DENSITY.name]):
+    if staleness.missing_moments(obj.data, record, {DENSITY.name, POSE.name} & {*record.stacks}):
         raise TransportError(
             f'Stored frames of "{obj.name}" are gone, as happens when its modifier is applied or '
             "one of the bake's attributes is deleted or renamed. Bake again."
@@ -115,17 +119,20 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
     with meshes.outside_edit_mode(obj.data):
         if meshes.topology(obj.data) != record.digests["topology"]:
             raise TransportError("The mesh has changed since the bake. Bake again.")
+        pose = solved_pose(obj, record)
         return {
             "kind": "RESTYLE",
             "settings": record.settings,
             "mesh": {
-                "vertices": meshes.basis_positions(obj.data),
+                "vertices": pose.vertices,
                 "triangles": meshes.triangles(obj.data),
                 "matrix": np.array(record.matrix),
             },
             "bridges_touching": record.settings["bridge_touching"],
+            "skips_hidden": record.figures.get("skips_hidden", False),
+            "is_posed": POSE.name in record.stacks,
             "look": look,
-            "stops": _stops_to_restyle(transport, record, look),
+            "stops": _stops_to_restyle(transport, record, pose, look),
             "fps": _fps(obj),
             "storage": record.storage,
             "peak_weight": record.peak_weight,
@@ -137,9 +144,16 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
         }
 
 
-def _stops_to_restyle(transport: Transport, record: Record, look: Look) -> list[Stop]:
+def solved_pose(obj: MeshObject, record: Record) -> Pose:
+    """Return the pose in which the object's bake was solved, which its kept velocities fit."""
+    if POSE.name in record.stacks:
+        return Pose(attributes.read(obj.data, record.names(POSE.name)[0]), record.pose_frame)
+    return Pose(meshes.basis_positions(obj.data), record.pose_frame)
+
+
+def _stops_to_restyle(transport: Transport, record: Record, pose: Pose, look: Look) -> list[Stop]:
     """Return the stops under a new Look, or raise if they no longer fit the stored motion."""
-    found = stops.read(transport.id_data, MODES[record.mode], record.settings, look)
+    found = stops.read(transport.id_data, pose, MODES[record.mode], record.settings, look)
     if any(stop["outline"] for stop in found) and staleness.has_other_paint(
         transport, record, found
     ):

@@ -88,7 +88,7 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
         return False
     obj = transport.id_data
     mode = MODES[record.mode]
-    found = inputs.read_member(obj, [obj], mode, record.settings, record.look, reads_pictures=False)
+    found = inputs.read_member(obj, [obj], mode, record.settings, record.look, is_for_solve=False)
     images = {name: stamp for name, stamp in record.images.items() if name in found.paints}
     if any(found.digests.get(part) != record.digests.get(part) for part in ("paint", "pictures")):
         return True
@@ -99,7 +99,7 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
 def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
     """Yield the key in `_REASONS` of each input that has changed since the bake."""
     mode = MODES[record.mode]
-    found = inputs.read(transport, mode, record.settings, record.look, reads_pictures=False)
+    found = inputs.read(transport, mode, record.settings, record.look, is_for_solve=False)
     objects = members.objects(transport)
     # A record from before format 3 has digests of its pictures that cannot be compared.
     is_comparable = record.images is not None or not any(

@@ -5,7 +5,10 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 import bpy
+import numpy as np
 from bpy.types import MultiresModifier, Object, Scene, SubsurfModifier
+
+from ...core.arrays import Floats
 
 SUBDIVIDING = ("SUBSURF", "MULTIRES")
 
@@ -51,6 +54,17 @@ def evaluated(obj: _ObjectT, scene: Scene, frame: int | None = None) -> _ObjectT
     depsgraph = scene.view_layers[0].depsgraph
     assert depsgraph is not None  # setting the frame has made it
     return obj.evaluated_get(depsgraph)
+
+
+def world_matrix(obj: Object, frame: int | None = None) -> Floats:
+    """Return the transform (4, 4) of an object at a frame, or else at the current one."""
+    child = bpy.data.objects.new(".Surface Transport", None)
+    try:
+        child.parent = obj
+        with scene_of_its_own(child) as scene:
+            return np.array(evaluated(child, scene, frame).matrix_world)
+    finally:
+        bpy.data.objects.remove(child)
 
 
 def show_as_rendered(scratch: Object) -> None:

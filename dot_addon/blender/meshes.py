@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import bpy
 import numpy as np
-from bpy.types import ID, Collection, Mesh, Object, Scene
+from bpy.types import ID, Collection, Mesh, Object, Scene, ViewLayer
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..digests import digest
-from . import attributes
+from . import attributes, isolation
 from .elements import indices, vectors
 
 if TYPE_CHECKING:
@@ -127,20 +127,35 @@ def scene_of(obj: Object) -> Scene:
     return next((scene for scene in scenes if scene.objects.get(obj.name) == obj), current)
 
 
-def world_matrix(obj: Object) -> Floats:
-    """Return the object's transform (4, 4) as it is now.
+def updated_layer(obj: Object) -> ViewLayer:
+    """Return a view layer of the object's scene, which is up to date with a script's changes."""
+    scene = scene_of(obj)
+    layer = bpy.context.view_layer if scene == bpy.context.scene else scene.view_layers[0]
+    assert layer is not None
+    layer.update()
+    return layer
+
+
+def world_matrix(obj: Object, frame: int | None = None) -> Floats:
+    """Return the object's transform (4, 4) as it is now, or as it is animated at a frame.
 
     Blender's `matrix_world` lags behind a script's changes, and on hidden objects.
     """
+    is_now = frame is None or frame == scene_of(obj).frame_current
+    if not stands_still(obj) and (not is_now or _is_hidden(obj)):
+        return isolation.world_matrix(obj, frame)
     if obj.constraints or (obj.parent and obj.parent_type != "OBJECT"):
-        scene = scene_of(obj)
-        layer = bpy.context.view_layer if scene == bpy.context.scene else scene.view_layers[0]
-        layer.update()
+        updated_layer(obj)
         return np.array(obj.matrix_world)
     local = np.array(obj.matrix_basis)
     if obj.parent is None:
         return local
     return np.asarray(world_matrix(obj.parent) @ np.array(obj.matrix_parent_inverse) @ local)
+
+
+def _is_hidden(obj: Object) -> bool:
+    """Return whether the object is in the current scene, which may not be evaluating it."""
+    return not obj.visible_get() and scene_of(obj) == bpy.context.scene
 
 
 def stands_still(obj: Object) -> bool:

@@ -9,26 +9,24 @@ import bpy
 import numpy as np
 from bpy.types import ID, Depsgraph, Mesh, Modifier, Object
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools
 from . import attributes, meshes
-from .animation import DEFORMING, SIMULATING, is_animated
+from .animation import DEFORMING, is_animated
 from .isolation import evaluated, scene_of_its_own, show_as_rendered
 from .meshes import MeshObject
 from .rna import animated_paths
-from .writers import nodes_within
 
 # On an evaluated mesh, 1 more than the index of the face that each came from, or 0 for a new one.
 FACE_NUMBER = "dot_face_number"
 # It is 1 on every vertex before the modifiers. Some keep an attribute but not its values.
 PROBE = "dot_probe"
+WEIGHTING = ("VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX", "VERTEX_WEIGHT_PROXIMITY")
 
 # These give the same shape at every frame unless they, or what they refer to, are animated.
 _SHAPING = {
     *("CAST", "CURVE", "DISPLACE", "HOOK", "LAPLACIANSMOOTH", "LATTICE", "SHRINKWRAP"),
     *("SIMPLE_DEFORM", "SMOOTH", "WARP"),
 }
-_MOVING_NODES = ("GeometryNodeScaleElements", "GeometryNodeSetPosition", "GeometryNodeTransform")
-_NOTICEABLE = 0.01  # of an object's size: about the length of an edge on a mesh of 10,000 vertices
 _MOST_INSTANCES = 1000  # that are looked through, since a scatter can have millions
 
 
@@ -105,69 +103,16 @@ def curve_as_mesh(curve: Object) -> Iterator[Mesh | None]:
         curve.to_mesh_clear()
 
 
-def still_positions(obj: MeshObject) -> Floats:
-    """Return the vertices (V, 3) under the shape keys and deformers that never change."""
-    still = [each for each in rendered(obj, *_SHAPING) if _stands_still(each)]
-    return _positions(obj, still, moving_keys=False)
-
-
 def unmasked_faces(obj: MeshObject) -> Bools:
     """Return which faces (F,) are left, in whole or in part, by the object's Mask modifiers."""
     masks = rendered(obj, "MASK")
     if not masks:
         return np.ones(len(obj.data.polygons), bool)
     is_left = np.zeros(len(obj.data.polygons) + 1, bool)
-    weighting = rendered(obj, "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX", "VERTEX_WEIGHT_PROXIMITY")
-    with outcome(obj, [*masks, *weighting]) as result:
+    with outcome(obj, [*masks, *rendered(obj, *WEIGHTING)]) as result:
         if result.mesh.polygons:
             is_left[attributes.read(result.mesh, FACE_NUMBER)] = True
     return is_left[1:]
-
-
-def what_moves(obj: MeshObject, *, from_still: bool) -> str | None:
-    """Return words for what first shows the surface elsewhere at this frame, or None.
-
-    It is compared with `still_positions`, or else with the base mesh.
-    """
-    deformers = rendered(obj, *_SHAPING, *(DEFORMING - SIMULATING))
-    generators = [each for each in rendered(obj, "NODES") if _can_move(each)]
-    if not (deformers or generators or obj.data.shape_keys):
-        return None
-    assumed = still_positions(obj) if from_still else meshes.basis_positions(obj.data)
-    tolerance = _NOTICEABLE * np.ptp(assumed, axis=0).max()
-
-    def differ(first: Floats, second: Floats) -> bool:
-        # A modifier that makes other vertices is not followed.
-        return first.shape == second.shape and bool(np.abs(first - second).max() > tolerance)
-
-    stack = [each for each in obj.modifiers if each in deformers or each in generators]
-    if not differ(_positions(obj, stack), assumed):
-        return None
-    chosen = [each for each in stack if from_still and each.type in _SHAPING]
-    chosen = [each for each in chosen if _stands_still(each)]
-    others = [each for each in stack if each not in chosen]
-    if differ(_positions(obj, chosen), assumed):
-        return "A shape key"
-    while len(others) > 1:
-        chosen.append(others[0])
-        if differ(_positions(obj, chosen), assumed):
-            break
-        del others[0]
-    return f'The modifier "{others[0].name}"'
-
-
-def _positions(obj: MeshObject, modifiers: list[Modifier], *, moving_keys: bool = True) -> Floats:
-    """Return the vertices (N, 3) under the shape keys and these modifiers."""
-    if not modifiers and obj.data.shape_keys is None:
-        return meshes.positions(obj.data)
-    with outcome(obj, modifiers, moving_keys=moving_keys) as result:
-        return meshes.positions(result.mesh) if result.mesh.vertices else np.empty((0, 3))
-
-
-def _can_move(modifier: Modifier) -> bool:
-    """Return whether a Geometry Nodes modifier has a node that moves vertices."""
-    inside = nodes_within(getattr(modifier, "node_group", None))
-    return any(node.bl_idname in _MOVING_NODES for node in inside)
 
 
 def _stands_still(modifier: Modifier) -> bool:

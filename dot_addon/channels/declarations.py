@@ -46,7 +46,7 @@ class Channel:
 
     Attributes:
         compute: gives the values of each moment, or none if the bake turns out not to need it. It
-            is None for the density, which is solved.
+            is None for the density and the pose, which are not derived.
         settings: the Look's settings, any of which turns the channel on.
         is_animated: False if one attribute serves for every moment.
         is_ring: whether it is one of Sharp's, which have moments of their own (`sharp/layout.py`).
@@ -168,6 +168,8 @@ REST_POSE = Channel(
     settings=("points",),
     is_animated=False,
 )
+# The vertices as they were solved, if something posed them. It is kept for Update Look.
+POSE = Channel("pose", "FLOAT_VECTOR", is_animated=False)
 
 CHANNELS = {
     channel.name: channel
@@ -181,6 +183,7 @@ CHANNELS = {
         *SHARP,
         POINTS,
         REST_POSE,
+        POSE,
     )
 }
 OUTPUTS = {output.role: output for channel in CHANNELS.values() for output in channel.outputs}

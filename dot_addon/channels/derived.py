@@ -206,7 +206,7 @@ def point_positions(solved: Solved) -> Iterable[Floats]:
 
 
 def rest_positions(solved: Solved) -> Iterable[Floats]:
-    """Return one (V, 3) array: the vertices as they were solved, before any deformation."""
+    """Return one (V, 3) array: the vertices as they were solved."""
     return [solved.vertices]
 
 

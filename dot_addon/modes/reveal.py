@@ -133,7 +133,7 @@ def _origin(task: Task, settings: RevealSettings) -> Floats:
         return marked_paint(task, settings["origin"])
     distance = np.linalg.norm(task.points - point, axis=1)
     paint = np.zeros(len(distance))
-    paint[np.where(task.surface.parts >= 0, distance, np.inf).argmin()] = 1
+    paint[np.where(task.surface.areas > 0, distance, np.inf).argmin()] = 1
     return paint
 
 

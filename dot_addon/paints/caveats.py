@@ -17,7 +17,7 @@ def warnings(obj: MeshObject, name: str) -> list[str]:
     if source is not None and source.kind in ("TEXTURE", "PROJECTED_IMAGE"):
         found.append(_why_still(source))
     if source is not None and source.kind in _PROJECTED:
-        found.append(_why_misplaced(obj, source))
+        found.append(_why_repeated(obj, source))
     return [each for each in found if each]
 
 
@@ -70,12 +70,7 @@ def _why_still(source: PaintSource) -> str | None:
     )
 
 
-def _why_misplaced(obj: MeshObject, source: PaintSource) -> str | None:
-    if cause := stacks.what_moves(obj, from_still=True):
-        return (
-            f'{cause} moves the surface at this frame, but "{source.name}" is cast on the mesh at '
-            "rest. Turn that off while you aim the projector."
-        )
+def _why_repeated(obj: MeshObject, source: PaintSource) -> str | None:
     for modifier in stacks.rendered(obj, *_COPYING):
         return (
             f'The modifier "{modifier.name}" repeats the mesh, and "{source.name}" with it. '

@@ -11,6 +11,7 @@ from ...core.errors import TransportError
 from ..blender import meshes, stacks
 from ..blender.elements import indices
 from ..blender.meshes import MeshObject, uv_coordinates
+from ..blender.poses import Pose
 from ..blender.rna import animated_paths
 from ..digests import digest
 from ..images import stamps
@@ -91,10 +92,11 @@ class _Read(NamedTuple):
 
 
 class Reader:
-    """Reads the pictures of one object, and each of its images only once."""
+    """Reads the pictures of one object in one pose, and each of its images only once."""
 
-    def __init__(self, obj: MeshObject) -> None:
+    def __init__(self, obj: MeshObject, pose: Pose) -> None:
         self._obj = obj
+        self._pose = pose
         self._images: dict[str, _Read] = {}
 
     def paint(self, name: str) -> Picture | None:
@@ -152,7 +154,7 @@ class Reader:
 
     def _projected(self, source: PaintSource, pixels: Floats) -> Floats:
         projector = reading.required(source.projector, source, "Projector")
-        return projection.coordinates(self._obj, projector, pixels)
+        return projection.coordinates(self._obj, self._pose, projector, pixels)
 
 
 def _weighted(colors: Floats) -> Floats:

@@ -12,8 +12,9 @@ from mathutils.bvhtree import BVHTree
 from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
-from ..blender import stacks
+from ..blender import poses, stacks
 from ..blender.meshes import MeshObject, face_of_triangles, triangles, world_matrix
+from ..blender.poses import Pose
 from ..images.pixels import sample
 
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.
@@ -27,10 +28,10 @@ _RAY_OFFSETS = ((1e-5, 2e-5), (-2e-5, 1e-5), (-1e-5, -2e-5), (2e-5, -1e-5))
 def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats, Bools]:
     """Return the picture's value at each vertex (V,), and which vertices it lands on.
 
-    The mesh has the shape that it keeps through every frame, and lacks the faces that are masked.
+    The mesh is posed as it is at the current frame, and lacks the faces that are masked.
     """
     aim = world_matrix(projector).astype(np.float64)
-    offsets, points = _seen_from(obj, aim)
+    offsets, points = _seen_from(obj, Pose(poses.positions(obj)), aim)
     half_size = _half_size(picture)
     faces = triangles(obj.data)[stacks.unmasked_faces(obj)[face_of_triangles(obj.data)]]
     faces = faces[_touches_beam(points[faces], half_size)]
@@ -50,17 +51,17 @@ def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats
     return np.where(values > 1e-6, values, 0), lit
 
 
-def coordinates(obj: MeshObject, projector: Object, picture: Floats) -> Floats:
+def coordinates(obj: MeshObject, pose: Pose, projector: Object, picture: Floats) -> Floats:
     """Return where each vertex (V, 2) lies in a picture, from 0 to 1, whether it is lit or not."""
-    _, points = _seen_from(obj, world_matrix(projector).astype(np.float64))
+    _, points = _seen_from(obj, pose, world_matrix(projector, pose.frame).astype(np.float64))
     return np.asarray(points[:, :2] / _half_size(picture) / 2 + 0.5)
 
 
-def _seen_from(obj: MeshObject, aim: Floats) -> tuple[Floats, Floats]:
+def _seen_from(obj: MeshObject, pose: Pose, aim: Floats) -> tuple[Floats, Floats]:
     """Return the vertices from a projector, along the world's axes and along its own."""
-    to_world = world_matrix(obj).astype(np.float64)
+    to_world = world_matrix(obj, pose.frame).astype(np.float64)
     shift = to_world[:3, 3] - aim[:3, 3]
-    offsets = np.asarray(stacks.still_positions(obj) @ to_world[:3, :3].T + shift, float)
+    offsets = np.asarray(pose.vertices @ to_world[:3, :3].T + shift, float)
     return offsets, np.asarray(offsets @ np.linalg.pinv(aim[:3, :3]).T, float)
 
 

@@ -8,7 +8,7 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...core.arrays import Floats
-from ..blender import meshes, stacks
+from ..blender import meshes, poses
 from ..blender.meshes import MeshObject
 from .sources import PaintSource, sources_of
 
@@ -84,7 +84,7 @@ def _seen(obj: MeshObject, rotation: Floats) -> Floats:
     """Return the vertices (V, 3) that a picture is cast on, along the axes of a projector."""
     to_world = meshes.world_matrix(obj)
     with meshes.outside_edit_mode(obj.data):
-        points = stacks.still_positions(obj)
+        points = poses.positions(obj)
     return np.asarray((points @ to_world[:3, :3].T + to_world[:3, 3]) @ rotation)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from bpy.types import NodeSocket, NodeTree
 
-from ..blender.nodes import Builder
+from ..blender.nodes import Builder, Inputs
 from ..channels import shading
-from ..channels.declarations import CARRIED_COLOR, CHANNELS, OUTPUTS
+from ..channels.declarations import CARRIED_COLOR, CHANNELS, OUTPUTS, REST_POSE
 from ..stored import records
 from ..stored.records import Record
 from . import colors, controls, paint
@@ -54,8 +54,16 @@ def _covered(moments: Moments) -> NodeSocket:
 
 
 def _facing(moments: Moments) -> NodeSocket:
-    """Return the normal, before any later modifier has turned the surface."""
-    return moments.build.add("GeometryNodeInputNormal").outputs[0]
+    """Return the normal that the surface had when it was solved."""
+    build = moments.build
+    given = build.add("NodeGroupInput").outputs[0]
+    inputs: Inputs = {"Geometry": given, "Position": moments.read(REST_POSE)}
+    sampling: Inputs = {
+        "Geometry": build.add("GeometryNodeSetPosition", inputs).outputs[0],
+        "Value": build.add("GeometryNodeInputNormal").outputs[0],
+        "Index": build.add("GeometryNodeInputIndex").outputs[0],
+    }
+    return build.add("GeometryNodeSampleIndex", sampling, data_type="FLOAT_VECTOR").outputs[0]
 
 
 # The nodes of each output that is declared as computed, but for the colour and the mask, which are

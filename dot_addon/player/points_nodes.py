@@ -3,10 +3,10 @@
 import numpy as np
 from bpy.types import Mesh, NodeSocket, NodeTree
 
-from ..blender import nodes
+from ..blender import attributes, meshes, nodes
 from ..blender.meshes import MeshObject
 from ..blender.nodes import Builder
-from ..channels.declarations import POINTS
+from ..channels.declarations import POINTS, REST_POSE
 from ..stored import records
 from ..stored.records import FORMAT, TAG, Record
 from ..stored.transports import Transport
@@ -55,20 +55,24 @@ def _surface_at_rest(build: Builder, obj: MeshObject, record: Record) -> NodeSoc
     alignment = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
     is_turned = build.math("LESS_THAN", nodes.socket(alignment.outputs, "Value"), 0.0)
     upright = _without_faces(build, moved.outputs[0], is_turned)
-    return _without_faces(build, upright, _is_repeat(build, obj.data))
+    return _without_faces(build, upright, _is_repeat(build, _solved_area(obj.data, record)))
 
 
-def _is_repeat(build: Builder, mesh: Mesh) -> NodeSocket:
+def _solved_area(mesh: Mesh, record: Record) -> float:
+    """Return the area of the mesh in the pose in which it was solved."""
+    a, b, c = attributes.read(mesh, record.names(REST_POSE.name)[0])[meshes.triangles(mesh).T]
+    return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
+
+
+def _is_repeat(build: Builder, own_area: float) -> NodeSocket:
     """Return which faces belong to Array's copies, or to the mirror image in a second axis.
 
     They come after the original's faces, so they are those past the first copy's share of the area.
     """
-    base_areas = np.empty(len(mesh.polygons), np.float32)
-    mesh.polygons.foreach_get("area", base_areas)
     area = build.add("GeometryNodeInputMeshFaceArea").outputs[0]
     sums = build.add("GeometryNodeAccumulateField", {"Value": area}, domain="FACE").outputs
     total = nodes.socket(sums, "Total")
-    copies = build.math("ROUND", build.math("DIVIDE", total, float(base_areas.sum())))
+    copies = build.math("ROUND", build.math("DIVIDE", total, own_area))
     area_of_one = build.math("DIVIDE", total, build.math("MAXIMUM", copies, 1.0))
     area_to_middle = build.math("MULTIPLY_ADD", area, 0.5, nodes.socket(sums, "Trailing"))
     return build.math("GREATER_THAN", area_to_middle, area_of_one)

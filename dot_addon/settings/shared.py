@@ -66,6 +66,7 @@ class Settings(TypedDict):
             "Bridge Touching Parts",
             "Separate parts that touch, nearly touch or pass through each other pass paint. "
             "A collection's always do",
+            default=True,
         ),
     ]
 

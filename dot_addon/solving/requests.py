@@ -24,7 +24,7 @@ Knot = tuple[float, int]
 
 
 class MeshArrays(TypedDict):
-    """The base mesh in the object's own space, and the object's (4, 4) world matrix."""
+    """The posed base mesh in the object's own space, and the object's (4, 4) world matrix."""
 
     vertices: Floats
     triangles: Ints
@@ -62,6 +62,7 @@ class _Request(TypedDict):
     settings: Settings
     mesh: MeshArrays
     bridges_touching: bool  # whether parts of the mesh that touch pass paint
+    is_posed: bool  # whether the mesh's vertices differ from those that the object stores
     look: Look
     stops: list[Stop]  # the pictures and colours that the Look asks for
     fps: float
@@ -85,6 +86,7 @@ class RestyleRequest(_Request):
     """Asks for a new Look for the stored densities and velocities that come on the shelf."""
 
     kind: Literal["RESTYLE"]
+    skips_hidden: bool  # whether the solve left out the faces that other parts hide
     moments: int
     knots: list[Knot]
     legs: list[LegTiming]
@@ -104,6 +106,7 @@ class Figures(TypedDict, total=False):
     steps: int
     used_proxy: bool
     legs_solved: int
+    skips_hidden: bool
     vertices: int
     seconds: float
     lead: list[float] | list[list[float]] | None  # the place of the object that steers the paint

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core import Path, Progress, Surface
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.surfaces import RepairedMesh
 from ..channels.look import Look
 from ..digests import digest
@@ -64,19 +64,36 @@ def world_points(mesh: MeshArrays) -> Floats:
     return np.asarray(mesh["vertices"].astype(np.float64) @ mesh["matrix"][:3, :3].T)
 
 
+def facing_out(triangles: Ints, matrix: Floats) -> Ints:
+    """Return triangles (F, 3) that keep their front under a matrix, which may mirror them."""
+    return triangles[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else triangles
+
+
+def repaired(mesh: MeshArrays) -> RepairedMesh:
+    """Return the mesh as the solver is given it."""
+    return RepairedMesh(world_points(mesh), facing_out(mesh["triangles"], mesh["matrix"]))
+
+
 class Task:
     """One solve in the worker.
 
     Attributes:
         surface: the mesh less the faces that the obstacle covers. Paint moves over this.
         whole_surface: the mesh with no obstacle. It is the same object if there is none.
+        skips_hidden: whether paint goes over a touching part, and not on what that hides. It does
+            unless most of some paint lies there.
     """
 
     def __init__(self, request: SolveRequest, connection: Connection, memory: Memory) -> None:
         self.request = request
         self.connection = connection
         self.memory = memory
+        self.skips_hidden = request["bridges_touching"]
         self.surface, self.whole_surface = self._surfaces()
+        is_hidden = (self.surface.areas == 0) & (self.surface.parts >= 0)
+        if any(2 * each[is_hidden].sum() > each.sum() > 0 for each in request["paints"].values()):
+            self.skips_hidden = False
+            self.surface, self.whole_surface = self._surfaces()
 
     @cached_property
     def points(self) -> Floats:
@@ -110,15 +127,14 @@ class Task:
         obstacle = self.request["settings"]["obstacle"]
         bridge = self.request["settings"]["bridge"]
         is_open: Bools | None = self.paint(obstacle) < WALL if obstacle else None
-        touching = self.request["bridges_touching"]
+        joining = {"touching": self.request["bridges_touching"], "skips_hidden": self.skips_hidden}
         inputs = digest(
-            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge, touching
+            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge, joining
         )
         if self.memory.surfaces is None or self.memory.digest != inputs:
             self.memory.surfaces = None
             self.memory.paths = []
-            repaired = RepairedMesh(world_points(mesh), mesh["triangles"])
-            bridged = partial(repaired.surface, bridge=bridge, touching=touching)
+            bridged = partial(repaired(mesh).surface, bridge=bridge, **joining)
             whole = bridged()
             cut = whole if is_open is None else bridged(mask=is_open)
             self.memory.surfaces = cut, whole

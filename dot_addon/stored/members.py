@@ -13,7 +13,7 @@ import bpy
 from bpy.types import Collection, Curve, Object
 
 from ...core.errors import TransportError
-from ..blender import meshes
+from ..blender import meshes, rendering
 from ..blender.meshes import MeshObject
 from . import records, transports
 from .records import TAG
@@ -27,8 +27,8 @@ _BAKED_ON = f"{TAG}_baked_on"
 
 def in_collection(collection: Collection) -> list[MeshObject]:
     """Return the collection's meshes that have faces and render, with those of its children."""
-    found = filter(meshes.is_mesh_object, collection.all_objects)
-    return [obj for obj in found if not obj.hide_render and _has_faces(obj)]
+    found = filter(meshes.is_mesh_object, rendering.objects_in(collection))
+    return [obj for obj in found if _has_faces(obj)]
 
 
 def present(transport: Transport) -> list[MeshObject]:
@@ -165,11 +165,11 @@ def _baked(obj: Object, name: str) -> list[Transport]:
 def left_out(transport: Transport) -> list[str]:
     """Return a warning for each rendered object of its collection that cannot take paint."""
     collection = collection_of(transport)
-    everything = collection.all_objects if collection else ()
+    rendered = rendering.objects_in(collection) if collection else ()
     return [
         f'"{obj.name}" is not a mesh, so it is left out. Convert it to one, or make it real.'
-        for obj in everything
-        if not obj.hide_render and _shows_surface(obj)
+        for obj in rendered
+        if _shows_surface(obj)
     ]
 
 

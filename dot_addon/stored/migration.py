@@ -32,6 +32,7 @@ def update_record(fields: dict[str, Any], stored_format: int) -> None:
     """
     if stored_format < 2:  # which had no holds
         fields["legs"] = even_legs(fields["knots"])
+        fields["settings"]["bridge_touching"] = False
     if stored_format < 3:
         unconverged = fields.pop("alarms")
         fields["warnings"] = [

@@ -62,6 +62,7 @@ class Record:
         outputs: the name of each attribute on the evaluated mesh, by its role.
         shading: which attributes the player writes for the shader (`channels/shading.py`).
         sharp: how Sharp's channels and images are laid out, or None if the bake is not Sharp.
+        pose_frame: the frame whose pose was solved, or None if the mesh was solved at rest.
         colored_stops: which of the stops have colours of their own.
         images: the stamp of the image of each paint or colour that has one, by its name. It is
             None before format 3, whose digests of pictures were of their pixels.
@@ -86,6 +87,7 @@ class Record:
     outputs: dict[str, str] = field(default_factory=dict)
     shading: int = ON_VERTICES
     sharp: Layout | None = None
+    pose_frame: int | None = None
     colored_stops: list[int] = field(default_factory=list)
     images: dict[str, str] | None = None
     outlines: str = ""

@@ -14,7 +14,6 @@ from bpy.types import Context, SpaceView3D
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import meshes, stacks
 from ..images import stamps
 from ..images.colors import read_colors
 from ..images.pixels import paint_in_tiles
@@ -54,14 +53,14 @@ class Reading:
     Attributes:
         colors: RGBA (V, 4) of all the paints that are not projected, or None if there are none.
         pictures: RGBA (height, width, 4) of each projected paint, by its name.
-        still: the places (V, 3) of the vertices at which pictures are cast on them.
+        vertex_count: how many vertices the mesh had.
     """
 
     wanted: Wanted
     edit_count: int
     colors: Floats | None
     pictures: dict[str, Floats]
-    still: Floats
+    vertex_count: int
 
 
 @dataclass
@@ -134,8 +133,8 @@ class PaintPreview:
                 picture = earlier_pictures.get(key)
                 pictures[name] = _picture(source, tint) if picture is None else picture
                 self._pictures[key] = pictures[name]
-        still = stacks.still_positions(obj) if pictures else meshes.positions(obj.data)
-        return Reading(wanted, edits.count, _mixed(layers) if layers else None, pictures, still)
+        colors = _mixed(layers) if layers else None
+        return Reading(wanted, edits.count, colors, pictures, len(obj.data.vertices))
 
     def _draw(self) -> None:
         context = bpy.context
@@ -150,7 +149,7 @@ class PaintPreview:
         obj = shown.mesh_object(context)
         if read is None or read.wanted.handle != wanted.handle:
             return
-        if len(read.still) != len(obj.data.vertices) or not obj.visible_get(viewport=viewport):
+        if read.vertex_count != len(obj.data.vertices) or not obj.visible_get(viewport=viewport):
             return
         if self._drawn is None or self._drawn.frame != context.scene.frame_current:
             self._drawn = _uploaded(read, PosedMesh(obj), context.scene.frame_current)
@@ -246,5 +245,5 @@ def _picture_key(source: PaintSource) -> object:
 
 
 def _uploaded(read: Reading, mesh: PosedMesh, frame: int) -> _Drawn:
-    pictures = {name: CastPicture(each, mesh, read.still) for name, each in read.pictures.items()}
+    pictures = {name: CastPicture(each, mesh) for name, each in read.pictures.items()}
     return _Drawn(frame, None if read.colors is None else ColoredMesh(mesh, read.colors), pictures)

@@ -50,18 +50,14 @@ void main() {
 
 
 class CastPicture:
-    """An RGBA picture (height, width, 4) on the graphics card, and where it last fell on a mesh.
+    """An RGBA picture (height, width, 4) on the graphics card, and where it last fell on a mesh."""
 
-    `still` holds the places (V, 3) of the mesh's vertices at which the picture is cast on them.
-    """
-
-    def __init__(self, colors: Floats, mesh: PosedMesh, still: Floats) -> None:
+    def __init__(self, colors: Floats, mesh: PosedMesh) -> None:
         height, width, _ = colors.shape
         data = _types.Buffer("FLOAT", colors.size, colors.astype(np.float32).ravel())
         self._picture = _types.GPUTexture((width, height), format="RGBA16F", data=data)
         self._half_size = np.array([width, height]) / max(width, height)
         self._mesh = mesh
-        self._still = still
         self._to_projector: Matrix | None = None
         self._shadow = _types.GPUTexture((_SHADOW_PIXELS, _SHADOW_PIXELS), format="R32F")
 
@@ -79,7 +75,7 @@ class CastPicture:
 
     def _cast(self, to_projector: Floats) -> None:
         """Find where each vertex lies in the beam, and draw the shadow map."""
-        places = self._still @ to_projector[:3, :3].T + to_projector[:3, 3]
+        places = self._mesh.points @ to_projector[:3, :3].T + to_projector[:3, 3]
         # The reach is a little more than the farthest vertex, so that none is clipped.
         reach = 1.01 * max(-places[:, 2].min(), 1e-6)
         places = (places / (*self._half_size, -reach)).astype(np.float32)

@@ -11,10 +11,9 @@ import numpy as np
 from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
 from ...core.errors import Kind, Message, Remedy
-from ...core.surfaces import RepairedMesh
 from .. import messages
 from ..channels import declarations, derived, storage
-from ..channels.declarations import DENSITY
+from ..channels.declarations import DENSITY, POSE
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
 from ..solving.animation import Animation, moment_times
@@ -26,7 +25,7 @@ from ..solving.requests import (
     Result,
     SolveRequest,
 )
-from ..solving.task import Connection, Memory, Task, progress_marks, world_points
+from ..solving.task import Connection, Memory, Task, progress_marks, repaired
 
 _PREVIEW_MOMENTS = 25
 
@@ -70,6 +69,7 @@ def _bake(request: SolveRequest, connection: Connection) -> Result:
             animation.velocities, np.flatnonzero(task.covered), animation.added, most_rows
         )
     result = _put_channels(request, connection, animation, motion, lambda: task.surface)
+    result["figures"]["skips_hidden"] = task.skips_hidden
     result["motion"] = _put_motion(connection, motion)
     return result
 
@@ -118,8 +118,12 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
         if motion is not None:
             is_open[motion.covered] = False
         bridge = request["settings"]["bridge"]
-        repaired = RepairedMesh(world_points(mesh), mesh["triangles"])
-        return repaired.surface(mask=is_open, bridge=bridge, touching=request["bridges_touching"])
+        return repaired(mesh).surface(
+            mask=is_open,
+            bridge=bridge,
+            touching=request["bridges_touching"],
+            skips_hidden=request["skips_hidden"],
+        )
 
     return _put_channels(request, connection, animation, motion, surface)
 
@@ -154,6 +158,9 @@ def _put_channels(
 
     length = _put_moments(connection, DENSITY.name, each_density())
     stacks = {DENSITY.name: (storage.density_type(request["storage"]), length)}
+    if request["is_posed"]:
+        connection.put(POSE.name, 0, request["mesh"]["vertices"].astype(np.float32))
+        stacks[POSE.name] = (POSE.attribute_type, 1)
     sharp = None
     if channels:
         solved = _solved(request, animation, densities, motion, surface, report)

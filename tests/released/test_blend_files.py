@@ -91,6 +91,15 @@ def test_it_clears(stored):
     assert not [each for each in stored.data.attributes if each.name.startswith("dot_")]
 
 
+@pytest.mark.parametrize("number", [1, 2])
+def test_older_bakes_keep_their_parts_unbridged(number):
+    obj = open_format(number)
+    assert not obj.surface_transport.bridge_touching
+    bake(obj)
+    assert not obj.surface_transport.bridge_touching and not is_stale(obj)
+    assert obj.surface_transport_named.add().bridge_touching
+
+
 def test_a_bake_of_format_1_is_stored_in_the_present_format_when_it_changes():
     obj = open_format(1)
     restyle(obj, sharp=True)

@@ -7,6 +7,8 @@ import interface
 import pytest
 
 RELEASES = sorted((Path(__file__).parent / "interfaces").glob("*.json"))
+# The changelog has the upgrade step for each, and test_blend_files.py shows that files keep theirs.
+CORRECTED_DEFAULTS = {"bridge_touching"}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda file: file.stem)
@@ -51,6 +53,8 @@ def test_each_property_keeps_its_type_default_range_and_stored_enum_values(relea
     for path, old in released["blender_properties"].items():
         new = present[path]
         for fact in ("type", "holds", "default"):
+            if fact == "default" and path.rsplit(".")[-1] in CORRECTED_DEFAULTS:
+                continue
             assert new.get(fact) == old.get(fact), (path, fact)
         if "range" in old:
             assert new["range"][0] <= old["range"][0], path

@@ -53,6 +53,7 @@ class Repair:
         given_areas: (given,) the areas of the given faces.
         welded: (V,) the vertex that stands for each one in the repaired faces.
         parts: (V,) a label for each vertex, equal for those that the repaired faces connect.
+        pieces: (V,) the same, before any seam was sewn.
         counts: how many faces were dropped for each reason, and how many T-junctions were closed.
     """
 
@@ -68,6 +69,7 @@ class Repair:
 
         self._drop_bad_faces(longest)
         self.parts, open_edges = self._parts_and_open_edges()
+        self.pieces = self.parts
         for _ in range(_MOST_ROUNDS):
             if not len(open_edges):
                 break

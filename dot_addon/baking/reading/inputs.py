@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ...blender import meshes
+from ...blender import meshes, poses
 from ...blender.meshes import MeshObject
 from ...channels.look import Look
 from ...digests import digest
@@ -19,6 +19,7 @@ from ...stored.records import Digests
 from ...stored.transports import Transport
 from . import steering, stops
 
+_LEAST_SCALE = 1e-5  # A pose that shrinks a mesh to this share of its size leaves only rounding.
 _PLACEMENT_STEPS = 1e5  # A change of a matrix by much less than one over this goes unnoticed.
 
 
@@ -28,7 +29,8 @@ class Member:
 
     Attributes:
         uid: the `session_uid` of the object.
-        vertices: (V, 3) in the object's own space.
+        vertices: (V, 3) as they are posed, in the object's own space.
+        basis: the same with nothing to pose them. A pose never makes a bake stale.
         matrix: the object's (4, 4) world matrix.
         placement: a digest of as much of that matrix as no animation can change.
         topology: a digest of the faces and the number of vertices.
@@ -41,6 +43,7 @@ class Member:
 
     uid: int
     vertices: Floats
+    basis: Floats
     matrix: Floats
     placement: str
     topology: str
@@ -56,7 +59,7 @@ class Member:
         on_vertices = (each for name, each in self.paints.items() if name not in self.descriptions)
         return {
             "topology": self.topology,
-            "mesh": digest(self.vertices),
+            "mesh": digest(self.basis),
             "paint": digest(*on_vertices),
             "steering": "",
             "colors": self.colors,
@@ -93,17 +96,17 @@ class Inputs:
 
 
 def read(
-    transport: Transport, mode: Mode[S], settings: S, look: Look, *, reads_pictures: bool = True
+    transport: Transport, mode: Mode[S], settings: S, look: Look, *, is_for_solve: bool = True
 ) -> Inputs:
     """Return a transport's inputs under these settings.
 
-    Without `reads_pictures` the digests are the same, but there are no stops and no images, and a
-    paint that is a picture is left bare.
+    Without `is_for_solve` the digests are the same, but there is no pose, there are no stops and no
+    images, and a paint that is a picture is left bare.
     """
     objects = members.objects(transport)
     return Inputs(
         members=[
-            read_member(each, objects, mode, settings, look, reads_pictures=reads_pictures)
+            read_member(each, objects, mode, settings, look, is_for_solve=is_for_solve)
             for each in objects
         ],
         is_collection=transport.collection is not None,
@@ -118,32 +121,38 @@ def read_member(
     settings: S,
     look: Look,
     *,
-    reads_pictures: bool,
+    is_for_solve: bool,
 ) -> Member:
     """Read one of the objects. It may lack a paint or a colour that another of them has."""
     names = list(mode.paints(settings).values())
     with meshes.outside_edit_mode(obj.data):
-        matrix = _checked_matrix(obj)
-        vertices = meshes.basis_positions(obj.data)
+        matrix = meshes.world_matrix(obj)
+        basis = meshes.basis_positions(obj.data)
+        vertices = poses.positions(obj) if is_for_solve else basis
+        if is_for_solve:
+            _check_size(obj, matrix, vertices, basis)
         elsewhere = {name for name in names if any(lookup.exists(each, name) for each in objects)}
         own_names = [name for name in names if lookup.exists(obj, name) or name not in elsewhere]
         described = {name: text for name in own_names if (text := pictures.description(obj, name))}
         found = lookup.read(
-            obj, [each for each in own_names if reads_pictures or each not in described]
+            obj, [each for each in own_names if is_for_solve or each not in described]
         )
         colors = stops.color_names(obj, mode, settings, look)
         bare = np.zeros(len(vertices), np.float32)
         return Member(
             uid=obj.session_uid,
             vertices=vertices,
+            basis=basis,
             matrix=matrix,
             placement=_placement(obj),
             topology=meshes.topology(obj.data),
             paints={name: found.get(name, bare) for name in names},
-            stops=stops.read(obj, mode, settings, look, objects) if reads_pictures else [],
+            stops=stops.read(obj, poses.Pose(vertices), mode, settings, look, objects)
+            if is_for_solve
+            else [],
             colors=stops.colors_digest(obj, colors),
             descriptions=described,
-            images=pictures.image_stamps(obj, own_names + colors) if reads_pictures else {},
+            images=pictures.image_stamps(obj, own_names + colors) if is_for_solve else {},
         )
 
 
@@ -156,10 +165,10 @@ def _placement(obj: MeshObject) -> str:
     return digest(np.rint(matrix.astype(float) * _PLACEMENT_STEPS).astype(np.int64))
 
 
-def _checked_matrix(obj: MeshObject) -> Floats:
-    matrix = meshes.world_matrix(obj)
-    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 2:
+def _check_size(obj: MeshObject, matrix: Floats, vertices: Floats, basis: Floats) -> None:
+    """Raise if the object's transform or its pose has shrunk it to nothing."""
+    is_shrunk = np.ptp(vertices, axis=0).max() < _LEAST_SCALE * np.ptp(basis, axis=0).max()
+    if is_shrunk or not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 2:
         raise TransportError(
             f'"{obj.name}" has a scale of zero. Bake at a frame where it has size.'
         )
-    return matrix

@@ -13,6 +13,7 @@ from ...sharp import pictures
 from ...sharp.mesh import Mesh
 from ...sharp.pictures import Picture, Stop
 from ...solving.requests import MeshArrays
+from ...solving.task import facing_out
 from .inputs import Inputs, Member
 
 
@@ -27,7 +28,10 @@ def mesh(inputs: Inputs, triangles: list[Ints]) -> MeshArrays:
         each.vertices @ each.matrix[:3, :3].T + (each.matrix - matrix)[:3, 3]
         for each in inputs.members
     ]
-    shifted = [each + place.start for each, place in zip(triangles, rows(inputs), strict=True)]
+    shifted = [
+        facing_out(faces, member.matrix) + place.start
+        for faces, member, place in zip(triangles, inputs.members, rows(inputs), strict=True)
+    ]
     return {"vertices": np.vstack(vertices), "triangles": np.vstack(shifted), "matrix": matrix}
 
 

@@ -53,21 +53,6 @@ def read(transport: Transport, steering: Steering) -> Reading:
     return Reading(arrays, digest(*edited))
 
 
-def warnings(obj: meshes.MeshObject, steering: Steering) -> list[str]:
-    """Return a warning if the paint is steered by the scene, where the mesh has another shape."""
-    if not (steering.curve or steering.goal or steering.gravity or steering.emitter):
-        return []
-    cause = stacks.what_moves(obj, from_still=False)
-    if cause is None:
-        return []
-    forces = {"Gravity": steering.gravity, "The guide": steering.curve, "The goal": steering.goal}
-    force = next((name for name, is_used in forces.items() if is_used), "The emitter")
-    return [
-        f"{cause} moves the surface at this frame. {force} acts on the mesh as it is without "
-        "that, so apply it if the paint should follow the shape that you see."
-    ]
-
-
 def steering_object(transport: Transport, steering: Steering) -> Object | None:
     """Return the guide curve or the goal object, or None if neither is used."""
     setting = steering.curve or steering.goal

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ....core.arrays import Floats
 from ...blender.meshes import MeshObject
+from ...blender.poses import Pose
 from ...channels.look import Look
 from ...digests import digest
 from ...modes.mode import Mode, S
@@ -13,14 +14,19 @@ from ...sharp.pictures import Picture, Stop
 
 
 def read(
-    obj: MeshObject, mode: Mode[S], settings: S, look: Look, beside: Sequence[MeshObject] = ()
+    obj: MeshObject,
+    pose: Pose,
+    mode: Mode[S],
+    settings: S,
+    look: Look,
+    beside: Sequence[MeshObject] = (),
 ) -> list[Stop]:
     """Return the mode's stops. One that is named twice is read once.
 
     The object may lack a colour if one of those `beside` it has that.
     """
     names = mode.stop_names(settings, look)
-    reader = pictures.Reader(obj)
+    reader = pictures.Reader(obj, pose)
     paints = dict.fromkeys(each.paint for each in names) if look.get("sharp") else {}
     outlines = {name: reader.paint(name) for name in paints}
     colors: dict[str, Picture | Floats] = {}

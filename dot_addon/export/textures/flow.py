@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
+from ...baking.requests import solved_pose
 from ...blender import meshes
 from ...channels import timing
 from ...channels.motion import Motion
@@ -41,7 +42,8 @@ class FlowMap:
         self._motion = _kept_motion(shot)
         self._triangles = meshes.triangles(mesh)
         # The velocities are in the world's axes as they were at the solve.
-        self._points = meshes.positions(mesh) @ np.array(shot.record.matrix)[:3, :3].T
+        solved = solved_pose(shot.obj, shot.record).vertices
+        self._points = solved @ np.array(shot.record.matrix)[:3, :3].T
         corners = self._points[self._triangles]
         uv = layout.corners(mesh)
         edges = corners[:, 1:] - corners[:, :1]

@@ -169,7 +169,7 @@ def test_closed_cubes_that_share_a_corner_are_not_welded():
     obj = add_mesh(*shapes.join(shapes.cube(), shapes.cube((1, 1, 1))))
     scenes.set_group(obj, "A", np.arange(16) < 8)
     scenes.set_group(obj, "B", np.arange(16) >= 8)
-    refused(obj, "No surface joins", source="A", target="B")
+    refused(obj, "No surface joins", source="A", target="B", bridge_touching=False)
 
 
 def test_paint_on_strays_and_wires_is_ignored_with_a_warning():
@@ -273,9 +273,10 @@ def test_a_part_that_one_group_touches_fades_in_place():
     assert any("fade" in message for message in bakes(obj)[0].warnings)
 
 
-def test_no_surface_joins_suzannes_eye_to_her_head():
+def test_only_a_bridge_joins_suzannes_eye_to_her_head():
     bpy.ops.mesh.primitive_monkey_add()
     obj = bpy.context.object
     scenes.set_group(obj, "A", scenes.loose_bits(obj))
     scenes.set_group(obj, "B", ~scenes.loose_bits(obj))
-    refused(obj, "No surface joins", source="A", target="B")
+    refused(obj, "No surface joins", source="A", target="B", bridge_touching=False)
+    assert bake(obj, "A", "B", 1, 3, quality="DRAFT").distance > 0.3

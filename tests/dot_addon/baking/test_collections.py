@@ -65,6 +65,8 @@ def mass_and_centre(objects, frame):
         masses.append(played(obj, frame) * scenes.areas(obj.data) * obj.scale.x**2)
         matrix = np.array(obj.matrix_world)
         places.append(positions(obj.data) @ matrix[:3, :3].T + matrix[:3, 3])
+    # Where the second object lies on the first, it hides that.
+    masses[0] *= places[0][:, 0] < places[1][:, 0].min() + 0.05
     mass = np.concatenate(masses)
     return mass.sum(), mass @ np.vstack(places) / mass.sum()
 
@@ -134,14 +136,15 @@ def test_a_flow_runs_down_onto_the_next_object():
     assert total(right, 9) / 4 > total(left, 9)
 
 
-def test_loose_parts_of_one_object_can_be_bridged_too():
+def test_loose_parts_of_one_object_are_bridged_too():
     vertices, faces = scenes.quads(12)
     obj = scenes.add_mesh(
         np.vstack([vertices, np.add(vertices, (1.02, 0, 0))]), [*faces, *faces + 144]
     )
     paint(obj, "A", (0.5, 0.5, 0), 0.3)
     paint(obj, "B", (1.52, 0.5, 0), 0.3)
-    assert quick(obj, bridge_touching=True).distance == pytest.approx(1.02, rel=0.1)
+    assert quick(obj).distance == pytest.approx(1.02, rel=0.1)
+    scenes.refused(obj, "No surface joins", bridge_touching=False)
 
 
 def test_the_objects_share_one_progress_and_one_style():

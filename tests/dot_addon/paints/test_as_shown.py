@@ -7,9 +7,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import TransportError, TransportWarning, add_paint, bake, is_stale
-from surface_transport.dot_addon.baking.reading import steering
 from surface_transport.dot_addon.blender import nodes
-from surface_transport.dot_addon.modes.mode import Steering
 from surface_transport.dot_addon.paints import caveats, lookup
 
 QUICK = {"source": "A", "target": "B", "frame_start": 1, "frame_end": 3, "quality": "DRAFT"}
@@ -142,30 +140,6 @@ def test_a_projection_lands_on_the_shape_that_renders(cause):
     assert shown[:, 0].min() == pytest.approx(-0.5)
     np.testing.assert_array_equal(read(sheet, name) > 0.5, np.abs(shown).max(1) < 0.45)
     assert not caveats.warnings(sheet, name)
-
-
-@pytest.mark.parametrize("cause", ["A shape key", 'The modifier "Armature"'])
-def test_a_projection_ignores_a_pose_and_says_so(cause):
-    sheet = props.grid()
-    name = cast(sheet)
-    at_rest = read(sheet, name)
-    if cause == "A shape key":
-        shifting_key(sheet).keyframe_insert("value", frame=1)
-    else:
-        sheet.modifiers.new("Idle", "LATTICE")
-        armature = scenes.rig(sheet)
-        assert not caveats.warnings(sheet, name)
-        armature.pose.bones[0].location.x = 0.5
-    np.testing.assert_array_equal(read(sheet, name), at_rest)
-    assert caveats.warnings(sheet, name)[0].startswith(f"{cause} moves the surface")
-
-
-def test_gravity_on_hills_that_only_a_shape_key_makes_is_mentioned():
-    sheet = props.grid(2)
-    assert not steering.warnings(sheet, Steering(gravity=True))
-    shifting_key(sheet, props.points(sheet.data)[:, ::-1])
-    assert not steering.warnings(sheet, Steering())
-    assert "A shape key moves" in steering.warnings(sheet, Steering(gravity=True))[0]
 
 
 def test_a_projected_text_has_its_modifiers():

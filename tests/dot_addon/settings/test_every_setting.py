@@ -33,6 +33,7 @@ NEEDS = {
     "goal_object": {"potential": "OBJECT", "goal_object": "Empty"},
     "potential": {"goal_object": "Empty"},
     "field": {"potential": "FIELD", "field": "C"},
+    "bridge": {"bridge_touching": False},
     "seed": {"roughness": 0.5},
     "emit_radius": {"emitter_object": "Empty", "emit_radius": 0.2},
     "emit_start": {"emitter": "C"},
@@ -57,7 +58,7 @@ NOT_SOLVED = {"REVEAL": {"quality"}}
 def painted():
     """Return a sheet under a loose triangle, so that a bridge has a gap to cross."""
     vertices, faces = scenes.quads(9)
-    loose = [(0.46, 0.46, 0.05), (0.54, 0.46, 0.05), (0.5, 0.54, 0.05)]
+    loose = [(0.46, 0.46, 0.02), (0.54, 0.46, 0.02), (0.5, 0.54, 0.02)]
     obj = scenes.add_mesh([*vertices, *loose], [*faces, (81, 82, 83)])
     scenes.paint(obj, "A", scenes.START)
     scenes.paint(obj, "B", scenes.END)
