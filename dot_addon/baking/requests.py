@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import attributes, meshes
+from ..blender import attributes, meshes, timing
 from ..blender.meshes import MeshObject
 from ..blender.poses import Pose
 from ..channels import storage
@@ -162,8 +162,9 @@ def _stops_to_restyle(transport: Transport, record: Record, pose: Pose, look: Lo
 
 
 def _fps(obj: MeshObject) -> float:
-    render = meshes.scene_of(obj).render
-    return render.fps / render.fps_base
+    """Return how many of a bake's frames play in a second."""
+    scene = meshes.scene_of(obj)
+    return timing.frame_rate(scene) / timing.stretch(scene)
 
 
 def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[str]) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from bpy.types import MultiresModifier, Object, Scene, SubsurfModifier
 
 from ...core.arrays import Floats
+from . import timing
 
 SUBDIVIDING = ("SUBSURF", "MULTIRES")
 
@@ -26,31 +27,28 @@ def empty_scene() -> Iterator[Scene]:
 
 
 @contextmanager
-def scene_of_its_own(obj: Object) -> Iterator[Scene]:
-    """Yield a temporary scene with only this object, and the current scene's time and units.
+def scene_of_its_own(obj: Object, like: Scene | None = None) -> Iterator[Scene]:
+    """Yield a temporary scene with only this object, and the time and units of another scene.
 
-    Its frames can be stepped through without moving the user's scene, or evaluating the rest of
-    it, and neither Simplify nor a hidden collection affects it. It has no colliders, force fields
-    or rigid body world, so a simulation would go wrong in it.
+    That is the current one unless `like` is given. Its frames can be stepped through without moving
+    the user's scene, and neither Simplify nor a hidden collection affects it. It has no colliders,
+    force fields or rigid body world, so a simulation would go wrong in it.
     """
-    current = bpy.context.scene
+    current = like or bpy.context.scene
+    assert current is not None
     with empty_scene() as scene:
-        scene.render.fps = current.render.fps
-        scene.render.fps_base = current.render.fps_base
-        scene.render.frame_map_old = current.render.frame_map_old
-        scene.render.frame_map_new = current.render.frame_map_new
+        timing.copy(current, scene)
         scene.unit_settings.scale_length = current.unit_settings.scale_length
-        scene.frame_current = current.frame_current
         scene.collection.objects.link(obj)
         yield scene
 
 
-def evaluated(obj: _ObjectT, scene: Scene, frame: int | None = None) -> _ObjectT:
+def evaluated(obj: _ObjectT, scene: Scene, frame: float | None = None) -> _ObjectT:
     """Return the object as evaluated in `scene`, at `frame` or else at the scene's current one.
 
     The result is valid until the next call.
     """
-    scene.frame_set(scene.frame_current if frame is None else frame)
+    timing.go_to(scene, scene.frame_float if frame is None else frame)
     depsgraph = scene.view_layers[0].depsgraph
     assert depsgraph is not None  # setting the frame has made it
     return obj.evaluated_get(depsgraph)

@@ -7,11 +7,11 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Floats
-from . import isolation, meshes
+from . import isolation, meshes, timing
 
 
 def relative_path(obj: Object, viewer: Object, frames: Sequence[int]) -> Floats:
-    """Return (frames, 3): the origin of `obj` in the own space of `viewer`, which may move too."""
+    """Return (frames, 3): the origin of `obj` in the own space of `viewer`, at these key frames."""
     if meshes.stands_still(obj) and meshes.stands_still(viewer):
         place = np.linalg.pinv(meshes.world_matrix(viewer)) @ meshes.world_matrix(obj)[:, 3]
         return np.tile(place[:3], (len(frames), 1))
@@ -21,11 +21,12 @@ def relative_path(obj: Object, viewer: Object, frames: Sequence[int]) -> Floats:
         children[0].parent = obj
         children[1].parent = viewer
         path = np.empty((len(frames), 4))
-        with isolation.scene_of_its_own(children[0]) as scene:
+        with isolation.scene_of_its_own(children[0], like=meshes.scene_of(viewer)) as scene:
             scene.collection.objects.link(children[1])
             for place, frame in zip(path, frames, strict=True):
+                moment = frame * timing.stretch(scene)
                 own, viewers = (
-                    np.array(isolation.evaluated(each, scene, frame).matrix_world)
+                    np.array(isolation.evaluated(each, scene, moment).matrix_world)
                     for each in children
                 )
                 place[:] = np.linalg.pinv(viewers) @ own[:, 3]

@@ -21,14 +21,14 @@ def objects_in(collection: Collection) -> list[Object]:
     else:
         holders = list(_not_hidden(collection))
     held = {obj for holder in holders for obj in holder.objects}
-    return [obj for obj in collection.all_objects if obj in held and _is_on(obj)]
+    return [obj for obj in collection.all_objects if obj in held and is_on(obj)]
 
 
 def renders(obj: Object) -> bool:
     """Return whether a render of the object's scene shows it."""
     layers = _rendering_layers(meshes.scene_of(obj))
     holders = {each.collection for layer in layers for each in _rendered(layer)}
-    return not holders.isdisjoint(obj.users_collection) and _is_on(obj)
+    return not holders.isdisjoint(obj.users_collection) and is_on(obj)
 
 
 def _rendering_layers(scene: Scene | None) -> list[LayerCollection]:
@@ -56,7 +56,7 @@ def _not_hidden(collection: Collection) -> Iterator[Collection]:
             yield from _not_hidden(child)
 
 
-def _is_on(obj: Object) -> bool:
+def is_on(obj: Object) -> bool:
     """Return whether the object's own settings let the camera see its surface, in some frame."""
     if obj.is_holdout or obj.is_shadow_catcher or not obj.visible_camera:
         return False

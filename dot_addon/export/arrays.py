@@ -41,6 +41,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[list[Path]]:
     """Do the work of `export_arrays`."""
     file = destination(path, SUFFIXES)
     names = file_names(shots, file.name)
+    for shot in shots:
+        shot.check_size(len(shot.obj.data.vertices), 16 * len(shot.record.outputs))
     with drafting(file) as draft, evaluation.restoring_scene(*shots):
         described = [_description(shot) for shot in shots]  # before any frame is played
         for index, (shot, name) in enumerate(zip(shots, names, strict=True)):

@@ -1,10 +1,11 @@
 """Checks where an export is to be written, and puts its files there all together or not at all."""
 
+import errno
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import bpy
@@ -12,19 +13,29 @@ import bpy
 from ...core.errors import TransportError
 
 FileName = str | os.PathLike[str]
+_SPARE = 1 << 16  # A disk with fewer free bytes counts as full.
 
 
 def destination(path: FileName, suffixes: tuple[str, ...]) -> Path:
-    """Return the absolute path, and make its folder. A leading // is the .blend file's folder."""
+    """Return the absolute path. A leading // is the .blend file's folder."""
     text = os.fspath(path)
     if text.startswith("//") and not bpy.data.filepath:
         raise TransportError(f'"{text}" is relative to the .blend file. Save that first.')
     file = Path(bpy.path.abspath(text)).resolve()
     if file.suffix.lower() not in suffixes:
         raise TransportError(f'The file name "{file.name}" must end in {" or ".join(suffixes)}.')
-    with writing(file):
-        file.parent.mkdir(parents=True, exist_ok=True)
     return file
+
+
+def check_room(file: Path, size: float) -> None:
+    """Raise unless the disk of a file, whose folder exists, has room for `size` more bytes."""
+    free = shutil.disk_usage(file.parent).free
+    needed = size + _SPARE
+    if free < needed:
+        raise TransportError(
+            f'The disk is too full for "{file.name}", which needs about {needed / 1e6:,.1f} '
+            f"MB where {free / 1e6:,.1f} MB is free. Free some space, or export fewer frames."
+        )
 
 
 @contextmanager
@@ -33,7 +44,12 @@ def writing(file: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:  # Blender raises the second
-        raise TransportError(f'Could not write "{file}": {str(error).strip()}') from error
+        cause = str(error).strip()
+        with suppress(OSError):
+            is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+            if is_full or shutil.disk_usage(file.parent).free < _SPARE:
+                cause = "the disk is full. Free some space, or export fewer frames."
+        raise TransportError(f'Could not write "{file}": {cause}') from error
 
 
 @contextmanager
@@ -41,18 +57,24 @@ def drafting(file: Path) -> Iterator[Path]:
     """Yield the path at which to write `file`, in a new folder that is hidden beside its own.
 
     When the block ends well, all that it wrote in that folder moves to the same place beside
-    `file`. Otherwise nothing does, and earlier files stay as they were.
+    `file`. Otherwise nothing does, and earlier files and folders stay as they were.
     """
     _check_replaceable(file)
     # Not `mkdtemp`, whose files would stay private to this user on Windows.
     scratch = file.with_name(f".export-{uuid.uuid4().hex[:8]}")
+    new_folders = [each for each in file.parents if not each.exists()]
     try:
         with writing(file):
             (scratch / "new").mkdir(parents=True)
+        check_room(file, 0)
         yield scratch / "new" / file.name
+        check_room(file, 0)  # Blender's writers can stop short on a full disk, and say nothing.
         _move_all(scratch / "new", file.parent, aside=scratch)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):  # A folder that holds the export stays.
+            for folder in new_folders:
+                folder.rmdir()
 
 
 def _move_all(source: Path, target: Path, aside: Path) -> None:

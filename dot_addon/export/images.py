@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import bpy
 
@@ -13,7 +13,7 @@ from ..blender.meshes import uv_coordinates
 from ..channels import declarations
 from ..images.layout import Tile
 from . import pixels as per_pixel
-from .files import FileName, destination, drafting, writing
+from .files import FileName, check_room, destination, drafting, writing
 from .scene import evaluation
 from .shot import Shot, file_names, shots_of, warn
 from .steps import ProgressFunction, Steps, finish, part
@@ -31,6 +31,19 @@ OUTPUTS = dict(sorted(_ITEMS.items(), key=lambda entry: entry[1].number))
 # In pixels: an image's default width, and the default margin round each UV island.
 SIZE = 1024
 PADDING = 8
+ARRIVAL = "arrival"  # the output that is one still image
+
+
+class Options(NamedTuple):
+    """What to draw and how, as `export_images` describes it."""
+
+    output: str = "color"
+    size: int = SIZE
+    padding: int = PADDING
+    uv_map: str = ""
+    transparent: bool = False
+    atlas: bool = False
+    cells: int | None = None
 
 
 def export_images(
@@ -55,18 +68,10 @@ def export_images(
     is needed and missing. With `atlas`, one image holds all frames, or `cells` evenly spaced ones.
     A JSON file describes an atlas or a flow, and comes after its images in the list.
     """
-    steps = write(
-        shots_of(obj, name, frame_start, frame_end),
-        path,
-        output=output,
-        size=size,
-        padding=padding,
-        uv_map=uv_map,
-        transparent=transparent,
-        atlas=atlas,
-        cells=cells,
-    )
-    return finish(steps, progress)
+    if output not in OUTPUTS:
+        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
+    options = Options(output, size, padding, uv_map, transparent, atlas, cells)
+    return finish(write(shots_of(obj, name, frame_start, frame_end), path, options), progress)
 
 
 def export_arrival(
@@ -81,57 +86,33 @@ def export_arrival(
 ) -> list[Path]:
     """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
     shots = shots_of(obj, name, None, None)
-    return finish(write_arrival(shots, path, size=size, padding=padding, uv_map=uv_map), progress)
+    return finish(write(shots, path, Options(ARRIVAL, size, padding, uv_map)), progress)
 
 
-def write(
-    shots: list[Shot],
-    path: FileName,
-    *,
-    output: str = "color",
-    size: int = SIZE,
-    padding: int = PADDING,
-    uv_map: str = "",
-    transparent: bool = False,
-    atlas: bool = False,
-    cells: int | None = None,
-) -> Steps[list[Path]]:
-    """Do the work of `export_images`."""
-    if output not in OUTPUTS:
-        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
-    if cells is not None and not atlas:
+def write(shots: list[Shot], path: FileName, options: Options) -> Steps[list[Path]]:
+    """Do the work of `export_images` and `export_arrival`."""
+    if options.cells is not None and not options.atlas:
         raise TransportError("cells must go with atlas=True.")
     pattern = destination(path, SUFFIXES)
-    if atlas:
+    if options.atlas:
         pattern = pattern.with_stem(_without_marks(pattern.stem, "#"))
-    elif "#" not in pattern.name:
+    elif "#" not in pattern.name and options.output != ARRIVAL:
         pattern = pattern.with_stem(f"{pattern.stem}.####")
-    layout = Layout(size, padding, uv_map, is_udim="<UDIM>" in pattern.name)
-
-    def images_of(shot: Shot, draft: Path) -> Steps[list[Path]]:
-        grid = Atlas(shot.frames, cells, layout.size) if atlas else None
-        return _Images(shot, draft, layout, output, grid, transparent=transparent).write()
-
-    return (yield from _for_each(shots, pattern, images_of))
-
-
-def write_arrival(
-    shots: list[Shot],
-    path: FileName,
-    *,
-    size: int = SIZE,
-    padding: int = PADDING,
-    uv_map: str = "",
-) -> Steps[list[Path]]:
-    """Do the work of `export_arrival`."""
-    pattern = destination(path, SUFFIXES)
-    layout = Layout(size, padding, uv_map, is_udim="<UDIM>" in pattern.name)
-
-    def image_of(shot: Shot, draft: Path) -> Steps[list[Path]]:
-        shot.frames = shot.frames[:1]
-        return _Images(shot, draft, layout, "arrival", None, transparent=False).write()
-
-    return (yield from _for_each(shots, pattern, image_of))
+    layout = Layout(options.size, options.padding, options.uv_map, is_udim="<UDIM>" in pattern.name)
+    names = file_names(shots, pattern.name)
+    written = []
+    with drafting(pattern) as draft, evaluation.restoring_scene(*shots):
+        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
+            steps = _Images(shot, draft.with_name(name), layout, options).write()
+            drafts = yield from part(steps, index / len(shots), 1 / len(shots))
+            written += [pattern.with_name(each.name) for each in drafts]
+    present = {file for name in names for file in tiles.files_like(pattern.with_name(name))}
+    if others := sorted(present - set(written)):
+        warn(
+            f'Images of an earlier export, such as "{others[-1].name}", are still in the folder '
+            "and would play with these. Delete them, unless they belong to the same shot."
+        )
+    return written
 
 
 def check_unwrapped(shot: Shot) -> None:
@@ -144,48 +125,20 @@ def check_unwrapped(shot: Shot) -> None:
             uv_coordinates(mesh, "")  # raises the error for a mesh with no UV map
 
 
-def _for_each(
-    shots: list[Shot], pattern: Path, images_of: Callable[[Shot, Path], Steps[list[Path]]]
-) -> Steps[list[Path]]:
-    """Write each shot's images. Those of a collection have the object's name before their own."""
-    names = file_names(shots, pattern.name)
-    written = []
-    with drafting(pattern) as draft, evaluation.restoring_scene(*shots):
-        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
-            steps = images_of(shot, draft.with_name(name))
-            drafts = yield from part(steps, index / len(shots), 1 / len(shots))
-            written += [pattern.with_name(each.name) for each in drafts]
-    present = {file for name in names for file in tiles.files_like(pattern.with_name(name))}
-    if others := sorted(present - set(written)):
-        warn(
-            f'Images of an earlier export, such as "{others[-1].name}", are still in the folder '
-            "and would play with these. Delete them, unless they belong to the same shot."
-        )
-    return written
-
-
 class _Images:
-    """The images of one output of one shot. They go into the `atlas` if there is one."""
+    """The images of one output of one shot."""
 
-    def __init__(
-        self,
-        shot: Shot,
-        pattern: Path,
-        layout: Layout,
-        output: str,
-        atlas: Atlas | None,
-        *,
-        transparent: bool,
-    ) -> None:
+    def __init__(self, shot: Shot, pattern: Path, layout: Layout, options: Options) -> None:
         self._shot = shot
         self._pattern = pattern
         self._layout = layout
-        self._output = output
-        self._atlas = atlas
-        self._transparent = transparent
-        self._frames: list[float] = atlas.frames if atlas else list(shot.frames)
+        self._output = output = options.output
+        self._atlas = Atlas(shot.frames, options.cells, layout.size) if options.atlas else None
+        self._transparent = options.transparent
+        frames = shot.frames[:1] if output == ARRIVAL else shot.frames
+        self._frames: list[float] = self._atlas.frames if self._atlas else list(frames)
         channels: Channels = "RGB" if output == "flow" else "BW"
-        if output == "color" or transparent or atlas:
+        if output == "color" or options.transparent or options.atlas:
             channels = "RGBA"
         self._saver = Saver(output, channels, is_color=output == "color")
         self._files: list[Path] = []
@@ -203,14 +156,14 @@ class _Images:
             description |= {"columns": self._atlas.columns, "rows": self._atlas.rows}
         if description:
             self._describe(description)
-        if self._output != "arrival":  # whose 2 for "never" is meant to become 1
+        if self._output != ARRIVAL:  # whose 2 for "never" is meant to become 1
             self._saver.warn_of_clipping()
         return self._files
 
     def _draw_output(self) -> Steps[None]:
         shot = self._shot
         shot.attribute_name(self._output)  # raises before any frame is played
-        is_still = self._output == "arrival"  # so that it is no fault if its frame has no paint
+        is_still = self._output == ARRIVAL  # so that it is no fault if its frame has no paint
         with evaluation.as_rendered(shot, self._frames, expects_paint=not is_still) as objects:
             for index, obj in enumerate(objects):
                 mesh = obj.to_mesh()
@@ -243,6 +196,10 @@ class _Images:
         else:
             numbers = [each.number for each in laid_out]
             self._save(square, self._shot.frames[index], tile.number, numbers)
+            # The first image tells about how large the others will be.
+            check_room(
+                self._pattern, self._files[0].stat().st_size * (len(self._frames) - index - 1)
+            )
 
     def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
         file = tiles.file_name(self._pattern, frame, tile, numbers)
@@ -273,7 +230,7 @@ def _draw(shot: Shot, mesh: bpy.types.Mesh, tile: Tile, output: str) -> Floats:
     if per_pixel.is_cut_for_each_pixel(shot, output):
         return per_pixel.draw(shot, mesh, tile, output)
     # Where there is no face, paint never arrives.
-    background = 1.0 if output == "arrival" else 0.0
+    background = 1.0 if output == ARRIVAL else 0.0
     return tile.draw(shot.read(mesh, output), background)
 
 

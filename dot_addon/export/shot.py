@@ -7,14 +7,17 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError, TransportWarning
+from ...core.limits import check_memory, check_values
 from ..baking import visibility
-from ..blender import attributes, meshes
+from ..blender import attributes, meshes, rendering, timing, versions
 from ..player import modifiers
 from ..properties import groups
+from ..settings.shared import LAST_FRAME
 from ..stored import records, transports
 from ..working_copy.copies import checked_mesh_object
 from ..working_copy.link import bake_object
-from .scene import playback
+
+MOST_FRAMES = 100_000
 
 
 def is_whole(number: object) -> bool:
@@ -48,11 +51,18 @@ class Shot:
         if record is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
         self.record = record
-        first, last = playback.scene_frames(*record.frames)
-        first = first if frame_start is None else frame_start
-        last = last if frame_end is None else frame_end
+        self.scene = meshes.scene_of(self.obj)
+        self.fps = timing.frame_rate(self.scene)
+        baked = timing.scene_frames(self.scene, *record.frames)
+        first = baked[0] if frame_start is None else frame_start
+        last = baked[-1] if frame_end is None else frame_end
         if not (is_whole(first) and is_whole(last) and first <= last):
             raise TransportError("The frames must be whole numbers, and End not before Start.")
+        if max(-first, last) > LAST_FRAME or last - first >= MOST_FRAMES:
+            raise TransportError(
+                f"An export takes at most {MOST_FRAMES:,} frames, within Blender's last frame "
+                f"{LAST_FRAME:,}. Export fewer frames."
+            )
         self.frames: range = range(int(first), int(last) + 1)
         self._check_playable()
 
@@ -82,11 +92,26 @@ class Shot:
             "Disable it, or end its nodes with Realize Instances."
         )
 
-    @property
-    def fps(self) -> float:
-        """The frames in a second."""
-        render = meshes.scene_of(self.obj).render
-        return render.fps / render.fps_base
+    def hidden_frames(self) -> list[int]:
+        """Return the frames in which keys turn the object off in renders."""
+        curves = (each for each in versions.fcurves(self.obj) if each.data_path == "hide_render")
+        stretch = timing.stretch(self.scene)
+        on = [each for each in curves if not each.mute]
+        return [frame for each in on for frame in self.frames if each.evaluate(frame / stretch)]
+
+    def check_rendered(self) -> None:
+        """Raise if the object's own settings keep it out of renders."""
+        if not rendering.is_on(self.obj):
+            raise TransportError(
+                f'"{self.obj.name}" is disabled in renders, or hidden from the camera. '
+                "Enable it to export it."
+            )
+
+    def check_size(self, vertices: int, bytes_each: int) -> None:
+        """Raise unless so many bytes for each of so many vertices can be kept for every frame."""
+        check_values(vertices, len(self.frames), "export fewer frames")
+        work = f"An export of {vertices:,} vertices × {len(self.frames):,} frames"
+        check_memory(vertices * bytes_each * len(self.frames), work, "export fewer frames")
 
     def _check_playable(self) -> None:
         players = modifiers.using(self.obj, self.transport.tree)
@@ -108,21 +133,23 @@ def shots_of(
     frame_start: int | None,
     frame_end: int | None,
 ) -> list[Shot]:
-    """Return the shot of an object, or one for each baked object of a collection.
+    """Return the shot of an object, or one for each baked object that a collection renders.
 
     They all have the same frames, which by default cover every one of the bakes.
     """
     if not isinstance(subject, bpy.types.Collection):
         return [Shot(subject, name, frame_start, frame_end)]
     groups.attach()
-    members = dict.fromkeys(map(bake_object, filter(meshes.is_mesh_object, subject.all_objects)))
+    members = dict.fromkeys(
+        map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
+    )
     shots = [
         Shot(obj, name, frame_start, frame_end)
         for obj in members
         if any(each.name == name and each.record for each in transports.in_use(obj))
     ]
     if not shots:
-        raise TransportError(f'"{subject.name}" has no bake to export. Bake first.')
+        raise TransportError(f'"{subject.name}" has no bake that renders. Bake first.')
     frames = range(min(each.frames[0] for each in shots), max(each.frames.stop for each in shots))
     for shot in shots:
         shot.frames = frames

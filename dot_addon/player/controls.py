@@ -114,7 +114,7 @@ def progress_now(transport: Transport) -> float:
     """Return Progress or, before there is a bake, what it will be at the present frame."""
     if transport.record and transport.tree is not None:
         return get_value(transport.tree, "progress")
-    elapsed = bpy.context.scene.frame_current - transport.frame_start
+    elapsed = bpy.context.scene.frame_current_final - transport.frame_start
     length = max(transport.frame_end - transport.frame_start, 1)
     return min(max(elapsed / length, 0.0), 1.0)
 

@@ -1,6 +1,7 @@
 """Writes Alembic files."""
 
 import mmap
+import re
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -58,7 +59,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                 convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
                 changes.enter_context(temporary.last_modifier(shot.obj, convert))
             as_cloud = versions.alembic_has_point_clouds()
-            points = yield from common.rehearse(shots, changes, as_cloud=as_cloud)
+            points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
             common.run_exporter(export, [*(shot.obj for shot in shots), *points], frames, file)
         if not all(_mentions(draft, shot.attribute_name("color")) for shot in shots):
             raise common.lost_paint(file)
@@ -75,8 +76,12 @@ def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> 
 
 
 def _mentions(file: Path, name: str) -> bool:
-    """Return whether the file has a property of this name, which Alembic stores as plain text."""
+    """Return whether the file has a property for the attribute of this name.
+
+    Alembic stores that as text after its length, which tells it from a custom property's value.
+    """
+    written = re.sub("[ .:/]", "_", name).encode()
     if not file.is_file() or not file.stat().st_size:
         return False
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return data.rfind(name.encode()) >= 0
+        return data.rfind(bytes([len(written)]) + written) >= 0

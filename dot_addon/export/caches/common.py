@@ -1,5 +1,6 @@
 """What the USD and Alembic exports share: playing the shots first, and running an exporter."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -7,23 +8,22 @@ from pathlib import Path
 import bpy
 from bpy.types import Object
 
-from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ...blender import isolation
-from ..files import writing
+from ...blender import attributes, isolation, meshes
+from ..files import check_room, writing
 from ..scene import checks, dependencies, evaluation, playback, temporary
 from ..shot import Shot
 from ..steps import Steps, part
 from . import points
 
 REHEARSAL = 0.4  # about the share of an export's time that `rehearse` takes
+_FRAME_BYTES = 2000  # more than the headers and the transform of an object in one frame
 
 
 def check(shot: Shot) -> None:
     """Raise if either exporter would leave the object out, or get its simulations wrong."""
     obj = shot.obj
-    if obj.hide_render:
-        raise TransportError(f'"{obj.name}" is disabled in renders. Enable it to export it.')
+    shot.check_rendered()
     checks.check_playable_in_scene(obj)
     checks.check_dynamic_paint(obj, shot.frames)
 
@@ -44,17 +44,24 @@ def editable(shot: Shot) -> Iterator[None]:
         shot.obj = original
 
 
-def rehearse(shots: list[Shot], changes: ExitStack, *, as_cloud: bool) -> Steps[list[Object]]:
-    """Play the shots, which checks that they show the paint. Return objects for their Points.
+def rehearse(
+    shots: list[Shot], changes: ExitStack, file: Path, *, as_cloud: bool
+) -> Steps[list[Object]]:
+    """Play the shots, which checks that they show the paint and that the file's disk has room.
 
-    Those last as long as `changes`. They are point clouds if `as_cloud`, and otherwise vertices.
+    Return objects for their Points, which last as long as `changes`. They are point clouds if
+    `as_cloud`, and otherwise vertices.
     """
     stand_ins = []
+    size = 0
+    share = REHEARSAL / len(shots)
     for index, shot in enumerate(shots):
-        share = REHEARSAL / len(shots)
-        track = yield from part(_play(shot), index * share, share)
+        size += yield from part(_play(shot), index * share, 0.7 * share)
+        track = yield from part(points.follow(shot), (index + 0.7) * share, 0.3 * share)
         if track is not None:
+            size += 3 * track.nbytes
             stand_ins.append(changes.enter_context(points.stand_in(shot, track, as_cloud=as_cloud)))
+        check_room(file, size)  # Blender aborts if the disk fills up under Alembic.
     return stand_ins
 
 
@@ -69,18 +76,33 @@ def run_exporter(
 def lost_paint(file: Path) -> TransportError:
     """Return the error for a written file in which the paint cannot be found."""
     return TransportError(
-        f'Blender\'s exporter did not write the paint to "{file.name}". Check that the disk has '
-        "room, and that no modifier or node removes the paint in renders only."
+        f'Blender\'s exporter did not write the paint to "{file.name}". Check that no modifier or '
+        "node removes the paint in renders only."
     )
 
 
-def _play(shot: Shot) -> Steps[Floats | None]:
-    """Play one shot, and return the track of its Points if it has any."""
-    frames = shot.frames
-    with evaluation.as_rendered(shot, frames) as evaluated_objects:
-        for index, _ in enumerate(evaluated_objects):
-            yield 0.7 * index / len(frames)
-    return (yield from part(points.follow(shot), 0.7, 0.3))
+def _play(shot: Shot) -> Steps[int]:
+    """Play one shot, and return the most bytes that it takes in either format.
+
+    Both write again only the arrays that have changed. They may spread a colour over the corners,
+    with an index for each, and a change of the positions is one of the corners' normals too.
+    """
+    size = 0
+    earlier: dict[str, int] = {}
+    with evaluation.as_rendered(shot, shot.frames) as evaluated_objects:
+        for index, obj in enumerate(evaluated_objects):
+            size += _FRAME_BYTES
+            for each in obj.data.attributes:
+                if each.name.startswith(".dot_") or not attributes.is_numeric(each):
+                    continue
+                values = attributes.read(obj.data, each.name)
+                checksum = zlib.crc32(values.tobytes())
+                if checksum != earlier.get(each.name):
+                    may_spread = each.name == "position" or each.data_type.endswith("COLOR")
+                    size += values.nbytes + may_spread * 20 * len(obj.data.loops)
+                earlier[each.name] = checksum
+            yield index / len(shot.frames)
+    return size
 
 
 @contextmanager
@@ -93,7 +115,7 @@ def _only(objects: list[Object], frames: range) -> Iterator[bool]:
                 playback.fill_caches(frames)
             yield True
         return
-    with isolation.scene_of_its_own(objects[0]) as scene:
+    with isolation.scene_of_its_own(objects[0], meshes.scene_of(objects[0])) as scene:
         for obj in objects[1:]:
             scene.collection.objects.link(obj)
         with bpy.context.temp_override(scene=scene, view_layer=scene.view_layers[0]):

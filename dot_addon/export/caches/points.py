@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import ID, NodeTree, Object
 
 from ....core.arrays import Floats
-from ...blender import attributes, meshes, nodes
+from ...blender import attributes, meshes, nodes, rendering, timing
 from ...channels.declarations import POINTS
 from ...player import modifiers, points_object
 from ..scene import evaluation
@@ -22,13 +22,19 @@ def follow(shot: Shot) -> Steps[Floats | None]:
     """Return the Points' places in the world (frames, points, 3), or None if it has none."""
     obj = points_object.find(shot.transport)
     players = modifiers.generated(obj) if obj else []
-    if POINTS.name not in shot.record.stacks or obj is None or not players:
+    if (
+        POINTS.name not in shot.record.stacks
+        or obj is None
+        or not players
+        or not rendering.is_on(obj)
+    ):
         return None
     tree = players[0].node_group
     assert tree is not None
+    shot.check_size(len(obj.data.vertices), 60)
     track = np.empty((len(shot.frames), len(obj.data.vertices), 3), np.float32)
     # Their nodes put them on the surface as seen from their object, which here is at the origin.
-    with evaluation.through_nodes(obj.data, tree, shot.frames) as evaluated_objects:
+    with evaluation.through_nodes(shot, obj.data, tree, shot.frames) as evaluated_objects:
         for index, evaluated in enumerate(evaluated_objects):
             track[index] = meshes.positions(evaluated.data)
             yield index / len(track)
@@ -63,9 +69,8 @@ def stand_in(shot: Shot, track: Floats, *, as_cloud: bool) -> Iterator[Object]:
 def _add_nodes(tree: NodeTree, shot: Shot, holder: Object, count: int, *, as_cloud: bool) -> None:
     """Make the nodes that pick the present frame's `count` rows from the mesh of `holder`."""
     build = nodes.Builder(tree)
-    render = bpy.context.scene.render
     time = nodes.socket(build.add("GeometryNodeInputSceneTime").outputs, "Frame")
-    stretch = render.frame_map_new / render.frame_map_old
+    stretch = timing.stretch(shot.scene)
     elapsed = build.math("ROUND", build.math("MULTIPLY_ADD", time, stretch, -shot.frames[0]))
     row = build.math("MULTIPLY_ADD", elapsed, count, build.add("GeometryNodeInputIndex").outputs[0])
     info = build.add("GeometryNodeObjectInfo", {"Object": holder})

@@ -40,6 +40,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     if not bpy.app.build_options.usd:
         raise TransportError("This Blender was built without USD. Use one from blender.org.")
     file = destination(path, SUFFIXES)
+    if "\\" in file.as_posix():
+        raise TransportError(f'USD takes the backslash in "{file}" for a folder. Use another name.')
     frames = shots[0].frames
     found = [grounds.of_slots(shot) for shot in shots]
     renames = [primvars.renames(shot.obj) for shot in shots]
@@ -67,7 +69,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                 changes.enter_context(common.editable(shot))
                 changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
             as_cloud = versions.usd_has_point_clouds()
-            objects = yield from common.rehearse(shots, changes, as_cloud=as_cloud)
+            objects = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
             for shot, its_grounds, its_renames in zip(shots, found, renames, strict=True):
                 objects += changes.enter_context(usd_look.painted(shot, its_grounds))
                 rename = partial(_rename, renames=its_renames)

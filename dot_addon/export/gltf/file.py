@@ -32,6 +32,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     """Do the work of `export_gltf`."""
     surface.check_exporter()
     file = destination(path, SUFFIXES)
+    for shot in shots:
+        shot.check_rendered()
     objects = [shot.obj for shot in shots]
     with drafting(file) as draft:
         with evaluation.restoring_scene(*shots), ExitStack() as changes:

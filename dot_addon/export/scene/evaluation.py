@@ -12,7 +12,7 @@ from bpy.types import Mesh, NodeTree
 
 from ....core.errors import TransportError
 from ...baking import visibility
-from ...blender import isolation, meshes
+from ...blender import isolation, meshes, timing
 from ...blender.meshes import MeshObject
 from ..shot import Shot, warn
 from . import checks, dependencies, playback, temporary, unkeyed
@@ -51,7 +51,7 @@ def as_rendered(
     scratch = obj.copy()
     try:
         isolation.show_as_rendered(scratch)
-        with isolation.scene_of_its_own(scratch) as scene:
+        with isolation.scene_of_its_own(scratch, shot.scene) as scene:
             yield _checked(shot, _in_scene(scratch, scene, frames), expects_paint)
     finally:
         bpy.data.objects.remove(scratch)
@@ -61,7 +61,7 @@ def as_rendered(
 def player_only(shot: Shot, frames: Sequence[float]) -> Iterator[Iterator[MeshObject]]:
     """Yield an iterator over the frames, which gives the base mesh with only the bake's player."""
     assert shot.transport.tree is not None
-    with through_nodes(shot.obj.data, shot.transport.tree, frames) as evaluated_objects:
+    with through_nodes(shot, shot.obj.data, shot.transport.tree, frames) as evaluated_objects:
         yield evaluated_objects
 
 
@@ -74,7 +74,7 @@ def player_of(evaluated: MeshObject) -> NodeTree:
 
 @contextmanager
 def through_nodes(
-    mesh: Mesh, tree: NodeTree, frames: Sequence[float]
+    shot: Shot, mesh: Mesh, tree: NodeTree, frames: Sequence[float]
 ) -> Iterator[Iterator[MeshObject]]:
     """Yield an iterator over the frames, which gives a mesh under one node group, at the origin."""
     scratch = cast(MeshObject, bpy.data.objects.new(".Surface Transport", mesh))
@@ -86,7 +86,7 @@ def through_nodes(
             with temporary.in_visible_collection([scratch]):
                 yield _in_current_scene(scratch, frames)
         else:
-            with isolation.scene_of_its_own(scratch) as scene:
+            with isolation.scene_of_its_own(scratch, shot.scene) as scene:
                 yield _in_scene(scratch, scene, frames)
     finally:
         bpy.data.objects.remove(scratch)
@@ -101,7 +101,7 @@ def _in_scene(
     obj: MeshObject, scene: bpy.types.Scene, frames: Sequence[float]
 ) -> Iterator[MeshObject]:
     for frame in frames:
-        playback.go_to(scene, frame)
+        timing.go_to(scene, frame)
         yield obj.evaluated_get(scene.view_layers[0].depsgraph)  # type: ignore[arg-type]
 
 

@@ -6,18 +6,14 @@ from contextlib import contextmanager
 
 import bpy
 
+from ...blender import timing
 from ...blender.meshes import MeshObject
 from . import dependencies
 
 
-def scene_frames(first: float, last: float) -> tuple[int, int]:
-    """Return the scene frames that cover a range of keys or of a cache, under Time Stretching."""
-    return first_scene_frame(first), math.ceil(_stretched(last))
-
-
 def first_scene_frame(start: float) -> int:
     """Return the scene frame at which keys or a cache with this start begin to play."""
-    return math.floor(_stretched(start))
+    return timing.scene_frames(bpy.context.scene, start, start)[0]
 
 
 def evaluated(obj: MeshObject) -> MeshObject:
@@ -34,14 +30,9 @@ def play(frames: Sequence[float]) -> Iterator[None]:
     for frame in frames:
         for passed in range(upcoming, math.ceil(frame)):
             scene.frame_set(passed)
-        go_to(scene, frame)
+        timing.go_to(scene, frame)
         upcoming = math.floor(frame) + 1
         yield
-
-
-def go_to(scene: bpy.types.Scene, frame: float) -> None:
-    """Evaluate a scene at a frame, which need not be whole."""
-    scene.frame_set(math.floor(frame), subframe=frame % 1)
 
 
 def fill_caches(frames: range) -> None:
@@ -64,11 +55,6 @@ def restoring_frame() -> Iterator[None]:
             scene.frame_set(frame, subframe=subframe)
         if scene.camera != camera:
             scene.camera = camera
-
-
-def _stretched(frame: float) -> float:
-    render = bpy.context.scene.render
-    return frame * render.frame_map_new / render.frame_map_old
 
 
 def _simulation_starts(scene: bpy.types.Scene) -> Iterator[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ..shot import is_whole
+from ..shot import MOST_FRAMES, is_whole
 from .tiles import LARGEST
 
 
@@ -24,6 +24,10 @@ class Atlas:
             cells = len(frames)
         elif not is_whole(cells) or cells < 2:
             raise TransportError("cells must be a whole number, 2 or more.")
+        if cells > MOST_FRAMES:
+            raise TransportError(
+                f"An atlas of {cells:,} cells has too many. The most is {MOST_FRAMES:,}."
+            )
         self.columns = math.ceil(math.sqrt(cells))
         self.rows = math.ceil(cells / self.columns)
         if self.columns * size > LARGEST:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
+from ....core.limits import check_memory
 from ... import digests
 from ...blender import meshes
 from ...blender.elements import indices
@@ -16,6 +17,9 @@ from ...images.layout import Tile
 from ..shot import is_whole, warn
 
 LARGEST = 8192  # pixels along a side of an image
+# About the memory for each pixel: what a tile keeps, and what laying one out takes besides.
+_KEPT_BYTES = 50
+_PEAK_BYTES = 100
 _NOTICEABLE_OVERLAP = 0.01  # a warning is given if a `Tile.overlap` is larger than this
 
 
@@ -58,9 +62,14 @@ class Layout:
             raise TransportError("No face has a place in the UV map. Unwrap the mesh.")
         count = 3 * len(corners) if by_corner else len(mesh.vertices)
         faces = np.arange(count).reshape(-1, 3) if by_corner else meshes.triangles(mesh)
+        found = layout.place(corners, is_udim=self._is_udim)
+        work = f"Drawing {len(found)} tiles of {self.size:,} pixels"
+        check_memory(
+            (_KEPT_BYTES * len(found) + _PEAK_BYTES) * self.size**2, work, "lower the size"
+        )
         tiles = [
             Tile(number, placed, faces, count, self.size, self._padding)
-            for number, placed in layout.place(corners, is_udim=self._is_udim).items()
+            for number, placed in found.items()
         ]
         if any(tile.overlap > _NOTICEABLE_OVERLAP for tile in tiles):
             warn(

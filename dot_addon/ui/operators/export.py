@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
@@ -13,7 +14,7 @@ from ....core.errors import TransportError
 from ...export import arrays, images
 from ...export.caches import alembic, usd
 from ...export.gltf import file as gltf
-from ...export.shot import shots_of
+from ...export.shot import Shot, shots_of
 from ...export.steps import Steps
 from ...export.textures import tiles
 from ...stored import members, records
@@ -226,13 +227,17 @@ class DOT_OT_export_alembic(Frames, Exporter):
     suffixes = alembic.SUFFIXES
 
 
+def _write_images(shots: list[Shot], path: str, **keywords: Any) -> Steps[list[Path]]:
+    return images.write(shots, path, images.Options(**keywords))
+
+
 class DOT_OT_export_images(Frames, Pixels, Exporter):
     bl_idname = "dot.export_images"
     bl_label = "Export Images"
     bl_description = (
         "Write PNG or EXR images in the mesh's UV layout: one for each frame, or an atlas of all"
     )
-    write = images.write
+    write = _write_images
     fields = (*_FRAME_FIELDS, *_PIXEL_FIELDS, "output", "transparent", "atlas", "cells")
     suffixes = images.SUFFIXES
     ending = ".####"
@@ -276,7 +281,7 @@ class DOT_OT_export_arrival(Pixels, Exporter):
     bl_description = (
         "Write one image of when the paint first reaches each pixel, for a reveal in a game engine"
     )
-    write = images.write_arrival
+    write = staticmethod(partial(_write_images, output=images.ARRIVAL))
     fields = _PIXEL_FIELDS
     suffixes = images.SUFFIXES
     ending = "_arrival"
@@ -303,7 +308,7 @@ def _shown_bake(context: Context) -> Record | None:
 
 def _subject(transport: Transport) -> Object | Collection:
     """Return what a button exports: the transport's collection, or else its object."""
-    collection = transport.collection
+    collection = members.collection_of(transport)
     is_member = collection is not None and transport.id_data in members.in_collection(collection)
     return collection if collection is not None and is_member else transport.id_data
 

@@ -195,3 +195,17 @@ def test_a_style_gives_its_color_or_a_warning(sheet, tmp_path):
     (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
     shown = scenes.played(back, 5, "displayColor")
     np.testing.assert_allclose(shown[:, :3].mean(0), expected, atol=1e-4)
+
+
+def test_what_does_not_render_is_not_exported(sheet, tmp_path):
+    asset, excluded = (bpy.data.collections.new(name) for name in ("Asset", "Excluded"))
+    bpy.context.scene.collection.children.link(asset)
+    asset.children.link(excluded)
+    bpy.context.view_layer.layer_collection.children["Asset"].children["Excluded"].exclude = True
+    asset.objects.link(sheet)
+    hidden, unseen, left_out = (sheet.copy() for _ in range(3))
+    for holder, obj in ((asset, hidden), (asset, unseen), (excluded, left_out)):
+        holder.objects.link(obj)
+    hidden.hide_render, unseen.visible_camera = True, False
+    assert len(Gltf(export_gltf(asset, tmp_path / "a.glb", frame_end=2))["meshes"]) == 1
+    scenes.refused(hidden, "disabled in renders", export_gltf, path=tmp_path / "b.glb")
