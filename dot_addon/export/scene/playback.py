@@ -13,6 +13,7 @@ from . import dependencies
 
 def first_scene_frame(start: float) -> int:
     """Return the scene frame at which keys or a cache with this start begin to play."""
+    assert bpy.context.scene is not None
     return timing.scene_frames(bpy.context.scene, start, start)[0]
 
 
