@@ -109,26 +109,3 @@ def checked_level(
         values = np.full(len(surface.areas), values)
     level: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
     return level
-
-
-def checked_speed(speed: ArrayLike | None, surface: Surface) -> Floats | None:
-    """Return the argument `speed` on the clean vertices, or None if it is None."""
-    speeds = None if speed is None else checked_level("speed", speed, surface)
-    if speeds is not None and not speeds.all():
-        raise TransportError(
-            "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
-        )
-    return speeds
-
-
-def checked_growth_length(length: float | None, surface: Surface) -> float | None:
-    """Return the argument `growth_length` in the clean mesh's units, or None if it is None."""
-    if length is None:
-        return None
-    scale = prepared(surface).scale
-    return checked_number("growth_length", length, 1e-30 * scale, 1e30 * scale) / scale
-
-
-def checked_tolerance(tolerance: object) -> float:
-    """Return `tolerance` as a float. It is an L1 error, so between unit masses it is at most 2."""
-    return checked_number("tolerance", tolerance, low=0, high=2, above=True)

@@ -19,6 +19,7 @@ PROXY_REDUCTION = 3
 MOST_VALUES = 400_000_000  # No result may have more vertices × steps, on any machine.
 BYTES_PER_VALUE = 150  # This is the loop's peak memory for each vertex and step, in float32.
 BYTES_PER_VERTEX = 1500  # This is the memory of the loop's sparse operators.
+_COARSER = "use a mesh with fewer vertices"
 
 
 def solve_bytes(vertices: int, steps: int) -> int:
@@ -26,17 +27,17 @@ def solve_bytes(vertices: int, steps: int) -> int:
     return vertices * (BYTES_PER_VERTEX + BYTES_PER_VALUE * (steps + 1))
 
 
-def check_size(vertices: int, steps: int, solved: int) -> None:
-    """Raise if a path on so many `vertices` and time `steps` passes a limit or the memory.
-
-    `solved` is the number of vertices that the loop runs on, which a proxy or a corridor lowers.
-    """
+def check_steps(vertices: int, steps: int) -> None:
+    """Raise if a path on so many `vertices` and time `steps` passes a limit."""
     if steps > MOST_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
-    coarser = "use a mesh with fewer vertices"
-    check_values(vertices, steps, Remedy.FEWER_STEPS, coarser)
+    check_values(vertices, steps, Remedy.FEWER_STEPS, _COARSER)
+
+
+def check_solve(vertices: int, steps: int, solved: int) -> None:
+    """Raise if the memory cannot hold a solve on a mesh, whose loop runs on `solved` vertices."""
     work = f"{vertices:,} vertices × {steps:,} steps"
-    check_memory(solve_bytes(solved, steps), work, Remedy.FEWER_STEPS, Remedy.PROXY, coarser)
+    check_memory(solve_bytes(solved, steps), work, Remedy.FEWER_STEPS, Remedy.PROXY, _COARSER)
 
 
 def check_memory(needed: float, work: str, remedy: Enum | str, *others: Enum | str) -> None:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from itertools import pairwise
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .errors import Cancelled, TransportError
 
 Preview: TypeAlias = Callable[[float], Floats | None]
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,24 @@ class Reporter:
         self._fraction = 0.0
         self._stage = (0.0, 1.0)
 
-    def stage(self, start: float, end: float) -> None:
-        """Let the coming iterations cover the fractions from `start` to `end`."""
-        self._stage = start, end
+    @contextmanager
+    def stage(self, start: float, end: float) -> Iterator[None]:
+        """Let the iterations within cover the present stage from the share `start` to `end`."""
+        outer = low, high = self._stage
+        self._stage = low + start * (high - low), low + end * (high - low)
+        yield
+        self._stage = outer
+
+    def stages(self, items: Iterable[_Item], work: ArrayLike) -> Iterator[_Item]:
+        """Yield each of `items` in a stage of its own, whose length goes by its share of `work`."""
+        bounds = np.r_[0, np.cumsum(work) / np.sum(work)]
+        for item, (start, end) in zip(items, pairwise(bounds), strict=True):
+            with self.stage(float(start), float(end)):
+                yield item
+
+    def resume(self) -> None:
+        """Let the coming iterations cover what is left of the present stage."""
+        self._stage = min(self._fraction, self._stage[1]), self._stage[1]
 
     def tick(self, fraction: float) -> None:
         """Count an iteration, `fraction` of the way through the stage."""

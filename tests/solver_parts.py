@@ -32,7 +32,8 @@ def small_loop(domain=DOMAINS["path"], cost=None, side=4, **options):
     mesh = Mesh(*shapes.terrain(side))
     density = 0.2 + random(mesh.size, len(domain.known))
     density /= mesh.areas @ density
-    loop = Loop(mesh, domain, density, cost or Congestion(), dtype=float, **options)
+    known, free = density[:, domain.known], density[:, ~domain.known]
+    loop = Loop(mesh, domain, known, free, cost or Congestion(), dtype=float, **options)
     loop.curvature = 1.0  # with less, as at the start of a run, the iteration can cycle
     penalty = Penalty(length=0.3)
     penalty.apply(loop)

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import Bools, Ints
 from .mesh import Mesh
+from .topology import touching
 
 _Value = TypeVar("_Value", bound=np.generic)
 
@@ -68,3 +69,32 @@ class Submesh:
         face_order = np.argsort(triangles[:, 0])
         ordered = Mesh(mesh.points.take(vertex_order, axis=0), triangles.take(face_order, axis=0))
         return Submesh(ordered, vertex_order, face_order, mesh.size).within(self)
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveSet(Submesh):
+    """A connected submesh that a solve is confined to, which no flux leaves.
+
+    Its answer is the whole mesh's only while next to no mass reaches the rim. Otherwise the set is
+    widened, and the solve goes on there.
+
+    Attributes:
+        rim: (mesh.size,) true for the vertices that also have faces outside the set.
+    """
+
+    rim: Bools
+
+    @staticmethod
+    def on(whole: Mesh, submesh: Submesh) -> ActiveSet:
+        """Return `submesh` as an active set in `whole`."""
+        # A vertex that has lost a face has lost some of its area.
+        rim = submesh.mesh.areas < submesh.restrict(whole.areas) * (1 - 1e-9)
+        return ActiveSet(submesh.mesh, submesh.vertices, submesh.faces, whole.size, rim)
+
+
+def widened(mesh: Mesh, marked: Bools, *, rings: int) -> Bools:
+    """Return the mask (V,) of the `marked` vertices and so many `rings` of their neighbours."""
+    marked = marked.copy()
+    for _ in range(rings):
+        marked[mesh.triangles.compress(touching(marked, mesh.triangles), axis=0)] = True
+    return marked

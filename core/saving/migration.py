@@ -66,7 +66,7 @@ def _part_record(old: Any) -> Record:
         **named(old, "label masses"),
         **named(old.submesh, "vertices faces"),
         **named(old.solution, schema.SOLUTION_KEYS),
-        **named(old.solution.outcome, "iterations converged"),
+        "converged": old.solution.outcome.converged,
         "quality": vars(old.solution.outcome.quality),
         "penalty": named(old.solution.penalty, schema.PENALTY_KEYS),
     }

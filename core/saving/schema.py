@@ -17,6 +17,8 @@ from ..arrays import Ints, read_only
 from ..geometry.mesh import Mesh
 from ..geometry.submesh import Submesh
 from ..geometry.surface import Prepared, Surface, prepared
+from ..multilevel.options import Options, Terms
+from ..multilevel.problem import Solution
 from ..problems.blends.barycenter import Barycenter
 from ..problems.blends.harmonic import HarmonicMap
 from ..problems.blends.triangle import HarmonicTriangle
@@ -24,14 +26,11 @@ from ..problems.common.inputs import Inputs
 from ..problems.distances.matrix import DistanceMatrix, Study
 from ..problems.flow.energy import Energy
 from ..problems.flow.result import Flow
-from ..problems.geodesic.derived.gradient import Stopping
-from ..problems.geodesic.path import Path, PathData, data_of
-from ..problems.geodesic.problem import Solution
+from ..problems.geodesic.parts import cap_units
+from ..problems.geodesic.path import Path
 from ..problems.geodesic.sampling import PlacedSolution
-from ..problems.geodesic.terms import Terms
 from ..solver.penalty import Penalty
 from ..solver.quality import Quality
-from ..solver.run import Outcome
 
 VERSION = 2
 
@@ -50,6 +49,7 @@ PLAIN_KEYS: dict[type, str] = {
 }
 KINDS = {kind.__name__: kind for kind in PLAIN_KEYS}
 INPUTS_KEYS = "surface names given clean totals"
+OPTIONS_KEYS = "tolerance max_iterations proxy"
 ENERGY_KEYS = "potential cap entropy exponent unit film"
 SOLUTION_KEYS = "density momentum potential energy_density"
 PENALTY_KEYS = "length gain exact"
@@ -63,11 +63,12 @@ def record_of(result: Savable) -> Record:
         case Surface():
             record["clean"] = clean_record(prepared(result))
         case Path():
-            data = data_of(result)
-            record["ends"] = named(data.inputs, INPUTS_KEYS)
-            record["terms"] = dict(vars(data.terms))  # They are named as the arguments are.
-            record |= named(data.stopping, "tolerance max_iterations proxy")
-            record["parts"] = [_part_record(each) for each in data.solutions]
+            record["ends"] = named(result._inputs, INPUTS_KEYS)
+            record["terms"] = dict(
+                vars(result._options.terms)
+            )  # They are named as the arguments are.
+            record |= named(result._options, OPTIONS_KEYS)
+            record["parts"] = [_part_record(each) for each in result._solutions]
         case Flow():
             record["surface"] = result._surface
             record["energy"] = named(result._energy, ENERGY_KEYS)
@@ -88,11 +89,14 @@ def result_of(kind: str, record: Record) -> Savable:
     """
     if kind == "Surface":
         return _surface(record)
-    fields = {key: record[key] for key in PLAIN_KEYS[KINDS[kind]].split()}
+    fields = _picked(record, PLAIN_KEYS[KINDS[kind]])
     fields["warnings"] = tuple(fields["warnings"])
     match kind:
         case "Path":
-            fields["_data"] = _path_data(record)
+            inputs = fields["_inputs"] = Inputs(**record["ends"], notes=[])
+            terms = Terms(**record["terms"])
+            fields["_options"] = Options(terms, **_picked(record, OPTIONS_KEYS))
+            fields["_solutions"] = tuple(_part(each, inputs, terms) for each in record["parts"])
         case "Flow":
             fields["_surface"] = record["surface"]
             fields["_energy"] = Energy(**record["energy"])
@@ -128,6 +132,10 @@ def clean_record(clean: Prepared) -> Record:
     )
 
 
+def _picked(record: Record, keys: str) -> Record:
+    return {key: record[key] for key in keys.split()}
+
+
 def _sparse(record: Record) -> sp.csr_array:
     arrays = record["data"], record["indices"], record["indptr"]
     matrix = sp.csr_matrix(arrays, shape=tuple(record["shape"]))
@@ -154,18 +162,10 @@ def _part_record(part: PlacedSolution) -> Record:
         **named(part, "label masses"),
         **named(part.submesh, "vertices faces"),
         **named(solution, SOLUTION_KEYS),
-        **named(solution.outcome, "iterations converged"),
-        "quality": named(solution.outcome.quality, QUALITY_KEYS),
+        "converged": solution.converged,
+        "quality": named(solution.quality, QUALITY_KEYS),
         "penalty": named(solution.penalty, PENALTY_KEYS),
     }
-
-
-def _path_data(record: Record) -> PathData:
-    inputs = Inputs(**record["ends"], notes=[])
-    terms = Terms(**record["terms"])
-    parts = tuple(_part(each, inputs, terms) for each in record["parts"])
-    stopping = Stopping(record["tolerance"], record["max_iterations"], record["proxy"])
-    return PathData(inputs, parts, (), terms, stopping)
 
 
 def _part(record: Record, inputs: Inputs, terms: Terms) -> PlacedSolution:
@@ -183,12 +183,11 @@ def _part(record: Record, inputs: Inputs, terms: Terms) -> PlacedSolution:
     in_part = np.searchsorted(part_vertices, vertices), np.searchsorted(part_faces, faces)
     solution = Solution(
         Submesh(mesh, *in_part, len(part_vertices)),
-        **{key: record[key] for key in SOLUTION_KEYS.split()},
+        **_picked(record, SOLUTION_KEYS),
         penalty=Penalty(**record["penalty"]),
-        outcome=Outcome(record["iterations"], record["converged"], Quality(**record["quality"])),
+        converged=record["converged"],
+        quality=Quality(**record["quality"]),
     )
     on_clean = Submesh(mesh, vertices, faces, clean.mesh.size)
-    cap = None if terms.cap is None else on_clean.restrict(terms.cap)
-    return PlacedSolution(
-        solution, label, on_clean, masses, cap, terms.capped_masses(inputs, masses)
-    )
+    cap = terms.restricted(on_clean).cap
+    return PlacedSolution(solution, label, on_clean, masses, cap, masses * cap_units(inputs, terms))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Domain:
         mean: (cells, nodes) θ, which takes the nodes' densities to a cell's. Its rows sum to 1.
         known: (nodes,) where the density is given. The other nodes are called free.
         penalties: (nodes,) or one number, which multiplies the penalty of each free node.
+        is_path: whether it is one time axis between two known ends, with nodes at `node_times`.
     """
 
     gradient: Floats
@@ -33,9 +35,11 @@ class Domain:
     mean: Floats
     known: Bools
     penalties: Floats | float = 1.0
+    is_path: bool = False
 
+    @cached_property
     def cross_fade(self) -> Floats:
-        """Return each known node's share in each node, as (known nodes, nodes).
+        """Each known node's share in each node, (known nodes, nodes).
 
         This is the harmonic interpolation of plain numbers, which fades and moves nothing.
         """
@@ -47,6 +51,25 @@ class Domain:
         shares = np.maximum(shares, 0)  # obtuse cells can give a small negative share
         normalised: Floats = shares / shares.sum(axis=0)
         return normalised
+
+
+def centred_times(steps: int) -> Floats:
+    """Return the times (j + ½) / steps of the unknown densities, (steps,)."""
+    return (np.arange(steps) + 0.5) / steps
+
+
+def node_times(steps: int) -> Floats:
+    """Return the times of all the densities, (steps + 2,): 0, the centred times, and 1."""
+    times: Floats = np.r_[0, centred_times(steps), 1]
+    return times
+
+
+def time_interpolation(times: Floats, wanted: Floats) -> Floats:
+    """Return the matrix (times, wanted) that interpolates rows of values at `times` linearly."""
+    indices = np.arange(len(times))
+    places = np.interp(wanted, times, indices)
+    weights: Floats = np.maximum(1 - abs(indices[:, None] - places), 0)
+    return weights
 
 
 def star(
@@ -82,6 +105,7 @@ def star(
         mean=mean.reshape(-1, nodes),
         known=known,
         penalties=np.r_[np.ones(end), end_penalty],
+        is_path=arms == 1 and not free_end,
     )
 
 

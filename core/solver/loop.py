@@ -41,14 +41,14 @@ class Loop:
     """The state of the iteration on one connected mesh. Call `set_penalty` before `step`.
 
     Args:
-        density: (V, nodes) the known densities, and a guess at the free ones.
+        known: (V, known nodes) the densities that are given.
+        density: (V, free nodes) a guess at the others.
         potential: (V, axes * cells) a guess at φ. None means zero.
         speed: (V,) divides the kinetic energy by its square. None means 1.
         growth_length: δ of Wasserstein-Fisher-Rao transport. None means that mass is conserved.
 
     Attributes:
         density: (V, free nodes) μ.
-        known: (V, known nodes) the densities that are given.
         cell_density: (V, cells) θμ, the density of each cell, with the known nodes' share.
         known_cell_density: (V, cells) that share alone, or None where it is zero, as on a path.
         known_defect: (V, modes) the known nodes' term of C, which drives the transport.
@@ -64,6 +64,7 @@ class Loop:
         self,
         mesh: Mesh,
         domain: Domain,
+        known: Floats,
         density: Floats,
         cost: Cost,
         *,
@@ -81,25 +82,38 @@ class Loop:
         self._speed = speed
         self._growth_length = growth_length
         self._growth_shift = 0.0 if growth_length is None else growth_length**-2
-        self._allocate(density, potential, dtype)
+        self._allocate(known, density, potential, dtype)
+        if self.known_cell_density is not None:
+            self.curvature = self._cast(EARLY_CURVATURE * _free_shares(domain))
 
     def use_exact_solves(self) -> None:
         """Rebuild the state for factorised solves: in float64, with κ = 1 and no softened faces.
 
         The densities and the potential are kept. Call `set_penalty` next.
         """
-        density = np.empty((self.mesh.size, len(self.domain.known)))
-        density[:, self.domain.known] = self.known
-        density[:, ~self.domain.known] = self.density
         self.curvature = 1.0
         self.is_exact = True
         self._has_penalty = False
-        self._allocate(density, self.potential, np.float64)
+        self._allocate(self.known, self.density, self.potential, np.float64)
 
     @property
     def potential(self) -> Floats:
         """φ, as (V, axes * cells). Its gradient is the velocity."""
         return transform(self._relaxed_modes, self.modes.from_modes / RELAXATION)
+
+    def on_nodes(self) -> Floats:
+        """Return the known and the free densities together, (V, nodes)."""
+        density = np.empty((self.mesh.size, len(self.domain.known)), self.dtype)
+        density[:, self.domain.known] = self.known
+        density[:, ~self.domain.known] = self.density
+        return density
+
+    def energy_density(self) -> Floats:
+        """Return each vertex's share of the kinetic energy, per unit area, (V,)."""
+        in_cells = self.energy_per_mass(slice(0, self.mesh.size)) * self.cell_density
+        energy = in_cells @ self.domain.weights.astype(self.dtype)
+        share: Floats = energy / max(self.mesh.areas @ energy, 1e-30)
+        return share
 
     def flux_values(self) -> list[Floats]:
         """Return the momentum (2, F, axes, cells), and then any growth (1, V, axes, cells)."""
@@ -198,7 +212,9 @@ class Loop:
         defect -= transform(inflow, self.modes.to_modes)
         return defect
 
-    def _allocate(self, density: Floats, potential: Floats | None, dtype: DTypeLike) -> None:
+    def _allocate(
+        self, known: Floats, density: Floats, potential: Floats | None, dtype: DTypeLike
+    ) -> None:
         mesh = self.mesh
         self.dtype = np.dtype(dtype)
         self.modes = Modes(self.domain, dtype)
@@ -206,9 +222,9 @@ class Loop:
         self.fluxes = [flux.momentum(mesh, self._speed, shape, dtype, soften=not self.is_exact)]
         if self._growth_length is not None:
             self.fluxes.append(flux.growth(mesh, self._growth_length, shape, dtype))
-        self.density = self._cast(density[:, ~self.domain.known])
+        self.density = self._cast(density)
         self._areas = self._cast(mesh.areas[:, None])
-        self._load_known(density[:, self.domain.known])
+        self._load_known(known)
         # λφ is what a step adds to z, so that is kept in place of φ: in modes, and in cells.
         self._relaxed_modes = np.zeros((mesh.size, len(self.modes.shifts)), dtype)
         if potential is not None:
@@ -284,3 +300,14 @@ class Loop:
 
     def _cast(self, array: Floats) -> Floats:
         return np.array(array, self.dtype, order="C")
+
+
+def _free_shares(domain: Domain) -> Floats:
+    """Return (free nodes,): the mean share that the free nodes have in the cells round each.
+
+    The known nodes do not move, so the bound on the kinetic energy's curvature is lower by this.
+    """
+    mean = domain.mean[:, ~domain.known]
+    weights = domain.weights @ mean
+    shares = (domain.weights * mean.sum(axis=1)) @ mean
+    return np.divide(shares, weights, out=np.ones(len(weights)), where=weights > 0)

@@ -30,7 +30,8 @@ EVEN_SHAPE = 0.6  # the shape everywhere, before it is known where the mass pass
 SMOOTHING_ROUNDS = 2  # of averaging the mean density onto the faces and back
 SAME_SHAPE = 0.25  # a mean change in the shape's logarithm that is not worth new linear solvers
 FLUX_TO_DENSITY = 0.3  # the fluxes' penalty over the densities', when mass moves a unit length
-STALLED_CONTRACTION = 0.9  # a V-cycle that leaves more of its slowest error is not used at all
+SLOW_CONTRACTION = 0.75  # a V-cycle that leaves more of its slowest error may make a run lag
+STALLED_CONTRACTION = 0.9  # one that leaves more than this is not used at all
 DUAL_TO_PRIMAL = 1.2  # the ratio of dual to primal movement that converges fastest
 MAX_GAIN_FACTOR = 3  # the most that one rebalancing raises or lowers the gain by
 GAIN_RANGE = (1e-3, 1e3)  # an infeasible problem would drive the gain without end
@@ -83,13 +84,16 @@ class Penalty:
             ratio = FLUX_TO_DENSITY * self.length**2
             loop.set_penalty(prepared.shape, self.gain * typical, ratio, prepared.poisson)
 
-    def share(self, mesh: Mesh) -> None:
-        """Start from the linear solves that `mesh` keeps, for a loop on it that has no speed.
+    def share(self, whole: Mesh, loop: Loop) -> None:
+        """Reuse what the mesh `whole` keeps, for a `loop` with no speed on it or on a piece of it.
 
-        They serve an even penalty as they are, and lend their aggregates to any other.
+        That is the trial of multigrid and, on the whole mesh, the linear solves. Those serve an
+        even penalty as they are, and lend their aggregates to any other.
         """
-        shared = _even_solves(mesh)
-        self._prepared = shared._replace(poisson=copy.copy(shared.poisson))
+        self.is_tried = not self.exact and _even_contraction(whole) < SLOW_CONTRACTION
+        if self.is_tried and loop.mesh is whole:
+            shared = _even_solves(whole)
+            self._prepared = shared._replace(poisson=copy.copy(shared.poisson))
 
     def contraction(self) -> float:
         """Return the share of its slowest error that a linear solve leaves, or 0 before `apply`."""
@@ -124,7 +128,7 @@ class Penalty:
 
 
 @cached_on_mesh
-def even_contraction(mesh: Mesh) -> float:
+def _even_contraction(mesh: Mesh) -> float:
     """Return the share of its slowest error that a V-cycle leaves on `mesh`, with an even shape."""
     return _even_solves(mesh).poisson.contraction(mesh.points)
 

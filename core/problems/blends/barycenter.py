@@ -14,28 +14,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, ReadOnly
-from ...checks import (
-    checked_count,
-    checked_growth_length,
-    checked_speed,
-    checked_surface,
-    checked_tolerance,
-)
+from ...checks import checked_count
 from ...errors import Message, Remedy, TransportError
-from ...geometry.surface import Surface
+from ...geometry.surface import Surface, prepared
+from ...multilevel.options import Options
+from ...multilevel.problem import Problem
+from ...multilevel.schedules import BARYCENTER
 from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, star
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.balance import balance_notes
-from ..common.inputs import Inputs, checked_weights, listed
+from ..common.inputs import Inputs, checked_weights, listed, part_submeshes
 from ..common.overestimate import Overestimate
-from .coarse_to_fine import Tuning
-from .dirichlet import parts_in_turn, solve_dirichlet
+from .dirichlet import solve_dirichlet
 
 # The barycentre itself has no kinetic energy to hold it, and settles twice as fast with this.
 END_PENALTY = 10.0
-TUNING = Tuning(length_share=0.5, estimate_excess=1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +89,18 @@ def barycenter(
         >>> ((surface.areas * mean.density) @ vertices).round(2).tolist()
         [0.45, 0.25, 0.0]
     """
-    clean = checked_surface(surface)
+    options = Options.checked(
+        surface, tolerance, max_iterations, speed=speed, growth_length=growth_length
+    )
+    terms = options.terms
+    clean = prepared(surface)
     steps = checked_count("steps", steps)
-    tolerance = checked_tolerance(tolerance)
     reporter = Reporter(progress)
-    max_iterations = checked_count("max_iterations", max_iterations)
-    speeds = checked_speed(speed, surface)
-    growth_length = checked_growth_length(growth_length, surface)
-    grows = growth_length is not None
     named = listed("densities", densities)
     shares = checked_weights(np.ones(len(named)) if weights is None else weights, len(named))
     # A density with no weight is left out, unchecked.
     named = {name: named[name] for name, share in zip(named, shares, strict=True) if share}
     shares = shares[shares > 0]
-    inputs = Inputs.checked(surface, named, normalise=not grows)
     if len(shares) * (steps + 1) > MOST_MODES:
         cause = (
             f"{len(shares):,} densities × {steps + 1:,} times is over the limit of {MOST_MODES:,}."
@@ -115,38 +108,27 @@ def barycenter(
         raise TransportError(
             Message(cause, Remedy.FEWER_STEPS, "average fewer densities at a time")
         )
-    notes = inputs.notes + ([] if grows else balance_notes(inputs, balance=balance))
+    inputs = Inputs.checked(surface, named, normalise=terms.keeps_mass)
+    notes = inputs.notes + (balance_notes(inputs, balance=balance) if terms.keeps_mass else [])
 
     density = inputs.clean @ shares  # this stands on a part that only one density touches
     costs: list[tuple[float, Overestimate]] = []
     converged = True
-    for label, part in parts_in_turn(clean, inputs.counts > (0 if grows else 1), reporter):
-        masses = inputs.masses[label]
-        if grows:  # All are divided by one number, which keeps their ratios.
-            masses = np.full(len(shares), masses.mean())
+    parts = part_submeshes(clean, inputs.counts > (1 if terms.keeps_mass else 0))
+    for label, part in reporter.stages(parts.items(), np.ones(len(parts))):
+        masses = terms.divisors(inputs.masses[label])
         present = masses > 0
         ends = part.restrict(inputs.clean)[:, present] / masses[present]
         part_shares = shares[present] / shares[present].sum()
         domain = star(steps, part_shares.tolist(), free_end=True, end_penalty=END_PENALTY)
-        solved, corridor, potential, outcome = solve_dirichlet(
-            part.mesh,
-            domain,
-            ends,
-            _cross_fade(part_shares, steps),
-            tolerance,
-            max_iterations,
-            reporter.tick,
-            tuning=TUNING,
-            speed=None if speeds is None else part.restrict(speeds),
-            growth_length=growth_length,
-        )
+        problem = Problem(part.mesh, domain, ends, terms.restricted(part))
+        solved, solution = solve_dirichlet(problem, BARYCENTER, options, reporter)
         mass = masses @ shares
         density[part.vertices] = solved[:, -1] * mass
-        if outcome is not None:
-            cost = float(outcome.quality.kinetic * mass * clean.scale**2)
-            inside = corridor.restrict(solved)
-            costs.append((cost, Overestimate.of(corridor.mesh, domain, inside, potential)))
-            converged &= outcome.converged
+        if solution is not None:
+            cost = float(solution.quality.kinetic * mass * clean.scale**2)
+            costs.append((cost, Overestimate.of(solution, domain)))
+            converged &= solution.converged
     notes += Overestimate.mean(costs).notes(steps, "The distance to the barycentre")
     reporter.finish()
 
@@ -159,11 +141,3 @@ def barycenter(
         iterations=reporter.iterations,
         warnings=announce(notes, unconverged("barycentre", converged, reporter.iterations)),
     )
-
-
-def _cross_fade(weights: Floats, steps: int) -> Floats:
-    """Return the shares (ends, free nodes) by which a `star`'s ends fade into their mean."""
-    mean = weights[:, None]
-    times = (np.arange(steps) + 0.5) / steps
-    arms = [np.outer(end, 1 - times) + mean * times for end in np.eye(len(weights))]
-    return np.concatenate([*arms, mean], axis=1)

@@ -13,19 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Bools, Floats, Ints, ReadOnly
-from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
 from ...geometry import topology
-from ...geometry.surface import Prepared, Surface
+from ...geometry.surface import Prepared, Surface, prepared
+from ...multilevel.options import Options
+from ...multilevel.problem import Problem
+from ...multilevel.schedules import HARMONIC
 from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, Domain, simplices
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.balance import balance_notes
-from ..common.inputs import Inputs
-from ..common.parts import part_masses
-from .coarse_to_fine import Tuning
-from .dirichlet import parts_in_turn, solve_dirichlet
+from ..common.inputs import Inputs, part_masses, part_submeshes
+from .dirichlet import solve_dirichlet
 
 FLATTEST_CELL = 1e-7  # A cell needs this share of the size of a square on its longest side.
 
@@ -80,21 +80,17 @@ def harmonic_map(
         >>> line.densities.shape
         (3, 625)
     """
-    clean = checked_surface(surface)
-    tolerance = checked_tolerance(tolerance)
-    max_iterations = checked_count("max_iterations", max_iterations)
+    options = Options.checked(surface, tolerance, max_iterations)
     reporter = Reporter(progress)
     positions = _checked_points(points)
     corners = _checked_cells(cells, positions)
     known = _checked_boundary(boundary, corners, len(positions))
+    region = Region.of(positions, corners, known)
     named = {f"boundary[{point}]": boundary[point] for point in np.flatnonzero(known).tolist()}
     inputs = Inputs.checked(surface, named)
     notes = inputs.notes + balance_notes(inputs, balance=balance)
 
-    region = Region.of(positions, corners, known)
-    density, cost, converged = region.solve(
-        clean, inputs.clean, tolerance, max_iterations, reporter
-    )
+    density, cost, converged = region.solve(prepared(surface), inputs.clean, options, reporter)
     reporter.finish()
     return HarmonicMap(
         densities=inputs.to_caller(density),
@@ -136,14 +132,7 @@ class Region:
         return cls(simplices(points / extent, cells, known), extent ** (axes - 2))
 
     def solve(
-        self,
-        clean: Prepared,
-        boundary: Floats,
-        tolerance: float,
-        max_iterations: int,
-        reporter: Reporter,
-        *,
-        progress_from: float = 0.0,
+        self, clean: Prepared, boundary: Floats, options: Options, reporter: Reporter
     ) -> tuple[Floats, float, bool]:
         """Return the densities (V, points), their energy, and whether they converged.
 
@@ -154,7 +143,7 @@ class Region:
         if domain is None:
             return boundary, 0.0, True
         masses = part_masses(clean, boundary)
-        mixing = domain.cross_fade()  # (known points, points)
+        mixing = domain.cross_fade  # (known points, points)
         on_a_cell = domain.mean[:, domain.known].any(axis=0)
         free = np.flatnonzero(~domain.known)
         wanted = masses[:, on_a_cell].all(axis=1)
@@ -162,25 +151,18 @@ class Region:
         density = boundary @ mixing
         cost = 0.0
         converged = True
-        for label, part in parts_in_turn(clean, wanted, reporter, progress_from=progress_from):
+        parts = part_submeshes(clean, wanted)
+        for label, part in reporter.stages(parts.items(), np.ones(len(parts))):
             known = part.restrict(boundary) / np.where(masses[label] > 0, masses[label], 1)
             # A point on no cell has no effect, but the solve needs some density of unit mass there.
             known[:, ~on_a_cell] = known[:, on_a_cell].mean(axis=1, keepdims=True)
-            solved, _, _, outcome = solve_dirichlet(
-                part.mesh,
-                domain,
-                known,
-                mixing[:, free],
-                tolerance,
-                max_iterations,
-                reporter.tick,
-                tuning=Tuning(),
-            )
+            problem = Problem(part.mesh, domain, known, options.terms)
+            solved, solution = solve_dirichlet(problem, HARMONIC, options, reporter)
             free_masses = masses[label] @ mixing[:, free]
             density[np.ix_(part.vertices, free)] = solved[:, free] * free_masses
-            if outcome is not None:
-                cost += outcome.quality.kinetic * masses[label].mean()
-                converged &= outcome.converged
+            if solution is not None:
+                cost += solution.quality.kinetic * masses[label].mean()
+                converged &= solution.converged
         return density, float(cost * self.energy_scale * clean.scale**2), converged
 
 

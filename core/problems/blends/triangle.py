@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Ints
-from ...checks import checked_count, checked_surface, checked_tolerance
+from ...checks import checked_count
 from ...errors import TransportError
 from ...geometry.surface import Surface, prepared
+from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
-from ...warn import announce, quiet, relay, unconverged
+from ...warn import announce, unconverged
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs, checked_weights, listed
-from ..geodesic.solve import geodesic
+from ..geodesic.solve import solve_path
 from .dirichlet import check_blend_size
 from .harmonic import HarmonicMap, Region
 
@@ -97,11 +98,10 @@ def harmonic_triangle(
         >>> core.harmonic_triangle(surface, [a, b, c], side=3).densities.shape
         (6, 625)
     """
-    clean = checked_surface(surface)
+    options = Options.checked(surface, tolerance, max_iterations, balance=True)
+    clean = prepared(surface)
     side = checked_count("side", side, low=2)
-    tolerance = checked_tolerance(tolerance)
     reporter = Reporter(progress)
-    max_iterations = checked_count("max_iterations", max_iterations)
     if side > LONGEST_SIDE:
         raise TransportError(f"side is {side:,}, over the limit of {LONGEST_SIDE}. Lower it.")
     named = listed("corners", corners)
@@ -117,6 +117,7 @@ def harmonic_triangle(
     on_boundary = ~coordinates.all(axis=1)
     boundary_coordinates = coordinates[on_boundary]
     boundary = inputs.clean @ weights[on_boundary].T  # a cross-fade, until an edge is solved
+    along_edge = replace(options, steps=2 * (side - 1))
     edge_progress = 1 / (3 + side)  # the inside counts as `side` edges
     converged = True
     for first, second in ((0, 1), (1, 2), (2, 0)):
@@ -125,15 +126,18 @@ def harmonic_triangle(
         share_a_part = (inputs.masses[:, pair] > 0).all(axis=1).any()
         if not (on_edge.any() and share_a_part):
             continue
-        reporter.stage(first * edge_progress, (first + 1) * edge_progress)
-        edge, edge_converged = _edge(inputs, pair, side, tolerance, max_iterations, reporter)
+        source, target = inputs.given[:, pair].T
+        with reporter.stage(first * edge_progress, (first + 1) * edge_progress):
+            path, _ = solve_path(surface, source, target, along_edge, reporter)
+        # Each point inside the edge lies halfway between two of the centred times.
+        means = (path.densities[1:-1:2] + path.densities[2::2]) / 2
+        edge = clean.gather @ means.T * clean.scale**2
         boundary[:, on_edge] = edge[:, boundary_coordinates[on_edge, second] - 1]
-        converged &= edge_converged
+        converged &= path.converged
 
     region = Region.of(weights @ EQUILATERAL, cells, on_boundary)
-    density, cost, inside_converged = region.solve(
-        clean, boundary, tolerance, max_iterations, reporter, progress_from=3 * edge_progress
-    )
+    with reporter.stage(3 * edge_progress, 1):
+        density, cost, inside_converged = region.solve(clean, boundary, options, reporter)
     converged &= inside_converged
     reporter.finish()
     return HarmonicTriangle(
@@ -160,30 +164,3 @@ def lattice(side: int) -> tuple[Ints, Ints]:
     upright = np.stack([here, below, below + 1], axis=1)
     inverted = np.stack([here, below + 1, here + 1], axis=1)[column[here] < row[here]]
     return coordinates, np.concatenate([upright, inverted])
-
-
-def _edge(
-    corners: Inputs,
-    pair: list[int],
-    side: int,
-    tolerance: float,
-    max_iterations: int,
-    reporter: Reporter,
-) -> tuple[Floats, bool]:
-    """Return the clean densities (V, side - 2) inside an edge, and whether they converged."""
-    source, target = corners.given[:, pair].T
-    with quiet():
-        path = geodesic(
-            corners.surface,
-            source,
-            target,
-            steps=2 * (side - 1),
-            tolerance=tolerance,
-            balance=True,
-            max_iterations=max_iterations,
-            progress=relay(reporter),
-        )
-    # Each point lies halfway between two of the centred times.
-    means = (path.densities[1:-1:2] + path.densities[2::2]) / 2
-    clean = prepared(corners.surface)
-    return clean.gather @ means.T * clean.scale**2, path.converged

@@ -10,8 +10,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...errors import Message, Remedy, TransportError
-from .inputs import Inputs
-from .parts import SAME_MASS
+from .inputs import SAME_MASS, Inputs
 
 _ENDS_APART = Message(
     "No surface joins the source to the target: they lie on separate parts of the mesh, "

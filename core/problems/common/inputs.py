@@ -1,4 +1,7 @@
-"""The densities that a problem is given, and the way back to the caller's vertices and units."""
+"""The densities that a problem is given, and the way back to the caller's vertices and units.
+
+Mass cannot leave a connected part of the surface, so each part is solved by itself.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...checks import checked_field
 from ...errors import TransportError
+from ...geometry.mesh import Mesh, cached_on_mesh
+from ...geometry.submesh import Submesh
 from ...geometry.surface import Prepared, Surface, prepared
-from .parts import part_masses
 
+SAME_MASS = 1e-5  # Masses that differ by less than this share are equal, as rounded in float32.
 _SIGNED_DATA = (
     "For signed data, compare the positive and the negative parts separately: see "
     '"Signed data" in docs/core.md.'
@@ -109,6 +114,34 @@ class Inputs:
         factor = np.divide(wanted, solved, out=np.zeros_like(wanted), where=solved > 0)
         paint: Floats = density * factor[self.surface.parts]
         return paint
+
+
+def part_masses(clean: Prepared, densities: Floats) -> Floats:
+    """Return the mass (parts, n) that each column of `densities` (V, n) has on each part."""
+    columns = [np.bincount(clean.parts, clean.mesh.areas * column) for column in densities.T]
+    return np.stack(columns, axis=1)
+
+
+def part_submeshes(clean: Prepared, wanted: Bools) -> dict[int, Submesh]:
+    """Return the `wanted` (parts,) parts as submeshes of the clean mesh, by their labels."""
+    mesh = clean.mesh
+    if len(wanted) == 1:
+        return {0: Submesh.all_of(mesh)} if wanted[0] else {}
+    face_labels = clean.parts[mesh.triangles[:, 0]]
+    faces = np.argsort(face_labels, kind="stable")
+    starts = np.searchsorted(face_labels[faces], np.arange(len(wanted) + 1))
+    labels = np.flatnonzero(wanted).tolist()
+    parts = _parts_cut_from(mesh)
+    for label in labels:
+        if label not in parts:
+            parts[label] = Submesh.of(mesh, faces[starts[label] : starts[label + 1]].copy())
+    return {label: parts[label] for label in labels}
+
+
+@cached_on_mesh
+def _parts_cut_from(mesh: Mesh) -> dict[int, Submesh]:
+    """Return the store of a mesh's parts, which keeps their operators and levels between solves."""
+    return {}
 
 
 def listed(name: str, densities: Iterable[ArrayLike]) -> dict[str, ArrayLike]:

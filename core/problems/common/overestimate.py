@@ -24,9 +24,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import Kind, Message, Remedy
-from ...geometry.mesh import Mesh
+from ...multilevel.problem import Solution
 from ...solver.domain import Domain
 
 # An estimate above this is warned of. It errs on the high side, which leaves a margin: in
@@ -49,11 +48,9 @@ class Overestimate:
     by_steps: float = 0.0
 
     @classmethod
-    def of(cls, mesh: Mesh, domain: Domain, density: Floats, potential: Floats) -> Overestimate:
-        """Return the estimate for a solution on a `domain` of time, which is a path or a star.
-
-        `density` is (V, nodes), with the known nodes, and `potential` is (V, cells).
-        """
+    def of(cls, solution: Solution, domain: Domain) -> Overestimate:
+        """Return the estimate for a `solution` on a `domain` of time, which is a path or a star."""
+        mesh = solution.mesh
         work = 0.0  # ⟨φ, A ∂μ⟩
         lumping = 0.0  # ⟨φ, (A - M) ∂μ⟩
         energy = 0.0
@@ -63,8 +60,8 @@ class Overestimate:
             weights = domain.weights[cells]
             nodes = domain.gradient[cells].any(axis=0)
             derivative = domain.gradient[cells][:, nodes].T
-            phi = potential[:, cells].astype(float)
-            on_vertices = density[:, nodes].astype(float)
+            phi = solution.potential[:, cells].astype(float)
+            on_vertices = solution.density[:, nodes].astype(float)
             on_faces = mesh.to_faces @ on_vertices
             rate = on_faces @ derivative
             lumped = mesh.areas @ (phi * (on_vertices @ derivative)) @ weights

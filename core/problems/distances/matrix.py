@@ -6,22 +6,20 @@ import hashlib
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Bools, Floats, ReadOnly
-from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import TransportError
 from ...geometry.surface import Surface, prepared
-from ...limits import check_size
+from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
-from ..common.inputs import Inputs, listed
-from ..common.parts import SAME_MASS
-from ..geodesic.terms import Terms
-from .pair import Measured, Options, PairSolver
+from ..common.inputs import SAME_MASS, Inputs, listed
+from .pair import Measured
 from .schedule import Pair, Work, solve_here, solve_on
 
 
@@ -112,20 +110,16 @@ def distance_matrix(
                [0.5, 0. , 0.6],
                [0.6, 0.6, 0. ]])
     """
-    size = checked_surface(surface).mesh.size
-    steps = None if steps is None else checked_count("steps", steps)
-    check_size(size, steps or 0, solved=0)
-    options = Options(
-        congestion=congestion,
-        spread=spread,
-        balance=balance,
-        speed=speed,
-        cap=cap,
-        growth_length=growth_length,
-    )
-    terms = Terms.checked(surface, **options)
-    max_iterations = checked_count("max_iterations", max_iterations)
-    solver = PairSolver(surface, options, steps, checked_tolerance(tolerance), max_iterations)
+    given_terms: dict[str, Any] = {
+        "congestion": congestion,
+        "spread": spread,
+        "balance": balance,
+        "speed": speed,
+        "cap": cap,
+        "growth_length": growth_length,
+    }
+    options = Options.checked(surface, tolerance, max_iterations, steps=steps, **given_terms)
+    terms = options.terms
     reporter = Reporter(progress)
     if executor is not None and not isinstance(executor, Executor):
         raise TransportError(
@@ -138,13 +132,14 @@ def distance_matrix(
     if others is not None:
         named |= listed("others", others)
         columns = slice(rows.stop, len(named))
-    inputs = Inputs.checked(surface, named, normalise=growth_length is None)
-    if growth_length is None:
+    inputs = Inputs.checked(surface, named, normalise=terms.keeps_mass)
+    if terms.keeps_mass:
         _check_finite_distances(inputs, rows, columns, balance=terms.balance)
 
     given = np.ascontiguousarray(inputs.given.T)
     digests = tuple(_digest(density) for density in given)
-    study = Study(_settings_digest(solver), digests[rows], digests[columns])
+    settings = _settings_digest(surface, options.steps, options.tolerance, *given_terms.values())
+    study = Study(settings, digests[rows], digests[columns])
     table = _Table(study, is_symmetric=others is None)
     if not terms.congestion and terms.cap is None:  # Those move even a density that stays.
         table.fill_equal_pairs()
@@ -153,9 +148,9 @@ def distance_matrix(
     work: Work = {(i, j): (given[i], given[columns.start + j]) for i, j in table.unfinished()}
     try:
         if executor is None:
-            solve_here(solver, work, table.record, reporter)
+            solve_here(surface, options, work, table.record, reporter)
         else:
-            solve_on(executor, solver, work, table.record, reporter)
+            solve_on(executor, surface, options, work, table.record, reporter)
         reporter.finish()
     except BaseException as error:
         vars(error)["partial"] = table.matrix(warnings=())
@@ -271,13 +266,12 @@ def _check_finite_distances(inputs: Inputs, rows: slice, columns: slice, *, bala
         )
 
 
-def _settings_digest(solver: PairSolver) -> str:
+def _settings_digest(surface: Surface, *numbers: object) -> str:
     """Return a digest of all that a distance depends on, but for its two densities."""
-    clean = prepared(solver.surface)
+    clean = prepared(surface)
     # The lengths are rounded, since another machine may compute their last digits differently.
     lengths = np.append(clean.mesh.points, np.log(clean.scale)).round(7) + 0.0
-    numbers = [solver.steps, solver.tolerance, *solver.options.values()]
-    return _digest(lengths, clean.mesh.triangles, solver.surface.parts, *numbers)
+    return _digest(lengths, clean.mesh.triangles, surface.parts, *numbers)
 
 
 def _digest(*values: object) -> str:

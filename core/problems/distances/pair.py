@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...geometry.surface import Surface, prepared
+from ...multilevel.driver import Driver
+from ...multilevel.options import Options
+from ...multilevel.schedules import COST
 from ...progress import Callback, Reporter
 from ...solver.kernels.blas import serial_blas
 from ...solver.run import MAX_ITERATIONS
-from ...warn import announce, quiet, unconverged
-from ..common.balance import balance_notes
-from ..common.inputs import Inputs
+from ...warn import announce, unconverged
 from ..common.overestimate import Overestimate
-from ..geodesic.path import Path, data_of
-from ..geodesic.solve import geodesic, moving_parts, overestimate_of
-from ..geodesic.terms import Terms
-from .cost_only import solve_cost
+from ..geodesic.parts import MovingPart, moving_parts
+from ..geodesic.path import Path
+from ..geodesic.solve import checked_ends, solve_path
+
+# A solve for the cost alone starts with as many steps as take the paint this share of its width
+# each, and with at least the next number.
+FIRST_STRIDE = 0.23
+FEWEST_COST_STEPS = 4
 
 
 def distance(
@@ -51,37 +56,25 @@ def distance(
         >>> round(core.distance(surface, a, b), 2)
         0.5
     """
-    with quiet():
-        path = geodesic(
-            surface,
-            mu0,
-            mu1,
-            steps,
-            congestion,
-            tolerance,
-            spread=spread,
-            balance=balance,
-            speed=speed,
-            cap=cap,
-            growth_length=growth_length,
-            proxy=proxy,
-            start=start,
-            max_iterations=max_iterations,
-            progress=progress,
-        )
-    announce(data_of(path).notes, unconverged("distance", path.converged, path.iterations))
+    options = Options.checked(
+        surface,
+        tolerance,
+        max_iterations,
+        steps=steps,
+        proxy=proxy,
+        congestion=congestion,
+        spread=spread,
+        balance=balance,
+        speed=speed,
+        cap=cap,
+        growth_length=growth_length,
+    )
+    reporter = Reporter(progress)
+    path, overestimate = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
+    reporter.finish()
+    notes = [*path.warnings, *overestimate.notes(len(path.times))]
+    announce(notes, unconverged("distance", path.converged, path.iterations))
     return path.distance
-
-
-class Options(TypedDict):
-    """The arguments of `geodesic` that say which distance is meant, as the caller gave them."""
-
-    congestion: float
-    spread: float | None
-    balance: bool
-    speed: ArrayLike | None
-    cap: ArrayLike | None
-    growth_length: float | None
 
 
 class Measured(NamedTuple):
@@ -98,65 +91,70 @@ class Measured(NamedTuple):
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class PairSolver:
-    """Measures the pairs of one study, and gives no warning. It pickles, to go to a worker."""
+def measure_each(
+    surface: Surface, pairs: Iterable[tuple[Floats, Floats]], options: Options
+) -> list[Measured]:
+    """Measure some pairs in turn, which then share what is built on the surface."""
+    return [measure(surface, mu0, mu1, options, Reporter(None)) for mu0, mu1 in pairs]
 
-    surface: Surface
-    options: Options
-    steps: int | None
-    tolerance: float
-    max_iterations: int
 
-    def measure_each(self, pairs: Iterable[tuple[Floats, Floats]]) -> list[Measured]:
-        """Measure some pairs in turn, which then share what is built on the surface."""
-        return [self.measure(mu0, mu1, progress=None) for mu0, mu1 in pairs]
+@serial_blas()
+def measure(
+    surface: Surface, mu0: Floats, mu1: Floats, options: Options, reporter: Reporter
+) -> Measured:
+    """Measure one pair of checked densities (V,), and give no warning."""
+    if not (mu0.any() or mu1.any()):  # With growth, a density may be empty.
+        return Measured(0.0, converged=True, resolved=True, iterations=0, notes=())
+    if not options.terms.is_kinetic:
+        path, overestimate = solve_path(surface, mu0, mu1, options, reporter)
+        resolved = not overestimate.is_large
+        return Measured(path.distance, path.converged, resolved, path.iterations, path.warnings)
+    inputs, notes = checked_ends(surface, mu0, mu1, options)
+    parts = moving_parts(inputs, options.terms)
+    iterations_before = reporter.iterations
+    costs = []
+    converged = True
+    for part in reporter.stages(parts, np.ones(len(parts))):
+        cost, overestimate, is_right = _least_cost(part, options, reporter)
+        costs.append((part.masses.mean() * cost, overestimate))
+        converged &= is_right
+    return Measured(
+        distance=math.sqrt(2 * sum(cost for cost, _ in costs)) * prepared(surface).scale,
+        converged=converged,
+        resolved=not Overestimate.mean(costs).is_large,
+        iterations=reporter.iterations - iterations_before,
+        notes=tuple(notes),
+    )
 
-    @serial_blas()
-    def measure(self, mu0: Floats, mu1: Floats, progress: Callback | None) -> Measured:
-        """Measure one pair of checked densities (V,)."""
-        if not (mu0.any() or mu1.any()):  # With growth, a density may be empty.
-            return Measured(0.0, converged=True, resolved=True, iterations=0, notes=())
-        terms = Terms.checked(self.surface, **self.options)
-        if terms.congestion or terms.spread or terms.cap is not None:
-            return self._by_geodesic(mu0, mu1, progress)
-        return self._by_cost_only(mu0, mu1, terms, Reporter(progress))
 
-    def _by_geodesic(self, mu0: Floats, mu1: Floats, progress: Callback | None) -> Measured:
-        with quiet():
-            path = geodesic(
-                self.surface,
-                mu0,
-                mu1,
-                self.steps,
-                tolerance=self.tolerance,
-                max_iterations=self.max_iterations,
-                progress=progress,
-                **self.options,
-            )
-        data = data_of(path)
-        overestimate = overestimate_of(data.solutions)
-        too_long = overestimate.notes(len(path.times))
-        notes = tuple(note for note in data.notes if note not in too_long)
-        return Measured(path.distance, path.converged, not too_long, path.iterations, notes)
+def _least_cost(
+    part: MovingPart, options: Options, reporter: Reporter
+) -> tuple[float, Overestimate, bool]:
+    """Return a part's least kinetic energy, by how much it is too high, and whether it converged.
 
-    def _by_cost_only(self, mu0: Floats, mu1: Floats, terms: Terms, reporter: Reporter) -> Measured:
-        keeps_mass = terms.growth_length is None
-        inputs = Inputs.checked(self.surface, {"mu0": mu0, "mu1": mu1}, normalise=keeps_mass)
-        notes = balance_notes(inputs, balance=terms.balance, are_ends=True) if keeps_mass else []
-        costs = []
-        converged = True
-        for part in moving_parts(inputs, terms):
-            steps = self.steps or part.features.steps(part.length)
-            cost = solve_cost(
-                part, steps, self.tolerance, self.max_iterations, tick=lambda: reporter.tick(0)
-            )
-            costs.append((part.masses.mean() * cost.value, cost.overestimate))
-            converged &= cost.converged
-        return Measured(
-            distance=math.sqrt(2 * sum(cost for cost, _ in costs)) * prepared(self.surface).scale,
-            converged=converged,
-            resolved=not Overestimate.mean(costs).is_large,
-            iterations=reporter.iterations,
-            notes=tuple(notes),
-        )
+    Its root is right to the tolerance. This is quicker than a whole geodesic, since the run ends
+    when the cost has settled, and takes only as many time steps as its solution shows to be needed.
+    """
+    tolerance = options.tolerance
+    steps = options.steps or part.features.steps(part.length)
+    used = steps  # The error of fewer steps is not known where mass fades to nothing.
+    if options.terms.keeps_mass:
+        enough = math.ceil(part.length / (FIRST_STRIDE * part.features.width))
+        used = min(max(enough, FEWEST_COST_STEPS), steps)
+    driver = Driver(COST, part.penalty_length, options, reporter)
+    solution = None
+    while True:
+        problem = part.in_steps(used)
+        solution = driver.solve(problem, earlier=solution)
+        overestimate = Overestimate.of(solution, problem.domain)
+        has_enough_steps = used == steps or overestimate.by_steps <= tolerance
+        if has_enough_steps or not driver.left:
+            break
+        used = min(overestimate.steps_for(tolerance / 2, used), steps)
+    if not (solution.converged and has_enough_steps):
+        return solution.quality.kinetic, Overestimate(), False
+    # The steps that were saved made the distance longer by between none and all of `saved`.
+    # Taking off half of that leaves at most half the tolerance.
+    wanted = overestimate.in_steps(steps, used)
+    saved = overestimate.by_steps - wanted.by_steps
+    return max(solution.quality.lagrangian, 0.0) / (1 + saved / 2) ** 2, wanted, True

@@ -7,10 +7,13 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import TypeAlias
 
+import numpy as np
+
 from ...arrays import Floats
+from ...geometry.surface import Surface
+from ...multilevel.options import Options
 from ...progress import Reporter
-from ...warn import relay
-from .pair import Measured, PairSolver
+from .pair import Measured, measure, measure_each
 
 # A task carries a copy of the surface, on which a worker must build the coarse levels again. So a
 # task has several pairs, as long as that leaves enough tasks to keep a cluster busy.
@@ -24,15 +27,21 @@ Work: TypeAlias = dict[Pair, tuple[Floats, Floats]]
 Record: TypeAlias = Callable[[Pair, Measured], None]
 
 
-def solve_here(solver: PairSolver, work: Work, record: Record, reporter: Reporter) -> None:
+def solve_here(
+    surface: Surface, options: Options, work: Work, record: Record, reporter: Reporter
+) -> None:
     """Solve the pairs in turn, and `record` each."""
-    for done, (pair, (mu0, mu1)) in enumerate(work.items()):
-        reporter.stage(done / len(work), (done + 1) / len(work))
-        record(pair, solver.measure(mu0, mu1, relay(reporter)))
+    for pair in reporter.stages(work, np.ones(len(work))):
+        record(pair, measure(surface, *work[pair], options, reporter))
 
 
 def solve_on(
-    executor: Executor, solver: PairSolver, work: Work, record: Record, reporter: Reporter
+    executor: Executor,
+    surface: Surface,
+    options: Options,
+    work: Work,
+    record: Record,
+    reporter: Reporter,
 ) -> None:
     """Solve the pairs on `executor`, and `record` each as it is finished.
 
@@ -53,7 +62,9 @@ def solve_on(
     try:
         while done < len(pairs):
             for task in itertools.islice(tasks, MOST_QUEUED - len(pending)):
-                pending[executor.submit(solver.measure_each, [work[pair] for pair in task])] = task
+                pending[
+                    executor.submit(measure_each, surface, [work[pair] for pair in task], options)
+                ] = task
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
                 for result in collect(future):
                     done += 1

@@ -20,11 +20,11 @@ from ...checks import (
     checked_level,
     checked_number,
     checked_surface,
-    checked_tolerance,
 )
 from ...errors import TransportError
 from ...geometry.surface import Surface, prepared
 from ...limits import check_memory
+from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
@@ -99,9 +99,8 @@ def gradient_flow(
     film = checked_number("film", film)
     if film and steps is not None:
         raise TransportError("The paper's scheme has no film. Leave out either film or steps.")
-    tolerance = checked_tolerance(tolerance)
+    options = Options.checked(surface, tolerance, max_iterations)
     reporter = Reporter(progress)
-    max_iterations = checked_count("max_iterations", max_iterations)
     vertices = len(surface.areas)
     check_memory(
         np.dtype(float).itemsize * vertices * (frames + 1),
@@ -129,7 +128,7 @@ def gradient_flow(
 
     sampled = Frames(inputs, start, frames)
     reporter.preview = sampled.preview
-    arguments = clean, energy, start, added, tolerance, max_iterations, reporter
+    arguments = clean, energy, start, added, options.tolerance, options.max_iterations, reporter
     taken = 0
     converged = True
     if duration and (change >= NEGLIGIBLE_CHANGE or above_cap or added.added.nnz):

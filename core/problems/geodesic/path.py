@@ -14,30 +14,12 @@ from ...checks import checked_number
 from ...errors import TransportError
 from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ...geometry.surface import Prepared, prepared
+from ...multilevel.options import Options
+from ...solver.domain import centred_times
 from ..common.inputs import Inputs
-from .derived.gradient import Stopping, cost_gradient
+from .derived.gradient import cost_gradient
 from .derived.plan import coupling, is_balanced
-from .problem import centred_times
 from .sampling import PlacedSolution, edges_crossed, vertex_velocity
-from .terms import Terms
-
-
-@dataclass(frozen=True, eq=False)
-class PathData:
-    """What a `Path` is read from. Only the core sees it, through `data_of`.
-
-    Attributes:
-        inputs: the two ends.
-        solutions: one for each connected part on which mass moves.
-        notes: the path's warnings that are not about convergence.
-        terms, stopping: the other arguments of the solve.
-    """
-
-    inputs: Inputs
-    solutions: tuple[PlacedSolution, ...]
-    notes: tuple[str, ...]
-    terms: Terms
-    stopping: Stopping
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +49,9 @@ class Path(ReadOnly):
     gap: float
     warnings: tuple[str, ...]
     used_proxy: bool
-    _data: PathData
+    _inputs: Inputs
+    _options: Options
+    _solutions: tuple[PlacedSolution, ...]  # one for each connected part on which mass moves
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -88,12 +72,12 @@ class Path(ReadOnly):
             array([0.5 , 0.25])
         """
         t = checked_number("t", t, 0, 1)
-        inputs = self._data.inputs
+        inputs = self._inputs
         weights = np.array([1 - t, t])
         # What no solution moves fades in place: other parts, and traces outside a corridor.
         density = inputs.clean @ weights
         if 0 < t < 1:
-            for placed in self._data.solutions:
+            for placed in self._solutions:
                 mass = placed.masses @ weights
                 density[placed.submesh.vertices] = placed.density(t, self._clean.mesh.areas) * mass
         return inputs.to_caller(density)
@@ -108,7 +92,7 @@ class Path(ReadOnly):
             True
         """
         t = checked_number("t", t, 0, 1)
-        return self._data.inputs.paint(self.at(t), np.array([1 - t, t]))
+        return self._inputs.paint(self.at(t), np.array([1 - t, t]))
 
     def velocity(self, t: float) -> Floats:
         """Return the velocity (V, 3) in lengths per unit of `t`. It is 0 where there is no mass.
@@ -121,7 +105,7 @@ class Path(ReadOnly):
         t = checked_number("t", t, 0, 1)
         clean = self._clean
         velocity = np.zeros((clean.mesh.size, 3))
-        for placed in self._data.solutions:
+        for placed in self._solutions:
             occupied, values = vertex_velocity(placed.solution, t)
             velocity[placed.submesh.vertices[occupied]] = values
         return np.asarray(clean.scatter @ velocity * clean.scale)
@@ -140,7 +124,7 @@ class Path(ReadOnly):
         """
         t0 = checked_number("t0", t0, 0, 1)
         t1 = checked_number("t1", t1, 0, 1)
-        surface = self._data.inputs.surface
+        surface = self._inputs.surface
         size = len(surface.areas)
         if t0 == t1:
             return sp.identity(size, format="csr")
@@ -170,12 +154,12 @@ class Path(ReadOnly):
             >>> round(float(plan.sum()), 6)
             1.0
         """
-        if self._data.terms.growth_length is not None or not is_balanced(self._data.inputs):
+        if not (self._options.terms.keeps_mass and is_balanced(self._inputs)):
             raise TransportError(
                 "This path has no plan, since its mass grows or fades. Use path.map(), or solve "
                 "with no growth_length and with equal masses on each part."
             )
-        return coupling(self._data.inputs, self.map(0, 1), self.map(1, 0))
+        return coupling(self._inputs, self.map(0, 1), self.map(1, 0))
 
     def gradient(self) -> tuple[Floats, Floats]:
         """Return the derivatives of `cost` by each value of mu0 and of mu1 as given, (V,) each.
@@ -188,8 +172,7 @@ class Path(ReadOnly):
             >>> bool(abs(by_mu0 @ a) < 1e-9)  # Scaling an end changes nothing.
             True
         """
-        data = self._data
-        return cost_gradient(data.inputs, data.terms, data.solutions, data.stopping)
+        return cost_gradient(self._inputs, self._options, self._solutions)
 
     @cached_property
     def momentum(self) -> Floats:
@@ -200,7 +183,7 @@ class Path(ReadOnly):
         clean = self._clean
         count = len(self.times) + 1
         momentum = np.zeros((clean.mesh.size, count, 3))
-        for placed in self._data.solutions:
+        for placed in self._solutions:
             mesh = placed.submesh.mesh
             on_faces = np.einsum("cfk,cfi->fki", placed.solution.momentum, mesh.axes)
             means = (mesh.to_vertices @ on_faces.reshape(-1, count * 3)).reshape(-1, count, 3)
@@ -220,7 +203,7 @@ class Path(ReadOnly):
         """
         clean = self._clean
         potential = np.zeros((clean.mesh.size, len(self.times) + 1))
-        for placed in self._data.solutions:
+        for placed in self._solutions:
             potential[placed.submesh.vertices] = placed.solution.potential
         converted: Floats = (clean.scatter @ potential).T * clean.scale**2
         return read_only(converted)
@@ -228,36 +211,40 @@ class Path(ReadOnly):
     @cached_property
     def travel(self) -> float:
         """About how many edges the fastest mass crosses from start to end."""
-        return max((edges_crossed(each.solution) for each in self._data.solutions), default=0.0)
+        return max((edges_crossed(each.solution) for each in self._solutions), default=0.0)
 
     @property
     def _clean(self) -> Prepared:
-        return prepared(self._data.inputs.surface)
+        return prepared(self._inputs.surface)
 
 
 def path_of(
-    data: PathData, *, steps: int, iterations: int, warnings: tuple[str, ...], used_proxy: bool
+    inputs: Inputs,
+    options: Options,
+    solutions: tuple[PlacedSolution, ...],
+    *,
+    steps: int,
+    iterations: int,
+    warnings: tuple[str, ...],
+    used_proxy: bool,
 ) -> Path:
-    """Return the path of `data`, whose cost and gap are those of its parts, weighted by mass."""
-    outcomes = [placed.solution.outcome for placed in data.solutions]
-    masses = np.array([placed.masses.mean() for placed in data.solutions])
-    kinetic = masses @ [outcome.quality.kinetic for outcome in outcomes]
-    cost = float(kinetic * prepared(data.inputs.surface).scale ** 2)
-    values = masses * [outcome.quality.value for outcome in outcomes]
-    gaps = [outcome.quality.gap for outcome in outcomes]
+    """Return the path of the parts' `solutions`, whose costs and gaps are weighted by mass."""
+    qualities = [placed.solution.quality for placed in solutions]
+    masses = np.array([placed.masses.mean() for placed in solutions])
+    kinetic = masses @ [quality.kinetic for quality in qualities]
+    cost = float(kinetic * prepared(inputs.surface).scale ** 2)
+    values = masses * [quality.value for quality in qualities]
+    gaps = [quality.gap for quality in qualities]
     return Path(
         times=centred_times(steps),
         cost=cost,
         distance=math.sqrt(2 * cost),
-        converged=all(outcome.converged for outcome in outcomes),
+        converged=all(placed.solution.converged for placed in solutions),
         iterations=iterations,
         gap=float(values @ gaps / values.sum()) if values.any() else 0.0,
         warnings=warnings,
         used_proxy=used_proxy,
-        _data=data,
+        _inputs=inputs,
+        _options=options,
+        _solutions=solutions,
     )
-
-
-def data_of(path: Path) -> PathData:
-    """Return what `path` is read from."""
-    return path._data

@@ -17,12 +17,35 @@ from ...arrays import Floats
 from ...geometry.coarsen import Coarse
 from ...geometry.submesh import Submesh
 from ...geometry.topology import touching
+from ...limits import PROXY_REDUCTION
+from ...multilevel.driver import Driver
+from ...multilevel.levels import cached_coarsen
+from ...multilevel.problem import Problem, Solution
+from ...solver.domain import node_times
 from ...solver.kernels.blocks import threads
-from .problem import Problem, Solution, node_times
 from .proxy_detail import Detail, Origins, smoothed, traced
 from .sampling import TRACE_DENSITY, carrying_density, vertex_velocity
 
 LOST_CONTRAST = 1.5  # A speed or a cap that averaging changes by more than this factor is lost.
+
+
+def solve_part(
+    driver: Driver, problem: Problem, earlier: Solution | None, size: int | None
+) -> tuple[Solution, Solution | None]:
+    """Return the solution of `problem`, and the proxy's own solution if one was used.
+
+    `earlier` is a solution on the same mesh to start from. `size` is the number of vertices that
+    the mass should pass over on a proxy, or None for no proxy. One is used only if it saves time.
+    """
+    if size is not None and problem.mesh.size > PROXY_REDUCTION * size:
+        share = driver.crossed_share(problem, most_vertices=size / 4)
+        if share * problem.mesh.size > PROXY_REDUCTION * size:
+            coarse = cached_coarsen(problem.mesh, int(size / share))
+            on_proxy = problem.coarsened(coarse)
+            if keeps_speed_and_cap(problem, on_proxy, coarse):
+                solution = driver.solve(on_proxy)
+                return on_fine_mesh(problem, coarse, solution), solution
+    return driver.solve(problem, earlier), None
 
 
 def keeps_speed_and_cap(problem: Problem, on_proxy: Problem, coarse: Coarse) -> bool:
@@ -31,7 +54,7 @@ def keeps_speed_and_cap(problem: Problem, on_proxy: Problem, coarse: Coarse) -> 
     It does if each low value of the speed, of its inverse and of the cap has one nearly as low
     within two rings on the proxy.
     """
-    if problem.speed is None and problem.cap is None:
+    if problem.terms.speed is None and problem.terms.cap is None:
         return True
     near = coarse.mesh.neighbours @ coarse.mesh.neighbours
 
@@ -40,11 +63,11 @@ def keeps_speed_and_cap(problem: Problem, on_proxy: Problem, coarse: Coarse) -> 
         return bool((lowest[coarse.labels] <= LOST_CONTRAST * fine).all())
 
     pairs = []
-    if problem.speed is not None and on_proxy.speed is not None:
-        pairs.append((problem.speed, on_proxy.speed))
-        pairs.append((1 / problem.speed, 1 / on_proxy.speed))
-    if problem.cap is not None and on_proxy.cap is not None:
-        pairs.append((problem.cap[:, 0], on_proxy.cap[:, 0]))
+    if problem.terms.speed is not None and on_proxy.terms.speed is not None:
+        pairs.append((problem.terms.speed, on_proxy.terms.speed))
+        pairs.append((1 / problem.terms.speed, 1 / on_proxy.terms.speed))
+    if problem.terms.cap is not None and on_proxy.terms.cap is not None:
+        pairs.append((problem.terms.cap, on_proxy.terms.cap))
     return all(keeps_lows(fine, averaged) for fine, averaged in pairs)
 
 
@@ -70,7 +93,11 @@ def on_fine_mesh(problem: Problem, coarse: Coarse, solution: Solution) -> Soluti
     # The momentum is μ s² ∇φ. That lies in the fine faces, as one taken from the proxy would not.
     gradient = mesh.gradient.astype(dtype)
     to_faces = mesh.to_faces.astype(dtype)
-    speed2 = 1 if problem.speed is None else (submesh.restrict(problem.speed) ** 2).astype(dtype)
+    speed2 = (
+        1
+        if problem.terms.speed is None
+        else (submesh.restrict(problem.terms.speed) ** 2).astype(dtype)
+    )
     momentum = np.empty((solution.steps + 1, 2, len(mesh.triangles)), dtype)
     for index in range(solution.steps + 1):
         factor = to_faces @ (carrying_density(density, index) * speed2) * covered_faces
@@ -82,7 +109,6 @@ def on_fine_mesh(problem: Problem, coarse: Coarse, solution: Solution) -> Soluti
         momentum=np.moveaxis(momentum, 0, 2),
         potential=potential,
         energy_density=from_corridor @ solution.energy_density,
-        proxy_overestimate=solution.overestimate(),
     )
 
 
@@ -123,7 +149,7 @@ def _detail_weights(
     """Return the weight w of each end's detail, on the proxy whose `density` at `t` is given."""
     source, target = origins
     ends = [(1 - t, source.density), (t, target.density)]
-    if problem.growth_length is not None:  # where a density only grows, its root changes linearly
+    if not problem.terms.keeps_mass:  # where a density only grows, its root changes linearly
         roots = [share * np.sqrt(end) for share, end in ends]
         return [root / (sum(roots) + 1e-300) for root in roots]
     # Mass that has spread or gathered much no longer has the detail that it had at an end.

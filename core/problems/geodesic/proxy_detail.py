@@ -12,10 +12,9 @@ from ...arrays import Bools, Floats, Ints
 from ...geometry import indexing, topology
 from ...geometry.coarsen import Coarse
 from ...geometry.mesh import Mesh
-from ...geometry.submesh import Submesh
+from ...geometry.submesh import Submesh, widened
 from ...geometry.vectors import blend, dot, norm, rows
 from ...solver.kernels.blocks import product, sweep
-from ..common.active_set import widened
 from .proxy_atlas import Atlas
 
 LONGEST_SUBSTEP = 1.5  # A straight move of more edges than this would leave a curved surface.

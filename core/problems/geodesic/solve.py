@@ -1,43 +1,44 @@
 """The geodesic between two densities: checking the arguments, and solving part by part.
 
-`problem` states the Benamou-Brenier problem that is solved on each connected part.
+`multilevel.problem` states the Benamou-Brenier problem that is solved on each connected part.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...checks import checked_count, checked_surface, checked_tolerance
 from ...errors import Message, Remedy, TransportError
 from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
-from ...limits import FEWEST_STEPS, check_size
+from ...limits import FEWEST_STEPS, check_solve, check_steps
+from ...multilevel.driver import Driver
+from ...multilevel.options import Options
+from ...multilevel.problem import Problem, Solution
+from ...multilevel.schedules import FADING_PATH, PATH
 from ...progress import Callback, Reporter
+from ...solver.domain import centred_times, node_times, time_interpolation
 from ...solver.kernels.blas import serial_blas
+from ...solver.loop import Loop
 from ...solver.mass import with_mass
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs
 from ..common.overestimate import Overestimate
-from ..common.parts import part_submeshes
-from ..common.resolution import FeatureSize
-from .coarse_to_fine import solve_part
-from .derived.gradient import Stopping
-from .level_solver import Approximation, Budget, LevelSolver, Tick, first_penalty
-from .levels import CoarseMeshes
-from .path import Path, PathData, data_of, path_of
-from .problem import Problem, Solution, Transport, centred_times
+from .parts import MovingPart, exceeds_cap, moving_parts
+from .path import Path, path_of
+from .proxy import solve_part
 from .sampling import PlacedSolution
-from .terms import Terms
+
+# An earlier solution is of no use if its ends differ by this share of the moving mass.
+LARGE_CHANGE = 0.3
 
 
-@serial_blas()
 def geodesic(
     surface: Surface,
     mu0: ArrayLike,
@@ -80,14 +81,12 @@ def geodesic(
         >>> round(core.geodesic(surface, a, b).distance, 1)
         0.5
     """
-    size = checked_surface(surface).mesh.size
-    steps = None if steps is None else checked_count("steps", steps)
-    check_size(size, steps or FEWEST_STEPS, solved=0)
-    tolerance = checked_tolerance(tolerance)
-    max_iterations = checked_count("max_iterations", max_iterations)
-    proxy = None if proxy is None else checked_count("proxy", proxy, low=100)
-    terms = Terms.checked(
+    options = Options.checked(
         surface,
+        tolerance,
+        max_iterations,
+        steps=steps,
+        proxy=proxy,
         congestion=congestion,
         spread=spread,
         balance=balance,
@@ -95,182 +94,157 @@ def geodesic(
         cap=cap,
         growth_length=growth_length,
     )
-    earlier = _earlier_solutions(surface, start)
     reporter = Reporter(progress)
-    inputs = Inputs.checked(surface, {"mu0": mu0, "mu1": mu1}, normalise=growth_length is None)
-    if proxy is None:  # the corridor will hold at least the ends
-        check_size(size, steps or FEWEST_STEPS, solved=int(inputs.clean.any(axis=1).sum()))
-    notes = list(inputs.notes)
-    if growth_length is None:
-        notes += balance_notes(inputs, balance=balance, are_ends=True)
+    path, overestimate = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
+    reporter.finish()
+    notes = [*path.warnings, *overestimate.notes(len(path.times))]
+    return replace(path, warnings=announce(notes, _alarms(path, options.tolerance)))
+
+
+@serial_blas()
+def solve_path(
+    surface: Surface,
+    mu0: ArrayLike,
+    mu1: ArrayLike,
+    options: Options,
+    reporter: Reporter,
+    start: Path | None = None,
+    *,
+    previews: bool = False,
+) -> tuple[Path, Overestimate]:
+    """Return the geodesic and the error of its distance, and give no warning.
+
+    The path's `warnings` say nothing yet of that error, or of convergence. With `previews`, the
+    reporter can show the path while it is being solved.
+    """
+    terms = options.terms
+    mesh = prepared(surface).mesh
+    if start is not None and not (isinstance(start, Path) and start._inputs.surface is surface):
+        raise TransportError("start must be a Path that was solved on this same Surface object.")
+    earlier = {placed.label: placed.solution for placed in start._solutions} if start else {}
+    inputs, notes = checked_ends(surface, mu0, mu1, options)
+    if options.proxy is None:  # the corridor will hold at least the ends
+        check_solve(mesh.size, options.steps or FEWEST_STEPS, int(inputs.clean.any(axis=1).sum()))
 
     parts = moving_parts(inputs, terms)
-    if steps is None:
-        steps = max((part.features.steps(part.length) for part in parts), default=FEWEST_STEPS)
+    chosen = (part.features.steps(part.length) for part in parts)
+    steps = options.steps or max(chosen, default=FEWEST_STEPS)
+    check_steps(mesh.size, steps)
+    problems = [part.in_steps(steps) for part in parts]
+    iterations_before = reporter.iterations
     solutions = []
+    costs = []
     used_proxy = False
-    bounds = np.cumsum([0, *(part.submesh.mesh.size for part in parts)])
-    for part, low, high in zip(parts, bounds[:-1], bounds[1:], strict=True):
-        problem = part.problem(inputs, terms, steps)
-        reporter.stage(low / bounds[-1], high / bounds[-1])
-        tick = part.ticker(inputs, reporter)
-        penalty = first_penalty(problem, part.penalty_length)
-        solver = LevelSolver(tolerance, penalty, Budget(max_iterations), tick)
-        solution, on_proxy = solve_part(solver, problem, earlier.get(part.label), proxy)
-        solutions.append(part.placed(problem, solution, inputs, terms))
-        used_proxy |= on_proxy
+    work = [problem.size for problem in problems]
+    for part, problem in reporter.stages(zip(parts, problems, strict=True), work):
+        schedule = FADING_PATH if problem.fades else PATH
+        watch = partial(_show, reporter, inputs, part) if previews else None
+        driver = Driver(schedule, part.penalty_length, options, reporter, watch)
+        like = _if_near(earlier.get(part.label), problem)
+        solution, on_proxy = solve_part(driver, problem, like, options.proxy)
+        solutions.append(_placed(part, problem, solution))
+        cost = part.masses.mean() * solution.quality.kinetic
+        costs.append((cost, Overestimate.of(on_proxy or solutions[-1].solution, problem.domain)))
+        used_proxy |= on_proxy is not None
     if parts:
-        main = max(parts, key=lambda part: part.masses.sum() * part.transport.moving_mass)
-        notes += main.features.notes(main.length, steps) + terms.cap_notes(inputs)
-    notes += overestimate_of(solutions).notes(steps)
-    reporter.finish()
-
-    return path_of(
-        PathData(
-            inputs,
-            tuple(solutions),
-            tuple(notes),
-            terms,
-            Stopping(tolerance, max_iterations, proxy),
-        ),
+        main = max(parts, key=lambda part: part.masses.sum() * part.problem.moving_mass)
+        notes += main.features.notes(main.length, steps)
+        if terms.cap is not None and exceeds_cap(inputs, terms, Submesh.all_of(mesh)):
+            notes.append(
+                "The paint starts or ends above the cap, so it will jump there. "
+                "Raise the cap, or paint more lightly."
+            )
+    path = path_of(
+        inputs,
+        options,
+        tuple(solutions),
         steps=steps,
-        iterations=reporter.iterations,
-        warnings=announce(notes, _alarms(solutions, reporter.iterations, tolerance)),
+        iterations=reporter.iterations - iterations_before,
+        warnings=tuple(notes),
         used_proxy=used_proxy,
+    )
+    return path, Overestimate.mean(costs)
+
+
+def checked_ends(
+    surface: Surface, mu0: ArrayLike, mu1: ArrayLike, options: Options
+) -> tuple[Inputs, list[str]]:
+    """Return the two ends and the warnings about them, or raise if no transport joins them."""
+    terms = options.terms
+    inputs = Inputs.checked(surface, {"mu0": mu0, "mu1": mu1}, normalise=terms.keeps_mass)
+    notes = balance_notes(inputs, balance=terms.balance, are_ends=True) if terms.keeps_mass else []
+    return inputs, inputs.notes + notes
+
+
+def _if_near(earlier: Solution | None, problem: Problem) -> Solution | None:
+    """Return an `earlier` solution if its ends are near enough to the problem's to start from."""
+    if earlier is None:
+        return None
+    change = problem.ends - earlier.submesh.extend(earlier.density[:, [0, -1]])
+    is_near = (problem.mesh.areas @ abs(change)).sum() < LARGE_CHANGE * problem.moving_mass
+    return earlier if is_near else None
+
+
+def _show(
+    reporter: Reporter,
+    inputs: Inputs,
+    part: MovingPart,
+    level: Problem,
+    corridor: Submesh,
+    loop: Loop,
+) -> None:
+    """Let `reporter` preview the `loop` that runs on one level. Other parts cross-fade in it."""
+
+    def preview(t: float) -> Floats:
+        nodes = time_interpolation(node_times(level.steps), np.array([t]))[:, 0]
+        on_part: Floats = level.ends @ nodes[[0, -1]]
+        on_part[corridor.vertices] += loop.density @ nodes[1:-1].astype(loop.dtype)
+        for coarse in reversed(level.coarsenings):
+            on_part = coarse.up @ on_part
+        weights = np.array([1 - t, t])
+        density = inputs.clean @ weights
+        density[part.submesh.vertices] = on_part * (part.masses @ weights)
+        return inputs.paint(inputs.to_caller(density), weights)
+
+    reporter.preview = preview
+
+
+def _placed(part: MovingPart, problem: Problem, solution: Solution) -> PlacedSolution:
+    """Return `solution` on the clean mesh, with exact ends and, unless it grows, exact mass."""
+    corridor = solution.submesh
+    ends = corridor.restrict(problem.ends)
+    density = solution.density.astype(float)
+    density[:, [0, -1]] = ends
+    if problem.terms.keeps_mass:
+        # Traces outside the corridor fade in place, and keep their share of the mass.
+        areas = corridor.restrict(problem.mesh.areas)
+        times = centred_times(solution.steps)
+        first, last = part.masses * (areas @ ends)
+        share = ((1 - times) * first + times * last) / np.interp(times, [0, 1], part.masses)
+        cap = problem.cap_at(times, corridor)
+        # A solve that was stopped early can leave a slice empty, which then cross-fades.
+        empty = np.flatnonzero(~density[:, 1:-1].any(axis=0))
+        density[:, empty + 1] = ends @ np.array([1 - times[empty], times[empty]])
+        density[:, 1:-1] = with_mass(density[:, 1:-1], areas, None if cap is None else cap / share)
+        density[:, 1:-1] *= share
+    return PlacedSolution(
+        replace(solution, density=density),
+        part.label,
+        corridor.within(part.submesh),
+        part.masses,
+        problem.terms.restricted(corridor).cap,
+        problem.capped_masses,
     )
 
 
-@dataclass(frozen=True, eq=False)
-class MovingPart:
-    """A connected part on which mass moves, and what is known of it before the solve.
-
-    Attributes:
-        submesh: the part, in the clean mesh.
-        masses: (2,) what the two ends were divided by to give those of `transport`.
-        length: about how far the moving mass goes.
-        penalty_length: that length over the speed, with any growth counted in.
-    """
-
-    label: int
-    submesh: Submesh
-    masses: Floats
-    transport: Transport
-    features: FeatureSize
-    length: float
-    penalty_length: float
-
-    @classmethod
-    def measured(
-        cls, label: int, submesh: Submesh, masses: Floats, transport: Transport
-    ) -> MovingPart:
-        """Return the part with the feature size and the lengths of its `transport`."""
-        features = FeatureSize.of(transport.mesh, transport.ends)
-        length, over_speed = CoarseMeshes(transport.mesh).lengths(transport)
-        if transport.growth_length is not None:
-            reach = np.pi * transport.growth_length  # mass fades rather than go farther
-            if over_speed > reach:
-                length = length * reach / over_speed
-                over_speed = reach
-            gained = np.ptp(transport.mesh.areas @ transport.ends)
-            over_speed = float(np.hypot(over_speed, transport.growth_length * gained))
-            transport = replace(transport, fades=over_speed > reach / 2)
-        length = max(length, features.least_length)
-        over_speed = max(over_speed, features.least_length / transport.top_speed)
-        return cls(label, submesh, masses, transport, features, length, over_speed)
-
-    def problem(self, inputs: Inputs, terms: Terms, steps: int) -> Problem:
-        """Return the part's problem in `steps` time steps, or raise if its cap is impossible."""
-        capped_masses = terms.capped_masses(inputs, self.masses)
-        cap = terms.part_cap(self.transport, self.submesh, capped_masses, steps)
-        return self.transport.discretised(steps, cap)
-
-    def ticker(self, inputs: Inputs, reporter: Reporter) -> Tick:
-        """Return a tick that reports progress, with a preview in which other parts cross-fade."""
-
-        def tick(fraction: float, approximation: Approximation) -> None:
-            def preview(t: float) -> Floats:
-                weights = np.array([1 - t, t])
-                density = inputs.clean @ weights
-                density[self.submesh.vertices] = approximation(t) * (self.masses @ weights)
-                return inputs.paint(inputs.to_caller(density), weights)
-
-            reporter.preview = preview
-            reporter.tick(fraction)
-
-        return tick
-
-    def placed(
-        self, problem: Problem, solution: Solution, inputs: Inputs, terms: Terms
-    ) -> PlacedSolution:
-        """Return `solution` on the clean mesh, with exact ends and, unless it grows, exact mass."""
-        corridor = solution.submesh
-        ends = corridor.restrict(problem.ends)
-        density = solution.density.astype(float)
-        density[:, [0, -1]] = ends
-        if problem.growth_length is None:
-            # Traces outside the corridor fade in place, and keep their share of the mass.
-            areas = corridor.restrict(problem.mesh.areas)
-            times = centred_times(solution.steps)
-            first, last = self.masses * (areas @ ends)
-            share = ((1 - times) * first + times * last) / np.interp(times, [0, 1], self.masses)
-            cap = None if problem.cap is None else corridor.restrict(problem.cap) / share
-            # A solve that was stopped early can leave a slice empty, which then cross-fades.
-            empty = np.flatnonzero(~density[:, 1:-1].any(axis=0))
-            density[:, empty + 1] = ends @ np.array([1 - times[empty], times[empty]])
-            density[:, 1:-1] = with_mass(density[:, 1:-1], areas, cap) * share
-        on_clean = corridor.within(self.submesh)
-        return PlacedSolution(
-            replace(solution, density=density),
-            self.label,
-            on_clean,
-            self.masses,
-            cap=None if terms.cap is None else on_clean.restrict(terms.cap),
-            capped_masses=terms.capped_masses(inputs, self.masses),
-        )
-
-
-def moving_parts(inputs: Inputs, terms: Terms) -> list[MovingPart]:
-    """Return the connected parts that need a solve. On the others the ends fade in place."""
-    grows = terms.growth_length is not None
-    wanted = inputs.masses.any(axis=1) if grows else inputs.masses.all(axis=1)
-    parts = []
-    for label, submesh in part_submeshes(prepared(inputs.surface), wanted).items():
-        masses = inputs.masses[label]
-        if grows:  # both ends are divided by one number, which keeps their ratio
-            masses = np.full(2, masses.mean())
-        transport = terms.transport(submesh, inputs, masses)
-        if terms.needs_solving(transport, submesh, inputs):
-            parts.append(MovingPart.measured(label, submesh, masses, transport))
-    return parts
-
-
-def overestimate_of(solutions: Sequence[PlacedSolution]) -> Overestimate:
-    """Return by how much the distance of the path that has these `solutions` is too long."""
-    parts = []
-    for placed in solutions:
-        cost = placed.masses.mean() * placed.solution.outcome.quality.kinetic
-        parts.append((cost, placed.solution.overestimate()))
-    return Overestimate.mean(parts)
-
-
-def _earlier_solutions(surface: Surface, start: Path | None) -> dict[int, Solution]:
-    """Return the solutions of the path `start`, by the labels of their parts."""
-    if start is None:
-        return {}
-    if not isinstance(start, Path) or data_of(start).inputs.surface is not surface:
-        raise TransportError("start must be a Path that was solved on this same Surface object.")
-    return {placed.label: placed.solution for placed in data_of(start).solutions}
-
-
-def _alarms(solutions: list[PlacedSolution], iterations: int, tolerance: float) -> list[str]:
-    """Return the convergence warning, if any of the `solutions` fell short of the tolerance."""
-    outcomes = [placed.solution.outcome for placed in solutions]
-    failed = [outcome.quality for outcome in outcomes if not outcome.converged]
+def _alarms(path: Path, tolerance: float) -> list[str]:
+    """Return the convergence warning, if any part of `path` fell short of the tolerance."""
+    failed = [each.solution.quality for each in path._solutions if not each.solution.converged]
     if not failed:
         return []
     gap = max(quality.gap for quality in failed)
     residual = max(quality.residual for quality in failed)
-    fell_short = f"The solve had not converged after {iterations} iterations"
+    fell_short = f"The solve had not converged after {path.iterations} iterations"
     remedies = (Remedy.MORE_ITERATIONS, Remedy.MORE_SPREAD)
     if max(gap, residual) < tolerance:
         cause = f"{fell_short}: the cost has settled, but the paint was still shifting."

@@ -12,7 +12,7 @@ def test_a_path_has_trapezoid_weights_and_time_has_the_derivative_one():
     assert_allclose(path.weights, np.array([1, 2, 2, 2, 1]) / 8)
     assert_allclose(path.gradient @ times, 1)
     assert_allclose(path.mean @ times, np.array([1, 2, 4, 6, 7]) / 8)
-    assert_allclose(path.cross_fade(), [1 - times, times])
+    assert_allclose(path.cross_fade, [1 - times, times])
 
 
 def test_triangles_have_their_area_and_the_slope_of_a_plane():
@@ -24,4 +24,4 @@ def test_triangles_have_their_area_and_the_slope_of_a_plane():
 
 
 def test_the_end_of_a_star_cross_fades_by_the_weights_of_its_arms():
-    assert_allclose(DOMAINS["star"].cross_fade()[:, -1], [0.2, 0.3, 0.5])
+    assert_allclose(DOMAINS["star"].cross_fade[:, -1], [0.2, 0.3, 0.5])

@@ -7,7 +7,7 @@ from solver_parts import small_loop
 
 from surface_transport.core import ConvergenceWarning, Surface, geodesic
 from surface_transport.core.solver.linear import multigrid, poisson
-from surface_transport.core.solver.run import ErrorEstimator, Forecast, run
+from surface_transport.core.solver.stopping import DensitiesSettled, Forecast
 
 pytestmark = [
     pytest.mark.filterwarnings("error::surface_transport.core.ConvergenceWarning"),
@@ -107,31 +107,16 @@ def test_good_runs_raise_no_alarm(name):
 
 @pytest.mark.parametrize("age", [0, 30])
 def test_the_estimate_is_near_an_error_that_falls_as_the_square(age):
-    loop, _ = small_loop()
-    estimator = ErrorEstimator(loop, age)
+    loop, penalty = small_loop()
+    rule = DensitiesSettled(loop, penalty, tolerance=0, age=age)
     ratios = []
     for iteration in range(1, 400):
         error = (iteration + age) ** -2.0
         loop.density[:] = 1 + error / loop.mesh.areas.sum()
-        if estimate := estimator.error(iteration):
-            ratios.append(estimate / error)
+        if rule.excess(iteration):
+            ratios.append(rule.error / error)
     assert min(ratios) > 0.7
     assert max(ratios) < 2.2
-
-
-@pytest.mark.parametrize(
-    ("schedule", "rebalanced"), [((10, 25), [25]), ((0, 10, 25), [10, 25])], ids=["cold", "warm"]
-)
-def test_each_reweighting_but_the_schedules_first_rebalances(schedule, rebalanced):
-    loop, penalty = small_loop()
-    ticks = []
-    applied_at = []
-    rebalanced_at = []
-    penalty.apply = lambda loop: applied_at.append(len(ticks))
-    penalty.rebalance = lambda primal, dual: rebalanced_at.append(len(ticks))
-    run(loop, penalty, tolerance=0, max_iterations=30, tick=ticks.append, reweight_at=schedule)
-    assert applied_at == [10, 25]
-    assert rebalanced_at == rebalanced
 
 
 @pytest.mark.parametrize(("needed", "power"), [(40, 2), (300, 2), (300, 1), (3000, 1)])

@@ -8,9 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from ....arrays import Bools, Floats, Ints
 from ....geometry import indexing, topology
 from ....geometry.mesh import Mesh
-from ....geometry.submesh import Submesh
+from ....geometry.submesh import Submesh, widened
 from ....geometry.surface import Prepared
-from ...common.active_set import widened
 from ..energy import CAP_ROUNDING
 
 MOST_PATCHES = 6  # A part that would have more patches than this is solved whole.

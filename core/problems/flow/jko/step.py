@@ -18,13 +18,13 @@ import numpy as np
 
 from ....arrays import Floats
 from ....geometry.mesh import Mesh
-from ....geometry.submesh import Submesh
+from ....geometry.submesh import ActiveSet, Submesh
 from ....solver.domain import star
 from ....solver.loop import Loop
 from ....solver.mass import with_mass
 from ....solver.penalty import Penalty
-from ....solver.run import LATE_REWEIGHT_AT, precision, run
-from ...common.active_set import ActiveSet
+from ....solver.run import LATE_REWEIGHT_AT, run
+from ....solver.stopping import DensitiesSettled, precision
 from ..energy import TRACE_MASS, Energy
 from .cost import StepCost
 
@@ -137,14 +137,16 @@ class PatchSolver:
             is_due = iteration % CHECK_RIM_EVERY == 0
             return is_due and rim_mass(loop.density[:, -1]) > 2 * TRACE_MASS * tolerance
 
-        outcome = run(
+        penalty = self._penalty
+        allowed = tolerance * STEP_TOLERANCE
+        floor = penalty.length**2 / 2
+        rule = DensitiesSettled(loop, penalty, allowed, moving=self._error_scale, floor=floor)
+        converged = run(
             loop,
-            self._penalty,
-            tolerance * STEP_TOLERANCE,
-            max_iterations=max_iterations,
-            tick=tick,
-            moving=self._error_scale,
-            floor=self._penalty.length**2 / 2,
+            penalty,
+            rule,
+            max_iterations,
+            tick,
             reweight_at=STEP_REWEIGHT_AT,
             interrupt=is_blocked,
         )
@@ -155,7 +157,7 @@ class PatchSolver:
         after = with_mass(after, self._areas, self._cap)[:, 0]
         pressure = (self._potential_at_no_pressure - loop.potential) / self._time_step
         self._guess.pressure[self.patch.vertices] = pressure
-        return Step(after * self._mass, outcome.converged, rim_mass(after))
+        return Step(after * self._mass, converged, rim_mass(after))
 
     def _restarted(self, before: Floats, tolerance: float) -> Loop:
         """Return the loop for a step from `before`, guessing that it goes on changing as it did."""
@@ -167,7 +169,8 @@ class PatchSolver:
             self._loop = Loop(
                 self.patch.mesh,
                 STEP_DOMAIN,
-                np.concatenate([known, free], axis=1),
+                known,
+                free,
                 self._cost,
                 potential=self._potential_at_no_pressure - self._time_step * pressure,
                 dtype=precision(tolerance * self._error_scale),

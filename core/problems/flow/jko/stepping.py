@@ -58,10 +58,9 @@ class JkoStepper:
     def over(self, duration: float) -> Iterator[tuple[float, Floats]]:
         """Yield the share of `duration` that has passed, and the density, after each step."""
         count = self._count
-        for index in range(count):
+        for index in self._reporter.stages(range(count), np.ones(count)):
             start = index / count
             end = (index + 1) / count
-            self._reporter.stage(start, end)
             added = self._source.between(start, end)
             if index % STEPS_PER_BATCH == 0 or added.any():
                 self._solvers = []

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ....arrays import Bools, Floats, Ints
-from ....solver.run import precision
+from ....solver.stopping import precision
 from ..energy import Energy
 from .cap import Cap
 from .cells import Cells

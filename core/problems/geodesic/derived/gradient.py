@@ -13,7 +13,7 @@ chain rule then goes back through the scaling of each part, and of the whole, to
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,15 +24,16 @@ from ....geometry.mesh import Mesh
 from ....geometry.submesh import Submesh
 from ....geometry.surface import prepared
 from ....geometry.vectors import norm
+from ....multilevel.driver import Driver
+from ....multilevel.options import Options
+from ....multilevel.problem import Problem, Solution
+from ....multilevel.schedules import PATH
+from ....progress import Reporter
 from ....solver.kernels.blas import serial_blas
-from ....solver.penalty import Penalty
 from ...common.inputs import Inputs
-from ...common.parts import part_submeshes
-from ..coarse_to_fine import solve_part
-from ..level_solver import Budget, LevelSolver
-from ..problem import Solution, Transport
+from ..parts import joined_parts, part_problem
+from ..proxy import solve_part
 from ..sampling import PlacedSolution
-from ..terms import Terms
 
 # Under this share of a moment's peak density, the solver's potential is not settled.
 _SETTLED = 0.003
@@ -44,34 +45,24 @@ _SAMPLES = 24
 _CHANGE = 0.4
 
 
-@dataclass(frozen=True)
-class Stopping:
-    """The arguments of `geodesic` that have these names."""
-
-    tolerance: float
-    max_iterations: int
-    proxy: int | None
-
-
 @serial_blas()
 def cost_gradient(
-    inputs: Inputs, terms: Terms, solutions: Sequence[PlacedSolution], stopping: Stopping
+    inputs: Inputs, options: Options, solutions: Sequence[PlacedSolution]
 ) -> tuple[Floats, Floats]:
     """Return `Path.gradient` for the path that has these `solutions`."""
     clean = prepared(inputs.surface)
-    growth_length = terms.growth_length
+    terms = options.terms
     # These (V, 2) are by the mass at each clean vertex, in the clean mesh's units.
-    by_mass = np.full_like(inputs.clean, 0 if growth_length is None else 2 * growth_length**2)
+    by_mass = np.full_like(inputs.clean, 2 * (terms.growth_length or 0) ** 2)
     by_cap = np.zeros_like(by_mass)
     solved = {placed.label: placed for placed in solutions}
-    wanted = inputs.masses.all(axis=1) if growth_length is None else inputs.masses.any(axis=1)
-    for label, part in part_submeshes(clean, wanted).items():
+    for label, part in joined_parts(inputs, terms).items():
         by_mass[part.vertices], by_cap[part.vertices] = _of_part(
-            inputs, terms, part, inputs.masses[label], solved.get(label), stopping
+            inputs, options, part, inputs.masses[label], solved.get(label)
         )
     if not terms.balance:
         by_mass += by_cap
-    if growth_length is None:
+    if terms.keeps_mass:
         by_mass -= clean.mesh.areas @ (by_mass * inputs.clean)
     if terms.balance:  # The cap is then on the paint as it was given.
         by_mass += by_cap
@@ -81,38 +72,32 @@ def cost_gradient(
 
 
 def _of_part(
-    inputs: Inputs,
-    terms: Terms,
-    part: Submesh,
-    masses: Floats,
-    placed: PlacedSolution | None,
-    stopping: Stopping,
+    inputs: Inputs, options: Options, part: Submesh, masses: Floats, placed: PlacedSolution | None
 ) -> tuple[Floats, Floats]:
     """Return the derivatives (V, 2) of a part's cost by its masses, and (2,) those through the cap.
 
     The cost is the mean of the `masses` (2,) times the kinetic energy K of a transport whose ends
     are divided by them or, with growth, by their mean.
     """
-    grows = terms.growth_length is not None
+    terms = options.terms
     mean_mass = float(masses.mean())
-    masses = np.full(2, mean_mass) if grows else masses
-    transport = terms.transport(part, inputs, masses)
-    areas = transport.mesh.areas
+    masses = terms.divisors(masses)
+    problem = part_problem(inputs, terms, part, masses)
+    areas = problem.mesh.areas
     kinetic = 0.0
     by_congestion = 0.0  # α ∂K/∂α
     if placed is None:
-        is_settled = transport.ends > _SETTLED * transport.ends.max(axis=0)
-        [gradient] = _completed(transport, np.arange(2.0), np.zeros((1, len(areas), 2)), is_settled)
+        is_settled = problem.ends > _SETTLED * problem.ends.max(axis=0)
+        [gradient] = _completed(problem, np.arange(2.0), np.zeros((1, len(areas), 2)), is_settled)
     else:
         solutions = [placed.solution]
-        if transport.congestion:
-            cap = terms.part_cap(transport, part, placed.capped_masses, placed.solution.steps)
+        if problem.terms.congestion:
             solutions += [
-                _solved(transport, factor, placed.solution, cap, stopping)
+                _solved(problem, factor, placed.solution, options)
                 for factor in (1 - _CHANGE, 1 + _CHANGE)
             ]
-        gradients = _completed(transport, *_potentials(solutions))
-        kinetics = [each.outcome.quality.kinetic for each in solutions]
+        gradients = _completed(problem, *_potentials(solutions))
+        kinetics = [each.quality.kinetic for each in solutions]
         gradient = gradients[0]
         kinetic = kinetics[0]
         if len(solutions) > 1:  # The minimised value is W = K + α ∂W/∂α, and `cost` is only K.
@@ -122,29 +107,23 @@ def _of_part(
     # K is homogeneous in the ends, the cap and 1 / α, which gives its derivative by the cap.
     by_cap = 0.0
     if terms.cap is not None:
-        by_cap = float((areas @ (gradient * transport.ends)).sum()) - by_congestion - kinetic
+        by_cap = float((areas @ (gradient * problem.ends)).sum()) - by_congestion - kinetic
     by_mean_mass = kinetic
     if terms.spread is None:
         by_mean_mass += by_congestion
     else:  # α goes with the inverse square of the sum of the ends' squares.
-        gradient -= 4 * by_congestion * transport.ends / (areas @ transport.ends**2).sum()
-    means = areas @ (gradient * transport.ends)
-    gradient -= means.mean() if grows else means
+        gradient -= 4 * by_congestion * problem.ends / (areas @ problem.ends**2).sum()
+    means = areas @ (gradient * problem.ends)
+    gradient -= means if terms.keeps_mass else means.mean()
     return gradient * mean_mass / masses + by_mean_mass / 2, by_cap * mean_mass / (2 * masses)
 
 
-def _solved(
-    transport: Transport, factor: float, like: Solution, cap: Floats | None, stopping: Stopping
-) -> Solution:
-    """Return the solution of a `transport` with `factor` times its congestion, `like` another."""
-    problem = replace(transport, congestion=factor * transport.congestion)
-    solver = LevelSolver(
-        stopping.tolerance,
-        Penalty(like.penalty.length),
-        Budget(stopping.max_iterations),
-        tick=lambda *_: None,
-    )
-    solution, _ = solve_part(solver, problem.discretised(like.steps, cap), None, stopping.proxy)
+def _solved(problem: Problem, factor: float, like: Solution, options: Options) -> Solution:
+    """Return the solution of `problem` with `factor` times its congestion, `like` another."""
+    terms = replace(problem.terms, congestion=factor * problem.terms.congestion)
+    driver = Driver(PATH, like.penalty.length, options, Reporter(None))
+    changed = replace(problem, terms=terms).retimed(like.steps)
+    solution, _ = solve_part(driver, changed, None, options.proxy)
     return solution
 
 
@@ -162,10 +141,9 @@ def _potentials(solutions: Sequence[Solution]) -> tuple[Floats, Floats, Bools]:
     return times[chosen], np.array(potentials, float), np.all(settled, axis=0)
 
 
-def _completed(
-    transport: Transport, times: Floats, potentials: Floats, is_settled: Bools
-) -> Floats:
+def _completed(problem: Problem, times: Floats, potentials: Floats, is_settled: Bools) -> Floats:
     """Return the gradients (n, V, 2) at the two ends, given what `_potentials` returns."""
+    terms = problem.terms
     result = potentials[:, :, [0, -1]] * [-1, 1]
     for end, sign in enumerate((1, -1)):
         rest = np.flatnonzero(~is_settled[:, -end])
@@ -176,35 +154,25 @@ def _completed(
         values = sign * potentials[:, :, ::sign][:, :, 1:]
         can_join = is_settled[:, ::sign][:, 1:]
         # Mass may stay where it is, or with growth fade there.
-        best = np.where(can_join[rest, -1], _value(transport, 0.0, values[:, rest, -1]), np.inf)
-        if transport.growth_length is not None:
-            best = np.minimum(best, 2 * transport.growth_length**2)
-        for sample in _sampled(transport.mesh, can_join[:, -1], can_join.any(axis=1)):
-            distances = _distances(transport, sample)[rest]
+        best = np.where(can_join[rest, -1], terms.hopf_lax(-values[:, rest, -1], 0, 1), np.inf)
+        if terms.growth_length is not None:
+            best = np.minimum(best, 2 * terms.growth_length**2)
+        for sample in _sampled(problem.mesh, can_join[:, -1], can_join.any(axis=1)):
+            distances = _distances(problem, sample)[rest]
             for moment in np.flatnonzero(can_join[sample]):
-                there = durations[moment] * values[:, sample, moment, None]
-                best = np.minimum(best, _value(transport, distances, there) / durations[moment])
+                there = -values[:, sample, moment, None]
+                best = np.minimum(best, terms.hopf_lax(there, distances, durations[moment]))
         result[:, rest, end] = best
     return np.asarray(result)
 
 
-def _distances(transport: Transport, vertex: int) -> Floats:
+def _distances(problem: Problem, vertex: int) -> Floats:
     """Return (V,): the distance from a `vertex`, with each length divided by the speed there."""
-    start = np.full(transport.mesh.size, np.inf)
+    start = np.full(problem.mesh.size, np.inf)
     start[vertex] = 0
-    speed = np.ones(transport.mesh.size) if transport.speed is None else transport.speed
+    speed = np.ones(problem.mesh.size) if problem.terms.speed is None else problem.terms.speed
     fastest = float(speed.max())
-    return travel_times(transport.mesh, start, fastest / speed, radius=0) / fastest
-
-
-def _value(transport: Transport, distances: Floats | float, at_other: Floats) -> Floats:
-    """Return what a unit of mass adds by going `distances` to where the gradient is `at_other`."""
-    if transport.growth_length is None:
-        return np.asarray(np.square(distances) / 2 - at_other)
-    # This is the Wasserstein-Fisher-Rao form, in which fading costs 2 δ².
-    fading = 2 * transport.growth_length**2
-    cosine = np.cos(np.minimum(distances / (2 * transport.growth_length), np.pi / 2))
-    return np.asarray(fading * (1 - cosine**2 / np.maximum(1 - at_other / fading, 1e-6)))
+    return travel_times(problem.mesh, start, fastest / speed, radius=0) / fastest
 
 
 def _sampled(mesh: Mesh, in_end: Bools, on_way: Bools) -> Ints:

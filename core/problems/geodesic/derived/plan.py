@@ -14,8 +14,7 @@ from ....arrays import Floats, Ints
 from ....geometry.mesh import Mesh, scaled
 from ....geometry.surface import prepared
 from ....geometry.vectors import TINY, dot, rows
-from ...common.inputs import Inputs
-from ...common.parts import SAME_MASS
+from ...common.inputs import SAME_MASS, Inputs
 
 _RINGS = 2  # Mass may go to the vertices within this many edges of its destination's face.
 _ITERATIONS = 150

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from surface_transport.core import Surface
 from surface_transport.core.geometry.surface import prepared
-from surface_transport.core.problems.common.parts import part_submeshes
+from surface_transport.core.problems.common.inputs import part_submeshes
 
 
 def test_the_wanted_parts_are_cut_once_and_kept():

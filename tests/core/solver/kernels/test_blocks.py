@@ -12,6 +12,7 @@ from solver_parts import random, small_loop
 
 from surface_transport.core.solver.kernels import blocks
 from surface_transport.core.solver.run import run
+from surface_transport.core.solver.stopping import DensitiesSettled
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_a_run_has_threads_unless_they_are_forbidden_and_leaves_none(forbidden):
     def tick(progress):
         during.append(threading.active_count())
 
-    run(loop, penalty, tolerance=0, max_iterations=12, tick=tick)
+    run(loop, penalty, DensitiesSettled(loop, penalty, tolerance=0), 12, tick)
     assert (max(during) == before) == forbidden
     assert threading.active_count() == before
 

@@ -1,47 +1,55 @@
-"""An approximate path, carried from one solve to the start of the next."""
+"""The coarser meshes of a problem, and carrying an approximate solution from level to level."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Floats, Ints
-from ...geometry.coarsen import Coarse
-from ...geometry.submesh import Submesh
-from ...solver.kernels.dense import transform
-from ...solver.linear.poisson import factorise
-from .problem import Solution, centred_times, node_times, time_interpolation
+from ..arrays import Floats, Ints
+from ..geometry.coarsen import Coarse, coarsen
+from ..geometry.mesh import Mesh, cached_on_mesh
+from ..geometry.submesh import Submesh
+from ..solver.domain import Domain, centred_times, node_times, time_interpolation
+from ..solver.kernels.dense import transform
+from ..solver.linear.poisson import factorise
+
+COARSEST = 2000  # On fewer vertices than this, an iteration on a path costs less than coarsening.
+COARSENING_RATIO = 5  # Each mesh has this many times the vertices of the next.
+
+
+@cached_on_mesh
+def cached_coarsen(mesh: Mesh, size: int) -> Coarse:
+    """Return `coarsen(mesh, size)`, which is built once and freed with the mesh."""
+    return replace(coarsen(mesh, size), fine=mesh.without_cache())
+
+
+def coarsenings(mesh: Mesh, coarsest: int = COARSEST) -> list[Coarse]:
+    """Return the maps that lead from a connected `mesh` to one of at most `coarsest` vertices.
+
+    They stop short of that if its handles and holes need the vertices.
+    """
+    if mesh.size <= coarsest:
+        return []
+    coarse = cached_coarsen(mesh, mesh.size // COARSENING_RATIO)
+    if coarse.mesh.size > mesh.size // 2:
+        return []
+    return [coarse, *coarsenings(coarse.mesh, coarsest)]
 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """The values of a `Solution` on n `vertices` of a level's mesh, which need not make up faces.
+    """An approximate solution on n `vertices` of a level's mesh, which need not make up faces.
 
-    Attributes:
-        density: (n, steps + 2) at `node_times`.
-        potential: (n, steps + 1) at the times k / steps.
-        energy_density: (n,) each vertex's share of the kinetic energy, per unit area.
-        has_ends: False for a blend, whose density and potential are those of its own loop.
+    Its arrays are those of a `Solution`: `density` is (n, nodes), `potential` is (n, modes), and
+    `energy_density` is (n,).
     """
 
     vertices: Ints
     density: Floats
     potential: Floats
     energy_density: Floats
-    has_ends: bool = True
-
-    @property
-    def free_density(self) -> Floats:
-        """The density at the nodes where it is not given."""
-        return self.density[:, 1:-1] if self.has_ends else self.density
-
-    @classmethod
-    def of(cls, solution: Solution) -> Guess:
-        """Return a `solution` as a guess on the same mesh."""
-        vertices = solution.submesh.vertices
-        return cls(vertices, solution.density, solution.potential, solution.energy_density)
 
     def refined(self, coarse: Coarse) -> Guess:
         """Return this guess on `coarse.mesh`, interpolated on the fine vertices that it covers."""
@@ -49,8 +57,7 @@ class Guess:
         missing[self.vertices] = 0
         covered = np.flatnonzero(coarse.up @ missing < 1e-9)
         up = coarse.up[covered][:, self.vertices].astype(self.density.dtype)
-        values = up @ self.density, up @ self.potential, up @ self.energy_density
-        return Guess(covered, *values, has_ends=self.has_ends)
+        return Guess(covered, up @ self.density, up @ self.potential, up @ self.energy_density)
 
     def extended(self, submesh: Submesh) -> Guess:
         """Return this guess on all of a connected `submesh` that holds it, with no more mass.
@@ -66,10 +73,11 @@ class Guess:
         potential[lacking] = -factorise(laplacian[:, lacking]).solve(laplacian @ potential)
         return Guess(submesh.vertices, density, potential, self.energy_density[rows] * ~lacking)
 
-    def restricted(self, submesh: Submesh) -> tuple[Floats, Floats]:
-        """Return the density and the potential on a connected submesh.
+    def on(self, submesh: Submesh, domain: Domain) -> tuple[Floats, Floats]:
+        """Return the density (V, free nodes) and the potential on a connected submesh.
 
         A vertex that the guess lacks gets no density, and the potential of the nearest that it has.
+        If `domain` is a path with other steps than the guess, both are interpolated in time.
         """
         rows = self._rows_on(submesh)
         lacking = rows < 0
@@ -84,18 +92,13 @@ class Guess:
             rows = rows[nearest]
         density = self.density.take(rows, axis=0)
         density[lacking] = 0
-        return density, self.potential.take(rows, axis=0)
-
-    def on(self, submesh: Submesh, steps: int) -> tuple[Floats, Floats]:
-        """Return `restricted` for a path of so many `steps`: (V, steps) and (V, steps + 1)."""
-        density, potential = self.restricted(submesh)
-        old_steps = potential.shape[1] - 1
-        if old_steps == steps:
-            return density[:, 1:-1], potential
-        centred = time_interpolation(node_times(old_steps), centred_times(steps))
-        staggered = time_interpolation(
-            np.linspace(0, 1, old_steps + 1), np.linspace(0, 1, steps + 1)
-        )
+        potential = self.potential.take(rows, axis=0)
+        if density.shape[1] == len(domain.known):
+            return density.compress(~domain.known, axis=1), potential
+        old = potential.shape[1] - 1
+        new = len(domain.weights) - 1
+        centred = time_interpolation(node_times(old), centred_times(new))
+        staggered = time_interpolation(np.linspace(0, 1, old + 1), np.linspace(0, 1, new + 1))
         return (
             transform(density, centred.astype(density.dtype)),
             transform(potential, staggered.astype(potential.dtype)),

@@ -1,12 +1,15 @@
 """Looking for a cheaper route far outside a corridor, such as the other way round a handle.
 
-This is a test of dual feasibility. A path is optimal on the whole mesh when its potential extends
-over it with ∂φ/∂t + ½|∇φ|² ≤ 0. That is possible when no route over empty faces, of length d from
-mass at (s, x) to mass at (t, y), has φ(t, y) - φ(s, x) > d² / (2 (t - s)). The routes are measured
-on the coarsest mesh, between a sample of places and times.
+For a path this is a test of dual feasibility. It is optimal on the whole mesh when its potential
+extends over it with ∂φ/∂t + ½|∇φ|² ≤ 0. That is possible when no route over empty faces, of length
+d from mass at (s, x) to mass at (t, y), has φ(t, y) - φ(s, x) > d² / (2 (t - s)). The routes are
+measured on the coarsest mesh, between a sample of places and times. That mesh cuts corners, by up
+to a tenth of a route's length on real models. So the routes that it finds are measured again on the
+problem's own mesh, to see how much they would save.
 
-That mesh cuts corners, by up to a tenth of a route's length on real models. So the routes that it
-finds are measured again on the problem's own mesh, to see how much they would save.
+A blend has no one axis of time. But each of its densities is near the barycentre of the known ones,
+with the weights λ of their cross-fade. So samples yₖ of the known densities are matched with each
+other, and the least of Σ λₖ d²(x, yₖ) over all places x is compared with that near the corridor.
 """
 
 from __future__ import annotations
@@ -15,30 +18,74 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import indexing
-from ...geometry.mesh import scaled
-from ...geometry.vectors import norm, rows
-from ..common.active_set import widened
-from .levels import CoarseMeshes
-from .problem import Problem, Solution, node_times, time_interpolation
+from ..arrays import Bools, Floats, Ints
+from ..geometry import indexing
+from ..geometry.mesh import Mesh, scaled
+from ..geometry.submesh import widened
+from ..geometry.vectors import norm, rows
+from ..solver.domain import centred_times, node_times, time_interpolation
+from .levels import coarsenings
+from .options import Terms
+from .problem import Problem, Solution
 
-SAMPLED_PLACES = 48  # Routes start and end at up to this many places on the support's border.
 SAMPLED_TIMES = 9
 SETTLED_DENSITY = 0.02  # Under this share of a slice's peak density, the potential is not settled.
 LENGTH_DISCOUNT = 0.98  # A route counts as this much of its length, to err towards widening.
 MEASURED_STARTS = 6  # The routes from up to this many of the places are measured again.
+NEAR_RINGS = 4  # A blend's route counts as new if it goes more rings than this from the corridor.
 
 
-def cheaper_routes(
-    problem: Problem, meshes: CoarseMeshes, solution: Solution, tolerance: float
-) -> Bools:
+def cheaper_routes(problem: Problem, solution: Solution, tolerance: float, places: int) -> Bools:
     """Return the mask (problem's vertices,) of the routes that would beat `solution`.
 
-    It is all false if none would save as much as the share `tolerance` of its cost.
+    They start at about so many `places`. The mask is all false if no journey would save as much as
+    the share `tolerance` of its cost.
     """
-    coarse = meshes.coarsest
-    labels = solution.submesh.restrict(meshes.labels)
+    find = _of_path if problem.domain.is_path else _of_blend
+    return find(problem, solution, tolerance, places)
+
+
+def _of_blend(problem: Problem, solution: Solution, tolerance: float, places: int) -> Bools:
+    from scipy.optimize import linear_sum_assignment  # It would add a tenth to the core's import.
+
+    mesh = problem.mesh
+    corridor = solution.submesh
+    routes = np.zeros(mesh.size, bool)
+    is_near = widened(mesh, corridor.extend(np.ones(corridor.mesh.size, bool)), rings=NEAR_RINGS)
+    if is_near.all():
+        return routes
+    near = np.flatnonzero(is_near)
+    # The samples (known, count) of one density each stand for an equal share of its mass.
+    masses = np.cumsum(corridor.mesh.areas[:, None] * corridor.restrict(problem.ends), axis=0).T
+    shares = centred_times(max(places // len(masses), 1))
+    samples = corridor.vertices[[each.searchsorted(shares * each[-1]) for each in masses]]
+    weights = problem.domain.cross_fade[:, ~problem.domain.known].T * (masses[:, -1] > 0)
+
+    links = _links(problem, np.arange(mesh.size), np.ones(mesh.size))
+    among_near = np.searchsorted(near, samples)
+    inside = dijkstra(links[near][:, near], indices=among_near)
+    longest = min(inside[:, :, among_near].max(), problem.terms.reach)
+    order = [linear_sum_assignment(inside[0][:, each] ** 2)[1] for each in among_near]
+    for matched in np.transpose(order):
+        chosen = np.arange(len(samples)), matched
+        lengths, parents = dijkstra(
+            links, indices=samples[chosen], return_predecessors=True, limit=longest
+        )
+        costs = weights @ np.minimum(lengths, longest) ** 2
+        least = (weights @ np.minimum(inside[chosen], longest) ** 2).min(axis=1)
+        nodes = np.flatnonzero(costs.min(axis=1) < (1 - tolerance) * least)
+        journeys, goals = np.nonzero(weights[nodes])
+        routes |= _traced(parents, goals, tips=costs[nodes].argmin(axis=1)[journeys])
+    return widened(mesh, routes, rings=NEAR_RINGS)
+
+
+def _of_path(problem: Problem, solution: Solution, tolerance: float, places: int) -> Bools:
+    coarse = problem.mesh
+    all_labels = np.arange(coarse.size)  # the coarse vertex that stands for each of the problem's
+    for each in coarsenings(problem.mesh):
+        coarse = each.mesh
+        all_labels = each.labels[all_labels]
+    labels = solution.submesh.restrict(all_labels)
     time_indices = np.unique(np.linspace(0, solution.steps, SAMPLED_TIMES).round().astype(int))
     times = time_indices / solution.steps
     occupied = _occupied(solution, times)
@@ -56,31 +103,36 @@ def cheaper_routes(
 
     border = support & widened(coarse, ~support, rings=1)
     candidates = np.flatnonzero(ever_occupied & border[labels])
-    samples = _sampled(candidates, labels, solution.mesh.points, occupied)
+    samples = _sampled(candidates, labels, solution.mesh.points, occupied, places)
     points = coarse.points.copy()
     points[labels[samples]] = solution.mesh.points[samples]
-    graph = _route_graph(problem, meshes, points, allowed=~support | border)
+    graph = _route_graph(problem, coarse, all_labels, points, allowed=~support | border)
     lengths, parents = dijkstra(graph, indices=labels[samples], return_predecessors=True)
     by_gate = lengths[:, None, gates] + lengths[None, :, gates]  # (from, to, gate)
 
     potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
     shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
-    cheaper = _violations(potential, times, shortest, problem.growth_length)
+    cheaper = _violations(potential, times, shortest, problem.terms)
     if not cheaper.any():
         return no_routes
 
     # Each cheaper route is traced from its gate back to both of its samples.
-    on_route = np.zeros(coarse.size, bool)
-    goals = np.concatenate(np.nonzero(cheaper))
     tips = np.tile(gates[by_gate.argmin(axis=2)[cheaper]], 2)
+    on_route = _traced(parents, np.concatenate(np.nonzero(cheaper)), tips)
+    routes = widened(coarse, on_route, rings=1)[all_labels]
+    saving = _greatest_saving(problem, solution, routes, samples, cheaper)
+    return routes if saving > tolerance else no_routes
+
+
+def _traced(parents: Ints, goals: Ints, tips: Ints) -> Bools:
+    """Return the mask (V,) of the ways back from `tips`, each by the row `goals` of `parents`."""
+    on_route = np.zeros(parents.shape[1], bool)
     while len(tips):
         on_route[tips] = True
         tips = parents[goals, tips]
         goals = goals[tips >= 0]
         tips = tips[tips >= 0]
-    routes = widened(coarse, on_route, rings=1)[meshes.labels]
-    saving = _greatest_saving(problem, solution, routes, samples, cheaper)
-    return routes if saving > tolerance else no_routes
+    return on_route
 
 
 def _greatest_saving(
@@ -95,10 +147,23 @@ def _greatest_saving(
     vertices = np.r_[corridor, np.setdiff1d(np.flatnonzero(routes), corridor)]
     slowness = np.ones(len(vertices))
     slowness[: len(corridor)] = _crowding(problem, solution)
-    if problem.speed is not None:
-        slowness /= problem.speed[vertices]
-    if problem.cap is not None:
-        slowness[~problem.cap[vertices].any(axis=1)] = np.inf
+    links = _links(problem, vertices, slowness)
+    starts = np.argsort(-pairs.sum(axis=1))[: min(MEASURED_STARTS, pairs.any(axis=1).sum())]
+    within = slice(len(corridor))
+    inside, anywhere = (
+        dijkstra(graph, indices=samples[starts])[:, samples][pairs[starts]]
+        for graph in (links[within, within], links)
+    )
+    shorter = anywhere < inside
+    return float(1 - (anywhere[shorter] / inside[shorter]).min(initial=1) ** 2)
+
+
+def _links(problem: Problem, vertices: Ints, slowness: Floats) -> sp.csr_matrix:
+    """Return the graph (n, n) of the lengths between n `vertices`, times `slowness` over speed."""
+    if problem.terms.speed is not None:
+        slowness /= problem.terms.speed[vertices]
+    if problem.terms.cap is not None:
+        slowness[problem.terms.cap[vertices] == 0] = np.inf
 
     # A link reaches over two edges, and has the mean slowness of its ends and its middle.
     edges = problem.mesh.neighbours[vertices][:, vertices].astype(np.float32)
@@ -110,14 +175,7 @@ def _greatest_saving(
     links.data = norm(rows(points, first) - rows(points, second)) + 1e-12
     links.data *= (slowness[first] + 2 * middles + slowness[second]) / 4
 
-    starts = np.argsort(-pairs.sum(axis=1))[: min(MEASURED_STARTS, pairs.any(axis=1).sum())]
-    within = slice(len(corridor))
-    inside, anywhere = (
-        dijkstra(graph, indices=samples[starts])[:, samples][pairs[starts]]
-        for graph in (links[within, within], links)
-    )
-    shorter = anywhere < inside
-    return float(1 - (anywhere[shorter] / inside[shorter]).min(initial=1) ** 2)
+    return links
 
 
 def _crowding(problem: Problem, solution: Solution) -> Floats:
@@ -126,8 +184,8 @@ def _crowding(problem: Problem, solution: Solution) -> Floats:
     They charge q = ∂φ/∂t + e for each unit of time, where e is the kinetic energy per unit mass.
     By Maupertuis's principle, a length then counts √(1 + q / e) times.
     """
-    kinetic = solution.outcome.quality.kinetic
-    if not kinetic or (problem.cap is None and not problem.congestion):
+    kinetic = solution.quality.kinetic
+    if not kinetic or problem.terms.is_kinetic:
         return np.ones(solution.mesh.size)
     density = solution.density[:, 1:-1]
     charged = (density * np.diff(solution.potential)).sum(axis=1)
@@ -149,8 +207,8 @@ def _occupied(solution: Solution, times: Floats) -> Bools:
     return occupied
 
 
-def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools) -> Ints:
-    """Return up to `SAMPLED_PLACES` of the `candidates`, which lie far from each other.
+def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools, count: int) -> Ints:
+    """Return up to `count` of the `candidates`, which lie far from each other.
 
     Of those with one label, only the one that is occupied longest is considered. The samples lie
     more densely where the mass starts and ends.
@@ -162,7 +220,7 @@ def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools) ->
     weights = np.where(occupied[candidates, 0] | occupied[candidates, -1], 2.0, 1.0)
     distances = np.full(len(candidates), np.inf)
     chosen = np.zeros(len(candidates), bool)
-    for _ in range(min(SAMPLED_PLACES, len(candidates))):
+    for _ in range(min(count, len(candidates))):
         farthest = (distances * weights).argmax()
         chosen[farthest] = True
         distances = np.minimum(distances, norm(places - places[farthest]))
@@ -171,7 +229,7 @@ def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools) ->
 
 
 def _route_graph(
-    problem: Problem, meshes: CoarseMeshes, points: Floats, *, allowed: Bools
+    problem: Problem, coarse: Mesh, labels: Ints, points: Floats, *, allowed: Bools
 ) -> sp.csr_matrix:
     """Return the lengths over the speed between the `allowed` vertices of the coarsest mesh.
 
@@ -179,19 +237,17 @@ def _route_graph(
     directions.
     """
     only_allowed = sp.diags(allowed.astype(float))
-    edges = only_allowed @ meshes.coarsest.neighbours @ only_allowed
+    edges = only_allowed @ coarse.neighbours @ only_allowed
     links = (edges @ edges).tocoo()
     lengths = norm(points[links.row] - points[links.col]) + 1e-12
-    if problem.speed is not None:
+    if problem.terms.speed is not None:
         fastest = np.zeros(len(points))
-        np.maximum.at(fastest, meshes.labels, problem.speed)
+        np.maximum.at(fastest, labels, problem.terms.speed)
         lengths *= 2 / (fastest[links.row] + fastest[links.col])
     return sp.csr_matrix((lengths, (links.row, links.col)), shape=links.shape)
 
 
-def _violations(
-    potential: Floats, times: Floats, lengths: Floats, growth_length: float | None
-) -> Bools:
+def _violations(potential: Floats, times: Floats, lengths: Floats, terms: Terms) -> Bools:
     """Return the pairs (from, to) between which the potential rises by more than a route costs.
 
     `potential` (samples, times) is NaN where it is not settled, and `lengths` is (from, to).
@@ -199,14 +255,6 @@ def _violations(
     earlier, later = np.triu_indices(len(times), 1)
     start = potential[:, None, earlier]
     end = potential[None, :, later]
-    duration = times[later] - times[earlier]
-    if growth_length is None:
-        violated = 2 * duration * (end - start) > lengths[:, :, None] ** 2
-    else:
-        # The Wasserstein-Fisher-Rao form of the inequality. No mass goes farther than πδ.
-        rate = duration / (2 * growth_length**2)
-        angle = np.minimum(lengths / (2 * growth_length), np.pi / 2)[:, :, None]
-        violated = (1 - rate * end) * (1 + rate * start) < np.cos(angle) ** 2
-        violated &= angle < np.pi / 2
-    pairs: Bools = violated.any(axis=2)
+    violated = end > terms.hopf_lax(start, lengths[:, :, None], times[later] - times[earlier])
+    pairs: Bools = violated.any(axis=2) & (lengths < terms.reach)
     return pairs

@@ -6,8 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy.sparse.csgraph import dijkstra
 
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.submesh import Submesh
-from surface_transport.core.problems.common.active_set import ActiveSet, widened
+from surface_transport.core.geometry.submesh import ActiveSet, Submesh, widened
 
 MESH = Mesh(*shapes.grid(9))
 X = MESH.points[:, 0]

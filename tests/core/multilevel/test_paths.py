@@ -1,14 +1,14 @@
 """Solving only where the paint passes, and from an earlier path, gives the whole mesh's answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapes
 
-from surface_transport.core import Surface, geodesic
-from surface_transport.core.problems.geodesic import coarse_to_fine, corridor
-from surface_transport.core.problems.geodesic.corridor_check import cheaper_routes
-from surface_transport.core.problems.geodesic.level_solver import LevelSolver
-from surface_transport.core.problems.geodesic.path import data_of
+from surface_transport.core import Surface, barycenter, distance_matrix, geodesic, harmonic_map
+from surface_transport.core.multilevel import corridor, driver
+from surface_transport.core.multilevel.routes import cheaper_routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
 
@@ -32,7 +32,7 @@ def whole(monkeypatch, surface, *ends, **options):
 
 
 def solved_share(path):
-    (placed,) = data_of(path).solutions
+    (placed,) = path._solutions
     return placed.submesh.mesh.size / placed.submesh.whole_size
 
 
@@ -44,13 +44,18 @@ def assert_same(surface, path, other):
 
 def mislead(monkeypatch, allowed):
     """Confine the first corridor on the full mesh, as a wrong guess from a coarse one would."""
-    converge = LevelSolver.converge
+    solve = driver.Driver.solve
 
-    def confined(self, level, *_):
-        monkeypatch.setattr(LevelSolver, "converge", converge)
-        return converge(self, level, None, corridor.corridor_round(level.problem.mesh, allowed))
+    def confined(self, problem, earlier=None):
+        if problem.mesh.size < len(allowed) or earlier is not None:
+            return solve(self, problem, earlier)
+        with monkeypatch.context() as patch:
+            wrong = corridor.corridor_round(problem.mesh, allowed)
+            patch.setattr(self, "_schedule", replace(self._schedule, coarsest=np.inf))
+            patch.setattr(self, "_corridor", lambda *_: wrong)
+            return solve(self, problem)
 
-    monkeypatch.setattr(LevelSolver, "converge", confined)
+    monkeypatch.setattr(driver.Driver, "solve", confined)
 
 
 def test_local_paint_is_solved_on_a_small_part_of_the_mesh(monkeypatch):
@@ -75,19 +80,42 @@ def test_a_corridor_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, de
     assert_same(surface, geodesic(surface, *ends, 15, spread=0.3), best)
 
 
+def by_a_matrix(surface, ends):
+    return distance_matrix(surface, ends).distances[0, 1] ** 2
+
+
+def by_a_barycentre(surface, ends):
+    return barycenter(surface, ends, [2, 1], steps=7).cost
+
+
+def by_a_harmonic_map(surface, ends):
+    cells = np.c_[np.arange(12), np.arange(1, 13)]
+    return harmonic_map(surface, np.arange(13), cells, {0: ends[0], 12: ends[1]}).cost
+
+
+@pytest.mark.parametrize("cost", [by_a_matrix, by_a_barycentre, by_a_harmonic_map])
+def test_a_distance_or_a_blend_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, cost):
+    surface, ends = Surface(*RING), (on_ring(0), on_ring(150))
+    best = cost(surface, ends)
+    mislead(monkeypatch, wrong_way_round(ends))
+    assert cost(surface, ends) == pytest.approx(best, rel=0.02)
+    monkeypatch.setattr(driver, "cheaper_routes", lambda *_: np.zeros(1, bool))
+    assert cost(surface, ends) > 1.5 * best
+
+
 def test_a_route_is_added_only_if_it_saves_more_than_the_tolerance(monkeypatch):
     ends, checked = (on_ring(0), on_ring(150)), []
 
     def check(*given):
-        checked.append(given[:-1])
+        checked.append(given[:2])
         return cheaper_routes(*given)
 
-    monkeypatch.setattr(coarse_to_fine, "cheaper_routes", check)
+    monkeypatch.setattr(driver, "cheaper_routes", check)
     mislead(monkeypatch, wrong_way_round(ends))
     geodesic(Surface(*RING), *ends, 15)
     # The centres save 1 - (150 / 210)², about a half, and the spots' near sides somewhat more.
-    assert cheaper_routes(*checked[0], 0.4).any()
-    assert not cheaper_routes(*checked[0], 0.8).any()
+    assert cheaper_routes(*checked[0], 0.4, 48).any()
+    assert not cheaper_routes(*checked[0], 0.8, 48).any()
 
 
 def test_a_corridor_that_is_too_narrow_grows(monkeypatch):

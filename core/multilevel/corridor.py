@@ -1,23 +1,21 @@
-"""A geodesic's active set, the corridor: the faces that the mass passes through, with a margin.
+"""A problem's active set, the corridor: the faces that the mass passes through, with a margin.
 
-A vertex is in it for its importance, which is its greatest density over time as a share of the
+A vertex is in it for its importance, which is its greatest density at any node as a share of the
 problem's error scale, plus its share of the kinetic energy per unit area. Summed by area over some
 vertices, that estimates the relative error of leaving them out.
 """
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import indexing, topology
-from ...geometry.mesh import Mesh, cached_on_mesh
-from ...geometry.submesh import Submesh
-from ..common.active_set import ActiveSet, widened
-from .warm_start import Guess
+from ..arrays import Bools, Floats, Ints
+from ..geometry import indexing, topology
+from ..geometry.mesh import Mesh, cached_on_mesh
+from ..geometry.submesh import ActiveSet, Submesh, widened
+from .levels import Guess
+from .problem import Problem
 
 MARGIN_RINGS = 2  # A corridor has this many rings of vertices round those that are wanted.
 WORTH_CUTTING = 0.85  # A corridor with more of the vertices than this is made the whole mesh.
@@ -27,34 +25,18 @@ ALLOWED_OUTSIDE = 0.2
 ALLOWED_ON_RIM = 0.2
 
 
-class Confined(Protocol):
-    """What a corridor needs of its problem, which is a geodesic or a blend."""
-
-    @property
-    def mesh(self) -> Mesh:
-        """The connected mesh that the corridor is cut from."""
-
-    @property
-    def ends(self) -> Floats:
-        """The densities (V, n) that are given."""
-
-    @property
-    def error_scale(self) -> float:
-        """The mass that an error is a share of."""
-
-
 def corridor_for(
-    problem: Confined, guess: Guess | None, previous: ActiveSet | None, tolerance: float
+    problem: Problem, guess: Guess, previous: ActiveSet | None, tolerance: float
 ) -> ActiveSet:
-    """Return a corridor round the ends and the mass of `guess`, or the whole mesh without one.
+    """Return a corridor round the ends and the mass of `guess`.
 
     A `previous` corridor on the same mesh is returned if it still fits, to reuse its operators.
     """
     mesh = problem.mesh
-    if guess is None:
-        return _whole_corridor(mesh)
     importance = problem.ends.max(axis=1) / problem.error_scale
-    importance[guess.vertices] += _importance(problem, guess.free_density, guess.energy_density)
+    known = problem.domain.known  # A path's guess may have other steps.
+    free = guess.density[:, 1:-1] if problem.domain.is_path else guess.density[:, ~known]
+    importance[guess.vertices] += _importance(problem, free, guess.energy_density)
     wanted = _most_important(mesh.areas, importance, ALLOWED_OUTSIDE * tolerance)
     if previous is not None:
         held = wanted[previous.vertices[~previous.rim]].sum()
@@ -71,11 +53,11 @@ def corridor_round(mesh: Mesh, wanted: Bools) -> ActiveSet:
     It has a margin round them, and strips that join any islands.
     """
     if wanted.mean() > WORTH_CUTTING or not wanted.any():
-        return _whole_corridor(mesh)
+        return whole_corridor(mesh)
     inner = widened(mesh, wanted, rings=MARGIN_RINGS - 1)
     submesh = Submesh.of(mesh, topology.touching(inner, mesh.triangles))
     if submesh.mesh.size > WORTH_CUTTING * mesh.size:
-        return _whole_corridor(mesh)
+        return whole_corridor(mesh)
     islands = topology.parts(submesh.mesh.size, submesh.mesh.triangles)
     if islands.any():
         return corridor_round(mesh, wanted | _strips(mesh, submesh, islands))
@@ -83,7 +65,7 @@ def corridor_round(mesh: Mesh, wanted: Bools) -> ActiveSet:
 
 
 def blocked_rim(
-    problem: Confined,
+    problem: Problem,
     corridor: ActiveSet,
     density: Floats,
     energy_density: Floats,
@@ -91,7 +73,7 @@ def blocked_rim(
 ) -> Bools:
     """Return the mask (problem's vertices,) of the places where the rim holds mass back.
 
-    `density` (V, times) and `energy_density` (V,) are on the corridor. The mask is all false if
+    `density` (V, nodes) and `energy_density` (V,) are on the corridor. The mask is all false if
     the rim as a whole has no more importance than is allowed.
     """
     rim = corridor.rim
@@ -104,7 +86,7 @@ def blocked_rim(
     return corridor.extend(blocked)
 
 
-def _importance(problem: Confined, density: Floats, energy_density: Floats) -> Floats:
+def _importance(problem: Problem, density: Floats, energy_density: Floats) -> Floats:
     importance: Floats = density.max(axis=1, initial=0) / problem.error_scale + energy_density
     return importance
 
@@ -132,7 +114,8 @@ def _strips(mesh: Mesh, submesh: Submesh, islands: Ints) -> Bools:
     return marked
 
 
-def _whole_corridor(mesh: Mesh) -> ActiveSet:
+def whole_corridor(mesh: Mesh) -> ActiveSet:
+    """Return all of `mesh` as a corridor."""
     if mesh.size >= RENUMBER_FROM:
         return _renumbered_whole(mesh)
     # This one holds the mesh itself, so it would be a reference cycle if it were cached on it.

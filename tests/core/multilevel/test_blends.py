@@ -6,18 +6,18 @@ import shapes
 from spots import l1, three_spots
 
 from surface_transport.core import ConvergenceWarning, Surface, barycenter, harmonic_triangle
-from surface_transport.core.problems.blends import coarse_to_fine
+from surface_transport.core.multilevel import schedules
 
 
 @pytest.fixture
 def both_ways(monkeypatch):
     """Give a function that returns a solve's result on the whole mesh, and from coarse to fine."""
-    monkeypatch.setattr(coarse_to_fine, "FEWEST_VERTICES", 100)
+    coarsenings = schedules.coarsenings
 
     def solve(blend, *arguments, **options):
-        monkeypatch.setattr(coarse_to_fine, "COARSEST_VALUES", np.inf)
+        monkeypatch.setattr(schedules, "coarsenings", lambda *_: [])
         whole = blend(*arguments, **options)
-        monkeypatch.setattr(coarse_to_fine, "COARSEST_VALUES", 0)
+        monkeypatch.setattr(schedules, "coarsenings", lambda mesh, _: coarsenings(mesh, 500))
         return whole, blend(*arguments, **options)
 
     return solve

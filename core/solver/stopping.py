@@ -1,0 +1,154 @@
+"""When a run has converged, and how far along it is before that."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats
+from .loop import Loop
+from .penalty import Penalty
+from .quality import Quality, assess, check_finite
+
+FINEST_FLOAT32 = 5e-5  # the smallest error, as a share of all the mass, that float32 is used for
+
+FIRST_COLD_SNAPSHOT = 8  # the iteration at which the densities are first copied
+FIRST_WARM_SNAPSHOT = 4
+SNAPSHOT_SPACING = 1.15  # each copy is taken after this many times the iterations of the last
+SNAPSHOT_LAG = 3  # copies between the two compared: 1.15³ ≈ 1.5, so they span a third of the run
+
+# The cost has settled when the distance changes by less than `SETTLED_SHARE` of the tolerance
+# between two checks, and the gap and the residual are under `NEAR_FACTOR` times the tolerance's
+# root. On real, stretched and slivered meshes the distances were then within half the tolerance.
+FIRST_COST_CHECK = 3
+COST_CHECK_SPACING = 1.35  # Each check comes after this many times the iterations of the last.
+SETTLED_SHARE = 0.25
+NEAR_FACTOR = 0.7
+
+USUAL_ITERATIONS = 50  # what a run is expected to take, until its error has been estimated
+# The error falls as a power of the iteration count. The power that is measured is kept in this
+# range, which is that of solves from plain paint to growth at its longest reach.
+DECAY_POWERS = (0.7, 2.0)
+
+
+def precision(tolerance: float) -> DTypeLike:
+    """Return the cheapest number type that can meet a `tolerance`, a share of all the mass."""
+    return np.float32 if tolerance >= FINEST_FLOAT32 else np.float64
+
+
+class DensitiesSettled:
+    """The rule that the densities' error, the gap and the residual are all under `tolerance`.
+
+    The error falls about as 1 / n² after n iterations, so it is n / 2 times its rate of change,
+    which is near the change since iteration 2n / 3. A warm start is `age` iterations further along
+    that curve than its count shows, so its change is multiplied by (n + age) / n.
+
+    Args:
+        moving: the mass that the densities' L1 error is a share of.
+        floor: the least value that the gap and the residual are a share of.
+        age: the number of iterations that a warm start is worth, or 0 for a cold one.
+
+    Attributes:
+        error: the latest estimate of the densities' error, as a mean over the free nodes.
+        quality: what `assess` last returned.
+    """
+
+    quality: Quality
+
+    def __init__(
+        self,
+        loop: Loop,
+        penalty: Penalty,
+        tolerance: float,
+        moving: float = 1.0,
+        floor: float = 0.0,
+        age: int = 0,
+    ) -> None:
+        self.tolerance = tolerance
+        self.error = 0.0
+        self._loop = loop
+        self._penalty = penalty
+        self._moving = moving
+        self._floor = floor
+        self._age = age
+        self._snapshots: deque[Floats] = deque()
+        self._next_snapshot = FIRST_WARM_SNAPSHOT if age else FIRST_COLD_SNAPSHOT
+
+    def assess(self) -> Quality:
+        """Return the quality of the loop's present state."""
+        self.quality = assess(self._loop, self._penalty.gain, self._floor)
+        return self.quality
+
+    def excess(self, iteration: int) -> float | None:
+        """Return the error over what is allowed, or None between two estimates."""
+        if iteration < self._next_snapshot:
+            return None
+        loop = self._loop
+        self._next_snapshot = int(SNAPSHOT_SPACING * iteration) + 1
+        self._snapshots.append(loop.density.copy())
+        if len(self._snapshots) <= SNAPSHOT_LAG:
+            return None
+        change = self._snapshots.popleft()
+        change -= loop.density
+        moved = float((loop.mesh.areas.astype(loop.dtype) @ np.abs(change, out=change)).mean())
+        check_finite(moved)
+        self.error = moved * (iteration + self._age) / iteration / self._moving
+        worst = self.assess().error if self.error < self.tolerance else self.error
+        return worst / max(self.tolerance, 1e-30)
+
+
+class CostSettled(DensitiesSettled):
+    """The rule that the distance has settled, which it does long before the densities do.
+
+    The cost is read from the Lagrangian, whose error is of second order. That holds only where the
+    kinetic energy is all that is minimised.
+    """
+
+    _next_check = FIRST_COST_CHECK
+    _last = math.inf  # the Lagrangian at the last check
+
+    def excess(self, iteration: int) -> float | None:
+        """See `DensitiesSettled`."""
+        if iteration < self._next_check:
+            return None
+        self._next_check = int(COST_CHECK_SPACING * iteration) + 1
+        quality = self.assess()
+        # The distance is the cost's root, so it changes by half the share that the cost does.
+        change = abs(quality.lagrangian - self._last) / quality.value / 2
+        self._last = quality.lagrangian
+        far = quality.error / (NEAR_FACTOR * math.sqrt(self.tolerance))
+        return min(max(far, change / (SETTLED_SHARE * self.tolerance)), 1e3)
+
+
+class Forecast:
+    """Turns the falling error into a fraction done, which rises about in step with the time.
+
+    Each iteration takes an equal share of what is left of the fraction, among the iterations that
+    are expected to remain. So a forecast that proves too short slows the rise, and never stops it.
+    """
+
+    def __init__(self, max_iterations: int) -> None:
+        self._max_iterations = max_iterations
+        self._expected: float = USUAL_ITERATIONS
+        self._estimates: deque[tuple[int, float]] = deque(maxlen=2 * SNAPSHOT_LAG)
+        self._fraction = 0.0
+
+    def advance(self, iteration: int) -> float:
+        """Return the fraction that is done after this `iteration`."""
+        last = min(max(self._expected, SNAPSHOT_SPACING * iteration), self._max_iterations)
+        self._fraction += (1 - self._fraction) / (last - iteration + 2)
+        return self._fraction
+
+    def revise(self, iteration: int, excess: float) -> None:
+        """Forecast again, from an error that is `excess` times what is allowed."""
+        excess = max(excess, 1.0)
+        self._estimates.append((iteration, excess))
+        earlier, earlier_excess = self._estimates[0]
+        power = DECAY_POWERS[1]
+        if earlier < iteration:
+            measured = math.log(earlier_excess / excess) / math.log(iteration / earlier)
+            power = float(np.clip(measured, *DECAY_POWERS))
+        self._expected = iteration * excess ** (1 / power)
