@@ -9,7 +9,7 @@ from enum import Enum
 from pathlib import Path
 
 from .errors import Message, Remedy, TransportError
-from .solver.kernels.blocks import forbid_threads as forbid_threads
+from .solver.kernels import forbid_threads as forbid_threads
 
 FEWEST_STEPS = 7  # A geodesic that chooses its own number of time steps takes at least these.
 MOST_STEPS = 1024  # No geodesic may have more time steps.

@@ -11,7 +11,7 @@ from scipy.special import entr
 
 from surface_transport.core import Surface
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.solver.linear.poisson import factorise
+from surface_transport.core.solver.poisson import factorise
 
 from . import shapes
 from .drawing import Finding, Row, Strip, draw_strips, joined, new_figure, titles_of

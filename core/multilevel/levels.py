@@ -12,8 +12,8 @@ from ..geometry.coarsen import Coarse, coarsen
 from ..geometry.mesh import Mesh, cached_on_mesh
 from ..geometry.submesh import Submesh
 from ..solver.domain import Domain, centred_times, node_times, time_interpolation
-from ..solver.kernels.dense import transform
-from ..solver.linear.poisson import factorise
+from ..solver.kernels import transform
+from ..solver.poisson import factorise
 
 COARSEST = 2000  # On fewer vertices than this, an iteration on a path costs less than coarsening.
 COARSENING_RATIO = 5  # Each mesh has this many times the vertices of the next.

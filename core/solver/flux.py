@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from ..geometry.mesh import Mesh, cached_on_mesh, recast, scaled
-from .kernels.blocks import add_product, sweep
+from .kernels import add_product, sweep
 
 # A face's penalty is softened when its stiffness passes this. The stiffness is the sum of its
 # cotangents: 1.7 when it is equilateral, and 2 for half a square.

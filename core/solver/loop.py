@@ -24,11 +24,9 @@ from ..arrays import Floats
 from ..geometry.mesh import Mesh
 from . import flux
 from .costs import Cost
-from .domain import Domain
-from .kernels.blocks import product, sweep
-from .kernels.dense import transform
-from .linear.poisson import Poisson
-from .modes import Modes
+from .domain import Domain, Modes
+from .kernels import product, sweep, transform
+from .poisson import Poisson
 
 # λ. Douglas-Rachford with exact steps converges for any value between 0 and 2, and 1 is plain ADMM.
 RELAXATION = 1.9

@@ -21,9 +21,9 @@ from numpy.typing import DTypeLike
 from ..arrays import Floats
 from ..geometry.mesh import Mesh, cached_on_mesh
 from . import flux
-from .kernels.blas import serial_blas
-from .linear.poisson import Poisson
+from .kernels import serial_blas
 from .loop import Loop
+from .poisson import Poisson
 
 SHAPE_FLOOR = 0.03  # added to the shape, so that the penalty is positive where no mass passes
 EVEN_SHAPE = 0.6  # the shape everywhere, before it is known where the mass passes

@@ -20,10 +20,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import TransportError
-from .kernels.blocks import add_product, sweep
-from .kernels.dense import transform
-from .linear.poisson import BREAKDOWN, apply
+from .kernels import add_product, sweep, transform
 from .loop import Loop
+from .poisson import BREAKDOWN, apply
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .kernels.blas import serial_blas
-from .kernels.blocks import threads
+from .kernels import serial_blas, threads
 from .loop import Loop
 from .penalty import SLOW_CONTRACTION, Movement, Penalty
 from .stopping import DensitiesSettled, Forecast

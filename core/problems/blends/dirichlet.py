@@ -15,7 +15,7 @@ from ...multilevel.options import Options
 from ...multilevel.problem import NEGLIGIBLE_MASS, Problem, Solution
 from ...multilevel.schedules import Schedule
 from ...progress import Reporter
-from ...solver.mass import with_mass
+from ...solver.costs import with_mass
 from ..common.scales import FeatureSize, length_scale
 
 MEASURED_NODES = 3  # The length scale is measured on this many of the known densities.

@@ -14,9 +14,8 @@ from ...geometry.mesh import Mesh, cached_on_mesh
 from ...geometry.topology import touching
 from ...geometry.vectors import norm
 from ...limits import FEWEST_STEPS, MOST_STEPS
-from ...solver.linear.hierarchy import hierarchy
-from ...solver.linear.multigrid import Multigrid
-from ...solver.linear.poisson import apply, factorise
+from ...solver.multigrid import Multigrid, hierarchy
+from ...solver.poisson import apply, factorise
 
 FACTORISE_UP_TO = 3000  # On more vertices than this, multigrid is quicker.
 THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.

@@ -15,7 +15,7 @@ from ...multilevel.driver import Driver
 from ...multilevel.options import Options
 from ...multilevel.schedules import COST
 from ...progress import Callback, Reporter
-from ...solver.kernels.blas import serial_blas
+from ...solver.kernels import serial_blas
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.overestimate import Overestimate

@@ -22,7 +22,7 @@ from ...multilevel.driver import Driver
 from ...multilevel.levels import cached_coarsen
 from ...multilevel.problem import Problem, Solution
 from ...solver.domain import node_times
-from ...solver.kernels.blocks import threads
+from ...solver.kernels import threads
 from .proxy_detail import Detail, Origins, smoothed, traced
 from .sampling import TRACE_DENSITY, carrying_density, vertex_velocity
 

@@ -14,7 +14,7 @@ from ...geometry.coarsen import Coarse
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh, widened
 from ...geometry.vectors import blend, dot, norm, rows
-from ...solver.kernels.blocks import product, sweep
+from ...solver.kernels import product, sweep
 from .proxy_atlas import Atlas
 
 LONGEST_SUBSTEP = 1.5  # A straight move of more edges than this would leave a curved surface.

@@ -12,8 +12,8 @@ from ...geometry.advection import Morph
 from ...geometry.submesh import Submesh
 from ...geometry.topology import touching
 from ...multilevel.problem import Solution
+from ...solver.costs import with_mass
 from ...solver.domain import node_times
-from ...solver.mass import with_mass
 
 TRACE_DENSITY = 1e-6  # Under this share of a slice's peak density, a velocity means nothing.
 VISIBLE_DENSITY = 0.02  # Only faces with this share of the peak density count in `edges_crossed`.

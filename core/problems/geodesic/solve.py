@@ -21,10 +21,10 @@ from ...multilevel.options import Options
 from ...multilevel.problem import Problem, Solution
 from ...multilevel.schedules import FADING_PATH, PATH
 from ...progress import Callback, Reporter
+from ...solver.costs import with_mass
 from ...solver.domain import centred_times, node_times, time_interpolation
-from ...solver.kernels.blas import serial_blas
+from ...solver.kernels import serial_blas
 from ...solver.loop import Loop
-from ...solver.mass import with_mass
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.balance import balance_notes

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from surface_transport.core.solver.mass import with_mass
+from surface_transport.core.solver.costs import with_mass
 
 AREAS = np.ones(3)
 

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from solver_parts import DOMAINS, random
 
-from surface_transport.core.solver.domain import star
-from surface_transport.core.solver.modes import Modes
+from surface_transport.core.solver.domain import Modes, star
 
 
 @pytest.fixture(params=DOMAINS)

@@ -6,7 +6,7 @@ import shapes
 from solver_parts import small_loop
 
 from surface_transport.core import ConvergenceWarning, Surface, geodesic
-from surface_transport.core.solver.linear import multigrid, poisson
+from surface_transport.core.solver import multigrid, poisson
 from surface_transport.core.solver.stopping import DensitiesSettled, Forecast
 
 pytestmark = [

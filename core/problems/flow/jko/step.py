@@ -19,9 +19,9 @@ import numpy as np
 from ....arrays import Floats
 from ....geometry.mesh import Mesh
 from ....geometry.submesh import ActiveSet, Submesh
+from ....solver.costs import with_mass
 from ....solver.domain import star
 from ....solver.loop import Loop
-from ....solver.mass import with_mass
 from ....solver.penalty import Penalty
 from ....solver.run import LATE_REWEIGHT_AT, run
 from ....solver.stopping import DensitiesSettled, precision

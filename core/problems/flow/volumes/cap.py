@@ -19,7 +19,7 @@ from scipy.linalg import solveh_banded
 from scipy.sparse.linalg import splu
 
 from ....arrays import Bools, Floats, Ints
-from ....solver.mass import MASS_ROUNDING, with_mass
+from ....solver.costs import MASS_ROUNDING, with_mass
 from ..energy import CAP_ROUNDING
 from .cells import Cells
 

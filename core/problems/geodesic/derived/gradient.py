@@ -29,7 +29,7 @@ from ....multilevel.options import Options
 from ....multilevel.problem import Problem, Solution
 from ....multilevel.schedules import PATH
 from ....progress import Reporter
-from ....solver.kernels.blas import serial_blas
+from ....solver.kernels import serial_blas
 from ...common.inputs import Inputs
 from ..parts import joined_parts, part_problem
 from ..proxy import solve_part

@@ -16,7 +16,7 @@ from surface_transport.core import (
     geodesic,
     limits,
 )
-from surface_transport.core.solver.kernels import blocks
+from surface_transport.core.solver import kernels
 
 VERTICES, TRIANGLES = shapes.grid(33)
 SURFACE = Surface(VERTICES, TRIANGLES)
@@ -182,11 +182,11 @@ def test_what_cannot_fit_is_refused_before_any_iteration(monkeypatch):
 
 
 def test_threads_and_scipys_private_kernel_change_no_result(path, monkeypatch):
-    monkeypatch.setattr(blocks, "thread_count", lambda: 3)
-    monkeypatch.setattr(blocks, "SHARED_FROM", 1)
-    monkeypatch.setattr(blocks, "BLOCK", 1000)
+    monkeypatch.setattr(kernels, "thread_count", lambda: 3)
+    monkeypatch.setattr(kernels, "SHARED_FROM", 1)
+    monkeypatch.setattr(kernels, "BLOCK", 1000)
     threaded = geodesic(SURFACE, A, B, 15)
-    monkeypatch.setattr(blocks, "csr_matvecs", None)
+    monkeypatch.setattr(kernels, "csr_matvecs", None)
     for other in (threaded, geodesic(SURFACE, A, B, 15)):
         assert (abs(other.densities - path.densities) @ SURFACE.areas).max() < 1e-3
 

@@ -14,10 +14,9 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import SuperLU, splu
 
-from ...arrays import Floats, Ints
-from ...errors import Message, Remedy, TransportError
-from .hierarchy import Level, hierarchy
-from .multigrid import Multigrid, Operator
+from ..arrays import Floats, Ints
+from ..errors import Message, Remedy, TransportError
+from .multigrid import Level, Multigrid, Operator, hierarchy
 
 PROBE_CYCLES = 8  # of the power iteration that measures the V-cycle's contraction
 MOST_FACTORISED = 300_000  # vertices: beyond this the factors would take gigabytes

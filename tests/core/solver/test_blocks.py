@@ -10,17 +10,17 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from solver_parts import random, small_loop
 
-from surface_transport.core.solver.kernels import blocks
+from surface_transport.core.solver import kernels
 from surface_transport.core.solver.run import run
 from surface_transport.core.solver.stopping import DensitiesSettled
 
 
 @pytest.fixture
 def _small_shared_blocks(monkeypatch):
-    monkeypatch.setattr(blocks, "_threads_allowed", True)
+    monkeypatch.setattr(kernels, "_threads_allowed", True)
     monkeypatch.setenv("SURFACE_TRANSPORT_THREADS", "3")
-    monkeypatch.setattr(blocks, "SHARED_FROM", 1)
-    monkeypatch.setattr(blocks, "BLOCK", 20)
+    monkeypatch.setattr(kernels, "SHARED_FROM", 1)
+    monkeypatch.setattr(kernels, "BLOCK", 20)
 
 
 @pytest.mark.usefixtures("_small_shared_blocks")
@@ -32,10 +32,10 @@ def test_a_sweep_covers_each_row_once_with_and_without_threads(count, width):
     def visit(rows):
         visits[rows] += 1
 
-    blocks.sweep(visit, count, width)
+    kernels.sweep(visit, count, width)
     assert (visits == 1).all()
-    with blocks.threads():
-        blocks.sweep(visit, count, width)
+    with kernels.threads():
+        kernels.sweep(visit, count, width)
     assert (visits == 2).all()
 
 
@@ -43,7 +43,7 @@ def test_a_sweep_covers_each_row_once_with_and_without_threads(count, width):
 @pytest.mark.parametrize("forbidden", [False, True])
 def test_a_run_has_threads_unless_they_are_forbidden_and_leaves_none(forbidden):
     if forbidden:
-        blocks.forbid_threads()
+        kernels.forbid_threads()
     loop, penalty = small_loop()
     before = threading.active_count()
     during = []
@@ -57,20 +57,20 @@ def test_a_run_has_threads_unless_they_are_forbidden_and_leaves_none(forbidden):
 
 
 def test_this_scipys_kernel_passes_the_check():
-    assert blocks.csr_matvecs is not None
+    assert kernels.csr_matvecs is not None
 
 
 @pytest.mark.parametrize("kernel", [lambda *arguments: None, lambda one_argument: None])
 def test_a_kernel_with_another_effect_or_signature_is_not_used(kernel, monkeypatch):
     changed = types.SimpleNamespace(csr_matvecs=kernel)
     monkeypatch.setitem(sys.modules, "scipy.sparse._sparsetools", changed)
-    assert blocks._checked_kernel() is None
+    assert kernels._checked_kernel() is None
 
 
-@pytest.mark.parametrize("kernel", [blocks.csr_matvecs, None])
+@pytest.mark.parametrize("kernel", [kernels.csr_matvecs, None])
 def test_some_rows_of_a_product_are_added_with_or_without_the_kernel(kernel, monkeypatch):
-    monkeypatch.setattr(blocks, "csr_matvecs", kernel)
+    monkeypatch.setattr(kernels, "csr_matvecs", kernel)
     matrix = np.triu(random(6, 5))
     dense = random(5, 2, seed=1)
-    out = blocks.add_product(np.ones((3, 2)), sp.csr_matrix(matrix), slice(1, 4), dense)
+    out = kernels.add_product(np.ones((3, 2)), sp.csr_matrix(matrix), slice(1, 4), dense)
     assert_allclose(out, 1 + matrix[1:4] @ dense)

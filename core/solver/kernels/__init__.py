@@ -1,1 +1,0 @@
-"""Array operations arranged for the processor's cache and cores."""

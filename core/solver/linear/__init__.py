@@ -1,1 +1,0 @@
-"""The linear solves of the projection: multigrid, and factorisations where that stalls."""
