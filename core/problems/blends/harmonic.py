@@ -27,6 +27,7 @@ from ..common.balance import balance_notes
 from ..common.inputs import Inputs, part_masses, part_submeshes
 from .dirichlet import solve_dirichlet
 
+MOST_POINTS = 2 * MOST_MODES  # No more can lie on the cells that are allowed.
 FLATTEST_CELL = 1e-7  # A cell needs this share of the size of a square on its longest side.
 
 
@@ -83,6 +84,10 @@ def harmonic_map(
     options = Options.checked(surface, tolerance, max_iterations)
     reporter = Reporter(progress)
     positions = _checked_points(points)
+    if len(positions) > MOST_POINTS:
+        raise TransportError(
+            f"{len(positions):,} points are over the limit of {MOST_POINTS:,}. Use fewer points."
+        )
     corners = _checked_cells(cells, positions)
     known = _checked_boundary(boundary, corners, len(positions))
     region = Region.of(positions, corners, known)

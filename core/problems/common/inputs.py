@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +19,11 @@ from ...errors import TransportError
 from ...geometry.mesh import Mesh, cached_on_mesh
 from ...geometry.submesh import Submesh
 from ...geometry.surface import Prepared, Surface, prepared
+from ...limits import check_memory
 
 SAME_MASS = 1e-5  # Masses that differ by less than this share are equal, as rounded in float32.
+MOST_DENSITIES = 1_000_000  # No list of densities may be longer.
+BYTES_PER_VALUE = 40  # This is the peak memory for one density on one vertex, with its copies.
 _SIGNED_DATA = (
     "For signed data, compare the positive and the negative parts separately: see "
     '"Signed data" in docs/core.md.'
@@ -56,6 +60,9 @@ class Inputs:
         its mass, and one of them must have some.
         """
         clean = prepared(surface)
+        size = len(surface.areas)
+        work = f"{len(named):,} densities × {size:,} vertices"
+        check_memory(BYTES_PER_VALUE * len(named) * size, work, "give fewer densities at a time")
         given = []
         densities = []
         totals = []
@@ -150,7 +157,11 @@ def listed(name: str, densities: Iterable[ArrayLike]) -> dict[str, ArrayLike]:
         raise TransportError(
             f"{name} must be a list of densities, or an array with one in each row."
         )
-    named = {f"{name}[{index}]": each for index, each in enumerate(densities)}
+    named = {f"{name}[{i}]": each for i, each in enumerate(islice(densities, MOST_DENSITIES + 1))}
+    if len(named) > MOST_DENSITIES:
+        raise TransportError(
+            f"{name} is over the limit of {MOST_DENSITIES:,} densities. Use fewer."
+        )
     if not named:
         raise TransportError(f"{name} is empty. Give at least one density.")
     return named

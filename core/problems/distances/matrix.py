@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
-from concurrent.futures import Executor
+import itertools
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Bools, Floats, ReadOnly
+from ...arrays import Bools, Floats, Ints, ReadOnly
 from ...errors import TransportError
 from ...geometry.surface import Surface, prepared
+from ...limits import check_memory
 from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
 from ..common.inputs import SAME_MASS, Inputs, listed
-from .pair import Measured
-from .schedule import Pair, Work, solve_here, solve_on
+from .pair import Measured, measure, measure_each
+
+# A task carries a copy of the surface, on which a worker must build the coarse levels again. So a
+# task has several pairs, as long as that leaves enough tasks to keep a cluster busy.
+FEWEST_TASKS = 64
+MOST_PAIRS_IN_TASK = 16
+MOST_QUEUED = 512  # An executor holds this many tasks at once.
+MOST_ENTRIES = 100_000_000  # No matrix may have more.
+BYTES_PER_ENTRY = 40  # This is the peak memory of the matrix and of the list of its pairs.
+
+Pair: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +143,7 @@ def distance_matrix(
     if others is not None:
         named |= listed("others", others)
         columns = slice(rows.stop, len(named))
+    _check_size(rows.stop, columns.stop - columns.start)
     inputs = Inputs.checked(surface, named, normalise=terms.keeps_mass)
     if terms.keeps_mass:
         _check_finite_distances(inputs, rows, columns, balance=terms.balance)
@@ -145,18 +157,60 @@ def distance_matrix(
         table.fill_equal_pairs()
     if start is not None:
         table.fill_from(start)
-    work: Work = {(i, j): (given[i], given[columns.start + j]) for i, j in table.unfinished()}
+    pairs = table.unfinished()
+
+    def ends(pair: Ints) -> tuple[Floats, Floats]:
+        return given[pair[0]], given[columns.start + pair[1]]
+
+    def submit(task: Ints) -> Future[list[Measured]]:
+        assert executor is not None
+        return executor.submit(measure_each, surface, list(map(ends, task)), options)
+
     try:
         if executor is None:
-            solve_here(surface, options, work, table.record, reporter)
+            for pair in reporter.stages(pairs, np.ones(len(pairs))):
+                table.record(pair, measure(surface, *ends(pair), options, reporter))
         else:
-            solve_on(executor, surface, options, work, table.record, reporter)
+            _solve_in_tasks(submit, pairs, table, reporter)
         reporter.finish()
     except BaseException as error:
         vars(error)["partial"] = table.matrix(warnings=())
         error.add_note("To go on from the finished pairs, pass this error's `partial` as `start`.")
         raise
     return table.matrix(announce(inputs.notes + table.notes(), table.alarms()))
+
+
+def _solve_in_tasks(
+    submit: Callable[[Ints], Future[list[Measured]]], pairs: Ints, table: _Table, reporter: Reporter
+) -> None:
+    """Submit the `pairs` (n, 2) in tasks of several, and enter each in `table` as it is finished.
+
+    If anything is raised, the tasks that have finished are still entered, and the rest cancelled.
+    """
+    size = min(max(len(pairs) // FEWEST_TASKS, 1), MOST_PAIRS_IN_TASK)
+    tasks = (pairs[first : first + size] for first in range(0, len(pairs), size))
+    pending: dict[Future[list[Measured]], Ints] = {}
+
+    def collect(future: Future[list[Measured]]) -> list[Measured]:
+        results = future.result()
+        for pair, result in zip(pending.pop(future), results, strict=True):
+            table.record(pair, result)
+        return results
+
+    done = 0
+    try:
+        while done < len(pairs):
+            for task in itertools.islice(tasks, MOST_QUEUED - len(pending)):
+                pending[submit(task)] = task
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                for result in collect(future):
+                    done += 1
+                    reporter.iterations += result.iterations - 1  # The tick counts the last.
+                    reporter.tick(done / len(pairs))
+    finally:
+        for future in list(pending):
+            if not future.cancel() and future.done() and future.exception() is None:
+                collect(future)
 
 
 class _Table:
@@ -171,17 +225,18 @@ class _Table:
         self._resolved = np.ones(shape, bool)
         self._notes: dict[Pair, tuple[str, ...]] = {}
 
-    def record(self, pair: Pair, result: Measured) -> None:
-        """Enter one pair's result."""
-        for place in (pair, pair[::-1]) if self._is_symmetric else (pair,):
+    def record(self, pair: Ints, result: Measured) -> None:
+        """Enter the result of one `pair` (2,)."""
+        i, j = pair.tolist()
+        for place in ((i, j), (j, i)) if self._is_symmetric else ((i, j),):
             self._distances[place] = result.distance
             self._converged[place] = result.converged
             self._resolved[place] = result.resolved
             if result.notes:
                 self._notes[place] = result.notes
 
-    def unfinished(self) -> list[Pair]:
-        """Return the pairs that have no result yet."""
+    def unfinished(self) -> Ints:
+        """Return the pairs (n, 2) that have no result yet."""
         return self._pairs(np.isnan(self._distances))
 
     def fill_equal_pairs(self) -> None:
@@ -197,28 +252,23 @@ class _Table:
                 "start must be a DistanceMatrix from the same surface, with the same steps, "
                 "tolerance and options."
             )
-        known: dict[frozenset[str], Pair] = {
-            frozenset((start._study.rows[i], start._study.columns[j])): (i, j)
-            for i, j in np.argwhere(start.converged).tolist()
-        }
-        for i, j in self.unfinished():
-            old = known.get(frozenset((self._study.rows[i], self._study.columns[j])))
-            if old is not None:
-                result = Measured(
-                    distance=start.distances[old],
-                    converged=True,
-                    resolved=start.resolved[old],
-                    iterations=0,
-                    notes=start._notes.get(old, ()),
-                )
-                self.record((i, j), result)
+        old_rows = {digest: index for index, digest in enumerate(start._study.rows)}
+        old_columns = {digest: index for index, digest in enumerate(start._study.columns)}
+        for pair in self.unfinished():
+            digests = self._study.rows[pair[0]], self._study.columns[pair[1]]
+            for first, second in (digests, digests[::-1]):
+                old = old_rows.get(first, -1), old_columns.get(second, -1)
+                if min(old) >= 0 and start.converged[old]:
+                    notes = start._notes.get(old, ())
+                    distance = start.distances[old]
+                    self.record(pair, Measured(distance, True, start.resolved[old], 0, notes))
 
     def notes(self) -> list[str]:
         """Return one warning for the pairs that are too long, and one for all other warnings."""
         notes = []
-        if too_long := self._pairs(~self._resolved):
+        if too_long := len(self._pairs(~self._resolved)):
             notes.append(
-                f"The distance of {len(too_long)} pairs may be over 2% too long, at any tolerance: "
+                f"The distance of {too_long} pairs may be over 2% too long, at any tolerance: "
                 "see `resolved`. Their features are too few edges across, or the steps are too "
                 "few. Use a finer mesh, smoother densities or more steps."
             )
@@ -240,9 +290,17 @@ class _Table:
             self._distances, self._converged, warnings, self._resolved, self._study, self._notes
         )
 
-    def _pairs(self, marked: Bools) -> list[Pair]:
-        places = np.argwhere(np.triu(marked) if self._is_symmetric else marked)
-        return [(i, j) for i, j in places.tolist()]
+    def _pairs(self, marked: Bools) -> Ints:
+        return np.argwhere(np.triu(marked) if self._is_symmetric else marked)
+
+
+def _check_size(rows: int, columns: int) -> None:
+    """Raise if a matrix of this shape is over the limit, or does not fit in the memory."""
+    matrix = f"A matrix of {rows:,} × {columns:,} distances"
+    remedy = "Solve it in blocks, by giving fewer densities and `others`."
+    if rows * columns > MOST_ENTRIES:
+        raise TransportError(f"{matrix} is over the limit of {MOST_ENTRIES:,} entries. {remedy}")
+    check_memory(BYTES_PER_ENTRY * rows * columns, matrix, remedy)
 
 
 def _check_finite_distances(inputs: Inputs, rows: slice, columns: slice, *, balance: bool) -> None:

@@ -38,6 +38,7 @@ from .volumes.stepping import VolumeStepper
 
 STEEPEST_EXPONENT = 20.0
 MOST_JKO_STEPS = 1_000_000
+BYTES_PER_FRAME = 1000  # A frame takes this much memory, however few vertices it has.
 # The first rate of change (L1) times the duration must lie between these. Below, rounding explains
 # the change and nothing is solved. Above, the flow is refused.
 NEGLIGIBLE_CHANGE = 1e-10
@@ -103,7 +104,7 @@ def gradient_flow(
     reporter = Reporter(progress)
     vertices = len(surface.areas)
     check_memory(
-        np.dtype(float).itemsize * vertices * (frames + 1),
+        (np.dtype(float).itemsize * vertices + BYTES_PER_FRAME) * (frames + 1),
         work=f"{vertices:,} vertices × {frames:,} frames",
         remedy="Use fewer frames.",
     )
