@@ -70,7 +70,7 @@ def comparison() -> Finding:
 
 def heat_kernel(mesh: Mesh) -> Kernel:
     """Diffusion of each column for `HEAT_TIME`, by implicit Euler steps."""
-    factors = factorise(sp.diags(mesh.areas) + HEAT_TIME / HEAT_STEPS * mesh.laplacian())
+    factors = factorise(sp.diags_array(mesh.areas) + HEAT_TIME / HEAT_STEPS * mesh.laplacian())
 
     def diffuse(values: np.ndarray) -> np.ndarray:
         for _ in range(HEAT_STEPS):

@@ -14,7 +14,7 @@ from ..geometry.surface import Surface, prepared
 from ..geometry.vectors import norm
 
 
-def spots_under(surface: Surface, points: Floats, radius: float) -> sp.csr_matrix:
+def spots_under(surface: Surface, points: Floats, radius: float) -> sp.csr_array:
     """Return (n, V): a density of unit mass round the place nearest to each of the `points` (n, 3).
 
     It falls smoothly to 0 at the `radius`, and does not pass through a thin wall. A spot that is
@@ -37,5 +37,5 @@ def spots_under(surface: Surface, points: Floats, radius: float) -> sp.csr_matri
         density *= pieces == pieces[own[0]]
         density[own] = np.maximum(density[own], weights)
         density /= mesh.areas[near] @ density
-        spots.append(sp.csr_matrix((density, near, [0, len(near)]), (1, mesh.size)))
+        spots.append(sp.csr_array((density, near, [0, len(near)]), (1, mesh.size)))
     return (sp.vstack(spots, "csr") @ clean.scatter.T / clean.scale**2)[order.ravel()]

@@ -120,12 +120,12 @@ def _weight_rates(mesh: Mesh, displacement: Floats) -> tuple[Floats, Floats]:
     return rates, frames.base * frames.height / 2
 
 
-def _corner_matrix(mesh: Mesh, values: Floats) -> sp.csr_matrix:
+def _corner_matrix(mesh: Mesh, values: Floats) -> sp.csr_array:
     """Return a float32 matrix (F, V) that has the `values` (3, F) at each face's corners."""
     count = len(mesh.triangles)
     data = values.T.astype(np.float32, order="C").ravel()
-    row_starts = np.arange(0, 3 * count + 1, 3)
-    return sp.csr_matrix((data, mesh.triangles.flatten(), row_starts), shape=(count, mesh.size))
+    row_starts = np.arange(0, 3 * count + 1, 3, dtype=np.int32)
+    return sp.csr_array((data, mesh.triangles.flatten(), row_starts), shape=(count, mesh.size))
 
 
 def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:

@@ -73,7 +73,7 @@ def _along_edges(mesh: Mesh, start: Floats, slowness: Floats) -> tuple[Floats, f
     tails = np.append(edges.row, np.full(len(starting), mesh.size))
     heads = np.append(edges.col, starting)
     weights = np.append(durations, start[starting] + edge_time)
-    graph = sp.csr_matrix((weights, (tails, heads)), shape=(mesh.size + 1, mesh.size + 1))
+    graph = sp.csr_array((weights, (tails, heads)), shape=(mesh.size + 1, mesh.size + 1))
     times = dijkstra(graph, directed=False, indices=mesh.size)[:-1] - edge_time
     return np.maximum(times, 0), edge_time
 

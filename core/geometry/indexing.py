@@ -41,7 +41,7 @@ def by_label(labels: Ints, count: int) -> Ints:
         return np.argsort(labels.astype(np.uint16), kind="stable")
     # Turning a sparse matrix with one entry in each row into columns is a counting sort too.
     row_starts = np.arange(len(labels) + 1, dtype=np.int32)
-    table = sp.csr_matrix((np.ones(len(labels), bool), labels, row_starts), (len(labels), count))
+    table = sp.csr_array((np.ones(len(labels), bool), labels, row_starts), (len(labels), count))
     order: Ints = table.tocsc().indices
     return order
 
@@ -90,7 +90,7 @@ def is_repeat(first_equal: Ints) -> Bools:
     return repeats
 
 
-def entries(matrix: sp.csr_matrix, marked: Bools) -> Ints:
+def entries(matrix: sp.csr_array, marked: Bools) -> Ints:
     """Return (n, 2): the row and the column of each of `matrix.data` that is `marked`."""
     places = np.flatnonzero(marked)
     row = matrix.indptr.searchsorted(places, side="right") - 1

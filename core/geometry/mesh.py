@@ -68,7 +68,7 @@ class Mesh:
         return triangle_frames(self.points, self.triangles).axes()
 
     @cached_property
-    def gradient(self) -> sp.csr_matrix:
+    def gradient(self) -> sp.csr_array:
         """The paper's G, (2 F, V), which takes values on vertices to their gradient on faces."""
         frames = triangle_frames(self.points, self.triangles)
         base = frames.base
@@ -79,23 +79,23 @@ class Mesh:
         return sp.vstack([along, across], format="csr")
 
     @cached_property
-    def to_faces(self) -> sp.csr_matrix:
+    def to_faces(self) -> sp.csr_array:
         """The matrix (F, V) that takes the mean over each face's corners."""
         third = np.full(len(self.triangles), 1 / 3)
         return self._per_face(third, third, third)
 
     @cached_property
-    def to_vertices(self) -> sp.csr_matrix:
+    def to_vertices(self) -> sp.csr_array:
         """The matrix (V, F) that takes the mean, by area, over the faces round each vertex."""
         return scaled(self.to_faces.T.tocsr(), 1 / self.areas, self.face_areas)
 
     @cached_property
-    def neighbours(self) -> sp.csr_matrix:
+    def neighbours(self) -> sp.csr_array:
         """The matrix (V, V) that is true where two vertices share a face, and on the diagonal."""
         corners = self.to_faces.astype(bool)
         return corners.T.tocsr() @ corners
 
-    def laplacian(self, weights: Floats | float = 1.0) -> sp.csr_matrix:
+    def laplacian(self, weights: Floats | float = 1.0) -> sp.csr_array:
         """Return the cotangent Laplacian Gᵀ diag(face_areas · weights) G, (V, V).
 
         It is positive semi-definite. `weights` is one number, or one for each face.
@@ -114,14 +114,15 @@ class Mesh:
         renumber = np.cumsum(used, dtype=self.triangles.dtype) - 1
         return Mesh(self.points[used], renumber[triangles]), np.flatnonzero(used)
 
-    def _per_face(self, *columns: Floats) -> sp.csr_matrix:
+    def _per_face(self, *columns: Floats) -> sp.csr_array:
         """Return the matrix (F, V) that has `columns[k]` (F,) at the k-th corner of each face."""
         count = len(self.triangles)
         width = len(columns)
         values = np.stack(columns, axis=1).ravel()
-        corners = self.triangles[:, :width].flatten()
-        starts = np.arange(0, (count + 1) * width, width)
-        return sp.csr_matrix((values, corners, starts), shape=(count, self.size))
+        # scipy keeps the type of the indices, and products are quicker with 32 bits.
+        corners = self.triangles[:, :width].astype(np.int32, order="C").ravel()
+        starts = np.arange(0, (count + 1) * width, width, dtype=np.int32)
+        return sp.csr_array((values, corners, starts), shape=(count, self.size))
 
 
 def cached_on_mesh(
@@ -144,8 +145,8 @@ def cached_on_mesh(
 
 
 def scaled(
-    matrix: sp.csr_matrix, rows: Floats | None = None, columns: Floats | None = None
-) -> sp.csr_matrix:
+    matrix: sp.csr_array, rows: Floats | None = None, columns: Floats | None = None
+) -> sp.csr_array:
     """Return diag(rows) @ matrix @ diag(columns), without the two sparse products."""
     data = matrix.data
     if rows is not None:
@@ -155,12 +156,12 @@ def scaled(
     return _with_data(matrix, data)
 
 
-def recast(matrix: sp.csr_matrix, dtype: DTypeLike, factor: float = 1.0) -> sp.csr_matrix:
+def recast(matrix: sp.csr_array, dtype: DTypeLike, factor: float = 1.0) -> sp.csr_array:
     """Return `factor * matrix` in another number type."""
     return _with_data(matrix, (matrix.data * factor).astype(dtype, copy=False))
 
 
-def _with_data(matrix: sp.csr_matrix, data: Floats) -> sp.csr_matrix:
+def _with_data(matrix: sp.csr_array, data: Floats) -> sp.csr_array:
     # The constructor's checks cost more than the arithmetic on a small mesh. scipy sorts indices
     # in place, so two matrices with different data cannot share them.
     twin = copy.copy(matrix)

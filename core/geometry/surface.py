@@ -50,8 +50,8 @@ class Prepared:
     scale: float
     centre: Floats
     parts: Ints
-    gather: sp.csr_matrix
-    scatter: sp.csr_matrix
+    gather: sp.csr_array
+    scatter: sp.csr_array
     given_corners: Ints | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -165,7 +165,7 @@ def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
 
 def _gather_and_scatter(
     clean_index: Ints, own_areas: Floats, size: int
-) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+) -> tuple[sp.csr_array, sp.csr_array]:
     """Return the matrices `gather` and `scatter` of `Prepared`.
 
     Args:
@@ -179,8 +179,8 @@ def _gather_and_scatter(
     weights = own_areas[live]
     shares = weights / np.bincount(columns, weights)[columns]
     shape = len(live), size
-    gather = sp.csr_matrix((shares, columns, row_starts), shape=shape).T.tocsr()
-    scatter = sp.csr_matrix((np.ones(len(columns)), columns, row_starts), shape=shape)
+    gather = sp.csr_array((shares, columns, row_starts), shape=shape).T.tocsr()
+    scatter = sp.csr_array((np.ones(len(columns)), columns, row_starts), shape=shape)
     return gather, scatter
 
 

@@ -24,7 +24,7 @@ def components(size: int, first: Ints, second: Ints) -> Ints:
 
     Link i joins the nodes `first[i]` and `second[i]`.
     """
-    links = sp.csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))
+    links = sp.csr_array((np.ones(len(first)), (first, second)), shape=(size, size))
     labels: Ints = connected_components(links, directed=False)[1]
     return labels
 
@@ -51,14 +51,14 @@ def edge_keys(first: Ints, second: Ints) -> Ints:
     return keys
 
 
-def edge_counts(size: int, triangles: Ints) -> sp.csr_matrix:
+def edge_counts(size: int, triangles: Ints) -> sp.csr_array:
     """Return an upper triangular matrix (size, size) of how many faces each edge has."""
     start, end = half_edge_ends(triangles)
     places = np.minimum(start, end), np.maximum(start, end)
-    return sp.csr_matrix((np.ones(len(start), np.int32), places), shape=(size, size))
+    return sp.csr_array((np.ones(len(start), np.int32), places), shape=(size, size))
 
 
-def open_edges(counts: sp.csr_matrix) -> Ints:
+def open_edges(counts: sp.csr_array) -> Ints:
     """Return (E, 2): the vertices of the edges with one face, given the mesh's `edge_counts`."""
     return entries(counts, counts.data == 1)
 

@@ -158,7 +158,7 @@ def _greatest_saving(
     return float(1 - (anywhere[shorter] / inside[shorter]).min(initial=1) ** 2)
 
 
-def _links(problem: Problem, vertices: Ints, slowness: Floats) -> sp.csr_matrix:
+def _links(problem: Problem, vertices: Ints, slowness: Floats) -> sp.csr_array:
     """Return the graph (n, n) of the lengths between n `vertices`, times `slowness` over speed."""
     if problem.terms.speed is not None:
         slowness /= problem.terms.speed[vertices]
@@ -230,13 +230,13 @@ def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools, co
 
 def _route_graph(
     problem: Problem, coarse: Mesh, labels: Ints, points: Floats, *, allowed: Bools
-) -> sp.csr_matrix:
+) -> sp.csr_array:
     """Return the lengths over the speed between the `allowed` vertices of the coarsest mesh.
 
     The vertices lie at `points`. A link reaches over two rings, so that links run in most
     directions.
     """
-    only_allowed = sp.diags(allowed.astype(float))
+    only_allowed = sp.diags_array(allowed.astype(float))
     edges = only_allowed @ coarse.neighbours @ only_allowed
     links = (edges @ edges).tocoo()
     lengths = norm(points[links.row] - points[links.col]) + 1e-12
@@ -244,7 +244,7 @@ def _route_graph(
         fastest = np.zeros(len(points))
         np.maximum.at(fastest, labels, problem.terms.speed)
         lengths *= 2 / (fastest[links.row] + fastest[links.col])
-    return sp.csr_matrix((lengths, (links.row, links.col)), shape=links.shape)
+    return sp.csr_array((lengths, (links.row, links.col)), shape=links.shape)
 
 
 def _violations(potential: Floats, times: Floats, lengths: Floats, terms: Terms) -> Bools:

@@ -138,7 +138,7 @@ def _picked(record: Record, keys: str) -> Record:
 
 def _sparse(record: Record) -> sp.csr_array:
     arrays = record["data"], record["indices"], record["indptr"]
-    matrix = sp.csr_matrix(arrays, shape=tuple(record["shape"]))
+    matrix = sp.csr_array(arrays, shape=tuple(record["shape"]))
     matrix.check_format()
     return matrix
 

@@ -44,9 +44,9 @@ class Flux:
 
     def __init__(
         self,
-        gradient: sp.csr_matrix,
+        gradient: sp.csr_array,
         site_areas: Floats,
-        to_sites: sp.csr_matrix,
+        to_sites: sp.csr_array,
         softening: Floats | float,
         vertex_areas: Floats,
         shape: tuple[int, int],
@@ -68,7 +68,7 @@ class Flux:
         self.work = np.zeros((sites, cells), dtype)
         self.penalty = np.ones(sites)
 
-    def laplacian(self, vertex_penalty: Floats) -> sp.csr_matrix:
+    def laplacian(self, vertex_penalty: Floats) -> sp.csr_array:
         """Return Gᵀ|f| R G, as (V, V), for the R that a `vertex_penalty` (V,) would give."""
         weights = self.site_areas * self._softening * (self._to_sites @ vertex_penalty)
         return self._weighted_transpose(weights) @ self._gradient
@@ -149,7 +149,7 @@ class Flux:
             component = slice(offset + rows.start, offset + rows.stop)
             add_product(self.stacked[component], self.gradient, component, potential)
 
-    def _weighted_transpose(self, weights: Floats) -> sp.csr_matrix:
+    def _weighted_transpose(self, weights: Floats) -> sp.csr_array:
         """Return Gᵀ diag(weights), where a site's components share its weight."""
         return scaled(self._transpose, columns=np.tile(weights, len(self.z)))
 
@@ -168,7 +168,7 @@ def growth(mesh: Mesh, length: float, shape: tuple[int, int], dtype: DTypeLike) 
 
     It is a flux on vertices whose "gradient" is φ / δ.
     """
-    identity = sp.identity(mesh.size, format="csr")
+    identity = sp.eye_array(mesh.size, format="csr")
     return Flux(identity / length, mesh.areas, identity, 1.0, mesh.areas, shape, dtype)
 
 

@@ -135,7 +135,7 @@ def _checked_kernel() -> Callable[..., None] | None:
 
     It is private to scipy, so this returns None if it is gone or gets a small product wrong.
     """
-    matrix = sp.csr_matrix([[1.0, 0.0, 2.0], [0.0, 3.0, 4.0]])
+    matrix = sp.csr_array([[1.0, 0.0, 2.0], [0.0, 3.0, 4.0]])
     dense = np.arange(12.0).reshape(3, 4)
     out = np.ones((2, 4))
     try:
@@ -150,7 +150,7 @@ def _checked_kernel() -> Callable[..., None] | None:
 csr_matvecs = _checked_kernel()
 
 
-def add_product(out: Floats, matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
+def add_product(out: Floats, matrix: sp.csr_array, rows: slice, dense: Floats) -> Floats:
     """Add `matrix[rows] @ dense` to `out`, and return it. All are contiguous and of one type."""
     if csr_matvecs is None:
         out += matrix[rows] @ dense
@@ -160,7 +160,7 @@ def add_product(out: Floats, matrix: sp.csr_matrix, rows: slice, dense: Floats) 
     return out
 
 
-def product(matrix: sp.csr_matrix, rows: slice, dense: Floats) -> Floats:
+def product(matrix: sp.csr_array, rows: slice, dense: Floats) -> Floats:
     """Return `matrix[rows] @ dense`."""
     out = np.zeros((rows.stop - rows.start, dense.shape[1]), dense.dtype)
     return add_product(out, matrix, rows, dense)

@@ -43,15 +43,15 @@ class Level:
         spectrum: the values (n,) and the M-orthonormal vectors (n, n) of L x = value · M x.
     """
 
-    laplacian: sp.csr_matrix
+    laplacian: sp.csr_array
     mass: Floats
     row_sum: Floats
-    coarser: tuple[sp.csr_matrix, sp.csr_matrix, Level] | None = None
+    coarser: tuple[sp.csr_array, sp.csr_array, Level] | None = None
     spectrum: tuple[Floats, Floats] | None = None
 
 
 def hierarchy(
-    laplacian: sp.csr_matrix, mass: Floats, aggregates: list[Ints], depth: int = 0
+    laplacian: sp.csr_array, mass: Floats, aggregates: list[Ints], depth: int = 0
 ) -> Level:
     """Return the finest level for a connected mesh, which leads to the others.
 
@@ -65,7 +65,7 @@ def hierarchy(
     if depth == len(aggregates):
         aggregates.append(aggregate(laplacian, STRONG_ON_COARSE if depth else STRONG_ON_MESH))
     labels = aggregates[depth]
-    indicators = sp.csr_matrix((np.ones(count), labels, np.arange(count + 1, dtype=labels.dtype)))
+    indicators = sp.csr_array((np.ones(count), labels, np.arange(count + 1, dtype=labels.dtype)))
     prolongation = indicators - scaled(laplacian @ indicators, PROLONGATION_STEP / row_sum)
     restriction = prolongation.T.tocsr()
     # P can have negative entries, so the lumped mass needs a floor to stay positive.
@@ -74,7 +74,7 @@ def hierarchy(
     return Level(laplacian, mass, row_sum, coarser=(prolongation, restriction, coarse))
 
 
-def aggregate(laplacian: sp.csr_matrix, strong: float) -> Ints:
+def aggregate(laplacian: sp.csr_array, strong: float) -> Ints:
     """Return each vertex's aggregate, numbered from 0. There are at most half as many of those.
 
     The tie between i and j has the strength -L[i, j] / √(L[i, i] L[j, j]). An aggregate is a root
@@ -110,7 +110,7 @@ def aggregate(laplacian: sp.csr_matrix, strong: float) -> Ints:
     return np.asarray(labels - 1)
 
 
-def _spectrum(laplacian: sp.csr_matrix, mass: Floats) -> tuple[Floats, Floats]:
+def _spectrum(laplacian: sp.csr_array, mass: Floats) -> tuple[Floats, Floats]:
     """Return a level's `spectrum`. Its first value, that of the constants, is exactly zero."""
     scale = mass[:, None] ** -0.5
     values, vectors = eigh(laplacian.toarray() * scale * scale.T)

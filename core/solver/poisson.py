@@ -41,7 +41,7 @@ class Poisson:
         self._aggregates: list[Ints] = []
         self._factors: dict[float, SuperLU] = {}
 
-    def prepare(self, laplacian: sp.csr_matrix, mass: Floats) -> None:
+    def prepare(self, laplacian: sp.csr_array, mass: Floats) -> None:
         """Take L (V, V) and the diagonal of M (V,), for a new shape of the penalty."""
         self._level = hierarchy(laplacian, mass, self._aggregates)
         self._factors = {}
@@ -96,7 +96,7 @@ class Factorised:
             del factors[shift]
         for shift in self._bands:
             if shift not in factors:
-                factors[shift] = factorise(level.laplacian + sp.diags(shift * level.mass))
+                factors[shift] = factorise(level.laplacian + sp.diags_array(shift * level.mass))
         self._factors = factors
 
     def solve(
@@ -121,12 +121,12 @@ class Factorised:
 Solver: TypeAlias = Multigrid | Factorised
 
 
-def factorise(matrix: sp.csr_matrix, regularisation: float = REGULARISATION) -> SuperLU:
+def factorise(matrix: sp.csr_array, regularisation: float = REGULARISATION) -> SuperLU:
     """Return the factors of a symmetric positive semi-definite `matrix`, made just definite.
 
     The share `regularisation` of each diagonal entry is added to it.
     """
-    definite = (matrix + sp.diags(regularisation * matrix.diagonal())).tocsc()
+    definite = (matrix + sp.diags_array(regularisation * matrix.diagonal())).tocsc()
     try:
         return splu(
             definite,

@@ -74,7 +74,7 @@ class Motion:
 
     @classmethod
     def from_samples(
-        cls, samples: Iterable[Sample], covered: Ints, added: sp.csr_matrix | None, most_rows: float
+        cls, samples: Iterable[Sample], covered: Ints, added: sp.csr_array | None, most_rows: float
     ) -> "Motion | None":
         """Keep the samples' nonzero rows, or return None if there are more than `most_rows`."""
         times: list[float] = []
@@ -110,13 +110,13 @@ class Motion:
         """The vertices under the obstacle, which the paint's map must go round."""
         return self.vertices[self.ends[-1] : self.poured[0] if self.poured else None]
 
-    def added(self, vertex_count: int) -> sp.csr_matrix | None:
+    def added(self, vertex_count: int) -> sp.csr_array | None:
         """Return (n, V): the paint that is poured in each of n equal intervals, if any is."""
         if not self.poured:
             return None
         first = self.poured[0]
         entries = self.velocities[first:, 0], self.vertices[first:], np.array(self.poured) - first
-        return sp.csr_matrix(entries, (len(self.poured) - 1, vertex_count), float)
+        return sp.csr_array(entries, (len(self.poured) - 1, vertex_count), float)
 
     @property
     def layout(self) -> MotionLayout:

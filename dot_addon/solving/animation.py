@@ -35,7 +35,7 @@ class Animation:
     legs: list[LegTiming] = field(default_factory=list)
     triangle_side: int = 0
     velocities: Iterable[Sample] | None = None
-    added: sp.csr_matrix | None = None
+    added: sp.csr_array | None = None
     solved_legs: list[str] = field(default_factory=list)
 
 

@@ -88,16 +88,16 @@ def check_emitter(settings: EmitterSettings) -> None:
         )
 
 
-def poured(task: Task, settings: EmitterSettings) -> sp.csr_matrix:
+def poured(task: Task, settings: EmitterSettings) -> sp.csr_array:
     """Return (n, V): the paint that is poured in each of n equal intervals of the frame range."""
     surface = task.surface
     if not has_emitter(settings):
-        return sp.csr_matrix((1, len(surface.areas)))
+        return sp.csr_array((1, len(surface.areas)))
     pouring = pouring_frames(settings)
     path = task.request["steering"]["emitter"]
     if path is None:
         paint = marked_paint(task, settings["emitter"])
-        spot = sp.csr_matrix(paint / (surface.areas @ paint))
+        spot = sp.csr_array(paint[None] / (surface.areas @ paint))
         spots = spot[np.zeros(len(pouring) - 1, int)]
     else:
         radius = settings["emit_radius"] or _RADIUS_SHARE * math.sqrt(surface.areas.sum())
@@ -108,7 +108,11 @@ def poured(task: Task, settings: EmitterSettings) -> sp.csr_matrix:
     intervals = per_frame * (settings["frame_end"] - settings["frame_start"])
     area = surface.areas[np.isin(surface.parts, surface.parts[spots.indices])].sum()
     mass = settings["emit_rate"] * _COVERED_SHARE * area * task.request["peak_weight"]
-    return sp.eye(intervals, spots.shape[0], -before, format="csr") @ spots * (mass / intervals)
+    return (
+        sp.eye_array(intervals, spots.shape[0], k=-before, format="csr")
+        @ spots
+        * (mass / intervals)
+    )
 
 
 def moments_needed(task: Task, settings: EmitterSettings, edge: float) -> float:
@@ -120,7 +124,7 @@ def moments_needed(task: Task, settings: EmitterSettings, edge: float) -> float:
     return max(min(frame_range, _MOST_TIMED_MOMENTS) if is_timed else 0, length / edge)
 
 
-def fitted_under_cap(task: Task, added: sp.csr_matrix, room: Floats) -> sp.csr_matrix:
+def fitted_under_cap(task: Task, added: sp.csr_array, room: Floats) -> sp.csr_array:
     """Return `added` (n, V), poured more slowly on any part that has too little `room` (V,)."""
     areas = task.surface.areas
     labels = task.surface.parts + 1
@@ -130,7 +134,7 @@ def fitted_under_cap(task: Task, added: sp.csr_matrix, room: Floats) -> sp.csr_m
         cause = f"The surface fills up, so only {fitting.sum() / masses.sum():.0%} is poured."
         message = Message(cause, "lower the Rate", "raise the Density Cap")
         warnings.warn(TransportWarning(message), stacklevel=1)
-    return added @ sp.diags((fitting / np.where(masses > 0, masses, 1))[labels])
+    return added @ sp.diags_array((fitting / np.where(masses > 0, masses, 1))[labels])
 
 
 def _places_along(path: Floats, radius: float) -> Floats:

@@ -193,7 +193,7 @@ def _bad_contacts(
     worth = np.array([1, -1, one_meeting], np.int64)
     terms = np.repeat(worth, [len(ends) for ends, _ in contacts])
     pairs = np.minimum(first, second), np.maximum(first, second)
-    totals = sp.csr_matrix((terms, pairs), shape=(count, count))
+    totals = sp.csr_array((terms, pairs), shape=(count, count))
     arcs = totals.data.astype(np.int32)
     has_meeting = totals.data != arcs
     return entries(totals, arcs != has_meeting)

@@ -54,16 +54,16 @@ class Coarse:
         return self.locator.near(self.fine.points, self.labels)
 
     @cached_property
-    def up(self) -> sp.csr_matrix:
+    def up(self) -> sp.csr_array:
         """The matrix (fine, coarse) of linear interpolation. Its rows are weights that sum to 1."""
         faces, weights = self.places
         columns = rows(self.mesh.triangles, faces).ravel()
-        row_starts = np.arange(0, weights.size + 1, 3)
+        row_starts = np.arange(0, weights.size + 1, 3, dtype=np.int32)
         shape = self.fine.size, self.mesh.size
-        return sp.csr_matrix((weights.ravel(), columns, row_starts), shape=shape)
+        return sp.csr_array((weights.ravel(), columns, row_starts), shape=shape)
 
     @cached_property
-    def down(self) -> sp.csr_matrix:
+    def down(self) -> sp.csr_array:
         """The matrix (coarse, fine) that takes a density to the coarse mesh and keeps its mass."""
         # Each fine vertex's mass is shared among three coarse ones. The weights of `up` would
         # mottle a uniform density, so Sinkhorn's scaling favours the vertices that get too little.

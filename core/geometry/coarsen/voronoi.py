@@ -20,14 +20,14 @@ _NARROWING = 0.75
 _LATTICE_SHIFT = 0.01  # This share of a cube keeps the first vertex's planes off the cubes' walls.
 
 
-def voronoi_labels(mesh: Mesh, edges: sp.csr_matrix, count: int) -> Ints:
+def voronoi_labels(mesh: Mesh, edges: sp.csr_array, count: int) -> Ints:
     """Return (V,): which of about `count` connected cells each vertex is in.
 
     `edges` (V, V) has one entry for each edge of the mesh.
     """
     first, second = edges.tocoo(copy=False).row, edges.indices
     lengths = norm(rows(mesh.points, first) - rows(mesh.points, second)).astype(np.float32)
-    graph = sp.csr_matrix((lengths, edges.indices, edges.indptr), shape=edges.shape)
+    graph = sp.csr_array((lengths, edges.indices, edges.indptr), shape=edges.shape)
     owner = _nearest_seeds(graph + graph.T, _seeds(mesh, first, second, count))
     missed = owner < 0
     if missed.any():  # A part that is too small to have a seed becomes one cell.
@@ -61,7 +61,7 @@ def _seeds(mesh: Mesh, first: Ints, second: Ints, count: int) -> Ints:
     return middles(points, mesh.areas, pieces).take(largest)
 
 
-def _nearest_seeds(graph: sp.csr_matrix, seeds: Ints) -> Ints:
+def _nearest_seeds(graph: sp.csr_array, seeds: Ints) -> Ints:
     """Return (V,): the seed with the shortest path to each node, or -1 if none has a path.
 
     This is the Bellman-Ford method, relaxing only the edges of the nodes that just came nearer.

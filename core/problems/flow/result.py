@@ -40,7 +40,7 @@ class Flow(ReadOnly):
     warnings: tuple[str, ...]
     _surface: Surface = field(repr=False)
     _energy: Energy = field(repr=False)
-    _pressures: sp.csr_matrix = field(repr=False)  # the cap's in each frame, on the clean mesh
+    _pressures: sp.csr_array = field(repr=False)  # the cap's in each frame, on the clean mesh
 
     def velocity(self, time: float) -> Floats:
         """Return the velocity (V, 3) at a `time` from 0 to the duration.
@@ -89,7 +89,7 @@ class Frames:
         self._inputs = inputs
         self.densities = np.empty((frames + 1, len(inputs.given)))
         self.densities[0] = inputs.to_caller(start)
-        self.pressures: list[sp.csr_matrix] = []
+        self.pressures: list[sp.csr_array] = []
         # The end of the latest step.
         self._fraction = 0.0
         self._density = start
@@ -106,7 +106,7 @@ class Frames:
             if frame:
                 faded = density + earlier_share * (self._density - density)
                 self.densities[frame] = self._inputs.to_caller(faded)
-            self.pressures.append(sp.csr_matrix(pressure))
+            self.pressures.append(sp.csr_array(pressure[None]))
         self._fraction = fraction
         self._density = density
 

@@ -55,7 +55,7 @@ def gradient_flow(
     entropy: float = 0.0,
     porous_exponent: float | None = None,
     *,
-    source: ArrayLike | sp.spmatrix | None = None,
+    source: ArrayLike | sp.sparray | None = None,
     film: float = 0.0,
     steps: int | None = None,
     tolerance: float = 0.01,
@@ -163,13 +163,13 @@ def gradient_flow(
 
 
 def _checked_masses(
-    surface: Surface, mu0: ArrayLike, source: ArrayLike | sp.spmatrix | None, duration: float
+    surface: Surface, mu0: ArrayLike, source: ArrayLike | sp.sparray | None, duration: float
 ) -> tuple[Inputs, Floats, Source]:
     """Return all the mass that there will be, scaled to 1, and its parts: the start and source."""
     clean = prepared(surface)
     if source is None:
         inputs = Inputs.checked(surface, {"mu0": mu0})
-        return inputs, inputs.clean[:, 0], Source(sp.csr_matrix((1, clean.mesh.size)))
+        return inputs, inputs.clean[:, 0], Source(sp.csr_array((1, clean.mesh.size)))
     given = checked_field("mu0", mu0, surface)
     rates = checked_rates(source, surface)
     added = rates * (duration / rates.shape[0])

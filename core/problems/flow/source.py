@@ -22,7 +22,7 @@ class Source:
         added: (n, clean vertices).
     """
 
-    added: sp.csr_matrix
+    added: sp.csr_array
 
     def between(self, start: float, end: float) -> Floats:
         """Return the density (V,) that is added between two shares of the duration."""
@@ -40,16 +40,17 @@ class Source:
 
     @cached_property
     def _changes(self) -> Floats:
-        differs = (self.added[1:] != self.added[:-1]).getnnz(axis=1) > 0
+        differs = (self.added[1:] != self.added[:-1]).sum(axis=1) > 0
         return np.append((np.flatnonzero(differs) + 1) / self.added.shape[0], 1.0)
 
 
-def checked_rates(source: ArrayLike | sp.spmatrix, surface: Surface) -> sp.csr_matrix:
+def checked_rates(source: ArrayLike | sp.sparray, surface: Surface) -> sp.csr_array:
     """Return the argument `source` as (n, caller's vertices), or raise for a bad one."""
     vertices = len(surface.areas)
     try:
-        table = source if sp.issparse(source) else np.atleast_2d(source)
-        rates = sp.csr_matrix(table.astype(float, casting="same_kind"))  # type: ignore[union-attr]
+        table = sp.coo_array(source) if sp.issparse(source) else np.asarray(source)
+        table = table.reshape(1, -1) if table.ndim < 2 else table
+        rates = sp.csr_array(table.astype(float, casting="same_kind"))
     except (TypeError, ValueError):
         raise TransportError("source must be an array (V,) or (n, V) of real numbers.") from None
     if rates.shape[1] != vertices or not rates.shape[0]:

@@ -88,7 +88,7 @@ class Detail:
     It is read for a `submesh` of the fine mesh, whose rows of `coarse.up` are `up`.
     """
 
-    def __init__(self, coarse: Coarse, submesh: Submesh, up: sp.csr_matrix, ends: Floats) -> None:
+    def __init__(self, coarse: Coarse, submesh: Submesh, up: sp.csr_array, ends: Floats) -> None:
         on_proxy = coarse.up @ smoothed(coarse.mesh, coarse.down @ ends)
         ratios = np.divide(ends, on_proxy, out=np.zeros(ends.shape), where=on_proxy > 0)
         faces, barycentric = coarse.places

@@ -72,5 +72,5 @@ def test_some_rows_of_a_product_are_added_with_or_without_the_kernel(kernel, mon
     monkeypatch.setattr(kernels, "csr_matvecs", kernel)
     matrix = np.triu(random(6, 5))
     dense = random(5, 2, seed=1)
-    out = kernels.add_product(np.ones((3, 2)), sp.csr_matrix(matrix), slice(1, 4), dense)
+    out = kernels.add_product(np.ones((3, 2)), sp.csr_array(matrix), slice(1, 4), dense)
     assert_allclose(out, 1 + matrix[1:4] @ dense)

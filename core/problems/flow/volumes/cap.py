@@ -95,8 +95,8 @@ class Cap:
         if not len(edges):
             pressure[full] = masses / diagonal
         elif offsets.max() > WIDEST_BAND:
-            half = sp.csc_matrix((values, (tails, heads)), (size, size))
-            matrix = (half + half.T + sp.diags(diagonal)).tocsc()
+            half = sp.csc_array((values, (tails, heads)), (size, size))
+            matrix = (half + half.T + sp.diags_array(diagonal)).tocsc()
             factor = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
             pressure[full] = factor.solve(masses)
         else:

@@ -52,13 +52,13 @@ class Cells:
         behind = _behind(mesh, tails, heads)
         return cls(mesh.areas, tails, heads, weights.data, abs(drops), *behind)
 
-    def links(self, values: Floats) -> sp.csr_matrix:
+    def links(self, values: Floats) -> sp.csr_array:
         """Return the symmetric matrix (n, n) that has the `values` (E,) where edges join cells."""
         ends = np.r_[self.tails, self.heads], np.r_[self.heads, self.tails]
-        return sp.csr_matrix((np.tile(values, 2), ends), (len(self.areas),) * 2)
+        return sp.csr_array((np.tile(values, 2), ends), (len(self.areas),) * 2)
 
     @cached_property
-    def neighbours(self) -> sp.csr_matrix:
+    def neighbours(self) -> sp.csr_array:
         """The matrix (n, n) that is 1 where an edge joins two cells."""
         return self.links(np.ones(len(self.tails), np.float32))
 

@@ -20,7 +20,7 @@ MOST_FLIP_ROUNDS = 300  # A fan of n thin faces takes up to n rounds. Other mesh
 MOST_CLIP_ROUNDS = 8
 
 
-def delaunay_weights(mesh: Mesh) -> sp.coo_matrix:
+def delaunay_weights(mesh: Mesh) -> sp.coo_array:
     """Return the positive weight of each edge, as an upper triangular matrix (V, V).
 
     A weight is the length of the border between two vertices' Voronoi cells, over their distance.
@@ -33,7 +33,7 @@ def delaunay_weights(mesh: Mesh) -> sp.coo_matrix:
         suspects = triangulation.flip(suspects)
     start, end = topology.half_edge_ends(triangulation.starts.reshape(-1, 3))
     places = np.minimum(start, end), np.maximum(start, end)
-    weights = sp.csr_matrix((triangulation.clipped_weights(), places), (mesh.size, mesh.size))
+    weights = sp.csr_array((triangulation.clipped_weights(), places), (mesh.size, mesh.size))
     weights.data[weights.data < ROUNDING] = 0
     weights.eliminate_zeros()
     return weights.tocoo()

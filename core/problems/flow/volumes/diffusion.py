@@ -61,7 +61,7 @@ class Diffusion:
                 return solution, converged
         return solution, False
 
-    def _links_under_cap(self, density: Floats) -> sp.csr_matrix:
+    def _links_under_cap(self, density: Floats) -> sp.csr_array:
         """Return the edges' weights, lowered so that no density above the cap crosses one."""
         cells = self._cells
         caps = self._edge_caps
@@ -76,7 +76,7 @@ class Diffusion:
 
 
 def _solved(
-    links: sp.csr_matrix, scale: Floats, masses: Floats, residual: float, max_iterations: int
+    links: sp.csr_array, scale: Floats, masses: Floats, residual: float, max_iterations: int
 ) -> tuple[Floats, bool]:
     """Return the x that solves (1 / scale² - links) x = masses, by conjugate gradients."""
     matrix = LinearOperator(links.shape, lambda x: x - scale * (links @ (scale * x)), dtype=float)

@@ -56,7 +56,7 @@ class Drift:
         first, second = cells.behind_weights.T
         values = np.stack([first + second, -first, -second], axis=1, dtype=dtype)
         columns = np.column_stack([cells.tails, cells.behind])
-        self._rise_behind = sp.csr_matrix(
+        self._rise_behind = sp.csr_array(
             (values.ravel(), columns.ravel(), 3 * np.arange(count + 1)), (count, size)
         )
 
@@ -66,7 +66,7 @@ class Drift:
         explicit = swept * explicit_shares.take(cells.tails)
         ends = np.stack([cells.tails, cells.heads], axis=1)
         values = np.stack([-explicit, explicit], axis=1) / cells.areas.take(ends)
-        self._explicit_change = sp.csc_matrix(
+        self._explicit_change = sp.csc_array(
             (values.ravel().astype(dtype), ends.ravel(), 2 * np.arange(count + 1)), (size, count)
         ).tocsr()
 
@@ -80,9 +80,9 @@ class Drift:
             ends = np.r_[tails, cells.heads[edges]]
             changes = np.r_[-rest, rest] / cells.areas[ends]
             places = ends, np.tile(index[tails], 2)
-            self._implicit_change = sp.csr_matrix((changes, places), (size, len(self._small)))
+            self._implicit_change = sp.csr_array((changes, places), (size, len(self._small)))
             among_small = self._implicit_change[self._small].tocsc()
-            self._factor = splu(sp.identity(len(self._small), format="csc") - among_small)
+            self._factor = splu(sp.eye_array(len(self._small), format="csc") - among_small)
 
     def step(self, density: Floats, forcing: Floats) -> Floats:
         """Return `density` (n,) one step later, with the constant rate `forcing` (n,) added."""

@@ -25,7 +25,7 @@ def test_a_pour_that_starts_and_stops_makes_an_even_band():
     vertices, triangles = shapes.grid(121, 4, size=(3, 1))
     surface, x = Surface(vertices, triangles), vertices[:, 0]
     spout = np.maximum(0.1 - abs(x - 0.2), 0)
-    source = sp.csr_matrix(np.outer([0, 1, 1, 0], spout))
+    source = sp.csr_array(np.outer([0, 1, 1, 0], spout))
     flow = gradient_flow(surface, 0 * x, 2, 4, -x, source=source)
     assert flow.densities @ surface.areas == pytest.approx([0, 0, 0.5, 1, 1])
     assert flow.densities[-1, abs(x - 1.2) < 0.3] == pytest.approx(1, abs=0.01)

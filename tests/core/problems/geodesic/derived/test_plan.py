@@ -16,7 +16,7 @@ def checked_plan(surface, source, target, **options):
     assert plan.data.min() >= 0
     for axis, paint in ((1, source), (0, target)):
         masses = surface.areas * paint / (surface.areas @ paint)
-        assert abs(plan.sum(axis=axis).A1 - masses).sum() < 1e-6
+        assert abs(plan.sum(axis=axis) - masses).sum() < 1e-6
     return path, plan.tocoo()
 
 
