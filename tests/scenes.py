@@ -153,6 +153,8 @@ def snapshot():
             "groups": obj.vertex_groups.keys(),
             "modifiers": [(each.name, each.type) for each in obj.modifiers],
             "slots": [slot.material and slot.material.name for slot in obj.material_slots],
+            "links": [slot.link for slot in obj.material_slots],
+            "materials": [each and each.name for each in mesh.materials],
             "properties": sorted(mesh.keys()),
             "mode": obj.mode,
         }
@@ -160,7 +162,13 @@ def snapshot():
         links = material.node_tree.links
         state[f"material {material.name}"] = (
             sorted(material.node_tree.nodes.keys()),
-            sorted((link.from_node.name, link.to_node.name) for link in links),
+            sorted((link.from_node.name, link.to_node.name, link.is_muted) for link in links),
+            [each.node_tree.name for each in material.node_tree.nodes if each.type == "GROUP"],
+            [
+                each.name
+                for each in material.node_tree.nodes
+                if getattr(each, "is_active_output", 0)
+            ],
         )
     return state
 
@@ -203,6 +211,21 @@ def render(folder, frame):
     scene.render.filepath = str(folder / f"{frame}.png")
     bpy.ops.render.render(write_still=True)
     return picture(scene.render.filepath)
+
+
+def render_rgba(folder, frame):
+    """As `render`, with alpha and in linear colours, over a clear background."""
+    scene = bpy.context.scene
+    scene.render.film_transparent = True
+    scene.render.image_settings.file_format = "OPEN_EXR"
+    scene.render.image_settings.color_mode = "RGBA"
+    scene.render.filepath = str(folder / "frame.exr")
+    scene.frame_set(frame)
+    bpy.ops.render.render(write_still=True)
+    image = bpy.data.images.load(scene.render.filepath)
+    pixels = np.reshape(image.pixels[:], (image.size[1], image.size[0], 4))
+    bpy.data.images.remove(image)
+    return pixels
 
 
 def picture(path):

@@ -1,10 +1,12 @@
 """Takes a bake off an object."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from bpy.types import Object
 
 from ..blender import meshes, versions
+from ..blender.tags import has
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
@@ -13,35 +15,35 @@ from ..stored.transports import Transport
 
 
 def clear(baked: Sequence[Transport]) -> None:
-    """Remove the bakes of these transports, which are on different objects."""
-    for each in baked:  # Whatever would refuse comes before any change.
-        records.load(each)
-        ownership.check(each.id_data.data)
-    for each in baked:
-        _clear_one(each)
+    """Remove what these transports made and nothing else uses. Their settings stay.
 
-
-def _clear_one(transport: Transport) -> None:
-    """Remove what this transport made and nothing else uses. Its settings stay."""
-    obj = transport.id_data
-    record = records.load(transport)
-    versions.drop_old_settings(obj)
-    with meshes.outside_edit_mode(obj.data):
-        node_group.follow_modifier(transport)
-        if record is not None:
-            duplicates.remove(transport, record)
-        transport.record = ""
-        points_object.remove(transport)
-        velocities.replace(transport, None)
-        node_group.discard([transport])
-        if record is not None:
-            slots.release(transport, Names.of(record))
-        elif obj.data.get(records.TAG) is not None:  # a copy of a mesh that another object plays
-            slots.release_unneeded(obj)
-        if ownership.has_joined_bake(obj.data):
-            slots.remove_joined(obj)
+    Each is on another object.
+    """
+    found = list(map(records.load, baked))  # Whatever would refuse comes before any change.
+    baked_meshes = {each.id_data.data for each in baked}
+    for mesh in baked_meshes:
+        ownership.check(mesh)
+    with ExitStack() as edit_mode:
+        for mesh in baked_meshes:
+            edit_mode.enter_context(meshes.outside_edit_mode(mesh))
+        cleared = {}
+        for transport, record in zip(baked, found, strict=True):
+            obj = transport.id_data
+            versions.drop_old_settings(obj)
+            node_group.follow_modifier(transport)
+            if record is not None:
+                duplicates.remove(transport, record)
+            transport.record = ""
+            points_object.remove(transport)
+            # With no record, the mesh may still be a copy of one that is baked, or hold one.
+            if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
+                cleared[obj] = Names.of(record) if record else None
+        velocities.replace(baked, None)
+        node_group.discard(baked)
+        if cleared:
+            slots.release(cleared)
         atlases.remove_unused()
-        ownership.remove_unplayed(obj.data)
+        ownership.remove_unplayed(*baked_meshes)
 
 
 def disown(obj: Object) -> None:

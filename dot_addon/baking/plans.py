@@ -176,7 +176,8 @@ def _with_all_warnings(shares: list[Share]) -> Record:
     for share in shares:
         transport = share.handle.get()
         with meshes.outside_edit_mode(transport.id_data.data):
-            found += share.record.warnings + visibility.warnings(transport, share.record)
+            dropped = visibility.why_dropped(transport, share.record)
+        found += [*share.record.warnings, dropped] if dropped else share.record.warnings
     return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
 
 

@@ -104,11 +104,14 @@ def store(
             _unedited_mesh(share.handle, share.record, check_faces=True)
         for role, png in images.items():
             atlases.add(record, role, png.tobytes())
-        _share_settings([share.handle.get() for share in shares])
-        for share in shares:
-            _change_over(share.handle.get(), share.record, points.find())
-            if is_new:
-                velocities.replace(share.handle.get(), motion.find())
+        baked = [share.handle.get() for share in shares]
+        earlier = list(map(records.load, baked))
+        _share_settings(baked)
+        for transport, share in zip(baked, shares, strict=True):
+            _change_over(transport, share.record, points.find())
+        if is_new:
+            velocities.replace(baked, motion.find())
+        record.warnings += slots.show_bake(baked, earlier)
 
 
 def _write_channels(shares: list[Share], shelf: Shelf, points: _ExtraMesh) -> Steps[None]:
@@ -206,7 +209,7 @@ def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False)
 
 
 def _change_over(transport: Transport, record: Record, points: Mesh | None) -> None:
-    """Make the player, the materials and the Points show the new bake."""
+    """Make the player and the Points show the new bake."""
     obj = transport.id_data
     earlier = records.load(transport)
     versions.drop_old_settings(obj)
@@ -229,10 +232,6 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
         controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj, record.outputs["color"])
-    record.warnings += slots.show_bake(transport, earlier, record)
-    if ownership.has_joined_bake(obj.data):
-        slots.remove_joined(obj)
-        slots.show_bake(transport, None, record)
     if points is None:
         points_object.remove(transport)
     else:

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 import bpy
-from bpy.types import ID, AnimData, FCurve, Material, Node, NodeSocketMenu, Object
+from bpy.types import ID, AnimData, FCurve, Material, Node, NodeSocketMenu, Object, Scene
 
 
 def fcurves(owner: ID) -> list[FCurve]:
@@ -53,6 +53,19 @@ def set_uses_nodes(material: Material, value: bool) -> None:
     """Turn Use Nodes on or off, in the versions that have it."""
     if bpy.app.version < (5, 0):
         material.use_nodes = value
+
+
+def groups_override_outputs() -> bool:
+    """Return whether Cycles prefers a Material Output inside a group to the material's own.
+
+    The versions that do also ignore one that is muted.
+    """
+    return bpy.app.version < (5, 0)
+
+
+def renders_with_eevee(scene: Scene) -> bool:
+    """Return whether a scene's engine is EEVEE, whose identifier differs between versions."""
+    return scene.render.engine.startswith("BLENDER_EEVEE")
 
 
 def drop_old_settings(obj: Object) -> None:

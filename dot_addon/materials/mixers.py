@@ -1,32 +1,30 @@
 """Puts mixers in a material, and takes them out again.
 
 A mixer is a Group node just before a Material Output. Its group, from `mixer_groups`, lays the
-paint over whatever the material showed.
+paint over whatever the material showed. A helper is another node that a mixer needs beside it: one
+that gives it the material's alpha, or that hides the material's volume.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import bpy
-from bpy.types import (
-    Material,
-    Node,
-    NodeLink,
-    NodeSocket,
-    NodeTree,
-    ShaderNodeGroup,
-    ShaderNodeTree,
-)
+from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
-from ..blender import meshes, versions
 from ..blender.nodes import set_constant, socket, tree_of
+from ..blender.tags import has
+from ..player.controls import CONTROLS
 from ..stored.records import TAG
-from . import edits, mixer_groups
+from . import migration, mixer_groups, outputs, shaders
 from .names import Names
+from .shaders import Cutout, Value
 
 # Custom properties of nodes.
-_NODES_WERE_OFF = f"{TAG}_flat"  # on a mixer whose material had Use Nodes off
 _OWNER = f"{TAG}_for"  # on a mixer: the name of the object that it was last mixed for
+_HELPER = f"{TAG}_helper"  # on a helper
 _ADDED_SURFACE = f"{TAG}_clear"  # on the transparent shader given to a material with only a volume
+# A custom property of a material whose Transparent Shadows were off until a style hid its surface.
+_HAD_SOLID_SHADOWS = f"{TAG}_solid_shadows"
 
 
 def group_of(mixer: ShaderNodeGroup) -> ShaderNodeTree:
@@ -40,57 +38,35 @@ def owner_of(mixer: ShaderNodeGroup) -> str:
     return str(mixer.get(_OWNER, ""))
 
 
+def names_of(mixer: ShaderNodeGroup) -> Names:
+    """Return the names of the bakes that a mixer shows."""
+    return mixer_groups.names_of(group_of(mixer))
+
+
 def find(material: Material, names: Names | None = None) -> list[ShaderNodeGroup]:
     """Return the material's mixers that read these names, or all of them for None."""
     nodes = material.node_tree.nodes if material.node_tree else ()
     group_nodes = (node for node in nodes if isinstance(node, ShaderNodeGroup))
     found = [node for node in group_nodes if mixer_groups.is_mixer(node.node_tree)]
-    if names is None:
-        return found
-    return [mixer for mixer in found if mixer_groups.names_of(group_of(mixer)) == names]
+    return [mixer for mixer in found if names is None or names_of(mixer) == names]
 
 
-def why_not_mixable(material: Material) -> str | None:
-    """Return why a mixer would not show in this material, or would change its bare surface.
-
-    The reason completes a sentence that starts with the material's name. None means no reason.
-    """
-    if not meshes.is_local(material):
-        return "is linked. Make it local and mix again."
-    return why_nodes_do_not_serve(material)
-
-
-def why_nodes_do_not_serve(material: Material) -> str | None:
-    """Return `why_not_mixable` for a material that is local, or of which a local copy will do."""
-    if not versions.uses_nodes(material):
-        if edits.is_animated(material) or (material.node_tree and _nodes_matter(material)):
-            return (
-                "has Use Nodes off, and would look different with it on. "
-                "Turn it on, check the look and mix again."
-            )
-        return None
-    if any(node.type == "OUTPUT_MATERIAL" for node in _nodes_in_groups(tree_of(material))):
-        return "has a Material Output inside a node group. Move it out and mix again."
-    if not _outputs(material):
-        return "has no Material Output. Add one and mix again."
-    for output in _outputs(material):
-        if _has_volume(output) and any(link.is_muted for link in _surface(output).links):
-            return "has a volume and a muted Surface link. Unmute or cut the link and mix again."
-    return None
+def hides_surface(material: Material) -> bool:
+    """Return whether one of the material's mixers makes a part of its surface transparent."""
+    return any(mixer_groups.hides_surface(group_of(mixer)) for mixer in find(material))
 
 
 def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
     """Put a mixer with this group before each output, for the object named `owner`.
 
     A mixer that already reads the same names keeps its place, and its group if the style is equal.
+    The material must use nodes. `connect` completes the work.
     """
-    nodes_were_off = not versions.uses_nodes(material)
-    turn_nodes_on(material)
+    outputs.ensure(material)
     names = mixer_groups.names_of(group)
-    for output in _outputs(material):
+    for output in outputs.in_use(material):
         if set(find(material, names)).isdisjoint(_upstream(_surface(output))):
-            mixer = _insert(tree_of(material), group, output)
-            mixer[_NODES_WERE_OFF] = nodes_were_off
+            _insert(tree_of(material), group, output)
     for mixer in find(material, names):
         mixer.mute = False
         mixer[_OWNER] = owner
@@ -98,123 +74,220 @@ def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
             mixer.node_tree = group
 
 
-def turn_nodes_on(material: Material) -> None:
-    """Turn Use Nodes on. A material that has no nodes gets those that look as it did."""
-    if material.node_tree is None:
-        _imitate_with_nodes(material, material)
-    versions.set_uses_nodes(material, True)
+def connect(material: Material, names: Names, controls: NodeTree) -> None:
+    """Give the mixers what they need from the material as it is now.
+
+    `controls` is the node group with the Progress of the bake that has these names.
+    """
+    tree = tree_of(material)
+    _hide_last(material)
+    _remove_helpers(material, names)
+    for mixer in find(material, names):
+        cutout = Cutout(material)
+        feeds: dict[NodeSocket, Value] = {}
+        if alpha := mixer_groups.alpha_input(mixer):
+            under = shaders.source(mixer.inputs[0])
+            is_added = under is not None and has(under.outlet.node, _ADDED_SURFACE)
+            feeds[alpha] = 1.0 if is_added else cutout.alpha(mixer.inputs[0])
+        if mixer_groups.hides_surface(group_of(mixer)):
+            feeds |= _fading_volumes(material, mixer, cutout, controls)
+        _feed(tree, mixer, cutout, feeds)
+    _let_shadows_through(material)
 
 
 def remove(material: Material, names: Names | None = None) -> None:
     """Undo `add` for the mixers that read these names, or for all of them."""
-    tree = tree_of(material)
     found = find(material, names)
-    nodes_were_off = any(mixer.get(_NODES_WERE_OFF) for mixer in found)
+    if not found:
+        return
+    tree = tree_of(material)
+    nodes_were_off = any(map(migration.turned_nodes_on, found))
+    _remove_helpers(material, names)
     for mixer in found:
         _bypass(tree, mixer)
-        tree.nodes.remove(mixer)
-    for node in [node for node in tree.nodes if node.get(_ADDED_SURFACE)]:
-        if all(link.to_node.type == "OUTPUT_MATERIAL" for link in node.outputs[0].links):
-            tree.nodes.remove(node)
+    _let_shadows_through(material)
+    if left := find(material):
+        if nodes_were_off:
+            migration.note_turned_nodes_on(left)
+        return
+    for node in [node for node in tree.nodes if has(node, _ADDED_SURFACE)]:
+        _remove_added_surface(tree, node)
+    outputs.restore(material)
     if nodes_were_off:
-        # Whichever mixer goes last must know to turn Use Nodes off again.
-        for mixer in find(material):
-            mixer[_NODES_WERE_OFF] = True
-        if not _nodes_matter(material):
-            versions.set_uses_nodes(material, False)
+        migration.turn_nodes_off(material)
 
 
-def _imitate_with_nodes(source: Material, material: Material) -> None:
-    """Give a material that has no nodes those that show what `source` does with Use Nodes off."""
-    versions.set_uses_nodes(material, True)
-    shader = next(node for node in tree_of(material).nodes if node.type == "BSDF_PRINCIPLED")
-    set_constant(socket(shader.inputs, "Base Color"), source.diffuse_color[:])
-    set_constant(socket(shader.inputs, "Metallic"), source.metallic)
-    set_constant(socket(shader.inputs, "Roughness"), source.roughness)
-
-
-def _nodes_matter(material: Material) -> bool:
-    """Return whether the material's nodes differ from what it shows with Use Nodes off."""
-    fresh = bpy.data.materials.new("Flat")
-    _imitate_with_nodes(material, fresh)
-    differs = edits.describe(tree_of(material)) != edits.describe(tree_of(fresh))
-    bpy.data.materials.remove(fresh)
-    return differs
-
-
-def _outputs(material: Material) -> set[Node]:
-    """Return the Material Output nodes that Cycles and EEVEE use."""
-    tree = tree_of(material)
-    found = (tree.get_output_node("CYCLES"), tree.get_output_node("EEVEE"))
-    return {output for output in found if output is not None}
-
-
-def _nodes_in_groups(tree: NodeTree) -> Iterator[Node]:
-    """Yield the nodes inside the tree's groups, at any depth."""
-    for group in {node.node_tree for node in tree.nodes if isinstance(node, ShaderNodeGroup)}:
-        if group is not None:
-            yield from group.nodes
-            yield from _nodes_in_groups(group)
+@contextmanager
+def unmixed(material: Material) -> Iterator[Material]:
+    """Yield the material if it has no mixers, or else a temporary copy without them."""
+    if not find(material):
+        yield material
+        return
+    copy = material.copy()
+    try:
+        remove(copy)
+        yield copy
+    finally:
+        bpy.data.materials.remove(copy)
 
 
 def _surface(output: Node) -> NodeSocket:
     return socket(output.inputs, "Surface")
 
 
-def _has_volume(output: Node) -> bool:
-    return any(not link.is_muted for link in socket(output.inputs, "Volume").links)
-
-
-def _shader_sockets(sockets: Iterable[NodeSocket]) -> list[NodeSocket]:
-    return [each for each in sockets if each.type == "SHADER"]
-
-
-def _shader_links(sockets: Iterable[NodeSocket]) -> list[NodeLink]:
-    return [link for each in _shader_sockets(sockets) for link in each.links]
-
-
 def _upstream(inlet: NodeSocket) -> Iterator[Node | None]:
     """Yield the nodes whose shaders reach this input."""
-    for link in inlet.links:
-        if link.is_valid:  # a loop of links is not
-            yield link.from_node
-            for each in _shader_sockets(link.from_node.inputs):
+    if link := shaders.live_link(inlet):
+        yield link.from_node
+        for each in link.from_node.inputs:
+            if each.type == "SHADER":
                 yield from _upstream(each)
 
 
-def _insert(tree: NodeTree, group: ShaderNodeTree, output: Node) -> ShaderNodeGroup:
-    """Return a new mixer, linked between an output and what fed its surface."""
+def _insert(tree: NodeTree, group: ShaderNodeTree, output: Node) -> None:
+    """Add a mixer between an output and what fed its surface."""
     surface = _surface(output)
     x, y = output.location.to_tuple()
     mixer = tree.nodes.new("ShaderNodeGroup")
     assert isinstance(mixer, ShaderNodeGroup)
     mixer.node_tree = group
     mixer.location = (x, y + 140)
-    inlet = _shader_sockets(mixer.inputs)[0]
-    if surface.links:
-        old = surface.links[0]
-        _link(tree, old.from_socket, inlet, muted=old.is_muted)
-    elif _has_volume(output):  # a surface with nothing in it would be black, and hide the volume
+    inlet = mixer.inputs[0]
+    old = next(iter(surface.links or ()), None)
+    if shaders.source(surface) is None and shaders.source(socket(output.inputs, "Volume")):
+        # A surface with nothing in it would be black, and hide the volume.
         transparent = tree.nodes.new("ShaderNodeBsdfTransparent")
         transparent.location = (x - 200, y + 140)
-        transparent[_ADDED_SURFACE] = True
+        # It takes the place of a link that is muted or leads from nowhere, and so remembers that.
+        was = (
+            (old.from_node.name, old.from_socket.identifier, "muted" * old.is_muted) if old else ()
+        )
+        transparent[_ADDED_SURFACE] = "\n".join(was)
         _link(tree, transparent.outputs[0], inlet)
-    _link(tree, _shader_sockets(mixer.outputs)[0], surface)
-    return mixer
+    elif old is not None:
+        _link(tree, old.from_socket, inlet, muted=old.is_muted)
+    _link(tree, mixer.outputs[0], surface)
 
 
-def _bypass(tree: NodeTree, mixer: ShaderNodeGroup) -> None:
-    """Link the shader that feeds a mixer straight to whatever the mixer feeds."""
-    incoming = _shader_links(mixer.inputs)
-    if not incoming:
+def _remove_added_surface(tree: NodeTree, transparent: Node) -> None:
+    """Remove the shader that `_insert` added, and put back the link whose place it took."""
+    inlets = [link.to_socket for link in transparent.outputs[0].links]
+    name, identifier, muted = f"{transparent[_ADDED_SURFACE]}\n\n".split("\n")[:3]
+    tree.nodes.remove(transparent)
+    if name in tree.nodes:
+        for inlet in inlets:
+            _link(tree, socket(tree.nodes[name].outputs, identifier), inlet, muted=bool(muted))
+
+
+def _hide_last(material: Material) -> None:
+    """Move a mixer that hides the surface after any other, so that it hides their paint too."""
+    tree = tree_of(material)
+    hiding = [each for each in find(material) if mixer_groups.hides_surface(group_of(each))]
+    others = {each for each in find(material) if each not in hiding}
+    for mixer in hiding:
+        while len(links := list(mixer.outputs[0].links or ())) == 1 and links[0].to_node in others:
+            later = links[0].to_node
+            targets = [link.to_socket for link in later.outputs[0].links]
+            tree.links.remove(links[0])
+            for link in mixer.inputs[0].links:
+                _link(tree, link.from_socket, later.inputs[0], muted=link.is_muted)
+            for target in targets:
+                _link(tree, mixer.outputs[0], target)
+            _link(tree, later.outputs[0], mixer.inputs[0])
+
+
+def _fading_volumes(
+    material: Material, mixer: ShaderNodeGroup, cutout: Cutout, controls: NodeTree
+) -> dict[NodeSocket, Value]:
+    """Return what is to feed the volumes, so that they come or go with the surface round them.
+
+    A volume cannot read the paint on the surface, so it fades as a whole, by Progress.
+    """
+    feeds: dict[NodeSocket, Value] = {}
+    for output in outputs.in_use(material):
+        volume = socket(output.inputs, "Volume")
+        link = shaders.live_link(volume)
+        if link is None or link.from_socket is None or mixer not in _upstream(_surface(output)):
+            continue
+        build = cutout.build
+        progress, vanish = (build.add("ShaderNodeValue").outputs[0] for _ in range(2))
+        shaders.drive(progress, "default_value", controls, CONTROLS["progress"].path)
+        set_constant(vanish, 0.0)
+        if control := mixer_groups.vanish_control(group_of(mixer)):
+            path = control.path_from_id("default_value")
+            shaders.drive(vanish, "default_value", group_of(mixer), path)
+        shown = build.mix("Float", vanish, progress, build.math("SUBTRACT", 1.0, progress))
+        whole = cutout.add_input(link.from_socket, "NodeSocketShader")
+        feeds[volume] = build.add("ShaderNodeMixShader", {0: shown, 2: whole}).outputs[0]
+    return feeds
+
+
+def _feed(
+    tree: NodeTree, mixer: ShaderNodeGroup, cutout: Cutout, feeds: dict[NodeSocket, Value]
+) -> None:
+    """Give inputs their values. Those that are in the cutout's group come through a helper."""
+    from_group = {}
+    for inlet, value in feeds.items():
+        for link in inlet.links:
+            tree.links.remove(link)
+        if isinstance(value, float):
+            set_constant(inlet, value)
+        elif value.id_data == tree:
+            _link(tree, value, inlet)
+        else:
+            from_group[inlet] = value
+    if not from_group:
         return
-    under = incoming[0]
-    for link in _shader_links(mixer.outputs):
-        _link(tree, under.from_socket, link.to_socket, muted=under.is_muted or link.is_muted)
+    group = cutout.build.tree
+    for inlet in from_group:
+        kind = "NodeSocketShader" if inlet.type == "SHADER" else "NodeSocketFloat"
+        group.interface.new_socket(inlet.name, in_out="OUTPUT", socket_type=kind)
+    cutout.build.add("NodeGroupOutput", dict(enumerate(from_group.values())))
+    helper = tree.nodes.new("ShaderNodeGroup")
+    assert isinstance(helper, ShaderNodeGroup)
+    helper.node_tree = group  # type: ignore[assignment]
+    helper.location = (mixer.location.x - 200, mixer.location.y + 160)
+    helper[_HELPER] = mixer.name
+    for outlet, inlet in zip(cutout.inputs, helper.inputs or (), strict=True):
+        _link(tree, outlet, inlet)
+    for outlet, inlet in zip(helper.outputs or (), from_group, strict=True):
+        _link(tree, outlet, inlet)
+
+
+def _remove_helpers(material: Material, names: Names | None) -> None:
+    """Remove the helpers of the mixers that read these names, and those whose mixer is gone."""
+    tree = tree_of(material)
+    others = {each.name for each in set(find(material)) - set(find(material, names))}
+    for node in [node for node in tree.nodes if has(node, _HELPER) and node[_HELPER] not in others]:
+        _bypass(tree, node)
+
+
+def _let_shadows_through(material: Material) -> None:
+    """Have Transparent Shadows on while a surface is hidden, which would otherwise cast one."""
+    if hides_surface(material):
+        if not material.use_transparent_shadow:
+            material.use_transparent_shadow = True
+            material[_HAD_SOLID_SHADOWS] = True
+    elif material.pop(_HAD_SOLID_SHADOWS, False):
+        material.use_transparent_shadow = False
+
+
+def _bypass(tree: NodeTree, node: Node) -> None:
+    """Remove a node, and link each shader that fed it straight to what it fed."""
+    inlets = [each for each in node.inputs if each.type == "SHADER"]
+    outlets = [each for each in node.outputs if each.type == "SHADER"]
+    for inlet, outlet in zip(inlets, outlets, strict=False):
+        for under in inlet.links:
+            for link in outlet.links:
+                muted = under.is_muted or link.is_muted
+                _link(tree, under.from_socket, link.to_socket, muted=muted)
+    tree.nodes.remove(node)
 
 
 def _link(
     tree: NodeTree, outlet: NodeSocket | None, inlet: NodeSocket | None, *, muted: bool = False
 ) -> None:
     assert outlet and inlet  # only the stubs let a link lack an end
-    tree.links.new(outlet, inlet).is_muted = muted
+    link = tree.links.new(outlet, inlet)
+    if muted:
+        link.is_muted = True

@@ -6,6 +6,7 @@ Its outputs are the same for every bake:
 - Mask: 0 on bare surface and 1 under paint.
 - Edge Distance: 0 on the outline. It rises smoothly inward, and falls to -1 on bare surface.
 - Surface Color: the paint over the ramp's colour for bare surface.
+- Baked: 1 on a surface that has this bake, and 0 on any other that has the same material.
 
 The add-on builds its nodes again at each bake, as it does the player's.
 """
@@ -22,6 +23,7 @@ COLOR = "Color"
 MASK = "Mask"
 EDGE_DISTANCE = "Edge Distance"
 SURFACE_COLOR = "Surface Color"
+BAKED = "Baked"
 
 _TITLE = "Surface Transport Pixels"
 # In the order of the fields of `paint_nodes.Pixel`.
@@ -30,6 +32,7 @@ _SOCKET_TYPES = {
     MASK: "NodeSocketFloat",
     EDGE_DISTANCE: "NodeSocketFloat",
     SURFACE_COLOR: "NodeSocketColor",
+    BAKED: "NodeSocketFloat",
 }
 
 
@@ -39,14 +42,19 @@ def add_node(build: Builder, names: Names) -> dict[str, NodeSocket]:
     return dict(zip(_SOCKET_TYPES, node.outputs, strict=True))
 
 
+def output(node: Node, name: str) -> NodeSocket:
+    """Return one of the outputs of a node that has such a group."""
+    return node.outputs[list(_SOCKET_TYPES).index(name)]
+
+
 def ensure(names: Names) -> NodeTree:
     """Return the file's group for these names, which is made if there is none."""
-    return next(iter(_groups_for(names)), None) or _new(names)
+    return next(filter(_is_present, _groups_for(names)), None) or _new(names)
 
 
 def refresh(names: Names) -> None:
     """Build the groups for these names again, since a bake with these names has changed."""
-    for group in _groups_for(names):
+    for group in filter(_is_present, _groups_for(names)):
         _build(group, names)
 
 
@@ -94,17 +102,15 @@ def remove_if_unlinked(tree: NodeTree, node: Node) -> None:
         tree.nodes.remove(node)
 
 
-def remove_unused() -> None:
-    """Remove the groups that nothing uses."""
-    for group in [each for each in bpy.data.node_groups if _names_of(each)]:
-        if edits.is_unused(group):
-            bpy.data.node_groups.remove(group)
-
-
 def _groups_for(names: Names) -> list[NodeTree]:
     """Return the local groups for these names. Appending an object can bring a second."""
     local = filter(meshes.is_local, bpy.data.node_groups)
     return [group for group in local if _names_of(group) == names]
+
+
+def _is_present(group: NodeTree) -> bool:
+    """Return whether a group has every output. An earlier release's stays as its users know it."""
+    return len(group.interface.items_tree) >= len(_SOCKET_TYPES)
 
 
 def _names_of(group: NodeTree | None) -> Names | None:
@@ -112,7 +118,7 @@ def _names_of(group: NodeTree | None) -> Names | None:
     if group is None or group.bl_idname != "ShaderNodeTree":
         return None
     tag = edits.tag(group)
-    if not tag or "style" in tag:
+    if "mask" not in tag or "style" in tag:
         return None
     return Names(tag["color"] or "", tag["mask"], tag["shading"])
 

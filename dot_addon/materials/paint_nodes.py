@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import bpy
 from bpy.types import NodeSocket
 
 from ..blender.nodes import Builder, socket
@@ -22,6 +21,7 @@ class Pixel(NamedTuple):
     mask: NodeSocket
     edge_distance: NodeSocket
     surface_color: NodeSocket
+    is_baked: NodeSocket
 
 
 def add(build: Builder, names: Names) -> Pixel:
@@ -38,19 +38,13 @@ def add(build: Builder, names: Names) -> Pixel:
     is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
     mask = build.math("MULTIPLY", mask, is_ours)
     distance = build.mix("Float", is_ours, -1.0, distance)
-    if _has_mask_on_vertices(names):
-        is_older = build.math("COMPARE", written_shading, shading.ON_VERTICES, 0.5)
-        vertex_mask = _read(build, names.mask)
-        mask = build.mix("Float", is_older, mask, vertex_mask)
-        vertex_distance = build.math("MULTIPLY_ADD", vertex_mask, 2.0, -1.0)
-        distance = build.mix("Float", is_older, distance, vertex_distance)
-    return Pixel(color, mask, distance, surface_color)
+    return Pixel(color, mask, distance, surface_color, is_ours)
 
 
 def _sharp(
     build: Builder, names: Names, trail_through_edge: NodeSocket, trail_distance: NodeSocket
-) -> Pixel:
-    """Return the paint that is drawn by the map, over its trail.
+) -> tuple[NodeSocket, NodeSocket, NodeSocket, NodeSocket]:
+    """Return the first four outputs for paint that is drawn by the map, over its trail.
 
     Bakes with no pictures share their nodes. One with pictures has its own, which leave out the
     attributes that it does not need.
@@ -73,7 +67,7 @@ def _sharp(
         color = build.mix("Color", trail_share, color, bare)
         mask = both
     distance = _sharp_distance(build, found, trail_through_edge, trail_distance)
-    return Pixel(color, mask, distance, surface_color)
+    return color, mask, distance, surface_color
 
 
 def _sharp_distance(
@@ -93,17 +87,3 @@ def _sharp_distance(
 
 def _read(build: Builder, attribute: str) -> NodeSocket:
     return socket(build.add("ShaderNodeAttribute", attribute_name=attribute).outputs, "Vector")
-
-
-def _has_mask_on_vertices(names: Names) -> bool:
-    """Return whether the file has paint of these names from a bake of format 1, applied or not.
-
-    Its mask is read only then, because EEVEE allows a material no more than 14 attributes.
-    """
-    if names.shading != shading.RAMP:
-        return False
-    is_applied = any(
-        names.mask in mesh.attributes and mesh.attributes.get(names.hidden("cut")) is None
-        for mesh in bpy.data.meshes
-    )
-    return is_applied or any(each.shading == shading.ON_VERTICES for each in records_with(names))

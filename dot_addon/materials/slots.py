@@ -1,321 +1,476 @@
-"""Makes an object's materials show a bake, and undoes that as far as nothing else relies on it."""
+"""Makes objects' materials show their bakes, and undoes that as far as nothing else relies on it.
 
-from collections.abc import Sequence
+Each function takes all the objects of a bake at once, and looks through the file a fixed number of
+times. No object outside those is made to render differently.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Material, Object, ShaderNodeTree
+from bpy.types import Material, NodeTree, Object, ShaderNodeGroup, ShaderNodeTree
 
 from ...core.errors import TransportError
-from ..blender import meshes
+from ..blender import meshes, nodes, versions
 from ..blender.meshes import MeshObject
-from ..stored.records import FORMAT, TAG, Record
+from ..blender.tags import has
+from ..player import controls, node_group
+from ..stored import ownership, records
+from ..stored.records import TAG, Record
 from ..stored.transports import Transport
-from . import default_material, edits, material_groups, mixer_groups, mixers, paint_group, usage
+from . import (
+    bounces,
+    copies,
+    default_material,
+    edits,
+    migration,
+    mixer_groups,
+    mixers,
+    outputs,
+    paint_group,
+    shaders,
+    swap,
+    usage,
+)
 from .names import Names
-from .styles import STYLES
+from .styles import STYLES, Sizes
+from .usage import Users
 
-_ADDED_SLOT = f"{TAG}_slot"  # a custom property of a mesh whose only slot the add-on added
+_EEVEE_ATTRIBUTES = 14  # the most that it lets one material read
 
 
-def show_bake(transport: Transport, earlier: Record | None, record: Record) -> list[str]:
-    """Make the materials show a new bake as they did the one before it, and return warnings."""
-    obj = transport.id_data
-    names = Names.of(record)
-    paint_group.refresh(names)
-    warnings = retarget(transport, Names.of(earlier), names) if earlier else []
-    _give_if_bare(obj, names)
-    for material in filter(meshes.is_local, usage.slot_materials(obj)):
-        _mix_for_each_shading(material)
-    paint_group.remove_unused()
+class _Paint(NamedTuple):
+    """The objects of one bake that have the same names, and so can have the same materials.
+
+    Attributes:
+        controls: the node group that has their Progress.
+    """
+
+    names: Names
+    objects: list[MeshObject]
+    controls: NodeTree
+
+
+def show_bake(baked: Sequence[Transport], earlier: Sequence[Record | None]) -> list[str]:
+    """Make the materials show a new bake as they did the `earlier` ones, and return warnings.
+
+    An object that had none takes the style of the others, but not that of a stranger whose material
+    it has.
+    """
+    before = {
+        each.id_data: Names.of(record)
+        for each, record in zip(baked, earlier, strict=True)
+        if record is not None
+    }
+    paints = _paints(baked)
+    for paint in paints:
+        paint_group.refresh(paint.names)
+        _follow_bake(paint, before)
+    if joined := [each.id_data for each in baked if ownership.has_joined_bake(each.id_data.data)]:
+        release(dict.fromkeys(joined))
+        for paint in paints:
+            _give_if_bare(paint.objects, paint.names)
+    models = (
+        group
+        for paint in paints
+        for group in _groups_for([obj for obj in paint.objects if obj in before], paint.names)
+    )
+    model = next(models, None)
+    for paint in paints:
+        added = [obj for obj in paint.objects if obj not in before]
+        if added and model is not None:
+            group = next(iter(_groups_for(paint.objects, paint.names)), None)
+            _lay(paint, group or _copy_for(model, paint.names), added)
+        _connect(paint)
+    _remove_unused()
+    return bounces.raise_for([each.id_data for each in baked]) if model else []
+
+
+def mix_over(baked: Sequence[Transport], style: str, other: Material | None = None) -> list[str]:
+    """Lay the paint over all that the objects show, with one set of controls. Return warnings.
+
+    Swap needs the `other` material to turn into, unless the objects have a Swap already.
+    """
+    is_new = not any(_group_in_style(paint, style) for paint in _paints(baked))
+    swap.check(other, is_wanted=style == "SWAP", is_needed=is_new)
+    if is_new and versions.renders_with_eevee(meshes.scene_of(baked[0].id_data)):
+        _check_attributes(baked, style, other)
+    node_group.separate(baked)
+    before = {each.id_data: Names.of(migration.update_player(each)) for each in baked}
+    paints = _paints(baked)
+    for paint in paints:
+        _follow_bake(paint, before)
+    model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), None)
+    shader = swap.new_group(other) if other else None
+    for paint in paints:
+        model = model or _new_group(baked, paint.names, style, shader)
+        group = _group_in_style(paint, style) or _copy_for(model, paint.names)
+        if shader and (node := mixer_groups.other_shader(group)):
+            node.node_tree = shader  # type: ignore[assignment]
+        _lay(paint, group, paint.objects)
+        _connect(paint)
+    warnings = [
+        f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
+        for name in _remove_unused()
+    ]
+    bounces.restore()
+    if is_new and STYLES[style].hides_surface:
+        warnings += bounces.raise_for([each.id_data for each in baked])
     return warnings
+
+
+def separate(baked: Sequence[Transport]) -> None:
+    """Give these bakes controls and a style that no duplicate of theirs shares."""
+    if node_group.separate(baked) and (played := [each for each in baked if each.record]):
+        show_bake(played, [migration.update_player(each) for each in played])
+
+
+def release(cleared: Mapping[MeshObject, Names | None]) -> None:
+    """Undo what was done for the names that each object no longer has a bake of.
+
+    An object also loses what came with a baked object that was joined into it.
+    """
+    users = Users()
+    _remove_mixers(cleared, users)
+    heirs = defaultdict(list)
+    for obj, names in cleared.items():
+        left = users.names(obj)
+        if names and left and all(each.color != names.color for each in left):
+            heirs[names, left[0]].append(obj)
+    for (old, new), objects in heirs.items():
+        _switch_default_materials(objects, old, new)
+    copies.give_back(cleared, users)
+    default_material.take_off_unneeded(cleared, users)
+    for obj in (obj for obj in cleared if ownership.has_joined_bake(obj.data)):
+        default_material.merge_joined_slots(obj, users)
+    _remove_unused()
+    default_material.remove_added_slots(cleared, users)
+    bounces.restore()
 
 
 def shows_paint(obj: Object, outputs: dict[str, str]) -> bool:
-    """Return whether every slot shows the bake that has these outputs, in whichever way."""
-    return all(
-        slot.material and usage.shows(slot.material, names)
-        for slot in obj.material_slots
+    """Return whether every material shows the bake that has these outputs, in whichever way."""
+    return all(slot.material for slot in obj.material_slots) and all(
+        default_material.shows_or_mixes(material, names)
         for names in usage.baked_names(obj)
         if names.color == outputs["color"]
+        for material in usage.materials(obj)
     )
-
-
-def mix_over(
-    obj: MeshObject,
-    record: Record,
-    style: str,
-    other: Material | None = None,
-    beside: Sequence[Object] = (),
-) -> list[str]:
-    """Lay the paint over what each slot shows, and return warnings.
-
-    Swap needs the `other` material to turn into, unless the object has a Swap already. The object
-    shares the style's controls with those `beside` it, which are the rest of its collection.
-    """
-    names = Names.of(record)
-    group = _group_in_use([obj, *beside], names, style)
-    _check_other(other, is_wanted=style == "SWAP", is_needed=group is None)
-    paint_group.refresh(names)
-    _give_if_bare(obj, names)
-    if STYLES[style].needs_plain_ground:
-        _unassign_ramp_materials(obj, names)
-    default_material.fill_empty_slots(obj, None)
-    shader = material_groups.new(other) if other else None
-    if group is None:
-        size = max(
-            *(float(np.ptp(np.array(each.bound_box), axis=0).max()) for each in (obj, *beside)),
-            1e-6,
-        )
-        group = mixer_groups.new(names, style, size, shader)
-    elif shader and (node := mixer_groups.other_shader(group)):
-        node.node_tree = shader  # type: ignore[assignment]
-    warnings = []
-    for material in usage.slot_materials(obj):
-        if reason := mixers.why_not_mixable(material) or _why_names_clash(material, names):
-            warnings.append(f'The material "{material.name}" {reason}')
-        else:
-            mixers.add(material, group, obj.name)
-            _mix_for_each_shading(material)
-    for name in _remove_unused():
-        warnings.append(
-            f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
-        )
-    return warnings
 
 
 def mixer_groups_of(obj: Object, record: Record) -> list[ShaderNodeTree]:
     """Return the groups, perhaps edited, that mix a bake's paint over the object's materials."""
-    return _groups_for(obj, Names.of(record))
+    return _groups_for([obj], Names.of(record))
 
 
-def retarget(transport: Transport, before: Names, after: Names) -> list[str]:
-    """Make the materials follow a bake whose names have changed, and return warnings."""
-    obj = transport.id_data
-    if before == after:
+def groups_in_style(baked: Sequence[Transport], style: str) -> list[ShaderNodeTree]:
+    """Return the groups that hold the controls of these bakes' style."""
+    found = (each for paint in _paints(baked) for each in _groups_for(paint.objects, paint.names))
+    return [group for group in found if mixer_groups.style_of(group) == style]
+
+
+def _paints(baked: Sequence[Transport]) -> list[_Paint]:
+    found: dict[Names, _Paint] = {}
+    for each in baked:
+        record = records.load(each)
+        assert record is not None
+        names = Names.of(record)
+        if names not in found:
+            found[names] = _Paint(names, [], controls.leading(each.tree or node_group.ensure(each)))
+        found[names].objects.append(each.id_data)
+    return list(found.values())
+
+
+def _materials(objects: Iterable[Object]) -> list[Material]:
+    return list(dict.fromkeys(each for obj in objects for each in usage.materials(obj)))
+
+
+def _groups_for(objects: Iterable[Object], names: Names) -> list[ShaderNodeTree]:
+    found = (mixer for each in _materials(objects) for mixer in mixers.find(each, names))
+    return list(dict.fromkeys(map(mixers.group_of, found)))
+
+
+def _group_in_style(paint: _Paint, style: str) -> ShaderNodeTree | None:
+    """Return the group, perhaps edited, that already mixes this paint in this style."""
+    groups = _groups_for(paint.objects, paint.names)
+    return next((each for each in groups if mixer_groups.style_of(each) == style), None)
+
+
+def _new_group(
+    baked: Sequence[Transport], names: Names, style: str, other: NodeTree | None
+) -> ShaderNodeTree:
+    """Return a mixer's group whose controls suit the largest of the objects."""
+    boxes = np.array([np.ptp(np.array(each.id_data.bound_box), axis=0) for each in baked])
+    matrices = np.array([meshes.world_matrix(each.id_data)[:3, :3] for each in baked])
+    in_world = boxes * np.linalg.norm(matrices, axis=1)
+    largest = in_world.max(axis=1).argmax()
+    sizes = Sizes(*(max(float(each[largest].max()), 1e-6) for each in (boxes, in_world)))
+    record = records.load(baked[0])
+    has_colors = record is not None and record.has_colors
+    return mixer_groups.new(names, style, sizes, has_colors=has_colors, other=other)
+
+
+def _copy_for(group: ShaderNodeTree, names: Names) -> ShaderNodeTree:
+    """Return the group if it shows these names, or else a copy of it that does."""
+    if mixer_groups.names_of(group) == names:
+        return group
+    copy = nodes.copy_with_keys(group)
+    assert isinstance(copy, ShaderNodeTree)
+    mixer_groups.show(copy, names)
+    return copy
+
+
+def _lay(paint: _Paint, group: ShaderNodeTree, objects: Sequence[MeshObject]) -> None:
+    """Put a mixer with this group in every material of some of the paint's objects."""
+    default_material.fill_empty_slots(objects, None, Users())
+    wanted = set(_materials(objects))
+    style = STYLES.get(mixer_groups.style_of(group))
+    for material in _own(paint.objects, wanted):
+        if style and style.needs_plain_ground and default_material.shows(material, paint.names):
+            default_material.make_plain(material)
+        mixers.add(material, group, objects[0].name)
+
+
+def _connect(paint: _Paint) -> None:
+    for material in filter(meshes.is_local, _materials(paint.objects)):
+        if mixers.find(material, paint.names):
+            mixers.connect(material, paint.names, paint.controls)
+    for obj in paint.objects:
+        copies.keep_modifier_last(obj)
+
+
+def _own(objects: Sequence[MeshObject], wanted: Collection[Material]) -> list[Material]:
+    """Return these materials of the objects, with a copy in the place of each that others use.
+
+    An original loses the mixers that only these objects needed.
+    """
+    if not wanted:
         return []
-    for material in filter(meshes.is_local, usage.slot_materials(obj)):
-        _retarget_mixers(obj, material, before, after)
-    _switch_default_materials(obj, before, after)
-    release(transport, before)
-    if not any(usage.plays(each, before) for each in bpy.data.objects):
-        paint_group.hand_over(before, after)
-    warnings = []
-    for material in usage.slot_materials(obj):
-        if mixers.find(material, before) and (reason := _why_names_clash(material, before)):
-            warnings.append(f'The material "{material.name}" {reason}')
-    return warnings
+    users = Users()
+    owned = copies.own(objects, wanted, users)
+    for material in filter(meshes.is_local, set(wanted).difference(owned)):
+        _remove_idle_mixers(material, users.of_material[material].difference(objects), users)
+    return owned
 
 
-def release(transport: Transport, names: Names) -> None:
-    """Undo what was done for names that this transport's record no longer has."""
-    obj = transport.id_data
-    _remove_mixers(obj, names)
-    left = usage.baked_names(obj)
-    if left and not any(each.color == names.color for each in left):
-        _switch_default_materials(obj, names, left[0])
-    release_unneeded(obj)
+def _follow_bake(paint: _Paint, before: Mapping[MeshObject, Names]) -> None:
+    """Make the objects' style theirs alone, and make it and their default materials show the paint.
+
+    `before` has the names that each object's bake had until now, if it had one.
+    """
+    names, objects, _ = paint
+    earlier = {before[obj] for obj in objects if obj in before}
+    copies.follow_originals(objects)
+    _drop_strangers_style(paint, before)
+    colors = {each.color for each in (names, *earlier)}
+    styled = [
+        material
+        for material in _materials(objects)
+        if any(mixers.names_of(each).color in colors for each in mixers.find(material))
+    ]
+    owned = _own(objects, styled)
+    groups: dict[ShaderNodeTree, list[ShaderNodeGroup]] = {}
+    for material in owned:
+        found = [
+            each for each in map(mixers.names_of, mixers.find(material)) if each.color in colors
+        ]
+        if not found:  # Its original had them, and is a material of these objects too.
+            continue
+        kept, *doubles = sorted(dict.fromkeys(found), key=lambda each: each not in earlier)
+        for each in doubles:
+            mixers.remove(material, each)
+        for mixer in mixers.find(material, kept):
+            groups.setdefault(mixers.group_of(mixer), []).append(mixer)
+    if groups:
+        _own_groups(groups, owned, names)
+    for old in earlier - {names}:
+        _switch_default_materials(objects, old, names)
+        users = Users()
+        if not any(users.plays(obj, old) for obj in bpy.data.objects):
+            paint_group.hand_over(old, names)
+    _give_if_bare(objects, names)
 
 
-def release_unneeded(obj: MeshObject) -> None:
-    """Take the default materials that show none of its bakes off an object, with an added slot."""
-    _unassign_default_materials(obj)
-    default_material.remove_unused()
-    _remove_unused()
-    _remove_added_slot(obj)
+def _drop_strangers_style(paint: _Paint, before: Collection[MeshObject]) -> None:
+    """Take another bake's mixers, which would show this paint too, off the newly baked objects."""
+    ours = set(_materials(obj for obj in paint.objects if obj in before))
+    suspects = {
+        material: found
+        for material in set(_materials(paint.objects)) - ours
+        if (found := set(map(mixers.names_of, mixers.find(material))))
+    }
+    if not suspects:
+        return
+    users = Users()
+    strangers = [
+        material
+        for material, found in suspects.items()
+        if any(
+            each.color == paint.names.color and users.plays(obj, each)
+            for obj in users.of_material[material].difference(paint.objects)
+            for each in found
+        )
+    ]
+    for material in _own(paint.objects, strangers):
+        for each in set(map(mixers.names_of, mixers.find(material))):
+            if each.color == paint.names.color:
+                mixers.remove(material, each)
 
 
-def remove_joined(obj: MeshObject) -> None:
-    """Remove the default materials and mixers of a baked object that was joined into this one."""
-    _unassign_default_materials(obj)
-    for material in filter(meshes.is_local, usage.slot_materials(obj)):
-        groups = map(mixers.group_of, mixers.find(material))
-        for names in set(map(mixer_groups.names_of, groups)):
-            if not any(usage.plays(each, names) for each in usage.objects_with(material)):
-                mixers.remove(material, names)
-    # Without the bakes, two objects that had no materials would have been joined with no slots.
-    left = usage.slot_materials(obj)
-    is_alone = len(meshes.users(obj.data)) == 1
-    if is_alone and obj.material_slots and all(map(default_material.is_untouched, left)):
-        obj.data.materials.clear()
-        if left:
-            obj.data.materials.append(left[0])
-            obj.data[_ADDED_SLOT] = FORMAT
-    default_material.remove_unused()
-    _remove_unused()
+def _own_groups(
+    groups: Mapping[ShaderNodeTree, Sequence[ShaderNodeGroup]],
+    materials: Collection[Material],
+    names: Names,
+) -> None:
+    """Make these mixers show the names, with a copy of each group that other objects have too."""
+    others = set(Users().of_material).difference(materials)
+    taken = {mixers.group_of(mixer) for material in others for mixer in mixers.find(material)}
+    for group, found in groups.items():
+        own: NodeTree = group
+        if group in taken or not meshes.is_local(group):
+            own = nodes.copy_with_keys(group)
+            for mixer in found:
+                mixer.node_tree = own  # type: ignore[assignment]
+        mixer_groups.update(own)
+        if mixer_groups.names_of(own) != names:
+            mixer_groups.show(own, names)
 
 
-def _remove_unused() -> list[str]:
-    """Remove the shader groups that nothing uses, and return the names of edited ones that stay."""
-    kept = mixer_groups.remove_unused()
-    material_groups.remove_unused()
-    paint_group.remove_unused()
-    return kept
-
-
-def _give_if_bare(obj: MeshObject, names: Names) -> None:
-    """Give an object with no material a default one that shows this paint.
+def _give_if_bare(objects: Sequence[MeshObject], names: Names) -> None:
+    """Give each object with no material a default one that shows this paint.
 
     A default material that it already has is switched to this paint if its own is gone, or if its
     own has the same colour attribute and another shading.
     """
-    for material in filter(meshes.is_local, usage.slot_materials(obj)):
+    users = Users()
+    for material in filter(meshes.is_local, _materials(objects)):
         shown = default_material.names_of(material)
         if shown is None or default_material.shows(material, names):
             continue
-        users = usage.objects_with(material)
         if shown.color == names.color:
-            _switch_default_materials(obj, shown, names)
-        elif not any(shown.color in usage.readable_attributes(each) for each in users):
+            _switch_default_materials(objects, shown, names)
+        elif not any(_has_color(obj, shown, users) for obj in users.of_material[material]):
             default_material.show(material, names)
-    if usage.slot_materials(obj):
-        return
-    if not obj.material_slots:
-        obj.data.materials.append(None)
-        obj.data[_ADDED_SLOT] = FORMAT
-    default_material.fill_empty_slots(obj, names)
+    bare = [obj for obj in objects if not usage.slot_materials(obj)]
+    default_material.fill_empty_slots(bare, names, users)
 
 
-def _mix_for_each_shading(material: Material) -> None:
-    """Make the material's mixers act on all its objects that have paint with their attributes.
-
-    A mixer shows one shading only, so an object with another needs a copy of it.
-    """
-    baked = [(obj, each) for obj in usage.objects_with(material) for each in usage.baked_names(obj)]
-    for group in map(mixers.group_of, mixers.find(material)):
-        mixer_groups.upgrade(group)
-        attributes = mixer_groups.names_of(group).attributes
-        for obj, names in baked:
-            if names.attributes == attributes and not mixers.find(material, names):
-                mixers.add(material, mixer_groups.copy_for(group, names), obj.name)
+def _has_color(obj: Object, names: Names, users: Users) -> bool:
+    """Return whether a material can read this colour attribute from the object."""
+    is_stored = names.color in getattr(obj.data, "attributes", ())
+    return is_stored or any(each.color == names.color for each in users.names(obj))
 
 
-def _group_in_use(objects: Sequence[Object], names: Names, style: str) -> ShaderNodeTree | None:
-    """Return the group, perhaps edited, that already mixes this paint in a slot, in this style."""
-    groups = (group for obj in objects for group in _groups_for(obj, names))
-    return next((each for each in groups if mixer_groups.style_of(each) == style), None)
-
-
-def _groups_for(obj: Object, names: Names) -> list[ShaderNodeTree]:
-    found = (mixer for each in usage.slot_materials(obj) for mixer in mixers.find(each, names))
-    return list(dict.fromkeys(map(mixers.group_of, found)))
-
-
-def _check_other(other: Material | None, *, is_wanted: bool, is_needed: bool) -> None:
-    """Raise unless the material to swap to is there just when it should be, and can be copied."""
-    if other is None:
-        if is_wanted and is_needed:
-            raise TransportError("A Swap must have a material to turn into. Pick one.")
-    elif not is_wanted:
-        raise TransportError("The style must be SWAP if a material is given.")
-    elif reason := material_groups.why_not_copyable(other):
-        raise TransportError(f'A Swap must copy the material "{other.name}", which {reason}')
-
-
-def _unassign_ramp_materials(obj: MeshObject, names: Names) -> None:
-    """Empty the slots whose untouched default material colours the surface by this paint."""
-    for slot in obj.material_slots:
-        material = slot.material
-        shows_ramp = material is not None and default_material.shows(material, names)
-        if shows_ramp and default_material.is_untouched(material):
-            default_material.unassign(slot)
-    default_material.remove_unused()
-
-
-def _why_names_clash(material: Material, names: Names) -> str | None:
-    """Return why a mixer, which acts on every object with the material, would repaint one."""
-    for obj in usage.objects_with(material):
-        if names.mask in usage.readable_attributes(obj) and not usage.has_attributes(obj, names):
-            return (
-                f'is also on "{obj.name}", where "{names.mask}" is not the mask of this paint. '
-                "Give one of the objects its own copy of the material and mix again."
-            )
-    return None
-
-
-def _is_needed_by_another(obj: Object, material: Material, names: Names) -> bool:
-    """Return whether another object with this material has paint of these names."""
-    return any(usage.plays(other, names) for other in usage.objects_with(material) if other != obj)
-
-
-def _retarget_mixers(obj: Object, material: Material, before: Names, after: Names) -> None:
-    """Make the mixers read the new names, or add new ones if another object needs the old."""
-    if mixers.find(material, after):
-        return
-    for mixer in mixers.find(material, before):
-        group = mixers.group_of(mixer)
-        copy = mixer_groups.copy_for(group, after)
-        if _is_needed_by_another(obj, material, before):
-            mixers.add(material, copy, obj.name)
-        else:
-            mixer.node_tree = copy
-            if edits.is_unused(group):  # the copy has its edits, and now takes its name
-                name = group.name
-                bpy.data.node_groups.remove(group)
-                copy.name = name
-
-
-def _remove_mixers(obj: Object, names: Names) -> None:
-    """Remove the object's mixers for this paint, even from materials that have left its slots."""
-    no_bake_is_left = not any(names in usage.baked_names(each) for each in bpy.data.objects)
-    for material in filter(meshes.is_local, bpy.data.materials):
-        found = mixers.find(material, names)
-        if not found:
-            continue
-        # Another object's bake may have the same names, and mixers of its own.
-        is_ours = (
-            no_bake_is_left
-            or material in usage.all_materials(obj)
-            or obj.name in map(mixers.owner_of, found)
-        )
-        if is_ours and not _is_needed_by_another(obj, material, names):
-            mixers.remove(material, names)
-
-
-def _switch_default_materials(obj: Object, old: Names, new: Names) -> None:
-    """Make the object's default materials that show the paint `old` show `new`.
+def _switch_default_materials(objects: Sequence[MeshObject], old: Names, new: Names) -> None:
+    """Make the objects' default materials that show the paint `old` show `new`.
 
     One that another object still needs is copied first. If the user has edited it, that is done
-    only for a change of shading, without which it would not show this object's paint at all.
+    only for a change of shading, without which it would not show these objects' paint at all.
     """
-    for material in filter(meshes.is_local, usage.slot_materials(obj)):
+    users = Users()
+    needed = []
+    for material in filter(meshes.is_local, _materials(objects)):
         if not default_material.shows(material, old) or default_material.shows(material, new):
             continue
-        users = usage.objects_with(material)
-        baked = (names for each in users for names in usage.baked_names(each))
+        baked = (names for obj in users.of_material[material] for names in users.names(obj))
         if not any(default_material.shows(material, names) for names in baked):
             default_material.show(material, new)
         elif old.color == new.color or default_material.is_untouched(material):
-            copy = material.copy()
-            default_material.show(copy, new)
-            for slot in [slot for slot in obj.material_slots if slot.material == material]:
-                default_material.assign(obj, slot, copy)
+            needed.append(material)
+    for material in _own(objects, needed):
+        default_material.show(material, new)
 
 
-def _unassign_default_materials(obj: MeshObject) -> None:
-    """Empty the slots of the object and of its mesh whose default material is no longer needed."""
-    sharing = meshes.users(obj.data)
-    of_mesh = obj.data.materials
-    for index, slot in enumerate(obj.material_slots):
-        if slot.link == "OBJECT" and _is_unneeded(slot.material, [obj]):
-            default_material.unassign(slot)
-        if index < len(of_mesh) and _is_unneeded(of_mesh[index], sharing):
-            of_mesh[index] = None
+def _remove_mixers(cleared: Mapping[MeshObject, Names | None], users: Users) -> None:
+    """Remove the mixers that no object needs, even from materials that have left these objects."""
+    of_meshes = (material for obj in cleared for material in obj.data.materials)
+    shown = {*_materials(cleared), *filter(None, of_meshes)}
+    shown.update(map(copies.original, list(shown)))
+    owners = {(obj.name, names) for obj, names in cleared.items()}
+    gone = set(cleared.values()).difference(*map(users.names, bpy.data.objects))
+    for material in filter(meshes.is_local, bpy.data.materials):
+        # Another object's bake may have the same names, and mixers of its own.
+        if material in shown or any(
+            mixers.names_of(each) in gone
+            or (mixers.owner_of(each), mixers.names_of(each)) in owners
+            for each in mixers.find(material)
+        ):
+            # What was applied to a cleared object's mesh is no longer a bake to show.
+            left = (
+                obj for obj in users.of_material[material] if obj not in cleared or users.names(obj)
+            )
+            _remove_idle_mixers(material, set(left), users)
 
 
-def _is_unneeded(material: Material | None, objects: Sequence[Object]) -> bool:
-    """Return whether this is an untouched default material that shows no bake of these objects."""
-    if material is None or not default_material.is_untouched(material):
-        return False
-    baked = (names for obj in objects for names in usage.baked_names(obj))
-    return not any(usage.shows(material, names) for names in baked)
+def _remove_idle_mixers(material: Material, objects: Collection[Object], users: Users) -> None:
+    """Remove the mixers whose paint none of these objects has."""
+    for names in set(map(mixers.names_of, mixers.find(material))):
+        if not any(users.plays(obj, names) for obj in objects):
+            mixers.remove(material, names)
 
 
-def _remove_added_slot(obj: MeshObject) -> None:
-    """Once the mesh has no bake, remove the slot that `_give_if_bare` added, if it is empty."""
-    sharing = meshes.users(obj.data)
-    if obj.data.get(_ADDED_SLOT) is None or any(map(usage.baked_names, sharing)):
-        return
-    if len(obj.material_slots) == 1 and not any(map(usage.all_materials, sharing)):
-        obj.data.materials.clear()
-    del obj.data[_ADDED_SLOT]
+def _remove_unused() -> list[str]:
+    """Remove the add-on's materials and shader groups that nothing uses.
+
+    A group that the user has edited is kept, with a fake user. Return the names of those.
+    """
+    copies.remove_unused()
+    default_material.remove_unused()
+    kept: list[str] = []
+    while True:
+        own = [
+            group
+            for group in bpy.data.node_groups
+            if isinstance(group, ShaderNodeTree) and not (group.use_fake_user or group.library)
+            if has(group, TAG) or swap.original_name(group)
+        ]
+        # `users` will not do: Blender 4.2 counts one too many for each copy of a material.
+        used_by = bpy.data.user_map(subset=own) if own else {}
+        unused = [group for group in own if used_by[group] <= {group}]
+        if not unused:
+            return kept
+        edited = list(filter(_is_edited, unused))
+        for group in edited:
+            group.use_fake_user = True
+        kept += [group.name for group in edited]
+        nodes.remove_with_keys(set(unused).difference(edited))
+
+
+def _is_edited(group: NodeTree) -> bool:
+    if mixer_groups.is_mixer(group):
+        return mixer_groups.is_edited(group)
+    made_with = edits.tag(group).get("fingerprint")
+    return made_with is not None and made_with != edits.fingerprint(group)
+
+
+def _check_attributes(baked: Sequence[Transport], style: str, other: Material | None) -> None:
+    """Raise if a material with this style in it would read more attributes than EEVEE allows."""
+    try:
+        for paint in _paints(baked):
+            trial = _new_group(baked, paint.names, style, swap.new_group(other) if other else None)
+            added = _attributes_of_group(trial)
+            for material in filter(versions.uses_nodes, _materials(paint.objects)):
+                inlets = [inlet for each in outputs.in_use(material)[-1:] for inlet in each.inputs]
+                read = added.union(
+                    shaders.attributes_read(inlets),
+                    *(
+                        _attributes_of_group(mixers.group_of(mixer))
+                        for mixer in mixers.find(material)
+                        if mixers.names_of(mixer).color != paint.names.color
+                    ),
+                )
+                if len(read) > _EEVEE_ATTRIBUTES:
+                    raise TransportError(
+                        f'With this style the material "{material.name}" would read {len(read)} '
+                        f"attributes, and EEVEE allows {_EEVEE_ATTRIBUTES}. Switch the scene to "
+                        "Cycles, or clear another of the object's transports."
+                    )
+    finally:
+        _remove_unused()
+
+
+def _attributes_of_group(group: NodeTree) -> set[str]:
+    output = shaders.group_output(group)
+    return shaders.attributes_read(output.inputs) if output else set()

@@ -11,11 +11,16 @@ ControlValue = float | Sequence[float]
 
 
 class StyleControl(NamedTuple):
-    """A number from 0 to `most`, or a linear RGBA colour. Its label is the name of its node."""
+    """A number from 0 to `most`, or a linear RGBA colour. Its label is the name of its node.
+
+    Attributes:
+        share_of: if it is a length, the field of `styles.Sizes` of which its default is a share.
+    """
 
     label: str
     default: float | tuple[float, float, float, float]
     most: float = 1.0
+    share_of: str = ""
 
     @property
     def is_color(self) -> bool:

@@ -6,6 +6,7 @@ pixel. The noise is under 1, so it never paints bare surface, where the distance
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bpy.types import NodeSocket
 
@@ -19,6 +20,15 @@ _MOST_NOISE = 0.85  # in units of Edge Distance, which leaves room for the width
 _CUT = 0.04  # A hard edge is this wide, in the same units.
 _BLACK = (0.0, 0.0, 0.0, 1.0)
 
+VANISH = StyleControl("Vanish", 0.0)
+
+
+class Sizes(NamedTuple):
+    """How large an object is across, in its own space and in the world."""
+
+    in_object: float
+    in_world: float
+
 
 @dataclass(frozen=True)
 class Sockets:
@@ -26,12 +36,14 @@ class Sockets:
 
     Attributes:
         under: the shader that the material had.
+        alpha: 0 where the material is cut out, and 1 where it has a surface.
         paint: the paint group's outputs, by their names.
         controls: the style's controls, by their names in scripts.
     """
 
     build: Builder
     under: NodeSocket
+    alpha: NodeSocket
     paint: dict[str, NodeSocket]
     controls: dict[str, NodeSocket]
 
@@ -44,6 +56,7 @@ class Style:
         shader: adds the nodes, and returns the shader of the whole surface.
         controls: by their names in scripts.
         needs_plain_ground: whether the colour ramp of a default material would spoil it.
+        hides_surface: whether it makes a part of the surface transparent. It then has `VANISH`.
     """
 
     label: str
@@ -51,11 +64,12 @@ class Style:
     shader: Callable[[Sockets], NodeSocket]
     controls: dict[str, StyleControl]
     needs_plain_ground: bool = True
+    hides_surface: bool = False
 
 
 def _paint(given: Sockets) -> NodeSocket:
     over = _principled(given.build, {"Base Color": given.paint[paint_group.COLOR]})
-    return _over(given.build, given.under, over, given.paint[paint_group.MASK])
+    return _painted(given, given.under, over, given.paint[paint_group.MASK])
 
 
 def _glow(given: Sockets) -> NodeSocket:
@@ -64,13 +78,7 @@ def _glow(given: Sockets) -> NodeSocket:
     is_seen = socket(build.add("ShaderNodeLightPath").outputs, "Is Camera Ray")
     strength = build.mix("Float", is_seen, given.controls["light"], given.controls["brightness"])
     over = _emission(build, given.paint[paint_group.COLOR], strength)
-    return _over(build, given.under, over, given.paint[paint_group.MASK])
-
-
-def first_glow(given: Sockets) -> NodeSocket:
-    """Build Glow as files of format 1 have it, to tell whether the user has edited theirs."""
-    over = _emission(given.build, given.paint[paint_group.COLOR], 5.0)
-    return _over(given.build, given.under, over, given.paint[paint_group.MASK])
+    return _painted(given, given.under, over, given.paint[paint_group.MASK])
 
 
 def _liquid(given: Sockets) -> NodeSocket:
@@ -91,8 +99,8 @@ def _liquid(given: Sockets) -> NodeSocket:
     dampness = build.remap(distance, (-0.95, 0.0), (0.0, controls["wetness"]), "SMOOTHSTEP")
     film_color = build.mix("Color", 0.93, _color(given), _BLACK)
     film = _principled(build, {"Base Color": film_color, "Roughness": 0.15})
-    wet = _over(build, given.under, film, dampness)
-    return _over(build, wet, liquid, _step(build, distance, _CUT))
+    wet = _painted(given, given.under, film, dampness)
+    return _painted(given, wet, liquid, _step(build, distance, _CUT))
 
 
 def _ink(given: Sockets) -> NodeSocket:
@@ -104,7 +112,7 @@ def _ink(given: Sockets) -> NodeSocket:
     ink = _principled(build, {"Base Color": color, "Roughness": 1.0, "Specular IOR Level": 0.1})
     # A little of the surface shows through, as it does where ink has soaked in.
     cover = build.math("MULTIPLY", _step(build, distance, 0.14), controls["opacity"])
-    return _over(build, given.under, ink, cover)
+    return _painted(given, given.under, ink, cover)
 
 
 def _dissolve(given: Sockets) -> NodeSocket:
@@ -117,9 +125,11 @@ def _dissolve(given: Sockets) -> NodeSocket:
     strength = build.math("MULTIPLY", build.math("POWER", heat, 3.0), controls["brightness"])
     glow = _emission(build, controls["color"], build.math("ADD", strength, 0.3))
     clear = build.add("ShaderNodeBsdfTransparent").outputs[0]
-    ahead = _over(build, clear, given.under, controls["vanish"])
+    # An object that has the material but not the bake stays whole.
+    stays = build.mix("Float", given.paint[paint_group.BAKED], 1.0, controls["vanish"])
+    ahead = _over(build, clear, given.under, stays)
     behind = _over(build, given.under, clear, controls["vanish"])
-    return _over(build, ahead, _over(build, behind, glow, heat), painted)
+    return _over(build, ahead, _painted(given, behind, glow, heat), painted)
 
 
 def _swap(given: Sockets) -> NodeSocket:
@@ -127,7 +137,7 @@ def _swap(given: Sockets) -> NodeSocket:
     distance = _uneven_distance(given, fineness=0.55)
     other = build.tree.nodes[OTHER_MATERIAL].outputs[0]
     half_width = build.math("MULTIPLY_ADD", given.controls["softness"], 0.1, _CUT)
-    return _over(build, given.under, other, _step(build, distance, half_width))
+    return _painted(given, given.under, other, _step(build, distance, half_width))
 
 
 def _color(given: Sockets) -> NodeSocket:
@@ -163,6 +173,13 @@ def _step(build: Builder, distance: Input, half_width: Input) -> NodeSocket:
     return build.remap(distance, span, (0.0, 1.0), "SMOOTHSTEP")
 
 
+def _painted(given: Sockets, under: NodeSocket, paint: NodeSocket, share: Input) -> NodeSocket:
+    """Return paint over a shader. It has the holes that the material has."""
+    build = given.build
+    clear = build.add("ShaderNodeBsdfTransparent").outputs[0]
+    return _over(build, under, _over(build, clear, paint, given.alpha), share)
+
+
 def _over(build: Builder, under: NodeSocket, over: NodeSocket, share: Input) -> NodeSocket:
     return build.add("ShaderNodeMixShader", {0: share, 1: under, 2: over}).outputs[0]
 
@@ -175,9 +192,10 @@ def _emission(build: Builder, color: Input, strength: Input) -> NodeSocket:
     return build.add("ShaderNodeEmission", {"Color": color, "Strength": strength}).outputs[0]
 
 
-# The defaults of these two are for an object 1 across. A new mixer scales them to its own object.
-LENGTHS = ("height", "grain")
-_EDGE_NOISE = {"noise": StyleControl("Noise", 1.0), "grain": StyleControl("Grain", 0.06, 1e6)}
+_EDGE_NOISE = {
+    "noise": StyleControl("Noise", 1.0),
+    "grain": StyleControl("Grain", 0.06, 1e6, share_of="in_object"),
+}
 _USE_PAINT_COLOR = {"use_paint_color": StyleControl("Paint Color", 0.0)}
 
 # Files and the operator store these identifiers and their order, so a new style goes at the end.
@@ -200,7 +218,7 @@ STYLES = {
         {
             "color": StyleControl("Color", (0.55, 0.02, 0.015, 1.0)),
             **_USE_PAINT_COLOR,
-            "height": StyleControl("Height", 0.012, 1e6),
+            "height": StyleControl("Height", 0.012, 1e6, share_of="in_world"),
             "depth": StyleControl("Color Depth", 0.6),
             "roughness": StyleControl("Roughness", 0.12),
             "wetness": StyleControl("Wetness", 0.3),
@@ -223,12 +241,13 @@ STYLES = {
         "The surface appears or vanishes behind a glowing edge",
         _dissolve,
         {
-            "vanish": StyleControl("Vanish", 0.0),
+            "vanish": VANISH,
             "color": StyleControl("Color", (1.0, 0.22, 0.02, 1.0)),
             "brightness": StyleControl("Brightness", 6.0, 1e6),
             "edge_width": StyleControl("Edge Width", 2.0, 3.0),
             **_EDGE_NOISE,
         },
+        hides_surface=True,
     ),
     "SWAP": Style(
         "Swap",

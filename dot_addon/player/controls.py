@@ -10,7 +10,7 @@ from typing import NamedTuple
 import bpy
 from bpy.types import FCurve, NodeSocket, NodeTree
 
-from ..blender import versions
+from ..blender import rna, versions
 from ..stored.records import TAG
 from ..stored.transports import Transport
 
@@ -48,6 +48,7 @@ CONTROLS = {
 }
 # The custom property that describes the keys of Progress as the last bake left them.
 _KEYS_AS_BAKED = f"{TAG}_keys"
+_ACTION = f"{TAG}_action"  # the custom property with the name of the action that has those keys
 # The custom property that holds the node group whose controls drive this one's, if there is one.
 FOLLOWS = f"{TAG}_follows"
 
@@ -74,13 +75,13 @@ def add_to(tree: NodeTree) -> None:
 
 
 def driven_socket(tree: NodeTree, name: str, owner: NodeTree | None = None) -> NodeSocket:
-    """Return a socket in `tree` that follows a control of `owner`, by default the same tree."""
+    """Return a socket in `tree` that follows a control of `owner`, by default its leader."""
     control = CONTROLS[name]
     if control.label not in tree.nodes:
         node = tree.nodes.new("ShaderNodeValue")
         node.name = node.label = control.label
         node.location = (-300, -100 * list(CONTROLS).index(name))
-        drive(node.outputs[0], "default_value", owner or tree, control)
+        drive(node.outputs[0], "default_value", owner or leading(tree), control)
     return tree.nodes[control.label].outputs[0]
 
 
@@ -128,7 +129,7 @@ def curve(tree: NodeTree, name: str) -> FCurve | None:
 def key_progress(tree: NodeTree, frames: tuple[int, int], *, loops: bool) -> None:
     """Key Progress from 0 to 1 linearly over the frames, unless the user has changed its keys."""
     tree = leading(tree)
-    if _describe_keys(tree) != tree.get(_KEYS_AS_BAKED, ""):
+    if _describe_keys(tree) != tree.get(_KEYS_AS_BAKED, "") and not _has_lost_action(tree):
         return
     if curve(tree, "progress") is None:
         for value in (0.0, 1.0):
@@ -146,8 +147,21 @@ def key_progress(tree: NodeTree, frames: tuple[int, int], *, loops: bool) -> Non
     keyed.update()
     keyed.id_data.update_tag()
     tree[_KEYS_AS_BAKED] = _describe_keys(tree)
+    tree[_ACTION] = keyed.id_data.name
     if not keyed.mute:
         set_value(tree, "progress", keyed.evaluate(bpy.context.scene.frame_current_final))
+
+
+def _has_lost_action(tree: NodeTree) -> bool:
+    """Return whether Progress stands still because its action was deleted or unlinked.
+
+    That is not so if the user has removed the keys, which leaves the action, or an empty one.
+    """
+    animation = tree.animation_data
+    if (animation and animation.action) or CONTROLS["progress"].path in rna.animated_paths(tree):
+        return False
+    action = bpy.data.actions.get(tree.get(_ACTION, ""))
+    return action is None or bool(versions.action_curves(action))
 
 
 def _describe_keys(tree: NodeTree) -> str:

@@ -13,6 +13,7 @@ from ...core.errors import ConvergenceWarning, Kind, TransportError, TransportWa
 from .. import messages
 from ..blender import meshes, ramps
 from ..blender.meshes import MeshObject
+from ..materials import slots
 from ..player import colors, controls, node_group
 from ..properties import groups, values
 from ..stored import members, migration, records, transports
@@ -44,7 +45,7 @@ class LiveValues:
         """Set the values for these transports alone, and key the numbers at `frame` if given."""
         if self.ramp is None and not self.numbers:
             return
-        node_group.separate(baked)
+        slots.separate(baked)
         trees = [node_group.ensure(each) for each in baked]
         if self.ramp is not None:
             for tree in trees:

@@ -5,15 +5,12 @@ from collections.abc import Sized
 import bpy
 
 from ...core.errors import TransportError
-from ..baking import visibility
-from ..blender import meshes
-from ..materials import mixer_groups, slots
+from ..materials import slots
 from ..materials.style_controls import ControlValue, StyleControl
 from ..materials.styles import STYLES
 from ..properties import values
 from ..settings.shared import LAST_FRAME
-from ..stored import members, records
-from .arguments import Painted, find_bake, warn
+from .arguments import Painted, find_bakes, warn
 
 _BRIGHTEST = 1e6  # of a colour's channel
 
@@ -46,20 +43,12 @@ def mix_material(
     if not isinstance(material, bpy.types.Material | None):
         raise TransportError(f"material must be a material, not {material!r}.")
 
-    baked = members.baked_with(find_bake(obj, name)[0])
-    objects = [each.id_data for each in baked]
-    warnings = []
-    for transport in baked:
-        record = records.load(transport)
-        assert record is not None
-        warnings += slots.mix_over(transport.id_data, record, style, material, objects)
-        for group in slots.mixer_groups_of(transport.id_data, record):
-            if mixer_groups.style_of(group) == style:
-                for key, value in checked.items():
-                    declared[key].set(group, value, frame)
-        with meshes.outside_edit_mode(transport.id_data.data):
-            warnings += visibility.unmixed_materials(transport, record)
-    warn(dict.fromkeys(warnings), stacklevel=3)
+    baked = find_bakes(obj, name)
+    warnings = slots.mix_over(baked, style, material)
+    for group in slots.groups_in_style(baked, style):
+        for key, value in checked.items():
+            declared[key].set(group, value, frame)
+    warn(warnings, stacklevel=3)
 
 
 def _checked(name: str, control: StyleControl, value: object) -> ControlValue:

@@ -15,17 +15,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypedDict
 
+import bpy
 import numpy as np
 from bpy.types import GeometryNodeStoreNamedAttribute, Mesh
 
 from ...core.errors import TransportError
-from ..blender import attributes, meshes
+from ..blender import attributes
 from ..blender.meshes import MeshObject
 from ..blender.nodes import socket
 from ..blender.tags import plays_a_bake
 from ..blender.writers import nodes_within
 from . import records, transports
 from .records import FORMAT, TAG, Record
+from .transports import Transport
 
 _WHITE = (1.0, 1.0, 1.0, 1.0)
 # Blender renders the first colour attribute that a mesh gets, unless it already names another. So a
@@ -109,12 +111,21 @@ def show(obj: MeshObject, name: str) -> None:
     colors.default_color_name = rendered or _first_color_of_nodes(obj) or _NO_COLOR
 
 
-def remove_unplayed(mesh: Mesh) -> None:
-    """Remove the add-on's attributes that no object plays."""
+def remove_unplayed(*baked: Mesh) -> None:
+    """Remove from these meshes the add-on's attributes that no object plays."""
+    candidates: dict[object, list[Transport]] = {mesh: [] for mesh in baked}
+    for obj in bpy.data.objects:
+        if obj.data in candidates:
+            candidates[obj.data] += transports.in_use(obj)
+    for mesh in baked:
+        _remove_unplayed(mesh, candidates[mesh])
+
+
+def _remove_unplayed(mesh: Mesh, candidates: list[Transport]) -> None:
+    """Remove the add-on's attributes that none of these transports plays."""
     if mesh.get(TAG) is None and not has_joined_bake(mesh):
         return
     owned = _load_with_joined(mesh)
-    candidates = [each for obj in meshes.users(mesh) for each in transports.in_use(obj)]
     if any(records.why_unreadable(each) for each in candidates):
         return
     played = [record for each in candidates if (record := records.load(each))]

@@ -1,6 +1,6 @@
 """A bake's velocities, kept in chunks of equal length on a mesh that no object uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import bpy
 from bpy.types import Mesh
@@ -26,13 +26,13 @@ def read(mesh: Mesh, index: int) -> Chunk:
     )
 
 
-def replace(transport: Transport, mesh: Mesh | None) -> None:
-    """Keep this mesh as the transport's velocities, and remove the last if nothing else uses it."""
-    remove_appended_objects([transport])
-    old = transport.motion
-    transport.motion = mesh
-    if old is not None and old.users == 0:
-        bpy.data.meshes.remove(old)
+def replace(baked: Sequence[Transport], mesh: Mesh | None) -> None:
+    """Keep this mesh as the transports' velocities, and remove the last if nothing else uses it."""
+    remove_appended_objects(baked)
+    old = {each.motion for each in baked}
+    for each in baked:
+        each.motion = mesh
+    bpy.data.batch_remove([each for each in old if each is not None and each.users == 0])
 
 
 def remove_appended_objects(owners: Iterable[Transport]) -> None:

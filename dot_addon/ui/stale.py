@@ -82,7 +82,7 @@ class StaleWatch:
             reason = None
             if is_same_setup:
                 reason = staleness.of_data(transport, record, reads_pixels=False)
-            warnings = visibility.warnings(transport, record)
+            warnings = list(filter(None, [visibility.why_dropped(transport, record)]))
         self._verdicts[Handle.of(transport)] = _Verdict(edits.count, record.token, reason, warnings)
         redraw("UI")
 

@@ -33,8 +33,8 @@ def give_first_style(transport: Transport) -> None:
     assert record is not None
     if slots.mixer_groups_of(obj, record):  # the user has set these materials up for another bake
         return
-    materials = (usage.slot_materials(each.id_data) for each in members.baked_with(transport))
-    has_own_material = not all(map(default_material.is_untouched, chain(*materials)))
+    materials = (usage.materials(each.id_data) for each in members.baked_with(transport))
+    has_own_material = not all(map(default_material.is_untouched, set(chain(*materials))))
     ramp = colors.ramp_of(node_group.ensure(transport))
     if not record.has_colors and ramps.is_default(ramp):
         color = cast(tuple[float, ...], STYLES[_FIRST_STYLE].controls["color"].default)

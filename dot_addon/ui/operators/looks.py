@@ -5,9 +5,10 @@ from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event, Material, Menu, Object
 
 from ... import scripting
-from ...materials import edits, usage
+from ...materials import copies, edits, slots, usage
 from ...materials.styles import STYLES
 from ...player import node_group
+from ...stored import members
 from ...stored.transports import Transport
 from .. import shown, styling
 from .base import Action, Status, enter_object_mode
@@ -16,9 +17,10 @@ from .base import Action, Status, enter_object_mode
 class DOT_OT_own_controls(Action):
     bl_idname = "dot.own_controls"
     bl_label = "Edit Colors"
-    bl_description = "Give this object a color ramp and a Progress of its own"
+    bl_description = "Give this object a color ramp, a Progress and a style of its own"
 
     def act(self, context: Context, transport: Transport) -> None:
+        slots.separate(members.baked_with(transport))
         node_group.ensure(transport)
 
 
@@ -83,7 +85,7 @@ class DOT_MT_swap_materials(Menu):
 
 def _other_materials(obj: Object) -> list[Material]:
     """Return the user's materials that the object could turn into."""
-    own = usage.slot_materials(obj)
+    own = set(map(copies.original, usage.materials(obj)))
     return [
         each
         for each in bpy.data.materials

@@ -22,6 +22,7 @@ class DOT_PT_colors(SubPanel):
             button(layout, "dot.own_controls", icon="COLOR")
         else:
             layout.use_property_split = False
+            layout.enabled = not widgets.shares_controls(transport)
             layout.template_color_ramp(transport.tree.nodes[colors.RAMP], "color_ramp")
 
 

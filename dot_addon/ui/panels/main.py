@@ -135,9 +135,8 @@ def _draw_playback(
     """Draw the controls that move through the bake, and what it still needs to render."""
     for name in MODES[record.mode].controls:
         slider(layout, transport, name)
-    # The transport and its modifier are two users. Counting is quicker than searching the file.
-    if transport.tree is not None and transport.tree.users > 2 and node_group.is_shared(transport):
-        paragraph(layout, context, "A copy of this object shares its timing and colors.")
+    if node_group.is_shared(transport):
+        paragraph(layout, context, "Duplicates share their timing, colors and style.")
         button(layout, "dot.own_controls", "Make Single User")
     if not slots.shows_paint(transport.id_data, record.outputs):
         button(layout, "dot.mix_material", icon="MATERIAL", style="PAINT")

@@ -2,13 +2,13 @@
 
 from bpy.types import Context, NodeTree, SpaceView3D, UILayout
 
-from ...materials import material_groups, mixer_groups, slots
+from ...materials import bounces, mixer_groups, slots, swap
 from ...materials.styles import STYLES
 from ...stored import records
 from ...stored.transports import Transport
 from .. import shown, styling
 from .base import SubPanel
-from .widgets import labeled_row
+from .widgets import labeled_row, paragraph, shares_controls
 
 
 class DOT_PT_style(SubPanel):
@@ -34,15 +34,20 @@ class DOT_PT_style(SubPanel):
             row = layout.row()
             row.use_property_split = False  # which would cut the label short
             row.prop_enum(viewport.shading, "type", "MATERIAL", text="Show Style in Viewport")
+        column = layout.column()
+        column.enabled = not shares_controls(transport)
         for name, group in in_use.items():
             if name in STYLES:  # a later release may have added it
-                _draw_controls(layout, name, group)
+                _draw_controls(column, name, group)
+        assert context.scene is not None
+        if any(map(mixer_groups.hides_surface, groups)) and bounces.raised_in(context.scene):
+            paragraph(layout, context, bounces.describe(context.scene))
 
 
 def _draw_controls(layout: UILayout, style: str, group: NodeTree) -> None:
     """Draw a mixer's controls, each with its keyframe button."""
     if other := mixer_groups.other_shader(group):
-        name = material_groups.original_name(other.node_tree)
+        name = swap.original_name(other.node_tree)
         row = labeled_row(layout, "Material")
         row.menu("DOT_MT_swap_materials", text=name, icon="MATERIAL", translate=False)
     column = layout.column()

@@ -7,9 +7,10 @@ from bpy.types import Context, Object, PropertyGroup, UILayout
 
 from ...modes import MODES
 from ...paints import projectors
-from ...player import controls
+from ...player import controls, node_group
 from ...properties.groups import SETTINGS
 from ...settings import kinds
+from ...stored import members
 from ...stored.transports import Transport
 
 if TYPE_CHECKING:
@@ -97,6 +98,11 @@ def frame_range(
         column.prop(transport, "frame_end", text="End" if start else "Frame End")
 
 
+def shares_controls(transport: Transport) -> bool:
+    """Return whether this is a duplicate whose live controls are still those of its original."""
+    return not members.has_baked_name(transport) and node_group.is_shared(transport)
+
+
 def slider(layout: UILayout, transport: Transport, name: str, text: str | None = None) -> None:
     """Draw a live control with its keyframe button, if the transport's node group has it."""
     control = controls.CONTROLS[name]
@@ -104,4 +110,5 @@ def slider(layout: UILayout, transport: Transport, name: str, text: str | None =
     if tree is not None and tree.get(control.label) is not None:
         column = layout.column(align=True)
         column.use_property_decorate = True
+        column.enabled = not shares_controls(transport)
         column.prop(tree, control.path, text=text or control.label, slider=True)

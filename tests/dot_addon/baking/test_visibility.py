@@ -1,12 +1,11 @@
 """A bake whose paint would not reach a render says what is in the way."""
 
-import bpy
 import pytest
 import scenes
 
-from surface_transport.dot_addon import TransportWarning, bake, is_stale, mix_material, restyle
+from surface_transport.dot_addon import TransportWarning, bake, is_stale, restyle
 from surface_transport.dot_addon.baking import visibility
-from surface_transport.dot_addon.blender import nodes, versions
+from surface_transport.dot_addon.blender import nodes
 from surface_transport.dot_addon.stored import records
 
 
@@ -18,9 +17,9 @@ def baked(obj=None, **settings):
 
 def found(obj):
     before = scenes.snapshot()
-    messages = visibility.warnings(obj.surface_transport, records.load(obj.surface_transport))
+    message = visibility.why_dropped(obj.surface_transport, records.load(obj.surface_transport))
     assert scenes.snapshot() == before
-    return " ".join(messages)
+    return message or ""
 
 
 def add_nodes(obj, name, kind, **inputs):
@@ -52,24 +51,6 @@ def test_the_one_node_group_that_drops_the_paint_is_named():
     add_nodes(obj, "Hull", "GeometryNodeConvexHull")
     add_nodes(obj, "Later", "GeometryNodeTriangulate")
     assert '"Hull" drops' in found(obj)
-
-
-def test_a_material_that_nodes_set_is_named_until_it_is_mixed():
-    obj = baked()
-    material = bpy.data.materials.new("Bark")
-    versions.set_uses_nodes(material, True)
-    add_nodes(obj, "Set", "GeometryNodeSetMaterial", Material=material)
-    assert 'the material "Bark"' in found(obj)
-    with pytest.warns(TransportWarning, match='the material "Bark"'):
-        mix_material(obj)
-    attribute = material.node_tree.nodes.new("ShaderNodeAttribute")
-    attribute.attribute_name = "dot_mask"
-    assert not found(obj)
-    material.node_tree.nodes.remove(attribute)
-    obj.data.materials.append(material)
-    mix_material(obj)
-    assert not found(obj)
-    assert any(node.type == "GROUP" for node in material.node_tree.nodes)
 
 
 def test_any_stored_frame_that_is_gone_makes_the_bake_stale():

@@ -5,12 +5,10 @@ import pytest
 import scenes
 from installs import ROOT
 from numpy.testing import assert_allclose
-from scenes import sheet, snapshot
+from scenes import sheet
 
 from surface_transport.dot_addon import TransportWarning, bake, bakes, clear, mix_material
 from surface_transport.dot_addon.blender import versions
-from surface_transport.dot_addon.materials import slots
-from surface_transport.dot_addon.materials.names import Names
 
 RED = [(0, 0, 0), (1, 0, 0)]
 BLUE = [(0, 0, 0), (0, 0, 1)]
@@ -18,7 +16,6 @@ BLUE = [(0, 0, 0), (0, 0, 1)]
 AT_A = (16, 8)
 AT_B = (16, 24)
 BARE = (28, 16)
-can_turn_nodes_off = pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Use Nodes is always on")
 
 
 def node(owner, kind):
@@ -159,61 +156,6 @@ def test_a_muted_link_stays_muted():
     assert wiring(material) == before
 
 
-def add_output_in_group(material):
-    group = bpy.data.node_groups.new("Studio", "ShaderNodeTree")
-    group.nodes.new("ShaderNodeOutputMaterial")
-    material.node_tree.nodes.new("ShaderNodeGroup").node_tree = group
-
-
-def mute_over_volume(material):
-    tree = material.node_tree
-    tree.links[0].is_muted = True
-    volume = tree.nodes.new("ShaderNodeVolumeAbsorption")
-    tree.links.new(volume.outputs[0], node(material, "OUTPUT_MATERIAL").inputs["Volume"])
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (add_output_in_group, "Material Output inside a node group"),
-        (lambda m: m.node_tree.nodes.clear(), "no Material Output"),
-        (mute_over_volume, "muted Surface link"),
-        pytest.param(
-            lambda m: versions.set_uses_nodes(m, False), "Use Nodes off", marks=can_turn_nodes_off
-        ),
-    ],
-)
-def test_a_material_that_cannot_be_mixed_is_named_and_left_alone(change, words):
-    obj = sheet()
-    material = green(obj)
-    change(material)
-    baked(obj)
-    before = snapshot()
-    used_nodes = versions.uses_nodes(material)
-    with pytest.warns(TransportWarning, match=f'"Green".*{words}'):
-        mix_material(obj)
-    assert snapshot() == before
-    assert versions.uses_nodes(material) == used_nodes
-
-
-@can_turn_nodes_off
-def test_use_nodes_goes_off_again_with_the_last_mixer_unless_the_nodes_were_edited():
-    obj = sheet()
-    material = bpy.data.materials.new("Flat")
-    material.diffuse_color = (0, 1, 0, 1)
-    obj.data.materials.append(material)
-    mix_material(baked_twice(obj))
-    mix_material(obj, name="back")
-    clear(obj)
-    assert material.use_nodes
-    clear(obj, "back")
-    assert not material.use_nodes
-    mix_material(baked(obj))
-    inlet(material, "Coat Weight").default_value = 1
-    clear(obj)
-    assert material.use_nodes
-
-
 def test_mixing_again_keeps_the_edited_mixer_and_gives_it_to_new_slots():
     obj = sheet()
     first = green(obj)
@@ -321,41 +263,10 @@ def test_mixing_one_object_does_not_repaint_another_with_its_material(taken, loo
         baked(obj)
     mix_material(obj)
     before = look()
-    with pytest.warns(TransportWarning, match='is also on "Sheet"'):
-        mix_material(baked(other))
+    mix_material(baked(other))
     assert_allclose(look(), before, atol=0.02)
     clear(other)
     assert_allclose(look(), before, atol=0.02)
-
-
-def test_a_new_mask_name_leaves_a_shared_mixer_to_the_other_object_and_says_so():
-    obj = sheet()
-    other = sheet(name="Other")
-    material = green(obj, other)
-    for each in (obj, other):
-        mix_material(baked(each))
-    old = bakes(obj)[0].attributes
-    obj.data.attributes.new("dot_mask", "FLOAT", "POINT")
-    with pytest.warns(TransportWarning):
-        new = bake(obj).attributes
-    assert slots.shows_paint(obj, new)
-    assert slots.shows_paint(other, old)
-    before, after = (Names(each["color"], each["mask"]) for each in (old, new))
-    (note,) = slots.retarget(obj.surface_transport, before, after)
-    assert f'"{material.name}" is also on "Sheet"' in note
-
-
-def test_a_shared_mixer_stays_until_its_last_object_is_cleared():
-    obj = sheet()
-    other = sheet(name="Other")
-    material = green(obj, other)
-    before = wiring(material)
-    for each in (obj, other):
-        mix_material(baked(each))
-    clear(other)
-    assert len(material.node_tree.nodes) == 3
-    clear(obj)
-    assert wiring(material) == before
 
 
 @pytest.mark.parametrize("link", ["DATA", "OBJECT"])

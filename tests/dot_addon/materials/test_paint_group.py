@@ -73,7 +73,7 @@ def test_the_default_material_follows_the_look_and_still_counts_as_unedited():
     assert not bpy.data.node_groups
 
 
-def test_one_mix_serves_objects_with_and_without_colors_of_their_own(tmp_path):
+def test_one_material_serves_objects_with_and_without_colors_of_their_own(tmp_path):
     plain = slope("Plain")
     plain.location.x = 5
     colored = slope("Colored")
@@ -81,6 +81,7 @@ def test_one_mix_serves_objects_with_and_without_colors_of_their_own(tmp_path):
     bake(plain, "A", "A", 1, 2)
     mix_material(plain, "GLOW")
     bake(colored, "A", "A", 1, 2, source_color="Red", **HARD)
+    mix_material(colored, "GLOW")
     scenes.stage(SIZE)
     assert_straight_edge(tmp_path)
     clear(colored)

@@ -1,5 +1,6 @@
 """Progress: its keys, and the frames that it plays."""
 
+import bpy
 import numpy as np
 import pytest
 import scenes
@@ -57,3 +58,11 @@ def test_a_bake_moves_the_keys_and_keeps_the_rest_of_the_curve():
     bake(obj, loop=False)
     assert not keyed.modifiers
     assert_allclose(centre(obj, 30), END, atol=0.01)
+
+
+def test_a_bake_plays_after_its_action_was_deleted():
+    obj = sheet()
+    bake(obj, "A", "B", 1, 3, quality="DRAFT")
+    bpy.data.batch_remove(bpy.data.actions[:])
+    bake(obj, frame_end=5)
+    assert centre(obj, 5)[0] == pytest.approx(0.75, abs=0.01)

@@ -1,5 +1,6 @@
 """After any sequence of bakes and edits, Clear leaves the file as if there had been no bake."""
 
+import assets
 import bpy
 import numpy as np
 import pytest
@@ -8,7 +9,16 @@ import seeded
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
+from surface_transport.dot_addon import (
+    bake,
+    bakes,
+    clear,
+    is_stale,
+    mix_material,
+    restyle,
+    reveal,
+    set_controls,
+)
 from surface_transport.dot_addon.blender import attributes, versions
 from surface_transport.dot_addon.stored import transports
 
@@ -108,3 +118,78 @@ def test_random_sequences_leave_nothing_behind(has_material, has_clash, steps, b
             clear(obj, each.name)
         assert_each_bake_plays(objects)
     assert scenes.snapshot() == never_baked
+
+
+def use_on_asset(action, parts, choice):
+    """Do one of the things that the add-on offers to an asset, through one of its parts."""
+    part = parts[choice % len(parts)]
+    (collection,) = part.users_collection
+    target = part if choice % 2 else collection
+    if action == "bake":
+        reveal(collection, "A", 1, 3 + choice)
+    elif not bakes(part):
+        return
+    elif action == "style":
+        mix_material(target, ("PAINT", "LIQUID", "INK", "DISSOLVE")[choice])
+    elif action == "style control":
+        mix_material(target, "INK", opacity=choice / 4)
+    elif action == "key":
+        set_controls(target, progress=choice / 4, frame=2)
+    elif action == "look" and not is_stale(collection):
+        restyle(target, arrival=choice > 1)
+    elif action == "clear":
+        clear(target)
+
+
+def edit_assets(found, action, parts, choice):
+    """Duplicate an asset into a collection of its own, or delete one of its parts."""
+    if action in assets.WAYS:
+        found.append(assets.duplicate(parts, action))
+        if action != "scene":
+            assets.collect("Copy", found[-1])
+    elif action == "delete" and len(parts) > 1:
+        bpy.data.objects.remove(parts.pop(choice % len(parts)))
+
+
+def left_in_file():
+    """Return a snapshot without what only deleted objects used, which Blender would not save."""
+    bpy.data.orphans_purge(do_recursive=True)
+    return scenes.snapshot()
+
+
+ASSET_ACTIONS = st.sampled_from(
+    [*assets.WAYS, "bake", "style", "style control", "key", "look", "clear", "delete"]
+)
+
+
+@pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
+@seeded.examples(4)
+@given(
+    steps=st.lists(
+        st.tuples(ASSET_ACTIONS, st.integers(0, 3), st.integers(0, 3)), min_size=4, max_size=8
+    ),
+    backwards=st.booleans(),
+)
+def test_random_sequences_on_an_asset_change_nothing_else(steps, backwards):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    found = [assets.build()[0]]
+    for action, which, choice in steps:
+        edit_assets(found, action, found[which % len(found)], choice)
+    never_baked = left_in_file()
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    parts, bystander = assets.build()
+    found = [parts]
+    use_on_asset("bake", parts, 0)
+    use_on_asset("style", parts, steps[0][2])
+    for action, which, choice in steps:
+        parts = found[which % len(found)]
+        others = [bystander, *(obj for each in found if each is not parts for obj in each)]
+        before = list(map(assets.shown, others))
+        edit_assets(found, action, parts, choice)
+        use_on_asset(action, parts, choice)
+        assert list(map(assets.shown, others)) == before
+    everything = [obj for obj in bpy.data.objects if obj.type == "MESH"]
+    for obj in everything[:: -1 if backwards else 1]:
+        clear(obj)
+    assert left_in_file() == never_baked
