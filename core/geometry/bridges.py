@@ -16,11 +16,11 @@ from . import topology
 from .indexing import first_equal_rows, is_repeat, least, ranges
 from .vectors import TINY, dot, face_measures, foot, norm, rows
 
-TOUCHING = 0.01  # Parts this close touch.
-NEAR = 0.05  # Parts that touch nowhere are joined up to this far apart, if their edges are long.
+MEETING = 0.001  # Parts meet where they are this close, or pass through each other.
+TOUCHING = 0.01  # Parts that meet somewhere touch wherever they are this close.
+NEAR = 0.05  # Parts with long edges can be joined up to this far apart.
 
-_MEETING = 1e-4  # Pieces that are sewn into one part touch only where they are this close.
-_LARGE_PIECE = 0.01  # Such a piece counts if it has this share of the area. A loose face does not.
+_LARGE_PIECE = 0.01  # A sewn piece counts if it has this share of the area. A loose face does not.
 _HALF_EDGE = 0.55  # An edge that passes through a face has an end within half its length of it.
 _CANDIDATES = 6  # Each vertex tries this many of the nearest faces in each class of size.
 _WELL_SHAPED = 0.05  # A face with this ratio of height to length does not trouble the solver.
@@ -54,8 +54,9 @@ def within(points: Floats, triangles: Ints, parts: Ints, distance: float | Float
 def touching(points: Floats, triangles: Ints, parts: Ints, pieces: Ints) -> Contacts:
     """Return where parts touch or pass through each other, and where pieces of one part do.
 
-    `pieces` (V,) labels the parts as they were before their seams were sewn. A part that touches
-    no other still gets the contacts within half an edge, where a coarse mesh stands for a curve.
+    `pieces` (V,) labels the parts as they were before their seams were sewn. Parts that meet
+    nowhere are bridged only if nothing closer joins them, so a near miss is never a short cut. That
+    goes up to half an edge, since a coarse mesh only roughly has its shape.
     """
     face_areas, _ = face_measures(points, triangles)
     is_large = np.bincount(pieces[triangles[:, 0]], face_areas, len(points)) > (
@@ -71,18 +72,25 @@ def touching(points: Floats, triangles: Ints, parts: Ints, pieces: Ints) -> Cont
 
     edges = _Edges(points, triangles)
     close = within(points, triangles, parts, np.maximum(edges.reach, TOUCHING))
+    first, second = parts[close.vertex], parts[triangles[close.face, 0]]
+    pairs = topology.edge_keys(first, second)
     touches = close.gap <= TOUCHING
     touches[~touches] = edges.come_within(close.where(~touches), TOUCHING)
-    first, second = parts[close.vertex], parts[triangles[close.face, 0]]
-    groups = topology.components(len(points), first[touches], second[touches])
-    found = close.where(touches | ((groups[first] != groups[second]) & (close.gap <= NEAR)))
+    is_sure = np.isin(pairs, pairs[close.gap <= MEETING])
+    may_meet = np.flatnonzero(touches & ~is_sure & (close.gap <= edges.reach[close.vertex]))
+    meeting = may_meet[edges.come_within(close.where(may_meet), MEETING)]
+    chosen = touches & (is_sure | np.isin(pairs, pairs[meeting]))
+    for is_close in (touches, close.gap <= NEAR):
+        groups = topology.components(len(points), first[chosen], second[chosen])
+        chosen |= is_close & (groups[first] != groups[second])
+    found = close.where(chosen)
     if not len(sewn_faces):
         return found
 
     close = within(points, triangles[sewn_faces], pieces, edges.reach)
     close = close._replace(face=sewn_faces[close.face])
     close = close.where(~edges.is_beside(close))
-    return Contacts.joined(found, close.where(edges.come_within(close, _MEETING)))
+    return Contacts.joined(found, close.where(edges.come_within(close, MEETING)))
 
 
 def bridges(points: Floats, triangles: Ints, parts: Ints, contacts: Contacts) -> Ints:

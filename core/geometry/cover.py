@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Bools, Floats, Ints
 from . import topology
-from .bridges import NEAR, TOUCHING
+from .bridges import NEAR, TOUCHING, Contacts
 from .indexing import least, ranges, without_gaps
 from .vectors import dot, face_measures, norm, rows, sums
 
@@ -79,17 +79,17 @@ def hidden_faces(points: Floats, triangles: Ints, parts: Ints) -> Bools:
     return hidden
 
 
-def dispensable(size: int, triangles: Ints, hidden: Bools, links: Ints) -> Bools:
+def dispensable(size: int, triangles: Ints, hidden: Bools, contacts: Contacts) -> Bools:
     """Return those of the `hidden` (F,) faces that can go without cutting anything off.
 
-    Each of the `links` (n, 4) holds a vertex and the corners of a face that it touches. A patch of
-    hidden faces stays if it alone joins two shown ones, as the legs under a skirt do.
+    A patch of hidden faces stays if it alone joins two shown ones, as the legs under a skirt do.
     """
+    links = np.column_stack([contacts.vertex, triangles[contacts.face, :2]])
     count = _joined(size, triangles, links)[1]
     patch_links = links[:0]
     for _ in range(2):  # The second time, patches that touch each other count as one.
         is_shown = topology.used(size, triangles[~hidden])
-        is_linked = is_shown[links].all(axis=1)
+        is_linked = is_shown[contacts.vertex] & ~hidden[contacts.face]
         shown, shown_count = _joined(size, triangles[~hidden], links[is_linked])
         patches, _ = _joined(size, triangles[hidden], patch_links)
         borders = np.unique(np.stack([patches[is_shown], shown[is_shown]]), axis=1)[0]
@@ -112,7 +112,7 @@ def nearest_shown(points: Floats, triangles: Ints, hidden: Bools) -> Ints:
 
 def _joined(size: int, triangles: Ints, links: Ints) -> tuple[Ints, int]:
     """Return each vertex's part under the faces and links, and how many parts have a face."""
-    labels = topology.parts(size, np.vstack([triangles, links[:, :3]]))
+    labels = topology.parts(size, np.vstack([triangles, links]))
     return labels, np.count_nonzero(np.bincount(labels[triangles[:, 0]]))
 
 

@@ -70,14 +70,14 @@ def cut_faces(
     stand_ins: Ints = np.arange(len(points))
     added = triangles[:0]
     if len(contacts.face):
-        links = np.column_stack([contacts.vertex, triangles[contacts.face]])
         is_left = np.ones(len(triangles), bool)
         if skips_hidden:
             hidden = cover.hidden_faces(points, triangles, parts)
-            is_left = ~cover.dispensable(len(points), triangles, hidden, links)
+            is_left = ~cover.dispensable(len(points), triangles, hidden, contacts)
         if not is_left.all():
             stand_ins = cover.nearest_shown(points, triangles, ~is_left)
-            contacts = contacts.where((stand_ins[links] == links).all(axis=1))
+            is_shown = stand_ins[contacts.vertex] == contacts.vertex
+            contacts = contacts.where(is_shown & is_left[contacts.face])
             parts = topology.parts(len(points), triangles[is_left])
         added = bridges.bridges(points, triangles, parts, contacts)
         triangles = np.concatenate([triangles[is_left], added])

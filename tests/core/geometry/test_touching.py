@@ -41,6 +41,15 @@ def test_plain_cubes_are_joined_only_if_they_look_it(low, count):
     assert joined(shapes.join(shapes.cube(), shapes.cube(low))).parts.max() + 1 == count
 
 
+def test_a_near_miss_is_no_short_cut_between_parts_that_are_joined_anyway():
+    posts = box((0, 0, 0), (0.2, 0.2, 3), 0.1), box((0.22, 0, 0), (0.42, 0.2, 3), 0.1)
+    mesh = shapes.join(*posts, box((-0.1, -0.1, -0.2), (0.5, 0.3, 0), 0.1))
+    tops = [shapes.bump(mesh[0], (x, 0.1, 2.8), 0.15) for x in (0, 0.42)]
+    assert geodesic(joined(mesh), *tops, tolerance=0.05).distance > 5
+    alone = shapes.join(*posts)
+    assert joined(alone).parts.max() == 0
+
+
 def test_beams_that_cross_far_from_their_vertices_are_joined():
     beams = box((-5, -0.1, 0), (5, 0.1, 0.2)), box((-0.1, -5, 0.1), (0.1, 5, 0.3))
     assert joined(shapes.join(*beams)).parts.max() == 0
@@ -80,6 +89,16 @@ def test_hidden_faces_stay_where_they_alone_join_two_shown_ones():
     radii = np.minimum(np.linspace(0.19, 1.2, 13), 0.3)
     skirt = facing_out(*shapes.revolve(radii, np.linspace(2.2, 0.8, 13), 16))
     assert (joined(shapes.join(tube, skirt)).parts == 0).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_leaving_out_hidden_faces_never_cuts_a_heap_apart(seed):
+    rng = np.random.default_rng(seed)
+    lows, sizes = rng.uniform(0, 1, (14, 3)), rng.uniform(0.05, 0.9, (14, 3))
+    mesh = shapes.join(*(box(low, low + size, 0.25) for low, size in zip(lows, sizes, strict=True)))
+    surface = joined(mesh)
+    assert surface.parts.max() == RepairedMesh(*mesh).surface(touching=True).parts.max()
+    assert surface.parts.min() == 0 and not surface.areas.all()
 
 
 def test_a_part_that_is_wholly_inside_another_is_kept():

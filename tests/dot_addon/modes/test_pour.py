@@ -83,7 +83,7 @@ def test_an_object_does_not_pour_through_a_thin_wall():
     obj = add_mesh([*vertices, *below], [*faces, *(np.add(faces, 81).tolist())])
     spout = scenes.empty("Spout")
     spout.location = (0.5, 0.5, 1)
-    flow(obj, None, 1, 2, emitter=spout, potential="NONE", emit_radius=0.3)
+    flow(obj, None, 1, 2, emitter=spout, potential="NONE", emit_radius=0.3, bridge_touching=False)
     assert total(obj, 2) == pytest.approx(1 / 3, rel=1e-3) and not played(obj, 2)[81:].any()
 
 
