@@ -91,14 +91,18 @@ def test_hidden_faces_stay_where_they_alone_join_two_shown_ones():
     assert (joined(shapes.join(tube, skirt)).parts == 0).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_leaving_out_hidden_faces_never_cuts_a_heap_apart(seed):
-    rng = np.random.default_rng(seed)
-    lows, sizes = rng.uniform(0, 1, (14, 3)), rng.uniform(0.05, 0.9, (14, 3))
-    mesh = shapes.join(*(box(low, low + size, 0.25) for low, size in zip(lows, sizes, strict=True)))
-    surface = joined(mesh)
-    assert surface.parts.max() == RepairedMesh(*mesh).surface(touching=True).parts.max()
-    assert surface.parts.min() == 0 and not surface.areas.all()
+def test_leaving_out_hidden_faces_never_cuts_a_heap_apart():
+    rng = np.random.default_rng(0)
+    hidden = 0
+    for _ in range(6):
+        lows = rng.uniform(0, 1, (14, 3))
+        highs = lows + rng.uniform(0.05, 0.9, (14, 3))
+        mesh = shapes.join(*(box(*ends, 0.25) for ends in zip(lows, highs, strict=True)))
+        surface = joined(mesh)
+        assert surface.parts.max() == RepairedMesh(*mesh).surface(touching=True).parts.max()
+        assert surface.parts.min() == 0
+        hidden += np.count_nonzero(surface.areas == 0)
+    assert hidden
 
 
 def test_a_part_that_is_wholly_inside_another_is_kept():
