@@ -7,9 +7,9 @@ import time
 from functools import partial
 
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, Delaunay
 
-from surface_transport.core import Surface, distance_matrix
+from surface_transport.core import Surface, distance, distance_matrix
 from surface_transport.core.arrays import Floats, Ints
 
 from .baseline import in_baseline, in_current, timed
@@ -46,6 +46,29 @@ def report() -> None:
             flush=True,
         )
     print(f"The target is 5 times faster, within 1%. POT also needs {once:.1f} s for its costs.\n")
+    _report_small_paint()
+
+
+def _report_small_paint() -> None:
+    """Print what refining costs and gains, for square patches that move along a flat grid."""
+    x, y = np.mgrid[:41, :41].reshape(2, -1)
+    points = np.column_stack([x, y])
+    triangles = Delaunay(points + 0.01 * points[:, ::-1]).simplices  # so all diagonals are alike
+    print("patch  moved  error unrefined  refined  time, over unrefined: distance  matrix")
+    for width, shift in ((1, 1), (1, 8), (1, 20), (3, 3), (3, 15), (13, 15)):
+        ends = [np.maximum(abs(x - 10 - dx), abs(y - 20)) <= width // 2 for dx in (0, shift)]
+        runs = []
+        for refine in (False, True):
+            one = timed(partial(distance, Surface(points, triangles), *ends, refine=refine))
+            many = timed(partial(distance_matrix, Surface(points, triangles), ends, refine=refine))
+            runs.append((one[0], many[0], one[1] / shift - 1))
+        (one_before, many_before, error_before), (one_after, many_after, error) = runs
+        print(
+            f"{width:>5}{shift:>7}{error_before:>+17.1%}{error:>+9.1%}"
+            f"{one_after / one_before:>32.1f}{many_after / many_before:>8.1f}",
+            flush=True,
+        )
+    print("The target is within 2%, in at most 5 times as long.\n")
 
 
 def sphere() -> tuple[Floats, Ints]:

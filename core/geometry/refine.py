@@ -23,6 +23,7 @@ from ..errors import TransportError
 from .arguments import checked_triangles, checked_vertices
 from .coarsen.flips import flipped
 from .indexing import ranges
+from .mesh import Mesh
 from .repair.seams import first_equal_points
 from .topology import AT_END, edge_keys, half_edge_ends, touching, used
 from .vectors import TINY, norm, rows, sums
@@ -69,7 +70,8 @@ def refine(vertices: ArrayLike, triangles: ArrayLike, length: ArrayLike) -> Refi
     filling = _Filling(cuts.sides.take(half_edges), pieces.take(half_edges), cuts.wanted[faces])
 
     on_edges = cuts.edge_weights()
-    inside = _weights(cuts.triangles.take(half_edges[filling.inner_face]), filling.weights(), cuts)
+    corners = cuts.triangles.take(half_edges[filling.inner_face])
+    inside = _weights(corners, filling.weights(), len(cuts.points))
     given = sp.eye_array(len(cuts.points), format="csr")
     interpolation = sp.vstack([given, on_edges, inside], format="csr")
     vertex_of_node = np.concatenate(
@@ -96,6 +98,18 @@ def refined_count(vertices: ArrayLike, triangles: ArrayLike, length: ArrayLike) 
     mean_row = 1 + rise / 2 * sides[:, 0] / (height + TINY)
     inner = mean_row * rise / _ROW_HEIGHT
     return float(len(cuts.points) + (cuts.pieces - 1).sum() + inner.sum())
+
+
+def subdivide(mesh: Mesh) -> tuple[Mesh, sp.csr_array]:
+    """Return the mesh with each face cut into four of its own shape, and the interpolation."""
+    start, end = half_edge_ends(mesh.triangles)
+    _, first, edge = np.unique(edge_keys(start, end), return_index=True, return_inverse=True)
+    ends = np.stack([start[first], end[first]], axis=1)
+    middles = _weights(ends, np.full(ends.shape, 0.5), mesh.size)
+    interpolation = sp.vstack([sp.eye_array(mesh.size), middles], format="csr")
+    nodes = np.hstack([mesh.triangles, mesh.size + edge.reshape(-1, 3)], dtype=np.int32)
+    quarters = nodes[:, [0, 3, 5, 1, 4, 3, 2, 5, 4, 3, 4, 5]].reshape(-1, 3)
+    return Mesh(interpolation @ mesh.points, quarters), interpolation
 
 
 class _Cuts:
@@ -135,7 +149,7 @@ class _Cuts:
         pieces = self.pieces.astype(np.int64)
         step, edge = ranges(np.ones_like(pieces), pieces - 1)
         weights = np.stack([pieces[edge] - step, step], axis=1) / pieces[edge, None]
-        return _weights(self._ends[edge], weights, self)
+        return _weights(self._ends[edge], weights, len(self.points))
 
     def vertices_along(self, half_edges: Ints, steps: Ints) -> Ints:
         """Return the fine vertex that lies so many `steps` from the start of each half-edge."""
@@ -152,11 +166,10 @@ def _pieces(sides: Floats, wanted: Floats) -> Floats:
     return np.asarray(np.maximum(np.floor(sides / wanted + 0.5137), 1))
 
 
-def _weights(corners: Ints, weights: Floats, cuts: _Cuts) -> sp.csr_array:
+def _weights(corners: Ints, weights: Floats, size: int) -> sp.csr_array:
     """Return rows of the interpolation, given the `weights` (n, k) on the vertices `corners`."""
     starts = np.arange(len(corners) + 1) * corners.shape[1]
-    shape = len(corners), len(cuts.points)
-    return sp.csr_array((weights.ravel(), corners.ravel(), starts), shape)
+    return sp.csr_array((weights.ravel(), corners.ravel(), starts), (len(corners), size))
 
 
 def _apex(sides: Floats) -> Floats:

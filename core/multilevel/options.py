@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
@@ -132,6 +133,12 @@ class Terms:
         """Return the same terms on a submesh."""
         speed = None if self.speed is None else submesh.restrict(self.speed)
         cap = None if self.cap is None else submesh.restrict(self.cap)
+        return replace(self, speed=speed, cap=cap)
+
+    def interpolated(self, interpolation: sp.csr_array) -> Terms:
+        """Return the same terms on a finer mesh."""
+        speed = None if self.speed is None else interpolation @ self.speed
+        cap = None if self.cap is None else interpolation @ self.cap
         return replace(self, speed=speed, cap=cap)
 
     def coarsened(self, coarse: Coarse) -> Terms:

@@ -129,7 +129,7 @@ def barycenter(
             cost = float(solution.quality.kinetic * mass * clean.scale**2)
             costs.append((cost, Overestimate.of(solution, domain)))
             converged &= solution.converged
-    notes += Overestimate.mean(costs).notes(steps, "The distance to the barycentre")
+    notes += Overestimate.mean(costs).notes(steps, subject="The distance to the barycentre")
     reporter.finish()
 
     density = inputs.to_caller(density)

@@ -102,7 +102,7 @@ class Overestimate:
         """Whether the distance may be over 2% too long."""
         return self.total > WARNED_OVERESTIMATE
 
-    def notes(self, steps: int, subject: str = "The distance") -> list[str]:
+    def notes(self, steps: int, *remedies: str, subject: str = "The distance") -> list[str]:
         """Return the warning, if one is due, that `subject` is too long in so many `steps`."""
         if not self.is_large:
             return []
@@ -110,10 +110,12 @@ class Overestimate:
         if self.by_steps > self.by_mesh:
             cause = f"{too_long}: {steps} steps are too few."
             enough = self.steps_for(STEPS_SHARE, steps)
-            return [Message(cause, Remedy.MORE_STEPS, amount=enough, kind=Kind.OVERESTIMATE)]
+            return [
+                Message(cause, *remedies, Remedy.MORE_STEPS, amount=enough, kind=Kind.OVERESTIMATE)
+            ]
         cause = f"{too_long}: the paint's features are too few edges across."
-        remedies = "paint a wider or softer area", Remedy.FINER_MESH
-        return [Message(cause, *remedies, kind=Kind.OVERESTIMATE)]
+        wider = "paint a wider or softer area"
+        return [Message(cause, *remedies, wider, Remedy.FINER_MESH, kind=Kind.OVERESTIMATE)]
 
     def in_steps(self, wanted: int, steps: int) -> Overestimate:
         """Return the estimate for a solve in `wanted` steps, if this is that of one in `steps`."""

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,6 +31,7 @@ MOST_PAIRS_IN_TASK = 16
 MOST_QUEUED = 512  # An executor holds this many tasks at once.
 MOST_ENTRIES = 100_000_000  # No matrix may have more.
 BYTES_PER_ENTRY = 40  # This is the peak memory of the matrix and of the list of its pairs.
+REFINED = " refined"  # This follows the digest of the settings if `refine` was true.
 
 Pair: TypeAlias = tuple[int, int]
 
@@ -85,6 +87,7 @@ def distance_matrix(
     others: Iterable[ArrayLike] | None = None,
     steps: int | None = 31,
     tolerance: float = 0.01,
+    refine: bool = True,
     congestion: float = 0.0,
     spread: float | None = None,
     balance: bool = False,
@@ -108,8 +111,8 @@ def distance_matrix(
         tolerance: the share by which each entry may differ from the converged `distance`.
         start: an earlier matrix with the same surface and options. Its converged pairs are not
             solved again, wherever their densities now stand.
-        steps, congestion, spread, balance, speed, cap, growth_length, max_iterations: as for
-            `geodesic`, for each pair.
+        steps, refine, congestion, spread, balance, speed, cap, growth_length, max_iterations: as
+            for `distance`, for each pair.
         progress: called here after each iteration or, with an executor, after each pair.
 
     Raises:
@@ -151,7 +154,7 @@ def distance_matrix(
     given = np.ascontiguousarray(inputs.given.T)
     digests = tuple(_digest(density) for density in given)
     settings = _settings_digest(surface, options.steps, options.tolerance, *given_terms.values())
-    study = Study(settings, digests[rows], digests[columns])
+    study = Study(settings + (REFINED if refine else ""), digests[rows], digests[columns])
     table = _Table(study, is_symmetric=others is None)
     if not terms.congestion and terms.cap is None:  # Those move even a density that stays.
         table.fill_equal_pairs()
@@ -162,14 +165,16 @@ def distance_matrix(
     def ends(pair: Ints) -> tuple[Floats, Floats]:
         return given[pair[0]], given[columns.start + pair[1]]
 
+    measure_all = partial(measure_each, surface, options=options, refine=refine)
+
     def submit(task: Ints) -> Future[list[Measured]]:
         assert executor is not None
-        return executor.submit(measure_each, surface, list(map(ends, task)), options)
+        return executor.submit(measure_all, list(map(ends, task)))
 
     try:
         if executor is None:
             for pair in reporter.stages(pairs, np.ones(len(pairs))):
-                table.record(pair, measure(surface, *ends(pair), options, reporter))
+                table.record(pair, measure(surface, *ends(pair), options, reporter, refine=refine))
         else:
             _solve_in_tasks(submit, pairs, table, reporter)
         reporter.finish()
@@ -227,13 +232,27 @@ class _Table:
 
     def record(self, pair: Ints, result: Measured) -> None:
         """Enter the result of one `pair` (2,)."""
+        is_resolved = not result.overestimate.is_large
+        self._enter(
+            pair, result.distance, result.notes, converged=result.converged, resolved=is_resolved
+        )
+
+    def _enter(
+        self,
+        pair: Ints,
+        distance: float,
+        notes: tuple[str, ...],
+        *,
+        converged: bool,
+        resolved: bool,
+    ) -> None:
         i, j = pair.tolist()
         for place in ((i, j), (j, i)) if self._is_symmetric else ((i, j),):
-            self._distances[place] = result.distance
-            self._converged[place] = result.converged
-            self._resolved[place] = result.resolved
-            if result.notes:
-                self._notes[place] = result.notes
+            self._distances[place] = distance
+            self._converged[place] = converged
+            self._resolved[place] = resolved
+            if notes:
+                self._notes[place] = notes
 
     def unfinished(self) -> Ints:
         """Return the pairs (n, 2) that have no result yet."""
@@ -246,22 +265,28 @@ class _Table:
         self._converged[equal] = True
 
     def fill_from(self, start: DistanceMatrix) -> None:
-        """Enter each pair that converged in `start`, in either order."""
-        if not isinstance(start, DistanceMatrix) or start._study.settings != self._study.settings:
+        """Enter each pair that converged in `start`, in either order.
+
+        An unrefined `start` gives a refined matrix only the pairs that need no refining.
+        """
+        settings = self._study.settings
+        allowed = settings, settings.removesuffix(REFINED)
+        if not isinstance(start, DistanceMatrix) or start._study.settings not in allowed:
             raise TransportError(
                 "start must be a DistanceMatrix from the same surface, with the same steps, "
                 "tolerance and options."
             )
+        is_known = start.converged & (start.resolved | (start._study.settings == settings))
         old_rows = {digest: index for index, digest in enumerate(start._study.rows)}
         old_columns = {digest: index for index, digest in enumerate(start._study.columns)}
         for pair in self.unfinished():
             digests = self._study.rows[pair[0]], self._study.columns[pair[1]]
             for first, second in (digests, digests[::-1]):
                 old = old_rows.get(first, -1), old_columns.get(second, -1)
-                if min(old) >= 0 and start.converged[old]:
+                if min(old) >= 0 and is_known[old]:
                     notes = start._notes.get(old, ())
                     distance = start.distances[old]
-                    self.record(pair, Measured(distance, True, start.resolved[old], 0, notes))
+                    self._enter(pair, distance, notes, converged=True, resolved=start.resolved[old])
 
     def notes(self) -> list[str]:
         """Return one warning for the pairs that are too long, and one for all other warnings."""
@@ -270,7 +295,7 @@ class _Table:
             notes.append(
                 f"The distance of {too_long} pairs may be over 2% too long, at any tolerance: "
                 "see `resolved`. Their features are too few edges across, or the steps are too "
-                "few. Use a finer mesh, smoother densities or more steps."
+                "few. Use refine=True, a finer mesh, smoother densities or more steps."
             )
         if noted := [(i, j) for i, j in self._notes if i <= j or not self._is_symmetric]:
             first = min(noted)

@@ -1,32 +1,49 @@
-"""The distance between two densities."""
+"""The distance between two densities.
+
+The paper's discrete distance is too long if the paint is few edges wide, or the steps are few. So
+where the solution shows that, its corridor is subdivided and solved again, from that solution. The
+error falls four to seven times with each subdivision.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
+from ...geometry.refine import subdivide
+from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
+from ...geometry.vectors import TINY
+from ...limits import MOST_STEPS, fits_in_memory, solve_bytes
 from ...multilevel.driver import Driver
 from ...multilevel.options import Options
-from ...multilevel.schedules import COST
+from ...multilevel.problem import Problem, Solution
+from ...multilevel.schedules import COST, PATH
 from ...progress import Callback, Reporter
 from ...solver.kernels import serial_blas
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.overestimate import Overestimate
-from ..geodesic.parts import MovingPart, moving_parts
+from ..common.overestimate import STEPS_SHARE, Overestimate
+from ..geodesic.parts import MovingPart, SolvedPart, moving_parts, overestimate_of
 from ..geodesic.path import Path
-from ..geodesic.solve import checked_ends, solve_path
+from ..geodesic.solve import TRUE_DISTANCE, checked_ends, solve_path
 
 # A solve for the cost alone starts with as many steps as take the paint this share of its width
 # each, and with at least the next number.
 FIRST_STRIDE = 0.23
 FEWEST_COST_STEPS = 4
+# On a subdivided mesh, the mesh's true error is seldom under this share of its estimate. So that
+# much is taken off the distance, and the rest stays as what the error may be.
+CERTAIN_SHARE = 0.7
+REFINED_OVERESTIMATE = 0.015  # Refining ends when no more than this remains.
+MOST_REFINEMENTS = 6
+MOST_REFINED_VALUES = 8_000_000  # No corridor is refined past so many vertices × steps.
 
 
 def distance(
@@ -36,6 +53,7 @@ def distance(
     steps: int | None = 31,
     tolerance: float = 0.01,
     *,
+    refine: bool = True,
     congestion: float = 0.0,
     spread: float | None = None,
     balance: bool = False,
@@ -47,7 +65,11 @@ def distance(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callback | None = None,
 ) -> float:
-    """Return `geodesic(...).distance`, for arguments that have the same names and meanings.
+    """Return the distance over the surface between densities that are linear on each face.
+
+    The arguments are those of `geodesic`. If the mesh or the `steps` may make that one's distance
+    over 2% too long, both are refined where the mass passes, unless `refine` is false or a proxy is
+    used. Otherwise the result is `geodesic(...).distance`, the paper's discrete distance.
 
     By default it is the Wasserstein distance W₂ between the densities scaled to unit mass, which is
     a length. With `growth_length` the masses count, and it is a length times the root of a mass.
@@ -70,67 +92,143 @@ def distance(
         growth_length=growth_length,
     )
     reporter = Reporter(progress)
-    path, overestimate = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
+    path, solved = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
+    may_refine = refine and not path.used_proxy
+    result = _measured(surface, solved, path.warnings, options, reporter, refine=may_refine)
     reporter.finish()
-    notes = [*path.warnings, *overestimate.notes(len(path.times))]
-    announce(notes, unconverged("distance", path.converged, path.iterations))
-    return path.distance
+    remedies = [] if refine else [TRUE_DISTANCE]
+    notes = [*result.notes, *result.overestimate.notes(len(path.times), *remedies)]
+    announce(notes, unconverged("distance", result.converged, reporter.iterations))
+    return result.distance if may_refine and overestimate_of(solved).is_large else path.distance
 
 
 class Measured(NamedTuple):
     """What is kept of one pair's solve.
 
-    It is `resolved` unless the distance may be over 2% too long. `notes` are its other warnings,
-    but for that about convergence.
+    `notes` are its warnings, but for those about convergence and the `overestimate`.
     """
 
     distance: float
     converged: bool
-    resolved: bool
+    overestimate: Overestimate
     iterations: int
     notes: tuple[str, ...]
 
 
 def measure_each(
-    surface: Surface, pairs: Iterable[tuple[Floats, Floats]], options: Options
+    surface: Surface, pairs: Iterable[tuple[Floats, Floats]], options: Options, *, refine: bool
 ) -> list[Measured]:
     """Measure some pairs in turn, which then share what is built on the surface."""
-    return [measure(surface, mu0, mu1, options, Reporter(None)) for mu0, mu1 in pairs]
+    return [measure(surface, *pair, options, Reporter(None), refine=refine) for pair in pairs]
 
 
 @serial_blas()
 def measure(
-    surface: Surface, mu0: Floats, mu1: Floats, options: Options, reporter: Reporter
+    surface: Surface,
+    mu0: Floats,
+    mu1: Floats,
+    options: Options,
+    reporter: Reporter,
+    *,
+    refine: bool,
 ) -> Measured:
     """Measure one pair of checked densities (V,), and give no warning."""
-    if not (mu0.any() or mu1.any()):  # With growth, a density may be empty.
-        return Measured(0.0, converged=True, resolved=True, iterations=0, notes=())
-    if not options.terms.is_kinetic:
-        path, overestimate = solve_path(surface, mu0, mu1, options, reporter)
-        resolved = not overestimate.is_large
-        return Measured(path.distance, path.converged, resolved, path.iterations, path.warnings)
-    inputs, notes = checked_ends(surface, mu0, mu1, options)
-    parts = moving_parts(inputs, options.terms)
     iterations_before = reporter.iterations
-    costs = []
-    converged = True
-    for part in reporter.stages(parts, np.ones(len(parts))):
-        cost, overestimate, is_right = _least_cost(part, options, reporter)
-        costs.append((part.masses.mean() * cost, overestimate))
-        converged &= is_right
+    notes: Sequence[str]
+    if not (mu0.any() or mu1.any()):  # With growth, a density may be empty.
+        solved, notes = [], []
+    elif options.terms.is_kinetic:
+        inputs, notes = checked_ends(surface, mu0, mu1, options)
+        parts = moving_parts(inputs, options.terms)
+        stages = reporter.stages(parts, np.ones(len(parts)))
+        solved = [_least_cost(part, options, reporter) for part in stages]
+    else:
+        path, solved = solve_path(surface, mu0, mu1, options, reporter)
+        notes = path.warnings
+    result = _measured(surface, solved, notes, options, reporter, refine=refine)
+    return result._replace(iterations=reporter.iterations - iterations_before)
+
+
+def _measured(
+    surface: Surface,
+    solved: list[SolvedPart],
+    notes: Sequence[str],
+    options: Options,
+    reporter: Reporter,
+    *,
+    refine: bool,
+) -> Measured:
+    """Return the distance over the `solved` parts, which are first refined if it is too long."""
+    if refine:
+        # That the paint blurs on its way is no fault of a refined distance.
+        blurring = [
+            note
+            for each in solved
+            for note in each.part.features.notes(each.part.length, each.problem.steps)
+        ]
+        notes = [note for note in notes if note not in blurring]
+        if overestimate_of(solved).is_large:
+            solved = [_refined(each, options, reporter) for each in solved]
     return Measured(
-        distance=math.sqrt(2 * sum(cost for cost, _ in costs)) * prepared(surface).scale,
-        converged=converged,
-        resolved=not Overestimate.mean(costs).is_large,
-        iterations=reporter.iterations - iterations_before,
+        distance=math.sqrt(2 * sum(each.cost for each in solved)) * prepared(surface).scale,
+        converged=all(each.solution.converged for each in solved),
+        overestimate=overestimate_of(solved),
+        iterations=reporter.iterations,
         notes=tuple(notes),
     )
 
 
-def _least_cost(
-    part: MovingPart, options: Options, reporter: Reporter
-) -> tuple[float, Overestimate, bool]:
-    """Return a part's least kinetic energy, by how much it is too high, and whether it converged.
+@serial_blas()
+def _refined(solved: SolvedPart, options: Options, reporter: Reporter) -> SolvedPart:
+    """Solve a part again on finer meshes and in more steps, until its distance is true."""
+    is_kinetic = options.terms.is_kinetic
+    driver = Driver(COST if is_kinetic else PATH, solved.part.penalty_length, options, reporter)
+    excess = Overestimate.of(solved.solution, solved.problem.domain)
+    is_subdivided = False
+    for _ in range(MOST_REFINEMENTS):
+        problem, earlier = solved.problem, solved.solution
+        if excess.total <= REFINED_OVERESTIMATE or not earlier.converged:
+            break
+        steps = max(problem.steps, min(excess.steps_for(STEPS_SHARE, problem.steps), MOST_STEPS))
+        is_coarse = excess.by_mesh > STEPS_SHARE
+        vertices = earlier.mesh.size * (4 if is_coarse else 1)
+        if vertices * steps > MOST_REFINED_VALUES or not fits_in_memory(
+            solve_bytes(vertices, steps)
+        ):
+            break
+        if is_coarse:
+            problem, earlier = _subdivided(problem, earlier)
+            is_subdivided = True
+        problem = problem.retimed(steps)
+        solution = driver.solve(problem, earlier)
+        energy = max(solution.quality.lagrangian, 0.0) if is_kinetic else solution.quality.kinetic
+        excess = Overestimate.of(solution, problem.domain)
+        known = CERTAIN_SHARE * excess.by_mesh if is_subdivided else 0.0
+        excess = replace(excess, by_mesh=excess.by_mesh - known)
+        solved = SolvedPart(solved.part, problem, solution, energy / (1 + known) ** 2, excess)
+    return solved
+
+
+def _subdivided(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+    """Return the problem on its solution's corridor, subdivided, and that solution as a start."""
+    corridor = solution.submesh
+    mesh, interpolation = subdivide(corridor.mesh)
+    ends = interpolation @ corridor.restrict(problem.ends)
+    ends *= problem.mesh.areas @ problem.ends / (mesh.areas @ ends + TINY)
+    terms = problem.terms.restricted(corridor).interpolated(interpolation)
+    up = interpolation.astype(solution.density.dtype)
+    start = replace(
+        solution,
+        submesh=Submesh.all_of(mesh),
+        density=up @ solution.density,
+        potential=up @ solution.potential,
+        energy_density=up @ solution.energy_density,
+    )
+    return replace(problem, mesh=mesh, ends=ends, terms=terms), start
+
+
+def _least_cost(part: MovingPart, options: Options, reporter: Reporter) -> SolvedPart:
+    """Solve a part for its least kinetic energy alone.
 
     Its root is right to the tolerance. This is quicker than a whole geodesic, since the run ends
     when the cost has settled, and takes only as many time steps as its solution shows to be needed.
@@ -152,9 +250,11 @@ def _least_cost(
             break
         used = min(overestimate.steps_for(tolerance / 2, used), steps)
     if not (solution.converged and has_enough_steps):
-        return solution.quality.kinetic, Overestimate(), False
+        unfinished = replace(solution, converged=False)
+        return SolvedPart(part, problem, unfinished, solution.quality.kinetic, Overestimate())
     # The steps that were saved made the distance longer by between none and all of `saved`.
     # Taking off half of that leaves at most half the tolerance.
     wanted = overestimate.in_steps(steps, used)
     saved = overestimate.by_steps - wanted.by_steps
-    return max(solution.quality.lagrangian, 0.0) / (1 + saved / 2) ** 2, wanted, True
+    energy = max(solution.quality.lagrangian, 0.0) / (1 + saved / 2) ** 2
+    return SolvedPart(part, problem, solution, energy, wanted)

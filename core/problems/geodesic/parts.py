@@ -14,9 +14,10 @@ from ...geometry.surface import prepared
 from ...limits import FEWEST_STEPS
 from ...multilevel.levels import coarsenings
 from ...multilevel.options import Terms
-from ...multilevel.problem import NEGLIGIBLE_MASS, Problem
+from ...multilevel.problem import NEGLIGIBLE_MASS, Problem, Solution
 from ...solver.domain import centred_times, star
 from ..common.inputs import SAME_MASS, Inputs, part_submeshes
+from ..common.overestimate import Overestimate
 from ..common.scales import FeatureSize, length_scale
 
 UNREPORTED_EXCESS = 0.01  # This share of an end's mass may lie above the cap without a warning.
@@ -50,6 +51,32 @@ class MovingPart:
         if cap is not None and problem.terms.keeps_mass:  # otherwise what does not fit can fade
             _check_cap(problem, cap.min(axis=1))
         return problem
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPart:
+    """A part's last `problem` and its `solution`, which may be on a finer mesh than the part's.
+
+    Attributes:
+        energy: the least kinetic energy of the problem, whose ends have unit mass.
+        overestimate: by how much the root of that is too high.
+    """
+
+    part: MovingPart
+    problem: Problem
+    solution: Solution
+    energy: float
+    overestimate: Overestimate
+
+    @property
+    def cost(self) -> float:
+        """The part's share of half the squared distance."""
+        return float(self.part.masses.mean() * self.energy)
+
+
+def overestimate_of(solved: list[SolvedPart]) -> Overestimate:
+    """Return by how much the distance over all these parts is too long."""
+    return Overestimate.mean([(each.cost, each.overestimate) for each in solved])
 
 
 def moving_parts(inputs: Inputs, terms: Terms) -> list[MovingPart]:

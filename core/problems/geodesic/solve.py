@@ -30,13 +30,14 @@ from ...warn import announce
 from ..common.balance import balance_notes
 from ..common.inputs import Inputs
 from ..common.overestimate import Overestimate
-from .parts import MovingPart, exceeds_cap, moving_parts
+from .parts import MovingPart, SolvedPart, exceeds_cap, moving_parts, overestimate_of
 from .path import Path, path_of
 from .proxy import solve_part
 from .sampling import PlacedSolution
 
 # An earlier solution is of no use if its ends differ by this share of the moving mass.
 LARGE_CHANGE = 0.3
+TRUE_DISTANCE = "call `distance` with refine=True"  # the first remedy for one that is too long
 
 
 def geodesic(
@@ -95,9 +96,9 @@ def geodesic(
         growth_length=growth_length,
     )
     reporter = Reporter(progress)
-    path, overestimate = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
+    path, solved = solve_path(surface, mu0, mu1, options, reporter, start, previews=True)
     reporter.finish()
-    notes = [*path.warnings, *overestimate.notes(len(path.times))]
+    notes = [*path.warnings, *overestimate_of(solved).notes(len(path.times), TRUE_DISTANCE)]
     return replace(path, warnings=announce(notes, _alarms(path, options.tolerance)))
 
 
@@ -111,11 +112,11 @@ def solve_path(
     start: Path | None = None,
     *,
     previews: bool = False,
-) -> tuple[Path, Overestimate]:
-    """Return the geodesic and the error of its distance, and give no warning.
+) -> tuple[Path, list[SolvedPart]]:
+    """Return the geodesic and the solution on each part, and give no warning.
 
-    The path's `warnings` say nothing yet of that error, or of convergence. With `previews`, the
-    reporter can show the path while it is being solved.
+    The path's `warnings` say nothing yet of the distance's error, or of convergence. With
+    `previews`, the reporter can show the path while it is being solved.
     """
     terms = options.terms
     mesh = prepared(surface).mesh
@@ -133,7 +134,7 @@ def solve_path(
     problems = [part.in_steps(steps) for part in parts]
     iterations_before = reporter.iterations
     solutions = []
-    costs = []
+    solved = []
     used_proxy = False
     work = [problem.size for problem in problems]
     for part, problem in reporter.stages(zip(parts, problems, strict=True), work):
@@ -143,8 +144,8 @@ def solve_path(
         like = _if_near(earlier.get(part.label), problem)
         solution, on_proxy = solve_part(driver, problem, like, options.proxy)
         solutions.append(_placed(part, problem, solution))
-        cost = part.masses.mean() * solution.quality.kinetic
-        costs.append((cost, Overestimate.of(on_proxy or solutions[-1].solution, problem.domain)))
+        overestimate = Overestimate.of(on_proxy or solutions[-1].solution, problem.domain)
+        solved.append(SolvedPart(part, problem, solution, solution.quality.kinetic, overestimate))
         used_proxy |= on_proxy is not None
     if parts:
         main = max(parts, key=lambda part: part.masses.sum() * part.problem.moving_mass)
@@ -163,7 +164,7 @@ def solve_path(
         warnings=tuple(notes),
         used_proxy=used_proxy,
     )
-    return path, Overestimate.mean(costs)
+    return path, solved
 
 
 def checked_ends(

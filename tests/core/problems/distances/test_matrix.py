@@ -175,7 +175,7 @@ def test_the_pairs_that_are_too_long_are_marked(study):
     surface, _, _ = study
     dots = np.eye(len(surface.areas))[[220, 221]]
     with pytest.warns(TransportWarning, match="distance of 1 pairs may be over 2% too long"):
-        matrix = distance_matrix(surface, [dots[0]], others=dots, steps=7)
+        matrix = distance_matrix(surface, [dots[0]], others=dots, steps=7, refine=False)
     assert matrix.resolved.tolist() == [[True, False]]
 
 

@@ -27,7 +27,7 @@ def test_distance_takes_each_argument_of_geodesic():
         {name: each.default for name, each in inspect.signature(function).parameters.items()}
         for function in (distance, geodesic)
     ]
-    assert defaults[0] == defaults[1]
+    assert defaults[0] == defaults[1] | {"refine": True}
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_distance_takes_each_argument_of_geodesic():
 def test_each_option_gives_the_geodesics_distance(options):
     other = B + 0.05 * ISLAND if options.keys() & {"balance", "growth_length"} else B
     expected = geodesic(SURFACE, A, other, 7, **options).distance
-    assert expected != pytest.approx(distance(SURFACE, A, B, 7), rel=0.015)
-    assert distance(SURFACE, A, other, 7, **options) == expected
-    matrix = distance_matrix(SURFACE, [A], others=[other], steps=7, **options)
+    assert expected != pytest.approx(distance(SURFACE, A, B, 7, refine=False), rel=0.015)
+    assert distance(SURFACE, A, other, 7, refine=False, **options) == expected
+    matrix = distance_matrix(SURFACE, [A], others=[other], steps=7, refine=False, **options)
     assert matrix.distances[0, 0] == pytest.approx(expected, rel=0.01)
 
 
