@@ -14,7 +14,8 @@ from ..core.errors import Kind, Message, Remedy
 class Fix(Enum):
     """A remedy that the panel applies with a button. Files store the names."""
 
-    FINER_MESH = "make a working copy with a small Detail Size"
+    FINER_MESH = "turn on Detail or lower its Size"
+    DETAIL = "turn on Detail"
     MORE_STEPS = "set Time Steps to about {amount}"
     COMPACT_STORAGE = "set Storage to Compact"
     SHOW_MODIFIER = "turn it on in the Modifiers tab"

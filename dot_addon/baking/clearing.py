@@ -7,10 +7,11 @@ from bpy.types import Object
 
 from ..blender import meshes, versions
 from ..blender.tags import has
+from ..detail import modifier
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
-from ..stored import atlases, ownership, records, transports, velocities
+from ..stored import atlases, holders, ownership, records, transports, velocities
 from ..stored.transports import Transport
 
 
@@ -34,10 +35,13 @@ def clear(baked: Sequence[Transport]) -> None:
             if record is not None:
                 duplicates.remove(transport, record)
             transport.record = ""
+            transport.fine = None
+            modifier.refresh(obj)
             points_object.remove(transport)
             # With no record, the mesh may still be a copy of one that is baked, or hold one.
             if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
                 cleared[obj] = Names.of(record) if record else None
+        holders.remove_unused()
         velocities.replace(baked, None)
         node_group.discard(baked)
         if cleared:

@@ -4,13 +4,16 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from .. import messages
 from ..blender import attributes, meshes, weights
 from ..channels.declarations import DENSITY
-from ..channels.motion import CHUNK_ARRAYS, MotionLayout
+from ..channels.motion import CHUNK_ARRAYS
 from ..digests import digest
 from ..modes import BARYCENTER, MODES
 from ..modes.mode import Timeline
@@ -18,13 +21,12 @@ from ..paints import lookup
 from ..properties import values
 from ..solving.animation import moment_times
 from ..solving.requests import STORED_DENSITY, Figures
-from ..stored import records, velocities
+from ..stored import holders, records, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle
 from ..worker import process
-from . import leg_cache, recording, requests, staleness, storing, visibility
+from . import leg_cache, recording, refining, requests, staleness, storing, visibility
 from .reading import joining
-from .reading.inputs import Inputs
 from .runner import Job, Shelved, Steps
 from .storing import Share
 
@@ -58,53 +60,59 @@ def bake(job: Job[Record]) -> Steps[Record]:
     mode = MODES[job.handle.get().mode]
     settings = values.settings(job.handle.get(), mode)
     look = values.look(job.handle.get(), mode)
-    gathered = yield from requests.gather(job.handle, mode, settings, look)
-    yield None
     timeline = mode.timeline(settings)
-    cached = leg_cache.offer() if timeline and timeline.has_legs else {}
-    gathered.request["cached_legs"] = list(cached)
-    gathered.request["preview_at"] = job.preview_at
-    with ExitStack() as running:
-        worker = running.enter_context(process.started())
-        result, shelf = yield from job.ask(worker, gathered.request, cached.values())
+    scene = requests.read_scene(job.handle, mode, settings, look)
+    yield None
+    with ExitStack() as temporary, ExitStack() as running:
+        worker = cache(lambda: running.enter_context(process.started()))
+        parts = scene.meshes
+        if settings["detail"]:
+            parts = yield from refining.solved_meshes(job, scene, mode, settings, worker, temporary)
+        gathered = yield from requests.gather(job.handle, scene, parts, mode, settings, look)
+        yield None
+        cached = leg_cache.offer() if timeline and timeline.has_legs else {}
+        gathered.request["cached_legs"] = list(cached)
+        gathered.request["preview_at"] = job.preview_at
+        result, shelf = yield from job.ask(worker(), gathered.request, cached.values())
         yield from leg_cache.keep(result["solved_legs"], shelf)
+        frames = _frames(job.handle, timeline)
         seconds = time.perf_counter() - began
-        record = recording.of_solve(gathered, result, _frames(job.handle, timeline), seconds)
-        shares = recording.shares(job.handle, gathered.inputs, record)
+        shares = recording.of_solve(job.handle, scene, gathered, result, frames, seconds)
         job.is_writing = True
-        yield from storing.store(shares, shelf, is_new=True, end_worker=running.close)
+        running.callback(temporary.close)
+        yield from storing.store(shares, shelf, is_new=True, end_work=running.close)
     return _with_all_warnings(shares)
 
 
 def restyle(job: Job[Record]) -> Steps[Record]:
-    """Store the same motion again with the present Look. Return the new record.
-
-    No object holds the motion of a whole collection, so that is solved again.
-    """
+    """Store the same motion again with the present Look. Return the new record."""
     earlier = records.load(job.handle.get())
     if earlier is None:
         raise TransportError("There is no bake to restyle. Bake first.")
-    if earlier.digests.get("collection"):
+    if earlier.digests.get("collection") and earlier.solved_rows is None:
+        # Before format 3 no motion was kept for a collection, so it is solved again.
         if reason := staleness.reason(job.handle.get(), earlier):
             raise TransportError(f"{reason} since the bake. Bake again.")
         return (yield from bake(job))
-    request = requests.for_restyle(job.handle.get(), earlier)
-    earlier = recording.with_present_colors(job.handle.get(), earlier, request)
-    yield None
     with ExitStack() as running:
+        restyling = requests.for_restyle(job.handle.get(), earlier, running)
+        recolored = recording.with_present_colors(job.handle.get(), restyling)
+        yield None
         worker = running.enter_context(process.started())
-        arrays = _stored_arrays(job.handle, earlier, request["motion"])
-        result, shelf = yield from job.ask(worker, request, arrays)
-        shares = [Share(job.handle, recording.of_restyle(earlier, request, result))]
+        result, shelf = yield from job.ask(
+            worker, restyling.request, _stored_arrays(job.handle, restyling)
+        )
+        shares = recording.of_restyle(job.handle, recolored, restyling, result)
         job.is_writing = True
-        yield from storing.store(shares, shelf, is_new=False, end_worker=running.close)
+        yield from storing.store(shares, shelf, is_new=False, end_work=running.close)
     return _with_all_warnings(shares)
 
 
 def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]:
     """Solve for the paint between the listed groups, and add it as a vertex group."""
     settings = values.settings(job.handle.get(), BARYCENTER)
-    gathered = yield from requests.gather(job.handle, BARYCENTER, settings, look={})
+    scene = requests.read_scene(job.handle, BARYCENTER, settings, look={})
+    gathered = yield from requests.gather(job.handle, scene, scene.meshes, BARYCENTER, settings, {})
     gathered.request["preview_at"] = job.preview_at
     with process.started() as worker:
         result, shelf = yield from job.ask(worker, gathered.request)
@@ -114,7 +122,7 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
         warnings.append(
             f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
         )
-    name = _add_group(gathered.inputs, group, paint / max(paint.max(), 1))
+    name = _add_group(scene, group, paint / max(paint.max(), 1))
     return NewGroup(name, warnings)
 
 
@@ -127,12 +135,14 @@ def preview(
     """
     mode = MODES[job.handle.get().mode]
     settings = values.settings(job.handle.get(), mode) | {"quality": "DRAFT", "storage": "COMPACT"}
-    gathered = yield from requests.gather(job.handle, mode, settings, look={})
+    scene = requests.read_scene(job.handle, mode, settings, look={})
+    gathered = yield from requests.gather(job.handle, scene, scene.meshes, mode, settings, look={})
     request = gathered.request
     rotation_and_scale = request["mesh"]["matrix"][:3, :3]
     solved_from = digest(
         settings,
-        gathered.inputs.digests(gathered.inputs.own),
+        scene.inputs.digests(scene.inputs.own),
+        *request["paints"].values(),
         rotation_and_scale,
         *request["steering"].values(),
     )
@@ -150,18 +160,18 @@ def preview(
     return Preview(solved_from, times, densities, result["figures"])
 
 
-def _add_group(inputs: Inputs, wanted: str, paint: Floats) -> str:
+def _add_group(scene: requests.Reading, wanted: str, paint: Floats) -> str:
     """Give each object its part of the paint as a vertex group, and return the group's name."""
-    objects = [Handle(each.uid, "").get().id_data for each in inputs.members]
+    objects = [each.object() for each in scene.meshes]
     with ExitStack() as edit_mode:
         taken: set[str] = set()
-        for obj, member in zip(objects, inputs.members, strict=True):
+        for obj, member in zip(objects, scene.inputs.members, strict=True):
             edit_mode.enter_context(meshes.outside_edit_mode(obj.data))
             if meshes.topology(obj.data) != member.topology:
                 raise TransportError("The mesh was edited during the solve. Try again.")
             taken.update(lookup.names(obj), obj.data.attributes.keys())
         name = attributes.free_name(wanted, taken)
-        for obj, rows in zip(objects, joining.rows(inputs), strict=True):
+        for obj, rows in zip(objects, joining.rows(scene.meshes), strict=True):
             if name not in obj.vertex_groups:  # Linked duplicates share their groups.
                 weights.new_group(obj, name, paint[rows])
     return name
@@ -189,18 +199,20 @@ def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
     return scene.frame_start, scene.frame_end
 
 
-def _stored_arrays(
-    handle: Handle, record: Record, motion: MotionLayout | None
-) -> Iterator[Shelved]:
-    """Yield a bake's densities, and its velocities if their layout is given."""
-    editing = meshes.leave_edit_mode(handle.get().id_data.data)
-    try:
-        for moment, name in enumerate(record.names()):
-            stored = attributes.read(handle.get().id_data.data, name)
-            density = stored[:, 3] if record.storage == "COLORS" else stored
+def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Shelved]:
+    """Yield a bake's densities, and its velocities if the new Look needs them."""
+    names = [record.names() for record in restyling.records]
+    with ExitStack() as edit_mode:
+        for part in restyling.meshes:
+            edit_mode.callback(meshes.resume_edit_mode, meshes.leave_edit_mode(part.object().data))
+        for moment, of_each in enumerate(zip(*names, strict=True)):
+            stored = [
+                attributes.read(holders.solved_mesh(Handle(part.uid, handle.name).get()), name)
+                for part, name in zip(restyling.meshes, of_each, strict=True)
+            ]
+            density = np.concatenate([each[:, 3] if each.ndim > 1 else each for each in stored])
             yield Shelved(STORED_DENSITY, moment, density)
-    finally:
-        meshes.resume_edit_mode(editing)
+    motion = restyling.request["motion"]
     for index in range(motion["pieces"] if motion else 0):
         mesh = handle.get().motion
         assert mesh is not None

@@ -1,118 +1,168 @@
-"""Makes the record of a new bake from the worker's result, and one for each object of it."""
+"""Makes the record that each object keeps of a new bake, from the worker's result."""
 
 from dataclasses import replace
 from secrets import token_hex
 
 import numpy as np
 
-from ...core.errors import Kind
+from ...core.errors import Kind, TransportError
 from .. import messages
 from ..blender import meshes
+from ..channels.declarations import POSE
 from ..channels.storage import Stack
 from ..modes import MODES
 from ..paints.pictures import image_stamps
 from ..sharp import pictures
-from ..solving.requests import RestyleRequest, Result
-from ..stored.records import Digests, Record
+from ..solving.requests import Result
+from ..stored import records, transports
+from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import requests
-from .reading import joining, stops
-from .reading.inputs import Inputs
+from .reading import inputs, joining, stops
+from .reading.solved import SolvedMesh
 from .storing import Share
 
 
 def of_solve(
-    gathered: requests.Gathered, result: Result, frames: tuple[int, int], seconds: float
-) -> Record:
-    """Return the record of a solve that plays over these frames, and took so many seconds."""
+    handle: Handle,
+    scene: requests.Reading,
+    gathered: requests.Gathered,
+    result: Result,
+    frames: tuple[int, int],
+    seconds: float,
+) -> list[Share]:
+    """Return what each object stores of a solve that plays over these frames, and took so long."""
     request = gathered.request
-    place = gathered.steering_place
-    return Record(
-        token=token_hex(4),
-        mode=request["settings"]["mode"],
-        stacks=_stacks(result),
-        knots=result["knots"],
-        legs=result["legs"],
-        triangle_side=result["triangle_side"],
-        peak_weight=request["peak_weight"],
-        frames=frames,
-        pose_frame=gathered.pose_frame,
-        figures={
-            **result["figures"],
-            "vertices": len(request["mesh"]["vertices"]),
-            "seconds": seconds,
-            "lead": None if place is None else place.tolist(),
-        },
-        warnings=[*gathered.warnings, *map(messages.unpack, result["warnings"])],
-        settings=request["settings"],
-        look=request["look"],
-        digests=gathered.inputs.digests(gathered.inputs.own),
-        matrix=request["mesh"]["matrix"].tolist(),
-        motion=result["motion"],
-        sharp=result["sharp"],
-        colored_stops=pictures.colored(request["stops"]),
-        images=gathered.inputs.own.images,
-        outlines=stops.outlines_digest(request["stops"]),
-    )
-
-
-def with_present_colors(transport: Transport, earlier: Record, request: RestyleRequest) -> Record:
-    """Return the record of a bake with the digests of the colours that its Look names now."""
-    obj = transport.id_data
-    mode = MODES[earlier.mode]
-    names = stops.color_names(obj, mode, earlier.settings, request["look"])
-    with meshes.outside_edit_mode(obj.data):
-        digests: Digests = {**earlier.digests, "colors": stops.colors_digest(obj, names)}
-    if earlier.images is None:
-        return replace(earlier, digests=digests)
-    paints = mode.paints(earlier.settings).values()
-    if any(stop["outline"] for stop in request["stops"]):  # Their paint is known to be the same.
-        return replace(earlier, digests=digests, images=image_stamps(obj, [*names, *paints]))
-    of_paints = {name: stamp for name, stamp in earlier.images.items() if name in paints}
-    return replace(earlier, digests=digests, images=image_stamps(obj, names) | of_paints)
-
-
-def of_restyle(earlier: Record, request: RestyleRequest, result: Result) -> Record:
-    """Return the record of an earlier bake that has been given a new Look."""
-    # The worker has judged anew how well the paint is drawn, which depends on the Look.
-    solve_warnings = [each for each in earlier.warnings if messages.of(each).kind != Kind.DRAWING]
-    return replace(
-        earlier,
-        token=token_hex(4),
-        stacks=_stacks(result),
-        warnings=[*solve_warnings, *map(messages.unpack, result["warnings"])],
-        look=request["look"],
-        outlines=stops.outlines_digest(request["stops"]),
-        sharp=result["sharp"],
-        colored_stops=pictures.colored(request["stops"]),
-        outputs={},
-    )
-
-
-def shares(handle: Handle, inputs: Inputs, record: Record) -> list[Share]:
-    """Return what each object stores of a new bake, which has this record."""
-    if not inputs.is_collection:
-        return [Share(handle, record)]
-    found = []
-    for member, rows in zip(inputs.members, joining.rows(inputs), strict=True):
-        figures = record.figures.copy()
-        figures["vertices"] = len(member.vertices)
-        if member is not inputs.own:
-            figures["lead"] = None
-        own_record = replace(
-            record,
-            token=token_hex(4),
-            figures=figures,
-            digests=inputs.digests(member),
-            images=member.images,
-            matrix=member.matrix.tolist(),
-            motion=None,
-            outputs={},
+    solve = token_hex(4)
+    outlines = stops.outlines_digest(request["stops"])
+    shares: list[Share] = []
+    parts = zip(gathered.meshes, joining.rows(gathered.meshes), strict=True)
+    for (part, rows), member, images in zip(parts, scene.inputs.members, scene.images, strict=True):
+        place = scene.steering_place if member is scene.inputs.own else None
+        record = Record(
+            token=token_hex(4) if shares else solve,
+            solve=solve,
+            mode=request["settings"]["mode"],
+            stacks=_stacks(result, part),
+            knots=result["knots"],
+            legs=result["legs"],
+            triangle_side=result["triangle_side"],
+            peak_weight=request["peak_weight"],
+            frames=frames,
+            pose_frame=part.pose.frame,
+            figures={
+                **result["figures"],
+                "vertices": len(part.pose.vertices),
+                "seconds": seconds,
+                "lead": None if place is None else place.tolist(),
+            },
+            warnings=[*gathered.warnings, *map(messages.unpack, result["warnings"])],
+            settings=request["settings"],
+            look=request["look"],
+            digests=scene.inputs.digests(member),
+            matrix=part.matrix.tolist(),
+            motion=result["motion"],
+            sharp=result["sharp"],
+            colored_stops=pictures.colored(request["stops"]),
+            images=images,
+            outlines=outlines,
+            solved_rows=(rows.start, rows.stop, len(request["mesh"]["vertices"])),
         )
-        to_object = np.linalg.pinv(member.matrix[:3, :3]).T
-        found.append(Share(Handle(member.uid, handle.name), own_record, rows, to_object))
+        if (fine := part.detail) is not None:
+            order = _next_order(part)
+            record.detail = {"length": fine.length, "order": order, "input": fine.input.description}
+        shares.append(_share(handle, record, part, rows))
+    return shares
+
+
+def with_present_colors(transport: Transport, restyling: requests.Restyling) -> list[Record]:
+    """Return a bake's records, with the digests of the colours that its Look names now."""
+    request = restyling.request
+    mode = MODES[restyling.records[0].mode]
+    settings = request["settings"]
+    paints = mode.paints(settings).values()
+    has_outline = any(stop["outline"] for stop in request["stops"])
+    found = []
+    for part, earlier in zip(restyling.meshes, restyling.records, strict=True):
+        obj = part.object()
+        names = stops.color_names(obj, mode, settings, request["look"])
+        record = replace(earlier, digests=earlier.digests.copy())
+        with meshes.outside_edit_mode(obj.data):
+            record.digests["colors"] = stops.colors_digest(obj, names)
+        if earlier.images is not None and has_outline:  # Their paint is known to be the same.
+            record.images = image_stamps(obj, [*names, *paints])
+        elif earlier.images is not None:
+            of_paints = {name: stamp for name, stamp in earlier.images.items() if name in paints}
+            record.images = image_stamps(obj, names) | of_paints
+        found.append(record)
+    if collection := _collection_digest(transport, restyling):
+        for record in found:
+            record.digests["collection"] = collection
     return found
 
 
-def _stacks(result: Result) -> dict[str, Stack]:
-    return {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
+def of_restyle(
+    handle: Handle, earlier: list[Record], restyling: requests.Restyling, result: Result
+) -> list[Share]:
+    """Return what each object stores of an earlier bake that has been given a new Look.
+
+    The first share is that of the handle's own object.
+    """
+    request = restyling.request
+    solve = token_hex(4)
+    outlines = stops.outlines_digest(request["stops"])
+    shares: list[Share] = []
+    parts = zip(restyling.meshes, joining.rows(restyling.meshes), strict=True)
+    for (part, rows), old in zip(parts, earlier, strict=True):
+        # The worker has judged anew how well the paint is drawn, which depends on the Look.
+        kept = [each for each in old.warnings if messages.of(each).kind != Kind.DRAWING]
+        record = replace(
+            old,
+            token=token_hex(4) if shares else solve,
+            solve=solve,
+            stacks=_stacks(result, part),
+            warnings=[*kept, *map(messages.unpack, result["warnings"])],
+            look=request["look"],
+            outlines=outlines,
+            sharp=result["sharp"],
+            colored_stops=pictures.colored(request["stops"]),
+            outputs={},
+        )
+        if old.detail is not None and part.fine is not None:
+            record.detail = {**old.detail, "input": part.fine.input.description}
+        shares.append(_share(handle, record, part, rows))
+    return sorted(shares, key=lambda share: share.handle != handle)
+
+
+def _share(handle: Handle, record: Record, part: SolvedMesh, rows: slice) -> Share:
+    is_joined = record.digests.get("collection")
+    to_object = np.linalg.pinv(part.matrix[:3, :3]).T if is_joined else None
+    return Share(Handle(part.uid, handle.name), record, part, rows, to_object)
+
+
+def _stacks(result: Result, part: SolvedMesh) -> dict[str, Stack]:
+    stacks = {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
+    return stacks | ({POSE.name: Stack(POSE.attribute_type, 1)} if part.is_posed else {})
+
+
+def _next_order(part: SolvedMesh) -> int:
+    """Return a number above that of each fine mesh that the object has."""
+    found = filter(None, map(records.readable, transports.in_use(part.object())))
+    return 1 + max((each.detail["order"] for each in found if each.detail), default=0)
+
+
+def _collection_digest(transport: Transport, restyling: requests.Restyling) -> str | None:
+    """Return a collection's digest under a new Look, or None if more than colours have changed."""
+    earlier = restyling.records[0]
+    if not earlier.digests.get("collection"):
+        return None
+    try:
+        now = inputs.read(
+            transport, MODES[earlier.mode], earlier.settings, restyling.request["look"]
+        )
+    except TransportError:
+        return None
+    by_uid = dict(zip((each.uid for each in restyling.meshes), restyling.records, strict=True))
+    members = [replace(each, colors=by_uid[each.uid].digests["colors"]) for each in now.members]
+    then = replace(now, members=members).collection
+    return now.collection if then == earlier.digests["collection"] else None

@@ -1,6 +1,6 @@
 """Checks a transport and turns it into a request for the worker."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import attributes, meshes, timing
+from ..blender import meshes, timing
 from ..blender.meshes import MeshObject
 from ..blender.poses import Pose
 from ..channels import storage
@@ -16,16 +16,17 @@ from ..channels.declarations import DENSITY, POSE, needs_motion
 from ..channels.look import Look
 from ..modes import MODES
 from ..modes.mode import Mode, S
-from ..paints import caveats
+from ..paints import caveats, lookup, pictures
 from ..properties import values
-from ..sharp.pictures import Stop
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
-from ..stored import members, ownership
+from ..stored import holders, members, ownership, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import sizes, staleness, validation
-from .reading import inputs, joining, steering, stops
+from .reading import inputs, joining, solved, steering, stops
 from .reading.inputs import Inputs
+from .reading.joining import OwnStops
+from .reading.solved import SolvedMesh
 from .runner import Steps
 
 STOPPING: dict[str, Stopping] = {
@@ -36,77 +37,130 @@ STOPPING: dict[str, Stopping] = {
 
 
 @dataclass(frozen=True)
-class Gathered:
-    """A request for a bake, and what its record needs in order to notice a change later.
+class Reading:
+    """The scene at the start of a job, with what a record needs in order to notice a change later.
 
     Attributes:
+        meshes: each object's own, as it is posed.
+        images: for each object, the stamp of the image of each paint or colour that has one.
         steering_place: where the guide curve or the goal object is, if one is used.
-        pose_frame: the scene's frame when it was read.
         warnings: say where what was read is not what a render shows.
     """
 
-    request: SolveRequest
     inputs: Inputs
+    meshes: list[SolvedMesh]
+    images: list[dict[str, str]]
     steering_place: Floats | None
-    pose_frame: int
     warnings: list[str]
 
 
-def gather(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Steps[Gathered]:
-    """Check and read all that a solve needs, pausing between the slow parts."""
+@dataclass(frozen=True)
+class Gathered:
+    """A request for a solve, the mesh that each object has in it, and the warnings so far."""
+
+    request: SolveRequest
+    meshes: Sequence[SolvedMesh]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Restyling:
+    """A request for a new Look, and each object's mesh and earlier record in the order solved."""
+
+    request: RestyleRequest
+    meshes: list[SolvedMesh]
+    records: list[Record]
+
+
+def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Reading:
+    """Check a transport, and read all that does not depend on the mesh that will be solved."""
     transport = handle.get()
     validation.check(transport, mode, settings)  # some of its refusals rule out leaving Edit Mode
-    obj = transport.id_data
     objects = members.objects(transport)
+    names = list(mode.paints(settings).values())
     with ExitStack() as edit_mode:
         for each in objects:
             ownership.check(each.data)
             edit_mode.enter_context(meshes.outside_edit_mode(each.data))
         validation.check(transport, mode, settings)  # only now do the meshes' faces show
-        vertex_count = sum(len(each.data.vertices) for each in objects)
-        chosen_storage = sizes.checked_storage(mode, settings, look, vertex_count)
-        triangles = [meshes.triangles(each.data) for each in objects]
-        found = inputs.read(transport, mode, settings, look)
-        paints = joining.paints(found)
-        steering_place = steering.relative_place(transport, mode.steering(settings))
-        peak_weight = _checked_peak(obj, paints, moved=mode.moved_paints(settings).values())
-        warnings = members.left_out(transport) + joining.warnings(found)
-        for each in objects:
-            warnings += [text for name in paints for text in caveats.warnings(each, name)]
-    fps = _fps(obj)
-    pose_frame = meshes.scene_of(obj).frame_current
-    yield None
-    mesh = joining.mesh(found, triangles)
+        sizes.checked_storage(
+            mode, settings, look, sum(len(each.data.vertices) for each in objects)
+        )
+        return Reading(
+            meshes=list(map(solved.as_posed, objects)),
+            inputs=inputs.read(transport, mode, settings, look),
+            images=[
+                pictures.image_stamps(each, names + stops.color_names(each, mode, settings, look))
+                for each in objects
+            ],
+            steering_place=steering.relative_place(transport, mode.steering(settings)),
+            warnings=members.left_out(transport),
+        )
+
+
+def gather(
+    handle: Handle,
+    scene: Reading,
+    parts: Sequence[SolvedMesh],
+    mode: Mode[S],
+    settings: S,
+    look: Look,
+) -> Steps[Gathered]:
+    """Read the paint on these meshes of the scene's objects, and return the request to solve it."""
+    vertex_count = sum(len(each.vertices) for each in parts)
+    fine_count = sum(len(each.vertices) for each in parts if each.detail)
+    chosen_storage = sizes.checked_storage(mode, settings, look, vertex_count, fine_count)
+    names = list(mode.paints(settings).values())
+    colors = [each.color for each in mode.stop_names(settings, look)]
+    present = stops.present_colors(members.present(handle.get()), colors)
+    warnings = list(scene.warnings)
+    found = []
+    own_stops = []
+    for part, member in zip(parts, scene.inputs.members, strict=True):
+        with part.readable(names + colors) as (obj, pose):
+            if part.fine is None:
+                found.append(member.paints | lookup.read(obj, member.descriptions))
+            else:
+                bare = dict.fromkeys(names, np.zeros(len(part.vertices), np.float32))
+                found.append(bare | lookup.read(obj, set(names).intersection(lookup.names(obj))))
+            own_stops.append(_own_stops(obj, pose, mode, settings, look, present))
+            warnings += [text for name in names for text in caveats.warnings(obj, name)]
+        yield None
+    paints = {name: np.concatenate([each[name] for each in found]) for name in names}
+    peak_weight = _checked_peak(handle.get(), paints, moved=mode.moved_paints(settings).values())
+    is_collection = scene.inputs.is_collection
+    mesh = joining.mesh(parts, is_collection=is_collection)
+    joined_stops, of_stops = joining.stops(parts, own_stops, mesh, is_collection=is_collection)
     request: SolveRequest = {
         "kind": "BAKE",
         "settings": settings,
         "mesh": mesh,
-        "bridges_touching": settings["bridge_touching"] or found.is_collection,
-        "is_posed": any(not np.array_equal(each.vertices, each.basis) for each in found.members),
+        "bridges_touching": settings["bridge_touching"] or is_collection,
         "look": look,
-        "stops": joining.stops(found, mesh, triangles),
-        "fps": fps,
+        "stops": joined_stops,
+        "fps": _fps(handle.get().id_data),
         "storage": chosen_storage,
         "peak_weight": peak_weight,
         "paints": paints,
-        "steering": found.steering.arrays,
+        "steering": scene.inputs.steering.arrays,
         "stopping": STOPPING[settings["quality"]],
         "proxy": mode.size(settings, vertex_count).proxy,
         "cached_legs": [],
         "preview_at": None,
     }
-    return Gathered(request, found, steering_place, pose_frame, list(dict.fromkeys(warnings)))
+    return Gathered(request, parts, list(dict.fromkeys(warnings + of_stops)))
 
 
-def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
-    """Return the request that gives a stored bake the transport's present Look."""
-    obj = transport.id_data
-    look = values.look(transport, MODES[record.mode])
-    if staleness.missing_moments(obj.data, record, {DENSITY.name, POSE.name} & {*record.stacks}):
-        raise TransportError(
-            f'Stored frames of "{obj.name}" are gone, as happens when its modifier is applied or '
-            "one of the bake's attributes is deleted or renamed. Bake again."
-        )
+def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Restyling:
+    """Return the request that gives a stored bake the transport's present Look.
+
+    `cleanup` removes the temporary data that the result refers to.
+    """
+    mode = MODES[record.mode]
+    look = values.look(transport, mode)
+    baked = _in_solved_order(transport, record)
+    for each, own in baked:
+        _check_stored(each, own)
     if needs_motion(look) and record.motion is not None and transport.motion is None:
         raise TransportError("The mesh that held this bake's motion was deleted. Bake again.")
     if needs_motion(look) and record.motion is None:
@@ -115,50 +169,77 @@ def for_restyle(transport: Transport, record: Record) -> RestyleRequest:
             "Bake again with these settings."
         )
     moments = record.stacks[DENSITY.name].length
-    storage.check(record.storage, moments, len(obj.data.vertices), look)
+    vertex_count = sum(len(holders.solved_mesh(each).vertices) for each, _ in baked)
+    storage.check(record.storage, moments, vertex_count, look)
+
+    stop_names = mode.stop_names(record.settings, look)
+    colors = [each.color for each in stop_names]
+    present = stops.present_colors([each.id_data for each, _ in baked], colors)
+    parts = []
+    own_stops = []
+    for each, own in baked:
+        with meshes.outside_edit_mode(each.id_data.data):
+            parts.append(solved.as_stored(each, own, cleanup))
+            with parts[-1].readable([*colors, *(each.paint for each in stop_names)]) as (obj, pose):
+                own_stops.append(_own_stops(obj, pose, mode, record.settings, look, present))
+    is_collection = bool(record.digests.get("collection"))
+    mesh = joining.mesh(parts, is_collection=is_collection)
+    joined_stops, _ = joining.stops(parts, own_stops, mesh, is_collection=is_collection)
+    has_outline = any(stop["outline"] for stop in joined_stops)
+    if has_outline and staleness.has_other_paint(transport, record, joined_stops):
+        raise TransportError("The paint has changed since the bake. Bake again.")
+    request: RestyleRequest = {
+        "kind": "RESTYLE",
+        "settings": record.settings,
+        "mesh": mesh,
+        "bridges_touching": record.settings["bridge_touching"] or is_collection,
+        "skips_hidden": record.figures.get("skips_hidden", False),
+        "look": look,
+        "stops": joined_stops,
+        "fps": _fps(transport.id_data),
+        "storage": record.storage,
+        "peak_weight": record.peak_weight,
+        "moments": moments,
+        "knots": record.knots,
+        "legs": record.legs,
+        "triangle_side": record.triangle_side,
+        "motion": record.motion if needs_motion(look) else None,
+    }
+    return Restyling(request, parts, [own for _, own in baked])
+
+
+def _in_solved_order(transport: Transport, record: Record) -> list[tuple[Transport, Record]]:
+    """Return the transports that hold a bake with their records, or raise if any is missing."""
+    if not record.digests.get("collection"):
+        return [(transport, record)]
+    found = [(each, own) for each in members.baked_with(transport) if (own := records.load(each))]
+    rows = [own.solved_rows or (0, 0, 0) for _, own in found]
+    is_whole = sum(stop - start for start, stop, _ in rows) == rows[0][2]
+    if not (is_whole and staleness.is_baked_with_all_members(transport, record)):
+        raise TransportError("The collection's objects have changed since the bake. Bake again.")
+    return sorted(found, key=lambda pair: pair[1].solved_rows or ())
+
+
+def _check_stored(transport: Transport, record: Record) -> None:
+    """Raise unless an object still has its densities, on the mesh that they were solved for."""
+    obj = transport.id_data
     with meshes.outside_edit_mode(obj.data):
+        if staleness.missing_moments(
+            transport, record, {DENSITY.name, POSE.name} & {*record.stacks}
+        ):
+            raise TransportError(
+                f'Stored frames of "{obj.name}" are gone, as happens when its modifier is applied '
+                "or one of the bake's attributes is deleted or renamed. Bake again."
+            )
         if meshes.topology(obj.data) != record.digests["topology"]:
             raise TransportError("The mesh has changed since the bake. Bake again.")
-        pose = solved_pose(obj, record)
-        return {
-            "kind": "RESTYLE",
-            "settings": record.settings,
-            "mesh": {
-                "vertices": pose.vertices,
-                "triangles": meshes.triangles(obj.data),
-                "matrix": np.array(record.matrix),
-            },
-            "bridges_touching": record.settings["bridge_touching"],
-            "skips_hidden": record.figures.get("skips_hidden", False),
-            "is_posed": POSE.name in record.stacks,
-            "look": look,
-            "stops": _stops_to_restyle(transport, record, pose, look),
-            "fps": _fps(obj),
-            "storage": record.storage,
-            "peak_weight": record.peak_weight,
-            "moments": moments,
-            "knots": record.knots,
-            "legs": record.legs,
-            "triangle_side": record.triangle_side,
-            "motion": record.motion if needs_motion(look) else None,
-        }
 
 
-def solved_pose(obj: MeshObject, record: Record) -> Pose:
-    """Return the pose in which the object's bake was solved, which its kept velocities fit."""
-    if POSE.name in record.stacks:
-        return Pose(attributes.read(obj.data, record.names(POSE.name)[0]), record.pose_frame)
-    return Pose(meshes.basis_positions(obj.data), record.pose_frame)
-
-
-def _stops_to_restyle(transport: Transport, record: Record, pose: Pose, look: Look) -> list[Stop]:
-    """Return the stops under a new Look, or raise if they no longer fit the stored motion."""
-    found = stops.read(transport.id_data, pose, MODES[record.mode], record.settings, look)
-    if any(stop["outline"] for stop in found) and staleness.has_other_paint(
-        transport, record, found
-    ):
-        raise TransportError("The paint has changed since the bake. Bake again.")
-    return found
+def _own_stops(
+    obj: MeshObject, pose: Pose, mode: Mode[S], settings: S, look: Look, present: set[str]
+) -> OwnStops:
+    has_paint = [lookup.exists(obj, each.paint) for each in mode.stop_names(settings, look)]
+    return OwnStops(stops.read(obj, pose, mode, settings, look, present), has_paint)
 
 
 def _fps(obj: MeshObject) -> float:
@@ -167,7 +248,7 @@ def _fps(obj: MeshObject) -> float:
     return timing.frame_rate(scene) / timing.stretch(scene)
 
 
-def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[str]) -> float:
+def _checked_peak(transport: Transport, paints: dict[str, Floats], moved: Iterable[str]) -> float:
     """Return the highest weight of the paints that move, or 1 if none do. Bad paint raises."""
     for name, weights in paints.items():
         if not np.isfinite(weights).all():
@@ -178,6 +259,8 @@ def _checked_peak(obj: MeshObject, paints: dict[str, Floats], moved: Iterable[st
         if weights.min() < 0:
             raise TransportError(f'"{name}" holds negative values. Clamp them to 0.')
         if weights.max() == 0:
-            raise TransportError(caveats.why_empty(obj, name))
+            objects = members.present(transport)
+            owner = next((each for each in objects if lookup.exists(each, name)), objects[0])
+            raise TransportError(caveats.why_empty(owner, name))
         peak = max(peak, float(weights.max()))
     return peak or 1.0

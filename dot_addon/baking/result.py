@@ -26,6 +26,7 @@ class BakeResult:
         attributes: the name of each output on the evaluated mesh, by its role.
         points: the object whose vertices ride the flow, if there are Points.
         objects: all that play it, which are several if it is a collection's.
+        solved_vertices: how many vertices were solved, on all of them and with any Detail.
     """
 
     object: bpy.types.Object
@@ -46,11 +47,14 @@ class BakeResult:
     points: bpy.types.Object | None
     warnings: tuple[str, ...]
     objects: tuple[bpy.types.Object, ...] = ()
+    solved_vertices: int = 0
 
 
 def describe(transport: Transport, record: Record) -> BakeResult:
     """Return the figures of a transport's bake."""
     frame_start, frame_end = record.frames
+    baked = members.baked_with(transport)
+    points = filter(None, map(points_object.find, baked)) if POINTS.name in record.stacks else ()
     return BakeResult(
         object=transport.id_data,
         name=transport.name,
@@ -67,9 +71,10 @@ def describe(transport: Transport, record: Record) -> BakeResult:
         storage=record.storage,
         stored=record.stacks[DENSITY.name].length,
         attributes=dict(record.outputs),
-        points=points_object.find(transport) if POINTS.name in record.stacks else None,
+        points=next(iter(points), None),
         warnings=tuple(dict.fromkeys([*record.warnings, *standing_warnings(transport, record)])),
-        objects=tuple(each.id_data for each in members.baked_with(transport)),
+        objects=tuple(each.id_data for each in baked),
+        solved_vertices=record.solved_rows[2] if record.solved_rows else record.figures["vertices"],
     )
 
 

@@ -90,9 +90,13 @@ class Job(Generic[T]):
         self._steps.close()
 
     def ask(
-        self, worker: Worker, request: Request, arrays: Iterable[Shelved] = ()
+        self, worker: Worker, request: Request, arrays: Iterable[Shelved] = (), until: float = 0.99
     ) -> Steps[tuple[Result, Shelf]]:
-        """Have the worker run a request. Return its result, and the shelf that holds its arrays."""
+        """Have the worker run a request. Return its result, and the shelf that holds its arrays.
+
+        The job's `fraction` rises to `until`. The last hundredth is left for the storing.
+        """
+        began = self.fraction
         shelf = worker.begin()
         for shelved in arrays:
             shelf.put(*shelved)
@@ -104,7 +108,6 @@ class Job(Generic[T]):
             for reply in worker.replies():
                 if reply["kind"] == "RESULT":
                     return reply["result"], shelf
-                # The last hundredth is left for the storing.
-                self.fraction = max(self.fraction, 0.99 * reply["fraction"])
+                self.fraction = max(self.fraction, began + (until - began) * reply["fraction"])
                 if reply["preview"] is not None and self.on_preview is not None:
                     self.on_preview(reply["preview"] / request["peak_weight"])

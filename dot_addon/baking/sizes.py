@@ -6,9 +6,10 @@ from ..channels.look import Look
 from ..modes.mode import Mode, S
 
 
-def checked_storage(mode: Mode[S], settings: S, look: Look, vertices: int) -> str:
+def checked_storage(mode: Mode[S], settings: S, look: Look, vertices: int, fine: int = 0) -> str:
     """Return the bake's storage, COLORS or COMPACT, or raise if the bake is sure not to fit.
 
+    Of the solved `vertices`, so many are `fine` ones, which always store a float for each moment.
     Compact storage keeps as many moments as the motion needs, so the worker checks it again.
     """
     size = mode.size(settings, vertices)
@@ -19,7 +20,7 @@ def checked_storage(mode: Mode[S], settings: S, look: Look, vertices: int) -> st
     timeline = mode.timeline(settings)
     if timeline is None:
         return "COMPACT"
-    chosen = storage.choose(timeline.storage, timeline.frame_count, vertices)
+    chosen = storage.choose(timeline.storage, timeline.frame_count, vertices, fine)
     if chosen == "COLORS":
         storage.check(chosen, timeline.frame_count, vertices, look)
     return chosen

@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from bpy.types import Mesh
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import meshes
-from ..channels.declarations import CHANNELS
+from ..blender.meshes import MeshObject
+from ..channels.declarations import CHANNELS, POSE
+from ..detail import modifier, rendered
 from ..modes import MODES
 from ..modes.mode import Steering
 from ..paints import pictures
 from ..player import duplicates, modifiers
 from ..properties import values
 from ..sharp.pictures import Stop
-from ..stored import atlases, members, records, transports
+from ..stored import atlases, holders, members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 from .reading import inputs, steering, stops
@@ -29,6 +30,9 @@ _REASONS = {
     "colors": "The source or target color has changed",
     "pictures": "The paint has changed",
     "images": "An image has changed",
+    "modifiers": "The modifiers have changed",
+    "input": "The modifiers or the attributes have changed",
+    "materials": "The materials have changed",
     "collection": "The collection's objects have changed",
 }
 
@@ -41,15 +45,15 @@ def reason(transport: Transport, record: Record) -> str | None:
 def of_setup(transport: Transport, record: Record) -> str | None:
     """Return why the bake is stale, if that shows without reading the mesh, or else None."""
     obj = transport.id_data
-    if missing := missing_moments(obj.data, record, record.stacks):
+    if missing := missing_moments(transport, record, record.stacks):
         return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
     if not all(atlases.find(record, role) for role in atlases.roles(record)):
         return "The stored images are gone"
-    if not modifiers.using(obj, transport.tree):
+    if not modifiers.using(obj, transport.tree) or (record.detail and not modifiers.details(obj)):
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
         return "A copied modifier overwrites the paint"
-    if not _is_baked_with_all_members(transport, record):
+    if not is_baked_with_all_members(transport, record):
         return _REASONS["collection"]
     if values.settings(transport, MODES[transport.mode]) != record.settings:
         return "The settings have changed"
@@ -62,11 +66,19 @@ def of_setup(transport: Transport, record: Record) -> str | None:
     return None
 
 
-def missing_moments(mesh: Mesh, record: Record, channels: Iterable[str]) -> list[str]:
-    """Return the attributes of these channels that have been deleted from the mesh, or renamed."""
-    present = set(mesh.attributes.keys())
-    on_mesh = (each for each in channels if not CHANNELS[each].is_on_points)
-    return [name for each in on_mesh for name in record.names(each) if name not in present]
+def missing_moments(transport: Transport, record: Record, channels: Iterable[str]) -> list[str]:
+    """Return the attributes of these channels that have been deleted or renamed."""
+    own = set(transport.id_data.data.attributes.keys())
+    on_both = own.intersection(holders.solved_mesh(transport).attributes.keys())
+    if record.detail and not (transport.fine and transport.fine.get(holders.BINDING)):
+        on_both = set()
+    return [
+        name
+        for channel in channels
+        if not CHANNELS[channel].is_on_points
+        for name in record.names(channel)
+        if name not in (own if channel == POSE.name else on_both)
+    ]
 
 
 def of_data(transport: Transport, record: Record, *, reads_pixels: bool) -> str | None:
@@ -86,20 +98,29 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
     """Return whether the paint, as against its colours, has changed. It has these stops now."""
     if record.images is None:  # Its digests of pictures cannot be compared.
         return False
-    obj = transport.id_data
-    mode = MODES[record.mode]
-    found = inputs.read_member(obj, [obj], mode, record.settings, record.look, is_for_solve=False)
-    images = {name: stamp for name, stamp in record.images.items() if name in found.paints}
-    if any(found.digests.get(part) != record.digests.get(part) for part in ("paint", "pictures")):
-        return True
     is_same_outline = stops.outlines_digest(present) == record.outlines
-    return not (is_same_outline or pictures.images_match(obj, images, reads_pixels=True))
+    found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
+    for obj, member in zip(members.objects(transport), found.members, strict=True):
+        own = _record_of(obj, transport)
+        if any(member.digests.get(part) != own.digests.get(part) for part in ("paint", "pictures")):
+            return True
+        images = {name: each for name, each in (own.images or {}).items() if name in member.paints}
+        if not (is_same_outline or pictures.images_match(obj, images, reads_pixels=True)):
+            return True
+    return False
+
+
+def _record_of(obj: MeshObject, transport: Transport) -> Record:
+    """Return the record that one of the objects has of a transport's bake."""
+    record = records.load(transports.named(obj, transport.name))
+    assert record is not None
+    return record
 
 
 def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
     """Yield the key in `_REASONS` of each input that has changed since the bake."""
     mode = MODES[record.mode]
-    found = inputs.read(transport, mode, record.settings, record.look, is_for_solve=False)
+    found = inputs.read(transport, mode, record.settings, record.look)
     objects = members.objects(transport)
     # A record from before format 3 has digests of its pictures that cannot be compared.
     is_comparable = record.images is not None or not any(
@@ -116,14 +137,19 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
         if is_changed and (is_comparable or part in ("topology", "mesh", "steering")):
             yield part
     for obj in objects:
-        is_own = obj == transport.id_data
-        of_object = record if is_own else records.load(transports.named(obj, transport.name))
-        images = of_object.images if of_object else None
-        if images and not pictures.images_match(obj, images, reads_pixels=reads_pixels):
+        own = _record_of(obj, transport)
+        if own.images and not pictures.images_match(obj, own.images, reads_pixels=reads_pixels):
             yield "images"
+        with meshes.outside_edit_mode(obj.data):
+            is_same_input = not own.detail or own.detail["input"] == rendered.description(obj)
+            has_other_materials = own.detail and modifier.has_other_materials(obj)
+        if not is_same_input:
+            yield "input"
+        if has_other_materials:
+            yield "materials"
 
 
-def _is_baked_with_all_members(transport: Transport, record: Record) -> bool:
+def is_baked_with_all_members(transport: Transport, record: Record) -> bool:
     """Return whether the objects of the transport's collection, and no others, hold this bake."""
     baked_as = record.digests.get("collection", "")
     collection = members.collection_of(transport)

@@ -10,9 +10,11 @@ from bpy.types import Mesh
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender import attributes, meshes, ramps, versions
-from ..channels.declarations import CHANNELS, DENSITY
+from ..channels.declarations import CHANNELS, DENSITY, POSE
 from ..channels.motion import CHUNK_ARRAYS, Chunk
-from ..materials import slots
+from ..detail import keeping, modifier
+from ..detail.keeping import Unheld
+from ..materials import copies, slots
 from ..modes import MODES
 from ..player import (
     colors,
@@ -27,11 +29,12 @@ from ..player import (
 from ..properties import values
 from ..properties.groups import SETTINGS
 from ..solving.requests import ATLAS_IMAGE
-from ..stored import atlases, members, ownership, records, transports, velocities
+from ..stored import atlases, holders, members, ownership, records, transports, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf
 from . import result
+from .reading.solved import SolvedMesh
 from .runner import WAITING, Steps
 
 
@@ -39,14 +42,16 @@ class Share(NamedTuple):
     """What one object stores of a result. An object that was solved alone stores all of it.
 
     Attributes:
+        mesh: that on which it was solved.
         rows: where its vertices are among those that were solved.
         to_object: (3, 3), which turns rows of directions into the object's own space.
     """
 
     handle: Handle
     record: Record
-    rows: slice = slice(None)
-    to_object: Floats | None = None
+    mesh: SolvedMesh
+    rows: slice
+    to_object: Floats | None
 
 
 class _ExtraMesh:
@@ -68,12 +73,13 @@ class _ExtraMesh:
 
 
 def store(
-    shares: list[Share], shelf: Shelf, *, is_new: bool, end_worker: Callable[[], None]
+    shares: list[Share], shelf: Shelf, *, is_new: bool, end_work: Callable[[], None]
 ) -> Steps[None]:
     """Write the new moments beside the old, a few at a time, and then change over in one step.
 
     The first share is that of the transport whose settings were baked. A new solve also replaces
-    the kept velocities. `end_worker` is called once all has been taken from the shelf.
+    the kept velocities. `end_work` is called once all has been taken from the shelf, and from
+    the job's temporary meshes.
     """
     record = shares[0].record
     points = _ExtraMesh("Points")
@@ -87,7 +93,12 @@ def store(
             ownership.enter(
                 _unedited_mesh(share.handle, share.record, check_faces=True), share.record
             )
-        yield from _write_channels(shares, shelf, points)
+        unheld: dict[Handle, Unheld] = {}
+        for share in shares:
+            if (fine := share.mesh.detail) is not None:
+                unheld[share.handle] = keeping.new_meshes(share.mesh.object(), fine, undoing)
+                yield None
+        yield from _write_channels(shares, unheld, shelf, points)
         if is_new and record.motion is not None:
             for index in range(record.motion["pieces"]):
                 chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
@@ -98,7 +109,7 @@ def store(
         }
         # The last two steps are the longest, so each gets a tick to itself.
         yield WAITING
-        end_worker()
+        end_work()
         yield WAITING
         for share in shares:
             _unedited_mesh(share.handle, share.record, check_faces=True)
@@ -107,36 +118,62 @@ def store(
         baked = [share.handle.get() for share in shares]
         earlier = list(map(records.load, baked))
         _share_settings(baked)
-        for transport, share in zip(baked, shares, strict=True):
-            _change_over(transport, share.record, points.find())
+        played = [(each, share.record) for each, share in zip(baked, shares, strict=True)]
+        for share, (transport, own) in zip(shares, played, strict=True):
+            _change_over(transport, own, unheld.get(share.handle))
+        if (mesh := points.find()) is not None:
+            points_object.replace(played, mesh)
+        for transport, own in played:
+            if mesh is None:
+                points_object.remove(transport)
+            own.warnings += result.standing_warnings(transport, own)
+        holders.remove_unused()
         if is_new:
             velocities.replace(baked, motion.find())
         record.warnings += slots.show_bake(baked, earlier)
 
 
-def _write_channels(shares: list[Share], shelf: Shelf, points: _ExtraMesh) -> Steps[None]:
-    """Move each moment of each channel from the shelf into attributes, one to a step."""
+def _write_channels(
+    shares: list[Share], unheld: dict[Handle, Unheld], shelf: Shelf, points: _ExtraMesh
+) -> Steps[None]:
+    """Move each moment of each channel from the shelf into attributes, one to a step.
+
+    An object with a fine mesh stores each moment there, and at its own vertices too.
+    """
     record = shares[0].record
     ramp_table = ramps.table(colors.ramp_of(node_group.ensure(shares[0].handle.get())))
-    yield None
+    own_rows = []
+    for share in shares:
+        own_rows.append(share.mesh.own_rows())
+        if POSE.name in share.record.stacks:
+            mesh = _unedited_mesh(share.handle, share.record)
+            (name,) = share.record.names(POSE.name)
+            attributes.create(mesh, name, POSE.attribute_type, share.mesh.pose.vertices)
+        yield None
     for channel_name, stack in record.stacks.items():
         channel = CHANNELS[channel_name]
-        for moment in range(stack.length):
+        for moment in range(0 if channel is POSE else stack.length):
             solved = shelf.take(channel_name, moment)
-            if channel is DENSITY and record.storage == "COLORS":
-                solved = ramps.colorize(ramp_table, solved, record.peak_weight)
-            for share in shares:
+            if channel.is_on_points:
+                mesh = points.ensure()
+                mesh.vertices.add(len(solved) - len(mesh.vertices))
+                name = records.moment_name(record.shared_token, channel_name, moment)
+                attributes.create(mesh, name, stack.attribute_type, solved)
+                yield None
+                continue
+            for share, rows in zip(shares, own_rows, strict=True):
+                name = records.moment_name(share.record.token, channel_name, moment)
                 part = solved[share.rows]
                 if channel.is_direction and share.to_object is not None:
                     part = (part @ share.to_object).astype(part.dtype)
-                if channel.is_on_points:
-                    mesh = points.ensure()
-                    if not mesh.vertices:
-                        mesh.vertices.add(len(part))
-                else:
-                    mesh = _unedited_mesh(share.handle, share.record)
-                name = records.moment_name(share.record.token, channel_name, moment)
-                attributes.create(mesh, name, stack.attribute_type, part)
+                if share.handle in unheld:
+                    fine = meshes.get(unheld[share.handle].fine)
+                    attributes.create(fine, name, channel.attribute_type, part)
+                own = part[rows]
+                if channel is DENSITY and record.storage == "COLORS":
+                    own = ramps.colorize(ramp_table, own, record.peak_weight)
+                mesh = _unedited_mesh(share.handle, share.record)
+                attributes.create(mesh, name, stack.attribute_type, own)
                 yield None
 
 
@@ -208,8 +245,8 @@ def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False)
     return mesh
 
 
-def _change_over(transport: Transport, record: Record, points: Mesh | None) -> None:
-    """Make the player and the Points show the new bake."""
+def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> None:
+    """Make the player and Detail show the new bake."""
     obj = transport.id_data
     earlier = records.load(transport)
     versions.drop_old_settings(obj)
@@ -232,9 +269,7 @@ def _change_over(transport: Transport, record: Record, points: Mesh | None) -> N
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
         controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj, record.outputs["color"])
-    if points is None:
-        points_object.remove(transport)
-    else:
-        points_object.replace(transport, record, points)
+    transport.fine = fine and fine.hold()
+    modifier.refresh(obj)
+    copies.keep_modifier_last(obj)
     obj.data.update()
-    record.warnings += result.standing_warnings(transport, record)

@@ -10,6 +10,7 @@ from ..paints import lookup
 from ..properties import values
 from ..stored import members, records, transports
 from ..stored.transports import Transport
+from .reading.inputs import has_paint
 
 
 def check(transport: Transport, mode: Mode[S], settings: S) -> None:
@@ -25,13 +26,9 @@ def check(transport: Transport, mode: Mode[S], settings: S) -> None:
     for label, name in mode.paints(settings).items():
         if not name:
             raise TransportError(f"Pick or paint a group for {label}.")
-        if not any(lookup.exists(each, name) for each in objects):
+        if not any(has_paint(each, name, settings) for each in objects):
             raise TransportError(lookup.missing(obj, name))
     mode.check(settings)
-    if transport.collection is not None and values.look(transport, mode).get("points"):
-        raise TransportError(
-            "Points cannot pass from one object to another. Set Points to 0, or bake one object."
-        )
 
 
 def _check_member(obj: MeshObject, name: str, replaced: set[Transport]) -> None:

@@ -7,7 +7,7 @@ from bpy.types import FluidModifier, Mesh, Modifier
 
 from ..blender import attributes, stacks
 from ..blender.meshes import MeshObject
-from ..blender.tags import plays_a_bake
+from ..blender.tags import is_detail, plays_a_bake
 from ..player import modifiers
 from ..stored.records import Record
 from ..stored.transports import Transport
@@ -23,7 +23,9 @@ def why_dropped(transport: Transport, record: Record) -> str | None:
     players = [each for each in modifiers.using(obj, transport.tree) if each.show_render]
     if not players:
         return None
-    stack = stacks.rendered(obj, *_CAN_DROP)
+    if transport.fine and any(each.show_render for each in modifiers.details(obj)):
+        return _why_dropped_by(_liquid_domain(obj))  # Nothing before Detail can touch its paint.
+    stack = [each for each in stacks.rendered(obj, *_CAN_DROP) if not is_detail(each)]
     place = stack.index(players[0])
     moments = record.names()[:1]
     if culprit := _first_to_drop(obj, stack[:place], moments):
@@ -32,12 +34,16 @@ def why_dropped(transport: Transport, record: Record) -> str | None:
             "Turn it off, or apply it and bake again."
         )
     shown = [record.outputs[role] for role in ("density", "mask", "color")]
-    if culprit := _first_to_drop(obj, stack, shown, start=place + 1) or _liquid_domain(obj):
-        return (
-            f'The modifier "{culprit.name}" drops the bake\'s attributes, so the paint does not '
-            "show. Turn it off, or apply it and then paint and bake again."
-        )
-    return None
+    return _why_dropped_by(_first_to_drop(obj, stack, shown, place + 1) or _liquid_domain(obj))
+
+
+def _why_dropped_by(culprit: Modifier | None) -> str | None:
+    if culprit is None:
+        return None
+    return (
+        f'The modifier "{culprit.name}" drops the bake\'s attributes, so the paint does not '
+        "show. Turn it off, or apply it and then paint and bake again."
+    )
 
 
 def _first_to_drop(

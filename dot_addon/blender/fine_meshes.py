@@ -13,11 +13,12 @@ from .elements import Array, indices, vectors
 _STRUCTURE = (".edge_verts", ".corner_vert", ".corner_edge", "custom_normal")
 
 
-def fine_mesh(mesh: Mesh, fine: Refinement) -> Mesh:
+def fine_mesh(mesh: Mesh, fine: Refinement, *, has_normals: bool = True) -> Mesh:
     """Return a new mesh, given a refinement of `meshes.triangles(mesh)` in any space.
 
     It has the materials, UVs, attributes, loose edges and normals of `mesh`. It has no vertex
-    groups or shape keys, which only an object can be given.
+    groups or shape keys, which only an object can be given. Without `has_normals`, which take
+    long to set, it is shaded by its own faces.
     """
     made = mesh.copy()
     made.clear_geometry()
@@ -50,6 +51,8 @@ def fine_mesh(mesh: Mesh, fine: Refinement) -> Mesh:
                 attributes.create(made, each.name, each.data_type, values, each.domain)
     _keep_active_layers(made, mesh)
     made.update()
+    if not has_normals:
+        return made
 
     # With no custom normals, the pieces of a triangle that is shaded smooth would show as a facet.
     normals = by_domain["CORNER"] @ vectors(mesh.corner_normals, "vector")

@@ -114,6 +114,20 @@ def find(uid: int) -> Mesh | None:
     return next((mesh for mesh in bpy.data.meshes if mesh.session_uid == uid), None)
 
 
+def get(uid: int) -> Mesh:
+    """Return the temporary mesh of a job by its `session_uid`, or raise if it has been purged."""
+    mesh = find(uid)
+    if mesh is None:
+        raise TransportError("Unused data was purged during the bake. Bake again.")
+    return mesh
+
+
+def remove_if_unused(uid: int) -> None:
+    """Remove the mesh with this `session_uid`, if it is still there and has no users."""
+    if (mesh := find(uid)) is not None and not mesh.users:
+        bpy.data.meshes.remove(mesh)
+
+
 def users(mesh: Mesh) -> list[MeshObject]:
     """Return the objects whose data is this mesh."""
     return [obj for obj in bpy.data.objects if obj.data == mesh and is_mesh_object(obj)]

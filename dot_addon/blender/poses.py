@@ -14,7 +14,7 @@ from .writers import nodes_within
 # The types of modifier that move vertices and make none, and those that weight them. Smoothing is
 # not among them, since on a base mesh it does far more than on the finer one that it was set for.
 _POSING = {*DEFORMING, "DISPLACE", *stacks.WEIGHTING} - SIMULATING - {"CORRECTIVE_SMOOTH"}
-_KEEPING_VERTICES = {*_POSING, *SIMULATING, "CORRECTIVE_SMOOTH", "LAPLACIANSMOOTH", "SMOOTH"}
+KEEPING_VERTICES = {*_POSING, *SIMULATING, "CORRECTIVE_SMOOTH", "LAPLACIANSMOOTH", "SMOOTH"}
 _MOVING_NODES = ("GeometryNodeScaleElements", "GeometryNodeSetPosition", "GeometryNodeTransform")
 
 
@@ -34,7 +34,7 @@ def positions(obj: MeshObject) -> Floats:
     The mesh must not be in Edit Mode. A simulation counts only if no modifier makes other vertices.
     """
     stack = [each for each in obj.modifiers if each.show_render and not plays_a_bake(each)]
-    moving = [each for each in stack if each.type in _KEEPING_VERTICES or _has_moving_nodes(each)]
+    moving = [each for each in stack if each.type in KEEPING_VERTICES or _has_moving_nodes(each)]
     if not moving and obj.data.shape_keys is None:
         return meshes.positions(obj.data)
     if (shown := _in_viewport(obj)) is not None:
@@ -56,8 +56,7 @@ def _in_viewport(obj: MeshObject) -> Floats | None:
     others = [each for each in obj.modifiers if not plays_a_bake(each)]
     acting = [each for each in others if each.show_viewport or each.show_render]
     if not all(
-        each.type in _KEEPING_VERTICES and each.show_viewport and each.show_render
-        for each in acting
+        each.type in KEEPING_VERTICES and each.show_viewport and each.show_render for each in acting
     ):
         return None
     depsgraph = meshes.updated_layer(obj).depsgraph
@@ -65,8 +64,8 @@ def _in_viewport(obj: MeshObject) -> Floats | None:
     shown = obj.evaluated_get(depsgraph)
     if not (shown.is_evaluated and obj.visible_get()) or obj.mode != "OBJECT":
         return None
-    is_same_mesh = len(shown.data.vertices) == len(obj.data.vertices)
-    return meshes.positions(shown.data) if is_same_mesh else None
+    count = len(obj.data.vertices)  # A fine mesh has these vertices first.
+    return meshes.positions(shown.data)[:count] if len(shown.data.vertices) >= count else None
 
 
 def _has_moving_nodes(modifier: Modifier) -> bool:

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 import bpy
-from bpy.types import ID, AnimData, FCurve, Material, Node, NodeSocketMenu, Object, Scene
+from bpy.types import ID, AnimData, FCurve, Material, Modifier, Node, NodeSocketMenu, Object, Scene
 
 
 def fcurves(owner: ID) -> list[FCurve]:
@@ -66,6 +66,17 @@ def groups_override_outputs() -> bool:
 def renders_with_eevee(scene: Scene) -> bool:
     """Return whether a scene's engine is EEVEE, whose identifier differs between versions."""
     return scene.render.engine.startswith("BLENDER_EEVEE")
+
+
+def has_free_normals() -> bool:
+    """Return whether nodes can set a mesh's normals, by storing vectors as `custom_normal`."""
+    return bpy.app.version >= (4, 5)
+
+
+def subdivides_adaptively(obj: Object, modifier: Modifier) -> bool:
+    """Return whether Cycles subdivides by this as it renders. Blender 5 moved the switch."""
+    owner = modifier if bpy.app.version >= (5, 0) else getattr(obj, "cycles", None)
+    return modifier.type == "SUBSURF" and getattr(owner, "use_adaptive_subdivision", False)
 
 
 def drop_old_settings(obj: Object) -> None:

@@ -32,6 +32,14 @@ _WITH_PICTURES = range(4, 2**16)
 Part = Literal["cut", "paint", "bare", "shape", "start", "end"]
 
 
+def parts(shading: int) -> tuple[Part, ...]:
+    """Return the attributes that a player with this shading writes."""
+    if shading < SHARP:
+        return ((), ("cut",), ("cut", "paint", "bare"))[shading]
+    of_pictures: tuple[Part, ...] = () if shading == SHARP else ("start", "end")
+    return ("cut", "paint", "bare", "shape", *of_pictures)
+
+
 def with_pictures(token: str) -> int:
     """Return the shading of the bake with this token, which has pictures."""
     return _WITH_PICTURES[int(token, 16) % len(_WITH_PICTURES)]

@@ -1,7 +1,8 @@
 """How many moments a bake stores and in what form, and the limits on that.
 
 A bake's storage is "COLORS", which keeps a colour attribute for each frame, or "COMPACT", which
-keeps a float attribute each time the paint has moved about an edge.
+keeps a float attribute each time the paint has moved about an edge. The fine mesh of Detail has the
+same moments as the object's own, but always as floats.
 """
 
 import math
@@ -37,11 +38,15 @@ def density_bytes(storage: str) -> int:
     return _BYTES[density_type(storage)]
 
 
-def choose(setting: str, frames: int, vertices: int) -> str:
-    """Return the storage that the Storage setting means for a bake of this size."""
+def choose(setting: str, frames: int, vertices: int, fine: int = 0) -> str:
+    """Return the storage that the Storage setting means for a bake of this size.
+
+    Of the `vertices`, so many are those of a `fine` mesh.
+    """
     if setting != "AUTO":
         return setting
-    fits = frames <= MOST_MOMENTS and _BYTES["FLOAT_COLOR"] * vertices * frames <= BUDGET
+    per_frame = _BYTES["FLOAT_COLOR"] * (vertices - fine) + _BYTES["FLOAT"] * fine
+    fits = frames <= MOST_MOMENTS and per_frame * frames <= BUDGET
     return "COLORS" if fits else "COMPACT"
 
 

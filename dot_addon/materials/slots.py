@@ -16,6 +16,7 @@ from ...core.errors import TransportError
 from ..blender import meshes, nodes, versions
 from ..blender.meshes import MeshObject
 from ..blender.tags import has
+from ..detail import modifier
 from ..player import controls, node_group
 from ..stored import ownership, records
 from ..stored.records import TAG, Record
@@ -416,6 +417,7 @@ def _remove_unused() -> list[str]:
 
     A group that the user has edited is kept, with a fake user. Return the names of those.
     """
+    modifier.follow_materials(bpy.data.objects)  # or their fine meshes would use the old ones
     copies.remove_unused()
     default_material.remove_unused()
     kept: list[str] = []

@@ -5,14 +5,14 @@ from typing import Annotated
 from ...core import harmonic_triangle
 from ...core.limits import solve_bytes
 from ..settings.kinds import Integer, Paint
-from ..settings.shared import Settings
+from ..settings.shared import DetailSettings
 from ..solving.animation import Animation
 from ..solving.obstacles import uncovered_paints
 from ..solving.task import Task
-from .mode import COARSER_MESH, Mode, Size
+from .mode import COARSER_MESH, Fineness, Mode, Size
 
 
-class BlendSettings(Settings):
+class BlendSettings(DetailSettings):
     """The paint at each corner of the triangle, and how finely the triangle is solved."""
 
     corner_a: Annotated[str, Paint("A", "Group that shows when only weight A is above zero")]
@@ -45,6 +45,9 @@ class BlendMode(Mode[BlendSettings]):
             "corner B": settings["corner_b"],
             "corner C": settings["corner_c"],
         }
+
+    def fineness(self, settings: BlendSettings) -> Fineness:
+        return Fineness(edges=70, most_vertices=8_000)  # It solves for many paints at once.
 
     def size(self, settings: BlendSettings, vertices: int) -> Size:
         side = settings["resolution"]

@@ -32,7 +32,7 @@ from ..solving.keys import StopNames
 from ..solving.obstacles import uncovered_paints
 from ..solving.pull import PullSettings, grooves, pull_on
 from ..solving.task import Task
-from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
+from .mode import COARSER_MESH, Fineness, Mode, Size, Steering, Timeline
 
 # The constants of a Drip were chosen by eye, from pours on a bottle and on a head.
 _FILM = 0.7  # Dripping paint of this share of the highest weight runs at half speed.
@@ -121,6 +121,15 @@ class FlowMode(Mode[FlowSettings]):
 
     def timeline(self, settings: FlowSettings) -> Timeline:
         return Timeline(settings["frame_start"], settings["frame_end"], settings["storage"])
+
+    def fineness(self, settings: FlowSettings) -> Fineness:
+        # Rivulets are narrow, and run on past the sheet that they are on a rough mesh.
+        return Fineness(
+            edges=220,
+            most_vertices=30_000,
+            longest=(settings["emitter_object"] and settings["emit_radius"] / 4) or math.inf,
+            margin=4,
+        )
 
     def check(self, settings: FlowSettings) -> None:
         super().check(settings)

@@ -1,5 +1,6 @@
 """What a mode declares. No code outside a mode's own file asks which mode it has."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -84,6 +85,25 @@ class Size:
     proxy: Proxy | None = None
 
 
+@dataclass(frozen=True)
+class Fineness:
+    """How fine a mode wants the mesh of Detail, unless narrow paint or the user asks for finer.
+
+    Attributes:
+        edges: how many span the square root of the surface's area.
+        most_vertices: about how many the solve can afford where the paint goes.
+        longest: the length of edge that the settings allow.
+        margin: how many of a rough solve's edges the real paint may stray from that solve's.
+        covers_all: whether paint goes everywhere, so that no rough solve is needed.
+    """
+
+    edges: float = 100
+    most_vertices: int = 30_000
+    longest: float = math.inf
+    margin: float = 1.5
+    covers_all: bool = False
+
+
 class Mode(ABC, Generic[S]):
     """One way in which paint moves. Blender calls every method but `solve`, which the worker does.
 
@@ -114,6 +134,10 @@ class Mode(ABC, Generic[S]):
     def timeline(self, settings: S) -> Timeline | None:
         """Return the frames that the bake plays over, or None if it does not play in time."""
         return None
+
+    def fineness(self, settings: S) -> Fineness:
+        """Return what Detail is to give this mode."""
+        return Fineness()
 
     def check(self, settings: S) -> None:
         """Raise if the settings make no sense together. An override calls this one first."""

@@ -18,7 +18,7 @@ from ..solving.animation import Animation
 from ..solving.obstacles import marked_paint
 from ..solving.speed import SpeedSettings, speed_field
 from ..solving.task import Task
-from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
+from .mode import COARSER_MESH, Fineness, Mode, Size, Steering, Timeline
 
 _BYTES_PER_VERTEX = 1500  # for the repair, and the shapes of the six corners at each vertex
 # Left to itself the front is this many edges wide, or this share of its journey if that is more.
@@ -82,6 +82,14 @@ class RevealMode(Mode[RevealSettings]):
 
     def timeline(self, settings: RevealSettings) -> Timeline:
         return Timeline(settings["frame_start"], settings["frame_end"], settings["storage"])
+
+    def fineness(self, settings: RevealSettings) -> Fineness:
+        return Fineness(
+            edges=160,
+            most_vertices=150_000,
+            longest=settings["front_width"] / _FRONT_EDGES or math.inf,
+            covers_all=not settings["target"],
+        )
 
     def size(self, settings: RevealSettings, vertices: int) -> Size:
         return Size(1, _BYTES_PER_VERTEX * vertices, COARSER_MESH.capitalize())

@@ -1,9 +1,13 @@
 """Says where the paint that is read is not what a render shows, and why a paint is empty."""
 
+from bpy.types import Modifier
+
+from ...core.errors import Message
 from ..blender import stacks
 from ..blender.meshes import MeshObject
 from ..blender.writers import writer_of
 from ..images.colors import ANIMATED
+from ..messages import Fix
 from .sources import PaintSource, sources_of
 
 _PROJECTED = ("PROJECTED_IMAGE", "PROJECTED_SHAPE")
@@ -21,28 +25,40 @@ def warnings(obj: MeshObject, name: str) -> list[str]:
     return [each for each in found if each]
 
 
+def writer_of_paint(obj: MeshObject, name: str) -> Modifier | None:
+    """Return the first modifier that makes or changes what a paint is read from, if any does."""
+    return writer_of(obj, _layer_of(obj, name))
+
+
+def is_only_written(obj: MeshObject, name: str) -> bool:
+    """Return whether a paint is read from something that a modifier makes and the mesh lacks."""
+    layer = _layer_of(obj, name)
+    is_on_mesh = layer in obj.vertex_groups or layer in obj.data.attributes
+    return not is_on_mesh and writer_of(obj, layer) is not None
+
+
 def why_not_as_shown(obj: MeshObject, layer: str) -> str | None:
     """Return the message for a group, attribute or UV map that a modifier writes, or None."""
     modifier = writer_of(obj, layer)
     if modifier is None:
         return None
-    return (
-        f'The modifier "{modifier.name}" writes "{layer}", but paint is read from the mesh before '
-        "its modifiers. Apply the modifier to use what it shows."
-    )
+    cause = f'The modifier "{modifier.name}" writes "{layer}", but paint is read before it acts.'
+    return Message(cause, Fix.DETAIL, "apply the modifier")
 
 
 def why_empty(obj: MeshObject, name: str) -> str:
     """Return the message for a paint that is zero at every vertex."""
     source = sources_of(obj).get(name)
-    remedy = why_not_as_shown(obj, _layer_of(obj, name)) or "Paint some."
+    cause = f'"{name}" is empty: all its weights are zero.'
     if source is not None and source.invert:
-        remedy = "Turn off its Invert."
-    elif source is not None and source.kind not in ("GROUP", "ATTRIBUTE"):
-        remedy = "If its marks fall between the vertices, make a working copy with a Detail Size."
-        if source.kind != "PROJECTED_SHAPE":
-            remedy = f"Choose a Channel that is not black, such as Alpha for a dark logo. {remedy}"
-    return f'"{name}" is empty: all its weights are zero. {remedy}'
+        return Message(cause, "turn off its Invert")
+    if source is None or source.kind in ("GROUP", "ATTRIBUTE"):
+        return f"{cause} {why_not_as_shown(obj, _layer_of(obj, name)) or 'Paint some.'}"
+    cause += " Its marks may fall between the vertices."
+    if source.kind == "PROJECTED_SHAPE":
+        return Message(cause, Fix.FINER_MESH)
+    channel = "choose a Channel that is not black, such as Alpha for a dark logo"
+    return Message(cause, channel, Fix.FINER_MESH)
 
 
 def _layer_of(obj: MeshObject, name: str) -> str:
@@ -72,8 +88,6 @@ def _why_still(source: PaintSource) -> str | None:
 
 def _why_repeated(obj: MeshObject, source: PaintSource) -> str | None:
     for modifier in stacks.rendered(obj, *_COPYING):
-        return (
-            f'The modifier "{modifier.name}" repeats the mesh, and "{source.name}" with it. '
-            "Apply the modifier to cast paint on each part by itself."
-        )
+        cause = f'The modifier "{modifier.name}" repeats the mesh, and "{source.name}" with it.'
+        return Message(cause, Fix.DETAIL, "apply the modifier")
     return None

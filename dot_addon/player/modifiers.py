@@ -1,8 +1,9 @@
 """The Geometry Nodes modifier that plays a bake: finding it, and its place in the stack."""
 
-from bpy.types import NodesModifier, NodeTree, Object
+from bpy.types import GeometryNodeGroup, NodesModifier, NodeTree, Object
 
 from ...core.errors import Message
+from ..blender.tags import PAUSED, has, is_detail
 from ..messages import Fix
 from ..stored import transports
 from ..stored.records import TAG
@@ -22,8 +23,30 @@ def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
 
 
 def generated(obj: Object) -> list[NodesModifier]:
-    """Return the object's modifiers whose node group the add-on made, for whichever transport."""
-    return [each for each in _with_node_groups(obj) if each.node_group.get(TAG)]
+    """Return the object's modifiers that are a player, for whichever transport."""
+    found = (each for each in _with_node_groups(obj) if each.node_group.get(TAG))
+    return [each for each in found if not is_detail(each)]
+
+
+def details(obj: Object) -> list[NodesModifier]:
+    """Return the object's Detail modifier, and any copies of it that the user has made."""
+    return list(filter(is_detail, _with_node_groups(obj)))
+
+
+def showing(transport: Transport) -> list[NodesModifier]:
+    """Return the modifiers through which a bake shows: Detail's if it has a fine mesh."""
+    obj = transport.id_data
+    return (details(obj) if transport.fine else []) or using(obj, transport.tree)
+
+
+def redirect_detail(obj: Object, old: NodeTree, new: NodeTree) -> None:
+    """Make the object's Detail play its fine mesh with another node group."""
+    for modifier in details(obj):
+        if modifier.node_group.users > 1 or modifier.node_group.library:
+            modifier.node_group = modifier.node_group.copy()
+        for node in modifier.node_group.nodes:
+            if isinstance(node, GeometryNodeGroup) and node.node_tree == old:
+                node.node_tree = new  # type: ignore[assignment]
 
 
 def attach(transport: Transport) -> None:
@@ -48,9 +71,9 @@ def attach(transport: Transport) -> None:
 
 def why_hidden(transport: Transport) -> str | None:
     """Return a warning if the modifier is turned off, which a bake leaves as the user set it."""
-    own = using(transport.id_data, transport.tree)
+    own = showing(transport)
     is_shown = {
-        "the viewport": any(each.show_viewport for each in own),
+        "the viewport": any(each.show_viewport for each in own) or has(transport.id_data, PAUSED),
         "renders": any(each.show_render for each in own),
     }
     hidden_in = [place for place, shown in is_shown.items() if not shown]

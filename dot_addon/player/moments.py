@@ -6,9 +6,9 @@ from typing import NamedTuple
 from bpy.types import NodeSocket, NodeTree
 
 from ..blender import nodes
-from ..blender.nodes import Builder, Input
+from ..blender.nodes import Builder, Input, Inputs
 from ..channels.declarations import OUTPUTS, Channel
-from ..stored import records
+from ..stored import holders, records
 from ..stored.records import Record
 from . import controls
 
@@ -75,7 +75,14 @@ class Moments:
         # A density that is stored as a colour is in its alpha. Playing only that, and colouring it
         # again, is what lets a change of the ramp show at once.
         parts = self.build.add("FunctionNodeSeparateColor", {"Color": value})
-        return nodes.socket(parts.outputs, "Alpha")
+        alpha = nodes.socket(parts.outputs, "Alpha")
+        if self.record.detail is None:
+            return alpha
+        # The same nodes play the fine mesh, on which it is a float.
+        marker = self.build.attribute(holders.REACHED, "BOOLEAN").node
+        inputs: Inputs = {0: nodes.socket(marker.outputs, "Exists"), 1: alpha}
+        inputs[2] = self.build.attribute(name.outputs[0], "FLOAT")
+        return self.build.add("GeometryNodeSwitch", inputs, input_type="FLOAT").outputs[0]
 
     def _on_timeline(self) -> _Mix:
         """Return the two moments round Progress."""

@@ -15,7 +15,8 @@ def is_shared(transport: Transport) -> bool:
     """Return whether another transport has the same node group, as that of a copied object does."""
     tree = transport.tree
     # Counting the users is quicker than searching the file.
-    if tree is None or tree.users <= 1 + len(modifiers.using(transport.id_data, tree)):
+    own_users = 1 + len(modifiers.using(transport.id_data, tree)) + bool(transport.fine)
+    if tree is None or tree.users <= own_users:
         return False
     return any(each.tree == tree for each in transports.others(transport))
 
@@ -88,6 +89,7 @@ def follow_modifier(transport: Transport) -> None:
         return
     transport.tree = copy
     nodes.unshare_action(copy, old)
+    modifiers.redirect_detail(transport.id_data, old, copy)
     _redirect_points(transport, old)
     if old.users == 0:
         old.user_remap(copy)
@@ -136,6 +138,7 @@ def _give_copy(transport: Transport, shared: NodeTree) -> NodeTree:
     transport.tree = copy
     for modifier in modifiers.using(transport.id_data, shared):
         modifier.node_group = copy
+    modifiers.redirect_detail(transport.id_data, shared, copy)
     _redirect_points(transport, shared)
     return copy
 

@@ -16,7 +16,9 @@ from .moments import Moments
 def choose_shading(record: Record) -> int:
     """Return the shading for a new bake, by what it has stored."""
     if record.sharp is not None:
-        return shading.with_pictures(record.token) if record.sharp["atlas"] else shading.SHARP
+        return (
+            shading.with_pictures(record.shared_token) if record.sharp["atlas"] else shading.SHARP
+        )
     return shading.CARRIED if CARRIED_COLOR.name in record.stacks else shading.RAMP
 
 

@@ -1,10 +1,12 @@
 """The nodes that play the Points, and carry them from the rest pose to the deformed surface."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from bpy.types import Mesh, NodeSocket, NodeTree
 
 from ..blender import attributes, meshes, nodes
-from ..blender.meshes import MeshObject
 from ..blender.nodes import Builder
 from ..channels.declarations import POINTS, REST_POSE
 from ..stored import records
@@ -14,16 +16,21 @@ from . import modifiers
 from .moments import Moments
 
 
-def new_tree(transport: Transport, record: Record) -> NodeTree:
-    """Return the node group of the Points object, which follows the transport's own controls."""
+def new_tree(baked: Sequence[tuple[Transport, Record]]) -> NodeTree:
+    """Return the node group of the Points object of a bake, which follows its first transport."""
+    transport, record = baked[0]
     tree = nodes.new_geometry_tree(f"{modifiers.title(transport)} Points")
     tree[TAG] = FORMAT
     build = Builder(tree)
+    record = replace(record, token=record.shared_token)
     at_rest = Moments(build, record, owner=transport.tree).read(POINTS)
+    surfaces = build.add("GeometryNodeJoinGeometry")
+    for each, own in baked:
+        tree.links.new(_surface_at_rest(build, each, own), surfaces.inputs[0])
     posed = build.add(
         "GeometryNodeSampleNearestSurface",
         {
-            "Mesh": _surface_at_rest(build, transport.id_data, record),
+            "Mesh": surfaces.outputs[0],
             "Value": build.attribute(_posed_name(record), "FLOAT_VECTOR"),
             "Sample Position": at_rest,
         },
@@ -38,11 +45,12 @@ def new_tree(transport: Transport, record: Record) -> NodeTree:
 
 def _posed_name(record: Record) -> str:
     """Return the name of the temporary attribute that holds each vertex's deformed position."""
-    return f"{records.prefix(record.token)}posed"
+    return f"{records.prefix(record.shared_token)}posed"
 
 
-def _surface_at_rest(build: Builder, obj: MeshObject, record: Record) -> NodeSocket:
+def _surface_at_rest(build: Builder, transport: Transport, record: Record) -> NodeSocket:
     """Return the deformed surface put back in its rest pose, without what modifiers have added."""
+    obj = transport.id_data
     info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
     position = build.add("GeometryNodeInputPosition").outputs[0]
     geometry = nodes.socket(info.outputs, "Geometry")
@@ -50,6 +58,9 @@ def _surface_at_rest(build: Builder, obj: MeshObject, record: Record) -> NodeSoc
     rest = build.attribute(record.outputs["rest"], "FLOAT_VECTOR")
     facing = build.attribute(record.outputs["facing"], "FLOAT_VECTOR")
     moved = build.add("GeometryNodeSetPosition", {"Geometry": surface, "Position": rest})
+    if record.detail is not None:  # What the modifiers have added was solved too.
+        return moved.outputs[0]
+
     # What Mirror or Solidify added now lies on the original faces, but turned over.
     normal = build.add("GeometryNodeInputNormal").outputs[0]
     alignment = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")

@@ -1,5 +1,7 @@
 """The Points object, whose vertices ride the flow so that the user can instance things on them."""
 
+from collections.abc import Sequence
+
 import bpy
 from bpy.types import ID, Mesh, NodesModifier
 
@@ -32,8 +34,15 @@ def find(transport: Transport) -> MeshObject | None:
     return points if points.parent == transport.id_data else None
 
 
-def replace(transport: Transport, record: Record, mesh: Mesh) -> None:
-    """Play the positions on `mesh`. An earlier object stays, with what the user has added to it."""
+def replace(baked: Sequence[tuple[Transport, Record]], mesh: Mesh) -> None:
+    """Play a bake's positions on `mesh`, in one object for all its transports.
+
+    An earlier object stays, with what the user has added to it.
+    """
+    baked = sorted(baked, key=lambda pair: find(pair[0]) is None)
+    (transport, _), *others = baked
+    for other, _ in others:
+        remove(other)
     points = find(transport) or _new_object(transport, mesh)
     modifier = _modifier(points)
     if modifier is None:
@@ -42,7 +51,7 @@ def replace(transport: Transport, record: Record, mesh: Mesh) -> None:
         modifier = added
         points.modifiers.move(len(points.modifiers) - 1, 0)
     old_tree = modifier.node_group
-    modifier.node_group = points_nodes.new_tree(transport, record)
+    modifier.node_group = points_nodes.new_tree(baked)
     _remove_unused(old_tree)
     _set_mesh(points, mesh)
 

@@ -12,6 +12,7 @@ from bpy.types import Context, Object, PropertyGroup
 
 from ..blender import meshes
 from ..channels.look import Look
+from ..detail import modifier
 from ..modes import MODES, TRANSPORT
 from ..paints import lookup, pictures
 from ..player import node_group
@@ -124,6 +125,7 @@ DOT_PG_transport = _group(
         "kept_look": _props.StringProperty(options={"HIDDEN"}),
         "tree": _props.PointerProperty(type=bpy.types.NodeTree, options={"HIDDEN"}),
         "riders": _props.PointerProperty(type=Object, options={"HIDDEN"}),
+        "fine": _props.PointerProperty(type=Object, options={"HIDDEN"}),
         "motion": _props.PointerProperty(type=bpy.types.Mesh, options={"HIDDEN"}),
     },
 )
@@ -142,6 +144,7 @@ def attach() -> None:
     """Give objects their transports, unless this or another copy of the add-on already has."""
     if hasattr(Object, "surface_transport"):
         return
+    modifier.attach()
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     for name, definition in _OBJECT_PROPERTIES.items():
@@ -152,6 +155,7 @@ def detach() -> None:
     """Undo `attach`. What files hold stays in them."""
     if not DOT_PG_transport.is_registered:  # type: ignore[attr-defined]
         return
+    modifier.detach()
     for name in _OBJECT_PROPERTIES:
         delattr(Object, name)
     for cls in reversed(CLASSES):

@@ -174,11 +174,15 @@ def _bake(
     progress: ProgressFunction | None,
 ) -> BakeResult:
     """Store the keywords as the named transport's settings, and bake it in this mode."""
-    known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy", "detail_size")
+    known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy")
     values.check_names(keywords, known)
     live = LiveValues.take_from(keywords, LIVE_KEYWORDS)
     wants_copy = keywords.pop("working_copy", None)
-    detail_size = cast(float | None, keywords.pop("detail_size", None))  # `working_copy` checks it
+    # Without Detail, a size asks for a working copy, which checks it.
+    stored = transports.find(bake_object(obj, name), name) if isinstance(name, str) else None
+    has_detail = keywords.get("detail", stored and values.read(stored, ["detail"])["detail"])
+    is_size_of_copy = wants_copy or not has_detail
+    detail_size = cast(float | None, keywords.pop("detail_size", None) if is_size_of_copy else None)
     keywords |= _collection_setting(obj, name, keywords)
     with (
         _object_to_bake(obj, name, wants_copy, detail_size) as baked,
@@ -197,8 +201,7 @@ def _object_to_bake(
     if isinstance(obj, bpy.types.Collection):
         if wants_copy or detail_size:
             raise TransportError(
-                "A working copy is of one object. Make one for each coarse object with "
-                "make_working_copy, and then bake the collection."
+                "A working copy is of one object. Pass detail=True to give a collection Detail."
             )
         return nullcontext(present)
     keeps_copy = wants_copy is None and present != obj

@@ -71,7 +71,29 @@ class Settings(TypedDict):
     ]
 
 
-class TimedSettings(Settings):
+class DetailSettings(Settings):
+    """The settings of a mode whose bake can have a finer mesh than the object's own."""
+
+    detail: Annotated[
+        bool,
+        Switch(
+            "Detail",
+            "Give the paint the vertices that it needs, inside a modifier, on the surface that the "
+            "other modifiers make. Your mesh stays as it is",
+        ),
+    ]
+    detail_size: Annotated[
+        float,
+        Number(
+            "Size",
+            "Length of the fine edges where the paint goes. 0 suits it to the paint and the mode",
+            step=1,
+            subtype="DISTANCE",
+        ),
+    ]
+
+
+class TimedSettings(DetailSettings):
     """The settings of a mode whose motion plays over a range of frames."""
 
     frame_start: Annotated[int, frame_setting("Start", "Frame at which the paint sets out", 1)]

@@ -17,6 +17,7 @@ from ..sharp.layout import Layout
 from ..sharp.pictures import Stop
 
 STORED_DENSITY = "stored"  # the name on the shelf of the densities that a restyle is given
+REACHED = "reached"  # of which vertices (V,) the paint of a rough solve passes
 ATLAS_IMAGE = "atlas"  # and of the bytes of each image file that Sharp has made
 
 # A pair of a progress and the stored moment that plays at it. Between knots both rise linearly.
@@ -24,7 +25,7 @@ Knot = tuple[float, int]
 
 
 class MeshArrays(TypedDict):
-    """The posed base mesh in the object's own space, and the object's (4, 4) world matrix."""
+    """The mesh that is solved, in the object's own space, and the object's (4, 4) world matrix."""
 
     vertices: Floats
     triangles: Ints
@@ -62,7 +63,6 @@ class _Request(TypedDict):
     settings: Settings
     mesh: MeshArrays
     bridges_touching: bool  # whether parts of the mesh that touch pass paint
-    is_posed: bool  # whether the mesh's vertices differ from those that the object stores
     look: Look
     stops: list[Stop]  # the pictures and colours that the Look asks for
     fps: float
@@ -71,9 +71,13 @@ class _Request(TypedDict):
 
 
 class SolveRequest(_Request):
-    """Asks for a solve. A PREVIEW starts from the worker's last one, and returns few moments."""
+    """Asks for a solve.
 
-    kind: Literal["BAKE", "PREVIEW"]
+    A PREVIEW starts from the worker's last one, and returns few moments. A ROUGH one returns only
+    where the paint goes.
+    """
+
+    kind: Literal["BAKE", "PREVIEW", "ROUGH"]
     paints: dict[str, Floats]  # (V,) for each paint that the mode reads, by its name
     steering: SteeringArrays
     stopping: Stopping

@@ -19,7 +19,9 @@ def add(record: Record, role: ImageRole, png: bytes) -> None:
     image[TAG] = _tag(record, role)
     image.pack(data=png, data_len=len(png))
     image.source = "FILE"
-    image.filepath_raw = f"//surface_transport_{record.token}_{role}.png"  # for Unpack Resources
+    image.filepath_raw = (
+        f"//surface_transport_{record.shared_token}_{role}.png"  # for Unpack Resources
+    )
 
 
 def find(record: Record, role: ImageRole) -> Image | None:
@@ -34,4 +36,4 @@ def remove_unused() -> None:
 
 
 def _tag(record: Record, role: ImageRole) -> str:
-    return f"{record.token} {role}"
+    return f"{record.shared_token} {role}"

@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import asdict, dataclass, field
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from ...core.errors import TransportError
 from .. import messages
@@ -39,6 +39,15 @@ class Digests(TypedDict):
     colors: str
     pictures: str
     collection: str  # of all the objects of a collection, and empty for one object alone
+    modifiers: NotRequired[str]  # of what Detail takes from them, if it is on
+
+
+class Detail(TypedDict):
+    """Describes the fine mesh that an object has for one bake."""
+
+    length: float  # of its edges where the paint goes, in the world
+    order: int  # of the object's fine meshes, the one with the highest is shown
+    input: str  # a digest of the mesh that was refined (`detail/rendered.py`)
 
 
 @dataclass
@@ -67,6 +76,10 @@ class Record:
         images: the stamp of the image of each paint or colour that has one, by its name. It is
             None before format 3, whose digests of pictures were of their pixels.
         outlines: a digest of the pixels that Sharp drew as paint, whatever their colours.
+        solve: the token that all the objects of one bake share, or empty before format 3.
+        solved_rows: where the object's solved vertices begin and end among those of all the
+            objects, and the number of those. It is None before format 3.
+        detail: describes its fine mesh, or is None if its own vertices were solved.
     """
 
     token: str
@@ -91,6 +104,14 @@ class Record:
     colored_stops: list[int] = field(default_factory=list)
     images: dict[str, str] | None = None
     outlines: str = ""
+    solve: str = ""
+    solved_rows: tuple[int, int, int] | None = None
+    detail: Detail | None = None
+
+    @property
+    def shared_token(self) -> str:
+        """The token of what all the objects of the bake have in common, such as its images."""
+        return self.solve or self.token
 
     @property
     def storage(self) -> str:

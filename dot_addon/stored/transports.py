@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         tree: bpy.types.NodeTree | None  # the player's node group
         riders: MeshObject | None  # the Points object
         motion: bpy.types.Mesh | None  # the kept velocities
+        fine: MeshObject | None  # the holder of Detail's fine mesh
 
         @property
         def id_data(self) -> MeshObject: ...

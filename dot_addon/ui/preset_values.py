@@ -26,7 +26,7 @@ SUBFOLDER = "surface_transport"
 PROPERTY = "surface_transport_preset"
 _HOME = str(Path(__file__).parent)  # the folder that has `presets` in it
 # These depend on the mesh and the machine, and not on the effect that is wanted.
-_SOLVER_SETTINGS = ("quality", "steps", "storage", "proxy")
+_SOLVER_SETTINGS = ("quality", "steps", "storage", "proxy", "detail")
 
 
 def _suits_any_scene(name: str, setting: kinds.Setting) -> bool:

@@ -10,15 +10,17 @@ import numpy as np
 
 from ...core import ConvergenceWarning, Surface, TransportError, TransportWarning
 from ...core.arrays import Floats
-from ...core.errors import Kind, Message, Remedy
+from ...core.errors import Cancelled, Kind, Message, Remedy
 from .. import messages
 from ..channels import declarations, derived, storage
-from ..channels.declarations import DENSITY, POSE
+from ..channels.declarations import DENSITY, AttributeType
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
+from ..sharp.layout import Layout
 from ..solving.animation import Animation, moment_times
 from ..solving.requests import (
     ATLAS_IMAGE,
+    REACHED,
     STORED_DENSITY,
     Request,
     RestyleRequest,
@@ -28,6 +30,8 @@ from ..solving.requests import (
 from ..solving.task import Connection, Memory, Task, progress_marks, repaired
 
 _PREVIEW_MOMENTS = 25
+_ROUGH_MOMENTS = 60
+_REACHED = 0.01  # the share of a moment's peak from which a rough solve counts paint
 
 
 def run(request: Request, connection: Connection, memory: Memory) -> Result:
@@ -38,6 +42,8 @@ def run(request: Request, connection: Connection, memory: Memory) -> Result:
             result = _restyle(request, connection)
         elif request["kind"] == "PREVIEW":
             result = _preview(request, connection, memory)
+        elif request["kind"] == "ROUGH":
+            result = _rough(request, connection)
         else:
             result = _bake(request, connection)
     found = dict.fromkeys(
@@ -91,6 +97,24 @@ def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> R
         legs=[],
     )
     return _put_channels(request, connection, thinned, None, lambda: task.surface)
+
+
+def _rough(request: SolveRequest, connection: Connection) -> Result:
+    """Put on the shelf which vertices the paint passes, or nothing if the solve is refused."""
+    result = _result(Animation(0, lambda _: np.empty(0), {}), {}, None)
+    try:
+        animation = _solve(Task(request, connection, Memory()))
+    except Cancelled:
+        raise
+    except TransportError:
+        return result
+    is_reached = np.zeros(len(request["mesh"]["vertices"]), bool)
+    for moment in np.unique(np.linspace(0, animation.moments - 1, _ROUGH_MOMENTS).astype(int)):
+        density = animation.density(int(moment))
+        is_reached |= density > _REACHED * density.max()
+    connection.put(REACHED, 0, is_reached)
+    result["stacks"][REACHED] = ("FLOAT", 1)
+    return result
 
 
 def _restyle(request: RestyleRequest, connection: Connection) -> Result:
@@ -158,9 +182,6 @@ def _put_channels(
 
     length = _put_moments(connection, DENSITY.name, each_density())
     stacks = {DENSITY.name: (storage.density_type(request["storage"]), length)}
-    if request["is_posed"]:
-        connection.put(POSE.name, 0, request["mesh"]["vertices"].astype(np.float32))
-        stacks[POSE.name] = (POSE.attribute_type, 1)
     sharp = None
     if channels:
         solved = _solved(request, animation, densities, motion, surface, report)
@@ -174,6 +195,12 @@ def _put_channels(
             sharp = solved.drawing.layout
             for index, image in enumerate(solved.drawing.images()):
                 connection.put(ATLAS_IMAGE, index, image)
+    return _result(animation, stacks, sharp)
+
+
+def _result(
+    animation: Animation, stacks: dict[str, tuple[AttributeType, int]], sharp: Layout | None
+) -> Result:
     return {
         "stacks": stacks,
         "sharp": sharp,

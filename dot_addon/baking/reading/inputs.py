@@ -1,4 +1,4 @@
-"""Reads from the scene all the arrays that a bake depends on."""
+"""Reads what a bake depends on, as far as that takes no pose and no pixels, and digests it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,20 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.errors import TransportError
-from ...blender import meshes, poses
+from ...blender import meshes
 from ...blender.meshes import MeshObject
 from ...channels.look import Look
+from ...detail import rendered
 from ...digests import digest
 from ...modes.mode import Mode, S
-from ...paints import lookup, pictures
-from ...sharp.pictures import Stop
+from ...paints import caveats, lookup, pictures
+from ...settings.shared import Settings
 from ...stored import members
 from ...stored.records import Digests
 from ...stored.transports import Transport
 from . import steering, stops
 
-_LEAST_SCALE = 1e-5  # A pose that shrinks a mesh to this share of its size leaves only rounding.
 _PLACEMENT_STEPS = 1e5  # A change of a matrix by much less than one over this goes unnoticed.
 
 
@@ -29,35 +28,29 @@ class Member:
 
     Attributes:
         uid: the `session_uid` of the object.
-        vertices: (V, 3) as they are posed, in the object's own space.
-        basis: the same with nothing to pose them. A pose never makes a bake stale.
-        matrix: the object's (4, 4) world matrix.
+        basis: (V, 3) its vertices with nothing to pose them. A pose never makes a bake stale.
         placement: a digest of as much of that matrix as no animation can change.
         topology: a digest of the faces and the number of vertices.
-        paints: (V,) for each paint that the mode reads, by its name.
-        stops: the pictures and colours that the Look asks for.
-        colors: a digest of those colours.
+        paints: (V,) for each paint that the mode reads, by its name. A picture is left bare.
+        colors: a digest of the colours that the Look asks for.
+        modifiers: a digest of what Detail takes from its modifiers, or empty with no Detail.
         descriptions: of each of the paints that is a picture, by its name.
-        images: the stamp of the image of each paint or colour that has one, by its name.
     """
 
     uid: int
-    vertices: Floats
     basis: Floats
-    matrix: Floats
     placement: str
     topology: str
     paints: dict[str, Floats]
-    stops: list[Stop]
     colors: str
+    modifiers: str
     descriptions: dict[str, str]
-    images: dict[str, str]
 
     @cached_property
     def digests(self) -> Digests:
         """A record's digests, with those left empty that depend on more than this object."""
         on_vertices = (each for name, each in self.paints.items() if name not in self.descriptions)
-        return {
+        found: Digests = {
             "topology": self.topology,
             "mesh": digest(self.basis),
             "paint": digest(*on_vertices),
@@ -66,6 +59,9 @@ class Member:
             "pictures": digest(*self.descriptions.values()),
             "collection": "",
         }
+        if self.modifiers:
+            found["modifiers"] = self.modifiers
+        return found
 
 
 @dataclass(frozen=True)
@@ -85,74 +81,63 @@ class Inputs:
         """The transport's own object."""
         return self.members[0]
 
+    @cached_property
+    def collection(self) -> str:
+        """A digest of all the members, whatever their names and order, or empty for one object."""
+        every = (digest(each.digests, each.placement) for each in self.members)
+        return digest(sorted(every)) if self.is_collection else ""
+
     def digests(self, member: Member) -> Digests:
         """Return what tells later whether a member's bake is stale, beside the object's matrix."""
         found = member.digests.copy()
         found["steering"] = self.steering.digest
-        if self.is_collection:  # The names and the order of the objects do not count.
-            every = (digest(each.digests, each.placement) for each in self.members)
-            found["collection"] = digest(sorted(every))
+        found["collection"] = self.collection
         return found
 
 
-def read(
-    transport: Transport, mode: Mode[S], settings: S, look: Look, *, is_for_solve: bool = True
-) -> Inputs:
-    """Return a transport's inputs under these settings.
-
-    Without `is_for_solve` the digests are the same, but there is no pose, there are no stops and no
-    images, and a paint that is a picture is left bare.
-    """
+def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs:
+    """Return a transport's inputs under these settings."""
     objects = members.objects(transport)
+    names = mode.paints(settings).values()
+    present = {name for name in names if any(has_paint(each, name, settings) for each in objects)}
     return Inputs(
-        members=[
-            read_member(each, objects, mode, settings, look, is_for_solve=is_for_solve)
-            for each in objects
-        ],
+        members=[_read_member(each, present, mode, settings, look) for each in objects],
         is_collection=transport.collection is not None,
         steering=steering.read(transport, mode.steering(settings)),
     )
 
 
-def read_member(
-    obj: MeshObject,
-    objects: list[MeshObject],
-    mode: Mode[S],
-    settings: S,
-    look: Look,
-    *,
-    is_for_solve: bool,
+def has_paint(obj: MeshObject, name: str, settings: Settings) -> bool:
+    """Return whether the object has this paint. With Detail, a modifier may make it."""
+    is_made = settings.get("detail") and caveats.writer_of_paint(obj, name)
+    return bool(lookup.exists(obj, name) or is_made)
+
+
+def _read_member(
+    obj: MeshObject, present: set[str], mode: Mode[S], settings: S, look: Look
 ) -> Member:
-    """Read one of the objects. It may lack a paint or a colour that another of them has."""
+    """Read one of the objects. It may lack a paint that is `present` on another."""
     names = list(mode.paints(settings).values())
     with meshes.outside_edit_mode(obj.data):
-        matrix = meshes.world_matrix(obj)
         basis = meshes.basis_positions(obj.data)
-        vertices = poses.positions(obj) if is_for_solve else basis
-        if is_for_solve:
-            _check_size(obj, matrix, vertices, basis)
-        elsewhere = {name for name in names if any(lookup.exists(each, name) for each in objects)}
-        own_names = [name for name in names if lookup.exists(obj, name) or name not in elsewhere]
+        own_names = [name for name in names if lookup.exists(obj, name) or name not in present]
+        modifiers = ""
+        if settings.get("detail"):
+            own_names = [name for name in own_names if not caveats.is_only_written(obj, name)]
+            writers = filter(None, (caveats.writer_of_paint(obj, name) for name in names))
+            modifiers = digest(rendered.only_subdivides(obj), *map(rendered.settings_of, writers))
         described = {name: text for name in own_names if (text := pictures.description(obj, name))}
-        found = lookup.read(
-            obj, [each for each in own_names if is_for_solve or each not in described]
-        )
-        colors = stops.color_names(obj, mode, settings, look)
-        bare = np.zeros(len(vertices), np.float32)
+        found = lookup.read(obj, [each for each in own_names if each not in described])
+        bare = np.zeros(len(basis), np.float32)
         return Member(
             uid=obj.session_uid,
-            vertices=vertices,
             basis=basis,
-            matrix=matrix,
             placement=_placement(obj),
             topology=meshes.topology(obj.data),
             paints={name: found.get(name, bare) for name in names},
-            stops=stops.read(obj, poses.Pose(vertices), mode, settings, look, objects)
-            if is_for_solve
-            else [],
-            colors=stops.colors_digest(obj, colors),
+            colors=stops.colors_digest(obj, stops.color_names(obj, mode, settings, look)),
+            modifiers=modifiers,
             descriptions=described,
-            images=pictures.image_stamps(obj, own_names + colors) if is_for_solve else {},
         )
 
 
@@ -163,12 +148,3 @@ def _placement(obj: MeshObject) -> str:
     matrix = meshes.world_matrix(obj) if meshes.stands_still(obj) else np.array(obj.matrix_basis)
     # Whole numbers have the same digest in every Blender, whose matrices differ in type.
     return digest(np.rint(matrix.astype(float) * _PLACEMENT_STEPS).astype(np.int64))
-
-
-def _check_size(obj: MeshObject, matrix: Floats, vertices: Floats, basis: Floats) -> None:
-    """Raise if the object's transform or its pose has shrunk it to nothing."""
-    is_shrunk = np.ptp(vertices, axis=0).max() < _LEAST_SCALE * np.ptp(basis, axis=0).max()
-    if is_shrunk or not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 2:
-        raise TransportError(
-            f'"{obj.name}" has a scale of zero. Bake at a frame where it has size.'
-        )

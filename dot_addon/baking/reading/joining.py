@@ -4,85 +4,127 @@ The joined mesh has the world's axes and the origin of the first object. Its ver
 each object in turn. One object with no collection is solved as it is.
 """
 
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Floats
 from ...sharp import pictures
 from ...sharp.mesh import Mesh
 from ...sharp.pictures import Picture, Stop
 from ...solving.requests import MeshArrays
 from ...solving.task import facing_out
-from .inputs import Inputs, Member
+from .solved import SolvedMesh
 
 
-def mesh(inputs: Inputs, triangles: list[Ints]) -> MeshArrays:
-    """Return the mesh to solve on, given the triangles of each object."""
-    own = inputs.own
-    if not inputs.is_collection:
-        return {"vertices": own.vertices, "triangles": triangles[0], "matrix": own.matrix}
+class OwnStops(NamedTuple):
+    """The stops as one object has them, and whether it has the paint of each."""
+
+    stops: list[Stop]
+    has_paint: list[bool]
+
+
+def mesh(parts: Sequence[SolvedMesh], *, is_collection: bool) -> MeshArrays:
+    """Return the mesh to solve on."""
+    own = parts[0]
+    if not is_collection:
+        return {"vertices": own.vertices, "triangles": own.triangles, "matrix": own.matrix}
     matrix = np.eye(4)
     matrix[:3, 3] = own.matrix[:3, 3]
-    vertices = [
-        each.vertices @ each.matrix[:3, :3].T + (each.matrix - matrix)[:3, 3]
-        for each in inputs.members
-    ]
+    vertices = [each.points - matrix[:3, 3] for each in parts]
     shifted = [
-        facing_out(faces, member.matrix) + place.start
-        for faces, member, place in zip(triangles, inputs.members, rows(inputs), strict=True)
+        facing_out(each.triangles, each.matrix) + place.start
+        for each, place in zip(parts, rows(parts), strict=True)
     ]
     return {"vertices": np.vstack(vertices), "triangles": np.vstack(shifted), "matrix": matrix}
 
 
-def rows(inputs: Inputs) -> list[slice]:
+def rows(parts: Sequence[SolvedMesh]) -> list[slice]:
     """Return where each object's vertices are in the joined mesh."""
-    bounds = accumulate((len(each.vertices) for each in inputs.members), initial=0)
+    bounds = accumulate((len(each.vertices) for each in parts), initial=0)
     return [slice(start, end) for start, end in pairwise(bounds)]
 
 
-def paints(inputs: Inputs) -> dict[str, Floats]:
-    """Return each paint on the vertices of the joined mesh."""
-    return {
-        name: np.concatenate([each.paints[name] for each in inputs.members])
-        for name in inputs.own.paints
-    }
+def stops(
+    parts: Sequence[SolvedMesh],
+    found: Sequence[OwnStops],
+    joined: MeshArrays,
+    *,
+    is_collection: bool,
+) -> tuple[list[Stop], list[str]]:
+    """Return the stops of the joined mesh, and a warning for each picture that loses resolution.
 
-
-def stops(inputs: Inputs, joined: MeshArrays, triangles: list[Ints]) -> list[Stop]:
-    """Return the stops of the joined mesh.
-
-    A picture belongs to one object, so on a collection it is taken at the vertices. An object
-    that lacks a stop's colours gets those of the nearest vertex that has them.
+    A stop holds one picture. So if objects have different ones, they are taken at the vertices.
     """
-    if not inputs.is_collection:
-        return inputs.own.stops
+    if not is_collection:
+        return found[0].stops, []
     whole = Mesh(joined["vertices"], joined["triangles"])
-    found: list[Stop] = []
-    for index in range(len(inputs.own.stops)):
-        colors = np.full((len(whole.points), 3), np.nan, np.float32)
-        for member, faces, place in zip(inputs.members, triangles, rows(inputs), strict=True):
-            if (color := member.stops[index]["color"]) is not None:
-                colors[place] = _at_vertices(color, member, faces)
-        is_known = ~np.isnan(colors[:, 0])
-        filled = whole.filled(colors, is_known) if is_known.any() else None
-        found.append({"outline": None, "color": filled})
-    return found
+    result: list[Stop] = []
+    warnings = []
+    for index in range(len(found[0].stops)):
+        has_paint = [each.has_paint[index] for each in found]
+        outlines = [each.stops[index]["outline"] for each in found]
+        outline = _one_picture(outlines, has_paint, parts, whole)
+        if outline is None and (lost := next(filter(None, outlines), None)):
+            warnings.append(
+                f'"{lost["name"]}" is not the same picture on every object that has it, so Sharp '
+                "draws it no finer than the mesh. Give them all the same one."
+            )
+        colors = [each.stops[index]["color"] for each in found]
+        color = _one_picture(colors, has_paint, parts, whole) or _at_vertices(colors, parts, whole)
+        result.append({"outline": outline, "color": color})
+    return result, warnings
 
 
-def warnings(inputs: Inputs) -> list[str]:
-    """Return a warning for each picture that Sharp would have drawn finer on one object."""
-    members = inputs.members if inputs.is_collection else []
-    outlines = (stop["outline"] for member in members for stop in member.stops)
-    return [
-        f'On a collection, Sharp draws "{each["name"]}" no finer than the mesh. '
-        "Bake its object alone to keep the picture's own resolution."
-        for each in outlines
-        if each is not None
-    ]
+def _one_picture(
+    given: Sequence[Picture | Floats | None],
+    has_paint: Sequence[bool],
+    parts: Sequence[SolvedMesh],
+    whole: Mesh,
+) -> Picture | None:
+    """Return the picture that every object with the paint has, as it lies on the joined mesh."""
+    first = next((each for each in given if isinstance(each, dict)), None)
+    if first is None:
+        return None
+    is_continuous = pictures.is_continuous(first)
+    coordinates: list[Floats] = []
+    for picture, is_painted, part in zip(given, has_paint, parts, strict=True):
+        if isinstance(picture, dict) and _is_same(picture, first):
+            own = picture["coordinates"]
+            coordinates.append(own if is_continuous else facing_out(own, part.matrix))  # type: ignore[arg-type]
+        elif is_painted or picture is not None:
+            return None
+        elif is_continuous:
+            coordinates.append(np.full((len(part.vertices), 2), np.nan))
+        else:
+            coordinates.append(np.zeros((len(part.triangles), 3, 2)))
+    joined = np.concatenate(coordinates)
+    if is_continuous:
+        joined = whole.filled(joined, ~np.isnan(joined[:, 0]))
+    return {**first, "coordinates": joined}
 
 
-def _at_vertices(color: Picture | Floats, member: Member, triangles: Ints) -> Floats:
-    if isinstance(color, dict):
-        return pictures.colors_at_vertices(color, Mesh(member.vertices, triangles))
-    return color
+def _is_same(picture: Picture, other: Picture) -> bool:
+    """Return whether two pictures have the same pixels, and lie on their meshes in the same way."""
+    tiles = other["tiles"]
+    return (
+        pictures.is_continuous(picture) == pictures.is_continuous(other)
+        and picture["tiles"].keys() == tiles.keys()
+        and all(np.array_equal(tile, tiles[number]) for number, tile in picture["tiles"].items())
+    )
+
+
+def _at_vertices(
+    given: Sequence[Picture | Floats | None], parts: Sequence[SolvedMesh], whole: Mesh
+) -> Floats | None:
+    """Return colours (V, 3), or None if no object has any. One that has none takes the nearest."""
+    colors = np.full((len(whole.points), 3), np.nan, np.float32)
+    for color, part, place in zip(given, parts, rows(parts), strict=True):
+        if isinstance(color, dict):
+            colors[place] = pictures.colors_at_vertices(color, Mesh(part.vertices, part.triangles))
+        elif color is not None:
+            colors[place] = color
+    is_known = ~np.isnan(colors[:, 0])
+    return whole.filled(colors, is_known) if is_known.any() else None

@@ -19,11 +19,11 @@ def read(
     mode: Mode[S],
     settings: S,
     look: Look,
-    beside: Sequence[MeshObject] = (),
+    present: set[str],
 ) -> list[Stop]:
     """Return the mode's stops. One that is named twice is read once.
 
-    The object may lack a colour if one of those `beside` it has that.
+    The object may lack a colour that is `present` on another.
     """
     names = mode.stop_names(settings, look)
     reader = pictures.Reader(obj, pose)
@@ -31,13 +31,18 @@ def read(
     outlines = {name: reader.paint(name) for name in paints}
     colors: dict[str, Picture | Floats] = {}
     for name in dict.fromkeys(each.color for each in names if each.color):
-        if not _has_color(obj, name) and any(_has_color(each, name) for each in beside):
+        if not _has_color(obj, name) and name in present:
             continue
         is_source = _is_source(obj, name)
         colors[name] = reader.colors(name) if is_source else lookup.read_color(obj.data, name)
     return [
         {"outline": outlines.get(each.paint), "color": colors.get(each.color)} for each in names
     ]
+
+
+def present_colors(objects: Sequence[MeshObject], names: Sequence[str]) -> set[str]:
+    """Return those of the colours that any of the objects has."""
+    return {name for name in names if any(_has_color(each, name) for each in objects)}
 
 
 def color_names(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list[str]:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
-from ...baking.requests import solved_pose
+from ...baking.reading.solved import stored_pose
 from ...blender import meshes
 from ...channels import timing
 from ...channels.motion import Motion
@@ -42,7 +42,7 @@ class FlowMap:
         self._motion = _kept_motion(shot)
         self._triangles = meshes.triangles(mesh)
         # The velocities are in the world's axes as they were at the solve.
-        solved = solved_pose(shot.obj, shot.record).vertices
+        solved = stored_pose(shot.obj, shot.record).vertices
         self._points = solved @ np.array(shot.record.matrix)[:3, :3].T
         corners = self._points[self._triangles]
         uv = layout.corners(mesh)
@@ -112,7 +112,8 @@ def _kept_motion(shot: Shot) -> Motion:
     """Return the velocities that are kept with the bake, or raise if they cannot be used."""
     layout = shot.record.motion
     kept = shot.transport.motion
-    if layout is None or kept is None:
+    is_on_own_vertices = not (shot.record.detail or shot.record.digests.get("collection"))
+    if layout is None or kept is None or not is_on_own_vertices:
         raise TransportError(
             "This bake keeps no motion to draw as flow. Its mode has none, or there was too much "
             "to keep. Export more frames of the color instead."

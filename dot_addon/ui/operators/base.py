@@ -55,13 +55,18 @@ def reporting_warnings(operator: Operator) -> Iterator[None]:
             operator.report({"WARNING"}, str(warning.message))
 
 
-def prefer_sharp(transport: Transport) -> None:
-    """Turn Sharp on for a transport that a click starts, unless it has been set or baked before.
+def use_panel_defaults(transport: Transport) -> None:
+    """Turn Sharp and Detail on for a transport that a click starts.
 
-    The property's own default is off, which is what scripts and older files rely on.
+    The properties' own defaults are off, which is what scripts and older files rely on.
     """
-    if not transport.record and not transport.is_property_set("sharp"):
-        values.assign(transport, {"sharp": True})
+    names = (name for name in ("sharp", "detail") if is_left_to_panel(transport, name))
+    values.assign(transport, dict.fromkeys(names, True))
+
+
+def is_left_to_panel(transport: Transport, name: str) -> bool:
+    """Return whether a setting has never been set, and no bake was made without it."""
+    return not transport.record and not transport.is_property_set(name)
 
 
 def view_aim(context: Context, obj: MeshObject) -> projectors.Aim:

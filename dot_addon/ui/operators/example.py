@@ -11,7 +11,7 @@ from ....core.arrays import Floats
 from ...blender import meshes, weights
 from ...blender.meshes import MeshObject
 from ...stored import transports
-from .base import Status, enter_object_mode, prefer_sharp, select_only
+from .base import Status, enter_object_mode, select_only, use_panel_defaults
 
 _NAME = "Transport Example"
 # The centre of each spot on Suzanne's head, clear of her loose eyes, by its setting.
@@ -35,7 +35,7 @@ class DOT_OT_add_example(Operator):
         for setting, centre in _SPOTS.items():
             group = weights.new_group(obj, setting.title(), _spot(obj, centre))
             setattr(transports.shown(obj), setting, group)
-        prefer_sharp(transports.shown(obj))
+        use_panel_defaults(transports.shown(obj))
         select_only(context, obj)
         return {"FINISHED"}
 

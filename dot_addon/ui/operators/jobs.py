@@ -18,7 +18,7 @@ from .. import shown, styling
 from ..edits import is_scene_busy, modal_operators
 from ..overlay import overlay, redraw, viewports
 from ..session import TICK, session
-from .base import Status, prefer_sharp, reporting_warnings, select_only
+from .base import Status, reporting_warnings, select_only, use_panel_defaults
 
 T = TypeVar("T")
 
@@ -112,7 +112,7 @@ class DOT_OT_bake(JobOperator[Record]):
     def invoke(self, context: Context, event: Event) -> Status:
         transport = shown.transport(context)
         self._is_first_click = not transport.record
-        prefer_sharp(transport)
+        use_panel_defaults(transport)
         return super().invoke(context, event)
 
     def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:

@@ -9,7 +9,7 @@ from ...blender import attributes
 from ...paints import lookup
 from ...stored.transports import Transport
 from .. import shown
-from .base import Action, Status, prefer_sharp, select_only
+from .base import Action, Status, select_only, use_panel_defaults
 
 
 class DOT_OT_paint(Action):
@@ -23,7 +23,7 @@ class DOT_OT_paint(Action):
     )
 
     def invoke(self, context: Context, event: Event) -> Status:
-        prefer_sharp(shown.transport(context))
+        use_panel_defaults(shown.transport(context))
         return self.execute(context)
 
     def act(self, context: Context, transport: Transport) -> None:

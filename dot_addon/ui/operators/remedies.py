@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from bpy.props import StringProperty
 from bpy.types import Context, Scene
@@ -14,13 +14,11 @@ from ...messages import Fix
 from ...modes import MODES
 from ...player import modifiers
 from ...properties import values
-from ...stored import records
+from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
-from ...working_copy import sizing
 from .. import shown
 from .base import Action
-from .working_copy import switch_to_working_copy
 
 
 class _Button(NamedTuple):
@@ -36,13 +34,14 @@ class _Button(NamedTuple):
 
 
 def _refine(context: Context, transport: Transport, amount: int) -> None:
-    size = sizing.suited_size(transport)
-    if sizing.longest_edge(transport.id_data) <= size:
-        raise TransportError(
-            f"The mesh is already as fine as an automatic Detail Size ({size:g}) would make it. "
-            "Set a smaller one under Detail, or make the paint larger."
-        )
-    switch_to_working_copy(context, transport, size)
+    """Turn Detail on or, if it is, halve the size that it had."""
+    found = (records.readable(each) for each in members.baked_with(transport))
+    lengths = [each.detail["length"] for each in found if each and each.detail]
+    present = values.read(transport, ["detail", "detail_size"])
+    size = cast(float, present["detail_size"]) or min(lengths, default=0.0)
+    if present["detail"] and not size:
+        raise TransportError("Detail is on already. Set a small Size, or make the paint larger.")
+    values.assign(transport, {"detail_size": size / 2} if present["detail"] else {"detail": True})
 
 
 def _set_steps(context: Context, transport: Transport, amount: int) -> None:
@@ -54,13 +53,14 @@ def _assigning(**settings: object) -> Callable[[Context, Transport, int], None]:
 
 
 def _turn_on_modifier(context: Context, transport: Transport, amount: int) -> None:
-    for modifier in modifiers.using(transport.id_data, transport.tree):
+    for modifier in modifiers.showing(transport):
         modifier.show_viewport = True
         modifier.show_render = True
 
 
 _BUTTONS = {
-    Fix.FINER_MESH: _Button("Make a Finer Working Copy", _refine),
+    Fix.FINER_MESH: _Button("Use Finer Detail", _refine),
+    Fix.DETAIL: _Button("Turn On Detail", _assigning(detail=True)),
     Fix.MORE_STEPS: _Button("Use {amount} Time Steps", _set_steps),
     Fix.COMPACT_STORAGE: _Button("Use Compact Storage", _assigning(storage="COMPACT")),
     Fix.SHOW_MODIFIER: _Button("Turn It On", _turn_on_modifier),

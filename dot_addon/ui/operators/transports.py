@@ -9,11 +9,12 @@ from ... import scripting
 from ...blender import attributes
 from ...modes import TRANSPORT
 from ...properties import values
+from ...properties.groups import SETTINGS
 from ...stored import records, transports
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..session import session
-from .base import Action, Status, prefer_sharp
+from .base import Action, Status, use_panel_defaults
 
 Rows = Any  # a collection of property groups that are made at run time, from a `kinds.Rows`
 
@@ -27,6 +28,16 @@ class DOT_OT_clear(Action):
         session.stop()
         session.errors.pop(Handle.of(transport), None)
         scripting.clear(transport.id_data, transport.name)
+
+
+class DOT_OT_turn_off_detail(Action):
+    bl_idname = "dot.turn_off_detail"
+    bl_label = "Detail"
+    bl_description = SETTINGS["detail"].description
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def act(self, context: Context, transport: Transport) -> None:
+        values.assign(transport, {"detail": False})
 
 
 class DOT_OT_add_transport(Action):
@@ -46,7 +57,7 @@ class DOT_OT_add_transport(Action):
         added = transports.add(obj, self.name)
         transports.show(obj, added.name)
         if self.options.is_invoke:
-            prefer_sharp(added)
+            use_panel_defaults(added)
 
 
 class DOT_OT_remove_transport(Action):
@@ -133,6 +144,7 @@ def _add_key(transport: Transport, keys: Rows) -> None:
 
 CLASSES = (
     DOT_OT_clear,
+    DOT_OT_turn_off_detail,
     DOT_OT_add_transport,
     DOT_OT_remove_transport,
     DOT_OT_show_transport,

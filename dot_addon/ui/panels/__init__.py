@@ -1,6 +1,6 @@
 """The sidebar's panels. They only draw, since Blender lets nothing be changed during a redraw."""
 
-from . import export, lists, look, main, paint_sources, presets, solve, style, working_copy
+from . import detail, export, lists, look, main, paint_sources, presets, solve, style
 
 # Blender stacks the sub-panels in the order in which they are registered.
 CLASSES = (
@@ -15,7 +15,8 @@ CLASSES = (
     solve.DOT_PT_steering,
     paint_sources.DOT_UL_paint_sources,
     paint_sources.DOT_PT_paint_sources,
-    working_copy.DOT_PT_detail,
+    detail.DOT_PT_detail,
+    detail.DOT_PT_working_copy,
     solve.DOT_PT_solver,
     export.DOT_PT_export,
 )

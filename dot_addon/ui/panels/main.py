@@ -1,6 +1,5 @@
 """The sidebar's main panel: the mode's own settings, Bake, and what the bake has made."""
 
-import bpy
 from bpy.types import Context, Menu, UILayout
 
 from ...baking import result, validation
@@ -18,9 +17,9 @@ from ..operators import remedies
 from ..session import session
 from ..spare import spare_worker
 from ..stale import stale_watch
-from . import mode_settings
+from . import detail, mode_settings
 from .base import Sidebar
-from .widgets import Icon, button, paragraph, slider
+from .widgets import Icon, button, length_text, paragraph, slider
 
 _UNNAMED = "Main"  # how the transport without a name is listed
 _TALL = 1.4  # the height of the row that has Bake, in rows
@@ -102,16 +101,16 @@ def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport)
 
 
 def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) -> None:
-    """Offer a working copy for a coarse mesh, and the example for one with no paint."""
+    """Offer Detail for a coarse mesh, and the example for one with no paint."""
     obj = transport.id_data
     if transport.record:
         return
     together = members.in_collection(transport.collection) if transport.collection else []
     vertices = sum(len(each.data.vertices) for each in {obj, *together})
-    if vertices < _COARSE_VERTICES:
+    if vertices < _COARSE_VERTICES and not detail.has_detail(transport):
         box = layout.box()
         paragraph(box, context, f"{vertices} vertices are too few to show paint in any detail.")
-        button(box, "dot.working_copy_make", automatic=True)
+        box.prop(transport, "detail")
     if not (obj.vertex_groups or sources_of(obj)):
         button(layout, "dot.add_example", icon="MONKEY")
 
@@ -154,7 +153,7 @@ def _draw_state(layout: UILayout, context: Context, transport: Transport, record
         _draw_message(layout, context, message, "ERROR")
     summary = f"Baked in {figures.seconds:.1f} s"
     if "distance" in record.figures:
-        summary += f", traveled {_length(context, figures.distance)}"
+        summary += f", traveled {length_text(context, figures.distance)}"
     if figures.used_proxy:
         summary += ". Solved on a coarser proxy, which Solver can turn off"
     if figures.converged:
@@ -169,12 +168,3 @@ def _draw_message(layout: UILayout, context: Context, message: str, icon: Icon) 
     paragraph(box, context, message, icon)
     if label := remedies.label_for(message):
         button(box, "dot.remedy", label, message=remedies.argument(message))
-
-
-def _length(context: Context, length: float) -> str:
-    """Return a length as text, in the scene's units."""
-    units = context.scene.unit_settings
-    if units.system == "NONE":
-        return f"{length:.3g}"
-    scaled = length * units.scale_length
-    return str(bpy.utils.units.to_string(units.system, "LENGTH", scaled, precision=3))

@@ -3,6 +3,7 @@
 import textwrap
 from typing import TYPE_CHECKING, cast
 
+import bpy
 from bpy.types import Context, Object, PropertyGroup, UILayout
 
 from ...modes import MODES
@@ -35,6 +36,15 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: Icon = "INFO"
     column.scale_y = 0.8
     for index, line in enumerate(textwrap.wrap(text, letters)):
         column.label(text=line, icon="BLANK1" if index else icon, translate=False)
+
+
+def length_text(context: Context, length: float) -> str:
+    """Return a length as text, in the scene's units."""
+    units = context.scene.unit_settings
+    if units.system == "NONE":
+        return f"{length:.3g}"
+    scaled = length * units.scale_length
+    return str(bpy.utils.units.to_string(units.system, "LENGTH", scaled, precision=3))
 
 
 def button(

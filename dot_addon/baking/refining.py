@@ -1,0 +1,244 @@
+"""Gives a bake its Detail: finds where the paint will go by a rough solve, and refines there."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import TransportError
+from ...core.surfaces import Refinement, refine
+from .. import messages
+from ..blender import attributes, meshes
+from ..detail import keeping, rendered, sizing
+from ..detail.fine import Fine, Input
+from ..messages import Fix
+from ..modes.mode import Mode, S
+from ..paints import caveats
+from ..solving.requests import REACHED, SolveRequest
+from ..solving.task import world_points
+from ..stored import holders, records, transports
+from ..worker.process import Worker
+from . import requests
+from .reading.solved import SolvedMesh
+from .runner import Job, Steps
+
+ROUGH_SHARE = 0.1  # of the progress bar
+_ROUGH_TRIES = 3  # Paint that falls between the rough vertices is read again, at half the length.
+_DENSE = 4  # A mesh with edges this many times shorter than a mode asks for suits any paint.
+
+
+def solved_meshes(
+    job: Job[Any],
+    scene: requests.Reading,
+    mode: Mode[S],
+    settings: S,
+    worker: Callable[[], Worker],
+    cleanup: ExitStack,
+) -> Steps[list[SolvedMesh]]:
+    """Return the mesh to solve on for each object. `cleanup` removes the temporary data."""
+    parts = yield from _parts(scene, mode, settings, cleanup)
+    fineness = mode.fineness(settings)
+    given_size = float(settings.get("detail_size", 0.0))  # type: ignore[arg-type]
+    area = sum(part.area for part in parts)
+    length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest)
+    if all(part.stays_as_it_is(given_size or length / _DENSE) for part in parts):
+        return scene.meshes
+
+    rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
+    reached = None
+    if not fineness.covers_all:
+        request, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
+        if request is not None and not given_size:
+            paints = (request["paints"][name] for name in mode.moved_paints(settings).values())
+            mesh = request["mesh"]
+            length = min(length, sizing.length_for(world_points(mesh), mesh["triangles"], paints))
+        if all(part.stays_as_it_is(length) for part in parts):
+            return scene.meshes
+        reached = yield from _reached(job, worker(), request)
+
+    region = _Region(reached, fineness.margin * rough_length)
+    for part in parts:
+        part.roughen(rough_length)
+    if not given_size:
+        refined_area = sum(part.area_within(region) for part in parts)
+        length = max(length, sizing.affordable_length(refined_area, fineness.most_vertices))
+    sizing.check_count(part.count(region, length) for part in parts)
+    found = []
+    for part in parts:
+        found.append(part.refined(region, length, job.handle.name))
+        yield None
+    return found
+
+
+class _Region:
+    """All that lies within a margin of some points in the world, or everything for None."""
+
+    def __init__(self, points: Floats | None, margin: float) -> None:
+        self._is_near = None if points is None else sizing.near(points, margin)
+
+    def holds(self, points: Floats) -> Bools:
+        """Return which of these points (V, 3) lie in it."""
+        return np.ones(len(points), bool) if self._is_near is None else self._is_near(points)
+
+    def lengths(self, mesh: SolvedMesh, length: float) -> Floats:
+        """Return this length for each triangle that reaches into it, and infinity for the rest."""
+        return np.where(self.holds(mesh.points)[mesh.triangles].any(axis=1), length, np.inf)
+
+
+class _Part:
+    """One of the objects, while its fine mesh is being chosen.
+
+    Attributes:
+        rough: the mesh that `roughen` has made.
+    """
+
+    def __init__(self, own: SolvedMesh, paints: list[str], cleanup: ExitStack, *, is_suited: bool):
+        self._own = own
+        self._cleanup = cleanup
+        self._is_suited = is_suited
+        self._input: Input | None = None
+        self._rough_length = math.inf
+        obj = self._own.object()
+        self._has_written_paint = any(caveats.writer_of_paint(obj, name) for name in paints)
+        # Its own mesh then has the paint that is rendered, on much the same surface.
+        self._own_can_serve = rendered.only_subdivides(obj) and not self._has_written_paint
+        self.rough = own
+        is_as_rendered = self._own_can_serve or not is_suited
+        surface = own if is_as_rendered else self._evaluated()
+        self.area = float(sizing.areas(surface.points, surface.triangles).sum())
+
+    def stays_as_it_is(self, lengths: float | Floats) -> bool:
+        """Return whether the object's own mesh is to be solved, if edges may be this long."""
+        own = self._own
+        return not self._is_suited or (
+            self._own_can_serve and sizing.is_fine_enough(own.points, own.triangles, lengths)
+        )
+
+    def roughen(self, length: float) -> None:
+        """Make `rough` a mesh with edges of about this length, or shorter."""
+        if length != self._rough_length and not self.stays_as_it_is(length):
+            self.rough = self._rough_input(length)
+        self._rough_length = length
+
+    def area_within(self, region: _Region) -> float:
+        """Return the area that is to be refined."""
+        is_within = np.isfinite(region.lengths(self.rough, 1.0))
+        return float(sizing.areas(self.rough.points, self.rough.triangles[is_within]).sum())
+
+    def count(self, region: _Region, length: float) -> float:
+        """Return about how many vertices refining would add."""
+        rough = self.rough
+        return sizing.added_count(rough.points, rough.triangles, region.lengths(rough, length))
+
+    def refined(self, region: _Region, length: float, name: str) -> SolvedMesh:
+        """Return the mesh to solve on, for the object's transport of this name."""
+        if self.rough.fine is None and self.stays_as_it_is(region.lengths(self._own, length)):
+            return self._own
+        rough = self.rough if self.rough.fine else self._rough_input(self._rough_length)
+        assert rough.fine is not None
+        given = rough.fine.input
+
+        def cut_to(lengths: Floats) -> Fine:
+            assert rough.fine is not None
+            cut = sizing.refined(given.points, given.triangles, rough.fine.refinement, lengths)
+            return Fine(given, cut, length, region.holds(cut.vertices))
+
+        lengths = region.lengths(rough, length)
+        fine = cut_to(lengths)
+        if not fine.needs_modifier:
+            return self._own.refined(fine) if self._has_written_paint else self._own
+        # The newest fine mesh is the one that is shown, so it must suit the other bakes too.
+        if others := self._lengths_of_other_bakes(rough, given, name):
+            fine = cut_to(np.min([lengths, *others], axis=0))
+        return self._own.refined(fine)
+
+    def _evaluated(self) -> Input:
+        if self._input is None:
+            obj = self._own.object()
+            with meshes.outside_edit_mode(obj.data):
+                mesh = rendered.new_mesh(obj, self._own.pose)
+                self._cleanup.callback(meshes.remove_if_unused, mesh.session_uid)
+                self._input = Input.of(mesh, obj, self._own.matrix)
+        return self._input
+
+    def _rough_input(self, length: float) -> SolvedMesh:
+        given = self._evaluated()
+        cut: Refinement = refine(given.points, given.triangles, length)
+        return self._own.refined(Fine(given, cut, length, np.zeros(len(cut.vertices), bool)))
+
+    def _lengths_of_other_bakes(self, rough: SolvedMesh, given: Input, name: str) -> list[Floats]:
+        """Return the lengths (F,) that each other bake with a fine mesh has on the rough one."""
+        found = []
+        for other in transports.in_use(self._own.object()):
+            record = records.readable(other)
+            if other.name == name or not (other.fine and record and record.detail):
+                continue
+            if keeping.fits(other.fine, given.mesh()):
+                is_reached = attributes.read(other.fine.data, holders.REACHED)
+                points = keeping.posed(other.fine, given.points)[is_reached]
+                length = record.detail["length"]
+                found.append(_Region(points, length).lengths(rough, length))
+        return found
+
+
+def _parts(
+    scene: requests.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
+) -> Steps[list[_Part]]:
+    """Return a part for each object, and add a warning for each that can have no Detail."""
+    paints = list(mode.paints(settings).values())
+    bound = {each.session_uid for each in rendered.bound_objects()}
+    parts = []
+    for own in scene.meshes:
+        obj = own.object()
+        with meshes.outside_edit_mode(obj.data):
+            reason = rendered.why_unsuited(obj, is_bound=own.uid in bound)
+        if reason:
+            scene.warnings.append(
+                f'"{obj.name}" gets no Detail, since {reason}. Its own vertices are solved.'
+            )
+        parts.append(_Part(own, paints, cleanup, is_suited=reason is None))
+        yield None
+    return parts
+
+
+def _rough(
+    job: Job[Any],
+    scene: requests.Reading,
+    parts: list[_Part],
+    mode: Mode[S],
+    settings: S,
+    length: float,
+) -> Steps[tuple[SolveRequest | None, float]]:
+    """Return the request for a rough solve and its length, or None if it would miss some paint."""
+    draft = mode.settings_from({**settings, "quality": "DRAFT", "storage": "COMPACT"})
+    for tried in length / 2.0 ** np.arange(_ROUGH_TRIES):
+        for part in parts:
+            part.roughen(tried)
+            yield None
+        try:
+            rough = [part.rough for part in parts]
+            gathered = yield from requests.gather(job.handle, scene, rough, mode, draft, look={})
+        except TransportError as error:
+            if messages.fix_for(messages.of(error)) is not Fix.FINER_MESH:
+                raise
+        else:
+            return gathered.request, float(tried)
+    return None, length
+
+
+def _reached(job: Job[Any], worker: Worker, request: SolveRequest | None) -> Steps[Floats | None]:
+    """Return the points in the world that the rough solve's paint passes, or None if it fails.
+
+    A rough mesh can close a gap that the fine one has, so only the real solve may refuse.
+    """
+    if request is None:
+        return None
+    request["kind"] = "ROUGH"
+    result, shelf = yield from job.ask(worker, request, until=ROUGH_SHARE)
+    if REACHED not in result["stacks"]:
+        return None
+    mesh = request["mesh"]
+    return np.asarray(world_points(mesh)[shelf.take(REACHED, 0)] + mesh["matrix"][:3, 3])

@@ -1,0 +1,101 @@
+"""Chooses how fine the mesh is to be, and where. Nothing here knows Blender's data."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import TransportError
+from ...core.surfaces import Refinement, refine, refined_count
+
+MOST_VERTICES = 3_000_000
+# A rough solve finds where the paint goes, with this many edges along the root of the area.
+ROUGH_EDGES = 50
+# The solver warns of paint that is under four edges across. This leaves it a wide margin.
+_EDGES_ACROSS = 14
+_VERTICES_PER_SQUARE = 2 / math.sqrt(3)  # of an equilateral lattice, on a square of one edge
+_COARSE_SHARE = 0.02  # A surface is fine enough if no more of it has edges of twice the length.
+_WHOLE_SHARE = 0.8  # If more of an object is to be refined, all of it is, which is more even.
+
+
+def areas(points: Floats, triangles: Ints) -> Floats:
+    """Return the area (F,) of each triangle."""
+    first, second, third = points[triangles.T]
+    return np.asarray(np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2)
+
+
+def paint_width(points: Floats, triangles: Ints, paint: Floats) -> float:
+    """Return the typical width of a paint's features, or infinity if it has none.
+
+    That is six times the paint's total over its total variation, which for a soft round spot is
+    about its diameter.
+    """
+    corners = points[triangles]
+    values = paint[triangles]
+    opposite_edges = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+    variation = np.linalg.norm((values[..., None] * opposite_edges).sum(axis=1), axis=1).sum() / 2
+    total = values.mean(axis=1) @ areas(points, triangles)
+    return float(6 * total / variation) if variation > 0 else math.inf
+
+
+def length_for(points: Floats, triangles: Ints, paints: Iterable[Floats]) -> float:
+    """Return the length of edge that resolves the narrowest of these paints."""
+    widths = (paint_width(points, triangles, paint) for paint in paints)
+    return min(widths, default=math.inf) / _EDGES_ACROSS
+
+
+def affordable_length(area: float, vertices: int) -> float:
+    """Return the length of edge at which so much area has so many vertices."""
+    return math.sqrt(_VERTICES_PER_SQUARE * area / vertices)
+
+
+def is_fine_enough(points: Floats, triangles: Ints, length: float | Floats) -> bool:
+    """Return whether nearly all the triangles with a finite `length` have no edge of twice that."""
+    corners = points[triangles]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    counted = areas(points, triangles) * np.isfinite(length)
+    return bool(counted[longest > 2 * length].sum() <= _COARSE_SHARE * counted.sum())
+
+
+def near(targets: Floats, margin: float) -> Callable[[Floats], Bools]:
+    """Return a function that tells which points (V, 3) lie within the margin of any target."""
+    tree = KDTree(targets)
+    return lambda points: np.isfinite(tree.query(points, distance_upper_bound=margin)[0])
+
+
+def check_count(counts: Iterable[float]) -> None:
+    """Raise if the fine meshes would have too many vertices in all."""
+    if (count := sum(counts)) > MOST_VERTICES:
+        raise TransportError(
+            f"This Detail Size would make {count:,.0f} vertices, and the limit is "
+            f"{MOST_VERTICES:,}. Raise it."
+        )
+
+
+def added_count(points: Floats, triangles: Ints, lengths: Floats) -> float:
+    """Return about how many vertices refining to these lengths (F,) would add."""
+    return refined_count(points, triangles, lengths) - len(points)
+
+
+def refined(points: Floats, triangles: Ints, rough: Refinement, lengths: Floats) -> Refinement:
+    """Return a mesh refined to the `lengths` that are given for the triangles of its `rough` one.
+
+    Where a length is infinite the rough mesh stays, unless no part of the mesh needs refining.
+    """
+    is_wanted = np.isfinite(lengths)
+    by_parent = np.full(len(triangles), np.inf)
+    np.minimum.at(by_parent, rough.parents, lengths)
+    if is_fine_enough(points, triangles, by_parent):
+        return refine(points, triangles, np.inf)
+    is_nearly_all = np.average(is_wanted, weights=areas(rough.vertices, rough.triangles))
+    if is_nearly_all > _WHOLE_SHARE:
+        return refine(points, triangles, np.minimum(by_parent, lengths[is_wanted].max()))
+    fine = refine(rough.vertices, rough.triangles, lengths)
+    return Refinement(
+        fine.vertices,
+        fine.triangles,
+        rough.parents[fine.parents],
+        fine.interpolation @ rough.interpolation,
+    )
