@@ -45,7 +45,6 @@ def _before_load(*_: object) -> None:
     if window.surface_transport_live:
         window.surface_transport_live = False
     live_preview.stop()
-    spare_worker.stop()
     stale_watch.forget()
     overlay.hide()
     paint_preview.forget()
@@ -103,6 +102,7 @@ def unregister() -> None:
     """End any work and remove the interface and the settings. Bakes keep playing."""
     if _is_registered():
         _before_load()
+        spare_worker.stop()
         for name, handler in _HANDLERS.items():
             with suppress(ValueError):  # scripts often clear these lists
                 getattr(bpy.app.handlers, name).remove(handler)

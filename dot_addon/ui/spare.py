@@ -31,10 +31,9 @@ class SpareWorker:
         return None
 
     def stop(self) -> None:
-        """End the worker now."""
+        """Stop looking after the worker."""
         self._starter.stop()
         self._timer.stop()
-        process.release()
 
 
 spare_worker = SpareWorker()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
@@ -30,7 +31,9 @@ _EMPTIED = (
     "or choose another folder under Preferences > File Paths > Temporary Files."
 )
 _open_workers: list["Worker"] = []
-_spare: list["Worker"] = []  # the one that `prepare` has started, if no job has taken it yet
+_spare: list["Worker"] = []  # the one that waits for the next job, if any does
+# A worker that has solved for longer may hold on to much memory, so a fresh one takes its place.
+_LONGEST_REUSED = 10.0  # seconds
 
 
 class Worker:
@@ -38,7 +41,7 @@ class Worker:
 
     def __init__(self) -> None:
         try:
-            self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_", dir=_chosen_folder()))
+            self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_", dir=_temporary()))
             (self.folder / _MARK).touch()
         except OSError as error:
             raise TransportError(f"The temporary folder cannot be used: {error}.") from error
@@ -65,9 +68,13 @@ class Worker:
     def begin(self) -> Shelf:
         """Begin a new request, and return the shelf on which to put its arrays before `submit`."""
         self._check_folder()
-        Shelf(self.folder, self._request_number).empty()
+        self.tidy()
         self._request_number += 1
         return Shelf(self.folder, self._request_number)
+
+    def tidy(self) -> None:
+        """Remove the arrays of the last request that were not taken."""
+        Shelf(self.folder, self._request_number).empty()
 
     def submit(self, request: Request) -> None:
         """Post the request, and wake the worker with a line on its input."""
@@ -134,29 +141,37 @@ def prepare() -> None:
 
 
 def take() -> Worker:
-    """Return the worker that `prepare` started if it is still usable, or else a new one."""
+    """Return the waiting worker if it is still usable, or else a new one."""
     if _spare:
         worker = _spare.pop()
-        if worker.is_alive and worker.has_its_folder:
+        if worker.is_alive and worker.has_its_folder and worker.folder.parent == _temporary():
             return worker
         worker.close()
     return Worker()
 
 
 def release() -> None:
-    """End the worker that `prepare` started, unless a job has taken it."""
+    """End the waiting worker, if there is one."""
     if _spare:
         _spare.pop().close()
 
 
 @contextmanager
 def started() -> Iterator[Worker]:
-    """Take a worker for the length of a `with` block."""
+    """Take a worker for the length of a `with` block. If that ends well, one waits for the next."""
     worker = take()
+    began = time.monotonic()
     try:
         yield worker
-    finally:
+    except BaseException:
         worker.close()
+        raise
+    if _spare or time.monotonic() - began > _LONGEST_REUSED:
+        worker.close()
+        prepare()
+    else:
+        worker.tidy()
+        _spare.append(worker)
 
 
 def workers() -> list[Worker]:
@@ -172,12 +187,12 @@ def close_all() -> None:
         worker.close()
 
 
-def _chosen_folder() -> str | None:
-    """Return Blender's folder under the Temporary Files preference, or None if that is unset."""
+def _temporary() -> Path:
+    """Return Blender's folder under the Temporary Files preference, or else the system's."""
     if not bpy.context.preferences.filepaths.temporary_directory:
-        return None
+        return Path(tempfile.gettempdir())
     Path(bpy.app.tempdir).mkdir(parents=True, exist_ok=True)
-    return str(bpy.app.tempdir)
+    return Path(bpy.app.tempdir)
 
 
 def _start(folder: Path) -> "subprocess.Popen[bytes]":

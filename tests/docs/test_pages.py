@@ -5,7 +5,6 @@ from urllib.parse import unquote, urlsplit
 
 import bpy
 import pytest
-import workers
 from installs import ROOT
 
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
@@ -38,14 +37,7 @@ def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.fixture(scope="module")
-def _one_worker():
-    with workers.shared():
-        yield
-
-
 @each([page for page in PAGES if any(python_blocks(page))])
-@pytest.mark.usefixtures("_one_worker")
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bpy.ops.wm.read_homefile(use_empty=True)

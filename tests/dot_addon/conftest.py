@@ -1,18 +1,19 @@
 import bpy
 import pytest
-import workers
 
 from surface_transport import dot_addon
+from surface_transport.dot_addon.worker import process
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _shared_worker(request):
-    """A module that is marked `own_workers` starts a worker for each job, as a user's Bake does."""
-    if request.node.get_closest_marker("own_workers"):
-        yield
-    else:
-        with workers.shared():
-            yield
+@pytest.fixture(autouse=True)
+def _fresh_worker(request):
+    """A test that is marked `own_workers` neither finds a waiting worker nor leaves one."""
+    is_marked = request.node.get_closest_marker("own_workers")
+    if is_marked:
+        process.release()
+    yield
+    if is_marked:
+        process.release()
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,6 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-import workers
 from scenes import played, refused, run_until, sheet
 from workers import assert_gone
 
@@ -19,8 +18,6 @@ from surface_transport.dot_addon.blender import attributes
 from surface_transport.dot_addon.ui.overlay import overlay
 from surface_transport.dot_addon.ui.session import session
 from surface_transport.dot_addon.worker import process
-
-pytestmark = pytest.mark.own_workers
 
 
 @pytest.fixture
@@ -156,7 +153,6 @@ def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
     assert not result.converged and "not converged" in result.warnings[0]
 
 
-@workers.shared()
 def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
     obj, counts, held = sheet(), set(), []
     tracemalloc.start()
@@ -172,5 +168,5 @@ def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
     # A leak grows in every round. Python's table of interned strings is reallocated now and
     # then, which counts as megabytes in one round, since its old block was never traced.
     assert np.median(np.diff(held)) < 25_000
-    (worker,) = process.workers()
+    (worker,) = process._spare
     assert {path.name for path in worker.folder.iterdir()} == {"log", "in-use"}

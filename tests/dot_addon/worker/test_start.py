@@ -9,7 +9,6 @@ import bpy
 import pytest
 import scenes
 import scipy
-import workers
 
 from surface_transport.dot_addon import TransportError, bake, blend, flow
 from surface_transport.dot_addon.baking import plans
@@ -75,11 +74,23 @@ def test_a_job_takes_the_prepared_worker_unless_that_has_died():
             spare.process.wait()
         with process.started() as worker:
             assert (worker is spare) != is_killed
+        process.release()
         assert not spare.is_alive and not spare.folder.exists()
     process.prepare()
     (spare,) = process._open_workers
     process.close_all()
     assert not spare.is_alive and not spare.folder.exists()
+
+
+def test_bakes_share_a_worker_across_files_until_one_takes_long(monkeypatch):
+    seen = []
+    for longest in (60, 60, 0):
+        monkeypatch.setattr(process, "_LONGEST_REUSED", longest)
+        bpy.ops.wm.read_homefile(use_empty=True)
+        bake(scenes.sheet(9), "A", "B", 1, 2, quality="DRAFT")
+        seen += process._spare
+    first, second, third = seen
+    assert first is second and not first.is_alive and third.is_alive
 
 
 WATCH_IMPORTS = """
@@ -95,12 +106,12 @@ def test_no_native_library_is_loaded_once_the_input_is_being_read(tmp_path, monk
     """On Windows that hangs."""
     (tmp_path / "sitecustomize.py").write_text(WATCH_IMPORTS)
     put_on_path(monkeypatch, tmp_path)
+    monkeypatch.setattr(process, "_LONGEST_REUSED", 1000)
     obj = scenes.sheet(9)
     scenes.paint(obj, "C", (0.5, 0.75, 0))
-    with workers.shared():
-        look = {"trail": 0.2, "arrival": True, "velocity": True, "points": 5}
-        bake(obj, "A", "B", 1, 3, quality="DRAFT", bridge=0.1, **look)
-        flow(obj, "A", frame_start=1, frame_end=2, quality="DRAFT", name="Flow")
-        blend(obj, ("A", "B", "C"), quality="DRAFT", name="Blend")
-        (worker,) = process.workers()
-        assert "loaded late" not in (worker.folder / "log").read_text()
+    look = {"trail": 0.2, "arrival": True, "velocity": True, "points": 5}
+    bake(obj, "A", "B", 1, 3, quality="DRAFT", bridge=0.1, **look)
+    flow(obj, "A", frame_start=1, frame_end=2, quality="DRAFT", name="Flow")
+    blend(obj, ("A", "B", "C"), quality="DRAFT", name="Blend")
+    (worker,) = process._spare
+    assert "loaded late" not in (worker.folder / "log").read_text()
