@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
@@ -32,9 +33,9 @@ def report() -> None:
     print("maps           pairs  ms a pair  baseline  faster  worst error  POT's ms  POT differs")
     for kind, count in STUDIES.items():
         maps = study(kind, count, vertices)
-        solve = partial(timed, partial(_distances, vertices, triangles, maps))
-        before, expected = in_baseline(solve)
-        seconds, distances = in_current(solve)
+        solve = partial(_distances, vertices, triangles, maps)
+        before, expected = in_baseline(partial(timed, solve))
+        seconds, distances = in_current(partial(timed, partial(solve, refine=False)))
         masses = maps[: MAPS_FOR_POT.get(kind)] * areas
         pot_seconds, by_pot = timed(partial(_distances_by_pot, squared, masses))
         pot_differs = np.median(by_pot / expected[: len(by_pot)] - 1)
@@ -100,9 +101,9 @@ def study(kind: str, count: int, vertices: Floats) -> Floats:
     return np.maximum(1 - squared_chords[:, 0] / radii**2, 0) ** 2
 
 
-def _distances(vertices: Floats, triangles: Ints, maps: Floats) -> Floats:
+def _distances(vertices: Floats, triangles: Ints, maps: Floats, **options: Any) -> Floats:
     """Make the whole call from the raw arrays, and return the distance of each pair."""
-    matrix = distance_matrix(Surface(vertices, triangles), maps)
+    matrix = distance_matrix(Surface(vertices, triangles), maps, **options)
     return matrix.distances[np.triu_indices(len(maps), 1)]
 
 
