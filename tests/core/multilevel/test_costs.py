@@ -47,5 +47,5 @@ def test_a_finer_tolerance_is_met():
     surface = Surface(vertices, triangles)
     ends = [1.1 + np.sin(5 * vertices[:, axis]) for axis in (0, 1)]
     exact = geodesic(surface, *ends, 15, tolerance=1e-4).distance
-    matrix = distance_matrix(surface, ends, steps=15, tolerance=3e-4)
+    matrix = distance_matrix(surface, ends, steps=15, tolerance=3e-4, refine=False)
     assert matrix.distances[0, 1] == pytest.approx(exact, rel=3e-4)

@@ -81,7 +81,7 @@ def test_a_corridor_the_wrong_way_round_a_handle_finds_the_other(monkeypatch, de
 
 
 def by_a_matrix(surface, ends):
-    return distance_matrix(surface, ends).distances[0, 1] ** 2
+    return distance_matrix(surface, ends, refine=False).distances[0, 1] ** 2
 
 
 def by_a_barycentre(surface, ends):

@@ -39,7 +39,7 @@ def test_norm_is_the_rate_of_distance():
     vertices, triangles = shapes.terrain(9)
     surface = Surface(3 * vertices, triangles)
     mu, (delta,) = 2 + 3 * vertices[:, 0], changes(surface, 1)
-    moved = distance(surface, mu - 0.05 * delta, mu + 0.05 * delta, 4, tolerance=1e-4)
+    moved = distance(surface, mu - 0.05 * delta, mu + 0.05 * delta, 4, tolerance=1e-4, refine=False)
     assert tangent_norm(surface, mu, delta) == pytest.approx(moved / 0.1, rel=1e-3)
 
 
