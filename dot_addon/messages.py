@@ -57,7 +57,7 @@ _OFFERS: dict[Remedy, _Offer | None] = {
     Remedy.FEWER_STEPS: _Offer("steps", "set fewer Time Steps"),
     Remedy.PROXY: _Offer("proxy", "turn on Allow Proxy", lambda value: not value),
     Remedy.BRIDGE: _Offer("bridge", "raise Bridge Gaps"),
-    Remedy.FINER_MESH: _Offer("mode", Fix.FINER_MESH),
+    Remedy.FINER_MESH: _Offer("detail", Fix.FINER_MESH),
 }
 
 

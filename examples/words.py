@@ -15,5 +15,5 @@ for word, place, turn in (("OLD", (0, -2, 0), 0), ("NEW", (2, 0, 0), 90)):
     projector = stage.projector(f"{word} projector", place, rotation=(90, 0, turn), size=0.88)
     add_paint(cube, word, shape=text, projector=projector)
 
-result = bake(cube, source="OLD", target="NEW", detail_size=0.035, spread=0, sharp=True)
+result = bake(cube, source="OLD", target="NEW", detail=True, spread=0, sharp=True)
 stage.finish(result)

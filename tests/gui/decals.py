@@ -66,12 +66,11 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
     file = LOGOS["file"](hands.output / "images/Disc.png", LOGOS["disc"](256), LOGOS["BLUE"])
     yield from add_decal(hands, 0.8, file)
     assert len((yield from pixels_of(hands, "decal-5-both", 2))) > 1000
-    yield from hands.push("dot.working_copy_make")
-    yield from hands.until(lambda: active().type == "MESH", "the working copy was made", 60)
+    bpy.context.view_layer.objects.active = bpy.data.objects["Cube"]
     active().surface_transport.quality = "DRAFT"
     yield from hands.push("dot.bake")
     yield from hands.until(lambda: bakes(active()) and not session.job, "it was baked")
-    assert not bakes(active())[0].warnings and active().surface_transport.sharp
+    assert not bakes(active())[0].warnings and active().surface_transport.fine
     yield from hands.push("dot.fit_frame_range")
     assert bpy.context.scene.frame_end == 48
     bpy.context.scene.frame_set(24)

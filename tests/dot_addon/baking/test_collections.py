@@ -251,12 +251,14 @@ def test_restyle_and_barycentres_reach_every_object():
     group = barycenter_group(collection, {"A": 1, "B": 1}, quality="DRAFT")
     assert min(scenes.group(each, group).max() for each in (left, right)) > 0.3
     right.location.z = 0.001
-    refused(collection, "Bake again", restyle, trail=0.2)
+    restyle(collection, trail=0.2)
+    assert is_stale(collection)
+    bpy.data.objects.remove(left)
+    refused(collection, "Bake again", restyle, trail=0.3)
 
 
 def test_what_cannot_be_baked_is_named():
     collection, _, _ = pair()
-    refused(collection, "Points cannot pass", quick, points=10)
     refused(collection, "working copy is of one object", quick, working_copy=True)
     refused(collection, 'no vertex group "C"', reveal, origin="C")
     refused(bpy.data.collections.new("Nothing"), "no mesh that renders", quick)

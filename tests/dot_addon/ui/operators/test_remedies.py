@@ -27,13 +27,15 @@ def small_spots(vertices, radius, **settings):
     return obj
 
 
-def test_paint_that_would_blur_gets_a_working_copy_on_which_it_does_not():
+def test_paint_that_would_blur_gets_detail_on_which_it_does_not():
     obj = small_spots(9, 0.1)
-    message = offers(obj)["Make a Finer Working Copy"]
+    message = offers(obj)["Use Finer Detail"]
     bpy.ops.dot.remedy(message=message)
-    assert bpy.context.object != obj and not offers(obj)
-    with pytest.raises(RuntimeError, match="already as fine"):
-        bpy.ops.dot.remedy(message=message)
+    assert obj.surface_transport.detail and not obj.surface_transport.detail_size
+    obj.surface_transport.detail_size = 0.06
+    bpy.ops.dot.remedy(message=message)
+    assert obj.surface_transport.detail_size == pytest.approx(0.03)
+    assert not offers(obj)
 
 
 def test_too_few_steps_are_raised_to_enough():
