@@ -32,9 +32,6 @@ from .schedules import Schedule
 Watch: TypeAlias = Callable[[Problem, ActiveSet, Loop], None]
 
 ROUGH_TOLERANCE = 0.05  # A rough level's own discretisation error is larger than this.
-# A guess is as good as this many iterations. With it, the estimated error is near the true one on
-# real meshes and on the paper's cases, at 20 to 60 iterations.
-GUESS_AGE = 12
 CHECK_RIM_AT = (20, 50, 120, 300, 800)  # At these iterations a blocked rim ends a run early.
 FIRST_WIDENING = 3  # A blocked rim moves out by this many rings, and twice as many each next time.
 # Mass takes to a new route slowly, so a solve that has gained one is judged as if it were this old.
@@ -62,7 +59,8 @@ class Driver:
         self._schedule = schedule
         self._first_penalty = Penalty(schedule.length_share * length)
         self._tolerance = options.tolerance
-        self._corridor_tolerance = min(schedule.slack * options.tolerance, 1)
+        self._cut_tolerance = min(schedule.cut_slack * options.tolerance, 1)
+        self._rim_tolerance = min(schedule.rim_slack * options.tolerance, 1)
         self._reporter = reporter
         self._watch = watch
 
@@ -100,18 +98,19 @@ class Driver:
         """
         self._penalty = replace(self._first_penalty)
         tolerance = max(self._tolerance, ROUGH_TOLERANCE)
+        iterations = int(np.clip(last.steps, *self._schedule.rough_iterations))
         guess = None
         corridor = None
         work = [level.size + FIXED_WORK for level in levels]
         for level, following in self._reporter.stages(pairwise([*levels, last]), work):
             corridor = self._corridor(level, guess, corridor)
             loop = self._loop(level, guess, corridor)
-            age = GUESS_AGE if guess else 0
+            age = self._schedule.guess_age if guess else 0
             rule = DensitiesSettled(
                 loop, self._penalty, tolerance, level.error_scale, level.negligible_cost, age
             )
             fair_share = self.left // (len(levels) + 1)
-            self._run(loop, rule, min(self._schedule.rough_iterations, fair_share))
+            self._run(loop, rule, min(iterations, fair_share))
             guess = Guess(corridor.vertices, loop.on_nodes(), loop.potential, loop.energy_density())
             del loop, rule  # The next level needs the memory.
             if following.mesh is not level.mesh:
@@ -125,12 +124,12 @@ class Driver:
         """Solve `problem` to the tolerance, and widen its corridor until that changes nothing."""
         corridor = self._corridor(problem, guess, previous)
         rings = FIRST_WIDENING
-        age = GUESS_AGE if guess else 0
+        age = self._schedule.guess_age if guess else 0
         while True:
             solution = self._solve_in(corridor, problem, guess, age)
             guess = _guess(solution)
             state = solution.density, solution.energy_density
-            blocked = blocked_rim(problem, corridor, *state, self._corridor_tolerance)
+            blocked = blocked_rim(problem, corridor, *state, self._rim_tolerance)
             if blocked.any():
                 if not self.left:
                     return replace(solution, converged=False)
@@ -162,11 +161,11 @@ class Driver:
             if iteration not in CHECK_RIM_AT or not corridor.rim.any():
                 return False
             state = loop.density, loop.energy_density()
-            return bool(blocked_rim(problem, corridor, *state, self._corridor_tolerance).any())
+            return bool(blocked_rim(problem, corridor, *state, self._rim_tolerance).any())
 
-        rule = self._schedule.rule(
-            loop, self._penalty, self._tolerance, problem.error_scale, problem.negligible_cost, age
-        )
+        moving = problem.error_scale * (self._schedule.estimate_excess if age else 1)
+        floor = problem.negligible_cost
+        rule = self._schedule.rule(loop, self._penalty, self._tolerance, moving, floor, age)
         converged = self._run(loop, rule, self.left, is_blocked)
         quality = rule.quality if converged else rule.assess()
         del rule  # Its copies of the densities take memory.
@@ -188,7 +187,7 @@ class Driver:
         """Return the corridor round `guess`, which may be the `previous` one, or the whole mesh."""
         if guess is None or not (self._schedule.confines_speed or problem.terms.speed is None):
             return whole_corridor(problem.mesh)
-        return corridor_for(problem, guess, previous, self._corridor_tolerance)
+        return corridor_for(problem, guess, previous, self._cut_tolerance)
 
     def _loop(self, problem: Problem, guess: Guess | None, corridor: ActiveSet) -> Loop:
         """Return the loop in `corridor` with its penalty set, from `guess` or else a cross-fade."""

@@ -24,7 +24,7 @@ from ..geometry.coarsen import Coarse
 from ..geometry.mesh import Mesh
 from ..geometry.submesh import Submesh
 from ..solver.costs import Congestion
-from ..solver.domain import Domain, centred_times, node_times, star
+from ..solver.domain import Domain, centred_times, node_times, time_axis
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
 from ..solver.quality import Quality
@@ -118,7 +118,7 @@ class Problem:
 
     def retimed(self, steps: int) -> Problem:
         """Return the same path in another number of steps."""
-        domain = star(steps, free_end=False)
+        domain = time_axis(steps)
         if self.fades:
             # Mass that fades to nothing goes as (1 - t)², and the iteration is slow wherever the
             # penalty is far above the density. This profile has a mean of 1.

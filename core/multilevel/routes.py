@@ -106,13 +106,21 @@ def _of_path(problem: Problem, solution: Solution, tolerance: float, places: int
     samples = _sampled(candidates, labels, solution.mesh.points, occupied, places)
     points = coarse.points.copy()
     points[labels[samples]] = solution.mesh.points[samples]
+    potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
+
+    def cheaper_by(lengths: Floats) -> tuple[Bools, Floats]:
+        """Return which pairs gain, and the lengths (from, to, gate), from those (from, gate)."""
+        by_gate = lengths[:, None] + lengths
+        shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
+        return _violations(potential, times, shortest, problem.terms), by_gate
+
+    # No route is shorter than a straight line, which often settles the matter at little cost.
+    straight = norm(points[labels[samples], None] - points[gates]) / problem.terms.top_speed
+    if not cheaper_by(straight)[0].any():
+        return no_routes
     graph = _route_graph(problem, coarse, all_labels, points, allowed=~support | border)
     lengths, parents = dijkstra(graph, indices=labels[samples], return_predecessors=True)
-    by_gate = lengths[:, None, gates] + lengths[None, :, gates]  # (from, to, gate)
-
-    potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
-    shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
-    cheaper = _violations(potential, times, shortest, problem.terms)
+    cheaper, by_gate = cheaper_by(lengths[:, gates])
     if not cheaper.any():
         return no_routes
 
@@ -236,15 +244,17 @@ def _route_graph(
     The vertices lie at `points`. A link reaches over two rings, so that links run in most
     directions.
     """
-    only_allowed = sp.diags_array(allowed.astype(float))
-    edges = only_allowed @ coarse.neighbours @ only_allowed
-    links = (edges @ edges).tocoo()
-    lengths = norm(points[links.row] - points[links.col]) + 1e-12
+    shares = allowed.astype(float)
+    edges = scaled(coarse.neighbours, shares, shares)
+    links = edges @ edges
+    first = links.tocoo(copy=False).row
+    second = links.indices
+    links.data = norm(rows(points, first) - rows(points, second)) + 1e-12
     if problem.terms.speed is not None:
         fastest = np.zeros(len(points))
         np.maximum.at(fastest, labels, problem.terms.speed)
-        lengths *= 2 / (fastest[links.row] + fastest[links.col])
-    return sp.csr_array((lengths, (links.row, links.col)), shape=links.shape)
+        links.data *= 2 / (fastest[first] + fastest[second])
+    return links
 
 
 def _violations(potential: Floats, times: Floats, lengths: Floats, terms: Terms) -> Bools:

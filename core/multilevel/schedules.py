@@ -23,13 +23,17 @@ class Schedule:
         rule: the stopping rule of the last level.
         coarsest: a mesh of up to this many vertices is not coarsened.
         rough_steps: the steps of every rough level, or None to halve them as `levels` says.
-        rough_iterations: the most that a rough level takes.
+        rough_iterations: a rough level takes as many as the problem has steps, within this range.
+            A longer journey, which has more steps, takes longer to find its route.
         length_share: the penalty is set for this share of the length that the mass moves.
+        guess_age: the number of iterations that a guess is as good as. With it, the estimated error
+            is near the true one on real meshes.
+        estimate_excess: from a guess, the estimate is this many times the error of the result.
         last_gain: the penalty's gain on the last level, or None to go on with that of the others.
         reweight_at: the iterations of a run after which the penalty is set again.
         extrapolates: whether `Extrapolation` follows each of those.
         shares_multigrid: whether all the problems on a mesh share its linear solves.
-        slack: corridors are cut and checked at this many times the tolerance.
+        cut_slack, rim_slack: a corridor is cut, and its rim checked, at these times the tolerance.
         route_samples: the number of places from which cheaper routes are looked for.
         coarsens_speed, confines_speed: whether a problem that has a speed uses coarse meshes, and
             corridors. A coarse mesh can lose a narrow road, which a corridor then leaves out. Only
@@ -39,13 +43,16 @@ class Schedule:
     rule: type[DensitiesSettled] = DensitiesSettled
     coarsest: int = COARSEST
     rough_steps: int | None = None
-    rough_iterations: int = 30
+    rough_iterations: tuple[int, int] = (30, 30)
     length_share: float = 1.0
+    guess_age: int = 12
+    estimate_excess: float = 1.0
     last_gain: float | None = None
     reweight_at: tuple[int, ...] = REWEIGHT_AT
     extrapolates: bool = False
     shares_multigrid: bool = False
-    slack: float = 1.0
+    cut_slack: float = 1.0
+    rim_slack: float = 1.0
     route_samples: int = 48
     coarsens_speed: bool = True
     confines_speed: bool = True
@@ -80,16 +87,21 @@ PATH = Schedule()
 # Where mass fades, the potential's movement in nearly empty ground misleads the rebalancing, and a
 # reweighting costs the extrapolation its speed. So such a solve keeps its gain for long.
 FADING_PATH = Schedule(reweight_at=(15, *LATE_REWEIGHT_AT[3::2]), extrapolates=True)
-HARMONIC = Schedule(coarsest=1000, rough_iterations=50, route_samples=12, confines_speed=False)
-BARYCENTER = replace(HARMONIC, length_share=0.5)
+# A guess from a coarser mesh lacks all the finest detail of a blend.
+HARMONIC = Schedule(
+    coarsest=1000, rough_iterations=(50, 50), guess_age=1, route_samples=12, confines_speed=False
+)
+BARYCENTER = replace(HARMONIC, length_share=0.5, estimate_excess=1.5)
 # This is for a path's cost alone.
 COST = Schedule(
     rule=CostSettled,
     rough_steps=4,
-    rough_iterations=8,
+    rough_iterations=(6, 18),
+    reweight_at=(45, *LATE_REWEIGHT_AT),
     last_gain=2.0,
     shares_multigrid=True,
-    slack=30,
+    cut_slack=50,
+    rim_slack=10,
     route_samples=12,
     coarsens_speed=False,
 )

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -43,6 +43,14 @@ class Domain:
     known: Bools
     penalties: Floats | float = 1.0
     is_path: bool = False
+    _modes: dict[np.dtype[np.generic], Modes] = field(default_factory=dict, init=False, repr=False)
+
+    def modes(self, dtype: DTypeLike) -> Modes:
+        """Return the domain's operators in one number type, which all its loops share."""
+        key = np.dtype(dtype)
+        if key not in self._modes:
+            self._modes[key] = Modes(self, dtype)
+        return self._modes[key]
 
     @cached_property
     def cross_fade(self) -> Floats:
@@ -79,6 +87,12 @@ def time_interpolation(times: Floats, wanted: Floats) -> Floats:
     return weights
 
 
+@lru_cache(maxsize=8)  # The pairs of a study share a few of these, and their modes.
+def time_axis(steps: int) -> Domain:
+    """Return the domain of a path in so many steps, between two known ends."""
+    return replace(star(steps, free_end=False), is_path=True)
+
+
 def star(
     steps: int, weights: Sequence[float] = (1.0,), *, free_end: bool, end_penalty: float = 1.0
 ) -> Domain:
@@ -112,7 +126,6 @@ def star(
         mean=mean.reshape(-1, nodes),
         known=known,
         penalties=np.r_[np.ones(end), end_penalty],
-        is_path=arms == 1 and not free_end,
     )
 
 

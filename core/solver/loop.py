@@ -24,7 +24,7 @@ from ..arrays import Floats
 from ..geometry.mesh import Mesh
 from . import flux
 from .costs import Cost
-from .domain import Domain, Modes
+from .domain import Domain
 from .kernels import product, sweep, transform
 from .poisson import Poisson
 
@@ -215,7 +215,7 @@ class Loop:
     ) -> None:
         mesh = self.mesh
         self.dtype = np.dtype(dtype)
-        self.modes = Modes(self.domain, dtype)
+        self.modes = self.domain.modes(dtype)
         shape = self.modes.axes, self.modes.cells
         self.fluxes = [flux.momentum(mesh, self._speed, shape, dtype, soften=not self.is_exact)]
         if self._growth_length is not None:

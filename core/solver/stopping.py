@@ -20,13 +20,14 @@ FIRST_WARM_SNAPSHOT = 4
 SNAPSHOT_SPACING = 1.15  # each copy is taken after this many times the iterations of the last
 SNAPSHOT_LAG = 3  # copies between the two compared: 1.15³ ≈ 1.5, so they span a third of the run
 
-# The cost has settled when the distance changes by less than `SETTLED_SHARE` of the tolerance
-# between two checks, and the gap and the residual are under `NEAR_FACTOR` times the tolerance's
-# root. On real, stretched and slivered meshes the distances were then within half the tolerance.
 FIRST_COST_CHECK = 3
 COST_CHECK_SPACING = 1.35  # Each check comes after this many times the iterations of the last.
+# The cost has settled when the distance changes by less than `SETTLED_SHARE` of the tolerance from
+# one check to the next, and the gap and the residual are under these multiples of its root. Of 99
+# pairs on real, stretched and slivered meshes, none was then off by the tolerance.
 SETTLED_SHARE = 0.25
-NEAR_FACTOR = 0.7
+NEAR_GAP = 0.7
+NEAR_RESIDUAL = 0.4
 
 USUAL_ITERATIONS = 50  # what a run is expected to take, until its error has been estimated
 # The error falls as a power of the iteration count. The power that is measured is kept in this
@@ -119,7 +120,7 @@ class CostSettled(DensitiesSettled):
         # The distance is the cost's root, so it changes by half the share that the cost does.
         change = abs(quality.lagrangian - self._last) / quality.value / 2
         self._last = quality.lagrangian
-        far = quality.error / (NEAR_FACTOR * math.sqrt(self.tolerance))
+        far = max(quality.gap / NEAR_GAP, quality.residual / NEAR_RESIDUAL) / self.tolerance**0.5
         return min(max(far, change / (SETTLED_SHARE * self.tolerance)), 1e3)
 
 

@@ -15,7 +15,7 @@ from ...limits import FEWEST_STEPS
 from ...multilevel.levels import coarsenings
 from ...multilevel.options import Terms
 from ...multilevel.problem import NEGLIGIBLE_MASS, Problem, Solution
-from ...solver.domain import centred_times, star
+from ...solver.domain import centred_times, time_axis
 from ..common.inputs import SAME_MASS, Inputs, part_submeshes
 from ..common.overestimate import Overestimate
 from ..common.scales import FeatureSize, length_scale
@@ -117,7 +117,7 @@ def part_problem(inputs: Inputs, terms: Terms, part: Submesh, masses: Floats) ->
     ends = part.restrict(inputs.clean) / masses
     return Problem(
         part.mesh,
-        star(FEWEST_STEPS, free_end=False),
+        time_axis(FEWEST_STEPS),
         ends,
         terms.restricted(part).for_ends(part.mesh, ends, masses.mean()),
         capped_masses=masses * cap_units(inputs, terms),

@@ -98,7 +98,7 @@ class Counting(ThreadPoolExecutor):
 
 
 def interrupt(progress):
-    if progress.fraction > 0.4:
+    if progress.fraction > 0.5:
         raise KeyboardInterrupt
 
 
@@ -107,7 +107,7 @@ def test_a_stopped_run_goes_on_from_its_finished_pairs(study, stop, tmp_path):
     surface, spots, expected = study
     with Counting(failing=4) as failing, pytest.raises(stop) as caught:
         options = {
-            Cancelled: {"progress": lambda progress: progress.fraction < 0.4},
+            Cancelled: {"progress": lambda progress: progress.fraction <= 0.5},
             KeyboardInterrupt: {"progress": interrupt},
             ZeroDivisionError: {"executor": failing},
         }
