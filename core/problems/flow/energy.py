@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,12 @@ class Energy:
     """F(ν) = ∫ potential · ν + entropy · ν log ν + ν (unit · ν)^(m - 1) / (m - 1), for ν ≤ cap.
 
     Attributes:
-        potential: (V,).
+        potential: (V,), or (n, V) for n equal intervals of the duration. `at` picks one of those.
         cap: (V,), or None.
         exponent: m, or None for no porous term.
         unit: what turns a density here into the caller's, in which the porous term is defined.
         film: the density that the potential moves at half speed, or 0 if all move at full speed.
+        stick: the density that stays in place. The terms act only on what lies above it.
     """
 
     potential: Floats
@@ -49,11 +51,40 @@ class Energy:
     exponent: float | None
     unit: float
     film: float = 0.0
+    stick: float = 0.0
 
     @property
     def diffuses(self) -> bool:
         """Whether it has an entropy or a porous term."""
         return bool(self.entropy or self.exponent)
+
+    @cached_property
+    def changes(self) -> Floats:
+        """The shares of the duration at which the potential changes, and then 1."""
+        rows = np.atleast_2d(self.potential)
+        differs = (rows[1:] != rows[:-1]).any(axis=1)
+        return np.append((np.flatnonzero(differs) + 1) / len(rows), 1.0)
+
+    def at(self, time: float) -> Energy:
+        """Return the energy with the potential (V,) that holds from this share of the duration."""
+        rows = np.atleast_2d(self.potential)
+        starts = np.arange(len(rows)) / len(rows)
+        return replace(self, potential=rows[starts.searchsorted(time, "right") - 1])
+
+    def free(self, density: Floats) -> Floats:
+        """Return the part of `density` that does not stick."""
+        return np.maximum(density - self.stick, 0)
+
+    def slowed(self, free: Floats) -> Floats:
+        """Return a `free` density times the share of its full speed that the film leaves it.
+
+        That share starts as the square of the density, as the mean speed of a viscous film does.
+        The flux never rises over 9/8 times as fast as at full speed, so no step need be shorter.
+        """
+        if not self.film:
+            return free
+        squares = np.square(free / self.film)
+        return np.asarray(free * (squares / (1 + squares)))
 
     def restricted(self, submesh: Submesh, mass: float) -> Energy:
         """Return the energy for a `mass` on `submesh`, as one for its density of unit mass."""
@@ -66,9 +97,9 @@ class Energy:
 
     def pressure(self, density: Floats) -> Floats:
         """Return the derivative (V,) of the entropy and the porous term, kept finite at ν = 0."""
-        floored = np.maximum(density, LOG_FLOOR * density.max())
+        floored = np.maximum(density - self.stick, LOG_FLOOR * density.max())
         of_entropy: Floats = self.entropy * (np.log(floored) + 1)
-        return of_entropy + self.porous(density) * (self.exponent or 0)
+        return of_entropy + self.porous(self.free(density)) * (self.exponent or 0)
 
     def porous(self, density: Floats) -> Floats:
         """Return the porous term per unit mass, (V,)."""
@@ -80,10 +111,12 @@ class Energy:
 
     def diffused(self, density: Floats) -> tuple[Floats, Floats]:
         """Return P(ν) and its derivative, where those two terms make the flow ∂ν/∂t = Δ P(ν)."""
+        free = self.free(density)
+        slope = self.entropy * (density >= self.stick)
         if self.exponent is None:
-            return self.entropy * density, np.full(len(density), self.entropy)
-        porous = (self.unit * density) ** (self.exponent - 1)
-        return (self.entropy + porous) * density, self.entropy + self.exponent * porous
+            return self.entropy * free, slope
+        porous = (self.unit * free) ** (self.exponent - 1)
+        return (self.entropy + porous) * free, slope + self.exponent * porous
 
     def rates(self, mesh: Mesh, density: Floats) -> Rates:
         """Return estimates of how fast the flow moves `density` (V,)."""
@@ -98,17 +131,6 @@ class Energy:
         if self.cap is None:
             return 0.0
         return float(areas @ np.maximum(density - self.cap * (1 + CAP_ROUNDING), 0))
-
-
-def speed_shares(density: Floats, film: float) -> Floats:
-    """Return the share of its full speed at which the potential moves a `density` that clings.
-
-    It starts as the square of the density, as the mean speed of a viscous film does. The flux then
-    never rises over 9/8 times as fast as at full speed, so the drift's steps need not be shorter.
-    """
-    squares = np.square(density / film)
-    shares: Floats = squares / (1 + squares)
-    return shares
 
 
 def check_room(labels: Ints, areas: Floats, cap: Floats, density: Floats) -> None:

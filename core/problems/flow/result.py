@@ -11,7 +11,7 @@ from ...arrays import Floats, ReadOnly
 from ...checks import checked_number
 from ...geometry.surface import Surface, prepared
 from ..common.inputs import Inputs
-from .energy import Energy, speed_shares
+from .energy import Energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +62,20 @@ class Flow(ReadOnly):
         frame = min(int(place), len(self.densities) - 2)
         shares = np.array([frame + 1 - place, place - frame])
         density = clean.gather @ (shares @ self.densities[frame : frame + 2]) * clean.scale**2
-        energy = self._energy
-        pressure = shares @ self._pressures[frame : frame + 2]
-        if energy.diffuses and density.any():
-            pressure += energy.pressure(density)
+        energy = self._energy.at(time / duration)
         mesh = clean.mesh
-        face_densities = mesh.to_faces @ density
-        pulled = density * speed_shares(density, energy.film) if energy.film else density
-        momenta = -(mesh.gradient @ energy.potential).reshape(2, -1) * (mesh.to_faces @ pulled)
-        momenta -= (mesh.gradient @ pressure).reshape(2, -1) * face_densities
+
+        def driven(potential: Floats, moved: Floats) -> Floats:
+            return np.asarray(-(mesh.gradient @ potential).reshape(2, -1) * (mesh.to_faces @ moved))
+
+        free = energy.free(density)
+        momenta = driven(energy.potential, energy.slowed(free))
+        if energy.cap is not None:
+            momenta += driven(shares @ self._pressures[frame : frame + 2], density)
+        if energy.diffuses and density.any():
+            momenta += driven(energy.pressure(density), free)
         momentum = mesh.to_vertices @ np.einsum("cf,cfi->fi", momenta, mesh.axes)
-        mean = (mesh.to_vertices @ face_densities)[:, None]
+        mean = (mesh.to_vertices @ (mesh.to_faces @ density))[:, None]
         velocity = np.divide(momentum, mean, out=np.zeros_like(momentum), where=mean > 0)
         return np.asarray(clean.scatter @ velocity / clean.scale)
 

@@ -57,6 +57,7 @@ def gradient_flow(
     *,
     source: ArrayLike | sp.sparray | None = None,
     film: float = 0.0,
+    stick: float = 0.0,
     steps: int | None = None,
     tolerance: float = 0.01,
     max_iterations: int = MAX_ITERATIONS,
@@ -68,7 +69,8 @@ def gradient_flow(
         mu0: (V,) the density at the start. It is scaled to unit mass.
         duration: the physical time that the flow runs for.
         frames: how many equal intervals to sample it at. The motion does not depend on this.
-        potential: (V,). Mass moves down it, at a speed equal to its slope.
+        potential: (V,). Mass moves down it, at a speed equal to its slope. Or an array (n, V),
+            for each of n equal intervals.
         cap: a number or (V,) that the densities of unit mass stay under.
         entropy: the coefficient of diffusion.
         porous_exponent: m, above 1, to spread the mass with a sharp front.
@@ -76,9 +78,12 @@ def gradient_flow(
             dense or sparse, for each of n equal intervals. `mu0` may then be zero, and both are
             scaled so that the mass at the end is 1.
         film: makes thin mass cling. The potential moves a density μ at the share
-            μ² / (μ² + film²) of its speed. It cannot be given with `steps`.
+            μ² / (μ² + film²) of its speed.
+        stick: the density that stays wherever mass has been. The potential, the film and the
+            diffusion act only on what lies above it.
         steps: a number of equal implicit (JKO) steps, which is the paper's scheme. None means
-            finite volumes, with steps that are sized by the motion.
+            finite volumes, with steps that are sized by the motion. Only those take a film, a
+            stick or a potential that changes.
         tolerance: about the L1 error of a frame, against the same scheme solved exactly.
         max_iterations: where to give up on a step, with a warning.
         progress: called with a `Progress` after each iteration. It returns False to cancel.
@@ -97,9 +102,6 @@ def gradient_flow(
     steps = None if steps is None else checked_count("steps", steps)
     if steps is not None and steps > MOST_JKO_STEPS:
         raise TransportError(f"steps is {steps:,}, over the limit of {MOST_JKO_STEPS:,}. Lower it.")
-    film = checked_number("film", film)
-    if film and steps is not None:
-        raise TransportError("The paper's scheme has no film. Leave out either film or steps.")
     options = Options.checked(surface, tolerance, max_iterations)
     reporter = Reporter(progress)
     vertices = len(surface.areas)
@@ -110,7 +112,14 @@ def gradient_flow(
     )
     inputs, start, added = _checked_masses(surface, mu0, source, duration)
     energy = _checked_energy(surface, potential, cap, entropy, porous_exponent)
-    energy = replace(energy, film=film * clean.scale**2)
+    film = checked_number("film", film) * clean.scale**2
+    stick = checked_number("stick", stick) * clean.scale**2
+    energy = replace(energy, film=film, stick=stick)
+    varies = energy.potential.ndim > 1
+    if steps is not None and (film or stick or varies):
+        raise TransportError(
+            "The paper's scheme has no film, no stick and only one potential. Leave out steps."
+        )
     mesh = clean.mesh
     above_cap = energy.excess(mesh.areas, start) > 0
     if energy.cap is not None:
@@ -120,7 +129,7 @@ def gradient_flow(
 
     clean_duration = duration / clean.scale**2
     with np.errstate(over="ignore", invalid="ignore"):
-        change = energy.rates(mesh, inputs.clean[:, 0]).change * clean_duration
+        change = energy.at(0).rates(mesh, inputs.clean[:, 0]).change * clean_duration
     if not change < LARGEST_CHANGE:
         raise TransportError(
             "The flow would be over in too small a share of its duration to compute. "
@@ -132,7 +141,7 @@ def gradient_flow(
     arguments = clean, energy, start, added, options.tolerance, options.max_iterations, reporter
     taken = 0
     converged = True
-    if duration and (change >= NEGLIGIBLE_CHANGE or above_cap or added.added.nnz):
+    if duration and (change >= NEGLIGIBLE_CHANGE or above_cap or varies or added.added.nnz):
         stepper = VolumeStepper(*arguments) if steps is None else JkoStepper(*arguments, steps)
         for fraction, density in stepper.over(clean_duration):
             # Mass above the cap leaves in no time at all, so no frame shows it on its way.
@@ -189,7 +198,10 @@ def _checked_energy(
     """Return the energy on the clean mesh for the caller's arguments, or raise for a bad one."""
     clean = prepared(surface)
     heights = np.zeros(clean.mesh.size)
-    if potential is not None:
+    if isinstance(potential, np.ndarray) and potential.ndim == 2 and len(potential):
+        rows = (checked_field("potential", each, surface, signed=True) for each in potential)
+        heights = np.array([clean.gather @ each for each in rows])
+    elif potential is not None:
         heights = clean.gather @ checked_field("potential", potential, surface, signed=True)
     caps = None
     if cap is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,24 @@ class Cells:
         heads = np.where(drops >= 0, second, first)
         behind = _behind(mesh, tails, heads)
         return cls(mesh.areas, tails, heads, weights.data, abs(drops), *behind)
+
+    def reversed(self, mesh: Mesh) -> Cells:
+        """Return these cells of a whole `mesh`, under the opposite potential."""
+        behind = _behind(mesh, self.heads, self.tails)
+        return Cells(self.areas, self.heads, self.tails, self.weights, self.drops, *behind)
+
+    def under(self, potential: Floats, reverse: Cells) -> Cells:
+        """Return the cells under another `potential` (n,), given their `reverse`."""
+        drops = self.differences(potential)
+        rises = drops < 0
+        return replace(
+            self,
+            tails=np.where(rises, self.heads, self.tails),
+            heads=np.where(rises, self.tails, self.heads),
+            drops=abs(drops),
+            behind=np.where(rises[:, None], reverse.behind, self.behind),
+            behind_weights=np.where(rises[:, None], reverse.behind_weights, self.behind_weights),
+        )
 
     def links(self, values: Floats) -> sp.csr_array:
         """Return the symmetric matrix (n, n) that has the `values` (E,) where edges join cells."""

@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import splu
 
 from ....arrays import Floats
-from ..energy import speed_shares
+from ..energy import Energy
 from .cells import Cells
 
 # An Euler step drains at most this share of a cell explicitly. The limiter at most doubles the
@@ -34,7 +34,7 @@ def drain_rates(cells: Cells) -> Floats:
 class Drift:
     """Steps of one `time_step` on some cells.
 
-    `edge_caps` (E,) bound the density that crosses, and `film` is that of `Energy`.
+    `edge_caps` (E,) bound the density that crosses, and `energy` says how it clings and sticks.
     """
 
     def __init__(
@@ -42,12 +42,12 @@ class Drift:
         cells: Cells,
         time_step: float,
         edge_caps: Floats | None,
-        film: float,
+        energy: Energy,
         dtype: DTypeLike,
     ) -> None:
         self.time_step = time_step
         self._cells = cells
-        self._film = film
+        self._energy = energy
         self._dtype = dtype
         self._edge_caps = None if edge_caps is None else edge_caps.astype(dtype)
         size = len(cells.areas)
@@ -94,13 +94,16 @@ class Drift:
         return self._euler_step((2 * start + stage) / 3, added).astype(float)
 
     def _euler_step(self, density: Floats, added: Floats) -> Floats:
-        after: Floats = self._explicit_change @ self._crossing(np.maximum(density, 0))
+        after: Floats = self._explicit_change @ self._crossing(self._energy.free(density))
         after += density
         after += added
         if len(self._small):
-            solved = self._factor.solve(after[self._small].astype(float))
+            present = after[self._small].astype(float)
+            moving = self._energy.slowed(self._energy.free(present))
+            solved = self._factor.solve(moving)
             after += self._implicit_change @ solved
-            after[self._small] = solved  # without the rounding of a tiny cell's large changes
+            # This is without the rounding of a tiny cell's large changes.
+            after[self._small] = present - moving + solved
         return after
 
     def _crossing(self, density: Floats) -> Floats:
@@ -118,6 +121,4 @@ class Drift:
         crossing += upper
         if self._edge_caps is not None:
             np.minimum(crossing, self._edge_caps, out=crossing)
-        if self._film:
-            crossing *= speed_shares(crossing, self._film)
-        return crossing
+        return self._energy.slowed(crossing)

@@ -50,7 +50,7 @@ class VolumeStepper:
         self._max_iterations = max_iterations
         self._reporter = reporter
         areas = clean.mesh.areas
-        cells = Cells.of(clean.mesh, energy.potential)
+        cells = Cells.of(clean.mesh, energy.at(0).potential)
         if energy.cap is not None:
             if energy.excess(areas, density):  # That mass needs a way out, even through a wall.
                 cap = Cap(cells, energy.cap, mobilities=1.0)
@@ -61,6 +61,7 @@ class VolumeStepper:
             is_passable = is_open[cells.tails] & is_open[cells.heads]
             cells = replace(cells, weights=cells.weights * is_passable)
         self._cells = cells
+        self._reverse = cells.reversed(clean.mesh) if len(energy.changes) > 1 else None
 
         # A chamber is a set of cells that can trade mass: a part, or less where the cap is zero.
         joined = cells.weights > 0
@@ -85,17 +86,24 @@ class VolumeStepper:
     def over(self, duration: float) -> Iterator[tuple[float, Floats]]:
         """Yield the share of `duration` that has passed, and the density, after each step."""
         earlier = 0.0, self._state.density.copy()
+        changes = self._energy.changes
         while self._done < 1:
             coming = self._state.density + self._source.between(self._done, 1)
             wet = coming > self._dry_densities
-            window = Window(self._cells, self._energy, self._chambers, wet, rings=self._rings)
+            energy = self._energy.at(self._done)
+            until = float(changes[changes.searchsorted(self._done, "right")])
+            window = Window(
+                self._cells, self._reverse, energy, self._chambers, wet, rings=self._rings
+            )
             crossing = window.crossing_time(coming[window.vertices]) / duration
-            for state in self._steps_on(window, duration, crossing):
+            for state in self._steps_on(window, duration, crossing, until):
                 self._state.update(window.vertices, state)
                 density = self._state.density.copy()
                 density[window.vertices] = window.under_cap(state.density)
                 yield self._done, density
-            if REST_SPACING * earlier[0] < self._done < 1:
+            if until < 1:  # What is at rest now may move under a later potential.
+                earlier = self._done, self._state.density.copy()
+            elif REST_SPACING * earlier[0] < self._done < 1:
                 if self._rests_since(*earlier):
                     yield 1.0, density
                     return
@@ -108,12 +116,14 @@ class VolumeStepper:
         to_come = pace * (1 - self._done) + areas @ self._source.between(self._done, 1)
         return bool(to_come < AT_REST * self._tolerance)
 
-    def _steps_on(self, window: Window, duration: float, crossing: float) -> Iterator[State]:
-        """Yield the state of `window` after each step, until it is time for another window."""
+    def _steps_on(
+        self, window: Window, duration: float, crossing: float, until: float
+    ) -> Iterator[State]:
+        """Yield the state of `window` after each step, up to the share `until` at most."""
         state = self._state.restricted(window.vertices)
         taken = 0
-        while taken < STEPS_PER_WINDOW and self._done < 1:
-            stop = self._source.next_change(self._done)
+        while taken < STEPS_PER_WINDOW and self._done < until:
+            stop = min(self._source.next_change(self._done), until)
             left = stop - self._done
             length, drift_steps = self._lengths.next(1 - self._done, crossing)
             if stop < 1:  # equal steps lead up to the change

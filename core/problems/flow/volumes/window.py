@@ -74,14 +74,22 @@ class Step:
 class Window:
     """The cells that are `wet` (V,), with a margin of so many `rings`. No flux leaves them.
 
-    `chambers` (V,) labels the sets of cells that can trade mass.
+    `chambers` (V,) labels the sets of cells that can trade mass. If the `reverse` of the `whole` is
+    given, the edges are turned to run down the energy's present potential.
 
     Attributes:
         vertices: the index in the whole of each of its cells.
     """
 
     def __init__(
-        self, whole: Cells, energy: Energy, chambers: Ints, wet: Bools, *, rings: int
+        self,
+        whole: Cells,
+        reverse: Cells | None,
+        energy: Energy,
+        chambers: Ints,
+        wet: Bools,
+        *,
+        rings: int,
     ) -> None:
         inner = wet
         for _ in range(rings - 1):
@@ -91,12 +99,14 @@ class Window:
             joined = whole.neighbours[vertices][:, vertices]
             vertices = vertices[reverse_cuthill_mckee(joined, symmetric_mode=True)]
         cells = whole.restricted(vertices)
+        if reverse is not None:
+            cells = cells.under(energy.potential[vertices], reverse.restricted(vertices))
         self.vertices = vertices
         self._cells = cells
         self._rim = np.flatnonzero(~inner[vertices])
         self._chambers = chambers[vertices]
         self._drain_rates = drain_rates(cells)
-        self._film = energy.film
+        self._energy = energy
         self._drift: Drift | None = None
         self._cap: Cap | None = None
         self._edge_caps = None
@@ -185,7 +195,9 @@ class Window:
             return density + time_step * forcing
         if self._drift is None or not math.isclose(self._drift.time_step, time_step / steps):
             dtype = precision(tolerance / 10)  # rounding builds up over the steps
-            self._drift = Drift(self._cells, time_step / steps, self._edge_caps, self._film, dtype)
+            self._drift = Drift(
+                self._cells, time_step / steps, self._edge_caps, self._energy, dtype
+            )
         for _ in range(steps):
             density = self._drift.step(density, forcing)
         return density

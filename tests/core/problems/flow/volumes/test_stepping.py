@@ -133,3 +133,36 @@ def test_a_source_that_overfills_a_walled_chamber_is_refused():
     cap = np.where(abs(x - 0.3) < 0.01, 0, 2)
     with pytest.raises(TransportError, match=r"holds only 50\.0%"):
         gradient_flow(surface, 0 * x, 1, 1, cap=cap, source=x < 0.15)
+
+
+@MESHES
+def test_a_spot_follows_a_potential_that_changes(kind):
+    surface, vertices = square(kind)
+    x, y, _ = vertices.T
+    spot = shapes.bump(vertices, (0.3, 0.3), 0.2)
+    flow = gradient_flow(surface, spot, 1.2, 4, np.array([0 * x, -x, -y, x]))
+    for density, centre in zip(
+        flow.densities[1:], [(0.3, 0.3), (0.6, 0.3), (0.6, 0.6), (0.3, 0.6)], strict=True
+    ):
+        assert (surface.areas * density) @ vertices[:, :2] == pytest.approx(centre, abs=0.005)
+    in_turn = spot
+    for potential in (-x, -y, x):
+        in_turn = gradient_flow(surface, in_turn, 0.3, 1, potential).densities[-1]
+    assert surface.areas @ abs(flow.densities[-1] - in_turn) < 0.02
+    for time, way in ((0.75, (0, 1, 0)), (1.2, (-1, 0, 0))):
+        assert flow.velocity(time)[flow.densities[round(time / 0.3)].argmax()] == pytest.approx(way)
+
+
+@MESHES
+@pytest.mark.parametrize("terms", [{}, {"film": 0.2, "porous_exponent": 2.0}, {"entropy": 0.01}])
+def test_mass_that_sticks_covers_a_track_and_stops(kind, terms):
+    surface, vertices = square(kind, 21)
+    x = vertices[:, 0]
+    flow = gradient_flow(surface, x < 0.2, 3, 3, -10 * x, stick=1.6, **terms)
+    end = flow.densities[-1]
+    assert flow.converged
+    assert flow.densities @ surface.areas == pytest.approx(1)
+    # A unit of mass at a density of 1.6 covers the square up to x = 0.625.
+    assert end[x < 0.5] == pytest.approx(1.6, abs=0.03)
+    assert end[x > 0.8].max() < 0.01
+    assert abs(flow.velocity(3)).max() < 0.01 * abs(flow.velocity(0)).max()
