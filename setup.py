@@ -7,5 +7,5 @@ setup(
     script_name="setup.py",  # keeps this file out of the wheel
     package_dir={"surface_transport": "."},
     packages=["surface_transport", *(f"surface_transport.{name}" for name in inner)],
-    package_data={"surface_transport": ["py.typed", "dot_addon/ui/presets/*/*.py"]},
+    package_data={"surface_transport": ["py.typed"]},
 )

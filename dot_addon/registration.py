@@ -14,7 +14,7 @@ from .blender import versions
 from .paints import sources
 from .properties import groups
 from .stored import holders, migration, transports, velocities
-from .ui import operators, panels, preset_values, window_settings
+from .ui import operators, panels, window_settings
 from .ui.edits import edits
 from .ui.live import live_preview
 from .ui.overlay import overlay
@@ -90,7 +90,6 @@ def register() -> None:
     for module in _STORED_PROPERTIES:
         module.attach()
     window_settings.attach()
-    preset_values.attach()
     paint_preview.start()
     for cls in CLASSES:
         bpy.utils.register_class(cls)
@@ -109,7 +108,6 @@ def unregister() -> None:
         for cls in reversed(CLASSES):
             bpy.utils.unregister_class(cls)
         paint_preview.stop()
-        preset_values.detach()
         window_settings.detach()
     process.close_all()
     for module in reversed(_STORED_PROPERTIES):

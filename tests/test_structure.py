@@ -89,7 +89,6 @@ def test_only_a_modes_own_file_names_its_identifier():
             for file in files_in("dot_addon")
             if file != ROOT / "dot_addon" / "modes" / "__init__.py"  # whose `__all__` has them
             if file.parent.name != "gltf"  # a format in which BLEND is an alpha mode
-            if "presets" not in file.parts  # which choose a mode, as a user does
             for node in ast.walk(tree_of(file))
             if isinstance(node, ast.Constant) and node.value == identifier
         ]

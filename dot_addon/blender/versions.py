@@ -95,11 +95,6 @@ def reports_imports() -> bool:
     return hasattr(bpy.app.handlers, "blend_import_post")
 
 
-def registers_preset_paths() -> bool:
-    """Return whether Blender can be told of an extension's presets, which 4.2.0 cannot."""
-    return hasattr(bpy.utils, "register_preset_path")
-
-
 def is_python_module() -> bool:
     """Return whether this is the `bpy` wheel, as against Blender itself."""
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))

@@ -1,24 +1,23 @@
 """The shader group that lays paint over another shader. `mixers` puts it in materials."""
 
-from typing import cast
-
 import bpy
 from bpy.types import NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
 from ..blender.nodes import Builder
 from . import edits, migration, paint_group, styles
 from .names import Names
-from .styles import STYLES, Sizes
+from .style_controls import ControlValue
+from .styles import STYLES
 
 _ALPHA = "Alpha"  # the name of the input that keeps the paint off what the material cuts out
 
 
 def new(
-    names: Names, style: str, sizes: Sizes, *, has_colors: bool, other: NodeTree | None = None
+    names: Names, style: str, values: dict[str, ControlValue], other: NodeTree | None = None
 ) -> ShaderNodeTree:
     """Return a new group that lays the paint over its input in this style.
 
-    `has_colors` is whether the paint has its own, and `other` is the shader that Swap turns into.
+    `values` are those of its controls, and `other` is the shader that Swap turns into.
     """
     group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
     assert isinstance(group, ShaderNodeTree)
@@ -28,11 +27,8 @@ def new(
     if other is not None:
         Builder(group).add("ShaderNodeGroup", name=styles.OTHER_MATERIAL, node_tree=other)
     _build(group)
-    for name, control in STYLES[style].controls.items():
-        if control.share_of:
-            control.set(group, getattr(sizes, control.share_of) * cast(float, control.default))
-        elif name == "use_paint_color":
-            control.set(group, float(has_colors))
+    for name, value in values.items():
+        STYLES[style].controls[name].set(group, value)
     return group
 
 

@@ -36,6 +36,7 @@ from . import (
     usage,
 )
 from .names import Names
+from .style_controls import ControlValue
 from .styles import STYLES, Sizes
 from .usage import Users
 
@@ -106,7 +107,9 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
     model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), None)
     shader = swap.new_group(other) if other else None
     for paint in paints:
-        model = model or _new_group(baked, paint.names, style, shader)
+        model = model or mixer_groups.new(
+            paint.names, style, default_controls(baked, style), shader
+        )
         group = _group_in_style(paint, style) or _copy_for(model, paint.names)
         if shader and (node := mixer_groups.other_shader(group)):
             node.node_tree = shader  # type: ignore[assignment]
@@ -199,18 +202,22 @@ def _group_in_style(paint: _Paint, style: str) -> ShaderNodeTree | None:
     return next((each for each in groups if mixer_groups.style_of(each) == style), None)
 
 
-def _new_group(
-    baked: Sequence[Transport], names: Names, style: str, other: NodeTree | None
-) -> ShaderNodeTree:
-    """Return a mixer's group whose controls suit the largest of the objects."""
+def default_controls(baked: Sequence[Transport], style: str) -> dict[str, ControlValue]:
+    """Return the values of a style's controls that suit a bake, and the largest of its objects."""
     boxes = np.array([np.ptp(np.array(each.id_data.bound_box), axis=0) for each in baked])
     matrices = np.array([meshes.world_matrix(each.id_data)[:3, :3] for each in baked])
     in_world = boxes * np.linalg.norm(matrices, axis=1)
     largest = in_world.max(axis=1).argmax()
     sizes = Sizes(*(max(float(each[largest].max()), 1e-6) for each in (boxes, in_world)))
-    record = records.load(baked[0])
-    has_colors = record is not None and record.has_colors
-    return mixer_groups.new(names, style, sizes, has_colors=has_colors, other=other)
+    found: dict[str, ControlValue] = {}
+    for name, control in STYLES[style].controls.items():
+        found[name] = control.default
+        if control.share_of:
+            found[name] *= getattr(sizes, control.share_of)
+        elif name == "use_paint_color":
+            record = records.load(baked[0])
+            found[name] = float(record is not None and record.has_colors)
+    return found
 
 
 def _copy_for(group: ShaderNodeTree, names: Names) -> ShaderNodeTree:
@@ -451,7 +458,9 @@ def _check_attributes(baked: Sequence[Transport], style: str, other: Material | 
     """Raise if a material with this style in it would read more attributes than EEVEE allows."""
     try:
         for paint in _paints(baked):
-            trial = _new_group(baked, paint.names, style, swap.new_group(other) if other else None)
+            trial = mixer_groups.new(
+                paint.names, style, {}, swap.new_group(other) if other else None
+            )
             added = _attributes_of_group(trial)
             for material in filter(versions.uses_nodes, _materials(paint.objects)):
                 inlets = [inlet for each in outputs.in_use(material)[-1:] for inlet in each.inputs]

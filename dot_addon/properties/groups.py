@@ -119,6 +119,8 @@ DOT_PG_transport = _group(
             description="Bake all the meshes of this collection as one surface. They stay separate",
             poll=lambda owner, collection: owner.id_data in collection.all_objects.values(),
         ),
+        "preset": _props.StringProperty(options={"HIDDEN"}),
+        "needs_style": _props.BoolProperty(options={"HIDDEN"}),
         # What the add-on has made, and so may change or remove. `Transport` describes each.
         "format": _props.IntProperty(options={"HIDDEN"}),
         "record": _props.StringProperty(options={"HIDDEN"}),

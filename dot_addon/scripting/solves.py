@@ -18,6 +18,7 @@ from ..settings import kinds
 from ..solving.keys import Key
 from ..stored import members, transports
 from ..working_copy import copies, link
+from . import presets
 from .arguments import (
     LIVE_KEYWORDS,
     LiveValues,
@@ -174,8 +175,16 @@ def _bake(
     progress: ProgressFunction | None,
 ) -> BakeResult:
     """Store the keywords as the named transport's settings, and bake it in this mode."""
-    known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy")
+    known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy", "preset")
     values.check_names(keywords, known)
+    keywords |= _collection_setting(obj, name, keywords)
+    if (preset := keywords.pop("preset", None)) is not None:
+        keywords = presets.keywords(preset, bake_object(obj, name), name, keywords)
+        if keywords["mode"] != mode.identifier:
+            raise TransportError(
+                f"preset must be one for the mode {mode.identifier}, "
+                f'but "{preset}" is for the mode {keywords["mode"]}.'
+            )
     live = LiveValues.take_from(keywords, LIVE_KEYWORDS)
     wants_copy = keywords.pop("working_copy", None)
     # Without Detail, a size asks for a working copy, which checks it.
@@ -183,12 +192,13 @@ def _bake(
     has_detail = keywords.get("detail", stored and values.read(stored, ["detail"])["detail"])
     is_size_of_copy = wants_copy or not has_detail
     detail_size = cast(float | None, keywords.pop("detail_size", None) if is_size_of_copy else None)
-    keywords |= _collection_setting(obj, name, keywords)
     with (
         _object_to_bake(obj, name, wants_copy, detail_size) as baked,
         changed_transport(baked, name, keywords | {"mode": mode.identifier}, live) as transport,
     ):
         record = Job(transport, plans.bake).finish(progress)
+    if transports.named(baked, name).needs_style:
+        presets.give_style(transports.named(baked, name))
     warn(record.warnings, stacklevel=4)
     return result.describe(transports.named(baked, name), record)
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         frame_end: int
         bridge_touching: bool
         collection: bpy.types.Collection | None  # whose meshes are baked as one surface
+        preset: str  # the name of the one that was last chosen, or empty
+        needs_style: bool  # whether no bake has had that preset's style yet
         format: int  # the number of the stored format
         record: str  # the JSON of a `Record`, or empty if there is no bake
         kept_look: str  # the JSON of the ramp and the mask, which outlives the node group

@@ -14,6 +14,7 @@ import traceback
 from pathlib import Path
 
 import bpy
+from bl_ext.user_default.surface_transport.dot_addon.scripting import presets
 from bl_ext.user_default.surface_transport.dot_addon.worker import process
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Vector
@@ -103,8 +104,7 @@ class Hands:
 
     def choose_preset(self, name):
         """Open the menu at the top of the panel, which lists the presets by the alphabet."""
-        folders = map(Path, bpy.utils.preset_paths("surface_transport"))
-        names = sorted(file.stem for folder in folders for file in folder.glob("*.py"))
+        names = presets.names()
         sidebar = self.region("UI")
         self._scroll_to_top()
         x, y = sidebar.x + 100, sidebar.y + sidebar.height - 45

@@ -118,7 +118,7 @@ class DOT_OT_bake(JobOperator[Record]):
     def conclude(self, context: Context, transport: Transport, outcome: Record) -> None:
         _show_bake(context, transport)
         self.report({"INFO"}, f"Baked in {outcome.figures['seconds']:.1f} s")
-        if self._is_first_click:
+        if self._is_first_click or transport.needs_style:
             with reporting_warnings(self):
                 styling.give_first_style(transport)
         for message in outcome.warnings:

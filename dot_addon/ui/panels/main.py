@@ -61,7 +61,7 @@ class DOT_PT_main(Sidebar):
             paragraph(layout, context, reason, "ERROR")
             return
         row = layout.row(align=True)
-        row.popover("DOT_PT_presets", text="Presets", icon="PRESET")
+        row.popover("DOT_PT_presets", text=transport.preset or "Presets", icon="PRESET")
         if not has_several:
             row.menu("DOT_MT_transports", text="", icon="DOWNARROW_HLT")
         layout.prop(transport, "mode")

@@ -1,33 +1,30 @@
-"""The menu of presets, which is Blender's own."""
+"""The menu of presets, which is laid out as Blender's own are."""
 
-from typing import Any, cast
+from bpy.types import Context, Panel
 
-import bpy
-from bl_ui.utils import PresetPanel
-from bpy.types import Context, Menu, Panel
-
-from .. import preset_values, shown
-from ..overlay import redraw
+from ...scripting import presets
+from .widgets import button
 
 
-class DOT_PT_presets(PresetPanel, Panel):
+class DOT_PT_presets(Panel):
     bl_label = "Presets"
     bl_description = "Set up a kind of shot. The paint and the frames stay as they are"
-    preset_subdir = preset_values.SUBFOLDER
-    preset_operator = "script.execute_preset"
-    preset_add_operator = "dot.preset_add"
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "HEADER"
 
-    def path_menu(self, _searchpaths: list[str], operator: str, **options: Any) -> None:
-        """Blender calls this to list the presets. Its own search can miss the add-on's."""
-        Menu.path_menu(cast(Menu, self), preset_values.folders(), operator, **options)
-
-    @staticmethod
-    def reset_cb(context: Context, filepath: str) -> None:
-        """Blender calls this before it runs a preset's file."""
-        preset_values.PresetValues(shown.transport(context)).reset()
-
-    @staticmethod
-    def post_cb(context: Context, filepath: str) -> None:
-        """Blender calls this afterwards. Its own operator makes no undo step."""
-        bpy.ops.ed.undo_push(message="Preset")
-        redraw()
+    def draw(self, context: Context) -> None:
+        layout = self.layout
+        assert layout is not None
+        layout.operator_context = "EXEC_DEFAULT"
+        column = layout.column(align=True)
+        column.emboss = "PULLDOWN_MENU"
+        files = presets.saved_files()
+        for name in presets.names():
+            row = column.row(align=True)
+            button(row, "dot.preset", name, name=name)
+            if name in files:
+                button(row, "dot.preset_add", "", "REMOVE", name=files[name].stem, remove_name=True)
+        layout.separator()
+        row = layout.row()
+        row.prop(context.window_manager, "preset_name", text="")
+        button(row, "dot.preset_add", "", "ADD", name=context.window_manager.preset_name)
