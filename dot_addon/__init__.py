@@ -29,6 +29,7 @@ _HOMES = {
     "unregister": "registration",
     "BakeResult": "baking.result",
     "add_decal": "scripting",
+    "add_spot": "scripting",
     "bake": "scripting",
     "bakes": "scripting",
     "barycenter_group": "scripting",

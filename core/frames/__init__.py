@@ -9,7 +9,7 @@ from .fronts import front_times
 from .history import arrival_time, trail
 from .noise import smooth_noise
 from .points import particle_positions
-from .spots import spots_under
+from .spots import spot_paint, spots_under
 from .tracer import Ends, Tracer
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "guide_speed",
     "particle_positions",
     "smooth_noise",
+    "spot_paint",
     "spots_under",
     "surface_distance",
     "trail",

@@ -108,16 +108,14 @@ class FlowMode(Mode[FlowSettings]):
             "FIELD": Steering(paints={"Height": settings["field"]}),
         }
         pull = by_pull[settings["potential"]]
+        if not emitter.has_emitter(settings):
+            return pull
+        pull = replace(pull, emitter_frames=emitter.pouring_frames(settings))
         if settings["emitter_object"]:
-            return replace(
-                pull,
-                emitter="emitter_object",
-                emitter_frames=emitter.pouring_frames(settings),
-                has_lengths=bool(settings["emit_radius"]),
-            )
-        if settings["emitter"]:
-            return replace(pull, paints=pull.paints | {"Emitter": settings["emitter"]})
-        return pull
+            has_lengths = bool(settings["emit_radius"])
+            return replace(pull, emitter="emitter_object", has_lengths=has_lengths)
+        paints = pull.paints | {"Emitter": settings["emitter"]}
+        return replace(pull, emitter="emitter", paints=paints)
 
     def timeline(self, settings: FlowSettings) -> Timeline:
         return Timeline(settings["frame_start"], settings["frame_end"], settings["storage"])

@@ -30,7 +30,8 @@ class Steering:
         curve: the setting that holds a curve whose shape is read, if one is.
         goal: the setting that holds an object whose origin is read, if one is.
         gravity: whether the direction of the scene's gravity is read.
-        emitter: the setting that holds an object whose origin is read in many frames, if one is.
+        emitter: the setting that holds an object or a paint, whose place is read in many frames if
+            it is an object or a spot.
         emitter_frames: those frames.
         has_lengths: whether a setting is a length, so that the object's scale changes the motion.
     """

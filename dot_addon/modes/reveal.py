@@ -43,7 +43,7 @@ class RevealSettings(TimedSettings, SpeedSettings, RoughSettings):
     origin: Annotated[str, Paint("Origin", "Group from which the paint grows")]
     origin_object: Annotated[
         bool,
-        SceneObject("Origin Object", "The paint grows from the vertex nearest to this object"),
+        SceneObject("Origin Object", "The paint grows from the place nearest to this object"),
     ]
     target: Target
     storage: Storage
@@ -135,14 +135,11 @@ def _rise(behind: Floats) -> Floats:
 
 
 def _origin(task: Task, settings: RevealSettings) -> Floats:
-    """Return (V,): the origin's paint, or 1 at the vertex nearest to the origin object."""
+    """Return (V,): the origin's paint, or the smallest spot under the origin object."""
     point = task.request["steering"]["goal"]
     if point is None:
         return marked_paint(task, settings["origin"])
-    distance = np.linalg.norm(task.points - point, axis=1)
-    paint = np.zeros(len(distance))
-    paint[np.where(task.surface.areas > 0, distance, np.inf).argmin()] = 1
-    return paint
+    return frames.spot_paint(task.surface, point, 0.0)
 
 
 def _speed(task: Task, settings: RevealSettings, edge: float) -> Floats | None:

@@ -32,13 +32,16 @@ def image_names(obj: MeshObject) -> list[str]:
 
 
 def description(obj: MeshObject, name: str) -> str | None:
-    """Return a digest of how a picture lies on the object, or None if this paint is no picture.
+    """Return a digest of how a picture or a spot lies on the object, or None for other paint.
 
     It is the same in every pose, and leaves out what is in an image, which its stamp tells.
     """
     source = sources_of(obj).get(name)
-    if source is None or source.kind not in (*IMAGE_KINDS, "PROJECTED_SHAPE"):
+    if source is None or source.kind in ("GROUP", "ATTRIBUTE"):
         return None
+    if source.kind == "SPOT":
+        empty = reading.required(source.projector, source, "Empty")
+        return digest(source.kind, _placement(obj, empty), source.invert)
     if source.kind == "TEXTURE":
         place = digest(uv_coordinates(obj.data, source.uv_map))
     else:

@@ -13,6 +13,7 @@ from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coo
 from ..images.pixels import channel_of, read_image, sample_texture
 from ..messages import Fix
 from ..stored import ownership
+from . import spots
 from .caveats import why_not_as_shown
 from .projection import project
 from .shapes import shape_picture
@@ -81,6 +82,8 @@ def _read_source(obj: MeshObject, source: PaintSource) -> Floats:
         if attribute not in obj.data.attributes and (why := why_not_as_shown(obj, attribute)):
             raise TransportError(why)
         values = _read_attribute(obj.data, attribute, source.channel)
+    elif source.kind == "SPOT":
+        values = spots.weights(obj, required(source.projector, source, "Empty"))
     else:
         values = _read_texture(obj.data, source)
     return inverted(values) if source.invert else values

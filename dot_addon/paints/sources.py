@@ -23,6 +23,7 @@ KINDS = (
     ("TEXTURE", "Image Texture", "An image laid out by a UV map", "TEXTURE", 2),
     ("PROJECTED_IMAGE", "Projected Image", "An image cast from an Empty", "IMAGE_DATA", 3),
     ("PROJECTED_SHAPE", "Projected Shape", "A text or curve cast from an Empty", "FONT_DATA", 4),
+    ("SPOT", "Spot", "Soft round paint on the place nearest to an Empty", "SPHERE", 5),
 )
 CHANNELS = (
     ("BRIGHTNESS", "Brightness", "White is paint; black and transparent are none", 0),
@@ -54,7 +55,10 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
     )
     projector: PointerProperty(
         name="Projector",
-        description="The Empty whose square, -1 to 1 in X and Y, is cast along its -Z axis",
+        description=(
+            "The Empty that places the paint. A picture's square, -1 to 1 in X and Y, is cast "
+            "along its -Z axis. A spot has its scale for a radius"
+        ),
         type=Object,
         poll=lambda _, obj: obj.type == "EMPTY",
     )
@@ -114,6 +118,7 @@ def add_paint(
     image: Image | None = None,
     shape: Object | None = None,
     projector: Object | None = None,
+    spot: Object | None = None,
     uv_map: str = "",
     channel: str = "BRIGHTNESS",
     stroke: float = STROKE,
@@ -121,9 +126,9 @@ def add_paint(
 ) -> str:
     """Define paint that can be named wherever a vertex group can, and return its name.
 
-    Give one of `group`, `attribute`, `image` and `shape` (a text or curve object). An image is
-    laid out by `uv_map` unless it has a `projector` (an Empty); a shape always needs one.
-    A paint source of the same name is replaced.
+    Give one of `group`, `attribute`, `image`, `shape` (a text or curve object) and `spot` (an
+    Empty). An image is laid out by `uv_map` unless it has a `projector` (an Empty); a shape always
+    needs one. A paint source of the same name is replaced.
     """
     if reason := why_not_editable(obj):
         raise TransportError(reason)
@@ -134,7 +139,7 @@ def add_paint(
         raise TransportError(f"channel must be one of {', '.join(channels)}")
     if not stroke > 0:
         raise TransportError("stroke must be above 0")
-    kind = _kind(group, attribute, image, shape, projector)
+    kind = _kind(group, attribute, image, shape, projector, spot)
     source = sources_of(obj).get(name) or sources_of(obj).add()
     source.name = name
     source.kind = kind
@@ -142,7 +147,7 @@ def add_paint(
     source.attribute = attribute
     source.image = image
     source.shape = shape
-    source.projector = projector
+    source.projector = projector or spot
     source.uv_map = uv_map
     source.channel = channel
     source.stroke = stroke
@@ -151,11 +156,18 @@ def add_paint(
 
 
 def _kind(
-    group: str, attribute: str, image: Image | None, shape: Object | None, projector: Object | None
+    group: str,
+    attribute: str,
+    image: Image | None,
+    shape: Object | None,
+    projector: Object | None,
+    spot: Object | None,
 ) -> str:
     """Return the kind of source that these arguments describe, or raise if there is none."""
-    if sum(bool(given) for given in (group, attribute, image, shape)) != 1:
-        raise TransportError("Give exactly one of group, attribute, image and shape")
+    if sum(bool(given) for given in (group, attribute, image, shape, spot)) != 1:
+        raise TransportError("Give exactly one of group, attribute, image, shape and spot")
+    if spot and getattr(spot, "type", None) != "EMPTY":
+        raise TransportError("spot must be an Empty, whose scale is the radius")
     if image and not isinstance(image, Image):
         raise TransportError("image must be an image from bpy.data.images")
     if shape and getattr(shape, "type", None) not in SHAPE_TYPES:
@@ -168,6 +180,8 @@ def _kind(
         return "PROJECTED_SHAPE"
     if projector:
         raise TransportError("Only an image or a shape can be projected. Leave out projector")
+    if spot:
+        return "SPOT"
     return "GROUP" if group else "ATTRIBUTE"
 
 

@@ -9,9 +9,11 @@ from .baked import bakes, clear, is_stale, remove_transport, set_controls
 from .decals import add_decal
 from .mixing import mix_material
 from .solves import bake, barycenter_group, blend, flow, restyle, reveal
+from .spots import add_spot
 
 __all__ = [
     "add_decal",
+    "add_spot",
     "bake",
     "bakes",
     "barycenter_group",

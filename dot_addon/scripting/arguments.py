@@ -1,5 +1,6 @@
 """What the scripting functions share: finding the transport, and changing it safely."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -7,8 +8,10 @@ from dataclasses import dataclass
 from typing import cast
 
 import bpy
+import numpy as np
 from bpy.types import Collection, Object
 
+from ...core.arrays import Floats
 from ...core.errors import ConvergenceWarning, Kind, TransportError, TransportWarning
 from .. import messages
 from ..blender import meshes, ramps
@@ -71,6 +74,13 @@ def bake_object(obj: Painted, name: str = "") -> MeshObject:
     baked = link.bake_object(cast(MeshObject, obj))
     migration.update_object(baked)
     return baked
+
+
+def checked_vector(name: str, value: Sequence[float]) -> Floats:
+    """Return a script's argument as an array (3,), or raise if it is not three finite numbers."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
+        raise TransportError(f"{name} must be three numbers, not {value!r}.")
+    return np.array([values.checked_number(name, each, -math.inf, math.inf) for each in value])
 
 
 def checked_editable(obj: Object) -> MeshObject:

@@ -21,7 +21,7 @@ from ..modes import TRANSPORT
 from ..paints import lookup, projectors
 from ..paints.sources import add_paint
 from ..properties import values
-from .arguments import LiveValues, bake_object, changed_transport, warn
+from .arguments import LiveValues, bake_object, changed_transport, checked_vector, warn
 
 # The settings that name the paint and its colours, for each role that a decal can have.
 _SETTINGS = {"SOURCE": ("source", "source_color"), "TARGET": ("target", "target_color")}
@@ -53,8 +53,8 @@ def add_decal(
     if not isinstance(role, str) or role.upper() not in _SETTINGS:
         raise TransportError(f"role must be one of {', '.join(_SETTINGS)}, not {role!r}.")
     aim = projectors.Aim(
-        _rotation(_checked_vector("direction", direction), _checked_vector("up", up)),
-        through=None if location is None else _checked_vector("location", location),
+        _rotation(checked_vector("direction", direction), checked_vector("up", up)),
+        through=None if location is None else checked_vector("location", location),
         size=None if size is None else values.checked_number("size", size, 1e-6, math.inf),
     )
     settings = {"mode": TRANSPORT.identifier, "sharp": True, "spread": 0.0}
@@ -127,12 +127,6 @@ def _free_name(obj: MeshObject, image: Image) -> str:
     stem = image.name.rpartition(".")[0] or image.name
     short = stem.encode(errors="ignore")[:_LONGEST_NAME].decode(errors="ignore")
     return attributes.free_name(short, {*lookup.names(obj), *obj.data.attributes.keys()})
-
-
-def _checked_vector(name: str, value: Sequence[float]) -> Floats:
-    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
-        raise TransportError(f"{name} must be three numbers, not {value!r}.")
-    return np.array([values.checked_number(name, each, -math.inf, math.inf) for each in value])
 
 
 def _rotation(direction: Floats, up: Floats) -> Floats:

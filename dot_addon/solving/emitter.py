@@ -1,4 +1,4 @@
-"""The emitter of a Flow: a group or an object that pours paint evenly over some frames."""
+"""The emitter of a Flow: a paint or an object that pours paint evenly over some frames."""
 
 import math
 import warnings
@@ -100,7 +100,7 @@ def poured(task: Task, settings: EmitterSettings) -> sp.csr_array:
         spot = sp.csr_array(paint[None] / (surface.areas @ paint))
         spots = spot[np.zeros(len(pouring) - 1, int)]
     else:
-        radius = settings["emit_radius"] or _RADIUS_SHARE * math.sqrt(surface.areas.sum())
+        radius = _radius(task, settings)
         spots = frames.spots_under(surface, _places_along(path, radius), radius)
 
     per_frame = spots.shape[0] // (len(pouring) - 1)
@@ -135,6 +135,15 @@ def fitted_under_cap(task: Task, added: sp.csr_array, room: Floats) -> sp.csr_ar
         message = Message(cause, "lower the Rate", "raise the Density Cap")
         warnings.warn(TransportWarning(message), stacklevel=1)
     return added @ sp.diags_array((fitting / np.where(masses > 0, masses, 1))[labels])
+
+
+def _radius(task: Task, settings: EmitterSettings) -> float:
+    """Return the radius of the emitter, which is a spot or an object."""
+    if settings["emitter_object"]:
+        radius = settings["emit_radius"]
+    else:
+        radius = task.request["steering"]["spots"][settings["emitter"]]["radius"]
+    return radius or _RADIUS_SHARE * math.sqrt(task.surface.areas.sum())
 
 
 def _places_along(path: Floats, radius: float) -> Floats:

@@ -82,9 +82,7 @@ def _goal(task: Task, settings: PullSettings, reachable: Bools) -> Bools:
     """Return which vertices the paint runs toward."""
     goal_point = task.request["steering"]["goal"]
     if goal_point is not None:
-        distance = np.linalg.norm(task.points - goal_point, axis=1)
-        nearest = np.where(reachable, distance, np.inf).argmin()
-        return np.asarray(np.arange(len(distance)) == nearest)
+        return frames.spot_paint(task.surface, goal_point, 0.0, reachable) >= 0.5
     name = settings["goal"]
     weights = task.paint(name)
     if weights.max() <= 0:

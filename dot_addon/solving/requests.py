@@ -32,6 +32,14 @@ class MeshArrays(TypedDict):
     matrix: Floats
 
 
+class Spot(TypedDict):
+    """Soft round paint on the place nearest to a `point` (3,), or all but that if inverted."""
+
+    point: Floats
+    radius: float
+    invert: bool
+
+
 class SteeringArrays(TypedDict):
     """What a mode's `Steering` asked for, in the world's axes and about the object's origin.
 
@@ -42,6 +50,7 @@ class SteeringArrays(TypedDict):
     goal: Floats | None  # (3,)
     gravity: Floats | None  # (3,), of unit length
     emitter: Floats | None  # (frames, 3), as the object sees it in each frame
+    spots: dict[str, Spot]  # the paints that are spots, by their names
 
 
 class Stopping(TypedDict):

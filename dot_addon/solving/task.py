@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import Path, Progress, Surface
+from ...core import Path, Progress, Surface, frames
 from ...core.arrays import Bools, Floats, Ints
 from ...core.surfaces import RepairedMesh
 from ..channels.look import Look
@@ -88,10 +88,13 @@ class Task:
         self.request = request
         self.connection = connection
         self.memory = memory
+        self._spots = request["steering"]["spots"]
+        self._spot_paints: dict[tuple[str, Surface], Floats] = {}
         self.skips_hidden = request["bridges_touching"]
         self.surface, self.whole_surface = self._surfaces()
         is_hidden = (self.surface.areas == 0) & (self.surface.parts >= 0)
-        if any(2 * each[is_hidden].sum() > each.sum() > 0 for each in request["paints"].values()):
+        painted = (each for name, each in request["paints"].items() if name not in self._spots)
+        if any(2 * each[is_hidden].sum() > each.sum() > 0 for each in painted):
             self.skips_hidden = False
             self.surface, self.whole_surface = self._surfaces()
 
@@ -107,7 +110,17 @@ class Task:
 
     def paint(self, name: str) -> Floats:
         """Return the (V,) weights of a paint that the mode has asked for."""
-        return self.request["paints"][name]
+        return self._paint_on(self.whole_surface, name)
+
+    def _paint_on(self, whole: Surface, name: str) -> Floats:
+        """Return a paint. A spot is laid on the `whole` surface, to span parts that touch."""
+        if name not in self._spots:
+            return self.request["paints"][name]
+        if (name, whole) not in self._spot_paints:
+            spot = self._spots[name]
+            paint = frames.spot_paint(whole, spot["point"], spot["radius"]).astype(np.float32)
+            self._spot_paints[name, whole] = 1 - paint if spot["invert"] else paint
+        return self._spot_paints[name, whole]
 
     def reporter(self, part: int = 0, parts: int = 1) -> Callable[[Progress], bool]:
         """Return the core's progress callback for one of the `parts` solves of this task."""
@@ -126,17 +139,17 @@ class Task:
         mesh = self.request["mesh"]
         obstacle = self.request["settings"]["obstacle"]
         bridge = self.request["settings"]["bridge"]
-        is_open: Bools | None = self.paint(obstacle) < WALL if obstacle else None
+        wall = self._spots.get(obstacle) or (obstacle and self.request["paints"][obstacle] < WALL)
         joining = {"touching": self.request["bridges_touching"], "skips_hidden": self.skips_hidden}
         inputs = digest(
-            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], is_open, bridge, joining
+            mesh["vertices"], mesh["triangles"], mesh["matrix"][:3, :3], wall, bridge, joining
         )
         if self.memory.surfaces is None or self.memory.digest != inputs:
             self.memory.surfaces = None
             self.memory.paths = []
             bridged = partial(repaired(mesh).surface, bridge=bridge, **joining)
             whole = bridged()
-            cut = whole if is_open is None else bridged(mask=is_open)
+            cut = bridged(mask=self._paint_on(whole, obstacle) < WALL) if obstacle else whole
             self.memory.surfaces = cut, whole
             self.memory.digest = inputs
         return self.memory.surfaces

@@ -18,7 +18,7 @@ from ..images import stamps
 from ..images.colors import read_colors
 from ..images.pixels import paint_in_tiles
 from ..modes import MODES
-from ..paints import lookup, projectors, reading
+from ..paints import lookup, projectors, reading, spots
 from ..paints.sources import PaintSource
 from ..properties import values
 from ..stored import transports
@@ -197,6 +197,8 @@ def _paint_names(transport: Transport) -> list[str]:
 def _needs_showing(context: Context, transport: Transport, name: str) -> bool:
     """Return whether a paint is being placed, or nothing else shows it."""
     obj = transport.id_data
+    if spots.find([obj], name):  # Its Empty shows it better than a coarse mesh's vertices could.
+        return False
     source = projectors.projected_source(obj, name)
     if source is not None and source.projector == context.object:
         return True

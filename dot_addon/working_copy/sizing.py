@@ -9,8 +9,9 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..blender import meshes
 from ..blender.meshes import MeshObject
+from ..detail.sizing import areas, paint_width
 from ..modes import MODES
-from ..paints import lookup, projectors, reading
+from ..paints import lookup, projectors, reading, spots
 from ..properties import values
 from ..stored.transports import Transport
 
@@ -34,8 +35,8 @@ def suited_size(transport: Transport) -> float:
         points, faces = _surface(obj)
         for name in filter(None, mode.moved_paints(values.settings(transport, mode)).values()):
             with suppress(TransportError):
-                widths.append(_width(obj, name, points[faces], faces))
-    area = np.linalg.norm(_normals(points[faces]), axis=1).sum() / 2
+                widths.append(_width(obj, name, points, faces))
+    area = areas(points, faces).sum()
     finest = math.sqrt(_VERTICES_PER_SQUARE * area / _MOST_VERTICES)
     coarsest = math.sqrt(_VERTICES_PER_SQUARE * area / _FEWEST_VERTICES)
     size = min(max(min(widths) / _EDGES_ACROSS, finest), coarsest)
@@ -56,29 +57,16 @@ def _surface(obj: MeshObject) -> tuple[Floats, Ints]:
     return meshes.positions(obj.data) @ linear.T, meshes.triangles(obj.data)
 
 
-def _normals(corners: Floats) -> Floats:
-    """Return each triangle's normal (F, 3), whose length is twice its area."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-
-
-def _width(obj: MeshObject, name: str, corners: Floats, faces: Ints) -> float:
-    """Return the typical width of a paint's features, as the solver measures it.
-
-    That is six times the paint's total over its total variation, which for a soft round spot is
-    about its diameter. A projected picture is measured itself, since the mesh may miss it.
-    """
+def _width(obj: MeshObject, name: str, points: Floats, faces: Ints) -> float:
+    """Return a paint's `paint_width`. One that the mesh may miss is measured by itself."""
+    if (spot := spots.find([obj], name)) and spot.projector:
+        return 2 * spots.radius_of(spot.projector)
     source = projectors.projected_source(obj, name)
     if source is None:
-        paint = lookup.read(obj, [name])[name][faces]
-        total = paint.mean(axis=1) @ np.linalg.norm(_normals(corners), axis=1) / 2
-        opposite_edges = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
-        variation = np.linalg.norm((paint[..., None] * opposite_edges).sum(1), axis=1).sum() / 2
-        unit = 1.0
-    else:
-        assert source.projector is not None
-        picture = np.pad(reading.picture_of(source), 1)
-        total = picture.sum()
-        variation = np.hypot(*np.gradient(picture)).sum()
-        side = 2 * np.linalg.norm(meshes.world_matrix(source.projector)[:3, :2], axis=0).min()
-        unit = float(side / max(picture.shape))
-    return float(6 * total / variation * unit) if variation > 0 else math.inf
+        return paint_width(points, faces, lookup.read(obj, [name])[name])
+    assert source.projector is not None
+    picture = np.pad(reading.picture_of(source), 1)
+    variation = np.hypot(*np.gradient(picture)).sum()
+    side = 2 * np.linalg.norm(meshes.world_matrix(source.projector)[:3, :2], axis=0).min()
+    pixel = side / max(picture.shape)
+    return float(6 * picture.sum() / variation * pixel) if variation > 0 else math.inf

@@ -1,4 +1,4 @@
-"""Reads what steers the paint from outside the mesh: a curve, an object, or gravity."""
+"""Reads what steers the paint from outside the mesh: a curve, spots, objects or gravity."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ from ....core.errors import TransportError
 from ...blender import elements, meshes, paths, stacks
 from ...digests import digest
 from ...modes.mode import Steering
+from ...paints import spots
 from ...solving.requests import SteeringArrays
+from ...stored import members
 from ...stored.transports import Transport
 
 
@@ -24,7 +26,22 @@ class Reading(NamedTuple):
 def read(transport: Transport, steering: Steering) -> Reading:
     """Return what a mode's `Steering` asks for, beside its paints."""
     origin = meshes.world_matrix(transport.id_data)[:3, 3]
-    arrays: SteeringArrays = {"curve": None, "goal": None, "gravity": None, "emitter": None}
+    sources = spots.of(members.present(transport))
+    arrays: SteeringArrays = {
+        "curve": None,
+        "goal": None,
+        "gravity": None,
+        "emitter": None,
+        "spots": {
+            name: {
+                "point": meshes.world_matrix(each.projector)[:3, 3] - origin,
+                "radius": spots.radius_of(each.projector),
+                "invert": each.invert,
+            }
+            for name, each in sources.items()
+            if each.projector is not None
+        },
+    }
     # The digest is of local values, which animating a parent does not change.
     edited: list[Floats] = []
     if steering.curve:
@@ -41,11 +58,13 @@ def read(transport: Transport, steering: Steering) -> Reading:
         arrays["gravity"] = down = gravity_direction(transport.id_data)
         if down[2] != -1:  # stored digests leave out the usual direction
             edited.append(down.astype(np.float32))
-    if steering.emitter:
+    emitter = getattr(transport, steering.emitter) if steering.emitter else None
+    if isinstance(emitter, str):  # Of all paints, only a spot can move.
+        spot = sources.get(emitter)
+        emitter = spot.projector if spot and not spot.invert else None
+    if emitter is not None:
         obj = transport.id_data
-        path = paths.relative_path(
-            getattr(transport, steering.emitter), obj, steering.emitter_frames
-        )
+        path = paths.relative_path(emitter, obj, steering.emitter_frames)
         arrays["emitter"] = path @ meshes.world_matrix(obj)[:3, :3].T
         # Moving both objects together changes the path by rounding, which must not count.
         size = np.ptp(meshes.basis_positions(obj.data), axis=0).max() or 1

@@ -10,6 +10,7 @@ from . import (
     painting,
     presets,
     remedies,
+    spots,
     transports,
     working_copy,
 )
@@ -19,6 +20,7 @@ CLASSES = (
     *transports.CLASSES,
     *painting.CLASSES,
     *decals.CLASSES,
+    *spots.CLASSES,
     *presets.CLASSES,
     *remedies.CLASSES,
     *looks.CLASSES,

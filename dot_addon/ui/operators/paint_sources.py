@@ -71,12 +71,12 @@ class DOT_OT_projector_add(SourceAction):
 class DOT_OT_projector_select(Action):
     bl_idname = "dot.projector_select"
     bl_label = "Select Projector"
-    bl_description = "Select the Empty that casts this paint, to move, turn or scale the picture"
+    bl_description = "Select the Empty that places this paint, to move, turn or scale it"
 
     paint: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
 
     def act(self, context: Context, transport: Transport) -> None:
-        source = projectors.projected_source(transport.id_data, self.paint)
+        source = sources_of(transport.id_data).get(self.paint)
         if source is not None and source.projector is not None:
             enter_object_mode(context)
             select_only(context, source.projector)

@@ -48,7 +48,7 @@ def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
     if settings["emitter_object"]:
         widgets.settings(layout, transport, "emitter_object", "emit_radius")
     else:
-        widgets.settings(layout, transport, "emitter", "emitter_object")
+        widgets.settings(layout, transport, "emitter")
     widgets.frame_range(layout, transport)
     if emitter.has_emitter(settings):
         widgets.settings(layout, transport, "emit_start", "emit_end", "emit_rate")
@@ -73,9 +73,8 @@ def _blend(mode: BlendMode, layout: UILayout, transport: Transport) -> None:
 @draw.register
 def _reveal(mode: RevealMode, layout: UILayout, transport: Transport) -> None:
     settings = values.settings(transport, mode)
-    if not settings["origin_object"]:
-        widgets.settings(layout, transport, "origin")
-    widgets.settings(layout, transport, "origin_object", "target")
+    origin = "origin_object" if settings["origin_object"] else "origin"
+    widgets.settings(layout, transport, origin, "target")
     widgets.frame_range(layout, transport)
     widgets.settings(layout, transport, "pace", "front_width")
     _roughness(layout, transport, settings)

@@ -60,6 +60,8 @@ def _draw_origin(layout: UILayout, obj: MeshObject, source: PaintSource) -> None
         layout.prop_search(source, "group", obj, "vertex_groups")
     elif source.kind == "ATTRIBUTE":
         layout.prop_search(source, "attribute", obj.data, "attributes")
+    elif source.kind == "SPOT":
+        layout.prop(source, "projector", text="Empty")
     elif source.kind == "PROJECTED_SHAPE":
         layout.prop(source, "shape")
         if source.shape is not None and source.shape.type == "CURVE":

@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Context, Object, PropertyGroup, UILayout
 
 from ...modes import MODES
-from ...paints import projectors
+from ...paints import projectors, spots
 from ...player import controls, node_group
 from ...properties.groups import SETTINGS
 from ...settings import kinds
@@ -87,14 +87,17 @@ def settings(layout: UILayout, transport: Transport, *names: str) -> None:
 def paint_picker(
     layout: UILayout, owner: PropertyGroup, setting: str, text: str | None = None
 ) -> None:
-    """Draw the field for a paint's name, and the button that paints it or selects its projector."""
+    """Draw the field for a paint's name, with buttons that paint it or place it."""
     row = layout.row(align=True)
     row.prop(owner, setting, text=text, icon="GROUP_VERTEX")
+    obj = cast(Object, owner.id_data)
     name = getattr(owner, setting)
-    if projectors.projected_source(cast(Object, owner.id_data), name) is None:
-        button(row, "dot.paint", "", "BRUSH_DATA", path=owner.path_from_id(setting))
-    else:
+    path = owner.path_from_id(setting)
+    if projectors.projected_source(obj, name) or spots.find([obj], name):
         button(row, "dot.projector_select", "", "RESTRICT_SELECT_OFF", paint=name)
+    else:
+        button(row, "dot.paint", "", "BRUSH_DATA", path=path)
+    button(row, "dot.add_spot", "", "EYEDROPPER", path=path)
 
 
 def frame_range(
