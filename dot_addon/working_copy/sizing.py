@@ -43,14 +43,6 @@ def suited_size(transport: Transport) -> float:
     return float(f"{size:.2g}")
 
 
-def longest_edge(obj: MeshObject) -> float:
-    """Return the length in the world of the longest edge of the object's triangles."""
-    with meshes.outside_edit_mode(obj.data):
-        points, faces = _surface(obj)
-    edges = points[faces] - points[np.roll(faces, 1, axis=1)]
-    return float(np.linalg.norm(edges, axis=2).max(initial=0))
-
-
 def _surface(obj: MeshObject) -> tuple[Floats, Ints]:
     """Return the vertices (V, 3), scaled as in the world, and the triangles (F, 3)."""
     linear = meshes.world_matrix(obj)[:3, :3]

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SCRIPTS = ("tour", "decals", "baking", "exporting", "shots")
+SCRIPTS = ("tour", "decals", "spots", "baking", "exporting", "shots")
 PREFERENCES = """
 import bpy
 view = bpy.context.preferences.view

@@ -93,11 +93,11 @@ def paint_picker(
     obj = cast(Object, owner.id_data)
     name = getattr(owner, setting)
     path = owner.path_from_id(setting)
+    button(row, "dot.add_spot", "", "EYEDROPPER", path=path)
     if projectors.projected_source(obj, name) or spots.find([obj], name):
         button(row, "dot.projector_select", "", "RESTRICT_SELECT_OFF", paint=name)
     else:
         button(row, "dot.paint", "", "BRUSH_DATA", path=path)
-    button(row, "dot.add_spot", "", "EYEDROPPER", path=path)
 
 
 def frame_range(
