@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +41,7 @@ class Energy:
         exponent: m, or None for no porous term.
         unit: what turns a density here into the caller's, in which the porous term is defined.
         film: the density that the potential moves at half speed, or 0 if all move at full speed.
-        stick: the density that stays in place. The terms act only on what lies above it.
+        stick: (V,) or 0, the density that stays in place. The terms act on what lies above it.
     """
 
     potential: Floats
@@ -51,16 +50,15 @@ class Energy:
     exponent: float | None
     unit: float
     film: float = 0.0
-    stick: float = 0.0
+    stick: Floats | float = 0.0
 
     @property
     def diffuses(self) -> bool:
         """Whether it has an entropy or a porous term."""
         return bool(self.entropy or self.exponent)
 
-    @cached_property
     def changes(self) -> Floats:
-        """The shares of the duration at which the potential changes, and then 1."""
+        """Return the shares of the duration at which the potential changes, and then 1."""
         rows = np.atleast_2d(self.potential)
         differs = (rows[1:] != rows[:-1]).any(axis=1)
         return np.append((np.flatnonzero(differs) + 1) / len(rows), 1.0)
@@ -71,9 +69,14 @@ class Energy:
         starts = np.arange(len(rows)) / len(rows)
         return replace(self, potential=rows[starts.searchsorted(time, "right") - 1])
 
+    def on(self, vertices: Ints) -> Energy:
+        """Return the energy on some of the vertices. Its potential must be (V,)."""
+        fields = {name: each[vertices] for name, each in vars(self).items() if np.ndim(each)}
+        return replace(self, **fields)
+
     def free(self, density: Floats) -> Floats:
         """Return the part of `density` that does not stick."""
-        return np.maximum(density - self.stick, 0)
+        return np.maximum(np.subtract(density, self.stick, dtype=density.dtype), 0)
 
     def slowed(self, free: Floats) -> Floats:
         """Return a `free` density times the share of its full speed that the film leaves it.

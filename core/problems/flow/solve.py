@@ -57,7 +57,7 @@ def gradient_flow(
     *,
     source: ArrayLike | sp.sparray | None = None,
     film: float = 0.0,
-    stick: float = 0.0,
+    stick: ArrayLike = 0.0,
     steps: int | None = None,
     tolerance: float = 0.01,
     max_iterations: int = MAX_ITERATIONS,
@@ -79,8 +79,8 @@ def gradient_flow(
             scaled so that the mass at the end is 1.
         film: makes thin mass cling. The potential moves a density μ at the share
             μ² / (μ² + film²) of its speed.
-        stick: the density that stays wherever mass has been. The potential, the film and the
-            diffusion act only on what lies above it.
+        stick: a number or (V,), the density that stays wherever mass has been. The potential, the
+            film and the diffusion act only on what lies above it.
         steps: a number of equal implicit (JKO) steps, which is the paper's scheme. None means
             finite volumes, with steps that are sized by the motion. Only those take a film, a
             stick or a potential that changes.
@@ -113,10 +113,10 @@ def gradient_flow(
     inputs, start, added = _checked_masses(surface, mu0, source, duration)
     energy = _checked_energy(surface, potential, cap, entropy, porous_exponent)
     film = checked_number("film", film) * clean.scale**2
-    stick = checked_number("stick", stick) * clean.scale**2
-    energy = replace(energy, film=film, stick=stick)
+    stuck = checked_level("stick", stick, surface) * clean.scale**2
+    energy = replace(energy, film=film, stick=stuck if stuck.any() else 0.0)
     varies = energy.potential.ndim > 1
-    if steps is not None and (film or stick or varies):
+    if steps is not None and (film or stuck.any() or varies):
         raise TransportError(
             "The paper's scheme has no film, no stick and only one potential. Leave out steps."
         )

@@ -99,7 +99,7 @@ class Drift:
         after += added
         if len(self._small):
             present = after[self._small].astype(float)
-            moving = self._energy.slowed(self._energy.free(present))
+            moving = self._energy.slowed(self._energy.free(after)[self._small].astype(float))
             solved = self._factor.solve(moving)
             after += self._implicit_change @ solved
             # This is without the rounding of a tiny cell's large changes.

@@ -61,7 +61,7 @@ class VolumeStepper:
             is_passable = is_open[cells.tails] & is_open[cells.heads]
             cells = replace(cells, weights=cells.weights * is_passable)
         self._cells = cells
-        self._reverse = cells.reversed(clean.mesh) if len(energy.changes) > 1 else None
+        self._reverse = cells.reversed(clean.mesh) if energy.potential.ndim > 1 else None
 
         # A chamber is a set of cells that can trade mass: a part, or less where the cap is zero.
         joined = cells.weights > 0
@@ -86,7 +86,7 @@ class VolumeStepper:
     def over(self, duration: float) -> Iterator[tuple[float, Floats]]:
         """Yield the share of `duration` that has passed, and the density, after each step."""
         earlier = 0.0, self._state.density.copy()
-        changes = self._energy.changes
+        changes = self._energy.changes()
         while self._done < 1:
             coming = self._state.density + self._source.between(self._done, 1)
             wet = coming > self._dry_densities

@@ -99,8 +99,9 @@ class Window:
             joined = whole.neighbours[vertices][:, vertices]
             vertices = vertices[reverse_cuthill_mckee(joined, symmetric_mode=True)]
         cells = whole.restricted(vertices)
+        energy = energy.on(vertices)
         if reverse is not None:
-            cells = cells.under(energy.potential[vertices], reverse.restricted(vertices))
+            cells = cells.under(energy.potential, reverse.restricted(vertices))
         self.vertices = vertices
         self._cells = cells
         self._rim = np.flatnonzero(~inner[vertices])
@@ -111,7 +112,7 @@ class Window:
         self._cap: Cap | None = None
         self._edge_caps = None
         if energy.cap is not None:
-            caps = energy.cap[vertices]
+            caps = energy.cap
             self._edge_caps = np.minimum(caps[cells.tails], caps[cells.heads])
             # An edge with no cap at either end never has a pressure across it.
             self._cap = Cap(cells, caps, np.nan_to_num(self._edge_caps, posinf=0))
