@@ -11,7 +11,8 @@ def cube():
 
 
 def start_placing(hands, setting):
-    yield from hands.push(f'dot.add_spot(path="surface_transport.{setting}"', across=0.76)
+    """Press the dropper in a setting's row."""
+    yield from hands.push(setting, across=0.75)
 
 
 def escape_adds_no_spot(hands):
@@ -25,7 +26,7 @@ def escape_adds_no_spot(hands):
 
 
 def a_click_places_a_spot(hands):
-    for setting, place in (("source", (-0.3, 0.2, 1)), ("target", (0.2, -1, -0.3))):
+    for setting, place in (("source", (1, -0.6, 0.6)), ("target", (1, -0.2, -0.1))):
         yield from start_placing(hands, setting)
         yield from hands.stroke(cube(), [place])
         yield from hands.until(lambda: not hands.window.modal_operators, "the click came", 10)

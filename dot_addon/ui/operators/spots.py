@@ -81,15 +81,20 @@ class DOT_OT_add_spot(Action):
 
 def _place_under_mouse(context: Context, event: Event, transport: Transport) -> Vector | None:
     """Return the place in the world at which the mouse points on the painted objects, or None."""
-    views = (area for area in context.screen.areas if area.type == "VIEW_3D")
-    for region in (each for area in views for each in area.regions if each.type == "WINDOW"):
-        x, y = event.mouse_x - region.x, event.mouse_y - region.y
-        if 0 <= x < region.width and 0 <= y < region.height:
-            assert region.data is not None
-            origin = region_2d_to_origin_3d(region, region.data, (x, y))
-            direction = region_2d_to_vector_3d(region, region.data, (x, y))
-            return first_hit(transport, origin, direction)
-    return None
+    under_mouse = {
+        region.type: region
+        for area in context.screen.areas
+        for region in area.regions
+        if area.type == "VIEW_3D"
+        and 0 <= event.mouse_x - region.x < region.width
+        and 0 <= event.mouse_y - region.y < region.height
+    }
+    view = under_mouse.get("WINDOW")
+    if view is None or view.data is None or "UI" in under_mouse:  # The sidebar lies over the view.
+        return None
+    mouse = event.mouse_x - view.x, event.mouse_y - view.y
+    origin = region_2d_to_origin_3d(view, view.data, mouse)
+    return first_hit(transport, origin, region_2d_to_vector_3d(view, view.data, mouse))
 
 
 def first_hit(transport: Transport, origin: Vector, direction: Vector) -> Vector | None:
