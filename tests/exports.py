@@ -17,9 +17,11 @@ def pixels(path):
 
 
 def imported(file):
-    """The objects of a USD or Alembic file that hold geometry, in an otherwise empty file."""
+    """The objects of an exported file that hold geometry, in an otherwise empty file."""
     bpy.ops.wm.read_homefile(use_empty=True)
-    if file.suffix == ".abc":
+    if file.suffix == ".glb":
+        bpy.ops.import_scene.gltf(filepath=str(file))
+    elif file.suffix == ".abc":
         bpy.ops.wm.alembic_import(filepath=str(file), as_background_job=False)
     else:
         bpy.ops.wm.usd_import(filepath=str(file))
@@ -49,6 +51,20 @@ def give_material(obj, color, texture=False):
         base.default_value = (*color, 1)
     obj.material_slots[0].material = material
     return material
+
+
+def usd_faults(file):
+    """What USD's compliance checker finds, or the validators that have replaced it."""
+    from pxr import Usd, UsdUtils, UsdValidation
+
+    if hasattr(UsdUtils, "ComplianceChecker"):
+        checker = UsdUtils.ComplianceChecker()
+        checker.CheckCompliance(str(file))
+        return checker.GetErrors() + checker.GetFailedChecks()
+    context = UsdValidation.ValidationContext(
+        UsdValidation.ValidationRegistry().GetOrLoadAllValidators()
+    )
+    return [each.GetMessage() for each in context.Validate(Usd.Stage.Open(str(file)))]
 
 
 def contents(folder):

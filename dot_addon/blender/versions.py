@@ -100,9 +100,10 @@ def is_python_module() -> bool:
     return bool(getattr(bpy.app, "module", not bpy.app.binary_path))
 
 
-def usd_has_primvar_readers() -> bool:
-    """Return whether the USD exporter writes a material's Attribute nodes."""
-    return bpy.app.version >= (4, 5)
+def usd_color_space() -> str:
+    """Return USD's name for a working space other than Rec.709, which 5.0 does not write, or ""."""
+    space = getattr(getattr(bpy.data, "colorspace", None), "working_space", "")
+    return {"ACEScg": "lin_ap1_scene", "Linear Rec.2020": "lin_rec2020_scene"}.get(space, "")
 
 
 def usd_has_point_clouds() -> bool:

@@ -42,7 +42,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[list[Path]]:
     file = destination(path, SUFFIXES)
     names = file_names(shots, file.name)
     for shot in shots:
-        shot.check_size(len(shot.obj.data.vertices), 16 * len(shot.record.outputs))
+        shot.check_size(len(shot.solved.vertices), 16 * len(shot.record.outputs))
     with drafting(file) as draft, evaluation.restoring_scene(*shots):
         described = [_description(shot) for shot in shots]  # before any frame is played
         for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
@@ -56,19 +56,19 @@ def _description(shot: Shot) -> dict[str, Any]:
     """Return the arrays that say what was baked, and which frames are played."""
     return {
         "format": FORMAT,
-        "vertices": meshes.positions(shot.obj.data),
-        "triangles": meshes.triangles(shot.obj.data),
-        "matrix_world": _world_matrix(shot.obj),
+        "vertices": meshes.positions(shot.solved),
+        "triangles": meshes.triangles(shot.solved),
+        "matrix_world": _world_matrix(shot),
         "frames": np.array(shot.frames),
         "fps": shot.fps,
         "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
     }
 
 
-def _world_matrix(obj: bpy.types.Object) -> Floats:
+def _world_matrix(shot: Shot) -> Floats:
     """Return the (4, 4) world matrix. Only the evaluated one has a rigid body's motion."""
-    moved = any(each.rigid_body for each in dependencies.objects(obj))
-    return np.array(obj.matrix_world) if moved else meshes.world_matrix(obj)
+    moved = any(each.rigid_body for each in dependencies.objects(shot.blocks))
+    return np.array(shot.obj.matrix_world) if moved else meshes.world_matrix(shot.obj)
 
 
 def _play(shot: Shot) -> Steps[dict[str, Floats]]:

@@ -49,7 +49,7 @@ def writing(file: Path) -> Iterator[None]:
             is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
             if is_full or shutil.disk_usage(file.parent).free < _SPARE:
                 cause = "the disk is full. Free some space, or export fewer frames."
-        raise TransportError(f'Could not write "{file}": {cause}') from error
+        raise TransportError(f'Could not write "{file.name}": {cause}') from error
 
 
 @contextmanager

@@ -2,16 +2,19 @@
 
 import json
 import re
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import bpy
+import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
 from ..blender.meshes import uv_coordinates
-from ..channels import declarations
+from ..channels import declarations, shading
 from ..images.layout import Tile
+from ..player import colors
 from . import pixels as per_pixel
 from .files import FileName, check_room, destination, drafting, writing
 from .scene import evaluation
@@ -32,6 +35,8 @@ OUTPUTS = dict(sorted(_ITEMS.items(), key=lambda entry: entry[1].number))
 SIZE = 1024
 PADDING = 8
 ARRIVAL = "arrival"  # the output that is one still image
+# The outputs that have a mask in them which the shader cuts for each pixel, from this shading on.
+_CUT_FROM = {"mask": shading.RAMP, "color": shading.CARRIED}
 
 
 class Options(NamedTuple):
@@ -141,6 +146,7 @@ class _Images:
         if output == "color" or options.transparent or options.atlas:
             channels = "RGBA"
         self._saver = Saver(output, channels, is_color=output == "color")
+        self._painter = per_pixel.Painter(shot.record, layout.size)
         self._files: list[Path] = []
 
     def write(self) -> Steps[list[Path]]:
@@ -171,17 +177,32 @@ class _Images:
                     raise shot.dropped(self._output)
                 laid_out = self._layout.tiles(mesh)
                 for tile in laid_out:
-                    pixels = _draw(shot, mesh, tile, self._output)
+                    pixels = self._draw(mesh, tile, self._output)
                     if self._transparent:
-                        pixels[:, 3] *= _draw(shot, mesh, tile, "mask")[:, 0]
+                        pixels[:, 3] *= self._draw(mesh, tile, "mask")[:, 0]
                     self._put(pixels, index, tile, laid_out)
                 yield index / len(self._frames)
+
+    def _draw(self, mesh: bpy.types.Mesh, tile: Tile, output: str) -> Floats:
+        """Return one output on a tile of an evaluated mesh: (size², 4), linear, straight alpha."""
+        shot = self._shot
+        values = shot.read(mesh, output)
+        if shot.record.shading < _CUT_FROM.get(output, np.inf):
+            # Where there is no face, paint never arrives.
+            return tile.draw(values, 1.0 if output == ARRIVAL else 0.0)
+        at_vertices = per_pixel.at_vertices(mesh, shot.record)
+        read = cache(lambda part: tile.draw(at_vertices(part), 0.0)[:, :3])
+        if output == "mask":
+            mask = self._painter.whole(read, tile.size).mask
+            return np.column_stack([mask, mask, mask, np.ones_like(mask)]).astype(np.float32)
+        ramp = colors.find_ramp(shot.transport)
+        return self._painter.surface(read, tile.size, ramp.evaluate(0)[3] if ramp else 1.0)
 
     def _draw_flow(self) -> Steps[float]:
         """Draw the flow, and return its strength."""
         flow_map = flow.FlowMap(self._shot, self._layout)
         yield from part(flow_map.measure(self._frames), 0.0, 0.2)
-        laid_out = self._layout.tiles(self._shot.obj.data, by_corner=True)
+        laid_out = self._layout.tiles(self._shot.solved, by_corner=True)
         for index in range(len(self._frames)):
             colors = flow_map.colors(index)
             for tile in laid_out:
@@ -223,15 +244,6 @@ class _Images:
         with writing(file):
             file.write_text(json.dumps(description, indent=1), "utf-8")
         self._files.append(file)
-
-
-def _draw(shot: Shot, mesh: bpy.types.Mesh, tile: Tile, output: str) -> Floats:
-    """Return one output on a tile of an evaluated mesh: (size², 4), linear, straight alpha."""
-    if per_pixel.is_cut_for_each_pixel(shot, output):
-        return per_pixel.draw(shot, mesh, tile, output)
-    # Where there is no face, paint never arrives.
-    background = 1.0 if output == ARRIVAL else 0.0
-    return tile.draw(shot.read(mesh, output), background)
 
 
 def _without_marks(stem: str, *marks: str) -> str:

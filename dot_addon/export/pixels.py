@@ -1,7 +1,11 @@
-"""Draws the paint's colour and mask for each pixel of a UV tile, as the shader does.
+"""What the shader draws of a bake, at the vertices of a mesh or at the pixels of an image.
 
 This is `materials/paint_nodes.py` and `player/lookups.py` in numpy. A test holds it to a render.
 """
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Mesh
@@ -11,103 +15,139 @@ from ...core.errors import TransportError
 from ..blender import attributes
 from ..channels import shading
 from ..images.colors import read_colors
-from ..images.layout import Tile
-from ..player import colors
+from ..materials.paint_nodes import DEEPEST
 from ..sharp import layout
 from ..sharp.layout import AtlasLayout, ImageRole
-from ..sharp.pictures import bilinear
+from ..sharp.pictures import bilinear, halved
 from ..stored import atlases
-from .shot import Shot
+from ..stored.records import Record
+
+Read = Callable[[shading.Part], Floats]  # gives one of the shader's attributes (n, 3) at n points
 
 
-def is_cut_for_each_pixel(shot: Shot, output: str) -> bool:
-    """Return whether an output has a mask in it that the shader cuts."""
-    least = {"mask": shading.RAMP, "color": shading.CARRIED}.get(output)
-    return least is not None and shot.record.shading >= least
+class Drawn(NamedTuple):
+    """The Color (n, 3), Mask (n,) and Edge Distance (n,) of `materials/paint_group.py`."""
+
+    color: Floats
+    mask: Floats
+    distance: Floats
 
 
-def draw(shot: Shot, mesh: Mesh, tile: Tile, output: str) -> Floats:
-    """Return the `color` or the `mask` as RGBA pixels (size², 4), with straight alpha."""
-    painter = _Painter(shot, mesh, tile)
-    under_mask = _smooth_step(painter.read("cut")[:, 0])
-    mask = under_mask if shot.record.sharp is None else painter.sharp_mask()
-    both = np.maximum(mask, under_mask)
-    pixels = np.ones((len(mask), 4), np.float32)
-    if output == "mask":
-        pixels[:, :3] = both[:, None]
-        return pixels
-    ramp = colors.find_ramp(shot.transport)
-    bare_alpha = ramp.evaluate(0)[3] if ramp else 1.0
-    # The colours are mixed as they are seen, so the colour of a clear surface leaves no fringe.
-    under_alpha = bare_alpha if shot.record.sharp is None else _mix(bare_alpha, 1.0, under_mask)
-    pixels[:, 3] = _mix(under_alpha, 1.0, mask)
-    share = np.divide(mask, pixels[:, 3], out=np.zeros_like(mask), where=pixels[:, 3] > 0)
-    pixels[:, :3] = painter.read("bare")
-    shown = np.flatnonzero(mask)
-    pixels[shown, :3] = _mix(pixels[shown, :3], painter.color()[shown], share[shown, None])
-    return pixels
+def at_vertices(mesh: Mesh, record: Record) -> Read:
+    """Return the reader of an evaluated mesh. As in a shader, a missing attribute is 0."""
+    color, mask = record.outputs["color"], record.outputs["mask"]
+
+    @cache
+    def read(part: shading.Part) -> Floats:
+        name = shading.attribute_name(color, mask, part)
+        if part == "paint" and record.shading <= shading.RAMP:
+            name = color
+        if attributes.is_taken(mesh, name):
+            return attributes.read(mesh, name)[:, :3]
+        if part == "cut" and attributes.is_taken(mesh, mask):  # A bake of format 1 has only that.
+            return np.asarray(attributes.read(mesh, mask)[:, None] * (1, 2, 0) - (0, 1, 0))
+        return np.zeros((len(mesh.vertices), 3), np.float32)
+
+    return read
 
 
-class _Painter:
-    """Reads what the player has handed to the shader, at the pixels of one tile."""
+def by_density(read: Read, color: shading.Part = "paint") -> Drawn:
+    """Return the paint of a bake that is not Sharp, or in its `bare` colour a Sharp one's trail."""
+    through_edge, distance, _ = read("cut").T
+    return Drawn(read(color), _smooth_step(through_edge), distance)
 
-    def __init__(self, shot: Shot, mesh: Mesh, tile: Tile) -> None:
-        self._shot = shot
-        self._mesh = mesh
-        self._tile = tile
-        self._roles = atlases.roles(shot.record)
-        shot.read(mesh, "mask")  # which raises if a modifier has dropped the attributes
 
-    def read(self, part: shading.Part) -> Floats:
-        """Return a hidden attribute (size², 3). As in a shader, one that is missing is 0."""
-        outputs = self._shot.record.outputs
-        name = shading.attribute_name(outputs["color"], outputs["mask"], part)
-        if not attributes.is_taken(self._mesh, name):
-            return np.zeros((self._tile.size**2, 3), np.float32)
-        return self._tile.draw(attributes.read(self._mesh, name), 0.0)[:, :3]
+class Painter:
+    """Draws one bake. Its pictures are read once, and halved while they stay `finest` wide."""
 
-    def sharp_mask(self) -> Floats:
-        """Return the mask (size²,) of the paint that is drawn by the map."""
-        distance, through_edge, per_level = self.read("shape").T
-        if "outlines" in self._roles:
-            start, end = self._looked_up("outlines")
-            pictured_distance, level = _mix(start, end, self.read("start")[:, 2:]).T
-            distance = distance + pictured_distance
+    def __init__(self, record: Record, finest: int) -> None:
+        self._record = record
+        self._atlas = record.sharp["atlas"] if record.sharp else None
+        self._finest = finest
+        self._images: dict[ImageRole, Floats] = {}
+
+    def paint(self, read: Read, size: int = 0) -> Drawn:
+        """Return the paint without its trail. `size` is the width of a square of pixels, if any."""
+        if self._record.sharp is None:
+            return by_density(read)
+        distance, through_edge, per_level = read("shape").T
+        color = read("paint")
+        if self._atlas and "outlines" in self._atlas["images"]:
+            pictured, level = self._looked_up(read, self._atlas, "outlines", "start").T
+            distance = distance + pictured
             through_edge = through_edge + level * per_level
+        if self._atlas and "colors" in self._atlas["images"]:
+            color = color + self._looked_up(read, self._atlas, "colors", "end")
         # A render takes many samples of a pixel. Here the outline is made one pixel wide instead.
-        width = np.maximum(_steps_per_pixel(distance, self._tile.size), 2 * layout.HALF_SOFTNESS)
-        return np.asarray(np.clip(distance / width + 0.5, 0, 1) * _smooth_step(through_edge))
+        width = np.maximum(
+            _steps_per_pixel(distance, size) if size else 0, 2 * layout.HALF_SOFTNESS
+        )
+        mask = np.clip(distance / width + 0.5, 0, 1) * _smooth_step(through_edge)
+        trail_through_edge, trail_distance, _ = read("cut").T
+        middle = trail_through_edge - 0.5
+        ratio = np.divide(trail_distance, middle, out=np.zeros_like(middle), where=middle != 0)
+        return Drawn(color, mask, np.minimum((through_edge - 0.5) * ratio, DEEPEST * distance))
 
-    def color(self) -> Floats:
-        """Return the colour (size², 3) of the paint."""
-        color = self.read("paint")
-        if "colors" in self._roles:
-            start, end = self._looked_up("colors")
-            color = color + _mix(start, end, self.read("end")[:, 2:])
-        return color
+    def whole(self, read: Read, size: int = 0) -> Drawn:
+        """Return the paint over its trail."""
+        paint = self.paint(read, size)
+        if self._record.sharp is None or "trail" not in self._record.outputs:
+            return paint
+        trail = by_density(read, "bare")
+        mask = np.maximum(paint.mask, trail.mask)
+        color = mix(trail.color, paint.color, paint.mask / np.maximum(mask, 1e-9))
+        return Drawn(color, mask, np.maximum(paint.distance, trail.distance))
 
-    def _looked_up(self, role: ImageRole) -> tuple[Floats, Floats]:
-        """Return what an image of the atlas holds at each end: distance and level, or colour."""
-        record = self._shot.record
-        image = atlases.find(record, role)
-        if image is None or record.sharp is None or record.sharp["atlas"] is None:
-            raise TransportError("The stored images of this bake are gone. Bake again.")
-        pixels = read_colors(image, max(image.size))[..., :3]
-        atlas = record.sharp["atlas"]
-        start = _at_places(pixels, self.read("start")[:, :2], atlas, role)
-        return start, _at_places(pixels, self.read("end")[:, :2], atlas, role)
+    def surface(self, read: Read, size: int, bare_alpha: float) -> Floats:
+        """Return the paint over the bare surface as RGBA (size², 4), with straight alpha."""
+        paint = self.paint(read, size)
+        trail_mask = 0.0 if self._record.sharp is None else by_density(read).mask
+        alpha = 1 - (1 - bare_alpha) * (1 - trail_mask) * (1 - paint.mask)
+        # The colours are mixed as they are seen, so the colour of a clear surface leaves no fringe.
+        color = mix(read("bare"), paint.color, paint.mask / np.maximum(alpha, 1e-9))
+        return np.column_stack([color, alpha]).astype(np.float32)
+
+    def _looked_up(
+        self, read: Read, atlas: AtlasLayout, role: ImageRole, timed_by: shading.Part
+    ) -> Floats:
+        """Return the mix of what an image holds at both ends: distance and level, or colour."""
+        if role not in self._images:
+            image = atlases.find(self._record, role)
+            if image is None:
+                raise TransportError("The stored images of this bake are gone. Bake again.")
+            pixels = read_colors(image, max(image.size))[..., :3]
+            while max(len(pixels), pixels.shape[1] / atlas["cells"]) >= 2 * self._finest:
+                pixels = halved(pixels)
+            self._images[role] = pixels
+        start = _at_places(self._images[role], read("start"), atlas, role)
+        end = _at_places(self._images[role], read("end"), atlas, role)
+        return mix(start, end, read(timed_by)[:, 2])
+
+
+def in_cells(places: Floats) -> tuple[Floats, Floats]:
+    """Return the number (n,) of the cell of stored places, or 0, and the places (n, 2) in it."""
+    numbers = np.rint(places[:, 0] / layout.PLACE_SPACING)
+    corners = np.column_stack([numbers, np.ones_like(numbers)]) * layout.PLACE_SPACING
+    return numbers, places[:, :2] - corners
+
+
+def mix(first: Floats, second: Floats, share: Floats) -> Floats:
+    """Return rows (n, C) that go from the first to the second as `share` (n,) goes from 0 to 1."""
+    return np.asarray(first + (second - first) * share[:, None])
+
+
+def ramp(values: Floats, low: float, high: float) -> Floats:
+    """Return a step that rises smoothly from 0 to 1 as the values go from `low` to `high`."""
+    return _smooth_step((values - low) / (high - low))
 
 
 def _at_places(pixels: Floats, places: Floats, atlas: AtlasLayout, role: ImageRole) -> Floats:
-    """Return an image's decoded values at stored places (n, 2), and zeros where there is none."""
-    numbers = np.rint(places[:, 0] / layout.PLACE_SPACING)
+    """Return an image's decoded values at stored places, and zeros where there is none."""
+    numbers, within = in_cells(places)
     rows = np.flatnonzero(numbers > 0)
-    half_pixel = 0.5 / atlas["width"]
-    across = (places[rows, 0] - numbers[rows] * layout.PLACE_SPACING).clip(
-        half_pixel, 1 - half_pixel
-    )
-    across = (across + numbers[rows] - 1) / atlas["cells"]
-    found = bilinear(pixels, np.column_stack([across, places[rows, 1] - layout.PLACE_SPACING]))
+    half_pixel = 0.5 * atlas["cells"] / pixels.shape[1]
+    across = (within[rows, 0].clip(half_pixel, 1 - half_pixel) + numbers[rows] - 1) / atlas["cells"]
+    found = bilinear(pixels, np.column_stack([across, within[rows, 1]]))
     if role == "colors":
         decoded = found**2 * atlas["brightest"]
     else:
@@ -133,7 +173,3 @@ def _steps_per_pixel(distance: Floats, size: int) -> Floats:
 def _smooth_step(values: Floats) -> Floats:
     within = values.clip(0, 1)
     return np.asarray(within**2 * (3 - 2 * within))
-
-
-def _mix(a: Floats | float, b: Floats | float, factor: Floats) -> Floats:
-    return np.asarray(a + (b - a) * factor)

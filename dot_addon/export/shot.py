@@ -10,14 +10,18 @@ from ...core.errors import TransportError, TransportWarning
 from ...core.limits import check_memory, check_values
 from ..baking import visibility
 from ..blender import attributes, meshes, rendering, timing, versions
-from ..player import modifiers
+from ..player import controls, modifiers
 from ..properties import groups
 from ..settings.shared import LAST_FRAME
-from ..stored import records, transports
+from ..stored import holders, records, transports
+from ..stored.records import Record
 from ..working_copy.copies import checked_mesh_object
 from ..working_copy.link import bake_object
+from .scene import dependencies
 
 MOST_FRAMES = 100_000
+
+_warned: set[str] = set()  # since `shots_of` began the present export
 
 
 def is_whole(number: object) -> bool:
@@ -26,15 +30,22 @@ def is_whole(number: object) -> bool:
 
 
 def warn(message: str) -> None:
-    """Issue a `TransportWarning`."""
-    warnings.warn(message, TransportWarning, stacklevel=2)
+    """Issue a `TransportWarning`, unless this export has given the same one."""
+    if message not in _warned:
+        _warned.add(message)
+        warnings.warn(message, TransportWarning, stacklevel=2)
 
 
 class Shot:
     """One transport's bake over a range of frames, checked to be playable.
 
-    `obj` is the object that holds the bake, which is the working copy if the given one has one.
-    `frames` are scene frames, and by default those that the bake covers.
+    Attributes:
+        obj: the object that holds the bake, which is the working copy if the given one has one.
+        solved: the mesh that the bake was solved on, which is the fine one under Detail.
+        frames: scene frames, and by default those that the bake covers.
+        records: of all the object's bakes that render, and `softness` the Mask Softness of each.
+        uses: finds what a data-block refers to, and `blocks` is that for the object.
+        has_paint: whether a frame showed paint, or None if that has not been looked for.
     """
 
     def __init__(
@@ -43,6 +54,7 @@ class Shot:
         name: str,
         frame_start: int | None = None,
         frame_end: int | None = None,
+        uses: dependencies.Uses | None = None,
     ) -> None:
         groups.attach()
         self.obj = bake_object(checked_mesh_object(obj))
@@ -51,6 +63,7 @@ class Shot:
         if record is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
         self.record = record
+        self.solved = holders.solved_mesh(self.transport)
         self.scene = meshes.scene_of(self.obj)
         self.fps = timing.frame_rate(self.scene)
         baked = timing.scene_frames(self.scene, *record.frames)
@@ -64,7 +77,28 @@ class Shot:
                 f"{LAST_FRAME:,}. Export fewer frames."
             )
         self.frames: range = range(int(first), int(last) + 1)
+        self.records: list[Record] = []
+        self.softness = {}
+        for each in transports.in_use(self.obj):
+            is_on = any(player.show_render for player in modifiers.using(self.obj, each.tree))
+            if is_on and each.tree and (found := records.readable(each)):
+                self.records.append(found)
+                self.softness[found.token] = controls.get_value(each.tree, "mask_softness")
         self._check_playable()
+        self.uses = uses or dependencies.Uses()
+        self.blocks = self.uses.of(self.obj)
+        self.has_paint: bool | None = None
+        self._hiding = [
+            each
+            for each in versions.fcurves(self.obj)
+            if each.data_path == "hide_render" and not each.mute
+        ]
+
+    @property
+    def hidden(self) -> list[int]:
+        """The frames in which keys turn the object off in renders."""
+        stretch = timing.stretch(self.scene)
+        return [at for curve in self._hiding for at in self.frames if curve.evaluate(at / stretch)]
 
     def attribute_name(self, output: str) -> str:
         """Return the name of the attribute that carries an output. Raise if the bake lacks it."""
@@ -92,13 +126,6 @@ class Shot:
             "Disable it, or end its nodes with Realize Instances."
         )
 
-    def hidden_frames(self) -> list[int]:
-        """Return the frames in which keys turn the object off in renders."""
-        curves = (each for each in versions.fcurves(self.obj) if each.data_path == "hide_render")
-        stretch = timing.stretch(self.scene)
-        on = [each for each in curves if not each.mute]
-        return [frame for each in on for frame in self.frames if each.evaluate(frame / stretch)]
-
     def check_rendered(self) -> None:
         """Raise if the object's own settings keep it out of renders."""
         if not rendering.is_on(self.obj):
@@ -114,8 +141,7 @@ class Shot:
         check_memory(vertices * bytes_each * len(self.frames), work, "export fewer frames")
 
     def _check_playable(self) -> None:
-        players = modifiers.using(self.obj, self.transport.tree)
-        if not any(modifier.show_render for modifier in players):
+        if self.record not in self.records:
             raise TransportError(
                 f'The modifier that plays the bake on "{self.obj.name}" is missing or disabled in '
                 "renders. Enable it, or bake again."
@@ -137,14 +163,16 @@ def shots_of(
 
     They all have the same frames, which by default cover every one of the bakes.
     """
+    _warned.clear()
     if not isinstance(subject, bpy.types.Collection):
         return [Shot(subject, name, frame_start, frame_end)]
     groups.attach()
     members = dict.fromkeys(
         map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
     )
+    uses = dependencies.Uses()
     shots = [
-        Shot(obj, name, frame_start, frame_end)
+        Shot(obj, name, frame_start, frame_end, uses)
         for obj in members
         if any(each.name == name and each.record for each in transports.in_use(obj))
     ]

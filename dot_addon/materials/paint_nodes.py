@@ -11,7 +11,7 @@ from ..player import lookups
 from ..sharp.layout import HALF_SOFTNESS
 from .names import Names, records_with
 
-_DEEPEST = 4.0  # the Edge Distance under full paint, at the default Mask Threshold
+DEEPEST = 4.0  # the Edge Distance under full paint, at the default Mask Threshold
 
 
 class Pixel(NamedTuple):
@@ -81,7 +81,7 @@ def _sharp_distance(
     math = build.math
     ratio = math("DIVIDE", trail_distance, math("SUBTRACT", trail_through_edge, 0.5))
     by_level = math("MULTIPLY", math("SUBTRACT", found.through_edge, 0.5), ratio)
-    by_outline = math("MULTIPLY", found.distance, _DEEPEST)
+    by_outline = math("MULTIPLY", found.distance, DEEPEST)
     return math("MAXIMUM", math("MINIMUM", by_level, by_outline), trail_distance)
 
 

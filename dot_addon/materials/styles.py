@@ -158,13 +158,20 @@ def _uneven_distance(given: Sockets, fineness: float) -> NodeSocket:
     size = build.add("ShaderNodeAttribute", attribute_type="OBJECT", attribute_name="texspace_size")
     factors: Inputs = {0: generated, 1: socket(size.outputs, "Vector")}
     place = build.add("ShaderNodeVectorMath", factors, operation="MULTIPLY").outputs[0]
-    scale = build.math("DIVIDE", 2.0, given.controls["grain"])  # that size is half of the width
+    noise = edge_noise(build, place, given.controls["noise"], given.controls["grain"], fineness)
+    return build.math("ADD", noise, given.paint[paint_group.EDGE_DISTANCE])
+
+
+def edge_noise(
+    build: Builder, place: Input, amount: Input, grain: Input, fineness: float
+) -> NodeSocket:
+    """Return what the controls Noise and Grain add to Edge Distance. Exports evaluate it too."""
+    scale = build.math("DIVIDE", 2.0, grain)  # A texture space's size is half of its width.
     settings: Inputs = {"Vector": place, "Scale": scale, "Detail": 6.0, "Roughness": fineness}
     noise = build.add("ShaderNodeTexNoise", settings).outputs[0]
     # Blender's noise seldom leaves this range.
     signed = build.remap(noise, (0.33, 0.67), (-_MOST_NOISE, _MOST_NOISE), "LINEAR")
-    amount = build.math("MINIMUM", given.controls["noise"], 1.0)
-    return build.math("MULTIPLY_ADD", signed, amount, given.paint[paint_group.EDGE_DISTANCE])
+    return build.math("MULTIPLY", signed, build.math("MINIMUM", amount, 1.0))
 
 
 def _step(build: Builder, distance: Input, half_width: Input) -> NodeSocket:

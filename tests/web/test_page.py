@@ -6,25 +6,31 @@ from pathlib import Path
 
 import bpy
 import exports
+import handoff
 import numpy as np
 import props
+import pytest
 import scenes
 from installs import ROOT, run
 from PIL import Image
 
-from surface_transport.dot_addon import bake, mix_material, register
+from surface_transport.dot_addon import bake, export_gltf, mix_material, register
 
 PAGE = ROOT / "build" / "web"
 EXAMPLE = runpy.run_path(str(ROOT / "examples" / "web" / "export.py"))
 SIZE = 100  # at which the pictures are compared
 
 
-def in_browser(folder, shares):
-    """Each view's pictures at these shares of the animation."""
+def browse(folder, **request):
     script = Path(__file__).with_name("browser.mjs")
-    report = json.loads(run("node", script, folder.name, *shares, cwd=PAGE).stdout)
+    report = json.loads(run("node", script, folder.name, json.dumps(request), cwd=PAGE).stdout)
     assert report["issues"]["numErrors"] == 0, report["issues"]["messages"]
     assert not report["errors"]
+
+
+def in_browser(folder, shares):
+    """Each view's pictures at these shares of the animation."""
+    browse(folder, shares=list(shares))
     return {
         view: np.array([picture(folder / f"{view}-{index}.png") for index in range(len(shares))])
         for view in ("morph", "atlas")
@@ -73,7 +79,9 @@ def test_add_example_plays_as_a_glb_and_as_an_atlas():
     obj = EXAMPLE["baked_example"]()
     folder = PAGE / "example"
     EXAMPLE["export"](obj, folder, size=256)
-    assert (folder / "model.glb").stat().st_size < 2e6
+    assert (
+        folder / "model.glb"
+    ).stat().st_size < 3e6  # Old three.js needs floats, 18 bytes a change.
     frames = np.array([9, 24, 40])  # each about half way between two of the atlas's cells
     found = in_browser(folder, (frames - 1) / 47)
     expected = in_blender(folder, frames)
@@ -106,3 +114,17 @@ def test_paint_plays_over_a_texture_on_a_rig_with_a_shape_key():
     EXAMPLE["export"](sheet, folder, size=32)
     found = in_browser(folder, (0, 0.5, 1))
     assert_same_motion(found["morph"], in_blender(folder, (1, 5, 9)), 0.25)
+
+
+@pytest.mark.parametrize("shot", handoff.SHOTS)
+def test_a_new_and_an_old_three_js_cover_what_the_render_does(shot):
+    register()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    folder = PAGE / shot.__name__
+    assert export_gltf(shot(), folder / "model.glb").stat().st_size < 5e6
+    times = [(frame - 1) / 24 for frame in handoff.FRAMES]
+    browse(folder, times=times, width=handoff.WIDTH, size=handoff.SIZE)
+    expected = handoff.rendered(folder, handoff.FRAMES)
+    for three in ("three", "three-r150"):
+        found = [handoff.picture(folder / f"{three}-{index}.png") for index in range(len(times))]
+        handoff.assert_same_cover(found, expected, handoff.SHOTS[shot])

@@ -60,7 +60,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                 changes.enter_context(temporary.last_modifier(shot.obj, convert))
             as_cloud = versions.alembic_has_point_clouds()
             points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
-            common.run_exporter(export, [*(shot.obj for shot in shots), *points], frames, file)
+            common.run_exporter(export, shots, points, file)
         if not all(_mentions(draft, shot.attribute_name("color")) for shot in shots):
             raise common.lost_paint(file)
         yield 0.99  # the last chance to cancel
@@ -80,8 +80,8 @@ def _mentions(file: Path, name: str) -> bool:
 
     Alembic stores that as text after its length, which tells it from a custom property's value.
     """
-    written = re.sub("[ .:/]", "_", name).encode()
+    forms = {name.encode(), re.sub("[ .:/]", "_", name).encode()}  # Blender 4.2 keeps spaces.
     if not file.is_file() or not file.stat().st_size:
         return False
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return data.rfind(bytes([len(written)]) + written) >= 0
+        return any(data.rfind(bytes([len(each)]) + each) >= 0 for each in forms)

@@ -9,7 +9,7 @@ import bpy
 from bpy.types import Object
 
 from ....core.errors import TransportError
-from ...blender import attributes, isolation, meshes
+from ...blender import attributes, isolation
 from ..files import check_room, writing
 from ..scene import checks, dependencies, evaluation, playback, temporary
 from ..shot import Shot
@@ -22,10 +22,9 @@ _FRAME_BYTES = 2000  # more than the headers and the transform of an object in o
 
 def check(shot: Shot) -> None:
     """Raise if either exporter would leave the object out, or get its simulations wrong."""
-    obj = shot.obj
     shot.check_rendered()
-    checks.check_playable_in_scene(obj)
-    checks.check_dynamic_paint(obj, shot.frames)
+    checks.check_playable_in_scene(shot)
+    checks.check_dynamic_paint(shot)
 
 
 @contextmanager
@@ -66,11 +65,27 @@ def rehearse(
 
 
 def run_exporter(
-    export: Callable[[bool], object], objects: list[Object], frames: range, file: Path
+    export: Callable[[bool], object], shots: list[Shot], others: list[Object], file: Path
 ) -> None:
-    """Call an exporter on only these objects. It is told whether they are the selected ones."""
-    with _only(objects, frames) as by_selection, _progress_on_cursor(frames), writing(file):
-        export(by_selection)
+    """Call an exporter on only the shots' objects and these. It is told whether by selection."""
+    frames = shots[0].frames
+    objects = [*(shot.obj for shot in shots), *others]
+    by_selection = any(dependencies.needs_scene(shot.blocks) for shot in shots)
+    with ExitStack() as changes:
+        if by_selection:
+            changes.enter_context(temporary.without_simplify(shots))
+            changes.enter_context(temporary.selection(objects))
+            # The exporters skip earlier frames and never run simulation nodes: they read caches.
+            if any(dependencies.reads_scene(shot.blocks) for shot in shots):
+                playback.fill_caches(frames)
+        else:
+            scene = changes.enter_context(isolation.scene_of_its_own(objects[0], shots[0].scene))
+            for obj in objects[1:]:
+                scene.collection.objects.link(obj)
+            layer = scene.view_layers[0]
+            changes.enter_context(bpy.context.temp_override(scene=scene, view_layer=layer))
+        with _progress_on_cursor(frames), writing(file):
+            export(by_selection)
 
 
 def lost_paint(file: Path) -> TransportError:
@@ -103,23 +118,6 @@ def _play(shot: Shot) -> Steps[int]:
                 earlier[each.name] = checksum
             yield index / len(shot.frames)
     return size
-
-
-@contextmanager
-def _only(objects: list[Object], frames: range) -> Iterator[bool]:
-    """Limit the exporters to these objects, and yield whether that is done by selecting them."""
-    if any(map(dependencies.needs_scene, objects)):
-        with temporary.without_simplify(objects), temporary.selection(objects):
-            # The exporters skip earlier frames and never run simulation nodes: they read caches.
-            if any(map(dependencies.reads_scene, objects)):
-                playback.fill_caches(frames)
-            yield True
-        return
-    with isolation.scene_of_its_own(objects[0], meshes.scene_of(objects[0])) as scene:
-        for obj in objects[1:]:
-            scene.collection.objects.link(obj)
-        with bpy.context.temp_override(scene=scene, view_layer=scene.view_layers[0]):
-            yield False
 
 
 @contextmanager

@@ -7,10 +7,8 @@ the same name, one overwrites the other.
 import re
 from typing import NamedTuple
 
-from ...blender.meshes import MeshObject
 from ...channels.declarations import OUTPUTS
-from ...player import modifiers
-from ...stored import records, transports
+from ..shot import Shot
 
 _NOT_IN_USD = re.compile("[^A-Za-z0-9_]")
 
@@ -23,9 +21,11 @@ class Rename(NamedTuple):
     data_type: str
 
 
-def renames(obj: MeshObject) -> list[Rename]:
+def renames(shot: Shot) -> list[Rename]:
     """Return a new name for each output of the object's bakes that needs one."""
-    outputs = _rendered_outputs(obj)
+    obj = shot.obj
+    named = (each for record in shot.records for each in record.outputs.items())
+    outputs = {name: OUTPUTS[role].attribute_type for role, name in named}
     taken = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}
     found = []
     for name, data_type in outputs.items():
@@ -38,17 +38,6 @@ def renames(obj: MeshObject) -> list[Rename]:
             taken.add(new)
             found.append(Rename(name, new, data_type))
     return found
-
-
-def _rendered_outputs(obj: MeshObject) -> dict[str, str]:
-    """Return the data type of each attribute that the object's bakes write in a render."""
-    data_types: dict[str, str] = {}
-    for transport in transports.in_use(obj):
-        players = modifiers.using(obj, transport.tree)
-        if any(each.show_render for each in players) and (record := records.readable(transport)):
-            for output, name in record.outputs.items():
-                data_types[name] = OUTPUTS[output].attribute_type
-    return data_types
 
 
 def _free_name(name: str, taken: set[str]) -> str:

@@ -1,18 +1,29 @@
-"""The glTF export, from its arguments to its file."""
+"""The glTF export, in which Blender's exporter writes the objects, their materials and rigs."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import bpy
+import numpy as np
+from bpy.types import ArmatureModifier, Material, Mesh, Object
 
+from ....core.errors import TransportError
+from ...blender import animation, attributes, isolation, meshes
+from ...blender.meshes import MeshObject
+from ...blender.tags import plays_a_bake
+from ...materials import copies
 from ..files import FileName, destination, drafting, writing
-from ..scene import evaluation, temporary
+from ..looks import layers, take
+from ..looks.take import Take
+from ..scene import dependencies, evaluation, playback, temporary
 from ..shot import Shot, shots_of, warn
 from ..steps import ProgressFunction, Steps, finish, part
-from . import paint, surface
+from . import paint
+from .glb import Glb
 
 SUFFIXES = (".glb",)
-_SURFACE_SHARE = 0.3  # about the share of the time that Blender's exporter takes
+_PLAYING = 0.6  # about the share of the time that playing the shots takes
 
 
 def export_gltf(
@@ -30,27 +41,194 @@ def export_gltf(
 
 def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     """Do the work of `export_gltf`."""
-    surface.check_exporter()
+    if not hasattr(bpy.types, "EXPORT_SCENE_OT_gltf"):
+        raise TransportError("The glTF 2.0 add-on is off. Enable it under Preferences > Add-ons.")
     file = destination(path, SUFFIXES)
     for shot in shots:
         shot.check_rendered()
-    objects = [shot.obj for shot in shots]
-    with drafting(file) as draft:
-        with evaluation.restoring_scene(*shots), ExitStack() as changes:
-            changes.enter_context(temporary.without_simplify(objects))
-            for obj in filter(surface.applied_modifiers, objects):
-                changes.enter_context(temporary.last_modifier(obj, temporary.realized))
-            yield 0.0
-            glb, places = surface.write(shots, draft)
-            share = (0.99 - _SURFACE_SHARE) / len(shots)
-            for index, (shot, place) in enumerate(zip(shots, places, strict=True)):
-                yield from part(paint.add(glb, shot, place), _SURFACE_SHARE + index * share, share)
+        shot.check_size(len(shot.obj.data.vertices), 30)
+    _warn_of_lost_motion(shots)
+    with drafting(file) as draft, evaluation.restoring_scene(*shots), ExitStack() as changes:
+        changes.enter_context(temporary.without_simplify(shots))
+        for shot in (each for each in shots if not each.obj.library):
+            changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
+        size = take.size_of(shots)
+        # glTF has the vertices of a rigged mesh in the world's space.
+        takes = [Take(shot, size, in_world=bool(_rigs(shot.obj))) for shot in shots]
+        for index, each in enumerate(takes):
+            yield from part(each.play(), _PLAYING * index / len(takes), _PLAYING / len(takes))
+            if len(each.topologies) > 1:
+                raise TransportError(
+                    f'The faces of "{each.shot.obj.name}" change as it plays, which glTF cannot '
+                    "hold. Disable the modifier that changes them, or use USD or Alembic."
+                )
+        writer, nodes = _write_surfaces(takes, draft)
+        for index, (each, node) in enumerate(zip(takes, nodes, strict=True)):
+            writer.add(each, node)
+            yield 0.8 + 0.19 * index / len(takes)
         with writing(file):
-            glb.save(draft)
+            writer.glb.save(draft)
         yield 0.99  # the last chance to cancel
-    if any(shot.record.look.get("sharp") for shot in shots):
-        warn(
-            "A vertex color cannot carry a Sharp picture, so in glTF the paint is as soft as the "
-            "mesh is coarse. Export an atlas of images to keep it sharp."
-        )
     return file
+
+
+def _write_surfaces(takes: list[Take], file: Path) -> tuple[paint.Writer, list[int]]:
+    """Write the objects without their paint. Return what adds that, and the node of each."""
+    frames = takes[0].shot.frames
+    looks = [look for each in takes for look in each.looks.values()]
+    with ExitStack() as changes:
+        stand_ins = layers.stand_ins(looks, changes)
+        swatch = changes.enter_context(layers.swatch(looks, stand_ins))
+        objects = changes.enter_context(_at_rest([each.shot for each in takes], stand_ins))
+        rigs = {rig.object for obj in objects for rig in _rigs(obj) if rig.object}
+        changes.enter_context(temporary.selection([*objects, *rigs, *swatch]))
+        # The exporter would put the active object in Object Mode, and leave it there.
+        changes.enter_context(temporary.values(bpy.context.view_layer.objects, active=None))
+        changes.enter_context(temporary.frame_range(frames))
+        with writing(file):
+            _export(file)
+            glb = Glb(file)
+        nodes = {each["name"]: index for index, each in enumerate(glb.root["nodes"])}
+        for obj in swatch:
+            del glb.root["nodes"][nodes[obj.name]]["mesh"]
+        by_name = {stand_in.name: material for material, stand_in in stand_ins.items()}
+        found = [nodes[obj.name] for obj in objects]
+    if frames[0] < 0 and glb.root.get("animations"):
+        raise TransportError("Blender writes no negative frames of a rig. Start at 0 or later.")
+    materials = [by_name.get(each["name"]) for each in glb.root["materials"]]
+    for written, material in zip(glb.root["materials"], materials, strict=True):
+        written["name"] = copies.original(material).name if material else "Surface"
+    for each, node in zip(takes, found, strict=True):
+        glb.root["nodes"][node]["name"] = each.shot.obj.name
+        glb.root["meshes"][glb.root["nodes"][node]["mesh"]]["name"] = each.shot.obj.data.name
+    return paint.Writer(glb, materials, len(frames), takes[0].shot.fps), found
+
+
+def _export(file: Path) -> None:
+    bpy.ops.export_scene.gltf(
+        filepath=str(file),
+        export_format="GLB",
+        use_selection=True,
+        use_active_scene=True,
+        export_attributes=True,
+        export_all_vertex_colors=False,
+        export_active_vertex_color_when_no_material=False,
+        export_try_sparse_sk=False,
+        export_current_frame=True,
+        # One animation of all that moves in the frames, which starts at 0 seconds.
+        export_animation_mode="SCENE",
+        export_anim_scene_split_object=False,
+        export_anim_slide_to_zero=True,
+    )
+
+
+def _rigs(obj: Object) -> list[ArmatureModifier]:
+    stack = (each for each in obj.modifiers if isinstance(each, ArmatureModifier))
+    return [each for each in stack if each.object is not None and each.show_render]
+
+
+@contextmanager
+def _at_rest(
+    shots: list[Shot], stand_ins: dict[Material | None, Material]
+) -> Iterator[list[MeshObject]]:
+    """Yield temporary copies of the objects, with all modifiers but their rigs applied."""
+    objects = [shot.obj.copy() for shot in shots]
+    made: list[Mesh] = []
+    try:
+        for obj in objects:
+            isolation.show_as_rendered(obj)
+            for rig in _rigs(obj):
+                rig.show_viewport = False
+        with temporary.in_visible_collection(objects):
+            playback.fill_caches(shots[0].frames[:1])
+            for obj in objects:
+                _apply(obj, stand_ins, made)
+        for obj, mesh in zip(objects, made, strict=True):
+            for modifier in set(obj.modifiers) - set(_rigs(obj)):
+                obj.modifiers.remove(modifier)
+            isolation.show_as_rendered(obj)
+            obj.data = mesh
+            for slot in obj.material_slots:
+                slot.link = "DATA"
+        yield objects
+    finally:
+        bpy.data.batch_remove([*objects, *made])
+
+
+def _apply(obj: MeshObject, stand_ins: dict[Material | None, Material], made: list[Mesh]) -> None:
+    """Add to `made` the mesh that an object evaluates to, with its shape keys and its weights."""
+    keys = obj.data.shape_keys
+    blocks = list(keys.key_blocks) if keys and keys.use_relative else []
+    shapes = {}
+    for index, block in reversed(list(enumerate(blocks))):  # which leaves the Basis showing
+        obj.show_only_shape_key = True
+        obj.active_shape_key_index = index
+        shapes[block.name] = meshes.positions(playback.evaluated(obj).data)
+    evaluated = playback.evaluated(obj)
+    materials = [slot.material and slot.material.original for slot in evaluated.material_slots]
+    made.append(mesh := playback.new_mesh(obj))
+    if _rigs(obj) and not any(vertex.groups for vertex in mesh.vertices):
+        made[-1] = mesh = _with_weights(mesh, obj)
+    for index, material in enumerate(materials or [None]):
+        if index == len(mesh.materials):
+            mesh.materials.append(None)
+        mesh.materials[index] = stand_ins.get(material)
+    attributes.create(mesh, paint.VERTEX, "FLOAT", np.arange(len(mesh.vertices)))
+    with temporary.new_object(mesh) as holder:
+        for block in blocks:
+            added = holder.shape_key_add(name=block.name)
+            if block == blocks[0] or block.mute:
+                continue
+            ends = (shapes[block.name], shapes[block.relative_key.name])
+            if {len(each) for each in ends} != {len(mesh.vertices)}:
+                warn(f'The shape key "{block.name}" changes the faces, so glTF leaves it out.')
+                continue
+            added.data.foreach_set("co", (meshes.positions(mesh) + ends[0] - ends[1]).ravel())
+            added.slider_min, added.slider_max = block.slider_min, block.slider_max
+            driver = added.driver_add("value").driver
+            driver.type = "SUM"
+            target = driver.variables.new().targets[0]
+            target.id_type = "KEY"
+            target.id = keys
+            target.data_path = block.path_from_id("value")
+    obj.show_only_shape_key = False
+
+
+def _with_weights(mesh: Mesh, obj: MeshObject) -> Mesh:
+    """Return, in place of Detail's mesh, one with the weights of the surface that it lies on."""
+    for modifier in filter(plays_a_bake, obj.modifiers):
+        modifier.show_viewport = False
+    with temporary.new_object(mesh) as fine, temporary.in_visible_collection([fine]):
+        for group in obj.vertex_groups:
+            if group.name not in fine.vertex_groups:
+                fine.vertex_groups.new(name=group.name)
+        transfer = fine.modifiers.new("Weights", "DATA_TRANSFER")
+        assert isinstance(transfer, bpy.types.DataTransferModifier)
+        transfer.object = obj
+        transfer.use_object_transform = False
+        transfer.use_vert_data = True
+        transfer.data_types_verts = {"VGROUP_WEIGHTS"}
+        transfer.vert_mapping = "POLYINTERP_NEAREST"
+        weighted = playback.new_mesh(fine)
+    bpy.data.meshes.remove(mesh)
+    return weighted
+
+
+def _warn_of_lost_motion(shots: list[Shot]) -> None:
+    """Warn of what applying the modifiers freezes, and of keys that hide an object."""
+    frozen = [
+        f'"{each.name}" of "{shot.obj.name}"'
+        for shot in shots
+        for each in shot.obj.modifiers
+        if each.show_render and each.type != "ARMATURE" and not plays_a_bake(each)
+        if each.type in ("WAVE", "OCEAN", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
+        or each in dependencies.simulations(shot.obj)
+        or animation.is_animated(each)
+    ]
+    if frozen:
+        warn(
+            f"In glTF the modifier {', '.join(frozen)} keeps the shape that it has in the first "
+            "frame. Only an Armature and shape keys stay live. Use USD or Alembic for the rest."
+        )
+    if hidden := [f'"{shot.obj.name}"' for shot in shots if shot.hidden]:
+        warn(f"glTF has no keys that hide an object, so it always shows {', '.join(hidden)}.")

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats
+from ....core.arrays import Bools, Floats
 from ...blender.elements import Array
 from .. import colors
+from ..shot import warn
 
 FULL = 2**15 - 1  # the stored number that stands for 1. A difference of two still fits in 16 bits
 # No vertex of any frame is to be further than this from its colour, in sRGB. A step of 2 in 255 is
 # hard to see even between two patches that stand still.
 TOLERANCE = 2 / 255
-# A morph target is a layer of a texture in three.js, and WebGL 2 promises 256 layers.
-MOST_TARGETS = 256
+# three.js takes a uniform for each morph target, and some phones lose a mesh with over 241.
+MOST_TARGETS = 200
+_FAR_OFF = 0.25  # If the middle of a span is so far off, no other frame of it need be looked at.
 
 _PERCEIVED = colors.to_srgb(np.arange(FULL + 1) / FULL).astype(np.float32)
 
@@ -24,20 +26,21 @@ class Keyframes(NamedTuple):
 
     Attributes:
         keys: the frames that are keyed, in order.
-        poses: the frames whose colours are stored. The first frame is the first of them.
+        poses: the frames whose colours are stored, in order.
         pose_of_key: which of the `poses` each key shows. Holds and returns share one.
-        error: the largest difference in sRGB from any frame, which only the limit on the number
-            of targets leaves above the tolerance.
     """
 
     keys: list[int]
     poses: list[int]
     pose_of_key: list[int]
-    error: float
 
 
 def choose(frames: list[Array], most_poses: int) -> Keyframes:
-    """Choose among (N, 4) colours of each frame, by keying the worst one again and again."""
+    """Choose among (N, C) values of each frame, by keying the worst one again and again."""
+    changes = np.zeros(len(frames[0]), bool)
+    for frame in frames:
+        changes |= (frame != frames[0]).any(axis=1)
+    frames = [frame[changes] for frame in frames]
     last = len(frames) - 1
     poses = [0]
     pose_at = {0: 0}
@@ -51,10 +54,13 @@ def choose(frames: list[Array], most_poses: int) -> Keyframes:
 
     def examine(start: int, end: int) -> None:
         first, final = (frames[poses[pose_at[each]]].astype(np.float32) for each in (start, end))
-        errors = [
-            (_difference(first + (final - first) * (at - start) / (end - start), frames[at]), at)
-            for at in range(start + 1, end)
-        ]
+        errors: list[tuple[float, int]] = []
+        for at in sorted(range(start + 1, end), key=lambda at: abs(2 * at - start - end)):
+            error = _difference(first + (final - first) * (at - start) / (end - start), frames[at])
+            if error > _FAR_OFF:  # The longest of such spans is halved first.
+                errors.append((end - start, at))
+                break
+            errors.append((error, at))
         if errors:
             error, worst = max(errors)
             heapq.heappush(spans, (-error, worst, start, end))
@@ -66,8 +72,19 @@ def choose(frames: list[Array], most_poses: int) -> Keyframes:
         key(worst)
         examine(start, worst)
         examine(worst, end)
+    if spans and -spans[0][0] > TOLERANCE:
+        warn(
+            f"Web players take {MOST_TARGETS} morph targets, so some frames are faded from their "
+            "neighbours. Export fewer frames."
+        )
     keys = sorted(pose_at)
-    return Keyframes(keys, poses, [pose_at[each] for each in keys], -spans[0][0] if spans else 0.0)
+    in_order = sorted(poses)
+    return Keyframes(keys, in_order, [in_order.index(poses[pose_at[each]]) for each in keys])
+
+
+def differ(first: Array, second: Array) -> Bools:
+    """Return which rows of two colours (N, C) differ by more than half the tolerance."""
+    return np.asarray(np.abs(_PERCEIVED[first] - _PERCEIVED[second]).max(axis=1) > TOLERANCE / 2)
 
 
 def _is_same(first: Array, second: Array) -> bool:

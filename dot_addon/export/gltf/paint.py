@@ -1,199 +1,302 @@
-"""Adds a shot's paint to its mesh in a glTF file: vertex colours, morph targets and weights."""
+"""Adds the layers of paint to a glTF file: their faces, materials, morph targets and animation."""
 
 from typing import NamedTuple
 
-import bpy
 import numpy as np
+from bpy.types import Material
 
 from ....core.arrays import Floats, Ints
-from ....core.errors import TransportError
-from ....core.limits import check_memory
-from ...blender import attributes, meshes
 from ...blender.elements import Array
-from .. import colors, grounds
-from ..grounds import Ground, Paint
-from ..scene import evaluation
-from ..shot import Shot, warn
-from ..steps import Steps
+from .. import colors
+from ..looks import patches, sheets
+from ..looks.layers import Layer, Look
+from ..looks.patches import Patch, Texture
+from ..looks.take import Take
+from ..shot import warn
 from . import keyframes
 from .glb import Glb, Json
-from .keyframes import FULL, Keyframes
-from .surface import VERTEX, Written
+from .keyframes import FULL
+
+# The exporter splits and reorders vertices. This attribute tells which one each of them was.
+VERTEX = "_DOT_VERTEX"
+_Y_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]], np.float32)  # from Blender's axes to glTF's
+_CLAMPED = {"wrapS": 33071, "wrapT": 33071}
+_NORMAL_TOLERANCE = 0.05  # A smaller change of a normal waits until it has grown.
+_TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
+_MOST_TARGET_BYTES = 1e9
 
 
 class _Part(NamedTuple):
-    """A primitive that shows the paint.
+    """Primitives with the same vertices and colours: a surface, or both sides of a layer.
 
     Attributes:
-        vertices: the vertex of the evaluated mesh that each of its own is.
-        ground: what its colours mix the paint into, or None if it is a see-through layer.
+        frames: (n, 5) values of their vertices in each frame, in units of `FULL`.
+        points, triangles: their faces, by which a liquid's depth tilts their normals.
+        height: how high that liquid is.
     """
 
-    primitive: Json
-    vertices: Ints
-    ground: Ground | None
+    primitives: list[Json]
+    frames: list[Array]
+    points: Floats
+    triangles: Ints
+    height: float = 0.0
 
 
-def add(glb: Glb, shot: Shot, written: Written) -> Steps[None]:
-    """Play the shot, and make its mesh in the file play the same colours."""
-    mesh = glb.root["meshes"][glb.root["nodes"][written.node]["mesh"]]
-    parts = [_part(glb, mesh, each, written) for each in list(mesh["primitives"])]
-    frames = yield from _play(shot, parts)
-    shape_keys = len(mesh["primitives"][0].get("targets", ()))
-    chosen = keyframes.choose(_where_changing(frames), max(keyframes.MOST_TARGETS - shape_keys, 2))
-    if chosen.error > keyframes.TOLERANCE:
-        warn(
-            f"Web players take {keyframes.MOST_TARGETS} morph targets, so some frames are faded "
-            f"from their neighbours, up to {chosen.error:.0%} off. Export fewer frames."
-        )
-    poses = [frames[each] for each in chosen.poses]
-    ends = np.cumsum([len(part.vertices) for part in parts])
-    for part, end in zip(parts, ends, strict=True):
-        _add_colors(glb, part.primitive, [pose[end - len(part.vertices) : end] for pose in poses])
-    if len(poses) > 1:
-        _complete_targets(glb, mesh, shape_keys, [shot.frames[each] for each in chosen.poses[1:]])
-        _animate(glb, written.node, shape_keys, chosen, shot.fps)
+class Writer:
+    """Adds takes to a file in which each material stands for one of `materials`."""
 
+    def __init__(self, glb: Glb, materials: list[Material | None], frames: int, fps: float) -> None:
+        self.glb = glb
+        self._materials = materials
+        self._last_frame = frames - 1
+        self._fps = fps
+        self._target_bytes = 0
+        # Blender's exporter multiplies by the frame rate's base, where it should divide.
+        samplers = [each for clip in glb.root.get("animations", ()) for each in clip["samplers"]]
+        times = {each["input"]: glb.read(each["input"]) for each in samplers}
+        end = max((each.max() for each in times.values()), default=0)
+        for index, seconds in times.items() if end else ():
+            glb.replace(index, seconds * np.float32(self._last_frame / fps / end), has_bounds=True)
 
-def _part(glb: Glb, mesh: Json, primitive: Json, written: Written) -> _Part:
-    """Return what is to show the paint on a primitive: itself, or a new layer over it.
-
-    The accessor of the vertices' numbers becomes that of their colours.
-    """
-    accessor = primitive["attributes"].pop(VERTEX)
-    vertices = glb.read(accessor).astype(np.int64)
-    ground = written.grounds.get(primitive.get("material", -1))
-    if ground is None or ground.layered:  # it has none if nodes gave it its material
-        ground = None
-        own = {k: v for k, v in primitive["attributes"].items() if not k.startswith("COLOR_")}
-        material = {
-            "name": "Paint",
-            "alphaMode": "BLEND",
-            "doubleSided": True,
-            "pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": grounds.ROUGHNESS},
-        }
-        primitive = primitive | {"attributes": own, "material": glb.append("materials", material)}
-        primitive["targets"] = [dict(each) for each in primitive.get("targets", ())]
-        mesh["primitives"].append(primitive)
-    primitive["attributes"]["COLOR_0"] = accessor
-    return _Part(primitive, vertices, ground)
-
-
-def _play(shot: Shot, parts: list[_Part]) -> Steps[list[Array]]:
-    """Return (N, 4) colours for each frame, in units of `FULL`: those of all the parts in turn."""
-    vertices = sum(len(part.vertices) for part in parts)
-    work = f"A glTF file of {vertices:,} vertices and {len(shot.frames):,} frames"
-    check_memory(16 * vertices * len(shot.frames), work, "Export fewer frames.")
-    frames = []
-    shapes = set()
-    paints = grounds.paints(shot)
-    with evaluation.as_rendered(shot, shot.frames) as evaluated_objects:
-        for index, obj in enumerate(evaluated_objects):
-            shapes.add(meshes.topology(obj.data))
-            if len(shapes) > 1 or any(p.vertices.max() >= len(obj.data.vertices) for p in parts):
-                raise TransportError(
-                    f'The faces of "{shot.obj.name}" change as it plays, which glTF cannot hold. '
-                    "Disable the modifier that changes them, or use USD or Alembic."
-                )
-            rgba = np.concatenate([_colors(obj.data, part, paints) for part in parts])
-            frames.append(np.rint(FULL * np.nan_to_num(rgba).clip(0, 1)).astype(np.int16))
-            yield index / len(shot.frames)
-    return frames
-
-
-def _colors(mesh: bpy.types.Mesh, part: _Part, paints: list[Paint]) -> Floats:
-    """Return the (N, 4) colours of a part under these paints."""
-
-    def read(name: str) -> Floats:
-        if not attributes.is_taken(mesh, name):  # another bake's modifier is turned off
-            return np.zeros((len(part.vertices), 1), np.float32)
-        return attributes.read(mesh, name)[part.vertices].reshape(len(part.vertices), -1)
-
-    def color_of(paint: Paint) -> Floats:
-        own = read(paint.color)[:, :3]
-        return np.asarray(own + paint.tint_share * (np.array(paint.tint) - own))
-
-    rgba = np.ones((len(part.vertices), 4), np.float32)
-    if part.ground is None:
-        rgba[:, :3] = color_of(paints[0])
-        rgba[:, 3] = 0
-    elif part.ground.attribute is None:
-        rgba[:, :3] = part.ground.color
-    else:
-        rgba[:, :3] = read(part.ground.attribute)[:, :3]
-    for paint in paints:
-        over = read(paint.mask)
-        rgba[:, 3:] += over * (1 - rgba[:, 3:])
-        share = over / np.maximum(rgba[:, 3:], 1e-6)
-        rgba[:, :3] += share * (color_of(paint) - rgba[:, :3])
-    rgba[:, :3] = colors.to_rec709(rgba[:, :3])
-    return rgba
-
-
-def _where_changing(frames: list[Array]) -> list[Array]:
-    """Return the frames without the vertices that are the same in all of them."""
-    changes = np.zeros(len(frames[0]), bool)
-    for frame in frames:
-        changes |= (frame != frames[0]).any(axis=1)
-    return [frame[changes] for frame in frames]
-
-
-def _add_colors(glb: Glb, primitive: Json, poses: list[Array]) -> None:
-    """Make the first pose the primitive's colours, and add a target for each of the others."""
-    first, *others = poses
-    unsigned = np.rint(first * (65535 / FULL)).astype(np.uint16)
-    glb.replace(primitive["attributes"]["COLOR_0"], unsigned)
-    targets = primitive.pop("targets", [])
-    targets += [{"COLOR_0": glb.add_sparse(pose - first)} for pose in others]
-    if targets:
-        primitive["targets"] = targets
-
-
-def _complete_targets(glb: Glb, mesh: Json, shape_keys: int, frames: list[int]) -> None:
-    """Give each primitive every target, and each target all that any of the primitive's morphs.
-
-    glTF asks for the first. three.js plays colours only beside positions, and takes an attribute
-    that a target lacks to be a change by the mesh's own values.
-    """
-    for primitive in mesh["primitives"]:
-        targets = primitive.setdefault("targets", [])
-        targets += [{} for _ in range(shape_keys + len(frames) - len(targets))]
-        count = glb.root["accessors"][primitive["attributes"]["POSITION"]]["count"]
-        for name in sorted({"POSITION"}.union(*targets)):
-            if lacking := [each for each in targets if name not in each]:
-                is_color = name == "COLOR_0"
-                none = np.zeros((count, 4), np.int16)
-                zeros = glb.add_sparse(none) if is_color else glb.add_no_motion(count)
-                for target in lacking:
-                    target[name] = zeros
-    mesh["weights"] = mesh.get("weights", [0] * shape_keys) + [0] * len(frames)
-    names = mesh.setdefault("extras", {}).setdefault("targetNames", [])
-    names += [f"Paint {frame}" for frame in frames]
-
-
-def _animate(glb: Glb, node: int, shape_keys: int, chosen: Keyframes, fps: float) -> None:
-    """Add the weights of the paint to the file's animation, together with those of shape keys."""
-    if not glb.root.get("animations"):
-        glb.append("animations", {"name": "Paint", "channels": [], "samplers": []})
-    animation = glb.root["animations"][0]
-    target = {"node": node, "path": "weights"}
-    channel = next((each for each in animation["channels"] if each["target"] == target), None)
-    if channel is None:
+    def add(self, take: Take, node: int) -> None:
+        """Make the mesh of a node play a take."""
+        glb = self.glb
         mesh = glb.root["meshes"][glb.root["nodes"][node]["mesh"]]
+        shape_keys = len(mesh["primitives"][0].get("targets", ()))
+        parts = [part for each in mesh["primitives"] for part in self._parts(take, each)]
+        for part in (each for each in parts if len(each.primitives) > 1):
+            mesh["primitives"] += part.primitives
+        if parts:
+            frames = [np.concatenate(each) for each in zip(*(p.frames for p in parts), strict=True)]
+            chosen = keyframes.choose(frames, max(keyframes.MOST_TARGETS - shape_keys, 2))
+            for part in parts:
+                self._add_targets(part, chosen.poses)
+            if len(chosen.poses) > 1:
+                self._complete_targets(mesh, [take.shot.frames[each] for each in chosen.poses[1:]])
+                self._add_weights(node, mesh["weights"][:shape_keys], chosen)
+        for (look, layer), flipbook in take.flipbooks.items():
+            for texture in flipbook.textures:
+                material = self._material(layer, look, texture)
+                for patch in texture.patches:
+                    added = self._add_patch(patch, material, take.lift(look, layer))
+                    holder = glb.root["scenes"][0] if take.in_world else glb.root["nodes"][node]
+                    holder.setdefault("nodes" if take.in_world else "children", []).append(added)
+
+    def _parts(self, take: Take, surface: Json) -> list[_Part]:
+        """Return what shows paint on one of the exporter's primitives."""
+        glb = self.glb
+        numbers = surface["attributes"].pop(VERTEX)
+        vertices = glb.read(numbers)[:, 0].astype(np.int64)
+        glb.replace(numbers, np.zeros(1, np.float32))
+        look = take.looks[self._materials[surface["material"]]]
+        points = glb.read(surface["attributes"]["POSITION"])
+        triangles = glb.read(surface["indices"]).reshape(-1, 3).astype(np.int64)
+        parts = []
+        for layer in (each for each in look.layers if each.source != "pictures"):
+            values = list(take.values[look, layer].values())
+            is_reached = np.any([each[vertices, 3] > 0.5 * layer.is_cut for each in values], axis=0)
+            reached = triangles[is_reached[triangles].any(axis=1)]
+            if not len(reached):
+                continue
+            rows, faces = np.unique(reached, return_inverse=True)
+            if len(rows) > 0.7 * len(points):  # It is smaller to share the surface's arrays.
+                rows, faces = np.arange(len(points)), reached
+            frames = [_encoded(each[vertices[rows]]) for each in values]
+            side = self._side(surface, rows, faces, layer)
+            side["material"] = self._material(layer, look, frames)
+            lift = take.lift(look, layer) * sheets.outward(points, triangles)[rows]
+            sides = [self._placed(side, points[rows] + sign * lift) for sign in (1, -1)]
+            height = layer.height / take.scale
+            parts.append(_Part(sides, frames, points[rows], faces.reshape(-1, 3), height))
+        if (look, None) in take.values:
+            own = np.ones((len(points), 5), np.float32)
+            if not look.tint and "COLOR_0" in surface["attributes"]:
+                found = glb.read_fractions(surface["attributes"]["COLOR_0"])
+                own[:, : found.shape[1]] = found
+            frames = [_encoded(own * each[vertices]) for each in take.values[look, None].values()]
+            parts.append(_Part([surface], frames, points, triangles))
+            material = glb.root["materials"][surface["material"]]
+            if look.cuts and material.get("alphaMode") != "BLEND":
+                material["alphaMode"] = "MASK"
+        return parts
+
+    def _side(self, surface: Json, rows: Ints, faces: Ints, layer: Layer) -> Json:
+        """Return a primitive of some of a surface's vertices, which moves as that does."""
+        wanted = ("JOINTS", "WEIGHTS", *["NORMAL"] * (not layer.glow))
+        wanted += ("TEXCOORD", "TANGENT") if layer.other else ()
+        own = {k: v for k, v in surface["attributes"].items() if k.startswith(wanted)}
+        if layer.other and "TEXCOORD_0" not in own:
+            count = self.glb.root["accessors"][own["NORMAL"]]["count"]
+            own["TEXCOORD_0"] = self.glb.add(np.zeros((count, 2), np.float32), "vertices")
+        shapes = [
+            {k: self.glb.rows(v, rows) for k, v in target.items() if k == "POSITION" or k in own}
+            for target in surface.get("targets", ())
+        ]
+        is_whole = faces.size == self.glb.root["accessors"][surface["indices"]]["count"]
+        return {
+            "attributes": {name: self.glb.rows(index, rows) for name, index in own.items()},
+            "indices": surface["indices"] if is_whole else self.glb.add_indices(faces),
+            "targets": shapes,
+        }
+
+    def _placed(self, side: Json, points: Floats) -> Json:
+        """Return a copy of a primitive with its vertices at these points."""
+        position = self.glb.add(points.astype(np.float32), "vertices", has_bounds=True)
+        placed = side | {"attributes": side["attributes"] | {"POSITION": position}}
+        placed["targets"] = [dict(each) for each in side["targets"]]
+        return placed if placed["targets"] else {k: v for k, v in placed.items() if k != "targets"}
+
+    def _material(self, layer: Layer, look: Look, source: list[Array] | Texture) -> int:
+        """Add the material of a layer, whose colours are in a texture or in those frames."""
+        glb = self.glb
+        under = glb.root["materials"][self._materials.index(look.material)]
+        sides = {"doubleSided": under.get("doubleSided", False)}
+        is_cut = layer.is_cut and getattr(source, "is_cut", True)
+        material: Json = {"name": layer.name, "alphaMode": "MASK" if is_cut else "BLEND", **sides}
+        if layer.other:
+            other = glb.root["materials"][self._materials.index(layer.other)]
+            return glb.append("materials", material | other | sides)
+        pbr: Json = {"metallicFactor": 0, "roughnessFactor": layer.roughness}
+        material["pbrMetallicRoughness"] = pbr
+        if isinstance(source, Texture):
+            pbr["baseColorTexture"] = {"index": glb.add_texture(source.png, _CLAMPED)}
+        if layer.glow:
+            self._add_glow(material, layer.glow, source)
+        elif layer.specular < 1:
+            glb.extend(material, "specular", specularFactor=layer.specular)
+        if layer.clarity:
+            glb.extend(material, "transmission", transmissionFactor=layer.clarity)
+        return glb.append("materials", material)
+
+    def _add_glow(self, material: Json, glow: float, source: list[Array] | Texture) -> None:
+        pbr = material["pbrMetallicRoughness"]
+        light = np.ones((1, 3))
+        if isinstance(source, Texture):
+            material["emissiveTexture"] = pbr["baseColorTexture"]
+        else:
+            light = np.concatenate([each[each[:, 3] > 0, :3] for each in source]) / FULL
+        material["emissiveFactor"] = (light.mean(axis=0) * min(glow, 1)).tolist()
+        if np.ptp(light, axis=0).max() > 0.1:
+            # Vertex colours cannot tint emission, but a surface that takes no light shows them.
+            pbr["baseColorFactor"] = [min(glow, 1)] * 3 + [1]
+            self.glb.extend(material, "unlit")
+            return
+        pbr["baseColorFactor"] = [0, 0, 0, 1]
+        self.glb.extend(material, "specular", specularFactor=0)
+        if glow > 1:
+            self.glb.extend(material, "emissive_strength", emissiveStrength=glow)
+
+    def _add_targets(self, part: _Part, poses: list[int]) -> None:
+        """Give a part the first pose, and a morph target that leads from each pose to the next."""
+        glb = self.glb
+        values = [part.frames[each] for each in poses]
+        shown = values[0][:, :4].copy()
+        base = {"COLOR_0": glb.add(shown.astype(np.uint16) * 2 + (shown > 0), "vertices")}
+        own = part.primitives[0]["attributes"].get("NORMAL")
+
+        def normals(pose: Array) -> Floats:
+            heights = pose[:, 4] * (part.height / FULL)
+            return sheets.unit(glb.read(own) - sheets.slopes(part.points, part.triangles, heights))
+
+        if part.height:
+            tilted = normals(values[0])
+            base["NORMAL"] = glb.add(tilted, "vertices")
+        targets = []
+        for index, pose in enumerate(values[1:], 1):
+            # Where a vertex shows in none of the poses round this one, its colour can wait.
+            shows = np.any([each[:, 3] for each in values[index - 1 : index + 2]], axis=0)
+            change = (pose[:, :4] - shown) * (shows & keyframes.differ(pose[:, :4], shown))[:, None]
+            shown += change
+            targets.append({"COLOR_0": glb.add_sparse(change.astype(np.float32) / FULL)})
+            if part.height:
+                turn = normals(pose) - tilted
+                turn *= np.abs(turn).max(axis=1, keepdims=True) > _NORMAL_TOLERANCE
+                tilted = tilted + turn
+                targets[-1]["NORMAL"] = glb.add_sparse(turn)
+        for primitive in part.primitives:
+            primitive["attributes"] |= base
+            if targets:
+                primitive.setdefault("targets", []).extend(dict(each) for each in targets)
+
+    def _complete_targets(self, mesh: Json, frames: list[int]) -> None:
+        """Give each primitive every target, and each target all that any of the primitive's morphs.
+
+        glTF asks for the first. three.js plays colours only beside positions, and takes an
+        attribute that a target lacks to be a change by the mesh's own values.
+        """
+        mesh["weights"] = mesh.get("weights", []) + [0] * len(frames)
+        names = mesh.setdefault("extras", {}).setdefault("targetNames", [])
+        names += [f"Paint {frame}" for frame in frames]
+        for primitive in mesh["primitives"]:
+            targets = primitive.setdefault("targets", [])
+            targets += [{} for _ in range(len(mesh["weights"]) - len(targets))]
+            count = self.glb.root["accessors"][primitive["attributes"]["POSITION"]]["count"]
+            self._target_bytes += _TARGET_BYTES * count * len(targets)
+            for name in sorted({"POSITION"}.union(*targets)):
+                if lacking := [each for each in targets if name not in each]:
+                    none = np.zeros((count, 4 if name == "COLOR_0" else 3), np.float32)
+                    zeros = self.glb.add_sparse(none)
+                    for target in lacking:
+                        target[name] = zeros
+        if self._target_bytes > _MOST_TARGET_BYTES:
+            warn(
+                "A web player needs over 1 GB of memory for the morph targets of this file. "
+                "Export fewer frames, or bake with fewer vertices."
+            )
+
+    def _add_weights(self, node: int, shape_keys: list[float], chosen: keyframes.Keyframes) -> None:
+        """Animate the weights of the paint's targets, together with those of the shape keys."""
         shape_frames = np.zeros(1)
-        shape_weights = np.array([mesh["weights"][:shape_keys]])
-        channel = {"target": target, "sampler": len(animation["samplers"])}
-        animation["channels"].append(channel)
-        animation["samplers"].append({})
-    else:
-        sampler = animation["samplers"][channel["sampler"]]
-        shape_frames = np.rint(glb.read(sampler["input"]) * fps)
-        shape_weights = glb.read(sampler["output"]).reshape(-1, shape_keys)
-    frames = np.union1d(chosen.keys, shape_frames)
-    paint_weights = np.eye(len(chosen.poses))[chosen.pose_of_key, 1:]
-    columns = [np.interp(frames, shape_frames, each) for each in shape_weights.T]
-    columns += [np.interp(frames, chosen.keys, each) for each in paint_weights.T]
-    animation["samplers"][channel["sampler"]] = {
-        "input": glb.add_times(frames / fps),
-        "output": glb.add(np.stack(columns, axis=1).astype(np.float32).ravel()),
-    }
+        shape_weights = np.array([shape_keys])
+        if sampler := self.glb.sampler(node, "weights"):
+            shape_frames = np.rint(self.glb.read(sampler["input"])[:, 0] * self._fps)
+            shape_weights = self.glb.read(sampler["output"]).reshape(-1, len(shape_keys))
+        frames = np.union1d(chosen.keys, shape_frames)
+        paint_weights = np.tri(len(chosen.poses))[chosen.pose_of_key, 1:]
+        columns = [np.interp(frames, shape_frames, each) for each in shape_weights.T]
+        columns += [np.interp(frames, chosen.keys, each) for each in paint_weights.T]
+        self.glb.animate(node, "weights", frames / self._fps, np.stack(columns, axis=1).ravel())
+
+    def _add_patch(self, patch: Patch, material: int, lift: float) -> int:
+        """Add the node of a patch, which has no size outside its frames, and return its index."""
+        glb = self.glb
+        sheet = patch.sheet
+        corners = np.column_stack([sheet.triangles.ravel(), (50 * sheet.normals).reshape(-1, 3)])
+        _, firsts, faces = np.unique(
+            corners.round(), axis=0, return_index=True, return_inverse=True
+        )
+        rows = sheet.triangles.ravel()[firsts]
+        arrays = {
+            "NORMAL": sheet.normals.reshape(-1, 3)[firsts] @ _Y_UP,
+            "TEXCOORD_0": (patch.uv[rows] * (1, -1) + (0, 1)).astype(np.float32),
+        }
+        side: Json = {"indices": glb.add_indices(faces), "material": material, "targets": []}
+        side["attributes"] = {name: glb.add(each, "vertices") for name, each in arrays.items()}
+        if patch.motion is not None:
+            motion = glb.add(patch.motion[rows] @ _Y_UP, "vertices", has_bounds=True)
+            side["targets"] = [{"POSITION": motion}]
+        steps = lift * sheets.outward(sheet.points, sheet.triangles)
+        sides = [self._placed(side, (sheet.points + s * steps)[rows] @ _Y_UP) for s in (1, -1)]
+        mesh = glb.append("meshes", {"name": "Picture", "primitives": sides})
+        node = glb.append(
+            "nodes", {"name": "Picture", "mesh": mesh, "scale": [int(not patch.first)] * 3}
+        )
+        frames = np.array(
+            [0, patch.first - patches.EARLY, patch.stop - patches.EARLY, self._last_frame]
+        )
+        frames = np.unique(frames.clip(0, self._last_frame))
+        is_shown = (frames >= patch.first - patches.EARLY) & (frames < patch.stop - patches.EARLY)
+        if self._last_frame:
+            glb.animate(node, "scale", frames / self._fps, is_shown[:, None] * np.ones(3), "STEP")
+        if patch.motion is not None:
+            glb.animate(
+                node, "weights", np.array([patch.first, patch.stop]) / self._fps, np.arange(2)
+            )
+        return node
+
+
+def _encoded(values: Array) -> Array:
+    """Return values (n, 5) in units of `FULL`, with the primaries of sRGB."""
+    found = values.astype(np.float32)
+    found[:, :3] = colors.to_rec709(found[:, :3])
+    return np.asarray(np.rint(FULL * found.clip(0, 1)), np.int16)

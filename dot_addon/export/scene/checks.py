@@ -6,25 +6,22 @@ import bpy
 from bpy.types import DynamicPaintSurface, Modifier, MultiresModifier, Object, SubsurfModifier
 
 from ....core.errors import TransportError
-from ...blender.meshes import MeshObject
+from ..shot import Shot
 from . import dependencies, playback
 
 
-def check_playable_in_scene(obj: MeshObject) -> None:
-    """Raise if the object takes something from its scene that cannot be played as it renders."""
-    if dependencies.reads_scene(obj) or dependencies.is_moved_by_physics(obj):
-        _check_viewport(obj)
-
-
-def _check_viewport(obj: MeshObject) -> None:
-    """Raise unless the viewport, where simulations run, would play the object as it renders."""
+def check_playable_in_scene(shot: Shot) -> None:
+    """Raise if an object needs its scene, but the viewport would not play it as it renders."""
+    obj = shot.obj
+    if not (dependencies.reads_scene(shot.blocks) or dependencies.is_moved_by_physics(obj)):
+        return
     layer = bpy.context.view_layer
     if obj not in layer.objects.values() or not playback.evaluated(obj).is_evaluated:
         raise TransportError(
             f'"{obj.name}" depends on a simulation or on its scene, but is not in the viewport. '
             "Switch to its scene, and enable it and its collection in viewports."
         )
-    for each in dependencies.objects(obj):
+    for each in dependencies.objects(shot.blocks):
         # Blender reads the body's mesh on one thread while another evaluates it.
         if dependencies.is_moved_by_physics(each) and each.modifiers:
             raise TransportError(
@@ -45,12 +42,12 @@ def _check_shown_as_rendered(modifier: Modifier) -> None:
         )
 
 
-def check_dynamic_paint(obj: Object, frames: range) -> None:
+def check_dynamic_paint(shot: Shot) -> None:
     """Raise unless Blender's exporters, which ignore its cache, would run all of Dynamic Paint."""
-    for used in dependencies.objects(obj):
+    for used in dependencies.objects(shot.blocks):
         for surface in _canvas_surfaces(used):
             start = playback.first_scene_frame(surface.frame_start)
-            if surface.point_cache.is_baked or frames[0] > start:
+            if surface.point_cache.is_baked or shot.frames[0] > start:
                 raise TransportError(
                     f'The exporters run the Dynamic Paint of "{used.name}" anew. '
                     f"Start at frame {start} or before, and delete its bake if it has one."

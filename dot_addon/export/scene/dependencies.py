@@ -1,4 +1,7 @@
-"""What an object takes from the scene around it: simulations, and the scene's own state."""
+"""What an object takes from the scene around it: simulations, and the scene's own state.
+
+The `blocks` of an object or a node group are what `Uses.of` gives for it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,19 +15,38 @@ _CHANGING = ("frame_current", "frame_float", "frame_subframe", '["')
 _FRAME_RANGE = ("frame_start", "frame_end")
 
 
-def needs_scene(block: ID) -> bool:
+class Uses:
+    """Finds what data-blocks refer to, from one look at the whole file."""
+
+    def __init__(self) -> None:
+        self._uses = defaultdict(set)
+        for used, users in bpy.data.user_map().items():
+            for user in users:
+                if not isinstance(user, bpy.types.Scene):  # which leads to everything
+                    self._uses[user].add(used)
+
+    def of(self, block: ID) -> list[ID]:
+        """Return the data-block, and then all that it refers to, however indirectly."""
+        found = {block}
+        newest = {block}
+        while newest:
+            newest = {used for user in newest for used in self._uses[user]} - found
+            found |= newest
+        return [block, *found - {block}]
+
+
+def needs_scene(blocks: list[ID]) -> bool:
     """Return whether an object or a node group may play differently in a scene of its own."""
-    return _has_frame_handlers() or reads_scene(block)
+    return _has_frame_handlers() or reads_scene(blocks)
 
 
-def reads_scene(block: ID) -> bool:
+def reads_scene(blocks: list[ID]) -> bool:
     """Return whether a simulation, a node or a driver that it depends on reads the scene."""
-    blocks = _used_blocks(block)
-    used_objects = _objects_among(blocks)
+    used_objects = objects(blocks)
     if any(simulations(each) for each in used_objects):
         return True
     # The motion of a rigid body that uses no other object changes nothing on its mesh.
-    if used_objects != [block] and any(is_moved_by_physics(each) for each in used_objects):
+    if used_objects != blocks[:1] and any(is_moved_by_physics(each) for each in used_objects):
         return True
     if any(_reads_active_camera(each) for each in blocks):
         return True
@@ -37,15 +59,14 @@ def reads_scene(block: ID) -> bool:
     )
 
 
-def reads_frame_range(obj: Object) -> bool:
+def reads_frame_range(blocks: list[ID]) -> bool:
     """Return whether a driver that the object depends on reads the scene's Start or End."""
-    variables = _scene_variables(_used_blocks(obj))
-    return any(variable.targets[0].data_path in _FRAME_RANGE for variable in variables)
+    return any(each.targets[0].data_path in _FRAME_RANGE for each in _scene_variables(blocks))
 
 
-def objects(obj: Object) -> list[Object]:
-    """Return the object and all those that it refers to, however indirectly."""
-    return _objects_among(_used_blocks(obj))
+def objects(blocks: list[ID]) -> list[Object]:
+    """Return those of the data-blocks that are objects."""
+    return [each for each in blocks if isinstance(each, Object)]
 
 
 def is_moved_by_physics(obj: Object) -> bool:
@@ -76,25 +97,6 @@ def _reads_active_camera(block: ID) -> bool:
     return isinstance(block, bpy.types.NodeTree) and any(
         node.bl_idname == "GeometryNodeInputActiveCamera" for node in block.nodes
     )
-
-
-def _objects_among(blocks: list[ID]) -> list[Object]:
-    return [each for each in blocks if isinstance(each, Object)]
-
-
-def _used_blocks(block: ID) -> list[ID]:
-    """Return the data-block and all that it refers to, however indirectly."""
-    uses = defaultdict(set)
-    for used, users in bpy.data.user_map().items():
-        for user in users:
-            if not isinstance(user, bpy.types.Scene):  # which leads to everything
-                uses[user].add(used)
-    found = {block}
-    newest = {block}
-    while newest:
-        newest = {used for user in newest for used in uses[user]} - found
-        found |= newest
-    return list(found)
 
 
 def _drivers(blocks: list[ID]) -> Iterator[Driver]:

@@ -5,7 +5,6 @@ An evaluated object is valid only until the next one is taken from the iterator.
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import cast
 
 import bpy
 from bpy.types import Mesh, NodeTree
@@ -26,11 +25,16 @@ def restoring_scene(*shots: Shot) -> Iterator[None]:
         for obj in objects:
             changes.enter_context(meshes.outside_edit_mode(obj.data))
         changes.enter_context(unkeyed.kept())
-        changes.enter_context(playback.restoring_frame())
-        changes.enter_context(temporary.refilling_caches(objects))
+        simulates = any(dependencies.reads_scene(shot.blocks) for shot in shots)
+        changes.enter_context(playback.restoring_frame(refills_caches=simulates))
         for obj in objects:
             changes.enter_context(temporary.without_visibility_keys(obj))
         yield
+    if all(shot.has_paint is False for shot in shots):
+        warn(
+            f'"{objects[0].name}" shows no paint in the exported frames. '
+            "Check their range, and whether a modifier removes the painted faces."
+        )
 
 
 @contextmanager
@@ -39,13 +43,13 @@ def as_rendered(
 ) -> Iterator[Iterator[MeshObject]]:
     """Yield an iterator over the frames, which gives the object with all its render modifiers.
 
-    It raises at a frame whose mesh has lost the bake's outputs. If it `expects_paint`, it warns
-    at the end if no frame had any.
+    It raises at a frame whose mesh has lost the bake's outputs. If it `expects_paint`, it notes
+    at the end whether any frame had some.
     """
     obj = shot.obj
-    if dependencies.needs_scene(obj):
-        checks.check_playable_in_scene(obj)
-        with temporary.without_simplify([obj]), temporary.shown_as_rendered(obj):
+    if dependencies.needs_scene(shot.blocks):
+        checks.check_playable_in_scene(shot)
+        with temporary.without_simplify([shot]), temporary.shown_as_rendered(obj):
             yield _checked(shot, _in_current_scene(obj, frames), expects_paint)
         return
     scratch = obj.copy()
@@ -59,9 +63,9 @@ def as_rendered(
 
 @contextmanager
 def player_only(shot: Shot, frames: Sequence[float]) -> Iterator[Iterator[MeshObject]]:
-    """Yield an iterator over the frames, which gives the base mesh with only the bake's player."""
+    """Yield an iterator over the frames, which gives the solved mesh with only its player."""
     assert shot.transport.tree is not None
-    with through_nodes(shot, shot.obj.data, shot.transport.tree, frames) as evaluated_objects:
+    with through_nodes(shot, shot.solved, shot.transport.tree, frames) as evaluated_objects:
         yield evaluated_objects
 
 
@@ -77,19 +81,16 @@ def through_nodes(
     shot: Shot, mesh: Mesh, tree: NodeTree, frames: Sequence[float]
 ) -> Iterator[Iterator[MeshObject]]:
     """Yield an iterator over the frames, which gives a mesh under one node group, at the origin."""
-    scratch = cast(MeshObject, bpy.data.objects.new(".Surface Transport", mesh))
-    try:
+    with temporary.new_object(mesh) as scratch:
         modifier = scratch.modifiers.new("Player", "NODES")
         assert isinstance(modifier, bpy.types.NodesModifier)
         modifier.node_group = tree
-        if dependencies.needs_scene(tree):
+        if dependencies.needs_scene(shot.uses.of(tree)):
             with temporary.in_visible_collection([scratch]):
                 yield _in_current_scene(scratch, frames)
         else:
             with isolation.scene_of_its_own(scratch, shot.scene) as scene:
                 yield _in_scene(scratch, scene, frames)
-    finally:
-        bpy.data.objects.remove(scratch)
 
 
 def _in_current_scene(obj: MeshObject, frames: Sequence[float]) -> Iterator[MeshObject]:
@@ -118,10 +119,7 @@ def _checked(
         yield obj
     if not has_mesh:
         raise shot.dropped("density")
-    if expects_paint and not has_paint:
-        if reason := visibility.why_dropped(shot.transport, shot.record):
+    if expects_paint:
+        shot.has_paint = has_paint
+        if not has_paint and (reason := visibility.why_dropped(shot.transport, shot.record)):
             raise TransportError(reason)
-        warn(
-            f'"{shot.obj.name}" shows no paint in the exported frames. '
-            "Check their range, and whether a modifier removes the painted faces."
-        )

@@ -22,6 +22,14 @@ def evaluated(obj: MeshObject) -> MeshObject:
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
 
 
+def new_mesh(obj: MeshObject) -> bpy.types.Mesh:
+    """Return a new mesh that is the object's as evaluated, with its vertex groups."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    return bpy.data.meshes.new_from_object(
+        obj.evaluated_get(depsgraph), preserve_all_data_layers=True, depsgraph=depsgraph
+    )
+
+
 def play(frames: Sequence[float]) -> Iterator[None]:
     """Stop at each of these rising frames, passing through the others that a simulation needs."""
     scene = bpy.context.scene
@@ -36,24 +44,29 @@ def play(frames: Sequence[float]) -> Iterator[None]:
         yield
 
 
-def fill_caches(frames: range) -> None:
+def fill_caches(frames: Sequence[float]) -> None:
     """Run the simulations to the end of these frames."""
     for _ in play(frames):
         pass
 
 
 @contextmanager
-def restoring_frame() -> Iterator[None]:
-    """Go back afterwards to the present frame, and to the present camera, which markers switch."""
+def restoring_frame(*, refills_caches: bool) -> Iterator[None]:
+    """Go back afterwards to the present frame, and to the present camera, which markers switch.
+
+    If it `refills_caches`, which a change to an object empties, the simulations run up to there.
+    """
     scene = bpy.context.scene
-    frame = scene.frame_current
-    subframe = scene.frame_subframe
+    assert scene is not None
+    frame = scene.frame_float
     camera = scene.camera
     try:
         yield
     finally:
-        if (scene.frame_current, scene.frame_subframe) != (frame, subframe):
-            scene.frame_set(frame, subframe=subframe)
+        if refills_caches:
+            fill_caches([frame])
+        if scene.frame_float != frame:
+            timing.go_to(scene, frame)
         if scene.camera != camera:
             scene.camera = camera
 

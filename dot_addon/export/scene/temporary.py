@@ -2,12 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import cast
 
 import bpy
-from bpy.types import FCurve, MultiresModifier, NodeSocket, Object, SubsurfModifier, bpy_struct
+from bpy.types import (
+    FCurve,
+    Mesh,
+    MultiresModifier,
+    NodeSocket,
+    Object,
+    SubsurfModifier,
+    bpy_struct,
+)
 
 from ...blender import nodes, versions
-from . import dependencies, playback
+from ...blender.meshes import MeshObject
+from ..shot import Shot
+from . import dependencies
 
 AddNodes = Callable[[nodes.Builder, NodeSocket], NodeSocket]
 _HIDING = ("hide_viewport", "hide_render")
@@ -64,9 +75,9 @@ def shown_as_rendered(obj: Object) -> Iterator[None]:
 
 
 @contextmanager
-def without_simplify(objects: Sequence[Object]) -> Iterator[None]:
-    """Turn Simplify off, unless a simulation that these objects depend on has run with it."""
-    used = (each for obj in objects for each in dependencies.objects(obj))
+def without_simplify(shots: Sequence[Shot]) -> Iterator[None]:
+    """Turn Simplify off, unless a simulation that these shots depend on has run with it."""
+    used = (each for shot in shots for each in dependencies.objects(shot.blocks))
     render = bpy.context.scene.render
     stays_on = render.use_simplify and any(map(dependencies.simulations, used))
     with values(render, use_simplify=stays_on):
@@ -74,14 +85,14 @@ def without_simplify(objects: Sequence[Object]) -> Iterator[None]:
 
 
 @contextmanager
-def refilling_caches(objects: Sequence[Object]) -> Iterator[None]:
-    """Run the simulations to the present frame afterwards, as a change empties their caches."""
-    frame = bpy.context.scene.frame_current
+def new_object(mesh: Mesh | None = None) -> Iterator[MeshObject]:
+    """Yield a temporary object in no scene, of this mesh or else of a temporary empty one."""
+    name = ".Surface Transport"
+    obj = cast(MeshObject, bpy.data.objects.new(name, mesh or bpy.data.meshes.new(name)))
     try:
-        yield
+        yield obj
     finally:
-        if any(map(dependencies.reads_scene, objects)):
-            playback.fill_caches(range(frame, frame + 1))
+        bpy.data.batch_remove([obj] if mesh else [obj, obj.data])
 
 
 @contextmanager
@@ -128,6 +139,7 @@ def in_visible_collection(objects: Sequence[Object]) -> Iterator[None]:
 @contextmanager
 def selection(objects: Sequence[Object]) -> Iterator[None]:
     """Select exactly these objects, however they or their collections are hidden."""
+    bpy.context.view_layer.update()  # Its objects are out of date after a collection has gone.
     selected = [each for each in bpy.context.view_layer.objects if each.select_get()]
     with ExitStack() as undo:
         undo.enter_context(in_visible_collection(objects))

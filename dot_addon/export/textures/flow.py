@@ -30,19 +30,21 @@ _PERCENTILE = 99.5
 
 
 class FlowMap:
-    """The motion of a shot between some frames, on its base mesh. `measure` comes first.
+    """The motion of a shot between some frames, on its solved mesh. `measure` comes first.
 
     Attributes:
         strength: the distance in UV space that a channel's full range stands for, each way.
     """
 
     def __init__(self, shot: Shot, layout: Layout) -> None:
-        mesh = shot.obj.data
+        mesh = shot.solved
         self._shot = shot
         self._motion = _kept_motion(shot)
         self._triangles = meshes.triangles(mesh)
         # The velocities are in the world's axes as they were at the solve.
-        solved = stored_pose(shot.obj, shot.record).vertices
+        record = shot.record
+        solved = meshes.positions(mesh) if record.detail else stored_pose(shot.obj, record).vertices
+        self._rows = record.solved_rows or (0, len(solved), len(solved))
         self._points = solved @ np.array(shot.record.matrix)[:3, :3].T
         corners = self._points[self._triangles]
         uv = layout.corners(mesh)
@@ -100,7 +102,8 @@ class FlowMap:
             times = timing.own_times_at(leg, span)
             if elapsed := times[1] - times[0]:
                 nearest_to_frame = times[index - earlier]
-                step += elapsed * self._motion.at(leg, nearest_to_frame, len(self._points))
+                first, stop, total = self._rows
+                step += elapsed * self._motion.at(leg, nearest_to_frame, total)[first:stop]
         return step
 
     def _in_uv(self, steps: Floats) -> Floats:
@@ -112,8 +115,7 @@ def _kept_motion(shot: Shot) -> Motion:
     """Return the velocities that are kept with the bake, or raise if they cannot be used."""
     layout = shot.record.motion
     kept = shot.transport.motion
-    is_on_own_vertices = not (shot.record.detail or shot.record.digests.get("collection"))
-    if layout is None or kept is None or not is_on_own_vertices:
+    if layout is None or kept is None:
         raise TransportError(
             "This bake keeps no motion to draw as flow. Its mode has none, or there was too much "
             "to keep. Export more frames of the color instead."

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -51,27 +52,9 @@ class Saver:
 
     def _save_png(self, pixels: Floats, file: Path) -> None:
         """Write 16 bits a channel. Blender's own writer cannot tag values that it leaves alone."""
-        height, width, _ = pixels.shape
-        color_type, channels = _PNG_TYPES[self._channels]
-        compressor = zlib.compressobj(4)
-        data = []
-        for top in range(0, height, _PNG_BAND):
-            band = self._encoded(pixels[::-1][top : top + _PNG_BAND])[..., :channels]
-            levels = np.rint(band.clip(0, 1) * 65535).astype(">u2")
-            rows = levels.reshape(len(band), -1).view(np.uint8)
-            # Each row starts with its filter's number. Filter 1 subtracts the pixel to the left.
-            filtered = np.insert(rows, 0, 1, axis=1)
-            filtered[:, 1 + 2 * channels :] -= rows[:, : -2 * channels]
-            data.append(compressor.compress(filtered.tobytes()))
-        chunks = [(b"IHDR", struct.pack(">IIBBBBB", width, height, 16, color_type, 0, 0, 0))]
-        if self._is_color:
-            chunks += [(b"sRGB", b"\0"), (b"gAMA", struct.pack(">I", 45455))]
-        chunks += [(b"IDAT", b"".join([*data, compressor.flush()])), (b"IEND", b"")]
-        with file.open("wb") as stream:
-            stream.write(b"\x89PNG\r\n\x1a\n")
-            for kind, body in chunks:
-                stream.write(struct.pack(">I", len(body)) + kind + body)
-                stream.write(struct.pack(">I", zlib.crc32(kind + body)))
+        bands = (pixels[::-1][top : top + _PNG_BAND] for top in range(0, len(pixels), _PNG_BAND))
+        encoded = (self._encoded(band)[..., : _PNG_TYPES[self._channels][1]] for band in bands)
+        file.write_bytes(_png(encoded, pixels.shape, self._channels, 2, is_color=self._is_color))
 
     def _encoded(self, pixels: Floats) -> Floats:
         """Return the values that a PNG holds for these pixels, and note what it will clip."""
@@ -102,3 +85,39 @@ class Saver:
                 image.save_render(str(file), scene=scene)
         finally:
             bpy.data.images.remove(image)
+
+
+def color_png(rgba: Floats) -> bytes:
+    """Return an 8-bit sRGB file of linear pixels (height, width, 4), bottom row first."""
+    rgb = colors.to_srgb(colors.to_rec709(rgba[..., :3]))
+    return _png([np.dstack([rgb, rgba[..., 3]])[::-1]], rgba.shape, "RGBA", 1, is_color=True)
+
+
+def _png(
+    bands: Iterable[Floats],
+    shape: tuple[int, ...],
+    channels: Channels,
+    depth: int,
+    *,
+    is_color: bool,
+) -> bytes:
+    """Return a PNG file of bands of rows from the top down, with `depth` bytes for each value."""
+    color_type, count = _PNG_TYPES[channels]
+    compressor = zlib.compressobj(4)
+    data = []
+    for band in bands:
+        levels = np.rint(band.clip(0, 1) * (256**depth - 1)).astype(f">u{depth}", order="C")
+        rows = levels.reshape(len(band), -1).view(np.uint8)
+        # Each row starts with its filter's number. Filter 1 subtracts the pixel to the left.
+        filtered = np.insert(rows, 0, 1, axis=1)
+        filtered[:, 1 + depth * count :] -= rows[:, : -depth * count]
+        data.append(compressor.compress(filtered.tobytes()))
+    chunks = [b"IHDR" + struct.pack(">2I5B", shape[1], shape[0], 8 * depth, color_type, 0, 0, 0)]
+    if is_color:
+        chunks += [b"sRGB\0", b"gAMA" + struct.pack(">I", 45455)]
+    chunks += [b"".join([b"IDAT", *data, compressor.flush()]), b"IEND"]
+    framed = (
+        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each))
+        for each in chunks
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

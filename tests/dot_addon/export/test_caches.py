@@ -22,20 +22,6 @@ def prims(file, kind):
     return stage, [prim for prim in stage.Traverse() if prim.GetTypeName() == kind]
 
 
-def faults(file):
-    """What USD's compliance checker finds, or the validators that have replaced it."""
-    from pxr import Usd, UsdUtils, UsdValidation
-
-    if hasattr(UsdUtils, "ComplianceChecker"):
-        checker = UsdUtils.ComplianceChecker()
-        checker.CheckCompliance(str(file))
-        return checker.GetErrors() + checker.GetFailedChecks()
-    context = UsdValidation.ValidationContext(
-        UsdValidation.ValidationRegistry().GetOrLoadAllValidators()
-    )
-    return [each.GetMessage() for each in context.Validate(Usd.Stage.Open(str(file)))]
-
-
 @needs_pxr
 def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_path):
     sheet.data.materials.append(sheet.data.materials[0])
@@ -43,7 +29,7 @@ def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_pat
     mix_material(sheet)
     for face in sheet.data.polygons:
         face.material_index = face.center.y > 0
-    stage, (mesh,) = prims(export_usd(sheet, tmp_path / "a.usda"), "Mesh")
+    stage, (mesh, *_) = prims(export_usd(sheet, tmp_path / "a.usda"), "Mesh")
     corners = attributes.read(sheet.data, ".corner_vert")
     is_own = np.repeat([face.material_index == 0 for face in sheet.data.polygons], 4)[:, None]
     for frame in (1, 5, 9):
@@ -74,10 +60,8 @@ def test_usd_is_compliant_and_renders_painted_when_imported(sheet, tmp_path, mat
     before = scenes.snapshot()
     file = export_usd(sheet, tmp_path / "out" / f"a{suffix}")
     assert scenes.snapshot() == before
-    assert not faults(file)
+    assert not exports.usd_faults(file)
     assert suffix != ".usdz" or list(file.parent.iterdir()) == [file]
-    if not versions.usd_has_primvar_readers():
-        pytest.skip("the file is compliant, but this exporter cannot make it render painted")
     expected = pictures()
     exports.imported(file)
     found = pictures()
@@ -91,7 +75,7 @@ def test_a_textured_material_gets_a_layer_of_paint_or_a_warning(sheet, tmp_path,
     mix_material(sheet)
     objects = exports.imported(export_usd(sheet, tmp_path / "a.usdc", frame_end=1))
     has_warned = any("only as displayColor" in str(each.message) for each in recwarn)
-    expected = (2, False) if versions.usd_has_primvar_readers() else (1, True)
+    expected = (2, False) if versions.expose_pxr() else (1, True)
     assert (len(objects), has_warned) == expected
 
 
@@ -123,7 +107,7 @@ def test_points_go_along_in_the_world_with_their_velocities(sheet, tmp_path, exp
     if export is export_usd and versions.usd_has_point_clouds():
         _stage, (cloud,) = prims(file, "Points")
         assert len(cloud.GetAttribute("velocities").Get(5)) == 7
-        assert not faults(file)
+        assert not exports.usd_faults(file)
     _, back = exports.imported(file)
     data = scenes.evaluated(back, 5)
     np.testing.assert_allclose(attributes.read(data, "position"), expected, atol=1e-4)
@@ -147,7 +131,6 @@ def test_a_collection_exports_its_baked_objects(sheet, tmp_path, export, name):
 
 
 @needs_pxr
-@pytest.mark.skipif(not versions.usd_has_primvar_readers(), reason="it writes no Attribute nodes")
 def test_a_linked_objects_own_material_shows_the_paint(sheet, tmp_path):
     exports.give_material(sheet, GREEN)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))

@@ -3,6 +3,7 @@
 import shutil
 
 import bpy
+import props
 import pytest
 import scenes
 from exports import contents
@@ -81,7 +82,8 @@ def test_other_sizes_and_names_that_cannot_be_written(sheet, tmp_path):
 
 def test_alembics_paint_is_told_from_a_custom_property(sheet, tmp_path):
     file = tmp_path / "a.abc"
-    bpy.ops.wm.alembic_export(filepath=str(file), start=1, end=1)
+    props.primitive("cube").data["names"] = '["dot_color"]'
+    bpy.ops.wm.alembic_export(filepath=str(file), start=1, end=1, selected=True)
     assert b"dot_color" in file.read_bytes() and not alembic._mentions(file, "dot_color")
     dot_addon.bake(sheet, "B", "A", 1, 3, name="Way back", quality="DRAFT")
     dot_addon.export_alembic(sheet, file, name="Way back")

@@ -58,17 +58,34 @@ def test_holds_and_returns_take_no_more_targets(sheet, tmp_path):
     assert "animations" not in Gltf(export_gltf(sheet, tmp_path / "a.glb", frame_end=1))
 
 
-def test_paint_is_mixed_into_a_plain_color(sheet, tmp_path):
+def test_the_users_material_is_as_blenders_exporter_writes_it(sheet, tmp_path):
+    material = exports.give_material(sheet, GREEN)
+    material.use_backface_culling = True
+    next(each for each in material.node_tree.nodes if each.type == "BSDF_PRINCIPLED").inputs[
+        "Sheen Weight"
+    ].default_value = 1
+    bpy.ops.export_scene.gltf(filepath=str(tmp_path / "own.glb"))
+    mix_material(sheet)
+    file = Gltf(export_gltf(sheet, tmp_path / "a.glb"))
+    assert file["materials"][0] == Gltf(tmp_path / "own.glb")["materials"][0]
+    assert not file["materials"][1]["doubleSided"]
+
+
+def test_a_layer_lies_off_both_sides_of_only_the_faces_that_paint_reaches(sheet, tmp_path):
     exports.give_material(sheet, GREEN)
     mix_material(sheet)
     file = Gltf(export_gltf(sheet, tmp_path / "a.glb"))
-    assert file["materials"][0]["pbrMetallicRoughness"].get("baseColorFactor", [1] * 4) == [1] * 4
-    color, mask = (in_blender(file, sheet, 5, name) for name in ("dot_color", "dot_mask"))
-    expected = mask * color[:, :3] + (1 - mask) * GREEN
-    np.testing.assert_allclose(file.played(0, "COLOR_0", 4 / 24)[:, :3], expected, atol=0.02)
+    surface, above, below = file["meshes"][0]["primitives"]
+    assert len(file.array(above["indices"])) < 0.5 * len(file.array(surface["indices"]))
+    heights = [file.array(each["attributes"]["POSITION"])[:, 1] for each in (above, below)]
+    assert 1e-4 < heights[0].min() < 2e-3 and np.array_equal(heights[0], -heights[1])
 
 
-def test_textures_rig_and_shape_keys_stay_under_a_layer_of_paint(sheet, tmp_path):
+@pytest.mark.parametrize("is_modified", [False, True])
+def test_textures_rig_and_shape_keys_stay_under_a_layer_of_paint(sheet, tmp_path, is_modified):
+    bpy.context.scene.render.fps, bpy.context.scene.render.fps_base = 48, 2
+    if is_modified:
+        sheet.modifiers.new("Triangles", "TRIANGULATE")
     exports.give_material(sheet, GREEN, texture=True)
     mix_material(sheet)
     bone = scenes.rig(sheet).pose.bones["Bone"]
@@ -83,24 +100,24 @@ def test_textures_rig_and_shape_keys_stay_under_a_layer_of_paint(sheet, tmp_path
     before = scenes.snapshot()
     file = Gltf(export_gltf(sheet, tmp_path / "a.glb"))
     assert scenes.snapshot() == before
-    skin, layer = file["meshes"][0]["primitives"]
+    skin, layer, _ = file["meshes"][0]["primitives"]
     assert "baseColorTexture" in file["materials"][skin["material"]]["pbrMetallicRoughness"]
     assert "COLOR_0" not in skin["attributes"] and "JOINTS_0" in layer["attributes"]
-    assert file["materials"][layer["material"]]["alphaMode"] == "BLEND"
+    assert file["materials"][layer["material"]]["alphaMode"] == "MASK"
     assert "translation" in [each["target"]["path"] for each in file["animations"][0]["channels"]]
+    ends = [file.array(each["input"]).max() for each in file["animations"][0]["samplers"]]
+    np.testing.assert_allclose(ends, 8 / 24, atol=1e-6)
     for primitive in (0, 1):
-        np.testing.assert_allclose(file.played(primitive, "POSITION", 4 / 24)[:, 1], 0.5, atol=1e-3)
+        np.testing.assert_allclose(file.played(primitive, "POSITION", 4 / 24)[:, 1], 0.5, atol=2e-3)
     alpha = file.played(1, "COLOR_0", 4 / 24)[:, 3:]
-    np.testing.assert_allclose(alpha, in_blender(file, sheet, 5, "dot_mask", 1), atol=0.02)
+    np.testing.assert_array_equal(alpha > 0.5, in_blender(file, sheet, 5, "dot_mask", 1) > 0.5)
 
 
 @pytest.mark.filterwarnings("ignore:In glTF")
 def test_what_gltf_cannot_hold_is_said(sheet, tmp_path):
-    sheet.shape_key_add()
     sheet.modifiers.new("Ripple", "WAVE")
-    with pytest.warns(TransportWarning, match='"Ripple" and its shape keys'):
+    with pytest.warns(TransportWarning, match='"Ripple" of "Grid" keeps'):
         export_gltf(sheet, tmp_path / "a.glb", frame_end=2)
-    sheet.shape_key_clear()
     sheet.modifiers.new("Build", "BUILD").frame_start = -20
     scenes.refused(sheet, "change as it plays", export_gltf, path=tmp_path / "b.glb")
 

@@ -10,6 +10,7 @@ from gltf import Gltf
 
 from surface_transport.dot_addon import (
     TransportWarning,
+    bake,
     blend,
     export_alembic,
     export_arrays,
@@ -182,19 +183,14 @@ def test_a_collections_reveal_exports_each_object_with_the_shared_progress(tmp_p
         np.testing.assert_allclose(found, expected, atol=0.03)
 
 
-def test_a_style_gives_its_color_or_a_warning(sheet, tmp_path):
+@pytest.mark.filterwarnings("ignore:This Blender lacks")
+def test_the_display_color_has_a_styles_own_color(sheet, tmp_path):
     exports.give_material(sheet, (0, 1, 0))
-    mix_material(sheet, "DISSOLVE")
-    with pytest.warns(TransportWarning, match="Dissolve needs Blender's shaders"):
-        export_gltf(sheet, tmp_path / "a.glb", frame_end=1)
     mix_material(sheet, "INK", color=(0, 0, 1))
     mask = scenes.played(sheet, 5, "dot_mask").mean()
-    expected = (0, 1 - mask, mask)
-    played = Gltf(export_gltf(sheet, tmp_path / "a.glb")).played(0, "COLOR_0", 4 / 24)
-    np.testing.assert_allclose(played[:, :3].mean(0), expected, atol=0.005)
-    (back,) = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))
+    back = exports.imported(export_usd(sheet, tmp_path / "a.usdc"))[0]
     shown = scenes.played(back, 5, "displayColor")
-    np.testing.assert_allclose(shown[:, :3].mean(0), expected, atol=1e-4)
+    np.testing.assert_allclose(shown[:, :3].mean(0), (0, 1 - mask, mask), atol=1e-4)
 
 
 def test_what_does_not_render_is_not_exported(sheet, tmp_path):
@@ -209,3 +205,17 @@ def test_what_does_not_render_is_not_exported(sheet, tmp_path):
     hidden.hide_render, unseen.visible_camera = True, False
     assert len(Gltf(export_gltf(asset, tmp_path / "a.glb", frame_end=2))["meshes"]) == 1
     scenes.refused(hidden, "disabled in renders", export_gltf, path=tmp_path / "b.glb")
+
+
+def test_flow_and_arrays_of_a_collection_with_detail(tmp_path):
+    asset = bpy.data.collections.new("Asset")
+    bpy.context.scene.collection.children.link(asset)
+    for x, name in ((-1, "A"), (1, "B")):
+        asset.objects.link(obj := props.grid(4, location=(x, 0, 0)))
+        scenes.set_group(obj, name, np.arange(25) == 12)
+    bake(asset, "A", "B", 1, 5, detail=True, detail_size=0.15, quality="DRAFT")
+    arrays = np.load(export_arrays(asset, tmp_path / "a.npz")[1])
+    assert len(arrays["vertices"]) == arrays["density"].shape[1] > 100
+    files = export_images(asset, tmp_path / "a.exr", output="flow", size=16)
+    second = exports.pixels(next(each for each in files if "001.a.0004" in each.name))
+    assert second[8, 4, 0] > 0.8 and second[8, 4, 1] == pytest.approx(0.5, abs=0.1)

@@ -1,0 +1,207 @@
+"""Plays a shot once, and keeps what each of its layers shows in every frame."""
+
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+from bpy.types import Material, Mesh, NodeSocket
+from numpy.typing import NDArray
+
+from ....core.arrays import Bools, Floats, Ints
+from ...blender import attributes, elements, isolation, meshes, nodes
+from ...blender.meshes import MeshObject
+from ...materials import styles
+from .. import pixels
+from ..pixels import Drawn, Painter
+from ..scene import evaluation, temporary
+from ..shot import Shot
+from ..steps import Steps
+from . import layers, patches, sheets
+from .layers import Layer, Look, Noise
+from .patches import Flipbook
+from .sheets import Sheet
+
+Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's depth
+_STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline.
+
+
+class Take:
+    """One shot's layers. A layer that is cut shows where its alpha is above one half.
+
+    Attributes:
+        looks: of each material that a face had.
+        values: of each layer of a look, by the frame's index. None stands for the surface itself,
+            if that is tinted or cut.
+        flipbooks: of each layer that is drawn from pictures.
+        slots: the materials of the mesh as it was last evaluated.
+        topologies: the digests of the faces that the mesh had.
+        in_world: whether the patches are in the world's space, or else in the object's.
+    """
+
+    def __init__(self, shot: Shot, size: float, *, in_world: bool = False) -> None:
+        """`size` is how large all that is exported is across."""
+        self.shot = shot
+        self.in_world = in_world
+        self.looks: dict[Material | None, Look] = {}
+        self.values: dict[tuple[Look, Layer | None], dict[int, Values]] = defaultdict(dict)
+        self.flipbooks: dict[tuple[Look, Layer], Flipbook] = {}
+        self.slots: list[Material | None] = [None]
+        self.topologies: set[str] = set()
+        axes = np.linalg.norm(meshes.world_matrix(shot.obj)[:3, :3], axis=0)
+        self.scale = 1.0 if in_world else float(np.median(axes)) or 1.0
+        self._lift = sheets.LIFT * size / self.scale
+        self._painters = {each.token: Painter(each, patches.FINEST) for each in shot.records}
+        self._noises: dict[tuple[Noise, int], Floats] = {}
+
+    def play(self) -> Steps[None]:
+        """Play the frames, and draw the textures."""
+        frames = self.shot.frames
+        with evaluation.as_rendered(self.shot, frames) as evaluated_objects:
+            for index, obj in enumerate(evaluated_objects):
+                self._add(index, obj)
+                yield 0.7 * index / len(frames)
+        count = sum(len(each.textures) for each in self.flipbooks.values())
+        drawn = (step for each in self.flipbooks.values() for step in each.draw())
+        for number, _ in enumerate(drawn):
+            yield 0.7 + 0.3 * number / count
+
+    def lift(self, look: Look, layer: Layer) -> float:
+        """Return how far a layer lies off the surface, in the space of its faces."""
+        return self._lift * (1 + look.layers.index(layer) / 2)
+
+    def faces_by_look(self, obj: MeshObject) -> dict[Look, Ints]:
+        """Return the indices of an evaluated object's triangles, by their look."""
+        materials = [slot.material and slot.material.original for slot in obj.material_slots]
+        self.slots = materials = materials or [None]
+        obj.data.calc_loop_triangles()
+        slots = elements.indices(obj.data.loop_triangles, "material_index")
+        slots = slots.clip(0, len(materials) - 1)
+        found: dict[Look, Ints] = {}
+        for material in dict.fromkeys(materials):
+            own = [slot for slot, each in enumerate(materials) if each == material]
+            if len(chosen := np.flatnonzero(np.isin(slots, own))):
+                if material not in self.looks:
+                    self.looks[material] = layers.look_of(material, self.shot)
+                found[self.looks[material]] = chosen
+        return found
+
+    def _add(self, index: int, obj: MeshObject) -> None:
+        mesh = obj.data
+        self.topologies.add(meshes.topology(mesh))
+        triangles = meshes.triangles(mesh)
+        reads = {each.token: pixels.at_vertices(mesh, each) for each in self.shot.records}
+        drawn = cache(lambda layer: self._drawn(layer, mesh, reads[layer.record.token]))
+        for look, chosen in self.faces_by_look(obj).items():
+            kept = np.full(len(mesh.vertices), _STEEPEST, np.float32)
+            for cut in look.cuts:
+                kept = np.minimum(kept, cut.cover(drawn(cut)))
+            if look.tint or look.cuts:
+                color = look.tint.color_of(drawn(look.tint)) if look.tint else 1.0
+                self.values[look, None][index] = _values(color, _cut(kept, triangles), 0.0)
+            for layer in look.layers:
+                if layer.source == "pictures":
+                    self._add_patch(index, obj, (look, layer), chosen, reads[layer.record.token])
+                else:
+                    self.values[look, layer][index] = _shade(layer, drawn(layer), kept, triangles)
+        if not index:
+            self.shot.check_size(len(mesh.vertices), 30 * len(self.values))
+
+    def _add_patch(
+        self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: pixels.Read
+    ) -> None:
+        if key not in self.flipbooks:
+            painter = self._painters[key[1].record.token]
+            self.flipbooks[key] = Flipbook(key[1], painter, len(self.shot.frames))
+        flipbook = self.flipbooks[key]
+        matrix = np.array(obj.matrix_world if self.in_world else np.eye(4), np.float32)
+        points = meshes.positions(obj.data) @ matrix[:3, :3].T + matrix[:3, 3]
+        if len(self.topologies) == 1:
+            flipbook.follow(index, points)
+        if len(near := flipbook.near(read, meshes.triangles(obj.data), chosen)):
+            sheet = Sheet.of(obj.data, near)
+            normals = sheets.unit(sheet.normals @ np.linalg.pinv(matrix[:3, :3]))
+            flipbook.add(
+                index, sheet._replace(points=points[sheet.vertices], normals=normals), read
+            )
+
+    def _drawn(self, layer: Layer, mesh: Mesh, read: pixels.Read) -> Drawn:
+        if layer.source == "vertices":
+            color = attributes.read(mesh, layer.record.outputs["color"])[:, :3]
+            return pixels.by_density(read)._replace(color=color)
+        if layer.source == "trail":
+            drawn = pixels.by_density(read, "bare")
+        else:
+            drawn = self._painters[layer.record.token].whole(read)
+        if layer.noise is None or not layer.noise.amount:
+            return drawn
+        key = (layer.noise, len(mesh.vertices))
+        if key not in self._noises:  # It is found once, so that it stays on a deforming surface.
+            self._noises[key] = _noise(layer.noise, meshes.positions(mesh), self.shot.obj.data)
+        return drawn._replace(distance=drawn.distance + self._noises[key])
+
+
+def size_of(shots: list[Shot]) -> float:
+    """Return the longest side of the box round the shots' objects, in the world."""
+    corners = [
+        np.insert(meshes.positions(obj.data), 3, 1, axis=1) @ meshes.world_matrix(obj)[:3].T
+        for obj in (shot.obj for shot in shots)
+    ]
+    return float(np.ptp(np.concatenate(corners), axis=0).max())
+
+
+def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
+    """Return a layer's values over a surface that shows where `kept` is above 0."""
+    cover = layer.cover(drawn)
+    if not layer.is_cut:
+        alpha = cover * (kept > 0)
+    elif layer.width:
+        # The band reaches at least to the first vertices inside its outline, so it has no holes.
+        is_deep = (cover > 0) & ~_on_outline(cover, triangles)
+        alpha = _cut(np.where(is_deep, layer.width - cover, cover), triangles)
+    else:
+        alpha = _cut(np.minimum(cover, kept), triangles)
+    return _values(layer.color_of(drawn), alpha, layers.depth(drawn) if layer.height else 0.0)
+
+
+def _cut(cover: Floats, triangles: Ints) -> Floats:
+    """Return an alpha that is one half where `cover` is 0.
+
+    It is 0 or 1 away from there, so that few vertices change from one frame to the next.
+    """
+    alpha = (cover > 0).astype(np.float32)
+    on_outline = _on_outline(cover, triangles)
+    near = cover[on_outline].clip(-_STEEPEST, _STEEPEST)
+    alpha[on_outline] = 0.5 + 0.5 * near / np.abs(near).max(initial=1e-9) - 1e-3 * (near <= 0)
+    return alpha.clip(0, 1)
+
+
+def _on_outline(cover: Floats, triangles: Ints) -> Bools:
+    """Return which vertices belong to a triangle in which `cover` passes 0."""
+    first, second, third = (cover > 0)[triangles.T]
+    found = np.zeros(len(cover), bool)
+    found[triangles[(first != second) | (first != third)]] = True
+    return found
+
+
+def _values(color: Floats | float, alpha: Floats, depth: Floats | float) -> Values:
+    values = np.empty((len(alpha), 5), np.float16)
+    values[:, :3] = np.clip(np.nan_to_num(color), 0, 1e4)
+    values[:, 3] = alpha
+    values[:, 4] = depth
+    return values
+
+
+def _noise(noise: Noise, points: Floats, textured: Mesh) -> Floats:
+    """Return what a style adds to Edge Distance at points (V, 3) of a mesh, by its own nodes."""
+
+    def store(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
+        position = build.add("GeometryNodeInputPosition").outputs[0]
+        added = styles.edge_noise(build, position, noise.amount, noise.grain, noise.fineness)
+        return build.store(geometry, "noise", "FLOAT", added)
+
+    with temporary.new_object() as obj:
+        obj.data.vertices.add(len(points))
+        corner = np.array(textured.texspace_location) - textured.texspace_size
+        attributes.write(obj.data, "position", (points - corner) / 2)
+        with temporary.last_modifier(obj, store), isolation.scene_of_its_own(obj) as scene:
+            return attributes.read(isolation.evaluated(obj, scene).data, "noise")
