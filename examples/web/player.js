@@ -82,6 +82,7 @@ const flow = await loadAtlas("flow", THREE.NoColorSpace);
 const cell = { value: 0 };
 views.atlas.scene.traverse((each) => {
   if (each.isMesh) {
+    each.visible = each.geometry.hasAttribute("uv"); // The layers of paint have no UVs.
     each.material = atlasMaterial(colors, flow, cell);
     delete each.geometry.morphAttributes.color;
   }

@@ -28,7 +28,7 @@ FINEST = 1024  # pixels along a texture's side
 EARLY = 0.05  # frames by which a patch takes over early, so that rounding cannot make it late
 _PROBES = 160  # points along each side of a cell at which frames are compared
 _MARGIN = 0.1  # of a cell, by which paint can pass its border
-# A texture serves while it is off by at most this share of the paint, or the second in a held frame.
+# A texture serves while it is off by at most this share of the paint, or the second if held.
 _TOLERANCES = (0.015, 0.003)
 _PASSING = 512  # pixels along the side of a texture that shows only on the way
 _PASSING_BYTES = 2e6  # about what all of those may take
