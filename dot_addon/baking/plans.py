@@ -1,7 +1,7 @@
 """What each kind of job does, step by step: bake, restyle, write a barycentre, preview."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
@@ -27,6 +27,7 @@ from ..stored.transports import Handle
 from ..worker import process
 from . import leg_cache, recording, refining, requests, staleness, storing, visibility
 from .reading import joining
+from .reading.solved import SolvedMesh
 from .runner import Job, Shelved, Steps
 from .storing import Share
 
@@ -52,6 +53,7 @@ class Preview:
     times: Floats
     densities: list[Floats]
     figures: Figures
+    meshes: Sequence[SolvedMesh]
 
 
 def bake(job: Job[Record]) -> Steps[Record]:
@@ -73,6 +75,7 @@ def bake(job: Job[Record]) -> Steps[Record]:
         cached = leg_cache.offer() if timeline and timeline.has_legs else {}
         gathered.request["cached_legs"] = list(cached)
         gathered.request["preview_at"] = job.preview_at
+        job.meshes = parts
         result, shelf = yield from job.ask(worker(), gathered.request, cached.values())
         yield from leg_cache.keep(result["solved_legs"], shelf)
         frames = _frames(job.handle, timeline)
@@ -127,21 +130,29 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
 
 
 def preview(
-    job: Job[Preview], worker: process.Worker, last: Preview | None = None
+    job: Job[Preview], worker: process.Worker, last: Preview | None = None, *, detail: bool = False
 ) -> Steps[Preview]:
     """Solve a Draft that starts from the worker's last, and store nothing.
 
     If nothing that matters has changed since the `last` preview, that one is returned.
     """
     mode = MODES[job.handle.get().mode]
-    settings = values.settings(job.handle.get(), mode) | {"quality": "DRAFT", "storage": "COMPACT"}
+    settings = values.settings(job.handle.get(), mode)
+    settings |= {"quality": "DRAFT", "storage": "COMPACT", "detail": detail}
     scene = requests.read_scene(job.handle, mode, settings, look={})
-    gathered = yield from requests.gather(job.handle, scene, scene.meshes, mode, settings, look={})
+    with ExitStack() as temporary:
+        if detail:
+            gathered = yield from refining.for_preview(job, scene, mode, settings, temporary)
+        else:
+            gathered = yield from requests.gather(
+                job.handle, scene, scene.meshes, mode, settings, {}
+            )
     request = gathered.request
     rotation_and_scale = request["mesh"]["matrix"][:3, :3]
     solved_from = digest(
         settings,
         scene.inputs.digests(scene.inputs.own),
+        request["mesh"]["triangles"],
         *request["paints"].values(),
         rotation_and_scale,
         *request["steering"].values(),
@@ -150,6 +161,7 @@ def preview(
         return last
     yield None
     request["kind"] = "PREVIEW"
+    job.meshes = gathered.meshes
     request["preview_at"] = job.preview_at
     result, shelf = yield from job.ask(worker, request)
     times = moment_times(result["knots"])
@@ -157,7 +169,7 @@ def preview(
     for moment in range(len(times)):
         densities.append(shelf.take(DENSITY.name, moment) / request["peak_weight"])
         yield None
-    return Preview(solved_from, times, densities, result["figures"])
+    return Preview(solved_from, times, densities, result["figures"], gathered.meshes)
 
 
 def _add_group(scene: requests.Reading, wanted: str, paint: Floats) -> str:

@@ -7,15 +7,16 @@ import numpy as np
 
 from ...core.errors import Kind, TransportError
 from .. import messages
-from ..blender import meshes
+from ..blender import meshes, versions
 from ..channels.declarations import POSE
 from ..channels.storage import Stack
+from ..detail.fine import Fine
 from ..modes import MODES
 from ..paints.pictures import image_stamps
 from ..sharp import pictures
 from ..solving.requests import Result
 from ..stored import records, transports
-from ..stored.records import Record
+from ..stored.records import Detail, Record
 from ..stored.transports import Handle, Transport
 from . import requests
 from .reading import inputs, joining, stops
@@ -69,8 +70,7 @@ def of_solve(
             solved_rows=(rows.start, rows.stop, len(request["mesh"]["vertices"])),
         )
         if (fine := part.detail) is not None:
-            order = _next_order(part)
-            record.detail = {"length": fine.length, "order": order, "input": fine.input.description}
+            record.detail = _detail(fine, _next_order(part))
         shares.append(_share(handle, record, part, rows))
     return shares
 
@@ -129,7 +129,7 @@ def of_restyle(
             outputs={},
         )
         if old.detail is not None and part.fine is not None:
-            record.detail = {**old.detail, "input": part.fine.input.description}
+            record.detail = _detail(part.fine, old.detail["order"])
         shares.append(_share(handle, record, part, rows))
     return sorted(shares, key=lambda share: share.handle != handle)
 
@@ -143,6 +143,15 @@ def _share(handle: Handle, record: Record, part: SolvedMesh, rows: slice) -> Sha
 def _stacks(result: Result, part: SolvedMesh) -> dict[str, Stack]:
     stacks = {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
     return stacks | ({POSE.name: Stack(POSE.attribute_type, 1)} if part.is_posed else {})
+
+
+def _detail(fine: Fine, order: int) -> Detail:
+    return {
+        "length": fine.length,
+        "order": order,
+        "input": fine.input.description,
+        "has_normals": not versions.has_free_normals(),
+    }
 
 
 def _next_order(part: SolvedMesh) -> int:

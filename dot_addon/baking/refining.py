@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..detail.fine import Fine, Input
 from ..messages import Fix
 from ..modes.mode import Mode, S
 from ..paints import caveats
-from ..solving.requests import REACHED, SolveRequest
+from ..solving.requests import REACHED
 from ..solving.task import world_points
 from ..stored import holders, records, transports
 from ..worker.process import Worker
@@ -25,7 +25,7 @@ from . import requests
 from .reading.solved import SolvedMesh
 from .runner import Job, Steps
 
-ROUGH_SHARE = 0.1  # of the progress bar
+_ROUGH_SHARE = 0.1  # of the progress bar
 _ROUGH_TRIES = 3  # Paint that falls between the rough vertices is read again, at half the length.
 _DENSE = 4  # A mesh with edges this many times shorter than a mode asks for suits any paint.
 
@@ -44,20 +44,24 @@ def solved_meshes(
     given_size = float(settings.get("detail_size", 0.0))  # type: ignore[arg-type]
     area = sum(part.area for part in parts)
     length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest)
-    if all(part.stays_as_it_is(given_size or length / _DENSE) for part in parts):
-        return scene.meshes
-
     rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
     reached = None
-    if not fineness.covers_all:
-        request, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
-        if request is not None and not given_size:
-            paints = (request["paints"][name] for name in mode.moved_paints(settings).values())
-            mesh = request["mesh"]
-            length = min(length, sizing.length_for(world_points(mesh), mesh["triangles"], paints))
-        if all(part.stays_as_it_is(length) for part in parts):
-            return scene.meshes
-        reached = yield from _reached(job, worker(), request)
+    is_dense = all(part.is_fine(given_size or length / _DENSE) for part in parts)
+    if not (fineness.covers_all or is_dense):
+        with suppress(_TooCoarseError):
+            rough, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
+            if not given_size:
+                paints = map(
+                    rough.request["paints"].__getitem__, mode.moved_paints(settings).values()
+                )
+                mesh = rough.request["mesh"]
+                length = min(
+                    length, sizing.length_for(world_points(mesh), mesh["triangles"], paints)
+                )
+            if not all(part.is_fine(length) for part in parts):
+                reached = yield from _reached(job, worker(), rough)
+    if all(part.stays_as_it_is(length) for part in parts):
+        return scene.meshes
 
     region = _Region(reached, fineness.margin * rough_length)
     for part in parts:
@@ -71,6 +75,19 @@ def solved_meshes(
         found.append(part.refined(region, length, job.handle.name))
         yield None
     return found
+
+
+def for_preview(
+    job: Job[Any], scene: requests.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
+) -> Steps[requests.Gathered]:
+    """Return the request for a Live Preview with Detail, which is solved on the rough meshes."""
+    parts = yield from _parts(scene, mode, settings, cleanup)
+    length = math.sqrt(sum(part.area for part in parts)) / sizing.ROUGH_EDGES
+    return (yield from _rough(job, scene, parts, mode, settings, length))[0]
+
+
+class _TooCoarseError(TransportError):
+    """Some paint falls between the vertices of even the finest rough mesh."""
 
 
 class _Region:
@@ -103,12 +120,14 @@ class _Part:
         self._rough_length = math.inf
         obj = self._own.object()
         self._has_written_paint = any(caveats.writer_of_paint(obj, name) for name in paints)
-        # Its own mesh then has the paint that is rendered, on much the same surface.
-        self._own_can_serve = rendered.only_subdivides(obj) and not self._has_written_paint
         self.rough = own
-        is_as_rendered = self._own_can_serve or not is_suited
-        surface = own if is_as_rendered else self._evaluated()
+        is_own_shape = rendered.only_subdivides(obj) or not is_suited
+        surface = own if is_own_shape else self._evaluated()
         self.area = float(sizing.areas(surface.points, surface.triangles).sum())
+        # Its own mesh then has the paint that is rendered, on much the same surface.
+        self._own_can_serve = not self._has_written_paint and (
+            is_own_shape or self._evaluated().is_own_mesh
+        )
 
     def stays_as_it_is(self, lengths: float | Floats) -> bool:
         """Return whether the object's own mesh is to be solved, if edges may be this long."""
@@ -116,6 +135,13 @@ class _Part:
         return not self._is_suited or (
             self._own_can_serve and sizing.is_fine_enough(own.points, own.triangles, lengths)
         )
+
+    def is_fine(self, length: float) -> bool:
+        """Return whether nothing of the object would be cut, wherever the paint went."""
+        if self.stays_as_it_is(length):
+            return True
+        given = self._evaluated()
+        return sizing.is_fine_enough(given.points, given.triangles, length)
 
     def roughen(self, length: float) -> None:
         """Make `rough` a mesh with edges of about this length, or shorter."""
@@ -211,33 +237,33 @@ def _rough(
     mode: Mode[S],
     settings: S,
     length: float,
-) -> Steps[tuple[SolveRequest | None, float]]:
-    """Return the request for a rough solve and its length, or None if it would miss some paint."""
+) -> Steps[tuple[requests.Gathered, float]]:
+    """Return the request for a rough solve, and the length of edge that shows all the paint."""
     draft = mode.settings_from({**settings, "quality": "DRAFT", "storage": "COMPACT"})
     for tried in length / 2.0 ** np.arange(_ROUGH_TRIES):
         for part in parts:
             part.roughen(tried)
             yield None
+        rough = [part.rough for part in parts]
         try:
-            rough = [part.rough for part in parts]
-            gathered = yield from requests.gather(job.handle, scene, rough, mode, draft, look={})
+            return (yield from requests.gather(job.handle, scene, rough, mode, draft, {})), tried
         except TransportError as error:
-            if messages.fix_for(messages.of(error)) is not Fix.FINER_MESH:
+            message = messages.of(error)
+            if messages.fix_for(message) is not Fix.FINER_MESH:
                 raise
-        else:
-            return gathered.request, float(tried)
-    return None, length
+    raise _TooCoarseError(message)
 
 
-def _reached(job: Job[Any], worker: Worker, request: SolveRequest | None) -> Steps[Floats | None]:
+def _reached(job: Job[Any], worker: Worker, rough: requests.Gathered) -> Steps[Floats | None]:
     """Return the points in the world that the rough solve's paint passes, or None if it fails.
 
     A rough mesh can close a gap that the fine one has, so only the real solve may refuse.
     """
-    if request is None:
-        return None
+    request = rough.request
     request["kind"] = "ROUGH"
-    result, shelf = yield from job.ask(worker, request, until=ROUGH_SHARE)
+    request["preview_at"] = job.preview_at
+    job.meshes = rough.meshes
+    result, shelf = yield from job.ask(worker, request, until=_ROUGH_SHARE)
     if REACHED not in result["stacks"]:
         return None
     mesh = request["mesh"]

@@ -123,6 +123,9 @@ def gather(
             else:
                 bare = dict.fromkeys(names, np.zeros(len(part.vertices), np.float32))
                 found.append(bare | lookup.read(obj, set(names).intersection(lookup.names(obj))))
+                if (wall := settings["obstacle"]) and wall not in member.descriptions:
+                    found[-1][wall] = part.fine.sealed(found[-1][wall])
+                warnings += caveats.of_simulations(part.object(), names)
             own_stops.append(_own_stops(obj, pose, mode, settings, look, present))
             warnings += [text for name in names for text in caveats.warnings(obj, name)]
         yield None

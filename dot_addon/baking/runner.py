@@ -5,7 +5,7 @@ yield, since an undo or a file load may free that data before the next step.
 """
 
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from typing import Generic, NamedTuple, TypeVar
 
@@ -16,6 +16,7 @@ from ..solving.task import Array
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf
 from ..worker.process import Worker
+from .reading.solved import SolvedMesh
 
 WAITING = True  # what a plan yields to end the tick; None lets it go on if there is time
 _SCRIPT_TICK = 0.1  # seconds of work between two calls of a script's progress function
@@ -43,6 +44,7 @@ class Job(Generic[T]):
         outcome: what the plan returned. It is set only once the job is done.
         preview_at: the progress at which the unfinished solve is to be shown, or None.
         on_preview: receives that unfinished paint, as shares of the peak weight.
+        meshes: those on which that paint lies, one for each object.
     """
 
     outcome: T
@@ -53,6 +55,7 @@ class Job(Generic[T]):
         self.is_writing = False
         self.preview_at: float | None = None
         self.on_preview: Callable[[Floats], None] | None = None
+        self.meshes: Sequence[SolvedMesh] = ()
         self._steps = plan(self)
 
     def advance(self, seconds: float) -> bool:

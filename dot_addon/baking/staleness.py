@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import meshes
+from ..blender import meshes, versions
 from ..blender.meshes import MeshObject
 from ..channels.declarations import CHANNELS, POSE
 from ..detail import modifier, rendered
@@ -140,13 +140,14 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
         own = _record_of(obj, transport)
         if own.images and not pictures.images_match(obj, own.images, reads_pixels=reads_pixels):
             yield "images"
-        with meshes.outside_edit_mode(obj.data):
-            is_same_input = not own.detail or own.detail["input"] == rendered.description(obj)
-            has_other_materials = own.detail and modifier.has_other_materials(obj)
-        if not is_same_input:
-            yield "input"
-        if has_other_materials:
-            yield "materials"
+        if own.detail is not None:
+            with_shading = own.detail["has_normals"] or not versions.has_free_normals()
+            with meshes.outside_edit_mode(obj.data):
+                description = rendered.description(obj, with_shading=with_shading)
+            if description != own.detail["input"]:
+                yield "input"
+            if modifier.has_other_materials(obj):
+                yield "materials"
 
 
 def is_baked_with_all_members(transport: Transport, record: Record) -> bool:

@@ -12,9 +12,11 @@ from mathutils import Matrix
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.surfaces import Refinement
-from ..blender import attributes, fine_meshes, meshes, weights
+from ..blender import attributes, fine_meshes, meshes, versions, weights
+from ..blender.elements import indices
 from ..blender.meshes import MeshObject
 from ..paints.sources import DOT_PG_paint_source, sources_of
+from ..solving.task import WALL
 from . import rendered
 
 
@@ -41,8 +43,9 @@ class Input:
     def of(cls, mesh: Mesh, obj: MeshObject, matrix: Floats) -> "Input":
         """Describe the object's input, which is this mesh."""
         is_own_mesh = meshes.topology(mesh) == meshes.topology(obj.data)
+        description = rendered.description(obj, with_shading=not versions.has_free_normals())
         arrays = meshes.positions(mesh), meshes.triangles(mesh), matrix
-        return cls(mesh.session_uid, *arrays, is_own_mesh, rendered.description(obj))
+        return cls(mesh.session_uid, *arrays, is_own_mesh, description)
 
     @property
     def points(self) -> Floats:
@@ -78,6 +81,29 @@ class Fine:
         """Whether it differs from the object's own mesh."""
         is_refined = len(self.refinement.vertices) > len(self.input.vertices)
         return is_refined or not self.input.is_own_mesh
+
+    def sealed(self, obstacle: Floats) -> Floats:
+        """Return an obstacle (V,) whose walls still cross the input's quads from corner to corner.
+
+        Between those corners the new vertices would take the weights of the other two.
+        """
+        mesh = self.input.mesh()
+        is_quad = indices(mesh.polygons, "loop_total") == 4
+        quads = indices(mesh.polygons, "loop_start")[is_quad, None] + np.arange(4)
+        in_wall = obstacle[meshes.corner_vertices(mesh)[quads]] >= WALL
+        is_crossed = (in_wall != np.roll(in_wall, 1, axis=1)).all(axis=1)
+        if not is_crossed.any():
+            return obstacle
+        # The two open corners get opposite signs, so the wall runs where this is 0.
+        sides = np.full(len(mesh.loops), np.nan)
+        sides[quads[is_crossed]] = ~in_wall[is_crossed] * np.array([1, 1, -1, -1])
+        corners, shares = fine_meshes.corner_weights(mesh, self.refinement)
+        side = (sides[corners] * shares).sum(axis=1).reshape(-1, 3)
+        on_wall = (side.min(axis=1) <= 0) & (side.max(axis=1) >= 0)
+        vertices = self.refinement.triangles[on_wall, abs(side[on_wall]).argmin(axis=1)]
+        result = obstacle.copy()
+        result[vertices] = np.maximum(result[vertices], WALL)
+        return result
 
 
 @contextmanager

@@ -86,14 +86,19 @@ def set_materials(mesh: Mesh, materials: list[bpy.types.Material | None]) -> Non
         attributes.create(mesh, "material_index", "INT", indices, "FACE")
 
 
-def description(obj: MeshObject) -> str:
-    """Return a digest of what Detail cannot follow: the input's faces and attributes' names."""
+def description(obj: MeshObject, *, with_shading: bool) -> str:
+    """Return a digest of what Detail cannot follow: the input's faces and attributes' names.
+
+    `with_shading` is for a fine mesh that has to keep its own normals.
+    """
     if all(each.type in _MOVING_ONLY for each in stack(obj)):
-        return digest(_layout(obj.data))
+        return digest(_layout(obj.data, with_shading=with_shading))
     parts = []
     for in_viewport in (False, True) if differs_in_viewport(obj) else (False,):
         with _scratch(obj, in_viewport=in_viewport) as (scratch, scene):
-            parts.append(_layout(isolation.evaluated(scratch, scene).data))
+            parts.append(
+                _layout(isolation.evaluated(scratch, scene).data, with_shading=with_shading)
+            )
     return digest(*parts)
 
 
@@ -202,9 +207,11 @@ def followed(mesh: Mesh) -> dict[str, tuple[str, str]]:
     return found | {"material_index": ("INT", "FACE"), "sharp_face": ("BOOLEAN", "FACE")}
 
 
-def _layout(mesh: Mesh) -> str:
+def _layout(mesh: Mesh, *, with_shading: bool) -> str:
     """Return a digest of a mesh's faces, and of which attributes of the user's it has."""
     of_bakes = set(_of_bakes(mesh))
     own = sorted(each for each in followed(mesh).items() if each[0] not in of_bakes)
     rendered_map = [layer.name for layer in mesh.uv_layers if layer.active_render]
-    return digest(meshes.topology(mesh), own, rendered_map)
+    flags = ("sharp_face", "sharp_edge") if with_shading else ()
+    sharp = [attributes.read(mesh, each) for each in flags if attributes.is_taken(mesh, each)]
+    return digest(meshes.topology(mesh), own, rendered_map, *sharp)

@@ -98,7 +98,7 @@ class Fineness:
         covers_all: whether paint goes everywhere, so that no rough solve is needed.
     """
 
-    edges: float = 100
+    edges: float = 120
     most_vertices: int = 30_000
     longest: float = math.inf
     margin: float = 1.5

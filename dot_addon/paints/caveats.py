@@ -1,9 +1,12 @@
 """Says where the paint that is read is not what a render shows, and why a paint is empty."""
 
+from collections.abc import Iterable
+
 from bpy.types import Modifier
 
 from ...core.errors import Message
 from ..blender import stacks
+from ..blender.animation import SIMULATING
 from ..blender.meshes import MeshObject
 from ..blender.writers import writer_of
 from ..images.colors import ANIMATED
@@ -43,7 +46,15 @@ def why_not_as_shown(obj: MeshObject, layer: str) -> str | None:
     if modifier is None:
         return None
     cause = f'The modifier "{modifier.name}" writes "{layer}", but paint is read before it acts.'
-    return Message(cause, Fix.DETAIL, "apply the modifier")
+    remedies = () if modifier.type in SIMULATING else (Fix.DETAIL,)
+    return Message(cause, *remedies, "apply the modifier")
+
+
+def of_simulations(obj: MeshObject, names: Iterable[str]) -> list[str]:
+    """Return a warning for each paint that a simulation writes, which Detail does not run."""
+    writers = ((name, writer_of_paint(obj, name)) for name in names)
+    simulated = (name for name, writer in writers if writer and writer.type in SIMULATING)
+    return list(filter(None, (why_not_as_shown(obj, _layer_of(obj, name)) for name in simulated)))
 
 
 def why_empty(obj: MeshObject, name: str) -> str:

@@ -189,7 +189,7 @@ def _bake(
     wants_copy = keywords.pop("working_copy", None)
     # Without Detail, a size asks for a working copy, which checks it.
     stored = transports.find(bake_object(obj, name), name) if isinstance(name, str) else None
-    has_detail = keywords.get("detail", stored and values.read(stored, ["detail"])["detail"])
+    has_detail = keywords.get("detail", stored and stored.detail)
     is_size_of_copy = wants_copy or not has_detail
     detail_size = cast(float | None, keywords.pop("detail_size", None) if is_size_of_copy else None)
     with (

@@ -48,6 +48,7 @@ class Detail(TypedDict):
     length: float  # of its edges where the paint goes, in the world
     order: int  # of the object's fine meshes, the one with the highest is shown
     input: str  # a digest of the mesh that was refined (`detail/rendered.py`)
+    has_normals: bool  # whether it keeps its own, as it must before Blender 4.5
 
 
 @dataclass

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
         mode: str
         frame_start: int
         frame_end: int
+        detail: bool
+        detail_size: float
         bridge_touching: bool
         collection: bpy.types.Collection | None  # whose meshes are baked as one surface
         preset: str  # the name of the one that was last chosen, or empty

@@ -16,6 +16,7 @@ from mathutils import Matrix, Vector
 from ...core.arrays import Floats
 from ..blender import meshes
 from ..blender.meshes import MeshObject
+from ..detail.fine import Fine
 
 # How far toward the eye the drawing is moved. In edge lengths, this clears a subdivided surface.
 _LIFT = 0.6
@@ -39,13 +40,13 @@ void main() {
 
 
 class PosedMesh:
-    """An object's base mesh in its present pose.
+    """An object's base mesh in its present pose, or a `fine` mesh that is being solved for it.
 
     Attributes:
         points: the vertices (V, 3) as deformed, or at rest if the modifiers hide which is which.
     """
 
-    def __init__(self, obj: MeshObject) -> None:
+    def __init__(self, obj: MeshObject, fine: Fine | None = None) -> None:
         evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
         count = len(obj.data.vertices)
         added = len(evaluated.vertices) - count
@@ -53,6 +54,11 @@ class PosedMesh:
         is_known = added == 0 or (added > 0 and keeps_order)
         self.points = meshes.positions(evaluated if is_known else obj.data)[:count]
         self._triangles = meshes.triangles(obj.data)
+        if fine is not None:
+            follows = fine.input.is_own_mesh and len(fine.input.vertices) == count
+            posed = fine.refinement.interpolation @ self.points if follows else fine.vertices
+            self.points = posed.astype(np.float32)
+            self._triangles = fine.refinement.triangles.astype(np.intc)
         sample = self._triangles[:: max(len(self._triangles) // _SAMPLED_EDGES, 1)]
         lengths = np.linalg.norm(self.points[sample[:, 0]] - self.points[sample[:, 1]], axis=1)
         self._lift = _LIFT * float(np.median(lengths))

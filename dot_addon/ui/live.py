@@ -82,7 +82,8 @@ class LivePreview:
 
     def _follow(self, transport: Transport) -> None:
         handle = Handle.of(transport)
-        inputs = _Inputs(handle, values.settings(transport, MODES[transport.mode]), edits.count)
+        settings = values.settings(transport, MODES[transport.mode])
+        inputs = _Inputs(handle, settings | {"detail": shown.has_detail(transport)}, edits.count)
         if inputs != self._inputs:
             if self._inputs is not None and self._inputs.handle != handle:
                 self._discard()
@@ -92,7 +93,7 @@ class LivePreview:
         if self.job is not None and self.job.advance(TICK):
             self.solved = self.job.outcome
             self.job = None
-            overlay.show(handle, partial(_density_now, self.solved))
+            overlay.show(handle, partial(_density_now, self.solved), self.solved.meshes)
             redraw("UI")
 
     def _solve(self, transport: Transport) -> None:
@@ -102,7 +103,9 @@ class LivePreview:
             self.worker.close()
             self.worker = None
         self.worker = self.worker or take()
-        self.job = Job(transport, partial(plans.preview, worker=self.worker, last=self.solved))
+        detail = shown.has_detail(transport)
+        plan = partial(plans.preview, worker=self.worker, last=self.solved, detail=detail)
+        self.job = Job(transport, plan)
         overlay.follow(self.job, transport)
 
     def _fail(self, error: TransportError) -> None:

@@ -1,6 +1,6 @@
 """Shows unfinished paint over the object in the viewport, so the scene need not be touched."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from bpy.types import Area, SpaceView3D
 
 from ...core.arrays import Floats
+from ..baking.reading.solved import SolvedMesh
 from ..baking.runner import Job
 from ..blender import ramps
 from ..player import controls
@@ -28,6 +29,7 @@ class _Picture:
 
     handle: Handle
     density: DensityFunction
+    solved: Sequence[SolvedMesh]
     meshes: dict[int, ColoredMesh] = field(default_factory=dict)  # by each object's session_uid
     state: object = None
 
@@ -39,9 +41,14 @@ class Overlay:
         self._picture: _Picture | None = None
         self._handler: object = None
 
-    def show(self, handle: Handle, density: DensityFunction) -> None:
-        """Draw this paint in place of any other. It is asked for again when the frame changes."""
-        self._picture = _Picture(handle, density)
+    def show(
+        self, handle: Handle, density: DensityFunction, solved: Sequence[SolvedMesh] = ()
+    ) -> None:
+        """Draw this paint in place of any other. It is asked for again when the frame changes.
+
+        It lies on the `solved` meshes or, if none are given, on the objects' own vertices.
+        """
+        self._picture = _Picture(handle, density, solved)
         if self._handler is None and not bpy.app.background:
             self._handler = SpaceView3D.draw_handler_add(self._draw, (), "WINDOW", "POST_VIEW")
         redraw()
@@ -49,7 +56,7 @@ class Overlay:
     def follow(self, job: Job[T], transport: Transport) -> None:
         """Show a job's unfinished solve each time that its worker reports."""
         job.preview_at = preview_progress(transport)
-        job.on_preview = lambda density: self.show(job.handle, lambda _: density)
+        job.on_preview = lambda density: self.show(job.handle, lambda _: density, job.meshes)
 
     def hide(self) -> None:
         """Draw nothing."""
@@ -84,7 +91,7 @@ class Overlay:
         state = _state(transport)
         if state != picture.state:
             picture.state = state
-            picture.meshes = _colored_meshes(transport, picture.density(transport))
+            picture.meshes = _colored_meshes(transport, picture.density(transport), picture.solved)
         for obj in objects:
             if obj.session_uid in picture.meshes and obj.visible_get(viewport=viewport):
                 picture.meshes[obj.session_uid].draw(obj.matrix_world, bpy.context.region_data)
@@ -125,7 +132,9 @@ def _state(transport: Transport) -> object:
     )
 
 
-def _colored_meshes(transport: Transport, density: Floats | None) -> dict[int, ColoredMesh]:
+def _colored_meshes(
+    transport: Transport, density: Floats | None, solved: Sequence[SolvedMesh]
+) -> dict[int, ColoredMesh]:
     """Return each mesh in the ramp's colours, or none if there is no paint that fits them.
 
     The paint is on the transport's own object, or on all the objects of its collection in turn.
@@ -133,12 +142,15 @@ def _colored_meshes(transport: Transport, density: Floats | None) -> dict[int, C
     own = transport.id_data
     if density is None:
         return {}
-    objects = [own] if len(density) == len(own.data.vertices) else members.present(transport)
-    *starts, total = np.cumsum([len(obj.data.vertices) for obj in objects])
+    fines = {each.uid: each.fine for each in solved if each.fine}
+    is_alone = not fines and len(density) == len(own.data.vertices)
+    objects = [own] if is_alone else members.present(transport)
+    drawn = [PosedMesh(obj, fines.get(obj.session_uid)) for obj in objects]
+    *starts, total = np.cumsum([len(each.points) for each in drawn])
     if len(density) != total:
         return {}
     colors = ramps.colorize(ramps.table(find_ramp(transport)), density, 1.0)
     # The weights must show through where the user paints.
     colors[:, 3] = np.clip(6 * density, 0, 0.9) if own.mode == "WEIGHT_PAINT" else 1.0
-    parts = zip(objects, np.split(colors, starts), strict=True)
-    return {obj.session_uid: ColoredMesh(PosedMesh(obj), part) for obj, part in parts}
+    parts = zip(objects, drawn, np.split(colors, starts), strict=True)
+    return {obj.session_uid: ColoredMesh(mesh, part) for obj, mesh, part in parts}

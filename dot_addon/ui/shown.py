@@ -45,3 +45,13 @@ def mesh_object(context: Context) -> MeshObject:
 def transport(context: Context) -> Transport:
     """Return the shown transport, to an operator or a panel whose `poll` has found one."""
     return transports.shown(mesh_object(context))
+
+
+def is_left_to_panel(transport: Transport, name: str) -> bool:
+    """Return whether a setting has never been set, and no bake was made without it."""
+    return not transport.record and not transport.is_property_set(name)
+
+
+def has_detail(transport: Transport) -> bool:
+    """Return whether a click on Bake would give the transport Detail."""
+    return is_left_to_panel(transport, "detail") or transport.detail

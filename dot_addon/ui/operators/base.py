@@ -60,13 +60,8 @@ def use_panel_defaults(transport: Transport) -> None:
 
     The properties' own defaults are off, which is what scripts and older files rely on.
     """
-    names = (name for name in ("sharp", "detail") if is_left_to_panel(transport, name))
+    names = (name for name in ("sharp", "detail") if shown.is_left_to_panel(transport, name))
     values.assign(transport, dict.fromkeys(names, True))
-
-
-def is_left_to_panel(transport: Transport, name: str) -> bool:
-    """Return whether a setting has never been set, and no bake was made without it."""
-    return not transport.record and not transport.is_property_set(name)
 
 
 def view_aim(context: Context, obj: MeshObject) -> projectors.Aim:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from bpy.props import StringProperty
 from bpy.types import Context, Scene
@@ -37,11 +37,10 @@ def _refine(context: Context, transport: Transport, amount: int) -> None:
     """Turn Detail on or, if it is, halve the size that it had."""
     found = (records.readable(each) for each in members.baked_with(transport))
     lengths = [each.detail["length"] for each in found if each and each.detail]
-    present = values.read(transport, ["detail", "detail_size"])
-    size = cast(float, present["detail_size"]) or min(lengths, default=0.0)
-    if present["detail"] and not size:
+    size = transport.detail_size or min(lengths, default=0.0)
+    if transport.detail and not size:
         raise TransportError("Detail is on already. Set a small Size, or make the paint larger.")
-    values.assign(transport, {"detail_size": size / 2} if present["detail"] else {"detail": True})
+    values.assign(transport, {"detail_size": size / 2} if transport.detail else {"detail": True})
 
 
 def _set_steps(context: Context, transport: Transport, amount: int) -> None:

@@ -2,21 +2,12 @@
 
 from bpy.types import Context, UILayout
 
-from ...properties import values
 from ...stored import records
 from ...stored.transports import Transport
 from ...working_copy import link
 from .. import shown, window_settings
-from ..operators.base import is_left_to_panel
 from .base import SubPanel
 from .widgets import button, length_text
-
-
-def has_detail(transport: Transport) -> bool:
-    """Return whether a click on Bake would give the transport Detail."""
-    return bool(
-        is_left_to_panel(transport, "detail") or values.read(transport, ["detail"])["detail"]
-    )
 
 
 class DOT_PT_detail(SubPanel):
@@ -26,13 +17,15 @@ class DOT_PT_detail(SubPanel):
         layout = self.layout
         assert layout is not None
         transport = shown.transport(context)
-        if is_left_to_panel(transport, "detail"):  # The property itself is off until the click.
+        if shown.is_left_to_panel(
+            transport, "detail"
+        ):  # The property itself is off until the click.
             layout.operator("dot.turn_off_detail", text="", icon="CHECKBOX_HLT", emboss=False)
         else:
             layout.prop(transport, "detail", text="")
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
-        layout.active = has_detail(transport)
+        layout.active = shown.has_detail(transport)
         layout.prop(transport, "detail_size")
         record = records.readable(transport)
         if record is None or not record.settings.get("detail") or record.solved_rows is None:

@@ -17,7 +17,7 @@ from ..operators import remedies
 from ..session import session
 from ..spare import spare_worker
 from ..stale import stale_watch
-from . import detail, mode_settings
+from . import mode_settings
 from .base import Sidebar
 from .widgets import Icon, button, length_text, paragraph, slider
 
@@ -107,7 +107,7 @@ def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) 
         return
     together = members.in_collection(transport.collection) if transport.collection else []
     vertices = sum(len(each.data.vertices) for each in {obj, *together})
-    if vertices < _COARSE_VERTICES and not detail.has_detail(transport):
+    if vertices < _COARSE_VERTICES and not shown.has_detail(transport):
         box = layout.box()
         paragraph(box, context, f"{vertices} vertices are too few to show paint in any detail.")
         box.prop(transport, "detail")

@@ -33,6 +33,7 @@ def settle_live_preview():
 
 def test_live_preview_follows_strokes_and_settings_in_one_worker_and_stores_nothing():
     obj = scenes.picked(sheet())
+    obj.surface_transport.detail = False
     bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
     before, others = scenes.snapshot(), process.workers()
     bpy.context.window_manager.surface_transport_live = True
@@ -70,3 +71,16 @@ def test_a_preview_after_a_small_stroke_starts_from_the_last():
             iterations.append(job.finish().figures["iterations"])
             obj.vertex_groups["B"].add([25 * 12 + 20], 0.05, "ADD")
     assert iterations[1] < iterations[0] / 2
+
+
+def test_live_preview_draws_a_coarse_mesh_finer_as_a_click_on_bake_would():
+    obj = scenes.picked(sheet(9))
+    before = scenes.snapshot()
+    bpy.context.window_manager.surface_transport_live = True
+    settle_live_preview()
+    (mesh,) = live_preview.solved.meshes
+    density = overlay.density_shown()
+    bpy.context.window_manager.surface_transport_live = False
+    assert len(density) == len(mesh.vertices) > 2000
+    assert_allclose(density @ mesh.vertices / density.sum(), (0.5, 0.5, 0), atol=0.02)
+    assert scenes.snapshot() == before and not obj.surface_transport.is_property_set("detail")
