@@ -30,6 +30,7 @@ PARTS = (
     "example",
     "blender",
     "sharp",
+    "detail",
 )
 
 
@@ -79,9 +80,10 @@ def main() -> None:
         command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
-    if "sharp" in parts:
-        sys.stdout.flush()
-        subprocess.run([sys.executable, "-m", "benchmarks.sharp"], check=True)
+    for part in ("sharp", "detail"):
+        if part in parts:
+            sys.stdout.flush()
+            subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from .baking import leg_cache
 from .blender import versions
 from .paints import sources
 from .properties import groups
-from .stored import holders, migration, transports, velocities
+from .stored import migration, transports, velocities
 from .ui import operators, panels, window_settings
 from .ui.edits import edits
 from .ui.live import live_preview
@@ -61,8 +61,7 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 
 def _after_import(*_: object) -> None:
-    """Remove the objects that Blender makes for an appended bake's velocities and Detail."""
-    holders.remove_unused()
+    """Remove the objects that Blender makes for the kept velocities of an appended bake."""
     velocities.remove_appended_objects(
         each for obj in bpy.data.objects for each in transports.in_use(obj)
     )

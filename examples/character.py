@@ -9,7 +9,7 @@ import bmesh
 import numpy as np
 import stage
 
-from surface_transport.dot_addon import bake, make_working_copy, mix_material
+from surface_transport.dot_addon import bake, mix_material
 
 # Half a figure: each joint's place and thickness, and the joint that it hangs from.
 JOINTS = {
@@ -77,10 +77,9 @@ figure.modifiers.new("Mirror", "MIRROR")
 figure.modifiers.new("Armature", "ARMATURE").object = waving_rig()
 figure.modifiers.new("Subdivision", "SUBSURF").render_levels = 1
 
-# The figure's mesh is only its left half. The working copy has both, and the same rig.
-copy = make_working_copy(figure)
-stage.paint(copy, "Right hand", stage.spot(copy, (-1.65, 0, 0.55), 0.5))
-stage.paint(copy, "Left hand", stage.spot(copy, (1.65, 0, 0.55), 0.5))
-result = bake(copy, source="Right hand", target="Left hand", trail=0.12)
-mix_material(copy, "INK", color=(0.01, 0.03, 0.22))
+# The figure's mesh is only its left half. Detail solves both, and Mirror fills the group "Hand.R".
+stage.paint(figure, "Hand.L", stage.spot(figure, (1.65, 0, 0.55), 0.5))
+figure.vertex_groups.new(name="Hand.R")
+result = bake(figure, source="Hand.R", target="Hand.L", trail=0.12, detail=True)
+mix_material(figure, "INK", color=(0.01, 0.03, 0.22))
 stage.finish(result)

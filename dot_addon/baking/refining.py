@@ -69,6 +69,9 @@ def solved_meshes(
     if not given_size:
         refined_area = sum(part.area_within(region) for part in parts)
         length = max(length, sizing.affordable_length(refined_area, fineness.most_vertices))
+        # Thin faces take more vertices than their area does.
+        added = sum(part.count(region, length) for part in parts)
+        length *= math.sqrt(max(added / fineness.most_vertices, 1))
     sizing.check_count(part.count(region, length) for part in parts)
     found = []
     for part in parts:

@@ -81,23 +81,15 @@ class _Sampler:
         self._elements = [build.attribute(name, "INT") for name in holders.ELEMENTS]
         self._weights = build.separate(build.attribute(holders.WEIGHTS, "FLOAT_VECTOR"))
 
-    def stored(
-        self, fine: NodeSocket, name: str, kind: str, domain: str, field: NodeSocket | None = None
-    ) -> NodeSocket:
-        """Return the fine mesh with the source's attribute of this name, or with another field."""
-        build = self._build
-        field = field or _attribute(build, name, kind)
-        index = _index(build) if domain == "POINT" else build.attribute(holders.SAMPLE, "INT")
-        if domain == "FACE":  # which takes the sample of its first corner
-            first = nodes.socket(build.add("GeometryNodeCornersOfFace").outputs, "Corner Index")
-            corner: Inputs = {"Index": first, "Value": index}
-            node = build.add("GeometryNodeFieldAtIndex", corner, data_type="INT", domain="CORNER")
-            index = node.outputs[0]
-        at_samples = self._at_samples(field, kind)
-        value = _sample(build, self.binding, at_samples, index, "POINT", _field_type(kind))
-        inputs: Inputs = {"Geometry": fine, "Name": name, "Value": value}
-        node = build.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind, domain=domain)
-        return node.outputs[0]
+    def stored(self, fine: NodeSocket, name: str, kind: str, domain: str) -> NodeSocket:
+        """Return the fine mesh with the source's attribute of this name."""
+        at_samples = self._at_samples(_attribute(self._build, name, kind), kind)
+        return self._store(fine, name, kind, domain, at_samples)
+
+    def with_normals(self, fine: NodeSocket, normal: NodeSocket, domain: str) -> NodeSocket:
+        """Return the fine mesh with the source's normals, on its vertices or its corners."""
+        at_samples = self._build.vector_math("NORMALIZE", self._mixed(normal))
+        return self._store(fine, "custom_normal", "FLOAT_VECTOR", domain, at_samples)
 
     def with_outputs(self, fine: NodeSocket, record: Record) -> NodeSocket:
         """Return the fine mesh with all that a bake's player has written on the source."""
@@ -107,6 +99,21 @@ class _Sampler:
             name = shading.attribute_name(record.outputs["color"], record.outputs["mask"], part)
             fine = self.stored(fine, name, "FLOAT_VECTOR", "POINT")
         return fine
+
+    def _store(
+        self, fine: NodeSocket, name: str, kind: str, domain: str, at_samples: NodeSocket
+    ) -> NodeSocket:
+        build = self._build
+        index = _index(build) if domain == "POINT" else build.attribute(holders.SAMPLE, "INT")
+        if domain == "FACE":  # which takes the sample of its first corner
+            first = nodes.socket(build.add("GeometryNodeCornersOfFace").outputs, "Corner Index")
+            corner: Inputs = {"Index": first, "Value": index}
+            node = build.add("GeometryNodeFieldAtIndex", corner, data_type="INT", domain="CORNER")
+            index = node.outputs[0]
+        value = _sample(build, self.binding, at_samples, index, "POINT", _field_type(kind))
+        inputs: Inputs = {"Geometry": fine, "Name": name, "Value": value}
+        node = build.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind, domain=domain)
+        return node.outputs[0]
 
     def _at_samples(self, field: NodeSocket, kind: str) -> NodeSocket:
         build = self._build
@@ -148,7 +155,8 @@ class _Graph:
 
     def switch(self, count: Input, if_none: NodeSocket, if_any: NodeSocket) -> NodeSocket:
         """Return one of two geometries. Blender does not evaluate the other."""
-        return self.build.add("GeometryNodeSwitch", {0: count, 1: if_none, 2: if_any}).outputs[0]
+        inputs: Inputs = {0: count, 1: if_none, 2: if_any}
+        return self.build.add("GeometryNodeSwitch", inputs, input_type="GEOMETRY").outputs[0]
 
     def following(self, fine: NodeSocket, sampler: _Sampler, holder: MeshObject) -> NodeSocket:
         """Return the fine mesh with the input's present positions, attributes and normals."""
@@ -159,16 +167,30 @@ class _Graph:
             changes = [self._changes(sampler.source, sampler.binding, each, on) for each in vectors]
             changed = reduce(lambda total, each: build.math("ADD", total, each), changes)
             fine = self.switch(changed, fine, sampler.stored(fine, name, kind, domain))
-        if not versions.has_free_normals():
-            return fine
-        # Faces that are all shaded flat need none, and Cycles then shades each triangle by itself.
+        return self._with_normals(fine, sampler) if versions.has_free_normals() else fine
+
+    def _with_normals(self, fine: NodeSocket, sampler: _Sampler) -> NodeSocket:
+        """Return the fine mesh with as few normals as give it the input's shading.
+
+        If all faces are shaded flat it needs none, and Cycles then shades each triangle by itself.
+        """
+        build = self.build
         normal = build.add("GeometryNodeInputNormal").outputs[0]
-        of_face = build.add(
-            "GeometryNodeFieldOnDomain", {0: normal}, data_type="FLOAT_VECTOR", domain="FACE"
+
+        def on(domain: str, field: NodeSocket) -> NodeSocket:
+            settings = {"data_type": "FLOAT_VECTOR", "domain": domain}
+            return build.add("GeometryNodeFieldOnDomain", {0: field}, **settings).outputs[0]
+
+        def corners_unlike(field: NodeSocket) -> NodeSocket:
+            differs = build.math("GREATER_THAN", self._distance(normal, field), 1e-4)
+            return self._count(sampler.source, differs, "CORNER")
+
+        smooth = self.switch(
+            corners_unlike(on("POINT", on("CORNER", normal))),
+            sampler.with_normals(fine, normal, "POINT"),
+            sampler.with_normals(fine, normal, "CORNER"),
         )
-        is_bent = build.math("GREATER_THAN", self._distance(normal, of_face.outputs[0]), 1e-4)
-        smooth = sampler.stored(fine, "custom_normal", "FLOAT_VECTOR", "CORNER", normal)
-        return self.switch(self._count(sampler.source, is_bent, "CORNER"), fine, smooth)
+        return self.switch(corners_unlike(on("FACE", normal)), fine, smooth)
 
     def has_other_faces(self, source: NodeSocket, binding: NodeSocket) -> NodeSocket:
         """Return a count that is 0 only if the source has the faces that were bound."""

@@ -7,7 +7,7 @@ from bpy.types import Depsgraph, Material, NodesModifier, Object, Scene
 
 from ..blender import meshes, nodes
 from ..blender.meshes import MeshObject
-from ..blender.tags import DETAIL, PAUSED, TAG, has
+from ..blender.tags import DETAIL, PAUSED, TAG, has, is_holder
 from ..player import modifiers
 from ..stored import holders, records, transports
 from ..stored.records import FORMAT
@@ -72,12 +72,15 @@ def detach() -> None:
 
 @bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    """Follow a change of material or of mode. Nothing may be evaluated from here."""
+    """Follow a change of material or of mode, and Append. Nothing may be evaluated from here."""
     is_rendering = depsgraph.mode != "VIEWPORT" or bpy.app.is_job_running("RENDER")
     if is_rendering or scene.name.startswith("."):
         return
     updated = (each.id.original for each in depsgraph.updates if isinstance(each.id, Object))
-    for obj in list(filter(meshes.is_mesh_object, updated)):
+    objects = list(filter(meshes.is_mesh_object, updated))
+    if any(is_holder(each) and not each.hide_viewport for each in objects):
+        holders.unlink_appended()
+    for obj in objects:
         if (holder := _shown_holder(obj)) is not None:
             _pause_while_painting(obj)
             if holder[holders.HAS_OWN_SLOTS]:

@@ -33,7 +33,9 @@ def new(mesh: Mesh) -> MeshObject:
     """Return a new holder of this mesh."""
     holder = cast(MeshObject, bpy.data.objects.new(mesh.name, mesh))
     holder[HOLDER] = True
-    holder.hide_viewport = holder.hide_render = True  # since Append puts it in the scene
+    # Append puts it in the scene, and shows it in the viewport again.
+    holder.hide_viewport = holder.hide_render = holder.hide_select = True
+    holder.display_type = "BOUNDS"
     holder.vertex_groups.clear()
     return holder
 
@@ -46,13 +48,20 @@ def solved_mesh(transport: Transport) -> Mesh:
     return (transport.fine or transport.id_data).data
 
 
-def remove_unused() -> None:
-    """Take the holders out of any collection, and remove those that nothing uses."""
-    found = [each for each in bpy.data.objects if is_holder(each) and not each.library]
+def unlink_appended() -> None:
+    """Take the holders out of every collection."""
     collections = (*bpy.data.collections, *(scene.collection for scene in bpy.data.scenes))
-    for collection in (each for each in collections if found and not each.library):
+    for collection in (each for each in collections if not each.library):
         for holder in list(filter(is_holder, collection.objects)):
             collection.objects.unlink(holder)
+            holder.hide_viewport = True
+
+
+def remove_unused() -> None:
+    """Remove the holders that no bake uses."""
+    found = [each for each in bpy.data.objects if is_holder(each) and not each.library]
+    if found:
+        unlink_appended()
     while unused := [each for each in found if not each.users]:
         found = [each for each in found if each.users]
         bpy.data.batch_remove([*unused, *(each.data for each in unused if each.data.users == 1)])

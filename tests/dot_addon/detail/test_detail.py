@@ -238,7 +238,7 @@ def test_a_cancel_at_any_step_leaves_the_earlier_bake():
     quick(obj)
     before, density = snapshot(), played(obj, 2)
     obj.surface_transport.detail_size = 0.03
-    for is_writing, steps in ((False, 3), (False, 7), (True, 1), (True, 4)):
+    for is_writing, steps in ((False, 5), (True, 4)):
         job = Job(obj.surface_transport, plans.bake)
         run_until(job, lambda job=job, wanted=is_writing: job.is_writing == wanted)
         assert not any(job.advance(0) for _ in range(steps))

@@ -183,6 +183,6 @@ def test_it_plays_with_no_addon_and_can_be_appended(tmp_path):
     bpy.ops.wm.append(directory=f"{path}/Object/", filename="Cube")
     cube = bpy.data.objects["Cube"]
     assert np.array_equal(played(cube, 4), density) and not is_stale(cube)
-    assert [each.name for each in bpy.context.visible_objects if each.type == "MESH"] == ["Cube"]
+    assert [each for each in bpy.context.scene.objects if each.type == "MESH"] == [cube]
     clear(cube)
     assert list(bpy.data.meshes) == [cube.data] and not bpy.data.node_groups
