@@ -19,7 +19,7 @@ class Fix(Enum):
     MORE_STEPS = "set Time Steps to about {amount}"
     COMPACT_STORAGE = "set Storage to Compact"
     SHOW_MODIFIER = "turn it on in the Modifiers tab"
-    BRIDGE_TOUCHING = "turn on Bridge Touching Parts"
+    BRIDGE_TOUCHING = "tick the box of Bridge Gaps"
 
 
 class Packed(TypedDict):

@@ -25,7 +25,7 @@ _BYTES_PER_VERTEX = 1500  # for the repair, and the shapes of the six corners at
 # Across fewer edges, its outline takes on their shape.
 _FRONT_EDGES = 6
 _FRONT_SHARE = 0.15
-# The bumps of Roughness are this long, as shares of the square root of the surface's area.
+# The bumps of Unevenness are this long, as shares of the square root of the surface's area.
 _BUMP_LENGTHS = (0.03, 0.3)
 _FEWEST_EDGES_PER_BUMP = 4
 _AREA_BINS = 2048  # The covered area is tabulated at this many places of the front.
@@ -54,6 +54,7 @@ class RevealSettings(TimedSettings, SpeedSettings, RoughSettings):
             "Front Width",
             "Distance over which the paint rises from nothing to full. 0 takes it from the mesh",
             subtype="DISTANCE",
+            at_zero="Automatic",
         ),
     ]
 

@@ -60,6 +60,7 @@ class TransportSettings(keys.KeySettings, SpeedSettings):
             "0 chooses from the length of the journey",
             max=MOST_STEPS,
             soft_max=128,
+            at_zero="Automatic",
         ),
     ]
     storage: Storage
@@ -79,6 +80,7 @@ class TransportSettings(keys.KeySettings, SpeedSettings):
             "0 is no limit",
             soft_max=4.0,
             step=10,
+            at_zero="No Limit",
         ),
     ]
     growth_length: Annotated[
@@ -88,6 +90,7 @@ class TransportSettings(keys.KeySettings, SpeedSettings):
             "Paint that is much farther than this from its target fades here and grows there "
             "(unbalanced transport). 0 makes all of it travel",
             subtype="DISTANCE",
+            at_zero="Off",
         ),
     ]
 

@@ -12,13 +12,14 @@ A preset that the user saves is a Python file of Blender's own kind, which fills
 from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import bpy
+import numpy as np
 
 from ...core.errors import TransportError
 from ..blender import ramps
-from ..materials import default_material, mixer_groups, slots, usage
+from ..materials import contrast, default_material, mixer_groups, slots, usage
 from ..materials.styles import STYLES
 from ..modes import MODES
 from ..player import colors, controls, node_group
@@ -36,6 +37,7 @@ _PROPERTY = "surface_transport_preset"
 # These depend on the mesh and the machine, and not on the effect that is wanted.
 _SOLVER_SETTINGS = ("quality", "steps", "storage", "proxy")
 _FIRST_STYLE = "LIQUID"
+_USUAL_COLOR = cast(contrast.Color, STYLES[_FIRST_STYLE].controls["color"].default)
 _BARE = (0.8, 0.8, 0.8, 1.0)  # the colour of a surface with no material
 # The ramp turns from that to a style's colour just under the default Mask Threshold.
 _EDGE = (0.08, 0.2)
@@ -92,7 +94,7 @@ def keywords(
     spelling, preset = find(name)
     found = {**_SETTING_DEFAULTS, **_CONTROL_DEFAULTS, "preset": spelling, "needs_style": True}
     if preset.style == _FIRST_STYLE:
-        found["colors"] = _ramp_for(preset)
+        found["colors"] = _ramp_in(preset.controls.get("color", _USUAL_COLOR))
     found |= {**preset.values, **given}
     if preset.offered and preset.offered not in given:
         transport = transports.find(obj, transport_name)
@@ -130,6 +132,8 @@ def give_style(transport: Transport) -> None:
         each.needs_style = False
     if preset and preset.style:
         wanted: dict[str, Any] = slots.default_controls(baked, preset.style)
+        if preset.style == _FIRST_STYLE and "color" not in preset.controls and not is_styled:
+            wanted["color"] = _use_contrasting_color(baked)
         for name, value in preset.controls.items():
             is_length = STYLES[preset.style].controls[name].share_of
             wanted[name] = wanted[name] * value if is_length else value
@@ -137,8 +141,7 @@ def give_style(transport: Transport) -> None:
     elif is_styled:
         return
     elif not record.has_colors and ramps.is_default(colors.ramp_of(node_group.ensure(transport))):
-        LiveValues.take_from({"colors": _ramp_for(None)}, ["colors"]).apply(baked)
-        mix_material(obj, _FIRST_STYLE, name=transport.name)
+        mix_material(obj, _FIRST_STYLE, name=transport.name, color=_use_contrasting_color(baked))
     elif has_own_material(transport):
         mix_material(obj, name=transport.name)
 
@@ -197,8 +200,15 @@ def _read(file: Path) -> Preset:
     return Preset("", found, style=style, controls=style_controls)
 
 
-def _ramp_for(preset: Preset | None) -> list[tuple[float, object]]:
+def _use_contrasting_color(baked: list[Transport]) -> contrast.Color:
+    """Return a colour that stands out from the objects, and give it to an unedited ramp."""
+    color = contrast.color_against((each.id_data for each in baked), _USUAL_COLOR)
+    ramp = colors.ramp_of(node_group.ensure(baked[0]))
+    if ramps.is_default(ramp) or np.allclose(ramp.evaluate(1.0)[:], _USUAL_COLOR):
+        LiveValues.take_from({"colors": _ramp_in(color)}, ["colors"]).apply(baked)
+    return color
+
+
+def _ramp_in(color: object) -> list[tuple[float, object]]:
     """Return a ramp in the colour of a Liquid, for Solid view and for exported images."""
-    default = STYLES[_FIRST_STYLE].controls["color"].default
-    color = preset.controls.get("color", default) if preset else default
     return list(zip(_EDGE, (_BARE, color), strict=True))

@@ -3,7 +3,7 @@
 A group of settings is a `TypedDict`, each of whose entries is annotated with its declaration:
 
     class FlowSettings(TimedSettings):
-        strength: Annotated[float, Number("Strength", "How far the pull carries paint", 1.0)]
+        strength: Annotated[float, Number("Run Length", "How far the pull carries paint", 1.0)]
 
 That one line gives the Blender property, the keyword of the scripting function, the typed value
 that the worker reads, and the entry that the stale check compares. The entry's name is saved in
@@ -46,7 +46,10 @@ class Switch(Setting):
 
 @dataclass(frozen=True)
 class Number(Setting):
-    """A real number. Dragging in the panel stops at `soft_max`, and moves in hundredths `step`."""
+    """A real number. Dragging in the panel stops at `soft_max`, and moves in hundredths `step`.
+
+    If 0 is no amount but means something such as "Automatic", the panel shows that word, `at_zero`.
+    """
 
     default: float = 0.0
     _: KW_ONLY
@@ -55,17 +58,19 @@ class Number(Setting):
     soft_max: float | None = None
     step: int = 3
     subtype: Literal["NONE", "FACTOR", "DISTANCE"] = "NONE"
+    at_zero: str = ""
 
 
 @dataclass(frozen=True)
 class Integer(Setting):
-    """A whole number. Dragging in the panel stops at `soft_max`, if there is one."""
+    """A whole number. Its fields mean what those of a `Number` do."""
 
     default: int = 0
     _: KW_ONLY
     min: int = 0
     max: int
     soft_max: int | None = None
+    at_zero: str = ""
 
 
 class Item(NamedTuple):

@@ -57,7 +57,9 @@ class Settings(TypedDict):
     bridge: Annotated[
         float,
         Number(
-            "Bridge Gaps", "Separate parts that are closer than this pass paint", subtype="DISTANCE"
+            "Bridge Gaps",
+            "Separate parts that are closer than this pass paint too",
+            subtype="DISTANCE",
         ),
     ]
     bridge_touching: Annotated[
@@ -89,6 +91,7 @@ class DetailSettings(Settings):
             "Length of the fine edges where the paint goes. 0 suits it to the paint and the mode",
             step=1,
             subtype="DISTANCE",
+            at_zero="Automatic",
         ),
     ]
 
@@ -106,7 +109,7 @@ class RoughSettings(Settings):
     roughness: Annotated[
         float,
         Number(
-            "Roughness",
+            "Unevenness",
             "How uneven the ground is. It makes a front ragged, and breaks a sheet into rivulets",
             max=4.0,
             soft_max=1.0,
@@ -114,5 +117,8 @@ class RoughSettings(Settings):
         ),
     ]
     seed: Annotated[
-        int, Integer("Seed", "Each number gives another pattern of Roughness", max=2**31 - 1)
+        int,
+        Integer(
+            "Seed", "Each number gives another pattern of drops and of Unevenness", max=2**31 - 1
+        ),
     ]

@@ -30,6 +30,7 @@ class SpeedSettings(Settings):
             "Guide Width",
             "Reach of the guide curve to each side. 0 takes it from the object's size",
             subtype="DISTANCE",
+            at_zero="Automatic",
         ),
     ]
     slow_speed: Annotated[

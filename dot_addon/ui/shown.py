@@ -14,15 +14,32 @@ from ..working_copy import link
 def find_object(context: Context) -> MeshObject | None:
     """Return the shown mesh object, which may be linked, or None if there is none.
 
-    It is the active object or, if that is a projector, the one that it casts paint on.
+    It is the active object or, if that is a projector, the one that it casts paint on. If it is
+    something else, such as the rig of an asset that was just imported, it is a selected mesh.
     """
     active = context.object
-    if active is None or active.type != "EMPTY":
-        return active if meshes.is_mesh_object(active) else None
-    painted = projectors.targets(active)
+    if meshes.is_mesh_object(active):
+        return active
+    painted = projectors.targets(active) if active and active.type == "EMPTY" else []
+    if not painted:
+        return _among_selected(context)
     # A working copy has its original's projectors, and a duplicate may have them too.
     obj = next((each for each in painted if each == active.parent), next(iter(painted), None))
     return None if obj is None else link.bake_object(obj)
+
+
+def selected_meshes(context: Context) -> list[MeshObject]:
+    """Return the selected mesh objects."""
+    return list(filter(meshes.is_mesh_object, context.view_layer.objects.selected))
+
+
+def _among_selected(context: Context) -> MeshObject | None:
+    """Return a selected mesh that has settings, or else the one with the most vertices."""
+    return max(
+        selected_meshes(context),
+        key=lambda obj: (bool(transports.in_use(obj)), len(obj.data.vertices)),
+        default=None,
+    )
 
 
 def find_transport(context: Context) -> Transport | None:

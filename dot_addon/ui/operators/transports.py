@@ -1,20 +1,25 @@
-"""The operators that add, show, clear and remove a transport, and edit its lists."""
+"""The operators that add, show, clear and remove a transport, and edit its settings."""
 
 from typing import Any
 
+import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ... import scripting
-from ...blender import attributes
+from ...blender import attributes, rendering
 from ...modes import TRANSPORT
 from ...properties import values
 from ...properties.groups import SETTINGS
-from ...stored import records, transports
+from ...stored import members, records, transports
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..session import session
 from .base import Action, Status, use_panel_defaults
+
+# A length that is first set by hand is this share of the object's size, or for Detail this one.
+_LENGTH = 0.1
+_FINE_LENGTH = 0.01
 
 Rows = Any  # a collection of property groups that are made at run time, from a `kinds.Rows`
 
@@ -38,6 +43,55 @@ class DOT_OT_turn_off_detail(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         values.assign(transport, {"detail": False})
+
+
+class DOT_OT_set_by_hand(Action):
+    bl_idname = "dot.set_by_hand"
+    bl_label = "Set by Hand"
+    bl_description = "Type a value for this setting, or leave it to the add-on again"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    setting: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        return f"{SETTINGS[properties.setting].description}.\n{cls.bl_description}"
+
+    def act(self, context: Context, transport: Transport) -> None:
+        is_set = bool(getattr(transport, self.setting))
+        values.assign(transport, {self.setting: 0 if is_set else _start(transport, self.setting)})
+
+
+def _start(transport: Transport, name: str) -> float:
+    """Return a value from which to adjust a setting that was automatic."""
+    if getattr(SETTINGS[name], "subtype", "") == "DISTANCE":
+        size = max(max(obj.dimensions[:]) for obj in members.present(transport)) or 1.0
+        return size * (_FINE_LENGTH if name == "detail_size" else _LENGTH)
+    usual = {"emit_start": transport.frame_start, "emit_end": transport.frame_end, "steps": 31}
+    return usual.get(name) or 1
+
+
+class DOT_OT_use_selected(Action):
+    bl_idname = "dot.use_selected"
+    bl_label = "Use Selected Objects"
+    bl_description = (
+        "Bake the selected meshes as one surface. Unless a collection holds just them, they are "
+        "also linked into a new one"
+    )
+
+    def act(self, context: Context, transport: Transport) -> None:
+        selected = {transport.id_data, *shown.selected_meshes(context)}
+        wanted = {obj for obj in selected if rendering.renders(obj)}
+        holders = (
+            each for each in bpy.data.collections if set(members.in_collection(each)) == wanted
+        )
+        collection = next(holders, None)
+        if collection is None:
+            collection = bpy.data.collections.new(transport.id_data.name)
+            context.scene.collection.children.link(collection)
+            for obj in wanted:
+                collection.objects.link(obj)
+        values.assign(transport, {"collection": collection})
 
 
 class DOT_OT_add_transport(Action):
@@ -145,6 +199,8 @@ def _add_key(transport: Transport, keys: Rows) -> None:
 CLASSES = (
     DOT_OT_clear,
     DOT_OT_turn_off_detail,
+    DOT_OT_set_by_hand,
+    DOT_OT_use_selected,
     DOT_OT_add_transport,
     DOT_OT_remove_transport,
     DOT_OT_show_transport,

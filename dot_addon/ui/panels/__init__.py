@@ -1,6 +1,6 @@
 """The sidebar's panels. They only draw, since Blender lets nothing be changed during a redraw."""
 
-from . import detail, export, lists, look, main, paint_sources, presets, solve, style
+from . import detail, export, lists, look, main, mode_settings, paint_sources, presets, solve, style
 
 # Blender stacks the sub-panels in the order in which they are registered.
 CLASSES = (
@@ -8,8 +8,8 @@ CLASSES = (
     main.DOT_MT_transports,
     main.DOT_PT_main,
     style.DOT_PT_style,
+    mode_settings.DOT_PT_motion,
     look.DOT_PT_look,
-    look.DOT_PT_colors,
     lists.DOT_PT_keys,
     lists.DOT_PT_barycenter,
     solve.DOT_PT_steering,

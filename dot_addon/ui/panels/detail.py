@@ -6,6 +6,7 @@ from ...stored import records
 from ...stored.transports import Transport
 from ...working_copy import link
 from .. import shown, window_settings
+from . import widgets
 from .base import SubPanel
 from .widgets import button, length_text
 
@@ -26,7 +27,7 @@ class DOT_PT_detail(SubPanel):
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         layout.active = shown.has_detail(transport)
-        layout.prop(transport, "detail_size")
+        widgets.settings(layout, transport, "detail_size")
         record = records.readable(transport)
         if record is None or not record.settings.get("detail") or record.solved_rows is None:
             return

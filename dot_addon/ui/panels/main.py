@@ -1,13 +1,13 @@
-"""The sidebar's main panel: the mode's own settings, Bake, and what the bake has made."""
+"""The sidebar's main panel: the preset, the settings that matter, Bake, and what it has made."""
 
-from bpy.types import Context, Menu, UILayout
+from bpy.types import Context, Menu, Object, UILayout
 
 from ...baking import result, validation
 from ...blender import meshes
 from ...materials import slots
 from ...modes import MODES
-from ...paints.sources import sources_of
 from ...player import node_group
+from ...scripting.built_in_presets import BUILT_IN
 from ...stored import members, records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
@@ -22,6 +22,7 @@ from .base import Sidebar
 from .widgets import Icon, button, length_text, paragraph, slider
 
 _UNNAMED = "Main"  # how the transport without a name is listed
+_PRESET_COLUMNS = 3
 _TALL = 1.4  # the height of the row that has Bake, in rows
 # With fewer vertices, a spot a tenth as wide as the object is under four edges across.
 _COARSE_VERTICES = 1000
@@ -48,10 +49,13 @@ class DOT_PT_main(Sidebar):
 
     def draw(self, context: Context) -> None:
         layout = self.form()
-        if reason := meshes.why_not_bakeable(shown.find_object(context) or context.object):
+        obj = shown.find_object(context)
+        if reason := meshes.why_not_bakeable(obj or context.object):
             paragraph(layout, context, reason)
-            _draw_progress(layout)
+        if not shown.selected_meshes(context) and not _is_placing_paint(context, obj):
             button(layout, "dot.add_example", icon="MONKEY")
+        if reason:
+            _draw_progress(layout)
             return
         transport = shown.transport(context)
         has_several = len(transports.every(transport.id_data)) > 1
@@ -60,22 +64,38 @@ class DOT_PT_main(Sidebar):
         if reason := records.why_unreadable(transport):
             paragraph(layout, context, reason, "ERROR")
             return
-        row = layout.row(align=True)
-        row.popover("DOT_PT_presets", text=transport.preset or "Presets", icon="PRESET")
-        if not has_several:
-            row.menu("DOT_MT_transports", text="", icon="DOWNARROW_HLT")
-        layout.prop(transport, "mode")
+        _draw_presets(layout, transport, offers_transports=not has_several)
+        if mode_settings.chosen_preset(transport) is None:
+            layout.prop(transport, "mode")
         layout.prop(transport, "collection")
-        mode = MODES[transport.mode]
-        mode_settings.draw(mode, layout, transport)
-        if mode.has_live_preview:
-            layout.prop(context.window_manager, "surface_transport_live")
+        if (count := len(shown.selected_meshes(context))) > 1 and transport.collection is None:
+            button(layout, "dot.use_selected", f"Use the {count} Selected Objects", "GROUP")
+        mode_settings.draw(layout, transport, mode_settings.above_bake(transport))
         if session.job is None:
             _draw_bake_buttons(layout, context, transport)
         _draw_progress(layout)
         if (record := records.load(transport)) is not None:
             _draw_playback(layout, context, transport, record)
             _draw_state(layout, context, transport, record)
+
+
+def _is_placing_paint(context: Context, obj: Object | None) -> bool:
+    """Return whether the active object is a projector or a spot of the one that is shown."""
+    return obj is not None and context.object != obj
+
+
+def _draw_presets(layout: UILayout, transport: Transport, *, offers_transports: bool) -> None:
+    """Draw the menu of presets. Until one is chosen or the shot is baked, each has a button too."""
+    row = layout.row(align=True)
+    row.popover("DOT_PT_presets", text=transport.preset or "Presets", icon="PRESET")
+    if offers_transports:
+        row.menu("DOT_MT_transports", text="", icon="DOWNARROW_HLT")
+    if not (transport.preset or transport.record):
+        grid = layout.grid_flow(
+            row_major=True, columns=_PRESET_COLUMNS, even_columns=True, align=True
+        )
+        for name in BUILT_IN:
+            button(grid, "dot.preset", name, name=name)
 
 
 def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport) -> None:
@@ -97,11 +117,11 @@ def _draw_bake_buttons(layout: UILayout, context: Context, transport: Transport)
     elif failure is not None:
         _draw_message(layout, context, failure, "CANCEL")
     if problem is not None or failure is None:
-        _draw_first_steps(layout, context, transport)
+        _offer_detail(layout, context, transport)
 
 
-def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) -> None:
-    """Offer Detail for a coarse mesh, and the example for one with no paint."""
+def _offer_detail(layout: UILayout, context: Context, transport: Transport) -> None:
+    """Offer Detail for a coarse mesh that has it turned off."""
     obj = transport.id_data
     if transport.record:
         return
@@ -111,8 +131,6 @@ def _draw_first_steps(layout: UILayout, context: Context, transport: Transport) 
         box = layout.box()
         paragraph(box, context, f"{vertices} vertices are too few to show paint in any detail.")
         box.prop(transport, "detail")
-    if not (obj.vertex_groups or sources_of(obj)):
-        button(layout, "dot.add_example", icon="MONKEY")
 
 
 def _draw_progress(layout: UILayout) -> None:

@@ -1,86 +1,157 @@
-"""Each mode's own settings, at the top of the main panel.
+"""Each mode's own settings: the few above Bake, and the rest in a sub-panel.
 
-A mode has one function here, which the type of its first argument selects. The sub-panels draw the
-settings that modes share, for any mode that declares them.
+A mode has one function here, which the type of its first argument selects. The other sub-panels
+draw the settings that modes share, for any mode that declares them.
 """
 
 from functools import singledispatch
+from typing import NamedTuple
 
-from bpy.types import UILayout
+from bpy.types import Context, UILayout
 
-from ...modes import AnyMode
+from ...modes import MODES, AnyMode
 from ...modes.blend import BlendMode
 from ...modes.flow import FlowMode
 from ...modes.reveal import RevealMode
 from ...modes.transport import TransportMode
 from ...properties import values
+from ...scripting.built_in_presets import BUILT_IN, Preset
 from ...settings.shared import RoughSettings
 from ...solving import emitter, keys
 from ...stored.transports import Transport
 from . import widgets
+from .base import SubPanel
+
+_FRAMES = ("frame_start", "frame_end")
+# An object that is picked for one of these paints takes its place.
+_OBJECTS = {"emitter_object": "emitter", "origin_object": "origin"}
+# These say what moves. One that is set shows above Bake, since a preset clears none of them.
+_SUBJECTS = ("key_list", "source", "target", "emitter", "origin", "goal", "goal_object", "field")
+
+
+class Names(NamedTuple):
+    """Those of a mode's own settings that have an effect now, in the panel's order.
+
+    Attributes:
+        first: those that show above Bake if no preset is chosen.
+        others: the rest.
+    """
+
+    first: list[str]
+    others: list[str]
 
 
 @singledispatch
-def draw(mode: AnyMode, layout: UILayout, transport: Transport) -> None:
-    """Draw the settings that a first bake in this mode needs."""
+def names(mode: AnyMode, transport: Transport) -> Names:
+    """Return the mode's own settings."""
     raise NotImplementedError(f"The mode {mode.identifier} has no panel function.")
 
 
-@draw.register
-def _transport(mode: TransportMode, layout: UILayout, transport: Transport) -> None:
+@names.register
+def _transport(mode: TransportMode, transport: Transport) -> Names:
     settings = values.settings(transport, mode)
-    if settings["key_list"]:
-        layout.label(text=f"Through {len(settings['key_list'])} keys", icon="KEYFRAME")
-    else:
-        widgets.settings(layout, transport, "source", "target")
-        row = widgets.labeled_row(layout, "Add Decal")
-        widgets.button(row, "dot.add_decal", "Source", role="SOURCE")
-        widgets.button(row, "dot.add_decal", "Target", role="TARGET")
+    paints = ["key_list"] if settings["key_list"] else ["source", "target"]
     is_even = keys.given_frames(settings) is None
-    widgets.frame_range(layout, transport, start=is_even, end=is_even or settings["loop"])
-    widgets.settings(layout, transport, "spread")
+    frames = _FRAMES if is_even else _FRAMES[1:] if settings["loop"] else ()
+    return Names([*paints, "spread", *frames], [])
 
 
-@draw.register
-def _flow(mode: FlowMode, layout: UILayout, transport: Transport) -> None:
+@names.register
+def _flow(mode: FlowMode, transport: Transport) -> Names:
     settings = values.settings(transport, mode)
-    widgets.settings(layout, transport, "source")
+    pulled_by = {"GOAL": ["goal"], "OBJECT": ["goal_object"], "FIELD": ["field"]}
+    first = ["source", "emitter_object" if settings["emitter_object"] else "emitter"]
+    first += ["behavior", "potential", *pulled_by.get(settings["potential"], []), *_FRAMES]
+    others = ["emission"]
     if settings["emitter_object"]:
-        widgets.settings(layout, transport, "emitter_object", "emit_radius")
-    else:
-        widgets.settings(layout, transport, "emitter")
-    widgets.frame_range(layout, transport)
-    if emitter.has_emitter(settings):
-        widgets.settings(layout, transport, "emit_start", "emit_end", "emit_rate")
-    amount = "pile_height" if settings["behavior"] == "CROWD" else "diffusion"
-    widgets.settings(layout, transport, "behavior", amount, "potential")
-    for_each_pull = {
-        "NONE": (),
-        "GRAVITY": ("strength",),
-        "GOAL": ("goal", "strength"),
-        "OBJECT": ("goal_object", "strength"),
-        "FIELD": ("field", "strength"),
-    }
-    widgets.settings(layout, transport, *for_each_pull[settings["potential"]])
-    _roughness(layout, transport, settings)
+        others.append("emit_radius")
+    if emitter.has_emitter(settings) or not settings["source"]:
+        others += ["emit_rate", "emit_start", "emit_end"]
+    if settings["potential"] != "NONE":
+        others.append("strength")
+    others += ["pile_height" if settings["behavior"] == "CROWD" else "diffusion", "stick"]
+    return Names(first, [*others, *_roughness(settings), "fit_to_paint"])
 
 
-@draw.register
-def _blend(mode: BlendMode, layout: UILayout, transport: Transport) -> None:
-    widgets.settings(layout, transport, "corner_a", "corner_b", "corner_c", "resolution")
+@names.register
+def _blend(mode: BlendMode, transport: Transport) -> Names:
+    return Names(["corner_a", "corner_b", "corner_c"], ["resolution"])
 
 
-@draw.register
-def _reveal(mode: RevealMode, layout: UILayout, transport: Transport) -> None:
+@names.register
+def _reveal(mode: RevealMode, transport: Transport) -> Names:
     settings = values.settings(transport, mode)
     origin = "origin_object" if settings["origin_object"] else "origin"
-    widgets.settings(layout, transport, origin, "target")
-    widgets.frame_range(layout, transport)
-    widgets.settings(layout, transport, "pace", "front_width")
-    _roughness(layout, transport, settings)
+    return Names([origin, *_FRAMES], ["target", "pace", "front_width", *_roughness(settings)])
 
 
-def _roughness(layout: UILayout, transport: Transport, settings: RoughSettings) -> None:
-    widgets.settings(layout, transport, "roughness")
-    if settings["roughness"]:
-        widgets.settings(layout, transport, "seed")
+def _roughness(settings: RoughSettings) -> list[str]:
+    is_random = settings["roughness"] or settings.get("emission") == "RAIN"
+    return ["roughness", "seed"] if is_random else ["roughness"]
+
+
+def chosen_preset(transport: Transport) -> Preset | None:
+    """Return the built-in preset that was chosen, unless the mode has been changed since."""
+    preset = BUILT_IN.get(transport.preset)
+    return preset if preset and preset.values["mode"] == transport.mode else None
+
+
+def above_bake(transport: Transport) -> list[str]:
+    """Return the settings that the main panel shows: the few that matter for the shot."""
+    mode = MODES[transport.mode]
+    own = names(mode, transport)
+    preset = chosen_preset(transport)
+    wanted = own.first if preset is None else [*preset.shown, *_FRAMES]
+    present = values.settings(transport, mode)
+    found = [
+        name
+        for name in (*own.first, *own.others)
+        if _OBJECTS.get(name, name) in wanted
+        or name in wanted
+        or (_OBJECTS.get(name, name) in _SUBJECTS and present.get(name))
+    ]
+    found += [name for name in wanted if name in mode.look_names]
+    return sorted(found, key=lambda name: name in _FRAMES)
+
+
+def draw(layout: UILayout, transport: Transport, shown: list[str]) -> None:
+    """Draw these settings, with the buttons that give an empty paint its content."""
+    for name in shown:
+        if name == "key_list":
+            count = len(transport.path_resolve(name))
+            layout.label(text=f"Through {count} keys", icon="KEYFRAME")
+        elif name not in _FRAMES:
+            widgets.settings(layout, transport, name)
+            _draw_first_step(layout, transport, name, shown)
+    if frames := [name for name in _FRAMES if name in shown]:
+        row = widgets.labeled_row(layout, "Frames" if len(frames) > 1 else "Last Frame")
+        for name in frames:
+            row.prop(transport, name, text="")
+
+
+def _draw_first_step(layout: UILayout, transport: Transport, name: str, shown: list[str]) -> None:
+    """Draw the buttons that belong under one setting, if it has any."""
+    if name in ("emitter", "origin") and not getattr(transport, name):
+        path = transport.path_from_id(name)
+        widgets.button(layout, "dot.add_spot", f"Place {name.title()}", "EYEDROPPER", path=path)
+    ends = [each for each in ("source", "target") if each in shown]
+    if "source" in ends and name == ends[-1]:
+        row = widgets.labeled_row(layout, "Add Decal")
+        for end in ends:
+            widgets.button(row, "dot.add_decal", end.title(), role=end.upper())
+
+
+class DOT_PT_motion(SubPanel):
+    bl_label = "Motion"
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        mode = MODES[transport.mode]
+        if chosen_preset(transport):
+            layout.prop(transport, "mode")
+        own = names(mode, transport)
+        shown = above_bake(transport)
+        widgets.settings(
+            layout, transport, *(n for n in (*own.first, *own.others) if n not in shown)
+        )
+        if mode.has_live_preview:
+            layout.prop(context.window_manager, "surface_transport_live")

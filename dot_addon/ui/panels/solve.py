@@ -20,14 +20,12 @@ class DOT_PT_steering(SubPanel):
         "cap",
         "growth_length",
         "bridge",
-        "bridge_touching",
     )
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         present = values.settings(transport, MODES[transport.mode])
         has_effect = {
             "guide_width": present.get("guide"),
-            "bridge_touching": transport.collection is None,
             "slow_speed": present.get("guide") or present.get("speed"),
         }
         names = [name for name in self.settings if has_effect.get(name, True)]

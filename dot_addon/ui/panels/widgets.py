@@ -66,7 +66,9 @@ def labeled_row(layout: UILayout, label: str) -> UILayout:
     left = split.row()
     left.alignment = "RIGHT"
     left.label(text=label)
-    return split.row(align=True)
+    right = split.row(align=True)
+    right.use_property_split = False
+    return right
 
 
 def settings(layout: UILayout, transport: Transport, *names: str) -> None:
@@ -80,6 +82,10 @@ def settings(layout: UILayout, transport: Transport, *names: str) -> None:
                 paint_picker(layout, transport, name)
             case kinds.ColorAttribute():
                 layout.prop(transport, name, icon="GROUP_VCOL")
+            case _ if name == "bridge":
+                _bridges(layout, transport)
+            case kinds.Number(at_zero=word) | kinds.Integer(at_zero=word) if word:
+                _number_or_word(labeled_row(layout, SETTINGS[name].label), transport, name, word)
             case _:
                 layout.prop(transport, name)
 
@@ -100,15 +106,22 @@ def paint_picker(
         button(row, "dot.paint", "", "BRUSH_DATA", path=path)
 
 
-def frame_range(
-    layout: UILayout, transport: Transport, *, start: bool = True, end: bool = True
-) -> None:
-    """Draw the first and the last frame, or one of them."""
-    column = layout.column(align=True)
-    if start:
-        column.prop(transport, "frame_start", text="Frame Start")
-    if end:
-        column.prop(transport, "frame_end", text="End" if start else "Frame End")
+def _number_or_word(row: UILayout, transport: Transport, name: str, word: str) -> None:
+    """Draw a number whose 0 means this word: a button with the word, or the number and a cross."""
+    if getattr(transport, name):
+        row.prop(transport, name, text="")
+        button(row, "dot.set_by_hand", "", "X", setting=name)
+    else:
+        button(row, "dot.set_by_hand", word, setting=name)
+
+
+def _bridges(layout: UILayout, transport: Transport) -> None:
+    """Draw the two settings that join loose parts as one control."""
+    row = labeled_row(layout, SETTINGS["bridge"].label)
+    if transport.collection is None:  # A collection's parts are always joined where they touch.
+        row.prop(transport, "bridge_touching", text="")
+    is_on = transport.bridge_touching or transport.collection is not None
+    _number_or_word(row, transport, "bridge", "Touching" if is_on else "Off")
 
 
 def shares_controls(transport: Transport) -> bool:

@@ -33,7 +33,7 @@ def shown_operators():
     return [
         getattr(bpy.ops.dot, name).get_rna_type()
         for name in dir(bpy.ops.dot)
-        if name not in ("edit_list", "show_transport")
+        if name not in ("edit_list", "set_by_hand", "show_transport")
     ]
 
 
