@@ -15,7 +15,7 @@ ALL_MASKED = "mask leaves no face. It must be True for the vertices to keep."
 
 def checked_vertices(vertices: ArrayLike) -> Floats:
     """Return a float64 copy (V, 3) of the positions. Points in a plane, (V, 2), get z = 0."""
-    points = _numbers(vertices, "vertices")
+    points = checked_reals(vertices, "vertices")
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise TransportError(f"vertices must have the shape (V, 3), not {points.shape}.")
     if points.shape[1] == 2:
@@ -25,7 +25,7 @@ def checked_vertices(vertices: ArrayLike) -> Floats:
 
 def checked_triangles(triangles: ArrayLike, size: int) -> Ints:
     """Return an int32 copy (F, 3) of the faces, whose indices must be below `size`."""
-    faces = _numbers(triangles, "triangles")
+    faces = checked_reals(triangles, "triangles")
     if not faces.size:
         raise TransportError("triangles is empty: paint needs a mesh with faces to travel over.")
     if faces.ndim != 2 or faces.shape[1] != 3:
@@ -64,7 +64,7 @@ def checked_mask(mask: ArrayLike | None, size: int) -> Bools:
     """Return (size,): True for the vertices that are kept, which with no mask is all of them."""
     if mask is None:
         return np.ones(size, bool)
-    flags = _numbers(mask, "mask")
+    flags = checked_reals(mask, "mask")
     if flags.shape != (size,):
         raise TransportError(
             f"mask must have one value for each of the {size} vertices, "
@@ -77,13 +77,13 @@ def checked_mask(mask: ArrayLike | None, size: int) -> Bools:
 
 def checked_bridge(bridge: float) -> float:
     """Return `bridge` as a float. It must be a finite distance of 0 or more."""
-    distance = _numbers(bridge, "bridge")
+    distance = checked_reals(bridge, "bridge")
     if distance.ndim or not 0 <= distance < np.inf:
         raise TransportError(f"bridge must be a finite distance of 0 or more, not {bridge!r}.")
     return float(distance)
 
 
-def _numbers(value: ArrayLike, name: str) -> NDArray[Any]:
+def checked_reals(value: ArrayLike, name: str) -> NDArray[Any]:
     """Return `value` as an array of real numbers or booleans, of the type that it has."""
     try:
         array = np.asarray(value)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -53,12 +52,6 @@ class Prepared:
     gather: sp.csr_array
     scatter: sp.csr_array
     given_corners: Ints | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The operators that a used mesh holds are quicker to build again than to send.
-        mesh = Mesh(self.mesh.points, self.mesh.triangles)
-        to_caller = self.gather, self.scatter, self.given_corners
-        return Prepared, (mesh, self.scale, self.centre, self.parts, *to_caller)
 
 
 class Surface:

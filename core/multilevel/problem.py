@@ -27,8 +27,7 @@ from ..solver.costs import Congestion
 from ..solver.domain import Domain, centred_times, node_times, time_axis
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
-from ..solver.quality import Quality
-from ..solver.stopping import precision
+from ..solver.stopping import Quality, precision
 from .options import Terms
 
 # If a smaller share of the mass has to move, nothing is solved. Rounding to float32 can explain it.

@@ -99,7 +99,9 @@ def accept_pickles() -> None:
     """
 
     def set_state(result: Savable, fields: Record) -> None:
-        vars(result).update(vars(migrated(type(result).__name__, SimpleNamespace(**fields))))
+        if type(result) in schema.PLAIN_KEYS:  # A caller's subclass is pickled field by field.
+            fields = vars(migrated(type(result).__name__, SimpleNamespace(**fields)))
+        vars(result).update(fields)
 
     for kind in schema.KINDS.values():
         kind.__setstate__ = set_state  # type: ignore[attr-defined]

@@ -30,7 +30,7 @@ from ..problems.geodesic.parts import cap_units
 from ..problems.geodesic.path import Path
 from ..problems.geodesic.sampling import PlacedSolution
 from ..solver.penalty import Penalty
-from ..solver.quality import Quality
+from ..solver.stopping import Quality
 
 VERSION = 2
 

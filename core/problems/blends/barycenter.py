@@ -24,8 +24,7 @@ from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, star
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.balance import balance_notes
-from ..common.inputs import Inputs, checked_weights, listed, part_submeshes
+from ..common.inputs import Inputs, balance_notes, checked_weights, listed, part_submeshes
 from ..common.overestimate import Overestimate
 from .dirichlet import solve_dirichlet
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Bools, Floats, Ints, ReadOnly
 from ...errors import TransportError
 from ...geometry import topology
+from ...geometry.arguments import checked_reals
 from ...geometry.surface import Prepared, Surface, prepared
 from ...multilevel.options import Options
 from ...multilevel.problem import Problem
@@ -23,8 +24,7 @@ from ...progress import Callback, Reporter
 from ...solver.domain import MOST_MODES, Domain, simplices
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.balance import balance_notes
-from ..common.inputs import Inputs, part_masses, part_submeshes
+from ..common.inputs import Inputs, balance_notes, part_masses, part_submeshes
 from .dirichlet import solve_dirichlet
 
 MOST_POINTS = 2 * MOST_MODES  # No more can lie on the cells that are allowed.
@@ -173,10 +173,7 @@ class Region:
 
 def _checked_points(points: ArrayLike) -> Floats:
     """Return `points` as (P, dimensions)."""
-    try:
-        positions = np.array(points).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        raise TransportError("points must be an array of real numbers.") from None
+    positions = checked_reals(points, "points").astype(float)
     if positions.ndim not in (1, 2) or not positions.size or not np.isfinite(positions).all():
         raise TransportError("points must be finite, with one position in each row.")
     return positions.reshape(len(positions), -1)
@@ -184,10 +181,9 @@ def _checked_points(points: ArrayLike) -> Floats:
 
 def _checked_cells(cells: ArrayLike, points: Floats) -> Ints:
     """Return `cells` as (C, 2) or (C, 3) indices of `points`, or raise if one has no size."""
-    try:
-        corners = np.array(cells).astype(np.int64, casting="same_kind")
-    except (TypeError, ValueError):
-        raise TransportError("cells must be an array of whole numbers.") from None
+    corners = checked_reals(cells, "cells")
+    if corners.dtype.kind not in "iu":
+        raise TransportError("cells must be an array of whole numbers.")
     if corners.ndim != 2 or corners.shape[1] not in (2, 3) or not len(corners):
         raise TransportError(
             f"cells must be (C, 3) triangles or (C, 2) segments, but its shape is {corners.shape}."
@@ -200,7 +196,7 @@ def _checked_cells(cells: ArrayLike, points: Floats) -> Ints:
     flat = squared_sizes < FLATTEST_CELL**2
     if flat.any():
         raise TransportError(f"cells[{flat.argmax()}] has no size. Remove it, or move its points.")
-    return corners
+    return corners.astype(np.int64)
 
 
 def _checked_boundary(boundary: object, cells: Ints, count: int) -> Bools:

@@ -16,8 +16,7 @@ from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
-from ..common.balance import balance_notes
-from ..common.inputs import Inputs, checked_weights, listed
+from ..common.inputs import Inputs, balance_notes, checked_weights, listed
 from ..geodesic.solve import solve_path
 from .dirichlet import check_blend_size
 from .harmonic import HarmonicMap, Region

@@ -1,1 +1,1 @@
-"""Gradient flows, by implicit (JKO) steps."""
+"""Gradient flows, by finite volumes or by the paper's implicit (JKO) steps."""

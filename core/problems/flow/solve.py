@@ -30,7 +30,7 @@ from ...solver.run import MAX_ITERATIONS
 from ...warn import announce, unconverged
 from ..common.inputs import Inputs
 from .energy import Energy, check_room
-from .jko.stepping import JkoStepper
+from .jko import JkoStepper
 from .result import Flow as Flow
 from .result import Frames
 from .source import Source, checked_rates

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -39,9 +38,6 @@ class PlacedSolution:
     capped_masses: Floats
     # Frames are asked for in order, so the latest interval and its morph are worth keeping.
     _latest: tuple[int, Morph] | None = field(default=None, init=False, repr=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_latest": None}
 
     def density(self, t: float, clean_areas: Floats) -> Floats:
         """Return the solution's density (V,) at `t`, not yet multiplied by its mass.

@@ -27,8 +27,7 @@ from ...solver.kernels import serial_blas
 from ...solver.loop import Loop
 from ...solver.run import MAX_ITERATIONS
 from ...warn import announce
-from ..common.balance import balance_notes
-from ..common.inputs import Inputs
+from ..common.inputs import Inputs, balance_notes
 from ..common.overestimate import Overestimate
 from .parts import MovingPart, SolvedPart, exceeds_cap, moving_parts, overestimate_of
 from .path import Path, path_of

@@ -1,4 +1,4 @@
-"""A flow's series of finite-volume steps, and when its window must be chosen again."""
+"""A flow's series of finite-volume steps: how long each is, and when its window is chosen again."""
 
 from __future__ import annotations
 
@@ -14,16 +14,24 @@ from ....geometry.surface import Prepared
 from ....progress import Reporter
 from ..energy import TRACE_MASS, Energy, check_room
 from ..source import Source
-from .cap import Cap
 from .cells import Cells
-from .lengths import StepLengths
-from .window import State, Window
+from .implicit import Cap
+from .window import State, Step, Window
 
 STEPS_PER_WINDOW = 12  # The window is chosen again after at most these. It costs about two steps.
 FEWEST_RINGS = 6  # A window has at least this many rings of dry cells round its mass.
 DRY = 0.1  # A cell is dry under this share of the mean density, times the tolerance.
 AT_REST = 0.3  # The flow ends early if it would change by less than this share of the tolerance.
 REST_SPACING = 1.25  # That is judged each time the flow has run for this many times as long.
+
+USUAL_TOLERANCE = 0.01
+FEWEST_STEPS = 24  # At the usual tolerance, no step is longer than the duration over this.
+MANY_STEPS = 20_000  # After these, the steps are made long enough to end in as many again.
+CAPPED_CROSSING = 0.7  # Under a cap, a step is this share of the longest that is explicit.
+MOST_DRIFT_STEPS = 3  # With diffusion and no cap, a step may hold so many of the drift's.
+ALLOWED_SPLITTING_ERROR = 1.5  # A `Step.splitting_error` is steered to this times the tolerance.
+MOST_GROWTH = 2.0  # BDF2 is stable while no step is over 2.4 times the one before.
+KEPT_LENGTH = 0.75, 1.1  # A step that is too long by a factor in this range keeps its operators.
 
 
 class VolumeStepper:
@@ -151,3 +159,46 @@ class VolumeStepper:
             self._last_length = length
             taken += 1
             yield state
+
+
+class StepLengths:
+    """Sizes the steps of one flow by its drift, and by the error that its diffusion shows.
+
+    Lengths are shares of the flow's duration. The constants were set on six real meshes and a grid,
+    so that the worst frame at the usual tolerance is within 2% of a run at a twentieth of it. The
+    scheme is of second order in time, so every length goes as the root of the tolerance.
+    """
+
+    def __init__(self, energy: Energy, tolerance: float) -> None:
+        self._tolerance = tolerance
+        fineness = math.sqrt(tolerance / USUAL_TOLERANCE)
+        is_capped = energy.cap is not None
+        self._longest = min(fineness, 1) / FEWEST_STEPS
+        self._share_of_crossing = min(fineness * (CAPPED_CROSSING if is_capped else 1), 1)
+        self._most_drift_steps = MOST_DRIFT_STEPS if energy.diffuses and not is_capped else 1
+        self._steps = 0
+        self._accurate = math.inf  # the length that diffusion allows
+
+    def next(self, left: float, crossing: float) -> tuple[float, int]:
+        """Return the next step's length, and how many steps the drift takes in it.
+
+        `left` is the time that remains, and `crossing` the longest explicit step of the drift.
+        """
+        drift = self._share_of_crossing * crossing
+        length = min(self._accurate, self._longest)
+        drift_steps = min(max(int(length / drift), 1), self._most_drift_steps)
+        length = min(length, drift_steps * drift)
+        if self._steps > MANY_STEPS:
+            length = max(length, left / max(2 * MANY_STEPS - self._steps, 1))
+        return (left if length > left * (1 - 1e-9) else length), drift_steps
+
+    def accepts(self, step: Step, length: float) -> bool:
+        """Learn from a `step` of this `length`, and return whether it is good enough to keep."""
+        too_long = math.sqrt(step.splitting_error / (ALLOWED_SPLITTING_ERROR * self._tolerance))
+        if too_long > MOST_GROWTH and self._steps <= MANY_STEPS:
+            self._accurate = length / too_long**2  # after a sudden change it is of first order
+            return False
+        if not KEPT_LENGTH[0] < too_long < KEPT_LENGTH[1]:
+            self._accurate = length / max(too_long, 1 / MOST_GROWTH)
+        self._steps += 1
+        return True

@@ -17,10 +17,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ....arrays import Bools, Floats, Ints
 from ....solver.stopping import precision
 from ..energy import Energy
-from .cap import Cap
 from .cells import Cells
-from .diffusion import Diffusion
 from .drift import MOST_DRAINED, Drift, drain_rates
+from .implicit import Cap, Diffusion
 
 EXPLICIT_SHARE = 0.95  # The drift's step is explicit for this share of the flux.
 SOLVE_TOLERANCE = 0.05  # An implicit part may be off by this share of the tolerance.
@@ -60,14 +59,14 @@ class Step:
     """A step on a window, with the masses by which it is judged.
 
     Attributes:
-        surprise: the mass of the correction which diffusion made to its rate. It goes as the square
-            of the step, and estimates the error of splitting.
+        splitting_error: the mass of the correction which diffusion made to its rate. It goes as the
+            square of the step.
         rim_mass: the mass that reached the window's rim, and might have gone farther.
     """
 
     state: State
     converged: bool
-    surprise: float
+    splitting_error: float
     rim_mass: float
 
 
@@ -95,7 +94,7 @@ class Window:
         for _ in range(rings - 1):
             inner = inner | (whole.neighbours @ inner > 0)
         vertices = np.flatnonzero(inner | (whole.neighbours @ inner > 0))
-        if energy.cap is not None:  # see `cap`
+        if energy.cap is not None:  # see `implicit`
             joined = whole.neighbours[vertices][:, vertices]
             vertices = vertices[reverse_cuthill_mckee(joined, symmetric_mode=True)]
         cells = whole.restricted(vertices)
@@ -151,7 +150,7 @@ class Window:
         density = self._drifted(state.density, forcing, time_step, drift_steps, tolerance)
         after = state
         converged = True
-        surprise = 0.0
+        splitting_error = 0.0
 
         if self._diffusion is not None:
             # Keeping some of the last rate makes this BDF2, which is of second order.
@@ -161,7 +160,7 @@ class Window:
                 target, density, implicit_time, allowed_error, max_iterations
             )
             correction = diffused - density
-            surprise = float(areas @ abs(correction))
+            splitting_error = float(areas @ abs(correction))
             after = replace(after, diffusion_rate=state.diffusion_rate + correction / time_step)
             density = diffused
 
@@ -181,7 +180,7 @@ class Window:
         return Step(
             replace(after, density=density),
             converged,
-            surprise=surprise,
+            splitting_error=splitting_error,
             rim_mass=float(areas[self._rim] @ np.maximum(change[self._rim], 0)),
         )
 

@@ -6,7 +6,7 @@ import shapes
 from scipy.spatial import Delaunay
 
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.problems.flow.volumes.delaunay import delaunay_weights
+from surface_transport.core.problems.flow.volumes.cells import delaunay_weights
 
 
 def sheared_points():

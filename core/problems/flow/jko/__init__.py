@@ -1,1 +1,0 @@
-"""The paper's scheme for a gradient flow: a fixed number of implicit (JKO) steps."""
