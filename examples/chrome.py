@@ -38,6 +38,6 @@ stone(head)
 stage.paint(head, "Brow", stage.spot(head, (-0.45, -0.5, 0.7), 0.3))
 
 chrome = stage.material("Chrome", (0.9, 0.9, 0.92), roughness=0.08, metallic=1)
-result = reveal(head, "Brow", roughness=0.6, pace="AREA", bridge_touching=True)
+result = reveal(head, "Brow", preset="Reveal", pace="AREA")
 mix_material(head, "SWAP", material=chrome)
 stage.finish(result)

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import stage
 
-from surface_transport.dot_addon import bake, mix_material
+from surface_transport.dot_addon import bake
 
 stage.begin(eye=(0, -3.6, 3.4), target=(0, -0.1, -0.05), floor=-0.7)
 bpy.ops.mesh.primitive_torus_add(major_segments=96, minor_segments=36, minor_radius=0.42)
@@ -28,8 +28,6 @@ stage.paint(ring, "Band", (1.5 - np.abs(angle - 0.5) / 0.12).clip(0, 1))
 dots = [stage.spot(ring, (np.cos(at), np.sin(at), 0.42), 0.3) for at in (2, 2.7, 3.4)]
 stage.paint(ring, "Dots", np.max(dots, axis=0))
 
-blues = [(0, 0.005, 0.03), (0, 0.04, 0.3), (0, 0.35, 0.8), (0.45, 0.9, 1)]
 keys = ["Spot", "Band", "Dots"]
-result = bake(ring, keys=keys, loop=True, frame_end=61, spread=0.1, trail=0.1, colors=blues)
-mix_material(ring, "GLOW")
+result = bake(ring, keys=keys, loop=True, frame_end=61, preset="Energy", trail=0.1)
 stage.finish(result)

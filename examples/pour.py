@@ -1,11 +1,11 @@
-"""Paint is poured over a bottle and runs down in rivulets: a Flow in the Liquid style."""
+"""Paint is poured over a bottle and runs down in rivulets: the Pour preset."""
 
 import bpy
 import numpy as np
 import stage
 from scipy.interpolate import PchipInterpolator
 
-from surface_transport.dot_addon import flow, mix_material
+from surface_transport.dot_addon import flow
 
 # The radius and the height of the bottle's outline, from the middle of its cap to its foot.
 OUTLINE = [
@@ -14,36 +14,18 @@ OUTLINE = [
 ]  # fmt: skip
 
 
-def bottle(edge=0.013):
-    """A turned bottle with a closed top, whose triangles are all about `edge` across."""
-    along = np.append(0, np.linalg.norm(np.diff(OUTLINE, axis=0), axis=1).cumsum())
-    rings = PchipInterpolator(along, OUTLINE)(np.arange(0, along[-1], edge))
-    vertices, faces, above = [], [], None
-    for radius, height in rings:
-        count = max(round(2 * np.pi * radius / edge), 1)
-        turns = np.arange(count + 1) / count
-        ring = len(vertices) + np.arange(count + 1) % count
-        angles = 2 * np.pi * turns[:-1]
-        vertices += [(radius * np.cos(a), radius * np.sin(a), height) for a in angles]
-        if above:
-            faces += strip(*above, ring, turns)
-        above = ring, turns
+def bottle(sides=48):
+    """A turned bottle with a closed top."""
+    outline = PchipInterpolator(range(len(OUTLINE)), OUTLINE)(np.linspace(0, len(OUTLINE) - 1, 40))
+    turns = np.linspace(0, 2 * np.pi, sides, endpoint=False)
+    vertices = [(r * np.cos(turn), r * np.sin(turn), z) for r, z in outline[1:] for turn in turns]
+    rings = np.arange(len(vertices)).reshape(-1, sides)
+    beside = np.roll(rings, -1, axis=1)
+    quads = np.stack([rings[:-1], rings[1:], beside[1:], beside[:-1]], axis=2).reshape(-1, 4)
     mesh = bpy.data.meshes.new("Bottle")
-    mesh.from_pydata(vertices, [], [face for face in faces if len(set(face)) == 3])
+    mesh.from_pydata(vertices, [], [rings[0].tolist(), *quads.tolist()])
     mesh.shade_smooth()
     return stage.add("Bottle", mesh)
-
-
-def strip(upper, upper_turns, lower, lower_turns):
-    """The triangles between two closed rings of vertices, which are so many turns round."""
-    i = j = 0
-    while i + 1 < len(upper) or j + 1 < len(lower):
-        if j + 1 == len(lower) or (i + 1 < len(upper) and upper_turns[i + 1] < lower_turns[j + 1]):
-            yield upper[i], lower[j], upper[i + 1]
-            i += 1
-        else:
-            yield upper[i], lower[j], lower[j + 1]
-            j += 1
 
 
 def shot(place=(0, 0, 0), frame_end=72):
@@ -54,10 +36,7 @@ def shot(place=(0, 0, 0), frame_end=72):
     spout = stage.add("Spout")
     spout.location = np.add(place, (0, -0.01, 2.3))
 
-    settings = {"behavior": "DRIP", "roughness": 0.6, "emit_rate": 1.15}
-    result = flow(obj, None, 1, frame_end, emitter=spout, **settings)
-    mix_material(obj, "LIQUID", height=0.035)
-    return result
+    return flow(obj, None, 1, frame_end, emitter=spout, preset="Pour", emit_rate=1.15)
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ def shot(place=(0, 0, 0), frame_end=48):
         teapot.objects.link(obj)
     stage.paint(spout, "Tip", stage.spot(spout, (-1.55, 0, 1.2), 0.2))
 
-    result = reveal(teapot, "Tip", 1, frame_end, roughness=0.4)
+    result = reveal(teapot, "Tip", 1, frame_end, preset="Reveal", roughness=0.4)
     mix_material(teapot, "DISSOLVE")
     return result
 

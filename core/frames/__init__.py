@@ -9,7 +9,7 @@ from .fronts import front_times
 from .history import arrival_time, trail
 from .noise import smooth_noise
 from .points import particle_positions
-from .spots import spot_paint, spots_under
+from .spots import nearest_places, spot_paint, spots_under
 from .tracer import Ends, Tracer
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "carried_colors",
     "front_times",
     "guide_speed",
+    "nearest_places",
     "particle_positions",
     "smooth_noise",
     "spot_paint",

@@ -33,7 +33,7 @@ def spots_under(
     given, order = np.unique((points - clean.centre) / clean.scale, axis=0, return_inverse=True)
     reach = max(radius / clean.scale, 1e-100)
     spots = []
-    for corners, weights in _nearest_places(mesh.points, faces, given):
+    for corners, weights in nearest_places(mesh.points, faces, given):
         centre = weights @ mesh.points[corners]
         near = np.union1d(np.array(tree.query_ball_point(centre, reach), int), corners)
         _, pieces = connected_components(mesh.neighbours[near][:, near], directed=False)
@@ -54,7 +54,7 @@ def spot_paint(
     return np.asarray(density / density.max())
 
 
-def _nearest_places(vertices: Floats, faces: Ints, points: Floats) -> Iterator[tuple[Ints, Floats]]:
+def nearest_places(vertices: Floats, faces: Ints, points: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Yield the corners (3,) of the face nearest to each point, and the nearest place's weights."""
     corners = rows(vertices, faces)
     centres = corners.mean(axis=1)

@@ -23,7 +23,7 @@ from ..stored import holders, members, ownership, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import sizes, staleness, validation
-from .reading import inputs, joining, solved, steering, stops
+from .reading import inputs, joining, solved, steering, stops, tracks
 from .reading.inputs import Inputs
 from .reading.joining import OwnStops
 from .reading.solved import SolvedMesh
@@ -134,6 +134,7 @@ def gather(
     is_collection = scene.inputs.is_collection
     mesh = joining.mesh(parts, is_collection=is_collection)
     joined_stops, of_stops = joining.stops(parts, own_stops, mesh, is_collection=is_collection)
+    moving = yield from tracks.read(parts, mode.steering(settings).posed_frames)
     request: SolveRequest = {
         "kind": "BAKE",
         "settings": settings,
@@ -146,6 +147,7 @@ def gather(
         "peak_weight": peak_weight,
         "paints": paints,
         "steering": scene.inputs.steering.arrays,
+        "tracks": moving,
         "stopping": STOPPING[settings["quality"]],
         "proxy": mode.size(settings, vertex_count).proxy,
         "cached_legs": [],

@@ -27,6 +27,7 @@ _REASONS = {
     "mesh": "The mesh has changed",
     "paint": "The paint has changed",
     "steering": "The guide, the goal, the emitter or gravity has changed",
+    "animation": "The animation has changed",
     "colors": "The source or target color has changed",
     "pictures": "The paint has changed",
     "images": "An image has changed",

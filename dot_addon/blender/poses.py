@@ -1,12 +1,12 @@
-"""The shape that shape keys, a rig and other deformers give a base mesh at the current frame."""
+"""The shape that shape keys, a rig and other deformers give a base mesh."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from bpy.types import Modifier
+from bpy.types import Modifier, Scene
 
 from ...core.arrays import Floats
-from . import meshes, stacks
-from .animation import DEFORMING, SIMULATING
+from . import isolation, meshes, rna, stacks, timing
+from .animation import DEFORMING, SIMULATING, is_animated
 from .meshes import MeshObject
 from .tags import plays_a_bake
 from .writers import nodes_within
@@ -33,19 +33,47 @@ def positions(obj: MeshObject) -> Floats:
 
     The mesh must not be in Edit Mode. A simulation counts only if no modifier makes other vertices.
     """
-    stack = [each for each in obj.modifiers if each.show_render and not plays_a_bake(each)]
-    moving = [each for each in stack if each.type in KEEPING_VERTICES or _has_moving_nodes(each)]
-    if not moving and obj.data.shape_keys is None:
+    if not _moving(obj) and obj.data.shape_keys is None:
         return meshes.positions(obj.data)
     if (shown := _in_viewport(obj)) is not None:
         return shown
+    return positions_at(obj, None)[0]
+
+
+def positions_at(obj: MeshObject, frames: Floats | None) -> list[Floats]:
+    """Return the base mesh's vertices (V, 3) at these key frames or else now, unsimulated."""
+    moving = _moving(obj)
     posing = [each for each in moving if each.type in _POSING]
     with_nodes = [each for each in moving if each in posing or each.type == "NODES"]
     for modifiers in [with_nodes, posing] if with_nodes != posing else [posing]:
         with stacks.outcome(obj, modifiers) as result:
             if meshes.topology(result.mesh) == meshes.topology(obj.data):
-                return meshes.positions(result.mesh)
-    return meshes.basis_positions(obj.data)
+                if frames is None:
+                    return [meshes.positions(result.mesh)]
+                scratch = cast(MeshObject, result.obj.original)
+                return evaluated_positions(scratch, cast(Scene, result.depsgraph.scene), frames)
+    return [meshes.basis_positions(obj.data)]
+
+
+def evaluated_positions(scratch: MeshObject, scene: Scene, frames: Floats) -> list[Floats]:
+    """Return the vertices (V, 3) of a temporary object at key frames of its temporary scene."""
+    moments = (frame * timing.stretch(scene) for frame in frames)
+    return [meshes.positions(isolation.evaluated(scratch, scene, each).data) for each in moments]
+
+
+def may_change(obj: MeshObject) -> bool:
+    """Return whether `positions_at` can differ from frame to frame, and tells the true pose."""
+    stack = [each for each in obj.modifiers if each.show_render and not plays_a_bake(each)]
+    if any(each.type in ("CLOTH", "SOFT_BODY") for each in stack):
+        return False
+    deforming = (each.type in DEFORMING - SIMULATING or is_animated(each) for each in stack)
+    return bool(rna.animated_paths(obj.data.shape_keys)) or any(deforming)
+
+
+def _moving(obj: MeshObject) -> list[Modifier]:
+    """Return the user's modifiers that may move vertices in a render."""
+    stack = [each for each in obj.modifiers if each.show_render and not plays_a_bake(each)]
+    return [each for each in stack if each.type in KEEPING_VERTICES or _has_moving_nodes(each)]
 
 
 def _in_viewport(obj: MeshObject) -> Floats | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...core import Surface, TransportError, TransportWarning, frames
 from ...core.arrays import Floats, Ints
@@ -13,6 +14,7 @@ from ...core.errors import Kind, Message
 from ..messages import Fix
 from ..sharp import pictures
 from ..sharp.drawing import Drawing, Leg
+from ..sharp.melting import Melting
 from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
 from . import carried, fades, timing
@@ -45,6 +47,7 @@ class Solved:
         progress_per_second: how fast Progress rises when the bake plays over its own frames.
         surface: gives the surface that the paint moves over, with any obstacle cut out.
         report: takes the share of Sharp's work that is done.
+        melts: whether the paint has no picture to arrive at.
     """
 
     look: Look
@@ -61,6 +64,7 @@ class Solved:
     progress_per_second: float
     surface: Callable[[], Surface]
     report: Callable[[float], None]
+    melts: bool
 
     def velocity(self, leg: LegTiming, time: float) -> Floats:
         """Return (V, 3) velocities in the world's axes, in and per unit of a leg's own time."""
@@ -74,13 +78,17 @@ class Solved:
     @cached_property
     def tracers(self) -> list[frames.Tracer]:
         """The transport map of each leg, in its own time."""
+        added = self.motion and self.motion.added(len(self.vertices))
+        if added is None and self.melts and self.look.get("sharp"):
+            # Paint that sticks mixes with the paint that runs over it, as it does under a source.
+            added = sp.csr_array((1, len(self.vertices)))
         return [
             frames.Tracer(
                 self.surface(),
                 timing.own_times(leg),
                 self.densities[leg["first_moment"] : leg["last_moment"] + 1],
                 partial(self.velocity, leg),
-                self.motion and self.motion.added(len(self.vertices)),
+                added,
             )
             for leg in self.legs
         ]
@@ -104,7 +112,8 @@ class Solved:
         stop_moments = timing.moving_moments(self.legs)[timing.stop_places(self.legs)]
         paints = [self.densities[moment] for moment in stop_moments]
         covered = self._kept_motion().covered
-        return Drawing(self._mesh, self.stops, paints, self.peak_weight, legs, covered)
+        kind = Melting if self.melts else Drawing
+        return kind(self._mesh, self.stops, paints, self.peak_weight, legs, covered)
 
     @cached_property
     def carried_colors(self) -> carried.Carried | None:

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import ID, Mesh, Modifier, Scene
 
+from ...core.arrays import Floats
 from ..blender import attributes, isolation, meshes, poses, rna, versions
 from ..blender.animation import DEFORMING, SIMULATING, is_animated
 from ..blender.meshes import MeshObject
@@ -71,6 +72,12 @@ def new_mesh(obj: MeshObject, pose: Pose | None = None, *, in_viewport: bool = F
         attributes.write(mesh, "position", pose.vertices)  # which have the simulations too
         mesh.update()
     return mesh
+
+
+def positions_at(obj: MeshObject, frames: Floats) -> list[Floats]:
+    """Return the input's vertices (V, 3) at each of these key frames."""
+    with _scratch(obj, in_viewport=False) as (scratch, scene):
+        return poses.evaluated_positions(scratch, scene, frames)
 
 
 def set_materials(mesh: Mesh, materials: list[bpy.types.Material | None]) -> None:

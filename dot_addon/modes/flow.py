@@ -10,36 +10,44 @@ import numpy as np
 from ...core import Flow, TransportError, gradient_flow
 from ...core.arrays import Floats
 from ...core.limits import solve_bytes
-from ..channels import storage
+from ..channels import storage, timing
 from ..channels.declarations import (
     ARRIVAL,
     CARRIED_COLOR,
     COLOR_CHANGE,
     POINTS,
     REST_POSE,
+    SHARP,
     TRAIL,
     VELOCITY,
 )
 from ..channels.look import Look
 from ..channels.motion import Sample
-from ..channels.timing import even_legs
-from ..settings.kinds import Choice, Item, Number
+from ..channels.timing import LegTiming
+from ..settings.kinds import Choice, Item, Number, Switch
 from ..settings.shared import Source, Storage
 from ..solving import emitter
 from ..solving.animation import Animation
 from ..solving.emitter import EmitterSettings
 from ..solving.keys import StopNames
 from ..solving.obstacles import uncovered_paints
+from ..solving.poses import between
 from ..solving.pull import PullSettings, grooves, pull_on
 from ..solving.task import Task
 from .mode import COARSER_MESH, Fineness, Mode, Size, Steering, Timeline
 
 # The constants of a Drip were chosen by eye, from pours on a bottle and on a head.
 _FILM = 0.7  # Dripping paint of this share of the highest weight runs at half speed.
-# At an Amount of 1, dripping paint of the highest weight presses as a pool of this depth does, as a
-# share of the square root of the surface's area. That rounds a rivulet's sides and its tip.
+# At a Spreading of 1, dripping paint of the highest weight presses as a pool of this depth does, as
+# a share of the size of the shot, which is the root of the surface's area unless it is fitted to
+# the paint. That rounds a rivulet's sides and its tip.
 _DRIP_DEPTH = 0.0032
 _DRIP_SPEED = 1.7  # A Drip is pulled this many times as hard, which makes up for its clinging.
+# Under Fit to Paint, the size of the shot and the run at a Run Length of 1 are these multiples of
+# the paint's width. That is the root of its area, or for a spot that of a stroke of a usual length.
+_FITTED_SIZE = 3.3
+_FITTED_RUN = 2.2
+_RADII_PER_WIDTH = 7
 _MOST_VELOCITIES = 65  # The velocity is kept at up to this many moments.
 _VISIBLE = 1e-4  # It is kept where the paint is over this share of its peak.
 
@@ -62,12 +70,40 @@ class FlowSettings(EmitterSettings, PullSettings):
     diffusion: Annotated[
         float,
         Number(
-            "Amount",
+            "Spreading",
             "How far the paint spreads. At 1 it covers about four times its area by the end",
             1.0,
             max=1000.0,
             soft_max=10.0,
             step=10,
+        ),
+    ]
+    stick: Annotated[
+        float,
+        Number(
+            "Stick",
+            "How much paint stays where it has been, as a share of the highest weight. Drips thin "
+            "out, slow down and stop. Less stays in the grooves of Unevenness",
+            max=4.0,
+            soft_max=1.0,
+            subtype="FACTOR",
+        ),
+    ]
+    fit_to_paint: Annotated[
+        bool,
+        Switch(
+            "Fit to Paint",
+            "Size the drips and their run by the Source or the emitter's spot, and not by the "
+            "whole surface",
+        ),
+    ]
+    slow_start: Annotated[
+        float,
+        Number(
+            "Slow Start",
+            "How gently a Source sets out. At 1 it starts from rest. It has no effect on a pour",
+            max=1.0,
+            subtype="FACTOR",
         ),
     ]
     pile_height: Annotated[
@@ -89,8 +125,9 @@ class FlowMode(Mode[FlowSettings]):
     identifier = "FLOW"
     menu_entry = ("Flow", "Let paint run downhill, spread or diffuse (gradient flow)")
     settings_type = FlowSettings
-    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, COLOR_CHANGE, POINTS, REST_POSE)
+    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, COLOR_CHANGE, *SHARP, POINTS, REST_POSE)
     has_live_preview = True
+    melts = True
 
     def stop_names(self, settings: FlowSettings, look: Look) -> list[StopNames]:
         colors = look.get("source_color", ""), look.get("target_color", "")
@@ -105,26 +142,31 @@ class FlowMode(Mode[FlowSettings]):
             "GRAVITY": Steering(gravity=True),
             "GOAL": Steering(paints={"Goal": settings["goal"]}),
             "OBJECT": Steering(goal="goal_object"),
-            "FIELD": Steering(paints={"Height": settings["field"]}),
+            "FIELD": Steering(paints={"Height Field": settings["field"]}),
         }
         pull = by_pull[settings["potential"]]
-        if not emitter.has_emitter(settings):
-            return pull
-        pull = replace(pull, emitter_frames=emitter.pouring_frames(settings))
+        frames = range(settings["frame_start"], settings["frame_end"] + 1)
+        if pull.gravity:
+            pull = replace(pull, posed_frames=frames)
+        paints = pull.paints | ({"Emitter": settings["emitter"]} if settings["emitter"] else {})
+        if settings["emission"] == "RAIN" or not emitter.has_emitter(settings):
+            return replace(pull, paints=paints)
+        pull = replace(pull, emitter_frames=emitter.pouring_frames(settings), posed_frames=frames)
         if settings["emitter_object"]:
             has_lengths = bool(settings["emit_radius"])
             return replace(pull, emitter="emitter_object", has_lengths=has_lengths)
-        paints = pull.paints | {"Emitter": settings["emitter"]}
         return replace(pull, emitter="emitter", paints=paints)
 
     def timeline(self, settings: FlowSettings) -> Timeline:
         return Timeline(settings["frame_start"], settings["frame_end"], settings["storage"])
 
     def fineness(self, settings: FlowSettings) -> Fineness:
+        if settings["emission"] == "RAIN":
+            return Fineness(edges=260, most_vertices=80_000, covers_all=True)
         # Rivulets are narrow, and run on past the sheet that they are on a rough mesh.
         return Fineness(
-            edges=220,
-            most_vertices=30_000,
+            edges=330 if settings["fit_to_paint"] else 220,
+            most_vertices=50_000 if settings["fit_to_paint"] else 30_000,
             longest=(settings["emitter_object"] and settings["emit_radius"] / 4) or math.inf,
             margin=4,
         )
@@ -153,7 +195,8 @@ class FlowMode(Mode[FlowSettings]):
         peak = task.request["peak_weight"]
         given = _source(task, settings["source"])
         paint = np.where(task.surface.parts >= 0, given, 0).astype(float)
-        added = emitter.poured(task, settings)
+        pour = emitter.poured(task, settings)
+        added = pour.added
         if settings["behavior"] == "CROWD":
             added = emitter.fitted_under_cap(task, added, settings["pile_height"] * peak - paint)
         poured = np.ones(added.shape[0]) @ added
@@ -161,41 +204,60 @@ class FlowMode(Mode[FlowSettings]):
         # Poured paint counts as having the highest weight.
         painted_area = mass**2 / float(areas @ (paint**2 + peak * poured))
         speed = _DRIP_SPEED if settings["behavior"] == "DRIP" else 1.0
-        pull = pull_on(task, settings, paint + poured, speed)
+        size = math.sqrt(areas.sum())
+        farthest = math.inf
+        if settings["fit_to_paint"]:
+            width = _RADII_PER_WIDTH * pour.radius or math.sqrt(painted_area)
+            size = min(size, _FITTED_SIZE * width)
+            farthest = _FITTED_RUN * width
+        pull = pull_on(task, settings, paint + poured, speed, farthest)
 
         reach = pull.length
         if settings["behavior"] in ("POROUS", "DIFFUSE"):
             reach += math.sqrt(painted_area * settings["diffusion"])
         reach = max(reach, math.sqrt(areas @ poured / peak))
-        terms = _terms(settings, painted_area, peak / mass, reach * math.sqrt(areas.sum()))
+        terms = _terms(settings, painted_area, peak / mass, reach * size)
         potential = pull.potential
+        stick: Floats | float = settings["stick"] * peak / mass
         if settings["roughness"]:
-            potential = potential + reach * grooves(task, settings, potential)
+            ground = grooves(task, settings, potential, size)
+            potential = potential + reach * ground.heights
+            stick *= ground.wetting
+        if task.request["kind"] == "ROUGH":  # It must reach as far as any drip of a finer mesh.
+            stick = float(np.min(stick))
         edge = math.sqrt(np.median(areas[paint + poured > 0]))
         frame_range = settings["frame_end"] - settings["frame_start"]
-        travel = max(reach / edge, emitter.moments_needed(task, settings, edge))
+        travel = max(reach / edge, emitter.moments_needed(settings, pour, edge))
         intervals = storage.intervals(task.request["storage"], frame_range, travel, len(paint))
+        knots = [(0.0, 0), (1.0, intervals)]
+        (leg,) = timing.even_legs(knots)
+        if not added.nnz:
+            leg["ease_start"] = settings["slow_start"]
+        steps = timing.own_times(leg) * intervals
 
         flow = gradient_flow(
             task.surface,
             given,
             frames=intervals,
-            potential=potential / terms["duration"],
+            potential=_in_own_time(potential, leg) / terms["duration"],
             source=added * (added.shape[0] / terms["duration"]) if added.nnz else None,
+            stick=stick,
             progress=task.reporter(),
             **terms,
             **task.request["stopping"],
         )
         return Animation(
             moments=intervals + 1,
-            density=lambda moment: flow.densities[moment] * mass if moment else paint,
+            density=lambda moment: (
+                between(flow.densities, steps[moment]) * mass if moment else paint
+            ),
             figures={
                 "converged": flow.converged,
                 "iterations": flow.iterations,
                 "steps": flow.steps,
             },
-            knots=[(0.0, 0), (1.0, intervals)],
-            legs=even_legs([(0.0, 0), (1.0, intervals)]),
+            knots=knots,
+            legs=[leg],
             velocities=_velocities(flow),
             added=added if added.nnz else None,
         )
@@ -212,6 +274,15 @@ def _source(task: Task, name: str) -> Floats:
     if not task.surface.areas @ given:
         raise TransportError(f'"{name}" lies on no face. Paint it on the surface.')
     return given
+
+
+def _in_own_time(potential: Floats, leg: LegTiming) -> Floats:
+    """Return the potentials of equal intervals of a leg's own time, from those of its progress."""
+    if potential.ndim == 1:
+        return potential
+    count = len(potential)
+    starts = timing.own_times_at(leg, (np.arange(count) / count).tolist())
+    return potential[starts.searchsorted((np.arange(count) + 0.5) / count) - 1]
 
 
 def _velocities(flow: Flow) -> Iterator[Sample]:
@@ -238,10 +309,10 @@ class _Terms(_Duration, total=False):
 
 
 def _terms(settings: FlowSettings, area: float, peak_density: float, pull: float) -> _Terms:
-    """Return the terms under which a spot of unit mass and this area grows as Amount says.
+    """Return the terms under which a spot of unit mass and this area grows as Spreading says.
 
-    Left alone, it ends with 1 + 3 × Amount times its area. A Drip spreads in step with its `pull`
-    instead: the distance that it runs, times the square root of the surface's area.
+    Left alone, it ends with 1 + 3 × Spreading times its area. A Drip spreads in step with its
+    `pull` instead: the distance that it runs, times the size of the shot.
     """
     if settings["behavior"] == "DRIP":
         film = _FILM * peak_density

@@ -33,6 +33,7 @@ class Steering:
         emitter: the setting that holds an object or a paint, whose place is read in many frames if
             it is an object or a spot.
         emitter_frames: those frames.
+        posed_frames: the frames in which the surface is read as it is animated, if any.
         has_lengths: whether a setting is a length, so that the object's scale changes the motion.
     """
 
@@ -42,6 +43,7 @@ class Steering:
     gravity: bool = False
     emitter: str | None = None
     emitter_frames: range = range(0)
+    posed_frames: range = range(0)
     has_lengths: bool = False
 
 
@@ -115,6 +117,7 @@ class Mode(ABC, Generic[S]):
         channels: those that it can store beside the density. Their settings are its Look.
         controls: the live controls that move through its bake.
         has_live_preview: whether Live Preview can draw it.
+        melts: whether its paint has no picture to arrive at, so that Sharp melts the first.
     """
 
     identifier: ClassVar[str]
@@ -123,6 +126,7 @@ class Mode(ABC, Generic[S]):
     channels: ClassVar[tuple[Channel, ...]] = ()
     controls: ClassVar[tuple[str, ...]] = ("progress",)
     has_live_preview: ClassVar[bool] = False
+    melts: ClassVar[bool] = False
 
     @abstractmethod
     def moved_paints(self, settings: S) -> dict[str, str]:

@@ -16,6 +16,7 @@ class Preset:
         style: the one that the next bake gets, or empty for that of any first bake.
         controls: those of the style. A length is a multiple of its default, which suits the object.
         offered: a paint that is filled, if it is empty, with the Source or the only vertex group.
+        spot_size: the radius of a spot that a click adds, as a multiple of the usual one.
     """
 
     description: str
@@ -24,7 +25,10 @@ class Preset:
     style: str = ""
     controls: Mapping[str, object] = field(default_factory=dict)
     offered: str = ""
+    spot_size: float = 1.0
 
+
+_DRIP: dict[str, object] = {"mode": FLOW.identifier, "behavior": "DRIP"}
 
 BUILT_IN = {
     "Energy": Preset(
@@ -45,6 +49,41 @@ BUILT_IN = {
         shown=("source", "target", "spread", "trail"),
         style="GLOW",
     ),
+    "Graffiti": Preset(
+        "A moving Emitter sprays a stroke, which drips where it is thick",
+        _DRIP
+        | {
+            "emission": "SPRAY",
+            "fit_to_paint": True,
+            "emit_rate": 1.5,
+            "stick": 0.9,
+            "roughness": 0.8,
+            "strength": 1.0,
+        },
+        shown=("emitter", "emit_rate", "stick"),
+        spot_size=0.22,
+        style="LIQUID",
+        controls={
+            "color": (0.85, 0.015, 0.2, 1.0),
+            "height": 0.2,
+            "depth": 0.1,
+            "roughness": 0.3,
+            "wetness": 0.0,
+        },
+    ),
+    "Honey": Preset(
+        "Clear, thick honey coats the surface from the Emitter down, and hangs in slow drips",
+        _DRIP
+        | {"emit_rate": 1.3, "stick": 0.3, "roughness": 0.5, "strength": 0.7, "diffusion": 2.0},
+        shown=("emitter", "emit_rate", "strength", "stick"),
+        style="LIQUID",
+        controls={
+            "color": (0.85, 0.36, 0.02, 1.0),
+            "height": 1.3,
+            "roughness": 0.05,
+            "wetness": 0.1,
+        },
+    ),
     "Logo Morph": Preset(
         "One shape or picture turns into another, and keeps a clean outline on the way",
         {
@@ -57,12 +96,43 @@ BUILT_IN = {
         shown=("source", "target"),
         style="PAINT",
     ),
+    "Melt": Preset(
+        "A decal or any other Source sags and runs down in drips, which carry its colors",
+        _DRIP
+        | {
+            "sharp": True,
+            "fit_to_paint": True,
+            "stick": 0.7,
+            "roughness": 0.8,
+            "strength": 0.8,
+            "diffusion": 0.7,
+            "slow_start": 1.0,
+        },
+        shown=("source", "strength", "stick"),
+        style="LIQUID",
+        controls={"height": 0.3, "depth": 0.1, "roughness": 0.2, "wetness": 0.0},
+    ),
     "Pour": Preset(
         "Thick paint runs down from the Emitter, and breaks into rivulets",
-        {"mode": FLOW.identifier, "behavior": "DRIP", "roughness": 0.6},
+        _DRIP | {"roughness": 0.6},
         shown=("emitter", "emit_rate", "strength", "roughness"),
         style="LIQUID",
         offered="emitter",
+    ),
+    "Rain": Preset(
+        "Drops of water fall all over the surface. The large ones run down and leave wet tracks",
+        _DRIP
+        | {
+            "emission": "RAIN",
+            "fit_to_paint": True,
+            "stick": 0.13,
+            "roughness": 0.3,
+            "strength": 3.0,
+            "diffusion": 0.5,
+        },
+        shown=("emit_rate", "strength", "seed"),
+        style="LIQUID",
+        controls={"color": (0.6, 0.75, 0.9, 1.0), "height": 0.4, "roughness": 0.03, "wetness": 0.6},
     ),
     "Reveal": Preset(
         "Paint spreads from the Origin behind a ragged front, until it covers the mesh",

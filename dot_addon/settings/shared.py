@@ -7,9 +7,9 @@ from .kinds import Choice, Integer, Item, Number, Paint, Switch
 LAST_FRAME = 1_048_574  # Blender's own limit
 
 
-def frame_setting(label: str, description: str, default: int) -> Integer:
+def frame_setting(label: str, description: str, default: int, at_zero: str = "") -> Integer:
     """Declare a setting that holds any frame of Blender's timeline."""
-    return Integer(label, description, default, min=-LAST_FRAME, max=LAST_FRAME)
+    return Integer(label, description, default, min=-LAST_FRAME, max=LAST_FRAME, at_zero=at_zero)
 
 
 Source = Annotated[str, Paint("Source", "Group where the paint starts")]

@@ -10,5 +10,6 @@ Its level (the painted weight) and its colours are mixed in the same way. An end
 vertices is looked up here, and stored on the vertices. An end that is an image becomes a cell of an
 atlas, the vertices store their places in that cell, and the shader looks it up for each pixel.
 
-`drawing` leads through the steps, and `layout` describes what a bake stores.
+`drawing` leads through the steps, `melting` changes them for a Flow, and
+ `layout` describes what a bake stores.
 """

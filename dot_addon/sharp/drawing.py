@@ -54,7 +54,7 @@ class Leg(NamedTuple):
 
 
 @dataclass
-class _End:
+class End:
     """A stop, ready to be looked up.
 
     Attributes:
@@ -141,7 +141,7 @@ class Drawing:
                 atlas.image(self._atlas, self._cells, each) for each in self._atlas["images"]
             )
 
-    def _prepared_ends(self) -> list[_End]:
+    def _prepared_ends(self) -> list[End]:
         """Prepare each stop. One that has no colours takes the picture that is carried to it."""
         count = len(self._stops)
         first = min(pictures.colored(self._stops), default=0)
@@ -157,7 +157,7 @@ class Drawing:
             ends[index] = self._end(index, color)
         return [ends[index] for index in range(count)]
 
-    def _carried(self, end: _End, leg: Leg, *, is_forward: bool) -> Picture | None:
+    def _carried(self, end: End, leg: Leg, *, is_forward: bool) -> Picture | None:
         """Return an end's colour picture as it lies at the other end of a leg, if it has one."""
         if end.cell is None or end.cell.colors is None:
             return None
@@ -172,7 +172,7 @@ class Drawing:
             "coordinates": self._mesh.filled(coordinates, is_known),
         }
 
-    def _end(self, index: int, color: Picture | Floats | None) -> _End:
+    def _end(self, index: int, color: Picture | Floats | None) -> End:
         """Put a stop's pictures into a cell, and on the vertices those that cannot be laid flat."""
         mesh = self._mesh
         paint = self._paints[index]
@@ -188,9 +188,9 @@ class Drawing:
                     picture = None
                 outline = None
         if cell is not None and cell.outline is not None:
-            return _End(cell, _shadows(cell, cell.outline.distance, paint), None, colors)
+            return End(cell, _shadows(cell, cell.outline.distance, paint), None, colors)
         found = outlines.of_vertices(mesh, paint / self._scale.peak, self._scale.rim)
-        return _End(cell, found.distance, found.level, colors)
+        return End(cell, found.distance, found.level, colors)
 
     def _used_parts(self) -> list[Part]:
         is_used: dict[Part, bool] = {

@@ -1,4 +1,4 @@
-"""What pulls the paint of a Flow: the potential, and the grooves that Roughness cuts in it."""
+"""What pulls the paint of a Flow: the potential, and the grooves that Unevenness cuts in it."""
 
 import math
 import warnings
@@ -14,11 +14,12 @@ from .task import Task
 
 _LEVEL = 1e-5  # a range of heights below this share of their size is only rounding
 # The grooves' proportions were chosen by eye, from pours on a bottle and on a head.
-# They are this wide, as shares of the square root of the surface's area.
+# They are this wide, as shares of the size of the shot.
 _GROOVE_WIDTHS = (0.035, 0.07)
 _FEWEST_EDGES_PER_GROOVE = 4
 _GROOVE_LENGTH = 14  # They are this many times as long as wide, in the direction of the pull.
-_GROOVE_SLOPE = 0.25  # At a Roughness of 1, this is their depth over their width.
+_GROOVE_SLOPE = 0.25  # At a Unevenness of 1, this is their depth over their width.
+_GROOVE_SLIP = 0.7  # On very rough ground, this share of the Stick is lost in a groove.
 
 _PULLS = (
     Item("NONE", "None", "Nothing pulls the paint"),
@@ -38,12 +39,15 @@ class PullSettings(RoughSettings):
     goal: Annotated[str, Paint("Goal", "Group that the paint runs toward")]
     goal_object: Annotated[bool, SceneObject("Object", "Object that the paint runs toward")]
     field: Annotated[
-        str, Paint("Height", "Group or attribute: paint runs from its high values to its low ones")
+        str,
+        Paint(
+            "Height Field", "Group or attribute: paint runs from its high values to its low ones"
+        ),
     ]
     strength: Annotated[
         float,
         Number(
-            "Strength",
+            "Run Length",
             "How far the pull carries paint. At 1 it can cover the whole slope in the frame range",
             1.0,
             max=100.0,
@@ -54,16 +58,22 @@ class PullSettings(RoughSettings):
 
 
 class Pull(NamedTuple):
-    """A (V,) potential, and about how far it carries the paint in a flow of unit duration."""
+    """A potential, and about how far it carries the paint in a flow of unit duration.
+
+    The potential is (V,), or (n, V) for n equal intervals if the surface turns under gravity.
+    """
 
     potential: Floats
     length: float
 
 
-def pull_on(task: Task, settings: PullSettings, paint: Floats, speed: float) -> Pull:
-    """Return the potential that, at a Strength of 1, carries the paint down its whole slope.
+def pull_on(
+    task: Task, settings: PullSettings, paint: Floats, speed: float, farthest: float
+) -> Pull:
+    """Return the potential that, at a Run Length of 1, carries the paint down its whole slope.
 
-    It is `speed` times as steep as that takes.
+    No more of that slope counts than the length `farthest`. The potential is `speed` times as steep
+    as that takes.
     """
     if settings["potential"] == "NONE":
         return Pull(np.zeros(len(paint)), 0.0)
@@ -73,8 +83,8 @@ def pull_on(task: Task, settings: PullSettings, paint: Floats, speed: float) -> 
         slope_length = float(heights[paint > 0].max())
     else:
         heights = _heights_of_unit_slope(task, settings, reachable)
-        slope_length = float(np.ptp(heights[reachable]))
-    length = settings["strength"] * slope_length * speed
+        slope_length = float(np.ptp(heights[..., reachable], axis=-1).max())
+    length = settings["strength"] * min(slope_length, farthest) * speed
     return Pull(length * heights, length)
 
 
@@ -106,16 +116,18 @@ def _distance_to_goal(task: Task, goal: Bools, paint: Floats) -> Floats:
 
 
 def _heights_of_unit_slope(task: Task, settings: PullSettings, reachable: Bools) -> Floats:
-    """Return (V,) heights that start at 0 and have a mean slope of 1 where the paint can go."""
+    """Return heights (V,) or (n, V). Where the paint can go, their mean slope is at most 1."""
     points = task.points
     gravity = task.request["steering"]["gravity"]
     if gravity is not None:
-        heights = -points @ gravity
         magnitude = np.abs(points[reachable]).max()
+        heights = -points @ gravity if task.poses is None else task.poses.heights(gravity)
     else:
         heights = task.paint(settings["field"]).astype(float)
         magnitude = np.abs(heights[reachable]).max()
-    if np.ptp(heights[reachable]) <= _LEVEL * magnitude:
+    rows = np.atleast_2d(heights)
+    steepest = rows[np.ptp(rows[:, reachable], axis=1).argmax()]
+    if np.ptp(steepest[reachable]) <= _LEVEL * magnitude:
         message = (
             "The surface is level, so nothing pulls the paint. Tilt it or choose another Pull."
         )
@@ -124,25 +136,42 @@ def _heights_of_unit_slope(task: Task, settings: PullSettings, reachable: Bools)
     triangles = task.request["mesh"]["triangles"]
     faces = triangles[reachable[triangles].all(axis=1)]
     u, v = (points[faces[:, k]] - points[faces[:, 0]] for k in (1, 2))
-    du, dv = (heights[faces[:, k], None] - heights[faces[:, 0], None] for k in (1, 2))
+    du, dv = (steepest[faces[:, k], None] - steepest[faces[:, 0], None] for k in (1, 2))
     # On a triangle with the sides u and v, |du·v − dv·u| is the slope times twice the area.
     slope_by_area = np.linalg.norm(du * v - dv * u, axis=1).sum()
-    scaled = heights * np.linalg.norm(np.cross(u, v), axis=1).sum() / slope_by_area
-    return np.asarray(scaled - scaled[reachable].min())
+    scale = np.linalg.norm(np.cross(u, v), axis=1).sum() / slope_by_area
+    return np.asarray((heights - steepest[reachable].min()) * scale)
 
 
-def grooves(task: Task, settings: PullSettings, potential: Floats) -> Floats:
-    """Return the (V,) heights of Roughness: smooth noise, drawn out down the `potential`."""
+class Grooves(NamedTuple):
+    """The uneven ground of Unevenness.
+
+    Attributes:
+        heights: (V,) to be added to a potential of unit slope.
+        wetting: (V,) the share of the Stick that holds, which is least along the grooves.
+    """
+
+    heights: Floats
+    wetting: Floats
+
+
+def grooves(task: Task, settings: PullSettings, potential: Floats, size: float) -> Grooves:
+    """Return smooth noise that is drawn out down the `potential`, for a shot of this `size`."""
     areas = task.surface.areas
-    size = math.sqrt(areas.sum())
     edge = math.sqrt(np.median(areas[areas > 0]))
     narrowest, widest = np.multiply(
         _GROOVE_WIDTHS, max(size, _FEWEST_EDGES_PER_GROOVE * edge / _GROOVE_WIDTHS[0])
     )
     points = task.points - np.average(task.points, axis=0, weights=areas)
     weights = np.sqrt(areas)
-    rise = np.linalg.lstsq(points * weights[:, None], potential * weights, rcond=1e-3)[0]
+    mean = np.atleast_2d(potential).mean(axis=0)
+    rise = np.linalg.lstsq(points * weights[:, None], mean * weights, rcond=1e-3)[0]
     rise /= np.linalg.norm(rise) or 1
     squeezed = points - np.outer(points @ rise, rise) * (1 - 1 / _GROOVE_LENGTH)
     noise = frames.smooth_noise(squeezed, narrowest, widest, settings["seed"])
-    return np.asarray(settings["roughness"] * _GROOVE_SLOPE * math.sqrt(narrowest * widest) * noise)
+    roughness = settings["roughness"]
+    is_groove = (1 - np.tanh(1.5 * noise + 0.9)) / 2  # a quarter of the ground, with soft sides
+    return Grooves(
+        heights=roughness * _GROOVE_SLOPE * math.sqrt(narrowest * widest) * noise,
+        wetting=1 - _GROOVE_SLIP * math.tanh(2 * roughness) * is_groove,
+    )

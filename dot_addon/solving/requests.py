@@ -6,6 +6,8 @@ processes in which the package has different names. Large arrays travel beside t
 
 from typing import Literal, TypedDict
 
+import scipy.sparse as sp
+
 from ...core.arrays import Floats, Ints
 from ..channels.declarations import AttributeType
 from ..channels.look import Look
@@ -30,6 +32,14 @@ class MeshArrays(TypedDict):
     vertices: Floats
     triangles: Ints
     matrix: Floats
+
+
+class Track(TypedDict):
+    """How one of the solved objects moves, at T even moments from the first frame to the last."""
+
+    matrices: Floats  # (T, 4, 4), to the world
+    vertices: Floats  # (T, n, 3) in its own space, or (1, n, 3) if it keeps its shape
+    interpolation: sp.csr_array | None  # (V, n) gives the vertices of its fine mesh, if it has one
 
 
 class Spot(TypedDict):
@@ -89,6 +99,7 @@ class SolveRequest(_Request):
     kind: Literal["BAKE", "PREVIEW", "ROUGH"]
     paints: dict[str, Floats]  # (V,) for each paint that the mode reads, by its name
     steering: SteeringArrays
+    tracks: list[Track] | None  # None unless the mode follows the surface, and that moves
     stopping: Stopping
     proxy: Proxy | None
     cached_legs: list[str]  # the digests of the solved legs that come on the shelf

@@ -13,6 +13,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.surfaces import RepairedMesh
 from ..channels.look import Look
 from ..digests import digest
+from .poses import Poses
 from .requests import MeshArrays, SolveRequest
 
 Array = NDArray[Any]  # of any type of element
@@ -102,6 +103,12 @@ class Task:
     def points(self) -> Floats:
         """(V, 3): the vertices as the solver sees them."""
         return world_points(self.request["mesh"])
+
+    @cached_property
+    def poses(self) -> Poses | None:
+        """The surface through the bake's frames, or None if it stays as it is solved."""
+        tracks = self.request["tracks"]
+        return Poses(tracks, self.points, self.request["mesh"]["triangles"]) if tracks else None
 
     @cached_property
     def covered(self) -> Bools:

@@ -40,6 +40,7 @@ class Digests(TypedDict):
     pictures: str
     collection: str  # of all the objects of a collection, and empty for one object alone
     modifiers: NotRequired[str]  # of what Detail takes from them, if it is on
+    animation: NotRequired[str]  # of the objects' motion, if the mode follows it
 
 
 class Detail(TypedDict):

@@ -16,6 +16,7 @@ from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY, AttributeType
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
+from ..sharp import melting
 from ..sharp.layout import Layout
 from ..solving.animation import Animation, moment_times
 from ..solving.requests import (
@@ -161,6 +162,8 @@ def _put_channels(
 ) -> Result:
     """Put the density on the shelf, and then each channel that the Look derives from it."""
     vertices = len(request["mesh"]["vertices"])
+    if request["look"].get("sharp") and MODES[request["settings"]["mode"]].melts:
+        request["look"]["sharp"] = melting.has_picture(request["stops"][0])
     storage.check(request["storage"], animation.moments, vertices, request["look"])
     channels = declarations.turned_on(request["look"])
     # With no further channel, no moment needs to stay in memory.
@@ -222,7 +225,8 @@ def _solved(
     surface: Callable[[], Surface],
     report: Callable[[float], None],
 ) -> derived.Solved:
-    timeline = MODES[request["settings"]["mode"]].timeline(request["settings"])
+    mode = MODES[request["settings"]["mode"]]
+    timeline = mode.timeline(request["settings"])
     assert timeline is not None  # a mode with no timeline declares no channels
     return derived.Solved(
         look=request["look"],
@@ -239,6 +243,7 @@ def _solved(
         progress_per_second=request["fps"] / (timeline.end - timeline.start),
         surface=surface,
         report=report,
+        melts=mode.melts,
     )
 
 

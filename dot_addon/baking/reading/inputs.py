@@ -17,7 +17,7 @@ from ...settings.shared import Settings
 from ...stored import members
 from ...stored.records import Digests
 from ...stored.transports import Transport
-from . import steering, stops
+from . import steering, stops, tracks
 
 _PLACEMENT_STEPS = 1e5  # A change of a matrix by much less than one over this goes unnoticed.
 
@@ -70,11 +70,13 @@ class Inputs:
 
     Attributes:
         members: the transport's own object, and then the others of its collection.
+        animation: a digest of their motion, which is empty unless the mode follows some.
     """
 
     members: list[Member]
     is_collection: bool
     steering: steering.Reading
+    animation: str
 
     @property
     def own(self) -> Member:
@@ -91,6 +93,7 @@ class Inputs:
         """Return what tells later whether a member's bake is stale, beside the object's matrix."""
         found = member.digests.copy()
         found["steering"] = self.steering.digest
+        found["animation"] = self.animation
         found["collection"] = self.collection
         return found
 
@@ -104,6 +107,7 @@ def read(transport: Transport, mode: Mode[S], settings: S, look: Look) -> Inputs
         members=[_read_member(each, present, mode, settings, look) for each in objects],
         is_collection=transport.collection is not None,
         steering=steering.read(transport, mode.steering(settings)),
+        animation=tracks.description(objects, mode.steering(settings).posed_frames),
     )
 
 

@@ -9,6 +9,7 @@ from mathutils import Vector
 
 from ...blender import attributes
 from ...paints import lookup, spots
+from ...scripting.built_in_presets import BUILT_IN
 from ...stored import members
 from ...stored.transports import Transport
 from .. import shown
@@ -72,10 +73,12 @@ class DOT_OT_add_spot(Action):
         owner_path, _, setting = self.path.rpartition(".")
         owner = obj.path_resolve(owner_path)
         name = getattr(owner, setting)
+        size = 1.0
         if spots.find([obj], name) is None:
+            size = BUILT_IN[transport.preset].spot_size if transport.preset in BUILT_IN else size
             taken = {name for each in objects for name in lookup.names(each)}
             name = attributes.free_name(owner.bl_rna.properties[setting].name, taken)
-        spots.place(obj, name, np.array(self.location), spots.usual_radius(objects, name))
+        spots.place(obj, name, np.array(self.location), size * spots.usual_radius(objects, name))
         setattr(owner, setting, name)
 
 

@@ -67,6 +67,8 @@ def _flow(mode: FlowMode, transport: Transport) -> Names:
         others.append("emit_radius")
     if emitter.has_emitter(settings) or not settings["source"]:
         others += ["emit_rate", "emit_start", "emit_end"]
+    else:
+        others.append("slow_start")
     if settings["potential"] != "NONE":
         others.append("strength")
     others += ["pile_height" if settings["behavior"] == "CROWD" else "diffusion", "stick"]

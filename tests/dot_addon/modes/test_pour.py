@@ -157,3 +157,35 @@ def test_with_the_defaults_a_pour_on_a_ball_runs_in_view_to_the_end(behavior):
     assert (np.diff(fronts) < 0).all() and fronts[1] > -0.7 and fronts[-1] < -0.5
     mass = played(ball, 5) * scenes.areas(ball.data)
     assert mass[height > -0.7].sum() > 0.7 * mass.sum()
+
+
+def test_paint_that_sticks_leaves_a_track_and_stops():
+    obj = wall()
+    flow(obj, "A", 1, 9, behavior="DRIP", strength=8, stick=0.3)
+    heights = meshes.positions(obj.data)[:, 1]
+    assert total(obj, 9) == pytest.approx(total(obj, 1), rel=1e-3)
+    assert played(obj, 9)[scenes.group(obj, "A") > 0.5].min() > 0.29
+    assert 0.3 < heights[played(obj, 9) > 0.1].min() < heights[played(obj, 1) > 0].min()
+    assert abs(played(obj, 9) - played(obj, 8)).max() < 0.03
+
+
+@pytest.mark.parametrize("length", [0.3, 0.8])
+def test_a_spray_is_as_thick_on_a_stroke_of_any_length(length):
+    obj = wall(41)
+    ends = {1: (0.5 - length / 2, 0.5, 0.1), 6: (0.5 + length / 2, 0.5, 0.1)}
+    settings = {"emission": "SPRAY", "emit_radius": 0.07, "behavior": "DRIP", "stick": 4}
+    flow(obj, None, 1, 6, emitter=moving(scenes.empty("Can"), ends), **settings)
+    assert played(obj, 6)[41 * 20 + 20] == pytest.approx(1, abs=0.25)
+
+
+def test_rain_needs_no_emitter_falls_on_top_and_keeps_to_one_that_is_given():
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4)
+    obj = bpy.context.object
+    x, _, z = meshes.positions(obj.data).T
+    settings = {"emission": "RAIN", "behavior": "DRIP", "stick": 4, "strength": 0}
+    flow(obj, None, 1, 5, **settings)
+    assert played(obj, 5)[z > 0.5].sum() > 5 * played(obj, 5)[z < -0.5].sum()
+    assert 0.3 < played(obj, 3).sum() / played(obj, 5).sum() < 0.7
+    paint(obj, "Side", (1, 0, 0), 0.8)
+    flow(obj, emitter="Side")
+    assert x[played(obj, 5) > 0].min() > 0.5

@@ -39,6 +39,9 @@ NEEDS = {
     "emit_start": {"emitter": "C"},
     "emit_end": {"emitter": "C"},
     "emit_rate": {"emitter": "C"},
+    "emission": {"emitter": "C"},
+    "fit_to_paint": {"behavior": "DRIP", "potential": "FIELD", "field": "C"},
+    "detail_size": {"detail": True, "detail_size": 0.04},
     "diffusion": {"behavior": "DIFFUSE"},
 }
 # The values to try where `another_value` cannot tell from the declaration.
@@ -52,7 +55,8 @@ VALUES = {
 # Allow Proxy matters only past 250,000 painted vertices. Its test in modes/ lowers that limit.
 TESTED_ELSEWHERE = {"proxy"}
 # Every mode has a Quality, but a Reveal has no iteration for it to stop.
-NOT_SOLVED = {"REVEAL": {"quality"}}
+# In a Flow, Sharp acts only on a picture, which sharp/test_melting.py has.
+NOT_SOLVED = {"REVEAL": {"quality"}, "FLOW": {"sharp"}}
 
 
 def painted():
