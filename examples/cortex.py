@@ -33,7 +33,7 @@ with tqdm(total=100, unit="%") as bar:
 
     matrix = core.distance_matrix(surface, maps, progress=show)
 
-# A barycentre is solved on every vertex, so it is quicker on the top of the hemisphere alone.
+# A mask keeps the barycentre to the top of the hemisphere, and few steps keep it quick.
 top = core.Surface(vertices, pial.faces, mask=(surface.parts == 0) & (vertices[:, 2] > 25))
 mean = core.barycenter(top, maps, steps=3, tolerance=0.05)
 

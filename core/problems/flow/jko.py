@@ -5,8 +5,8 @@ A step of length τ (Jordan, Kinderlehrer and Otto) takes the density μ to the 
     W²(μ, ν) + τ F(ν),
 
 where F is the `Energy`, and W² is the least kinetic energy ∫∫ ½ μ |v|² of a path from μ to ν. So
-the step is a geodesic problem with a free end, which bears the cost τ F. Each part
-is solved on a patch, an active set round its mass, which is widened if mass reaches its rim.
+the step is a geodesic problem with a free end, which bears the cost τ F. Each part is solved on a
+patch, an active set round its mass, which is widened if mass reaches its rim.
 """
 
 from __future__ import annotations

@@ -49,3 +49,12 @@ def test_a_finer_tolerance_is_met():
     exact = geodesic(surface, *ends, 15, tolerance=1e-4).distance
     matrix = distance_matrix(surface, ends, steps=15, tolerance=3e-4, refine=False)
     assert matrix.distances[0, 1] == pytest.approx(exact, rel=3e-4)
+
+
+def test_a_cost_that_drifts_slowly_across_the_poles_of_a_sphere_is_not_taken_as_settled():
+    vertices, triangles = shapes.uv_sphere(16, 48)
+    surface = Surface(vertices, triangles)
+    centres = vertices[[241, 505]]
+    ends = [np.clip(2 - np.linalg.norm(vertices - at, axis=1) / 0.35, 0, 1) for at in centres]
+    matrix = distance_matrix(surface, ends, refine=False)
+    assert matrix.distances[0, 1] == pytest.approx(geodesic(surface, *ends).distance, rel=0.01)
