@@ -45,6 +45,13 @@ def reason(transport: Transport, record: Record) -> str | None:
 
 def of_setup(transport: Transport, record: Record) -> str | None:
     """Return why the bake is stale, if that shows without reading the mesh, or else None."""
+    if not is_baked_with_all_members(transport, record):
+        return _REASONS["collection"]
+    return of_own_setup(transport, record)
+
+
+def of_own_setup(transport: Transport, record: Record) -> str | None:
+    """Return what `of_setup` does, but without a look at the other objects of a collection."""
     obj = transport.id_data
     if missing := missing_moments(transport, record, record.stacks):
         return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
@@ -54,8 +61,6 @@ def of_setup(transport: Transport, record: Record) -> str | None:
         return "The modifier is gone"
     if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
         return "A copied modifier overwrites the paint"
-    if not is_baked_with_all_members(transport, record):
-        return _REASONS["collection"]
     if values.settings(transport, MODES[transport.mode]) != record.settings:
         return "The settings have changed"
     if meshes.stands_still(obj):

@@ -18,6 +18,9 @@ from .look import Look
 BUDGET = 256 * 2**20  # bytes of densities; past this, Automatic is Compact
 MOST_BYTES = 8 * 10**9
 MOST_MOMENTS = 3000  # attributes in one stack
+# Blender's time for a frame grows as the square of a mesh's attributes, so past this many frames
+# Automatic is Compact too. It is the length of a new scene.
+MOST_AUTOMATIC_COLORS = 250
 _BYTES: dict[AttributeType, int] = {"FLOAT": 4, "FLOAT_VECTOR": 12, "FLOAT_COLOR": 16}
 
 
@@ -46,7 +49,7 @@ def choose(setting: str, frames: int, vertices: int, fine: int = 0) -> str:
     if setting != "AUTO":
         return setting
     per_frame = _BYTES["FLOAT_COLOR"] * (vertices - fine) + _BYTES["FLOAT"] * fine
-    fits = frames <= MOST_MOMENTS and per_frame * frames <= BUDGET
+    fits = frames <= MOST_AUTOMATIC_COLORS and per_frame * frames <= BUDGET
     return "COLORS" if fits else "COMPACT"
 
 

@@ -46,7 +46,7 @@ def _is_member_stale(transport: Transport) -> bool:
     record = records.load(transport)
     obj = transport.id_data
     is_behind = link.original_of(obj) is not None and copies.is_behind(obj)
-    return is_behind or record is None or staleness.of_setup(transport, record) is not None
+    return is_behind or record is None or staleness.of_own_setup(transport, record) is not None
 
 
 def clear(obj: Painted, name: str = "") -> None:

@@ -22,7 +22,7 @@ Storage = Annotated[
         "How the animation is kept on the mesh",
         "AUTO",
         (
-            Item("AUTO", "Automatic", "Color per Frame, or Compact where that would pass 256 MB"),
+            Item("AUTO", "Automatic", "Color per Frame, or Compact past 250 frames or 256 MB"),
             Item("COLORS", "Color per Frame", "One color attribute for each frame"),
             Item(
                 "COMPACT",

@@ -54,9 +54,8 @@ class DOT_PT_working_copy(SubPanel):
         layout.label(text=f"{len(obj.data.vertices):,} vertices", icon="VERTEXSEL")
         window = window_settings.of(context)
         layout.prop(window, "surface_transport_fit_detail")
-        row = layout.row()
-        row.enabled = not window.surface_transport_fit_detail
-        row.prop(window, "surface_transport_detail_size")
+        if not window.surface_transport_fit_detail:
+            layout.prop(window, "surface_transport_detail_size")
         has_copy = bool(original or link.copies_of(obj))
         row = layout.row(align=True)
         text = "Make Again" if has_copy else "Make Working Copy"

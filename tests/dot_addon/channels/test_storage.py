@@ -13,10 +13,11 @@ def test_compact_stores_about_one_moment_an_edge_whatever_the_frames():
     assert obj.data.color_attributes.keys() == ["dot_color"]
 
 
-def test_automatic_storage_turns_compact_past_256_megabytes():
+def test_automatic_storage_turns_compact_past_256_megabytes_or_250_frames():
     assert storage.choose("AUTO", frames=128, vertices=2**17) == "COLORS"
     assert storage.choose("AUTO", frames=128, vertices=2**17 + 1) == "COMPACT"
-    assert storage.choose("AUTO", frames=storage.MOST_MOMENTS + 1, vertices=4) == "COMPACT"
+    assert storage.choose("AUTO", frames=250, vertices=4) == "COLORS"
+    assert storage.choose("AUTO", frames=251, vertices=4) == "COMPACT"
     assert bake(sheet(), "A", "B", 1, 100_000).storage == "COMPACT"
 
 
