@@ -27,6 +27,7 @@ from .runner import Job, Steps
 
 _ROUGH_SHARE = 0.1  # of the progress bar
 _ROUGH_TRIES = 3  # Paint that falls between the rough vertices is read again, at half the length.
+_EDGES_PER_RADIUS = 5  # of a spot, which a rough mesh may be too coarse to measure
 _DENSE = 4  # A mesh with edges this many times shorter than a mode asks for suits any paint.
 
 
@@ -43,7 +44,9 @@ def solved_meshes(
     fineness = mode.fineness(settings)
     given_size = float(settings.get("detail_size", 0.0))  # type: ignore[arg-type]
     area = sum(part.area for part in parts)
-    length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest)
+    spots = scene.inputs.steering.arrays["spots"].values()
+    of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot["radius"])
+    length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest, *of_spots)
     rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
     reached = None
     is_dense = all(part.is_fine(given_size or length / _DENSE) for part in parts)
@@ -69,7 +72,7 @@ def solved_meshes(
     if not given_size:
         refined_area = sum(part.area_within(region) for part in parts)
         length = max(length, sizing.affordable_length(refined_area, fineness.most_vertices))
-        # Thin faces take more vertices than their area does.
+        # Thin faces, and whole ones that paint only touches, take more than that area does.
         added = sum(part.count(region, length) for part in parts)
         length *= math.sqrt(max(added / fineness.most_vertices, 1))
     sizing.check_count(part.count(region, length) for part in parts)
@@ -112,6 +115,7 @@ class _Part:
     """One of the objects, while its fine mesh is being chosen.
 
     Attributes:
+        area: that of its surface, in the world.
         rough: the mesh that `roughen` has made.
     """
 
@@ -159,20 +163,20 @@ class _Part:
 
     def count(self, region: _Region, length: float) -> float:
         """Return about how many vertices refining would add."""
-        rough = self.rough
-        return sizing.added_count(rough.points, rough.triangles, region.lengths(rough, length))
+        if self._is_left_alone(region, length):
+            return 0
+        rough, cutting = self._cutting()
+        return cutting.added_count(region.lengths(rough, length))
 
     def refined(self, region: _Region, length: float, name: str) -> SolvedMesh:
         """Return the mesh to solve on, for the object's transport of this name."""
-        if self.rough.fine is None and self.stays_as_it_is(region.lengths(self._own, length)):
+        if self._is_left_alone(region, length):
             return self._own
-        rough = self.rough if self.rough.fine else self._rough_input(self._rough_length)
-        assert rough.fine is not None
-        given = rough.fine.input
+        given = self._evaluated()
+        rough, cutting = self._cutting()
 
         def cut_to(lengths: Floats) -> Fine:
-            assert rough.fine is not None
-            cut = sizing.refined(given.points, given.triangles, rough.fine.refinement, lengths)
+            cut = cutting.refined(lengths)
             return Fine(given, cut, length, region.holds(cut.vertices))
 
         lengths = region.lengths(rough, length)
@@ -183,6 +187,20 @@ class _Part:
         if others := self._lengths_of_other_bakes(rough, given, name):
             fine = cut_to(np.min([lengths, *others], axis=0))
         return self._own.refined(fine)
+
+    def _is_left_alone(self, region: _Region, length: float) -> bool:
+        return self.rough.fine is None and self.stays_as_it_is(region.lengths(self._own, length))
+
+    def _cutting(self) -> tuple[SolvedMesh, sizing.Cutting]:
+        """Return the rough mesh of the input, and what cuts it finer."""
+        if self.rough.fine is None:
+            self.rough = self._rough_input(self._rough_length)
+        fine = self.rough.fine
+        assert fine is not None
+        given = fine.input
+        return self.rough, sizing.Cutting(
+            given.points, given.triangles, fine.refinement, fine.length
+        )
 
     def _evaluated(self) -> Input:
         if self._input is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,7 +18,8 @@ ROUGH_EDGES = 50
 _EDGES_ACROSS = 14
 _VERTICES_PER_SQUARE = 2 / math.sqrt(3)  # of an equilateral lattice, on a square of one edge
 _COARSE_SHARE = 0.02  # A surface is fine enough if no more of it has edges of twice the length.
-_WHOLE_SHARE = 0.8  # If more of an object is to be refined, all of it is, which is more even.
+# Whole faces are cut more evenly than their rough pieces. That is worth this many times the area.
+_WHOLE_FACES = 1.6
 
 
 def areas(points: Floats, triangles: Ints) -> Floats:
@@ -74,28 +76,44 @@ def check_count(counts: Iterable[float]) -> None:
         )
 
 
-def added_count(points: Floats, triangles: Ints, lengths: Floats) -> float:
-    """Return about how many vertices refining to these lengths (F,) would add."""
-    return refined_count(points, triangles, lengths) - len(points)
+@dataclass(frozen=True)
+class Cutting:
+    """A mesh, with its `rough` refinement to edges of `rough_length`, that is to be cut finer.
 
-
-def refined(points: Floats, triangles: Ints, rough: Refinement, lengths: Floats) -> Refinement:
-    """Return a mesh refined to the `lengths` that are given for the triangles of its `rough` one.
-
-    Where a length is infinite the rough mesh stays, unless no part of the mesh needs refining.
+    The `lengths` that its methods take are one for each rough triangle. Where they are infinite the
+    mesh becomes only as fine as the rough one, and stays whole if no part of it needs cutting.
     """
-    is_wanted = np.isfinite(lengths)
-    by_parent = np.full(len(triangles), np.inf)
-    np.minimum.at(by_parent, rough.parents, lengths)
-    if is_fine_enough(points, triangles, by_parent):
-        return refine(points, triangles, np.inf)
-    is_nearly_all = np.average(is_wanted, weights=areas(rough.vertices, rough.triangles))
-    if is_nearly_all > _WHOLE_SHARE:
-        return refine(points, triangles, np.minimum(by_parent, lengths[is_wanted].max()))
-    fine = refine(rough.vertices, rough.triangles, lengths)
-    return Refinement(
-        fine.vertices,
-        fine.triangles,
-        rough.parents[fine.parents],
-        fine.interpolation @ rough.interpolation,
-    )
+
+    points: Floats
+    triangles: Ints
+    rough: Refinement
+    rough_length: float
+
+    def added_count(self, lengths: Floats) -> float:
+        """Return about how many vertices `refined` would add."""
+        if (of_faces := self._of_whole_faces(lengths)) is not None:
+            return refined_count(self.points, self.triangles, of_faces) - len(self.points)
+        return refined_count(self.rough.vertices, self.rough.triangles, lengths) - len(self.points)
+
+    def refined(self, lengths: Floats) -> Refinement:
+        """Return the mesh cut to these lengths."""
+        if (of_faces := self._of_whole_faces(lengths)) is not None:
+            return refine(self.points, self.triangles, of_faces)
+        rough = self.rough
+        fine = refine(rough.vertices, rough.triangles, lengths)
+        return Refinement(
+            fine.vertices,
+            fine.triangles,
+            rough.parents[fine.parents],
+            fine.interpolation @ rough.interpolation,
+        )
+
+    def _of_whole_faces(self, lengths: Floats) -> Floats | None:
+        """Return a length for each of the mesh's own triangles, or None if that wastes too much."""
+        of_faces = np.full(len(self.triangles), np.inf)
+        np.minimum.at(of_faces, self.rough.parents, lengths)
+        if is_fine_enough(self.points, self.triangles, of_faces):
+            return np.full(len(self.triangles), np.inf)
+        rough_areas = areas(self.rough.vertices, self.rough.triangles)
+        whole, wanted = (rough_areas @ each**-2 for each in (of_faces[self.rough.parents], lengths))
+        return np.minimum(of_faces, self.rough_length) if whole < _WHOLE_FACES * wanted else None
