@@ -41,7 +41,7 @@ def clear(baked: Sequence[Transport]) -> None:
             # With no record, the mesh may still be a copy of one that is baked, or hold one.
             if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
                 cleared[obj] = Names.of(record) if record else None
-        holders.remove_unused()
+        modifier.remove_unused()
         velocities.replace(baked, None)
         node_group.discard(baked)
         if cleared:

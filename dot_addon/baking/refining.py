@@ -44,8 +44,8 @@ def solved_meshes(
     fineness = mode.fineness(settings)
     given_size = float(settings.get("detail_size", 0.0))  # type: ignore[arg-type]
     area = sum(part.area for part in parts)
-    spots = scene.inputs.steering.arrays["spots"].values()
-    of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot["radius"])
+    spots = map(scene.inputs.steering.arrays["spots"].get, mode.paints(settings).values())
+    of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot and spot["radius"])
     length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest, *of_spots)
     rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
     reached = None

@@ -127,7 +127,7 @@ def store(
             if mesh is None:
                 points_object.remove(transport)
             own.warnings += result.standing_warnings(transport, own)
-        holders.remove_unused()
+        modifier.remove_unused()
         if is_new:
             velocities.replace(baked, motion.find())
         record.warnings += slots.show_bake(baked, earlier)

@@ -11,7 +11,7 @@ from ..blender.tags import DETAIL, PAUSED, TAG, has, is_holder
 from ..player import modifiers
 from ..stored import holders, records, transports
 from ..stored.records import FORMAT
-from . import graph, keeping, rendered
+from . import following, graph, keeping, rendered
 from .graph import Played
 
 _TITLE = "Surface Transport Detail"
@@ -43,6 +43,12 @@ def refresh(obj: MeshObject) -> None:
         keeping.bind_shown(shown.holder, other.holder)
     _rebuild(obj, played)
     _pause_while_painting(obj)
+
+
+def remove_unused() -> None:
+    """Remove the holders and the shared node groups that `refresh` has left with no users."""
+    holders.remove_unused()
+    following.remove_unused()
 
 
 def follow_materials(objects: Iterable[Object]) -> None:
