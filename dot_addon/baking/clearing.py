@@ -11,7 +11,7 @@ from ..detail import modifier
 from ..materials import slots
 from ..materials.names import Names
 from ..player import duplicates, node_group, points_object
-from ..stored import atlases, holders, ownership, records, transports, velocities
+from ..stored import atlases, ownership, records, transports, velocities
 from ..stored.transports import Transport
 
 

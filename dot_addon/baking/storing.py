@@ -29,7 +29,7 @@ from ..player import (
 from ..properties import values
 from ..properties.groups import SETTINGS
 from ..solving.requests import ATLAS_IMAGE
-from ..stored import atlases, holders, members, ownership, records, transports, velocities
+from ..stored import atlases, members, ownership, records, transports, velocities
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from ..worker.exchange import Shelf

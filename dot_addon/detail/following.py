@@ -66,9 +66,9 @@ def _shared(
 ) -> NodeTree:
     """Return the file's group of this title, which is made if it has none."""
     name = f".Surface Transport {title.title()}"
-    found = bpy.data.node_groups.get((name, None))  # type: ignore[call-overload]
-    if has(found, _SHARED):
-        return found  # type: ignore[no-any-return]
+    found: NodeTree | None = bpy.data.node_groups.get((name, None))
+    if found is not None and has(found, _SHARED):
+        return found
     tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
     tree[_SHARED] = True
     for label in ("Fine", "Source", "Binding"):
@@ -149,7 +149,7 @@ class _Group:
         return build.math("ADD", build.math("ABSOLUTE", more), changes)
 
     def _vectors(self, kind: str) -> list[NodeSocket]:
-        """Return fields that hold all of the attribute when read as vectors, which have no alpha."""
+        """Return fields that hold all of the attribute when read as vectors, with no alpha."""
         field = self._build.attribute(self._name, _field_type(kind))
         if kind not in _COLORS:
             return [field]

@@ -20,6 +20,7 @@ from ..channels.declarations import (
     SHARP,
     TRAIL,
     VELOCITY,
+    needs_motion,
 )
 from ..channels.look import Look
 from ..channels.motion import Sample
@@ -49,7 +50,9 @@ _FITTED_SIZE = 3.3
 _FITTED_RUN = 2.2
 _RADII_PER_WIDTH = 7
 _MOST_VELOCITIES = 65  # The velocity is kept at up to this many moments.
-_VISIBLE = 1e-4  # It is kept where the paint is over this share of its peak.
+# On a fine mesh those are 40% of the file, so fewer are kept if only Update Look may need them.
+_SPARE_VELOCITIES = 17
+_VISIBLE = 1e-4  # A velocity is kept where the paint is over this share of its peak.
 
 _BEHAVIORS = (
     Item("CROWD", "Pile Up", "Run downhill and pile up to a limit (crowd motion)"),
@@ -246,6 +249,7 @@ class FlowMode(Mode[FlowSettings]):
             **terms,
             **task.request["stopping"],
         )
+        is_spare = settings["detail"] and not needs_motion(task.request["look"])
         return Animation(
             moments=intervals + 1,
             density=lambda moment: (
@@ -258,7 +262,7 @@ class FlowMode(Mode[FlowSettings]):
             },
             knots=knots,
             legs=[leg],
-            velocities=_velocities(flow),
+            velocities=_velocities(flow, _SPARE_VELOCITIES if is_spare else _MOST_VELOCITIES),
             added=added if added.nnz else None,
         )
 
@@ -285,10 +289,10 @@ def _in_own_time(potential: Floats, leg: LegTiming) -> Floats:
     return potential[starts.searchsorted((np.arange(count) + 0.5) / count) - 1]
 
 
-def _velocities(flow: Flow) -> Iterator[Sample]:
-    """Yield the velocity of the visible paint, at some of the stored moments."""
+def _velocities(flow: Flow, count: int) -> Iterator[Sample]:
+    """Yield the velocity of the visible paint, at up to so many of the stored moments."""
     last = len(flow.times) - 1
-    for moment in np.unique(np.linspace(0, last, _MOST_VELOCITIES).round().astype(int)).tolist():
+    for moment in np.unique(np.linspace(0, last, count).round().astype(int)).tolist():
         density = flow.densities[moment]
         is_visible = density > _VISIBLE * density.max()
         velocity = flow.velocity(flow.times[moment]) * flow.times[-1]

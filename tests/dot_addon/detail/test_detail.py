@@ -152,6 +152,7 @@ def test_a_diagonal_wall_stays_closed():
             reveal(obj, at(0, 0.5, 0), 1, 3, obstacle="Wall", detail=True, detail_size=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The paint is under")
 def test_several_transports_share_one_fine_mesh_and_outlast_each_other():
     obj = scenes.sheet(9)
     scenes.paint(obj, "C", (0.5, 0.875, 0))
@@ -235,7 +236,7 @@ def test_a_pour_is_restyled_without_a_solve():
 def test_a_cancel_at_any_step_leaves_the_earlier_bake():
     obj = scenes.sheet(9)
     obj.modifiers.new("Subdivision", "SUBSURF")
-    quick(obj)
+    quick(obj, size=0.05)
     before, density = snapshot(), played(obj, 2)
     obj.surface_transport.detail_size = 0.03
     for is_writing, steps in ((False, 5), (True, 4)):
