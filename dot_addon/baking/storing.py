@@ -14,7 +14,7 @@ from ..channels.declarations import CHANNELS, DENSITY, POSE
 from ..channels.motion import CHUNK_ARRAYS, Chunk
 from ..detail import keeping, modifier
 from ..detail.keeping import Unheld
-from ..materials import copies, slots
+from ..materials import slots
 from ..modes import MODES
 from ..player import (
     colors,
@@ -130,7 +130,7 @@ def store(
         modifier.remove_unused()
         if is_new:
             velocities.replace(baked, motion.find())
-        record.warnings += slots.show_bake(baked, earlier)
+        slots.show_bake(baked, earlier)
 
 
 def _write_channels(
@@ -271,5 +271,4 @@ def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> N
     ownership.show(obj, record.outputs["color"])
     transport.fine = fine and fine.hold()
     modifier.refresh(obj)
-    copies.keep_modifier_last(obj)
     obj.data.update()

@@ -112,6 +112,11 @@ class Builder:
         inputs: Inputs = dict(enumerate(values))
         return self.add("ShaderNodeVectorMath", inputs, operation=operation).outputs[0]
 
+    def dot(self, first: Input, second: Input) -> NodeSocket:
+        """Return the dot product of two vectors."""
+        node = self.add("ShaderNodeVectorMath", {0: first, 1: second}, operation="DOT_PRODUCT")
+        return socket(node.outputs, "Value")
+
     def remap(
         self, value: Input, old: tuple[Input, Input], new: tuple[Input, Input], curve: str
     ) -> NodeSocket:

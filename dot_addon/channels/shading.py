@@ -29,7 +29,9 @@ _WITH_PICTURES = range(4, 2**16)
 #        how much farther a level of 1 from the pictures takes it.
 # start: the place in the picture where the paint set out, and the time within the leg.
 # end:   the place in the picture where it will arrive, and how far its colours have crossed over.
-Part = Literal["cut", "paint", "bare", "shape", "start", "end"]
+# The last is not the player's. `materials/thickness.py` writes it.
+# normal: that of a liquid's own surface.
+Part = Literal["cut", "paint", "bare", "shape", "start", "end", "normal"]
 
 
 def parts(shading: int) -> tuple[Part, ...]:

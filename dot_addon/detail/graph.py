@@ -56,6 +56,7 @@ def build(tree: NodeTree, shown: Played, others: Sequence[Played], plain: Sequen
         fine = graph.with_outputs(fine, other.record, on_other, "POINT")
 
     fine = graph.build.remove_starting_with(graph.play(shown.tree, fine), holders.PREFIX)
+    fine = graph.build.store(fine, holders.IS_FINE, "BOOLEAN", True)
 
     joined = graph.build.add("GeometryNodeJoinGeometry", {0: fine})
     for part in (each for each in parts if each != source):

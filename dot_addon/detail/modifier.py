@@ -105,15 +105,8 @@ def _pause_while_painting(obj: MeshObject) -> None:
 
 
 def _new_modifier(obj: MeshObject) -> NodesModifier:
-    """Add a modifier that stays last, so that one which the user adds acts on their own mesh."""
-    active = obj.modifiers.active
-    modifier = obj.modifiers.new(_TITLE, "NODES")
-    assert isinstance(modifier, NodesModifier)
+    modifier = modifiers.add_last(obj, _TITLE)
     modifier.show_in_editmode = False
-    modifier.use_pin_to_last = True
-    obj.modifiers.move(obj.modifiers.find(modifier.name), len(obj.modifiers) - 1)
-    if active is not None:
-        obj.modifiers.active = active
     return modifier
 
 

@@ -24,30 +24,27 @@ _PASSES = 2
 _FEWEST_RAISED = 64  # which leaves room for other poses, and for duplicates
 
 
-def raise_for(objects: Collection[Object]) -> list[str]:
-    """Raise the number in the scenes of these objects if need be, and return a message for each.
+def raise_for(objects: Collection[Object]) -> None:
+    """Raise the number in the scenes of these objects if need be, and print that it was.
 
-    A scene that another engine renders gets none, since nothing that it shows has changed.
+    That asks nothing of the user, so it is no warning. The panel says it too.
     """
     hidden = _hidden_objects()
     scenes = {meshes.scene_of(obj) for obj in hidden.intersection(objects)}
     scenes.update(each for each in bpy.data.scenes if hidden & set(objects) & set(each.objects))
-    found: list[str] = []
     for scene in (each for each in scenes if hasattr(each, "cycles") and meshes.is_local(each)):
         present = scene.cycles.transparent_max_bounces
         needed = 0
         for obj in hidden & {*scene.objects, *objects}:  # One line may pass through them all.
             if present < _MOST and needed < _MOST and meshes.is_mesh_object(obj):
                 needed += _PASSES * _most_surfaces_in_line(obj)
-        if needed <= present:
+        if min(needed, _MOST) <= present:
             continue
         raised = min(max(2 * needed, _FEWEST_RAISED), _MOST)
         users_number, _ = raised_in(scene) or (present, raised)
         scene[_RAISED] = (users_number, raised)
         scene.cycles.transparent_max_bounces = raised
-        if str(scene.render.engine) == "CYCLES":
-            found.append(describe(scene))
-    return found
+        print(f"Surface Transport: {describe(scene)}")
 
 
 def restore() -> None:

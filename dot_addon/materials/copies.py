@@ -8,11 +8,12 @@ decide which material a face has, a last modifier puts the copy in its place.
 from collections.abc import Callable, Collection, Iterable
 
 import bpy
-from bpy.types import Material, MaterialSlot, NodesModifier, Object
+from bpy.types import Material, MaterialSlot, Object
 
 from ..blender import meshes, nodes, versions
 from ..blender.tags import has
 from ..blender.writers import nodes_within
+from ..player import modifiers
 from ..stored.records import FORMAT, TAG
 from . import default_material, edits, mixers, outputs, usage
 from .usage import Users
@@ -116,13 +117,6 @@ def give_back(objects: Iterable[Object], users: Users) -> None:
                 del copy[key]
 
 
-def keep_modifier_last(obj: Object) -> None:
-    """Pin the modifier that puts copies in place to the end, behind any other that is pinned."""
-    for modifier in usage.replacing_modifiers(obj):
-        modifier.use_pin_to_last = True
-        obj.modifiers.move(obj.modifiers.find(modifier.name), len(obj.modifiers) - 1)
-
-
 def remove_unused() -> None:
     """Remove the copies that nothing uses, and the node groups that put them in place."""
     trees = [each for each in bpy.data.node_groups if has(each, usage.REPLACES) and not each.users]
@@ -213,9 +207,4 @@ def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> No
             0
         ]
     build.add("NodeGroupOutput", {0: geometry})
-    active = obj.modifiers.active
-    added = obj.modifiers.new(_MODIFIER, "NODES")
-    assert isinstance(added, NodesModifier)
-    added.node_group = build.tree
-    obj.modifiers.active = active
-    keep_modifier_last(obj)
+    modifiers.add_last(obj, _MODIFIER).node_group = build.tree

@@ -9,7 +9,9 @@ from .names import Names
 from .style_controls import ControlValue
 from .styles import STYLES
 
-_ALPHA = "Alpha"  # the name of the input that keeps the paint off what the material cuts out
+# The names of the inputs that a mixer can have after its shader. See `styles.Sockets`.
+ALPHA = "Alpha"
+GROUND = ("Base Color", "Matte")
 
 
 def new(
@@ -57,9 +59,9 @@ def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
     return node if isinstance(node, ShaderNodeGroup) else None
 
 
-def alpha_input(mixer: ShaderNodeGroup) -> NodeSocket | None:
-    """Return a mixer's input for the material's alpha. An older, edited one has none."""
-    return next((each for each in mixer.inputs or () if each.name == _ALPHA), None)
+def input_of(mixer: ShaderNodeGroup, name: str) -> NodeSocket | None:
+    """Return one of a mixer's inputs, or None if it has no such one."""
+    return next((each for each in mixer.inputs or () if each.name == name), None)
 
 
 def vanish_control(group: NodeTree) -> NodeSocket | None:
@@ -89,6 +91,12 @@ def hides_surface(group: NodeTree) -> bool:
     return style is not None and style.hides_surface
 
 
+def height_control(group: NodeTree) -> NodeSocket | None:
+    """Return the control for how thick a liquid is, or None if the style is no liquid."""
+    style = STYLES.get(style_of(group))
+    return styles.HEIGHT.socket_in(group) if style and style.is_liquid else None
+
+
 def is_edited(group: NodeTree) -> bool:
     """Return whether the user has changed a group's nodes or its name, or keyed its controls."""
     update(group)
@@ -102,16 +110,19 @@ def _build(group: NodeTree) -> None:
     kept = {styles.OTHER_MATERIAL, *_control_labels(group)}
     for node in [node for node in group.nodes if node.name not in kept]:
         group.nodes.remove(node)
-    alpha = group.interface.new_socket(_ALPHA, in_out="INPUT", socket_type="NodeSocketFloat")
+    alpha = group.interface.new_socket(ALPHA, in_out="INPUT", socket_type="NodeSocketFloat")
     alpha.default_value = 1.0
+    if style.is_liquid:
+        group.interface.new_socket(GROUND[0], in_out="INPUT", socket_type="NodeSocketColor")
+        group.interface.new_socket(GROUND[1], in_out="INPUT", socket_type="NodeSocketFloat")
     build = Builder(group)
-    under, opacity = tuple(build.add("NodeGroupInput").outputs)[:2]
+    under, opacity, *ground, _ = build.add("NodeGroupInput").outputs
     controls = {
         name: control.socket_in(group) or control.add(build)
         for name, control in style.controls.items()
     }
     paint = paint_group.add_node(build, names_of(group))
-    shader = style.shader(styles.Sockets(build, under, opacity, paint, controls))
+    shader = style.shader(styles.Sockets(build, under, opacity, ground, paint, controls))
     build.add("NodeGroupOutput", {0: shader})
     edits.mark(group, fingerprint=edits.fingerprint(group, _control_labels(group)))
 

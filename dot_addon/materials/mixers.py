@@ -2,11 +2,12 @@
 
 A mixer is a Group node just before a Material Output. Its group, from `mixer_groups`, lays the
 paint over whatever the material showed. A helper is another node that a mixer needs beside it: one
-that gives it the material's alpha, or that hides the material's volume.
+that gives it the material's alpha and colour, or that hides the material's volume.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import bpy
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
@@ -17,7 +18,7 @@ from ..player.controls import CONTROLS
 from ..stored.records import TAG
 from . import migration, mixer_groups, outputs, shaders
 from .names import Names
-from .shaders import Cutout, Value
+from .shaders import Reader, Value
 
 # Custom properties of nodes.
 _OWNER = f"{TAG}_for"  # on a mixer: the name of the object that it was last mixed for
@@ -83,15 +84,18 @@ def connect(material: Material, names: Names, controls: NodeTree) -> None:
     _hide_last(material)
     _remove_helpers(material, names)
     for mixer in find(material, names):
-        cutout = Cutout(material)
+        reader = Reader(material)
         feeds: dict[NodeSocket, Value] = {}
-        if alpha := mixer_groups.alpha_input(mixer):
+        if alpha := mixer_groups.input_of(mixer, mixer_groups.ALPHA):
             under = shaders.source(mixer.inputs[0])
             is_added = under is not None and has(under.outlet.node, _ADDED_SURFACE)
-            feeds[alpha] = 1.0 if is_added else cutout.alpha(mixer.inputs[0])
+            feeds[alpha] = 1.0 if is_added else reader.alpha(mixer.inputs[0])
+        ground = [mixer_groups.input_of(mixer, name) for name in mixer_groups.GROUND]
+        if all(ground):
+            feeds.update(zip(filter(None, ground), reader.ground(mixer.inputs[0]), strict=True))
         if mixer_groups.hides_surface(group_of(mixer)):
-            feeds |= _fading_volumes(material, mixer, cutout, controls)
-        _feed(tree, mixer, cutout, feeds)
+            feeds |= _fading_volumes(material, mixer, reader, controls)
+        _feed(tree, mixer, reader, feeds)
     _let_shadows_through(material)
 
 
@@ -197,7 +201,7 @@ def _hide_last(material: Material) -> None:
 
 
 def _fading_volumes(
-    material: Material, mixer: ShaderNodeGroup, cutout: Cutout, controls: NodeTree
+    material: Material, mixer: ShaderNodeGroup, reader: Reader, controls: NodeTree
 ) -> dict[NodeSocket, Value]:
     """Return what is to feed the volumes, so that they come or go with the surface round them.
 
@@ -209,7 +213,7 @@ def _fading_volumes(
         link = shaders.live_link(volume)
         if link is None or link.from_socket is None or mixer not in _upstream(_surface(output)):
             continue
-        build = cutout.build
+        build = reader.build
         progress, vanish = (build.add("ShaderNodeValue").outputs[0] for _ in range(2))
         shaders.drive(progress, "default_value", controls, CONTROLS["progress"].path)
         set_constant(vanish, 0.0)
@@ -217,38 +221,38 @@ def _fading_volumes(
             path = control.path_from_id("default_value")
             shaders.drive(vanish, "default_value", group_of(mixer), path)
         shown = build.mix("Float", vanish, progress, build.math("SUBTRACT", 1.0, progress))
-        whole = cutout.add_input(link.from_socket, "NodeSocketShader")
+        whole = reader.add_input(link.from_socket, "NodeSocketShader")
         feeds[volume] = build.add("ShaderNodeMixShader", {0: shown, 2: whole}).outputs[0]
     return feeds
 
 
 def _feed(
-    tree: NodeTree, mixer: ShaderNodeGroup, cutout: Cutout, feeds: dict[NodeSocket, Value]
+    tree: NodeTree, mixer: ShaderNodeGroup, reader: Reader, feeds: dict[NodeSocket, Value]
 ) -> None:
-    """Give inputs their values. Those that are in the cutout's group come through a helper."""
+    """Give inputs their values. Those that are in the reader's group come through a helper."""
     from_group = {}
     for inlet, value in feeds.items():
         for link in inlet.links:
             tree.links.remove(link)
         if isinstance(value, float):
-            set_constant(inlet, value)
+            set_constant(inlet, (value, value, value, 1.0) if inlet.type == "RGBA" else value)
         elif value.id_data == tree:
             _link(tree, value, inlet)
         else:
             from_group[inlet] = value
     if not from_group:
         return
-    group = cutout.build.tree
+    group = reader.build.tree
     for inlet in from_group:
-        kind = "NodeSocketShader" if inlet.type == "SHADER" else "NodeSocketFloat"
+        kind: Any = inlet.bl_idname
         group.interface.new_socket(inlet.name, in_out="OUTPUT", socket_type=kind)
-    cutout.build.add("NodeGroupOutput", dict(enumerate(from_group.values())))
+    reader.build.add("NodeGroupOutput", dict(enumerate(from_group.values())))
     helper = tree.nodes.new("ShaderNodeGroup")
     assert isinstance(helper, ShaderNodeGroup)
     helper.node_tree = group  # type: ignore[assignment]
     helper.location = (mixer.location.x - 200, mixer.location.y + 160)
     helper[_HELPER] = mixer.name
-    for outlet, inlet in zip(cutout.inputs, helper.inputs or (), strict=True):
+    for outlet, inlet in zip(reader.inputs, helper.inputs or (), strict=True):
         _link(tree, outlet, inlet)
     for outlet, inlet in zip(helper.outputs or (), from_group, strict=True):
         _link(tree, outlet, inlet)

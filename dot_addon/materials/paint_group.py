@@ -7,6 +7,7 @@ Its outputs are the same for every bake:
 - Edge Distance: 0 on the outline. It rises smoothly inward, and falls to -1 on bare surface.
 - Surface Color: the paint over the ramp's colour for bare surface.
 - Baked: 1 on a surface that has this bake, and 0 on any other that has the same material.
+- Liquid Normal: in the object's space, where a Liquid has thickness. Elsewhere it is zero.
 
 The add-on builds its nodes again at each bake, as it does the player's.
 """
@@ -24,6 +25,7 @@ MASK = "Mask"
 EDGE_DISTANCE = "Edge Distance"
 SURFACE_COLOR = "Surface Color"
 BAKED = "Baked"
+LIQUID_NORMAL = "Liquid Normal"
 
 _TITLE = "Surface Transport Pixels"
 # In the order of the fields of `paint_nodes.Pixel`.
@@ -33,6 +35,7 @@ _SOCKET_TYPES = {
     EDGE_DISTANCE: "NodeSocketFloat",
     SURFACE_COLOR: "NodeSocketColor",
     BAKED: "NodeSocketFloat",
+    LIQUID_NORMAL: "NodeSocketVector",
 }
 
 

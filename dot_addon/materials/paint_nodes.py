@@ -22,6 +22,7 @@ class Pixel(NamedTuple):
     edge_distance: NodeSocket
     surface_color: NodeSocket
     is_baked: NodeSocket
+    liquid_normal: NodeSocket
 
 
 def add(build: Builder, names: Names) -> Pixel:
@@ -38,7 +39,10 @@ def add(build: Builder, names: Names) -> Pixel:
     is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
     mask = build.math("MULTIPLY", mask, is_ours)
     distance = build.mix("Float", is_ours, -1.0, distance)
-    return Pixel(color, mask, distance, surface_color, is_ours)
+    # Sharp has no such normal, and every attribute that is read counts toward EEVEE's limit.
+    is_sharp = names.shading >= shading.SHARP
+    normal = build.combine() if is_sharp else _read(build, names.hidden("normal"))
+    return Pixel(color, mask, distance, surface_color, is_ours, normal)
 
 
 def _sharp(

@@ -1,7 +1,7 @@
 """Reads a user's shader however its nodes are arranged, and builds nodes that follow it.
 
-A shader cannot be asked how transparent it is, and one material cannot use another. So the nodes
-that decide a material's alpha, or all the nodes of the one that a Swap turns into, are made again
+A shader cannot be asked for its alpha or colour, and one material cannot use another. So the nodes
+that decide these, or all the nodes of the one that a Swap turns into, are made again
 in a group. Blender can copy nodes only in an open editor, so that is done one by one.
 """
 
@@ -39,6 +39,18 @@ class Source(NamedTuple):
 
     outlet: NodeSocket
     scope: Scope
+
+
+class Ground(NamedTuple):
+    """The surface as it is seen through a clear liquid.
+
+    Attributes:
+        color: its base colour, or a grey as a number.
+        matte: the share of it that is diffuse, as against metal, glass or light.
+    """
+
+    color: Value
+    matte: Value
 
 
 class CannotCopyError(Exception):
@@ -150,8 +162,8 @@ def copy_node(node: Node, group: NodeTree, material: Material) -> dict[NodeSocke
     return twins
 
 
-class Cutout:
-    """Works out a material's alpha: 0 where it is cut out, and 1 where it has a surface.
+class Reader:
+    """Works out what a style needs to know of a material's surface, such as its alpha.
 
     The nodes for that go in a group, which is made only if they are needed.
 
@@ -164,6 +176,7 @@ class Cutout:
         self._material = material
         self._tree = tree_of(material)
         self._opacity_of = cache(self._opacity_of)  # type: ignore[method-assign]
+        self._ground_of = cache(self._ground_of)  # type: ignore[method-assign]
         self._copy_of = cache(self._copy_of)  # type: ignore[method-assign]
 
     @cached_property
@@ -184,6 +197,13 @@ class Cutout:
         except CannotCopyError:
             return 1.0
         return float(found > 0) if isinstance(found, float) else found
+
+    def ground(self, inlet: NodeSocket) -> Ground:
+        """Return the ground of the shader that feeds an input, in values like that of `alpha`."""
+        try:
+            return self._ground(inlet, ()) or Ground(0.0, 0.0)
+        except CannotCopyError:
+            return Ground(0.0, 0.0)
 
     def inside(self, value: Value) -> Value:
         """Return a value as the group's nodes can read it."""
@@ -238,6 +258,47 @@ class Cutout:
             return first + factor * (second - first)
         return self.build.mix("Float", factor, self.inside(first), self.inside(second))
 
+    def _ground(self, inlet: NodeSocket, scope: Scope) -> Ground | None:
+        """Return the ground of the shader that feeds an input, or None if that has no colour."""
+        found = source(inlet, scope)
+        return None if found is None else self._ground_of(found)
+
+    def _ground_of(self, found: Source) -> Ground | None:
+        node, scope = found.outlet.node, found.scope
+        assert node is not None
+        if node.type in ("MIX_SHADER", "ADD_SHADER"):
+            first, second = (self._ground(each, scope) for each in tuple(node.inputs)[-2:])
+            if first is None or second is None:
+                return first or second
+            if node.type == "ADD_SHADER":
+                return second if first.matte == 0.0 else first
+            factor = self.inside(self._value(node.inputs[0], scope))
+            colors = [self._as_output(each.color) for each in (first, second)]
+            mattes = [self.inside(each.matte) for each in (first, second)]
+            mix = self.build.mix
+            return Ground(mix("Color", factor, *colors), mix("Float", factor, *mattes))
+        color = next((each for each in node.inputs if each.type == "RGBA"), None)
+        if color is None or node.type == "BSDF_TRANSPARENT" or found.outlet.type != "SHADER":
+            return None
+        matte: Value = float(node.type in ("BSDF_DIFFUSE", "SUBSURFACE_SCATTERING"))
+        if node.type == "BSDF_PRINCIPLED":
+            metal, glass = (
+                self.inside(self._value(socket(node.inputs, name), scope))
+                for name in ("Metallic", "Transmission Weight")
+            )
+            matte = self.build.mix("Float", metal, self.build.mix("Float", glass, 1.0, 0.0), 0.0)
+        return Ground(self._value(color, scope), matte)
+
+    def _as_output(self, value: Value) -> NodeSocket:
+        """Return an output in the group that has this value."""
+        if not isinstance(value, float):
+            found = self.inside(value)
+            assert not isinstance(found, float)
+            return found
+        number = self.build.add("ShaderNodeValue").outputs[0]
+        set_constant(number, value)
+        return number
+
     def _value(self, inlet: NodeSocket, scope: Scope) -> Value:
         """Return what an input holds, as a number if it is one that never changes."""
         link = live_link(inlet)
@@ -257,7 +318,7 @@ class Cutout:
         return self.build.math("ADD", self.inside(found), 0.0)  # which turns it into a number
 
     def _unlinked(self, inlet: NodeSocket) -> Value:
-        """Return the value of an input with no link, and follow it if it is animated."""
+        """Return the value of a free input, and follow it if it is animated or a colour."""
         constant = _constant(inlet)
         if not hasattr(constant, "__len__"):
             if not self._varies(inlet):
@@ -268,7 +329,7 @@ class Cutout:
         else:
             holder = self.build.add("ShaderNodeVectorMath", {1: (0.0, 0.0, 0.0)}).inputs[0]
         set_constant(holder, constant)
-        if self._varies(inlet):
+        if self._varies(inlet) or inlet.type == "RGBA":
             path = inlet.path_from_id("default_value")
             drive(holder, "default_value", *_address(inlet.id_data, path, self._material))
         return holder.node.outputs[0]
@@ -277,12 +338,7 @@ class Cutout:
         """Copy a node from within a group, with all that feeds it. Return its sockets' twins."""
         twins = copy_node(node, self.build.tree, self._material)
         for inlet in filter(live_link, node.inputs):
-            value = self.inside(self._value(inlet, scope))
-            if isinstance(value, float):
-                number = self.build.add("ShaderNodeValue").outputs[0]
-                set_constant(number, value)
-                value = number
-            self.build.tree.links.new(value, twins[inlet])
+            self.build.tree.links.new(self._as_output(self._value(inlet, scope)), twins[inlet])
         return twins
 
     def _varies(self, inlet: NodeSocket) -> bool:

@@ -17,7 +17,7 @@ from ..blender import meshes, nodes, versions
 from ..blender.meshes import MeshObject
 from ..blender.tags import has
 from ..detail import modifier
-from ..player import controls, node_group
+from ..player import controls, modifiers, node_group
 from ..stored import ownership, records
 from ..stored.records import TAG, Record
 from ..stored.transports import Transport
@@ -33,6 +33,7 @@ from . import (
     paint_group,
     shaders,
     swap,
+    thickness,
     usage,
 )
 from .names import Names
@@ -55,8 +56,8 @@ class _Paint(NamedTuple):
     controls: NodeTree
 
 
-def show_bake(baked: Sequence[Transport], earlier: Sequence[Record | None]) -> list[str]:
-    """Make the materials show a new bake as they did the `earlier` ones, and return warnings.
+def show_bake(baked: Sequence[Transport], earlier: Sequence[Record | None]) -> None:
+    """Make the materials show a new bake as they did the `earlier` ones.
 
     An object that had none takes the style of the others, but not that of a stranger whose material
     it has.
@@ -87,7 +88,8 @@ def show_bake(baked: Sequence[Transport], earlier: Sequence[Record | None]) -> l
             _lay(paint, group or _copy_for(model, paint.names), added)
         _connect(paint)
     _remove_unused()
-    return bounces.raise_for([each.id_data for each in baked]) if model else []
+    if model is not None and mixer_groups.hides_surface(model):
+        bounces.raise_for([each.id_data for each in baked])
 
 
 def mix_over(baked: Sequence[Transport], style: str, other: Material | None = None) -> list[str]:
@@ -121,7 +123,7 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
     ]
     bounces.restore()
     if is_new and STYLES[style].hides_surface:
-        warnings += bounces.raise_for([each.id_data for each in baked])
+        bounces.raise_for([each.id_data for each in baked])
     return warnings
 
 
@@ -138,6 +140,7 @@ def release(cleared: Mapping[MeshObject, Names | None]) -> None:
     """
     users = Users()
     _remove_mixers(cleared, users)
+    thickness.remove_unplayed(cleared)
     heirs = defaultdict(list)
     for obj, names in cleared.items():
         left = users.names(obj)
@@ -245,8 +248,11 @@ def _connect(paint: _Paint) -> None:
     for material in filter(meshes.is_local, _materials(paint.objects)):
         if mixers.find(material, paint.names):
             mixers.connect(material, paint.names, paint.controls)
+    heights = map(mixer_groups.height_control, _groups_for(paint.objects, paint.names))
+    thickness.refresh(paint.objects, paint.names, next(filter(None, heights), None))
     for obj in paint.objects:
-        copies.keep_modifier_last(obj)
+        for replacing in usage.replacing_modifiers(obj):  # Detail may have been added since.
+            modifiers.keep_last(replacing)
 
 
 def _own(objects: Sequence[MeshObject], wanted: Collection[Material]) -> list[Material]:

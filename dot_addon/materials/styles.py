@@ -6,21 +6,25 @@ pixel. The noise is under 1, so it never paints bare surface, where the distance
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import NamedTuple
 
 from bpy.types import NodeSocket
 
 from ..blender.nodes import Builder, Input, Inputs, socket
 from . import paint_group
+from .paint_nodes import DEEPEST
 from .style_controls import StyleControl
 
 OTHER_MATERIAL = "Other Material"  # the name of the Group node that holds what Swap turns into
 
 _MOST_NOISE = 0.85  # in units of Edge Distance, which leaves room for the width of a cut
 _CUT = 0.04  # A hard edge is this wide, in the same units.
+_WINE = 0.75  # At this Clarity a liquid has next to no pigment, and above it its colour fades.
 _BLACK = (0.0, 0.0, 0.0, 1.0)
 
 VANISH = StyleControl("Vanish", 0.0)
+HEIGHT = StyleControl("Height", 0.012, 1e6, share_of="in_world")
 
 
 class Sizes(NamedTuple):
@@ -37,6 +41,7 @@ class Sockets:
     Attributes:
         under: the shader that the material had.
         alpha: 0 where the material is cut out, and 1 where it has a surface.
+        ground: for a liquid, the two values of `shaders.Ground`.
         paint: the paint group's outputs, by their names.
         controls: the style's controls, by their names in scripts.
     """
@@ -44,6 +49,7 @@ class Sockets:
     build: Builder
     under: NodeSocket
     alpha: NodeSocket
+    ground: list[NodeSocket]
     paint: dict[str, NodeSocket]
     controls: dict[str, NodeSocket]
 
@@ -57,6 +63,7 @@ class Style:
         controls: by their names in scripts.
         needs_plain_ground: whether the colour ramp of a default material would spoil it.
         hides_surface: whether it makes a part of the surface transparent. It then has `VANISH`.
+        is_liquid: whether the surface shows through it, and it has thickness. It then has `HEIGHT`.
     """
 
     label: str
@@ -65,6 +72,7 @@ class Style:
     controls: dict[str, StyleControl]
     needs_plain_ground: bool = True
     hides_surface: bool = False
+    is_liquid: bool = False
 
 
 def _paint(given: Sockets) -> NodeSocket:
@@ -85,22 +93,108 @@ def _liquid(given: Sockets) -> NodeSocket:
     build = given.build
     controls = given.controls
     distance = given.paint[paint_group.EDGE_DISTANCE]
-    # The depth rises steeply from the outline and then levels off, as a drop's does.
-    depth = build.math("TANH", build.math("MULTIPLY", build.math("MAXIMUM", distance, 0.0), 1.2))
-    bump = build.add("ShaderNodeBump", {"Height": depth, "Distance": controls["height"]})
-    # By Beer's law, the colour that passes through is a power of that of a unit of depth.
-    layers = build.math("MULTIPLY_ADD", depth, build.math("MULTIPLY", controls["depth"], 1.5), 0.8)
-    color = build.add("ShaderNodeGamma", {0: _color(given), 1: layers}).outputs[0]
-    liquid = _principled(
-        build,
-        {"Base Color": color, "Roughness": controls["roughness"], "Normal": bump.outputs[0]},
-    )
-    # Paint that is too thin for the mask, such as a fading Trail, only wets the surface.
-    dampness = build.remap(distance, (-0.95, 0.0), (0.0, controls["wetness"]), "SMOOTHSTEP")
-    film_color = build.mix("Color", 0.93, _color(given), _BLACK)
+    ground_color, matte = given.ground
+    # A wet surface is darker, and its colours are deeper, since light meets it more than once.
+    darkening = build.remap(controls["wetness"], (0.0, 0.8), (1.0, 0.1), "LINEAR")
+    wet_color = build.vector_math("MULTIPLY", _power(build, ground_color, 1.25), darkening)
+
+    # Paint that is too thin for the mask, such as a fading Trail, only wets the surface. An opaque
+    # one dims it, and a clear one soaks into it if it is matt.
+    soaks = build.math("MULTIPLY", controls["clarity"], matte)
+    dim_color = build.mix("Color", 0.93, _color(given), _BLACK)
+    film_color = build.mix("Color", soaks, dim_color, wet_color)
     film = _principled(build, {"Base Color": film_color, "Roughness": 0.15})
+    soaked = build.remap(controls["wetness"], (0.0, 0.3), (0.0, 1.0), "LINEAR")
+    most = build.mix("Float", soaks, controls["wetness"], soaked)
+    dampness = build.remap(distance, (-0.95, 0.0), (0.0, most), "SMOOTHSTEP")
     wet = _painted(given, given.under, film, dampness)
-    return _painted(given, wet, liquid, _step(build, distance, _CUT))
+    return _painted(given, wet, _liquid_body(given, wet_color), _step(build, distance, _CUT))
+
+
+def _liquid_body(given: Sockets, wet_color: NodeSocket) -> NodeSocket:
+    """Return pigment, and the surface that is seen through it, under a glossy coat.
+
+    A shader can be dimmed but not tinted. So metal and glass show as the material's own shader, as
+    far as the liquid passes every colour. All other light is that of the surface's `wet_color`.
+    """
+    build = given.build
+    math = build.math
+    controls = given.controls
+    inside = math("MAXIMUM", given.paint[paint_group.EDGE_DISTANCE], 0.0)
+    # The depth rises steeply from the outline and then levels off, as a drop's does.
+    depth = math("TANH", math("MULTIPLY", inside, 1.2))
+    flat = socket(build.add("ShaderNodeNewGeometry").outputs, "Normal")
+    normal = _liquid_normal(given, depth, flat)
+    layers = math("MULTIPLY_ADD", depth, math("MULTIPLY", controls["depth"], 1.5), 0.8)
+    pigment = _power(build, _color(given), layers)
+
+    # The share of the surface that the pigment leaves to be seen. At a Clarity of 0 it is none.
+    odds = math("SUBTRACT", math("DIVIDE", 1.0, math("MAXIMUM", controls["clarity"], 1e-3)), 1.0)
+    seen = math(
+        "EXPONENT",
+        math("MULTIPLY", math("POWER", odds, 2.0), math("MULTIPLY_ADD", depth, -0.1, -0.02)),
+    )
+    # At a steep rim, some light is reflected back inside before it gets out.
+    gets_out = build.remap(build.dot(normal, flat), (0.4, 0.92), (0.5, 1.0), "SMOOTHSTEP")
+    passed = build.vector_math("MULTIPLY", _liquid_tint(given, inside), gets_out)
+    least = reduce(partial(math, "MINIMUM"), build.separate(passed))
+    own_share = math("MULTIPLY", least, math("SUBTRACT", 1.0, given.ground[1]))
+    tinted = build.vector_math(
+        "MULTIPLY", build.vector_math("SUBTRACT", passed, own_share), wet_color
+    )
+    # A drop is a lens, which lights the surface on its side away from the light.
+    lens = build.vector_math(
+        "MULTIPLY_ADD", build.vector_math("SUBTRACT", flat, normal), (0.45,) * 3, flat
+    )
+
+    inputs: Inputs = {
+        "Base Color": build.mix("Color", seen, pigment, tinted),
+        "Normal": build.vector_math("NORMALIZE", build.mix("Vector", seen, normal, lens)),
+        "Specular IOR Level": 0.0,
+        "Coat Weight": 1.0,
+        "Coat Roughness": controls["roughness"],
+        "Coat Normal": normal,
+    }
+    own = build.add("ShaderNodeMixShader", {0: math("MULTIPLY", seen, own_share), 2: given.under})
+    both: Inputs = {0: _principled(build, inputs), 1: own.outputs[0]}
+    return build.add("ShaderNodeAddShader", both).outputs[0]
+
+
+def _liquid_tint(given: Sockets, inside: NodeSocket) -> NodeSocket:
+    """Return the colour that passes through a clear liquid, at an Edge Distance of 0 or more.
+
+    By Beer's law, that is a power of the colour of a unit of depth.
+    """
+    build = given.build
+    depth = build.math("POWER", build.math("DIVIDE", inside, DEEPEST), 0.6)
+    per_depth = build.math("MULTIPLY_ADD", given.controls["depth"], 2.0, 0.3)
+    strength = build.remap(given.controls["clarity"], (_WINE, 1.0), (1.0, 0.0), "LINEAR")
+    layers = build.math("MULTIPLY", build.math("MULTIPLY_ADD", depth, per_depth, 0.15), strength)
+    return _power(build, build.vector_math("MAXIMUM", _color(given), (1e-3,) * 3), layers)
+
+
+def _liquid_normal(given: Sockets, depth: NodeSocket, flat: NodeSocket) -> NodeSocket:
+    """Return the normal of a liquid's thickness where it has that, and elsewhere a bump's."""
+    build = given.build
+    bump = build.add("ShaderNodeBump", {"Height": depth, "Distance": given.controls["height"]})
+    stored = given.paint[paint_group.LIQUID_NORMAL]
+    is_stored = build.math("GREATER_THAN", build.dot(stored, stored), 0.01)
+    # Cycles would divide by the length of a zero vector.
+    stored = build.mix("Vector", is_stored, (0.0, 0.0, 1.0), stored)
+    spaces = {"vector_type": "NORMAL", "convert_from": "OBJECT", "convert_to": "WORLD"}
+    in_world = build.add("ShaderNodeVectorTransform", {0: stored}, **spaces).outputs[0]
+    is_back = socket(build.add("ShaderNodeNewGeometry").outputs, "Backfacing")
+    normal = build.vector_math("MULTIPLY", in_world, build.mix("Float", is_back, 1.0, -1.0))
+    # A liquid meets the surface at a steep angle, within less than the length of an edge.
+    distance = given.paint[paint_group.EDGE_DISTANCE]
+    more = build.remap(distance, (0.0, 1.2), (1.2, 0.2), "SMOOTHSTEP")
+    tilt = build.vector_math("SUBTRACT", normal, flat)
+    steeper = build.vector_math("MULTIPLY_ADD", tilt, more, normal)
+    return build.vector_math("NORMALIZE", build.mix("Vector", is_stored, bump.outputs[0], steeper))
+
+
+def _power(build: Builder, color: NodeSocket, exponent: Input) -> NodeSocket:
+    return build.add("ShaderNodeGamma", {0: color, 1: exponent}).outputs[0]
 
 
 def _ink(given: Sockets) -> NodeSocket:
@@ -220,16 +314,18 @@ STYLES = {
     ),
     "LIQUID": Style(
         "Liquid",
-        "Raised and glossy. With a Trail it leaves the surface wet",
+        "Raised and glossy, from paint to water. With a Trail it leaves the surface wet",
         _liquid,
         {
             "color": StyleControl("Color", (0.55, 0.02, 0.015, 1.0)),
             **_USE_PAINT_COLOR,
-            "height": StyleControl("Height", 0.012, 1e6, share_of="in_world"),
+            "clarity": StyleControl("Clarity", 0.0),
+            "height": HEIGHT,
             "depth": StyleControl("Color Depth", 0.6),
             "roughness": StyleControl("Roughness", 0.12),
             "wetness": StyleControl("Wetness", 0.3),
         },
+        is_liquid=True,
     ),
     "INK": Style(
         "Ink",

@@ -3,7 +3,7 @@
 from bpy.types import GeometryNodeGroup, NodesModifier, NodeTree, Object
 
 from ...core.errors import Message
-from ..blender.tags import PAUSED, has, is_detail
+from ..blender.tags import PAUSED, THICKNESS, has, is_detail
 from ..messages import Fix
 from ..stored import transports
 from ..stored.records import TAG
@@ -25,7 +25,7 @@ def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
 def generated(obj: Object) -> list[NodesModifier]:
     """Return the object's modifiers that are a player, for whichever transport."""
     found = (each for each in _with_node_groups(obj) if each.node_group.get(TAG))
-    return [each for each in found if not is_detail(each)]
+    return [each for each in found if not (is_detail(each) or has(each.node_group, THICKNESS))]
 
 
 def details(obj: Object) -> list[NodesModifier]:
@@ -67,6 +67,25 @@ def attach(transport: Transport) -> None:
     obj.modifiers.move(obj.modifiers.find(modifier.name), max(stay_ahead, default=-1) + 1)
     if active is not None:
         obj.modifiers.active = active
+
+
+def add_last(obj: Object, name: str) -> NodesModifier:
+    """Add a modifier that stays at the end, so that one which the user adds comes before it."""
+    active = obj.modifiers.active
+    modifier = obj.modifiers.new(name, "NODES")
+    assert isinstance(modifier, NodesModifier)
+    keep_last(modifier)
+    if active is not None:
+        obj.modifiers.active = active
+    return modifier
+
+
+def keep_last(modifier: NodesModifier) -> None:
+    """Pin a modifier to the end of the stack, behind any other that is pinned."""
+    obj = modifier.id_data
+    assert isinstance(obj, Object)
+    modifier.use_pin_to_last = True
+    obj.modifiers.move(obj.modifiers.find(modifier.name), len(obj.modifiers) - 1)
 
 
 def why_hidden(transport: Transport) -> str | None:

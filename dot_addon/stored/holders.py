@@ -27,6 +27,7 @@ WEIGHTS = f"{PREFIX}weights"
 SAMPLE = f"{PREFIX}sample"  # the vertex of the binding that stands for each corner
 PARENT = f"{PREFIX}parent"  # the triangle of the input in which each face lies
 REACHED = f"{PREFIX}reached"  # which vertices were refined for this bake's own paint
+IS_FINE = ".dot_is_fine"  # what the modifier stores on it as it shows it
 
 
 def new(mesh: Mesh) -> MeshObject:

@@ -13,6 +13,7 @@ from ....core.errors import TransportError
 from ...baking import visibility
 from ...blender import isolation, meshes, timing
 from ...blender.meshes import MeshObject
+from ...materials import thickness
 from ..shot import Shot, warn
 from . import checks, dependencies, playback, temporary, unkeyed
 
@@ -29,6 +30,11 @@ def restoring_scene(*shots: Shot) -> Iterator[None]:
         changes.enter_context(playback.restoring_frame(refills_caches=simulates))
         for obj in objects:
             changes.enter_context(temporary.without_visibility_keys(obj))
+            # A file has the liquid as a layer over the surface, and its height in the normals.
+            for each in thickness.modifiers_of(obj):
+                changes.enter_context(
+                    temporary.values(each, show_viewport=False, show_render=False)
+                )
         yield
     if all(shot.has_paint is False for shot in shots):
         warn(

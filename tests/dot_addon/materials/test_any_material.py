@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scenes import render_rgba, snapshot
 
 from surface_transport.dot_addon import (
-    TransportWarning,
     clear,
     mix_material,
     reveal,
@@ -301,20 +300,19 @@ def test_dissolve_hides_another_bakes_paint_and_its_own_shadow(tmp_path):
     assert not material.use_transparent_shadow
 
 
-def test_dissolve_hides_many_surfaces_in_a_line_and_says_what_that_took(tmp_path):
+def test_dissolve_hides_many_surfaces_in_a_line_and_says_what_that_took(tmp_path, capsys):
     obj = dressed()
     array = obj.modifiers.new("Stack", "ARRAY")
     array.count, array.use_constant_offset, array.use_relative_offset = 40, True, False
     array.constant_offset_displace = (0, 0, -0.02)
     cycles = bpy.context.scene.cycles
     reveal(obj, "A", 1, 3)
-    with pytest.warns(TransportWarning, match="bounces were raised from 8 to"):
-        mix_material(obj, "DISSOLVE")
+    mix_material(obj, "DISSOLVE")
+    assert "bounces were raised from 8 to" in capsys.readouterr().out
     assert render_rgba(tmp_path, 1)[..., 3].max() < 0.02
     mix_material(obj, "INK")
     assert cycles.transparent_max_bounces == 8
-    with pytest.warns(TransportWarning):
-        mix_material(obj, "DISSOLVE")
+    mix_material(obj, "DISSOLVE")
     cycles.transparent_max_bounces = 500
     clear(obj)
     assert cycles.transparent_max_bounces == 500

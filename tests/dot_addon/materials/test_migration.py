@@ -50,4 +50,5 @@ def test_clear_leaves_only_what_the_user_made(objects, restyled):
     assert not objects["Bare"].material_slots
     assert objects["Dissolve"].active_material == objects["Unbaked"].active_material
     assert bpy.app.version >= (5, 0) or not versions.uses_nodes(objects["Flat"].active_material)
-    assert all(len(each.node_tree.nodes) == 2 for each in bpy.data.materials if each.node_tree)
+    in_slots = [each.active_material for each in objects if each.material_slots]
+    assert all(len(each.node_tree.nodes) == 2 for each in in_slots)

@@ -126,7 +126,7 @@ def use_on_asset(action, parts, choice):
     (collection,) = part.users_collection
     target = part if choice % 2 else collection
     if action == "bake":
-        reveal(collection, "A", 1, 3 + choice)
+        reveal(collection, "A", 1, 3 + choice, detail=choice == 3, detail_size=(choice == 3) / 8)
     elif not bakes(part):
         return
     elif action == "style":
@@ -180,7 +180,7 @@ def test_random_sequences_on_an_asset_change_nothing_else(steps, backwards):
     bpy.ops.wm.read_homefile(use_empty=True)
     parts, bystander = assets.build()
     found = [parts]
-    use_on_asset("bake", parts, 0)
+    use_on_asset("bake", parts, steps[1][2])
     use_on_asset("style", parts, steps[0][2])
     for action, which, choice in steps:
         parts = found[which % len(found)]
@@ -189,7 +189,7 @@ def test_random_sequences_on_an_asset_change_nothing_else(steps, backwards):
         edit_assets(found, action, parts, choice)
         use_on_asset(action, parts, choice)
         assert list(map(assets.shown, others)) == before
-    everything = [obj for obj in bpy.data.objects if obj.type == "MESH"]
+    everything = [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.users_scene]
     for obj in everything[:: -1 if backwards else 1]:
         clear(obj)
     assert left_in_file() == never_baked
