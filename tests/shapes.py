@@ -118,6 +118,23 @@ def terrain(n=12, seed=0):
     return vertices, triangles
 
 
+def rough_ball(levels=4):
+    """A ball with hills a few edges wide, whose valleys paint keeps to. Also two spots on it."""
+    unit, triangles = icosphere(levels)
+    waves = _unit(np.random.default_rng(1).normal(size=(12, 3))) * 2**levels
+    hills = np.cos(unit @ waves.T + np.arange(12)).sum(axis=1)
+    spots = disc(unit, (1, 0, 0), 0.5), disc(unit, (-0.8, 0.6, 0), 0.5)
+    return unit * (1 + 0.5 / 2**levels * hills[:, None]), triangles, *spots
+
+
+def gourd():
+    """Three bulbs with narrow necks, which paint funnels through. Also a spot on each outer one."""
+    heights = np.linspace(0, 3 * np.pi, 91)
+    vertices, triangles = revolve(0.12 + 1.3 * np.sin(heights) ** 2, heights / 2, 24)
+    spots = disc(vertices, (1.2, 0, 0.6), 0.9), disc(vertices, (0, 1.2, 4.1), 0.9)
+    return vertices, triangles, *spots
+
+
 def sliver_grid(n=11, height=1e-5):
     """A grid with one more vertex, `height` away from an edge in the middle."""
     vertices, triangles = grid(n)

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..geometry.maps.field import VISIBLE, nearest_sources
+from ..geometry.maps.field import VISIBLE, Rings
+from ..geometry.maps.integrator import Particles
+from ..geometry.maps.places import Places
+from ..geometry.maps.tracing import Traced
 from ..geometry.surface import prepared
 from ..geometry.vectors import TINY
 from .arguments import checked_array
@@ -48,16 +51,22 @@ def _carried(leg: Tracer, colors: Floats, order: int) -> Iterator[tuple[Ints, Fl
         yield from _mixed_with_source(leg, colors)
         return
     extended = _extended(leg, colors, leg.densities[::order][0])
-    for vertices, weights in leg.surface_ends().of(leg.times[::order][1:], is_to_start=order > 0):
+    traced = leg.surface_map()
+    for moment in traced.to_end(leg.times[::order][1:], 0.0, is_forwards=order < 0):
+        vertices, weights, _ = traced.on_given(moment)
         yield vertices, weights @ extended
 
 
 def _mixed_with_source(leg: Tracer, colors: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Yield what `_carried` does, by following the paint back one frame at a time."""
+    traced = leg.fine_map
     present = colors.astype(float)
     for frame in range(1, len(leg.times)):
         before = np.maximum(leg.densities[frame - 1], 0)
-        vertices, weights = leg.surface_map.between(leg.times[frame], leg.times[frame - 1])
+        nodes = traced.field.near_paint(leg.times[frame], 0.0)
+        particles = Particles.at(Places.at_corners(traced.sheets.corner_of[nodes]))
+        places = traced.integrator.moved(particles, leg.times[frame], leg.times[frame - 1]).places
+        vertices, weights, _ = traced.on_given(Traced(nodes, places, np.zeros(len(nodes))))
         old = weights @ _extended(leg, present, before)
         new_paint = leg.new_paint(frame)[vertices]
         new_shares = new_paint / (new_paint + weights @ before + TINY)
@@ -73,6 +82,7 @@ def _extended(leg: Tracer, colors: Floats, density: Floats) -> Floats:
     clean = prepared(leg.surface)
     density = clean.gather @ density
     painted = np.flatnonzero(density > VISIBLE * density.max())
-    nearest = nearest_sources(clean.mesh.neighbours, painted)
-    is_bare = clean.scatter @ (nearest != np.arange(clean.mesh.size)) > 0
+    rings = Rings.round(clean.mesh.neighbours, painted)
+    is_bare = clean.scatter @ ((rings.number > 0) & (rings.nearest >= 0)) > 0
+    nearest = np.maximum(rings.nearest, 0)
     return np.where(is_bare[:, None], clean.scatter @ (clean.gather @ colors)[nearest], colors)

@@ -13,16 +13,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..checks import checked_surface
 from ..errors import TransportError
-from ..geometry.maps.surface_map import SurfaceEnds, SurfaceMap, snapshot, step_times
+from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ..geometry.surface import Surface
 from ..problems.flow.source import Source
 from .arguments import checked_array, checked_frames
 
 Velocity = Callable[[float], ArrayLike]
 
-# About these shares of the time of `ends` have passed once it has the field, and then both maps.
-_FIELD_SHARE = 0.2
-_MAPS_SHARE = 0.8
+_FIELD_SHARE = 0.2  # About this share of the time of `ends` has passed once it has the field.
 _ROUNDING = 1e-9  # Two times that differ by less are the same.
 
 
@@ -36,11 +34,13 @@ class Ends(NamedTuple):
         vertices: (n,) the vertices near the paint.
         origin: (n, V) where their paint was at the first time.
         destination: (n, V) where it will be at the last.
+        clearance: (n,) about how many edges they are outside the paint.
     """
 
     vertices: Ints
-    origin: sp.csr_matrix
-    destination: sp.csr_matrix
+    origin: sp.csr_array
+    destination: sp.csr_array
+    clearance: Floats
 
 
 class Tracer:
@@ -64,7 +64,7 @@ class Tracer:
         times: ArrayLike,
         densities: ArrayLike,
         velocity: Velocity,
-        added: sp.csr_matrix | None = None,
+        added: sp.csr_array | None = None,
     ) -> None:
         checked_surface(surface)
         if not callable(velocity):
@@ -73,7 +73,7 @@ class Tracer:
         self.surface = surface
         self.times, self.densities = checked_frames(times, densities, size)
         self.has_source = added is not None
-        self._source = Source(sp.csr_matrix((1, size)) if added is None else added)
+        self._source = Source(sp.csr_array((1, size)) if added is None else added)
         self._snapshots = []
         for frame in step_times(self.times):
             time = float(self.times[frame])
@@ -82,7 +82,7 @@ class Tracer:
         # A map always reaches a step ahead, so that most callers can share one.
         self._step = float(np.diff([each.time for each in self._snapshots]).max(initial=0))
         self._lead = -1.0
-        self._ends: SurfaceEnds
+        self._map: SurfaceMap
 
     def new_paint(self, frame: int) -> Floats:
         """Return (V,): the density that has come since the frame before, or all of the first's."""
@@ -93,17 +93,25 @@ class Tracer:
         )
 
     @cached_property
-    def surface_map(self) -> SurfaceMap:
-        """The map that follows single places."""
-        return SurfaceMap(self.surface, self._snapshots, self._step)
+    def fine_map(self) -> SurfaceMap:
+        """The map whose field lies on the mesh itself, so that it can follow any single place."""
+        return SurfaceMap(
+            self.surface,
+            self._snapshots,
+            self._step,
+            may_coarsen=False,
+            is_steered=not self.has_source,
+        )
 
-    def surface_ends(self, lead: float = 0.0) -> SurfaceEnds:
+    def surface_map(self, lead: float = 0.0) -> SurfaceMap:
         """Return a map that reaches at least as far as the paint goes in the time `lead`."""
         lead = max(lead, self._step)
         if lead > self._lead + _ROUNDING:
-            self._ends = SurfaceEnds(self.surface, self._snapshots, lead)
+            self._map = SurfaceMap(
+                self.surface, self._snapshots, lead, is_steered=not self.has_source
+            )
             self._lead = lead
-        return self._ends
+        return self._map
 
     def ends(
         self, at: ArrayLike, report: Callable[[float], None] = lambda _: None
@@ -117,14 +125,16 @@ class Tracer:
         at = checked_array("at", at, None)
         if (np.diff(at) <= 0).any() or at[0] < self.times[0] or at[-1] > self.times[-1]:
             raise TransportError("at must rise from each time to the next, within the leg.")
-        traced = self.surface_ends(lead=float(np.diff(at).max(initial=0)))
-        origins = traced.of(at, is_to_start=True)
-        destinations = traced.of(at, is_to_start=False)
+        lead = float(np.diff(at).max(initial=0))
+        traced = self.surface_map(lead)
         report(_FIELD_SHARE)
-        # The first answer in each direction builds the map that the others use.
-        for index, (vertices, origin) in enumerate(origins):
-            if index == 0:
-                report((_FIELD_SHARE + _MAPS_SHARE) / 2)
-            _, destination = next(destinations)
-            report(_MAPS_SHARE + (1 - _MAPS_SHARE) * index / len(at))
-            yield Ends(vertices, origin, destination)
+        destinations = []
+        for found in traced.to_end(at[::-1], lead, is_forwards=True):
+            destinations.append(traced.on_given(found))
+            report(_FIELD_SHARE + (1 - _FIELD_SHARE) * len(destinations) / len(at) / 2)
+        for found in traced.to_end(at, lead, is_forwards=False):
+            origin = traced.on_given(found)
+            destination = destinations.pop()
+            report(1 - (1 - _FIELD_SHARE) * len(destinations) / len(at) / 2)
+            clearance = (origin.clearance + destination.clearance) / 2
+            yield Ends(origin.vertices, origin.weights, destination.weights, clearance)

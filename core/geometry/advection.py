@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
 from .mesh import Mesh
-from .vectors import TINY, triangle_frames
+from .vectors import TINY, quantile, triangle_frames
 
 _COURANT = 0.6  # Mass may cross this many edges in one step.
 # There are enough steps for nearly all of the mass, but at most twice as many as most of it needs.
@@ -82,7 +82,9 @@ class _Advection:
         flux = rates * face_areas
         # This is each vertex's Courant number if the whole displacement were one step.
         courant = np.bincount(corners.ravel(), abs(flux).ravel()) / (2 * areas)
-        most, nearly_all = _quantiles(courant, areas * density, [_MOST_MASS, _NEARLY_ALL_MASS])
+        most, nearly_all = (
+            quantile(courant, areas * density, each) for each in (_MOST_MASS, _NEARLY_ALL_MASS)
+        )
         steps = np.clip(min(2 * most, nearly_all) / _COURANT, _FEWEST_STEPS, _MOST_STEPS)
         self.intervals = min(int(np.ceil(steps)), _MOST_INTERVALS)
         self._steps_per_interval = int(np.ceil(steps / self.intervals))
@@ -126,16 +128,6 @@ def _corner_matrix(mesh: Mesh, values: Floats) -> sp.csr_array:
     data = values.T.astype(np.float32, order="C").ravel()
     row_starts = np.arange(0, 3 * count + 1, 3, dtype=np.int32)
     return sp.csr_array((data, mesh.triangles.flatten(), row_starts), shape=(count, mesh.size))
-
-
-def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
-    """Return the values below which these `shares` of the weight lie.
-
-    `np.quantile` takes weights only from numpy 2.
-    """
-    order = np.argsort(values)
-    totals = np.cumsum(weights[order], dtype=float)
-    return values.take(order[np.searchsorted(totals, np.multiply(shares, totals[-1]))])
 
 
 def _without_net_mass(change: Floats, areas: Floats) -> Floats:

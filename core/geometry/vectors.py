@@ -44,6 +44,18 @@ def sums(values: Floats, labels: Ints, count: int) -> Floats:
     return np.stack([np.bincount(labels, column, count) for column in values.T], axis=1)
 
 
+def quantile(values: Floats, weights: Floats, share: float) -> float:
+    """Return the one of `values` (n,) below which this `share` of the weight lies, or 0 if n is 0.
+
+    `np.quantile` takes weights only from numpy 2.
+    """
+    if not len(values):
+        return 0.0
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order], dtype=float)
+    return float(values[order[np.searchsorted(totals, share * totals[-1])]])
+
+
 def foot(points: Floats, starts: Floats, sides: Floats) -> Floats:
     """Return the t at which each line `start + t * side` is nearest to its point.
 

@@ -26,6 +26,7 @@ Part = Literal["distance", "level", "places"]
 # Wide enough to bridge the map's error of about an edge, and within the reach of the map.
 _EDGES_PER_RIM = 2.0
 _SHADOW_EDGES = 1.5  # how far outside the outline a vertex is put if the projector does not see it
+_FARTHEST_EDGES = 2.0  # The outline is never farther than this outside the solved paint.
 _FEWEST_SLOTS = 6  # With fewer, paint that goes round a bend visibly cuts the corner.
 _LEAST_BUDGET = 96  # However short a leg is, a vertex may store this many bytes of it.
 # The edges that paint crosses between two samples. Places change almost linearly with time. The
@@ -224,6 +225,9 @@ class Drawing:
             at_origin = found.origin @ start
             at_destination = found.destination @ end
             mixed = (1 - time) * at_origin[:, :2] + time * at_destination[:, :2]
+            # Where paint funnels, the bare ground beside it also leads into both ends' paint.
+            room = (_FARTHEST_EDGES - found.clearance) / _EDGES_PER_RIM
+            mixed[:, 0] = np.minimum(mixed[:, 0], room)
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
             sample = Sample(found.vertices, values)
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
@@ -233,7 +237,7 @@ class Drawing:
         """Return into how many steps to divide a leg, so that few are traced and then not kept."""
         edges = leg.travel / self._scale.rim * _EDGES_PER_RIM
         wanted = edges / _EDGES_PER_STEP["level" if "level" in self._parts else "places"]
-        stay = leg.tracer.surface_ends(lead=1 / _FEWEST_STEPS).longest_stay
+        stay = leg.tracer.surface_map(lead=1 / _FEWEST_STEPS).field.longest_stay()
         # A vertex keeps the moments within its stay, and one to each side of it.
         fitting = max(slots - 1, int((slots - 3) / max(stay, 1 / _MOST_STEPS)))
         intervals = min(fitting, max(math.ceil(wanted), _FEWEST_STEPS), _MOST_STEPS)

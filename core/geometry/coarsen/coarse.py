@@ -13,17 +13,18 @@ from itertools import count
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
+from .. import topology
 from ..locate import Locator
 from ..mesh import Mesh, scaled
-from ..topology import any_corner
-from ..vectors import rows
+from ..vectors import dot, rows, triangle_frames
 from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
 
 _BLUNT = np.radians(150)  # A wider angle slows the solver's multigrid.
 _FLAT = np.pi - 1e-6  # A face with a wider angle has no area to speak of.
 _BLUNT_ATTEMPTS = 2  # Clusters are split this often for blunt faces, and then only for flat ones.
+_FOLD = np.radians(45)  # Where faces meet at under this angle, a point lies over both of them.
 _SINKHORN_ROUNDS = 6  # These even out `Coarse.down`, which keeps the mass after any number.
 
 
@@ -76,14 +77,19 @@ class Coarse:
         return scaled(collect, coarse_factors / self.mesh.areas, fine_factors)
 
 
-def coarsen(mesh: Mesh, size: int) -> Coarse:
+def coarsen(mesh: Mesh, size: int, *, keeps_folds: bool = False) -> Coarse:
     """Return a mesh of about `size` vertices with the same parts, handles and holes as `mesh`.
 
     It has more vertices where those need them, and it is `mesh` itself if that is no larger.
+    With `keeps_folds` it also has more where it folds back on itself, as on a thin plate's rim.
     """
     if size >= mesh.size:
         return Coarse(mesh, mesh, np.arange(mesh.size), np.arange(mesh.size))
     clusters = Clusters(mesh, max(size, 1))
+    if keeps_folds:
+        rim = mesh.triangles[_folded(mesh.points, mesh.triangles)]
+        while clusters.refine(clusters.labels[rim]):  # The faces on a fold are kept as they are.
+            pass
     for attempt in count():
         centres = clusters.centres()
         points = rows(mesh.points, centres)
@@ -94,14 +100,27 @@ def coarsen(mesh: Mesh, size: int) -> Coarse:
             triangles = peeled(points, triangles, _BLUNT)
             angles = corner_angles(points, triangles)
         widest_allowed = _BLUNT if attempt < _BLUNT_ATTEMPTS else _FLAT
-        bad = any_corner(angles > widest_allowed)
+        bad = topology.any_corner(angles > widest_allowed)
+        if keeps_folds and attempt < _BLUNT_ATTEMPTS:
+            bad |= _folded(points, triangles)
         if bad.any() and clusters.refine(triangles[bad]):
             continue
         if angles.max() <= _FLAT:
             break
         # A flat face between clusters of one vertex each came of a flip, or is the fine mesh's.
         triangles = unflipped
-        flat = any_corner(corner_angles(points, triangles) > _FLAT)
+        flat = topology.any_corner(corner_angles(points, triangles) > _FLAT)
         if not clusters.refine(triangles[flat]):
             break
     return Coarse(Mesh(points, triangles), mesh, clusters.labels, centres)
+
+
+def _folded(points: Floats, triangles: Ints) -> Bools:
+    """Return (F,): which faces meet a neighbour at an angle under `_FOLD`."""
+    apexes = triangles[:, topology.AT_APEX].ravel()
+    turned = np.column_stack([*topology.half_edge_ends(triangles), apexes])
+    with np.errstate(invalid="ignore"):  # A flat face has no axes, and so no fold.
+        _, inwards = triangle_frames(points, turned).axes()
+    twins = topology.twins(triangles)
+    is_fold = (dot(inwards, rows(inwards, twins)) > np.cos(_FOLD)) & (twins >= 0)
+    return topology.any_corner(is_fold.reshape(-1, 3))

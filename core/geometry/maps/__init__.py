@@ -1,5 +1,5 @@
-"""The transport map: where paint goes, found by following its velocity over the surface.
+"""The transport map: where paint goes, found by following its velocity and its density.
 
 Each module uses only those before it: `sheets`, `places`, `walking`, `smoothing`, `tangents`,
-`field`, `tracing`, `ends`, `coarse_copy`, `surface_map`.
+`field`, `integrator`, `tracing`, `surface_map`.
 """

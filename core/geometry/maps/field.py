@@ -1,9 +1,10 @@
-"""The paint's smoothed velocity at any place near it, and at any time."""
+"""The paint's density and smoothed velocity at any place near it, and at any time."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,27 +13,25 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
 from ..mesh import Mesh
-from ..vectors import TINY, dot, norm, rows
+from ..vectors import TINY, dot, norm, quantile, rows
 from .places import Places
 from .sheets import Sheets
-from .smoothing import extended, smoothed
+from .smoothing import Averaging, extended, smoothed
 from .tangents import Tangents
 
 VISIBLE = 1e-3  # A density under this share of its moment's peak is too faint to count as paint.
-MARGIN = 4  # The field reaches at least this many rings of vertices past the paint.
 _DENSITY_ROUNDS = 8  # The density is smoothed over about two edges.
-_TRACE = 1e-6  # That leaves about this share of the peak, five edges outside the paint.
 _LINKED_TRUST = 0.01  # The velocity at a link is a mean over two sheets, and counts this much.
 _FAST_QUANTILE = 0.95  # How far paint goes in a given time is judged by this quantile of speeds.
 
 
 class Snapshot(NamedTuple):
-    """The paint at one time, on a clean mesh.
+    """The paint on a mesh at one time.
 
     Attributes:
         vertices: (n,) those that have paint.
         density: (n,) the density there.
-        velocity: (n, 3) the velocity there, in the clean mesh's lengths per unit of time.
+        velocity: (n, 3) the velocity there, in the mesh's lengths per unit of time.
     """
 
     time: float
@@ -46,59 +45,122 @@ class Snapshot(NamedTuple):
         vertices = np.flatnonzero(density > VISIBLE * max(density.max(), 0))
         return cls(time, vertices, density[vertices], rows(velocity, vertices))
 
+    def on_nodes(self, sheets: Sheets) -> Snapshot:
+        """Return this snapshot of a clean mesh on the nodes of some of its `sheets`."""
+        nodes = np.flatnonzero(np.isin(sheets.vertices, self.vertices))
+        found = self.vertices.searchsorted(sheets.vertices[nodes])
+        return Snapshot(self.time, nodes, self.density[found], rows(self.velocity, found))
+
+    def edges_per_time(self, mesh: Mesh) -> float:
+        """Return about how many edges the fast paint crosses in a unit of time."""
+        areas = mesh.areas[self.vertices]
+        return quantile(norm(self.velocity) / np.sqrt(areas), self.density * areas, _FAST_QUANTILE)
+
+
+class Rings(NamedTuple):
+    """How far each vertex of a graph is from the paint, and its way there.
+
+    Attributes:
+        number: (N,) how many edges it is to the nearest painted vertex, or infinity.
+        inward: (N,) the next vertex on that way.
+        nearest: (N,) the painted vertex at its end, or a negative number if there is none.
+    """
+
+    number: Floats
+    inward: Ints
+    nearest: Ints
+
+    @classmethod
+    def round(cls, graph: sp.csr_array, painted: Ints, most: float = np.inf) -> Rings:
+        """Return the rings round the `painted` vertices. None is farther out than `most`."""
+        options = {"unweighted": True, "min_only": True, "return_predecessors": True}
+        return cls(*dijkstra(graph, indices=painted, limit=most, **options))
+
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """The smoothed field at the time of one snapshot, on all the nodes.
+    """The field at the time of one snapshot, on all the nodes.
 
     Attributes:
-        is_known: (N,) which nodes the field reaches. The other arrays are 0 at the rest.
+        rings: round the paint.
+        reach: the velocity is known within this many of those rings, and is 0 beyond.
         velocity: (N, 2) in the nodes' tangent planes.
-        density: (N,) in the units of the snapshot.
+        density: (N,) as a share of its peak.
+        smooth_density: (N,) the same, averaged over a few edges.
+        edges_per_time: how fast the paint goes, here or in the slice before or after.
     """
 
-    is_known: Bools
+    rings: Rings
+    reach: int
     velocity: Floats
     density: Floats
+    smooth_density: Floats
+    edges_per_time: float
+
+    @cached_property
+    def is_known(self) -> Bools:
+        """Which nodes (N,) the velocity reaches."""
+        return self.rings.number <= self.reach
 
 
 class Field:
-    """The smoothed velocity of some `snapshots`, on the faces of a clean mesh that are near paint.
+    """The smoothed velocity of some `snapshots` on the nodes of `sheets`.
 
     Args:
-        mesh: the clean mesh, whose last `bridge_count` faces are bridges.
-        snapshots: two or more, at rising times. Between them the field changes linearly.
-        lead: the field also reaches as far past the paint as the paint goes in this time.
+        snapshots: at rising times. Between them the field changes linearly.
+        margin: the field reaches this many rings past the paint,
+        lead: and from there as far as the paint goes in this time.
 
     Attributes:
-        sheets: the faces near the paint.
-        tangents: the tangent planes of their nodes.
+        tangents: the tangent planes of the nodes.
         times: (K,) those of the snapshots.
         slices: the field at each of those.
     """
 
     def __init__(
-        self, mesh: Mesh, bridge_count: int, snapshots: Sequence[Snapshot], lead: float = 0.0
+        self, sheets: Sheets, snapshots: Sequence[Snapshot], margin: int, lead: float
     ) -> None:
+        self.sheets = sheets
+        self.tangents = Tangents(sheets)
         self.times = np.array([snapshot.time for snapshot in snapshots])
-        self.sheets, self._reach = sheets_near(mesh, bridge_count, snapshots, lead, MARGIN)
-        self.tangents = Tangents(self.sheets)
-        self._clean_size = mesh.size
-        self._trust = np.ones(self.sheets.mesh.size)
-        self._trust[self.sheets.links[:, 0]] = _LINKED_TRUST
-        self.slices = [self._smoothed(snapshot) for snapshot in snapshots]
+        self._margin = margin
+        self._lead = lead
+        self._trust = np.ones(sheets.mesh.size)
+        self._trust[sheets.links[:, 0]] = _LINKED_TRUST
+        rates = [snapshot.edges_per_time(sheets.mesh) for snapshot in snapshots]
+        self.slices = [
+            self._smoothed(snapshot, max(rates[max(index - 1, 0) : index + 2]))
+            for index, snapshot in enumerate(snapshots)
+        ]
 
-    def shares(self, time: float) -> list[tuple[Slice, float]]:
-        """Return the one or two slices that make up the field at `time`, with their shares."""
-        place = float(np.interp(time, self.times, np.arange(len(self.times))))
-        index = int(place)
-        if place == index:
-            return [(self.slices[index], 1.0)]
-        return [(self.slices[index], index + 1 - place), (self.slices[index + 1], place - index)]
+    def velocity(self, places: Places, times: Floats | float) -> tuple[Floats, Bools]:
+        """Return the velocity at `places` as rates (n, 3), and which of them the field reaches.
 
-    def known_nodes(self, time: float) -> Ints:
-        """Return the nodes that the field reaches at `time`."""
-        return np.flatnonzero(np.any([each.is_known for each, _ in self.shares(time)], axis=0))
+        The `times` are one for all, or (n,) between the same two slices.
+        """
+        corners = places.corners(self.sheets.mesh)
+        vectors = np.zeros((len(places), 3, 2))
+        total = np.zeros(len(places))
+        for each, shares in self._shares(times):
+            weights = shares[:, None] * places.weights * each.is_known.take(corners)
+            vectors += weights[:, :, None] * rows(each.velocity, corners)
+            total += np.einsum("nk->n", weights)
+        return self.tangents.rates(places, vectors) / (total[:, None] + TINY), total > 0
+
+    def rings_at(self, places: Places, time: float) -> Floats:
+        """Return (n,): how many rings `places` are outside the paint of the slices round `time`."""
+        nodes = places.nearest_vertices(self.sheets.mesh)
+        rings: Floats = np.min([each.rings.number[nodes] for each, _ in self._shares(time)], 0)
+        return rings
+
+    def near_paint(self, time: float, lead: float = np.inf) -> Ints:
+        """Return the known nodes that the paint comes near within the time `lead` of `time`."""
+        lead = min(lead + abs(self.times - time).min(), self._lead)
+        is_near = [
+            each.rings.number <= self._margin + each.edges_per_time * lead
+            for each, _ in self._shares(time)
+        ]
+        return np.flatnonzero(np.any(is_near, axis=0))
 
     def longest_stay(self) -> float:
         """Return the longest time from when the field first reaches a node to when it last does."""
@@ -108,102 +170,48 @@ class Field:
         after = np.minimum(len(is_known) - is_known[::-1].argmax(axis=0), len(is_known) - 1)
         return float((self.times[after] - self.times[before]).max(initial=0))
 
-    def velocity(self, places: Places, time: float) -> tuple[Floats, Bools]:
-        """Return the velocity at `places` as rates (n, 3), and which of them the field reaches."""
-        corners = places.corners(self.sheets.mesh)
-        vectors = np.zeros((len(places), 3, 2))
-        total = np.zeros(len(places))
-        for each, share in self.shares(time):
-            weights = share * places.weights * each.is_known.take(corners)
-            vectors += weights[:, :, None] * rows(each.velocity, corners)
-            total += np.einsum("nk->n", weights)
-        return self.tangents.rates(places, vectors) / (total[:, None] + TINY), total > 0
+    def by_ring(self, here: Slice) -> tuple[Ints, Ints, Averaging]:
+        """Return the known nodes from the paint outwards, where each ring ends, and their mean."""
+        nodes = np.flatnonzero(here.is_known)
+        nodes = nodes[np.argsort(here.rings.number[nodes], kind="stable")]
+        ring_ends = np.cumsum(np.bincount(here.rings.number[nodes].astype(int)))
+        return nodes, ring_ends, self.tangents.averaging.among(nodes)
 
-    def is_near_paint(self, places: Places, time: float) -> Bools:
-        """Return which of the `places` are within a few edges of the paint at `time`."""
-        nodes = places.nearest_vertices(self.sheets.mesh)
-        densities = (each.density for each, _ in self.shares(time))
-        is_near: Bools = np.any([each[nodes] > _TRACE * each.max() for each in densities], axis=0)
-        return is_near
+    def _shares(self, times: Floats | float) -> list[tuple[Slice, Floats]]:
+        """Return the one or two slices that make up the field at `times`, with their shares."""
+        places = np.interp(np.atleast_1d(times), self.times, np.arange(len(self.times)))
+        indices = range(int(places.min()), int(np.ceil(places.max())) + 1)
+        return [(self.slices[index], 1 - abs(places - index)) for index in indices]
 
-    def _smoothed(self, snapshot: Snapshot) -> Slice:
-        size = self.sheets.mesh.size
+    def _smoothed(self, snapshot: Snapshot, edges_per_time: float) -> Slice:
+        mesh = self.sheets.mesh
+        painted = snapshot.vertices
+        rings = Rings.round(self.tangents.averaging.scalar_mean, painted)
         result = Slice(
-            np.zeros(size, bool), np.zeros((size, 2), np.float32), np.zeros(size, np.float32)
+            rings,
+            reach=self._margin + int(edges_per_time * self._lead),
+            velocity=np.zeros((mesh.size, 2), np.float32),
+            density=np.zeros(mesh.size, np.float32),
+            smooth_density=np.zeros(mesh.size, np.float32),
+            edges_per_time=edges_per_time,
         )
-        row_of = np.full(self._clean_size, -1)
-        row_of[snapshot.vertices] = np.arange(len(snapshot.vertices))
-        node_rows = row_of[self.sheets.vertices]
-        if (node_rows < 0).all():
+        if not len(painted):
             return result
-        graph = self.tangents.averaging.scalar_mean
-        rings = _rings(graph, np.flatnonzero(node_rows >= 0), self._reach)
-        nodes = np.flatnonzero(np.isfinite(rings))
-        nodes = nodes[np.argsort(rings[nodes], kind="stable")]
-        ring_ends = np.cumsum(np.bincount(rings[nodes].astype(int)))
-        averaging = self.tangents.averaging.among(nodes)
+        nodes, ring_ends, averaging = self.by_ring(result)
+        result.density[painted] = density = snapshot.density / snapshot.density.max()
+        result.smooth_density[nodes] = averaging.scalars(result.density[nodes], _DENSITY_ROUNDS)
 
-        count = ring_ends[0]
-        painted = nodes[:count]
-        peak = snapshot.density.max()
-        density = np.zeros(len(nodes))
-        density[:count] = snapshot.density[node_rows[painted]] / peak
-        smooth_density = averaging.scalars(density, _DENSITY_ROUNDS)
         # The velocity is noisiest on the paint's faint rim, so that counts for less than its mass.
-        mass = (density * smooth_density)[:count] * self._trust[painted]
-        vectors, weights = self.tangents.from_space(
-            painted, rows(snapshot.velocity, node_rows[painted])
-        )
+        mass = density * result.smooth_density[painted] * self._trust[painted]
+        vectors, weights = self.tangents.from_space(painted, snapshot.velocity)
         inner = smoothed(
-            averaging.among(np.arange(count)),
-            rows(self.sheets.mesh.points, painted),
+            averaging.among(np.arange(len(painted))),
+            rows(mesh.points, painted),
             mass[:, None] * vectors,
             mass * weights,
         )
         # That favours the paint's core, which is a little faster, so restore the mean speed.
-        true_mass = density[:count] * self.sheets.mesh.areas[painted] * self._trust[painted]
+        true_mass = density * mesh.areas[painted] * self._trust[painted]
         inner *= true_mass @ dot(vectors, inner) / (true_mass * weights @ dot(inner, inner) + TINY)
-        result.is_known[nodes] = True
         result.velocity[nodes] = extended(averaging, inner, ring_ends)
-        result.density[nodes] = smooth_density * peak
         return result
-
-
-def sheets_near(
-    mesh: Mesh, bridge_count: int, snapshots: Sequence[Snapshot], lead: float, margin: int
-) -> tuple[Sheets, int]:
-    """Return the sheets of a `Field` with this `margin`, and how many rings that reaches."""
-    edge_rate = max(_edges_per_time(mesh, snapshot) for snapshot in snapshots)
-    reach = margin + int(edge_rate * lead)
-    # A straight step may overshoot the paint, as where it turns a corner.
-    stride = int(edge_rate * np.diff([each.time for each in snapshots]).max(initial=0))
-    painted = np.unique(np.concatenate([snapshot.vertices for snapshot in snapshots]))
-    near = np.isfinite(_rings(mesh.neighbours, painted, max(reach, stride)))
-    return Sheets.around(mesh, bridge_count, near), reach
-
-
-def _edges_per_time(mesh: Mesh, snapshot: Snapshot) -> float:
-    """Return about how many edges the fast paint of a snapshot crosses in a unit of time."""
-    if not len(snapshot.vertices):
-        return 0.0
-    rates = norm(snapshot.velocity) / np.sqrt(mesh.areas[snapshot.vertices])
-    order = np.argsort(rates)
-    totals = np.cumsum(snapshot.density[order] * mesh.areas[snapshot.vertices[order]])
-    return float(rates[order[np.searchsorted(totals, _FAST_QUANTILE * totals[-1])]])
-
-
-def nearest_sources(graph: sp.csr_matrix, sources: Ints) -> Ints:
-    """Return, for each vertex, the one of `sources` that is the fewest edges away, or itself."""
-    nearest = np.arange(graph.shape[0])
-    if len(sources):
-        _, _, found = dijkstra(
-            graph, indices=sources, unweighted=True, min_only=True, return_predecessors=True
-        )
-        nearest[found >= 0] = found[found >= 0]
-    return nearest
-
-
-def _rings(graph: sp.csr_matrix, sources: Ints, most: int) -> Floats:
-    """Return how many edges each vertex is from `sources`, or infinity if that is over `most`."""
-    rings: Floats = dijkstra(graph, indices=sources, unweighted=True, min_only=True, limit=most)
-    return rings

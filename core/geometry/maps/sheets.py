@@ -15,6 +15,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from .. import topology
+from ..coarsen import Coarse
 from ..indexing import firsts, matches
 from ..locate import Locator
 from ..mesh import Mesh
@@ -53,7 +54,16 @@ class Sheets:
         vertices = triangles.ravel()[firsts(nodes)]
         mesh = Mesh(rows(clean.points, vertices), nodes.reshape(-1, 3))
         links = _links(vertices, clean.size, clean.triangles[first_bridge:])
+        # An unmarked vertex may have several fans only because some of its faces were left out.
+        links = links[marked[vertices[links]].all(axis=1)]
         return cls(mesh, faces, vertices, twins, links)
+
+    def coarsened(self, coarse: Coarse) -> Sheets:
+        """Return all of `coarse.mesh`, which is a coarser copy of these sheets, with the links."""
+        mesh = coarse.mesh
+        links = np.unique(coarse.labels[self.links], axis=0)
+        twins = topology.twins(mesh.triangles)
+        return Sheets(mesh, np.arange(len(mesh.triangles)), np.arange(mesh.size), twins, links)
 
     @cached_property
     def corner_of(self) -> Ints:

@@ -34,8 +34,8 @@ class Averaging:
         vector_mean: (2 n, 2 n) does the same for tangent vectors, with their components in turn.
     """
 
-    scalar_mean: sp.csr_matrix
-    vector_mean: sp.csr_matrix
+    scalar_mean: sp.csr_array
+    vector_mean: sp.csr_array
 
     def among(self, nodes: Ints) -> Averaging:
         """Return the averaging of these `nodes` alone, as if all others held 0."""
@@ -86,9 +86,8 @@ def extended(averaging: Averaging, inner: Floats, ring_ends: Ints) -> Floats:
     is_filled = np.zeros(ring_ends[-1])
     for start, end in pairwise(ring_ends):
         is_filled[:start] = 1
-        sums = averaging.vector_mean[2 * start : 2 * end] @ vectors.ravel()
-        weights = averaging.scalar_mean[start:end] @ is_filled
-        vectors[start:end] = sums.reshape(-1, 2) / weights[:, None]
+        weights = averaging.scalars(is_filled, 1)[start:end, None]
+        vectors[start:end] = averaging.vectors(vectors, 1)[start:end] / weights
     return vectors
 
 

@@ -44,13 +44,14 @@ class Tangents:
 
         count = len(mesh.triangles)
         blocks = turns.reshape(-1, 2, 2) / 3, mesh.triangles.ravel(), 3 * np.arange(count + 1)
-        to_faces = sp.bsr_matrix(blocks, shape=(2 * count, 2 * mesh.size)).tocsr()
+        to_faces = sp.bsr_array(blocks, shape=(2 * count, 2 * mesh.size)).tocsr()
         to_nodes = scaled(to_faces.T.tocsr(), 1 / mesh.areas.repeat(2), mesh.face_areas.repeat(2))
+        self._to_nodes = to_nodes
         # These (N, 2, 3) are the means in space, over each node's faces, of its plane's two axes.
         self._axes = (to_nodes @ frames.axes().swapaxes(0, 1).reshape(-1, 3)).reshape(-1, 2, 3)
         links, vector_links = self._link_matrices(sheets.links)
         self.averaging = Averaging(
-            mesh.to_vertices @ mesh.to_faces + links, to_nodes @ to_faces + vector_links
+            links + mesh.to_vertices @ mesh.to_faces, to_nodes @ to_faces + vector_links
         )
 
     def from_space(self, nodes: Ints, vectors: Floats) -> tuple[Floats, Floats]:
@@ -66,21 +67,25 @@ class Tangents:
         x, y = dot(first, vectors), dot(second, vectors)
         return np.column_stack([c * x - b * y, a * y - b * x]), np.maximum(a * c - b * b, 0)
 
+    def from_faces(self, vectors: Floats) -> Floats:
+        """Return (N, 2): the mean round each node of `vectors` (F, 2) in the faces' own axes."""
+        return np.asarray(self._to_nodes @ vectors.ravel()).reshape(-1, 2)
+
     def rates(self, places: Places, corner_vectors: Floats) -> Floats:
         """Return the rates (n, 3) of the sum of the vectors (n, 3, 2) at the places' corners."""
         to_rates = rows(self._to_rates, places.faces)
         rates: Floats = np.einsum("nij,nj->ni", to_rates, corner_vectors.reshape(-1, 6))
         return rates
 
-    def _link_matrices(self, links: Ints) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+    def _link_matrices(self, links: Ints) -> tuple[sp.csr_array, sp.csr_array]:
         """Return what `links` add to the two means. A vector is projected onto the other sheet."""
         size = self._mesh.size
         to, source = links.T
-        scalar = sp.csr_matrix((np.full(len(links), _LINK_WEIGHT), (to, source)), (size, size))
+        scalar = sp.csr_array((np.full(len(links), _LINK_WEIGHT), (to, source)), (size, size))
         blocks = _LINK_WEIGHT * self._axes[to] @ self._axes[source].swapaxes(1, 2)
         row, column = 2 * links.T[:, :, None, None] + np.indices((2, 2))[:, None]
         entries = blocks.ravel(), (row.ravel(), column.ravel())
-        return scalar, sp.csr_matrix(entries, (2 * size, 2 * size))
+        return scalar, sp.csr_array(entries, (2 * size, 2 * size))
 
 
 def _turns(sheets: Sheets, sides: np.typing.NDArray[np.complex128]) -> Floats:

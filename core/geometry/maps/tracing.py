@@ -1,263 +1,288 @@
-"""Carries places along a `Field`, forwards or backwards in time."""
+"""Follows the paint from one end of its motion to the other, steered by its density.
+
+The velocity alone does not do. On a curved surface paint funnels through narrow places, and a
+particle that falls a little behind leaves the paint and never arrives. But the density says where
+the mass must be. So after each step the particles' masses are deposited on the nodes, and the
+particles are moved by ∇ψ, where
+
+    div(ρ ∇ψ) = deposited mass - solved mass.
+
+That is the linearised transport between the two. The corrections ∇ψ are found once and kept, so
+that they steer any other place as well. A place that has still strayed is put back by the paint.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from ...arrays import Bools, Floats, Ints
-from ..indexing import least
-from ..locate import weight_gradients
-from ..topology import touching
-from ..vectors import TINY, blend, dot, norm, rows
-from .field import Field
+from ..mesh import scaled
+from ..topology import any_corner
+from ..vectors import TINY, norm, quantile, rows
+from .field import VISIBLE, Field, Rings
+from .integrator import NEAR_RINGS, Integrator, Particles
 from .places import Places
-from .walking import Walk, Walker
+from .sheets import Sheets
+from .smoothing import extended
 
-_LOOK_AHEAD = 3  # At a link, the paint on the two sheets is compared this many edges downstream.
-_DENSER = 2.0  # Paint leaves its sheet where the other has this many times as much ahead.
-_FAINT = 0.2  # A density under this share of the peak says little about which way paint goes.
-_INSTANT = 1e-9  # This time is too short to matter.
-NEGLIGIBLE_OFFSET = 0.5  # An offset whose rates are all under this is less than half a face long.
-_NEARER = 0.9  # A way round a notch is taken if it leaves under this share of the offset.
-_MOST_HOPS = 4  # A step passes over at most this many links.
+_MASS_ROUNDS = 3  # Both masses are averaged this often, which hides the particles' own grain.
+_CORRECTION_ROUNDS = 4  # The correction is averaged this often.
+_FLOOR = 0.02  # ρ is raised by this share of its typical value, so that ∇ψ is finite on its rim.
+# The solver blurs a hard edge, and a picture must not follow that. So a correction of under this
+# many edges is left out. With 0.3, the map of a sliding letter begins to ripple.
+_LEAST_CORRECTION = 0.5
+_RIM = 0.02  # This share of the mass, where the paint is faintest, is its rim.
+_FARTHEST_RETURN = 2  # A stray is put back by at most the length of this many steps.
+
+# The answers of a face's corners are interpolated only if they lie within this many edges of each
+# other. Otherwise the paint tears between them.
+_WIDEST_SPREAD = 5.0
+# An interpolated answer must lie within this many edges of the surface. Otherwise the answers are
+# on two sides of a fold, a hole or a gap.
+_FARTHEST_OFF = 0.5
+_BATCH = 100_000  # About this many places are traced together.
+_SAME_TIME = 1e-9  # Times that are nearer than this differ only by rounding.
 
 
-@dataclass(frozen=True, eq=False)
-class Riders:
-    """Places that move with the paint.
+class Traced(NamedTuple):
+    """Where the paint at some `nodes` (n,) is at another time.
 
     Attributes:
-        places: where they are, on the field's sheets.
-        times: (n,) when each is there.
-        velocity: (n, 3) as rates. A rider keeps it where the field does not reach.
-        ahead: (n,) how far each is ahead of its paint, having jumped the gap under a bridge.
-        offsets: (n, 3) as rates, the way to where each would be if it could cross the boundary.
-            The smoothed field runs a little way into an obstacle, and out again. A rider that was
-            only pushed aside would not come back, and the paint would stay squeezed for good.
+        clearance: (n,) about how many rings each node is outside the paint, at its own time.
     """
 
+    nodes: Ints
     places: Places
-    times: Floats
-    velocity: Floats
-    ahead: Floats
-    offsets: Floats
-
-    @classmethod
-    def joined(cls, groups: Sequence[Riders]) -> Riders:
-        """Return the riders of all the `groups`, in order."""
-        return cls(
-            Places(
-                np.concatenate([group.places.faces for group in groups]),
-                np.concatenate([group.places.weights for group in groups]),
-            ),
-            np.concatenate([group.times for group in groups]),
-            np.concatenate([group.velocity for group in groups]),
-            np.concatenate([group.ahead for group in groups]),
-            np.concatenate([group.offsets for group in groups]),
-        )
-
-    def __getitem__(self, indices: Ints) -> Riders:
-        return Riders(
-            self.places[indices],
-            self.times[indices],
-            rows(self.velocity, indices),
-            self.ahead[indices],
-            rows(self.offsets, indices),
-        )
-
-    def __setitem__(self, indices: Ints, others: Riders) -> None:
-        self.places[indices] = others.places
-        self.times[indices] = others.times
-        self.velocity[indices] = others.velocity
-        self.ahead[indices] = others.ahead
-        self.offsets[indices] = others.offsets
-
-    def after(self, walk: Walk, spans: Floats) -> Riders:
-        """Return the riders at the end of a `walk` by their velocity for the times `spans`."""
-        return replace(self, places=walk.places, velocity=walk.rates / spans, offsets=walk.offsets)
+    clearance: Floats
 
 
-class Carrier:
-    """Moves riders with the velocity of `field`."""
+class Course:
+    """The motion of the paint of a `field`, from its first slice to its last or the other way.
 
-    def __init__(self, field: Field) -> None:
-        self.field = field
-        self._sheets = field.sheets
-        self._walker = Walker(field.sheets)
-        self._exits: dict[bool, Ints] = {}
+    Args:
+        is_steered: False if paint is added on the way, so that no particle's mass is known.
 
-    def riders(self, places: Places, time: float) -> Riders:
-        """Return riders that set out from `places` at `time`."""
-        velocity, _ = self.field.velocity(places, time)
-        times = np.full(len(places), time)
-        return Riders(places, times, velocity, np.zeros(len(places)), np.zeros_like(velocity))
+    Attributes:
+        times: (K,) those of the slices, in the order in which they are passed.
+        whole: where the paint at the first of those times is at the last.
+    """
 
-    def carried(self, places: Places, start: float, end: float) -> Places:
-        """Return where the paint at `places` at `start` is at `end`, which may be before it."""
-        times = self.field.times
-        between = times[(times > min(start, end)) & (times < max(start, end))].tolist()
-        riders = self.riders(places, start)
-        for time in [*(between if start < end else between[::-1]), end]:
-            riders = self.stepped(riders, time)
-        return riders.places
+    def __init__(
+        self, field: Field, integrator: Integrator, *, is_forwards: bool, is_steered: bool
+    ) -> None:
+        order = 1 if is_forwards else -1
+        self.times = field.times[::order]
+        self._field = field
+        self._integrator = integrator
+        self._sheets = sheets = field.sheets
+        self._slices = field.slices[::order]
+        self._corrections = np.zeros((len(self.times), sheets.mesh.size, 2), np.float32)
+        self._step_lengths = abs(np.diff(self.times)) * [
+            max(norm(each.velocity).max() for each in pair) for pair in pairwise(self._slices)
+        ]
 
-    def stepped(self, riders: Riders, end: float) -> Riders:
-        """Return the riders at the time `end`. All are before it or all after, by one step at most.
+        nodes = field.near_paint(self.times[0], lead=0)
+        particles = Particles.at(Places.at_corners(sheets.corner_of[nodes]))
+        masses = (sheets.mesh.areas * self._slices[0].density)[nodes]
+        clearance = self._slices[0].rings.number[nodes]
+        allowed = self._allowed_rings(0)[nodes]
+        for index in range(1, len(self.times)):
+            particles = integrator.moved(particles, self.times[index - 1], self.times[index])
+            if is_steered:
+                self._corrections[index] = self._correction(particles.places, masses, index)
+            particles = self.corrected(particles, index, 1.0, allowed)
+        self.whole = Traced(nodes, particles.places, clearance)
 
-        This is Heun's method: go straight on, then correct for the change in velocity. Paint that
-        nothing deflects goes straight at an even speed, so the correction is short.
+    def corrected(
+        self, particles: Particles, index: int, shares: Floats | float, rings: Floats | float
+    ) -> Particles:
+        """Return `particles` after the correction of the step that ends at the time `index`.
+
+        They have come these `shares` of that step, and belong within so many `rings` of the paint.
         """
-        if not len(riders.places):
-            return riders
-        durations = (end - riders.times)[:, None]
-        if len(self._sheets.links):
-            straight = self._over_links(riders, end)
-        else:
-            walk = self._walker.walk(riders.places, riders.velocity * durations, riders.offsets)
-            straight = riders.after(walk, durations)
-        velocity, is_known = self.field.velocity(straight.places, end)
-        velocity = np.where(is_known[:, None], velocity, straight.velocity)
-        correction = (velocity - straight.velocity) * durations / 2
-        is_near = self.field.is_near_paint(straight.places, end)
-        places, offsets = self._approached(straight.places, correction + straight.offsets, is_near)
-        moved = np.flatnonzero(is_known | straight.offsets.any(axis=1))
-        there, is_known = self.field.velocity(places[moved], end)
-        velocity[moved[is_known]] = there[is_known]
-        beyond = moved[~is_known]  # These keep their velocity, but may be on another face.
-        kept = self._in_space(straight.places[beyond], velocity[beyond])
-        velocity[beyond] = self._projected(places[beyond], kept)
-        return Riders(places, np.full(len(places), end), velocity, straight.ahead, offsets)
+        places = particles.places
+        weights = places.weights * np.reshape(shares, (-1, 1))
+        at_corners = rows(self._corrections[index], places.corners(self._sheets.mesh))
+        rates = self._field.tangents.rates(places, weights[:, :, None] * at_corners)
+        particles = self._integrator.shifted(particles, rates)
+        here = self._slices[index]
+        farthest = _FARTHEST_RETURN * self._step_lengths[index - 1]
+        rings = np.minimum(rings, here.reach - 1)
+        strays = bring_back(self._sheets, particles.places, here.rings, rings, farthest)
+        particles.offsets[strays] = 0
+        return particles
 
-    def _approached(self, places: Places, rates: Floats, is_near: Bools) -> tuple[Places, Floats]:
-        """Return the places that come nearest to `rates` (n, 3) on, and the offsets that remain.
+    def to_end(self, times: Floats, lead: float) -> Iterator[Traced]:
+        """Yield where the paint of each of the `times` ends. They run back from that end.
 
-        An obstacle's outline is as jagged as the faces. So that its notches hold no line for
-        good, one that falls short also tries a step to each side first. Places that are not
-        near the paint (n,) keep no offset, since what stops them is mostly the end of the sheets.
+        The nodes are those of `Field.near_paint` for this `lead`. Tracing each time all the way
+        would cost as many whole traces as there are times. So the maps are composed: a place is
+        traced to the next slice, and interpolates the answers that were found for its nodes.
         """
-        walk = self._walker.walk(places, rates)
-        walk.offsets[~is_near] = 0
-        short = np.flatnonzero(abs(walk.offsets).max(axis=1) > NEGLIGIBLE_OFFSET)
-        if len(short):
-            tried = np.repeat(short, 2)
-            start = walk.places[tried]
-            offsets = walk.offsets[tried]
-            sidesteps = self._turned(start, offsets)
-            sidesteps[::2] *= -1
-            aside = self._walker.walk(start, sidesteps, offsets - sidesteps)
-            onward = self._walker.walk(aside.places, aside.offsets)
-            remaining = norm(self._in_space(onward.places, onward.offsets))
-            best = least(remaining, np.arange(len(tried)) // 2)
-            best = best[(remaining < _NEARER * norm(self._in_space(start, offsets)))[best]]
-            walk.places[tried[best]] = onward.places[best]
-            walk.offsets[tried[best]] = onward.offsets[best]
-        return walk.places, walk.offsets
+        last = len(self.times) - 1
+        to_go = abs(self.times[::-1] - self.times[-1])
+        steps = last + 1 - to_go.searchsorted(abs(times - self.times[-1]) - _SAME_TIME)
+        for _ in times[steps > last]:
+            nodes = self._field.near_paint(self.times[-1], lead)
+            places = Places.at_corners(self._sheets.corner_of[nodes])
+            yield Traced(nodes, places, self._slices[-1].rings.number[nodes])
+        later: dict[int, Places] = {last: Places.at_corners(self._sheets.corner_of)}
+        together = max(_BATCH // self._sheets.mesh.size, 1)
+        for index in range(last, steps.min(initial=last + 1) - 1, -1):
+            start = self.times[index - 1]
+            moments = [(time, self._field.near_paint(time, lead)) for time in times[steps == index]]
+            moments.append((start, self._field.near_paint(start)))
+            for first in range(0, len(moments), together):
+                found = self._answered(moments[first : first + together], index, later)
+                yield from found[: len(moments) - 1 - first]
+            later[index - 1] = later[last].copy()
+            later[index - 1][found[-1].nodes] = found[-1].places
 
-    def _over_links(self, riders: Riders, end: float) -> Riders:
-        """Return the riders after they have gone straight on, changing sheets where paint does."""
-        mesh = self._sheets.mesh
-        sign = np.sign(end - riders.times[0])
-        time_left = abs(end - riders.times)
-        middle = end - sign * time_left.max() / 2
-        exits = self._exits_at(middle, is_forwards=sign > 0)
-        stops = touching(exits >= 0, mesh.triangles)
-        going = np.arange(len(riders.places))
-        result = riders[going]
-        for hops in range(_MOST_HOPS + 1):
-            here = result[going]
-            speed = norm(self._in_space(here.places, here.velocity)) + TINY
-            waiting = np.minimum(here.ahead, speed * time_left)
-            here.ahead[:] -= waiting
-            # A rider with no time left still takes an instant, so that its velocity comes back.
-            time_left = np.maximum(time_left - waiting / speed, _INSTANT)
-            spans = sign * time_left[:, None]
-            may_hop = hops < _MOST_HOPS
-            walk = self._walker.walk(
-                here.places, here.velocity * spans, here.offsets, stops if may_hop else None
-            )
-            result[going] = here.after(walk, spans)
-            stopped = np.flatnonzero(stops[walk.places.faces])
-            if not may_hop or not len(stopped):
+    def _allowed_rings(self, index: int) -> Floats:
+        """Return (N,): how far outside the paint a place may go that begins at a node of a slice.
+
+        That is one ring, or two from the paint's rim. From outside it is twice as far as the node
+        is, since rings are wider in some places than in others.
+        """
+        here = self._slices[index]
+        painted = here.density[here.density > 0]
+        rim = quantile(painted, painted * self._sheets.mesh.areas[here.density > 0], _RIM)
+        return np.asarray(1 + (here.density < rim) + 2 * here.rings.number)
+
+    def _answered(
+        self, moments: list[tuple[float, Ints]], index: int, later: dict[int, Places]
+    ) -> list[Traced]:
+        """Trace the nodes of some times to the time `index`, and look up where they end.
+
+        `later` has the answers of all nodes at that time and those after it, by their indices.
+        """
+        counts = [len(nodes) for _, nodes in moments]
+        starts = np.repeat([time for time, _ in moments], counts)
+        nodes = np.concatenate([nodes for _, nodes in moments])
+        answers = Places.at_corners(self._sheets.corner_of[nodes])
+        particles = Particles.at(answers.copy())
+        # Between two slices it is not known how near the paint a node is.
+        is_on_slice = abs(starts - self.times[index - 1]) < _SAME_TIME
+        rings = np.where(is_on_slice, self._allowed_rings(index - 1)[nodes], np.inf)
+        going = np.arange(len(nodes))
+        for step in range(index, len(self.times)):
+            before, end = self.times[step - 1 : step + 1]
+            particles = self._integrator.moved(particles, starts, end)
+            shares = (end - starts) / (end - before)
+            particles = self.corrected(particles, step, shares, rings[going])
+            answers[going], is_torn = self._looked_up(particles.places, later[step])
+            # A particle that the boundary holds is not where it belongs, so it goes on until it is.
+            again = particles.held()
+            if step == index:
+                here = self._slices[index]
+                outside = np.minimum(here.rings.number, here.reach)
+                clearance = particles.places.sample(self._sheets.mesh, outside)
+                # So does one in a tear, which may close. And the answers that are kept come from
+                # two steps on, since each interpolation blurs them.
+                goes_on = (is_torn | is_on_slice) & (clearance <= NEAR_RINGS)
+                again = np.union1d(again, np.flatnonzero(goes_on))
+            if not len(again):
                 break
-            going = going[stopped]
-            time_left = (walk.left * time_left)[stopped]
-            nodes = exits[walk.places[stopped].corners(mesh)].max(axis=1)
-            result[going] = self._hopped(result[going], nodes, middle, sign)
-        return result
+            going, particles, starts = going[again], particles[again], end
+        farthest = _FARTHEST_RETURN * self._step_lengths[index - 1 :].max()
+        bring_back(self._sheets, answers, self._slices[-1].rings, rings, farthest)
+        each_moment = np.split(np.arange(len(nodes)), np.cumsum(counts)[:-1])
+        return [Traced(nodes[each], answers[each], clearance[each]) for each in each_moment]
 
-    def _hopped(self, riders: Riders, nodes: Ints, time: float, sign: float) -> Riders:
-        """Return the riders at the nearest places on the sheets of `nodes` (n,).
+    def _looked_up(self, places: Places, answers: Places) -> tuple[Places, Bools]:
+        """Return the answers for `places`, interpolated from the `answers` of all nodes.
 
-        Time runs forwards if `sign` is 1, and backwards if it is -1.
+        Where those lie far apart, the nearest node's is taken. The second result says where.
         """
-        mesh = self._sheets.mesh
-        positions = riders.places.positions(mesh)
-        centres = Places(self._sheets.corner_of[nodes] // 3, np.full((len(nodes), 3), 1 / 3))
-        rates = self._projected(centres, positions - centres.positions(mesh))
-        places = self._walker.walk(centres, rates).places
-        before = self._in_space(riders.places, riders.velocity)
-        velocity, is_known = self.field.velocity(places, time)
-        velocity = np.where(is_known[:, None], velocity, self._projected(places, before))
-        # Only the part of the jump that is along the paint's way puts a rider ahead of it.
-        jump = sign * (places.positions(mesh) - positions)
-        ways = before, self._in_space(places, velocity)
-        gain = np.max([dot(jump, way) / (norm(way) + TINY) for way in ways], axis=0)
-        ahead = riders.ahead + np.maximum(gain, 0)
-        return Riders(places, riders.times, velocity, ahead, np.zeros_like(velocity))
-
-    def _exits_at(self, time: float, *, is_forwards: bool) -> Ints:
-        """Return (N,): the node on another sheet to which the paint at each node passes, or -1."""
-        if is_forwards not in self._exits:
-            self._exits[is_forwards] = self._all_exits(1 if is_forwards else -1)
-        exits = np.full(self._sheets.mesh.size, -1)
-        nearest = abs(self.field.times - time).argmin()
-        exits[np.unique(self._sheets.links)] = self._exits[is_forwards][nearest]
-        return exits
-
-    def _all_exits(self, sign: int) -> Ints:
-        """Return (K, linked nodes): their exits at each time of the field, if it runs by `sign`."""
         sheets = self._sheets
-        linked, ends = np.unique(sheets.links, return_inverse=True)
-        own_end, other_end = ends.reshape(-1, 2).T
-        places = Places.at_corners(sheets.corner_of[linked])
-        distance = _LOOK_AHEAD * sheets.edge_lengths[linked]
-        exits = np.full((len(self.field.times), len(linked)), -1)
-        will_leave = np.zeros(len(linked), bool)
-        for index in range(len(exits))[::-sign]:
-            density = self.field.slices[index].density
-            rates, _ = self.field.velocity(places, float(self.field.times[index]))
-            rates *= (sign * distance / (norm(self._in_space(places, rates)) + 1e-30))[:, None]
-            walk = self._walker.walk(places, rates)
-            # A line that the boundary has turned aside or stopped does not lead on.
-            onward = norm(self._in_space(walk.places, walk.rates - walk.offsets)) / distance
-            ahead = walk.places.sample(sheets.mesh, density) * onward**4
-            best = least(-ahead[other_end], own_end)
-            across = other_end[best]
-            # The paint's front has little ahead of it, and goes the way that the rest will.
-            is_front = will_leave & (ahead < _FAINT * density.max())
-            is_denser = (ahead[across] > _DENSER * ahead) & ~is_front[across]
-            will_leave = is_denser | (is_front & ~will_leave[across])
-            exits[index, will_leave] = linked[across[will_leave]]
-        return exits
+        mesh = sheets.mesh
+        nearest = places.nearest_vertices(mesh)
+        # A corner with no weight has no say, so a place that has not moved is always answered.
+        corners = np.where(places.weights > 0, places.corners(mesh), nearest[:, None])
+        positions = rows(answers.positions(mesh), corners)
+        targets = np.einsum("nk,nki->ni", places.weights, positions)
+        found = Places(*sheets.locator.walk(targets, answers.faces[nearest]))
+        edges = np.maximum(*sheets.edge_lengths[[found.nearest_vertices(mesh), nearest]])[:, None]
+        is_torn = any_corner(norm(positions - positions[:, [1, 2, 0]]) > _WIDEST_SPREAD * edges)
+        is_torn |= norm(found.positions(mesh) - targets) > _FARTHEST_OFF * edges[:, 0]
+        found[is_torn] = answers[nearest[is_torn]]
+        return found, is_torn
 
-    def _in_space(self, places: Places, rates: Floats) -> Floats:
-        """Return the displacements `rates` (n, 3) at `places` as vectors in space."""
+    def _correction(self, places: Places, masses: Floats, index: int) -> Floats:
+        """Return (N, 2): the move that takes particles with these `masses` to a slice's density."""
         mesh = self._sheets.mesh
-        return blend(mesh.points, places.corners(mesh), rates)
+        tangents = self._field.tangents
+        here = self._slices[index]
+        correction = np.zeros((mesh.size, 2))
+        if not masses.any() or not here.velocity.any():
+            return correction
+        shared = places.weights * masses[:, None] * (mesh.areas @ here.density / masses.sum())
+        deposit = np.bincount(places.corners(mesh).ravel(), shared.ravel(), mesh.size) / mesh.areas
+        both = tangents.averaging.scalars(np.column_stack([deposit, here.density]), _MASS_ROUNDS)
+        flux, density = _linearised_transport(self._sheets, *both.T)
 
-    def _projected(self, places: Places, vectors: Floats) -> Floats:
-        """Return the rates (n, 3) of `vectors` in space, projected onto the faces of `places`."""
-        mesh = self._sheets.mesh
-        rates = dot(weight_gradients(rows(mesh.points, places.corners(mesh))), vectors[:, None])
-        return np.column_stack([-rates.sum(axis=1), rates])
+        nodes, ring_ends, averaging = self._field.by_ring(here)
+        flux = averaging.vectors(tangents.from_faces(flux)[nodes], _CORRECTION_ROUNDS)
+        density = averaging.scalars((mesh.to_vertices @ density)[nodes], _CORRECTION_ROUNDS)
+        inner = (flux / (density[:, None] + TINY))[: ring_ends[0]]
+        correction[nodes] = extended(averaging, inner, ring_ends)
+        lengths = norm(correction) + 1e-30
+        shares = np.maximum(1 - (_LEAST_CORRECTION * self._sheets.edge_lengths / lengths) ** 2, 0)
+        # Paint that hardly moves has not strayed. If its mass differs, it has grown or faded.
+        longest = norm(here.velocity) * abs(self.times[index] - self.times[index - 1])
+        return np.asarray(correction * np.minimum(shares, longest / lengths)[:, None])
 
-    def _turned(self, places: Places, rates: Floats) -> Floats:
-        """Return the displacements `rates` (n, 3), turned by a right angle in their faces."""
-        mesh = self._sheets.mesh
-        first, second, third = rows(mesh.points, places.corners(mesh)).swapaxes(0, 1)
-        normals = np.cross(second - first, third - first)
-        normals /= norm(normals)[:, None]
-        return self._projected(places, np.cross(normals, self._in_space(places, rates)))
+
+def bring_back(
+    sheets: Sheets, places: Places, rings: Rings, allowed: Floats | float, farthest: float
+) -> Ints:
+    """Move the `places` that are outside their `allowed` ring in to it, and return which.
+
+    One that would have to go more than the length `farthest` stays, since its paint has faded.
+    """
+    mesh = sheets.mesh
+    nodes = places.nearest_vertices(mesh)
+    excess = np.where(rings.nearest[nodes] >= 0, rings.number[nodes], 0) - allowed
+    strays = np.flatnonzero(excess > 0)
+    goals = nodes[strays]
+    for passed in range(int(excess.max(initial=0))):
+        goals = np.where(excess[strays] > passed, rings.inward[goals], goals)
+    is_near = norm(mesh.points[goals] - mesh.points[nodes[strays]]) <= farthest
+    strays = strays[is_near]
+    corners = Places.at_corners(sheets.corner_of[goals[is_near]])
+    # Places that make for the same node must not end on top of each other.
+    places[strays] = Places(corners.faces, (2 * corners.weights + places.weights[strays]) / 3)
+    return strays
+
+
+def _linearised_transport(sheets: Sheets, have: Floats, want: Floats) -> tuple[Floats, Floats]:
+    """Return the flux ρ ∇ψ (F, 2) from the density `have` (N,) to `want`, and ρ (F,).
+
+    Both are 0 away from the paint. Each connected piece of paint keeps the mass that it has.
+    """
+    mesh = sheets.mesh
+    density = mesh.to_faces @ (have + want) / 2
+    typical = np.average(want, weights=want * mesh.areas)
+    faces = np.flatnonzero(density > VISIBLE * typical)
+    gradient = mesh.gradient[np.column_stack([faces, faces + len(density)]).ravel()]
+    nodes = np.flatnonzero(np.bincount(gradient.indices))
+    gradient = gradient[:, nodes]
+    weights = mesh.face_areas[faces] * (density[faces] + _FLOOR * typical)
+    laplacian = gradient.T @ scaled(gradient, weights.repeat(2))
+
+    _, pieces = connected_components(laplacian, directed=False)
+    have, want = (each[nodes] * mesh.areas[nodes] for each in (have, want))
+    had, wanted = (np.bincount(pieces, each)[pieces] for each in (have, want))
+    missing = np.minimum(had, wanted) * (want / (wanted + TINY) - have / (had + TINY))
+    laplacian.setdiag(laplacian.diagonal() * (1 + 1e-9))  # Otherwise ψ would have a free constant.
+    potential = splu(sp.csc_array(laplacian), permc_spec="MMD_AT_PLUS_A").solve(missing)
+    flux = np.zeros((len(density), 2))
+    flux[faces] = (gradient @ potential).reshape(-1, 2) * density[faces, None]
+    return flux, density

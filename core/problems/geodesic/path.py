@@ -110,7 +110,7 @@ class Path(ReadOnly):
             velocity[placed.submesh.vertices[occupied]] = values
         return np.asarray(clean.scatter @ velocity * clean.scale)
 
-    def map(self, t0: float = 0.0, t1: float = 1.0) -> sp.csr_matrix:
+    def map(self, t0: float = 0.0, t1: float = 1.0) -> sp.csr_array:
         """Return a sparse matrix (V, V) of where the paint of time `t0` is at time `t1`.
 
         Row i holds the barycentric weights of the place, at `t1`, of the paint that is at vertex i
@@ -124,24 +124,11 @@ class Path(ReadOnly):
         """
         t0 = checked_number("t0", t0, 0, 1)
         t1 = checked_number("t1", t1, 0, 1)
-        surface = self._inputs.surface
-        size = len(surface.areas)
         if t0 == t1:
-            return sp.identity(size, format="csr")
-        low, high = sorted((t0, t1))
-        times = np.array([low, *self.times[(self.times > low) & (self.times < high)], high])
-        snapshots = [
-            snapshot(surface, t, self.at(t), self.velocity(t))
-            for t in times[step_times(times)].tolist()
-        ]
-        vertices, weights = SurfaceMap(surface, snapshots).between(t0, t1)
-        row_of = len(vertices) + np.arange(size)
-        row_of[vertices] = np.arange(len(vertices))
-        matrix = sp.vstack([weights, sp.identity(size, format="csr")], format="csr")[row_of]
-        matrix.eliminate_zeros()
-        return matrix
+            return sp.eye_array(len(self._inputs.surface.areas), format="csr")
+        return self._surface_map(*sorted((t0, t1))).matrix(is_forwards=t0 < t1)
 
-    def plan(self) -> sp.csr_matrix:
+    def plan(self) -> sp.csr_array:
         """Return the coupling: a sparse matrix (V, V) of the mass that goes from vertex i to j.
 
         Its rows sum to the masses `surface.areas * at(0)`, and its columns to those at time 1.
@@ -159,7 +146,7 @@ class Path(ReadOnly):
                 "This path has no plan, since its mass grows or fades. Use path.map(), or solve "
                 "with no growth_length and with equal masses on each part."
             )
-        return coupling(self._inputs, self.map(0, 1), self.map(1, 0))
+        return coupling(self._inputs, self._surface_map(0, 1))
 
     def gradient(self) -> tuple[Floats, Floats]:
         """Return the derivatives of `cost` by each value of mu0 and of mu1 as given, (V,) each.
@@ -212,6 +199,15 @@ class Path(ReadOnly):
     def travel(self) -> float:
         """About how many edges the fastest mass crosses from start to end."""
         return max((edges_crossed(each.solution) for each in self._solutions), default=0.0)
+
+    def _surface_map(self, start: float, end: float) -> SurfaceMap:
+        """Return the transport map between two rising times."""
+        surface = self._inputs.surface
+        times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
+        chosen = times[step_times(times)].tolist()
+        return SurfaceMap(
+            surface, [snapshot(surface, t, self.at(t), self.velocity(t)) for t in chosen]
+        )
 
     @property
     def _clean(self) -> Prepared:

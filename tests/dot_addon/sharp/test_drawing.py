@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+import shapes
 from numpy.testing import assert_allclose
 from pictures import (
     BLUE,
@@ -109,6 +110,24 @@ def test_a_hard_vertex_group_travels_whole_and_the_density_stays_the_solvers(tmp
     assert abs(mask - square).sum() < 0.12 * square.sum()
     assert ndimage.label(mask > 0.5)[1] == ndimage.label(mask < 0.5)[1] == 1
     assert not bpy.data.images
+
+
+@pytest.mark.parametrize("case", [shapes.rough_ball, shapes.gourd])
+def test_the_mask_holds_the_paint_and_little_else_on_a_curved_surface(case):
+    vertices, triangles, source, target = case()
+    obj = scenes.add_mesh(vertices, triangles)
+    scenes.set_group(obj, "A", source)
+    scenes.set_group(obj, "B", target)
+    bake(obj, "A", "B", 0, 24, **SHARP)
+    areas = shapes.areas(vertices, triangles)
+    for frame in range(25):
+        paint = played(obj, frame)
+        mask = played(obj, frame, "dot_mask") > 0.5
+        assert np.average(mask, weights=areas * paint) > 0.85
+        is_near = paint > 1e-3 * paint.max()
+        for _ in range(3):
+            is_near[triangles[is_near[triangles].any(axis=1)]] = True
+        assert np.average(is_near, weights=areas * mask) > 0.97
 
 
 def test_each_key_has_its_image_and_one_with_none_keeps_the_last(tmp_path):

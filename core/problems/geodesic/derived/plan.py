@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....arrays import Floats, Ints
+from ....geometry.maps.surface_map import SurfaceMap
 from ....geometry.mesh import Mesh, scaled
 from ....geometry.surface import prepared
 from ....geometry.vectors import TINY, dot, rows
@@ -29,13 +30,15 @@ def is_balanced(inputs: Inputs) -> bool:
     return bool(abs(np.diff(inputs.masses)).max() <= SAME_MASS)
 
 
-def coupling(inputs: Inputs, forwards: sp.csr_matrix, backwards: sp.csr_matrix) -> sp.csr_matrix:
-    """Return `Path.plan`, given the maps (V, V) from the first end to the second and back."""
+def coupling(inputs: Inputs, traced: SurfaceMap) -> sp.csr_array:
+    """Return `Path.plan`, given the map between the two ends."""
     clean = prepared(inputs.surface)
     mesh = clean.mesh
     source, target = (mesh.areas[:, None] * inputs.clean).T
-    forwards = clean.gather @ forwards @ clean.scatter
-    backwards = clean.gather @ backwards @ clean.scatter
+    forwards, backwards = (
+        sp.csr_array(clean.gather @ traced.matrix(is_forwards=each) @ clean.scatter)
+        for each in (True, False)
+    )
     kernel = _kernel(mesh, forwards, source, target) + _kernel(mesh, backwards, target, source).T
 
     plan = _fitted(kernel.tocsr(), source, target)
@@ -59,22 +62,22 @@ def coupling(inputs: Inputs, forwards: sp.csr_matrix, backwards: sp.csr_matrix) 
     from_rows, from_columns = (
         scaled(clean.scatter, masses, 1 / (clean.scatter.T @ masses + TINY)) for masses in given.T
     )
-    return (from_rows @ plan @ from_columns.T).tocsr()
+    return sp.csr_array(from_rows @ plan @ from_columns.T)
 
 
-def _kernel(mesh: Mesh, weights: sp.csr_matrix, source: Floats, target: Floats) -> sp.csr_matrix:
+def _kernel(mesh: Mesh, weights: sp.csr_array, source: Floats, target: Floats) -> sp.csr_array:
     """Return (V, V): from each vertex with mass, a Gaussian round the place in `weights` (V, V)."""
-    near = sp.diags(source > 0, dtype=bool) @ weights.astype(bool)
+    near = sp.diags_array(source > 0, dtype=bool) @ weights.astype(bool)
     for _ in range(_RINGS):
         near = near @ mesh.neighbours
-    row, column = (near @ sp.diags(target > 0, dtype=bool)).nonzero()
+    row, column = (near @ sp.diags_array(target > 0, dtype=bool)).nonzero()
     misses = rows(weights @ mesh.points, row) - rows(mesh.points, column)
     squared_edges = dot(misses, misses) / mesh.areas[column]
     # A sliver's neighbours are many times farther off than the root of its area.
-    return sp.csr_matrix((np.exp(-np.minimum(squared_edges, 80) / 4), (row, column)), near.shape)
+    return sp.csr_array((np.exp(-np.minimum(squared_edges, 80) / 4), (row, column)), near.shape)
 
 
-def _fitted(kernel: sp.csr_matrix, source: Floats, target: Floats) -> sp.csr_matrix:
+def _fitted(kernel: sp.csr_array, source: Floats, target: Floats) -> sp.csr_array:
     """Return `kernel` with its rows and columns scaled towards these sums, and over neither."""
     transposed = kernel.T.tocsr()
     by_row = np.ones(len(source))
@@ -86,7 +89,7 @@ def _fitted(kernel: sp.csr_matrix, source: Floats, target: Floats) -> sp.csr_mat
     return scaled(kernel, by_row, by_column)
 
 
-def _matched(parts: Ints, masses: Floats, places: Floats) -> sp.csr_matrix:
+def _matched(parts: Ints, masses: Floats, places: Floats) -> sp.csr_array:
     """Return a sparse coupling (V, V) of two `masses` (2, V) that lie at `places` (2, V, 3).
 
     Both are put in order along one space-filling curve in each part, and matched in that order.
@@ -96,11 +99,12 @@ def _matched(parts: Ints, masses: Floats, places: Floats) -> sp.csr_matrix:
     totals = np.stack([np.bincount(parts, each) for each in masses])
     masses *= (totals.min(axis=0) / (totals + TINY))[:, parts]
     cells = ((places - places.min()) / np.ptp(places) * (2**_BITS - 1)).astype(np.int64)
-    morton = sum(((cells >> bit) & 1) @ (1 << 3 * bit + np.arange(3)) for bit in range(_BITS))
+    axes = np.arange(3, dtype=np.int64)  # The codes have 48 bits, and `int` may have only 32.
+    morton = sum(((cells >> bit) & 1) @ (1 << 3 * bit + axes) for bit in range(_BITS))
     orders = [np.lexsort((codes, parts)) for codes in np.asarray(morton)]
     sums = [np.cumsum(each[order]) for each, order in zip(masses, orders, strict=True)]
     cuts = np.union1d(*sums)
     cuts = cuts[(cuts > 0) & (cuts <= min(sums[0][-1], sums[1][-1]))]
     row, column = (order[each.searchsorted(cuts)] for each, order in zip(sums, orders, strict=True))
     amounts = np.diff(cuts, prepend=0) * (parts[row] == parts[column])
-    return sp.csr_matrix((amounts, (row, column)), shape=(len(parts), len(parts)))
+    return sp.csr_array((amounts, (row, column)), shape=(len(parts), len(parts)))

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 import shapes
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from surface_transport.core import Surface, TransportError, geodesic
+from surface_transport.core.geometry.topology import half_edge_ends
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 
@@ -47,6 +50,23 @@ def test_slides_and_stretches_are_within_half_an_edge(shape, stretch, is_rolled)
     assert_close(errors(path.map(), flat, forwards, source, 1 / 54))
     assert_close(errors(path.map(1, 0), flat, backwards, target, 1 / 54))
     assert_close(errors(path.map(0, 0.3), flat, 0.7 * flat + 0.3 * forwards, source, 1 / 54))
+
+
+@pytest.mark.parametrize("spread", [None, 0.3])
+@pytest.mark.parametrize("case", [shapes.rough_ball, shapes.gourd])
+def test_the_mass_arrives_over_a_curved_surface(case, spread):
+    vertices, triangles, source, target = case()
+    surface = Surface(vertices, triangles)
+    path = geodesic(surface, source, target, 24, tolerance=0.04, spread=spread)
+    edges = coo_array((np.ones(triangles.size), half_edge_ends(triangles)))
+    for matrix, start, end in ((path.map(), source, target), (path.map(1, 0), target, source)):
+        rings = dijkstra(edges, indices=np.flatnonzero(end), unweighted=True, min_only=True)
+        masses = surface.areas * start
+        assert np.average(matrix @ rings > 3, weights=masses) < 0.02
+        # It also fills the other end, and does not just crowd into it.
+        arrived = np.cov((matrix @ vertices).T, aweights=masses).trace()
+        wanted = np.cov(vertices.T, aweights=surface.areas * end).trace()
+        assert np.sqrt(arrived / wanted) == pytest.approx(1, abs=0.25)
 
 
 def test_paint_goes_round_the_edge_of_a_blade():
