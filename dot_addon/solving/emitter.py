@@ -31,9 +31,9 @@ _RESTING_SPRAY = (
     0.15  # An emitter at rest sprays about this share of what it does at its mean speed.
 )
 # The constants of rain were chosen by eye, so that a few drops run and most stay.
-_DROP_RADIUS_SHARE = 0.016
-_DROPS = 400  # So many fall on the surface in the frame range, at a Volume of 1.
-_DROP_HEIGHTS = (0.3, 3.0)  # the least and the most, as multiples of the highest weight
+_DROP_RADIUS_SHARE = 0.012
+_DROPS = 700  # So many fall on the surface in the frame range, at a Volume of 1.
+_DROP_HEIGHTS = (0.5, 9.0)  # the least and the most, as multiples of the highest weight
 _SLANT = 0.8  # A wall catches this much rain, a roof 1 more, and the underside next to none.
 
 _EMISSIONS = (
@@ -233,7 +233,7 @@ def _rain(task: Task, settings: EmitterSettings, intervals: int, frame_range: in
     places = np.einsum("nk,nki->ni", random.dirichlet(np.ones(3), count), corners[faces])
     radius = _DROP_RADIUS_SHARE * math.sqrt(surface.areas.sum())
     least, most = _DROP_HEIGHTS
-    heights = least * (most / least) ** (random.random(count) ** 2)
+    heights = least * (most / least) ** (random.random(count) ** 3)
     masses = heights * task.request["peak_weight"] * radius**2 * math.pi / 3
     times = random.integers(intervals, size=count), np.arange(count)
     falling = sp.csr_array((masses, times), (intervals, count))
@@ -245,5 +245,9 @@ def _places_along(path: Floats, radius: float) -> Floats:
     longest = np.linalg.norm(np.diff(path, axis=0), axis=1).max()
     steps = len(path) - 1
     per_frame = max(min(math.ceil(2 * longest / radius), _MOST_SPOTS // steps), 1)
-    times = (np.arange(steps * per_frame) + 0.5) / per_frame
-    return np.column_stack([np.interp(times, np.arange(len(path)), axis) for axis in path.T])
+    # Between frames it follows a Catmull-Rom spline, or a quick stroke would have corners.
+    chords = np.diff(path, axis=0)[:, None]
+    tangents = np.gradient(path, axis=0)[:, None]
+    t = (np.arange(per_frame)[:, None] + 0.5) / per_frame
+    bend = (1 - t) * (tangents[:-1] - chords) + t * (chords - tangents[1:])
+    return np.reshape(path[:-1, None] + t * chords + t * (1 - t) * bend, (-1, 3))
