@@ -46,35 +46,30 @@ def solved_meshes(
     area = sum(part.area for part in parts)
     spots = map(scene.inputs.steering.arrays["spots"].get, mode.paints(settings).values())
     of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot and spot["radius"])
-    length = given_size or min(math.sqrt(area) / fineness.edges, fineness.longest, *of_spots)
+    usual = math.sqrt(area) / fineness.edges
+    needed = min([fineness.longest, *of_spots])
     rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
-    reached = None
-    is_dense = all(part.is_fine(given_size or length / _DENSE) for part in parts)
+    rough = None
+    is_dense = all(part.is_fine(given_size or min(usual, needed) / _DENSE) for part in parts)
     if not (fineness.covers_all or is_dense):
         with suppress(_TooCoarseError):
             rough, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
-            if not given_size:
-                paints = map(
-                    rough.request["paints"].__getitem__, mode.moved_paints(settings).values()
-                )
-                mesh = rough.request["mesh"]
-                length = min(
-                    length, sizing.length_for(world_points(mesh), mesh["triangles"], paints)
-                )
-            if not all(part.is_fine(length) for part in parts):
-                reached = yield from _reached(job, worker(), rough)
-    if all(part.stays_as_it_is(length) for part in parts):
+            mesh = rough.request["mesh"]
+            paints = map(rough.request["paints"].__getitem__, mode.moved_paints(settings).values())
+            needed = min(needed, sizing.length_for(world_points(mesh), mesh["triangles"], paints))
+    tolerated = given_size or min(usual * fineness.tolerance, needed)
+    if all(part.stays_as_it_is(tolerated) for part in parts):
         return scene.meshes
 
+    length = given_size or min(usual, needed)
+    reached = None
+    if rough is not None and not all(part.is_fine(length) for part in parts):
+        reached = yield from _reached(job, worker(), rough)
     region = _Region(reached, fineness.margin * rough_length)
     for part in parts:
         part.roughen(rough_length)
     if not given_size:
-        refined_area = sum(part.area_within(region) for part in parts)
-        length = max(length, sizing.affordable_length(refined_area, fineness.most_vertices))
-        # Thin faces, and whole ones that paint only touches, take more than that area does.
-        added = sum(part.count(region, length) for part in parts)
-        length *= math.sqrt(max(added / fineness.most_vertices, 1))
+        length = _affordable(parts, region, length, fineness.most_vertices)
     sizing.check_count(part.count(region, length) for part in parts)
     found = []
     for part in parts:
@@ -229,6 +224,15 @@ class _Part:
                 length = record.detail["length"]
                 found.append(_Region(points, length).lengths(rough, length))
         return found
+
+
+def _affordable(parts: list[_Part], region: _Region, length: float, vertices: int) -> float:
+    """Return this length of edge, or a longer one at which refining adds so many vertices."""
+    area = sum(part.area_within(region) for part in parts)
+    length = max(length, sizing.affordable_length(area, vertices))
+    # Thin faces, and whole ones that paint only touches, take more than that area does.
+    added = sum(part.count(region, length) for part in parts)
+    return length * math.sqrt(max(added / vertices, 1))
 
 
 def _parts(

@@ -20,15 +20,12 @@ _TITLE = "Surface Transport Detail"
 def refresh(obj: MeshObject) -> None:
     """Make the modifier show the object's bakes, after one was stored or removed.
 
-    It is added if need be, and removed with the last fine mesh.
+    It is added if need be, and removed with the last fine mesh. Call `remove_unused` afterwards.
     """
     played = _played(obj)
     present = modifiers.details(obj)
     for each in present[1:] if played else present:
-        tree = each.node_group
         obj.modifiers.remove(each)
-        if tree is not None and not tree.users:
-            bpy.data.node_groups.remove(tree)
     if not played:
         obj.pop(PAUSED, None)
         return
@@ -46,7 +43,9 @@ def refresh(obj: MeshObject) -> None:
 
 
 def remove_unused() -> None:
-    """Remove the holders and the shared node groups that `refresh` has left with no users."""
+    """Remove the node groups and the holders that no Detail modifier and no bake has any more."""
+    groups = bpy.data.node_groups
+    bpy.data.batch_remove([each for each in groups if not each.users and has(each, DETAIL)])
     holders.remove_unused()
     following.remove_unused()
 

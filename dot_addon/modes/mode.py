@@ -95,6 +95,7 @@ class Fineness:
     Attributes:
         edges: how many span the square root of the surface's area.
         most_vertices: about how many the solve can afford where the paint goes.
+        tolerance: a surface is left as it is if it suits edges this many times as long.
         longest: the length of edge that the settings allow.
         margin: how many of a rough solve's edges the real paint may stray from that solve's.
         covers_all: whether paint goes everywhere, so that no rough solve is needed.
@@ -102,6 +103,7 @@ class Fineness:
 
     edges: float = 120
     most_vertices: int = 30_000
+    tolerance: float = 1.0
     longest: float = math.inf
     margin: float = 1.5
     covers_all: bool = False
@@ -142,7 +144,7 @@ class Mode(ABC, Generic[S]):
 
     def fineness(self, settings: S) -> Fineness:
         """Return what Detail is to give this mode."""
-        return Fineness()
+        return Fineness(tolerance=1.7)
 
     def check(self, settings: S) -> None:
         """Raise if the settings make no sense together. An override calls this one first."""

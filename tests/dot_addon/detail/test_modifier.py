@@ -137,6 +137,18 @@ def test_after_an_edit_that_it_cannot_follow_the_paint_is_on_the_own_vertices(ed
     assert played(cube, 5)[is_top].min() > 0.5 > played(cube, 5)[~is_top].max()
 
 
+def test_a_deleted_modifier_comes_back_with_a_new_look_and_leaves_nothing_behind():
+    cube = props.primitive("cube")
+    count = revealed(cube, size=0.2)
+    cube.modifiers.remove(cube.modifiers[-1])
+    assert is_stale(cube)
+    restyle(cube)
+    assert len(evaluated(cube).vertices) == count and not is_stale(cube)
+    cube.modifiers.remove(cube.modifiers[-1])
+    clear(cube)
+    assert list(bpy.data.meshes) == [cube.data] and not bpy.data.node_groups
+
+
 def test_the_own_mesh_shows_while_it_is_painted():
     cube = props.primitive("cube")
     count = revealed(cube, size=0.2)
