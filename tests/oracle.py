@@ -46,8 +46,8 @@ class _Mesh:
 
     sizes: Floats  # length or area of each cell
     areas: Floats  # barycentric share of each vertex
-    mean: sp.csr_matrix  # cells x vertices: mean over the corners
-    partials: list[sp.csr_matrix]  # cells x vertices, one per axis of a cell's own frame
+    mean: sp.csr_array  # cells x vertices: mean over the corners
+    partials: list[sp.csr_array]  # cells x vertices, one per axis of a cell's own frame
 
 
 def _mesh(points: Floats, cells: Ints) -> _Mesh:
@@ -61,8 +61,8 @@ def _mesh(points: Floats, cells: Ints) -> _Mesh:
     slopes = np.linalg.inv(frame) @ np.hstack([-np.ones((dim, 1)), np.eye(dim)])
     index = (np.repeat(np.arange(count), corners), cells.ravel())
 
-    def assemble(entries: Floats) -> sp.csr_matrix:
-        return sp.csr_matrix((entries.ravel(), index), shape=(count, len(points)))
+    def assemble(entries: Floats) -> sp.csr_array:
+        return sp.csr_array((entries.ravel(), index), shape=(count, len(points)))
 
     mean = assemble(np.full(cells.shape, 1.0 / corners))
     return _Mesh(sizes, mean.T @ sizes, mean, [assemble(slopes[:, k]) for k in range(dim)])
@@ -96,7 +96,7 @@ class _Model:
         mesh = self.mesh
         momentum = [cp.Variable((rate.shape[0], len(mesh.sizes))) for _ in mesh.partials]
         supplied = sum(
-            part @ (sp.diags(mesh.sizes) @ partial @ sp.diags(1.0 / mesh.areas))
+            part @ (sp.diags_array(mesh.sizes) @ partial @ sp.diags_array(1.0 / mesh.areas))
             for part, partial in zip(momentum, mesh.partials, strict=True)
         )
         energy = self._half_ratio(momentum, carrier @ mesh.mean.T) @ mesh.sizes
@@ -120,11 +120,11 @@ class _Model:
         first, last = (cp.reshape(x, (1, self.size), order="C") for x in (start, end))
         chain = cp.vstack([first, mu, last])
         spans = np.r_[0.5, np.ones(steps - 1), 0.5] / steps
-        rate = sp.diags(1.0 / spans) @ (chain[1:] - chain[:-1])
+        rate = sp.diags_array(1.0 / spans) @ (chain[1:] - chain[:-1])
         padded = cp.vstack([mu[:1], mu, mu[-1:]])  # the end data carry no momentum
         carrier = (padded[1:] + padded[:-1]) / 2
         if speed is not None:
-            carrier = carrier @ sp.diags(np.square(speed))
+            carrier = carrier @ sp.diags_array(np.square(speed))
         return spans @ self.action(rate, carrier, delta), mu
 
     def limit(self, density: cp.Variable, cap: float | Floats | None) -> None:
@@ -235,10 +235,14 @@ def harmonic_map(
     for index, density in boundary.items():
         data[index] = density
     unknown = cp.Variable((int(free.sum()), model.size), nonneg=True)
-    mu = sp.identity(count, format="csc")[:, free] @ unknown + data
+    mu = sp.eye_array(count, format="csc")[:, free] @ unknown + data
     mean = domain.mean
     if carriers == "free":
-        mean = sp.diags(1.0 / (mean @ free.astype(float))) @ mean @ sp.diags(free.astype(float))
+        mean = (
+            sp.diags_array(1.0 / (mean @ free.astype(float)))
+            @ mean
+            @ sp.diags_array(free.astype(float))
+        )
     cost = sum(domain.sizes @ model.action(part @ mu, mean @ mu) for part in domain.partials)
     return model.solve(cost, mu)
 
