@@ -12,6 +12,7 @@ from typing import Any
 import bpy
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
+from ...core.errors import TransportError
 from ..blender.nodes import set_constant, socket, tree_of
 from ..blender.tags import has
 from ..player.controls import CONTROLS
@@ -19,6 +20,8 @@ from ..stored.records import TAG
 from . import migration, mixer_groups, outputs, shaders
 from .names import Names
 from .shaders import Reader, Value
+
+_EEVEE_ATTRIBUTES = 14  # the most that it lets one material read
 
 # Custom properties of nodes.
 _OWNER = f"{TAG}_for"  # on a mixer: the name of the object that it was last mixed for
@@ -55,6 +58,20 @@ def find(material: Material, names: Names | None = None) -> list[ShaderNodeGroup
 def hides_surface(material: Material) -> bool:
     """Return whether one of the material's mixers makes a part of its surface transparent."""
     return any(mixer_groups.hides_surface(group_of(mixer)) for mixer in find(material))
+
+
+def check_attributes(material: Material, group: NodeTree) -> None:
+    """Raise if a material would read more attributes than EEVEE allows, with this mixer in it."""
+    color = mixer_groups.names_of(group).color
+    groups = [group, *(group_of(each) for each in find(material) if names_of(each).color != color)]
+    ends = (*outputs.in_use(material)[-1:], *filter(None, map(shaders.group_output, groups)))
+    read = shaders.attributes_read(inlet for node in ends for inlet in node.inputs)
+    if len(read) > _EEVEE_ATTRIBUTES:
+        raise TransportError(
+            f'With this style the material "{material.name}" would read {len(read)} attributes, '
+            f"and EEVEE allows {_EEVEE_ATTRIBUTES}. Switch the scene to Cycles, or clear another "
+            "of the object's transports."
+        )
 
 
 def add(material: Material, group: ShaderNodeTree, owner: str) -> None:

@@ -12,26 +12,21 @@ import bpy
 import numpy as np
 from bpy.types import Material, NodeTree, Object, ShaderNodeGroup, ShaderNodeTree
 
-from ...core.errors import TransportError
 from ..blender import meshes, nodes, versions
 from ..blender.meshes import MeshObject
-from ..blender.tags import has
-from ..detail import modifier
 from ..player import controls, modifiers, node_group
 from ..stored import ownership, records
-from ..stored.records import TAG, Record
+from ..stored.records import Record
 from ..stored.transports import Transport
 from . import (
     bounces,
     copies,
     default_material,
-    edits,
+    leftovers,
     migration,
     mixer_groups,
     mixers,
-    outputs,
     paint_group,
-    shaders,
     swap,
     thickness,
     usage,
@@ -40,8 +35,6 @@ from .names import Names
 from .style_controls import ControlValue
 from .styles import STYLES, Sizes
 from .usage import Users
-
-_EEVEE_ATTRIBUTES = 14  # the most that it lets one material read
 
 
 class _Paint(NamedTuple):
@@ -87,7 +80,7 @@ def show_bake(baked: Sequence[Transport], earlier: Sequence[Record | None]) -> N
             group = next(iter(_groups_for(paint.objects, paint.names)), None)
             _lay(paint, group or _copy_for(model, paint.names), added)
         _connect(paint)
-    _remove_unused()
+    leftovers.remove_unused()
     if model is not None and mixer_groups.hides_surface(model):
         bounces.raise_for([each.id_data for each in baked])
 
@@ -119,7 +112,7 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
         _connect(paint)
     warnings = [
         f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
-        for name in _remove_unused()
+        for name in leftovers.remove_unused()
     ]
     bounces.restore()
     if is_new and STYLES[style].hides_surface:
@@ -139,7 +132,7 @@ def release(cleared: Mapping[MeshObject, Names | None]) -> None:
     An object also loses what came with a baked object that was joined into it.
     """
     users = Users()
-    _remove_mixers(cleared, users)
+    leftovers.remove_mixers(cleared, users)
     thickness.remove_unplayed(cleared)
     heirs = defaultdict(list)
     for obj, names in cleared.items():
@@ -152,7 +145,7 @@ def release(cleared: Mapping[MeshObject, Names | None]) -> None:
     default_material.take_off_unneeded(cleared, users)
     for obj in (obj for obj in cleared if ownership.has_joined_bake(obj.data)):
         default_material.merge_joined_slots(obj, users)
-    _remove_unused()
+    leftovers.remove_unused()
     default_material.remove_added_slots(cleared, users)
     bounces.restore()
 
@@ -190,12 +183,8 @@ def _paints(baked: Sequence[Transport]) -> list[_Paint]:
     return list(found.values())
 
 
-def _materials(objects: Iterable[Object]) -> list[Material]:
-    return list(dict.fromkeys(each for obj in objects for each in usage.materials(obj)))
-
-
 def _groups_for(objects: Iterable[Object], names: Names) -> list[ShaderNodeTree]:
-    found = (mixer for each in _materials(objects) for mixer in mixers.find(each, names))
+    found = (mixer for each in usage.materials_of(objects) for mixer in mixers.find(each, names))
     return list(dict.fromkeys(map(mixers.group_of, found)))
 
 
@@ -236,7 +225,7 @@ def _copy_for(group: ShaderNodeTree, names: Names) -> ShaderNodeTree:
 def _lay(paint: _Paint, group: ShaderNodeTree, objects: Sequence[MeshObject]) -> None:
     """Put a mixer with this group in every material of some of the paint's objects."""
     default_material.fill_empty_slots(objects, None, Users())
-    wanted = set(_materials(objects))
+    wanted = set(usage.materials_of(objects))
     style = STYLES.get(mixer_groups.style_of(group))
     for material in _own(paint.objects, wanted):
         if style and style.needs_plain_ground and default_material.shows(material, paint.names):
@@ -245,7 +234,7 @@ def _lay(paint: _Paint, group: ShaderNodeTree, objects: Sequence[MeshObject]) ->
 
 
 def _connect(paint: _Paint) -> None:
-    for material in filter(meshes.is_local, _materials(paint.objects)):
+    for material in filter(meshes.is_local, usage.materials_of(paint.objects)):
         if mixers.find(material, paint.names):
             mixers.connect(material, paint.names, paint.controls)
     heights = map(mixer_groups.height_control, _groups_for(paint.objects, paint.names))
@@ -265,7 +254,9 @@ def _own(objects: Sequence[MeshObject], wanted: Collection[Material]) -> list[Ma
     users = Users()
     owned = copies.own(objects, wanted, users)
     for material in filter(meshes.is_local, set(wanted).difference(owned)):
-        _remove_idle_mixers(material, users.of_material[material].difference(objects), users)
+        leftovers.remove_idle_mixers(
+            material, users.of_material[material].difference(objects), users
+        )
     return owned
 
 
@@ -281,7 +272,7 @@ def _follow_bake(paint: _Paint, before: Mapping[MeshObject, Names]) -> None:
     colors = {each.color for each in (names, *earlier)}
     styled = [
         material
-        for material in _materials(objects)
+        for material in usage.materials_of(objects)
         if any(mixers.names_of(each).color in colors for each in mixers.find(material))
     ]
     owned = _own(objects, styled)
@@ -309,10 +300,10 @@ def _follow_bake(paint: _Paint, before: Mapping[MeshObject, Names]) -> None:
 
 def _drop_strangers_style(paint: _Paint, before: Collection[MeshObject]) -> None:
     """Take another bake's mixers, which would show this paint too, off the newly baked objects."""
-    ours = set(_materials(obj for obj in paint.objects if obj in before))
+    ours = set(usage.materials_of(obj for obj in paint.objects if obj in before))
     suspects = {
         material: found
-        for material in set(_materials(paint.objects)) - ours
+        for material in set(usage.materials_of(paint.objects)) - ours
         if (found := set(map(mixers.names_of, mixers.find(material))))
     }
     if not suspects:
@@ -359,7 +350,7 @@ def _give_if_bare(objects: Sequence[MeshObject], names: Names) -> None:
     own has the same colour attribute and another shading.
     """
     users = Users()
-    for material in filter(meshes.is_local, _materials(objects)):
+    for material in filter(meshes.is_local, usage.materials_of(objects)):
         shown = default_material.names_of(material)
         if shown is None or default_material.shows(material, names):
             continue
@@ -385,7 +376,7 @@ def _switch_default_materials(objects: Sequence[MeshObject], old: Names, new: Na
     """
     users = Users()
     needed = []
-    for material in filter(meshes.is_local, _materials(objects)):
+    for material in filter(meshes.is_local, usage.materials_of(objects)):
         if not default_material.shows(material, old) or default_material.shows(material, new):
             continue
         baked = (names for obj in users.of_material[material] for names in users.names(obj))
@@ -397,69 +388,6 @@ def _switch_default_materials(objects: Sequence[MeshObject], old: Names, new: Na
         default_material.show(material, new)
 
 
-def _remove_mixers(cleared: Mapping[MeshObject, Names | None], users: Users) -> None:
-    """Remove the mixers that no object needs, even from materials that have left these objects."""
-    of_meshes = (material for obj in cleared for material in obj.data.materials)
-    shown = {*_materials(cleared), *filter(None, of_meshes)}
-    shown.update(map(copies.original, list(shown)))
-    owners = {(obj.name, names) for obj, names in cleared.items()}
-    gone = set(cleared.values()).difference(*map(users.names, bpy.data.objects))
-    for material in filter(meshes.is_local, bpy.data.materials):
-        # Another object's bake may have the same names, and mixers of its own.
-        if material in shown or any(
-            mixers.names_of(each) in gone
-            or (mixers.owner_of(each), mixers.names_of(each)) in owners
-            for each in mixers.find(material)
-        ):
-            # What was applied to a cleared object's mesh is no longer a bake to show.
-            left = (
-                obj for obj in users.of_material[material] if obj not in cleared or users.names(obj)
-            )
-            _remove_idle_mixers(material, set(left), users)
-
-
-def _remove_idle_mixers(material: Material, objects: Collection[Object], users: Users) -> None:
-    """Remove the mixers whose paint none of these objects has."""
-    for names in set(map(mixers.names_of, mixers.find(material))):
-        if not any(users.plays(obj, names) for obj in objects):
-            mixers.remove(material, names)
-
-
-def _remove_unused() -> list[str]:
-    """Remove the add-on's materials and shader groups that nothing uses.
-
-    A group that the user has edited is kept, with a fake user. Return the names of those.
-    """
-    modifier.follow_materials(bpy.data.objects)  # or their fine meshes would use the old ones
-    copies.remove_unused()
-    default_material.remove_unused()
-    kept: list[str] = []
-    while True:
-        own = [
-            group
-            for group in bpy.data.node_groups
-            if isinstance(group, ShaderNodeTree) and not (group.use_fake_user or group.library)
-            if has(group, TAG) or swap.original_name(group)
-        ]
-        # `users` will not do: Blender 4.2 counts one too many for each copy of a material.
-        used_by = bpy.data.user_map(subset=own) if own else {}
-        unused = [group for group in own if used_by[group] <= {group}]
-        if not unused:
-            return kept
-        edited = list(filter(_is_edited, unused))
-        for group in edited:
-            group.use_fake_user = True
-        kept += [group.name for group in edited]
-        nodes.remove_with_keys(set(unused).difference(edited))
-
-
-def _is_edited(group: NodeTree) -> bool:
-    if mixer_groups.is_mixer(group):
-        return mixer_groups.is_edited(group)
-    made_with = edits.tag(group).get("fingerprint")
-    return made_with is not None and made_with != edits.fingerprint(group)
-
-
 def _check_attributes(baked: Sequence[Transport], style: str, other: Material | None) -> None:
     """Raise if a material with this style in it would read more attributes than EEVEE allows."""
     try:
@@ -467,27 +395,7 @@ def _check_attributes(baked: Sequence[Transport], style: str, other: Material | 
             trial = mixer_groups.new(
                 paint.names, style, {}, swap.new_group(other) if other else None
             )
-            added = _attributes_of_group(trial)
-            for material in filter(versions.uses_nodes, _materials(paint.objects)):
-                inlets = [inlet for each in outputs.in_use(material)[-1:] for inlet in each.inputs]
-                read = added.union(
-                    shaders.attributes_read(inlets),
-                    *(
-                        _attributes_of_group(mixers.group_of(mixer))
-                        for mixer in mixers.find(material)
-                        if mixers.names_of(mixer).color != paint.names.color
-                    ),
-                )
-                if len(read) > _EEVEE_ATTRIBUTES:
-                    raise TransportError(
-                        f'With this style the material "{material.name}" would read {len(read)} '
-                        f"attributes, and EEVEE allows {_EEVEE_ATTRIBUTES}. Switch the scene to "
-                        "Cycles, or clear another of the object's transports."
-                    )
+            for material in filter(versions.uses_nodes, usage.materials_of(paint.objects)):
+                mixers.check_attributes(material, trial)
     finally:
-        _remove_unused()
-
-
-def _attributes_of_group(group: NodeTree) -> set[str]:
-    output = shaders.group_output(group)
-    return shaders.attributes_read(output.inputs) if output else set()
+        leftovers.remove_unused()

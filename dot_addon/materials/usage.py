@@ -1,7 +1,7 @@
 """Answers which materials an object shows, which objects show a material, and with what paint."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 import bpy
@@ -77,6 +77,11 @@ def materials(obj: Object) -> list[Material]:
     )
     from_nodes = (replaced.get(each, each) for each in set_by_nodes(obj))
     return list(dict.fromkeys((*in_slots, *from_nodes)))
+
+
+def materials_of(objects: Iterable[Object]) -> list[Material]:
+    """Return the `materials` of all these objects, each once."""
+    return list(dict.fromkeys(each for obj in objects for each in materials(obj)))
 
 
 def set_by_nodes(obj: Object) -> list[Material]:
