@@ -67,16 +67,16 @@ def mark(data: ID, **entries: Unpack[Tag]) -> None:
 
 
 def is_kept_by_user(data: Material | NodeTree, given_name: str) -> bool:
-    """Return whether the user has renamed it, animated it or marked it to be kept."""
+    """Return whether the user has renamed it or marked it to be kept."""
     renamed = not re.fullmatch(rf"{given_name}(\.\d+)?", data.name)
-    return bool(renamed or data.use_fake_user or data.asset_data or rna.animated_paths(data))
+    return bool(renamed or data.use_fake_user or data.asset_data)
 
 
 def fingerprint(tree: NodeTree, controls: Collection[str] = ()) -> str:
     """Return a digest that is equal for shaders that differ only in their layout.
 
-    The values of the nodes named in `controls` do not count. Nor does anything that is at its
-    default, so a new socket or setting in a later Blender leaves the digest as it is.
+    The values and keys of the nodes named in `controls` do not count. Nor does anything that is at
+    its default, so a new socket or setting in a later Blender leaves the digest as it is.
     """
     described = {node: _describe(node, has_value=node.name not in controls) for node in tree.nodes}
     links = [
@@ -90,7 +90,9 @@ def fingerprint(tree: NodeTree, controls: Collection[str] = ()) -> str:
         for link in tree.links
         if link.from_node and link.to_node
     ]
-    return digest(sorted(described.values()), sorted(links), sorted(rna.animated_paths(tree)))
+    of_controls = tuple(node.path_from_id() for node in tree.nodes if node.name in controls)
+    animated = (path for path in rna.animated_paths(tree) if not path.startswith(of_controls))
+    return digest(sorted(described.values()), sorted(links), sorted(animated))
 
 
 def material_fingerprint(material: Material) -> str:

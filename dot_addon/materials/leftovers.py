@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import bpy
 from bpy.types import Material, NodeTree, Object, ShaderNodeTree
 
-from ..blender import meshes, nodes
+from ..blender import meshes, nodes, versions
 from ..blender.meshes import MeshObject
 from ..blender.tags import TAG, has
 from ..detail import modifier
@@ -42,10 +42,11 @@ def remove_idle_mixers(material: Material, objects: Collection[Object], users: U
             mixers.remove(material, names)
 
 
-def remove_unused() -> list[str]:
+def remove_unused(*, keeps_keyed: bool = False) -> list[str]:
     """Remove the add-on's materials and shader groups that nothing uses.
 
-    A group that the user has edited is kept, with a fake user. Return the names of those.
+    A group that the user has edited is kept, with a fake user, and so is one whose controls have
+    keys if it `keeps_keyed`. Return the names of those.
     """
     modifier.follow_materials(bpy.data.objects)  # or their fine meshes would use the old ones
     copies.remove_unused()
@@ -63,7 +64,9 @@ def remove_unused() -> list[str]:
         unused = [group for group in own if used_by[group] <= {group}]
         if not unused:
             return kept
-        edited = list(filter(_is_edited, unused))
+        edited = [
+            each for each in unused if _is_edited(each) or (keeps_keyed and versions.fcurves(each))
+        ]
         for group in edited:
             group.use_fake_user = True
         kept += [group.name for group in edited]

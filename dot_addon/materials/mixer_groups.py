@@ -98,10 +98,11 @@ def height_control(group: NodeTree) -> NodeSocket | None:
 
 
 def is_edited(group: NodeTree) -> bool:
-    """Return whether the user has changed a group's nodes or its name, or keyed its controls."""
+    """Return whether the user has changed a group's nodes or its name, or driven its controls."""
     update(group)
     differs = edits.fingerprint(group, _control_labels(group)) != edits.tag(group)["fingerprint"]
-    return differs or edits.is_kept_by_user(group, _title(style_of(group)))
+    is_driven = bool(group.animation_data and group.animation_data.drivers)
+    return differs or is_driven or edits.is_kept_by_user(group, _title(style_of(group)))
 
 
 def _build(group: NodeTree) -> None:

@@ -112,7 +112,7 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
         _connect(paint)
     warnings = [
         f'The mixer that you edited is no longer used. It is kept as the node group "{name}".'
-        for name in leftovers.remove_unused()
+        for name in leftovers.remove_unused(keeps_keyed=True)
     ]
     bounces.restore()
     if is_new and STYLES[style].hides_surface:

@@ -3,11 +3,12 @@
 import re
 from typing import Any
 
-from bpy.types import Object
+from bpy.types import NodeTree, Object
 
 from ...core.errors import Kind, Message
 from .. import messages
 from ..blender import meshes
+from ..blender.tags import TAG
 from ..channels.timing import even_legs
 from ..messages import Fix
 from . import transports
@@ -42,7 +43,7 @@ def update_record(fields: dict[str, Any], stored_format: int) -> None:
 
 
 def update_object(obj: Object) -> None:
-    """Give the object's older bakes the settings that they were made with.
+    """Give the object's older bakes the settings that they were made with, and mend them.
 
     A file does not hold a setting that was left at its default, and Bridge Touching Parts was off
     by default up to format 2. This writes to the object, so a panel cannot call it as it draws.
@@ -53,6 +54,22 @@ def update_object(obj: Object) -> None:
         is_older = transport.record and transport.format < 3
         if is_older and not transport.is_property_set("bridge_touching"):
             transport.bridge_touching = False
+        if is_older and transport.tree is not None:
+            _read_leader_directly(transport.tree)
+
+
+def _read_leader_directly(tree: NodeTree) -> None:
+    """Make a collection's player read the leading controls, and not its own that follow those.
+
+    Up to format 2 it read them through two drivers, and so now and then played the frame before.
+    """
+    leader = tree.get(f"{TAG}_follows")
+    if leader is None or tree.animation_data is None:
+        return
+    drivers = (curve.driver for curve in tree.animation_data.drivers)
+    for target in (each.targets[0] for driver in drivers for each in driver.variables):
+        if target.id == tree:
+            target.id = leader
 
 
 def _typed(text: str, *, is_unconverged: bool) -> Message:

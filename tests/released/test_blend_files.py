@@ -121,3 +121,10 @@ def test_decals_pours_holds_and_collections_play(number):
     assert_allclose(played(pour, 3, "dot_density_Held"), group(pour, "A"), atol=1e-5)
     assert total(right, 2) == 0 < total(left, 2)
     assert total(right, 5) == pytest.approx(1)
+
+
+def test_an_older_collections_players_are_made_to_read_the_leading_controls():
+    open_format(2)
+    trees = [bpy.data.objects[name].surface_transport.tree for name in ("Left", "Right")]
+    drivers = [each.driver for tree in trees for each in tree.animation_data.drivers]
+    assert len({each.variables[0].targets[0].id for each in drivers}) == 1

@@ -252,11 +252,11 @@ def test_styles_work_on_a_linked_material(overridden, tmp_path):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("kind", ["set", "set in a group", "joined"])
+@pytest.mark.parametrize("kind", ["set", "set in a group", "joined", "instanced"])
 def test_styles_work_on_what_geometry_nodes_give(kind, shared, tmp_path):
     material, build = new_material()
     output(build, green(build))
-    obj = dressed(material if kind == "joined" else None)
+    obj = dressed(None if kind.startswith("set") else material)
     if shared:
         dressed(material).location.x = 5
     build = Builder(nodes.new_geometry_tree("Dress"))
@@ -266,6 +266,8 @@ def test_styles_work_on_what_geometry_nodes_give(kind, shared, tmp_path):
         cube = {0: build.add("GeometryNodeSetPosition", far).outputs[0], 2: new_material()[0]}
         last = build.add("GeometryNodeJoinGeometry", {0: geometry})
         build.feed(last, {0: build.add("GeometryNodeSetMaterial", cube).outputs[0]})
+    elif kind == "instanced":
+        last = build.add("GeometryNodeGeometryToInstance", {0: geometry})
     else:
         last = build.add("GeometryNodeSetMaterial", {0: geometry, 2: material})
     build.add("NodeGroupOutput", {0: last.outputs[0]})

@@ -6,7 +6,14 @@ import pytest
 import scenes
 from scenes import blue_material, render, sheet, snapshot, stage
 
-from surface_transport.dot_addon import TransportError, bake, clear, mix_material, reveal
+from surface_transport.dot_addon import (
+    TransportError,
+    TransportWarning,
+    bake,
+    clear,
+    mix_material,
+    reveal,
+)
 from surface_transport.dot_addon.blender import nodes, ramps, versions
 from surface_transport.dot_addon.materials.styles import STYLES
 
@@ -98,7 +105,7 @@ def test_glow_keeps_its_colour(tmp_path):
     assert red > green + 0.3 > blue + 0.3
 
 
-def test_controls_are_keyed_and_kept():
+def test_controls_are_keyed_and_kept_until_clear():
     obj = revealed()
     mix_material(obj, "INK", opacity=0.2, frame=1)
     mix_material(obj, "INK", opacity=0.8, rim=0.1, frame=9)
@@ -107,6 +114,15 @@ def test_controls_are_keyed_and_kept():
     group = bpy.data.node_groups["Surface Transport Ink"]
     assert STYLES["INK"].controls["opacity"].socket_in(group).default_value == pytest.approx(0.5)
     assert STYLES["INK"].controls["rim"].socket_in(group).default_value == pytest.approx(0.1)
+    clear(obj)
+    assert not (bpy.data.node_groups or bpy.data.actions)
+
+
+def test_another_style_does_not_lose_the_keys_of_the_last():
+    obj = revealed()
+    mix_material(obj, "INK", opacity=0.2, frame=1)
+    with pytest.warns(TransportWarning, match='kept as the node group "Surface Transport Ink"'):
+        mix_material(obj, "GLOW")
 
 
 @pytest.mark.parametrize("dressed", [False, True])
