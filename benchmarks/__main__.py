@@ -31,6 +31,7 @@ PARTS = (
     "blender",
     "sharp",
     "detail",
+    "styles",
 )
 
 
@@ -80,7 +81,7 @@ def main() -> None:
         command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
-    for part in ("sharp", "detail"):
+    for part in ("sharp", "detail", "styles"):
         if part in parts:
             sys.stdout.flush()
             subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)
