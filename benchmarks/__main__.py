@@ -32,6 +32,7 @@ PARTS = (
     "sharp",
     "detail",
     "styles",
+    "decals",
 )
 
 
@@ -81,7 +82,7 @@ def main() -> None:
         command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
-    for part in ("sharp", "detail", "styles"):
+    for part in ("sharp", "detail", "styles", "decals"):
         if part in parts:
             sys.stdout.flush()
             subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)

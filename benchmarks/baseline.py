@@ -27,13 +27,13 @@ ENOUGH_SECONDS = 2.0  # Calls are not repeated once they have taken this long to
 Result = TypeVar("Result")
 
 
-def in_baseline(work: Callable[[], Result]) -> Result:
-    """Return `work()` from a fresh process in which `surface_transport` is that of `COMMIT`.
+def in_baseline(work: Callable[[], Result], commit: str = COMMIT) -> Result:
+    """Return `work()` from a fresh process in which `surface_transport` is that of `commit`.
 
     `work` is a module's function, or a `partial` of one. That module may import only names that
-    `COMMIT` has. The result must be plain data, such as numbers and arrays.
+    the commit has. The result must be plain data, such as numbers and arrays.
     """
-    return _in_process(work, [str(_unpacked())])
+    return _in_process(work, [str(_unpacked(commit))])
 
 
 def in_current(work: Callable[[], Result]) -> Result:
@@ -73,13 +73,13 @@ def _start_process(search_first: list[str]) -> None:
     warnings.simplefilter("ignore", UserWarning)  # each table says what converged
 
 
-def _unpacked() -> Path:
-    """Return a folder that holds the package as it was at `COMMIT`."""
-    folder = CACHE / COMMIT
+def _unpacked(commit: str) -> Path:
+    """Return a folder that holds the package as it was at a commit."""
+    folder = CACHE / commit
     if not folder.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        archive = CACHE / f"{COMMIT}.zip"
-        command = ["git", "archive", "--prefix=surface_transport/", "--output", archive, COMMIT]
+        archive = CACHE / f"{commit}.zip"
+        command = ["git", "archive", "--prefix=surface_transport/", "--output", archive, commit]
         subprocess.run(command, cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
     return folder

@@ -30,6 +30,7 @@ _HOMES = {
     "BakeResult": "baking.result",
     "add_decal": "scripting",
     "add_spot": "scripting",
+    "add_text": "scripting",
     "bake": "scripting",
     "bakes": "scripting",
     "barycenter_group": "scripting",

@@ -1,11 +1,11 @@
-"""A badge with small print flows round a ball and becomes a star. It draws both images itself."""
+"""A badge with small print slides round a ball and becomes a star. It draws both images itself."""
 
 import bpy
 import numpy as np
 import stage
 from PIL import Image, ImageDraw, ImageFont
 
-from surface_transport.dot_addon import add_paint, bake, mix_material
+from surface_transport.dot_addon import add_decal, bake, mix_material
 
 SIZE = 2048  # The images are drawn this large, and halved to smooth their edges.
 
@@ -48,20 +48,12 @@ def shot(place=(0, 0, 0), frame_start=1, frame_end=48):
     ball = bpy.context.object
     ball.data.shade_smooth()
     stage.give_material(ball, (0.55, 0.55, 0.52))
-    for name, drawing, turn, size in (("Badge", badge, -27, 0.46), ("Star", star, 27, 0.56)):
-        offset = (2 * np.sin(np.radians(turn)), -2 * np.cos(np.radians(turn)), 0.2)
-        projector = stage.projector(name, offset, rotation=(90, 0, turn), size=size)
-        projector.parent = ball
-        add_paint(ball, name, image=image_from(drawing), projector=projector, channel="ALPHA")
+    for role, drawing, turn, size in (("SOURCE", badge, -27, 0.96), ("TARGET", star, 27, 1.18)):
+        direction = (-np.sin(np.radians(turn)), np.cos(np.radians(turn)), 0)
+        through = np.add(place, (0, 0, 0.2))
+        add_decal(ball, image_from(drawing), role, direction=direction, location=through, size=size)
 
-    # The colours change in the middle third of the way, so each print is legible for most of it.
-    colors = {
-        "source_color": "Badge",
-        "target_color": "Star",
-        "color_start": 0.35,
-        "color_end": 0.65,
-    }
-    result = bake(ball, "Badge", "Star", frame_start, frame_end, sharp=True, spread=0, **colors)
+    result = bake(ball, frame_start=frame_start, frame_end=frame_end)
     mix_material(ball)
     return result
 

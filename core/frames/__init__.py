@@ -7,13 +7,18 @@ from .carried import carried_colors
 from .fields import guide_speed, surface_distance
 from .fronts import front_times
 from .history import arrival_time, trail
+from .labels import Label, Landing, Slide, slides, wrapped
 from .noise import smooth_noise
 from .points import particle_positions
+from .routes import route
 from .spots import nearest_places, spot_paint, spots_under
 from .tracer import Ends, Tracer
 
 __all__ = [
     "Ends",
+    "Label",
+    "Landing",
+    "Slide",
     "Tracer",
     "arrival_time",
     "carried_colors",
@@ -21,9 +26,12 @@ __all__ = [
     "guide_speed",
     "nearest_places",
     "particle_positions",
+    "route",
+    "slides",
     "smooth_noise",
     "spot_paint",
     "spots_under",
     "surface_distance",
     "trail",
+    "wrapped",
 ]

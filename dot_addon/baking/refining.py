@@ -56,7 +56,9 @@ def solved_meshes(
             rough, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
             mesh = rough.request["mesh"]
             paints = map(rough.request["paints"].__getitem__, mode.moved_paints(settings).values())
-            needed = min(needed, sizing.length_for(world_points(mesh), mesh["triangles"], paints))
+            suited = mode.edge_length(settings, rough.request)
+            suited = suited or sizing.length_for(world_points(mesh), mesh["triangles"], paints)
+            needed = min(needed, suited)
     tolerated = given_size or min(usual * fineness.tolerance, needed)
     if all(part.stays_as_it_is(tolerated) for part in parts):
         return scene.meshes

@@ -17,6 +17,7 @@ from ..channels.look import Look
 from ..modes import MODES
 from ..modes.mode import Mode, S
 from ..paints import caveats, lookup, pictures
+from ..player import controls
 from ..properties import values
 from ..solving.requests import RestyleRequest, SolveRequest, Stopping
 from ..stored import holders, members, ownership, records
@@ -142,6 +143,7 @@ def gather(
         "bridges_touching": settings["bridge_touching"] or is_collection,
         "look": look,
         "stops": joined_stops,
+        "color_window": controls.color_window(handle.get()),
         "fps": _fps(handle.get().id_data),
         "storage": chosen_storage,
         "peak_weight": peak_weight,
@@ -201,6 +203,7 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
         "skips_hidden": record.figures.get("skips_hidden", False),
         "look": look,
         "stops": joined_stops,
+        "color_window": controls.color_window(transport),
         "fps": _fps(transport.id_data),
         "storage": record.storage,
         "peak_weight": record.peak_weight,

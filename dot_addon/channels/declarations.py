@@ -5,7 +5,7 @@ Channel names and output roles are saved in files, so they never change after a 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from ...core.arrays import Floats
@@ -48,6 +48,7 @@ class Channel:
         compute: gives the values of each moment, or none if the bake turns out not to need it. It
             is None for the density and the pose, which are not derived.
         settings: the Look's settings, any of which turns the channel on.
+        tuned_by: those that change it, and do not turn it on.
         is_animated: False if one attribute serves for every moment.
         is_ring: whether it is one of Sharp's, which have moments of their own (`sharp/layout.py`).
         is_on_points: whether it is stored on the Points object instead of the painted mesh.
@@ -61,6 +62,7 @@ class Channel:
     outputs: tuple[Output, ...] = ()
     compute: Callable[[derived.Solved], Iterable[Floats]] | None = None
     settings: tuple[str, ...] = ()
+    tuned_by: tuple[str, ...] = ()
     is_animated: bool = True
     is_ring: bool = False
     is_on_points: bool = False
@@ -151,6 +153,10 @@ SHARP_DISTANCE = _of_sharp("distance", "FLOAT", lambda solved: solved.drawing.sl
 SHARP_LEVEL = _of_sharp("level", "FLOAT", lambda solved: solved.drawing.slots("level"))
 SHARP_PLACES = _of_sharp("places", "FLOAT_COLOR", lambda solved: solved.drawing.slots("places"))
 SHARP = (SHARP_WINDOW, SHARP_DISTANCE, SHARP_LEVEL, SHARP_PLACES)
+SHARP_CHART = replace(
+    _of_sharp("chart", "FLOAT_VECTOR", lambda solved: solved.drawing.slots("chart")),
+    tuned_by=("surface_tension",),
+)
 POINTS = Channel(
     "points",
     "FLOAT_VECTOR",
@@ -181,6 +187,7 @@ CHANNELS = {
         CARRIED_COLOR,
         COLOR_CHANGE,
         *SHARP,
+        SHARP_CHART,
         POINTS,
         REST_POSE,
         POSE,

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +14,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import Kind, Message
 from ..messages import Fix
 from ..sharp import pictures
+from ..sharp.decals import DecalDrawing
 from ..sharp.drawing import Drawing, Leg
 from ..sharp.melting import Melting
 from ..sharp.mesh import Mesh
@@ -48,6 +50,7 @@ class Solved:
         surface: gives the surface that the paint moves over, with any obstacle cut out.
         report: takes the share of Sharp's work that is done.
         melts: whether the paint has no picture to arrive at.
+        decals: the pictures on their way, if they keep their shape.
     """
 
     look: Look
@@ -65,6 +68,7 @@ class Solved:
     surface: Callable[[], Surface]
     report: Callable[[float], None]
     melts: bool
+    decals: DecalDrawing | None = None
 
     def velocity(self, leg: LegTiming, time: float) -> Floats:
         """Return (V, 3) velocities in the world's axes, in and per unit of a leg's own time."""
@@ -98,8 +102,23 @@ class Solved:
         return (values[place] for place in timing.shown_places(self.legs, len(self.times)))
 
     @cached_property
-    def drawing(self) -> Drawing:
+    def passed(self) -> Floats:
+        """(M, V): the most paint since the moment before, as far as that is known."""
+        if self.decals is None:
+            return self.densities
+        passed = self.densities.copy()
+        for leg, decal in zip(self.legs, self.decals.legs, strict=True):
+            for moment, times in enumerate(
+                pairwise(timing.own_times(leg)), leg["first_moment"] + 1
+            ):
+                passed[moment] = decal.swept(*times)
+        return passed
+
+    @cached_property
+    def drawing(self) -> Drawing | DecalDrawing:
         """What Sharp stores."""
+        if self.decals is not None:
+            return self.decals
         legs = [
             Leg(
                 tracer=tracer,
@@ -168,12 +187,12 @@ class Solved:
 
 def trail(solved: Solved) -> Iterable[Floats]:
     """Return (V,) for each moment: the paint, and the fading trace of where it has been."""
-    return frames.trail(solved.times, solved.densities, solved.look["trail"])
+    return frames.trail(solved.times, solved.passed, solved.look["trail"])
 
 
 def arrival(solved: Solved) -> Iterable[Floats]:
     """Return one (V,) array: the progress at which paint first reaches each vertex, or `NEVER`."""
-    times = frames.arrival_time(solved.times, solved.densities, _ARRIVED * solved.peak_weight)
+    times = frames.arrival_time(solved.times, solved.passed, _ARRIVED * solved.peak_weight)
     return [np.minimum(times, NEVER)]
 
 
@@ -221,6 +240,8 @@ def rest_positions(solved: Solved) -> Iterable[Floats]:
 
 def warn_of_skipping(solved: Solved) -> None:
     """Warn if the paint passes most vertices so fast that only one stored moment shows it."""
+    if solved.decals is not None:  # A decal is drawn between the moments too.
+        return
     threshold = _ARRIVED * solved.peak_weight
     moments_shown = sum(density > threshold for density in solved.densities)
     is_passed = (moments_shown > 0) & (moments_shown < len(solved.densities))

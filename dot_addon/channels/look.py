@@ -16,6 +16,17 @@ class Look(TypedDict, total=False):
             "(draw the paint by the transport map)",
         ),
     ]
+    surface_tension: Annotated[
+        float,
+        Number(
+            "Surface Tension",
+            "How round and whole a decal's outline stays while it morphs into the next",
+            0.5,
+            max=4.0,
+            soft_max=1.0,
+            subtype="FACTOR",
+        ),
+    ]
     source_color: Annotated[
         str, ColorAttribute("Source Color", "Image or color attribute that the paint sets out with")
     ]

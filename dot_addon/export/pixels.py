@@ -17,6 +17,7 @@ from ..channels import shading
 from ..images.colors import read_colors
 from ..materials.paint_nodes import DEEPEST
 from ..sharp import layout
+from ..sharp.atlas import rectangles, size_of
 from ..sharp.layout import AtlasLayout, ImageRole
 from ..sharp.pictures import bilinear, halved
 from ..stored import atlases
@@ -116,7 +117,8 @@ class Painter:
             if image is None:
                 raise TransportError("The stored images of this bake are gone. Bake again.")
             pixels = read_colors(image, max(image.size))[..., :3]
-            while max(len(pixels), pixels.shape[1] / atlas["cells"]) >= 2 * self._finest:
+            longer_side = max(atlas["width"], atlas["height"]) / size_of(atlas)[0]
+            while longer_side * pixels.shape[1] >= 2 * self._finest:
                 pixels = halved(pixels)
             self._images[role] = pixels
         start = _at_places(self._images[role], read("start"), atlas, role)
@@ -145,9 +147,11 @@ def _at_places(pixels: Floats, places: Floats, atlas: AtlasLayout, role: ImageRo
     """Return an image's decoded values at stored places, and zeros where there is none."""
     numbers, within = in_cells(places)
     rows = np.flatnonzero(numbers > 0)
-    half_pixel = 0.5 * atlas["cells"] / pixels.shape[1]
-    across = (within[rows, 0].clip(half_pixel, 1 - half_pixel) + numbers[rows] - 1) / atlas["cells"]
-    found = bilinear(pixels, np.column_stack([across, within[rows, 1]]))
+    corners, sizes = rectangles(atlas, numbers[rows].astype(int) - 1)
+    whole = np.array(size_of(atlas))
+    half_pixel = np.minimum(0.5 * whole / pixels.shape[1::-1], sizes / 2)
+    inside = np.clip(within[rows] * sizes, half_pixel, sizes - half_pixel)
+    found = bilinear(pixels, (corners + inside) / whole)
     if role == "colors":
         decoded = found**2 * atlas["brightest"]
     else:

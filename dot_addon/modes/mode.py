@@ -13,7 +13,7 @@ from ..settings import kinds
 from ..settings.shared import Settings
 from ..solving.animation import Animation
 from ..solving.keys import StopNames
-from ..solving.requests import Proxy
+from ..solving.requests import Proxy, SolveRequest
 from ..solving.task import Task
 
 S = TypeVar("S", bound=Settings)
@@ -146,6 +146,10 @@ class Mode(ABC, Generic[S]):
         """Return what Detail is to give this mode."""
         return Fineness(tolerance=1.7)
 
+    def edge_length(self, settings: S, request: SolveRequest) -> float | None:
+        """Return the length of edge that suits a request, or None if its paint's width does."""
+        return None
+
     def check(self, settings: S) -> None:
         """Raise if the settings make no sense together. An override calls this one first."""
         timeline = self.timeline(settings)
@@ -192,5 +196,5 @@ class Mode(ABC, Generic[S]):
     @property
     def look_names(self) -> tuple[str, ...]:
         """The names of the settings that can be applied to a stored bake with no new solve."""
-        used = {name for channel in self.channels for name in channel.settings}
+        used = {name for channel in self.channels for name in channel.settings + channel.tuned_by}
         return tuple(name for name in kinds.declared(Look) if name in used)

@@ -14,17 +14,18 @@ from ..channels.declarations import (
     POINTS,
     REST_POSE,
     SHARP,
+    SHARP_CHART,
     TRAIL,
     VELOCITY,
 )
 from ..channels.look import Look
 from ..settings.kinds import Integer, Number, Switch, defaults
 from ..settings.shared import Storage
-from ..solving import keys
+from ..solving import decals, keys
 from ..solving.animation import Animation
 from ..solving.legs import GeodesicOptions, Legs
 from ..solving.obstacles import uncovered_paints
-from ..solving.requests import Proxy
+from ..solving.requests import Proxy, SolveRequest
 from ..solving.schedule import Schedule
 from ..solving.speed import SpeedSettings, speed_field
 from ..solving.task import Task
@@ -38,7 +39,7 @@ _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each ve
 _GROWTH_INTERVALS = 8
 
 
-class TransportSettings(keys.KeySettings, SpeedSettings):
+class TransportSettings(keys.KeySettings, SpeedSettings, decals.DecalSettings):
     """The stops of the paint, the ground that it crosses, and how it behaves on the way."""
 
     spread: Annotated[
@@ -101,7 +102,17 @@ class TransportMode(Mode[TransportSettings]):
     identifier = "TRANSPORT"
     menu_entry = ("Transport", "Carry paint from a source to a target (optimal transport)")
     settings_type = TransportSettings
-    channels = (TRAIL, ARRIVAL, VELOCITY, CARRIED_COLOR, COLOR_CHANGE, *SHARP, POINTS, REST_POSE)
+    channels = (
+        TRAIL,
+        ARRIVAL,
+        VELOCITY,
+        CARRIED_COLOR,
+        COLOR_CHANGE,
+        *SHARP,
+        SHARP_CHART,
+        POINTS,
+        REST_POSE,
+    )
     has_live_preview = True
 
     def settings_from(self, values: Mapping[str, object]) -> TransportSettings:
@@ -143,6 +154,10 @@ class TransportMode(Mode[TransportSettings]):
             has_legs=bool(settings["key_list"]) or settings["loop"],
         )
 
+    def edge_length(self, settings: TransportSettings, request: SolveRequest) -> float | None:
+        is_whole = settings["keep_shape"] and decals.are_decals(request["stops"])
+        return decals.edge_length(request) if is_whole else None
+
     def check(self, settings: TransportSettings) -> None:
         super().check(settings)
         keys.check(settings)
@@ -162,6 +177,8 @@ class TransportMode(Mode[TransportSettings]):
         )
 
     def solve(self, task: Task, settings: TransportSettings) -> Animation:
+        if decals.keeps_shape(task, settings, keys.stops(settings)):
+            return _slid(task, settings)
         grows = bool(settings["growth_length"])
         paints = uncovered_paints(task, keys.stops(settings), must_meet=not grows)
         options: GeodesicOptions = {
@@ -204,6 +221,41 @@ class TransportMode(Mode[TransportSettings]):
 
 
 TRANSPORT = TransportMode()
+
+
+def _slid(task: Task, settings: TransportSettings) -> Animation:
+    """Return the motion of decals that keep their shape."""
+    uncovered_paints(task, keys.stops(settings), must_meet=True)  # which says what is in the way
+    course = decals.course(task, settings["turns"], speed_field(task, settings))
+    covered = np.flatnonzero(task.covered)
+    drawn = decals.drawing(
+        task.request, task.whole_surface, course, covered, task.connection.report
+    )
+    schedule = Schedule(
+        drawn.legs,
+        keys.frames_per_leg(settings, [leg.change for leg in drawn.legs]),
+        keys.pauses(settings),
+        task.request["storage"],
+        vertices=len(task.surface.areas),
+        least_travel=_GROWTH_INTERVALS,
+    )
+    return Animation(
+        moments=schedule.knots[-1][1] + 1,
+        density=schedule.paint_at,
+        figures={
+            "distance": sum(leg.slide.length for leg in drawn.legs),
+            "converged": True,
+            "iterations": 0,
+            "steps": max(len(leg.times) for leg in drawn.legs),
+            "used_proxy": False,
+            "legs_solved": len(drawn.legs),
+        },
+        knots=schedule.knots,
+        legs=schedule.legs,
+        velocities=schedule.velocities(),
+        decals=drawn,
+        course=course,
+    )
 
 
 def _proxy(settings: TransportSettings, vertices: int) -> Proxy | None:

@@ -8,7 +8,7 @@ from bpy.types import Image, Object
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
-from ..blender import meshes, stacks
+from ..blender import meshes
 from ..blender.elements import indices
 from ..blender.meshes import MeshObject, uv_coordinates
 from ..blender.poses import Pose
@@ -19,22 +19,23 @@ from ..images.colors import read_colors, read_tiles
 from ..images.layout import tile_numbers
 from ..images.pixels import paint_in_tiles
 from ..sharp.pictures import BRIGHTEST, WHOLE, Picture
-from . import projection, reading
-from .shapes import shape_picture
+from . import projection, reading, shapes
 from .sources import PaintSource, sources_of
 
 IMAGE_KINDS = ("TEXTURE", "PROJECTED_IMAGE")
+PICTURE_KINDS = (*IMAGE_KINDS, "PROJECTED_SHAPE")
 
 
 def image_names(obj: MeshObject) -> list[str]:
     """Return the names of the paint sources that can give colours."""
-    return [source.name for source in sources_of(obj) if source.kind in IMAGE_KINDS]
+    return [source.name for source in sources_of(obj) if source.kind in PICTURE_KINDS]
 
 
-def description(obj: MeshObject, name: str) -> str | None:
+def description(obj: MeshObject, name: str, *, with_colors: bool = False) -> str | None:
     """Return a digest of how a picture or a spot lies on the object, or None for other paint.
 
     It is the same in every pose, and leaves out what is in an image, which its stamp tells.
+    A shape's colours count only `with_colors`.
     """
     source = sources_of(obj).get(name)
     if source is None or source.kind in ("GROUP", "ATTRIBUTE"):
@@ -46,12 +47,15 @@ def description(obj: MeshObject, name: str) -> str | None:
         place = digest(uv_coordinates(obj.data, source.uv_map))
     else:
         place = _placement(obj, reading.required(source.projector, source, "Projector"))
+        place += "wrapped" * source.wrap
     if source.kind in IMAGE_KINDS:
         reading.required(source.image, source, "Image")
         return digest(source.kind, place, source.invert, source.channel)
-    with stacks.curve_as_mesh(reading.required(source.shape, source, "Shape")) as mesh:
-        outline = (meshes.positions(mesh), meshes.topology(mesh)) if mesh else ()
-        return digest(source.kind, place, source.invert, source.stroke, *outline)
+    found = reading.shapes_of(source)
+    parts = (
+        part for each in found for part in (each if with_colors else (each.corners, each.lines))
+    )
+    return digest(source.kind, place, source.invert, source.stroke, *parts)
 
 
 def image_stamps(obj: MeshObject, names: Iterable[str]) -> dict[str, str]:
@@ -100,49 +104,59 @@ class Reader:
     def __init__(self, obj: MeshObject, pose: Pose) -> None:
         self._obj = obj
         self._pose = pose
-        self._images: dict[str, _Read] = {}
+        self._pictures: dict[str, _Read] = {}
 
     def paint(self, name: str) -> Picture | None:
         """Return the paint of this name, or None if it is on the vertices."""
         source = sources_of(self._obj).get(name)
-        if source is None or source.kind not in (*IMAGE_KINDS, "PROJECTED_SHAPE"):
+        if source is None or source.kind not in PICTURE_KINDS:
             return None
-        if source.kind == "PROJECTED_SHAPE":
-            drawn = shape_picture(reading.required(source.shape, source, "Shape"), source.stroke)
-            tiles = {WHOLE: drawn}
-            coordinates = self._projected(source, drawn)
-        else:
-            tiles, _, coordinates = self._image(source)
-        if source.invert:
-            tiles = {number: reading.inverted(tile) for number, tile in tiles.items()}
-        tiles = {number: tile[..., None] for number, tile in tiles.items()}
-        return {"name": name, "tiles": tiles, "coordinates": coordinates}
+        paints = self._read(source).paints
+        return self._picture(source, {number: tile[..., None] for number, tile in paints.items()})
 
     def colors(self, name: str) -> Picture:
-        """Return the colours of the paint source of this name, which must be an image."""
+        """Return the colours of the paint source of this name, which must be a picture."""
         source = sources_of(self._obj)[name]
-        if source.kind not in IMAGE_KINDS:
+        if source.kind not in PICTURE_KINDS:
             raise TransportError(
                 f'Paint source "{name}" is not an image, so it has no colors. '
                 "Pick an Image Texture, a Projected Image or a color attribute."
             )
-        _, tiles, coordinates = self._image(source)
-        return {"name": name, "tiles": tiles, "coordinates": coordinates}
+        return self._picture(source, self._read(source).colors)
 
-    def _image(self, source: PaintSource) -> _Read:
-        if source.name not in self._images:
+    def _picture(self, source: PaintSource, tiles: dict[int, Floats]) -> Picture:
+        coordinates = self._read(source).coordinates
+        picture: Picture = {"name": source.name, "tiles": tiles, "coordinates": coordinates}
+        if source.kind != "TEXTURE" and source.projector is not None:
+            matrix = meshes.world_matrix(source.projector, self._pose.frame).astype(float)
+            picture["cast"] = {"projector": matrix, "wraps": source.wrap}
+        return picture
+
+    def _read(self, source: PaintSource) -> _Read:
+        if source.name in self._pictures:
+            return self._pictures[source.name]
+        if source.kind == "PROJECTED_SHAPE":
+            drawn = shapes.picture(reading.shapes_of(source), source.stroke)
+            paints, colors = {WHOLE: drawn[..., 3].copy()}, {WHOLE: drawn.astype(np.float16)}
+        else:
             image = reading.required(source.image, source, "Image")
             if source.kind == "TEXTURE":
                 tiles, coordinates = self._laid_out(image, source.uv_map)
             else:
                 tiles = {WHOLE: read_colors(image)}
-                coordinates = self._projected(source, tiles[WHOLE])
             paints = dict(
                 zip(tiles, paint_in_tiles([*tiles.values()], source.channel), strict=True)
             )
             colors = {number: _weighted(tile) for number, tile in tiles.items()}
-            self._images[source.name] = _Read(paints, colors, coordinates)
-        return self._images[source.name]
+        if source.invert:
+            paints = {number: reading.inverted(tile) for number, tile in paints.items()}
+        if source.kind != "TEXTURE":
+            projector = reading.required(source.projector, source, "Projector")
+            coordinates = projection.coordinates(
+                self._obj, self._pose, projector, paints[WHOLE], wraps=source.wrap
+            )
+        self._pictures[source.name] = _Read(paints, colors, coordinates)
+        return self._pictures[source.name]
 
     def _laid_out(self, image: Image, uv_map: str) -> tuple[dict[int, Floats], Floats]:
         mesh = self._obj.data
@@ -154,10 +168,6 @@ class Reader:
         numbers = [tile.number for tile in image.tiles if tile.number in used]
         numbers = numbers or [image.tiles[0].number]
         return dict(zip(numbers, read_tiles(image, numbers), strict=True)), uv
-
-    def _projected(self, source: PaintSource, pixels: Floats) -> Floats:
-        projector = reading.required(source.projector, source, "Projector")
-        return projection.coordinates(self._obj, self._pose, projector, pixels)
 
 
 def _weighted(colors: Floats) -> Floats:

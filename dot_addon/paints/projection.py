@@ -1,7 +1,8 @@
-"""Casts a picture from an Empty onto the first surface in its way, in parallel rays.
+"""Casts a picture from an Empty onto the first surface in its way.
 
 In the projector's own space the picture lies in the plane z = 0, its longer side reaches from -1
-to 1, and the rays go along -Z.
+to 1, and the rays go along -Z. A picture that wraps takes only its place, angle and size from
+those, and lies on the surface as a label does.
 """
 
 from typing import Any
@@ -11,21 +12,29 @@ from bpy.types import Object
 from mathutils.bvhtree import BVHTree
 from scipy import ndimage
 
+from ...core import frames
 from ...core.arrays import Bools, Floats, Ints
+from ...core.surfaces import RepairedMesh, refine
 from ..blender import poses, stacks
 from ..blender.meshes import MeshObject, face_of_triangles, triangles, world_matrix
 from ..blender.poses import Pose
 from ..images.pixels import sample
+from ..sharp.mesh import Mesh
+from ..sharp.pictures import paint_box
 
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.
 _GRAZING = 0.05
 # A surface this little behind the picture's plane still counts as in front of it.
 _BEHIND = 1e-4
+_AROUND = 1.25  # The surface is read up to this many times as far as a wrapped picture reaches.
+_PATCH_EDGES = 8  # within that reach, on a mesh that is made only to show the picture
 # A ray exactly along a silhouette or through a corner can slip by, so four are cast round it.
 _RAY_OFFSETS = ((1e-5, 2e-5), (-2e-5, 1e-5), (-1e-5, -2e-5), (2e-5, -1e-5))
 
 
-def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats, Bools]:
+def project(
+    obj: MeshObject, projector: Object, picture: Floats, *, wraps: bool
+) -> tuple[Floats, Bools]:
     """Return the picture's value at each vertex (V,), and which vertices it lands on.
 
     The mesh is posed as it is at the current frame, and lacks the faces that are masked.
@@ -33,14 +42,17 @@ def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats
     aim = world_matrix(projector).astype(np.float64)
     offsets, points = _seen_from(obj, Pose(poses.positions(obj)), aim)
     half_size = _half_size(picture)
-    faces = triangles(obj.data)[stacks.unmasked_faces(obj)[face_of_triangles(obj.data)]]
-    faces = faces[_touches_beam(points[faces], half_size)]
-
-    lit = np.zeros(len(points), bool)
-    lit[faces[_is_facing(offsets[faces], aim[:3, 2])]] = True
+    faces = _unmasked_triangles(obj)
+    if wraps:
+        points[:, :2], lit = wrapped(offsets, faces, aim[:3, :3], picture)
+    else:
+        faces = faces[_touches_beam(points[faces], half_size)]
+        lit = np.zeros(len(points), bool)
+        lit[faces[_is_facing(offsets[faces], aim[:3, 2])]] = True
+        lit &= points[:, 2] <= _BEHIND
     lit &= (np.abs(points[:, :2]) <= half_size + 1e-6).all(1)
-    lit &= points[:, 2] <= _BEHIND
-    lit[lit] = _is_unshadowed(points, faces, points[lit])
+    if not wraps:
+        lit[lit] = _is_unshadowed(points, faces, points[lit])
 
     values = np.zeros(len(points))
     if lit.any():
@@ -51,10 +63,75 @@ def project(obj: MeshObject, projector: Object, picture: Floats) -> tuple[Floats
     return np.where(values > 1e-6, values, 0), lit
 
 
-def coordinates(obj: MeshObject, pose: Pose, projector: Object, picture: Floats) -> Floats:
+def coordinates(
+    obj: MeshObject, pose: Pose, projector: Object, picture: Floats, *, wraps: bool
+) -> Floats:
     """Return where each vertex (V, 2) lies in a picture, from 0 to 1, whether it is lit or not."""
-    _, points = _seen_from(obj, pose, world_matrix(projector, pose.frame).astype(np.float64))
+    aim = world_matrix(projector, pose.frame).astype(np.float64)
+    offsets, points = _seen_from(obj, pose, aim)
+    if wraps:
+        points[:, :2], _ = wrapped(offsets, _unmasked_triangles(obj), aim[:3, :3], picture)
     return np.asarray(points[:, :2] / _half_size(picture) / 2 + 0.5)
+
+
+def wrapped(offsets: Floats, faces: Ints, axes: Floats, picture: Floats) -> tuple[Floats, Bools]:
+    """Return where each vertex (V, 2) lies in a wrapped picture's plane, and which are round it.
+
+    `offsets` (V, 3) are the vertices less the place of a projector that has these `axes` (3, 3).
+    A vertex that the label does not reach takes the place of the nearest that it does.
+    """
+    label = _label(axes, picture)
+    places = np.zeros((len(offsets), 2))
+    is_known = np.zeros(len(offsets), bool)
+    landing = label.landing(offsets, faces)
+    if landing is None:
+        return places, is_known
+    # Only the ground round the label is repaired and bridged, which takes time on a large mesh.
+    near = _around(offsets, faces, landing.weights @ offsets[landing.corners], label.reach)
+    surface = RepairedMesh(offsets, near).surface(touching=True)
+    known, places[known] = frames.wrapped(surface, label, landing)
+    is_known[known] = True
+    return (Mesh(offsets, faces).filled(places, is_known) if len(known) else places), is_known
+
+
+def wrapped_patch(
+    offsets: Floats, faces: Ints, axes: Floats, picture: Floats
+) -> tuple[Floats, Ints, Floats]:
+    """Return points, triangles and places as `wrapped` does, for a mesh that is fine enough.
+
+    It is the part of the given mesh that lies round the picture, and may be empty.
+    """
+    label = _label(axes, picture)
+    landing = label.landing(offsets, faces)
+    if landing is None:
+        return offsets[:0], faces[:0], offsets[:0, :2]
+    middle = landing.weights @ offsets[landing.corners]
+    wanted = label.reach / _PATCH_EDGES
+    length = np.inf
+    while length > wanted:  # Large faces are cut in stages, so that only what is near gets fine.
+        used, corners = np.unique(_around(offsets, faces, middle, label.reach), return_inverse=True)
+        length = max(min(length, np.ptp(offsets[used], axis=0).max()) / 16, wanted)
+        finer = refine(offsets[used], corners.reshape(-1, 3), length)
+        offsets, faces = finer.vertices, finer.triangles
+    places, is_known = wrapped(offsets, faces, axes, picture)
+    return offsets, faces[is_known[faces].all(axis=1)], places
+
+
+def _label(axes: Floats, picture: Floats) -> frames.Label:
+    matrix = np.eye(4)
+    matrix[:3, :3] = axes
+    return frames.Label(matrix, paint_box(picture))
+
+
+def _around(points: Floats, faces: Ints, middle: Floats, reach: float) -> Ints:
+    """Return the faces that a label of this reach may lie on, and those next to them."""
+    corners = (points[faces] - middle) / (_AROUND * reach)
+    is_near = ((corners.min(axis=1) < 1) & (corners.max(axis=1) > -1)).all(axis=1)
+    return np.asarray(faces[np.isin(faces, faces[is_near]).any(axis=1)])
+
+
+def _unmasked_triangles(obj: MeshObject) -> Ints:
+    return triangles(obj.data)[stacks.unmasked_faces(obj)[face_of_triangles(obj.data)]]
 
 
 def _seen_from(obj: MeshObject, pose: Pose, aim: Floats) -> tuple[Floats, Floats]:

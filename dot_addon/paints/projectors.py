@@ -1,12 +1,13 @@
 """Adds the Empty that casts a picture on an object, and finds that object from its Empty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
+from ...core import frames
 from ...core.arrays import Floats
 from ..blender import meshes, poses
 from ..blender.meshes import MeshObject
@@ -41,6 +42,30 @@ def add(obj: MeshObject, name: str, aim: Aim) -> Object:
     empty.matrix_parent_inverse = Matrix(meshes.world_matrix(obj).tolist()).inverted_safe()
     empty.matrix_basis = Matrix(transform.tolist())
     return empty
+
+
+def first_in_the_way(objects: list[MeshObject], aim: Aim) -> tuple[MeshObject, Aim]:
+    """Return which of the objects a new projector would hit, and its aim at them all."""
+    if len(objects) == 1:
+        return objects[0], aim
+    seen = [_seen(each, aim.rotation) for each in objects]
+    starts = np.cumsum([0, *map(len, seen)])
+    triangles = []
+    for obj, start in zip(objects, starts, strict=False):
+        with meshes.outside_edit_mode(obj.data):
+            triangles.append(meshes.triangles(obj.data) + start)
+    points = np.vstack(seen)
+    low, high = points.min(axis=0), points.max(axis=0)
+    middle = (low + high) / 2 if aim.through is None else aim.through @ aim.rotation
+    matrix = np.eye(4)
+    matrix[:3, 3] = (*middle[:2], high[2])
+    beam = frames.Label(matrix, np.outer((-1, 1), (high - low)[:2]))
+    landing = beam.landing(points, np.vstack(triangles))
+    if landing is None:
+        return objects[0], aim
+    if aim.through is None:
+        aim = replace(aim, through=aim.rotation @ (landing.weights @ points[landing.corners]))
+    return objects[starts.searchsorted(landing.vertex, "right") - 1], aim
 
 
 def is_on_surface(obj: MeshObject, rotation: Floats, through: Floats) -> bool:

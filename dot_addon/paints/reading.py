@@ -13,11 +13,10 @@ from ..blender.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coo
 from ..images.pixels import channel_of, read_image, sample_texture
 from ..messages import Fix
 from ..stored import ownership
-from . import spots
+from . import shapes, spots
 from .caveats import why_not_as_shown
 from .projection import project
-from .shapes import shape_picture
-from .sources import PaintSource, sources_of
+from .sources import PaintSource, shape_objects, sources_of
 
 _COLOR_TYPES = ("FLOAT_COLOR", "BYTE_COLOR")
 _PAINT_TYPES = ("FLOAT", *_COLOR_TYPES)
@@ -131,19 +130,24 @@ def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
     return mean_at_vertices(mesh, corner_vertices(mesh), values)
 
 
+def shapes_of(source: PaintSource) -> list[shapes.Shape]:
+    """Return the text or the curves that a source projects."""
+    return shapes.read(required(shape_objects(source.shapes or source.shape), source, "Shape"))
+
+
 def picture_of(source: PaintSource) -> Floats:
     """Return the paint (height, width) that a source projects. Invert acts only on this."""
     if source.kind == "PROJECTED_IMAGE":
         picture = read_image(required(source.image, source, "Image"), source.channel)
     else:
-        picture = shape_picture(required(source.shape, source, "Shape"), source.stroke)
+        picture = shapes.picture(shapes_of(source), source.stroke)[..., 3]
     return inverted(picture) if source.invert else picture
 
 
 def _read_projection(obj: MeshObject, source: PaintSource) -> Floats:
     """Project the source's image or shape."""
     projector = required(source.projector, source, "Projector")
-    values, lit = project(obj, projector, picture_of(source))
+    values, lit = project(obj, projector, picture_of(source), wraps=source.wrap)
     if not lit.any():
         cause = f'"{projector.name}" casts "{source.name}" on no vertex.'
         aim = "point its -Z axis at the mesh from outside"

@@ -12,7 +12,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Image, Object
+from bpy.types import Collection, Image, Object
 
 from ...core.errors import TransportError
 from ..blender.meshes import why_not_editable
@@ -53,6 +53,11 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
         type=Object,
         poll=lambda _, obj: obj.type in SHAPE_TYPES,
     )
+    shapes: PointerProperty(
+        name="Shapes",
+        description="A collection of curves to project in place of one, such as an imported SVG",
+        type=Collection,
+    )
     projector: PointerProperty(
         name="Projector",
         description=(
@@ -61,6 +66,11 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
         ),
         type=Object,
         poll=lambda _, obj: obj.type == "EMPTY",
+    )
+    wrap: BoolProperty(
+        name="Wrap",
+        description="Lay the picture on as a label, from where the projector points. "
+        "Without this it is projected flat, and stretches where the surface turns away",
     )
     stroke: FloatProperty(
         name="Stroke",
@@ -86,7 +96,9 @@ if TYPE_CHECKING:
         image: Image | None
         uv_map: str
         shape: Object | None
+        shapes: Collection | None
         projector: Object | None
+        wrap: bool
         stroke: float
         channel: str
         invert: bool
@@ -116,19 +128,21 @@ def add_paint(
     group: str = "",
     attribute: str = "",
     image: Image | None = None,
-    shape: Object | None = None,
+    shape: Object | Collection | None = None,
     projector: Object | None = None,
     spot: Object | None = None,
     uv_map: str = "",
     channel: str = "BRIGHTNESS",
     stroke: float = STROKE,
     invert: bool = False,
+    wrap: bool = False,
 ) -> str:
     """Define paint that can be named wherever a vertex group can, and return its name.
 
-    Give one of `group`, `attribute`, `image`, `shape` (a text or curve object) and `spot` (an
-    Empty). An image is laid out by `uv_map` unless it has a `projector` (an Empty); a shape always
-    needs one. A paint source of the same name is replaced.
+    Give one of `group`, `attribute`, `image`, `shape` (a text or curve object, or a collection of
+    them) and `spot` (an Empty). An image is laid out by `uv_map` unless it has a `projector` (an
+    Empty); a shape always needs one. With `wrap`, a projected picture lies as a label does. A paint
+    source of the same name is replaced.
     """
     if reason := why_not_editable(obj):
         raise TransportError(reason)
@@ -146,7 +160,9 @@ def add_paint(
     source.group = group
     source.attribute = attribute
     source.image = image
-    source.shape = shape
+    source.shape = shape if isinstance(shape, Object) else None
+    source.shapes = shape if isinstance(shape, Collection) else None
+    source.wrap = bool(wrap)
     source.projector = projector or spot
     source.uv_map = uv_map
     source.channel = channel
@@ -155,11 +171,17 @@ def add_paint(
     return name
 
 
+def shape_objects(shape: object) -> list[Object]:
+    """Return the text and curve objects of a collection, or a list of one if it is one."""
+    given = list(shape.all_objects) if isinstance(shape, Collection) else [shape]
+    return [each for each in given if isinstance(each, Object) and each.type in SHAPE_TYPES]
+
+
 def _kind(
     group: str,
     attribute: str,
     image: Image | None,
-    shape: Object | None,
+    shape: Object | Collection | None,
     projector: Object | None,
     spot: Object | None,
 ) -> str:
@@ -170,7 +192,7 @@ def _kind(
         raise TransportError("spot must be an Empty, whose scale is the radius")
     if image and not isinstance(image, Image):
         raise TransportError("image must be an image from bpy.data.images")
-    if shape and getattr(shape, "type", None) not in SHAPE_TYPES:
+    if shape and not shape_objects(shape):
         raise TransportError("shape must be a text or curve object")
     if (shape or projector) and getattr(projector, "type", None) != "EMPTY":
         raise TransportError("projector must be an Empty, which casts the paint along its -Z axis")

@@ -40,12 +40,19 @@ CONTROLS = {
     ),
     "mask_softness": Control("Mask Softness", 0.3, "Width of the mask's edge. 0 makes it hard"),
     "color_start": Control(
-        "Color Start", 0.0, "Share of the way at which the paint begins to take on its next colors"
+        "Color Start",
+        0.0,
+        "Share of the way at which the paint begins to take on its next colors, "
+        "and a decal its next shape",
     ),
     "color_end": Control(
-        "Color End", 1.0, "Share of the way at which the paint has wholly taken on its next colors"
+        "Color End",
+        1.0,
+        "Share of the way at which the paint has wholly taken on its next colors, "
+        "and a decal its next shape",
     ),
 }
+SHORTEST_WINDOW = 1e-5  # from Color Start to Color End, since that length is a divisor
 # The custom property that describes the keys of Progress as the last bake left them.
 _KEYS_AS_BAKED = f"{TAG}_keys"
 _ACTION = f"{TAG}_action"  # the custom property with the name of the action that has those keys
@@ -118,6 +125,14 @@ def progress_now(transport: Transport) -> float:
     elapsed = bpy.context.scene.frame_current_final - transport.frame_start
     length = max(transport.frame_end - transport.frame_start, 1)
     return min(max(elapsed / length, 0.0), 1.0)
+
+
+def color_window(transport: Transport) -> tuple[float, float]:
+    """Return Color Start and Color End as the player takes them, with the end after the start."""
+    if transport.tree is None:
+        return 0.0, 1.0
+    start = min(get_value(transport.tree, "color_start"), 1 - SHORTEST_WINDOW)
+    return start, max(get_value(transport.tree, "color_end"), start + SHORTEST_WINDOW)
 
 
 def curve(tree: NodeTree, name: str) -> FCurve | None:

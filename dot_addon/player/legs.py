@@ -8,9 +8,8 @@ from bpy.types import NodeSocket
 from ..blender.nodes import Input
 from ..channels import fades, timing
 from ..stored import atlases
+from .controls import SHORTEST_WINDOW
 from .moments import Moments
-
-_SHORTEST_FADE = 1e-5  # since its length is a divisor
 
 
 class Crossing(NamedTuple):
@@ -78,8 +77,13 @@ class Legs:
         leg_span = (self.pick(stops[:-1]), self.pick(stops[1:]))
         moving_time = build.remap(self.time, (0.0, 1.0), leg_span, "LINEAR")
         even = build.remap(moving_time, span, (0.0, 1.0), "LINEAR")
+        return Crossing(even, self.in_window(even))
+
+    def in_window(self, share: NodeSocket) -> NodeSocket:
+        """Return how far a share of the way is from Color Start to Color End, from 0 to 1."""
+        build = self._moments.build
         # The ends keep their own colours even if both controls are at one of them.
-        start = build.math("MINIMUM", self._moments.control("color_start"), 1 - _SHORTEST_FADE)
-        soonest_end = build.math("ADD", start, _SHORTEST_FADE)
+        start = build.math("MINIMUM", self._moments.control("color_start"), 1 - SHORTEST_WINDOW)
+        soonest_end = build.math("ADD", start, SHORTEST_WINDOW)
         end = build.math("MAXIMUM", self._moments.control("color_end"), soonest_end)
-        return Crossing(even, build.remap(even, (start, end), (0.0, 1.0), "LINEAR"))
+        return build.remap(share, (start, end), (0.0, 1.0), "LINEAR")

@@ -5,6 +5,7 @@ The shader does this for each pixel, and the player for each vertex, with the sa
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from bpy.types import NodeSocket
@@ -12,9 +13,12 @@ from bpy.types import NodeSocket
 from ..blender.nodes import Builder, Input
 from ..channels.shading import Part
 from ..sharp import layout
+from ..sharp.atlas import size_of
 from ..sharp.layout import AtlasLayout, ImageRole
 from ..stored import atlases
 from ..stored.records import Record
+
+_HALF_PIXEL = (0.5, 0.5, 0.0)
 
 
 class Found(NamedTuple):
@@ -50,10 +54,16 @@ def add(build: Builder, read: Callable[[Part], NodeSocket], record: Record | Non
     return Found(distance, through_edge, color)
 
 
+def inside(build: Builder, found: Found, half_softness: float) -> NodeSocket:
+    """Return a step that rises within so many rims to each side of the outline."""
+    return build.remap(found.distance, (-half_softness, half_softness), (0.0, 1.0), "LINEAR")
+
+
 def mask(build: Builder, found: Found, half_softness: float) -> NodeSocket:
     """Return the mask, which rises within so many rims to each side of the outline."""
-    inside = build.remap(found.distance, (-half_softness, half_softness), (0.0, 1.0), "LINEAR")
-    return build.math("MULTIPLY", inside, build.smooth_step(found.through_edge))
+    return build.math(
+        "MULTIPLY", inside(build, found, half_softness), build.smooth_step(found.through_edge)
+    )
 
 
 class _End:
@@ -74,11 +84,32 @@ class _End:
         number = math("ROUND", math("DIVIDE", u, layout.PLACE_SPACING))
         self._has_cell = math("GREATER_THAN", number, 0.5)
         across = math("MULTIPLY_ADD", number, -layout.PLACE_SPACING, u)
+        within = build.combine(across, math("SUBTRACT", v, layout.PLACE_SPACING))
+        corner, size = self._rectangle(math("SUBTRACT", number, 1))
         # Past its border a cell shows that border, and not the next cell.
-        half_pixel = 0.5 / atlas["width"]
-        across = math("MINIMUM", math("MAXIMUM", across, half_pixel), 1 - half_pixel)
-        across = math("DIVIDE", math("ADD", across, math("SUBTRACT", number, 1)), atlas["cells"])
-        self._coordinates = build.combine(across, math("SUBTRACT", v, layout.PLACE_SPACING))
+        vector_math = build.vector_math
+        pixel = vector_math("MAXIMUM", vector_math("MULTIPLY", within, size), _HALF_PIXEL)
+        pixel = vector_math("MINIMUM", pixel, vector_math("SUBTRACT", size, _HALF_PIXEL))
+        whole = (*size_of(atlas), 1.0)
+        self._coordinates = vector_math("DIVIDE", vector_math("ADD", corner, pixel), whole)
+
+    def _rectangle(self, number: NodeSocket) -> tuple[NodeSocket, Input]:
+        """Return the corner and the size of a cell in pixels, as `atlas.rectangles` does."""
+        build, atlas = self._build, self._atlas
+        math = build.math
+        corner = build.combine(math("MULTIPLY", number, atlas["width"]))
+        size = (atlas["width"], atlas["height"], 0.0)
+        if (morphs := atlas.get("morphs")) is None:
+            return corner, size
+        index = math("SUBTRACT", number, atlas["cells"])
+        row = math("FLOOR", math("DIVIDE", math("ADD", index, 0.5), morphs["columns"]))
+        column = math("MULTIPLY_ADD", row, -morphs["columns"], index)
+        small_size = (morphs["width"], morphs["height"], 0.0)
+        above = (0.0, atlas["height"], 0.0)
+        small = build.vector_math("MULTIPLY_ADD", build.combine(column, row), small_size, above)
+        is_small = math("GREATER_THAN", index, -0.5)
+        mix = partial(build.mix, "Vector", is_small)
+        return mix(corner, small), mix(size, small_size)
 
     def outline(self) -> NodeSocket:
         """Return the vector of the distance and the level."""

@@ -8,13 +8,14 @@ from ..channels.declarations import (
     CARRIED_COLOR,
     COLOR_CHANGE,
     OUTPUTS,
+    SHARP_CHART,
     SHARP_DISTANCE,
     SHARP_LEVEL,
     SHARP_PLACES,
 )
 from ..sharp.layout import NOWHERE, Layout
 from ..stored import records
-from . import colors, lookups
+from . import colors, decals, lookups
 from .legs import Legs
 from .moments import Moments
 from .rings import Rings
@@ -80,7 +81,7 @@ class _Painter:
         build.feed(self._ramp, {0: build.attribute(self._temporary("level"), "FLOAT")})
         self._draw_under_paint()
         near = self._evaluated("near", "BOOLEAN", rings.is_near)
-        self._hand_over_rings(legs, rings, near)
+        self._hand_over_rings(legs, rings, layout, near)
 
         found = lookups.add(build, self._handed_over, self._record)
         if CARRIED_COLOR.name in self._record.stacks:
@@ -100,6 +101,13 @@ class _Painter:
         written = self._moments.written
         self._output("color", build.mix_with_alpha(mask, written("color"), color), where=mask)
         self._output("mask", build.math("MAXIMUM", mask, written("mask")), near)
+        if "decals" in layout:  # The stored density has the morph where it was at the bake.
+            edge = (self._edge_width, self._edge_start)
+            level = build.math("MULTIPLY_ADD", found.through_edge, *edge)
+            inside = lookups.inside(build, found, half_softness=layout["edge"] / 2)
+            density = build.math("MULTIPLY", level, inside)
+            self._output("density", 0.0)
+            self._output("density", build.math("MULTIPLY", density, layout["decals"]["peak"]), near)
 
     def _draw_under_paint(self) -> None:
         """Draw the bare surface, and on it the trail less the density that leads it."""
@@ -119,11 +127,16 @@ class _Painter:
         self._hand_over("bare", color)
         self._output("color", color)
 
-    def _hand_over_rings(self, legs: Legs, rings: Rings, near: NodeSocket) -> None:
+    def _hand_over_rings(self, legs: Legs, rings: Rings, layout: Layout, near: NodeSocket) -> None:
         build = self._build
         stacks = self._record.stacks
         (distance,) = rings.read(SHARP_DISTANCE) if SHARP_DISTANCE.name in stacks else [0.0]
         (level,) = rings.read(SHARP_LEVEL) if SHARP_LEVEL.name in stacks else [0.0]
+        if "decals" in layout:
+            x, y, distance, _ = rings.read(SHARP_CHART)
+            start, end = decals.places(build, legs, layout["decals"]["legs"], x, y)
+            self._hand_over("start", start, near)
+            self._hand_over("end", end, near)
         per_level = build.math("DIVIDE", 1.0, self._edge_width)
         self._hand_over("shape", (NOWHERE, 0.0, 0.0))
         self._hand_over(

@@ -6,7 +6,7 @@ that bakes also takes a `preset`, which the other keywords override.
 """
 
 from .baked import bakes, clear, is_stale, remove_transport, set_controls
-from .decals import add_decal
+from .decals import add_decal, add_text
 from .mixing import mix_material
 from .solves import bake, barycenter_group, blend, flow, restyle, reveal
 from .spots import add_spot
@@ -14,6 +14,7 @@ from .spots import add_spot
 __all__ = [
     "add_decal",
     "add_spot",
+    "add_text",
     "bake",
     "bakes",
     "barycenter_group",

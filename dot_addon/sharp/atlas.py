@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from .cells import Cell
 from .layout import (
     COARSE_STEP,
     FARTHEST,
     FINE_STEPS,
     FINE_ZERO,
+    PLACE_REACH,
     PLACE_SPACING,
     AtlasLayout,
     ImageRole,
@@ -25,8 +26,8 @@ LARGEST_CELL = 4096
 Bytes = NDArray[np.uint8]
 
 
-def layout_of(cells: Sequence[Cell]) -> AtlasLayout:
-    """Return the layout that holds these cells."""
+def layout_of(cells: Sequence[Cell], morphs: Sequence[Cell] = ()) -> AtlasLayout:
+    """Return the layout that holds these cells, and those of `morphs`, which are of one size."""
     width, height = np.max([cell.size for cell in cells], axis=0).tolist()
     peaks = [float(cell.colors.max()) for cell in cells if cell.colors is not None]
     images: list[ImageRole] = []
@@ -34,30 +35,62 @@ def layout_of(cells: Sequence[Cell]) -> AtlasLayout:
         images.append("outlines")
     if peaks:
         images.append("colors")
-    return {
+    layout: AtlasLayout = {
         "images": images,
         "cells": len(cells),
         "width": width,
         "height": height,
         "brightest": max([*peaks, 1.0]),
     }
+    if morphs:
+        small_width, small_height = morphs[0].size.tolist()
+        columns = len(cells) * width // small_width
+        layout["morphs"] = {
+            "columns": columns,
+            "rows": -(-len(morphs) // columns),
+            "width": small_width,
+            "height": small_height,
+        }
+    return layout
+
+
+def size_of(layout: AtlasLayout) -> tuple[int, int]:
+    """Return the width and the height of the images."""
+    morphs = layout.get("morphs")
+    above = morphs["rows"] * morphs["height"] if morphs else 0
+    return layout["cells"] * layout["width"], layout["height"] + above
+
+
+def rectangles(layout: AtlasLayout, numbers: Ints) -> tuple[Ints, Ints]:
+    """Return the lower left corners (n, 2) and the sizes (n, 2) of cells, numbered from 0."""
+    sizes = np.tile((layout["width"], layout["height"]), (len(numbers), 1))
+    corners = np.outer(numbers, (layout["width"], 0))
+    if morphs := layout.get("morphs"):
+        is_small = numbers >= layout["cells"]
+        rows, columns = np.divmod(numbers[is_small] - layout["cells"], morphs["columns"])
+        sizes[is_small] = morphs["width"], morphs["height"]
+        corners[is_small] = np.column_stack([columns, rows]) * sizes[is_small] + (
+            0,
+            layout["height"],
+        )
+    return corners, sizes
 
 
 def places(layout: AtlasLayout, number: int, in_cell: Floats) -> Floats:
     """Return stored places (n, 2) from those in a cell's pixels. Cells are numbered from 0."""
-    reach = PLACE_SPACING / 2 - 1  # a place farther from its cell would be taken for the next one's
-    within = np.clip(in_cell / (layout["width"], layout["height"]), -reach, reach)
+    within = np.clip(in_cell / (layout["width"], layout["height"]), -PLACE_REACH, PLACE_REACH)
     return np.asarray(within + PLACE_SPACING * np.array([number + 1, 1]), np.float32)
 
 
 def image(layout: AtlasLayout, cells: Sequence[Cell], role: ImageRole) -> Bytes:
     """Return the bytes of the PNG file of one of the images."""
-    parts = []
-    for cell in cells:
+    whole = np.zeros((*size_of(layout)[::-1], 3), np.uint8)
+    corners, sizes = rectangles(layout, np.arange(len(cells)))
+    for cell, (x, y), (width, height) in zip(cells, corners, sizes, strict=True):
         pixels = _outline_bytes(cell) if role == "outlines" else _color_bytes(cell, layout)
-        missing = ((0, layout["height"] - len(pixels)), (0, layout["width"] - pixels.shape[1]))
-        parts.append(np.pad(pixels, (*missing, (0, 0)), mode="edge"))
-    return np.frombuffer(_png(np.concatenate(parts, axis=1)), np.uint8)
+        missing = ((0, height - len(pixels)), (0, width - pixels.shape[1]), (0, 0))
+        whole[y : y + height, x : x + width] = np.pad(pixels, missing, mode="edge")
+    return np.frombuffer(_png(whole), np.uint8)
 
 
 def _outline_bytes(cell: Cell) -> Bytes:

@@ -73,7 +73,7 @@ def draw(
         weighted = grid.resampled(color)
         if not weighted[..., 3].any():
             raise pictures.no_colors(color)
-        colors = _extended(weighted)
+        colors = extended(weighted)
     return Cell(grid.places, grid.size, found, colors)
 
 
@@ -86,7 +86,7 @@ def _chart(mesh: Mesh, is_painted: Bools, picture: Picture) -> Chart | None:
     return Chart(picture["coordinates"], faces[np.argsort(painted_corners, kind="stable")])
 
 
-def _extended(colors: Floats) -> Floats:
+def extended(colors: Floats) -> Floats:
     """Return RGB from RGBA that is multiplied by alpha. Clear pixels take the colours nearby.
 
     Those come from a copy of half the size, which is extended in the same way. So they fade into
@@ -96,15 +96,15 @@ def _extended(colors: Floats) -> Floats:
     height, width, _ = colors.shape
     if alpha.min() >= _TRUSTED_ALPHA or height == width == 1:
         return np.asarray(colors[..., :3] / alpha)
-    around = _extended(pictures.halved(colors))
+    around = extended(pictures.halved(colors))
     if max(height, width) <= _SMOOTHED_UP_TO:
         around = ndimage.uniform_filter(around, (3, 3, 1), mode="nearest")
-    extended = np.empty((height, width, 3), colors.dtype)
+    result = np.empty((height, width, 3), colors.dtype)
     for index, row in enumerate(colors):  # Row by row, no temporary array is large.
         trusted = np.maximum(row[:, 3:], _TRUSTED_ALPHA, dtype=np.float32)
         lacking = 1 - row[:, 3:] / trusted
-        extended[index] = row[:, :3] / trusted + lacking * around[index // 2].repeat(2, 0)[:width]
-    return extended
+        result[index] = row[:, :3] / trusted + lacking * around[index // 2].repeat(2, 0)[:width]
+    return result
 
 
 class _Grid:

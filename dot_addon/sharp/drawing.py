@@ -15,13 +15,13 @@ from ...core.errors import Kind, Message
 from ...core.frames import Tracer
 from . import atlas, cells, outlines, pictures, rings
 from .cells import Cell, Scale
-from .layout import AtlasLayout, Layout, Ring
+from .layout import AtlasLayout, Layout
 from .mesh import Mesh
 from .obstacle import Obstacle
 from .pictures import WHOLE, Picture, Stop
 from .rings import Sample, Thinned
 
-Part = Literal["distance", "level", "places"]
+Part = Literal["distance", "level", "places", "chart"]
 
 # Wide enough to bridge the map's error of about an edge, and within the reach of the map.
 _EDGES_PER_RIM = 2.0
@@ -115,25 +115,17 @@ class Drawing:
     @property
     def layout(self) -> Layout:
         """What the player needs in order to read the channels and the images."""
-        found: list[Ring] = []
-        first_slot = 0
-        for leg in self._thinned:
-            slots = len(leg.slots)
-            found.append({"intervals": leg.intervals, "first_slot": first_slot, "slots": slots})
-            first_slot += slots
+        found = rings.laid_out(self._thinned)
         return {"rings": found, "atlas": self._atlas, "edge": 1 / _EDGES_PER_RIM}
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        for leg in self._thinned:
-            for times, never in zip(leg.window, (2.0, -1.0), strict=True):
-                yield self._on_all_vertices(leg, times, never)
+        return rings.windows(self._thinned, len(self._mesh.points))
 
     def slots(self, part: Part) -> Iterator[Floats]:
         """Yield (V,) or (V, 4) for each slot of each leg, or nothing if this part is not needed."""
-        for leg in self._thinned if part in self._parts else ():
-            for slot in leg.slots:
-                yield self._on_all_vertices(leg, slot[:, _COLUMNS[part]], 0.0)
+        if part in self._parts:
+            yield from rings.slots(self._thinned, len(self._mesh.points), _COLUMNS[part])
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
@@ -242,11 +234,6 @@ class Drawing:
         fitting = max(slots - 1, int((slots - 3) / max(stay, 1 / _MOST_STEPS)))
         intervals = min(fitting, max(math.ceil(wanted), _FEWEST_STEPS), _MOST_STEPS)
         return intervals * math.ceil(_FEWEST_STEPS / intervals)
-
-    def _on_all_vertices(self, leg: Thinned, values: Floats, elsewhere: float) -> Floats:
-        everywhere = np.full((len(self._mesh.points), *values.shape[1:]), elsewhere, np.float32)
-        everywhere[leg.vertices] = values
-        return everywhere
 
 
 def _shadows(cell: Cell, distances: Floats, paint: Floats) -> Floats | None:

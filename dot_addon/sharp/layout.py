@@ -12,9 +12,12 @@ level. The colour image holds the square root of the colour, which keeps dark to
 
 **A place** is (u, v) in a cell, plus `PLACE_SPACING` times (the cell's number from 1, 1). An end
 with no picture has the place (0, 0).
+
+**Under Keep Shape** the rings hold the chart instead: its x and y, and what is added to the
+distance. The steps of a morph are smaller cells, in rows above the others and numbered after them.
 """
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 ImageRole = Literal["outlines", "colors"]
 
@@ -22,6 +25,7 @@ FARTHEST = 6.0  # rims outside the outline, past which distances are not told ap
 NOWHERE = -1000.0  # the distance outside a vertex's window, which hides the faces round it too
 HALF_SOFTNESS = 0.005  # rims to each side of the outline, over which the mask rises
 PLACE_SPACING = 8.0
+PLACE_REACH = 3.0  # cells. A place farther from its own would be taken for the next one's.
 
 # distance = (red + (green - FINE_ZERO) / FINE_STEPS) * COARSE_STEP - FARTHEST, with 0 to 255 each.
 COARSE_STEP = 1 / 32
@@ -37,6 +41,15 @@ class Ring(TypedDict):
     slots: int
 
 
+class MorphCells(TypedDict):
+    """In how many columns and rows the cells of the morphs lie, and the size of each in pixels."""
+
+    columns: int
+    rows: int
+    width: int
+    height: int
+
+
 class AtlasLayout(TypedDict):
     """The images that a bake has, and the number and the size in pixels of their cells."""
 
@@ -45,6 +58,48 @@ class AtlasLayout(TypedDict):
     width: int
     height: int
     brightest: float  # the colour that a full byte stands for
+    morphs: NotRequired[MorphCells]
+
+
+class DecalLeg(TypedDict):
+    """How a picture lies in its chart on one leg. Each list but `cells` has an entry for each end.
+
+    Attributes:
+        angle: by how much it turns, anticlockwise.
+        sizes: the lengths of the projector's X and Y axes.
+        boxes: the lowest and the highest corner of its cell, for a size of 1.
+        cells: the numbers of the cells that it morphs through, with both ends.
+        fills: the share of its cell's width and height that it fills.
+    """
+
+    angle: float
+    sizes: list[list[float]]
+    boxes: list[list[list[float]]]
+    cells: list[int]
+    fills: list[list[float]]
+
+
+class Decals(TypedDict):
+    """The legs of a bake that keeps its shape, and the paint whose level is 1."""
+
+    legs: list[DecalLeg]
+    peak: float
+
+
+class Course(TypedDict):
+    """The way of a bake that keeps its shape. It is kept, so that Update Look can draw it again.
+
+    Attributes:
+        projectors: the matrix of each stop's, about the object's origin.
+        landings: the corners of the face on which each lands, and their weights.
+        routes: the vertices along each leg.
+        turns: the whole spins on each leg.
+    """
+
+    projectors: list[list[list[float]]]
+    landings: list[tuple[list[int], list[float]]]
+    routes: list[list[int]]
+    turns: int
 
 
 class Layout(TypedDict):
@@ -53,3 +108,4 @@ class Layout(TypedDict):
     rings: list[Ring]
     atlas: AtlasLayout | None
     edge: float  # the length of an edge under the paint, in rims
+    decals: NotRequired[Decals]

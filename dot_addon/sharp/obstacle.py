@@ -17,13 +17,17 @@ _RAMP_SLOPE = 1.5  # The deepest paint has a distance of 1, and so stops just sh
 
 
 class Obstacle:
-    """The `covered` vertices of a mesh. `rim` is a length."""
+    """The `covered` vertices of a mesh. `rim` is a length.
+
+    Attributes:
+        ramp: (V,) what it adds to the paint's distance.
+    """
 
     def __init__(self, mesh: Mesh, covered: Ints, rim: float) -> None:
         weights = np.zeros(len(mesh.points))
         weights[covered] = 1
         clearance = -outlines.of_vertices(mesh, weights, rim).distance
-        self._ramp = _RAMP_SLOPE * np.minimum(clearance - _RAMP_START, 0)
+        self.ramp = _RAMP_SLOPE * np.minimum(clearance - _RAMP_START, 0)
         self._border = covered[mesh.neighbours[covered] @ (1 - weights) > 0]
         self._beside_border = mesh.neighbours[self._border].tocsc()
 
@@ -35,5 +39,5 @@ class Obstacle:
         continued = (beside @ sample.values)[is_reached] / counts[is_reached, None]
         vertices = np.append(sample.vertices, self._border[is_reached])
         values = np.vstack([sample.values, continued])
-        values[:, 0] += self._ramp[vertices]
+        values[:, 0] += self.ramp[vertices]
         return Sample(vertices, values)

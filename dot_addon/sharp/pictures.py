@@ -1,7 +1,7 @@
 """An image or a shape as it lies on a mesh, in a form that can be sent to the worker."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 from scipy import ndimage
@@ -10,12 +10,20 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..images.layout import number_of_tile
 from .mesh import Mesh
+from .outlines import CLEAR
 
 WHOLE = 0  # the key of an image that has no UDIM tiles
 BRIGHTEST = (
     4096.0  # No colour is brighter, so half precision holds it, divided by a faint alpha too.
 )
 _FAINTEST = 0.05  # The colour at a vertex whose samples have less alpha in all is mostly rounding.
+
+
+class Cast(TypedDict):
+    """The (4, 4) world matrix of a picture's projector, and whether the picture wraps."""
+
+    projector: Floats
+    wraps: bool
 
 
 class Picture(TypedDict):
@@ -27,18 +35,20 @@ class Picture(TypedDict):
             colours, which are linear, multiplied by their alpha, and in half precision.
         coordinates: from 0 to 1 over the image. They are (V, 2) if they are continuous over the
             mesh, as a projector's are, and (F, 3, 2) for a UV layout, in which the image repeats.
+        cast: how a projector casts it, if one does.
     """
 
     name: str
     tiles: dict[int, Floats]
     coordinates: Floats
+    cast: NotRequired[Cast]
 
 
 class Stop(TypedDict):
     """How the paint looks at the Source, the Target or a key.
 
     Attributes:
-        outline: the picture that its paint is, if it is one and the bake is Sharp.
+        outline: the picture that its paint is, if it is one and the bake draws it.
         color: a picture, or (V, 3) on the vertices, or None if it has no colours of its own.
     """
 
@@ -65,6 +75,13 @@ def corners(picture: Picture, triangles: Ints, faces: Ints) -> Floats:
 def pixel_size(picture: Picture) -> Floats:
     """Return the width and height of a picture's finest tile."""
     return np.array(max(tile.shape[1::-1] for tile in picture["tiles"].values()), float)
+
+
+def paint_box(paint: Floats) -> Floats:
+    """Return the lowest and highest corner (2, 2) of a picture's paint, in projector units."""
+    is_painted = (paint >= CLEAR * paint.max()).reshape(paint.shape[:2])
+    ends = [np.flatnonzero(is_painted.any(axis=axis))[[0, -1]] + (0, 1) for axis in (0, 1)]
+    return np.asarray((2 * np.transpose(ends) - paint.shape[1::-1]) / max(paint.shape[:2]))
 
 
 def values_at(picture: Picture, coordinates: Floats) -> Floats:

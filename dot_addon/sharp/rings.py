@@ -1,11 +1,12 @@
 """Thins a leg's samples into the few attributes of a ring (see `layout`)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from .layout import Ring
 
 
 class Sample(NamedTuple):
@@ -79,6 +80,37 @@ def thin(samples: Sequence[Sample], vertex_count: int, most_slots: int) -> Thinn
     # At the leg's own ends the window is open, so that rounding cannot close it.
     window = np.stack([np.where(first, first / steps, -1), np.where(last < steps, last / steps, 2)])
     return Thinned(steps // stride, vertices, window, slots)
+
+
+def laid_out(legs: Sequence[Thinned]) -> list[Ring]:
+    """Return the ring of each leg. Their slots follow one another."""
+    firsts = np.cumsum([0, *(len(leg.slots) for leg in legs)]).tolist()
+    return [
+        {"intervals": leg.intervals, "first_slot": first, "slots": len(leg.slots)}
+        for leg, first in zip(legs, firsts, strict=False)
+    ]
+
+
+def windows(legs: Sequence[Thinned], vertex_count: int) -> Iterator[Floats]:
+    """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
+    for leg in legs:
+        for times, never in zip(leg.window, (2.0, -1.0), strict=True):
+            yield _on_all_vertices(leg, times, vertex_count, never)
+
+
+def slots(
+    legs: Sequence[Thinned], vertex_count: int, columns: int | slice = slice(None)
+) -> Iterator[Floats]:
+    """Yield these columns of each slot of each leg, on all the vertices."""
+    for leg in legs:
+        for slot in leg.slots:
+            yield _on_all_vertices(leg, slot[:, columns], vertex_count, 0.0)
+
+
+def _on_all_vertices(leg: Thinned, values: Floats, vertex_count: int, elsewhere: float) -> Floats:
+    everywhere = np.full((vertex_count, *values.shape[1:]), elsewhere, np.float32)
+    everywhere[leg.vertices] = values
+    return everywhere
 
 
 def _last_seen(samples: Sequence[Sample], steps: range, count: int) -> tuple[Ints, Floats]:

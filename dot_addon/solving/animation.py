@@ -9,6 +9,8 @@ import scipy.sparse as sp
 from ...core.arrays import Floats
 from ..channels.motion import Sample
 from ..channels.timing import LegTiming
+from ..sharp.decals import DecalDrawing
+from ..sharp.layout import Course
 from .requests import Figures, Knot
 
 
@@ -26,6 +28,7 @@ class Animation:
         velocities: samples of the paint's velocity, or None if the mode has none.
         added: (n, V) the paint that is poured in each of n equal intervals, if any is.
         solved_legs: the digests of the legs that were put on the shelf for a later bake.
+        decals: the pictures on their `course`, if they keep their shape.
     """
 
     moments: int
@@ -37,6 +40,8 @@ class Animation:
     velocities: Iterable[Sample] | None = None
     added: sp.csr_array | None = None
     solved_legs: list[str] = field(default_factory=list)
+    decals: DecalDrawing | None = None
+    course: Course | None = None
 
 
 def moment_times(knots: list[Knot]) -> Floats:

@@ -92,7 +92,8 @@ def pauses(settings: KeySettings) -> list[Pause]:
 def stop_names(settings: KeySettings, look: Look) -> list[StopNames]:
     """Return the paint and the colours at each stop.
 
-    A key's own colours come before Source Color and Target Color, which are for the two ends.
+    A key's own colours come before Source Color and Target Color, which are for the two ends. Under
+    Keep Shape a loop ends as it began, so there the Target Color is for the stop before that.
     """
     paints = stops(settings)
     colors = list(look.get("key_colors", ()))
@@ -101,7 +102,10 @@ def stop_names(settings: KeySettings, look: Look) -> list[StopNames]:
     colors = [*colors, *colors[:1]] if settings["loop"] else colors
     colors = colors or [""] * len(paints)
     colors[0] = colors[0] or look.get("source_color", "")
-    colors[-1] = colors[-1] or look.get("target_color", "")
+    if settings["loop"] and settings.get("keep_shape"):
+        colors[-2:] = colors[-2] or look.get("target_color", ""), colors[0]
+    else:
+        colors[-1] = colors[-1] or look.get("target_color", "")
     return list(map(StopNames, paints, colors))
 
 

@@ -84,6 +84,7 @@ class _Request(TypedDict):
     bridges_touching: bool  # whether parts of the mesh that touch pass paint
     look: Look
     stops: list[Stop]  # the pictures and colours that the Look asks for
+    color_window: tuple[float, float]  # Color Start and Color End, as they are now
     fps: float
     storage: str  # COLORS or COMPACT
     peak_weight: float  # the highest weight of the paint that moves

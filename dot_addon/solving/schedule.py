@@ -9,6 +9,7 @@ from ...core.arrays import Floats
 from ..channels import storage, timing
 from ..channels.motion import Sample
 from ..channels.timing import LegTiming
+from ..sharp.decals import Leg
 from .keys import Pause
 from .requests import Knot
 
@@ -34,7 +35,7 @@ class Schedule:
 
     def __init__(
         self,
-        paths: Sequence[Path],
+        paths: Sequence[Path | Leg],
         frames: Sequence[int],
         pauses: Sequence[Pause],
         kind: str,
@@ -58,7 +59,9 @@ class Schedule:
         for path, count, before, after in zip(paths, frames, pauses[:-1], pauses[1:], strict=True):
             # A colour for each frame needs no `path.travel`, which takes time to find.
             travel = max(path.travel, least_travel) if kind == "COMPACT" else 0
-            if path.cost == 0:  # Two keys with the same paint are a hold.
+            if (
+                path.cost if isinstance(path, Path) else path.change
+            ) == 0:  # Two keys with the same paint are a hold.
                 travel = max(travel, min(count, _CURVE_INTERVALS))
             if before.ease or after.ease:
                 travel = max(_EASED_PEAK * travel, _CURVE_INTERVALS)
@@ -68,15 +71,20 @@ class Schedule:
             add_knot(after.hold, min(after.hold, _CURVE_INTERVALS))
 
     def paint_at(self, moment: int) -> Floats:
-        """Return the paint at a stored moment. That of a stop is from the leg that ends there."""
-        begun = sum(leg["first_moment"] < moment for leg in self.legs)
-        index = max(begun - 1, 0)
-        leg = self.legs[index]
-        time = timing.own_times(leg).take(moment - leg["first_moment"], mode="clip")
-        return self._paths[index].paint(float(time))
+        """Return the paint at a stored moment."""
+        return paint_at(self._paths, self.legs, moment)
 
     def velocities(self) -> Iterator[Sample]:
         """Yield the velocity at each step of each leg, as `Motion` keeps it."""
         for path, leg in zip(self._paths, self.legs, strict=True):
             for time in np.linspace(0, 1, len(path.times) + 1).tolist():
                 yield Sample.in_leg(leg, time, path.velocity(time))
+
+
+def paint_at(paths: Sequence[Path | Leg], legs: Sequence[LegTiming], moment: int) -> Floats:
+    """Return the paint at a stored moment. That of a stop is from the leg that ends there."""
+    begun = sum(leg["first_moment"] < moment for leg in legs)
+    index = max(begun - 1, 0)
+    leg = legs[index]
+    time = timing.own_times(leg).take(moment - leg["first_moment"], mode="clip")
+    return paths[index].paint(float(time))

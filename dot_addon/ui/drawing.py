@@ -44,6 +44,7 @@ class PosedMesh:
 
     Attributes:
         points: the vertices (V, 3) as deformed, or at rest if the modifiers hide which is which.
+        triangles: its faces (F, 3).
     """
 
     def __init__(self, obj: MeshObject, fine: Fine | None = None) -> None:
@@ -53,13 +54,13 @@ class PosedMesh:
         keeps_order = any(each.type in _KEEP_ORDER for each in obj.modifiers)
         is_known = added == 0 or (added > 0 and keeps_order)
         self.points = meshes.positions(evaluated if is_known else obj.data)[:count]
-        self._triangles = meshes.triangles(obj.data)
+        self.triangles = meshes.triangles(obj.data)
         if fine is not None:
             follows = fine.input.is_own_mesh and len(fine.input.vertices) == count
             posed = fine.refinement.interpolation @ self.points if follows else fine.vertices
             self.points = posed.astype(np.float32)
-            self._triangles = fine.refinement.triangles.astype(np.intc)
-        sample = self._triangles[:: max(len(self._triangles) // _SAMPLED_EDGES, 1)]
+            self.triangles = fine.refinement.triangles.astype(np.intc)
+        sample = self.triangles[:: max(len(self.triangles) // _SAMPLED_EDGES, 1)]
         lengths = np.linalg.norm(self.points[sample[:, 0]] - self.points[sample[:, 1]], axis=1)
         self._lift = _LIFT * float(np.median(lengths))
         if added == 0:
@@ -67,7 +68,7 @@ class PosedMesh:
 
     def batch(self, shader: GPUShader, **inputs: Any) -> GPUBatch:
         """Put the triangles on the graphics card, with an array for each input of a shader."""
-        return batch_for_shader(shader, "TRIS", inputs, indices=self._triangles)
+        return batch_for_shader(shader, "TRIS", inputs, indices=self.triangles)
 
     @contextmanager
     def drawn_with(self, shader: Any, to_world: Matrix, view: RegionView3D) -> Iterator[None]:

@@ -14,12 +14,13 @@ from bpy.types import Context, SpaceView3D
 
 from ...core.arrays import Floats
 from ...core.errors import TransportError
+from ..blender.meshes import MeshObject
 from ..images import stamps
 from ..images.colors import read_colors
 from ..images.pixels import paint_in_tiles
 from ..modes import MODES
 from ..paints import lookup, projectors, reading, spots
-from ..paints.sources import PaintSource
+from ..paints.sources import PaintSource, sources_of
 from ..properties import values
 from ..stored import transports
 from ..stored.transports import Handle, Transport
@@ -152,7 +153,7 @@ class PaintPreview:
         if read.vertex_count != len(obj.data.vertices) or not obj.visible_get(viewport=viewport):
             return
         if self._drawn is None or self._drawn.frame != context.scene.frame_current:
-            self._drawn = _uploaded(read, PosedMesh(obj), context.scene.frame_current)
+            self._drawn = _uploaded(read, obj, context.scene.frame_current)
         for name, picture in self._drawn.pictures.items():
             source = projectors.projected_source(obj, name)
             if source is not None:
@@ -246,6 +247,10 @@ def _picture_key(source: PaintSource) -> object:
     return (image.session_uid, stamp, image.alpha_mode, source.channel, source.invert)
 
 
-def _uploaded(read: Reading, mesh: PosedMesh, frame: int) -> _Drawn:
-    pictures = {name: CastPicture(each, mesh) for name, each in read.pictures.items()}
+def _uploaded(read: Reading, obj: MeshObject, frame: int) -> _Drawn:
+    mesh = PosedMesh(obj)
+    wrapped = {source.name for source in sources_of(obj) if source.wrap}
+    pictures = {
+        name: CastPicture(each, mesh, wraps=name in wrapped) for name, each in read.pictures.items()
+    }
     return _Drawn(frame, None if read.colors is None else ColoredMesh(mesh, read.colors), pictures)

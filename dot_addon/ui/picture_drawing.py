@@ -1,7 +1,8 @@
 """Draws a projected picture on a mesh in the viewport, pixel by pixel.
 
 The graphics card does here what `paints/projection.py` does at the vertices. A shadow map, drawn
-from the projector, tells which surface is the first in the way of each ray.
+from the projector, tells which surface is the first in the way of each ray. A picture that wraps
+is drawn on a patch of its own, whose vertices have their places in it.
 """
 
 from functools import cache
@@ -10,10 +11,12 @@ from typing import Any
 import gpu
 import numpy as np
 from bpy.types import RegionView3D
-from gpu.types import GPUShader
+from gpu.types import GPUBatch, GPUShader
+from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
 from ...core.arrays import Floats
+from ..paints import projection
 from . import drawing
 from .drawing import PosedMesh
 
@@ -52,12 +55,14 @@ void main() {
 class CastPicture:
     """An RGBA picture (height, width, 4) on the graphics card, and where it last fell on a mesh."""
 
-    def __init__(self, colors: Floats, mesh: PosedMesh) -> None:
+    def __init__(self, colors: Floats, mesh: PosedMesh, *, wraps: bool) -> None:
         height, width, _ = colors.shape
         data = _types.Buffer("FLOAT", colors.size, colors.astype(np.float32).ravel())
         self._picture = _types.GPUTexture((width, height), format="RGBA16F", data=data)
         self._half_size = np.array([width, height]) / max(width, height)
         self._mesh = mesh
+        self._wrapped_paint = colors[..., 3] if wraps else None
+        self._batch: GPUBatch | None = None
         self._to_projector: Matrix | None = None
         self._shadow = _types.GPUTexture((_SHADOW_PIXELS, _SHADOW_PIXELS), format="R32F")
 
@@ -66,12 +71,32 @@ class CastPicture:
         to_projector = projector.inverted_safe() @ to_world
         if to_projector != self._to_projector:
             self._to_projector = to_projector
-            self._cast(np.array(to_projector))
+            if self._wrapped_paint is None:
+                self._cast(np.array(to_projector))
+            else:
+                self._wrap(np.array(projector), np.array(to_world), self._wrapped_paint)
+        if self._batch is None:
+            return
         shader = _shader()
         with self._mesh.drawn_with(shader, to_world, view):
             shader.uniform_sampler("picture", self._picture)
             shader.uniform_sampler("shadow", self._shadow)
             self._batch.draw(shader)
+
+    def _wrap(self, projector: Floats, to_world: Floats, paint: Floats) -> None:
+        """Lay the picture on the mesh as a label, which nothing shadows."""
+        shift = to_world[:3, 3] - projector[:3, 3]
+        offsets = np.asarray(self._mesh.points @ to_world[:3, :3].T + shift, float)
+        offsets, faces, places = projection.wrapped_patch(
+            offsets, self._mesh.triangles, projector[:3, :3], paint
+        )
+        inputs: Any = {
+            "position": ((offsets - shift) @ np.linalg.pinv(to_world[:3, :3]).T)[faces.ravel()],
+            "cast_place": np.insert(places / self._half_size, 2, 0.5, axis=1)[faces.ravel()],
+        }
+        inputs = {name: np.ascontiguousarray(each, np.float32) for name, each in inputs.items()}
+        self._batch = batch_for_shader(_shader(), "TRIS", inputs) if len(faces) else None
+        self._shadow.clear(format="FLOAT", value=(1.0,))
 
     def _cast(self, to_projector: Floats) -> None:
         """Find where each vertex lies in the beam, and draw the shadow map."""

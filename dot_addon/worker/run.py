@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayo
 from ..modes import MODES
 from ..sharp import melting
 from ..sharp.layout import Layout
+from ..solving import decals, schedule
 from ..solving.animation import Animation, moment_times
 from ..solving.requests import (
     ATLAS_IMAGE,
@@ -78,6 +79,8 @@ def _bake(request: SolveRequest, connection: Connection) -> Result:
     result = _put_channels(request, connection, animation, motion, lambda: task.surface)
     result["figures"]["skips_hidden"] = task.skips_hidden
     result["motion"] = _put_motion(connection, motion)
+    if result["motion"] is not None and animation.course is not None:
+        result["motion"]["course"] = animation.course
     return result
 
 
@@ -137,10 +140,10 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
         motion = Motion.from_chunks(layout, chunks)
 
     @cache
-    def surface() -> Surface:
+    def surface(*, is_whole: bool = False) -> Surface:
         mesh = request["mesh"]
         is_open = np.ones(len(mesh["vertices"]), bool)
-        if motion is not None:
+        if motion is not None and not is_whole:
             is_open[motion.covered] = False
         bridge = request["settings"]["bridge"]
         return repaired(mesh).surface(
@@ -150,6 +153,11 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
             skips_hidden=request["skips_hidden"],
         )
 
+    if motion is not None and layout is not None and "course" in layout:
+        whole = surface(is_whole=True)
+        drawn = decals.drawing(request, whole, layout["course"], motion.covered, connection.report)
+        density = partial(schedule.paint_at, drawn.legs, animation.legs)
+        animation = replace(animation, density=density, decals=drawn)
     return _put_channels(request, connection, animation, motion, surface)
 
 
@@ -244,6 +252,7 @@ def _solved(
         surface=surface,
         report=report,
         melts=mode.melts,
+        decals=animation.decals,
     )
 
 

@@ -27,7 +27,8 @@ def read(
     """
     names = mode.stop_names(settings, look)
     reader = pictures.Reader(obj, pose)
-    paints = dict.fromkeys(each.paint for each in names) if look.get("sharp") else {}
+    draws_pictures = look.get("sharp") or settings.get("keep_shape")
+    paints = dict.fromkeys(each.paint for each in names) if draws_pictures else {}
     outlines = {name: reader.paint(name) for name in paints}
     colors: dict[str, Picture | Floats] = {}
     for name in dict.fromkeys(each.color for each in names if each.color):
@@ -53,7 +54,7 @@ def color_names(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list
 def colors_digest(obj: MeshObject, names: list[str]) -> str:
     """Return a digest of these colours. Of an image it holds only how that lies on the object."""
     colors = (
-        pictures.description(obj, name)
+        pictures.description(obj, name, with_colors=True)
         if _is_source(obj, name)
         else lookup.read_color(obj.data, name)
         for name in names

@@ -1,56 +1,103 @@
-"""Add Decal, which opens a file browser and casts the chosen image from the view."""
+"""Add Decal and Add Text, which ask for an image or for words and cast them from the view."""
+
+from typing import Any
 
 import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Object
 
 from ... import scripting
+from ...scripting.decals import TEXT_COLOR
 from ...stored.transports import Transport
 from .. import shown
 from .base import Action, Status, enter_object_mode, select_only, view_aim
 
 
-class DOT_OT_add_decal(Action):
+class _AddsDecal(Action):
+    """An operator that reads the view when it is called, since a dialog then takes its place."""
+
+    role: EnumProperty(
+        name="Use As",
+        description="Which stop of the motion the picture is",
+        items=(
+            ("SOURCE", "Source", "The paint starts as this picture"),
+            ("TARGET", "Target", "The paint arrives as this picture"),
+            ("KEY", "Key", "The paint goes on to this picture, after those that it has"),
+        ),
+    )
+    # These are `add_decal`'s keywords.
+    direction: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
+    up: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
+    location: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def read_view(self, context: Context) -> None:
+        """Aim the picture as the viewport looks."""
+        aim = view_aim(context, shown.mesh_object(context))
+        self.direction = np.negative(aim.rotation[:, 2]).tolist()
+        self.up = aim.rotation[:, 1].tolist()
+        if aim.through is not None:
+            self.location = aim.through.tolist()
+
+    def add(self, obj: Object, **keywords: Any) -> Object:
+        """Add the picture, and return its projector."""
+        raise NotImplementedError
+
+    def act(self, context: Context, transport: Transport) -> None:
+        names = filter(self.properties.is_property_set, ("direction", "up", "location"))
+        aim = {name: getattr(self, name) for name in names}
+        projector = self.add(transport.id_data, role=self.role, name=transport.name, **aim)
+        enter_object_mode(context)
+        select_only(context, projector)
+
+
+class DOT_OT_add_decal(_AddsDecal):
     bl_idname = "dot.add_decal"
     bl_label = "Add Decal"
     bl_description = (
         "Put an image on the mesh, facing the view. Its alpha is the paint, and its colors travel"
     )
 
-    role: EnumProperty(
-        name="Use As",
-        description="Which end of the motion the image is",
-        items=(
-            ("SOURCE", "Source", "The paint starts as this image"),
-            ("TARGET", "Target", "The paint arrives as this image"),
-        ),
-    )
     filepath: StringProperty(name="File Path", description="Image to read", subtype="FILE_PATH")
     filter_image: BoolProperty(default=True, options={"HIDDEN"})
     filter_movie: BoolProperty(default=True, options={"HIDDEN"})
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
-    # These are `add_decal`'s keywords. The view is read before the file browser takes its place.
-    direction: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
-    up: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
-    location: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
 
     def invoke(self, context: Context, event: Event) -> Status:
-        aim = view_aim(context, shown.mesh_object(context))
-        self.direction = np.negative(aim.rotation[:, 2]).tolist()
-        self.up = aim.rotation[:, 1].tolist()
-        if aim.through is not None:
-            self.location = aim.through.tolist()
+        self.read_view(context)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def act(self, context: Context, transport: Transport) -> None:
-        names = filter(self.properties.is_property_set, ("direction", "up", "location"))
-        keywords = {name: getattr(self, name) for name in names}
-        projector = scripting.add_decal(
-            transport.id_data, self.filepath, self.role, name=transport.name, **keywords
+    def add(self, obj: Object, **keywords: Any) -> Object:
+        return scripting.add_decal(obj, self.filepath, **keywords)
+
+
+class DOT_OT_add_text(_AddsDecal):
+    bl_idname = "dot.add_text"
+    bl_label = "Add Text"
+    bl_description = "Type some words, and put them on the mesh as a decal that faces the view"
+    bl_property = "text"
+
+    text: StringProperty(name="Text", description="The words of the decal", default="Text")
+    font: StringProperty(
+        name="Font", description="The font's file. Empty is Blender's own", subtype="FILE_PATH"
+    )
+    color: FloatVectorProperty(
+        name="Color",
+        description="The color of the words",
+        default=TEXT_COLOR,
+        min=0.0,
+        soft_max=1.0,
+        subtype="COLOR",
+    )
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        self.read_view(context)
+        return context.window_manager.invoke_props_dialog(self)
+
+    def add(self, obj: Object, **keywords: Any) -> Object:
+        return scripting.add_text(
+            obj, self.text, font=self.font or None, color=self.color, **keywords
         )
-        enter_object_mode(context)
-        select_only(context, projector)
 
 
-CLASSES = (DOT_OT_add_decal,)
+CLASSES = (DOT_OT_add_decal, DOT_OT_add_text)

@@ -193,6 +193,9 @@ def _add_key(transport: Transport, keys: Rows) -> None:
         {"paint": settings["source"], "frame": settings["frame_start"]},
         {"paint": settings["target"], "frame": settings["frame_end"]},
     ]
+    if settings["keep_shape"]:  # A decal's colours stay with it, however the keys are moved.
+        for end, color in zip(ends, ("source_color", "target_color"), strict=True):
+            end["color"] = getattr(transport, color)
     values.assign(transport, {"key_list": ends})
 
 

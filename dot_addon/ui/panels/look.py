@@ -2,6 +2,7 @@
 
 from bpy.types import Context, UILayout
 
+from ...channels.declarations import SHARP_CHART
 from ...modes import MODES
 from ...properties import values
 from ...stored import records
@@ -19,6 +20,8 @@ class DOT_PT_look(SubPanel):
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
         elsewhere = (*COLOR_SETTINGS, *mode_settings.above_bake(transport))
+        if not transport.path_resolve("keep_shape"):
+            elsewhere += SHARP_CHART.tuned_by
         names = MODES[transport.mode].look_names
         widgets.settings(layout, transport, *(name for name in names if name not in elsewhere))
         record = records.load(transport)

@@ -4,6 +4,7 @@ A mode has one function here, which the type of its first argument selects. The 
 draw the settings that modes share, for any mode that declares them.
 """
 
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -53,7 +54,9 @@ def _transport(mode: TransportMode, transport: Transport) -> Names:
     paints = ["key_list"] if settings["key_list"] else ["source", "target"]
     is_even = keys.given_frames(settings) is None
     frames = _FRAMES if is_even else _FRAMES[1:] if settings["loop"] else ()
-    return Names([*paints, "spread", *frames], [])
+    if settings["keep_shape"]:
+        return Names([*paints, "keep_shape", "turns", *frames], ["spread"])
+    return Names([*paints, "spread", *frames], ["keep_shape"])
 
 
 @names.register
@@ -122,6 +125,7 @@ def draw(layout: UILayout, transport: Transport, shown: list[str]) -> None:
         if name == "key_list":
             count = len(transport.path_resolve(name))
             layout.label(text=f"Through {count} keys", icon="KEYFRAME")
+            _draw_decal_buttons(layout, ["key"])
         elif name not in _FRAMES:
             widgets.settings(layout, transport, name)
             _draw_first_step(layout, transport, name, shown)
@@ -138,9 +142,15 @@ def _draw_first_step(layout: UILayout, transport: Transport, name: str, shown: l
         widgets.button(layout, "dot.add_spot", f"Place {name.title()}", "EYEDROPPER", path=path)
     ends = [each for each in ("source", "target") if each in shown]
     if "source" in ends and name == ends[-1]:
-        row = widgets.labeled_row(layout, "Add Decal")
-        for end in ends:
-            widgets.button(row, "dot.add_decal", end.title(), role=end.upper())
+        _draw_decal_buttons(layout, ends)
+
+
+def _draw_decal_buttons(layout: UILayout, roles: Sequence[str]) -> None:
+    """Draw Add Decal for each role, and beside each the button of Add Text."""
+    row = widgets.labeled_row(layout, "Add Decal")
+    for role in roles:
+        widgets.button(row, "dot.add_decal", role.title(), role=role.upper())
+        widgets.button(row, "dot.add_text", "", "FONT_DATA", role=role.upper())
 
 
 class DOT_PT_motion(SubPanel):

@@ -49,6 +49,7 @@ class DOT_PT_paint_sources(SubPanel):
             row = layout.row(align=True)
             row.prop(source, "projector")
             button(row, "dot.projector_add", "", "ADD")
+            layout.prop(source, "wrap")
         if source.kind in ("ATTRIBUTE", "TEXTURE", "PROJECTED_IMAGE"):
             layout.prop(source, "channel")
         layout.prop(source, "invert")
@@ -63,9 +64,17 @@ def _draw_origin(layout: UILayout, obj: MeshObject, source: PaintSource) -> None
     elif source.kind == "SPOT":
         layout.prop(source, "projector", text="Empty")
     elif source.kind == "PROJECTED_SHAPE":
-        layout.prop(source, "shape")
-        if source.shape is not None and source.shape.type == "CURVE":
+        if source.shapes is None:
+            layout.prop(source, "shape")
+        if source.shape is None:
+            layout.prop(source, "shapes")
+        if source.shape is not None and source.shape.type == "FONT":
+            layout.prop(source.shape.data, "body", text="Text")
+            layout.template_ID(source.shape.data, "font", open="font.open")
+        elif source.shape or source.shapes:
             layout.prop(source, "stroke")
+        if source.shape is not None and source.shape.active_material is None:
+            layout.prop(source.shape, "color")
     else:
         layout.template_ID(source, "image", open="image.open")
         if source.kind == "TEXTURE":

@@ -7,7 +7,7 @@ from ...materials import bounces, mixer_groups, slots, swap
 from ...materials.styles import STYLES, Style
 from ...modes import MODES
 from ...player import colors
-from ...stored import records
+from ...stored import atlases, records
 from ...stored.records import Record
 from ...stored.transports import Transport
 from .. import styling
@@ -89,7 +89,7 @@ def _draw_colors(
     widgets.settings(layout, transport, *look.COLOR_SETTINGS)
     if record is not None and set(look.COLOR_SETTINGS) & set(MODES[record.mode].look_names):
         look.draw_update(layout, transport, record)
-        if COLOR_CHANGE.name in record.stacks:
+        if COLOR_CHANGE.name in record.stacks or atlases.roles(record):
             slider(layout, transport, "color_start")
             slider(layout, transport, "color_end")
     if colors.find_ramp(transport) is None:

@@ -53,7 +53,8 @@ VALUES = {
     "potential": "OBJECT",
 }
 # Allow Proxy matters only past 250,000 painted vertices. Its test in modes/ lowers that limit.
-TESTED_ELSEWHERE = {"proxy"}
+# The others matter only to decals, whose tests are in sharp/.
+TESTED_ELSEWHERE = {"keep_shape", "turns", "surface_tension", "proxy"}
 # Every mode has a Quality, but a Reveal has no iteration for it to stop.
 # In a Flow, Sharp acts only on a picture, which sharp/test_melting.py has.
 NOT_SOLVED = {"REVEAL": {"quality"}, "FLOW": {"sharp"}}
