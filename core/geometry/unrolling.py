@@ -240,10 +240,10 @@ class Patch:
         ends = bridges[:, 1:].ravel()
         agreement = _dot(self.planes[ends], self.planes[starts].conj())
         transports = unit(agreement)
-        spans = self.mesh.points[ends] - self.mesh.points[starts]
-        vectors = _dot(self.planes[starts], spans) + _dot(self.planes[ends], spans) / transports
+        halves = (self.mesh.points[ends] - self.mesh.points[starts]) / 2
+        vectors = _dot(self.planes[starts], halves) + _dot(self.planes[ends], halves) / transports
         weights = np.maximum(abs(agreement) - _OPPOSED, 1e-3) ** 2
-        return _Edges(starts, ends, weights, vectors / 2, transports, np.zeros(len(ends), bool))
+        return _Edges(starts, ends, weights, vectors, transports, np.zeros(len(ends), bool))
 
 
 def clean_vertices(surface: Surface) -> Ints:
