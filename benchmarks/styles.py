@@ -29,7 +29,7 @@ def main() -> None:
             seconds.setdefault(name, []).append(time.process_time() - began)
     for name, (few, many) in seconds.items():
         print(
-            f"{name} on {_COUNTS[1]} objects: {many:.2f} s, which is {many / few:.1f} times as long "
+            f"{name} on {_COUNTS[1]} objects: {many:.2f} s, or {many / few:.1f} times as long "
             f"as on {_COUNTS[0]}"
         )
 

@@ -50,6 +50,27 @@ def unshare_action(copy: NodeTree, original: NodeTree) -> None:
         copy.animation_data.action = action.copy()
 
 
+def copy_animation(source: NodeTree, path: str, target: NodeTree, new_path: str) -> bool:
+    """Give a path of one tree the keys and drivers of a path of another. Return whether it had any.
+
+    The target must have no action but what this function gave it, from the same source.
+    """
+    old, new = source.animation_data, target.animation_data_create()
+    assert old is not None and new is not None
+    drivers = [curve for curve in old.drivers if curve.data_path == path]
+    for curve in drivers:
+        new.drivers.from_existing(src_driver=curve).data_path = new_path
+    keyed = [each for each in versions.fcurves(source) if each.data_path == path and not each.mute]
+    if keyed and new.action is None:
+        versions.assign_copy_of_action(old, new)
+        for curve in versions.fcurves(target):
+            curve.mute = True
+    for curve in (each for each in versions.fcurves(target) if keyed and each.data_path == path):
+        curve.data_path = new_path
+        curve.mute = False
+    return bool(drivers or keyed)
+
+
 def remove_with_keys(trees: Collection[NodeTree]) -> None:
     """Remove node groups, and the actions that only they had."""
     actions = {tree.animation_data.action for tree in trees if tree.animation_data}

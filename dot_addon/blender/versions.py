@@ -21,6 +21,13 @@ def fcurves(owner: ID) -> list[FCurve]:
     return [] if bag is None else list(bag.fcurves)
 
 
+def assign_copy_of_action(source: AnimData, target: AnimData) -> None:
+    """Give the target a copy of the source's action and, from 4.4 on, the same slot of it."""
+    target.action = source.action.copy()
+    if bpy.app.version >= (4, 4):
+        target.action_slot = target.action.slots[source.action_slot.identifier]
+
+
 def action_curves(action: ID) -> list[FCurve]:
     """Return all the F-curves of an action, whichever slot they belong to."""
     strips = [strip for layer in getattr(action, "layers", ()) for strip in layer.strips]

@@ -24,7 +24,7 @@ from bpy.types import (
 )
 
 from ..blender import ramps, rna
-from ..blender.nodes import Builder, set_constant, socket, tree_of
+from ..blender.nodes import Builder, copy_animation, set_constant, socket, tree_of
 from . import edits
 
 Scope: TypeAlias = tuple[ShaderNodeGroup, ...]  # the Group nodes that lead to a tree, from outside
@@ -177,6 +177,7 @@ class Reader:
         self._tree = tree_of(material)
         self._opacity_of = cache(self._opacity_of)  # type: ignore[method-assign]
         self._ground_of = cache(self._ground_of)  # type: ignore[method-assign]
+        self._unlinked = cache(self._unlinked)  # type: ignore[method-assign]
         self._copy_of = cache(self._copy_of)  # type: ignore[method-assign]
 
     @cached_property
@@ -318,7 +319,7 @@ class Reader:
         return self.build.math("ADD", self.inside(found), 0.0)  # which turns it into a number
 
     def _unlinked(self, inlet: NodeSocket) -> Value:
-        """Return the value of a free input, and follow it if it is animated or a colour."""
+        """Return the value of a free input, and follow it if it is animated."""
         constant = _constant(inlet)
         if not hasattr(constant, "__len__"):
             if not self._varies(inlet):
@@ -329,9 +330,14 @@ class Reader:
         else:
             holder = self.build.add("ShaderNodeVectorMath", {1: (0.0, 0.0, 0.0)}).inputs[0]
         set_constant(holder, constant)
-        if self._varies(inlet) or inlet.type == "RGBA":
+        if self._varies(inlet):
             path = inlet.path_from_id("default_value")
-            drive(holder, "default_value", *_address(inlet.id_data, path, self._material))
+            # A driver that read the material from a group inside it would be a dependency cycle.
+            own_path = holder.path_from_id("default_value")
+            if inlet.id_data != self._tree or not copy_animation(
+                self._tree, path, self.build.tree, own_path
+            ):
+                drive(holder, "default_value", *_address(inlet.id_data, path, self._material))
         return holder.node.outputs[0]
 
     def _copy_of(self, node: Node, scope: Scope) -> dict[NodeSocket, NodeSocket]:

@@ -181,24 +181,30 @@ def test_no_style_fills_a_hole(style, tmp_path):
         assert alpha[UPPER].max() < 0.02 and alpha[LOWER].max() > 0.98
 
 
-@pytest.mark.parametrize("in_group", [False, True])
-def test_paint_follows_keyed_alpha(in_group, tmp_path):
+@pytest.mark.parametrize("kind", ["keyed", "driven", "keyed in a group"])
+def test_paint_follows_animated_alpha(kind, tmp_path, capfd):
     def fading(build):
         shader = principled(build, 1.0)
+        if kind == "driven":
+            shader.node.inputs["Alpha"].driver_add(
+                "default_value"
+            ).driver.expression = "(5-frame)/2"
+            return shader
         for frame, value in ((3, 1), (5, 0)):
             shader.node.inputs["Alpha"].default_value = value
             shader.node.inputs["Alpha"].keyframe_insert("default_value", frame=frame)
         return shader
 
     material, build = new_material()
-    output(build, grouped(build, fading) if in_group else fading(build))
+    output(build, grouped(build, fading) if "group" in kind else fading(build))
     dressed(material).location.x = 5
     obj = dressed(material)
     before = snapshot()
     reveal(obj, "A", 1, 3)
-    mix_material(obj, "INK", opacity=1)
+    mix_material(obj, "LIQUID")
     alphas = [render_rgba(tmp_path, frame)[LOWER][..., 3].mean() for frame in (3, 4, 5)]
     assert_allclose(alphas, (1, 0.5, 0), atol=0.1)
+    assert "Dependency cycle" not in "".join(capfd.readouterr())
     clear(obj)
     assert snapshot() == before
 
