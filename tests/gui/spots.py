@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
+from bl_ext.user_default.surface_transport.dot_addon.ui.live import live_preview
 from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
 
 
@@ -35,12 +36,25 @@ def a_click_places_a_spot(hands):
     yield from hands.screenshot("spots-1-placed")
 
 
+def live_preview_draws_them_on_a_finer_mesh(hands):
+    bpy.context.window_manager.surface_transport_live = True
+    yield from hands.until(lambda: live_preview.solved or live_preview.error, "it was solved", 60)
+    yield from hands.screenshot("spots-2-preview", settle=2)
+    assert len(live_preview.solved.meshes[0].vertices) > 1000
+    bpy.context.window_manager.surface_transport_live = False
+
+
 def the_spots_bake(hands):
     cube().surface_transport.quality = "DRAFT"
     yield from hands.push("dot.bake")
     yield from hands.until(lambda: bakes(cube()) and not session.job, "it was baked")
     assert not bakes(cube())[0].warnings
-    yield from hands.screenshot("spots-2-baked", settle=2)
+    yield from hands.screenshot("spots-3-baked", settle=2)
 
 
-STEPS = (escape_adds_no_spot, a_click_places_a_spot, the_spots_bake)
+STEPS = (
+    escape_adds_no_spot,
+    a_click_places_a_spot,
+    live_preview_draws_them_on_a_finer_mesh,
+    the_spots_bake,
+)

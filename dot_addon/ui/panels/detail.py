@@ -18,9 +18,8 @@ class DOT_PT_detail(SubPanel):
         layout = self.layout
         assert layout is not None
         transport = shown.transport(context)
-        if shown.is_left_to_panel(
-            transport, "detail"
-        ):  # The property itself is off until the click.
+        # The property itself stays off until the first click on Bake.
+        if shown.is_left_to_panel(transport, "detail"):
             layout.operator("dot.turn_off_detail", text="", icon="CHECKBOX_HLT", emboss=False)
         else:
             layout.prop(transport, "detail", text="")
