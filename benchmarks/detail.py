@@ -40,8 +40,8 @@ def report() -> None:
     still = _playback(can)
     can.modifiers.new("Wave", "WAVE")
     print(
-        f"Playback of {result.solved_vertices:,} fine vertices, shaded smooth: {still:.1f} ms a "
-        f"frame, and {_playback(can):.1f} ms while the mesh deforms (target 10)",
+        f"Playback of {result.solved_vertices:,} fine vertices, shaded smooth (target 10 ms): "
+        f"{still}, and {_playback(can)} while the mesh deforms",
         flush=True,
     )
 
@@ -65,8 +65,11 @@ def _file_size() -> int:
         return path.stat().st_size
 
 
-def _playback(obj: Any) -> float:
-    return float(1e3 * np.median([play(obj, frame) for frame in range(1, 49)]))
+def _playback(obj: Any) -> str:
+    began = time.process_time()
+    frames = [play(obj, frame) for frame in range(1, 49)]
+    processor = (time.process_time() - began) / len(frames)
+    return f"{1e3 * np.median(frames):.1f} ms a frame ({1e3 * processor:.1f} of CPU)"
 
 
 if __name__ == "__main__":

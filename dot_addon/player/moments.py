@@ -1,5 +1,6 @@
 """The nodes that pick stored moments by the live controls, and mix them."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -79,10 +80,20 @@ class Moments:
         if self.record.detail is None:
             return alpha
         # The same nodes play the fine mesh, on which it is a float.
-        marker = self.build.attribute(holders.REACHED, "BOOLEAN").node
-        inputs: Inputs = {0: nodes.socket(marker.outputs, "Exists"), 1: alpha}
-        inputs[2] = self.build.attribute(name.outputs[0], "FLOAT")
+        inputs: Inputs = {
+            0: self._is_fine,
+            1: alpha,
+            2: self.build.attribute(name.outputs[0], "FLOAT"),
+        }
         return self.build.add("GeometryNodeSwitch", inputs, input_type="FLOAT").outputs[0]
+
+    @cached_property
+    def _is_fine(self) -> NodeSocket:
+        """Whether the mesh is a fine one. It is one value, since a switch by a field is slow."""
+        marker = self.build.attribute(holders.REACHED, "BOOLEAN").node
+        given = self.build.add("NodeGroupInput").outputs[0]
+        inputs: Inputs = {"Geometry": given, "Value": nodes.socket(marker.outputs, "Exists")}
+        return self.build.add("GeometryNodeSampleIndex", inputs, data_type="BOOLEAN").outputs[0]
 
     def _on_timeline(self) -> _Mix:
         """Return the two moments round Progress."""

@@ -67,6 +67,7 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
     yield from add_decal(hands, 0.8, file)
     assert len((yield from pixels_of(hands, "decal-5-both", 2))) > 1000
     bpy.context.view_layer.objects.active = bpy.data.objects["Cube"]
+    active().select_set(True)
     active().surface_transport.quality = "DRAFT"
     yield from hands.push("dot.bake")
     yield from hands.until(lambda: bakes(active()) and not session.job, "it was baked")
