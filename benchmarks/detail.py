@@ -66,10 +66,12 @@ def _file_size() -> int:
 
 
 def _playback(obj: Any) -> str:
-    began = time.process_time()
-    frames = [play(obj, frame) for frame in range(1, 49)]
-    processor = (time.process_time() - began) / len(frames)
-    return f"{1e3 * np.median(frames):.1f} ms a frame ({1e3 * processor:.1f} of CPU)"
+    times = []
+    for frame in range(1, 49):
+        began = time.process_time()
+        times.append((play(obj, frame), time.process_time() - began))
+    elapsed, processor = 1e3 * np.median(times, axis=0)
+    return f"{elapsed:.1f} ms a frame ({processor:.1f} of CPU)"
 
 
 if __name__ == "__main__":
