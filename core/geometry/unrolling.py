@@ -34,6 +34,8 @@ _OPPOSED = 0.7  # A bridge whose planes agree less, of 2, joins the two sides of
 # least gap that counts as a seam.
 _STIFF_MARGIN = 0.12
 _SEAM = 0.1
+_WIDEST_CLOSED = 0.6  # The gap behind a cube's corner is no wider, on any one edge.
+_MOST_SHRUNK = 0.85  # No place is nearer to the origin than this share of its distance.
 _LEAST_STIFFNESS = 1e-4
 
 
@@ -146,22 +148,27 @@ class Patch:
 
     def unrolled(self, vertex: int, radius: float) -> Chart:
         """Return the chart of all that is within `radius` of a vertex, which is its origin."""
-        source = np.zeros(self.mesh.size)
+        size = self.mesh.size
+        source = np.zeros(size)
         source[vertex] = 1
-        heat = self._heat.solve(source)
+        heat = np.maximum(self._heat.solve(source), TINY)
         turns = unit(self._turned_heat.solve(source.astype(complex)))
         # Each vertex takes the mean, by heat, of the places that its neighbours give it.
         edges = self._edges
         steps = edges.weights * edges.laid(turns)
-        brought = _sums(edges.ends, heat[edges.starts] * steps, self.mesh.size)
-        brought -= _sums(edges.starts, heat[edges.ends] * steps, self.mesh.size)
-        places = _solved(self._heat, brought) / np.maximum(heat, 1e-300)
-        radii = _distances(self._graph, np.array([vertex]), radius) / _ZIGZAG
-        is_near = np.isfinite(radii) & (abs(places - places[vertex]) < radius)
-        kept = np.flatnonzero(widened(self._joined, is_near, rings=_RINGS))
-        return Chart(
-            kept, places[kept] - places[vertex], turns[kept], np.minimum(radii[kept], radius)
-        )
+        brought = _sums(edges.ends, heat[edges.starts] * steps, size)
+        brought -= _sums(edges.starts, heat[edges.ends] * steps, size)
+        places = _solved(self._heat, brought) / heat
+        # On a seam the places from its two sides cancel, but their squares do not.
+        squares = abs(steps) ** 2 / edges.weights
+        outward = heat[edges.starts] * (squares + 2 * (places[edges.starts].conj() * steps).real)
+        inward = heat[edges.ends] * (squares - 2 * (places[edges.ends].conj() * steps).real)
+        brought = _sums(edges.ends, outward, size) + _sums(edges.starts, inward, size)
+        radii = np.sqrt(np.maximum(self._heat.solve(brought.real) / heat, 0))
+        radii = np.maximum(radii, _distances(self._graph, np.array([vertex]), radius) / _ZIGZAG)
+        kept = np.flatnonzero(widened(self._joined, radii <= max(radius, radii[vertex]), rings=_RINGS))
+        least_radii = np.minimum(radii[kept], radius) - radii[vertex]
+        return Chart(kept, places[kept] - places[vertex], turns[kept], least_radii)
 
     def relaxed(self, chart: Chart, corners: Complexes, turn: complex = 1) -> Chart:
         """Return a chart that stretches least under a label, and lies where this one does.
@@ -183,7 +190,8 @@ class Patch:
         # Behind a corner the two sides of a gap are turned apart, and it is closed. A seam is a
         # gap that is wider than such a turn accounts for.
         parting = abs(chart.turns[starts] - chart.turns[ends] * edges.transports)
-        unexplained = edges.gaps(chart) - 1.5 * parting * abs(chart.outward[starts])
+        explained = np.minimum(1.5 * parting * abs(chart.outward[starts]), _WIDEST_CLOSED * radius)
+        unexplained = edges.gaps(chart) - explained
         holding = np.exp(-((np.maximum(unexplained, 0) / (_SEAM * radius)) ** 2))
         weights = edges.weights * holding * np.minimum(stiffness[starts], stiffness[ends])
         edges = edges._replace(weights=weights)
@@ -197,6 +205,8 @@ class Patch:
             fits = weights * (places[ends] - places[starts]) * edges.vectors.conj()
             total = _sums(starts, fits, size) + _sums(ends, fits / edges.transports, size)
             turns = unit(total + 1e-10 * radius**2 * pull * turns)
+        # Round a thin part or a loop of parts, ground from far away could fold in under the label.
+        places = unit(places) * np.maximum(abs(places), _MOST_SHRUNK * chart.least_radii)
         return chart._replace(places=places, turns=turns)
 
     def is_whole(self, chart: Chart, radius: float) -> Bools:
