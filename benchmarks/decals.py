@@ -45,6 +45,7 @@ def _cost(*, is_released: bool) -> tuple[float, int, int, int]:
 
     from surface_transport import dot_addon
 
+    dot_addon.register()
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.mesh.primitive_cylinder_add(vertices=192, radius=0.6)
     can: Any = bpy.context.object

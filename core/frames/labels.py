@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+from scipy.spatial import Delaunay, KDTree
 
 from ..arrays import Bools, Complexes, Floats, Ints
 from ..geometry.submesh import widened
@@ -355,12 +355,19 @@ def _bend(patch: Patch, stop: _Stop) -> Callable[[Floats], Floats]:
     across = np.linalg.pinv(label.projector[:3, :3])[:2] * size[:, None]
     cosines = np.linalg.det(across @ np.stack([planes.real, planes.imag], axis=2))
     is_facing = cosines >= min(_FOLDED, cosines.max())
-    nearest = NearestNDInterpolator(places[is_facing], bends[is_facing])
-    bends[~is_facing] = nearest(places[~is_facing])
     # Points far round the chart keep all of its neighbours within the triangles.
     far = 10 * abs(places).max() * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    linear = LinearNDInterpolator(np.vstack([places, far]), np.vstack([bends, nearest(far)]), 0.0)
-    return lambda at: np.asarray(linear(at))
+    mesh = Delaunay(np.vstack([places, far]))
+    bends = bends[is_facing][KDTree(places[is_facing]).query(mesh.points)[1]]
+
+    def bend(at: Floats) -> Floats:
+        faces = mesh.find_simplex(at)
+        maps = mesh.transform[faces]
+        weights = np.einsum("nij,nj->ni", maps[:, :2], at - maps[:, 2])
+        weights = np.column_stack([weights, 1 - weights.sum(axis=1)]).clip(0, 1)
+        return np.asarray(np.einsum("nc,nck->nk", weights, bends[mesh.simplices[faces]]))
+
+    return bend
 
 
 def _on_callers(patch: Patch, chart: Chart) -> tuple[Ints, Ints]:

@@ -166,7 +166,9 @@ class Patch:
         brought = _sums(edges.ends, outward, size) + _sums(edges.starts, inward, size)
         radii = np.sqrt(np.maximum(self._heat.solve(brought.real) / heat, 0))
         radii = np.maximum(radii, _distances(self._graph, np.array([vertex]), radius) / _ZIGZAG)
-        kept = np.flatnonzero(widened(self._joined, radii <= max(radius, radii[vertex]), rings=_RINGS))
+        kept = np.flatnonzero(
+            widened(self._joined, radii <= max(radius, radii[vertex]), rings=_RINGS)
+        )
         least_radii = np.minimum(radii[kept], radius) - radii[vertex]
         return Chart(kept, places[kept] - places[vertex], turns[kept], least_radii)
 

@@ -1,5 +1,6 @@
 """Packs cells into the two images of `layout`, as PNG files that Blender can take as they are."""
 
+import math
 import struct
 import zlib
 from collections.abc import Sequence
@@ -44,7 +45,7 @@ def layout_of(cells: Sequence[Cell], morphs: Sequence[Cell] = ()) -> AtlasLayout
     }
     if morphs:
         small_width, small_height = morphs[0].size.tolist()
-        columns = len(cells) * width // small_width
+        columns = max(len(cells) * width // small_width, math.isqrt(len(morphs)))
         layout["morphs"] = {
             "columns": columns,
             "rows": -(-len(morphs) // columns),
@@ -56,9 +57,11 @@ def layout_of(cells: Sequence[Cell], morphs: Sequence[Cell] = ()) -> AtlasLayout
 
 def size_of(layout: AtlasLayout) -> tuple[int, int]:
     """Return the width and the height of the images."""
-    morphs = layout.get("morphs")
-    above = morphs["rows"] * morphs["height"] if morphs else 0
-    return layout["cells"] * layout["width"], layout["height"] + above
+    width, height = layout["cells"] * layout["width"], layout["height"]
+    if morphs := layout.get("morphs"):
+        width = max(width, morphs["columns"] * morphs["width"])
+        height += morphs["rows"] * morphs["height"]
+    return width, height
 
 
 def rectangles(layout: AtlasLayout, numbers: Ints) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...core import frames
 from ...core.arrays import Floats, Ints
 from ..images.raster import rasterize
-from . import atlas, cells, outlines, pictures
+from . import cells, outlines, pictures
 from .cells import Cell
 from .layout import FARTHEST
 from .mesh import Mesh
@@ -31,10 +31,9 @@ class Cutout(NamedTuple):
 
 
 def of_stops(
-    mesh: Mesh, stops: Sequence[Stop], slides: Sequence[frames.Slide], peak: float
+    mesh: Mesh, stops: Sequence[Stop], slides: Sequence[frames.Slide], peak: float, most_pixels: int
 ) -> list[Cutout]:
     """Return the cutout of each stop. Those that look alike share one cell."""
-    most_pixels = min(atlas.LARGEST_CELL, atlas.WIDEST // len(stops))
     ends = [_End(mesh, slides[0], 0), *(_End(mesh, slide, -1) for slide in slides)]
     drawn = [_cut(*each, peak, most_pixels) for each in zip(stops, ends, strict=True)]
     colored = pictures.colored(stops)
@@ -115,7 +114,7 @@ def _cut(stop: Stop, end: _End, peak: float, most_pixels: int) -> Cutout:
     zoom = (most_pixels - 8) / _GROWTH / max(top - bottom, right - left)
     if zoom < 1:
         height, width = (math.ceil(zoom * each) for each in layers[0].shape[:2])
-        layers = [pictures.resized(each, height, width) for each in layers]
+        layers = [pictures.shrunk(each, height, width) for each in layers]
     rim = max(RIM * max(layers[0].shape[:2]), _LEAST_RIM)
     margin = math.ceil(_MARGIN * rim) + 1
     box = box + np.outer((-margin, margin), np.ptp(box, axis=0) / layers[0].shape[1::-1])

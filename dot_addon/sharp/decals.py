@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from .rings import Sample
 
 _WIDEST_EDGE = 2.0  # rims. On the vertices the outline is an edge wide, but stays within the cell.
 _HIDDEN = -2.5  # This added to a distance hides the deepest paint, on the vertices too.
+_ROUGH_PIXELS = 400  # along a cell's side in a rough drawing
 _MOST_SWEEPS = 8  # times between two moments at which the paint is drawn for its trail
 
 
@@ -176,7 +177,9 @@ class DecalDrawing:
             surface, labels, landings, routes, course["turns"], lambda share: report(share / 2)
         )
         self._peak = max(float(each["tiles"][WHOLE].max()) for each in _outlines(stops))
-        decals = cutouts.of_stops(mesh, stops, slides, self._peak)
+        most_pixels = min(atlas.LARGEST_CELL, atlas.WIDEST // len(stops))
+        most_pixels = _ROUGH_PIXELS if tension is None else most_pixels
+        decals = cutouts.of_stops(mesh, stops, slides, self._peak, most_pixels)
         self._pictures = list({id(each.cell): each.cell for each in decals}.values())
 
         is_near = np.zeros(len(mesh.points), bool)
@@ -190,7 +193,7 @@ class DecalDrawing:
         if len(covered):
             cuts = Obstacle(mesh, covered, 2 * edge_length).ramp
 
-        self._morphs: list[Cell] = []
+        self._morphs: dict[tuple[int, int], list[Cell]] = {}  # by the `id` of the two ends
         self.legs: list[Leg] = []
         for index, (slide, ends) in enumerate(zip(slides, pairwise(decals), strict=True)):
             report((1 + index / len(slides)) / 2)
@@ -212,8 +215,8 @@ class DecalDrawing:
     @cached_property
     def layout(self) -> Layout:
         """What the player needs in order to read the channels and the images."""
-        cells = atlas.layout_of(self._pictures, self._morphs)
-        numbers = {id(each): index + 1 for index, each in enumerate(self._pictures + self._morphs)}
+        cells = atlas.layout_of(self._pictures, self._cells[len(self._pictures) :])
+        numbers = {id(each): index + 1 for index, each in enumerate(self._cells)}
         legs: list[DecalLeg] = [
             {
                 "angle": leg.slide.angle,
@@ -246,20 +249,25 @@ class DecalDrawing:
         """Yield the PNG file of each image that the layout lists."""
         layout = self.layout["atlas"]
         assert layout is not None
-        return (
-            atlas.image(layout, self._pictures + self._morphs, each) for each in layout["images"]
-        )
+        return (atlas.image(layout, self._cells, each) for each in layout["images"])
+
+    @property
+    def _cells(self) -> list[Cell]:
+        """All the cells, in the order of their numbers."""
+        return [*self._pictures, *chain(*self._morphs.values())]
 
     def _morph(self, first: Cell, last: Cell, boxes: Floats, tension: float) -> list[Cell]:
-        """Add the cells that lie between two, and return them. One outline needs none."""
+        """Return the cells that lie between two. If they have one outline, there are none."""
         if cutouts.has_same_outline(first, last):
             return []
         sizes = np.array([each.size for each in self._pictures])
         aspect = np.exp(np.log(sizes / sizes[:, ::-1]).mean(axis=0))
         size = np.clip(np.sqrt(morphs.PIXELS * aspect), 4, sizes.max(axis=0)).astype(int)
-        found = list(morphs.between((first, last), np.ptp(boxes, axis=1), size, tension))
-        self._morphs += found
-        return found
+        pair = id(first), id(last)
+        if pair not in self._morphs:
+            steps = morphs.between((first, last), np.ptp(boxes, axis=1), size, tension)
+            self._morphs[pair] = list(steps)
+        return self._morphs[pair]
 
 
 def _split(share: float, steps: int) -> tuple[int, float]:

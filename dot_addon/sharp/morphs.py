@@ -36,7 +36,7 @@ def between(ends: tuple[Cell, Cell], boxes: Floats, size: Ints, tension: float) 
     """
     width, height = size
     rim = cutouts.rim_in(size)
-    layers = [_shrunk(_layers(each), height, width) for each in ends]
+    layers = [pictures.shrunk(_layers(each), height, width) for each in ends]
     shapes = [each[..., 0] for each in layers]
     outline = sum(np.hypot(*np.gradient(each)).sum() for each in shapes)
     area = sum(each.sum() for each in shapes)
@@ -67,13 +67,6 @@ def _layers(cell: Cell) -> Floats:
     distance, level = cell.outline
     colors = () if cell.colors is None else (cell.colors,)
     return np.dstack([distance > 0, distance, level, *colors]).astype(np.float32)
-
-
-def _shrunk(pixels: Floats, height: int, width: int) -> Floats:
-    while pixels.shape[0] >= 2 * height and pixels.shape[1] >= 2 * width:
-        even = (2 * (each // 2) for each in pixels.shape[:2])
-        pixels = pictures.halved(pictures.resized(pixels, *even))
-    return pictures.resized(pixels, height, width)
 
 
 def _transport(shapes: list[Floats], stroke: float) -> tuple[Floats, Floats, Ints]:

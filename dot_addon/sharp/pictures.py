@@ -147,6 +147,13 @@ def resized(pixels: Floats, height: int, width: int) -> Floats:
     return result
 
 
+def shrunk(pixels: Floats, height: int, width: int) -> Floats:
+    """Return what `resized` does, but with every pixel counted in a much smaller picture."""
+    while pixels.shape[0] >= 2 * height and pixels.shape[1] >= 2 * width:
+        pixels = halved(resized(pixels, *(2 * (each // 2) for each in pixels.shape[:2])))
+    return resized(pixels, height, width)
+
+
 def halved(pixels: Floats) -> Floats:
     """Return the mean of each square of four pixels (height, width, C)."""
     height, width, _ = pixels.shape

@@ -78,6 +78,18 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
     yield from hands.screenshot("decal-6-baked", settle=2)
 
 
+def typed_words_become_the_target(hands):
+    yield from hands.push("dot.add_text", 0.9)
+    for key in ("H", "i", "Return"):
+        yield from hands.press(key)
+    yield from hands.screenshot("decal-7-dialog")
+    yield from hands.press("Return")
+    yield from hands.until(lambda: active().name.startswith("Hi"), "the words were added", 30)
+    yield from hands.screenshot("decal-8-text")
+    bpy.context.view_layer.objects.active = bpy.data.objects["Cube"]
+    assert active().surface_transport.target == "Hi"
+
+
 def a_preset_is_one_undo_step(hands):
     yield from hands.choose_preset("Energy")
     yield from hands.until(lambda: active().surface_transport.trail, "Energy was chosen", 10)
@@ -91,4 +103,5 @@ STEPS = (
     a_decal_lands_only_on_the_first_surface,
     the_second_decal_goes_round_a_corner_and_bakes,
     a_preset_is_one_undo_step,
+    typed_words_become_the_target,
 )

@@ -8,6 +8,7 @@ from bpy.types import Context, Event, Object
 
 from ... import scripting
 from ...scripting.decals import TEXT_COLOR
+from ...stored import members
 from ...stored.transports import Transport
 from .. import shown
 from .base import Action, Status, enter_object_mode, select_only, view_aim
@@ -32,7 +33,10 @@ class _AddsDecal(Action):
 
     def read_view(self, context: Context) -> None:
         """Aim the picture as the viewport looks."""
-        aim = view_aim(context, shown.mesh_object(context))
+        transport = shown.find_transport(context)
+        objects = members.present(transport) if transport else [shown.mesh_object(context)]
+        aims = [view_aim(context, each) for each in objects]
+        aim = next((each for each in aims if each.through is not None), aims[0])
         self.direction = np.negative(aim.rotation[:, 2]).tolist()
         self.up = aim.rotation[:, 1].tolist()
         if aim.through is not None:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from scenes import sheet
 
-from surface_transport.dot_addon import TransportWarning, add_decal, bake
+from surface_transport.dot_addon import TransportWarning, add_decal, add_text, bake, is_stale
 from surface_transport.dot_addon.blender import meshes
 from surface_transport.dot_addon.paints import lookup
 
@@ -128,3 +128,53 @@ def test_any_image_that_blender_opens_is_a_decal(tmp_path, monkeypatch, mode, si
     add_decal(obj, name, direction=DOWN, size=0.6)
     monkeypatch.chdir(tmp_path.parent)
     assert source_paint(obj).max() == pytest.approx(1)
+
+
+def test_a_decal_across_a_fold_is_whole():
+    vertices, faces = scenes.quads(61)
+    x, y, _ = np.array(vertices).T
+    # The sheet doubles back under itself for a tenth of its length.
+    along = np.interp(x, (0, 0.5, 0.6, 1), (0, 0.5, 0.4, 0.8))
+    obj = scenes.add_mesh(np.c_[along, y, np.interp(x, (0.5, 0.6), (0, -0.04))].tolist(), faces)
+    add_decal(
+        obj, logos.image(logos.disc(radius=1)), direction=DOWN, location=(0.45, 0.5, 0), size=0.6
+    )
+    assert source_paint(obj)[np.hypot(x - 0.45, y - 0.5) < 0.26].min() > 0.99
+
+
+def test_words_have_their_color_and_can_be_changed():
+    obj = sheet(21)
+    add_text(obj, "I", color=(0, 1, 0), direction=DOWN, location=scenes.START, size=0.4)
+    add_text(obj, "I", "TARGET", color=(0, 0, 1), direction=DOWN, location=scenes.END, size=0.4)
+    bake(obj, frame_end=3)
+    assert scenes.played(obj, 1, "dot_color")[21 * 10 + 5, :3].argmax() == 1
+    assert scenes.played(obj, 3, "dot_color")[21 * 10 + 15, :3].argmax() == 2
+    assert not is_stale(obj)
+    obj.surface_transport_paints[0].shape.data.body = "O"
+    assert is_stale(obj)
+
+
+def test_bad_words_are_refused_and_nothing_is_left(tmp_path):
+    obj = sheet(5)
+    (tmp_path / "font.ttf").write_text("no font")
+    scenes.refused(obj, "text must be", add_text, text=" ")
+    scenes.refused(obj, "cannot read a font", add_text, text="A", font=tmp_path / "font.ttf")
+    scenes.refused(obj, "role must be", add_text, text="A", role="MIDDLE")
+    assert not bpy.data.curves and bpy.data.objects.keys() == [obj.name]
+
+
+def test_a_collection_of_curves_keeps_their_places_and_colors():
+    obj = sheet(21)
+    drawing = bpy.data.collections.new("logo.svg")
+    for x, color in ((-1, (1, 0, 0, 1)), (1, (0, 0, 1, 1))):
+        bpy.ops.curve.primitive_bezier_circle_add(location=(x, 0, 0))
+        circle = bpy.context.object
+        circle.data.dimensions = "2D"
+        circle.data.fill_mode = "BOTH"
+        circle.color = color
+        drawing.objects.link(circle)
+    for role, y in (("SOURCE", 0.25), ("TARGET", 0.75)):
+        add_decal(obj, drawing, role, direction=DOWN, location=(0.5, y, 0), size=0.8)
+    bake(obj, frame_end=3)
+    colors = scenes.played(obj, 2, "dot_color")[[21 * 10 + 6, 21 * 10 + 14], :3]
+    assert_allclose(colors, [(1, 0, 0), (0, 0, 1)], atol=0.01)

@@ -5,6 +5,7 @@ import logos
 import numpy as np
 import pytest
 import scenes
+import shapes
 from numpy.testing import assert_allclose
 from pictures import BLUE, GREEN, RED, centres, exported, image_of, unwrapped_sheet
 from scipy import ndimage
@@ -20,7 +21,7 @@ from surface_transport.dot_addon import (
     restyle,
     set_controls,
 )
-from surface_transport.dot_addon.blender import meshes
+from surface_transport.dot_addon.blender import attributes, meshes
 
 DOWN = (0, 0, -1)
 SQUARE = 0.2  # of the letter's chequer, where its image reaches from -1 to 1
@@ -203,3 +204,59 @@ def test_a_target_that_is_no_decal_is_reached_as_paint_is():
     with pytest.warns(TransportWarning, match='"B" is not a decal'):
         bake(obj, target="B", frame_end=3)
     assert_allclose(scenes.centre(obj, 3), scenes.END, atol=0.01)
+
+
+@pytest.mark.parametrize("scale", [(-1, 1, 1), (1e-3, 2e-3, 1), (1e3, 1e3, -1e3)])
+def test_it_is_upright_on_an_object_of_any_scale(scale):
+    obj = unwrapped_sheet(25)
+    obj.scale = scale
+    unit = abs(scale[0])
+    ends = np.array([(0.3, 0.3), (0.7, 0.7)]) * scale[:2]
+    image = logos.image(logos.disc(centre=(0.5, 0.25), radius=0.45))
+    for role, end in zip(("SOURCE", "TARGET"), ends, strict=True):
+        put(obj, image, role, end, 0.4 * unit)
+    bake(obj, frame_end=3)
+    offset = (centre_of(obj, 2) * scale[:2] - ends.mean(axis=0)) / unit
+    assert_allclose(offset, (0.1, 0.05), atol=0.01)
+
+
+def test_a_decal_that_is_cast_from_behind_morphs_into_its_mirror_image():
+    obj = unwrapped_sheet(25)
+    image = logos.image(logos.disc(centre=(0.5, 0.25), radius=0.45))
+    put(obj, image, "SOURCE", (0.3, 0.5), 0.4)
+    add_decal(
+        obj, image, "TARGET", direction=(0, 0, 1), up=(0, 1, 0), location=(0.7, 0.5, 0), size=0.4
+    )
+    bake(obj, frame_end=3)
+    assert_allclose([centre_of(obj, 1), centre_of(obj, 3)], [(0.4, 0.55), (0.6, 0.55)], atol=0.01)
+
+
+def test_it_morphs_in_place_and_takes_colors_from_the_mesh():
+    obj = unwrapped_sheet(25)
+    x = meshes.positions(obj.data)[:, 0]
+    attributes.create(obj.data, "Tint", "FLOAT_COLOR", np.c_[x, 0 * x, 1 - x, x**0])
+    put(obj, logos.image(logos.disc()), "SOURCE", (0.5, 0.5), 0.8)
+    put(obj, logos.image(logos.letter_f()), "TARGET", (0.5, 0.5), 0.8)
+    result = bake(obj, frame_end=3, source_color="Tint", target_color="", storage="COMPACT")
+    assert result.distance == pytest.approx(0, abs=1e-4)
+    is_deep = scenes.played(obj, 1, "dot_mask") > 0.999
+    assert_allclose(scenes.played(obj, 1, "dot_color")[is_deep, 0], x[is_deep], atol=0.02)
+    first, middle, last = (scenes.total(obj, frame) for frame in (1, 2, 3))
+    assert middle == pytest.approx((first + last) / 2, rel=0.05)
+    restyle(obj, sharp=False)
+    assert scenes.total(obj, 3) == pytest.approx(last, rel=0.02)
+    restyle(obj, sharp=True)
+    assert scenes.total(obj, 2) == pytest.approx(middle)
+
+
+def test_a_target_on_the_back_and_a_loop_go_once_round_in_their_own_colors():
+    obj = scenes.add_mesh(*(each.tolist() for each in shapes.cylinder(17, 32)))
+    for role, side, color in (("SOURCE", 1, logos.RED), ("TARGET", -1, logos.BLUE)):
+        add_decal(obj, logos.image(logos.disc(), color), role, direction=(-side, 0, 0), size=0.8)
+    bake(obj, frame_start=0, frame_end=8, loop=True)
+    middles = np.array([centre_of(obj, frame) for frame in range(9)])
+    angles = np.unwrap(np.arctan2(middles[:, 1], middles[:, 0]))
+    assert_allclose(abs(np.degrees(angles)), np.linspace(0, 360, 9), atol=3)
+    for frame, channel in ((0, 0), (4, 2), (8, 0)):
+        middle = scenes.played(obj, frame, "dot_mask").argmax()
+        assert scenes.played(obj, frame, "dot_color")[middle, :3].argmax() == channel
