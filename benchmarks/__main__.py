@@ -11,7 +11,7 @@ from pathlib import Path
 
 from surface_transport.core import TransportWarning
 
-from . import blends, extensions, first_bake, flows, geodesics, proxy, real_meshes, scaling, studies
+from . import blends, extensions, flows, geodesics, proxy, real_meshes, scaling, studies, waits
 from .yardstick import Yardstick
 
 PARTS = (
@@ -27,7 +27,10 @@ PARTS = (
     "flows",
     "blends",
     "studies",
-    "example",
+    "bakes",
+    "waits",
+    "scan",
+    "pixels",
     "blender",
     "sharp",
     "detail",
@@ -75,11 +78,17 @@ def main() -> None:
         blends.report(shared)
     if "studies" in parts:
         studies.report()
-    if "example" in parts:
-        first_bake.report()
+    if "bakes" in parts:
+        waits.sharp_bakes(shared)
+    if "waits" in parts:
+        waits.small_waits()
+    if "scan" in parts:
+        waits.scan(shared)
+    if "pixels" in parts:
+        waits.large_decals()
     if "blender" in parts:
         # A fresh process, or what the allocator keeps of the other parts would count as Blender's.
-        command = [sys.executable, "-m", "benchmarks.blender", str(yardstick.seconds("spot"))]
+        command = [sys.executable, "-m", "benchmarks.blender"]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
     for part in ("sharp", "detail", "styles", "decals"):

@@ -1,4 +1,4 @@
-"""The first release, in a process of its own, to measure today's code against."""
+"""Release 1.1.0, in a process of its own, to measure today's code against."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 # This module must not import the product: a new process chooses its version after importing this.
 
-COMMIT = "2fd8c55"
+COMMIT = "8a7feb9"
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = ROOT / "build" / "bench"
 MOST_REPEATS = 3
@@ -27,13 +27,13 @@ ENOUGH_SECONDS = 2.0  # Calls are not repeated once they have taken this long to
 Result = TypeVar("Result")
 
 
-def in_baseline(work: Callable[[], Result], commit: str = COMMIT) -> Result:
-    """Return `work()` from a fresh process in which `surface_transport` is that of `commit`.
+def in_baseline(work: Callable[[], Result]) -> Result:
+    """Return `work()` from a fresh process in which `surface_transport` is that of `COMMIT`.
 
     `work` is a module's function, or a `partial` of one. That module may import only names that
     the commit has. The result must be plain data, such as numbers and arrays.
     """
-    return _in_process(work, [str(_unpacked(commit))])
+    return _in_process(work, [str(_unpacked())])
 
 
 def in_current(work: Callable[[], Result]) -> Result:
@@ -73,13 +73,13 @@ def _start_process(search_first: list[str]) -> None:
     warnings.simplefilter("ignore", UserWarning)  # each table says what converged
 
 
-def _unpacked(commit: str) -> Path:
-    """Return a folder that holds the package as it was at a commit."""
-    folder = CACHE / commit
+def _unpacked() -> Path:
+    """Return a folder that holds the package as it was at `COMMIT`."""
+    folder = CACHE / COMMIT
     if not folder.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        archive = CACHE / f"{commit}.zip"
-        command = ["git", "archive", "--prefix=surface_transport/", "--output", archive, commit]
+        archive = CACHE / f"{COMMIT}.zip"
+        command = ["git", "archive", "--prefix=surface_transport/", "--output", archive, COMMIT]
         subprocess.run(command, cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
     return folder

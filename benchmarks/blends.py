@@ -1,4 +1,4 @@
-"""Blends and barycentres as the add-on solves them, on real meshes, against the first release."""
+"""Blends and barycentres as the add-on solves them, on real meshes, against the baseline."""
 
 from __future__ import annotations
 
@@ -81,13 +81,13 @@ def report(shared: Path) -> None:
             f"{(abs(densities - converged) @ areas).mean():>10.2%}",
             flush=True,
         )
-    print(f"Geometric mean: {gmean(ratios):.1f} times faster (target 4)")
+    print(f"Geometric mean: {gmean(ratios):.1f} times faster")
     for case in (Case.load(shared, LARGE_MESH, kind) for kind in KINDS):
         before = in_baseline(partial(case.peak_bytes, max_iterations=PEAK_ITERATIONS))
         peak = in_current(case.peak_bytes)
         print(
             f"{case.name}, {len(case.vertices):,} vertices: {peak / 1e6:.0f} MB at its peak, "
-            f"{peak / before:.2f} of the baseline's (target 0.5)",
+            f"{peak / before:.2f} of the baseline's",
             flush=True,
         )
     print()

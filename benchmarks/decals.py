@@ -13,7 +13,6 @@ from .baseline import in_baseline, in_current
 
 # The product and bpy are imported only in the two processes, each of which has its own version.
 
-_RELEASE = "8a7feb9"
 # Each word, the angle in degrees from which it is cast, and its width.
 _WORDS = (("SALE", -25, 1.0), ("50% OFF", 25, 1.1))
 
@@ -30,7 +29,7 @@ class Cost(NamedTuple):
 def report() -> None:
     """Print each figure beside its target."""
     now = Cost(*in_current(partial(_cost, is_released=False)))
-    then = Cost(*in_baseline(partial(_cost, is_released=True), _RELEASE))
+    then = Cost(*in_baseline(partial(_cost, is_released=True)))
     for title, cost in (("Keep Shape and Detail", now), ("A working copy in 1.1.0", then)):
         print(
             f"{title}, two words on a can of {cost.vertices} vertices: {cost.seconds:.1f} s on "

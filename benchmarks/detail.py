@@ -14,7 +14,7 @@ import numpy as np
 from surface_transport import dot_addon
 from surface_transport.core import TransportWarning
 
-from .blender import play
+from .waits import play
 
 _FINE_SIZE = 0.0149  # which gives the cylinder about 100,000 vertices
 

@@ -1,4 +1,4 @@
-"""Flows as the add-on solves them, on real meshes, against the first release."""
+"""Flows as the add-on solves them, on real meshes, against the baseline."""
 
 from __future__ import annotations
 
@@ -72,4 +72,4 @@ def report(shared: Path) -> None:
                 f"{draft:>8.2f}{(abs(densities - converged) @ areas).max():>10.2%}",
                 flush=True,
             )
-    print(f"Geometric mean: {gmean(ratios):.1f} times faster (target 5)\n")
+    print(f"Geometric mean: {gmean(ratios):.1f} times faster\n")

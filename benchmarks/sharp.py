@@ -15,7 +15,7 @@ import numpy as np
 from surface_transport import dot_addon
 from surface_transport.core import TransportWarning
 
-from .blender import painted, play, square
+from .waits import painted, play, square
 
 _PIXELS = 1024  # along each side of a logo
 

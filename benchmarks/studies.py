@@ -1,4 +1,4 @@
-"""Matrices of distances on a sphere of 2,562 vertices, beside the first release and POT."""
+"""Matrices of distances on a sphere of 2,562 vertices, beside the baseline and POT."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from surface_transport.core.arrays import Floats, Ints
 from .baseline import in_baseline, in_current, timed
 
 VERTICES = 2562
-# The number of maps of each kind. The first release takes under half a minute for each.
+# The number of maps of each kind.
 STUDIES = {"compact, near": 14, "compact, far": 6, "dense": 7}
 MAPS_FOR_POT = {"dense": 2}  # POT takes seconds for a dense pair, so it is given only one.
 
@@ -46,7 +46,7 @@ def report() -> None:
             f"{1000 * pot_seconds / len(by_pot):>10.0f}{pot_differs:>+13.1%}",
             flush=True,
         )
-    print(f"The target is 5 times faster, within 1%. POT also needs {once:.1f} s for its costs.\n")
+    print(f"POT also needs {once:.1f} s for its costs.\n")
     _report_small_paint()
 
 
