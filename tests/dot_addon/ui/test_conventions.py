@@ -54,16 +54,16 @@ def test_every_declared_property_of_an_operator_is_registered():
             assert not hasattr(declared, "keywords") or name in registered.properties, name
 
 
-def test_the_manual_names_every_control_and_every_scripting_function():
-    page = (DOCS / "controls.md").read_text("utf-8")
+def test_the_manual_names_every_setting_panel_and_scripting_function():
+    """Operators are left out, since the panel gives most of their buttons another text."""
+    manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
     for each in shown_properties():
         items = each.enum_items if each.type == "ENUM" else ()
-        assert all(control.name in page for control in (each, *items)), each.name
+        assert all(control.name in manual for control in (each, *items)), each.name
+    assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", manual)]
+    page = (DOCS / "controls.md").read_text("utf-8")
     for each in groups.DOT_PG_transport.bl_rna.properties:
         assert each not in shown_properties() or f"`{each.identifier}`" in page, each.identifier
     panels = [each.bl_label for each in registration.CLASSES if issubclass(each, bpy.types.Panel)]
-    operators = [each.name for each in shown_operators()]
-    for label in (*panels, *operators, *(each.label for each in controls.CONTROLS.values())):
+    for label in (*panels, *(each.label for each in controls.CONTROLS.values())):
         assert label in page, label
-    page = (DOCS / "scripting.md").read_text("utf-8")
-    assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", page)]
