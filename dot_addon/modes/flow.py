@@ -85,11 +85,10 @@ class FlowSettings(EmitterSettings, PullSettings):
         float,
         Number(
             "Stick",
-            "How much paint stays where it has been, as a share of the highest weight. Drips thin "
-            "out, slow down and stop. Less stays in the grooves of Unevenness",
-            max=4.0,
-            soft_max=1.0,
-            subtype="FACTOR",
+            "How much paint stays where it has been, as a multiple of the highest weight. Drips "
+            "thin out, slow down and stop. Less stays in the grooves of Unevenness",
+            max=100.0,
+            soft_max=4.0,
         ),
     ]
     fit_to_paint: Annotated[

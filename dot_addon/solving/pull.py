@@ -19,7 +19,7 @@ _GROOVE_WIDTHS = (0.035, 0.07)
 _FEWEST_EDGES_PER_GROOVE = 4
 _GROOVE_LENGTH = 14  # They are this many times as long as wide, in the direction of the pull.
 _GROOVE_SLOPE = 0.25  # At a Unevenness of 1, this is their depth over their width.
-_GROOVE_SLIP = 0.7  # On very rough ground, this share of the Stick is lost in a groove.
+_GROOVE_SLIP = 2.5  # At an Unevenness of 1, the Stick in a groove is e to the minus this of it.
 
 _PULLS = (
     Item("NONE", "None", "Nothing pulls the paint"),
@@ -170,8 +170,8 @@ def grooves(task: Task, settings: PullSettings, potential: Floats, size: float) 
     squeezed = points - np.outer(points @ rise, rise) * (1 - 1 / _GROOVE_LENGTH)
     noise = frames.smooth_noise(squeezed, narrowest, widest, settings["seed"])
     roughness = settings["roughness"]
-    is_groove = (1 - np.tanh(2 * noise + 1.9)) / 2  # a fifth of the ground, with soft sides
+    is_groove = (1 - np.tanh(2 * noise + 2.3)) / 2  # a sixth of the ground, with soft sides
     return Grooves(
         heights=roughness * _GROOVE_SLOPE * math.sqrt(narrowest * widest) * noise,
-        wetting=1 - _GROOVE_SLIP * math.tanh(2 * roughness) * is_groove,
+        wetting=np.exp(-_GROOVE_SLIP * roughness * is_groove),
     )

@@ -162,3 +162,9 @@ def test_a_preset_that_cannot_be_used_changes_nothing(name, words, own_folder):
     with pytest.raises(dot.TransportError, match=words):
         dot.bake(obj, "A", "B", preset=name)
     assert values.read(obj.surface_transport, before) == before
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_presets_numbers_are_within_their_sliders(name):
+    for key, value in BUILT_IN[name].values.items():
+        assert not getattr(SETTINGS.get(key), "soft_max", None) or value <= SETTINGS[key].soft_max
