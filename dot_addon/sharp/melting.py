@@ -31,8 +31,8 @@ _NEAR_RINGS = 3
 _POINT = slice(0, 3)
 _PLACE = slice(3, 5)
 _IN_CELL = slice(5, 7)
-# Melted paint is cut by its level. Its distance only has to be outside where there is no paint.
-_DISTANCE_BY_LEVEL = (0.0, 0.2), (-0.15, 2.0)
+# Melted paint is cut by its level. Its distance only has to be outside where there is little paint.
+_DISTANCE_BY_LEVEL = (0.0, 0.15, 0.35), (-0.8, 0.0, 2.0)
 
 
 def has_picture(stop: Stop) -> bool:
@@ -76,14 +76,16 @@ class Melting(Drawing):
         farthest = 0.0
         moments = _moments(blur, levels[:, near], origins[:, near], has_outline=bool(outline))
         for row, level, (melted, origin) in zip(values, levels[:, near], moments, strict=True):
-            row[:, 0] = np.interp(level, *_DISTANCE_BY_LEVEL)
-            row[:, 1] = level
+            row[:, 1] = blur @ (blur @ level)  # Paint that sticks ends abruptly, in stairs.
+            row[:, 0] = np.interp(row[:, 1], *_DISTANCE_BY_LEVEL)
             if outline is not None:
                 for column, pixels in enumerate(outline):
                     row[:, column] -= pictures.bilinear(pixels[..., None], origin[:, _IN_CELL])[
                         :, 0
                     ]
-                row[:, :2] += (1 - melted[:, None]) * (start[near, :2] - row[:, :2])
+                # The level changes over before the outline, or a line would show on bare ground.
+                kept = np.clip(np.array([2, 1]) - 2 * melted[:, None], 0, 1)
+                row[:, :2] += kept * (start[near, :2] - row[:, :2])
             row[:, 2:4] = origin[:, _PLACE]
             row[:, 4:6] = origin[:, _PLACE] + to_end
             farthest = max(farthest, abs(origin - own[near])[:, _POINT].max())

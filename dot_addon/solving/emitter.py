@@ -33,7 +33,7 @@ _RESTING_SPRAY = (
 # The constants of rain were chosen by eye, so that a few drops run and most stay.
 _DROP_RADIUS_SHARE = 0.012
 _DROPS = 700  # So many fall on the surface in the frame range, at a Volume of 1.
-_DROP_HEIGHTS = (0.5, 9.0)  # the least and the most, as multiples of the highest weight
+_DROP_HEIGHTS = (0.9, 9.0)  # the least and the most, as multiples of the highest weight
 _SLANT = 0.8  # A wall catches this much rain, a roof 1 more, and the underside next to none.
 
 _EMISSIONS = (

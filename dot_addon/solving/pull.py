@@ -170,7 +170,7 @@ def grooves(task: Task, settings: PullSettings, potential: Floats, size: float) 
     squeezed = points - np.outer(points @ rise, rise) * (1 - 1 / _GROOVE_LENGTH)
     noise = frames.smooth_noise(squeezed, narrowest, widest, settings["seed"])
     roughness = settings["roughness"]
-    is_groove = (1 - np.tanh(2 * noise + 2.3)) / 2  # a sixth of the ground, with soft sides
+    is_groove = (1 - np.tanh(3 * noise + 2.6)) / 2  # a fifth of the ground, with soft sides
     return Grooves(
         heights=roughness * _GROOVE_SLOPE * math.sqrt(narrowest * widest) * noise,
         wetting=np.exp(-_GROOVE_SLIP * roughness * is_groove),
