@@ -6,6 +6,7 @@ import pytest
 import scenes
 from numpy.testing import assert_allclose
 from pictures import BLUE, GREEN, RED, centres, decal, exported, image_of, unwrapped_sheet
+from scipy import ndimage
 
 from surface_transport.dot_addon import flow, restyle
 from surface_transport.dot_addon.blender import attributes
@@ -33,10 +34,13 @@ def test_a_decal_starts_as_its_image_and_its_colors_run_with_the_drips(tmp_path)
     assert abs(first - wanted).sum() < 0.02 * wanted.sum()
     assert first[172, 70:130].max() < 0.1  # The slit is half an edge wide.
 
-    mask = exported(obj, tmp_path, 12, "mask", 200)[..., 0] > 0.99
+    mask = exported(obj, tmp_path, 12, "mask", 200)[..., 0]
     density = exported(obj, tmp_path, 12, "density", 200)[..., 0]
     below = y < 0.5
-    assert mask[below & (density > 0.4)].all() and not mask[below & (density < 0.05)].any()
+    # The outline is smoothed, and lies within an edge of where the density is at the threshold.
+    assert (mask > 0.5)[below & (ndimage.minimum_filter(density, 11) > 0.25)].all()
+    assert (mask < 0.5)[below & (ndimage.maximum_filter(density, 11) < 0.25)].all()
+    mask = mask > 0.99
     colors = exported(obj, tmp_path, 12, size=200)
     for side, color in ((x < 0.42, RED), (x > 0.58, GREEN)):
         assert (below & side & mask).sum() > 100
