@@ -33,7 +33,7 @@ _RESTING_SPRAY = (
 # The constants of rain were chosen by eye, so that a few drops run and most stay.
 _DROP_RADIUS_SHARE = 0.012
 _DROPS = 700  # So many fall on the surface in the frame range, at a Volume of 1.
-_DROP_HEIGHTS = (0.9, 9.0)  # the least and the most, as multiples of the highest weight
+_DROP_HEIGHTS = (0.6, 7.0)  # the least and the most, as multiples of the highest weight
 _SLANT = 0.8  # A wall catches this much rain, a roof 1 more, and the underside next to none.
 
 _EMISSIONS = (
@@ -233,7 +233,7 @@ def _rain(task: Task, settings: EmitterSettings, intervals: int, frame_range: in
     places = np.einsum("nk,nki->ni", random.dirichlet(np.ones(3), count), corners[faces])
     radius = _DROP_RADIUS_SHARE * math.sqrt(surface.areas.sum())
     least, most = _DROP_HEIGHTS
-    heights = least * (most / least) ** (random.random(count) ** 3)
+    heights = least * (most / least) ** (random.random(count) ** 4)
     masses = heights * task.request["peak_weight"] * radius**2 * math.pi / 3
     times = random.integers(intervals, size=count), np.arange(count)
     falling = sp.csr_array((masses, times), (intervals, count))
