@@ -4,6 +4,7 @@
 SHARED ?= ../shared
 BLENDER_GUI ?= $(SHARED)/tools/blender-gui
 GUI_MESH ?= $(SHARED)/meshes/spot.obj
+GUI_ASSETS ?= $(SHARED)/assets
 
 # The Blender tests run on these beside 4.5; the zip is also installed on the rest.
 BLENDERS ?= 4.2 5.0 newest
@@ -54,7 +55,8 @@ test-web: $(ENV)
 	CHROMIUM="$$(command -v "$(CHROMIUM)")" $(PYTHON) -m pytest tests/web/test_page.py $(ARGS)
 
 test-gui: $(ENV)
-	$(PYTHON) tests/gui/run.py --blender $(BLENDER_GUI) --mesh $(GUI_MESH) --output build/gui
+	$(PYTHON) tests/gui/run.py --blender $(BLENDER_GUI) --mesh $(GUI_MESH) \
+		--assets $(GUI_ASSETS) --output build/gui
 
 bench: $(ENV)
 	SHARED=$(SHARED) $(PYTHON) -m benchmarks $(ARGS)

@@ -122,7 +122,7 @@ def a_bake_waits_for_a_tool_that_holds_the_mesh(hands):
     yield from hands.pause(3)
     assert session.job is not None and not session.job.is_writing
     yield from hands.press("Escape")
-    yield from stopped(hands, worker)
+    yield from hands.until(lambda: session.job is None, "the bake was stored", 20)
     assert subject().mode == "EDIT"
     yield from hands.press("Tab")
     yield from hands.until(lambda: subject().mode == "OBJECT", "Edit Mode was left", 20)

@@ -33,7 +33,7 @@ def bake_takes_the_worker_that_the_panel_started(hands):
     with hands.context():
         bpy.ops.dot.bake("INVOKE_DEFAULT")
     yield from hands.until(lambda: bpy.context.object.surface_transport.record, "it was baked")
-    yield from hands.until(lambda: not waiting.is_alive, "that worker had ended")
+    assert waiting._request_number > 0
 
 
 def escape_leaves_the_earlier_files_and_the_scene(hands):

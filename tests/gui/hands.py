@@ -19,12 +19,12 @@ from bl_ext.user_default.surface_transport.dot_addon.worker import process
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Vector
 
-SCRIPT, MESH, OUTPUT = map(Path, sys.argv[sys.argv.index("--") + 1 :])
+SCRIPT, MESH, ASSETS, OUTPUT = map(Path, sys.argv[sys.argv.index("--") + 1 :])
 REPORT = {"passed": 0, "finished": False, "workers": []}
 
 
 class Hands:
-    mesh, output = MESH, OUTPUT
+    mesh, assets, output = MESH, ASSETS, OUTPUT
     clicks = 0
 
     @property

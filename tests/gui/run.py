@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SCRIPTS = ("tour", "decals", "spots", "baking", "exporting", "shots")
+SCRIPTS = ("tour", "decals", "spots", "baking", "exporting", "shots", "presets")
 PREFERENCES = """
 import bpy
 view = bpy.context.preferences.view
@@ -48,7 +48,7 @@ def has_ended(pid):
 
 def play(script, options, scratch, environment):
     """Run one script in a window of its own, and return the number of its steps."""
-    command = ["--python", HERE / "hands.py", "--", script, options.mesh, scratch]
+    command = ["--python", HERE / "hands.py", "--", script, options.mesh, options.assets, scratch]
     done = subprocess.run(
         [options.blender, *command], env=environment, stderr=subprocess.PIPE, text=True
     )
@@ -65,13 +65,13 @@ def play(script, options, scratch, environment):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("--blender", "--mesh", "--output"):
+    for name in ("--blender", "--mesh", "--assets", "--output"):
         parser.add_argument(name, type=lambda text: Path(text).resolve(), required=True)
     parser.add_argument("scripts", nargs="*", default=[HERE / f"{name}.py" for name in SCRIPTS])
     options = parser.parse_args()
-    for needed in (options.blender, options.mesh):
+    for needed in (options.blender, options.mesh, options.assets):
         if not needed.exists():
-            sys.exit(f"{needed} is missing. Set BLENDER_GUI and GUI_MESH.")
+            sys.exit(f"{needed} is missing. Set BLENDER_GUI, GUI_MESH and GUI_ASSETS.")
     options.output.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         scratch, environment = Path(folder), {"BLENDER_GUI_TIMEOUT": "1500", **os.environ}

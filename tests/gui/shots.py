@@ -1,4 +1,4 @@
-"""Four finished shots, each made with at most six clicks after painting."""
+"""Three finished shots, each made with at most six clicks after painting."""
 
 import bmesh
 import bpy
@@ -104,18 +104,6 @@ def finished(hands, name, style, objects):
     yield from hands.screenshot(f"shot-{name}", settle=2)
 
 
-def paint_is_poured_over_a_bottle(hands):
-    empty_the_scene(hands)
-    outline = ((-1.6, 0.01), (-1.55, 0.6), (0.3, 0.6), (0.9, 0.22), (1.55, 0.22), (1.6, 0.01))
-    glass = new_material("Glaze", (0.75, 0.78, 0.72), 0.3)
-    bottle = tube("Bottle", [(0, z, radius) for z, radius in outline], 130, 110, glass)
-    paint(bottle, "Cap", (0, 0, 1.6), 0.5)
-    yield from painted(hands, bottle, 32)
-    yield from hands.choose_preset("Pour")
-    yield from bake(hands)
-    yield from finished(hands, "pour", "LIQUID", [bottle])
-
-
 def a_teapot_of_three_objects_dissolves_in(hands):
     empty_the_scene(hands)
     teapot = bpy.data.collections.new("Teapot")
@@ -191,7 +179,6 @@ def chrome_spreads_over_stone(hands):
 
 
 STEPS = (
-    paint_is_poured_over_a_bottle,
     a_teapot_of_three_objects_dissolves_in,
     ink_travels_over_a_rigged_character,
     chrome_spreads_over_stone,

@@ -46,6 +46,7 @@ def take_a_brush(hands):
 
 def the_empty_panel_offers_an_example(hands):
     yield from hands.open_tab()
+    yield from hands.press("alt+a")  # The example is offered while no mesh is selected.
     yield from hands.screenshot("tour-01-empty")
     yield from hands.push("dot.add_example")
     assert (settings().source, settings().target) == ("Source", "Target")
@@ -65,6 +66,8 @@ def live_preview_follows_a_stroke_and_adds_no_undo_step(hands):
     yield from hands.push("dot.paint", across=0.83)
     assert obj.mode == "WEIGHT_PAINT" and obj.vertex_groups.active.name == "Source"
     yield from take_a_brush(hands)
+    for _ in range(2):
+        yield from hands.toggle_sub_panels()
     yield from hands.push("surface_transport_live", across=0.45)
     yield from hands.until(lambda: live_preview.solved, "the first preview", 60)
     before, solved, baked = overlay.density_shown().copy(), live_preview.solved, density()
@@ -96,8 +99,6 @@ def it_renders(hands):
 
 
 def every_sub_panel_works(hands):
-    for _ in range(2):
-        yield from hands.toggle_sub_panels()
     yield from hands.push("dot.edit_list")
     assert [key.paint for key in settings().key_list] == ["Source", "Target"]
     settings().key_timing, settings().trail, settings().arrival = "FRAMES", 0.3, True
