@@ -45,6 +45,7 @@ class Driver:
 
     Attributes:
         left: the number of iterations that remain for all its runs.
+        reporter: is told of their progress.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Driver:
         self._tolerance = options.tolerance
         self._cut_tolerance = min(schedule.cut_slack * options.tolerance, 1)
         self._rim_tolerance = min(schedule.rim_slack * options.tolerance, 1)
-        self._reporter = reporter
+        self.reporter = reporter
         self._watch = watch
 
     def solve(self, problem: Problem, earlier: Solution | None = None) -> Solution:
@@ -73,10 +74,10 @@ class Driver:
         levels = self._schedule.levels(problem)
         work = sum(level.size + FIXED_WORK for level in levels)
         share = work / (work + LAST_LEVEL_WORK * (problem.size + FIXED_WORK))
-        with self._reporter.stage(0, share):
+        with self.reporter.stage(0, share):
             guess, corridor = self._solve_roughly(levels, problem)
         del levels  # A large mesh's last level needs the memory.
-        with self._reporter.stage(share, 1):
+        with self.reporter.stage(share, 1):
             return self._converge(problem, guess, corridor)
 
     def crossed_share(self, problem: Problem, most_vertices: float) -> float:
@@ -84,7 +85,7 @@ class Driver:
         levels = self._schedule.levels(problem) or [problem]
         small = [level for level in levels if level.mesh.size <= most_vertices] or levels[:1]
         last = small[-1]
-        with self._reporter.stage(0, 0):
+        with self.reporter.stage(0, 0):
             guess, _ = self._solve_roughly(small, last)
         assert guess is not None
         return corridor_for(last, guess, None, ROUGH_TOLERANCE).mesh.size / last.mesh.size
@@ -102,7 +103,7 @@ class Driver:
         guess = None
         corridor = None
         work = [level.size + FIXED_WORK for level in levels]
-        for level, following in self._reporter.stages(pairwise([*levels, last]), work):
+        for level, following in self.reporter.stages(pairwise([*levels, last]), work):
             corridor = self._corridor(level, guess, corridor)
             loop = self._loop(level, guess, corridor)
             age = self._schedule.guess_age if guess else 0
@@ -209,19 +210,19 @@ class Driver:
         interrupt: Callable[[int], bool] = lambda iteration: False,
     ) -> bool:
         """Run `loop` by the schedule, and return whether it met `rule`."""
-        before = self._reporter.iterations
-        self._reporter.resume()
+        before = self.reporter.iterations
+        self.reporter.resume()
         converged = run(
             loop,
             self._penalty,
             rule,
             max_iterations,
-            self._reporter.tick,
+            self.reporter.tick,
             reweight_at=self._schedule.reweight_at,
             extrapolate=self._schedule.extrapolates,
             interrupt=interrupt,
         )
-        self.left -= self._reporter.iterations - before
+        self.left -= self.reporter.iterations - before
         return converged
 
 

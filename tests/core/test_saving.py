@@ -27,9 +27,9 @@ ISLAND = 1.0 * (VERTICES[:, 0] > 1.5)
 
 
 def on_a_proxy():
-    vertices, triangles = shapes.grid(24)
-    ends = (shapes.bump(vertices, (x, 0.5), 0.6) for x in (0.3, 0.7))
-    path = core.geodesic(core.Surface(vertices, triangles), *ends, 3, proxy=100)
+    vertices, triangles = shapes.grid(40)
+    ends = vertices[:, 0] ** 2, (1 - vertices[:, 0]) ** 2
+    path = core.geodesic(core.Surface(vertices, triangles), *ends, 5, spread=0.3, proxy=400)
     assert path.used_proxy
     return path
 

@@ -69,7 +69,7 @@ def geodesic(
         speed: (V,) above 0. Moving at velocity u costs |u / speed|² / 2.
         cap: a number or (V,) that `path.densities` stay under; with `balance`, `path.paint`.
         growth_length: δ. Totals are kept as given, and mass grows or fades rather than go over πδ.
-        proxy: solve on about this many vertices, if the mass passes over three times as many.
+        proxy: solve on a coarser mesh of this many vertices or more, if that changes little.
         start: an earlier path on the same `surface` to start from.
         max_iterations: where to give up, with a warning.
         progress: called with a `Progress` after each iteration. It returns False to cancel.

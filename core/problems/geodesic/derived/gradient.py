@@ -32,7 +32,6 @@ from ....progress import Reporter
 from ....solver.kernels import serial_blas
 from ...common.inputs import Inputs
 from ..parts import joined_parts, part_problem
-from ..proxy import solve_part
 from ..sampling import PlacedSolution
 
 # Under this share of a moment's peak density, the solver's potential is not settled.
@@ -122,9 +121,7 @@ def _solved(problem: Problem, factor: float, like: Solution, options: Options) -
     """Return the solution of `problem` with `factor` times its congestion, `like` another."""
     terms = replace(problem.terms, congestion=factor * problem.terms.congestion)
     driver = Driver(PATH, like.penalty.length, options, Reporter(None))
-    changed = replace(problem, terms=terms).retimed(like.steps)
-    solution, _ = solve_part(driver, changed, None, options.proxy)
-    return solution
+    return driver.solve(replace(problem, terms=terms).retimed(like.steps))
 
 
 def _potentials(solutions: Sequence[Solution]) -> tuple[Floats, Floats, Bools]:

@@ -148,10 +148,10 @@ def test_paint_keeps_its_shape_over_a_bridge(joint):
 
 
 @pytest.mark.parametrize(
-    "option", ["speed", "cap", "growth_length", "balance", "spread", "proxy", "mask"]
+    "option", ["speed", "cap", "growth_length", "balance", "spread", "mask"]
 )
 def test_each_end_is_mapped_onto_the_other_with_every_option(option):
-    vertices, triangles = shapes.grid(41 if option == "proxy" else 29)
+    vertices, triangles = shapes.grid(29)
     x, y, _ = vertices.T
     source = shapes.disc(vertices, (0.2, 0.45), 0.15)
     target = 2 * shapes.disc(vertices, (0.8, 0.5), 0.15)
@@ -161,11 +161,9 @@ def test_each_end_is_mapped_onto_the_other_with_every_option(option):
         "growth_length": 0.8,
         "balance": True,
         "spread": 1.0,
-        "proxy": 200,
     }
     mask = shapes.disc(vertices, (0.5, 0.38), 0.1) == 0 if option == "mask" else None
     chosen = {option: options[option]} if option in options else {}
     path = geodesic(Surface(vertices, triangles, mask=mask), source, target, 15, **chosen)
-    assert path.used_proxy == (option == "proxy")
     assert misses(path.map(), vertices, source, target, 1 / 28) < 0.05
     assert misses(path.map(1, 0), vertices, target, source, 1 / 28) < 0.05
