@@ -3,13 +3,10 @@
 The add-on may use the names below. They are not public.
 """
 
-from .carried import carried_colors
-from .fields import guide_speed, surface_distance
-from .fronts import front_times
+from .carried import carried_colors, particle_positions
+from .fields import front_times, guide_speed, smooth_noise, surface_distance
 from .history import arrival_time, trail
 from .labels import Label, Landing, Slide, slides, wrapped
-from .noise import smooth_noise
-from .points import particle_positions
 from .routes import route
 from .spots import nearest_places, spot_paint, spots_under
 from .tracer import Ends, Tracer

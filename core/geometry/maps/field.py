@@ -1,4 +1,8 @@
-"""The paint's density and smoothed velocity at any place near it, and at any time."""
+"""The paint's density and smoothed velocity at any place near it, and at any time.
+
+A solved velocity is noisy from vertex to vertex, and means nothing where there is no paint. So it
+is smoothed by mass, and extended past the paint's edge.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +18,23 @@ from scipy.sparse.csgraph import dijkstra
 from ...arrays import Bools, Floats, Ints
 from ..mesh import Mesh
 from ..vectors import TINY, dot, norm, quantile, rows
-from .places import Places
-from .sheets import Sheets
-from .smoothing import Averaging, extended, smoothed
-from .tangents import Tangents
+from .sheets import Places, Sheets
+from .tangents import Averaging, Tangents
 
 VISIBLE = 1e-3  # A density under this share of its moment's peak is too faint to count as paint.
 _DENSITY_ROUNDS = 8  # The density is smoothed over about two edges.
 _LINKED_TRUST = 0.01  # The velocity at a link is a mean over two sheets, and counts this much.
 _FAST_QUANTILE = 0.95  # How far paint goes in a given time is judged by this quantile of speeds.
+
+# The smoothing was chosen on slides and stretches of smooth and hard-edged paint, whose maps are
+# known, and on paint that splits, shears and goes round walls. The sheets had 3,000 vertices.
+# A round of averaging adds about 0.4 squared edges to a kernel's variance along each axis.
+_WIDE_ROUNDS = 60  # With 30, the rim of smooth paint strays twice as far.
+_NARROW_ROUNDS = 2
+_MISFIT_ROUNDS = 24
+# Noise alone keeps the narrow mean within this share of the speed from the wide fit.
+_NOISE = 0.05
+_RIDGE = 0.005  # This share of the kernel's variance keeps a fit to thin paint from tilting.
 
 
 class Snapshot(NamedTuple):
@@ -129,7 +141,7 @@ class Field:
         self._trust[sheets.links[:, 0]] = _LINKED_TRUST
         rates = [snapshot.edges_per_time(sheets.mesh) for snapshot in snapshots]
         self.slices = [
-            self._smoothed(snapshot, max(rates[max(index - 1, 0) : index + 2]))
+            self._slice(snapshot, max(rates[max(index - 1, 0) : index + 2]))
             for index, snapshot in enumerate(snapshots)
         ]
 
@@ -183,7 +195,7 @@ class Field:
         indices = range(int(places.min()), int(np.ceil(places.max())) + 1)
         return [(self.slices[index], 1 - abs(places - index)) for index in indices]
 
-    def _smoothed(self, snapshot: Snapshot, edges_per_time: float) -> Slice:
+    def _slice(self, snapshot: Snapshot, edges_per_time: float) -> Slice:
         mesh = self.sheets.mesh
         painted = snapshot.vertices
         rings = Rings.round(self.tangents.averaging.scalar_mean, painted)
@@ -204,7 +216,7 @@ class Field:
         # The velocity is noisiest on the paint's faint rim, so that counts for less than its mass.
         mass = density * result.smooth_density[painted] * self._trust[painted]
         vectors, weights = self.tangents.from_space(painted, snapshot.velocity)
-        inner = smoothed(
+        inner = _smoothed(
             averaging.among(np.arange(len(painted))),
             rows(mesh.points, painted),
             mass[:, None] * vectors,
@@ -213,5 +225,50 @@ class Field:
         # That favours the paint's core, which is a little faster, so restore the mean speed.
         true_mass = density * mesh.areas[painted] * self._trust[painted]
         inner *= true_mass @ dot(vectors, inner) / (true_mass * weights @ dot(inner, inner) + TINY)
-        result.velocity[nodes] = extended(averaging, inner, ring_ends)
+        result.velocity[nodes] = averaging.extended(inner, ring_ends)
         return result
+
+
+def _smoothed(averaging: Averaging, points: Floats, momentum: Floats, mass: Floats) -> Floats:
+    """Return the smoothed velocity (n, 2) at `points`, from the `momentum` (n, 2) and `mass` (n,).
+
+    A wide linear fit removes the most noise, but blurs a tear or a sharp turn. Where it differs
+    from a narrow mean by more than noise would, the narrow mean takes its place.
+    """
+    wide = _linear_fit(averaging, points, momentum, mass)
+    weights = averaging.scalars(mass, _NARROW_ROUNDS) + TINY
+    narrow = averaging.vectors(momentum, _NARROW_ROUNDS) / weights[:, None]
+    difference = narrow - wide
+    misfit = averaging.scalars(weights * dot(difference, difference), _MISFIT_ROUNDS)
+    misfit /= averaging.scalars(weights, _MISFIT_ROUNDS)
+    noise = _NOISE**2 * np.average(dot(narrow, narrow), weights=weights)
+    share = misfit**2 / (misfit**2 + noise**2 + TINY)
+    return np.asarray(wide + share[:, None] * difference)
+
+
+def _linear_fit(averaging: Averaging, points: Floats, momentum: Floats, mass: Floats) -> Floats:
+    """Return (n, 2): at each point, the linear function that best fits the velocities round it.
+
+    This is moving least squares, weighted by mass. A plain mean would flatten a stretch at the
+    paint's edge, where all the mass lies to one side.
+    """
+    points = points - points.mean(axis=0)
+    first, second = np.triu_indices(3)
+    terms = np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
+    moments = averaging.scalars(mass[:, None] * terms, _WIDE_ROUNDS)
+    vector_moments = averaging.vectors(momentum[:, :, None] * terms[:, None, :4], _WIDE_ROUNDS)
+    total = moments[:, :1] + TINY
+    moments /= total
+    vector_moments /= total[:, :, None]
+
+    centre = moments[:, 1:4]
+    mean = vector_moments[:, :, 0]
+    covariance = np.empty((len(points), 3, 3))
+    covariance[:, first, second] = moments[:, 4:] - centre[:, first] * centre[:, second]
+    covariance[:, second, first] = covariance[:, first, second]
+    covariance_with_velocity = vector_moments[:, :, 1:] - mean[:, :, None] * centre[:, None]
+    offsets = points - centre
+    variance = np.einsum("nii->n", covariance) + dot(offsets, offsets)
+    covariance += (_RIDGE * variance + 1e-14)[:, None, None] * np.eye(3)
+    leverage = np.linalg.solve(covariance, offsets[:, :, None])[:, :, 0]
+    return np.asarray(mean + dot(covariance_with_velocity, leverage[:, None]))

@@ -12,8 +12,7 @@ from ..locate import weight_gradients
 from ..topology import any_corner, touching
 from ..vectors import blend, dot, norm, rows
 from .field import Field
-from .places import Places
-from .walking import Walker
+from .sheets import Places, Walker
 
 _LOOK_AHEAD = 3  # At a link, the paint on the two sheets is compared this many edges downstream.
 _DENSER = 2.0  # Paint leaves its sheet where the other has this many times as much ahead.

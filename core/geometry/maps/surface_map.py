@@ -22,8 +22,7 @@ from ..surface import Surface, prepared
 from ..vectors import TINY, blend, norm, rows
 from .field import Field, Rings, Snapshot
 from .integrator import Integrator
-from .places import Places
-from .sheets import Sheets
+from .sheets import Places, Sheets
 from .tracing import Course, Traced, bring_back
 
 MOST_STEPS = 16  # A whole motion is traced in at most this many steps.

@@ -8,18 +8,67 @@ in that plane. It is moved to a neighbour by parallel transport, as in Sharp, So
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
 from ..mesh import scaled
 from ..vectors import dot, rows, triangle_frames
-from .places import Places
-from .sheets import Sheets, facing_corners, next_in_face
-from .smoothing import Averaging
+from .sheets import Places, Sheets, facing_corners, next_in_face
 
 # Averaging passes over a link with this weight, so only a sheet with no paint of its own feels it.
 _LINK_WEIGHT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Averaging:
+    """One round of averaging over the neighbours of n nodes.
+
+    Attributes:
+        scalar_mean: (n, n).
+        vector_mean: (2 n, 2 n) does the same for tangent vectors, with their components in turn.
+    """
+
+    scalar_mean: sp.csr_array
+    vector_mean: sp.csr_array
+
+    def among(self, nodes: Ints) -> Averaging:
+        """Return the averaging of these `nodes` alone, as if all others held 0."""
+        components = (2 * nodes[:, None] + np.arange(2)).ravel()
+        return Averaging(
+            self.scalar_mean[nodes][:, nodes], self.vector_mean[components][:, components]
+        )
+
+    def scalars(self, values: Floats, rounds: int) -> Floats:
+        """Return `values`, (n,) or (n, C), after so many `rounds`."""
+        for _ in range(rounds):
+            values = self.scalar_mean @ values
+        return values
+
+    def vectors(self, values: Floats, rounds: int) -> Floats:
+        """Return vectors, (n, 2) or (n, 2, C), after so many `rounds`."""
+        result = values.reshape(2 * len(values), -1)
+        for _ in range(rounds):
+            result = self.vector_mean @ result
+        return result.reshape(values.shape)
+
+    def extended(self, inner: Floats, ring_ends: Ints) -> Floats:
+        """Return the vectors `inner` (m, 2), followed by those of each ring of nodes round them.
+
+        A ring has the means of its neighbours in the ring before. `ring_ends` are the numbers of
+        nodes up to the end of each ring, from m.
+        """
+        vectors = np.zeros((ring_ends[-1], 2))
+        vectors[: len(inner)] = inner
+        is_filled = np.zeros(ring_ends[-1])
+        for start, end in pairwise(ring_ends):
+            is_filled[:start] = 1
+            weights = self.scalars(is_filled, 1)[start:end, None]
+            vectors[start:end] = self.vectors(vectors, 1)[start:end] / weights
+        return vectors
 
 
 class Tangents:

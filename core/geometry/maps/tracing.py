@@ -28,9 +28,7 @@ from ..topology import any_corner
 from ..vectors import TINY, norm, quantile, rows
 from .field import VISIBLE, Field, Rings
 from .integrator import NEAR_RINGS, Integrator, Particles
-from .places import Places
-from .sheets import Sheets
-from .smoothing import extended
+from .sheets import Places, Sheets
 
 _MASS_ROUNDS = 3  # Both masses are averaged this often, which hides the particles' own grain.
 _CORRECTION_ROUNDS = 4  # The correction is averaged this often.
@@ -232,7 +230,7 @@ class Course:
         flux = averaging.vectors(tangents.from_faces(flux)[nodes], _CORRECTION_ROUNDS)
         density = averaging.scalars((mesh.to_vertices @ density)[nodes], _CORRECTION_ROUNDS)
         inner = (flux / (density[:, None] + TINY))[: ring_ends[0]]
-        correction[nodes] = extended(averaging, inner, ring_ends)
+        correction[nodes] = averaging.extended(inner, ring_ends)
         lengths = norm(correction) + 1e-30
         shares = np.maximum(1 - (_LEAST_CORRECTION * self._sheets.edge_lengths / lengths) ** 2, 0)
         # Paint that hardly moves has not strayed. If its mass differs, it has grown or faded.

@@ -147,9 +147,7 @@ def test_paint_keeps_its_shape_over_a_bridge(joint):
     assert (path.map() @ on_first)[source > 0].max() == 0
 
 
-@pytest.mark.parametrize(
-    "option", ["speed", "cap", "growth_length", "balance", "spread", "mask"]
-)
+@pytest.mark.parametrize("option", ["speed", "cap", "growth_length", "balance", "spread", "mask"])
 def test_each_end_is_mapped_onto_the_other_with_every_option(option):
     vertices, triangles = shapes.grid(29)
     x, y, _ = vertices.T

@@ -3,9 +3,7 @@ import pytest
 import shapes
 from numpy.testing import assert_allclose
 
-from surface_transport.core.geometry.maps.places import Places
-from surface_transport.core.geometry.maps.sheets import Sheets
-from surface_transport.core.geometry.maps.walking import Walker
+from surface_transport.core.geometry.maps.sheets import Places, Sheets, Walker
 from surface_transport.core.geometry.mesh import Mesh
 
 
