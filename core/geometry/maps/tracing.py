@@ -25,7 +25,7 @@ from scipy.sparse.linalg import splu
 from ...arrays import Bools, Floats, Ints
 from ..mesh import scaled
 from ..topology import any_corner
-from ..vectors import TINY, norm, quantile, rows
+from ..vectors import TINY, norm, rows
 from .field import VISIBLE, Field, Rings
 from .integrator import NEAR_RINGS, Integrator, Particles
 from .sheets import Places, Sheets
@@ -36,7 +36,6 @@ _FLOOR = 0.02  # ρ is raised by this share of its typical value, so that ∇ψ 
 # The solver blurs a hard edge, and a picture must not follow that. So a correction of under this
 # many edges is left out. With 0.3, the map of a sliding letter begins to ripple.
 _LEAST_CORRECTION = 0.5
-_RIM = 0.02  # This share of the mass, where the paint is faintest, is its rim.
 _FARTHEST_RETURN = 2  # A stray is put back by at most the length of this many steps.
 
 # The answers of a face's corners are interpolated only if they lie within this many edges of each
@@ -90,12 +89,11 @@ class Course:
         particles = Particles.at(Places.at_corners(sheets.corner_of[nodes]))
         masses = (sheets.mesh.areas * self._slices[0].density)[nodes]
         clearance = self._slices[0].rings.number[nodes]
-        allowed = self._allowed_rings(0)[nodes]
         for index in range(1, len(self.times)):
             particles = integrator.moved(particles, self.times[index - 1], self.times[index])
             if is_steered:
                 self._corrections[index] = self._correction(particles.places, masses, index)
-            particles = self.corrected(particles, index, 1.0, allowed)
+            particles = self.corrected(particles, index, 1.0, allowed_rings(clearance))
         self.whole = Traced(nodes, particles.places, clearance)
 
     def corrected(
@@ -143,17 +141,6 @@ class Course:
             later[index - 1] = later[last].copy()
             later[index - 1][found[-1].nodes] = found[-1].places
 
-    def _allowed_rings(self, index: int) -> Floats:
-        """Return (N,): how far outside the paint a place may go that begins at a node of a slice.
-
-        That is one ring, or two from the paint's rim. From outside it is twice as far as the node
-        is, since rings are wider in some places than in others.
-        """
-        here = self._slices[index]
-        painted = here.density[here.density > 0]
-        rim = quantile(painted, painted * self._sheets.mesh.areas[here.density > 0], _RIM)
-        return np.asarray(1 + (here.density < rim) + 2 * here.rings.number)
-
     def _answered(
         self, moments: list[tuple[float, Ints]], index: int, later: dict[int, Places]
     ) -> list[Traced]:
@@ -168,7 +155,8 @@ class Course:
         particles = Particles.at(answers.copy())
         # Between two slices it is not known how near the paint a node is.
         is_on_slice = abs(starts - self.times[index - 1]) < _SAME_TIME
-        rings = np.where(is_on_slice, self._allowed_rings(index - 1)[nodes], np.inf)
+        rings = allowed_rings(self._slices[index - 1].rings.number[nodes])
+        rings[~is_on_slice] = np.inf
         going = np.arange(len(nodes))
         for step in range(index, len(self.times)):
             before, end = self.times[step - 1 : step + 1]
@@ -236,6 +224,14 @@ class Course:
         # Paint that hardly moves has not strayed. If its mass differs, it has grown or faded.
         longest = norm(here.velocity) * abs(self.times[index] - self.times[index - 1])
         return np.asarray(correction * np.minimum(shares, longest / lengths)[:, None])
+
+
+def allowed_rings(rings: Floats) -> Floats:
+    """Return how far outside the paint places may go that began so many `rings` outside it.
+
+    Rings are wider in some places than in others. A tighter bound would fray a picture's outline.
+    """
+    return 2 * (rings + 1)
 
 
 def bring_back(
