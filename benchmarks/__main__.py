@@ -32,6 +32,7 @@ PARTS = (
     "scan",
     "pixels",
     "blender",
+    "maps",
     "sharp",
     "detail",
     "styles",
@@ -91,6 +92,9 @@ def main() -> None:
         command = [sys.executable, "-m", "benchmarks.blender"]
         sys.stdout.flush()
         subprocess.run([*command, shared], check=True)
+    if "maps" in parts:
+        sys.stdout.flush()
+        subprocess.run([sys.executable, "-m", "benchmarks.maps", shared], check=True)
     for part in ("sharp", "detail", "styles", "decals"):
         if part in parts:
             sys.stdout.flush()
