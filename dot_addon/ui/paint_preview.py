@@ -19,8 +19,8 @@ from ..images import stamps
 from ..images.colors import read_colors
 from ..images.pixels import paint_in_tiles
 from ..modes import MODES
-from ..paints import lookup, projectors, reading, spots
-from ..paints.sources import PaintSource, sources_of
+from ..paints import lookup, projectors, reading, shapes, spots
+from ..paints.sources import PaintSource, shape_objects, sources_of
 from ..properties import values
 from ..stored import transports
 from ..stored.transports import Handle, Transport
@@ -225,7 +225,12 @@ def _mixed(layers: list[Floats]) -> Floats:
 
 
 def _picture(source: PaintSource, tint: Floats) -> Floats:
-    """Return a small RGBA copy of what a source casts. An image keeps its own colours."""
+    """Return a small RGBA copy of what a source casts. It keeps any colours of its own."""
+    objects = shape_objects(source.shapes or source.shape)
+    if source.kind == "PROJECTED_SHAPE" and shapes.has_colors(objects) and not source.invert:
+        colors = shapes.picture(shapes.read(objects), source.stroke)
+        colors[..., :3] /= np.maximum(colors[..., 3:], 1e-6)
+        return colors
     if source.kind != "PROJECTED_IMAGE" or source.image is None:
         return _tinted(reading.picture_of(source), tint)
     colors = read_colors(source.image, _LARGEST_PICTURE)

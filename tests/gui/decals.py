@@ -64,7 +64,7 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
     view = hands.view.spaces.active.region_3d
     view.view_rotation = bpy.data.objects["Camera"].rotation_euler.to_quaternion()
     file = LOGOS["file"](hands.output / "images/Disc.png", LOGOS["disc"](256), LOGOS["BLUE"])
-    yield from add_decal(hands, 0.8, file)
+    yield from add_decal(hands, 0.73, file)
     assert len((yield from pixels_of(hands, "decal-5-both", 2))) > 1000
     bpy.context.view_layer.objects.active = bpy.data.objects["Cube"]
     active().select_set(True)
@@ -79,7 +79,7 @@ def the_second_decal_goes_round_a_corner_and_bakes(hands):
 
 
 def typed_words_become_the_target(hands):
-    yield from hands.push("dot.add_text", 0.9)
+    yield from hands.push("dot.add_text", 0.84)
     for key in ("H", "i", "Return"):
         yield from hands.press(key)
     yield from hands.screenshot("decal-7-dialog")

@@ -59,3 +59,13 @@ def test_a_decal_shows_over_a_bake_while_its_projector_is_selected():
     picture = read().pictures["Logo"]
     assert wanted() == ["Logo"] and picture[32, 32, :3].argmax() == 2
     assert ((picture[..., 3] > 0.99) == logos.disc()).all()
+
+
+def test_add_text_makes_a_decal_that_shows_in_its_color():
+    bpy.ops.mesh.primitive_cube_add()
+    cube = bpy.context.object
+    assert bpy.ops.dot.add_text(text="Hi", role="TARGET", color=(0, 1, 0)) == {"FINISHED"}
+    assert cube.surface_transport.target == cube.surface_transport.target_color == "Hi"
+    assert bpy.context.object.parent == cube
+    picture = read().pictures["Hi"]
+    assert (picture[picture[..., 3] > 0.5, :3] == (0, 1, 0)).all()
