@@ -151,7 +151,9 @@ def test_the_outputs_follow_the_picture():
     velocity = density @ scenes.played(obj, 4, "dot_velocity") / density.sum()
     assert_allclose(velocity, (0, 0.5 * 24 / 20, 0), atol=0.02)
     trail = scenes.played(obj, 20, "dot_trail")
-    assert trail[(abs(y - 0.5) < 0.01) & (abs(x - 0.5) < 0.35)].all() and not trail[y < 0.05].any()
+    # Each row that the words have crossed has a trail, but for the gaps between their letters.
+    rows = trail[(abs(y - 0.5) < 0.26) & (abs(x - 0.5) < 0.35)].reshape(17, -1)
+    assert (rows > 0).mean(axis=1).min() > 0.75 and not trail[y < 0.05].any()
     points = meshes.positions(scenes.evaluated(bakes(obj)[0].points, 20))
     assert np.median(abs(points[:, 1] - 0.75)) < 0.08
 
