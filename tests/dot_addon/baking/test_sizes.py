@@ -16,7 +16,7 @@ def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
     monkeypatch.setattr(limits, "machine_memory", lambda: 20_000_000)
     refused(obj, "GB of memory.*Lower Time Steps", source="A", target="B", steps=1000)
     refused(obj, "GB of memory.*Lower Resolution", blend, corners=["A", "B", "A"], resolution=33)
-    refused(obj, "would store.*Shorten", source="A", target="B", frame_end=2900)
+    refused(obj, "would store.*Shorten", source="A", target="B", frame_end=2900, storage="COLORS")
 
 
 def test_the_limits_are_far_above_real_use(monkeypatch):

@@ -136,8 +136,10 @@ def test_a_bridge_passes_paint_between_near_parts():
     obj = add_mesh(*shapes.join(shapes.grid(13), shapes.grid(13, origin=(1.05, 0, 0))))
     paint(obj, "A", (0.6, 0.5, 0), 0.3)
     paint(obj, "B", (1.45, 0.5, 0), 0.3)
-    refused(obj, "No surface joins", source="A", target="B", bridge=0.03)
-    assert bake(obj, "A", "B", 1, 3, bridge=0.08).distance == pytest.approx(0.85, rel=0.05)
+    refused(obj, "No surface joins", source="A", target="B", bridge=0.03, bridge_touching=False)
+    assert bake(obj, "A", "B", 1, 3, bridge=0.08, bridge_touching=False).distance == pytest.approx(
+        0.85, rel=0.05
+    )
     assert centre(obj, 2)[0] == pytest.approx(1.025, abs=0.02)
 
 

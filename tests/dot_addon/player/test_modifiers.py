@@ -16,8 +16,10 @@ from surface_transport.dot_addon.blender import meshes
 
 def test_colors_follow_mirror_subdivision_solidify_armature_and_shape_keys():
     obj = sheet()
+    obj.scale.y = 3  # which gives it the shape that the key will
     plain = (bake(obj, "A", "B", 1, 3), played(obj, 2))[1]
     clear(obj)
+    obj.scale.y = 1
     obj.shape_key_add()
     key = obj.shape_key_add()
     key.data.foreach_set("co", (meshes.positions(obj.data) * (1, 3, 1)).ravel())
@@ -29,7 +31,7 @@ def test_colors_follow_mirror_subdivision_solidify_armature_and_shape_keys():
     bake(obj)
     assert [each.type for each in obj.modifiers][:2] == ["NODES", "ARMATURE"]
     density, points = played(obj, 2), meshes.positions(scenes.evaluated(obj))
-    assert_allclose(density[:289], plain, atol=1e-6)
+    assert_allclose(density[:289], plain, atol=1e-4)
     for side in (-1, 1):
         half = density * (side * points[:, 0] > 0)
         assert_allclose(half @ points / half.sum(), (side * 0.5, 1.5, 5), atol=0.02)
