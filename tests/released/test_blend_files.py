@@ -5,6 +5,9 @@ transport of each kind over frames 1 to 5. "Coarse" was baked through a working 
 
 From format 2 on, "Logo" has two decals, "Pour" has an emitter and a key that holds, and the
 collection "Pair" has a Reveal.
+
+From format 3 on, "Fine" has Detail and two spots on a posed rig, "Posed" was solved in a pose with
+too few steps, and "Words" keeps its shape.
 """
 
 from pathlib import Path
@@ -24,9 +27,9 @@ from surface_transport.dot_addon import (
     register,
     restyle,
 )
+from surface_transport.dot_addon.messages import Fix, fix_for
 from surface_transport.dot_addon.stored.records import FORMAT
 
-NUMBERS = sorted(int(file.stem) for file in Path(__file__).parent.glob("formats/*.blend"))
 NAMES = ("", "Keys", "Flow", "Blend")
 
 
@@ -36,7 +39,7 @@ def open_format(number):
     return bpy.data.objects["Sheet"]
 
 
-@pytest.fixture(params=NUMBERS)
+@pytest.fixture(params=range(1, FORMAT + 1))
 def stored(request):
     return open_format(request.param)
 
@@ -83,7 +86,8 @@ def test_it_restyles_and_bakes_again_from_its_own_settings(stored):
 def test_it_clears(stored):
     for name in NAMES:
         clear(stored, name)
-    for obj in filter(None, map(bpy.data.objects.get, ("Coarse", "Logo", "Pour", "Left"))):
+    others = ("Coarse", "Logo", "Pour", "Left", "Fine", "Posed", "Words")
+    for obj in filter(None, map(bpy.data.objects.get, others)):
         for name in [each.name for each in bakes(obj)]:
             clear(obj, name)
     assert not [each for each in bpy.data.objects if "Copy" in each.name or "Points" in each.name]
@@ -109,7 +113,7 @@ def test_a_bake_of_format_1_is_stored_in_the_present_format_when_it_changes():
     assert_allclose(centre(obj, 3, "dot_mask"), (0.5, 0.5, 0), atol=0.02)
 
 
-@pytest.mark.parametrize("number", NUMBERS[1:])
+@pytest.mark.parametrize("number", range(2, FORMAT + 1))
 def test_decals_pours_holds_and_collections_play(number):
     open_format(number)
     logo, pour, left, right = (bpy.data.objects[name] for name in ("Logo", "Pour", "Left", "Right"))
@@ -128,3 +132,16 @@ def test_an_older_collections_players_are_made_to_read_the_leading_controls():
     trees = [bpy.data.objects[name].surface_transport.tree for name in ("Left", "Right")]
     drivers = [each.driver for tree in trees for each in tree.animation_data.drivers]
     assert len({each.variables[0].targets[0].id for each in drivers}) == 1
+
+
+@pytest.mark.parametrize("number", range(3, FORMAT + 1))
+def test_detail_poses_remedies_and_decals_that_keep_their_shape_play(number):
+    open_format(number)
+    fine, posed, words = (bpy.data.objects[name] for name in ("Fine", "Posed", "Words"))
+    assert not any(map(is_stale, (fine, posed, words)))
+    assert len(evaluated(fine, 3).vertices) > 100
+    assert_allclose(centre(fine, 3), (2.5, 0.5, 0), atol=0.02)
+    assert_allclose(centre(words, 3), (0.5, 0.5, 0), atol=0.03)
+    assert Fix.MORE_STEPS in map(fix_for, bakes(posed)[0].warnings)
+    restyle(posed, velocity=True)
+    assert played(posed, 3, "dot_velocity")[:, 0].max() > 1
