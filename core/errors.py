@@ -1,5 +1,7 @@
-"""The errors that the core raises, and the warnings that it gives."""
+"""The errors that the core raises, the warnings that it gives, and how those reach the caller."""
 
+import warnings
+from collections.abc import Sequence
 from enum import Enum, auto
 
 
@@ -108,3 +110,29 @@ class Message(str):
         message.amount = amount
         message.kind = kind
         return message
+
+
+def announce(notes: Sequence[str], alarms: Sequence[str]) -> tuple[str, ...]:
+    """Warn on behalf of the public function that calls this, and return all the messages.
+
+    Each of the `notes` is a `TransportWarning`, and each of the `alarms` a `ConvergenceWarning`.
+    The warnings point at the line that called the public function, which must have no decorator.
+    """
+    for note in notes:
+        warnings.warn(note, TransportWarning, stacklevel=3)
+    for alarm in alarms:
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
+    return (*notes, *alarms)
+
+
+def unconverged(what: str, converged: bool, iterations: int) -> list[str]:
+    """Return the message that the result named `what` did not converge, or no message if it did."""
+    if converged:
+        return []
+    message = Message(
+        f"The {what} had not converged after {iterations} iterations, so it may be wrong.",
+        Remedy.MORE_ITERATIONS,
+        Remedy.LOOSER_TOLERANCE,
+        "tidy very thin triangles",
+    )
+    return [message]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .geometry.refine import Refinement as Refinement
 from .geometry.refine import refine as refine
 from .geometry.refine import refined_count as refined_count
-from .geometry.repair.given import GivenMesh
+from .geometry.repair import GivenMesh
 from .geometry.surface import Surface, surface_of
 
 

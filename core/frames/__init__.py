@@ -3,13 +3,19 @@
 The add-on may use the names below. They are not public.
 """
 
-from .carried import carried_colors, particle_positions
-from .fields import front_times, guide_speed, smooth_noise, surface_distance
 from .history import arrival_time, trail
+from .label_routes import route
 from .labels import Label, Landing, Slide, slides, wrapped
-from .routes import route
-from .spots import nearest_places, spot_paint, spots_under
-from .tracer import Ends, Tracer
+from .steering import (
+    front_times,
+    guide_speed,
+    nearest_places,
+    smooth_noise,
+    spot_paint,
+    spots_under,
+    surface_distance,
+)
+from .tracer import Ends, Tracer, carried_colors, particle_positions
 
 __all__ = [
     "Ends",

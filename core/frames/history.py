@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import checked_number
-from .arguments import checked_frames
+from ..checks import checked_frames, checked_number
 
 
 def trail(times: ArrayLike, densities: ArrayLike, fade: float) -> Floats:

@@ -21,10 +21,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..errors import TransportError
 from .arguments import checked_triangles, checked_vertices
-from .coarsen.flips import flipped
+from .flips import flipped
 from .indexing import ranges
 from .mesh import Mesh
-from .repair.seams import first_equal_points
+from .seams import first_equal_points
 from .topology import AT_END, edge_keys, half_edge_ends, touching, used
 from .vectors import TINY, norm, rows, sums
 

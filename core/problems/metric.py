@@ -21,7 +21,7 @@ from ..geometry import indexing
 from ..geometry.mesh import Mesh, scaled
 from ..geometry.surface import Surface
 from ..solver.poisson import factorise
-from .common.inputs import SAME_MASS, Inputs
+from .inputs import SAME_MASS, Inputs
 
 EMPTY_DENSITY = 1e-200  # Under this share of the peak, the Laplacian's entries could underflow.
 

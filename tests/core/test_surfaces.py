@@ -7,7 +7,7 @@ import shapes
 from numpy.testing import assert_array_equal
 
 from surface_transport.core import Surface, TransportError
-from surface_transport.core.geometry.repair import given
+from surface_transport.core.geometry import repair
 from surface_transport.core.surfaces import RepairedMesh
 
 
@@ -15,10 +15,10 @@ def test_each_cut_is_the_surface_that_its_arguments_make_and_one_repair_serves_a
     vertices, triangles = shapes.join(shapes.t_junctions(), shapes.grid(5, origin=(2.1, 0, 0)))
     mask = vertices[:, 0] > 0.1
     choices = [{"mask": mask, "bridge": 0.2}, {}, {"bridge": 0.2}, {"mask": mask}, {}]
-    with patch.object(given, "Repair", wraps=given.Repair) as repair:
+    with patch.object(repair, "Repair", wraps=repair.Repair) as made:
         mesh = RepairedMesh(vertices, triangles)
         cuts = [mesh.surface(**options) for options in choices]
-    assert repair.call_count == 1
+    assert made.call_count == 1
     for cut, options in zip(cuts, choices, strict=True):
         assert pickle.dumps(cut) == pickle.dumps(Surface(vertices, triangles, **options))
 

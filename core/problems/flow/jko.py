@@ -30,9 +30,8 @@ from ...solver.loop import Loop
 from ...solver.penalty import Penalty
 from ...solver.run import LATE_REWEIGHT_AT, run
 from ...solver.stopping import DensitiesSettled, precision
-from ..common.inputs import part_submeshes
-from .energy import CAP_ROUNDING, TRACE_MASS, Energy
-from .source import Source
+from ..inputs import part_submeshes
+from .energy import CAP_ROUNDING, TRACE_MASS, Energy, Source
 
 STEPS_PER_BATCH = 6  # The steps of a batch share their patches and their linear solvers.
 FEWEST_RINGS = 2  # A patch has at least this many rings round its mass, and a corridor's margin.

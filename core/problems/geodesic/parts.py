@@ -16,9 +16,8 @@ from ...multilevel.levels import coarsenings
 from ...multilevel.options import Terms
 from ...multilevel.problem import NEGLIGIBLE_MASS, Problem, Solution
 from ...solver.domain import centred_times, time_axis
-from ..common.inputs import SAME_MASS, Inputs, part_submeshes
-from ..common.overestimate import Overestimate
-from ..common.scales import FeatureSize, length_scale
+from ..inputs import SAME_MASS, Inputs, part_submeshes
+from ..resolution import FeatureSize, Overestimate, length_scale
 
 UNREPORTED_EXCESS = 0.01  # This share of an end's mass may lie above the cap without a warning.
 RESOLVED_SHARE = 0.8  # A coarse mesh resolves a transport if it keeps this much of the moving mass.

@@ -16,9 +16,9 @@ from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ...geometry.surface import Prepared, prepared
 from ...multilevel.options import Options
 from ...solver.domain import centred_times
-from ..common.inputs import Inputs
-from .derived.gradient import cost_gradient
-from .derived.plan import coupling, is_balanced
+from ..inputs import Inputs
+from .gradient import cost_gradient
+from .plan import coupling, is_balanced
 from .sampling import PlacedSolution, edges_crossed, vertex_velocity
 
 

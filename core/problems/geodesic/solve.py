@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...errors import Message, Remedy, TransportError
+from ...errors import Message, Remedy, TransportError, announce
 from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
 from ...limits import FEWEST_STEPS, check_solve, check_steps
@@ -26,9 +26,8 @@ from ...solver.domain import centred_times, node_times, time_interpolation
 from ...solver.kernels import serial_blas
 from ...solver.loop import Loop
 from ...solver.run import MAX_ITERATIONS
-from ...warn import announce
-from ..common.inputs import Inputs, balance_notes
-from ..common.overestimate import Overestimate
+from ..inputs import Inputs, balance_notes
+from ..resolution import Overestimate
 from .parts import MovingPart, SolvedPart, exceeds_cap, moving_parts, overestimate_of
 from .path import Path, path_of
 from .proxy import solve_part

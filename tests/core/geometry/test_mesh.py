@@ -3,7 +3,7 @@ import pytest
 import shapes
 from numpy.testing import assert_allclose
 
-from surface_transport.core.geometry.coarsen.flips import corner_angles
+from surface_transport.core.geometry.flips import corner_angles
 from surface_transport.core.geometry.mesh import Mesh
 
 

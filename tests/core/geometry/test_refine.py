@@ -6,9 +6,9 @@ import shapes
 
 from surface_transport.core import TransportError
 from surface_transport.core.geometry import topology
-from surface_transport.core.geometry.coarsen.flips import corner_angles
+from surface_transport.core.geometry.flips import corner_angles
 from surface_transport.core.geometry.refine import refine, refined_count
-from surface_transport.core.geometry.repair.seams import first_equal_points
+from surface_transport.core.geometry.seams import first_equal_points
 
 
 def normals(vertices, triangles):

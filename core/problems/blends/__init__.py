@@ -1,1 +1,0 @@
-"""Blends of several densities: barycentres and harmonic maps."""

@@ -1,1 +1,0 @@
-"""The distance between two densities, and between each pair of a study's many."""
