@@ -46,11 +46,13 @@ def checked_number(
     raise TransportError(f"{name} must be a finite number {bounds}, not {value!r}.")
 
 
-def checked_count(name: str, value: object, low: int = 1) -> int:
-    """Return the argument `name` as an int. It must be a whole number of at least `low`."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= low:
-        return int(value)
-    raise TransportError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+def checked_count(name: str, value: object, low: int = 1, limit: float = math.inf) -> int:
+    """Return the argument `name` as an int. It must be a whole number from `low` to `limit`."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < low:
+        raise TransportError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+    if int(value) > limit:
+        raise TransportError(f"{name} is {int(value):,}, over the limit of {limit:,}. Lower it.")
+    return int(value)
 
 
 def checked_field(
@@ -98,7 +100,7 @@ def checked_field(
     return np.asarray(field)
 
 
-def checked_level(
+def checked_clean_field(
     name: str, values: ArrayLike, surface: Surface, *, endless: bool = False
 ) -> Floats:
     """Return a field on the clean vertices, from one number or one for each of the caller's.
@@ -107,8 +109,8 @@ def checked_level(
     """
     if not isinstance(values, list | tuple) and np.ndim(values) == 0:
         values = np.full(len(surface.areas), values)
-    level: Floats = prepared(surface).gather @ checked_field(name, values, surface, endless=endless)
-    return level
+    field = checked_field(name, values, surface, endless=endless)
+    return np.asarray(prepared(surface).gather @ field)
 
 
 def checked_array(name: str, values: ArrayLike, *shape: int | None) -> Floats:

@@ -72,6 +72,7 @@ class Kind(Enum):
     OTHER = auto()
     NOT_CONVERGED = auto()  # The solve ended short of its tolerance.
     OVERESTIMATE = auto()  # The motion is sound, but its distance is too long.
+    BLUR = auto()  # The mesh or the steps are too coarse to keep the paint sharp as it moves.
     DRAWING = auto()  # The motion is sound, but what is drawn from it falls short.
 
 

@@ -28,9 +28,7 @@ def solve_bytes(vertices: int, steps: int) -> int:
 
 
 def check_steps(vertices: int, steps: int) -> None:
-    """Raise if a path on so many `vertices` and time `steps` passes a limit."""
-    if steps > MOST_STEPS:
-        raise TransportError(f"steps is {steps:,}, over the limit of {MOST_STEPS:,}. Lower it.")
+    """Raise if a path on so many `vertices` and time `steps` is too large on any machine."""
     check_values(vertices, steps, Remedy.FEWER_STEPS, _COARSER)
 
 

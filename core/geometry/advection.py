@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
-from .mesh import Mesh
+from .mesh import Mesh, corner_matrix
+from .submesh import Submesh
 from .vectors import TINY, quantile, triangle_frames
 
 _COURANT = 0.6  # Mass may cross this many edges in one step.
@@ -42,16 +43,17 @@ class Morph:
         moving = (displacement[0] != 0) | (displacement[1] != 0)
         if not moving.any():
             return
-        region, self._vertices = mesh.submesh(moving)
+        region = Submesh.of(mesh, moving)
+        self._vertices = region.vertices
         areas = areas[self._vertices]
         start = before[self._vertices]
         end = after[self._vertices]
-        advection = _Advection(region, areas, displacement[:, moving], start + end)
+        advection = _Advection(region.mesh, areas, displacement[:, moving], start + end)
         from_start = advection.at_knots(start, _FORWARDS)
         from_end = advection.at_knots(end, _BACKWARDS)[::-1]
 
         peak = max(start.max(), end.max())
-        self._changes = np.zeros((advection.intervals + 1, region.size), np.float32)
+        self._changes = np.zeros((advection.intervals + 1, len(start)), np.float32)
         for knot, (forward, backward) in enumerate(zip(from_start, from_end, strict=True), start=1):
             share = knot / advection.intervals
             faded = (1 - share) * start + share * end
@@ -96,10 +98,13 @@ class _Advection:
         rates *= step_size
         rates /= np.maximum(3 * (flux * rates).max(axis=0), 1)
 
+        def on_corners(values: Floats) -> sp.csr_array:
+            return corner_matrix(mesh.triangles, values.T.astype(np.float32, order="C"), mesh.size)
+
         self._to_faces = {
-            sign: _corner_matrix(mesh, 1 / 3 - sign * rates / 2) for sign in (_FORWARDS, _BACKWARDS)
+            sign: on_corners(1 / 3 - sign * rates / 2) for sign in (_FORWARDS, _BACKWARDS)
         }
-        self._to_vertices = _corner_matrix(mesh, flux).T
+        self._to_vertices = on_corners(flux).T
 
     def at_knots(self, density: Floats, sign: int) -> list[Floats]:
         """Return what `density` (V,) becomes at each inner knot, in the direction of `sign`."""
@@ -120,14 +125,6 @@ def _weight_rates(mesh: Mesh, displacement: Floats) -> tuple[Floats, Floats]:
     across = displacement[1] / frames.height
     rates = np.stack([(frames.foot - 1) * across - along, along - frames.foot * across, across])
     return rates, frames.base * frames.height / 2
-
-
-def _corner_matrix(mesh: Mesh, values: Floats) -> sp.csr_array:
-    """Return a float32 matrix (F, V) that has the `values` (3, F) at each face's corners."""
-    count = len(mesh.triangles)
-    data = values.T.astype(np.float32, order="C").ravel()
-    row_starts = np.arange(0, 3 * count + 1, 3, dtype=np.int32)
-    return sp.csr_array((data, mesh.triangles.flatten(), row_starts), shape=(count, mesh.size))
 
 
 def _without_net_mass(change: Floats, areas: Floats) -> Floats:

@@ -70,7 +70,7 @@ def touching(points: Floats, triangles: Ints, parts: Ints, pieces: Ints) -> Cont
     if not len(sewn_faces) and np.ptp(parts[triangles[:, 0]]) == 0:
         return Contacts.joined()
 
-    edges = _Edges(points, triangles)
+    edges = _VertexEdges(points, triangles)
     close = within(points, triangles, parts, np.maximum(edges.reach, TOUCHING))
     first, second = parts[close.vertex], parts[triangles[close.face, 0]]
     pairs = topology.edge_keys(first, second)
@@ -108,7 +108,7 @@ def bridges(points: Floats, triangles: Ints, parts: Ints, contacts: Contacts) ->
     return faces.compress(~is_repeat(topology.first_equal_faces(faces)), axis=0)
 
 
-class _Edges:
+class _VertexEdges:
     """The edges at each vertex of a mesh.
 
     Attributes:

@@ -18,7 +18,7 @@ from . import topology
 from .clusters import Clusters
 from .flips import corner_angles, flipped, peeled
 from .locate import Locator
-from .mesh import Mesh, scaled
+from .mesh import Mesh, corner_matrix, scaled
 from .vectors import dot, rows, triangle_frames
 
 _BLUNT = np.radians(150)  # A wider angle slows the solver's multigrid.
@@ -58,10 +58,7 @@ class Coarse:
     def up(self) -> sp.csr_array:
         """The matrix (fine, coarse) of linear interpolation. Its rows are weights that sum to 1."""
         faces, weights = self.places
-        columns = rows(self.mesh.triangles, faces).ravel()
-        row_starts = np.arange(0, weights.size + 1, 3, dtype=np.int32)
-        shape = self.fine.size, self.mesh.size
-        return sp.csr_array((weights.ravel(), columns, row_starts), shape=shape)
+        return corner_matrix(rows(self.mesh.triangles, faces), weights, self.mesh.size)
 
     @cached_property
     def down(self) -> sp.csr_array:
@@ -81,14 +78,14 @@ def coarsen(mesh: Mesh, size: int, *, keeps_folds: bool = False) -> Coarse:
     """Return a mesh of about `size` vertices with the same parts, handles and holes as `mesh`.
 
     It has more vertices where those need them, and it is `mesh` itself if that is no larger.
-    With `keeps_folds` it also has more where it folds back on itself, as on a thin plate's rim.
+    With `keeps_folds` it also has more where it folds back on itself, as on a thin plate's edge.
     """
     if size >= mesh.size:
         return Coarse(mesh, mesh, np.arange(mesh.size), np.arange(mesh.size))
     clusters = Clusters(mesh, max(size, 1))
     if keeps_folds:
-        rim = mesh.triangles[_folded(mesh.points, mesh.triangles)]
-        while clusters.refine(clusters.labels[rim]):  # The faces on a fold are kept as they are.
+        on_fold = mesh.triangles[_folded(mesh.points, mesh.triangles)]
+        while clusters.refine(clusters.labels[on_fold]):  # These faces are kept as they are.
             pass
     for attempt in count():
         centres = clusters.centres()

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from ..arrays import Bools, Floats, Ints
-from .vectors import norm, rows, triangle_frames
+from ..arrays import Floats, Ints
+from .vectors import norm, rows, triangle_frames, vertex_areas
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
@@ -59,8 +59,7 @@ class Mesh:
     @cached_property
     def areas(self) -> Floats:
         """The area of each vertex, (V,), which is a third of each face round it."""
-        thirds = np.repeat(self.face_areas / 3, 3)
-        return np.asarray(np.bincount(self.triangles.ravel(), thirds, self.size), float)
+        return vertex_areas(self.size, self.triangles, self.face_areas)
 
     @cached_property
     def axes(self) -> Floats:
@@ -103,26 +102,10 @@ class Mesh:
         weighted = scaled(self.gradient, np.tile(self.face_areas * weights, 2))
         return self.gradient.T.tocsr() @ weighted
 
-    def submesh(self, faces: Bools | Ints) -> tuple[Mesh, Ints]:
-        """Return the mesh of some faces, and the index in this mesh of each of its vertices.
-
-        `Submesh.of` gives the same with the maps between the two meshes.
-        """
-        triangles = self.triangles[faces]
-        used = np.zeros(self.size, bool)
-        used[triangles] = True
-        renumber = np.cumsum(used, dtype=self.triangles.dtype) - 1
-        return Mesh(self.points[used], renumber[triangles]), np.flatnonzero(used)
-
     def _per_face(self, *columns: Floats) -> sp.csr_array:
         """Return the matrix (F, V) that has `columns[k]` (F,) at the k-th corner of each face."""
-        count = len(self.triangles)
-        width = len(columns)
-        values = np.stack(columns, axis=1).ravel()
-        # scipy keeps the type of the indices, and products are quicker with 32 bits.
-        corners = self.triangles[:, :width].astype(np.int32, order="C").ravel()
-        starts = np.arange(0, (count + 1) * width, width, dtype=np.int32)
-        return sp.csr_array((values, corners, starts), shape=(count, self.size))
+        values = np.stack(columns, axis=1)
+        return corner_matrix(self.triangles[:, : len(columns)], values, self.size)
 
 
 def cached_on_mesh(
@@ -169,3 +152,11 @@ def _with_data(matrix: sp.csr_array, data: Floats) -> sp.csr_array:
     twin.indices = matrix.indices.copy()
     twin.indptr = matrix.indptr.copy()
     return twin
+
+
+def corner_matrix(corners: Ints, values: Floats, size: int) -> sp.csr_array:
+    """Return the matrix (n, size) that has the `values` (n, k) in the columns `corners` (n, k)."""
+    # scipy keeps the type of the indices, and products are quicker with 32 bits.
+    columns = corners.astype(np.int32, order="C").ravel()
+    starts = np.arange(0, corners.size + 1, corners.shape[1], dtype=np.int32)
+    return sp.csr_array((values.ravel(), columns, starts), shape=(len(corners), size))

@@ -23,7 +23,7 @@ from ..errors import TransportError
 from .arguments import checked_triangles, checked_vertices
 from .flips import flipped
 from .indexing import ranges
-from .mesh import Mesh
+from .mesh import Mesh, corner_matrix
 from .seams import first_equal_points
 from .topology import AT_END, edge_keys, half_edge_ends, touching, used
 from .vectors import TINY, norm, rows, sums
@@ -71,16 +71,16 @@ def refine(vertices: ArrayLike, triangles: ArrayLike, length: ArrayLike) -> Refi
 
     on_edges = cuts.edge_weights()
     corners = cuts.triangles.take(half_edges[filling.inner_face])
-    inside = _weights(corners, filling.weights(), len(cuts.points))
+    inside = corner_matrix(corners, filling.weights(), len(cuts.points))
     given = sp.eye_array(len(cuts.points), format="csr")
     interpolation = sp.vstack([given, on_edges, inside], format="csr")
     vertex_of_node = np.concatenate(
         [
-            cuts.vertices_along(half_edges.take(filling.rim_side), filling.rim_step),
+            cuts.vertices_along(half_edges.take(filling.outer_side), filling.outer_step),
             np.arange(inside.shape[0]) + len(cuts.points) + on_edges.shape[0],
         ]
     )
-    face_of_node = faces[np.concatenate([filling.rim_side // 3, filling.inner_face])]
+    face_of_node = faces[np.concatenate([filling.outer_side // 3, filling.inner_face])]
     fine = np.concatenate([cuts.triangles[whole], vertex_of_node[filling.triangles]])
     parents = np.concatenate([whole, face_of_node[filling.triangles[:, 0]]])
     order = np.argsort(parents, kind="stable")
@@ -105,7 +105,7 @@ def subdivide(mesh: Mesh) -> tuple[Mesh, sp.csr_array]:
     start, end = half_edge_ends(mesh.triangles)
     _, first, edge = np.unique(edge_keys(start, end), return_index=True, return_inverse=True)
     ends = np.stack([start[first], end[first]], axis=1)
-    middles = _weights(ends, np.full(ends.shape, 0.5), mesh.size)
+    middles = corner_matrix(ends, np.full(ends.shape, 0.5), mesh.size)
     interpolation = sp.vstack([sp.eye_array(mesh.size), middles], format="csr")
     nodes = np.hstack([mesh.triangles, mesh.size + edge.reshape(-1, 3)], dtype=np.int32)
     quarters = nodes[:, [0, 3, 5, 1, 4, 3, 2, 5, 4, 3, 4, 5]].reshape(-1, 3)
@@ -149,7 +149,7 @@ class _Cuts:
         pieces = self.pieces.astype(np.int64)
         step, edge = ranges(np.ones_like(pieces), pieces - 1)
         weights = np.stack([pieces[edge] - step, step], axis=1) / pieces[edge, None]
-        return _weights(self._ends[edge], weights, len(self.points))
+        return corner_matrix(self._ends[edge], weights, len(self.points))
 
     def vertices_along(self, half_edges: Ints, steps: Ints) -> Ints:
         """Return the fine vertex that lies so many `steps` from the start of each half-edge."""
@@ -164,12 +164,6 @@ def _pieces(sides: Floats, wanted: Floats) -> Floats:
     """Return how many pieces of about the `wanted` length each of the `sides` has, from 1 up."""
     # Ratios such as 2.5 are common, and rounding errors would send equal sides different ways.
     return np.asarray(np.maximum(np.floor(sides / wanted + 0.5137), 1))
-
-
-def _weights(corners: Ints, weights: Floats, size: int) -> sp.csr_array:
-    """Return rows of the interpolation, given the `weights` (n, k) on the vertices `corners`."""
-    starts = np.arange(len(corners) + 1) * corners.shape[1]
-    return sp.csr_array((weights.ravel(), corners.ravel(), starts), (len(corners), size))
 
 
 def _apex(sides: Floats) -> Floats:
@@ -209,7 +203,7 @@ def _stitched(lower: _Chains, upper: _Chains) -> Ints:
 
 
 class _Filling:
-    """The fine triangles in some faces. The nodes on the rims come first, then the inner ones.
+    """The fine triangles in some faces. The nodes on the sides come first, then the inner ones.
 
     Args:
         sides: (F, 3) the lengths of AB, BC and CA.
@@ -217,8 +211,8 @@ class _Filling:
         wanted: (F,) the length of the lattice's edges.
 
     Attributes:
-        rim_side: for each node on a rim, its side, as an index into `sides.ravel()`.
-        rim_step: how many pieces it is from the start of that side.
+        outer_side: for each node on a side, that side, as an index into `sides.ravel()`.
+        outer_step: how many pieces it is from the start of that side.
         inner_face: the face of each inner node.
         triangles: (n, 3) the nodes of the fine faces.
     """
@@ -229,23 +223,23 @@ class _Filling:
         self._corners[:, 1, 0] = sides[:, 0]
         self._corners[:, 2] = _apex(sides)
         self._node_a = np.cumsum(pieces.sum(axis=1)) - pieces.sum(axis=1)
-        self.rim_step, self.rim_side = ranges(np.zeros(pieces.size, np.int64), pieces.ravel())
-        start = rows(self._corners.reshape(-1, 2), self.rim_side)
-        end = rows(self._corners[:, AT_END].reshape(-1, 2), self.rim_side)
-        rim = start + (end - start) * (self.rim_step / pieces.take(self.rim_side))[:, None]
+        self.outer_step, self.outer_side = ranges(np.zeros(pieces.size, np.int64), pieces.ravel())
+        start = rows(self._corners.reshape(-1, 2), self.outer_side)
+        end = rows(self._corners[:, AT_END].reshape(-1, 2), self.outer_side)
+        outer = start + (end - start) * (self.outer_step / pieces.take(self.outer_side))[:, None]
 
         wanted = np.minimum(wanted, 2 * sides.max(axis=1))  # That is as good as infinite.
         self._spacing = sides[:, 0] / _pieces(sides[:, 0], wanted)
         inner, row_faces, row_counts = self._lattice(wanted)
         self.inner_face = np.repeat(row_faces, row_counts)
-        self._places = np.concatenate([rim, inner])
+        self._places = np.concatenate([outer, inner])
         self.triangles = flipped(self._places, self._joined(row_faces, row_counts))
         self._smooth()
         self.triangles = flipped(self._places, self.triangles)
 
     def weights(self) -> Floats:
         """Return (n, 3): the barycentric weights of the inner nodes on A, B and C."""
-        x, y = self._places[len(self.rim_side) :].T
+        x, y = self._places[len(self.outer_side) :].T
         apex_x, height = self._corners[self.inner_face, 2].T
         on_c = y / height
         on_b = (x - on_c * apex_x) / self._sides[self.inner_face, 0]
@@ -280,7 +274,7 @@ class _Filling:
         # The nodes between A and B are each face's first row.
         face = np.concatenate([np.arange(len(self._sides)), row_faces])
         counts = np.concatenate([self._pieces[:, 0] - 1, row_counts])
-        inner_starts = len(self.rim_side) + np.cumsum(row_counts) - row_counts
+        inner_starts = len(self.outer_side) + np.cumsum(row_counts) - row_counts
         first = np.concatenate([self._node_a + 1, inner_starts])
         order = np.argsort(face, kind="stable")
         face, counts, first = face[order], counts[order], first[order]
@@ -328,7 +322,7 @@ class _Filling:
     def _smooth(self) -> None:
         """Move each inner node to the centroid of its faces, unless that would fold one over."""
         size = len(self._places)
-        is_inner = np.arange(size) >= len(self.rim_side)
+        is_inner = np.arange(size) >= len(self.outer_side)
         faces = self.triangles[touching(is_inner, self.triangles)]
         corners = faces.T.ravel()
         areas, centres = _areas_and_centres(self._places, faces)

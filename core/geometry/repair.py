@@ -39,19 +39,19 @@ _MOST_ROUNDS = 7  # Closing a seam can flatten a face, and dropping that opens a
 
 @dataclass(frozen=True, eq=False)
 class UnitMesh:
-    """A caller's mesh at unit extent, and its repair. `points * extent + origin` is the caller's.
+    """A caller's mesh at unit extent, and its repair. `points * extent + centre` is the caller's.
 
     Attributes:
         points: (V, 3) the vertices. One that is on no face stands in the place of one that is.
         triangles: (F, 3) the faces before the repair, without those that have no finite position.
-        origin: (3,) the centre of the caller's bounding box.
+        centre: (3,) the middle of the caller's bounding box.
         extent: the longest side of that box.
         repair: the faces after the repair, and what it did.
     """
 
     points: Floats
     triangles: Ints
-    origin: Floats
+    centre: Floats
     extent: float
     repair: Repair
 
@@ -92,12 +92,12 @@ class GivenMesh:
         used = topology.used(self.size, triangles)
         if not used.all():  # An unused vertex may be anywhere, and must not widen the box.
             points = np.where(used[:, None], points, points[used.argmax()])
-        origin, extent = _bounding_box(points)
-        unit_points = (points - origin) / extent
+        centre, extent = _bounding_box(points)
+        unit_points = (points - centre) / extent
         repair = Repair(unit_points, triangles, rounding_error(points, extent))
         if not len(repair.triangles):
             raise TransportError(_NO_AREA)
-        return UnitMesh(unit_points, triangles, origin, extent, repair)
+        return UnitMesh(unit_points, triangles, centre, extent, repair)
 
     def _finite_faces(self) -> Ints:
         """Return the faces whose corners are all finite. The mask leaves out the rest anyway."""
@@ -147,7 +147,7 @@ class Repair:
     Attributes:
         triangles: (F, 3) the repaired faces.
         face_areas: (F,) their areas.
-        origin: (F,) the given face that each is, or was split from.
+        parents: (F,) the given face that each is, or was split from.
         given_areas: (given,) the areas of the given faces.
         welded: (V,) the vertex that stands for each one in the repaired faces.
         parts: (V,) a label for each vertex, equal for those that the repaired faces connect.
@@ -159,7 +159,7 @@ class Repair:
         self._points = points
         self._rounding = rounding
         self.triangles = triangles
-        self.origin: Ints = np.arange(len(triangles))
+        self.parents: Ints = np.arange(len(triangles))
         self.welded: Ints = np.arange(len(points))
         self.counts: Counter[str] = Counter()
         self.given_areas, longest = face_measures(points, triangles)
@@ -191,7 +191,7 @@ class Repair:
         if faces.any():
             self.counts[reason] += int(faces.sum())
             self.triangles = self.triangles[~faces]
-            self.origin = self.origin[~faces]
+            self.parents = self.parents[~faces]
             self.face_areas = self.face_areas[~faces]
 
     def _weld(self, pairs: Ints) -> None:
@@ -240,10 +240,10 @@ class Repair:
         seams = find_seams(self._points, open_edges, self._rounding)
         if len(seams.junctions):
             self.counts["T-junctions"] += len(seams.junctions)
-            self.triangles, origin = split_edges(
+            self.triangles, parents = split_edges(
                 self.triangles, seams.edges, seams.junctions, seams.along
             )
-            self.origin = self.origin[origin]
+            self.parents = self.parents[parents]
         if len(seams.pairs):
             self._weld(seams.pairs)
         return bool(len(seams.pairs) or len(seams.junctions))

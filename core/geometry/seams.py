@@ -3,9 +3,9 @@
 The points have unit extent. `rounding` (3,) is how far rounding may have moved one along each
 axis. A site is a place where open edges end, and is named by one of the vertices that are there.
 
-Vertices that lie near edges are found with a tree of balls.
+To find the vertices near it, each edge goes down a tree of balls, and enters only those it passes.
 scipy's `KDTree` can only be asked for the points in a ball, and the ball round a long edge may
-hold most of the mesh. Here each edge goes down a tree of balls, and enters only those it passes.
+hold most of the mesh.
 """
 
 from __future__ import annotations
@@ -173,7 +173,7 @@ def split_edges(triangles: Ints, edges: Ints, vertices: Ints, along: Floats) -> 
     order = np.lexsort((from_lower_end, keys))
     keys = keys[order]
     vertices = vertices[order]
-    origin = np.arange(len(triangles))
+    parents = np.arange(len(triangles))
     # A round splits one side of each face. A fan's outer faces inherit the other two sides, so
     # three rounds reach them all.
     for _ in range(3):
@@ -185,8 +185,8 @@ def split_edges(triangles: Ints, edges: Ints, vertices: Ints, along: Floats) -> 
         split_side_first = (to_split[faces].argmax(axis=1)[:, None] + np.arange(3)) % 3
         fans, owner = _fans(triangles[faces[:, None], split_side_first], keys, vertices)
         triangles = np.concatenate([triangles[whole], fans])
-        origin = np.concatenate([origin[whole], origin[faces[owner]]])
-    return triangles, origin
+        parents = np.concatenate([parents[whole], parents[faces[owner]]])
+    return triangles, parents
 
 
 def _fans(triangles: Ints, keys: Ints, vertices: Ints) -> tuple[Ints, Ints]:
@@ -209,7 +209,7 @@ def _fans(triangles: Ints, keys: Ints, vertices: Ints) -> tuple[Ints, Ints]:
     return np.stack([*oriented, apex[owner]], axis=1).astype(triangles.dtype), owner
 
 
-class _Level(NamedTuple):
+class _Balls(NamedTuple):
     """The balls at one depth. Ball i holds the `_BRANCHES` of the next from `i * _BRANCHES` on."""
 
     centres: Floats
@@ -223,14 +223,14 @@ def ends_near_edges(points: Floats, edges: Ints, reach: float) -> tuple[Ints, In
     """
     if not len(edges):
         return edges[:, 0], edges[:, 0]
-    leaves, levels = _ball_tree(points, np.unique(edges))
+    leaves, layers = _ball_tree(points, np.unique(edges))
     starts = rows(points, edges[:, 0])
     sides = rows(points, edges[:, 1]) - starts
     found = []
     for block in range(0, len(edges), _BLOCK):
         edge = np.arange(block, min(block + _BLOCK, len(edges)))
         ball = np.zeros_like(edge)
-        for centres, radii in levels:
+        for centres, radii in layers:
             children = ball[:, None] * _BRANCHES + np.arange(_BRANCHES)
             existing = np.minimum(children, len(radii) - 1)  # The root may have fewer children.
             start = rows(starts, edge)[:, None]
@@ -247,10 +247,10 @@ def ends_near_edges(points: Floats, edges: Ints, reach: float) -> tuple[Ints, In
     return edge[others], vertex[others]
 
 
-def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[_Level]]:
-    """Return the `chosen` vertices in the order of a tree's leaves, and its levels from the top.
+def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[_Balls]]:
+    """Return the `chosen` vertices in the order of a tree's leaves, and its layers from the top.
 
-    The balls of the last level are the leaves themselves. Some are repeated to fill the tree.
+    The balls of the last layer are the leaves themselves. Some are repeated to fill the tree.
     """
     ball_size = 1
     while ball_size * _BRANCHES < len(chosen):
@@ -260,7 +260,7 @@ def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[_Level]]:
     leaves = chosen[picks][None]  # One row for each ball, beginning with the root.
     coordinates = np.ascontiguousarray(points.T)
     longest_axes = np.ptp(coordinates.take(leaves, axis=1), axis=2).argmax(axis=0)
-    levels = []
+    layers = []
     while ball_size:
         # Each ball's points are sorted along its longest axis, and dealt to its children in runs.
         order = coordinates[longest_axes[:, None], leaves].argsort(axis=1)
@@ -268,7 +268,7 @@ def _ball_tree(points: Floats, chosen: Ints) -> tuple[Ints, list[_Level]]:
         places = coordinates.take(leaves, axis=1)
         low = places.min(axis=2).T
         high = places.max(axis=2).T
-        levels.append(_Level(np.ascontiguousarray(low + high) / 2, norm(high - low) / 2))
+        layers.append(_Balls(np.ascontiguousarray(low + high) / 2, norm(high - low) / 2))
         longest_axes = (high - low).argmax(axis=1)
         ball_size //= _BRANCHES
-    return leaves.ravel(), levels
+    return leaves.ravel(), layers

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import Bools, Ints
 from .mesh import Mesh
-from .topology import touching
+from .topology import touching, used
 
 _Value = TypeVar("_Value", bound=np.generic)
 
@@ -36,8 +36,11 @@ class Submesh:
     def of(whole: Mesh, faces: Bools | Ints) -> Submesh:
         """Return the submesh of some `faces`, which are given as a mask or as indices."""
         indices = np.flatnonzero(faces) if faces.dtype == bool else np.asarray(faces, np.intp)
-        mesh, vertices = whole.submesh(indices)
-        return Submesh(mesh, vertices, indices, whole.size)
+        triangles = whole.triangles[indices]
+        is_used = used(whole.size, triangles)
+        renumbered = np.cumsum(is_used, dtype=triangles.dtype) - 1
+        mesh = Mesh(whole.points[is_used], renumbered[triangles])
+        return Submesh(mesh, np.flatnonzero(is_used), indices, whole.size)
 
     @staticmethod
     def all_of(whole: Mesh) -> Submesh:

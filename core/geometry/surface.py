@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, read_only
 from ..errors import TransportError
 from . import bridges, cover, topology
 from .arguments import ALL_MASKED, checked_bridge, checked_mask
@@ -21,7 +21,7 @@ from .bridges import Contacts
 from .indexing import without_gaps
 from .mesh import Mesh
 from .repair import GivenMesh, Repair, UnitMesh
-from .vectors import face_measures, rows
+from .vectors import face_measures, rows, vertex_areas
 
 # A vertex that had only flat faces is given this share of the area of the one it is welded to.
 _LEAST_SHARE = 1e-9
@@ -97,7 +97,7 @@ class Surface:
         cut = cut_faces(unit, kept, bridge, **joining)
 
         # The clean vertices are those that still have a face.
-        areas = _vertex_areas(given.size, cut.triangles, cut.face_areas)
+        areas = vertex_areas(given.size, cut.triangles, cut.face_areas)
         clean = np.flatnonzero(areas)
         renumbered = np.full(given.size, -1, np.int32)
         renumbered[clean] = np.arange(len(clean))
@@ -106,7 +106,7 @@ class Surface:
         clean_index = renumbered[cut.stand_ins[welded]]
         own_areas = areas
         if weld_count:
-            own_areas = _vertex_areas(given.size, unit.triangles, unit.repair.given_areas)
+            own_areas = vertex_areas(given.size, unit.triangles, unit.repair.given_areas)
         # A vertex that had only flat faces keeps a trace of area, and a hidden one has none.
         own_areas = np.maximum(own_areas, _LEAST_SHARE * areas[welded]) * (areas[welded] > 0)
         gather, scatter = _gather_and_scatter(clean_index, own_areas, len(clean))
@@ -115,22 +115,19 @@ class Surface:
         middle = np.einsum("vi->i", points) / len(points)
         root_area = float(np.sqrt(areas.sum()))
         parts = without_gaps(cut.parts[clean])
+        shares_vertices = (clean_index >= 0).sum() > len(clean)
         self._prepared = Prepared(
             mesh=Mesh((points - middle) / root_area, renumbered[cut.triangles]),
             scale=root_area * unit.extent,
-            centre=unit.origin + middle * unit.extent,
+            centre=unit.centre + middle * unit.extent,
             parts=parts,
             gather=gather,
             scatter=scatter,
-            given_corners=given_corners(unit, cut)
-            if (clean_index >= 0).sum() > len(clean)
-            else None,
+            given_corners=given_corners(unit, cut) if shares_vertices else None,
         )
-        self.areas: Floats = gather.T @ areas[clean] * unit.extent**2
-        self.parts: Ints = np.where(clean_index >= 0, parts[clean_index], -1)
+        self.areas: Floats = read_only(gather.T @ areas[clean] * unit.extent**2)
+        self.parts: Ints = read_only(np.where(clean_index >= 0, parts[clean_index], -1))
         self.repairs = _repair_counts(unit.repair, kept, weld_count, cut.bridge_count)
-        self.areas.flags.writeable = False
-        self.parts.flags.writeable = False
 
     def __repr__(self) -> str:
         return (
@@ -149,11 +146,6 @@ def surface_of(given: GivenMesh, mask: ArrayLike | None, bridge: float, **joinin
 def prepared(surface: Surface) -> Prepared:
     """Return the solver's view of `surface`."""
     return surface._prepared
-
-
-def _vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
-    """Return (size,): a third of the area of the faces round each vertex."""
-    return np.asarray(np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size), float)
 
 
 def _gather_and_scatter(
@@ -199,7 +191,7 @@ class Cut:
         face_areas: (F,) their areas.
         parts: (V,) a label for each vertex, equal for those that the faces connect.
         bridge_count: how many of the faces are bridges.
-        origin: for each face but the bridges, the given face that it is, or was split from.
+        parents: for each face but the bridges, the given face that it is, or was split from.
         stand_ins: (V,) each vertex itself, or a shown one if it was left out for being hidden.
     """
 
@@ -207,7 +199,7 @@ class Cut:
     face_areas: Floats
     parts: Ints
     bridge_count: int
-    origin: Ints
+    parents: Ints
     stand_ins: Ints
 
 
@@ -229,12 +221,12 @@ def cut_faces(
     triangles = mesh.repair.triangles
     face_areas = mesh.repair.face_areas
     parts = mesh.repair.parts
-    origin = mesh.repair.origin
+    parents = mesh.repair.parents
     if not kept.all():
         left = _unmasked_faces(mesh, kept)
         triangles = triangles[left]
         face_areas = face_areas[left]
-        origin = origin[left]
+        parents = parents[left]
     points = mesh.points
     contacts = Contacts.joined()
     if bridge:
@@ -257,17 +249,17 @@ def cut_faces(
         added = bridges.bridges(points, triangles, parts, contacts)
         triangles = np.concatenate([triangles[is_left], added])
         face_areas = np.concatenate([face_areas[is_left], face_measures(points, added)[0]])
-        origin = origin[is_left]
+        parents = parents[is_left]
     if len(contacts.face) or not kept.all():
         parts = topology.parts(len(points), triangles)
-    return Cut(triangles, face_areas, parts, len(added), origin, stand_ins)
+    return Cut(triangles, face_areas, parts, len(added), parents, stand_ins)
 
 
 def given_corners(mesh: UnitMesh, cut: Cut) -> Ints:
     """Return the faces of `cut` but the bridges, with each corner as it was before any welding."""
-    welded = cut.triangles[: len(cut.origin)]
+    welded = cut.triangles[: len(cut.parents)]
     corners = welded
-    for given in mesh.triangles[cut.origin].T[:, :, None]:
+    for given in mesh.triangles[cut.parents].T[:, :, None]:
         corners = np.where(mesh.repair.welded[given] == welded, given, corners)
     return corners
 
@@ -279,7 +271,7 @@ def _unmasked_faces(mesh: UnitMesh, kept: Bools) -> Bools:
     masked[repair.welded[~kept]] = True
     left = ~topology.touching(masked, repair.triangles)
     # A piece of a face that was split at a T-junction goes with the whole face.
-    left &= ~topology.touching(masked[repair.welded], mesh.triangles)[repair.origin]
+    left &= ~topology.touching(masked[repair.welded], mesh.triangles)[repair.parents]
     if not left.any():
         raise TransportError(ALL_MASKED)
     return left

@@ -45,6 +45,11 @@ def half_edge_ends(triangles: Ints) -> tuple[Ints, Ints]:
     return triangles.ravel(), triangles.take(AT_END, axis=1).ravel()
 
 
+def next_in_face(half_edges: Ints, count: Ints | int = 1) -> Ints:
+    """Return the half-edges, or the corners, that come `count` after these in their faces."""
+    return np.asarray(half_edges - half_edges % 3 + (half_edges + count) % 3)
+
+
 def edge_keys(first: Ints, second: Ints) -> Ints:
     """Return one integer for each pair of vertices, which is the same in either order."""
     keys: Ints = (np.minimum(first, second).astype(np.int64) << 32) | np.maximum(first, second)

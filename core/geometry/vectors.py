@@ -83,6 +83,11 @@ def face_measures(points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
     return areas, longest
 
 
+def vertex_areas(size: int, triangles: Ints, face_areas: Floats) -> Floats:
+    """Return (size,): a third of the area of the faces round each vertex."""
+    return np.asarray(np.bincount(triangles.ravel(), np.repeat(face_areas / 3, 3), size), float)
+
+
 class TriangleFrames(NamedTuple):
     """Triangles, each in the coordinates of its own plane.
 

@@ -11,13 +11,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import checked_count, checked_level, checked_number, checked_surface
+from ..checks import checked_clean_field, checked_count, checked_number, checked_surface
 from ..errors import TransportError
 from ..geometry.coarsen import Coarse
 from ..geometry.mesh import Mesh
 from ..geometry.submesh import Submesh
 from ..geometry.surface import Surface, prepared
-from ..limits import FEWEST_STEPS, check_steps
+from ..limits import FEWEST_STEPS, MOST_STEPS, check_steps
 
 MOST_FADED = 0.03  # With growth, spread may take this share of the moving mass away by half time.
 # A spread s widens a spot's area √(1 + FANNING s) times. This fits a flat square for s up to 100.
@@ -47,7 +47,7 @@ class Options:
     ) -> Options:
         """Return the options for the caller's arguments, or raise for one that is bad."""
         size = checked_surface(surface).mesh.size
-        steps = None if steps is None else checked_count("steps", steps)
+        steps = None if steps is None else checked_count("steps", steps, limit=MOST_STEPS)
         check_steps(size, steps or FEWEST_STEPS)
         return cls(
             Terms.checked(surface, **terms),
@@ -98,14 +98,14 @@ class Terms:
             growth_length = checked_number("growth_length", growth_length, *bounds) / scale
         if not isinstance(balance, bool | int | np.bool_):
             raise TransportError(f"balance must be True or False, not {balance!r}.")
-        speeds = None if speed is None else checked_level("speed", speed, surface)
+        speeds = None if speed is None else checked_clean_field("speed", speed, surface)
         if speeds is not None and not speeds.all():
             raise TransportError(
                 "speed must be above 0 everywhere. To keep paint out of a region, mask it out."
             )
         caps = None
         if cap is not None:
-            caps = checked_level("cap", cap, surface, endless=True)
+            caps = checked_clean_field("cap", cap, surface, endless=True)
             caps = np.minimum(caps * scale**2, 1e200)  # finite, so that it can be averaged
         return cls(congestion, spread, bool(balance), speeds, caps, growth_length)
 

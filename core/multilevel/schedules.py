@@ -26,8 +26,8 @@ class Schedule:
         rough_iterations: a rough level takes as many as the problem has steps, within this range.
             A longer journey, which has more steps, takes longer to find its route.
         length_share: the penalty is set for this share of the length that the mass moves.
-        guess_age: the number of iterations that a guess is as good as. With it, the estimated error
-            is near the true one on real meshes.
+        guess_age: how many iterations a guess counts as in the stopping rule. With this value, the
+            estimated error is near the true one on real meshes.
         estimate_excess: from a guess, the estimate is this many times the error of the result.
         last_gain: the penalty's gain on the last level, or None to go on with that of the others.
         reweight_at: the iterations of a run after which the penalty is set again.

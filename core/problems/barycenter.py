@@ -1,7 +1,7 @@
 """The Wasserstein barycentre: the ν that minimises Σ λⱼ W²(μⱼ, ν) for weights λ.
 
-It is a Dirichlet problem on a star: one interval of time for each μⱼ, weighted by λⱼ, and all of
-them ending at the free node ν.
+It is the Dirichlet problem of `harmonic` on a star: one interval of time for each μⱼ, weighted by
+λⱼ, and all of them ending at the free node ν.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import announce, unconverged
+from ..errors import Kind, Message, announce, unconverged
 from ..geometry.refine import subdivide
 from ..geometry.submesh import Submesh
 from ..geometry.surface import Surface, prepared
@@ -161,12 +161,7 @@ def _measured(
     """Return the distance over the `solved` parts, which are first refined if it is too long."""
     if refine:
         # That the paint blurs on its way is no fault of a refined distance.
-        blurring = [
-            note
-            for each in solved
-            for note in each.part.features.notes(each.part.length, each.problem.steps)
-        ]
-        notes = [note for note in notes if note not in blurring]
+        notes = [note for note in notes if not isinstance(note, Message) or note.kind != Kind.BLUR]
         if overestimate_of(solved).is_large:
             solved = [_refined(each, options, reporter) for each in solved]
     return Measured(
@@ -192,9 +187,8 @@ def _refined(solved: SolvedPart, options: Options, reporter: Reporter) -> Solved
         steps = max(problem.steps, min(excess.steps_for(STEPS_SHARE, problem.steps), MOST_STEPS))
         is_coarse = excess.by_mesh > STEPS_SHARE
         vertices = earlier.mesh.size * (4 if is_coarse else 1)
-        if vertices * steps > MOST_REFINED_VALUES or not fits_in_memory(
-            solve_bytes(vertices, steps)
-        ):
+        fits = fits_in_memory(solve_bytes(vertices, steps))
+        if vertices * steps > MOST_REFINED_VALUES or not fits:
             break
         if is_coarse:
             problem, earlier = _subdivided(problem, earlier)

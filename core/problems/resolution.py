@@ -3,7 +3,7 @@
 Before a solve, `length_scale` says how far the mass has to go, and `FeatureSize` how fine its
 features are. After it, `Overestimate` says how much too long the distance is.
 
-No tolerance covers this error, since it belongs to the discrete problem's own minimiser. Both of
+No tolerance covers that error, since it belongs to the discrete problem's own minimiser. Both of
 its parts are estimated from the solution.
 
 **The mesh.** The continuity equation puts each vertex's mass at the vertex itself: it uses the
@@ -89,14 +89,15 @@ class FeatureSize:
     def notes(self, length: float, steps: int) -> list[str]:
         """Return a warning for each reason why going `length` in `steps` will blur the features."""
         notes: list[str] = []
+        wider = "paint a wider area"
         if self.width < THINNEST * self.edge and length > self.edge / 2:
             cause = f"The paint is under {THINNEST:g} edges across, so it will blur as it moves."
-            notes.append(Message(cause, "paint a wider area", Remedy.FINER_MESH))
+            notes.append(Message(cause, wider, Remedy.FINER_MESH, kind=Kind.BLUR))
         if length / steps > max(BLURRING_STRIDE * self.width, self.edge):
             cause = f"{steps} steps are too few for this journey, so paint will blur on the way."
             enough = min(math.ceil(length / self.step_length), MOST_STEPS)
             more_steps = [Remedy.MORE_STEPS] if enough > steps else []
-            notes.append(Message(cause, *more_steps, "paint a wider area", amount=enough))
+            notes.append(Message(cause, *more_steps, wider, amount=enough, kind=Kind.BLUR))
         return notes
 
 

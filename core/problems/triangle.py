@@ -97,10 +97,8 @@ def harmonic_triangle(
     """
     options = Options.checked(surface, tolerance, max_iterations, balance=True)
     clean = prepared(surface)
-    side = checked_count("side", side, low=2)
+    side = checked_count("side", side, low=2, limit=LONGEST_SIDE)
     reporter = Reporter(progress)
-    if side > LONGEST_SIDE:
-        raise TransportError(f"side is {side:,}, over the limit of {LONGEST_SIDE}. Lower it.")
     named = listed("corners", corners)
     if len(named) != 3:
         raise TransportError(f"corners must be three densities, not {len(named)}.")

@@ -64,9 +64,7 @@ def record_of(result: Savable) -> Record:
             record["clean"] = clean_record(prepared(result))
         case Path():
             record["ends"] = named(result._inputs, INPUTS_KEYS)
-            record["terms"] = dict(
-                vars(result._options.terms)
-            )  # They are named as the arguments are.
+            record["terms"] = dict(vars(result._options.terms))  # named as the arguments are
             record |= named(result._options, OPTIONS_KEYS)
             record["parts"] = [_part_record(each) for each in result._solutions]
         case Flow():

@@ -38,7 +38,7 @@ GAIN_RANGE = (1e-3, 1e3)  # an infeasible problem would drive the gain without e
 SAMPLED_VERTICES = 500  # about how many the movement is measured on
 
 
-class _Prepared(NamedTuple):
+class _Solves(NamedTuple):
     """A shape (V,) on a mesh, with the linear solves that were set up for it."""
 
     mesh: Mesh
@@ -62,7 +62,7 @@ class Penalty:
     exact: bool = False
     is_tried: bool = False
     # Kept because the linear solves cost several iterations to set up. A copy starts without it.
-    _prepared: _Prepared | None = field(default=None, init=False, repr=False)
+    _solves: _Solves | None = field(default=None, init=False, repr=False)
 
     @serial_blas()  # a flow calls this outside `run`, before each of its steps
     def apply(self, loop: Loop, *, even: bool = False) -> None:
@@ -73,16 +73,16 @@ class Penalty:
         """
         if self.exact and not loop.is_exact:
             loop.use_exact_solves()
-            self._prepared = None
-        is_new_mesh = self._prepared is None or self._prepared.mesh is not loop.mesh
+            self._solves = None
+        is_new_mesh = self._solves is None or self._solves.mesh is not loop.mesh
         typical, shape = _typical_and_shape(loop.mesh, loop.density, even=even)
-        prepared = self._prepare(loop, shape)
+        solves = self._prepare(loop, shape)
         if is_new_mesh and not self.is_tried and self.contraction() > STALLED_CONTRACTION:
             self.exact = True
             self.apply(loop, even=even)
         else:
             ratio = FLUX_TO_DENSITY * self.length**2
-            loop.set_penalty(prepared.shape, self.gain * typical, ratio, prepared.poisson)
+            loop.set_penalty(solves.shape, self.gain * typical, ratio, solves.poisson)
 
     def share(self, whole: Mesh, loop: Loop) -> None:
         """Reuse what the mesh `whole` keeps, for a `loop` with no speed on it or on a piece of it.
@@ -93,13 +93,13 @@ class Penalty:
         self.is_tried = not self.exact and _even_contraction(whole) < SLOW_CONTRACTION
         if self.is_tried and loop.mesh is whole:
             shared = _even_solves(whole)
-            self._prepared = shared._replace(poisson=copy.copy(shared.poisson))
+            self._solves = shared._replace(poisson=copy.copy(shared.poisson))
 
     def contraction(self) -> float:
         """Return the share of its slowest error that a linear solve leaves, or 0 before `apply`."""
-        if self._prepared is None:
+        if self._solves is None:
             return 0.0
-        return self._prepared.poisson.contraction(self._prepared.mesh.points)
+        return self._solves.poisson.contraction(self._solves.mesh.points)
 
     def rebalance(self, primal: float, dual: float) -> None:
         """Correct the gain by the two distances of a `Movement`. It takes effect in `apply`.
@@ -110,10 +110,10 @@ class Penalty:
             factor = np.clip(DUAL_TO_PRIMAL * primal / dual, 1 / MAX_GAIN_FACTOR, MAX_GAIN_FACTOR)
             self.gain = float(np.clip(self.gain * factor, *GAIN_RANGE))
 
-    def _prepare(self, loop: Loop, shape: Floats) -> _Prepared:
+    def _prepare(self, loop: Loop, shape: Floats) -> _Solves:
         """Return linear solves for `shape`, or those in use if their shape is near enough."""
         mesh = loop.mesh
-        old = self._prepared
+        old = self._solves
         if old is not None and old.mesh is mesh:
             change = abs(np.log(shape / old.shape))
             if np.average(change, weights=mesh.areas * np.maximum(shape, old.shape)) < SAME_SHAPE:
@@ -123,8 +123,8 @@ class Penalty:
             poisson = Poisson(exact=self.exact)
         momentum = loop.fluxes[0]
         poisson.prepare(momentum.laplacian(shape), mesh.areas * shape)
-        self._prepared = _Prepared(mesh, shape, poisson)
-        return self._prepared
+        self._solves = _Solves(mesh, shape, poisson)
+        return self._solves
 
 
 @cached_on_mesh
@@ -134,13 +134,13 @@ def _even_contraction(mesh: Mesh) -> float:
 
 
 @cached_on_mesh
-def _even_solves(mesh: Mesh) -> _Prepared:
+def _even_solves(mesh: Mesh) -> _Solves:
     """Return the multigrid solves for an even shape and no speed, which many problems can share."""
     shape = np.full(mesh.size, EVEN_SHAPE)
     momentum = flux.momentum(mesh, None, (1, 1), float, soften=True)
     poisson = Poisson(exact=False)
     poisson.prepare(momentum.laplacian(shape), mesh.areas * shape)
-    return _Prepared(mesh, shape, poisson)
+    return _Solves(mesh, shape, poisson)
 
 
 def _typical_and_shape(mesh: Mesh, density: Floats, *, even: bool) -> tuple[float, Floats]:

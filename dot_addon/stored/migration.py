@@ -15,8 +15,8 @@ from . import transports
 
 # Up to format 2 a warning was only text. These patterns find its cause, and any amount after that.
 _OLD_WARNINGS = (
-    (r"(.* so it will blur as it moves\.)", Kind.OTHER, ("paint a wider area", Fix.FINER_MESH)),
-    (r"(.* steps are too few .*\.) Set Time Steps to about (\d+)", Kind.OTHER, (Fix.MORE_STEPS,)),
+    (r"(.* so it will blur as it moves\.)", Kind.BLUR, ("paint a wider area", Fix.FINER_MESH)),
+    (r"(.* steps are too few .*\.) Set Time Steps to about (\d+)", Kind.BLUR, (Fix.MORE_STEPS,)),
     (
         r"(The paint jumps .* gaps\.)",
         Kind.DRAWING,

@@ -26,7 +26,7 @@ NEAR_RINGS = 4  # Farther from the paint than this, a rough answer is good enoug
 
 @dataclass(frozen=True, eq=False)
 class Particles:
-    """Places that move with the paint, and the `offsets` (n, 3) that the boundary owes them.
+    """Places that move with the paint, and the motion `offsets` (n, 3) that a boundary blocked.
 
     The smoothed field runs a little way into an obstacle, and out again. A particle that was only
     pushed aside would not come back, and a picture would keep a scar. So the motion that the

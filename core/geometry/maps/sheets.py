@@ -23,6 +23,7 @@ from ..coarsen import Coarse
 from ..indexing import firsts, matches
 from ..locate import Locator
 from ..mesh import Mesh
+from ..topology import next_in_face
 from ..vectors import blend, rows, triangle_frames
 
 _MOST_CROSSINGS = 1000  # A line stops after this many edges.
@@ -91,11 +92,6 @@ class Sheets:
     def locator(self) -> Locator:
         """What finds points on the sheets, without leaving the one on which a search starts."""
         return Locator(self.mesh)
-
-
-def next_in_face(half_edges: Ints, count: int = 1) -> Ints:
-    """Return the half-edges, or the corners, that come `count` after these in their faces."""
-    return np.asarray(half_edges - half_edges % 3 + (half_edges + count) % 3)
 
 
 def facing_corners(triangles: Ints, half_edges: Ints, twins: Ints) -> tuple[Ints, Ints]:

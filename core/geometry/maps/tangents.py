@@ -16,8 +16,9 @@ import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
 from ..mesh import scaled
+from ..topology import next_in_face
 from ..vectors import dot, rows, triangle_frames
-from .sheets import Places, Sheets, facing_corners, next_in_face
+from .sheets import Places, Sheets, facing_corners
 
 # Averaging passes over a link with this weight, so only a sheet with no paint of its own feels it.
 _LINK_WEIGHT = 1e-3

@@ -17,6 +17,7 @@ import scipy.sparse as sp
 from ...arrays import Floats, Ints
 from ...geometry import topology
 from ...geometry.mesh import Mesh
+from ...geometry.topology import next_in_face
 from ...geometry.vectors import dot, norm, rows, sums
 
 # Two edges that are farther apart than this, in radians, have the boundary between them.
@@ -199,7 +200,8 @@ class _Triangulation:
         suspects = suspects[twins[suspects] >= 0]
         suspects = suspects[cotangents[suspects] + cotangents[twins[suspects]] < -ROUNDING]
         # No edge may come to join a vertex to itself.
-        suspects = suspects[starts[_turned(suspects, 2)] != starts[_turned(twins[suspects], 2)]]
+        apex, other_apex = starts[next_in_face(np.stack([suspects, twins[suspects]]), 2)]
+        suspects = suspects[apex != other_apex]
         suspects = np.unique(np.minimum(suspects, twins[suspects]))
         suspects = suspects[np.argsort(cotangents[suspects] + cotangents[twins[suspects]])]
         faces = np.stack([suspects, twins[suspects]], axis=1) // 3
@@ -210,12 +212,12 @@ class _Triangulation:
         # The edge from a to b, between the apexes c and d, becomes the edge from c to d.
         ab = suspects[is_chosen]
         twin = twins[ab]
-        bc = _turned(ab, 1)
-        ca = _turned(ab, 2)
+        bc = next_in_face(ab, 1)
+        ca = next_in_face(ab, 2)
         runs_back = starts[twin] != starts[ab]
-        ad = _turned(twin, np.where(runs_back, 1, 2))
-        db = _turned(twin, np.where(runs_back, 2, 1))
-        a, b, c, d = starts[ab], starts[bc], starts[ca], starts[_turned(twin, 2)]
+        ad = next_in_face(twin, np.where(runs_back, 1, 2))
+        db = next_in_face(twin, np.where(runs_back, 2, 1))
+        a, b, c, d = starts[ab], starts[bc], starts[ca], starts[next_in_face(twin, 2)]
         angle_at_a = np.arctan2(1, cotangents[bc]) + np.arctan2(1, cotangents[db])
         angle_at_b = np.arctan2(1, cotangents[ca]) + np.arctan2(1, cotangents[ad])
         diagonal = np.hypot(
@@ -226,7 +228,7 @@ class _Triangulation:
 
         # The new faces are (d, c, a) and (c, d, b), and each begins with the new edge.
         old_sides = np.concatenate([ca, ad, db, bc])
-        new_sides = np.concatenate([_turned(edge, k) for edge in (ab, twin) for k in (1, 2)])
+        new_sides = np.concatenate([next_in_face(edge, k) for edge in (ab, twin) for k in (1, 2)])
         starts[new_sides] = np.concatenate([c, a, d, b])
         starts[ab] = d
         starts[twin] = c
@@ -257,14 +259,9 @@ class _Triangulation:
                 break
             weights[long_sides] = 0
             for side, other in ((1, 2), (2, 1)):
-                cotangent = self._cotangents[_turned(long_sides, other)]
-                weights[_turned(long_sides, side)] = 1 / (2 * cotangent)
+                cotangent = self._cotangents[next_in_face(long_sides, other)]
+                weights[next_in_face(long_sides, side)] = 1 / (2 * cotangent)
         return weights
-
-
-def _turned(half_edges: Ints, turns: Ints | int) -> Ints:
-    """Return the half-edges that come so many `turns` later in the same faces."""
-    return np.asarray(half_edges - half_edges % 3 + (half_edges + turns) % 3)
 
 
 def _cotangents(lengths: Floats, areas: Floats) -> Floats:

@@ -43,7 +43,7 @@ class Energy:
         potential: (V,), or (n, V) for n equal intervals of the duration. `at` picks one of those.
         cap: (V,), or None.
         exponent: m, or None for no porous term.
-        unit: what turns a density here into the caller's, in which the porous term is defined.
+        unit: the factor from a density here to the caller's, in which the porous term is defined.
         film: the density that the potential moves at half speed, or 0 if all move at full speed.
         stick: (V,) or 0, the density that stays in place. The terms act on what lies above it.
     """

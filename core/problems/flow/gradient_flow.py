@@ -14,7 +14,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, ReadOnly
-from ...checks import checked_count, checked_field, checked_level, checked_number, checked_surface
+from ...checks import (
+    checked_clean_field,
+    checked_count,
+    checked_field,
+    checked_number,
+    checked_surface,
+)
 from ...errors import TransportError, announce, unconverged
 from ...geometry.surface import Surface, prepared
 from ...limits import check_memory
@@ -197,9 +203,7 @@ def gradient_flow(
     clean = checked_surface(surface)
     frames = checked_count("frames", frames)
     duration = checked_number("duration", duration)
-    steps = None if steps is None else checked_count("steps", steps)
-    if steps is not None and steps > MOST_JKO_STEPS:
-        raise TransportError(f"steps is {steps:,}, over the limit of {MOST_JKO_STEPS:,}. Lower it.")
+    steps = None if steps is None else checked_count("steps", steps, limit=MOST_JKO_STEPS)
     options = Options.checked(surface, tolerance, max_iterations)
     reporter = Reporter(progress)
     vertices = len(surface.areas)
@@ -211,7 +215,7 @@ def gradient_flow(
     inputs, start, added = _checked_masses(surface, mu0, source, duration)
     energy = _checked_energy(surface, potential, cap, entropy, porous_exponent)
     film = checked_number("film", film) * clean.scale**2
-    stuck = checked_level("stick", stick, surface) * clean.scale**2
+    stuck = checked_clean_field("stick", stick, surface) * clean.scale**2
     energy = replace(energy, film=film, stick=stuck if stuck.any() else 0.0)
     varies = energy.potential.ndim > 1
     if steps is not None and (film or stuck.any() or varies):
@@ -303,7 +307,7 @@ def _checked_energy(
         heights = clean.gather @ checked_field("potential", potential, surface, signed=True)
     caps = None
     if cap is not None:
-        caps = checked_level("cap", cap, surface, endless=True) * clean.scale**2
+        caps = checked_clean_field("cap", cap, surface, endless=True) * clean.scale**2
     if exponent is not None:
         exponent = checked_number("porous_exponent", exponent, 1, STEEPEST_EXPONENT, above=True)
     return Energy(heights, caps, checked_number("entropy", entropy), exponent, unit=clean.scale**-2)

@@ -124,7 +124,7 @@ class JkoStepper:
             self._solvers = []
             self._rings = FEWEST_RINGS
 
-    def _solved(self, time_step: float) -> list[Step]:
+    def _solved(self, time_step: float) -> list[PatchStep]:
         """Return the step on each patch, solved again on wider ones until no mass reaches a rim."""
         while True:
             are_new = not self._solvers
@@ -179,7 +179,7 @@ class StepGuess:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class PatchStep:
     """A solved step on a patch, in the whole mesh's units.
 
     Attributes:
@@ -243,7 +243,7 @@ class PatchSolver:
         tolerance: float,
         max_iterations: int,
         tick: Callable[[float], object],
-    ) -> Step:
+    ) -> PatchStep:
         """Take one step from `density`, which is on the whole mesh."""
         before = self.patch.restrict(density) / self._mass
         loop = self._restarted(before, tolerance)
@@ -273,11 +273,11 @@ class PatchSolver:
         after = loop.density[:, -1:].astype(float)
         if not 0 < self._areas @ after[:, 0] < math.inf:  # the iteration broke down
             self._loop = None
-            return Step(self.patch.restrict(density), converged=False, rim_mass=0.0)
+            return PatchStep(self.patch.restrict(density), converged=False, rim_mass=0.0)
         after = with_mass(after, self._areas, self._cap)[:, 0]
         pressure = (self._potential_at_no_pressure - loop.potential) / self._time_step
         self._guess.pressure[self.patch.vertices] = pressure
-        return Step(after * self._mass, converged, rim_mass(after))
+        return PatchStep(after * self._mass, converged, rim_mass(after))
 
     def _restarted(self, before: Floats, tolerance: float) -> Loop:
         """Return the loop for a step from `before`, guessing that it goes on changing as it did."""

@@ -9,10 +9,10 @@ strong stability, each stage of which is an Euler step of half the length.
 A real mesh has some cells far smaller than the rest, which would force tiny steps. So the share of
 a cell's outflow that would drain it too fast is taken implicitly instead.
 
-**Diffusion and the cap** are implicit. A pressure holds the density under its cap.
-The pressure is nowhere negative, and is zero wherever the density ends under the cap. That is an
-obstacle problem, which the primal-dual active set method solves: it finds the pressure that puts a
-guess at the full cells exactly at the cap, corrects the guess, and repeats.
+**Diffusion and the cap** are implicit. The pressure that holds the cap is nowhere negative, and is
+zero wherever the density ends under the cap. That is an obstacle problem, which the primal-dual
+active set method solves: it finds the pressure that puts a guess at the full cells exactly at the
+cap, corrects the guess, and repeats.
 
 The full cells change with nearly every solve, so factorising must be cheap. With the cells in
 reverse Cuthill-McKee order their Laplacian is a narrow band, which LAPACK factorises several times
@@ -30,6 +30,7 @@ from scipy.linalg import solveh_banded
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...arrays import Bools, Floats, Ints
+from ...geometry.mesh import corner_matrix
 from ...solver.costs import MASS_ROUNDING, with_mass
 from .cells import Cells
 from .energy import CAP_ROUNDING, Energy
@@ -73,14 +74,11 @@ class Drift:
         self._dtype = dtype
         self._edge_caps = None if edge_caps is None else edge_caps.astype(dtype)
         size = len(cells.areas)
-        count = len(cells.tails)
-        self._zeros = np.zeros(count, dtype)  # numpy compares with these faster than with a scalar
+        self._zeros = np.zeros(len(cells.tails), dtype)  # These compare faster than a scalar does.
         first, second = cells.behind_weights.T
         values = np.stack([first + second, -first, -second], axis=1, dtype=dtype)
         columns = np.column_stack([cells.tails, cells.behind])
-        self._rise_behind = sp.csr_array(
-            (values.ravel(), columns.ravel(), 3 * np.arange(count + 1)), (count, size)
-        )
+        self._rise_behind = corner_matrix(columns, values, size)
 
         drained = drain_rates(cells) * (time_step / 2)
         explicit_shares = MOST_DRAINED / np.maximum(drained, MOST_DRAINED)
@@ -88,9 +86,7 @@ class Drift:
         explicit = swept * explicit_shares.take(cells.tails)
         ends = np.stack([cells.tails, cells.heads], axis=1)
         values = np.stack([-explicit, explicit], axis=1) / cells.areas.take(ends)
-        self._explicit_change = sp.csc_array(
-            (values.ravel().astype(dtype), ends.ravel(), 2 * np.arange(count + 1)), (size, count)
-        ).tocsr()
+        self._explicit_change = corner_matrix(ends, values.astype(dtype), size).T.tocsr()
 
         self._small = np.flatnonzero(explicit_shares < 1)
         if len(self._small):

@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ...arrays import Bools, Floats, Ints
 from ...geometry import topology
 from ...geometry.surface import Prepared
+from ...geometry.vectors import quantile
 from ...progress import Reporter
 from ...solver.stopping import precision
 from .cells import Cells
@@ -35,7 +36,7 @@ FEWEST_STEPS = 24  # At the usual tolerance, no step is longer than the duration
 MANY_STEPS = 20_000  # After these, the steps are made long enough to end in as many again.
 CAPPED_CROSSING = 0.7  # Under a cap, a step is this share of the longest that is explicit.
 MOST_DRIFT_STEPS = 3  # With diffusion and no cap, a step may hold so many of the drift's.
-ALLOWED_SPLITTING_ERROR = 1.5  # A `Step.splitting_error` is steered to this times the tolerance.
+ALLOWED_SPLITTING_ERROR = 1.5  # A step's `splitting_error` is steered to this times the tolerance.
 MOST_GROWTH = 2.0  # BDF2 is stable while no step is over 2.4 times the one before.
 KEPT_LENGTH = 0.75, 1.1  # A step that is too long by a factor in this range keeps its operators.
 
@@ -201,7 +202,7 @@ class StepLengths:
             length = max(length, left / max(2 * MANY_STEPS - self._steps, 1))
         return (left if length > left * (1 - 1e-9) else length), drift_steps
 
-    def accepts(self, step: Step, length: float) -> bool:
+    def accepts(self, step: WindowStep, length: float) -> bool:
         """Learn from a `step` of this `length`, and return whether it is good enough to keep."""
         too_long = math.sqrt(step.splitting_error / (ALLOWED_SPLITTING_ERROR * self._tolerance))
         if too_long > MOST_GROWTH and self._steps <= MANY_STEPS:
@@ -236,14 +237,14 @@ class State:
         """Return a copy of the state of some cells."""
         return State(*(values.take(vertices) for values in vars(self).values()))
 
-    def update(self, vertices: Ints, part: State) -> None:
-        """Write `part`, the state of some cells, into this one."""
+    def update(self, vertices: Ints, some: State) -> None:
+        """Write `some`, the state of some cells, into this one."""
         for name, values in vars(self).items():
-            values[vertices] = getattr(part, name)
+            values[vertices] = getattr(some, name)
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class WindowStep:
     """A step on a window, with the masses by which it is judged.
 
     Attributes:
@@ -307,13 +308,10 @@ class Window:
 
     def crossing_time(self, density: Floats) -> float:
         """Return the longest step in which most of `density` (n,) drifts explicitly."""
-        rates = self._drain_rates
-        order = np.argsort(rates)
-        fluxes = np.cumsum((self._cells.areas * density * rates)[order])
-        if not fluxes[-1] > 0:
+        fluxes = self._cells.areas * density * self._drain_rates
+        if not fluxes.sum() > 0:
             return math.inf
-        rate = rates[order[np.searchsorted(fluxes, EXPLICIT_SHARE * fluxes[-1])]]
-        return float(2 * MOST_DRAINED / rate)
+        return 2 * MOST_DRAINED / quantile(self._drain_rates, fluxes, EXPLICIT_SHARE)
 
     def step(
         self,
@@ -325,7 +323,7 @@ class Window:
         growth: float,
         tolerance: float,
         max_iterations: int,
-    ) -> Step:
+    ) -> WindowStep:
         """Take a step from `state`, during which the density `added` (n,) comes from the source.
 
         The drift takes `drift_steps` steps within it. `growth` is its length over that of the step
@@ -365,7 +363,7 @@ class Window:
         present = np.bincount(self._chambers, areas * density)
         density *= (masses / np.where(present > 0, present, 1)).take(self._chambers)
         change = density - state.density
-        return Step(
+        return WindowStep(
             replace(after, density=density),
             converged,
             splitting_error=splitting_error,
