@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from ..arrays import Floats, Ints
 from ..errors import Message, Remedy, TransportError
 from ..geometry.eikonal import travel_times
+from ..geometry.graph import edge_lengths
 from ..geometry.mesh import Mesh
-from ..geometry.surface import Surface, prepared
-from ..geometry.unrolling import clean_vertices, edge_lengths
+from ..geometry.surface import Surface, clean_vertices, prepared
 from ..geometry.vectors import norm
 
 _STEPS = (8, 96)  # the fewest and the most into which a route is divided
@@ -76,7 +76,7 @@ def _quickest(mesh: Mesh, start: int, end: int, slowness: Floats, earlier: Ints 
         if count > 1:
             apart = norm(mesh.points[middle] - mesh.points[earlier[len(earlier) // 2]])
             excess[middle[ways != ways[apart.argmax()]]] = 1e3
-    graph = edge_lengths(mesh).tocoo()
+    graph = edge_lengths(mesh.points, mesh.triangles)
     costs = slowness * (1 + _KEEPING * np.maximum(excess, 0))
     graph.data *= costs[graph.row] + costs[graph.col]
     _, following = dijkstra(graph.tocsr(), False, end, return_predecessors=True)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from ..arrays import Bools, Complexes, Floats, Ints
-from ..geometry.submesh import widened
+from ..geometry.graph import widened
 from ..geometry.surface import Surface, prepared
 from ..geometry.unrolling import Chart, Patch, unit
 from ..geometry.vectors import TINY, norm

@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..checks import checked_array, checked_count, checked_frames, checked_surface
 from ..errors import TransportError
-from ..geometry.maps.field import VISIBLE, Rings
+from ..geometry.graph import Rings
+from ..geometry.maps.field import VISIBLE
 from ..geometry.maps.integrator import Particles
 from ..geometry.maps.sheets import Places
 from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times

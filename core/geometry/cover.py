@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Bools, Floats, Ints
 from . import topology
 from .bridges import NEAR, TOUCHING, Contacts
+from .graph import edge_lengths
 from .indexing import least, ranges, without_gaps
 from .vectors import dot, face_measures, norm, rows, sums
 
@@ -102,8 +103,7 @@ def dispensable(size: int, triangles: Ints, hidden: Bools, contacts: Contacts) -
 
 def nearest_shown(points: Floats, triangles: Ints, hidden: Bools) -> Ints:
     """Return (V,): each vertex, or the nearest along the edges if all its faces are `hidden`."""
-    edges = topology.edge_counts(len(points), triangles[hidden]).tocoo()
-    edges.data = norm(points[edges.row] - points[edges.col])
+    edges = edge_lengths(points, triangles[hidden])
     is_under = topology.used(len(points), triangles[hidden])
     border = np.flatnonzero(is_under & topology.used(len(points), triangles[~hidden]))
     *_, sources = dijkstra(edges, False, border, return_predecessors=True, min_only=True)

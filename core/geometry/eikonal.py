@@ -8,8 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats
 from . import topology
+from .graph import edge_lengths
 from .mesh import Mesh
-from .vectors import norm, rows, triangle_frames
+from .vectors import triangle_frames
 
 # A sweep takes the vertices in bands of time. Each band costs a turn of a loop in Python.
 _MOST_BANDS = 4000
@@ -63,9 +64,8 @@ def travel_times(
 
 def _along_edges(mesh: Mesh, start: Floats, slowness: Floats) -> tuple[Floats, float]:
     """Return the (V,) times by the shortest paths along edges, and the median time of an edge."""
-    edges = topology.edge_counts(mesh.size, mesh.triangles).tocoo()
-    lengths = norm(rows(mesh.points, edges.row) - rows(mesh.points, edges.col))
-    durations = lengths * (slowness[edges.row] + slowness[edges.col]) / 2
+    edges = edge_lengths(mesh.points, mesh.triangles)
+    durations = edges.data * (slowness[edges.row] + slowness[edges.col]) / 2
     edge_time = float(np.median(durations))
     # One more node is joined to each starting vertex by its starting time. That is raised by the
     # time of an edge, since an entry of 0 would be no edge at all.

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import Bools, Ints
 from .mesh import Mesh
-from .topology import touching, used
+from .topology import used
 
 _Value = TypeVar("_Value", bound=np.generic)
 
@@ -93,11 +93,3 @@ class ActiveSet(Submesh):
         # A vertex that has lost a face has lost some of its area.
         rim = submesh.mesh.areas < submesh.restrict(whole.areas) * (1 - 1e-9)
         return ActiveSet(submesh.mesh, submesh.vertices, submesh.faces, whole.size, rim)
-
-
-def widened(mesh: Mesh, marked: Bools, *, rings: int) -> Bools:
-    """Return the mask (V,) of the `marked` vertices and so many `rings` of their neighbours."""
-    marked = marked.copy()
-    for _ in range(rings):
-        marked[mesh.triangles.compress(touching(marked, mesh.triangles), axis=0)] = True
-    return marked

@@ -148,6 +148,14 @@ def prepared(surface: Surface) -> Prepared:
     return surface._prepared
 
 
+def clean_vertices(surface: Surface) -> Ints:
+    """Return (V,): the clean vertex of each of the caller's, or -1 for one that is ignored."""
+    found = np.full(len(surface.areas), -1)
+    given, clean = prepared(surface).scatter.nonzero()
+    found[given] = clean
+    return found
+
+
 def _gather_and_scatter(
     clean_index: Ints, own_areas: Floats, size: int
 ) -> tuple[sp.csr_array, sp.csr_array]:

@@ -19,9 +19,9 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..arrays import Bools, Complexes, Floats, Ints
 from . import topology
+from .graph import edge_lengths, widened
 from .mesh import Mesh
-from .submesh import widened
-from .surface import Surface, prepared
+from .surface import Surface, clean_vertices, prepared
 from .vectors import TINY, norm
 
 _ZIGZAG = 2**0.5  # A path along the edges of a grid is up to this many times the straight one.
@@ -122,7 +122,8 @@ class Patch:
         clean = prepared(surface)
         whole = Mesh(clean.mesh.points * clean.scale + clean.centre, clean.mesh.triangles)
         clean_of = clean_vertices(surface)
-        is_near = np.isfinite(_distances(edge_lengths(whole), clean_of[around], radius))
+        graph = edge_lengths(whole.points, whole.triangles).tocsr()
+        is_near = np.isfinite(_distances(graph, clean_of[around], radius))
         is_near = widened(whole, is_near, rings=_RINGS + 1)
         faces, bridges = np.split(
             whole.triangles, [len(whole.triangles) - surface.repairs.get("bridges", 0)]
@@ -134,7 +135,7 @@ class Patch:
         self.row_of: Ints = rows[clean_of]
         bridges = rows[bridges[is_used[bridges].all(axis=1)]]
         self._joined = Mesh(self.mesh.points, np.vstack([self.mesh.triangles, bridges]))
-        self._graph = edge_lengths(self._joined)
+        self._graph = edge_lengths(self._joined.points, self._joined.triangles).tocsr()
         self.edge_length = float(np.median(self._graph.data))
 
         face_planes = self.mesh.axes[0] + 1j * self.mesh.axes[1]
@@ -256,21 +257,6 @@ class Patch:
         vectors = _dot(self.planes[starts], halves) + _dot(self.planes[ends], halves) / transports
         weights = np.maximum(abs(agreement) - _OPPOSED, 1e-3) ** 2
         return _Edges(starts, ends, weights, vectors, transports, np.zeros(len(ends), bool))
-
-
-def clean_vertices(surface: Surface) -> Ints:
-    """Return (V,): the clean vertex of each of the caller's, or -1 for one that is ignored."""
-    found = np.full(len(surface.areas), -1)
-    given, clean = prepared(surface).scatter.nonzero()
-    found[given] = clean
-    return found
-
-
-def edge_lengths(mesh: Mesh) -> sp.csr_array:
-    """Return the upper triangular matrix (V, V) of the lengths of a mesh's edges."""
-    edges = topology.edge_counts(mesh.size, mesh.triangles).tocoo()
-    lengths = norm(mesh.points[edges.row] - mesh.points[edges.col]) + TINY
-    return sp.csr_array((lengths, (edges.row, edges.col)), edges.shape)
 
 
 def unit(values: Complexes) -> Complexes:

@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import indexing, topology
+from ..geometry.graph import widened
 from ..geometry.mesh import Mesh, cached_on_mesh
-from ..geometry.submesh import ActiveSet, Submesh, widened
+from ..geometry.submesh import ActiveSet, Submesh
 from .levels import Guess
 from .problem import Problem
 

@@ -14,7 +14,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..geometry.submesh import ActiveSet, widened
+from ..geometry.graph import widened
+from ..geometry.submesh import ActiveSet
 from ..limits import check_solve
 from ..progress import Reporter
 from ..solver.loop import Loop

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
 from ..geometry.coarsen import Coarse, coarsen
+from ..geometry.graph import Rings
 from ..geometry.mesh import Mesh, cached_on_mesh
 from ..geometry.submesh import Submesh
 from ..solver.domain import Domain, centred_times, node_times, time_interpolation
@@ -82,14 +82,7 @@ class Guess:
         rows = self._rows_on(submesh)
         lacking = rows < 0
         if lacking.any():
-            _, _, nearest = dijkstra(
-                submesh.mesh.neighbours,
-                indices=np.flatnonzero(~lacking),
-                return_predecessors=True,
-                unweighted=True,
-                min_only=True,
-            )
-            rows = rows[nearest]
+            rows = rows[Rings.round(submesh.mesh.neighbours, np.flatnonzero(~lacking)).nearest]
         density = self.density.take(rows, axis=0)
         density[lacking] = 0
         potential = self.potential.take(rows, axis=0)

@@ -20,8 +20,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import indexing
+from ..geometry.graph import farthest_points, widened
 from ..geometry.mesh import Mesh, scaled
-from ..geometry.submesh import widened
 from ..geometry.vectors import norm, rows
 from ..solver.domain import centred_times, node_times, time_interpolation
 from .levels import coarsenings
@@ -224,16 +224,9 @@ def _sampled(candidates: Ints, labels: Ints, points: Floats, occupied: Bools, co
     _, groups = np.unique(labels[candidates], return_inverse=True)
     durations = occupied[candidates].sum(axis=1).astype(float)
     candidates = candidates[indexing.least(-durations, groups)]
-    places = points[candidates]
     weights = np.where(occupied[candidates, 0] | occupied[candidates, -1], 2.0, 1.0)
-    distances = np.full(len(candidates), np.inf)
-    chosen = np.zeros(len(candidates), bool)
-    for _ in range(min(count, len(candidates))):
-        farthest = (distances * weights).argmax()
-        chosen[farthest] = True
-        distances = np.minimum(distances, norm(places - places[farthest]))
-    samples: Ints = candidates[chosen]
-    return samples
+    turns = [weights] * min(count, len(candidates))
+    return candidates[farthest_points(points[candidates], turns)]
 
 
 def _route_graph(

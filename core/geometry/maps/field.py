@@ -12,10 +12,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints
+from ..graph import Rings
 from ..mesh import Mesh
 from ..vectors import TINY, dot, norm, quantile, rows
 from .sheets import Places, Sheets
@@ -67,26 +66,6 @@ class Snapshot(NamedTuple):
         """Return about how many edges the fast paint crosses in a unit of time."""
         areas = mesh.areas[self.vertices]
         return quantile(norm(self.velocity) / np.sqrt(areas), self.density * areas, _FAST_QUANTILE)
-
-
-class Rings(NamedTuple):
-    """How far each vertex of a graph is from the paint, and its way there.
-
-    Attributes:
-        number: (N,) how many edges it is to the nearest painted vertex, or infinity.
-        inward: (N,) the next vertex on that way.
-        nearest: (N,) the painted vertex at its end, or a negative number if there is none.
-    """
-
-    number: Floats
-    inward: Ints
-    nearest: Ints
-
-    @classmethod
-    def round(cls, graph: sp.csr_array, painted: Ints, most: float = np.inf) -> Rings:
-        """Return the rings round the `painted` vertices. None is farther out than `most`."""
-        options = {"unweighted": True, "min_only": True, "return_predecessors": True}
-        return cls(*dijkstra(graph, indices=painted, limit=most, **options))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,11 @@ import scipy.sparse as sp
 from ...arrays import Floats, Ints
 from .. import topology
 from ..coarsen import Coarse, coarsen
+from ..graph import Rings
 from ..mesh import Mesh
 from ..surface import Surface, prepared
 from ..vectors import TINY, blend, norm, rows
-from .field import Field, Rings, Snapshot
+from .field import Field, Snapshot
 from .integrator import Integrator
 from .sheets import Places, Sheets
 from .tracing import Course, Traced, bring_back

@@ -23,10 +23,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ...arrays import Bools, Floats, Ints
+from ..graph import Rings
 from ..mesh import scaled
 from ..topology import any_corner
 from ..vectors import TINY, norm, rows
-from .field import VISIBLE, Field, Rings
+from .field import VISIBLE, Field
 from .integrator import NEAR_RINGS, Integrator, Particles
 from .sheets import Places, Sheets
 

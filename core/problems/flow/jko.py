@@ -19,8 +19,9 @@ import numpy as np
 from scipy.special import wrightomega
 
 from ...arrays import Floats
+from ...geometry.graph import widened
 from ...geometry.mesh import Mesh
-from ...geometry.submesh import ActiveSet, Submesh, widened
+from ...geometry.submesh import ActiveSet, Submesh
 from ...geometry.surface import Prepared
 from ...multilevel.corridor import corridor_round
 from ...progress import Reporter

@@ -19,11 +19,11 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...geometry.eikonal import travel_times
+from ...geometry.graph import farthest_points
 from ...geometry.maps.surface_map import step_times
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 from ...geometry.surface import prepared
-from ...geometry.vectors import norm
 from ...multilevel.driver import Driver
 from ...multilevel.options import Options
 from ...multilevel.problem import Problem, Solution
@@ -175,14 +175,7 @@ def _distances(problem: Problem, vertex: int) -> Floats:
 def _sampled(mesh: Mesh, in_end: Bools, on_way: Bools) -> Ints:
     """Return vertices that are far from each other: first on an end, then `on_way` (V,) to it."""
     candidates = np.flatnonzero(on_way)
-    points = mesh.points[candidates]
     on_outline = in_end & (mesh.neighbours @ ~in_end)
-    gaps = np.full(len(candidates), np.finfo(float).max)
-    chosen = []
-    for region in (on_outline, in_end, on_way):
-        is_allowed = region[candidates]
-        for _ in range(min(_SAMPLES, is_allowed.sum())):
-            chosen.append(int((gaps * is_allowed).argmax()))
-            gaps = np.minimum(gaps, norm(points - points[chosen[-1]]))
-    samples: Ints = np.unique(candidates[chosen])
-    return samples
+    regions = [region[candidates] for region in (on_outline, in_end, on_way)]
+    turns = [region for region in regions for _ in range(min(_SAMPLES, region.sum()))]
+    return candidates[farthest_points(mesh.points[candidates], turns)]

@@ -5,8 +5,9 @@ import shapes
 from numpy.testing import assert_array_equal
 from scipy.sparse.csgraph import dijkstra
 
+from surface_transport.core.geometry.graph import widened
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.geometry.submesh import ActiveSet, Submesh, widened
+from surface_transport.core.geometry.submesh import ActiveSet, Submesh
 
 MESH = Mesh(*shapes.grid(9))
 X = MESH.points[:, 0]
