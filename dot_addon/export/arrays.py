@@ -12,7 +12,7 @@ from ..blender import meshes
 from ..channels.declarations import OUTPUTS
 from ..player import controls
 from .files import FileName, destination, drafting, writing
-from .scene import dependencies, evaluation
+from .scene import evaluation
 from .shot import Shot, file_names, shots_of
 from .steps import ProgressFunction, Steps, finish, part
 
@@ -67,7 +67,7 @@ def _description(shot: Shot) -> dict[str, Any]:
 
 def _world_matrix(shot: Shot) -> Floats:
     """Return the (4, 4) world matrix. Only the evaluated one has a rigid body's motion."""
-    moved = any(each.rigid_body for each in dependencies.objects(shot.blocks))
+    moved = any(each.rigid_body for each in shot.surroundings.objects)
     return np.array(shot.obj.matrix_world) if moved else meshes.world_matrix(shot.obj)
 
 

@@ -124,8 +124,8 @@ def check_unwrapped(shot: Shot) -> None:
     """Raise if there is no UV map to choose from. A modifier can make one."""
     if shot.obj.data.uv_layers:
         return
-    with evaluation.restoring_scene(shot), evaluation.as_rendered(shot, shot.frames) as objects:
-        mesh = next(objects).data
+    with evaluation.restoring_scene(shot), evaluation.as_rendered([shot], shot.frames) as played:
+        mesh = next(played)[0].data
         if not mesh.uv_layers:
             uv_coordinates(mesh, "")  # raises the error for a mesh with no UV map
 
@@ -170,8 +170,8 @@ class _Images:
         shot = self._shot
         shot.attribute_name(self._output)  # raises before any frame is played
         is_still = self._output == ARRIVAL  # so that it is no fault if its frame has no paint
-        with evaluation.as_rendered(shot, self._frames, expects_paint=not is_still) as objects:
-            for index, obj in enumerate(objects):
+        with evaluation.as_rendered([shot], self._frames, expects_paint=not is_still) as played:
+            for index, (obj,) in enumerate(played):
                 mesh = obj.to_mesh()
                 if not mesh.vertices:
                     raise shot.dropped(self._output)

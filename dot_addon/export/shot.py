@@ -1,6 +1,7 @@
 """What every export starts from: a bake, and the frames of it to write."""
 
 import warnings
+from functools import cached_property
 
 import bpy
 import numpy as np
@@ -17,7 +18,7 @@ from ..stored import holders, records, transports
 from ..stored.records import Record
 from ..working_copy.copies import checked_mesh_object
 from ..working_copy.link import bake_object
-from .scene import dependencies
+from .scene.dependencies import Surroundings
 
 MOST_FRAMES = 100_000
 
@@ -44,7 +45,6 @@ class Shot:
         solved: the mesh that the bake was solved on, which is the fine one under Detail.
         frames: scene frames, and by default those that the bake covers.
         records: of all the object's bakes that render, and `softness` the Mask Softness of each.
-        uses: finds what a data-block refers to, and `blocks` is that for the object.
         has_paint: whether a frame showed paint, or None if that has not been looked for.
     """
 
@@ -54,7 +54,6 @@ class Shot:
         name: str,
         frame_start: int | None = None,
         frame_end: int | None = None,
-        uses: dependencies.Uses | None = None,
     ) -> None:
         groups.attach()
         self.obj = bake_object(checked_mesh_object(obj))
@@ -85,14 +84,17 @@ class Shot:
                 self.records.append(found)
                 self.softness[found.token] = controls.get_value(each.tree, "mask_softness")
         self._check_playable()
-        self.uses = uses or dependencies.Uses()
-        self.blocks = self.uses.of(self.obj)
         self.has_paint: bool | None = None
         self._hiding = [
             each
             for each in versions.fcurves(self.obj)
             if each.data_path == "hide_render" and not each.mute
         ]
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        """What the object takes from its scene. A collection's shots share that of them all."""
+        return Surroundings([self.obj])
 
     @property
     def hidden(self) -> list[int]:
@@ -170,17 +172,18 @@ def shots_of(
     members = dict.fromkeys(
         map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
     )
-    uses = dependencies.Uses()
     shots = [
-        Shot(obj, name, frame_start, frame_end, uses)
+        Shot(obj, name, frame_start, frame_end)
         for obj in members
         if any(each.name == name and each.record for each in transports.in_use(obj))
     ]
     if not shots:
         raise TransportError(f'"{subject.name}" has no bake that renders. Bake first.')
     frames = range(min(each.frames[0] for each in shots), max(each.frames.stop for each in shots))
+    surroundings = Surroundings([shot.obj for shot in shots])
     for shot in shots:
         shot.frames = frames
+        shot.surroundings = surroundings
     return shots
 
 

@@ -53,8 +53,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
 
     with drafting(file) as draft:
         with evaluation.restoring_scene(*shots), ExitStack() as changes:
+            common.check(shots)
             for shot in shots:
-                common.check(shot)
                 changes.enter_context(common.editable(shot))
                 convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
                 changes.enter_context(temporary.last_modifier(shot.obj, convert))

@@ -9,9 +9,10 @@ import bpy
 from bpy.types import Object
 
 from ....core.errors import TransportError
-from ...blender import attributes, isolation
+from ...blender import attributes
+from ...blender.meshes import MeshObject
 from ..files import check_room, writing
-from ..scene import checks, dependencies, evaluation, playback, temporary
+from ..scene import checks, evaluation, playback, temporary
 from ..shot import Shot
 from ..steps import Steps, part
 from . import points
@@ -20,11 +21,12 @@ REHEARSAL = 0.4  # about the share of an export's time that `rehearse` takes
 _FRAME_BYTES = 2000  # more than the headers and the transform of an object in one frame
 
 
-def check(shot: Shot) -> None:
-    """Raise if either exporter would leave the object out, or get its simulations wrong."""
-    shot.check_rendered()
-    checks.check_playable_in_scene(shot)
-    checks.check_dynamic_paint(shot)
+def check(shots: list[Shot]) -> None:
+    """Raise if either exporter would leave an object out, or get its simulations wrong."""
+    for shot in shots:
+        shot.check_rendered()
+    checks.check_playable_in_scene(shots)
+    checks.check_dynamic_paint(shots[0])
 
 
 @contextmanager
@@ -52,15 +54,16 @@ def rehearse(
     `as_cloud`, and otherwise vertices.
     """
     stand_ins = []
-    size = 0
-    share = REHEARSAL / len(shots)
+    meters = [_Meter() for _ in shots]
+    yield from part(evaluation.play(shots, [each.add for each in meters]), 0, 0.7 * REHEARSAL)
+    size = sum(each.size for each in meters)
+    share = 0.3 * REHEARSAL / len(shots)
     for index, shot in enumerate(shots):
-        size += yield from part(_play(shot), index * share, 0.7 * share)
-        track = yield from part(points.follow(shot), (index + 0.7) * share, 0.3 * share)
+        track = yield from part(points.follow(shot), 0.7 * REHEARSAL + index * share, share)
         if track is not None:
             size += 3 * track.nbytes
             stand_ins.append(changes.enter_context(points.stand_in(shot, track, as_cloud=as_cloud)))
-        check_room(file, size)  # Blender aborts if the disk fills up under Alembic.
+    check_room(file, size)  # Blender aborts if the disk fills up under Alembic.
     return stand_ins
 
 
@@ -70,18 +73,16 @@ def run_exporter(
     """Call an exporter on only the shots' objects and these. It is told whether by selection."""
     frames = shots[0].frames
     objects = [*(shot.obj for shot in shots), *others]
-    by_selection = any(dependencies.needs_scene(shot.blocks) for shot in shots)
+    by_selection = shots[0].surroundings.needs_scene
     with ExitStack() as changes:
         if by_selection:
             changes.enter_context(temporary.without_simplify(shots))
             changes.enter_context(temporary.selection(objects))
             # The exporters skip earlier frames and never run simulation nodes: they read caches.
-            if any(dependencies.reads_scene(shot.blocks) for shot in shots):
+            if shots[0].surroundings.reads_scene:
                 playback.fill_caches(frames)
         else:
-            scene = changes.enter_context(isolation.scene_of_its_own(objects[0], shots[0].scene))
-            for obj in objects[1:]:
-                scene.collection.objects.link(obj)
+            scene = changes.enter_context(temporary.own_scene(objects, shots[0].scene))
             layer = scene.view_layers[0]
             changes.enter_context(bpy.context.temp_override(scene=scene, view_layer=layer))
         with _progress_on_cursor(frames), writing(file):
@@ -96,28 +97,28 @@ def lost_paint(file: Path) -> TransportError:
     )
 
 
-def _play(shot: Shot) -> Steps[int]:
-    """Play one shot, and return the most bytes that it takes in either format.
+class _Meter:
+    """Adds up the most bytes, its `size`, that an object's frames take in either format.
 
     Both write again only the arrays that have changed. They may spread a colour over the corners,
     with an index for each, and a change of the positions is one of the corners' normals too.
     """
-    size = 0
-    earlier: dict[str, int] = {}
-    with evaluation.as_rendered(shot, shot.frames) as evaluated_objects:
-        for index, obj in enumerate(evaluated_objects):
-            size += _FRAME_BYTES
-            for each in obj.data.attributes:
-                if each.name.startswith(".dot_") or not attributes.is_numeric(each):
-                    continue
-                values = attributes.read(obj.data, each.name)
-                checksum = zlib.crc32(values.tobytes())
-                if checksum != earlier.get(each.name):
-                    may_spread = each.name == "position" or each.data_type.endswith("COLOR")
-                    size += values.nbytes + may_spread * 20 * len(obj.data.loops)
-                earlier[each.name] = checksum
-            yield index / len(shot.frames)
-    return size
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._checksums: dict[str, int] = {}
+
+    def add(self, _: int, obj: MeshObject) -> None:
+        self.size += _FRAME_BYTES
+        for each in obj.data.attributes:
+            if each.name.startswith(".dot_") or not attributes.is_numeric(each):
+                continue
+            values = attributes.read(obj.data, each.name)
+            checksum = zlib.crc32(values.tobytes())
+            if checksum != self._checksums.get(each.name):
+                may_spread = each.name == "position" or each.data_type.endswith("COLOR")
+                self.size += values.nbytes + may_spread * 20 * len(obj.data.loops)
+            self._checksums[each.name] = checksum
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Writes USD files."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -14,7 +15,7 @@ from ...materials.names import Names
 from ..files import FileName, destination, drafting, writing
 from ..looks import layers, take
 from ..looks.take import Take
-from ..scene import dependencies, evaluation, temporary
+from ..scene import evaluation, temporary
 from ..shot import Shot, shots_of, warn
 from ..steps import ProgressFunction, Steps, finish, part
 from . import common, primvars
@@ -65,19 +66,14 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
             )
 
     with drafting(file) as draft, evaluation.restoring_scene(*shots), ExitStack() as changes:
+        _check_frames(shots[0])
+        common.check(shots)
         for shot in shots:
-            _check_frames(shot)
-            common.check(shot)
             changes.enter_context(common.editable(shot))
             changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
         as_cloud = versions.usd_has_point_clouds()
         points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
-        size = take.size_of(shots)
-        takes = [Take(shot, size) for shot in shots]
-        for index, each in enumerate(takes):
-            yield from part(
-                each.play(), common.REHEARSAL + 0.3 * index / len(takes), 0.3 / len(takes)
-            )
+        takes = yield from part(take.play(shots), common.REHEARSAL, 0.3)
         with ExitStack() as dressed:
             looks = [look for each in takes for look in each.looks.values()]
             stand_ins = layers.stand_ins(looks, dressed)
@@ -94,10 +90,11 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
 
             with writing(file):
                 stage = Stage(_unpackaged(draft), names, unwanted)
-                for index, each in enumerate(takes):
-                    yield from part(
-                        stage.add(each), 0.8 + 0.19 * index / len(takes), 0.19 / len(takes)
-                    )
+                for each in takes:
+                    stage.add(each)
+                watchers = [partial(stage.add_frame, each) for each in takes]
+                if any(look.layers for look in looks):
+                    yield from part(evaluation.play(shots, watchers), 0.8, 0.19)
                 stage.save(draft)
         elif any(look.layers or look.cuts for look in looks):
             warn(
@@ -117,7 +114,7 @@ def _check_frames(shot: Shot) -> None:
     scene = bpy.context.scene
     if shot.frames == range(scene.frame_start, scene.frame_end + 1):
         return
-    if dependencies.needs_scene(shot.blocks) and dependencies.reads_frame_range(shot.blocks):
+    if shot.surroundings.needs_scene and shot.surroundings.reads_frame_range:
         raise TransportError(
             "A driver reads the scene's frame range, which a USD export of other frames would "
             f"change. Export frames {scene.frame_start} to {scene.frame_end}, or use Alembic."

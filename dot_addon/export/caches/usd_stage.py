@@ -22,9 +22,7 @@ from ..looks.layers import Layer, Look
 from ..looks.patches import EARLY, Patch, Texture
 from ..looks.sheets import Sheet
 from ..looks.take import Take
-from ..scene import evaluation
 from ..shot import warn
-from ..steps import Steps
 from . import common
 
 _TYPES = Sdf.ValueTypeNames
@@ -50,6 +48,7 @@ class Stage:
         written = _by_name(stage, "Material", "data_name")
         self._materials = {each: written[name] for each, name in names.items() if name in written}
         self._textures = file.with_name(re.sub(r"[^\w .-]", "_", f"{file.stem}_{_TEXTURES}"))
+        self._layers: dict[Take, list[tuple[Any, Look, Layer, Floats | None]]] = {}
         self._keep_textures_apart()
         for name in unwanted:
             stage.RemovePrim(self._objects[name].GetPath())
@@ -57,8 +56,8 @@ class Stage:
         if (space := versions.usd_color_space()) and not root.HasAPI(Usd.ColorSpaceAPI):
             Usd.ColorSpaceAPI.Apply(root).CreateColorSpaceNameAttr(space)
 
-    def add(self, take: Take) -> Steps[None]:
-        """Add a take's layers beside the mesh of its object, playing its frames once more."""
+    def add(self, take: Take) -> None:
+        """Add a take's layers beside the mesh of its object. `add_frame` gives them their faces."""
         shot = take.shot
         holder = self._objects.get(shot.obj.name)
         surface = next(
@@ -76,23 +75,44 @@ class Stage:
                 for patch in texture.patches:
                     mesh = self._new_mesh(holder, "Picture", material)
                     self._write_patch(mesh, patch, take.lift(look, layer), shot.frames[0])
-        prims = {}
-        reached = {}
+        self._layers[take] = []
         for (look, coat), values in take.values.items():
             if coat is None:
                 self._write_surface(surface, look, take)
             elif any((each[:, 3] > 0.5 * coat.is_cut).any() for each in values.values()):
-                name = f"{shot.obj.name} {coat.name}"
-                prims[look, coat] = self._new_mesh(holder, name, self._new_material(coat, None))
-                if len(take.topologies) == 1:  # Its faces can then stay the same.
-                    reached[coat] = np.max([each[:, 3] for each in values.values()], axis=0)
-        with evaluation.as_rendered(
-            shot, shot.frames if prims else shot.frames[:1], expects_paint=False
-        ) as objects:
-            for index, obj in enumerate(objects):
-                for (look, layer), mesh in prims.items():
-                    self._write_layer(mesh, take, (look, layer), obj, index, reached.get(layer))
-                yield index / len(shot.frames)
+                material = self._new_material(coat, None)
+                mesh = self._new_mesh(holder, f"{shot.obj.name} {coat.name}", material)
+                keeps_faces = len(take.topologies) == 1 and not coat.width
+                alphas = [each[:, 3] for each in values.values()]
+                reached = np.max(alphas, axis=0) if keeps_faces else None
+                self._layers[take].append((mesh, look, coat, reached))
+
+    def add_frame(self, take: Take, index: int, obj: MeshObject) -> None:
+        """Write a take's layers in one frame, on the faces that each ever reaches or now has."""
+        frame = take.shot.frames[index]
+        triangles = meshes.triangles(obj.data)
+        faces = take.faces_by_look(obj)
+        for mesh, look, layer, reached in self._layers[take]:
+            values: Floats = take.values[look, layer].get(
+                index, np.zeros((len(obj.data.vertices), 5))
+            )
+            chosen = faces.get(look, np.zeros(0, int))
+            shows = (values[:, 3] if reached is None else reached) > 0.5 * layer.is_cut
+            sheet = Sheet.of(obj.data, chosen[shows[triangles[chosen]].any(axis=1)])
+            values = values[sheet.vertices].astype(np.float32)
+            if layer.height or layer.glow:
+                sheet = sheet.bumped(values[:, 4] * layer.height / take.scale)
+            lifts = [side * take.lift(look, layer) for side in layer.sides]
+            self._write_sheet(mesh, sheet, lifts, frame)
+            values = np.tile(values, (len(lifts), 1))
+            self._set_primvar(mesh, "displayColor", values[:, :3] * (layer.glow or 1), frame)
+            alpha: Floats = values[:, 3]
+            if layer.is_cut:
+                alpha = (alpha > 0.5) * _opacity(layer) if layer.clarity else _steep(alpha)
+            self._set_primvar(mesh, _COVERAGE, alpha, frame)
+            if layer.other and obj.data.uv_layers:
+                uv = meshes.uv_coordinates(obj.data, "")[sheet.corners.ravel()]
+                self._set_primvar(mesh, "st", np.tile(uv, (len(lifts), 1)), frame, "faceVarying")
 
     def save(self, file: Path) -> None:
         """Save the file, and make it the package `file` if that is another."""
@@ -133,58 +153,29 @@ class Stage:
             if look.cuts:
                 self._set_primvar(mesh, opacity, _steep(values[:, 3]), take.shot.frames[index])
 
-    def _write_layer(
-        self,
-        mesh: Any,
-        take: Take,
-        key: tuple[Look, Layer],
-        obj: MeshObject,
-        index: int,
-        reached: Floats | None,
-    ) -> None:
-        """Write one frame of a layer, on the faces that it has `reached` or else has now."""
-        look, layer = key
-        frame = take.shot.frames[index]
-        values: Floats = take.values[key].get(index, np.zeros((len(obj.data.vertices), 5)))
-        chosen = take.faces_by_look(obj).get(look, np.zeros(0, int))
-        shows = (values[:, 3] if reached is None else reached) > 0.5 * layer.is_cut
-        sheet = Sheet.of(obj.data, chosen[shows[meshes.triangles(obj.data)[chosen]].any(axis=1)])
-        values = values[sheet.vertices].astype(np.float32)
-        if layer.height:
-            heights = values[:, 4] * layer.height / take.scale
-            slopes = sheets.slopes(sheet.points, sheet.triangles, heights)[sheet.triangles]
-            sheet = sheet._replace(normals=sheets.unit(sheet.normals - slopes))
-        self._write_sheet(mesh, sheet, take.lift(look, layer), frame)
-        values = np.tile(values, (2, 1))
-        self._set_primvar(mesh, "displayColor", values[:, :3] * (layer.glow or 1), frame)
-        alpha: Floats = values[:, 3]
-        if layer.is_cut:
-            alpha = (alpha > 0.5) * _opacity(layer) if layer.clarity else _steep(alpha)
-        self._set_primvar(mesh, _COVERAGE, alpha, frame)
-        if layer.other and obj.data.uv_layers:
-            uv = meshes.uv_coordinates(obj.data, "")[sheet.corners.ravel()]
-            self._set_primvar(mesh, "st", np.tile(uv, (2, 1)), frame, "faceVarying")
-
     def _write_patch(self, mesh: Any, patch: Patch, lift: float, start: int) -> None:
         """Write a patch, which has no size outside its frames. Few importers key visibility."""
         sheet = patch.sheet
-        self._write_sheet(mesh, sheet, lift, start + patch.first)
+        self._write_sheet(mesh, sheet, [lift, -lift], start + patch.first)
         uv = patch.uv[sheet.triangles.ravel()]
         self._set_primvar(mesh, "st", np.tile(uv, (2, 1)), start + patch.first, "faceVarying")
         if patch.motion is not None:
             moved = sheet._replace(points=sheet.points + patch.motion)
-            self._write_sheet(mesh, moved, lift, start + patch.stop)
+            self._write_sheet(mesh, moved, [lift, -lift], start + patch.stop)
         scale = UsdGeom.Xformable(mesh.GetPrim().GetParent()).AddScaleOp()
         for index, size in ((patch.first, 1.0), (patch.stop, 0.0)):
             scale.Set((1 - size,) * 3, start + index - EARLY - 1e-3)
             scale.Set((size,) * 3, start + index - EARLY)
 
-    def _write_sheet(self, mesh: Any, sheet: Sheet, lift: float, frame: int) -> None:
-        """Write faces twice, lifted off each side of the surface."""
-        steps = lift * sheets.outward(sheet.points, sheet.triangles)
-        points = Vt.Vec3fArray.FromNumpy(np.vstack([sheet.points + steps, sheet.points - steps]))
-        corners = np.append(sheet.triangles, sheet.triangles + len(steps)).astype(np.int32)
-        normals = np.tile(sheet.normals.reshape(-1, 3), (2, 1))
+    def _write_sheet(self, mesh: Any, sheet: Sheet, lifts: list[float], frame: int) -> None:
+        """Write faces once at each height. Their normals are of the corners, or of the vertices."""
+        steps = sheets.outward(sheet.points, sheet.triangles)
+        points = Vt.Vec3fArray.FromNumpy(np.vstack([sheet.points + each * steps for each in lifts]))
+        corners = np.ravel([sheet.triangles + i * len(steps) for i in range(len(lifts))]).astype(
+            "i4"
+        )
+        normals = np.tile(sheet.normals.reshape(-1, 3), (len(lifts), 1))
+        mesh.SetNormalsInterpolation("faceVarying" if sheet.normals.ndim == 3 else "vertex")
         self._set(mesh.CreatePointsAttr(), points, frame)
         self._set(mesh.CreateExtentAttr(), UsdGeom.PointBased.ComputeExtent(points), frame)
         self._set(mesh.CreateFaceVertexCountsAttr(), Vt.IntArray([3] * (len(corners) // 3)), frame)
@@ -209,7 +200,6 @@ class Stage:
         mesh = UsdGeom.Mesh.Define(self._stage, path.AppendChild(path.name))
         mesh.CreateSubdivisionSchemeAttr("none")
         mesh.CreateDoubleSidedAttr(True)
-        mesh.SetNormalsInterpolation("faceVarying")
         UsdShade.MaterialBindingAPI.Apply(mesh.GetPrim()).Bind(material)
         return mesh
 
@@ -280,7 +270,7 @@ def _by_name(stage: Any, kind: str, name: str) -> dict[str, Any]:
 
 def _steep(alpha: Floats) -> Floats:
     """Return an alpha that passes 0 and 1 next to its half, for readers that ignore a threshold."""
-    return np.asarray(0.5 + 40 * (alpha.astype(np.float32) - 0.5))
+    return np.asarray(0.5 + 400 * (alpha.astype(np.float32) - 0.5))
 
 
 def _opacity(layer: Layer) -> float:

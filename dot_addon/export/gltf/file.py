@@ -6,13 +6,15 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.types import ArmatureModifier, Material, Mesh, Object
+from bpy.types import ArmatureModifier, Depsgraph, Material, Mesh, Object, ShapeKey
 
+from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...blender import animation, attributes, isolation, meshes
 from ...blender.meshes import MeshObject
 from ...blender.tags import plays_a_bake
 from ...materials import copies
+from ...player import modifiers
 from ..files import FileName, destination, drafting, writing
 from ..looks import layers, take
 from ..looks.take import Take
@@ -52,11 +54,9 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
         changes.enter_context(temporary.without_simplify(shots))
         for shot in (each for each in shots if not each.obj.library):
             changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
-        size = take.size_of(shots)
         # glTF has the vertices of a rigged mesh in the world's space.
-        takes = [Take(shot, size, in_world=bool(_rigs(shot.obj))) for shot in shots]
-        for index, each in enumerate(takes):
-            yield from part(each.play(), _PLAYING * index / len(takes), _PLAYING / len(takes))
+        takes = yield from part(take.play(shots, lambda shot: bool(_rigs(shot.obj))), 0, _PLAYING)
+        for each in takes:
             if len(each.topologies) > 1:
                 raise TransportError(
                     f'The faces of "{each.shot.obj.name}" change as it plays, which glTF cannot '
@@ -141,12 +141,22 @@ def _at_rest(
                 rig.show_viewport = False
         with temporary.in_visible_collection(objects):
             playback.fill_caches(shots[0].frames[:1])
-            for obj in objects:
-                _apply(obj, stand_ins, made)
+            shapes = [_shapes(obj) for obj in objects]
+            # New data makes Blender go through its whole scene again, so it is asked only once.
+            depsgraph = bpy.context.evaluated_depsgraph_get()
+            made += [_new_mesh(obj, depsgraph, stand_ins) for obj in objects]
+            for index, obj in enumerate(objects):
+                if _rigs(obj) and modifiers.details(obj):
+                    made[index] = _with_weights(made[index], obj)
+                mesh = made[index]
+                attributes.create(mesh, paint.VERTEX, "FLOAT", np.arange(len(mesh.vertices)))
+                if shapes[index]:
+                    _add_shape_keys(mesh, shapes[index])
         for obj, mesh in zip(objects, made, strict=True):
             for modifier in set(obj.modifiers) - set(_rigs(obj)):
                 obj.modifiers.remove(modifier)
             isolation.show_as_rendered(obj)
+            obj.show_only_shape_key = False
             obj.data = mesh
             for slot in obj.material_slots:
                 slot.link = "DATA"
@@ -155,43 +165,50 @@ def _at_rest(
         bpy.data.batch_remove([*objects, *made])
 
 
-def _apply(obj: MeshObject, stand_ins: dict[Material | None, Material], made: list[Mesh]) -> None:
-    """Add to `made` the mesh that an object evaluates to, with its shape keys and its weights."""
+def _shapes(obj: MeshObject) -> dict[ShapeKey, Floats]:
+    """Return the evaluated vertices under each shape key, and leave the Basis showing."""
     keys = obj.data.shape_keys
-    blocks = list(keys.key_blocks) if keys and keys.use_relative else []
     shapes = {}
-    for index, block in reversed(list(enumerate(blocks))):  # which leaves the Basis showing
+    for index in reversed(range(len(keys.key_blocks))) if keys and keys.use_relative else ():
         obj.show_only_shape_key = True
         obj.active_shape_key_index = index
-        shapes[block.name] = meshes.positions(playback.evaluated(obj).data)
-    evaluated = playback.evaluated(obj)
+        shapes[keys.key_blocks[index]] = meshes.positions(playback.evaluated(obj).data)
+    return dict(reversed(shapes.items()))
+
+
+def _new_mesh(obj: Object, depsgraph: Depsgraph, worn: dict[Material | None, Material]) -> Mesh:
+    """Return a copy of an evaluated mesh with its vertex groups, and these materials for its own."""
+    evaluated = obj.evaluated_get(depsgraph)
     materials = [slot.material and slot.material.original for slot in evaluated.material_slots]
-    made.append(mesh := playback.new_mesh(obj))
-    if _rigs(obj) and not any(vertex.groups for vertex in mesh.vertices):
-        made[-1] = mesh = _with_weights(mesh, obj)
+    mesh = bpy.data.meshes.new_from_object(
+        evaluated, preserve_all_data_layers=True, depsgraph=depsgraph
+    )
     for index, material in enumerate(materials or [None]):
         if index == len(mesh.materials):
             mesh.materials.append(None)
-        mesh.materials[index] = stand_ins.get(material)
-    attributes.create(mesh, paint.VERTEX, "FLOAT", np.arange(len(mesh.vertices)))
+        mesh.materials[index] = worn.get(material, material)
+    return mesh
+
+
+def _add_shape_keys(mesh: Mesh, shapes: dict[ShapeKey, Floats]) -> None:
+    """Give a mesh shape keys, whose values follow those of the keys that they were made from."""
+    basis, *others = shapes
     with temporary.new_object(mesh) as holder:
-        for block in blocks:
-            added = holder.shape_key_add(name=block.name)
-            if block == blocks[0] or block.mute:
-                continue
-            ends = (shapes[block.name], shapes[block.relative_key.name])
+        holder.shape_key_add(name=basis.name)
+        for key in (each for each in others if not each.mute):
+            ends = (shapes[key], shapes[key.relative_key or basis])
             if {len(each) for each in ends} != {len(mesh.vertices)}:
-                warn(f'The shape key "{block.name}" changes the faces, so glTF leaves it out.')
+                warn(f'The shape key "{key.name}" changes the faces, so glTF leaves it out.')
                 continue
+            added = holder.shape_key_add(name=key.name)
             added.data.foreach_set("co", (meshes.positions(mesh) + ends[0] - ends[1]).ravel())
-            added.slider_min, added.slider_max = block.slider_min, block.slider_max
+            added.slider_min, added.slider_max = key.slider_min, key.slider_max
             driver = added.driver_add("value").driver
             driver.type = "SUM"
             target = driver.variables.new().targets[0]
             target.id_type = "KEY"
-            target.id = keys
-            target.data_path = block.path_from_id("value")
-    obj.show_only_shape_key = False
+            target.id = key.id_data
+            target.data_path = key.path_from_id("value")
 
 
 def _with_weights(mesh: Mesh, obj: MeshObject) -> Mesh:
@@ -209,7 +226,7 @@ def _with_weights(mesh: Mesh, obj: MeshObject) -> Mesh:
         transfer.use_vert_data = True
         transfer.data_types_verts = {"VGROUP_WEIGHTS"}
         transfer.vert_mapping = "POLYINTERP_NEAREST"
-        weighted = playback.new_mesh(fine)
+        weighted = _new_mesh(fine, bpy.context.evaluated_depsgraph_get(), {})
     bpy.data.meshes.remove(mesh)
     return weighted
 

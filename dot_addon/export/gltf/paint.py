@@ -22,6 +22,9 @@ VERTEX = "_DOT_VERTEX"
 _Y_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]], np.float32)  # from Blender's axes to glTF's
 _CLAMPED = {"wrapS": 33071, "wrapT": 33071}
 _NORMAL_TOLERANCE = 0.05  # A smaller change of a normal waits until it has grown.
+# So does a smaller change of alpha on an outline, and on one that noise has made uneven anyway.
+_SLACK = 0.02
+_UNEVEN_SLACK = 0.25
 _TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
 _MOST_TARGET_BYTES = 1e9
 
@@ -32,6 +35,7 @@ class _Part(NamedTuple):
     Attributes:
         frames: (n, 5) values of their vertices in each frame, in units of `FULL`.
         points, triangles: their faces, by which a liquid's depth tilts their normals.
+        layer: what they are, or None for the surface.
         height: how high that liquid is.
     """
 
@@ -39,6 +43,7 @@ class _Part(NamedTuple):
     frames: list[Array]
     points: Floats
     triangles: Ints
+    layer: Layer | None = None
     height: float = 0.0
 
 
@@ -64,7 +69,7 @@ class Writer:
         mesh = glb.root["meshes"][glb.root["nodes"][node]["mesh"]]
         shape_keys = len(mesh["primitives"][0].get("targets", ()))
         parts = [part for each in mesh["primitives"] for part in self._parts(take, each)]
-        for part in (each for each in parts if len(each.primitives) > 1):
+        for part in (each for each in parts if each.layer):
             mesh["primitives"] += part.primitives
         if parts:
             frames = [np.concatenate(each) for each in zip(*(p.frames for p in parts), strict=True)]
@@ -101,13 +106,15 @@ class Writer:
             rows, faces = np.unique(reached, return_inverse=True)
             if len(rows) > 0.7 * len(points):  # It is smaller to share the surface's arrays.
                 rows, faces = np.arange(len(points)), reached
+            if len(reached) > 0.95 * len(triangles):
+                rows, faces = np.arange(len(points)), triangles
             frames = [_encoded(each[vertices[rows]]) for each in values]
             side = self._side(surface, rows, faces, layer)
             side["material"] = self._material(layer, look, frames)
             lift = take.lift(look, layer) * sheets.outward(points, triangles)[rows]
-            sides = [self._placed(side, points[rows] + sign * lift) for sign in (1, -1)]
+            sides = [self._placed(side, points[rows] + sign * lift) for sign in layer.sides]
             height = layer.height / take.scale
-            parts.append(_Part(sides, frames, points[rows], faces.reshape(-1, 3), height))
+            parts.append(_Part(sides, frames, points[rows], faces.reshape(-1, 3), layer, height))
         if (look, None) in take.values:
             own = np.ones((len(points), 5), np.float32)
             if not look.tint and "COLOR_0" in surface["attributes"]:
@@ -191,7 +198,11 @@ class Writer:
         glb = self.glb
         values = [part.frames[each] for each in poses]
         shown = values[0][:, :4].copy()
-        base = {"COLOR_0": glb.add(shown.astype(np.uint16) * 2 + (shown > 0), "vertices")}
+        stored = shown.astype(np.uint16) * 2 + (shown > 0)
+        is_black = part.layer and part.layer.glow and not callable(part.layer.color)
+        if is_black or (shown[:, :3] == FULL).all():
+            stored = (stored >> 8).astype(np.uint8)  # Only its alpha counts.
+        base = {"COLOR_0": glb.add(stored, "vertices")}
         own = part.primitives[0]["attributes"].get("NORMAL")
 
         def normals(pose: Array) -> Floats:
@@ -202,10 +213,21 @@ class Writer:
             tilted = normals(values[0])
             base["NORMAL"] = glb.add(tilted, "vertices")
         targets = []
+        is_cut = bool(part.layer and part.layer.is_cut)
         for index, pose in enumerate(values[1:], 1):
             # Where a vertex shows in none of the poses round this one, its colour can wait.
             shows = np.any([each[:, 3] for each in values[index - 1 : index + 2]], axis=0)
-            change = (pose[:, :4] - shown) * (shows & keyframes.differ(pose[:, :4], shown))[:, None]
+            wanted = pose[:, :4].copy()
+            if part.layer and is_cut:  # Off the outline, alpha need only take a side.
+                slack = FULL * (_UNEVEN_SLACK if part.layer.noise else _SLACK)
+                is_near = (wanted[:, 3] % FULL == 0) | (abs(wanted[:, 3] - shown[:, 3]) < slack)
+                is_right = is_near & ((wanted[:, 3] > FULL / 2) == (shown[:, 3] > FULL / 2))
+                is_right &= (
+                    abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4
+                )  # or rounding may tip it
+                wanted[is_right, 3] = shown[is_right, 3]
+            differs = keyframes.differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
+            change = (wanted - shown) * (shows & differs)[:, None]
             shown += change
             targets.append({"COLOR_0": glb.add_sparse(change.astype(np.float32) / FULL)})
             if part.height:

@@ -48,7 +48,8 @@ class Layer:
             bake's outputs on the vertices.
         color: its one linear colour, or what gives that at each point.
         cover: if it `is_cut`, above 0 just where it shows. Otherwise its opacity.
-        width: if above 0, it ends this far inside its outline, in units of Edge Distance.
+        width: if above 0, it stands in place of the surface, and ends this far inside its outline
+            in units of Edge Distance.
         glow: how brightly it gives off its colour. If it does, it reflects no light.
         clarity: the share of light that passes through it, tinted by its colour.
         height: how high it seems to be in the world, where its `depth` is 1.
@@ -70,6 +71,11 @@ class Layer:
     height: float = 0.0
     other: Material | None = None
 
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The sides of the surface on which it lies. One will do where the surface is cut away."""
+        return (1,) if self.width else (1, -1)
+
     def color_of(self, drawn: Drawn) -> Floats:
         """Return its colours (n, 3)."""
         if callable(self.color):
@@ -83,8 +89,9 @@ class Look:
 
     Attributes:
         tint: gives the colours of the surface itself, if its base colour is that of a bake.
-        cuts: the surface and the `layers` that lie on it show only where all of these do.
-        layers: from the lowest up. Those that have a `width` lie over the cuts.
+        cuts: the surface and the `layers` that lie on it show only where all of these do or, if
+            one has a `width`, only past its end.
+        layers: from the lowest up.
     """
 
     material: Material | None
@@ -217,12 +224,12 @@ def _add_style(look: Look, record: Record, group: NodeTree, shot: Shot) -> None:
     if style in ("DISSOLVE", "SWAP") and atlases.roles(record):
         warn(f"In a file, {style.title()} follows a picture no more finely than the mesh does.")
     if style == "DISSOLVE":
-        sign = -1 if controls["vanish"] > 0.5 else 1
-        look.cuts.append(replace(paint, cover=lambda drawn: sign * drawn.distance))
         # The glow fades over the Edge Width, so it is cut half way, at its mean strength till then.
         glow = 0.3 + 0.45 * controls["brightness"]
         width = max(controls["edge_width"] / 2, 1e-6)
         found = [replace(paint, name="Edge", color=controls["color"], glow=glow, width=width)]
+        vanishes = controls["vanish"] > 0.5
+        look.cuts.append(replace(paint, cover=_outside) if vanishes else found[0])
     elif style == "SWAP":
         found = [_swap(paint, group, look)]
     elif style == "LIQUID":
@@ -278,9 +285,13 @@ def _swap(paint: Layer, group: NodeTree, look: Look) -> Layer:
         return paint
     alpha, glass = (_input(other, each) for each in ("Alpha", "Transmission Weight"))
     if alpha and glass and (alpha.is_linked or alpha.default_value < 1 or glass.default_value):
-        look.cuts.append(replace(paint, cover=lambda drawn: -drawn.distance))
+        look.cuts.append(replace(paint, cover=_outside))
         paint = replace(paint, width=np.inf)  # The surface must not show through it.
     return replace(paint, color=WHITE, other=other)
+
+
+def _outside(drawn: Drawn) -> Floats:
+    return -drawn.distance
 
 
 def _own_color(drawn: Drawn, controls: Controls) -> Floats:

@@ -38,6 +38,13 @@ class Sheet(NamedTuple):
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 
+    def bumped(self, heights: Floats) -> "Sheet":
+        """Return the sheet with normals (n, 3) at its vertices, as if those had these heights."""
+        smooth = _sums(self.triangles.reshape(-1, 1), len(heights)) @ self.normals.reshape(-1, 3)
+        return self._replace(
+            normals=unit(unit(smooth) - slopes(self.points, self.triangles, heights))
+        )
+
 
 def outward(points: Floats, triangles: Ints) -> Floats:
     """Return the steps (n, 3) that move each vertex about one unit off its faces.

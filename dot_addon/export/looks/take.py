@@ -1,10 +1,12 @@
-"""Plays a shot once, and keeps what each of its layers shows in every frame."""
+"""Plays the shots once, and keeps what each of their layers shows in every frame."""
 
 from collections import defaultdict
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from bpy.types import Material, Mesh, NodeSocket
+from bpy.types import Material, Mesh, NodeSocket, Scene
 from numpy.typing import NDArray
 
 from ....core.arrays import Bools, Floats, Ints
@@ -15,7 +17,7 @@ from .. import pixels
 from ..pixels import Drawn, Painter
 from ..scene import evaluation, temporary
 from ..shot import Shot
-from ..steps import Steps
+from ..steps import Steps, part
 from . import layers, patches, sheets
 from .layers import Layer, Look, Noise
 from .patches import Flipbook
@@ -23,6 +25,14 @@ from .sheets import Sheet
 
 Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's depth
 _STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline.
+
+
+class _Tools(NamedTuple):
+    """What all the takes of an export share. `size` is how large they are across, together."""
+
+    size: float
+    painter: Callable[[str], Painter]  # by a record's shared token
+    noise: Callable[[Noise, Floats], Floats]
 
 
 class Take:
@@ -38,8 +48,7 @@ class Take:
         in_world: whether the patches are in the world's space, or else in the object's.
     """
 
-    def __init__(self, shot: Shot, size: float, *, in_world: bool = False) -> None:
-        """`size` is how large all that is exported is across."""
+    def __init__(self, shot: Shot, tools: _Tools, *, in_world: bool) -> None:
         self.shot = shot
         self.in_world = in_world
         self.looks: dict[Material | None, Look] = {}
@@ -49,21 +58,9 @@ class Take:
         self.topologies: set[str] = set()
         axes = np.linalg.norm(meshes.world_matrix(shot.obj)[:3, :3], axis=0)
         self.scale = 1.0 if in_world else float(np.median(axes)) or 1.0
-        self._lift = sheets.LIFT * size / self.scale
-        self._painters = {each.token: Painter(each, patches.FINEST) for each in shot.records}
+        self._lift = sheets.LIFT * tools.size / self.scale
+        self._tools = tools
         self._noises: dict[tuple[Noise, int], Floats] = {}
-
-    def play(self) -> Steps[None]:
-        """Play the frames, and draw the textures."""
-        frames = self.shot.frames
-        with evaluation.as_rendered(self.shot, frames) as evaluated_objects:
-            for index, obj in enumerate(evaluated_objects):
-                self._add(index, obj)
-                yield 0.7 * index / len(frames)
-        count = sum(len(each.textures) for each in self.flipbooks.values())
-        drawn = (step for each in self.flipbooks.values() for step in each.draw())
-        for number, _ in enumerate(drawn):
-            yield 0.7 + 0.3 * number / count
 
     def lift(self, look: Look, layer: Layer) -> float:
         """Return how far a layer lies off the surface, in the space of its faces."""
@@ -85,7 +82,8 @@ class Take:
                 found[self.looks[material]] = chosen
         return found
 
-    def _add(self, index: int, obj: MeshObject) -> None:
+    def add(self, index: int, obj: MeshObject) -> None:
+        """Keep what the evaluated object shows in the frame that has this index."""
         mesh = obj.data
         self.topologies.add(meshes.topology(mesh))
         triangles = meshes.triangles(mesh)
@@ -94,7 +92,10 @@ class Take:
         for look, chosen in self.faces_by_look(obj).items():
             kept = np.full(len(mesh.vertices), _STEEPEST, np.float32)
             for cut in look.cuts:
-                kept = np.minimum(kept, cut.cover(drawn(cut)))
+                cover = cut.cover(drawn(cut))
+                if cut.width:
+                    cover = np.where(_is_past(cut, cover, triangles), _STEEPEST, -_STEEPEST)
+                kept = np.minimum(kept, cover)
             if look.tint or look.cuts:
                 color = look.tint.color_of(drawn(look.tint)) if look.tint else 1.0
                 self.values[look, None][index] = _values(color, _cut(kept, triangles), 0.0)
@@ -110,7 +111,7 @@ class Take:
         self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: pixels.Read
     ) -> None:
         if key not in self.flipbooks:
-            painter = self._painters[key[1].record.token]
+            painter = self._tools.painter(key[1].record.shared_token)
             self.flipbooks[key] = Flipbook(key[1], painter, len(self.shot.frames))
         flipbook = self.flipbooks[key]
         matrix = np.array(obj.matrix_world if self.in_world else np.eye(4), np.float32)
@@ -131,22 +132,39 @@ class Take:
         if layer.source == "trail":
             drawn = pixels.by_density(read, "bare")
         else:
-            drawn = self._painters[layer.record.token].whole(read)
+            drawn = self._tools.painter(layer.record.shared_token).whole(read)
         if layer.noise is None or not layer.noise.amount:
             return drawn
         key = (layer.noise, len(mesh.vertices))
         if key not in self._noises:  # It is found once, so that it stays on a deforming surface.
-            self._noises[key] = _noise(layer.noise, meshes.positions(mesh), self.shot.obj.data)
+            own = self.shot.obj.data
+            corner = np.array(own.texspace_location) - own.texspace_size
+            self._noises[key] = self._tools.noise(
+                layer.noise, (meshes.positions(mesh) - corner) / 2
+            )
         return drawn._replace(distance=drawn.distance + self._noises[key])
 
 
-def size_of(shots: list[Shot]) -> float:
-    """Return the longest side of the box round the shots' objects, in the world."""
+def play(
+    shots: list[Shot], in_world: Callable[[Shot], bool] = lambda _: False
+) -> Steps[list[Take]]:
+    """Play the shots together, draw their textures, and return the take of each."""
     corners = [
         np.insert(meshes.positions(obj.data), 3, 1, axis=1) @ meshes.world_matrix(obj)[:3].T
         for obj in (shot.obj for shot in shots)
     ]
-    return float(np.ptp(np.concatenate(corners), axis=0).max())
+    size = float(np.ptp(np.concatenate(corners), axis=0).max())
+    records = {record.shared_token: record for shot in shots for record in shot.records}
+    painter = cache(lambda token: Painter(records[token], patches.FINEST))
+    with temporary.new_object() as probe, temporary.own_scene([probe], shots[0].scene) as scene:
+        tools = _Tools(size, painter, partial(_noise, probe, scene))
+        takes = [Take(shot, tools, in_world=in_world(shot)) for shot in shots]
+        yield from part(evaluation.play(shots, [each.add for each in takes]), 0, 0.7)
+    flipbooks = [flipbook for each in takes for flipbook in each.flipbooks.values()]
+    count = sum(len(each.textures) for each in flipbooks)
+    for number, _ in enumerate(step for each in flipbooks for step in each.draw()):
+        yield 0.7 + 0.3 * number / count
+    return takes
 
 
 def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
@@ -155,12 +173,18 @@ def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
     if not layer.is_cut:
         alpha = cover * (kept > 0)
     elif layer.width:
-        # The band reaches at least to the first vertices inside its outline, so it has no holes.
-        is_deep = (cover > 0) & ~_on_outline(cover, triangles)
-        alpha = _cut(np.where(is_deep, layer.width - cover, cover), triangles)
+        # Where the surface takes over, the band reaches well over it and so leaves no gap.
+        is_past = _is_past(layer, cover, triangles)
+        alpha = _cut(np.where(is_past & (kept < 0), layer.width - cover, cover), triangles)
+        alpha[is_past & (kept > 0)] = 0.49
     else:
         alpha = _cut(np.minimum(cover, kept), triangles)
     return _values(layer.color_of(drawn), alpha, layers.depth(drawn) if layer.height else 0.0)
+
+
+def _is_past(band: Layer, cover: Floats, triangles: Ints) -> Bools:
+    """Return which vertices lie past a band. None on its outline does, so it has no holes."""
+    return np.asarray((cover > band.width) & ~_on_outline(cover, triangles))
 
 
 def _cut(cover: Floats, triangles: Ints) -> Floats:
@@ -191,17 +215,15 @@ def _values(color: Floats | float, alpha: Floats, depth: Floats | float) -> Valu
     return values
 
 
-def _noise(noise: Noise, points: Floats, textured: Mesh) -> Floats:
-    """Return what a style adds to Edge Distance at points (V, 3) of a mesh, by its own nodes."""
+def _noise(probe: MeshObject, scene: Scene, noise: Noise, places: Floats) -> Floats:
+    """Return what a style's own nodes add to Edge Distance at places (V, 3), on a spare object."""
 
     def store(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
         position = build.add("GeometryNodeInputPosition").outputs[0]
-        added = styles.edge_noise(build, position, noise.amount, noise.grain, noise.fineness)
-        return build.store(geometry, "noise", "FLOAT", added)
+        return build.store(geometry, "noise", "FLOAT", styles.edge_noise(build, position, *noise))
 
-    with temporary.new_object() as obj:
-        obj.data.vertices.add(len(points))
-        corner = np.array(textured.texspace_location) - textured.texspace_size
-        attributes.write(obj.data, "position", (points - corner) / 2)
-        with temporary.last_modifier(obj, store), isolation.scene_of_its_own(obj) as scene:
-            return attributes.read(isolation.evaluated(obj, scene).data, "noise")
+    probe.data.clear_geometry()
+    probe.data.vertices.add(len(places))
+    attributes.write(probe.data, "position", places)
+    with temporary.last_modifier(probe, store):
+        return attributes.read(isolation.evaluated(probe, scene).data, "noise")

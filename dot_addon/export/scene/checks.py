@@ -10,18 +10,20 @@ from ..shot import Shot
 from . import dependencies, playback
 
 
-def check_playable_in_scene(shot: Shot) -> None:
-    """Raise if an object needs its scene, but the viewport would not play it as it renders."""
-    obj = shot.obj
-    if not (dependencies.reads_scene(shot.blocks) or dependencies.is_moved_by_physics(obj)):
+def check_playable_in_scene(shots: list[Shot]) -> None:
+    """Raise if the objects need their scene, but the viewport would not play it as it renders."""
+    surroundings = shots[0].surroundings
+    objects = [shot.obj for shot in shots]
+    if not (surroundings.reads_scene or any(map(dependencies.is_moved_by_physics, objects))):
         return
-    layer = bpy.context.view_layer
-    if obj not in layer.objects.values() or not playback.evaluated(obj).is_evaluated:
-        raise TransportError(
-            f'"{obj.name}" depends on a simulation or on its scene, but is not in the viewport. '
-            "Switch to its scene, and enable it and its collection in viewports."
-        )
-    for each in dependencies.objects(shot.blocks):
+    in_viewport = set(bpy.context.view_layer.objects)
+    for obj in objects:
+        if obj not in in_viewport or not playback.evaluated(obj).is_evaluated:
+            raise TransportError(
+                f'"{obj.name}" depends on a simulation or on its scene, but is not in the '
+                "viewport. Switch to its scene, and enable it and its collection in viewports."
+            )
+    for each in surroundings.objects:
         # Blender reads the body's mesh on one thread while another evaluates it.
         if dependencies.is_moved_by_physics(each) and each.modifiers:
             raise TransportError(
@@ -44,7 +46,7 @@ def _check_shown_as_rendered(modifier: Modifier) -> None:
 
 def check_dynamic_paint(shot: Shot) -> None:
     """Raise unless Blender's exporters, which ignore its cache, would run all of Dynamic Paint."""
-    for used in dependencies.objects(shot.blocks):
+    for used in shot.surroundings.objects:
         for surface in _canvas_surfaces(used):
             start = playback.first_scene_frame(surface.frame_start)
             if surface.point_cache.is_baked or shot.frames[0] > start:

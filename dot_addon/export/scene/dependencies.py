@@ -1,13 +1,12 @@
-"""What an object takes from the scene around it: simulations, and the scene's own state.
-
-The `blocks` of an object or a node group are what `Uses.of` gives for it.
-"""
+"""What objects take from the scene around them: simulations, and the scene's own state."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import bpy
-from bpy.types import ID, Driver, DriverVariable, Modifier, Object
+from bpy.types import ID, Modifier, Object, Scene
+
+from ...blender.tags import is_holder
 
 _SIMULATING = {"CLOTH", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
 # The starts of the paths of a scene's properties that can change as it plays, custom ones too.
@@ -15,58 +14,45 @@ _CHANGING = ("frame_current", "frame_float", "frame_subframe", '["')
 _FRAME_RANGE = ("frame_start", "frame_end")
 
 
-class Uses:
-    """Finds what data-blocks refer to, from one look at the whole file."""
+class Surroundings:
+    """What some objects or a node group refer to, however indirectly, and what that asks for.
 
-    def __init__(self) -> None:
-        self._uses = defaultdict(set)
-        for used, users in bpy.data.user_map().items():
-            for user in users:
-                if not isinstance(user, bpy.types.Scene):  # which leads to everything
-                    self._uses[user].add(used)
+    Attributes:
+        objects: all the objects among that, with the given ones.
+        reads_scene: whether a simulation, a node or a driver among it reads the scene.
+        needs_scene: whether they may play differently in a scene of their own.
+        reads_frame_range: whether a driver reads the scene's Start or End.
+    """
 
-    def of(self, block: ID) -> list[ID]:
-        """Return the data-block, and then all that it refers to, however indirectly."""
-        found = {block}
-        newest = {block}
+    def __init__(self, roots: Sequence[ID], like: "Surroundings | None" = None) -> None:
+        """With `like`, the file is taken to be as that found it, which saves searching it again."""
+        self._uses: dict[ID, set[ID]] = like._uses if like else _uses()
+        blocks = newest = set(roots)
         while newest:
-            newest = {used for user in newest for used in self._uses[user]} - found
-            found |= newest
-        return [block, *found - {block}]
-
-
-def needs_scene(blocks: list[ID]) -> bool:
-    """Return whether an object or a node group may play differently in a scene of its own."""
-    return _has_frame_handlers() or reads_scene(blocks)
-
-
-def reads_scene(blocks: list[ID]) -> bool:
-    """Return whether a simulation, a node or a driver that it depends on reads the scene."""
-    used_objects = objects(blocks)
-    if any(simulations(each) for each in used_objects):
-        return True
-    # The motion of a rigid body that uses no other object changes nothing on its mesh.
-    if used_objects != blocks[:1] and any(is_moved_by_physics(each) for each in used_objects):
-        return True
-    if any(_reads_active_camera(each) for each in blocks):
-        return True
-    # An expression that needs Python can read `bpy.context`, or call a function that does.
-    if any(each.type == "SCRIPTED" and not each.is_simple_expression for each in _drivers(blocks)):
-        return True
-    return any(
-        variable.type == "CONTEXT_PROP" or variable.targets[0].data_path.startswith(_CHANGING)
-        for variable in _scene_variables(blocks)
-    )
-
-
-def reads_frame_range(blocks: list[ID]) -> bool:
-    """Return whether a driver that the object depends on reads the scene's Start or End."""
-    return any(each.targets[0].data_path in _FRAME_RANGE for each in _scene_variables(blocks))
-
-
-def objects(blocks: list[ID]) -> list[Object]:
-    """Return those of the data-blocks that are objects."""
-    return [each for each in blocks if isinstance(each, Object)]
+            newest = {used for user in newest for used in self._uses.get(user, ())} - blocks
+            blocks = blocks | newest
+        self.objects = [each for each in blocks if isinstance(each, Object) and not is_holder(each)]
+        animations = filter(None, (getattr(each, "animation_data", None) for each in blocks))
+        drivers = [curve.driver for animation in animations for curve in animation.drivers]
+        variables = [each for driver in drivers for each in driver.variables]
+        of_context = [each for each in variables if each.type == "CONTEXT_PROP"]
+        of_scenes = [each for each in variables if isinstance(each.targets[0].id, Scene)]
+        paths = [each.targets[0].data_path for each in of_context + of_scenes]
+        self.reads_frame_range = any(path in _FRAME_RANGE for path in paths)
+        # The motion of a rigid body that uses no other object changes nothing on its mesh.
+        is_alone = self.objects == list(roots)
+        self.reads_scene = (
+            any(map(simulations, self.objects))
+            or (not is_alone and any(map(is_moved_by_physics, self.objects)))
+            or any(map(_reads_active_camera, blocks))
+            # An expression that needs Python can read `bpy.context`, or call a function that does.
+            or any(each.type == "SCRIPTED" and not each.is_simple_expression for each in drivers)
+            or bool(of_context)
+            or any(path.startswith(_CHANGING) for path in paths)
+        )
+        # A script that runs at each change of frame could change anything.
+        handlers = bpy.app.handlers.frame_change_pre + bpy.app.handlers.frame_change_post
+        self.needs_scene = self.reads_scene or bool(handlers)
 
 
 def is_moved_by_physics(obj: Object) -> bool:
@@ -82,9 +68,14 @@ def simulations(obj: Object) -> list[Modifier]:
     ]
 
 
-def _has_frame_handlers() -> bool:
-    """Return whether a script runs at each change of frame. It could change anything."""
-    return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
+def _uses() -> dict[ID, set[ID]]:
+    """Return the data-blocks to which each one refers directly."""
+    uses = defaultdict(set)
+    for used, users in bpy.data.user_map().items():
+        for user in users:
+            if not isinstance(user, Scene):  # which leads to everything
+                uses[user].add(used)
+    return uses
 
 
 def _has_simulation_zone(modifier: Modifier) -> bool:
@@ -97,16 +88,3 @@ def _reads_active_camera(block: ID) -> bool:
     return isinstance(block, bpy.types.NodeTree) and any(
         node.bl_idname == "GeometryNodeInputActiveCamera" for node in block.nodes
     )
-
-
-def _drivers(blocks: list[ID]) -> Iterator[Driver]:
-    for block in blocks:
-        if (animation := getattr(block, "animation_data", None)) is not None:
-            yield from (curve.driver for curve in animation.drivers)
-
-
-def _scene_variables(blocks: list[ID]) -> Iterator[DriverVariable]:
-    """Yield the variables of these data-blocks' drivers that read a scene or the context."""
-    for variable in (each for driver in _drivers(blocks) for each in driver.variables):
-        if isinstance(variable.targets[0].id, bpy.types.Scene) or variable.type == "CONTEXT_PROP":
-            yield variable

@@ -3,7 +3,7 @@
 An evaluated object is valid only until the next one is taken from the iterator.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import bpy
@@ -15,6 +15,7 @@ from ...blender import isolation, meshes, timing
 from ...blender.meshes import MeshObject
 from ...materials import thickness
 from ..shot import Shot, warn
+from ..steps import Steps
 from . import checks, dependencies, playback, temporary, unkeyed
 
 
@@ -26,7 +27,7 @@ def restoring_scene(*shots: Shot) -> Iterator[None]:
         for obj in objects:
             changes.enter_context(meshes.outside_edit_mode(obj.data))
         changes.enter_context(unkeyed.kept())
-        simulates = any(dependencies.reads_scene(shot.blocks) for shot in shots)
+        simulates = shots[0].surroundings.reads_scene
         changes.enter_context(playback.restoring_frame(refills_caches=simulates))
         for obj in objects:
             changes.enter_context(temporary.without_visibility_keys(obj))
@@ -45,26 +46,39 @@ def restoring_scene(*shots: Shot) -> Iterator[None]:
 
 @contextmanager
 def as_rendered(
-    shot: Shot, frames: Sequence[float], *, expects_paint: bool = True
-) -> Iterator[Iterator[MeshObject]]:
-    """Yield an iterator over the frames, which gives the object with all its render modifiers.
+    shots: list[Shot], frames: Sequence[float], *, expects_paint: bool = True
+) -> Iterator[Iterator[list[MeshObject]]]:
+    """Yield an iterator over the frames, which gives the objects with all their render modifiers.
 
     It raises at a frame whose mesh has lost the bake's outputs. If it `expects_paint`, it notes
     at the end whether any frame had some.
     """
-    obj = shot.obj
-    if dependencies.needs_scene(shot.blocks):
-        checks.check_playable_in_scene(shot)
-        with temporary.without_simplify([shot]), temporary.shown_as_rendered(obj):
-            yield _checked(shot, _in_current_scene(obj, frames), expects_paint)
-        return
-    scratch = obj.copy()
-    try:
-        isolation.show_as_rendered(scratch)
-        with isolation.scene_of_its_own(scratch, shot.scene) as scene:
-            yield _checked(shot, _in_scene(scratch, scene, frames), expects_paint)
-    finally:
-        bpy.data.objects.remove(scratch)
+    with ExitStack() as changes:
+        objects = [shot.obj for shot in shots]
+        scene = None
+        if shots[0].surroundings.needs_scene:
+            checks.check_playable_in_scene(shots)
+            changes.enter_context(temporary.without_simplify(shots))
+            changes.enter_context(temporary.in_visible_collection(objects))
+            for obj in objects:
+                changes.enter_context(temporary.shown_as_rendered(obj))
+        else:
+            objects = [obj.copy() for obj in objects]
+            changes.callback(bpy.data.batch_remove, objects)
+            for scratch in objects:
+                isolation.show_as_rendered(scratch)
+            scene = changes.enter_context(temporary.own_scene(objects, shots[0].scene))
+        yield _checked(shots, _played(objects, scene, frames), expects_paint)
+
+
+def play(shots: list[Shot], watchers: Sequence[Callable[[int, MeshObject], None]]) -> Steps[None]:
+    """Play the shots together, and call each one's watcher with each frame's index and object."""
+    frames = shots[0].frames
+    with as_rendered(shots, frames) as played:
+        for index, objects in enumerate(played):
+            for watch, obj in zip(watchers, objects, strict=True):
+                watch(index, obj)
+            yield index / len(frames)
 
 
 @contextmanager
@@ -91,41 +105,44 @@ def through_nodes(
         modifier = scratch.modifiers.new("Player", "NODES")
         assert isinstance(modifier, bpy.types.NodesModifier)
         modifier.node_group = tree
-        if dependencies.needs_scene(shot.uses.of(tree)):
+        if dependencies.Surroundings([tree], like=shot.surroundings).needs_scene:
             with temporary.in_visible_collection([scratch]):
-                yield _in_current_scene(scratch, frames)
+                yield (obj for (obj,) in _played([scratch], None, frames))
         else:
-            with isolation.scene_of_its_own(scratch, shot.scene) as scene:
-                yield _in_scene(scratch, scene, frames)
+            with temporary.own_scene([scratch], shot.scene) as scene:
+                yield (obj for (obj,) in _played([scratch], scene, frames))
 
 
-def _in_current_scene(obj: MeshObject, frames: Sequence[float]) -> Iterator[MeshObject]:
-    for _ in playback.play(frames):
-        yield playback.evaluated(obj)
-
-
-def _in_scene(
-    obj: MeshObject, scene: bpy.types.Scene, frames: Sequence[float]
-) -> Iterator[MeshObject]:
+def _played(
+    objects: list[MeshObject], scene: bpy.types.Scene | None, frames: Sequence[float]
+) -> Iterator[list[MeshObject]]:
+    """Yield the objects at each frame of a temporary scene, or for None of the user's."""
+    if scene is None:
+        for _ in playback.play(frames):
+            yield [playback.evaluated(obj) for obj in objects]
+        return
     for frame in frames:
         timing.go_to(scene, frame)
-        yield obj.evaluated_get(scene.view_layers[0].depsgraph)  # type: ignore[arg-type]
+        yield [obj.evaluated_get(scene.view_layers[0].depsgraph) for obj in objects]  # type: ignore[arg-type]
 
 
 def _checked(
-    shot: Shot, evaluated_objects: Iterator[MeshObject], expects_paint: bool
-) -> Iterator[MeshObject]:
+    shots: list[Shot], played: Iterator[list[MeshObject]], expects_paint: bool
+) -> Iterator[list[MeshObject]]:
     """Pass the objects on. A frame with no mesh at all, as at the start of a Build, is no fault."""
-    has_mesh = False
-    has_paint = False
-    for obj in evaluated_objects:
-        if obj.data.vertices:
-            has_mesh = True
-            has_paint |= bool(shot.read(obj.data, "density").any())
-        yield obj
-    if not has_mesh:
-        raise shot.dropped("density")
-    if expects_paint:
-        shot.has_paint = has_paint
-        if not has_paint and (reason := visibility.why_dropped(shot.transport, shot.record)):
-            raise TransportError(reason)
+    has_paint: dict[Shot, bool] = {}
+    for objects in played:
+        for shot, obj in zip(shots, objects, strict=True):
+            if obj.data.vertices:
+                has_paint[shot] = bool(shot.read(obj.data, "density").any()) or has_paint.get(
+                    shot, False
+                )
+        yield objects
+    for shot in shots:
+        if shot not in has_paint:
+            raise shot.dropped("density")
+        if expects_paint:
+            shot.has_paint = has_paint[shot]
+    is_bare = expects_paint and not any(has_paint.values())
+    if is_bare and (reason := visibility.why_dropped(shots[0].transport, shots[0].record)):
+        raise TransportError(reason)

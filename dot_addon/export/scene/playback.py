@@ -22,14 +22,6 @@ def evaluated(obj: MeshObject) -> MeshObject:
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
 
 
-def new_mesh(obj: MeshObject) -> bpy.types.Mesh:
-    """Return a new mesh that is the object's as evaluated, with its vertex groups."""
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    return bpy.data.meshes.new_from_object(
-        obj.evaluated_get(depsgraph), preserve_all_data_layers=True, depsgraph=depsgraph
-    )
-
-
 def play(frames: Sequence[float]) -> Iterator[None]:
     """Stop at each of these rising frames, passing through the others that a simulation needs."""
     scene = bpy.context.scene

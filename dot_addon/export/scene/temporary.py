@@ -15,7 +15,7 @@ from bpy.types import (
     bpy_struct,
 )
 
-from ...blender import nodes, versions
+from ...blender import isolation, nodes, versions
 from ...blender.meshes import MeshObject
 from ..shot import Shot
 from . import dependencies
@@ -65,7 +65,6 @@ def shown_as_rendered(obj: Object) -> Iterator[None]:
     simulations = [each for each in dependencies.simulations(obj) if each.show_render]
     first = obj.modifiers.find(simulations[-1].name) + 1 if simulations else 0
     with ExitStack() as changes:
-        changes.enter_context(in_visible_collection([obj]))
         changes.enter_context(values(obj, hide_viewport=False))
         for modifier in obj.modifiers[first:]:
             changes.enter_context(values(modifier, show_viewport=modifier.show_render))
@@ -77,7 +76,7 @@ def shown_as_rendered(obj: Object) -> Iterator[None]:
 @contextmanager
 def without_simplify(shots: Sequence[Shot]) -> Iterator[None]:
     """Turn Simplify off, unless a simulation that these shots depend on has run with it."""
-    used = (each for shot in shots for each in dependencies.objects(shot.blocks))
+    used = shots[0].surroundings.objects
     render = bpy.context.scene.render
     stays_on = render.use_simplify and any(map(dependencies.simulations, used))
     with values(render, use_simplify=stays_on):
@@ -93,6 +92,15 @@ def new_object(mesh: Mesh | None = None) -> Iterator[MeshObject]:
         yield obj
     finally:
         bpy.data.batch_remove([obj] if mesh else [obj, obj.data])
+
+
+@contextmanager
+def own_scene(objects: Sequence[Object], like: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
+    """Yield a temporary scene that has only these objects, and the time of another."""
+    with isolation.scene_of_its_own(objects[0], like) as scene:
+        for obj in objects[1:]:
+            scene.collection.objects.link(obj)
+        yield scene
 
 
 @contextmanager
