@@ -1,6 +1,6 @@
 """Three ordinary shots, and pictures of them as they render and as their exports show them.
 
-Every shot plays from frame 1 to 13, and is seen from above in even white light.
+Every shot starts at frame 1, and is seen from above in even white light.
 """
 
 import bpy
@@ -50,10 +50,10 @@ def logo():
 
 
 def pour():
-    ball = textured(props.primitive("ico_sphere", subdivisions=5))
-    scenes.paint(ball, "Top", (0, 0.7, 0.7), 0.45)
+    ball = textured(props.primitive("ico_sphere", subdivisions=3))
+    scenes.paint(ball, "Top", (0, 0.7, 0.7), 0.55)
     bpy.context.scene.gravity = (0, -9.8, 0)
-    flow(ball, "Top", 1, 13, quality="DRAFT")
+    flow(ball, "Top", 1, 26, quality="DRAFT", detail=True, detail_size=0.05)
     mix_material(ball, "LIQUID")
     return ball
 

@@ -29,9 +29,10 @@ _WITH_PICTURES = range(4, 2**16)
 #        how much farther a level of 1 from the pictures takes it.
 # start: the place in the picture where the paint set out, and the time within the leg.
 # end:   the place in the picture where it will arrive, and how far its colours have crossed over.
-# The last is not the player's. `materials/thickness.py` writes it.
+# The last two are not the player's. `materials/thickness.py` writes them.
 # normal: that of a liquid's own surface.
-Part = Literal["cut", "paint", "bare", "shape", "start", "end", "normal"]
+# lift:  how far that thickness has moved each vertex, which only the exports read.
+Part = Literal["cut", "paint", "bare", "shape", "start", "end", "normal", "lift"]
 
 
 def parts(shading: int) -> tuple[Part, ...]:

@@ -20,7 +20,7 @@ OTHER_MATERIAL = "Other Material"  # the name of the Group node that holds what 
 
 _MOST_NOISE = 0.85  # in units of Edge Distance, which leaves room for the width of a cut
 _CUT = 0.04  # A hard edge is this wide, in the same units.
-_WINE = 0.75  # At this Clarity a liquid has next to no pigment, and above it its colour fades.
+WINE = 0.75  # At this Clarity a liquid has next to no pigment, and above it its colour fades.
 _BLACK = (0.0, 0.0, 0.0, 1.0)
 
 VANISH = StyleControl("Vanish", 0.0)
@@ -168,7 +168,7 @@ def _liquid_tint(given: Sockets, inside: NodeSocket) -> NodeSocket:
     build = given.build
     depth = build.math("POWER", build.math("DIVIDE", inside, DEEPEST), 0.6)
     per_depth = build.math("MULTIPLY_ADD", given.controls["depth"], 2.0, 0.3)
-    strength = build.remap(given.controls["clarity"], (_WINE, 1.0), (1.0, 0.0), "LINEAR")
+    strength = build.remap(given.controls["clarity"], (WINE, 1.0), (1.0, 0.0), "LINEAR")
     layers = build.math("MULTIPLY", build.math("MULTIPLY_ADD", depth, per_depth, 0.15), strength)
     return _power(build, build.vector_math("MAXIMUM", _color(given), (1e-3,) * 3), layers)
 

@@ -10,7 +10,7 @@ from functools import partial, reduce
 
 import bpy
 import numpy as np
-from bpy.types import NodesModifier, NodeSocket, NodeTree, Object
+from bpy.types import Node, NodesModifier, NodeSocket, NodeTree, Object
 
 from ..blender import meshes, nodes
 from ..blender.nodes import Builder, Input, Inputs, socket
@@ -24,6 +24,7 @@ from .names import Names
 from .paint_nodes import DEEPEST
 
 _TITLE = "Surface Transport Thickness"
+_LIFTING = "Lift"  # the name of the node that moves the vertices
 _TEMPORARY = ".dot_film_"  # begins the names of the attributes that the nodes use and drop
 _TYPES = {
     **dict.fromkeys(("distance", "bead"), "FLOAT"),
@@ -74,6 +75,12 @@ def modifiers_of(obj: Object) -> list[NodesModifier]:
     """Return the modifiers that give the object's liquids their thickness."""
     found = (each for each in obj.modifiers if isinstance(each, NodesModifier))
     return [each for each in found if has(each.node_group, THICKNESS)]
+
+
+def lifting_nodes(obj: Object) -> list[Node]:
+    """Return the nodes that lift the object's liquids. If muted, they only say by how much."""
+    trees = filter(None, (each.node_group for each in modifiers_of(obj)))
+    return [tree.nodes[_LIFTING] for tree in trees if _LIFTING in tree.nodes]
 
 
 def _color_of(modifier: NodesModifier) -> str:
@@ -195,8 +202,9 @@ class _Film:
                 (self._names.hidden("normal"), normal),
             ):
                 geometry = build.store(geometry, name, "FLOAT_VECTOR", value, is_wet)
+        geometry = build.store(geometry, self._names.hidden("lift"), "FLOAT_VECTOR", lift, is_wet)
         inputs: Inputs = {0: geometry, "Selection": is_wet, "Offset": lift}
-        geometry = build.add("GeometryNodeSetPosition", inputs).outputs[0]
+        geometry = build.add("GeometryNodeSetPosition", inputs, name=_LIFTING).outputs[0]
         return build.remove_starting_with(geometry, _TEMPORARY)
 
     def _wet_faces(self, mesh: NodeSocket) -> NodeSocket:

@@ -13,6 +13,7 @@ import pytest
 import scenes
 from installs import ROOT, run
 from PIL import Image
+from scipy import ndimage
 
 from surface_transport.dot_addon import bake, export_gltf, mix_material, register
 
@@ -128,3 +129,9 @@ def test_a_new_and_an_old_three_js_cover_what_the_render_does(shot):
     for three in ("three", "three-r150"):
         found = [handoff.picture(folder / f"{three}-{index}.png") for index in range(len(times))]
         handoff.assert_same_cover(found, expected, handoff.SHOTS[shot])
+        # Paint that was left behind would show as specks, which hardly change the area.
+        stray = [
+            handoff.painted(a) & ~ndimage.binary_dilation(handoff.painted(b), iterations=8)
+            for a, b in zip(found, expected, strict=True)
+        ]
+        assert np.sum(stray) < 10

@@ -70,7 +70,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
         common.check(shots)
         for shot in shots:
             changes.enter_context(common.editable(shot))
-            changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
+            evaluation.under_layers(shot, changes)
         as_cloud = versions.usd_has_point_clouds()
         points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
         takes = yield from part(take.play(shots), common.REHEARSAL, 0.3)

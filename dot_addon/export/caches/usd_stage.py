@@ -28,7 +28,7 @@ from . import common
 _TYPES = Sdf.ValueTypeNames
 _TEXTURES = "textures"  # the folder in which Blender's exporter puts every file's images
 _COVERAGE = "paintCoverage"  # the primvar that is the opacity of a layer
-_FILM = 0.25  # the opacity of a wholly clear liquid, which a preview surface cannot tint by
+_FILM = 0.4  # the opacity of a wholly clear liquid, which a preview surface cannot tint by
 # By a primvar's width: its type, that of its array, and the shader that reads it.
 _PRIMVARS = {
     1: (_TYPES.FloatArray, Vt.FloatArray, _TYPES.Float, "UsdPrimvarReader_float"),
@@ -100,11 +100,15 @@ class Stage:
             shows = (values[:, 3] if reached is None else reached) > 0.5 * layer.is_cut
             sheet = Sheet.of(obj.data, chosen[shows[triangles[chosen]].any(axis=1)])
             values = values[sheet.vertices].astype(np.float32)
+            heights = values[:, 4] * take.height(layer)
             if layer.height or layer.glow:
-                sheet = sheet.bumped(values[:, 4] * layer.height / take.scale)
-            lifts = [side * take.lift(look, layer) for side in layer.sides]
+                sheet = sheet.bumped(heights, is_rounded=take.is_raised)
+            lifts: list[Any] = [side * take.lift(look, layer) for side in layer.sides]
+            lifts[0] += heights[:, None] * take.is_raised
             self._write_sheet(mesh, sheet, lifts, frame)
             values = np.tile(values, (len(lifts), 1))
+            # What passes through a clear liquid would show as milk if it were its colour too.
+            values[:, :3] -= layer.clarity * values[:, :3].min(axis=1, keepdims=True)
             self._set_primvar(mesh, "displayColor", values[:, :3] * (layer.glow or 1), frame)
             alpha: Floats = values[:, 3]
             if layer.is_cut:
@@ -167,7 +171,7 @@ class Stage:
             scale.Set((1 - size,) * 3, start + index - EARLY - 1e-3)
             scale.Set((size,) * 3, start + index - EARLY)
 
-    def _write_sheet(self, mesh: Any, sheet: Sheet, lifts: list[float], frame: int) -> None:
+    def _write_sheet(self, mesh: Any, sheet: Sheet, lifts: list[Any], frame: int) -> None:
         """Write faces once at each height. Their normals are of the corners, or of the vertices."""
         steps = sheets.outward(sheet.points, sheet.triangles)
         points = Vt.Vec3fArray.FromNumpy(np.vstack([sheet.points + each * steps for each in lifts]))

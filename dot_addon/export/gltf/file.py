@@ -52,8 +52,8 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     _warn_of_lost_motion(shots)
     with drafting(file) as draft, evaluation.restoring_scene(*shots), ExitStack() as changes:
         changes.enter_context(temporary.without_simplify(shots))
-        for shot in (each for each in shots if not each.obj.library):
-            changes.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
+        for shot in shots:
+            evaluation.under_layers(shot, changes)
         # glTF has the vertices of a rigged mesh in the world's space.
         takes = yield from part(take.play(shots, lambda shot: bool(_rigs(shot.obj))), 0, _PLAYING)
         for each in takes:
@@ -177,7 +177,7 @@ def _shapes(obj: MeshObject) -> dict[ShapeKey, Floats]:
 
 
 def _new_mesh(obj: Object, depsgraph: Depsgraph, worn: dict[Material | None, Material]) -> Mesh:
-    """Return a copy of an evaluated mesh with its vertex groups, and these materials for its own."""
+    """Return a copy of an evaluated mesh with its vertex groups, and with other materials."""
     evaluated = obj.evaluated_get(depsgraph)
     materials = [slot.material and slot.material.original for slot in evaluated.material_slots]
     mesh = bpy.data.meshes.new_from_object(

@@ -97,7 +97,9 @@ class Glb:
         indices = {"bufferView": self._add_view(rows.tobytes()), "componentType": _component(rows)}
         stored = {"bufferView": self._add_view(values[rows].tobytes())}
         sparse = {"count": len(rows), "indices": indices, "values": stored}
-        return self.append("accessors", _accessor(values, not values.any()) | {"sparse": sparse})
+        return self.append(
+            "accessors", _accessor(values, values.shape[1] == 3) | {"sparse": sparse}
+        )
 
     def add_texture(self, png: bytes, sampler: Json) -> int:
         """Add a texture of a PNG file."""

@@ -22,9 +22,9 @@ VERTEX = "_DOT_VERTEX"
 _Y_UP = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]], np.float32)  # from Blender's axes to glTF's
 _CLAMPED = {"wrapS": 33071, "wrapT": 33071}
 _NORMAL_TOLERANCE = 0.05  # A smaller change of a normal waits until it has grown.
-# So does a smaller change of alpha on an outline, and on one that noise has made uneven anyway.
+# So does a smaller one of height, or of alpha on an outline, or on one that is uneven anyway.
 _SLACK = 0.02
-_UNEVEN_SLACK = 0.25
+_UNEVEN_SLACK = 0.18
 _TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
 _MOST_TARGET_BYTES = 1e9
 
@@ -36,7 +36,7 @@ class _Part(NamedTuple):
         frames: (n, 5) values of their vertices in each frame, in units of `FULL`.
         points, triangles: their faces, by which a liquid's depth tilts their normals.
         layer: what they are, or None for the surface.
-        height: how high that liquid is.
+        height: how high that liquid is, and `rise` (n, 3) where that takes its upper side.
     """
 
     primitives: list[Json]
@@ -45,6 +45,7 @@ class _Part(NamedTuple):
     triangles: Ints
     layer: Layer | None = None
     height: float = 0.0
+    rise: Floats | None = None
 
 
 class Writer:
@@ -111,10 +112,18 @@ class Writer:
             frames = [_encoded(each[vertices[rows]]) for each in values]
             side = self._side(surface, rows, faces, layer)
             side["material"] = self._material(layer, look, frames)
-            lift = take.lift(look, layer) * sheets.outward(points, triangles)[rows]
-            sides = [self._placed(side, points[rows] + sign * lift) for sign in layer.sides]
-            height = layer.height / take.scale
-            parts.append(_Part(sides, frames, points[rows], faces.reshape(-1, 3), layer, height))
+            outward = sheets.outward(points, triangles)[rows]
+            height = take.height(layer)
+            rise = outward * height if height and take.is_raised else None
+            places = [
+                points[rows] + sign * take.lift(look, layer) * outward for sign in layer.sides
+            ]
+            if rise is not None:
+                places[0] += rise * frames[0][:, 4:] / FULL
+            sides = [self._placed(side, each) for each in places]
+            parts.append(
+                _Part(sides, frames, points[rows], faces.reshape(-1, 3), layer, height, rise)
+            )
         if (look, None) in take.values:
             own = np.ones((len(points), 5), np.float32)
             if not look.tint and "COLOR_0" in surface["attributes"]:
@@ -198,21 +207,26 @@ class Writer:
         glb = self.glb
         values = [part.frames[each] for each in poses]
         shown = values[0][:, :4].copy()
+        if part.layer and part.layer.is_cut and part.layer.noise:
+            shown[shown[:, 3] == 0, 3] = 0.4 * FULL  # which will do until the outline has passed
         stored = shown.astype(np.uint16) * 2 + (shown > 0)
         is_black = part.layer and part.layer.glow and not callable(part.layer.color)
         if is_black or (shown[:, :3] == FULL).all():
             stored = (stored >> 8).astype(np.uint8)  # Only its alpha counts.
         base = {"COLOR_0": glb.add(stored, "vertices")}
-        own = part.primitives[0]["attributes"].get("NORMAL")
+        flat = glb.read(part.primitives[0]["attributes"]["NORMAL"]) if part.height else part.points
+        if part.rise is not None:
+            flat = sheets.rounded(part.points, part.triangles, flat)
 
         def normals(pose: Array) -> Floats:
             heights = pose[:, 4] * (part.height / FULL)
-            return sheets.unit(glb.read(own) - sheets.slopes(part.points, part.triangles, heights))
+            return sheets.unit(flat - sheets.slopes(part.points, part.triangles, heights))
 
         if part.height:
             tilted = normals(values[0])
             base["NORMAL"] = glb.add(tilted, "vertices")
         targets = []
+        risen = values[0][:, 4:]
         is_cut = bool(part.layer and part.layer.is_cut)
         for index, pose in enumerate(values[1:], 1):
             # Where a vertex shows in none of the poses round this one, its colour can wait.
@@ -235,10 +249,16 @@ class Writer:
                 turn *= np.abs(turn).max(axis=1, keepdims=True) > _NORMAL_TOLERANCE
                 tilted = tilted + turn
                 targets[-1]["NORMAL"] = glb.add_sparse(turn)
+            if part.rise is not None:
+                step = (pose[:, 4:] - risen) * (abs(pose[:, 4:] - risen) > FULL * _SLACK)
+                risen = risen + step
+                targets[-1]["POSITION"] = glb.add_sparse(part.rise * step / np.float32(FULL))
         for primitive in part.primitives:
             primitive["attributes"] |= base
             if targets:
                 primitive.setdefault("targets", []).extend(dict(each) for each in targets)
+            for each in targets:  # Only the upper side rises.
+                each.pop("POSITION", None)
 
     def _complete_targets(self, mesh: Json, frames: list[int]) -> None:
         """Give each primitive every target, and each target all that any of the primitive's morphs.

@@ -16,7 +16,8 @@ from ....core.arrays import Floats
 from ...blender import nodes, rna, versions
 from ...materials import copies, default_material, mixer_groups, mixers, swap
 from ...materials.names import Names
-from ...materials.styles import STYLES
+from ...materials.paint_nodes import DEEPEST
+from ...materials.styles import STYLES, WINE
 from ...stored import atlases
 from ...stored.records import Record
 from ..pixels import Drawn, ramp
@@ -245,12 +246,20 @@ def _add_style(look: Look, record: Record, group: NodeTree, shot: Shot) -> None:
 
 
 def _liquid(paint: Layer, controls: Controls) -> list[Layer]:
-    def color(drawn: Drawn) -> Floats:
-        layers = 0.8 + 1.5 * controls["depth"] * depth(drawn)
-        return np.asarray(np.maximum(_own_color(drawn, controls), 0) ** layers[:, None])
+    # This is the share of the surface that the pigment leaves to be seen, where it is deep.
+    seen = float(np.exp(-0.12 * (1 / max(controls["clarity"], 1e-3) - 1) ** 2))
+    strength = np.interp(controls["clarity"], (WINE, 1), (1, 0))
+    darkening = np.interp(controls["wetness"], (0, 0.8), (1, 0.1))
 
-    finish = {name: controls.get(name, 0.0) for name in ("roughness", "height", "clarity")}
-    liquid = replace(paint, color=color, **finish)
+    def color(drawn: Drawn) -> Floats:
+        own = np.maximum(_own_color(drawn, controls), 1e-3)
+        pigment = own ** (0.8 + 1.5 * controls["depth"] * depth(drawn)[:, None])
+        path = (np.maximum(drawn.distance[:, None], 0) / DEEPEST) ** 0.6
+        tint = own ** (strength * (0.15 + (0.3 + 2 * controls["depth"]) * path))
+        return np.asarray(pigment + seen * (darkening * tint - pigment))
+
+    roughness, height = controls["roughness"], controls["height"]
+    liquid = replace(paint, color=color, roughness=roughness, height=height, clarity=round(seen, 3))
     if "trail" not in paint.record.outputs or not controls["wetness"]:
         return [liquid]
     film = Layer(

@@ -8,7 +8,6 @@ texture is what the shader draws there, and serves for as many frames as that st
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import get_args
 
 import numpy as np
 from scipy import ndimage
@@ -26,6 +25,7 @@ from .sheets import Sheet
 
 FINEST = 1024  # pixels along a texture's side
 EARLY = 0.05  # frames by which a patch takes over early, so that rounding cannot make it late
+_PARTS: tuple[Part, ...] = ("cut", "paint", "shape", "start", "end")  # that the pictures need
 _PROBES = 160  # points along each side of a cell at which frames are compared
 _MARGIN = 0.1  # of a cell, by which paint can pass its border
 # A texture serves while it is off by at most this share of the paint, or the second if held.
@@ -95,7 +95,7 @@ class Flipbook:
 
     def add(self, index: int, near: Sheet, read: Read) -> None:
         """Add the patch of one frame, given the faces that are `near` the paint."""
-        values = {part: read(part)[near.vertices] for part in get_args(Part)}
+        values = {part: read(part)[near.vertices] for part in _PARTS}
         uv = _chart(values, near.points)
         probe, painted = self._probed(values, uv, near.triangles)
         is_held = index in (0, self._last_index) or _difference(probe, self._probe) < 1e-4

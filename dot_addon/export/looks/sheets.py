@@ -12,6 +12,8 @@ from ...blender import elements, meshes
 # How far the lowest layer lies off the surface, as a share of the size of all that is exported. A
 # depth buffer of 24 bits tells the two apart at ordinary distances, and no gap shows.
 LIFT = 4e-4
+_ALIKE = 0.3  # Below this cosine, a normal belongs to another side than the mean round it.
+_ROUNDING = 5  # passes of a blur, about as `materials/thickness.py` makes
 
 
 class Sheet(NamedTuple):
@@ -38,12 +40,13 @@ class Sheet(NamedTuple):
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 
-    def bumped(self, heights: Floats) -> "Sheet":
+    def bumped(self, heights: Floats, *, is_rounded: bool) -> "Sheet":
         """Return the sheet with normals (n, 3) at its vertices, as if those had these heights."""
-        smooth = _sums(self.triangles.reshape(-1, 1), len(heights)) @ self.normals.reshape(-1, 3)
-        return self._replace(
-            normals=unit(unit(smooth) - slopes(self.points, self.triangles, heights))
+        flat = unit(
+            _sums(self.triangles.reshape(-1, 1), len(heights)) @ self.normals.reshape(-1, 3)
         )
+        flat = rounded(self.points, self.triangles, flat) if is_rounded else flat
+        return self._replace(normals=unit(flat - slopes(self.points, self.triangles, heights)))
 
 
 def outward(points: Floats, triangles: Ints) -> Floats:
@@ -55,11 +58,21 @@ def outward(points: Floats, triangles: Ints) -> Floats:
     corners = points[triangles]
     of_faces = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
     own = unit(_sums(triangles, len(points)) @ of_faces)
-    rows = np.ascontiguousarray(points + 0.0).view(f"V{3 * points.itemsize}").ravel()
-    _, places = np.unique(rows, return_inverse=True)
+    places = _places(points)
     shared = unit(_sums(places[:, None], len(points)) @ own)[places]
     cosines = (shared * own).sum(axis=1, keepdims=True)
-    return np.where(cosines > 0.3, shared / np.maximum(cosines, 0.3), own).astype(np.float32)
+    return np.where(cosines > _ALIKE, shared / np.maximum(cosines, _ALIKE), own).astype(np.float32)
+
+
+def rounded(points: Floats, triangles: Ints, normals: Floats) -> Floats:
+    """Return the vertices' normals (n, 3) blurred across hard edges, which a liquid rounds off."""
+    places = _places(points)
+    round_places = _sums(places[triangles], len(points))
+    blurred = _sums(places[:, None], len(points)) @ normals
+    for _ in range(_ROUNDING):
+        blurred = unit(round_places @ (round_places.T @ blurred))
+    is_alike = (blurred[places] * normals).sum(axis=1, keepdims=True) > _ALIKE
+    return np.where(is_alike, blurred[places], normals)
 
 
 def slopes(points: Floats, triangles: Ints, heights: Floats) -> Floats:
@@ -76,6 +89,12 @@ def slopes(points: Floats, triangles: Ints, heights: Floats) -> Floats:
 def unit(vectors: Floats) -> Floats:
     """Return vectors (..., 3) scaled to a length of 1. One that is zero stays so."""
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30))
+
+
+def _places(points: Floats) -> Ints:
+    """Return a number for each point, which is the same for those in one place."""
+    rows = np.ascontiguousarray(points + 0.0).view(f"V{3 * points.itemsize}").ravel()
+    return np.asarray(np.unique(rows, return_inverse=True)[1])
 
 
 def _sums(groups: Ints, count: int) -> sparse.csc_array:

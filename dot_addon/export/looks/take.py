@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ....core.arrays import Bools, Floats, Ints
 from ...blender import attributes, elements, isolation, meshes, nodes
 from ...blender.meshes import MeshObject
-from ...materials import styles
+from ...materials import styles, thickness
 from .. import pixels
 from ..pixels import Drawn, Painter
 from ..scene import evaluation, temporary
@@ -23,7 +23,8 @@ from .layers import Layer, Look, Noise
 from .patches import Flipbook
 from .sheets import Sheet
 
-Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's depth
+Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's share of its `Take.height`
+_HIGHEST = 3.0  # A liquid is at most so many times its Height, in a bead on a heap.
 _STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline.
 
 
@@ -45,12 +46,14 @@ class Take:
         flipbooks: of each layer that is drawn from pictures.
         slots: the materials of the mesh as it was last evaluated.
         topologies: the digests of the faces that the mesh had.
+        is_raised: whether its liquids have thickness. Otherwise only their normals show it.
         in_world: whether the patches are in the world's space, or else in the object's.
     """
 
     def __init__(self, shot: Shot, tools: _Tools, *, in_world: bool) -> None:
         self.shot = shot
         self.in_world = in_world
+        self.is_raised = bool(thickness.lifting_nodes(shot.obj))
         self.looks: dict[Material | None, Look] = {}
         self.values: dict[tuple[Look, Layer | None], dict[int, Values]] = defaultdict(dict)
         self.flipbooks: dict[tuple[Look, Layer], Flipbook] = {}
@@ -65,6 +68,10 @@ class Take:
     def lift(self, look: Look, layer: Layer) -> float:
         """Return how far a layer lies off the surface, in the space of its faces."""
         return self._lift * (1 + look.layers.index(layer) / 2)
+
+    def height(self, layer: Layer) -> float:
+        """Return the most that a liquid rises, in the space of its faces."""
+        return _HIGHEST * layer.height / self.scale
 
     def faces_by_look(self, obj: MeshObject) -> dict[Look, Ints]:
         """Return the indices of an evaluated object's triangles, by their look."""
@@ -104,6 +111,12 @@ class Take:
                     self._add_patch(index, obj, (look, layer), chosen, reads[layer.record.token])
                 else:
                     self.values[look, layer][index] = _shade(layer, drawn(layer), kept, triangles)
+                    if layer.height and self.is_raised:
+                        lift = (
+                            reads[layer.record.token]("lift") @ np.array(obj.matrix_world)[:3, :3].T
+                        )
+                        rise = np.linalg.norm(lift, axis=1) / (_HIGHEST * layer.height)
+                        self.values[look, layer][index][:, 4] = rise.clip(0, 1)
         if not index:
             self.shot.check_size(len(mesh.vertices), 30 * len(self.values))
 
@@ -179,7 +192,9 @@ def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
         alpha[is_past & (kept > 0)] = 0.49
     else:
         alpha = _cut(np.minimum(cover, kept), triangles)
-    return _values(layer.color_of(drawn), alpha, layers.depth(drawn) if layer.height else 0.0)
+    return _values(
+        layer.color_of(drawn), alpha, layers.depth(drawn) / _HIGHEST if layer.height else 0.0
+    )
 
 
 def _is_past(band: Layer, cover: Floats, triangles: Ints) -> Bools:

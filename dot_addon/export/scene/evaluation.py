@@ -31,17 +31,20 @@ def restoring_scene(*shots: Shot) -> Iterator[None]:
         changes.enter_context(playback.restoring_frame(refills_caches=simulates))
         for obj in objects:
             changes.enter_context(temporary.without_visibility_keys(obj))
-            # A file has the liquid as a layer over the surface, and its height in the normals.
-            for each in thickness.modifiers_of(obj):
-                changes.enter_context(
-                    temporary.values(each, show_viewport=False, show_render=False)
-                )
         yield
     if all(shot.has_paint is False for shot in shots):
         warn(
             f'"{objects[0].name}" shows no paint in the exported frames. '
             "Check their range, and whether a modifier removes the painted faces."
         )
+
+
+def under_layers(shot: Shot, undo: ExitStack) -> None:
+    """Make an object the surface that layers lie on: real, and not lifted by a liquid."""
+    if not shot.obj.library:
+        undo.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
+    for node in thickness.lifting_nodes(shot.obj):
+        undo.enter_context(temporary.values(node, mute=True))
 
 
 @contextmanager

@@ -55,6 +55,11 @@ def test_liquid_is_glossy_and_raised(sheet, tmp_path):
     assert "NORMAL" in layer["targets"][0]
 
 
+def test_water_lets_the_surface_through(sheet, tmp_path):
+    material, _ = paint_material(sheet, tmp_path, "LIQUID", clarity=1)
+    assert material["extensions"]["KHR_materials_transmission"]["transmissionFactor"] == 1
+
+
 def test_soft_paint_fades_out(sheet, tmp_path):
     set_controls(sheet, mask_softness=1)
     assert paint_material(sheet, tmp_path, "PAINT")[0]["alphaMode"] == "BLEND"
