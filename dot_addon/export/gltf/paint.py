@@ -11,7 +11,7 @@ from .. import colors
 from ..looks import patches, sheets
 from ..looks.layers import Layer, Look
 from ..looks.patches import Patch, Texture
-from ..looks.take import Take
+from ..looks.take import JUST_HIDDEN, Take
 from ..shot import warn
 from . import keyframes
 from .glb import Glb, Json
@@ -25,6 +25,7 @@ _NORMAL_TOLERANCE = 0.05  # A smaller change of a normal waits until it has grow
 # So does a smaller one of height, or of alpha on an outline, or on one that is uneven anyway.
 _SLACK = 0.02
 _UNEVEN_SLACK = 0.18
+_HIDDEN = round(JUST_HIDDEN * FULL)
 _TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
 _MOST_TARGET_BYTES = 1e9
 
@@ -208,7 +209,7 @@ class Writer:
         values = [part.frames[each] for each in poses]
         shown = values[0][:, :4].copy()
         if part.layer and part.layer.is_cut and part.layer.noise:
-            shown[shown[:, 3] == 0, 3] = 0.4 * FULL  # which will do until the outline has passed
+            shown[shown[:, 3] == 0, 3] = _HIDDEN  # which will do until the outline has passed
         stored = shown.astype(np.uint16) * 2 + (shown > 0)
         is_black = part.layer and part.layer.glow and not callable(part.layer.color)
         if is_black or (shown[:, :3] == FULL).all():
@@ -235,6 +236,8 @@ class Writer:
             if part.layer and is_cut:  # Off the outline, alpha need only take a side.
                 slack = FULL * (_UNEVEN_SLACK if part.layer.noise else _SLACK)
                 is_near = (wanted[:, 3] % FULL == 0) | (abs(wanted[:, 3] - shown[:, 3]) < slack)
+                # Antialiasing reads alpha past a face's edge, so a slope in it would leave specks.
+                is_near &= wanted[:, 3] != _HIDDEN
                 is_right = is_near & ((wanted[:, 3] > FULL / 2) == (shown[:, 3] > FULL / 2))
                 is_right &= (
                     abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4

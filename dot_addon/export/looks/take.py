@@ -24,6 +24,7 @@ from .patches import Flipbook
 from .sheets import Sheet
 
 Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's share of its `Take.height`
+JUST_HIDDEN = 15 / 32  # an alpha that is cut away, but lets its neighbours reach nearly up to it
 _HIGHEST = 3.0  # A liquid is at most so many times its Height, in a bead on a heap.
 _STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline.
 
@@ -189,7 +190,7 @@ def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
         # Where the surface takes over, the band reaches well over it and so leaves no gap.
         is_past = _is_past(layer, cover, triangles)
         alpha = _cut(np.where(is_past & (kept < 0), layer.width - cover, cover), triangles)
-        alpha[is_past & (kept > 0)] = 0.49
+        alpha[is_past & (kept > 0)] = JUST_HIDDEN
     else:
         alpha = _cut(np.minimum(cover, kept), triangles)
     return _values(
