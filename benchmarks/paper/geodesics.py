@@ -93,10 +93,10 @@ def noise() -> Finding:
             smooth, clean = solve((0.75 * points, triangles), ends, alpha)
             drifts.append(apart(smooth, unit(smooth, path.at(0.5)), clean.at(0.5)))
             lengths.append(path.distance / clean.distance - 1)
-    cases = "; ".join(f"{amount:g}, {alpha:g}" for amount, alpha in settings[1:])
+    cases = "; ".join(f"noise {amount:g} with α = {alpha:g}" for amount, alpha in settings[1:])
     rows = [
         Row(
-            f"L1 from the smooth ball's at t = ½, for noise, α = {cases}",
+            f"L1 from the smooth ball's at t = ½, for {cases}",
             joined(drifts, ".2f"),
             "small with congestion",
         ),
