@@ -131,8 +131,8 @@ def _conformal(piece: Mesh) -> Floats | None:
 def _border_loops(piece: Mesh) -> list[Ints]:
     """Return the edges (n, 2) of each loop of the border, in the direction of their faces."""
     size = len(piece.points)
-    starts = piece.triangles.ravel()
-    ends = np.roll(piece.triangles, -1, axis=1).ravel()
+    starts = piece.triangles.ravel().astype(np.int64)  # The keys below outgrow 32 bits.
+    ends = np.roll(piece.triangles, -1, axis=1).ravel().astype(np.int64)
     is_border = ~np.isin(starts * size + ends, ends * size + starts)
     edges = np.column_stack([starts, ends])[is_border]
     graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
