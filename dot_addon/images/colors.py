@@ -67,7 +67,7 @@ def read_tiles(image: Image, numbers: Sequence[int], longest: int = LONGEST_SIDE
 
 def is_unsaved(image: Image) -> bool:
     """Return whether the image has pixels that no file holds, as after a stroke or a render."""
-    has_new_tiles = image.source == "TILED" and any(tile.is_generated_tile for tile in image.tiles)
+    has_new_tiles = image.source == "TILED" and not (image.filepath or image.packed_files)
     return image.is_dirty or image.source == "VIEWER" or has_new_tiles
 
 

@@ -80,7 +80,7 @@ def test_add_example_plays_as_a_glb_and_as_an_atlas():
     obj = EXAMPLE["baked_example"]()
     folder = PAGE / "example"
     EXAMPLE["export"](obj, folder, size=256)
-    assert (folder / "model.glb").stat().st_size < 5e6
+    assert (folder / "model.glb").stat().st_size < 2e6
     frames = np.array([9, 24, 40])  # each about half way between two of the atlas's cells
     found = in_browser(folder, (frames - 1) / 47)
     expected = in_blender(folder, frames)

@@ -233,11 +233,12 @@ class Writer:
             # Where a vertex shows in none of the poses round this one, its colour can wait.
             shows = np.any([each[:, 3] for each in values[index - 1 : index + 2]], axis=0)
             wanted = pose[:, :4].copy()
-            if part.layer and is_cut:  # Off the outline, alpha need only take a side.
+            if part.layer and is_cut:
                 slack = FULL * (_UNEVEN_SLACK if part.layer.noise else _SLACK)
-                is_near = (wanted[:, 3] % FULL == 0) | (abs(wanted[:, 3] - shown[:, 3]) < slack)
+                is_near = abs(wanted[:, 3] - shown[:, 3]) < slack
                 # Antialiasing reads alpha past a face's edge, so a slope in it would leave specks.
-                is_near &= wanted[:, 3] != _HIDDEN
+                is_near &= ~np.isin(wanted[:, 3], (0, _HIDDEN, FULL))
+                is_near |= (wanted[:, 3] == 0) & (shown[:, 3] == _HIDDEN)
                 is_right = is_near & ((wanted[:, 3] > FULL / 2) == (shown[:, 3] > FULL / 2))
                 is_right &= (
                     abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4

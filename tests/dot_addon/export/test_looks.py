@@ -122,7 +122,7 @@ def test_detail_keeps_a_rig_and_its_shape_keys_in_gltf(tmp_path):
     reveal(obj, props.projector((0, 0, 0)), 1, 5, detail=True, detail_size=0.1)
     expected = props.points(scenes.evaluated(obj, 5))
     (back, *_) = (
-        e for e in exports.imported(export_gltf(obj, tmp_path / "a.glb")) if e.name == "Grid"
+        e for e in exports.imported(export_gltf(obj, tmp_path / "a.glb")) if "Grid" in e.name
     )
     found = props.points(scenes.evaluated(back, 4))
     assert len(expected) > 300 and KDTree(expected).query(found)[0].max() < 0.005
