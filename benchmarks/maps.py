@@ -18,8 +18,8 @@ from surface_transport.core import Surface, TransportWarning, geodesic
 from surface_transport.core.arrays import Floats
 from surface_transport.core.geometry.topology import half_edge_ends
 
-from .blender import painted
 from .real_meshes import WILD, Case, wild_case
+from .waits import painted
 
 
 def report(shared: Path, names: list[str]) -> None:
