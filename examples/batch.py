@@ -64,7 +64,7 @@ def main():
     given = {name: value for name, value in settings.items() if value is not None}
     try:
         if any(each.name == "" and each.mode != "TRANSPORT" for each in addon.bakes(obj)):
-            return f'Error: this would replace the Flow or Blend of "{obj.name}". Clear it first.'
+            return f'Error: "{obj.name}" has a bake in another mode. Clear it first.'
         result = addon.bake(obj, progress=progress_printer(), **given)
     except addon.TransportError as error:
         return f"Error: {error}"

@@ -1,9 +1,10 @@
 """Chrome spreads over a stone head from its brow: a Reveal in the Swap style."""
 
 import bpy
+import models
 import stage
 
-from surface_transport.dot_addon import mix_material, reveal
+from surface_transport.dot_addon import add_spot, mix_material, reveal
 
 
 def stone(obj):
@@ -29,13 +30,9 @@ def stone(obj):
 stage.begin(eye=(1.2, -3.9, 0.8), target=(0.12, 0, 0), floor=-1.05)
 stage.give_reflections("interior")
 bpy.data.objects["Floor"].visible_glossy = False
-bpy.ops.mesh.primitive_monkey_add()
-head = bpy.context.object
-head.modifiers.new("Subdivision", "SUBSURF").levels = 3
-bpy.ops.object.modifier_apply(modifier="Subdivision")
-head.data.shade_smooth()
+head = models.head()
 stone(head)
-stage.paint(head, "Brow", stage.spot(head, (-0.45, -0.5, 0.7), 0.3))
+add_spot(head, "Brow", location=(-0.45, -0.5, 0.7), radius=0.3)
 
 chrome = stage.material("Chrome", (0.9, 0.9, 0.92), roughness=0.08, metallic=1)
 result = reveal(head, "Brow", preset="Reveal", pace="AREA")

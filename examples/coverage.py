@@ -7,7 +7,7 @@ import stage
 from surface_transport import dot_addon as transport
 
 stage.begin(eye=(0, -2.2, 3), target=(0, -0.1, 0), floor=-0.1)
-bpy.ops.mesh.primitive_grid_add(x_subdivisions=200, y_subdivisions=200)
+bpy.ops.mesh.primitive_grid_add(x_subdivisions=40, y_subdivisions=40)
 sheet = bpy.context.object
 stage.give_material(sheet, (0.05, 0.07, 0.14))
 
@@ -26,7 +26,8 @@ knot.data.foreach_set("color", stage.spot(sheet, (0, 0.1, 0), 0.4).repeat(4))
 stage.paint(sheet, "Corners", sum(stage.spot(sheet, (0.65, y, 0), 0.3) for y in (-0.65, 0.65)))
 
 keys = [("Stripe", 1), ("Knot", 10), ("Corners", 24)]
-result = transport.bake(sheet, keys=keys, arrival=True, mask_threshold=0.3, mask_softness=0.1)
+mask = {"mask_threshold": 0.3, "mask_softness": 0.1}
+result = transport.bake(sheet, keys=keys, arrival=True, detail=True, **mask)
 
 # The outputs are plain attributes, for any shader or modifier: tint the area covered so far.
 tree = sheet.active_material.node_tree

@@ -1,11 +1,12 @@
-"""A badge with small print slides round a ball and becomes a star. It draws both images itself."""
+"""A badge with small print slides round a can, whole, and becomes a star: the Logo Morph preset."""
 
 import bpy
+import models
 import numpy as np
 import stage
 from PIL import Image, ImageDraw, ImageFont
 
-from surface_transport.dot_addon import add_decal, bake, mix_material
+from surface_transport.dot_addon import add_decal, bake
 
 SIZE = 2048  # The images are drawn this large, and halved to smooth their edges.
 
@@ -43,21 +44,15 @@ def image_from(drawing):
 
 
 def shot(place=(0, 0, 0), frame_start=1, frame_end=48):
-    """Put the ball's centre at this place, and bake it."""
-    bpy.ops.mesh.primitive_uv_sphere_add(segments=96, ring_count=48, location=place)
-    ball = bpy.context.object
-    ball.data.shade_smooth()
-    stage.give_material(ball, (0.55, 0.55, 0.52))
-    for role, drawing, turn, size in (("SOURCE", badge, -27, 0.96), ("TARGET", star, 27, 1.18)):
+    """Stand the can at this place, and bake it."""
+    can = models.can(place)
+    for role, drawing, turn, height in (("SOURCE", badge, -18, 1.28), ("TARGET", star, 18, 0.72)):
         direction = (-np.sin(np.radians(turn)), np.cos(np.radians(turn)), 0)
-        through = np.add(place, (0, 0, 0.2))
-        add_decal(ball, image_from(drawing), role, direction=direction, location=through, size=size)
-
-    result = bake(ball, frame_start=frame_start, frame_end=frame_end)
-    mix_material(ball)
-    return result
+        through = np.add(place, (0, 0, height))
+        add_decal(can, image_from(drawing), role, direction=direction, location=through, size=1.1)
+    return bake(can, frame_start=frame_start, frame_end=frame_end, preset="Logo Morph", turns=1)
 
 
 if __name__ == "__main__":
-    stage.begin(eye=(0, -4.6, 0.9), floor=-1)
-    stage.finish(shot())
+    stage.begin(eye=(0, -3.7, 1.4), target=(0, 0, 1), floor=0)
+    stage.finish(shot(), aspect=0.75)

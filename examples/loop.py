@@ -1,13 +1,13 @@
-"""A glowing loop through three keys on a subdivided mesh that swells and turns."""
+"""A glowing pulse loops through three keys on a ring that swells and turns: the Energy preset."""
 
 import bpy
 import numpy as np
 import stage
 
-from surface_transport.dot_addon import bake
+from surface_transport.dot_addon import add_spot, bake
 
 stage.begin(eye=(0, -3.6, 3.4), target=(0, -0.1, -0.05), floor=-0.7)
-bpy.ops.mesh.primitive_torus_add(major_segments=96, minor_segments=36, minor_radius=0.42)
+bpy.ops.mesh.primitive_torus_add(major_segments=24, minor_segments=10, minor_radius=0.42)
 ring = bpy.context.object
 ring.data.shade_smooth()
 stage.give_material(ring, (0.03, 0.04, 0.08), roughness=0.3)
@@ -21,13 +21,10 @@ for frame, value in ((1, 0), (31, 1), (61, 0)):
     swell.value, ring.rotation_euler.z = value, 0.4 * value
     swell.keyframe_insert("value", frame=frame)
     ring.keyframe_insert("rotation_euler", frame=frame)
-ring.modifiers.new("Subdivision", "SUBSURF").render_levels = 1
+ring.modifiers.new("Subdivision", "SUBSURF")
 
-stage.paint(ring, "Spot", stage.spot(ring, (0, -1.2, 0.35), 0.6))
-stage.paint(ring, "Band", (1.5 - np.abs(angle - 0.5) / 0.12).clip(0, 1))
-dots = [stage.spot(ring, (np.cos(at), np.sin(at), 0.42), 0.3) for at in (2, 2.7, 3.4)]
-stage.paint(ring, "Dots", np.max(dots, axis=0))
+keys = ["Front", "Right", "Left"]
+for key, at in zip(keys, np.radians((-90, 30, 150)), strict=True):
+    add_spot(ring, key, location=(1.1 * np.cos(at), 1.1 * np.sin(at), 0.4), radius=0.45)
 
-keys = ["Spot", "Band", "Dots"]
-result = bake(ring, keys=keys, loop=True, frame_end=61, preset="Energy", trail=0.1)
-stage.finish(result)
+stage.finish(bake(ring, keys=keys, loop=True, frame_end=61, preset="Energy", trail=0.1))

@@ -97,15 +97,6 @@ def projector(name, location, rotation=(0, 0, 0), size=1.0):
     return empty
 
 
-def text(body):
-    """A text object in a heavy weight, which does not itself render."""
-    curve = bpy.data.curves.new(body, "FONT")
-    curve.body, curve.offset, curve.space_character = body, 0.02, 1.1
-    obj = add(body, curve)
-    obj.hide_render = True
-    return obj
-
-
 def curve(name, places, closed=False):
     """A line through these places, which does not itself render."""
     data = bpy.data.curves.new(name, "CURVE")
@@ -138,6 +129,7 @@ def finish(result, aspect=1.0):
     scene.render.resolution_x, scene.render.resolution_y = given.width, round(given.width / aspect)
     scene.render.filepath, scene.render.use_persistent_data = "//frame_", True
     scene.cycles.samples, scene.cycles.denoising_prefilter = given.samples, "FAST"
+    scene.cycles.denoising_quality = "FAST"
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "shot.blend"), compress=True)
     count = given.stills or scene.frame_end - scene.frame_start + 1
     frames = np.linspace(scene.frame_start, scene.frame_end, count).round().astype(int)

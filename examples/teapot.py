@@ -5,7 +5,7 @@ import numpy as np
 import stage
 from scipy.interpolate import make_interp_spline
 
-from surface_transport.dot_addon import mix_material, reveal
+from surface_transport.dot_addon import add_spot, mix_material, reveal
 
 # The outlines of the turned parts, as (radius, height), and of the tubes, as (x, z, radius).
 BELLY = [
@@ -31,14 +31,14 @@ def smooth(rows, count):
     return make_interp_spline(along, rows, k=2)(np.linspace(0, along[-1], count))
 
 
-def turned(profile, count, around=96):
+def turned(profile, count, around=40):
     """The rings (count, around, 3) of a profile of (radius, height), turned about the z axis."""
     radius, height = smooth(profile, count).T[..., None]
     angle = np.linspace(0, 2 * np.pi, around, endpoint=False)
     return np.stack(np.broadcast_arrays(radius * np.cos(angle), radius * np.sin(angle), height), 2)
 
 
-def tube(path, count, around=32):
+def tube(path, count, around=12):
     """The rings (count, around, 3) of a tube along a path of (x, z, radius)."""
     x, z, radius = smooth(path, count).T[..., None]
     heading = np.arctan2(np.gradient(z, axis=0), np.gradient(x, axis=0))
@@ -70,13 +70,13 @@ def shot(place=(0, 0, 0), frame_end=48):
     bpy.context.scene.collection.children.link(teapot)
     glaze = stage.material("Glaze", (0.03, 0.2, 0.24), roughness=0.15)
     brass = stage.material("Brass", (0.9, 0.62, 0.25), roughness=0.25, metallic=1)
-    body = part("Body", glaze, turned(BELLY, 44), tube(HANDLE, 60, 20))
-    lid = part("Lid", brass, turned(LID, 40, 64))
-    spout = part("Spout", glaze, tube(SPOUT, 40))
+    body = part("Body", glaze, turned(BELLY, 16), tube(HANDLE, 20))
+    lid = part("Lid", brass, turned(LID, 20, 24))
+    spout = part("Spout", glaze, tube(SPOUT, 12))
     for obj in (body, lid, spout):
         obj.location = place
         teapot.objects.link(obj)
-    stage.paint(spout, "Tip", stage.spot(spout, (-1.55, 0, 1.2), 0.2))
+    add_spot(teapot, "Tip", location=np.add(place, (-1.55, 0, 1.2)), radius=0.2)
 
     result = reveal(teapot, "Tip", 1, frame_end, preset="Reveal", roughness=0.4)
     mix_material(teapot, "DISSOLVE")

@@ -7,7 +7,7 @@ import stage
 from surface_transport.dot_addon import add_paint, bake
 
 stage.begin(eye=(0, -4.1, 1), floor=-1)
-bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=6)
+bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4)
 ball = bpy.context.object
 ball.data.shade_smooth()
 z = stage.points(ball)[:, 2]
@@ -36,7 +36,7 @@ for name, low, high in (
     colors.data.foreach_set("color", ((1 - height) * low + height * high).ravel())
 
 look = {"sharp": True, "source_color": "Fire", "target_color": "Ice", "points": 40}
-result = bake(ball, "Ring", "Square", spread=0, **look)
+result = bake(ball, "Ring", "Square", spread=0, detail=True, **look)
 
 bpy.ops.mesh.primitive_ico_sphere_add(radius=0.018)
 bead = bpy.context.object

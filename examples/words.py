@@ -3,7 +3,7 @@
 import bpy
 import stage
 
-from surface_transport.dot_addon import add_text, bake, mix_material
+from surface_transport.dot_addon import add_text, bake
 
 stage.begin(eye=(3.5, -3.5, 1.5), target=(0, 0, -0.1), floor=-1)
 bpy.ops.mesh.primitive_cube_add()
@@ -13,6 +13,4 @@ stage.give_material(cube, (0.55, 0.55, 0.52))
 add_text(cube, "OLD", "SOURCE", direction=(0, 1, 0), size=1.7, color=(0.8, 0.1, 0.02))
 add_text(cube, "NEW", "TARGET", direction=(-1, 0, 0), size=1.7, color=(0.02, 0.25, 0.8))
 
-result = bake(cube, detail=True)
-mix_material(cube)
-stage.finish(result)
+stage.finish(bake(cube, preset="Logo Morph"))

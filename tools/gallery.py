@@ -12,10 +12,9 @@ ROOT = Path(__file__).resolve().parents[1]
 IMAGES, RENDERS = ROOT / "docs" / "images", ROOT / "build" / "gallery"
 # Each example's number of stills, side by side.
 STRIPS = {
-    "logo": 4,
+    "logo": 5,
     "teapot": 3,
     "chrome": 4,
-    "suzanne": 4,
     "words": 4,
     "character": 4,
     "colors": 4,
@@ -24,12 +23,16 @@ STRIPS = {
     "steering": 3,
     "coverage": 4,
     "pour": 4,
+    "honey": 4,
+    "rain": 3,
+    "melt": 4,
+    "graffiti": 4,
 }
 SCREENSHOTS = {"empty": "tour-01-empty", "baked": "tour-03-baked", "live": "tour-04-live"}
-STRIP_WIDTH, HERO_WIDTH = 1200, 840
+STRIP_WIDTH, HERO_WIDTH = 1200, 760
 # A pixel that changes by less than this keeps its colour, which a GIF stores for nothing.
 UNNOTICED = 3
-FRAME_MILLISECONDS, REST_MILLISECONDS = 80, 1200
+FRAME_MILLISECONDS, REST_MILLISECONDS = 100, 1200
 POSTER_SHARE = 0.64
 
 
