@@ -141,6 +141,10 @@ def _checked_pointer(definition: PointerProperty, value: object) -> Object | Col
     if value is None:
         return None
     if definition.fixed_type.identifier == "Collection" and isinstance(value, Collection):
+        if value.is_embedded_data:
+            raise TransportError(
+                "Blender cannot refer to a scene's own collection. Put the objects in another."
+            )
         return value
     found = bpy.data.objects.get(value) if isinstance(value, str) else value
     if not isinstance(found, Object):

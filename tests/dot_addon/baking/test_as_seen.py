@@ -182,6 +182,11 @@ def test_a_collection_that_is_only_instanced_is_baked_without_its_disabled_child
     assert reveal(asset, "A", 1, 3).objects == (body,)
 
 
+def test_the_scenes_own_collection_is_refused_with_its_remedy():
+    scenes.sheet(3)
+    scenes.refused(bpy.context.scene.collection, "Put the objects in another", reveal, origin="A")
+
+
 def belt_and_buckle(mirror):
     belt = scenes.sheet(33, "Belt")
     buckle = props.primitive("cube", size=1)
