@@ -184,10 +184,12 @@ def test_a_collection_takes_a_new_look_with_points_and_no_solve(detail, monkeypa
     scenes.paint(left, "A", (0.5, 0.5, 0), 0.3)
     scenes.paint(right, "B", (0.5, 0.5, 0), 0.3)
     asset = gathered(left, right)
+    attributes.create(left.data, "Tint", "FLOAT_COLOR", (0, 1, 0, 1))
+    colors = left.data.color_attributes
+    colors.active_color_name = colors.default_color_name = "Tint"
     before = snapshot()
     bake(asset, "A", "B", 1, 5, quality="DRAFT", detail=detail, detail_size=0.04 * detail)
     density = played(right, 4)
-    attributes.create(left.data, "Tint", "FLOAT_COLOR", (0, 1, 0, 1))
     monkeypatch.setattr(plans, "bake", None)
     points = restyle(right, points=50, source_color="Tint").points
     assert_allclose(played(right, 4), density, atol=1e-6)
@@ -197,7 +199,6 @@ def test_a_collection_takes_a_new_look_with_points_and_no_solve(detail, monkeypa
         assert_allclose(points.matrix_world @ Vector(mean), (x, 0.5, 0), atol=0.05)
     assert not is_stale(asset)
     clear(asset)
-    attributes.remove(left.data, ["Tint"])
     assert snapshot() == before
 
 
