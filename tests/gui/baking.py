@@ -116,6 +116,7 @@ def a_bake_waits_for_a_tool_that_holds_the_mesh(hands):
     subject().surface_transport.quality = "NORMAL"
     yield from hands.press("Tab")
     yield from hands.press("a")
+    BUTTONS["bake"] = yield from hands.find("dot.bake")  # which now shares its row with Clear
     worker = yield from start(hands)
     yield from hands.press("g")
     yield from hands.until(lambda: any(worker.folder.glob("*-velocities-*")), "it was solved")
