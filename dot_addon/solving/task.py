@@ -126,6 +126,8 @@ class Task:
         if (name, whole) not in self._spot_paints:
             spot = self._spots[name]
             paint = frames.spot_paint(whole, spot["point"], spot["radius"]).astype(np.float32)
+            if name == self.request["settings"]["obstacle"]:  # It blocks out to its radius.
+                paint = np.sign(paint)
             self._spot_paints[name, whole] = 1 - paint if spot["invert"] else paint
         return self._spot_paints[name, whole]
 

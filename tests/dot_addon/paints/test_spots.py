@@ -76,6 +76,16 @@ def test_it_is_an_obstacle_on_another_object_of_a_collection():
     assert scenes.played(right, 3)[17**2 // 2] == 0
 
 
+def test_as_an_obstacle_it_blocks_all_that_its_empty_encloses():
+    sheet = scenes.sheet()
+    add_spot(sheet, "Start", (0.1, 0.1, 0), 0.1)
+    add_spot(sheet, "Pillar", (0.5, 0.5, 0), 0.3)
+    reveal(sheet, "Start", 1, 3, obstacle="Pillar")
+    away = np.linalg.norm(scenes.positions(sheet.data) - (0.5, 0.5, 0), axis=1)
+    assert scenes.played(sheet, 3)[away < 0.29].max() == 0
+    assert scenes.played(sheet, 3)[away > 0.35].min() == 1
+
+
 def test_as_an_emitter_it_pours_what_an_emitter_object_does():
     sheet = scenes.sheet()
     empty = add_spot(sheet, "Tap", (0.2, 0.5, 0), 0.15)
