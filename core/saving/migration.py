@@ -1,7 +1,8 @@
 """Reading the results of version 1, which stored the core's private objects field by field.
 
 A file and a pickle of that version both give a tree of objects with the fields that they had then.
-`migrated` turns such a tree into a record of `schema`.
+`migrated` turns such a tree into a record of `schema`. Release 1.0.0 wrote no files, and
+`first_pickles` brings the objects of its pickles up to version 1.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from . import schema
+from . import first_pickles, schema
 from .schema import Record, Savable, named
 
 # The classes that pickles of version 1 name, by their modules in the core. Those of `geometry` and
@@ -48,8 +49,9 @@ def migrated(kind: str, old: Any) -> Savable:
             record["ends"] = named(old._data.inputs, schema.INPUTS_KEYS)
             record["terms"] = vars(old._data.terms)
             record |= vars(old._data.stopping)
+            record["knows_terms"] = getattr(old, "knows_terms", True)
             record["parts"] = [_part_record(each) for each in old._data.solutions]
-        case "Flow":
+        case "Flow" if old._frames is not None:
             record["surface"] = old._frames._inputs.surface
             record["energy"] = vars(old._frames._energy)
             record["pressures"] = schema.sparse_record(sp.vstack(old._frames._pressures, "csr"))
@@ -93,20 +95,21 @@ def decoded(encoded: Any, arrays: Record) -> Any:
 
 
 def accept_pickles() -> None:
-    """Let `pickle` find each class that version 1 named, and migrate the results that it reads.
+    """Let `pickle` find each class that a release named, and migrate the results that it reads.
 
     `pickle` only fills an object's fields, so any class will do for one that is private.
     """
 
     def set_state(result: Savable, fields: Record) -> None:
         if type(result) in schema.PLAIN_KEYS:  # A caller's subclass is pickled field by field.
-            fields = vars(migrated(type(result).__name__, SimpleNamespace(**fields)))
+            kind = type(result).__name__
+            fields = vars(migrated(kind, first_pickles.completed(kind, SimpleNamespace(**fields))))
         vars(result).update(fields)
 
     for kind in schema.KINDS.values():
         kind.__setstate__ = set_state  # type: ignore[attr-defined]
     core = __name__.removesuffix(".saving.migration")
-    for path, names in PICKLED_CLASSES.items():
+    for path, names in (first_pickles.CLASSES | PICKLED_CLASSES).items():
         module = sys.modules.setdefault(f"{core}.{path}", ModuleType(f"{core}.{path}"))
         for name in names.split():
             vars(module).setdefault(name, schema.KINDS.get(name, SimpleNamespace))

@@ -22,7 +22,7 @@ from ..multilevel.problem import Solution
 from ..problems.barycenter import Barycenter
 from ..problems.distance_matrix import DistanceMatrix, Study
 from ..problems.flow.energy import Energy
-from ..problems.flow.gradient_flow import Flow
+from ..problems.flow.gradient_flow import Flow, Forces
 from ..problems.geodesic.parts import cap_units
 from ..problems.geodesic.path import Path
 from ..problems.geodesic.sampling import PlacedSolution
@@ -66,11 +66,12 @@ def record_of(result: Savable) -> Record:
             record["ends"] = named(result._inputs, INPUTS_KEYS)
             record["terms"] = dict(vars(result._options.terms))  # named as the arguments are
             record |= named(result._options, OPTIONS_KEYS)
+            record["knows_terms"] = result._knows_terms
             record["parts"] = [_part_record(each) for each in result._solutions]
-        case Flow():
-            record["surface"] = result._surface
-            record["energy"] = named(result._energy, ENERGY_KEYS)
-            record["pressures"] = sparse_record(result._pressures)
+        case Flow() if result._forces is not None:
+            record["surface"] = result._forces.surface
+            record["energy"] = named(result._forces.energy, ENERGY_KEYS)
+            record["pressures"] = sparse_record(result._forces.pressures)
         case HarmonicTriangle():
             record["corners"] = named(result._corners, INPUTS_KEYS)
         case DistanceMatrix():
@@ -94,11 +95,11 @@ def result_of(kind: str, record: Record) -> Savable:
             inputs = fields["_inputs"] = Inputs(**record["ends"], notes=[])
             terms = Terms(**record["terms"])
             fields["_options"] = Options(terms, **_picked(record, OPTIONS_KEYS))
+            fields["_knows_terms"] = record["knows_terms"]
             fields["_solutions"] = tuple(_part(each, inputs, terms) for each in record["parts"])
-        case "Flow":
-            fields["_surface"] = record["surface"]
-            fields["_energy"] = Energy(**record["energy"])
-            fields["_pressures"] = _sparse(record["pressures"])
+        case "Flow" if "energy" in record:
+            energy = Energy(**record["energy"])
+            fields["_forces"] = Forces(record["surface"], energy, _sparse(record["pressures"]))
         case "HarmonicTriangle":
             fields["_corners"] = Inputs(**record["corners"], notes=[])
         case "DistanceMatrix":

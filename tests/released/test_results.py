@@ -19,6 +19,7 @@ from surface_transport import core
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 FOLDER = Path(__file__).parent / "formats" / "results-1.1.0"
+FIRST = FOLDER.with_name("results-1.0.0")
 ANSWERS = dict(np.load(FOLDER / "answers.npz"))
 KINDS = [key.removesuffix(".type") for key in ANSWERS if key.endswith(".type")]
 ARGUMENTS = {"t": 0.4, "time": 0.05, "weights": [1, 2, 3]}
@@ -42,10 +43,26 @@ def answer(result, name):
 @pytest.mark.parametrize("suffix", [".npz", ".pickle"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_result_answers_as_it_did_and_can_be_saved_again(kind, suffix):
+    check_answers(loaded(kind + suffix), kind, ANSWERS)
+
+
+@pytest.mark.parametrize("file", sorted(FIRST.glob("*.pickle")), ids=lambda file: file.stem)
+def test_so_does_one_that_the_first_release_pickled(file):
+    check_answers(pickle.loads(file.read_bytes()), file.stem, np.load(FIRST / "answers.npz"))
+
+
+def test_it_refuses_what_needs_the_arguments_that_it_lacks():
+    path, flow = (pickle.loads((FIRST / f"{x}.pickle").read_bytes()) for x in ("path", "flow"))
+    for call in (path.plan, pickle.loads(pickle.dumps(path)).gradient, lambda: flow.velocity(0)):
+        with pytest.raises(core.TransportError, match="Solve it again"):
+            call()
+
+
+def check_answers(stored, kind, answers):
     stream = io.BytesIO()
-    core.save(loaded(kind + suffix), stream)
+    core.save(stored, stream)
     result = core.load(io.BytesIO(stream.getvalue()))
-    for key, expected in ANSWERS.items():
+    for key, expected in answers.items():
         if key.startswith(f"{kind}."):
             found = answer(result, key.removeprefix(f"{kind}."))
             if expected.dtype != np.float32:

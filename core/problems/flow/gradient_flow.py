@@ -8,6 +8,7 @@ The flow ∂μ/∂t = div(μ ∇ δF/δμ) is the steepest descent of an energy 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,6 +42,14 @@ NEGLIGIBLE_CHANGE = 1e-10
 LARGEST_CHANGE = 1e40
 
 
+class Forces(NamedTuple):
+    """What moves the mass of a flow."""
+
+    surface: Surface
+    energy: Energy
+    pressures: sp.csr_array  # the cap's in each frame, on the clean mesh
+
+
 @dataclass(frozen=True, eq=False)
 class Flow(ReadOnly):
     """The frames of a flow, as `gradient_flow` returns them.
@@ -65,9 +74,7 @@ class Flow(ReadOnly):
     converged: bool
     iterations: int
     warnings: tuple[str, ...]
-    _surface: Surface = field(repr=False)
-    _energy: Energy = field(repr=False)
-    _pressures: sp.csr_array = field(repr=False)  # the cap's in each frame, on the clean mesh
+    _forces: Forces | None = field(default=None, repr=False)  # Release 1.0.0 did not keep them.
 
     def velocity(self, time: float) -> Floats:
         """Return the velocity (V, 3) at a `time` from 0 to the duration.
@@ -80,16 +87,18 @@ class Flow(ReadOnly):
             >>> flow.velocity(0.05).shape
             (625, 3)
         """
+        if self._forces is None:
+            raise TransportError("A flow from release 1.0.0 has no velocity. Solve it again.")
         duration = float(self.times[-1])
         time = checked_number("time", time, 0, duration)
         if not duration:
             return np.zeros((self.densities.shape[1], 3))
-        clean = prepared(self._surface)
+        clean = prepared(self._forces.surface)
         place = time / duration * (len(self.densities) - 1)
         frame = min(int(place), len(self.densities) - 2)
         shares = np.array([frame + 1 - place, place - frame])
         density = clean.gather @ (shares @ self.densities[frame : frame + 2]) * clean.scale**2
-        energy = self._energy.at(time / duration)
+        energy = self._forces.energy.at(time / duration)
         mesh = clean.mesh
 
         def driven(potential: Floats, moved: Floats) -> Floats:
@@ -98,7 +107,7 @@ class Flow(ReadOnly):
         free = energy.free(density)
         momenta = driven(energy.potential, energy.slowed(free))
         if energy.cap is not None:
-            momenta += driven(shares @ self._pressures[frame : frame + 2], density)
+            momenta += driven(shares @ self._forces.pressures[frame : frame + 2], density)
         if energy.diffuses and density.any():
             momenta += driven(energy.pressure(density), free)
         momentum = mesh.to_vertices @ np.einsum("cf,cfi->fi", momenta, mesh.axes)
@@ -267,9 +276,7 @@ def gradient_flow(
         converged=converged,
         iterations=reporter.iterations,
         warnings=announce(notes, unconverged("flow", converged, reporter.iterations)),
-        _surface=surface,
-        _energy=energy,
-        _pressures=sp.vstack(sampled.pressures, format="csr"),
+        _forces=Forces(surface, energy, sp.vstack(sampled.pressures, format="csr")),
     )
 
 

@@ -52,6 +52,7 @@ class Path(ReadOnly):
     _inputs: Inputs
     _options: Options
     _solutions: tuple[PlacedSolution, ...]  # one for each connected part on which mass moves
+    _knows_terms: bool = True  # Release 1.0.0 did not keep what a motion costs.
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -141,6 +142,7 @@ class Path(ReadOnly):
             >>> round(float(plan.sum()), 6)
             1.0
         """
+        self._check_knows_terms("plan")
         if not (self._options.terms.keeps_mass and is_balanced(self._inputs)):
             raise TransportError(
                 "This path has no plan, since its mass grows or fades. Use path.map(), or solve "
@@ -159,6 +161,7 @@ class Path(ReadOnly):
             >>> bool(abs(by_mu0 @ a) < 1e-9)  # Scaling an end changes nothing.
             True
         """
+        self._check_knows_terms("gradient")
         return cost_gradient(self._inputs, self._options, self._solutions)
 
     @cached_property
@@ -199,6 +202,10 @@ class Path(ReadOnly):
     def travel(self) -> float:
         """About how many edges the fastest mass crosses from start to end."""
         return max((edges_crossed(each.solution) for each in self._solutions), default=0.0)
+
+    def _check_knows_terms(self, wanted: str) -> None:
+        if not self._knows_terms:
+            raise TransportError(f"A path from release 1.0.0 has no {wanted}. Solve it again.")
 
     def _surface_map(self, start: float, end: float) -> SurfaceMap:
         """Return the transport map between two rising times."""
