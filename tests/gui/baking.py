@@ -169,6 +169,7 @@ def a_new_file_stops_the_solve(hands):
 def quit_during_a_solve(hands):
     """Quitting follows the last step, and run.py then looks for what the worker left."""
     yield from load_and_paint(hands)
+    BUTTONS["bake"] = yield from hands.find("dot.bake")
     subject().surface_transport.quality = "FINAL"
     yield from start(hands)
 
