@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 import bpy
 import numpy as np
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 else:
     MeshObject = Object
 
+_Block = TypeVar("_Block", bound=ID)
+
 
 def is_mesh_object(obj: Object | None) -> TypeGuard[MeshObject]:
     """Return whether this is an object whose data is a mesh."""
@@ -33,6 +35,12 @@ def is_mesh_object(obj: Object | None) -> TypeGuard[MeshObject]:
 def is_local(data: ID) -> bool:
     """Return whether a data-block is neither linked nor an override."""
     return not (data.library or data.override_library)
+
+
+def local_copy(block: _Block) -> _Block:
+    """Return a copy of a data-block that is neither linked nor an override."""
+    copy = block.copy()
+    return copy.make_local(clear_liboverride=True) if copy.override_library else copy
 
 
 def why_not_editable(obj: Object | None) -> str | None:

@@ -30,12 +30,6 @@ def original(material: Material) -> Material:
     return found
 
 
-def local_copy(material: Material) -> Material:
-    """Return a copy that is neither linked nor an override."""
-    copy = material.copy()
-    return copy.make_local(clear_liboverride=True) if copy.override_library else copy
-
-
 def own(objects: Collection[Object], wanted: Collection[Material], users: Users) -> list[Material]:
     """Return the wanted materials of these objects, as ones that use nodes and no other object has.
 
@@ -127,7 +121,7 @@ def remove_unused() -> None:
 
 def _new(material: Material, *, relinks: bool) -> Material:
     """Return a copy with the same mixers. It `relinks` if its slot is the mesh's until then."""
-    copy = local_copy(material)
+    copy = meshes.local_copy(material)
     if default_material.is_untouched(material) or (
         has(material, _ORIGINAL) and not _is_edited(material)
     ):

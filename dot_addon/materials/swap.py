@@ -4,10 +4,10 @@ import bpy
 from bpy.types import Material, NodeSocket, NodeTree
 
 from ...core.errors import TransportError
-from ..blender import versions
+from ..blender import meshes, versions
 from ..blender.nodes import Builder, socket, tree_of
 from ..stored.records import TAG
-from . import copies, mixers, outputs, shaders
+from . import mixers, outputs, shaders
 
 _COPY_OF = f"{TAG}_copy_of"  # a custom property of such a group: the material's name
 _LEFT_OUT = ("OUTPUT_MATERIAL", "OUTPUT_AOV", "FRAME")
@@ -35,7 +35,7 @@ def new_group(material: Material) -> NodeTree:
     group = bpy.data.node_groups.new(f"Surface Transport: {material.name}", "ShaderNodeTree")
     group[_COPY_OF] = material.name
     group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
-    scratch = copies.local_copy(material)
+    scratch = meshes.local_copy(material)
     mixers.remove(scratch)
     if not versions.uses_nodes(scratch):
         outputs.turn_nodes_on(scratch, material)

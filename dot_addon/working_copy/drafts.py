@@ -6,7 +6,6 @@ A draft is enough to tell whether an existing working copy is up to date, with n
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
 
 import bpy
 import numpy as np
@@ -20,8 +19,6 @@ from ..blender.meshes import MeshObject
 from ..paints.reading import attribute_names
 from . import changes, layers, modifiers, walls
 from .changes import Changes, Parts
-
-_Block = TypeVar("_Block", bound=bpy.types.ID)
 
 
 @dataclass(frozen=True)
@@ -81,8 +78,8 @@ def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
 @contextmanager
 def scratch_copy(obj: MeshObject) -> Iterator[MeshObject]:
     """Yield a throwaway copy that can be edited, with a mesh of its own and no bake."""
-    scratch = _editable_copy(obj)
-    mesh = _editable_copy(obj.data)
+    scratch = meshes.local_copy(obj)
+    mesh = meshes.local_copy(obj.data)
     try:
         scratch.data = mesh
         disown(scratch)
@@ -90,11 +87,6 @@ def scratch_copy(obj: MeshObject) -> Iterator[MeshObject]:
     finally:
         bpy.data.objects.remove(scratch)
         bpy.data.meshes.remove(mesh)
-
-
-def _editable_copy(block: _Block) -> _Block:
-    copy = block.copy()
-    return copy.make_local(clear_liboverride=True) if copy.override_library else copy
 
 
 def _sizes(original: MeshObject, detail_size: float) -> Floats:
