@@ -14,6 +14,7 @@ from .. import messages
 from ..blender import attributes, meshes
 from ..detail import keeping, rendered, sizing
 from ..detail.fine import Fine, Input
+from ..geometry import face_areas
 from ..messages import Fix
 from ..modes.mode import Mode, S
 from ..paints import caveats
@@ -127,7 +128,7 @@ class _Part:
         self.rough = own
         is_own_shape = rendered.only_subdivides(obj) or not is_suited
         surface = own if is_own_shape else self._evaluated()
-        self.area = float(sizing.areas(surface.points, surface.triangles).sum())
+        self.area = float(face_areas(surface.points, surface.triangles).sum())
         # Its own mesh then has the paint that is rendered, on much the same surface.
         self._own_can_serve = not self._has_written_paint and (
             is_own_shape or self._evaluated().is_own_mesh
@@ -156,7 +157,7 @@ class _Part:
     def area_within(self, region: _Region) -> float:
         """Return the area that is to be refined."""
         is_within = np.isfinite(region.lengths(self.rough, 1.0))
-        return float(sizing.areas(self.rough.points, self.rough.triangles[is_within]).sum())
+        return float(face_areas(self.rough.points, self.rough.triangles[is_within]).sum())
 
     def count(self, region: _Region, length: float) -> float:
         """Return about how many vertices refining would add."""

@@ -11,8 +11,8 @@ from ...core.arrays import Floats, Ints
 from ...core.surfaces import Refinement
 from ..blender import attributes, fine_meshes, meshes
 from ..blender.elements import indices
+from ..geometry import face_areas
 from ..stored.holders import ELEMENTS, WEIGHTS
-from . import sizing
 
 # A sample looks for its face from this share of the way to its own face's middle, so that it stays
 # on its own side of a seam.
@@ -76,8 +76,8 @@ def moved_to(other: Mesh, mesh: Mesh, binding: Binding, triangles: Ints) -> Bind
     faces = meshes.triangles(other)
     nearest, weights = _nearest(vertices, faces, points, inward)
     moved = Binding(indices(other.loop_triangles, "loops", 3)[nearest], weights)
-    laid = sizing.areas(moved.of(vertices[meshes.corner_vertices(other)]), triangles).sum()
-    return moved if abs(laid / sizing.areas(vertices, faces).sum() - 1) < _SAME_AREA else None
+    laid = face_areas(moved.of(vertices[meshes.corner_vertices(other)]), triangles).sum()
+    return moved if abs(laid / face_areas(vertices, faces).sum() - 1) < _SAME_AREA else None
 
 
 def to_vertices(vertices: Floats, triangles: Ints, points: Floats) -> Binding:
@@ -105,7 +105,7 @@ def _nearest(
     vertices: Floats, triangles: Ints, points: Floats, starts: Floats
 ) -> tuple[Ints, Floats]:
     """Return the triangle (S,) nearest to each start, and each point's weights in its plane."""
-    with_area = np.flatnonzero(sizing.areas(vertices, triangles))
+    with_area = np.flatnonzero(face_areas(vertices, triangles))
     # The stubs say that this returns None.
     tree: Any = BVHTree.FromPolygons(vertices.tolist(), triangles[with_area].tolist())
     nearest = with_area[[tree.find_nearest(start)[2] for start in starts.tolist()]]

@@ -15,6 +15,7 @@ from ...core.surfaces import Refinement
 from ..blender import attributes, fine_meshes, meshes, versions, weights
 from ..blender.elements import indices
 from ..blender.meshes import MeshObject
+from ..geometry import transformed
 from ..paints.sources import DOT_PG_paint_source, sources_of
 from ..solving.task import WALL
 from . import rendered
@@ -50,7 +51,7 @@ class Input:
     @property
     def points(self) -> Floats:
         """(V, 3): the vertices in the world."""
-        return np.asarray(self.vertices.astype(float) @ self.matrix[:3, :3].T + self.matrix[:3, 3])
+        return transformed(self.vertices.astype(float), self.matrix)
 
     def mesh(self) -> Mesh:
         """Return the temporary mesh."""

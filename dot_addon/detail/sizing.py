@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import TransportError
 from ...core.surfaces import Refinement, refine, refined_count
+from ..geometry import face_areas
 
 MOST_VERTICES = 3_000_000
 # A rough solve finds where the paint goes, with this many edges along the root of the area.
@@ -22,12 +23,6 @@ _COARSE_SHARE = 0.02  # A surface is fine enough if no more of it has edges of t
 _WHOLE_FACES = 1.6
 
 
-def areas(points: Floats, triangles: Ints) -> Floats:
-    """Return the area (F,) of each triangle."""
-    first, second, third = points[triangles.T]
-    return np.asarray(np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2)
-
-
 def paint_width(points: Floats, triangles: Ints, paint: Floats) -> float:
     """Return the typical width of a paint's features, or infinity if it has none.
 
@@ -38,7 +33,7 @@ def paint_width(points: Floats, triangles: Ints, paint: Floats) -> float:
     values = paint[triangles]
     opposite_edges = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
     variation = np.linalg.norm((values[..., None] * opposite_edges).sum(axis=1), axis=1).sum() / 2
-    total = values.mean(axis=1) @ areas(points, triangles)
+    total = values.mean(axis=1) @ face_areas(points, triangles)
     return float(6 * total / variation) if variation > 0 else math.inf
 
 
@@ -57,7 +52,7 @@ def is_fine_enough(points: Floats, triangles: Ints, length: float | Floats) -> b
     """Return whether nearly all the triangles with a finite `length` have no edge of twice that."""
     corners = points[triangles]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    counted = areas(points, triangles) * np.isfinite(length)
+    counted = face_areas(points, triangles) * np.isfinite(length)
     return bool(counted[longest > 2 * length].sum() <= _COARSE_SHARE * counted.sum())
 
 
@@ -114,6 +109,6 @@ class Cutting:
         np.minimum.at(of_faces, self.rough.parents, lengths)
         if is_fine_enough(self.points, self.triangles, of_faces):
             return np.full(len(self.triangles), np.inf)
-        rough_areas = areas(self.rough.vertices, self.rough.triangles)
+        rough_areas = face_areas(self.rough.vertices, self.rough.triangles)
         whole, wanted = (rough_areas @ each**-2 for each in (of_faces[self.rough.parents], lengths))
         return np.minimum(of_faces, self.rough_length) if whole < _WHOLE_FACES * wanted else None

@@ -11,6 +11,7 @@ from ...core import frames
 from ...core.arrays import Floats
 from ..blender import meshes, poses
 from ..blender.meshes import MeshObject
+from ..geometry import transformed
 from .sources import PaintSource, sources_of
 
 _SIZE = 0.5  # a new picture's longer side, as a share of the object's narrower side in the view
@@ -110,7 +111,7 @@ def _seen(obj: MeshObject, rotation: Floats) -> Floats:
     to_world = meshes.world_matrix(obj)
     with meshes.outside_edit_mode(obj.data):
         points = poses.positions(obj)
-    return np.asarray((points @ to_world[:3, :3].T + to_world[:3, 3]) @ rotation)
+    return np.asarray(transformed(points, to_world) @ rotation)
 
 
 def _middle(obj: MeshObject, points: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ...core import Surface, frames
 from ...core.arrays import Floats
 from ..blender import meshes, poses
 from ..blender.meshes import MeshObject
+from ..geometry import transformed
 from .sources import PaintSource, add_paint, sources_of
 
 _RADIUS_SHARE = 0.08  # a new spot's radius, as a share of the diagonal of the objects' bounds
@@ -48,7 +49,7 @@ def usual_radius(objects: list[MeshObject], name: str) -> float:
     corners = []
     for obj in objects:
         matrix = meshes.world_matrix(obj)
-        corners.append(np.array(obj.bound_box) @ matrix[:3, :3].T + matrix[:3, 3])
+        corners.append(transformed(np.array(obj.bound_box), matrix))
     return _RADIUS_SHARE * float(np.linalg.norm(np.ptp(np.vstack(corners), axis=0))) or 1.0
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from bpy.types import Mesh, NodeSocket, NodeTree
 
 from ..blender import attributes, meshes, nodes
 from ..blender.nodes import Builder
 from ..channels.declarations import POINTS, REST_POSE
+from ..geometry import face_areas
 from ..stored import records
 from ..stored.records import FORMAT, TAG, Record
 from ..stored.transports import Transport
@@ -71,8 +71,8 @@ def _surface_at_rest(build: Builder, transport: Transport, record: Record) -> No
 
 def _solved_area(mesh: Mesh, record: Record) -> float:
     """Return the area of the mesh in the pose in which it was solved."""
-    a, b, c = attributes.read(mesh, record.names(REST_POSE.name)[0])[meshes.triangles(mesh).T]
-    return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
+    points = attributes.read(mesh, record.names(REST_POSE.name)[0])
+    return float(face_areas(points, meshes.triangles(mesh)).sum())
 
 
 def _is_repeat(build: Builder, own_area: float) -> NodeSocket:

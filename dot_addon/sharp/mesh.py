@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...core.arrays import Bools, Floats, Ints
+from ..geometry import face_areas
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ class Mesh:
 
     def areas(self, faces: Ints) -> Floats:
         """Return the areas (n,) of some faces."""
-        first, second, third = self.points[self.triangles[faces].T]
-        return np.asarray(np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2)
+        return face_areas(self.points, self.triangles[faces])
 
     def edge_length(self, faces: Ints) -> float:
         """Return the typical length of an edge among some faces, of which large ones count more."""

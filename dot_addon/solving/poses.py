@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core import frames
 from ...core.arrays import Floats, Ints
+from ..geometry import face_areas, transformed
 from .requests import Track
 
 _MEASURED_FACES = 2000  # About so many are enough to tell how much a pose has grown.
@@ -34,11 +35,11 @@ class Poses:
         on an object that grows.
         """
         faces = self._triangles[:: len(self._triangles) // _MEASURED_FACES + 1]
-        area = _area(self._points[faces])
+        area = float(face_areas(self._points, faces).sum())
         sampled = np.empty((self._count, len(self._points)), np.float32)
         for index, row in enumerate(sampled):
             points = self._pose(index)
-            growth = math.sqrt(_area(points[faces]) / area)
+            growth = math.sqrt(float(face_areas(points, faces).sum()) / area)
             heights = -points @ down
             row[:] = (heights - heights.mean()) / (growth or math.inf)
         if np.ptp(sampled, axis=0).max() <= _ROUNDING * abs(self._points).max():
@@ -73,7 +74,7 @@ class Poses:
         parts = []
         for track in self._tracks:
             matrix = between(track["matrices"], step)
-            points = between(track["vertices"], step) @ matrix[:3, :3].T + matrix[:3, 3]
+            points = transformed(between(track["vertices"], step), matrix)
             refined = track["interpolation"]
             parts.append(points if refined is None else refined @ points)
         return np.concatenate(parts)
@@ -83,9 +84,3 @@ def between(samples: Floats, step: float) -> Floats:
     """Return the `samples` (n, ...) at an index that need not be whole. The last one holds."""
     before, after = samples.take([int(step), int(step) + 1], axis=0, mode="clip")
     return np.asarray(before + step % 1 * (after - before))
-
-
-def _area(corners: Floats) -> float:
-    """Return twice the area of some triangles (F, 3, 3)."""
-    sides = corners[:, 1:] - corners[:, :1]
-    return float(np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1).sum())

@@ -16,6 +16,7 @@ from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
 from ...core.arrays import Floats
+from ..geometry import transformed
 from ..paints import projection
 from . import drawing
 from .drawing import PosedMesh
@@ -100,7 +101,7 @@ class CastPicture:
 
     def _cast(self, to_projector: Floats) -> None:
         """Find where each vertex lies in the beam, and draw the shadow map."""
-        places = self._mesh.points @ to_projector[:3, :3].T + to_projector[:3, 3]
+        places = transformed(self._mesh.points, to_projector)
         # The reach is a little more than the farthest vertex, so that none is clipped.
         reach = 1.01 * max(-places[:, 2].min(), 1e-6)
         places = (places / (*self._half_size, -reach)).astype(np.float32)

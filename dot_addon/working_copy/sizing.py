@@ -9,7 +9,8 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import TransportError
 from ..blender import meshes
 from ..blender.meshes import MeshObject
-from ..detail.sizing import areas, paint_width
+from ..detail.sizing import paint_width
+from ..geometry import face_areas
 from ..modes import MODES
 from ..paints import lookup, projectors, reading, spots
 from ..properties import values
@@ -36,7 +37,7 @@ def suited_size(transport: Transport) -> float:
         for name in filter(None, mode.moved_paints(values.settings(transport, mode)).values()):
             with suppress(TransportError):
                 widths.append(_width(obj, name, points, faces))
-    area = areas(points, faces).sum()
+    area = face_areas(points, faces).sum()
     finest = math.sqrt(_VERTICES_PER_SQUARE * area / _MOST_VERTICES)
     coarsest = math.sqrt(_VERTICES_PER_SQUARE * area / _FEWEST_VERTICES)
     size = min(max(min(widths) / _EDGES_ACROSS, finest), coarsest)

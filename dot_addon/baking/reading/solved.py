@@ -15,6 +15,7 @@ from ...blender.poses import Pose
 from ...channels.declarations import POSE
 from ...detail import keeping
 from ...detail.fine import Fine, stand_in
+from ...geometry import transformed
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
 
@@ -45,7 +46,7 @@ class SolvedMesh:
     @property
     def points(self) -> Floats:
         """(V, 3): the vertices in the world."""
-        return np.asarray(self.vertices.astype(float) @ self.matrix[:3, :3].T + self.matrix[:3, 3])
+        return transformed(self.vertices.astype(float), self.matrix)
 
     @property
     def detail(self) -> Fine | None:

@@ -9,6 +9,7 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...blender import elements, meshes, paths, stacks
 from ...digests import digest
+from ...geometry import transformed
 from ...modes.mode import Steering
 from ...paints import spots
 from ...solving.requests import SteeringArrays
@@ -48,7 +49,7 @@ def read(transport: Transport, steering: Steering) -> Reading:
         curve: Object = getattr(transport, steering.curve)
         segments = _segments(curve)
         matrix = meshes.world_matrix(curve)
-        arrays["curve"] = segments @ matrix[:3, :3].T + matrix[:3, 3] - origin
+        arrays["curve"] = transformed(segments, matrix) - origin
         edited += [segments, np.array(curve.matrix_basis)]
     if steering.goal:
         goal: Object = getattr(transport, steering.goal)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ....core.arrays import Bools, Floats, Ints
 from ...blender import attributes, elements, isolation, meshes, nodes
 from ...blender.meshes import MeshObject
+from ...geometry import transformed
 from ...materials import styles, thickness
 from .. import pixels
 from ..pixels import Drawn, Painter
@@ -129,7 +130,7 @@ class Take:
             self.flipbooks[key] = Flipbook(key[1], painter, len(self.shot.frames))
         flipbook = self.flipbooks[key]
         matrix = np.array(obj.matrix_world if self.in_world else np.eye(4), np.float32)
-        points = meshes.positions(obj.data) @ matrix[:3, :3].T + matrix[:3, 3]
+        points = transformed(meshes.positions(obj.data), matrix)
         if len(self.topologies) == 1:
             flipbook.follow(index, points)
         if len(near := flipbook.near(read, meshes.triangles(obj.data), chosen)):

@@ -10,6 +10,7 @@ from bpy.types import Context, Object, Operator, SubsurfModifier
 from ....core.arrays import Floats
 from ...blender import meshes, weights
 from ...blender.meshes import MeshObject
+from ...geometry import transformed
 from ...properties import values
 from ...stored import transports
 from .base import Status, enter_object_mode, select_only, use_panel_defaults
@@ -88,7 +89,7 @@ def _place(obj: Object, context: Context) -> None:
 def _is_near(place: Floats, obj: Object) -> bool:
     """Return whether a point of the world is within the clearance of an object's bounding box."""
     to_world = meshes.world_matrix(obj)
-    corners = np.array(obj.bound_box) @ to_world[:3, :3].T + to_world[:3, 3]
+    corners = transformed(np.array(obj.bound_box), to_world)
     low = corners.min(0) - _CLEARANCE
     high = corners.max(0) + _CLEARANCE
     return bool(((low <= place) & (place <= high)).all())
