@@ -23,7 +23,7 @@ class glTF2ExportUserExtension:
 
     def gather_mesh_hook(self, gltf_mesh: object, blender_mesh: object, *_: object) -> None:
         """Leave out the frames that a bake has stored on the mesh."""
-        from .dot_addon.export.gltf import hooks
+        from .dot_addon.blender.export.gltf import hooks
 
         hooks.drop_stored_frames(gltf_mesh, blender_mesh)
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from surface_transport import dot_addon
 from surface_transport.core import TransportWarning
-from surface_transport.dot_addon.baking import plans, staleness
-from surface_transport.dot_addon.baking.runner import Job
-from surface_transport.dot_addon.blender import meshes
-from surface_transport.dot_addon.stored import records
-from surface_transport.dot_addon.ui import live
-from surface_transport.dot_addon.ui.overlay import overlay
-from surface_transport.dot_addon.ui.session import TICK
+from surface_transport.dot_addon.blender.baking import plans, staleness
+from surface_transport.dot_addon.blender.baking.runner import Job
+from surface_transport.dot_addon.blender.data import meshes
+from surface_transport.dot_addon.blender.stored import records
+from surface_transport.dot_addon.blender.ui import live
+from surface_transport.dot_addon.blender.ui.overlay import overlay
+from surface_transport.dot_addon.blender.ui.session import TICK
 
 from .large import Shape, spot
 from .waits import painted, play, square

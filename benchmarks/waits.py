@@ -80,7 +80,6 @@ def painted(shape: Shape) -> Any:
     import bpy
 
     from surface_transport import dot_addon
-    from surface_transport.dot_addon.blender import attributes, weights
 
     dot_addon.register()
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -89,15 +88,18 @@ def painted(shape: Shape) -> Any:
     mesh.vertices.add(len(vertices))
     mesh.loops.add(triangles.size)
     mesh.polygons.add(len(triangles))
-    attributes.write(mesh, "position", vertices)
-    attributes.write(mesh, ".corner_vert", triangles.ravel())
+    mesh.vertices.foreach_set("co", vertices.astype(np.float32).ravel())
+    mesh.loops.foreach_set("vertex_index", triangles.astype(np.int32).ravel())
     mesh.polygons.foreach_set("loop_start", np.arange(0, triangles.size, 3, dtype=np.int32))
     mesh.update(calc_edges=True)
     obj: Any = bpy.data.objects.new("Mesh", mesh)
     bpy.context.scene.collection.objects.link(obj)
     bpy.context.view_layer.objects.active = obj
     for name, values in zip(("Source", "Target"), paint.T, strict=True):
-        setattr(obj.surface_transport, name.lower(), weights.new_group(obj, name, values))
+        group = obj.vertex_groups.new(name=name)
+        for vertex in np.flatnonzero(values):
+            group.add([int(vertex)], values[vertex], "REPLACE")
+        setattr(obj.surface_transport, name.lower(), name)
     bpy.context.view_layer.update()
     return obj
 
@@ -150,7 +152,10 @@ def _small() -> tuple[float, float, float, float]:
     """Return the seconds of the example, of a tiny bake, and of a short and a long shot's frame."""
     import bpy
 
-    from surface_transport.dot_addon.worker import process
+    try:
+        from surface_transport.dot_addon.blender.baking.worker_client import prepare
+    except ImportError:  # This is the baseline.
+        from surface_transport.dot_addon.worker.process import prepare
 
     later = min(_wait(painted(square(9, 0.3)), frame_end=2) for _ in range(3))
     frames = []
@@ -162,7 +167,7 @@ def _small() -> tuple[float, float, float, float]:
     for _ in range(2):
         bpy.ops.wm.read_homefile(use_empty=True)  # which also forgets the solved legs
         bpy.ops.dot.add_example()
-        process.prepare()
+        prepare()
         time.sleep(_PAUSE)
         began = time.perf_counter()
         bpy.ops.dot.bake()

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 from ..core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 
 if TYPE_CHECKING:
-    from .baking.result import BakeResult as BakeResult
-    from .export.arrays import export_arrays as export_arrays
-    from .export.caches.alembic import export_alembic as export_alembic
-    from .export.caches.usd import export_usd as export_usd
-    from .export.gltf.file import export_gltf as export_gltf
-    from .export.images import export_arrival as export_arrival
-    from .export.images import export_images as export_images
-    from .paints.sources import add_paint as add_paint
-    from .registration import register as register
-    from .registration import unregister as unregister
-    from .scripting import *  # noqa: F403
-    from .working_copy.copies import make_working_copy as make_working_copy
+    from .blender.baking.result import BakeResult as BakeResult
+    from .blender.export.arrays import export_arrays as export_arrays
+    from .blender.export.caches.alembic import export_alembic as export_alembic
+    from .blender.export.caches.usd import export_usd as export_usd
+    from .blender.export.gltf.file import export_gltf as export_gltf
+    from .blender.export.images import export_arrival as export_arrival
+    from .blender.export.images import export_images as export_images
+    from .blender.paints.sources import add_paint as add_paint
+    from .blender.registration import register as register
+    from .blender.registration import unregister as unregister
+    from .blender.scripting import *  # noqa: F403
+    from .blender.working_copy.copies import make_working_copy as make_working_copy
 
 # The module that defines each public name.
 _HOMES = {
@@ -62,5 +62,5 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     # Importing this module forbids threads, and arranges for Python to exit cleanly.
-    import_module(".registration", __name__)
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    import_module(".blender.registration", __name__)
+    return getattr(import_module(f".blender.{_HOMES[name]}", __name__), name)

@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import scenes
 
-from surface_transport.dot_addon.blender import attributes, nodes
-from surface_transport.dot_addon.materials import copies, default_material, mixers, usage
+from surface_transport.dot_addon.blender.data import attributes, nodes
+from surface_transport.dot_addon.blender.materials import copies, default_material, mixers, usage
 
 WAYS = ("Shift-D", "Alt-D", "copy", "linked copy", "scene")
 

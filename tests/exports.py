@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from surface_transport.dot_addon.blender import nodes, versions
+from surface_transport.dot_addon.blender.data import nodes, versions
 
 
 def pixels(path):

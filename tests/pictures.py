@@ -5,7 +5,7 @@ import numpy as np
 import scenes
 
 from surface_transport.dot_addon import add_paint, export_images
-from surface_transport.dot_addon.blender import meshes
+from surface_transport.dot_addon.blender.data import meshes
 
 RED, GREEN, BLUE = np.eye(3)
 

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from surface_transport.dot_addon.blender import nodes, versions
+from surface_transport.dot_addon.blender.data import nodes, versions
 
 
 def colors_of(images, folder, uv=(0.5, 0.5)):

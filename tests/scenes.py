@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from surface_transport.dot_addon import TransportError, bake
-from surface_transport.dot_addon.blender import attributes, nodes, versions
-from surface_transport.dot_addon.blender.meshes import positions, triangles
+from surface_transport.dot_addon.blender.data import attributes, nodes, versions
+from surface_transport.dot_addon.blender.data.meshes import positions, triangles
 
 START, END = (0.25, 0.5, 0), (0.75, 0.5, 0)
 

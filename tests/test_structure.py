@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from surface_transport import core
-from surface_transport.dot_addon.modes import MODES
+from surface_transport.dot_addon.worker.modes import MODES
 
 ROOT = Path(__file__).parents[1]
 FILES = sorted(file for half in ("core", "dot_addon") for file in (ROOT / half).rglob("*.py"))
@@ -44,7 +44,7 @@ def documented_order(folder):
     return re.findall(rf"^\| `{folder}/(\w+)` \|", page, re.MULTILINE)
 
 
-@pytest.mark.parametrize("folder", ["core", "dot_addon"])
+@pytest.mark.parametrize("folder", ["core", "dot_addon/worker", "dot_addon/blender"])
 def test_a_package_imports_only_those_above_it_in_the_manual(folder):
     order = documented_order(folder)
     assert sorted(order) == sorted(
@@ -55,7 +55,7 @@ def test_a_package_imports_only_those_above_it_in_the_manual(folder):
         for place, package in enumerate(order)
         for file in files_in(f"{folder}/{package}")
         for name in imports_of(file)
-        if name[0] == folder and name[1] in order[place + 1 :]
+        if "/".join(name[: folder.count("/") + 2]) in [f"{folder}/{x}" for x in order[place + 1 :]]
     ]
     assert not upward
 
@@ -76,9 +76,8 @@ def test_the_addon_uses_only_what_the_core_offers():
     assert used <= OFFERED | set(core.__all__)
 
 
-@pytest.mark.parametrize("package", ["settings", "sharp", "channels", "solving", "modes"])
-def test_what_the_worker_runs_does_not_import_blender(package):
-    names = [name for file in files_in(f"dot_addon/{package}") for name in imports_of(file)]
+def test_what_the_worker_runs_does_not_import_blender():
+    names = [name for file in files_in("dot_addon/worker") for name in imports_of(file)]
     assert not [name for name in names if name[0] == "bpy" or name[:2] == ["dot_addon", "blender"]]
 
 
@@ -87,7 +86,7 @@ def test_only_a_modes_own_file_names_its_identifier():
         naming = [
             file.stem
             for file in files_in("dot_addon")
-            if file != ROOT / "dot_addon" / "modes" / "__init__.py"  # whose `__all__` has them
+            if file != ROOT / "dot_addon/worker/modes/__init__.py"  # whose `__all__` has them
             if file.parent.name != "gltf"  # a format in which BLEND is an alpha mode
             for node in ast.walk(tree_of(file))
             if isinstance(node, ast.Constant) and node.value == identifier

@@ -1,1 +1,1 @@
-"""Helpers for Blender's own data. Nothing here knows about transports or bakes."""
+"""The half of the add-on that reads and changes Blender's data. The worker never imports it."""

@@ -1,5 +1,4 @@
-"""The worker process that solves, and its messages.
+"""The half of the add-on that never imports `bpy`, and so can run in the worker process.
 
-Blender's side is `process`. The worker's is `boot`, `serve` and `run`, which never import `bpy`.
-Both sides use `exchange`.
+Blender's half imports it too, for the settings, the modes and the types of a request.
 """

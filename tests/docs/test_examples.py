@@ -8,8 +8,8 @@ import pytest
 from installs import ROOT
 
 from surface_transport import dot_addon
-from surface_transport.dot_addon.baking import refining
-from surface_transport.dot_addon.detail import sizing
+from surface_transport.dot_addon.blender.baking import refining
+from surface_transport.dot_addon.blender.detail import sizing
 
 EXAMPLES = ROOT / "examples"
 SHOTS = [

@@ -27,8 +27,8 @@ from surface_transport.dot_addon import (
     register,
     restyle,
 )
-from surface_transport.dot_addon.messages import Fix, fix_for
-from surface_transport.dot_addon.stored.records import FORMAT
+from surface_transport.dot_addon.blender.stored.records import FORMAT
+from surface_transport.dot_addon.worker.messages import Fix, fix_for
 
 NAMES = ("", "Keys", "Flow", "Blend")
 

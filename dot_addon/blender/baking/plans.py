@@ -1,0 +1,244 @@
+"""What each kind of job does, step by step: bake, restyle, write a barycentre, preview."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...worker import messages
+from ...worker.channels.declarations import DENSITY
+from ...worker.channels.motion import CHUNK_ARRAYS
+from ...worker.digests import digest
+from ...worker.modes import BARYCENTER, MODES
+from ...worker.modes.mode import Timeline
+from ...worker.tasks.animation import moment_times
+from ...worker.tasks.requests import STORED_DENSITY, Figures
+from ..data import attributes, meshes, weights
+from ..paints import lookup
+from ..properties import values
+from ..stored import holders, records, velocities
+from ..stored.records import Record
+from ..stored.transports import Handle
+from . import (
+    leg_cache,
+    recording,
+    refining,
+    requests,
+    staleness,
+    storing,
+    visibility,
+    worker_client,
+)
+from .reading import joining
+from .reading.solved import SolvedMesh
+from .runner import Job, Shelved, Steps
+from .storing import Share
+
+_NOTICEABLE_PEAK = 1.02  # a barycentre that is scaled down from more than this gets a warning
+
+
+@dataclass(frozen=True)
+class NewGroup:
+    """The name of the vertex group that a barycentre was written to, and the solve's warnings."""
+
+    group: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A Live Preview: (V,) paint at a few values of progress, as shares of the peak weight.
+
+    Its `digest` is of all that it was solved from.
+    """
+
+    digest: str
+    times: Floats
+    densities: list[Floats]
+    figures: Figures
+    meshes: Sequence[SolvedMesh]
+
+
+def bake(job: Job[Record]) -> Steps[Record]:
+    """Solve the transport and store the result. Return the new record."""
+    began = time.perf_counter()
+    mode = MODES[job.handle.get().mode]
+    settings = values.settings(job.handle.get(), mode)
+    look = values.look(job.handle.get(), mode)
+    timeline = mode.timeline(settings)
+    scene = requests.read_scene(job.handle, mode, settings, look)
+    yield None
+    with ExitStack() as temporary, ExitStack() as running:
+        worker = cache(lambda: running.enter_context(worker_client.started()))
+        parts = scene.meshes
+        if settings["detail"]:
+            parts = yield from refining.solved_meshes(job, scene, mode, settings, worker, temporary)
+        gathered = yield from requests.gather(job.handle, scene, parts, mode, settings, look)
+        yield None
+        cached = leg_cache.offer() if timeline and timeline.has_legs else {}
+        gathered.request["cached_legs"] = list(cached)
+        gathered.request["preview_at"] = job.preview_at
+        job.meshes = parts
+        result, shelf = yield from job.ask(worker(), gathered.request, cached.values())
+        yield from leg_cache.keep(result["solved_legs"], shelf)
+        frames = _frames(job.handle, timeline)
+        seconds = time.perf_counter() - began
+        shares = recording.of_solve(job.handle, scene, gathered, result, frames, seconds)
+        job.is_writing = True
+        running.callback(temporary.close)
+        yield from storing.store(shares, shelf, is_new=True, end_work=running.close)
+    return _with_all_warnings(shares)
+
+
+def restyle(job: Job[Record]) -> Steps[Record]:
+    """Store the same motion again with the present Look. Return the new record."""
+    earlier = records.load(job.handle.get())
+    if earlier is None:
+        raise TransportError("There is no bake to restyle. Bake first.")
+    if earlier.digests.get("collection") and earlier.solved_rows is None:
+        # Before format 3 no motion was kept for a collection, so it is solved again.
+        if reason := staleness.reason(job.handle.get(), earlier):
+            raise TransportError(f"{reason} since the bake. Bake again.")
+        return (yield from bake(job))
+    with ExitStack() as running:
+        restyling = requests.for_restyle(job.handle.get(), earlier, running)
+        recolored = recording.with_present_colors(job.handle.get(), restyling)
+        yield None
+        worker = running.enter_context(worker_client.started())
+        result, shelf = yield from job.ask(
+            worker, restyling.request, _stored_arrays(job.handle, restyling)
+        )
+        shares = recording.of_restyle(job.handle, recolored, restyling, result)
+        job.is_writing = True
+        yield from storing.store(shares, shelf, is_new=False, end_work=running.close)
+    return _with_all_warnings(shares)
+
+
+def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]:
+    """Solve for the paint between the listed groups, and add it as a vertex group."""
+    settings = values.settings(job.handle.get(), BARYCENTER)
+    scene = requests.read_scene(job.handle, BARYCENTER, settings, look={})
+    gathered = yield from requests.gather(job.handle, scene, scene.meshes, BARYCENTER, settings, {})
+    gathered.request["preview_at"] = job.preview_at
+    with worker_client.started() as worker:
+        result, shelf = yield from job.ask(worker, gathered.request)
+        paint = shelf.take(DENSITY.name, 0)
+    warnings = [*gathered.warnings, *map(messages.unpack, result["warnings"])]
+    if paint.max() > _NOTICEABLE_PEAK:
+        warnings.append(
+            f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
+        )
+    name = _add_group(scene, group, paint / max(paint.max(), 1))
+    return NewGroup(name, warnings)
+
+
+def preview(
+    job: Job[Preview],
+    worker: worker_client.Worker,
+    last: Preview | None = None,
+    *,
+    detail: bool = False,
+) -> Steps[Preview]:
+    """Solve a Draft that starts from the worker's last, and store nothing.
+
+    If nothing that matters has changed since the `last` preview, that one is returned.
+    """
+    mode = MODES[job.handle.get().mode]
+    settings = values.settings(job.handle.get(), mode)
+    settings |= {"quality": "DRAFT", "storage": "COMPACT", "detail": detail}
+    scene = requests.read_scene(job.handle, mode, settings, look={})
+    with ExitStack() as temporary:
+        if detail:
+            gathered = yield from refining.for_preview(job, scene, mode, settings, temporary)
+        else:
+            gathered = yield from requests.gather(
+                job.handle, scene, scene.meshes, mode, settings, {}
+            )
+    request = gathered.request
+    rotation_and_scale = request["mesh"]["matrix"][:3, :3]
+    solved_from = digest(
+        settings,
+        scene.inputs.digests(scene.inputs.own),
+        request["mesh"]["triangles"],
+        *request["paints"].values(),
+        rotation_and_scale,
+        *request["steering"].values(),
+    )
+    if last is not None and last.digest == solved_from:
+        return last
+    yield None
+    request["kind"] = "PREVIEW"
+    job.meshes = gathered.meshes
+    request["preview_at"] = job.preview_at
+    result, shelf = yield from job.ask(worker, request)
+    times = moment_times(result["knots"])
+    densities = []
+    for moment in range(len(times)):
+        densities.append(shelf.take(DENSITY.name, moment) / request["peak_weight"])
+        yield None
+    return Preview(solved_from, times, densities, result["figures"], gathered.meshes)
+
+
+def _add_group(scene: requests.Reading, wanted: str, paint: Floats) -> str:
+    """Give each object its part of the paint as a vertex group, and return the group's name."""
+    objects = [each.object() for each in scene.meshes]
+    with ExitStack() as edit_mode:
+        taken: set[str] = set()
+        for obj, member in zip(objects, scene.inputs.members, strict=True):
+            edit_mode.enter_context(meshes.outside_edit_mode(obj.data))
+            if meshes.topology(obj.data) != member.topology:
+                raise TransportError("The mesh was edited during the solve. Try again.")
+            taken.update(lookup.names(obj), obj.data.attributes.keys())
+        name = attributes.free_name(wanted, taken)
+        for obj, rows in zip(objects, joining.rows(scene.meshes), strict=True):
+            if name not in obj.vertex_groups:  # Linked duplicates share their groups.
+                weights.new_group(obj, name, paint[rows])
+    return name
+
+
+def _with_all_warnings(shares: list[Share]) -> Record:
+    """Return the first share's record, with the warnings of all and why a render would lack paint.
+
+    The warnings that this adds are reported, but not saved.
+    """
+    found = []
+    for share in shares:
+        transport = share.handle.get()
+        with meshes.outside_edit_mode(transport.id_data.data):
+            dropped = visibility.why_dropped(transport, share.record)
+        found += [*share.record.warnings, dropped] if dropped else share.record.warnings
+    return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
+
+
+def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
+    """Return a bake's first and last frame. One that does not play in time takes the scene's."""
+    if timeline is not None:
+        return timeline.start, timeline.end
+    scene = meshes.scene_of(handle.get().id_data)
+    return scene.frame_start, scene.frame_end
+
+
+def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Shelved]:
+    """Yield a bake's densities, and its velocities if the new Look needs them."""
+    names = [record.names() for record in restyling.records]
+    with ExitStack() as edit_mode:
+        for part in restyling.meshes:
+            edit_mode.callback(meshes.resume_edit_mode, meshes.leave_edit_mode(part.object().data))
+        for moment, of_each in enumerate(zip(*names, strict=True)):
+            stored = [
+                attributes.read(holders.solved_mesh(Handle(part.uid, handle.name).get()), name)
+                for part, name in zip(restyling.meshes, of_each, strict=True)
+            ]
+            density = np.concatenate([each[:, 3] if each.ndim > 1 else each for each in stored])
+            yield Shelved(STORED_DENSITY, moment, density)
+    motion = restyling.request["motion"]
+    for index in range(motion["pieces"] if motion else 0):
+        mesh = handle.get().motion
+        assert mesh is not None
+        for name, array in zip(CHUNK_ARRAYS, velocities.read(mesh, index), strict=True):
+            yield Shelved(name, index, array)

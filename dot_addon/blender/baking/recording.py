@@ -1,0 +1,177 @@
+"""Makes the record that each object keeps of a new bake, from the worker's result."""
+
+from dataclasses import replace
+from secrets import token_hex
+
+import numpy as np
+
+from ....core.errors import Kind, TransportError
+from ...worker import messages
+from ...worker.channels.declarations import POSE
+from ...worker.channels.storage import Stack
+from ...worker.modes import MODES
+from ...worker.sharp import pictures
+from ...worker.tasks.requests import Result
+from ..data import meshes, versions
+from ..detail.fine import Fine
+from ..paints.pictures import image_stamps
+from ..stored import records, transports
+from ..stored.records import Detail, Record
+from ..stored.transports import Handle, Transport
+from . import requests
+from .reading import inputs, joining, stops
+from .reading.solved import SolvedMesh
+from .storing import Share
+
+
+def of_solve(
+    handle: Handle,
+    scene: requests.Reading,
+    gathered: requests.Gathered,
+    result: Result,
+    frames: tuple[int, int],
+    seconds: float,
+) -> list[Share]:
+    """Return what each object stores of a solve that plays over these frames, and took so long."""
+    request = gathered.request
+    solve = token_hex(4)
+    outlines = stops.outlines_digest(request["stops"])
+    shares: list[Share] = []
+    parts = zip(gathered.meshes, joining.rows(gathered.meshes), strict=True)
+    for (part, rows), member, images in zip(parts, scene.inputs.members, scene.images, strict=True):
+        place = scene.steering_place if member is scene.inputs.own else None
+        record = Record(
+            token=token_hex(4) if shares else solve,
+            solve=solve,
+            mode=request["settings"]["mode"],
+            stacks=_stacks(result, part),
+            knots=result["knots"],
+            legs=result["legs"],
+            triangle_side=result["triangle_side"],
+            peak_weight=request["peak_weight"],
+            frames=frames,
+            pose_frame=part.pose.frame,
+            figures={
+                **result["figures"],
+                "vertices": len(part.pose.vertices),
+                "seconds": seconds,
+                "lead": None if place is None else place.tolist(),
+            },
+            warnings=[*gathered.warnings, *map(messages.unpack, result["warnings"])],
+            settings=request["settings"],
+            look=request["look"],
+            digests=scene.inputs.digests(member),
+            matrix=part.matrix.tolist(),
+            motion=result["motion"],
+            sharp=result["sharp"],
+            colored_stops=pictures.colored(request["stops"]),
+            images=images,
+            outlines=outlines,
+            solved_rows=(rows.start, rows.stop, len(request["mesh"]["vertices"])),
+        )
+        if (fine := part.detail) is not None:
+            record.detail = _detail(fine, _next_order(part))
+        shares.append(_share(handle, record, part, rows))
+    return shares
+
+
+def with_present_colors(transport: Transport, restyling: requests.Restyling) -> list[Record]:
+    """Return a bake's records, with the digests of the colours that its Look names now."""
+    request = restyling.request
+    mode = MODES[restyling.records[0].mode]
+    settings = request["settings"]
+    paints = mode.paints(settings).values()
+    has_outline = any(stop["outline"] for stop in request["stops"])
+    found = []
+    for part, earlier in zip(restyling.meshes, restyling.records, strict=True):
+        obj = part.object()
+        names = stops.color_names(obj, mode, settings, request["look"])
+        record = replace(earlier, digests=earlier.digests.copy())
+        with meshes.outside_edit_mode(obj.data):
+            record.digests["colors"] = stops.colors_digest(obj, names)
+        if earlier.images is not None and has_outline:  # Their paint is known to be the same.
+            record.images = image_stamps(obj, [*names, *paints])
+        elif earlier.images is not None:
+            of_paints = {name: stamp for name, stamp in earlier.images.items() if name in paints}
+            record.images = image_stamps(obj, names) | of_paints
+        found.append(record)
+    if collection := _collection_digest(transport, restyling):
+        for record in found:
+            record.digests["collection"] = collection
+    return found
+
+
+def of_restyle(
+    handle: Handle, earlier: list[Record], restyling: requests.Restyling, result: Result
+) -> list[Share]:
+    """Return what each object stores of an earlier bake that has been given a new Look.
+
+    The first share is that of the handle's own object.
+    """
+    request = restyling.request
+    solve = token_hex(4)
+    outlines = stops.outlines_digest(request["stops"])
+    shares: list[Share] = []
+    parts = zip(restyling.meshes, joining.rows(restyling.meshes), strict=True)
+    for (part, rows), old in zip(parts, earlier, strict=True):
+        # The worker has judged anew how well the paint is drawn, which depends on the Look.
+        kept = [each for each in old.warnings if messages.of(each).kind != Kind.DRAWING]
+        record = replace(
+            old,
+            token=token_hex(4) if shares else solve,
+            solve=solve,
+            stacks=_stacks(result, part),
+            warnings=[*kept, *map(messages.unpack, result["warnings"])],
+            look=request["look"],
+            outlines=outlines,
+            sharp=result["sharp"],
+            colored_stops=pictures.colored(request["stops"]),
+            outputs={},
+        )
+        if old.detail is not None and part.fine is not None:
+            record.detail = _detail(part.fine, old.detail["order"])
+        shares.append(_share(handle, record, part, rows))
+    return sorted(shares, key=lambda share: share.handle != handle)
+
+
+def _share(handle: Handle, record: Record, part: SolvedMesh, rows: slice) -> Share:
+    is_joined = record.digests.get("collection")
+    to_object = np.linalg.pinv(part.matrix[:3, :3]).T if is_joined else None
+    return Share(Handle(part.uid, handle.name), record, part, rows, to_object)
+
+
+def _stacks(result: Result, part: SolvedMesh) -> dict[str, Stack]:
+    stacks = {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
+    return stacks | ({POSE.name: Stack(POSE.attribute_type, 1)} if part.is_posed else {})
+
+
+def _detail(fine: Fine, order: int) -> Detail:
+    return {
+        "length": fine.length,
+        "order": order,
+        "input": fine.input.description,
+        "has_normals": not versions.has_free_normals(),
+    }
+
+
+def _next_order(part: SolvedMesh) -> int:
+    """Return a number above that of each fine mesh that the object has."""
+    found = filter(None, map(records.readable, transports.in_use(part.object())))
+    return 1 + max((each.detail["order"] for each in found if each.detail), default=0)
+
+
+def _collection_digest(transport: Transport, restyling: requests.Restyling) -> str | None:
+    """Return a collection's digest under a new Look, or None if more than colours have changed."""
+    earlier = restyling.records[0]
+    if not earlier.digests.get("collection"):
+        return None
+    try:
+        now = inputs.read(
+            transport, MODES[earlier.mode], earlier.settings, restyling.request["look"]
+        )
+    except TransportError:
+        return None
+    by_uid = dict(zip((each.uid for each in restyling.meshes), restyling.records, strict=True))
+    members = [replace(each, colors=by_uid[each.uid].digests["colors"]) for each in now.members]
+    then = replace(now, members=members).collection
+    return now.collection if then == earlier.digests["collection"] else None

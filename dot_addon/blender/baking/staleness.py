@@ -1,0 +1,210 @@
+"""Whether a bake still matches its mesh, its paint and its settings."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...worker.channels.declarations import CHANNELS, POSE
+from ...worker.modes import MODES
+from ...worker.modes.mode import Steering
+from ...worker.sharp.pictures import Stop
+from ..data import meshes, versions
+from ..data.meshes import MeshObject
+from ..detail import modifier, rendered
+from ..paints import pictures
+from ..player import duplicates, modifiers
+from ..properties import values
+from ..stored import atlases, holders, members, records, transports
+from ..stored.records import Record
+from ..stored.transports import Transport
+from .reading import inputs, steering, stops
+
+# What the panel says when each of a record's digests differs.
+_REASONS = {
+    "topology": "The mesh has changed",
+    "mesh": "The mesh has changed",
+    "paint": "The paint has changed",
+    "steering": "The guide, the goal, the emitter or gravity has changed",
+    "animation": "The animation has changed",
+    "colors": "The source or target color has changed",
+    "pictures": "The paint has changed",
+    "images": "An image has changed",
+    "modifiers": "The modifiers have changed",
+    "input": "The modifiers or the attributes have changed",
+    "materials": "The materials have changed",
+    "collection": "The collection's objects have changed",
+}
+
+
+def reason(transport: Transport, record: Record) -> str | None:
+    """Return why the bake is stale, or None if it is not. This may read the mesh."""
+    return of_setup(transport, record) or of_data(transport, record, reads_pixels=True)
+
+
+def of_setup(transport: Transport, record: Record) -> str | None:
+    """Return why the bake is stale, if that shows without reading the mesh, or else None."""
+    if not is_baked_with_all_members(transport, record):
+        return _REASONS["collection"]
+    return of_own_setup(transport, record)
+
+
+def of_own_setup(transport: Transport, record: Record) -> str | None:
+    """Return what `of_setup` does, but without a look at the other objects of a collection."""
+    obj = transport.id_data
+    if missing := missing_moments(transport, record, record.stacks):
+        return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
+    if not all(atlases.find(record, role) for role in atlases.roles(record)):
+        return "The stored images are gone"
+    if not modifiers.using(obj, transport.tree) or (record.detail and not modifiers.details(obj)):
+        return "The modifier is gone"
+    if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
+        return "A copied modifier overwrites the paint"
+    if values.settings(transport, MODES[transport.mode]) != record.settings:
+        return "The settings have changed"
+    if meshes.stands_still(obj):
+        steered_by = MODES[record.mode].steering(record.settings)
+        if _transform_has_changed(transport, record, steered_by):
+            return "The object's transform has changed"
+        if _steering_object_has_moved(transport, record, steered_by):
+            return _REASONS["steering"]
+    return None
+
+
+def missing_moments(transport: Transport, record: Record, channels: Iterable[str]) -> list[str]:
+    """Return the attributes of these channels that have been deleted or renamed."""
+    own = set(transport.id_data.data.attributes.keys())
+    on_both = own.intersection(holders.solved_mesh(transport).attributes.keys())
+    if record.detail and not (transport.fine and transport.fine.get(holders.BINDING)):
+        on_both = set()
+    return [
+        name
+        for channel in channels
+        if not CHANNELS[channel].is_on_points
+        for name in record.names(channel)
+        if name not in (own if channel == POSE.name else on_both)
+    ]
+
+
+def of_data(transport: Transport, record: Record, *, reads_pixels: bool) -> str | None:
+    """Read the mesh and its paint, and return why the bake is stale, or None if it is not.
+
+    It may be called only if `of_setup` has found no reason. With `reads_pixels`, an image that had
+    unsaved strokes at the bake is read as well.
+    """
+    try:
+        changed = next(_changed_parts(transport, record, reads_pixels=reads_pixels), None)
+    except TransportError:
+        return _REASONS["paint"]
+    return None if changed is None else _REASONS[changed]
+
+
+def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -> bool:
+    """Return whether the paint, as against its colours, has changed. It has these stops now."""
+    if record.images is None:  # Its digests of pictures cannot be compared.
+        return False
+    is_same_outline = stops.outlines_digest(present) == record.outlines
+    found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
+    for obj, member in zip(members.objects(transport), found.members, strict=True):
+        own = _record_of(obj, transport)
+        if any(member.digests.get(part) != own.digests.get(part) for part in ("paint", "pictures")):
+            return True
+        images = {name: each for name, each in (own.images or {}).items() if name in member.paints}
+        if not (is_same_outline or pictures.images_match(obj, images, reads_pixels=True)):
+            return True
+    return False
+
+
+def _record_of(obj: MeshObject, transport: Transport) -> Record:
+    """Return the record that one of the objects has of a transport's bake."""
+    record = records.load(transports.named(obj, transport.name))
+    assert record is not None
+    return record
+
+
+def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
+    """Yield the key in `_REASONS` of each input that has changed since the bake."""
+    mode = MODES[record.mode]
+    found = inputs.read(transport, mode, record.settings, record.look)
+    objects = members.objects(transport)
+    # A record from before format 3 has digests of its pictures that cannot be compared.
+    is_comparable = record.images is not None or not any(
+        pictures.description(obj, name)
+        for obj in objects
+        for name in (
+            *mode.paints(record.settings).values(),
+            *stops.color_names(obj, mode, record.settings, record.look),
+        )
+    )
+    for part, digest in found.digests(found.own).items():
+        # A record has no digest of an input that was added after its release.
+        is_changed = record.digests.get(part, digest) != digest
+        if is_changed and (is_comparable or part in ("topology", "mesh", "steering")):
+            yield part
+    for obj in objects:
+        own = _record_of(obj, transport)
+        if own.images and not pictures.images_match(obj, own.images, reads_pixels=reads_pixels):
+            yield "images"
+        if own.detail is not None:
+            with_shading = own.detail["has_normals"] or not versions.has_free_normals()
+            with meshes.outside_edit_mode(obj.data):
+                description = rendered.description(obj, with_shading=with_shading)
+            if description != own.detail["input"]:
+                yield "input"
+            if modifier.has_other_materials(obj):
+                yield "materials"
+
+
+def is_baked_with_all_members(transport: Transport, record: Record) -> bool:
+    """Return whether the objects of the transport's collection, and no others, hold this bake."""
+    baked_as = record.digests.get("collection", "")
+    collection = members.collection_of(transport)
+    if collection is None:
+        return not baked_as
+    sharing = {
+        each.id_data
+        for each in members.baked_with(transport)
+        if (found := records.readable(each)) and found.digests.get("collection") == baked_as
+    }
+    return bool(baked_as) and sharing == set(members.in_collection(collection))
+
+
+def _transform_has_changed(transport: Transport, record: Record, steered_by: Steering) -> bool:
+    then = _what_shapes_the_motion(transport, record, steered_by, np.array(record.matrix))
+    matrix = meshes.world_matrix(transport.id_data)
+    now = _what_shapes_the_motion(transport, record, steered_by, matrix)
+    return not all(map(_is_same, then, now))
+
+
+def _what_shapes_the_motion(
+    transport: Transport, record: Record, steered_by: Steering, matrix: Floats
+) -> list[Floats]:
+    """Return the parts of an object's transform that change its motion under the bake's settings.
+
+    Uneven scale always does. Even scale, rotation and location do only with some settings.
+    """
+    linear = matrix[:3, :3]
+    axes = linear / (np.linalg.norm(linear) or 1)
+    parts: list[Floats] = [np.asarray(axes.T @ axes, float)]
+    if record.settings["bridge"] or steered_by.has_lengths:
+        parts.append(linear.T @ linear)
+    if steered_by.gravity:
+        parts.append(axes.T @ steering.gravity_direction(transport.id_data))
+    other = steering.steering_object(transport, steered_by)
+    if other is not None and other.parent is None:  # with a parent, it may have moved along
+        parts.append(matrix[:3])
+    return parts
+
+
+def _steering_object_has_moved(transport: Transport, record: Record, steered_by: Steering) -> bool:
+    """Return whether the guide or the goal has moved in relation to the painted object."""
+    other = steering.steering_object(transport, steered_by)
+    then = record.figures.get("lead")
+    if other is None or then is None or not meshes.stands_still(other):
+        return False
+    return not _is_same(np.array(then), np.array(steering.relative_place(transport, steered_by)))
+
+
+def _is_same(first: Floats, second: Floats) -> bool:
+    return bool(abs(first - second).max() <= 1e-4 * abs(first).max())

@@ -1,0 +1,274 @@
+"""Puts a worker's result into the scene, all or nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+import bpy
+from bpy.types import Mesh
+
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...worker.channels.declarations import CHANNELS, DENSITY, POSE
+from ...worker.channels.motion import CHUNK_ARRAYS, Chunk
+from ...worker.modes import MODES
+from ...worker.process.exchange import Shelf
+from ...worker.tasks.requests import ATLAS_IMAGE
+from ..data import attributes, meshes, ramps, versions
+from ..detail import keeping, modifier
+from ..detail.keeping import Unheld
+from ..materials import slots
+from ..player import (
+    colors,
+    controls,
+    duplicates,
+    modifiers,
+    node_group,
+    output_names,
+    outputs,
+    points_object,
+)
+from ..properties import values
+from ..properties.groups import SETTINGS
+from ..stored import atlases, members, ownership, records, transports, velocities
+from ..stored.records import Record
+from ..stored.transports import Handle, Transport
+from . import result
+from .reading.solved import SolvedMesh
+from .runner import WAITING, Steps
+
+
+class Share(NamedTuple):
+    """What one object stores of a result. An object that was solved alone stores all of it.
+
+    Attributes:
+        mesh: that on which it was solved.
+        rows: where its vertices are among those that were solved.
+        to_object: (3, 3), which turns rows of directions into the object's own space.
+    """
+
+    handle: Handle
+    record: Record
+    mesh: SolvedMesh
+    rows: slice
+    to_object: Floats | None
+
+
+class _ExtraMesh:
+    """A mesh that a bake may make beside the user's. It is found again after each yield."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._uid: int | None = None
+
+    def ensure(self) -> Mesh:
+        """Return the mesh, which is made at the first call."""
+        mesh = self.find() or bpy.data.meshes.new(f".Surface Transport {self._title}")
+        self._uid = mesh.session_uid
+        return mesh
+
+    def find(self) -> Mesh | None:
+        """Return the mesh, or None if it was not made."""
+        return None if self._uid is None else meshes.find(self._uid)
+
+
+def store(
+    shares: list[Share], shelf: Shelf, *, is_new: bool, end_work: Callable[[], None]
+) -> Steps[None]:
+    """Write the new moments beside the old, a few at a time, and then change over in one step.
+
+    The first share is that of the transport whose settings were baked. A new solve also replaces
+    the kept velocities. `end_work` is called once all has been taken from the shelf, and from
+    the job's temporary meshes.
+    """
+    record = shares[0].record
+    points = _ExtraMesh("Points")
+    motion = _ExtraMesh("Motion")
+    with ExitStack() as undoing:
+        for share in shares:
+            undoing.enter_context(_adding_transport(share.handle))
+            undoing.enter_context(
+                _removing_what_is_unplayed(share.handle, share.record, points, motion)
+            )
+            ownership.enter(
+                _unedited_mesh(share.handle, share.record, check_faces=True), share.record
+            )
+        unheld: dict[Handle, Unheld] = {}
+        for share in shares:
+            if (fine := share.mesh.detail) is not None:
+                unheld[share.handle] = keeping.new_meshes(share.mesh.object(), fine, undoing)
+                yield None
+        yield from _write_channels(shares, unheld, shelf, points)
+        if is_new and record.motion is not None:
+            for index in range(record.motion["pieces"]):
+                chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
+                velocities.write(motion.ensure(), index, chunk)
+                yield None
+        images = {
+            role: shelf.take(ATLAS_IMAGE, index) for index, role in enumerate(atlases.roles(record))
+        }
+        # The last two steps are the longest, so each gets a tick to itself.
+        yield WAITING
+        end_work()
+        yield WAITING
+        for share in shares:
+            _unedited_mesh(share.handle, share.record, check_faces=True)
+        for role, png in images.items():
+            atlases.add(record, role, png.tobytes())
+        baked = [share.handle.get() for share in shares]
+        earlier = list(map(records.load, baked))
+        _share_settings(baked)
+        played = [(each, share.record) for each, share in zip(baked, shares, strict=True)]
+        for share, (transport, own) in zip(shares, played, strict=True):
+            _change_over(transport, own, unheld.get(share.handle))
+        if (mesh := points.find()) is not None:
+            points_object.replace(played, mesh)
+        for transport, own in played:
+            if mesh is None:
+                points_object.remove(transport)
+            own.warnings += result.standing_warnings(transport, own)
+        modifier.remove_unused()
+        if is_new:
+            velocities.replace(baked, motion.find())
+        slots.show_bake(baked, earlier)
+
+
+def _write_channels(
+    shares: list[Share], unheld: dict[Handle, Unheld], shelf: Shelf, points: _ExtraMesh
+) -> Steps[None]:
+    """Move each moment of each channel from the shelf into attributes, one to a step.
+
+    An object with a fine mesh stores each moment there, and at its own vertices too.
+    """
+    record = shares[0].record
+    ramp_table = ramps.table(colors.ramp_of(node_group.ensure(shares[0].handle.get())))
+    own_rows = []
+    for share in shares:
+        own_rows.append(share.mesh.own_rows())
+        if POSE.name in share.record.stacks:
+            mesh = _unedited_mesh(share.handle, share.record)
+            (name,) = share.record.names(POSE.name)
+            attributes.create(mesh, name, POSE.attribute_type, share.mesh.pose.vertices)
+        yield None
+    for channel_name, stack in record.stacks.items():
+        channel = CHANNELS[channel_name]
+        for moment in range(0 if channel is POSE else stack.length):
+            solved = shelf.take(channel_name, moment)
+            if channel.is_on_points:
+                mesh = points.ensure()
+                mesh.vertices.add(len(solved) - len(mesh.vertices))
+                name = records.moment_name(record.shared_token, channel_name, moment)
+                attributes.create(mesh, name, stack.attribute_type, solved)
+                yield None
+                continue
+            for share, rows in zip(shares, own_rows, strict=True):
+                name = records.moment_name(share.record.token, channel_name, moment)
+                part = solved[share.rows]
+                if channel.is_direction and share.to_object is not None:
+                    part = (part @ share.to_object).astype(part.dtype)
+                if share.handle in unheld:
+                    fine = meshes.get(unheld[share.handle].fine)
+                    attributes.create(fine, name, channel.attribute_type, part)
+                own = part[rows]
+                if channel is DENSITY and record.storage == "COLORS":
+                    own = ramps.colorize(ramp_table, own, record.peak_weight)
+                mesh = _unedited_mesh(share.handle, share.record)
+                attributes.create(mesh, name, stack.attribute_type, own)
+                yield None
+
+
+def _share_settings(baked: list[Transport]) -> None:
+    """Give all the transports the settings, the ramp and the live controls of the first."""
+    first, *others = baked
+    first.collection = members.collection_of(first)
+    node_group.share_controls(baked)
+    settings = values.read(first, (*SETTINGS, "collection"))
+    ramp = ramps.describe(colors.ramp_of(node_group.ensure(first)))
+    for other in others:
+        values.assign(other, settings)
+        ramps.restore(colors.ramp_of(node_group.ensure(other)), ramp)
+
+
+@contextmanager
+def _adding_transport(handle: Handle) -> Iterator[None]:
+    """Add the transport if its object has none of that name, and remove it if the block fails."""
+    is_new = handle.find() is None
+    if is_new:
+        transports.add(Handle(handle.uid, "").get().id_data, handle.name)
+    try:
+        yield
+    except BaseException:
+        if is_new and (transport := handle.find()) is not None:
+            transports.remove(transport.id_data, handle.name)
+        raise
+
+
+@contextmanager
+def _removing_what_is_unplayed(
+    handle: Handle, record: Record, *extra_meshes: _ExtraMesh
+) -> Iterator[None]:
+    """Leave only what something plays, however the block ends: the new bake or the old one."""
+    mesh_uid = handle.get().id_data.data.session_uid
+    had_node_group = handle.get().tree is not None
+    editing = meshes.leave_edit_mode(handle.get().id_data.data)
+    try:
+        with ownership.writing(record.token):
+            yield
+    finally:
+        for extra in extra_meshes:
+            if (mesh := extra.find()) is not None and mesh.users == 0:
+                bpy.data.meshes.remove(mesh)
+        transport = handle.find()
+        if transport is not None and not had_node_group and not transport.record:
+            node_group.discard([transport])
+        atlases.remove_unused()
+        if (mesh := meshes.find(mesh_uid)) is not None:
+            with meshes.outside_edit_mode(mesh):
+                ownership.remove_unplayed(mesh)
+        meshes.resume_edit_mode(editing)
+
+
+def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False) -> Mesh:
+    """Return the painted mesh, or raise if it no longer fits the bake.
+
+    Checking the faces is slow, so the steps between the first and the last only count vertices.
+    """
+    obj = handle.get().id_data
+    mesh = obj.data
+    if (
+        mesh.is_editmode
+        or obj.use_dynamic_topology_sculpting
+        or len(mesh.vertices) != record.figures["vertices"]
+        or (check_faces and meshes.topology(mesh) != record.digests["topology"])
+    ):
+        raise TransportError("The mesh was edited during the bake. Bake again.")
+    return mesh
+
+
+def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> None:
+    """Make the player and Detail show the new bake."""
+    obj = transport.id_data
+    earlier = records.load(transport)
+    versions.drop_old_settings(obj)
+    renamed = output_names.choose(transport, record)
+    record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
+    record.shading = outputs.choose_shading(record)
+    tree = node_group.ensure(transport)
+    try:
+        outputs.build(tree, record)
+    except BaseException:
+        if earlier is not None:
+            outputs.build(tree, earlier)
+        raise
+    records.save(transport, record)
+    members.note_original(transport)
+
+    # The warnings from here on are reported but not saved, since they would outlast their cause.
+    record.warnings += duplicates.remove(transport, record)
+    modifiers.attach(transport)
+    if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
+        controls.key_progress(tree, record.frames, loops=timeline.loops)
+    ownership.show(obj, record.outputs["color"])
+    transport.fine = fine and fine.hold()
+    modifier.refresh(obj)
+    obj.data.update()

@@ -1,0 +1,58 @@
+"""Whether a transport can be solved, as far as that shows without reading its mesh."""
+
+from ....core.errors import TransportError
+from ...worker import messages
+from ...worker.modes import MODES, AnyMode
+from ...worker.modes.mode import Mode, S
+from ..data import meshes
+from ..data.meshes import MeshObject
+from ..paints import lookup
+from ..properties import values
+from ..stored import members, records, transports
+from ..stored.transports import Transport
+from .reading.inputs import has_paint
+
+
+def check(transport: Transport, mode: Mode[S], settings: S) -> None:
+    """Raise for whatever stands in the way of a solve. This is quick enough for a redraw."""
+    obj = transport.id_data
+    if reason := meshes.why_not_bakeable(obj) or records.why_unreadable(transport):
+        raise TransportError(reason)
+    objects = members.objects(transport)
+    collection = members.collection_of(transport)
+    replaced = set(members.baked_in(collection, transport.name)) if collection else set()
+    for other in objects[1:]:
+        _check_member(other, transport.name, replaced)
+    for label, name in mode.paints(settings).items():
+        if not name:
+            raise TransportError(f"Pick or paint a group for {label}.")
+        if not any(has_paint(each, name, settings) for each in objects):
+            raise TransportError(lookup.missing(obj, name))
+    mode.check(settings)
+
+
+def _check_member(obj: MeshObject, name: str, replaced: set[Transport]) -> None:
+    """Raise if another object of a collection cannot take its part of the bake of this name.
+
+    The new bake may take the place of those that are `replaced`, and of no other.
+    """
+    if reason := meshes.why_not_bakeable(obj):
+        raise TransportError(reason)
+    for same_name in (each for each in transports.in_use(obj) if each.name == name):
+        if reason := records.why_unreadable(same_name):
+            raise TransportError(reason)
+        if same_name.record and same_name not in replaced:
+            raise TransportError(
+                f'"{obj.name}" has a bake of its own, which the collection\'s would replace. '
+                "Clear that, or add a transport with another name."
+            )
+
+
+def why_not_solvable(transport: Transport, mode: AnyMode | None = None) -> str | None:
+    """Return why the transport cannot be solved in a mode (by default its own), or else None."""
+    mode = mode or MODES[transport.mode]
+    try:
+        check(transport, mode, values.settings(transport, mode))
+    except TransportError as error:
+        return messages.of(error)
+    return None

@@ -1,0 +1,132 @@
+"""Evaluates chosen modifiers of an object, to learn what they do between its mesh and a render."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import ID, Depsgraph, Mesh, Modifier, Object
+
+from ....core.arrays import Bools
+from . import attributes, meshes
+from .animation import DEFORMING, is_animated
+from .isolation import evaluated, scene_of_its_own, show_as_rendered
+from .meshes import MeshObject
+from .rna import animated_paths
+
+# On an evaluated mesh, 1 more than the index of the face that each came from, or 0 for a new one.
+FACE_NUMBER = "dot_face_number"
+# It is 1 on every vertex before the modifiers. Some keep an attribute but not its values.
+PROBE = "dot_probe"
+WEIGHTING = ("VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX", "VERTEX_WEIGHT_PROXIMITY")
+
+# These give the same shape at every frame unless they, or what they refer to, are animated.
+_SHAPING = {
+    *("CAST", "CURVE", "DISPLACE", "HOOK", "LAPLACIANSMOOTH", "LATTICE", "SHRINKWRAP"),
+    *("SIMPLE_DEFORM", "SMOOTH", "WARP"),
+}
+_MOST_INSTANCES = 1000  # that are looked through, since a scatter can have millions
+
+
+class Outcome(NamedTuple):
+    """A temporary object as evaluated."""
+
+    obj: Object
+    depsgraph: Depsgraph
+
+    def meshes(self) -> Iterator[Mesh]:
+        """Yield the mesh that it has become, and then those that it instances."""
+        yield self.obj.to_mesh() if self.obj.type != "MESH" else self.obj.data  # type: ignore[misc]
+        for instance in islice(self.depsgraph.object_instances, _MOST_INSTANCES):
+            is_ours = instance.is_instance and instance.parent == self.obj
+            if is_ours and meshes.is_mesh_object(instance.object):
+                yield instance.object.data
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh that it has become, which is None for a curve with no points."""
+        return next(self.meshes())
+
+
+def rendered(obj: Object, *types: str) -> list[Modifier]:
+    """Return the object's modifiers of these types that act in a render, in their order."""
+    return [each for each in obj.modifiers if each.show_render and each.type in types]
+
+
+@contextmanager
+def outcome(
+    obj: Object, modifiers: Iterable[Modifier], *, moving_keys: bool = True
+) -> Iterator[Outcome]:
+    """Yield a copy of the object as it would render with only these of its modifiers.
+
+    Without `moving_keys`, the shape keys that are keyed or driven are left out. A mesh must not
+    be in Edit Mode. It is given the attributes `FACE_NUMBER` and `PROBE`.
+    """
+    kept = {each.name for each in modifiers}
+    scratch = obj.copy()
+    temporary: list[ID] = [scratch]
+    try:
+        for each in [each for each in scratch.modifiers if each.name not in kept]:
+            scratch.modifiers.remove(each)
+        show_as_rendered(scratch)
+        scratch.data = scratch.data.copy()
+        temporary.append(scratch.data)
+        if not moving_keys:
+            _mute_moving_keys(scratch)
+        if meshes.is_mesh_object(scratch):
+            mesh = scratch.data
+            attributes.remove(mesh, [FACE_NUMBER, PROBE])
+            attributes.create(mesh, PROBE, "INT", 1)
+            attributes.create(mesh, FACE_NUMBER, "INT", np.arange(len(mesh.polygons)) + 1, "FACE")
+        with scene_of_its_own(scratch) as scene:
+            result = evaluated(scratch, scene)
+            depsgraph = scene.view_layers[0].depsgraph
+            assert depsgraph is not None
+            yield Outcome(result, depsgraph)
+    finally:
+        bpy.data.batch_remove(temporary)
+
+
+@contextmanager
+def curve_as_mesh(curve: Object) -> Iterator[Mesh | None]:
+    """Yield a curve or text as a mesh, with those shape keys and modifiers that never change."""
+    still = [each for each in curve.modifiers if each.show_render and _stands_still(each)]
+    if still or getattr(curve.data, "shape_keys", None):
+        with outcome(curve, still, moving_keys=False) as result:
+            yield result.mesh
+        return
+    try:
+        yield curve.to_mesh()
+    finally:
+        curve.to_mesh_clear()
+
+
+def unmasked_faces(obj: MeshObject) -> Bools:
+    """Return which faces (F,) are left, in whole or in part, by the object's Mask modifiers."""
+    masks = rendered(obj, "MASK")
+    if not masks:
+        return np.ones(len(obj.data.polygons), bool)
+    is_left = np.zeros(len(obj.data.polygons) + 1, bool)
+    with outcome(obj, [*masks, *rendered(obj, *WEIGHTING)]) as result:
+        if result.mesh.polygons:
+            is_left[attributes.read(result.mesh, FACE_NUMBER)] = True
+    return is_left[1:]
+
+
+def _stands_still(modifier: Modifier) -> bool:
+    is_posed = modifier.type in DEFORMING - _SHAPING
+    return not (is_posed or is_animated(modifier))
+
+
+def _mute_moving_keys(scratch: Object) -> None:
+    """Take the keyed and driven shape keys out of a temporary object's shape."""
+    keys = getattr(scratch.data, "shape_keys", None)
+    if keys is None:
+        return
+    paths = animated_paths(keys)
+    keys.animation_data_clear()
+    for key in keys.key_blocks[1:]:
+        if "eval_time" in paths or any(path.startswith(key.path_from_id()) for path in paths):
+            key.mute = True

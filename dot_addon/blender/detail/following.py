@@ -1,0 +1,209 @@
+"""The node groups by which a fine mesh follows its input. All the Detail modifiers share them.
+
+Each takes the fine mesh, the source that it follows, a binding to that source, and perhaps the name
+of an attribute. A binding to the input lies on a copy of the input as it was baked. So a group can
+tell whether an attribute differs in this frame, and reads it again only then.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+
+import bpy
+from bpy.types import NodeSocket, NodeTree
+
+from ..data import nodes
+from ..data.nodes import Builder, Input, Inputs
+from ..data.tags import TAG, has
+from ..stored import holders
+
+_SHARED = f"{TAG}_following"  # the custom property that marks one of these groups
+_COLORS = ("FLOAT_COLOR", "BYTE_COLOR")
+_WHOLE = ("INT", "INT8", "BOOLEAN")  # which are copied, where the others are interpolated
+_SAME_NORMAL = 1e-4
+
+
+def attribute(kind: str, domain: str) -> NodeTree:
+    """Return the group that keeps an attribute of this type and domain as the input has it."""
+    return _shared(f"Follow {kind} {domain}", lambda group: group.followed(kind, domain))
+
+
+def output(kind: str, bound_to: str) -> NodeTree:
+    """Return the group that always reads an attribute of the vertices, by a binding to a domain."""
+    return _shared(f"Read {kind} {bound_to}", lambda group: group.read(kind, "POINT", bound_to))
+
+
+def normals() -> NodeTree:
+    """Return the group that gives the fine mesh the input's shading. It needs free normals."""
+    return _shared("Follow Normals", _Group.with_normals)
+
+
+def other_faces() -> NodeTree:
+    """Return the group whose result is 0 only if the source has the faces that were bound."""
+    return _shared("Compare Faces", _Group.other_faces, "NodeSocketFloat")
+
+
+def remove_unused() -> None:
+    """Remove the groups that no modifier has."""
+    groups = bpy.data.node_groups
+    bpy.data.batch_remove([each for each in groups if not each.users and has(each, _SHARED)])
+
+
+def switch(build: Builder, count: Input, if_none: NodeSocket, if_any: NodeSocket) -> NodeSocket:
+    """Return one of two geometries, by whether a count is above 0. The other is not evaluated."""
+    inputs: Inputs = {0: count, 1: if_none, 2: if_any}
+    return build.add("GeometryNodeSwitch", inputs, input_type="GEOMETRY").outputs[0]
+
+
+def total(build: Builder, geometry: NodeSocket, field: NodeSocket, domain: str) -> NodeSocket:
+    """Return the sum of a field over a domain."""
+    inputs: Inputs = {"Geometry": geometry, "Attribute": field}
+    node = build.add("GeometryNodeAttributeStatistic", inputs, domain=domain)
+    return nodes.socket(node.outputs, "Sum")
+
+
+def _shared(
+    title: str, result: Callable[["_Group"], NodeSocket], result_type: str = "NodeSocketGeometry"
+) -> NodeTree:
+    """Return the file's group of this title, which is made if it has none."""
+    name = f".Surface Transport {title.title()}"
+    found: NodeTree | None = bpy.data.node_groups.get((name, None))
+    if found is not None and has(found, _SHARED):
+        return found
+    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    tree[_SHARED] = True
+    for label in ("Fine", "Source", "Binding"):
+        tree.interface.new_socket(label, in_out="INPUT", socket_type="NodeSocketGeometry")
+    tree.interface.new_socket("Name", in_out="INPUT", socket_type="NodeSocketString")
+    tree.interface.new_socket("Result", in_out="OUTPUT", socket_type=result_type)
+    build = Builder(tree)
+    build.add("NodeGroupOutput", {0: result(_Group(build))})
+    return tree
+
+
+class _Group:
+    """Adds the nodes of one group."""
+
+    def __init__(self, build: Builder) -> None:
+        self._build = build
+        self._fine, self._source, self._binding, self._name, _ = build.add("NodeGroupInput").outputs
+        self._index = build.add("GeometryNodeInputIndex").outputs[0]
+
+    def followed(self, kind: str, domain: str) -> NodeSocket:
+        """Return the fine mesh, with the attribute read again if it has changed."""
+        build = self._build
+        compared_on = "FACE" if domain == "FACE" else "CORNER"
+        changes = [self._changes(each, compared_on) for each in self._vectors(kind)]
+        changed = reduce(lambda first, second: build.math("ADD", first, second), changes)
+        return switch(build, changed, self._fine, self.read(kind, domain, "CORNER"))
+
+    def read(self, kind: str, domain: str, bound_to: str) -> NodeSocket:
+        """Return the fine mesh with the source's attribute."""
+        build = self._build
+        if kind in _WHOLE:
+            first = build.attribute(holders.ELEMENTS[0], "INT")
+            field = build.attribute(self._name, "INT")
+            at_samples = self._sample(self._source, field, first, bound_to, "INT")
+        else:
+            at_samples, *alpha = (self._mixed(each, bound_to) for each in self._vectors(kind))
+            if alpha:
+                channels: Inputs = dict(enumerate((*build.separate(at_samples), *alpha)))
+                at_samples = build.add("FunctionNodeCombineColor", channels).outputs[0]
+        return self._stored(self._name, kind, domain, at_samples)
+
+    def with_normals(self) -> NodeSocket:
+        """Return the fine mesh with as few normals as give it the source's shading.
+
+        If all faces are shaded flat it needs none, and Cycles then shades each triangle by itself.
+        """
+        build = self._build
+        normal = build.add("GeometryNodeInputNormal").outputs[0]
+
+        def on(domain: str, field: NodeSocket) -> NodeSocket:
+            settings = {"data_type": "FLOAT_VECTOR", "domain": domain}
+            return build.add("GeometryNodeFieldOnDomain", {0: field}, **settings).outputs[0]
+
+        def corners_unlike(field: NodeSocket) -> NodeSocket:
+            differs = build.math("GREATER_THAN", self._distance(normal, field), _SAME_NORMAL)
+            return total(build, self._source, differs, "CORNER")
+
+        at_samples = build.vector_math("NORMALIZE", self._mixed(normal, "CORNER"))
+        smooth = switch(
+            build,
+            corners_unlike(on("POINT", on("CORNER", normal))),
+            self._stored("custom_normal", "FLOAT_VECTOR", "POINT", at_samples),
+            self._stored("custom_normal", "FLOAT_VECTOR", "CORNER", at_samples),
+        )
+        return switch(build, corners_unlike(on("FACE", normal)), self._fine, smooth)
+
+    def other_faces(self) -> NodeSocket:
+        """Return a count that is 0 only if the source has the faces that were bound."""
+        build = self._build
+        sizes = (
+            build.add("GeometryNodeAttributeDomainSize", {0: each}).outputs
+            for each in (self._source, self._binding)
+        )
+        more = build.math("SUBTRACT", *(nodes.socket(each, "Face Corner Count") for each in sizes))
+        vertex = build.add("GeometryNodeVertexOfCorner").outputs[0]
+        face = build.add("GeometryNodeFaceOfCorner").outputs[0]
+        changes = self._changes(build.combine(vertex, face), "CORNER")
+        return build.math("ADD", build.math("ABSOLUTE", more), changes)
+
+    def _vectors(self, kind: str) -> list[NodeSocket]:
+        """Return fields that hold all of the attribute when read as vectors, with no alpha."""
+        field = self._build.attribute(self._name, _field_type(kind))
+        if kind not in _COLORS:
+            return [field]
+        channels = self._build.add("FunctionNodeSeparateColor", {0: field}).outputs
+        return [field, nodes.socket(channels, "Alpha")]
+
+    def _mixed(self, vector: NodeSocket, bound_to: str) -> NodeSocket:
+        """Return a field of the source as it is at the binding's samples."""
+        build = self._build
+        weights = build.separate(build.attribute(holders.WEIGHTS, "FLOAT_VECTOR"))
+        parts = []
+        for name, weight in zip(holders.ELEMENTS, weights, strict=True):
+            value = self._sample(self._source, vector, build.attribute(name, "INT"), bound_to)
+            inputs: Inputs = {0: value, "Scale": weight}
+            parts.append(build.add("ShaderNodeVectorMath", inputs, operation="SCALE").outputs[0])
+        return reduce(lambda first, second: build.vector_math("ADD", first, second), parts)
+
+    def _stored(self, name: Input, kind: str, domain: str, at_samples: NodeSocket) -> NodeSocket:
+        """Return the fine mesh with an attribute, given its field on the binding."""
+        build = self._build
+        index = self._index if domain == "POINT" else build.attribute(holders.SAMPLE, "INT")
+        if domain == "FACE":  # which takes the sample of its first corner
+            first = nodes.socket(build.add("GeometryNodeCornersOfFace").outputs, "Corner Index")
+            corner: Inputs = {"Index": first, "Value": index}
+            node = build.add("GeometryNodeFieldAtIndex", corner, data_type="INT", domain="CORNER")
+            index = node.outputs[0]
+        value = self._sample(self._binding, at_samples, index, "POINT", _field_type(kind))
+        inputs: Inputs = {"Geometry": self._fine, "Name": name, "Value": value}
+        node = build.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind, domain=domain)
+        return node.outputs[0]
+
+    def _changes(self, vector: NodeSocket, domain: str) -> NodeSocket:
+        """Return a sum that is 0 if a field is on the source what it is on the bound copy."""
+        then = self._sample(self._binding, vector, self._index, domain)
+        return total(self._build, self._source, self._distance(vector, then), domain)
+
+    def _distance(self, first: NodeSocket, second: NodeSocket) -> NodeSocket:
+        node = self._build.add("ShaderNodeVectorMath", {0: first, 1: second}, operation="DISTANCE")
+        return nodes.socket(node.outputs, "Value")
+
+    def _sample(
+        self,
+        geometry: NodeSocket,
+        field: NodeSocket,
+        index: NodeSocket,
+        domain: str,
+        kind: str = "FLOAT_VECTOR",
+    ) -> NodeSocket:
+        """Return a field as it is on the element of another geometry that has this index."""
+        inputs: Inputs = {"Geometry": geometry, "Value": field, "Index": index}
+        node = self._build.add("GeometryNodeSampleIndex", inputs, data_type=kind, domain=domain)
+        return node.outputs[0]
+
+
+def _field_type(kind: str) -> str:
+    """Return the type of field that holds an attribute of this type."""
+    return "FLOAT_COLOR" if kind in _COLORS else "INT" if kind in _WHOLE else "FLOAT_VECTOR"

@@ -1,0 +1,164 @@
+"""The Detail modifier, of which an object has one for all its bakes, and keeping it in step."""
+
+from collections.abc import Iterable
+
+import bpy
+from bpy.types import Depsgraph, Material, NodesModifier, Object, Scene
+
+from ..data import meshes, nodes
+from ..data.meshes import MeshObject
+from ..data.tags import DETAIL, PAUSED, TAG, has, is_holder
+from ..player import modifiers
+from ..stored import holders, records, transports
+from ..stored.records import FORMAT
+from . import following, graph, keeping, rendered
+from .graph import Played
+
+_TITLE = "Surface Transport Detail"
+
+
+def refresh(obj: MeshObject) -> None:
+    """Make the modifier show the object's bakes, after one was stored or removed.
+
+    It is added if need be, and removed with the last fine mesh. Call `remove_unused` afterwards.
+    """
+    played = _played(obj)
+    present = modifiers.details(obj)
+    for each in present[1:] if played else present:
+        obj.modifiers.remove(each)
+    if not played:
+        obj.pop(PAUSED, None)
+        return
+    shown, *others = played
+    modifier = present[0] if present else _new_modifier(obj)
+    tree = modifier.node_group
+    if tree is None or tree.users > 1 or tree.library:
+        tree = modifier.node_group = nodes.new_geometry_tree(_TITLE)
+        tree[TAG] = FORMAT
+        tree[DETAIL] = True
+    for other in others:
+        keeping.bind_shown(shown.holder, other.holder)
+    _rebuild(obj, played)
+    _pause_while_painting(obj)
+
+
+def remove_unused() -> None:
+    """Remove the node groups and the holders that no Detail modifier and no bake has any more."""
+    groups = bpy.data.node_groups
+    bpy.data.batch_remove([each for each in groups if not each.users and has(each, DETAIL)])
+    holders.remove_unused()
+    following.remove_unused()
+
+
+def follow_materials(objects: Iterable[Object]) -> None:
+    """Give the objects' fine meshes the materials that their inputs now have."""
+    for obj in list(filter(meshes.is_mesh_object, objects)):
+        if has_other_materials(obj):
+            _rebuild(obj, _played(obj))
+
+
+def has_other_materials(obj: MeshObject) -> bool:
+    """Return whether the object shows a fine mesh whose materials are not its input's."""
+    holder = _shown_holder(obj)
+    return holder is not None and holder.data.materials[:] != _materials(obj, holder)
+
+
+def attach() -> None:
+    """Keep the modifiers in step with the user's edits from now on, in a script too."""
+    if _after_update not in bpy.app.handlers.depsgraph_update_post:
+        bpy.app.handlers.depsgraph_update_post.append(_after_update)
+
+
+def detach() -> None:
+    """Undo `attach`."""
+    if _after_update in bpy.app.handlers.depsgraph_update_post:
+        bpy.app.handlers.depsgraph_update_post.remove(_after_update)
+
+
+@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    """Follow a change of material or of mode, and Append. Nothing may be evaluated from here."""
+    is_rendering = depsgraph.mode != "VIEWPORT" or bpy.app.is_job_running("RENDER")
+    if is_rendering or scene.name.startswith("."):
+        return
+    updated = (each.id.original for each in depsgraph.updates if isinstance(each.id, Object))
+    objects = list(filter(meshes.is_mesh_object, updated))
+    if any(is_holder(each) and not each.hide_viewport for each in objects):
+        holders.unlink_appended()
+    for obj in objects:
+        if (holder := _shown_holder(obj)) is not None:
+            _pause_while_painting(obj)
+            if holder[holders.HAS_OWN_SLOTS]:
+                follow_materials([obj])
+
+
+def _pause_while_painting(obj: MeshObject) -> None:
+    """Show the user's own mesh while they paint or sculpt, since only that shows its weights."""
+    modifier = modifiers.details(obj)[0]
+    is_painting = obj.mode not in ("OBJECT", "EDIT")
+    if is_painting and modifier.show_viewport and not has(obj, PAUSED):
+        obj[PAUSED] = True
+        modifier.show_viewport = False
+    elif not is_painting and obj.pop(PAUSED, False):
+        modifier.show_viewport = True
+
+
+def _new_modifier(obj: MeshObject) -> NodesModifier:
+    modifier = modifiers.add_last(obj, _TITLE)
+    modifier.show_in_editmode = False
+    return modifier
+
+
+def _played(obj: MeshObject) -> list[Played]:
+    """Return the object's newest bake with a fine mesh, and then the others of the same input.
+
+    The newest was refined for their paint too, so it is the one that is shown.
+    """
+    found = [
+        (record.detail["order"], Played(each.tree, record, each.fine))
+        for each in transports.in_use(obj)
+        if each.fine and each.tree and (record := records.readable(each)) and record.detail
+        if each.fine.get(holders.BINDING)
+    ]
+    played = [each for _, each in sorted(found, key=lambda pair: -pair[0])]
+    if len(played) < 2:
+        return played
+    bound = played[0].holder[holders.BINDING].data
+    return [each for each in played if keeping.fits(each.holder, bound)]
+
+
+def _shown_holder(obj: MeshObject) -> MeshObject | None:
+    """Return the holder of the fine mesh that the object shows, if the add-on may change it."""
+    if not modifiers.details(obj) or meshes.why_not_editable(obj):
+        return None
+    shown = next((each.holder for each in _played(obj)), None)
+    return shown if shown is not None and meshes.is_local(shown) else None
+
+
+def _materials(obj: MeshObject, holder: MeshObject) -> list[Material | None]:
+    """Return the materials of the object's input."""
+    if holder[holders.HAS_OWN_SLOTS]:
+        return list(obj.data.materials)
+    with meshes.outside_edit_mode(obj.data):
+        mesh = rendered.new_mesh(obj)
+    materials = list(mesh.materials)
+    bpy.data.meshes.remove(mesh)
+    return materials
+
+
+def _rebuild(obj: MeshObject, played: list[Played]) -> None:
+    """Build the modifier's nodes again, with the present materials."""
+    shown, *others = played
+    mesh = shown.holder.data
+    rendered.set_materials(mesh, _materials(obj, shown.holder))
+    for other in others:
+        rendered.set_materials(other.holder.data, [])
+    colors = obj.data.color_attributes
+    mesh.color_attributes.active_color_name = colors.active_color_name
+    mesh.color_attributes.default_color_name = colors.default_color_name
+    tokens = {each.record.token for each in played}
+    baked = filter(None, map(records.readable, transports.in_use(obj)))
+    plain = [each for each in baked if each.token not in tokens]
+    tree = modifiers.details(obj)[0].node_group
+    assert tree is not None
+    graph.build(tree, shown, others, plain)

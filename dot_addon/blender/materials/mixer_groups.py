@@ -1,0 +1,137 @@
+"""The shader group that lays paint over another shader. `mixers` puts it in materials."""
+
+import bpy
+from bpy.types import NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
+
+from ..data.nodes import Builder
+from . import edits, migration, paint_group, styles
+from .names import Names
+from .style_controls import ControlValue
+from .styles import STYLES
+
+# The names of the inputs that a mixer can have after its shader. See `styles.Sockets`.
+ALPHA = "Alpha"
+GROUND = ("Base Color", "Matte")
+
+
+def new(
+    names: Names, style: str, values: dict[str, ControlValue], other: NodeTree | None = None
+) -> ShaderNodeTree:
+    """Return a new group that lays the paint over its input in this style.
+
+    `values` are those of its controls, and `other` is the shader that Swap turns into.
+    """
+    group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
+    assert isinstance(group, ShaderNodeTree)
+    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
+    group.interface.new_socket("Shader", in_out="INPUT", socket_type="NodeSocketShader")
+    group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
+    if other is not None:
+        Builder(group).add("ShaderNodeGroup", name=styles.OTHER_MATERIAL, node_tree=other)
+    _build(group)
+    for name, value in values.items():
+        STYLES[style].controls[name].set(group, value)
+    return group
+
+
+def update(group: NodeTree) -> None:
+    """Build an earlier release's group again, with its controls, unless the user has edited it."""
+    if "fingerprint" in edits.tag(group):
+        return
+    if migration.update_mixer(group, names_of(group), _control_labels(group)):
+        _build(group)
+    else:
+        edits.mark(group, fingerprint="")
+
+
+def show(group: NodeTree, names: Names) -> None:
+    """Make a group show the bakes with other names, and keep the user's edits."""
+    before = names_of(group)
+    for node in paint_group.nodes_in(group, before):
+        node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
+    edits.rename_attributes(group, dict(zip(before.attributes, names.attributes, strict=True)))
+    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading)
+
+
+def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
+    """Return the node that holds what a Swap turns into, or None if the group has none."""
+    node = group.nodes.get(styles.OTHER_MATERIAL)
+    return node if isinstance(node, ShaderNodeGroup) else None
+
+
+def input_of(mixer: ShaderNodeGroup, name: str) -> NodeSocket | None:
+    """Return one of a mixer's inputs, or None if it has no such one."""
+    return next((each for each in mixer.inputs or () if each.name == name), None)
+
+
+def vanish_control(group: NodeTree) -> NodeSocket | None:
+    """Return the control that is 1 if the paint hides the surface, and 0 if it reveals it."""
+    return styles.VANISH.socket_in(group)
+
+
+def is_mixer(group: NodeTree | None) -> bool:
+    """Return whether this is a group that `new` made, edited or not."""
+    return "style" in edits.tag(group)
+
+
+def names_of(group: NodeTree) -> Names:
+    """Return the names of the bakes that a group was made to show."""
+    tag = migration.mixer_tag(group)
+    return Names(tag["color"] or "", tag["mask"], tag["shading"])
+
+
+def style_of(group: NodeTree) -> str:
+    """Return the identifier of a mixer's style."""
+    return edits.tag(group)["style"]
+
+
+def hides_surface(group: NodeTree) -> bool:
+    """Return whether a mixer's style makes a part of the surface transparent."""
+    style = STYLES.get(style_of(group))
+    return style is not None and style.hides_surface
+
+
+def height_control(group: NodeTree) -> NodeSocket | None:
+    """Return the control for how thick a liquid is, or None if the style is no liquid."""
+    style = STYLES.get(style_of(group))
+    return styles.HEIGHT.socket_in(group) if style and style.is_liquid else None
+
+
+def is_edited(group: NodeTree) -> bool:
+    """Return whether the user has changed a group's nodes or its name, or driven its controls."""
+    update(group)
+    differs = edits.fingerprint(group, _control_labels(group)) != edits.tag(group)["fingerprint"]
+    is_driven = bool(group.animation_data and group.animation_data.drivers)
+    return differs or is_driven or edits.is_kept_by_user(group, _title(style_of(group)))
+
+
+def _build(group: NodeTree) -> None:
+    """Give a group the nodes of its style. Those of its controls stay, with their keys."""
+    style = STYLES[style_of(group)]
+    kept = {styles.OTHER_MATERIAL, *_control_labels(group)}
+    for node in [node for node in group.nodes if node.name not in kept]:
+        group.nodes.remove(node)
+    alpha = group.interface.new_socket(ALPHA, in_out="INPUT", socket_type="NodeSocketFloat")
+    alpha.default_value = 1.0
+    if style.is_liquid:
+        group.interface.new_socket(GROUND[0], in_out="INPUT", socket_type="NodeSocketColor")
+        group.interface.new_socket(GROUND[1], in_out="INPUT", socket_type="NodeSocketFloat")
+    build = Builder(group)
+    under, opacity, *ground, _ = build.add("NodeGroupInput").outputs
+    controls = {
+        name: control.socket_in(group) or control.add(build)
+        for name, control in style.controls.items()
+    }
+    paint = paint_group.add_node(build, names_of(group))
+    shader = style.shader(styles.Sockets(build, under, opacity, ground, paint, controls))
+    build.add("NodeGroupOutput", {0: shader})
+    edits.mark(group, fingerprint=edits.fingerprint(group, _control_labels(group)))
+
+
+def _control_labels(group: NodeTree) -> set[str]:
+    style = STYLES.get(style_of(group))  # a later release may have added it
+    return {control.label for control in style.controls.values()} if style else set()
+
+
+def _title(style: str) -> str:
+    return f"Surface Transport {style.title()}"

@@ -1,0 +1,109 @@
+"""The Geometry Nodes modifier that plays a bake: finding it, and its place in the stack."""
+
+from bpy.types import GeometryNodeGroup, NodesModifier, NodeTree, Object
+
+from ....core.errors import Message
+from ...worker.messages import Fix
+from ..data.tags import PAUSED, THICKNESS, has, is_detail
+from ..stored import transports
+from ..stored.records import TAG
+from ..stored.transports import Transport
+
+_NEED_ORIGINAL_DATA = {"MULTIRES", "SOFT_BODY"}  # Blender allows no nodes before these
+
+
+def title(transport: Transport) -> str:
+    """Return the name that a transport's modifier and node group are given."""
+    return f"Surface Transport {transport.name}".strip()
+
+
+def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
+    """Return the object's modifiers that have this node group. There are none for None."""
+    return [each for each in _with_node_groups(obj) if each.node_group == tree]
+
+
+def generated(obj: Object) -> list[NodesModifier]:
+    """Return the object's modifiers that are a player, for whichever transport."""
+    found = (each for each in _with_node_groups(obj) if each.node_group.get(TAG))
+    return [each for each in found if not (is_detail(each) or has(each.node_group, THICKNESS))]
+
+
+def details(obj: Object) -> list[NodesModifier]:
+    """Return the object's Detail modifier, and any copies of it that the user has made."""
+    return list(filter(is_detail, _with_node_groups(obj)))
+
+
+def showing(transport: Transport) -> list[NodesModifier]:
+    """Return the modifiers through which a bake shows: Detail's if it has a fine mesh."""
+    obj = transport.id_data
+    return (details(obj) if transport.fine else []) or using(obj, transport.tree)
+
+
+def redirect_detail(obj: Object, old: NodeTree, new: NodeTree) -> None:
+    """Make the object's Detail play its fine mesh with another node group."""
+    for modifier in details(obj):
+        if modifier.node_group.users > 1 or modifier.node_group.library:
+            modifier.node_group = modifier.node_group.copy()
+        for node in modifier.node_group.nodes:
+            if isinstance(node, GeometryNodeGroup) and node.node_tree == old:
+                node.node_tree = new  # type: ignore[assignment]
+
+
+def attach(transport: Transport) -> None:
+    """Add the modifier ahead of those that deform or multiply the mesh, unless it is there."""
+    obj = transport.id_data
+    if using(obj, transport.tree):
+        return
+    players = [modifier for each in transports.every(obj) for modifier in using(obj, each.tree)]
+    stay_ahead = [
+        index
+        for index, each in enumerate(obj.modifiers)
+        if each.type in _NEED_ORIGINAL_DATA or each in players
+    ]
+    active = obj.modifiers.active
+    modifier = obj.modifiers.new(title(transport), "NODES")
+    assert isinstance(modifier, NodesModifier)
+    modifier.node_group = transport.tree
+    obj.modifiers.move(obj.modifiers.find(modifier.name), max(stay_ahead, default=-1) + 1)
+    if active is not None:
+        obj.modifiers.active = active
+
+
+def add_last(obj: Object, name: str) -> NodesModifier:
+    """Add a modifier that stays at the end, so that one which the user adds comes before it."""
+    active = obj.modifiers.active
+    modifier = obj.modifiers.new(name, "NODES")
+    assert isinstance(modifier, NodesModifier)
+    keep_last(modifier)
+    if active is not None:
+        obj.modifiers.active = active
+    return modifier
+
+
+def keep_last(modifier: NodesModifier) -> None:
+    """Pin a modifier to the end of the stack, behind any other that is pinned."""
+    obj = modifier.id_data
+    assert isinstance(obj, Object)
+    modifier.use_pin_to_last = True
+    obj.modifiers.move(obj.modifiers.find(modifier.name), len(obj.modifiers) - 1)
+
+
+def why_hidden(transport: Transport) -> str | None:
+    """Return a warning if the modifier is turned off, which a bake leaves as the user set it."""
+    own = showing(transport)
+    is_shown = {
+        "the viewport": any(each.show_viewport for each in own) or has(transport.id_data, PAUSED),
+        "renders": any(each.show_render for each in own),
+    }
+    hidden_in = [place for place, shown in is_shown.items() if not shown]
+    if not own or not hidden_in:
+        return None
+    return Message(
+        f'The modifier "{own[0].name}" is turned off, so the paint does not show in '
+        f"{' or '.join(hidden_in)}.",
+        Fix.SHOW_MODIFIER,
+    )
+
+
+def _with_node_groups(obj: Object) -> list[NodesModifier]:
+    return [each for each in obj.modifiers if isinstance(each, NodesModifier) and each.node_group]

@@ -1,0 +1,138 @@
+"""The nodes that pick stored moments by the live controls, and mix them."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from bpy.types import NodeSocket, NodeTree
+
+from ...worker.channels.declarations import OUTPUTS, Channel
+from ..data import nodes
+from ..data.nodes import Builder, Input, Inputs
+from ..stored import holders, records
+from ..stored.records import Record
+from . import controls
+
+_MIX_TYPES = {"FLOAT": "Float", "FLOAT_VECTOR": "Vector", "FLOAT_COLOR": "Color"}
+_MOMENT_MARK = "#"
+
+
+def name_pattern(record: Record, channel: Channel) -> str:
+    """Return the name of a channel's attributes, with a mark that the nodes replace by a moment."""
+    return records.moment_name(record.token, channel.name, _MOMENT_MARK)
+
+
+class _Mix(NamedTuple):
+    """Start from the first of the `moments`, and mix in each further one by its `factors` entry."""
+
+    moments: list[NodeSocket]
+    factors: list[NodeSocket]
+
+
+class Moments:
+    """Adds the nodes that read a bake's channels at the present value of the controls.
+
+    The controls are those of the node group `owner`, which by default is the one being built.
+    """
+
+    def __init__(self, build: Builder, record: Record, owner: NodeTree | None = None) -> None:
+        self.build = build
+        self.record = record
+        self._owner = owner
+        mix = self._in_triangle() if record.triangle_side else self._on_timeline()
+        self._factors = mix.factors
+        self._moments = mix.moments
+
+    def control(self, name: str) -> NodeSocket:
+        """Return the value of a live control."""
+        return controls.driven_socket(self.build.tree, name, self._owner)
+
+    def read(self, channel: Channel) -> NodeSocket:
+        """Return the field of a channel's values."""
+        if not channel.is_animated:
+            name = records.moment_name(self.record.token, channel.name, 0)
+            return self.build.attribute(name, channel.attribute_type)
+        mixed, *others = (self.read_at(channel, moment) for moment in self._moments)
+        for factor, other in zip(self._factors, others, strict=True):
+            mixed = self.build.mix(_MIX_TYPES[channel.attribute_type], factor, mixed, other)
+        return mixed
+
+    def written(self, role: str) -> NodeSocket:
+        """Return the field of an output that earlier nodes have written."""
+        return self.build.attribute(self.record.outputs[role], OUTPUTS[role].attribute_type)
+
+    def read_at(self, channel: Channel, moment: Input) -> NodeSocket:
+        """Return the field of the one of a channel's attributes that has this number."""
+        numeral = self.build.add("FunctionNodeValueToString", {"Value": moment}).outputs[0]
+        pattern = name_pattern(self.record, channel)
+        name = self.build.add(
+            "FunctionNodeReplaceString",
+            {"String": pattern, "Find": _MOMENT_MARK, "Replace": numeral},
+        )
+        stored_type = self.record.stacks[channel.name].attribute_type
+        value = self.build.attribute(name.outputs[0], stored_type)
+        if stored_type == channel.attribute_type:
+            return value
+        # A density that is stored as a colour is in its alpha. Playing only that, and colouring it
+        # again, is what lets a change of the ramp show at once.
+        parts = self.build.add("FunctionNodeSeparateColor", {"Color": value})
+        alpha = nodes.socket(parts.outputs, "Alpha")
+        if self.record.detail is None:
+            return alpha
+        # The same nodes play the fine mesh, on which it is a float.
+        inputs: Inputs = {
+            0: self._is_fine,
+            1: alpha,
+            2: self.build.attribute(name.outputs[0], "FLOAT"),
+        }
+        return self.build.add("GeometryNodeSwitch", inputs, input_type="FLOAT").outputs[0]
+
+    @cached_property
+    def _is_fine(self) -> NodeSocket:
+        """Whether the mesh is a fine one. It is one value, since a switch by a field is slow."""
+        marker = self.build.attribute(holders.REACHED, "BOOLEAN").node
+        given = self.build.add("NodeGroupInput").outputs[0]
+        inputs: Inputs = {"Geometry": given, "Value": nodes.socket(marker.outputs, "Exists")}
+        return self.build.add("GeometryNodeSampleIndex", inputs, data_type="BOOLEAN").outputs[0]
+
+    def _on_timeline(self) -> _Mix:
+        """Return the two moments round Progress."""
+        math = self.build.math
+        progress = self.control("progress")
+        position: Input = 0.0  # counted in moments, and summed over the legs
+        for (start, first), (end, last) in pairwise(self.record.knots):
+            within_leg = self.build.remap(progress, (start, end), (0.0, last - first), "LINEAR")
+            position = math("ADD", position, within_leg)
+        _, last_moment = self.record.knots[-1]
+        earlier = math("MINIMUM", math("FLOOR", position), last_moment - 1)
+        later = math("ADD", earlier, 1)
+        return _Mix([earlier, later], [math("SUBTRACT", position, earlier)])
+
+    def _in_triangle(self) -> _Mix:
+        """Return the three moments round the weights, in a triangular lattice.
+
+        The lattice point (i, j) has i shares of B and j of C. Each square of the lattice is cut
+        into a lower and an upper triangle, which share the corners (i + 1, j) and (i, j + 1).
+        """
+        math = self.build.math
+        side = self.record.triangle_side
+        # The floor makes three weights of zero an even blend.
+        a, b, c = (math("MAXIMUM", self.control(f"weight_{corner}"), 1e-12) for corner in "abc")
+        scale = math("DIVIDE", side - 1, math("ADD", math("ADD", a, b), c))
+        u, v = (math("MULTIPLY", weight, scale) for weight in (b, c))
+        i, j = (math("FLOOR", each) for each in (u, v))
+        du, dv = (math("FRACT", each) for each in (u, v))
+        is_upper = math("GREATER_THAN", math("ADD", du, dv), 1)
+        toward_b = math("MINIMUM", du, math("SUBTRACT", 1, dv))
+        toward_c = math("MINIMUM", dv, math("SUBTRACT", 1, du))
+
+        def moment(di: Input, dj: Input) -> NodeSocket:
+            # The rows before this one have side, side - 1, ... points.
+            row = math("ADD", i, di)
+            mean_row_length = math("MULTIPLY_ADD", row, -0.5, side + 0.5)
+            return math("MULTIPLY_ADD", row, mean_row_length, math("ADD", j, dj))
+
+        return _Mix(
+            moments=[moment(is_upper, is_upper), moment(1, 0), moment(0, 1)],
+            factors=[math("DIVIDE", toward_b, math("SUBTRACT", 1, toward_c)), toward_c],
+        )

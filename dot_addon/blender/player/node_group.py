@@ -1,0 +1,169 @@
+"""Makes, copies and removes a transport's node group, so that each transport has its own."""
+
+from collections.abc import Iterable, Sequence
+
+from bpy.types import NodeTree
+
+from ..data import nodes
+from ..stored import members, transports
+from ..stored.records import FORMAT, TAG
+from ..stored.transports import Transport
+from . import colors, controls, duplicates, modifiers, shared_controls
+
+
+def is_shared(transport: Transport) -> bool:
+    """Return whether another transport has the same node group, as that of a copied object does."""
+    tree = transport.tree
+    # Counting the users is quicker than searching the file.
+    own_users = 1 + len(modifiers.using(transport.id_data, tree)) + bool(transport.fine)
+    if tree is None or tree.users <= own_users:
+        return False
+    return any(each.tree == tree for each in transports.others(transport))
+
+
+def ensure(transport: Transport) -> NodeTree:
+    """Return the transport's own node group, which is made or copied if need be."""
+    follow_modifier(transport)
+    if transport.tree is None:
+        transport.tree = _new_tree(transport)
+        colors.restore(transport, transport.kept_look)
+    elif is_shared(transport) or transport.tree.library:
+        separate(members.baked_with(transport))
+    return transport.tree
+
+
+def separate(baked: Sequence[Transport]) -> bool:
+    """Give these transports node groups and controls that no other has or follows.
+
+    Those that followed one node group still do so together. Return whether anything was shared.
+    """
+    for each in baked:
+        follow_modifier(each)
+    own = set(baked)
+    taken = {each.tree for each in transports.others(baked[0]) if each.tree and each not in own}
+    outside = taken | set(map(controls.leading, taken))
+    copies: dict[NodeTree, NodeTree] = {}
+    trees = []
+    for each in baked:
+        if (tree := each.tree) is None:
+            continue
+        if tree in outside or tree in taken or tree.library:
+            copy = _give_copy(each, tree)
+            copies.setdefault(tree, copy)
+            tree = copy
+        taken.add(tree)
+        trees.append(tree)
+    for tree in trees:
+        leading = controls.leading(tree)
+        if leading in outside or leading.library:
+            if leading not in copies:
+                copies[leading] = nodes.copy_with_keys(leading)
+            shared_controls.follow(tree, copies[leading])
+    return bool(copies)
+
+
+def share_controls(baked: Sequence[Transport]) -> None:
+    """Give the transports of a new bake one set of controls, which no other transport has.
+
+    A collection keeps the set that it had, with the user's keys, even if the object that led has
+    been deleted.
+    """
+    first = baked[0]
+    earlier = members.baked_in(first.collection, first.name) if first.collection else []
+    separate(baked)
+    trees = [ensure(each) for each in baked]
+    own = set(baked)
+    keeper = next((each for each in earlier if each in own), first)
+    leading = controls.leading(ensure(keeper)) if first.collection else trees[0]
+    followed = set(map(controls.leading, trees))
+    for tree in trees:
+        shared_controls.follow(tree, leading)
+    _delete_unused(followed)
+
+
+def follow_modifier(transport: Transport) -> None:
+    """If the user has given the modifier a copy of the node group, make that the transport's."""
+    old = transport.tree
+    copy = duplicates.copy_in_its_place(transport)
+    if old is None or copy is None or copy.library:
+        return
+    transport.tree = copy
+    nodes.unshare_action(copy, old)
+    modifiers.redirect_detail(transport.id_data, old, copy)
+    _redirect_points(transport, old)
+    if old.users == 0:
+        old.user_remap(copy)
+        _delete_unused([old])
+
+
+def discard(baked: Sequence[Transport]) -> None:
+    """Remove the node groups and their modifiers, and keep their colours for the next bake."""
+    trees = set()
+    for transport in baked:
+        if (tree := transport.tree) is None:
+            continue
+        obj = transport.id_data
+        for modifier in modifiers.using(obj, tree):
+            obj.modifiers.remove(modifier)
+        transport.kept_look = colors.describe(transport)
+        transport.tree = None
+        trees.add(tree)
+    _delete_unused(trees)
+
+
+def take_over(transport: Transport, earlier: Transport) -> None:
+    """Give the transport's node group the name of another's, and its place in the user's drivers.
+
+    The other node group is removed. Nothing happens if a third transport shares it.
+    """
+    old = earlier.tree
+    if old is not None and transport.tree is not None and not is_shared(earlier):
+        name = old.name
+        old.user_remap(transport.tree)
+        _delete_unused([old])
+        transport.tree.name = name
+
+
+def _new_tree(transport: Transport) -> NodeTree:
+    tree = nodes.new_geometry_tree(modifiers.title(transport))
+    tree[TAG] = FORMAT
+    controls.add_to(tree)
+    colors.ramp_node(tree)
+    return tree
+
+
+def _give_copy(transport: Transport, shared: NodeTree) -> NodeTree:
+    """Give a transport and its modifier a copy of their node group, and return it."""
+    copy = nodes.copy_with_keys(shared)
+    transport.tree = copy
+    for modifier in modifiers.using(transport.id_data, shared):
+        modifier.node_group = copy
+    modifiers.redirect_detail(transport.id_data, shared, copy)
+    _redirect_points(transport, shared)
+    return copy
+
+
+def _redirect_points(transport: Transport, old: NodeTree) -> None:
+    """Make the Points follow the controls of the transport's node group instead of the old one."""
+    points = transport.riders
+    if points is None or points.parent != transport.id_data:
+        return
+    for modifier in modifiers.generated(points):
+        if not modifier.node_group.animation_data:
+            continue
+        if modifier.node_group.users > 1:
+            modifier.node_group = modifier.node_group.copy()
+        for curve in modifier.node_group.animation_data.drivers:
+            target = curve.driver.variables[0].targets[0]
+            if target.id == old:
+                target.id = transport.tree
+
+
+def _delete_unused(trees: Iterable[NodeTree]) -> None:
+    """Remove those of the node groups that have no users, and then any that only they followed."""
+    unused = {tree for tree in trees if tree.users == 0}
+    if not unused:
+        return
+    followed = set(map(controls.leading, unused)) - unused
+    nodes.remove_with_keys(unused)
+    _delete_unused(followed)

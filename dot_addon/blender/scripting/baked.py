@@ -1,0 +1,92 @@
+"""Reading, changing and removing a bake, with no job."""
+
+import bpy
+
+from ....core.errors import TransportError
+from ...worker.settings.shared import LAST_FRAME
+from ..baking import clearing, result, staleness
+from ..baking.result import BakeResult
+from ..player import controls
+from ..properties import groups, values
+from ..stored import members, records, transports
+from ..stored.transports import Transport
+from ..working_copy import copies, link
+from .arguments import LiveValues, Painted, bake_object, checked_editable, find_bake, find_bakes
+
+
+def bakes(obj: Painted) -> list[BakeResult]:
+    """Return the figures of each bake that the object or the collection has."""
+    if isinstance(obj, bpy.types.Collection):
+        groups.attach()
+        inside = members.in_collection(obj)
+        names = dict.fromkeys(each.name for member in inside for each in transports.in_use(member))
+        candidates = [each for name in names for each in members.baked_in(obj, name)[:1]]
+    else:
+        candidates = transports.in_use(bake_object(obj))
+    return [result.describe(each, record) for each in candidates if (record := records.load(each))]
+
+
+def is_stale(obj: Painted, name: str = "") -> bool:
+    """Return whether the mesh, the paint or the settings have changed since the bake.
+
+    For the original of a working copy, it is also True if that has changed since the copy was made.
+    """
+    transport, record = find_bake(obj, name)
+    if staleness.reason(transport, record):
+        return True
+    if isinstance(obj, bpy.types.Collection):
+        return any(
+            _is_member_stale(transports.named(each, name)) for each in members.objects(transport)
+        )
+    return transport.id_data != obj and copies.is_behind(transport.id_data)
+
+
+def _is_member_stale(transport: Transport) -> bool:
+    """Return whether an object's part of a collection's bake is stale for a reason of its own."""
+    record = records.load(transport)
+    obj = transport.id_data
+    is_behind = link.original_of(obj) is not None and copies.is_behind(obj)
+    return is_behind or record is None or staleness.of_own_setup(transport, record) is not None
+
+
+def clear(obj: Painted, name: str = "") -> None:
+    """Remove a bake and all that was made for it. A working copy goes with its last bake."""
+    if isinstance(obj, bpy.types.Collection):
+        groups.attach()
+        for member in members.in_collection(obj):
+            if any(each.name == name and each.record for each in transports.in_use(member)):
+                checked_editable(member)
+        clearing.clear(members.baked_in(obj, name))
+        return
+    baked = checked_editable(bake_object(obj))
+    clearing.clear(members.baked_with(transports.named(baked, name)))
+    if link.original_of(baked) and not any(each.record for each in transports.in_use(baked)):
+        copies.remove_working_copy(baked)
+
+
+def remove_transport(obj: Painted, name: str) -> None:
+    """Clear a named transport, and forget its settings too."""
+    if not name:
+        raise TransportError("Only a named transport can be removed. Use clear() for the first.")
+    transport = transports.named(checked_editable(bake_object(obj, name)), name)
+    baked = members.baked_with(transport)
+    objects = [each.id_data for each in baked]
+    clearing.clear(baked)
+    for each in objects:
+        transports.remove(each, name)
+
+
+def set_controls(
+    obj: Painted, *, name: str = "", frame: float | None = None, **settings: object
+) -> None:
+    """Set the controls that need no solve. With `frame`, the numbers are keyed there.
+
+    They are `progress`, `weight_a` to `weight_c`, `mask_threshold`, `mask_softness`, `color_start`,
+    `color_end` and `colors`.
+    """
+    names = [*controls.CONTROLS, "colors"]
+    values.check_names(settings, names)
+    if frame is not None:
+        values.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
+    baked = find_bakes(obj, name)
+    LiveValues.take_from(settings, names).apply(baked, frame)

@@ -1,0 +1,117 @@
+"""Add Spot, which waits for a click on the surface."""
+
+import bpy
+import numpy as np
+from bpy.props import FloatVectorProperty, StringProperty
+from bpy.types import Context, Event
+from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_3d
+from mathutils import Vector
+
+from ...data import attributes
+from ...paints import lookup, spots
+from ...scripting.built_in_presets import BUILT_IN
+from ...stored import members
+from ...stored.transports import Transport
+from .. import shown
+from .base import Action, Status, enter_object_mode, use_panel_defaults
+
+_NAVIGATION = (
+    "MIDDLEMOUSE",
+    "WHEEL",
+    "TRACKPAD",
+    "NUMPAD",
+    "NDOF",
+)  # how their events' names begin
+
+
+class DOT_OT_add_spot(Action):
+    bl_idname = "dot.add_spot"
+    bl_label = "Add Spot"
+    bl_description = (
+        "Click on the surface to put a soft round paint there. Scale its Empty to size it"
+    )
+
+    # The data path, from the object, of the setting that is to hold the spot's name.
+    path: StringProperty(
+        name="Setting", default="surface_transport.source", options={"HIDDEN", "SKIP_SAVE"}
+    )
+    location: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def invoke(self, context: Context, event: Event) -> Status:
+        if self.properties.is_property_set("location"):
+            return self.execute(context)
+        enter_object_mode(context)
+        context.window.cursor_modal_set("EYEDROPPER")
+        context.workspace.status_text_set("Click on the surface to place the spot. Esc cancels")
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Context, event: Event) -> Status:
+        if event.type in ("ESC", "RIGHTMOUSE") or not self.poll(context):
+            self.cancel(context)
+            return {"CANCELLED"}
+        if event.type.startswith(_NAVIGATION) or event.alt:
+            return {"PASS_THROUGH"}
+        if (event.type, event.value) != ("LEFTMOUSE", "PRESS"):
+            return {"RUNNING_MODAL"}
+        transport = shown.transport(context)
+        location = _place_under_mouse(context, event, transport)
+        if location is None:
+            return {"RUNNING_MODAL"}
+        self.cancel(context)
+        self.location = location
+        use_panel_defaults(transport)
+        return self.execute(context)
+
+    def cancel(self, context: Context) -> None:
+        context.window.cursor_modal_restore()
+        context.workspace.status_text_set(None)
+
+    def act(self, context: Context, transport: Transport) -> None:
+        obj = transport.id_data
+        objects = members.present(transport)
+        owner_path, _, setting = self.path.rpartition(".")
+        owner = obj.path_resolve(owner_path)
+        name = getattr(owner, setting)
+        size = 1.0
+        if spots.find([obj], name) is None:
+            size = BUILT_IN[transport.preset].spot_size if transport.preset in BUILT_IN else size
+            taken = {name for each in objects for name in lookup.names(each)}
+            name = attributes.free_name(owner.bl_rna.properties[setting].name, taken)
+        spots.place(obj, name, np.array(self.location), size * spots.usual_radius(objects, name))
+        setattr(owner, setting, name)
+
+
+def _place_under_mouse(context: Context, event: Event, transport: Transport) -> Vector | None:
+    """Return the place in the world at which the mouse points on the painted objects, or None."""
+    under_mouse = {
+        region.type: region
+        for area in context.screen.areas
+        for region in area.regions
+        if area.type == "VIEW_3D"
+        and 0 <= event.mouse_x - region.x < region.width
+        and 0 <= event.mouse_y - region.y < region.height
+    }
+    view = under_mouse.get("WINDOW")
+    if view is None or view.data is None or "UI" in under_mouse:  # The sidebar lies over the view.
+        return None
+    mouse = event.mouse_x - view.x, event.mouse_y - view.y
+    origin = region_2d_to_origin_3d(view, view.data, mouse)
+    return first_hit(transport, origin, region_2d_to_vector_3d(view, view.data, mouse))
+
+
+def first_hit(transport: Transport, origin: Vector, direction: Vector) -> Vector | None:
+    """Return where a ray first meets the transport's objects as they are shown, or None."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    hits = []
+    for obj in (each for each in members.present(transport) if each.visible_get()):
+        to_local = obj.matrix_world.inverted_safe()
+        is_hit, place, _, _ = obj.ray_cast(
+            to_local @ origin, to_local.to_3x3() @ direction, depsgraph=depsgraph
+        )
+        if is_hit:
+            hits.append(obj.matrix_world @ place)
+    return min(hits, key=lambda place: (place - origin).length, default=None)
+
+
+CLASSES = (DOT_OT_add_spot,)

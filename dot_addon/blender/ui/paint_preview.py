@@ -1,0 +1,261 @@
+"""Shows the Source, the Target and the keys on the mesh, before there is a bake to look at.
+
+A projected picture is also shown after a bake while its projector is selected, and follows that
+as it moves. Paint cannot be read during a redraw, so a timer reads it once the edits have settled.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import Context, SpaceView3D
+
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ...worker.modes import MODES
+from ..data.meshes import MeshObject
+from ..images import stamps
+from ..images.colors import read_colors
+from ..images.pixels import paint_in_tiles
+from ..paints import lookup, projectors, reading, shapes, spots
+from ..paints.sources import PaintSource, shape_objects, sources_of
+from ..properties import values
+from ..stored import transports
+from ..stored.transports import Handle, Transport
+from . import shown
+from .drawing import ColoredMesh, PosedMesh
+from .edits import edits
+from .overlay import overlay, redraw
+from .picture_drawing import CastPicture
+from .session import session
+from .timer import Timer
+
+# The linear colours of the first and the last paint. Those between them take a mixture.
+_FIRST_TINT = np.array([1.0, 0.3, 0.02])
+_LAST_TINT = np.array([0.02, 0.45, 1.0])
+_OPACITY = 0.9
+_LARGEST_PICTURE = 1024  # pixels along a side
+_SETTLE = 0.1  # seconds with no edit before the paint is read
+
+
+class Wanted(NamedTuple):
+    """The paints that are to be shown, each with its place from 0 (first) to 1 (last)."""
+
+    handle: Handle
+    paints: tuple[tuple[str, float], ...]
+
+
+@dataclass
+class Reading:
+    """The wanted paints as arrays, after so many edits.
+
+    Attributes:
+        colors: RGBA (V, 4) of all the paints that are not projected, or None if there are none.
+        pictures: RGBA (height, width, 4) of each projected paint, by its name.
+        vertex_count: how many vertices the mesh had.
+    """
+
+    wanted: Wanted
+    edit_count: int
+    colors: Floats | None
+    pictures: dict[str, Floats]
+    vertex_count: int
+
+
+@dataclass
+class _Drawn:
+    """A reading on the graphics card, in the pose that the mesh has at one frame."""
+
+    frame: int
+    mesh: ColoredMesh | None = None
+    pictures: dict[str, CastPicture] = field(default_factory=dict)
+
+
+class PaintPreview:
+    """Draws the shown transport's paints in every viewport that has its overlays on.
+
+    Attributes:
+        reading: what was last read, or None.
+    """
+
+    def __init__(self) -> None:
+        self.reading: Reading | None = None
+        self._drawn: _Drawn | None = None
+        self._pictures: dict[object, Floats] = {}
+        self._handler: object = None
+        self._timer = Timer(self.read)
+
+    def start(self) -> None:
+        """Begin to draw."""
+        if not bpy.app.background:
+            self._handler = SpaceView3D.draw_handler_add(self._draw, (), "WINDOW", "POST_VIEW")
+
+    def stop(self) -> None:
+        """Undo `start`."""
+        self.forget()
+        if self._handler is not None:
+            SpaceView3D.draw_handler_remove(self._handler, "WINDOW")
+            self._handler = None
+
+    def forget(self) -> None:
+        """Drop all that was read."""
+        self._timer.stop()
+        self.reading = None
+        self._drawn = None
+        self._pictures = {}
+
+    def read(self) -> float | None:
+        """Read the wanted paints. If it is too soon, return the seconds to wait."""
+        if not edits.have_settled(_SETTLE):
+            return _SETTLE
+        wanted = wanted_paints(bpy.context)
+        if wanted is not None:
+            with edits.ignored():
+                self.reading = self._read(wanted)
+            self._drawn = None
+            redraw("WINDOW")
+        return None
+
+    def _read(self, wanted: Wanted) -> Reading:
+        obj = wanted.handle.get().id_data
+        layers = []
+        pictures = {}
+        earlier_pictures = self._pictures
+        self._pictures = {}
+        for name, place in wanted.paints:
+            tint = (1 - place) * _FIRST_TINT + place * _LAST_TINT
+            with suppress(TransportError):  # Bake says what is wrong with a paint
+                if (source := projectors.projected_source(obj, name)) is None:
+                    layers.append(_tinted(lookup.read(obj, [name])[name], tint))
+                    continue
+                key = _picture_key(source)
+                picture = earlier_pictures.get(key)
+                pictures[name] = _picture(source, tint) if picture is None else picture
+                self._pictures[key] = pictures[name]
+        colors = _mixed(layers) if layers else None
+        return Reading(wanted, edits.count, colors, pictures, len(obj.data.vertices))
+
+    def _draw(self) -> None:
+        context = bpy.context
+        viewport = context.space_data
+        assert isinstance(viewport, SpaceView3D) and context.region_data is not None
+        wanted = wanted_paints(context) if viewport.overlay.show_overlays else None
+        if wanted is None:
+            return
+        read = self.reading
+        if read is None or read.wanted != wanted or read.edit_count != edits.count:
+            self._timer.start()
+        obj = shown.mesh_object(context)
+        if read is None or read.wanted.handle != wanted.handle:
+            return
+        if read.vertex_count != len(obj.data.vertices) or not obj.visible_get(viewport=viewport):
+            return
+        if self._drawn is None or self._drawn.frame != context.scene.frame_current:
+            self._drawn = _uploaded(read, obj, context.scene.frame_current)
+        for name, picture in self._drawn.pictures.items():
+            source = projectors.projected_source(obj, name)
+            if source is not None:
+                picture.draw(source.projector.matrix_world, obj.matrix_world, context.region_data)
+        if self._drawn.mesh is not None:
+            self._drawn.mesh.draw(obj.matrix_world, context.region_data)
+
+
+paint_preview = PaintPreview()
+
+
+def wanted_paints(context: Context) -> Wanted | None:
+    """Return the paints that are to be shown now, or None if there are none."""
+    obj = shown.find_object(context)
+    if obj is None or not transports.in_use(obj) or session.job is not None:
+        return None
+    transport = shown.find_transport(context)
+    if transport is None or obj.mode not in ("OBJECT", "WEIGHT_PAINT") or not obj.data.polygons:
+        return None
+    if obj.data.is_editmode:  # through another object that shares the mesh
+        return None
+    names = _paint_names(transport)
+    places = np.linspace(0, 1, len(names)).tolist()
+    paints = tuple(
+        (name, place)
+        for name, place in zip(names, places, strict=True)
+        if name and _needs_showing(context, transport, name)
+    )
+    return Wanted(Handle.of(transport), paints) if paints else None
+
+
+def _paint_names(transport: Transport) -> list[str]:
+    """Return the paints that are moved or, if there are none, those that bound the motion."""
+    mode = MODES[transport.mode]
+    settings = values.settings(transport, mode)
+    steering = [
+        name for name in mode.steering(settings).paints.values() if name != settings.get("speed")
+    ]
+    return list(mode.moved_paints(settings).values()) or steering
+
+
+def _needs_showing(context: Context, transport: Transport, name: str) -> bool:
+    """Return whether a paint is being placed, or nothing else shows it."""
+    obj = transport.id_data
+    if spots.find([obj], name):  # Its Empty shows it better than a coarse mesh's vertices could.
+        return False
+    source = projectors.projected_source(obj, name)
+    if source is not None and source.projector == context.object:
+        return True
+    group = obj.vertex_groups.active
+    is_being_painted = obj.mode == "WEIGHT_PAINT" and group is not None and group.name == name
+    return not (transport.record or overlay.is_showing or is_being_painted)
+
+
+def _tinted(paint: Floats, tint: Floats) -> Floats:
+    """Return a paint (...) as one RGB colour, which is most opaque where there is most paint."""
+    colors = np.empty((*paint.shape, 4), np.float32)
+    colors[..., :3] = tint
+    colors[..., 3] = _OPACITY * np.clip(paint / max(paint.max(), 1e-30), 0, 1)
+    return colors
+
+
+def _mixed(layers: list[Floats]) -> Floats:
+    """Return several RGBA layers (V, 4) as one, whose colour is their mean by opacity."""
+    stacked = np.array(layers)
+    mixed: Floats = stacked.max(axis=0)
+    mixed[:, :3] = np.average(stacked[..., :3], 0, np.repeat(stacked[..., 3:], 3, 2) + 1e-9)
+    return mixed
+
+
+def _picture(source: PaintSource, tint: Floats) -> Floats:
+    """Return a small RGBA copy of what a source casts. It keeps any colours of its own."""
+    objects = shape_objects(source.shapes or source.shape)
+    if source.kind == "PROJECTED_SHAPE" and shapes.has_colors(objects) and not source.invert:
+        colors = shapes.picture(shapes.read(objects), source.stroke)
+        colors[..., :3] /= np.maximum(colors[..., 3:], 1e-6)
+        return colors
+    if source.kind != "PROJECTED_IMAGE" or source.image is None:
+        return _tinted(reading.picture_of(source), tint)
+    colors = read_colors(source.image, _LARGEST_PICTURE)
+    (paint,) = paint_in_tiles([colors], source.channel)
+    paint = reading.inverted(paint) if source.invert else paint
+    colors[..., 3] = _tinted(paint, tint)[..., 3] / _OPACITY
+    return colors
+
+
+def _picture_key(source: PaintSource) -> object:
+    """Return what an image's picture depends on, so that it is not read after each move.
+
+    For a shape the result equals no other.
+    """
+    image = source.image
+    if source.kind != "PROJECTED_IMAGE" or image is None:
+        return object()
+    stamp = stamps.last_stamp(image)
+    return (image.session_uid, stamp, image.alpha_mode, source.channel, source.invert)
+
+
+def _uploaded(read: Reading, obj: MeshObject, frame: int) -> _Drawn:
+    mesh = PosedMesh(obj)
+    wrapped = {source.name for source in sources_of(obj) if source.wrap}
+    pictures = {
+        name: CastPicture(each, mesh, wraps=name in wrapped) for name, each in read.pictures.items()
+    }
+    return _Drawn(frame, None if read.colors is None else ColoredMesh(mesh, read.colors), pictures)

@@ -1,0 +1,143 @@
+"""Which of the original's modifiers are applied to a working copy, and applying them."""
+
+import warnings
+
+import bpy
+from bpy.types import Mesh, Modifier, Object
+
+from ....core.arrays import Floats
+from ....core.errors import TransportError, TransportWarning
+from ..data.animation import DEFORMING, is_animated
+from ..data.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
+from ..data.meshes import MeshObject, positions
+from ..data.tags import plays_a_bake
+from . import shape_keys
+
+ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
+# Left on a refined mesh, these would give another shape or shading.
+APPLIED_BEFORE_REFINING = {"BEVEL", "DECIMATE", "SKIN", "WEIGHTED_NORMAL", "WIREFRAME"}
+# These give much the same shape before a deformer as after it.
+COMMUTING_WITH_DEFORMERS = {
+    *SUBDIVIDING,
+    *APPLIED_BEFORE_REFINING,
+    *("DATA_TRANSFER", "DISPLACE", "EDGE_SPLIT", "LAPLACIANSMOOTH", "MASK", "NORMAL_EDIT"),
+    *("SMOOTH", "SOLIDIFY", "TRIANGULATE", "UV_WARP", "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX"),
+    "WELD",
+}
+# These keep data for each of the original's vertices.
+BOUND_TO_VERTICES = {
+    *("LAPLACIANDEFORM", "MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SURFACE_DEFORM"),
+}
+
+
+def to_apply(obj: Object, *, refining: bool) -> tuple[list[str], str]:
+    """Return the names of the modifiers to apply, and a warning or "".
+
+    They are those that must be applied, and the unanimated ones above them in the stack. Applying
+    stops where it would freeze an animation or change what a deformer does.
+    """
+    needed = ALWAYS_APPLIED | APPLIED_BEFORE_REFINING if refining else ALWAYS_APPLIED
+    chosen: list[Modifier] = []
+    first_deformer = None
+    warning = ""
+    for index, modifier in enumerate(obj.modifiers):
+        if plays_a_bake(modifier):
+            continue
+        if modifier.type in DEFORMING:
+            if first_deformer is None and modifier.show_render:
+                first_deformer = modifier
+            continue
+        cause = _reason_to_stay_live(modifier, first_deformer)
+        if cause is not None:
+            remaining = obj.modifiers[index:]
+            unapplied = [each for each in remaining if each.show_render and each.type in needed]
+            warning = _report_unapplied(cause, unapplied, refining=refining)
+            break
+        if modifier.show_render:
+            chosen.append(modifier)
+    while chosen and chosen[-1].type not in needed:
+        chosen.pop()
+    return [modifier.name for modifier in chosen], warning
+
+
+def apply(scratch: MeshObject, names: list[str]) -> tuple[Mesh, list[Floats]]:
+    """Return a new mesh in the rest pose, with the named modifiers applied at render level.
+
+    Its (V, 3) positions under each shape key after the basis are returned with it. `scratch` and
+    its mesh must be throwaway copies, since both are changed.
+    """
+    scratch.animation_data_clear()
+    remove(scratch, [each.name for each in scratch.modifiers if each.name not in names])
+    show_as_rendered(scratch)
+    key_names = shape_keys.show_one_at_a_time(scratch)
+    with scene_of_its_own(scratch) as scene:
+        shapes = []
+        for index in range(1, len(key_names)):
+            scratch.active_shape_key_index = index
+            shapes.append(positions(evaluated(scratch, scene).to_mesh()))
+        scratch.active_shape_key_index = 0
+        at_rest = evaluated(scratch, scene)
+        for name, shape in zip(key_names[1:], shapes, strict=True):
+            if len(shape) != len(at_rest.to_mesh().vertices):
+                raise TransportError(
+                    f'Shape key "{name}" changes which vertices the modifiers merge or make. '
+                    "Keep its seam vertices on the mirror plane, or apply the modifiers yourself."
+                )
+        mesh = bpy.data.meshes.new_from_object(
+            at_rest, preserve_all_data_layers=True, depsgraph=scene.view_layers[0].depsgraph
+        )
+    return mesh, shapes
+
+
+def remove(obj: Object, names: list[str]) -> None:
+    """Remove the named modifiers."""
+    for name in names:
+        obj.modifiers.remove(obj.modifiers[name])
+
+
+def warn_of_bindings(copy: Object) -> None:
+    """Warn of each modifier that refers to the original's vertices by their indices."""
+    for modifier in copy.modifiers:
+        if (
+            modifier.type in BOUND_TO_VERTICES
+            or getattr(modifier, "rest_source", "") == "BIND"
+            or (isinstance(modifier, bpy.types.HookModifier) and not modifier.vertex_group)
+        ):
+            warnings.warn(
+                f'The modifier "{modifier.name}" is tied to the original\'s vertices. '
+                "Bind or assign it again on the working copy.",
+                TransportWarning,
+                stacklevel=2,
+            )
+
+
+def _reason_to_stay_live(modifier: Modifier, deformer_above: Modifier | None) -> Modifier | None:
+    """Return the modifier whose motion keeps this one from being applied, or None if none does."""
+    if is_animated(modifier):
+        return modifier
+    if modifier.show_render and modifier.type not in COMMUTING_WITH_DEFORMERS:
+        return deformer_above
+    return None
+
+
+def _report_unapplied(cause: Modifier, unapplied: list[Modifier], *, refining: bool) -> str:
+    """Return a warning about the modifiers that `cause` keeps live, or "" if there are none.
+
+    Raise instead if one of them would give a refined mesh another shape.
+    """
+    if not unapplied:
+        return ""
+    why = f'"{cause.name}" can change from frame to frame'
+    last = unapplied[-1]
+    remedy = "Remove its animation" if cause in unapplied else f'Move it below "{last.name}"'
+    reshaping = [each.name for each in unapplied if each.type != "MIRROR"]
+    if refining and reshaping:
+        raise TransportError(
+            f'{why}, so "{reshaping[0]}" cannot be applied before refining. '
+            f"{remedy}, or set Detail Size to 0."
+        )
+    first = unapplied[0]
+    return (
+        f'{why}, so "{first.name}" stays live on the working copy and gives paint no vertices. '
+        f"{remedy} on the original, and make the copy again."
+    )

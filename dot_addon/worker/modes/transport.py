@@ -1,0 +1,283 @@
+"""Transport mode: a chain of geodesics from the Source to the Target, or through the keys."""
+
+from collections.abc import Mapping
+from typing import Annotated, cast
+
+import numpy as np
+
+from ....core import Path, Surface
+from ....core.limits import FEWEST_STEPS, MOST_STEPS, PROXY_REDUCTION, fits_in_memory, solve_bytes
+from ..channels.declarations import (
+    ARRIVAL,
+    CARRIED_COLOR,
+    COLOR_CHANGE,
+    POINTS,
+    REST_POSE,
+    SHARP,
+    SHARP_CHART,
+    TRAIL,
+    VELOCITY,
+)
+from ..channels.look import Look
+from ..settings.kinds import Integer, Number, Switch, defaults
+from ..settings.shared import Storage
+from ..tasks import decals, keys
+from ..tasks.animation import Animation
+from ..tasks.legs import GeodesicOptions, Legs
+from ..tasks.obstacles import uncovered_paints
+from ..tasks.requests import Proxy, SolveRequest
+from ..tasks.schedule import Schedule
+from ..tasks.speed import SpeedSettings, speed_field
+from ..tasks.task import Task
+from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
+
+PROXY_VERTICES = 50_000
+PROXY_FROM = 250_000  # painted vertices; with fewer, a solve on the whole mesh is as quick
+_USUAL_STEPS = 31  # assumed for the size of a solve that chooses its own number of steps
+_PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
+# Paint that grows in place follows a parabola, which this many straight pieces match to 0.4%.
+_GROWTH_INTERVALS = 8
+
+
+class TransportSettings(keys.KeySettings, SpeedSettings, decals.DecalSettings):
+    """The stops of the paint, the ground that it crosses, and how it behaves on the way."""
+
+    spread: Annotated[
+        float,
+        Number(
+            "Spread",
+            "How much the paint fans out on its way (congestion). 0 keeps it as tight as it can be",
+            0.3,
+            max=1000.0,
+            soft_max=10.0,
+            step=5,
+        ),
+    ]
+    steps: Annotated[
+        int,
+        Integer(
+            "Time Steps",
+            "Number of moments that are solved. More keep a small, fast spot sharp. "
+            "0 chooses from the length of the journey",
+            max=MOST_STEPS,
+            soft_max=128,
+            at_zero="Automatic",
+        ),
+    ]
+    storage: Storage
+    proxy: Annotated[
+        bool,
+        Switch(
+            "Allow Proxy",
+            "Solve on a coarser copy where the paint covers much of a very large mesh",
+            default=True,
+        ),
+    ]
+    cap: Annotated[
+        float,
+        Number(
+            "Density Cap",
+            "Most that paint may pile up, as a multiple of the highest painted weight. "
+            "0 is no limit",
+            soft_max=4.0,
+            step=10,
+            at_zero="No Limit",
+        ),
+    ]
+    growth_length: Annotated[
+        float,
+        Number(
+            "Grow and Fade",
+            "Paint that is much farther than this from its target fades here and grows there "
+            "(unbalanced transport). 0 makes all of it travel",
+            subtype="DISTANCE",
+            at_zero="Off",
+        ),
+    ]
+
+
+class TransportMode(Mode[TransportSettings]):
+    """Carries paint from each stop to the next by optimal transport."""
+
+    identifier = "TRANSPORT"
+    menu_entry = ("Transport", "Carry paint from a source to a target (optimal transport)")
+    settings_type = TransportSettings
+    channels = (
+        TRAIL,
+        ARRIVAL,
+        VELOCITY,
+        CARRIED_COLOR,
+        COLOR_CHANGE,
+        *SHARP,
+        SHARP_CHART,
+        POINTS,
+        REST_POSE,
+    )
+    has_live_preview = True
+
+    def settings_from(self, values: Mapping[str, object]) -> TransportSettings:
+        """Return the settings, with the frame range of the keys if they have frames."""
+        settings = super().settings_from(values)
+        blank = cast(keys.Key, defaults(keys.Key))  # for the fields that an earlier release lacked
+        settings["key_list"] = [{**blank, **key, "color": ""} for key in settings["key_list"]]
+        if frames := keys.given_frames(settings):
+            settings["frame_start"] = frames[0]
+            settings["frame_end"] = frames[-1] + keys.pauses(settings)[-1].hold
+        return settings
+
+    def look_from(self, values: Mapping[str, object]) -> Look:
+        """Return the Look, with the keys' colours."""
+        colors = [key["color"] for key in super().settings_from(values)["key_list"]]
+        return {**super().look_from(values), "key_colors": colors if any(colors) else []}
+
+    def stop_names(self, settings: TransportSettings, look: Look) -> list[keys.StopNames]:
+        return keys.stop_names(settings, look)
+
+    def moved_paints(self, settings: TransportSettings) -> dict[str, str]:
+        rows = enumerate(settings["key_list"], start=1)
+        listed = {f"key {number}": key["paint"] for number, key in rows}
+        return listed or {"Source": settings["source"], "Target": settings["target"]}
+
+    def steering(self, settings: TransportSettings) -> Steering:
+        return Steering(
+            paints={"Fast Ground": settings["speed"]} if settings["speed"] else {},
+            curve="guide" if settings["guide"] else None,
+            has_lengths=bool(settings["growth_length"]),
+        )
+
+    def timeline(self, settings: TransportSettings) -> Timeline:
+        return Timeline(
+            settings["frame_start"],
+            settings["frame_end"],
+            settings["storage"],
+            loops=settings["loop"],
+            has_legs=bool(settings["key_list"]) or settings["loop"],
+        )
+
+    def edge_length(self, settings: TransportSettings, request: SolveRequest) -> float | None:
+        is_whole = settings["keep_shape"] and decals.are_decals(request["stops"])
+        return decals.edge_length(request) if is_whole else None
+
+    def check(self, settings: TransportSettings) -> None:
+        super().check(settings)
+        keys.check(settings)
+
+    def size(self, settings: TransportSettings, vertices: int) -> Size:
+        steps = settings["steps"] or FEWEST_STEPS
+        proxy = _proxy(settings, vertices)
+        solved = min(vertices, PROXY_REDUCTION * proxy["vertices"]) if proxy else vertices
+        legs = len(keys.stops(settings)) - 1
+        allow = "" if proxy else "turn on Allow Proxy, "
+        return Size(
+            steps,
+            memory=solve_bytes(solved, steps) + _PATH_BYTES * vertices * steps * legs,
+            remedy=f"Lower Time Steps, {allow}or {COARSER_MESH}",
+            moments=legs + 1 + sum(pause.hold > 0 for pause in keys.pauses(settings)),
+            proxy=proxy,
+        )
+
+    def solve(self, task: Task, settings: TransportSettings) -> Animation:
+        if decals.keeps_shape(task, settings, keys.stops(settings)):
+            return _slid(task, settings)
+        grows = bool(settings["growth_length"])
+        paints = uncovered_paints(task, keys.stops(settings), must_meet=not grows)
+        options: GeodesicOptions = {
+            "steps": settings["steps"] or None,
+            "spread": settings["spread"],
+            "speed": speed_field(task, settings),
+            "cap": settings["cap"] * task.request["peak_weight"] or None,
+            "growth_length": settings["growth_length"] or None,
+        }
+        legs = Legs(task, paints, options)
+        paths = legs.paths
+        if grows or options["speed"] is not None:
+            lengths = [_travelled(path, task.surface) for path in paths]
+        else:
+            lengths = [path.distance for path in paths]
+        schedule = Schedule(
+            paths,
+            keys.frames_per_leg(settings, lengths),
+            keys.pauses(settings),
+            task.request["storage"],
+            vertices=len(task.surface.areas),
+            least_travel=_GROWTH_INTERVALS if grows else 1,
+        )
+        return Animation(
+            moments=schedule.knots[-1][1] + 1,
+            density=schedule.paint_at,
+            figures={
+                "distance": float(sum(lengths)),
+                "converged": all(path.converged for path in paths),
+                "iterations": legs.iterations,
+                "steps": max(len(path.times) for path in paths),
+                "used_proxy": any(path.used_proxy for path in paths),
+                "legs_solved": legs.solved,
+            },
+            knots=schedule.knots,
+            legs=schedule.legs,
+            velocities=schedule.velocities(),
+            solved_legs=legs.digests,
+        )
+
+
+TRANSPORT = TransportMode()
+
+
+def _slid(task: Task, settings: TransportSettings) -> Animation:
+    """Return the motion of decals that keep their shape."""
+    uncovered_paints(task, keys.stops(settings), must_meet=True)  # which says what is in the way
+    course = decals.course(task, settings["turns"], speed_field(task, settings))
+    covered = np.flatnonzero(task.covered)
+    drawn = decals.drawing(
+        task.request, task.whole_surface, course, covered, task.connection.report
+    )
+    schedule = Schedule(
+        drawn.legs,
+        keys.frames_per_leg(settings, [leg.change for leg in drawn.legs]),
+        keys.pauses(settings),
+        task.request["storage"],
+        vertices=len(task.surface.areas),
+        least_travel=_GROWTH_INTERVALS,
+    )
+    return Animation(
+        moments=schedule.knots[-1][1] + 1,
+        density=schedule.paint_at,
+        figures={
+            "distance": sum(leg.slide.length for leg in drawn.legs),
+            "converged": True,
+            "iterations": 0,
+            "steps": max(len(leg.times) for leg in drawn.legs),
+            "used_proxy": False,
+            "legs_solved": len(drawn.legs),
+        },
+        knots=schedule.knots,
+        legs=schedule.legs,
+        velocities=schedule.velocities(),
+        decals=drawn,
+        course=course,
+    )
+
+
+def _proxy(settings: TransportSettings, vertices: int) -> Proxy | None:
+    """Return when a proxy is used, or None if it is not allowed.
+
+    Any paint may use one if a solve on the whole mesh might take half of the machine's memory.
+    """
+    if not settings["proxy"]:
+        return None
+    whole_solve = solve_bytes(vertices, settings["steps"] or _USUAL_STEPS)
+    from_painted = PROXY_FROM if fits_in_memory(2 * whole_solve) else 0
+    return {"vertices": PROXY_VERTICES, "from_painted": from_painted}
+
+
+def _travelled(path: Path, surface: Surface) -> float:
+    """Return the root mean square of how far the paint goes.
+
+    With a speed field or with growth, the path's own `distance` is a cost and not a length.
+    """
+    mean_squares = []
+    for time in path.times[:: max(len(path.times) // 16, 1)].tolist():
+        squared_speed = (path.velocity(time) ** 2).sum(axis=1)
+        mass = path.at(time) * surface.areas + 1e-300
+        mean_squares.append(np.average(squared_speed, weights=mass))
+    return float(np.sqrt(np.mean(mean_squares)))
