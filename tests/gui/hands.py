@@ -14,7 +14,7 @@ import traceback
 from pathlib import Path
 
 import bpy
-from bl_ext.user_default.surface_transport.dot_addon.scripting import presets
+from bl_ext.user_default.surface_transport.dot_addon.blender.scripting import presets
 from bl_ext.user_default.surface_transport.dot_addon.worker import process
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Vector

@@ -15,17 +15,20 @@ from . import (
     working_copy,
 )
 
-CLASSES = (
-    *jobs.CLASSES,
-    *transports.CLASSES,
-    *painting.CLASSES,
-    *decals.CLASSES,
-    *spots.CLASSES,
-    *presets.CLASSES,
-    *remedies.CLASSES,
-    *looks.CLASSES,
-    *example.CLASSES,
-    *paint_sources.CLASSES,
-    *working_copy.CLASSES,
-    *export.CLASSES,
+_MODULES = (
+    decals,
+    example,
+    export,
+    jobs,
+    looks,
+    paint_sources,
+    painting,
+    presets,
+    remedies,
+    spots,
+    transports,
+    working_copy,
 )
+CLASSES = [
+    each for module in _MODULES for name, each in vars(module).items() if name.startswith("DOT_")
+]

@@ -6,8 +6,7 @@ import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringProperty
 from bpy.types import Context, Event, Object
 
-from ... import scripting
-from ...scripting.decals import TEXT_COLOR
+from ...scripting.decals import TEXT_COLOR, add_decal, add_text
 from ...stored import members
 from ...stored.transports import Transport
 from .. import shown
@@ -72,7 +71,7 @@ class DOT_OT_add_decal(_AddsDecal):
         return {"RUNNING_MODAL"}
 
     def add(self, obj: Object, **keywords: Any) -> Object:
-        return scripting.add_decal(obj, self.filepath, **keywords)
+        return add_decal(obj, self.filepath, **keywords)
 
 
 class DOT_OT_add_text(_AddsDecal):
@@ -99,9 +98,4 @@ class DOT_OT_add_text(_AddsDecal):
         return context.window_manager.invoke_props_dialog(self)
 
     def add(self, obj: Object, **keywords: Any) -> Object:
-        return scripting.add_text(
-            obj, self.text, font=self.font or None, color=self.color, **keywords
-        )
-
-
-CLASSES = (DOT_OT_add_decal, DOT_OT_add_text)
+        return add_text(obj, self.text, font=self.font or None, color=self.color, **keywords)

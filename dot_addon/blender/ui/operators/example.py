@@ -99,6 +99,3 @@ def _spot(obj: MeshObject, centre: tuple[float, float, float]) -> Floats:
     """Return the weights (V,) of a round spot with a flat top and a soft edge."""
     distance = np.linalg.norm(meshes.positions(obj.data) - centre, axis=1) / _SPOT_RADIUS
     return np.asarray(np.clip(1.5 * (1 - distance**2), 0, 1) ** 2)
-
-
-CLASSES = (DOT_OT_add_example,)

@@ -317,13 +317,3 @@ def _folder(last_path: str) -> Path:
     """Return the folder of the last export, or of the .blend file if there was none."""
     # Blender's // is resolved first, since to pathlib it begins a network path.
     return Path(bpy.path.abspath(last_path) or bpy.data.filepath).parent
-
-
-CLASSES = (
-    DOT_OT_export_gltf,
-    DOT_OT_export_usd,
-    DOT_OT_export_alembic,
-    DOT_OT_export_images,
-    DOT_OT_export_arrival,
-    DOT_OT_export_arrays,
-)

@@ -201,6 +201,3 @@ def _density_while_painting(transport: Transport) -> Floats | None:
         return None
     density: Floats = attributes.read(mesh, record.outputs["density"])
     return density[: len(obj.data.vertices)] / record.peak_weight
-
-
-CLASSES = (DOT_OT_bake, DOT_OT_restyle, DOT_OT_barycenter, DOT_OT_cancel)

@@ -4,10 +4,10 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event, Material, Menu, Object
 
-from ... import scripting
 from ...materials import copies, edits, slots, usage
 from ...materials.styles import STYLES
 from ...player import node_group
+from ...scripting.mixing import mix_material
 from ...stored import members
 from ...stored.transports import Transport
 from .. import shown, styling
@@ -60,9 +60,7 @@ class DOT_OT_mix_material(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         material = bpy.data.materials.get(self.material)
-        scripting.mix_material(
-            transport.id_data, self.style, name=transport.name, material=material
-        )
+        mix_material(transport.id_data, self.style, name=transport.name, material=material)
 
 
 class DOT_MT_swap_materials(Menu):
@@ -91,6 +89,3 @@ def _other_materials(obj: Object) -> list[Material]:
         for each in bpy.data.materials
         if each not in own and not each.is_grease_pencil and not edits.tag(each)
     ]
-
-
-CLASSES = (DOT_OT_own_controls, DOT_OT_mix_material, DOT_MT_swap_materials)

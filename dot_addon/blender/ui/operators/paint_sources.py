@@ -80,11 +80,3 @@ class DOT_OT_projector_select(Action):
         if source is not None and source.projector is not None:
             enter_object_mode(context)
             select_only(context, source.projector)
-
-
-CLASSES = (
-    DOT_OT_paint_source_add,
-    DOT_OT_paint_source_remove,
-    DOT_OT_projector_add,
-    DOT_OT_projector_select,
-)

@@ -48,6 +48,3 @@ class DOT_OT_paint(Action):
             select_only(context, obj)
         obj.vertex_groups.active = group
         bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
-
-
-CLASSES = (DOT_OT_paint,)

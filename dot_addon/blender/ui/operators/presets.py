@@ -45,6 +45,3 @@ class DOT_OT_preset_add(AddPresetBase, Operator):  # type: ignore[misc]
     def add(self, context: Context, filepath: str) -> None:
         """Blender calls this to write the file."""
         presets.save(shown.transport(context), Path(filepath))
-
-
-CLASSES = (DOT_OT_preset, DOT_OT_preset_add)

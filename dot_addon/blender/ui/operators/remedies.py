@@ -118,6 +118,3 @@ class DOT_OT_fit_frame_range(Action):
         assert scene is not None and record is not None
         if frames := unfitted_range(scene, record):
             scene.frame_start, scene.frame_end = frames
-
-
-CLASSES = (DOT_OT_remedy, DOT_OT_fit_frame_range)

@@ -112,6 +112,3 @@ def first_hit(transport: Transport, origin: Vector, direction: Vector) -> Vector
         if is_hit:
             hits.append(obj.matrix_world @ place)
     return min(hits, key=lambda place: (place - origin).length, default=None)
-
-
-CLASSES = (DOT_OT_add_spot,)

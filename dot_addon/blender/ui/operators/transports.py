@@ -7,10 +7,10 @@ from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ....worker.modes import TRANSPORT
-from ... import scripting
 from ...data import attributes, rendering
 from ...properties import values
 from ...properties.groups import SETTINGS
+from ...scripting.baked import clear, remove_transport
 from ...stored import members, records, transports
 from ...stored.transports import Handle, Transport
 from .. import shown
@@ -32,7 +32,7 @@ class DOT_OT_clear(Action):
     def act(self, context: Context, transport: Transport) -> None:
         session.stop()
         session.errors.pop(Handle.of(transport), None)
-        scripting.clear(transport.id_data, transport.name)
+        clear(transport.id_data, transport.name)
 
 
 class DOT_OT_turn_off_detail(Action):
@@ -124,7 +124,7 @@ class DOT_OT_remove_transport(Action):
         return super().poll(context) and shown.transport(context).name != ""
 
     def act(self, context: Context, transport: Transport) -> None:
-        scripting.remove_transport(transport.id_data, transport.name)
+        remove_transport(transport.id_data, transport.name)
 
 
 class DOT_OT_show_transport(Operator):
@@ -197,15 +197,3 @@ def _add_key(transport: Transport, keys: Rows) -> None:
         for end, color in zip(ends, ("source_color", "target_color"), strict=True):
             end["color"] = getattr(transport, color)
     values.assign(transport, {"key_list": ends})
-
-
-CLASSES = (
-    DOT_OT_clear,
-    DOT_OT_turn_off_detail,
-    DOT_OT_set_by_hand,
-    DOT_OT_use_selected,
-    DOT_OT_add_transport,
-    DOT_OT_remove_transport,
-    DOT_OT_show_transport,
-    DOT_OT_edit_list,
-)

@@ -63,6 +63,3 @@ def _stop_using_the_object(context: Context) -> None:
     """Stop baking, editing or painting the object, which is about to be hidden or deleted."""
     session.stop()
     enter_object_mode(context)
-
-
-CLASSES = (DOT_OT_working_copy_make, DOT_OT_working_copy_remove)

@@ -1,0 +1,50 @@
+"""The add-on's public names, which scripts import from `dot_addon`."""
+
+from ...core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
+from .baking.result import BakeResult
+from .export.arrays import export_arrays
+from .export.caches.alembic import export_alembic
+from .export.caches.usd import export_usd
+from .export.gltf.file import export_gltf
+from .export.images import export_arrival, export_images
+from .paints.sources import add_paint
+from .registration import register, unregister
+from .scripting.baked import bakes, clear, is_stale, remove_transport, set_controls
+from .scripting.decals import add_decal, add_text
+from .scripting.mixing import mix_material
+from .scripting.solves import bake, barycenter_group, blend, flow, restyle, reveal
+from .scripting.spots import add_spot
+from .working_copy.copies import make_working_copy
+
+__all__ = [
+    "BakeResult",
+    "Cancelled",
+    "ConvergenceWarning",
+    "TransportError",
+    "TransportWarning",
+    "add_decal",
+    "add_paint",
+    "add_spot",
+    "add_text",
+    "bake",
+    "bakes",
+    "barycenter_group",
+    "blend",
+    "clear",
+    "export_alembic",
+    "export_arrays",
+    "export_arrival",
+    "export_gltf",
+    "export_images",
+    "export_usd",
+    "flow",
+    "is_stale",
+    "make_working_copy",
+    "mix_material",
+    "register",
+    "remove_transport",
+    "restyle",
+    "reveal",
+    "set_controls",
+    "unregister",
+]
