@@ -3,10 +3,7 @@
 The add-on may use the names below. They are not public.
 """
 
-from .history import arrival_time, trail
-from .label_routes import route
-from .labels import Label, Landing, Slide, slides, wrapped
-from .steering import (
+from .controls import (
     front_times,
     guide_speed,
     nearest_places,
@@ -15,6 +12,8 @@ from .steering import (
     spots_under,
     surface_distance,
 )
+from .history import arrival_time, trail
+from .labels import Label, Landing, Slide, route, slides, wrapped
 from .tracer import Ends, Tracer, carried_colors, particle_positions
 
 __all__ = [

@@ -1,5 +1,7 @@
 """A picture that lies on a surface as a label does, and keeps its shape as it slides over it.
 
+Its route is the transport of a single point, which is the quickest way between its two places.
+
 Each step of a route has a chart of its own. The charts are fitted to one another where they
 overlap, which rolls the whole route out into one plane. There it is straightened and evenly timed.
 So the picture moves smoothly over the ground under it, however rough the route's own vertices are.
@@ -7,6 +9,7 @@ So the picture moves smoothly over the ground under it, however rough the route'
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,11 +17,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import Delaunay, KDTree
 
 from ..arrays import Bools, Complexes, Floats, Ints
-from ..geometry.graph import widened
-from ..geometry.surface import Surface, prepared
+from ..errors import Message, Remedy, TransportError
+from ..geometry.eikonal import travel_times
+from ..geometry.graph import edge_lengths, widened
+from ..geometry.mesh import Mesh
+from ..geometry.surface import Surface, clean_vertices, prepared
 from ..geometry.unrolling import Chart, Patch, unit
 from ..geometry.vectors import TINY, norm
 
@@ -27,6 +35,12 @@ _GRAZING = 0.05  # Below this cosine a surface is edge-on to the projector.
 _FLAT_REACH = 1.5  # A flat projection may cover this many times the length that a label does.
 _FOLDED = 0.3  # Ground on which a flat projection is squeezed more than this is wrapped.
 _ROUTE_ERROR = 0.03  # share of its length by which a route may stray, beside two edges
+
+_ROUTE_STEPS = (8, 96)  # the fewest and the most into which a route is divided
+_TIE = 0.05  # Two ways tie if one takes at most this share longer.
+# Many paths along edges are equally short. So an edge costs this much more for each share by which
+# the best route through it is too long, which keeps the path within an edge or two of that.
+_KEEPING = 200.0
 
 
 class Landing(NamedTuple):
@@ -380,3 +394,66 @@ def _on_callers(patch: Patch, chart: Chart) -> tuple[Ints, Ints]:
 
 def _pairs(places: Complexes) -> Floats:
     return np.column_stack([places.real, places.imag])
+
+
+def route(
+    surface: Surface,
+    ends: Ints,
+    step: float,
+    speed: Floats | None = None,
+    earlier: Ints | None = None,
+) -> Ints:
+    """Return vertices that lie about `step` apart, along the quickest way between two `ends`.
+
+    Args:
+        speed: (V,) above 0, or None if all ground is alike.
+        earlier: the route that led to the first end. Of two ways that tie, the one farther from
+            it is taken, so that a picture goes on round a can and does not turn back.
+    """
+    clean = prepared(surface)
+    mesh = clean.mesh
+    clean_of = clean_vertices(surface)
+    start, end = clean_of[ends]
+    if clean.parts[start] != clean.parts[end]:
+        cause = "No surface joins one decal to the next: they lie on separate parts of the mesh."
+        raise TransportError(Message(cause, "put both on one connected part", Remedy.BRIDGE))
+    if start == end:
+        return np.repeat(ends, (_ROUTE_STEPS[0], 1))
+    slowness = np.ones(mesh.size) if speed is None else speed.max() / (clean.gather @ speed)
+    path = _quickest(mesh, start, end, slowness, None if earlier is None else clean_of[earlier])
+
+    # The path zigzags, so it is measured along a smoothed copy.
+    points = np.pad(mesh.points[path], ((4, 4), (0, 0)), "reflect", reflect_type="odd")
+    smoothed = ndimage.gaussian_filter1d(points, 1.0, axis=0)[4:-4]
+    along = np.append(0, norm(np.diff(smoothed, axis=0)).cumsum()) * clean.scale
+    count = int(np.clip(math.ceil(along[-1] / step), *_ROUTE_STEPS))
+    chosen = np.interp(np.linspace(0, along[-1], count + 1), along, np.arange(len(path)))
+    given = np.zeros(mesh.size + 1, int)
+    shown = np.flatnonzero(surface.areas > 0)
+    given[clean_of[shown]] = shown
+    return np.asarray(given[path[np.rint(chosen).astype(int)]])
+
+
+def _quickest(mesh: Mesh, start: int, end: int, slowness: Floats, earlier: Ints | None) -> Ints:
+    """Return the vertices of a path along edges that keeps close to the quickest way."""
+    outward, back = (
+        travel_times(mesh, np.where(np.arange(mesh.size) == each, 0, np.inf), slowness, 0.0)
+        for each in (start, end)
+    )
+    whole = max((outward + back).min(), 1e-12)
+    outward, back = np.minimum([outward, back], 2 * whole) / whole
+    excess = outward + back - 1
+    if earlier is not None:
+        middle = np.flatnonzero((excess < _TIE) & (abs(outward - back) < 0.5))
+        count, ways = connected_components(mesh.neighbours[middle][:, middle], directed=False)
+        if count > 1:
+            apart = norm(mesh.points[middle] - mesh.points[earlier[len(earlier) // 2]])
+            excess[middle[ways != ways[apart.argmax()]]] = 1e3
+    graph = edge_lengths(mesh.points, mesh.triangles)
+    costs = slowness * (1 + _KEEPING * np.maximum(excess, 0))
+    graph.data *= costs[graph.row] + costs[graph.col]
+    _, following = dijkstra(graph.tocsr(), False, end, return_predecessors=True)
+    path = [start]
+    while path[-1] != end:
+        path.append(following[path[-1]])
+    return np.array(path)

@@ -19,14 +19,14 @@ from ..arrays import Floats, Ints
 from ..checks import checked_array, checked_count, checked_frames, checked_surface
 from ..errors import TransportError
 from ..geometry.graph import Rings
-from ..geometry.maps.field import VISIBLE
-from ..geometry.maps.integrator import Particles
-from ..geometry.maps.sheets import Places
-from ..geometry.maps.surface_map import SurfaceMap, snapshot, step_times
-from ..geometry.maps.tracing import Traced
 from ..geometry.surface import Surface, prepared
 from ..geometry.vectors import TINY
 from ..problems.flow.energy import Source
+from ..tracing.course import Traced
+from ..tracing.field import VISIBLE
+from ..tracing.integrator import Particles
+from ..tracing.sheets import Places
+from ..tracing.surface_map import SurfaceMap, snapshot, step_times
 
 Velocity = Callable[[float], ArrayLike]
 

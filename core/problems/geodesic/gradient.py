@@ -20,7 +20,6 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...geometry.eikonal import travel_times
 from ...geometry.graph import farthest_points
-from ...geometry.maps.surface_map import step_times
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 from ...geometry.surface import prepared
@@ -30,6 +29,7 @@ from ...multilevel.problem import Problem, Solution
 from ...multilevel.schedules import PATH
 from ...progress import Reporter
 from ...solver.kernels import serial_blas
+from ...tracing.surface_map import step_times
 from ..inputs import Inputs
 from .parts import joined_parts, part_problem
 from .sampling import PlacedSolution

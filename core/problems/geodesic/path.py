@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from ...arrays import Floats, ReadOnly, read_only
 from ...checks import checked_number
 from ...errors import TransportError
-from ...geometry.maps.surface_map import SurfaceMap, snapshot, step_times
 from ...geometry.surface import Prepared, prepared
 from ...multilevel.options import Options
 from ...solver.domain import centred_times
+from ...tracing.surface_map import SurfaceMap, snapshot, step_times
 from ..inputs import Inputs
 from .gradient import cost_gradient
 from .plan import coupling, is_balanced

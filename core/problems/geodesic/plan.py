@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
-from ...geometry.maps.surface_map import SurfaceMap
 from ...geometry.mesh import Mesh, scaled
 from ...geometry.surface import prepared
 from ...geometry.vectors import TINY, dot, rows
+from ...tracing.surface_map import SurfaceMap
 from ..inputs import SAME_MASS, Inputs
 
 _RINGS = 2  # Mass may go to the vertices within this many edges of its destination's face.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bpy.types import NodeSocket
 
-from ...worker.channels import fades, timing
+from ...worker.channels import carried, timing
 from ..data.nodes import Input
 from ..stored import atlases
 from .controls import SHORTEST_WINDOW
@@ -69,7 +69,7 @@ class Legs:
         ]
         stops = timing.stop_times(record.legs)
         has_pictures = "colors" in atlases.roles(record)
-        for fade in fades.between(record.colored_stops, has_pictures=has_pictures):
+        for fade in carried.fades_between(record.colored_stops, has_pictures=has_pictures):
             for leg in range(fade.first_leg, fade.incoming):
                 spans[leg] = (stops[fade.first_leg], stops[fade.incoming])
         starts, ends = zip(*spans, strict=True)

@@ -12,7 +12,7 @@ from ...worker.channels.declarations import (
     SHARP_LEVEL,
     SHARP_PLACES,
 )
-from ...worker.sharp.layout import NOWHERE, Layout
+from ...worker.sharp.layout import NOWHERE, SharpLayout
 from ..data.nodes import Input, Inputs
 from ..stored import records
 from . import colors, decals, lookups
@@ -69,7 +69,7 @@ class _Painter:
         self._hand_over("paint", carried)
         self._output("color", build.mix_with_alpha(self._moments.written("mask"), color, carried))
 
-    def draw_sharp(self, layout: Layout) -> None:
+    def draw_sharp(self, layout: SharpLayout) -> None:
         """Draw the paint by the map, over the trail if there is one.
 
         Most of the mesh is far from the paint, so the slow nodes are evaluated only near it.
@@ -127,7 +127,9 @@ class _Painter:
         self._hand_over("bare", color)
         self._output("color", color)
 
-    def _hand_over_rings(self, legs: Legs, rings: Rings, layout: Layout, near: NodeSocket) -> None:
+    def _hand_over_rings(
+        self, legs: Legs, rings: Rings, layout: SharpLayout, near: NodeSocket
+    ) -> None:
         build = self._build
         stacks = self._record.stacks
         (distance,) = rings.read(SHARP_DISTANCE) if SHARP_DISTANCE.name in stacks else [0.0]

@@ -3,7 +3,7 @@
 from bpy.types import NodeSocket
 
 from ...worker.channels.declarations import SHARP_WINDOW, Channel
-from ...worker.sharp.layout import Layout
+from ...worker.sharp.layout import SharpLayout
 from .legs import Legs
 from .moments import Moments
 
@@ -15,7 +15,7 @@ class Rings:
         is_near: the field of whether the present time is within a vertex's window.
     """
 
-    def __init__(self, moments: Moments, legs: Legs, layout: Layout) -> None:
+    def __init__(self, moments: Moments, legs: Legs, layout: SharpLayout) -> None:
         self._moments = moments
         math = moments.build.math
         intervals = legs.pick([ring["intervals"] for ring in layout["rings"]])

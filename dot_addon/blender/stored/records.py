@@ -15,7 +15,7 @@ from ...worker.channels.storage import Stack
 from ...worker.channels.timing import LegTiming
 from ...worker.modes import MODES
 from ...worker.settings.shared import Settings
-from ...worker.sharp.layout import Layout
+from ...worker.sharp.layout import SharpLayout
 from ...worker.tasks.requests import Figures, Knot
 from ..data.tags import TAG as TAG
 from . import migration
@@ -101,7 +101,7 @@ class Record:
     motion: MotionLayout | None
     outputs: dict[str, str] = field(default_factory=dict)
     shading: int = ON_VERTICES
-    sharp: Layout | None = None
+    sharp: SharpLayout | None = None
     pose_frame: int | None = None
     colored_stops: list[int] = field(default_factory=list)
     images: dict[str, str] | None = None

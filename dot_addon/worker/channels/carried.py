@@ -1,18 +1,41 @@
-"""Carries colours on the vertices from each stop that has some to the next."""
+"""Carries colours on the vertices from each stop that has some to the next, and fades them over."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Floats
-from .fades import Fade
 
 _VISIBLE = 1e-3  # A density under this share of its moment's peak is too faint to see.
 
 # Gives (moments, V, 3): one stop's colours (V, 3) at each moment from that stop to another, both
 # included and in the order of time.
 Carry = Callable[[Floats, int, int], Floats]
+
+
+class Fade(NamedTuple):
+    """The stop whose colours go out, the one whose colours come in, and the first leg of that.
+
+    The fade lasts from the start of `first_leg` until the paint reaches the stop `incoming`.
+    """
+
+    outgoing: int
+    incoming: int
+    first_leg: int
+
+
+def fades_between(colored_stops: Sequence[int], *, has_pictures: bool) -> list[Fade]:
+    """Return the fade between each two of the stops that have colours.
+
+    Colours on vertices fade all the way from one to the other, past any stop that has none. Only
+    one picture is carried past such a stop, so with pictures the fade is all in the last leg.
+    """
+    return [
+        Fade(outgoing, incoming, incoming - 1 if has_pictures else outgoing)
+        for outgoing, incoming in pairwise(colored_stops)
+    ]
 
 
 class Carried(NamedTuple):

@@ -14,12 +14,11 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import Kind, Message
 from ..messages import Fix
 from ..sharp import pictures
-from ..sharp.decals import DecalDrawing
-from ..sharp.drawing import Drawing, Leg
-from ..sharp.melting import Melting
+from ..sharp.drawing import Drawing, Melting, TracedLeg
+from ..sharp.keep_shape import DecalDrawing
 from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
-from . import carried, fades, timing
+from . import carried, timing
 from .look import Look
 from .motion import Motion
 from .timing import LegTiming
@@ -120,7 +119,7 @@ class Solved:
         if self.decals is not None:
             return self.decals
         legs = [
-            Leg(
+            TracedLeg(
                 tracer=tracer,
                 travel=self._travel(leg),
                 budget=SHARP_SHARE * self.moment_bytes * (len(tracer.times) - 1),
@@ -153,7 +152,7 @@ class Solved:
         return carried.through_stops(
             colors,
             colored,
-            fades.between(colored, has_pictures=has_pictures),
+            carried.fades_between(colored, has_pictures=has_pictures),
             timing.stop_places(self.legs),
             timing.moving_times(self.legs),
             [self.densities[moment] for moment in timing.moving_moments(self.legs)],

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....core.arrays import Floats, Ints
-from ..sharp.layout import Course
+from ..sharp.layout import DecalCourse
 from .timing import LegTiming
 
 CHUNK_ARRAYS = ("vertices", "velocities")  # their names on the shelf and in a file
@@ -50,7 +50,7 @@ class MotionLayout(TypedDict):
     pieces: int
     covered: NotRequired[int]
     poured: NotRequired[list[int]]
-    course: NotRequired[Course]  # if the bake keeps its shape
+    course: NotRequired[DecalCourse]  # if the bake keeps its shape
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY, AttributeType
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
-from ..sharp import melting
-from ..sharp.layout import Layout
+from ..sharp import drawing
+from ..sharp.layout import SharpLayout
 from ..tasks import decals, schedule
 from ..tasks.animation import Animation, moment_times
 from ..tasks.requests import (
@@ -171,7 +171,7 @@ def _put_channels(
     """Put the density on the shelf, and then each channel that the Look derives from it."""
     vertices = len(request["mesh"]["vertices"])
     if request["look"].get("sharp") and MODES[request["settings"]["mode"]].melts:
-        request["look"]["sharp"] = melting.has_picture(request["stops"][0])
+        request["look"]["sharp"] = drawing.has_picture(request["stops"][0])
     storage.check(request["storage"], animation.moments, vertices, request["look"])
     channels = declarations.turned_on(request["look"])
     # With no further channel, no moment needs to stay in memory.
@@ -210,7 +210,7 @@ def _put_channels(
 
 
 def _result(
-    animation: Animation, stacks: dict[str, tuple[AttributeType, int]], sharp: Layout | None
+    animation: Animation, stacks: dict[str, tuple[AttributeType, int]], sharp: SharpLayout | None
 ) -> Result:
     return {
         "stacks": stacks,

@@ -1,30 +1,35 @@
-"""Turns a bake's stops and its transport map into what Sharp stores."""
+"""Turns a bake's stops and its transport map into what Sharp stores.
+
+`Drawing` serves a transport, and `Melting` a Flow.
+"""
 
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ....core import TransportWarning
+from ....core import TransportWarning, frames
 from ....core.arrays import Floats, Ints
 from ....core.errors import Kind, Message
 from ....core.frames import Tracer
-from . import atlas, cells, outlines, pictures, rings
-from .cells import Cell, Scale
-from .layout import AtlasLayout, Layout
+from . import atlas, outlines, pictures, slots
+from . import slots as rings
+from .atlas import Scale, Sprite
+from .layout import AtlasLayout, SharpLayout
 from .mesh import Mesh
-from .obstacle import Obstacle
+from .outlines import CLEAR, Obstacle
 from .pictures import WHOLE, Picture, Stop
-from .rings import Sample, Thinned
+from .slots import StepValues, Thinned
 
-Part = Literal["distance", "level", "places", "chart"]
+Quantity = Literal["distance", "level", "places", "chart"]
 
 # Wide enough to bridge the map's error of about an edge, and within the reach of the map.
-_EDGES_PER_RIM = 2.0
+_EDGES_PER_BAND = 2.0
 _SHADOW_EDGES = 1.5  # how far outside the outline a vertex is put if the projector does not see it
 _FARTHEST_EDGES = 2.0  # The outline is never farther than this outside the solved paint.
 _FEWEST_SLOTS = 6  # With fewer, paint that goes round a bend visibly cuts the corner.
@@ -34,11 +39,27 @@ _LEAST_BUDGET = 96  # However short a leg is, a vertex may store this many bytes
 _EDGES_PER_STEP = {"places": 8, "level": 3}
 _FEWEST_STEPS = 12  # With fewer, the paint would be traced too far past its outline.
 _MOST_STEPS = 60
-_BYTES: dict[Part, int] = {"distance": 4, "level": 4, "places": 16}
-_COLUMNS: dict[Part, int | slice] = {"distance": 0, "level": 1, "places": slice(2, 6)}
+_BYTES: dict[Quantity, int] = {"distance": 4, "level": 4, "places": 16}
+_COLUMNS: dict[Quantity, int | slice] = {"distance": 0, "level": 1, "places": slice(2, 6)}
+
+# Paint melts over each of these spans. They were chosen by eye, from a logo with small print.
+_GAINED = (0.05, 0.25)  # what it has gained, as a share of the peak
+_LOST = (0.55, 0.75)  # the share of its own weight that it has lost
+_MOVED = (2.0, 5.0)  # how far it has moved, in rims
+_MELTING_STEPS = (
+    12,
+    48,
+)  # The fewest and the most. Between them, the fastest paint moves a rim in each.
+_NEAR_RINGS = 3
+# The columns of an origin: its point in rims, its stored place, and its share of the cell's size.
+_POINT = slice(0, 3)
+_PLACE = slice(3, 5)
+_IN_CELL = slice(5, 7)
+# Melted paint is cut by its level. Its distance only has to be outside where there is little paint.
+_DISTANCE_BY_WEIGHT = (0.0, 0.15, 0.35), (-0.8, 0.0, 2.0)
 
 
-class Leg(NamedTuple):
+class TracedLeg(NamedTuple):
     """The motion from one stop to the next.
 
     Attributes:
@@ -55,7 +76,7 @@ class Leg(NamedTuple):
 
 
 @dataclass
-class End:
+class _End:
     """A stop, ready to be looked up.
 
     Attributes:
@@ -63,7 +84,7 @@ class End:
         colors: (V, 3) if its colours are on the vertices.
     """
 
-    cell: Cell | None
+    cell: Sprite | None
     distance: Floats | None
     level: Floats | None
     colors: Floats | None
@@ -86,7 +107,7 @@ class Drawing:
         stops: Sequence[Stop],
         paints: Sequence[Floats],
         peak_weight: float,
-        legs: Sequence[Leg],
+        legs: Sequence[TracedLeg],
         covered: Ints,
     ) -> None:
         self._mesh = mesh
@@ -98,10 +119,10 @@ class Drawing:
             tile for stop in stops if stop["outline"] for tile in stop["outline"]["tiles"].values()
         )
         self._scale = Scale(
-            rim=_EDGES_PER_RIM * edge,
+            rim=_EDGES_PER_BAND * edge,
             # Thin strokes are faint on the vertices, so a picture's own peak can be higher.
             peak=max([peak_weight, *(float(tile.max()) for tile in tiles)]),
-            most_pixels=min(atlas.LARGEST_CELL, atlas.WIDEST // len(stops)),
+            most_pixels=min(atlas.LARGEST_SPRITE, atlas.WIDEST // len(stops)),
         )
         self._obstacle = Obstacle(mesh, covered, self._scale.rim) if len(covered) else None
         self._ends = self._prepared_ends()
@@ -113,19 +134,19 @@ class Drawing:
         self.vertex_colors = [end.colors for end in self._ends]
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> SharpLayout:
         """What the player needs in order to read the channels and the images."""
         found = rings.laid_out(self._thinned)
-        return {"rings": found, "atlas": self._atlas, "edge": 1 / _EDGES_PER_RIM}
+        return {"rings": found, "atlas": self._atlas, "edge": 1 / _EDGES_PER_BAND}
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
         return rings.windows(self._thinned, len(self._mesh.points))
 
-    def slots(self, part: Part) -> Iterator[Floats]:
+    def slots(self, part: Quantity) -> Iterator[Floats]:
         """Yield (V,) or (V, 4) for each slot of each leg, or nothing if this part is not needed."""
         if part in self._parts:
-            yield from rings.slots(self._thinned, len(self._mesh.points), _COLUMNS[part])
+            yield from rings.stored(self._thinned, len(self._mesh.points), _COLUMNS[part])
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
@@ -134,7 +155,7 @@ class Drawing:
                 atlas.image(self._atlas, self._cells, each) for each in self._atlas["images"]
             )
 
-    def _prepared_ends(self) -> list[End]:
+    def _prepared_ends(self) -> list[_End]:
         """Prepare each stop. One that has no colours takes the picture that is carried to it."""
         count = len(self._stops)
         first = min(pictures.colored(self._stops), default=0)
@@ -150,7 +171,7 @@ class Drawing:
             ends[index] = self._end(index, color)
         return [ends[index] for index in range(count)]
 
-    def _carried(self, end: End, leg: Leg, *, is_forward: bool) -> Picture | None:
+    def _carried(self, end: _End, leg: TracedLeg, *, is_forward: bool) -> Picture | None:
         """Return an end's colour picture as it lies at the other end of a leg, if it has one."""
         if end.cell is None or end.cell.colors is None:
             return None
@@ -165,7 +186,7 @@ class Drawing:
             "coordinates": self._mesh.filled(coordinates, is_known),
         }
 
-    def _end(self, index: int, color: Picture | Floats | None) -> End:
+    def _end(self, index: int, color: Picture | Floats | None) -> _End:
         """Put a stop's pictures into a cell, and on the vertices those that cannot be laid flat."""
         mesh = self._mesh
         paint = self._paints[index]
@@ -173,7 +194,7 @@ class Drawing:
         picture, colors = (color, None) if isinstance(color, dict) else (None, color)
         cell = None
         while cell is None and (first := outline or picture):
-            cell = cells.draw(mesh, paint > 0, outline, picture, self._scale)
+            cell = atlas.draw(mesh, paint > 0, outline, picture, self._scale)
             if cell is None:
                 _warn_of_vertices(first)
                 if outline is None:
@@ -181,12 +202,12 @@ class Drawing:
                     picture = None
                 outline = None
         if cell is not None and cell.outline is not None:
-            return End(cell, _shadows(cell, cell.outline.distance, paint), None, colors)
+            return _End(cell, _shadows(cell, cell.outline.distance, paint), None, colors)
         found = outlines.of_vertices(mesh, paint / self._scale.peak, self._scale.rim)
-        return End(cell, found.distance, found.level, colors)
+        return _End(cell, found.distance, found.level, colors)
 
-    def _used_parts(self) -> list[Part]:
-        is_used: dict[Part, bool] = {
+    def _used_parts(self) -> list[Quantity]:
+        is_used: dict[Quantity, bool] = {
             "distance": bool(self._obstacle) or any(end.distance is not None for end in self._ends),
             "level": any(end.level is not None for end in self._ends),
             "places": bool(self._cells),
@@ -203,11 +224,11 @@ class Drawing:
             if end.level is not None:
                 values[:, 1] = end.level
             if end.cell is not None and layout is not None:
-                values[:, 2:] = atlas.places(layout, number, end.cell.places)
+                values[:, 2:] = atlas.stored_places(layout, number, end.cell.places)
                 number += 1
             yield values
 
-    def _thin(self, leg: Leg, start: Floats, end: Floats) -> Thinned:
+    def _thin(self, leg: TracedLeg, start: Floats, end: Floats) -> Thinned:
         """Look both ends (V, 4) up all through a leg. The result has the `_COLUMNS`."""
         slot_bytes = sum(_BYTES[part] for part in self._parts)
         slots = max(int(max(leg.budget, _LEAST_BUDGET) / slot_bytes), _FEWEST_SLOTS)
@@ -218,16 +239,16 @@ class Drawing:
             at_destination = found.destination @ end
             mixed = (1 - time) * at_origin[:, :2] + time * at_destination[:, :2]
             # Where paint funnels, the bare ground beside it also leads into both ends' paint.
-            room = (_FARTHEST_EDGES - found.clearance) / _EDGES_PER_RIM
+            room = (_FARTHEST_EDGES - found.clearance) / _EDGES_PER_BAND
             mixed[:, 0] = np.minimum(mixed[:, 0], room)
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
-            sample = Sample(found.vertices, values)
+            sample = StepValues(found.vertices, values)
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
         return rings.thin(samples, len(start), slots)
 
-    def _steps(self, leg: Leg, slots: int) -> int:
+    def _steps(self, leg: TracedLeg, slots: int) -> int:
         """Return into how many steps to divide a leg, so that few are traced and then not kept."""
-        edges = leg.travel / self._scale.rim * _EDGES_PER_RIM
+        edges = leg.travel / self._scale.rim * _EDGES_PER_BAND
         wanted = edges / _EDGES_PER_STEP["level" if "level" in self._parts else "places"]
         stay = leg.tracer.surface_map(lead=1 / _FEWEST_STEPS).field.longest_stay()
         # A vertex keeps the moments within its stay, and one to each side of it.
@@ -236,7 +257,7 @@ class Drawing:
         return intervals * math.ceil(_FEWEST_STEPS / intervals)
 
 
-def _shadows(cell: Cell, distances: Floats, paint: Floats) -> Floats | None:
+def _shadows(cell: Sprite, distances: Floats, paint: Floats) -> Floats | None:
     """Return (V,) distances that cancel a picture's where it has paint and the vertices have none.
 
     Those vertices are behind others as the projector sees them, or under an obstacle. The result
@@ -246,7 +267,7 @@ def _shadows(cell: Cell, distances: Floats, paint: Floats) -> Floats | None:
     is_hidden = (distance > 0) & (paint == 0)
     if not is_hidden.any():
         return None
-    return np.where(is_hidden, -distance - _SHADOW_EDGES / _EDGES_PER_RIM, 0)
+    return np.where(is_hidden, -distance - _SHADOW_EDGES / _EDGES_PER_BAND, 0)
 
 
 def _warn_of_vertices(picture: Picture) -> None:
@@ -258,3 +279,97 @@ def _warn_of_vertices(picture: Picture) -> None:
         kind=Kind.DRAWING,
     )
     warnings.warn(message, TransportWarning, stacklevel=1)
+
+
+def has_picture(stop: Stop) -> bool:
+    """Return whether Sharp has anything to add to a Flow that starts at this stop."""
+    return stop["outline"] is not None or isinstance(stop["color"], dict)
+
+
+class Melting(Drawing):
+    """All that Sharp stores for a Flow. Its leg's tracer must mix the paint, as for a source."""
+
+    def _prepared_ends(self) -> list[_End]:
+        """The picture stays the same to the end, unless its colours are to fade into others."""
+        first = self._end(0, self._stops[0]["color"])
+        last = self._stops[1]["color"]
+        if isinstance(last, dict):
+            last = pictures.colors_at_vertices(last, self._mesh)
+        fades = last is not None and first.cell is not None
+        cell = replace(first.cell, colors=None) if first.cell and fades else None
+        return [first, _End(cell, None, None, last)]
+
+    def _used_parts(self) -> list[Quantity]:
+        return ["distance", "level", "places"] if self._cells else ["distance", "level"]
+
+    def _thin(self, leg: TracedLeg, start: Floats, end: Floats) -> Thinned:
+        levels = np.maximum(leg.tracer.densities, 0) / self._scale.peak
+        is_near = (levels[0] > 0) | (levels.max(axis=0) > CLEAR)
+        for _ in range(_NEAR_RINGS):
+            is_near = self._mesh.neighbours @ is_near > 0
+        near = np.flatnonzero(is_near)
+        links = self._mesh.neighbours[near][:, near]
+        blur = sparse.diags_array(1 / links.sum(axis=1)) @ links
+
+        cell = self._ends[0].cell
+        outline = cell.outline if cell else None
+        in_cell = cell.places / cell.size if cell else start[:, 2:]
+        own = np.column_stack([self._mesh.points / self._scale.rim, start[:, 2:], in_cell])
+        (origins,) = frames.carried_colors([leg.tracer], own, is_forwards=True)
+        leg.report(0.5)
+        to_end = end[near, 2:] - start[near, 2:] if self._ends[1].cell else 0.0
+        values = np.zeros((len(levels), len(near), 6), np.float32)
+        farthest = 0.0
+        moments = _melted_moments(
+            blur, levels[:, near], origins[:, near], has_outline=bool(outline)
+        )
+        for row, level, (melted, origin) in zip(values, levels[:, near], moments, strict=True):
+            row[:, 1] = blur @ (blur @ level)  # Paint that sticks ends abruptly, in stairs.
+            row[:, 0] = np.interp(row[:, 1], *_DISTANCE_BY_WEIGHT)
+            if outline is not None:
+                for column, pixels in enumerate(outline):
+                    row[:, column] -= pictures.bilinear(pixels[..., None], origin[:, _IN_CELL])[
+                        :, 0
+                    ]
+                # The level changes over before the outline, or a line would show on bare ground.
+                kept = np.clip(np.array([2, 1]) - 2 * melted[:, None], 0, 1)
+                row[:, :2] += kept * (start[near, :2] - row[:, :2])
+            row[:, 2:4] = origin[:, _PLACE]
+            row[:, 4:6] = origin[:, _PLACE] + to_end
+            farthest = max(farthest, abs(origin - own[near])[:, _POINT].max())
+
+        steps = min(int(np.clip(math.ceil(farthest), *_MELTING_STEPS)), len(values) - 1)
+        times = leg.tracer.times
+        samples = []
+        for moment in np.interp(np.linspace(0, 1, steps + 1), times, np.arange(len(times))):
+            before, after = values.take([int(moment), int(moment) + 1], axis=0, mode="clip")
+            sample = StepValues(near, before + moment % 1 * (after - before))
+            samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
+        return slots.thin(samples, len(start), steps + 1)
+
+
+def _melted_moments(
+    blur: sparse.csr_array, levels: Floats, origins: Floats, *, has_outline: bool
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield for each moment how far (n,) the paint has melted, and where (n, 7) to look it up.
+
+    `blur` takes the mean round each vertex. The `origins` (T, n, 7) hold only under paint.
+    """
+    first = blur @ levels[0]
+    melted = np.where(has_outline & (first > 0), 0.0, 1.0)
+    for level, origin in zip(levels, origins, strict=True):
+        mass = level[:, None].astype(float)
+        present = blur @ mass[:, 0]
+        # Bare ground moves as the paint beside it does, so that an outline moves whole.
+        shift = blur @ (blur @ (mass * (origin - origins[0]))) / (blur @ present + 1e-4)[:, None]
+        causes = (
+            np.interp(present - first, _GAINED, (0, 1)),
+            np.interp((first - present) / (first + CLEAR), _LOST, (0, 1)),
+            np.interp(np.linalg.norm(shift[:, _POINT], axis=1), _MOVED, (0, 1)),
+        )
+        melted = np.maximum(melted, blur @ np.max(causes, axis=0))
+        # The side of a drip has no outline to move, and takes its colour from within the drip.
+        moved = origins[0] + shift
+        within = blur @ (mass * origin) / (present + 1e-12)[:, None]
+        share = melted * np.interp(present, (0, CLEAR), (0, 1))
+        yield melted, moved + share[:, None] * (within - moved)

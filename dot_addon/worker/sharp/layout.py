@@ -33,7 +33,7 @@ FINE_STEPS = 32
 FINE_ZERO = 128
 
 
-class Ring(TypedDict):
+class LegSlots(TypedDict):
     """A leg's intervals, and which attributes of each of Sharp's channels are its slots."""
 
     intervals: int
@@ -41,7 +41,7 @@ class Ring(TypedDict):
     slots: int
 
 
-class MorphCells(TypedDict):
+class MorphSprites(TypedDict):
     """In how many columns and rows the cells of the morphs lie, and the size of each in pixels."""
 
     columns: int
@@ -58,7 +58,7 @@ class AtlasLayout(TypedDict):
     width: int
     height: int
     brightest: float  # the colour that a full byte stands for
-    morphs: NotRequired[MorphCells]
+    morphs: NotRequired[MorphSprites]
 
 
 class DecalLeg(TypedDict):
@@ -86,7 +86,7 @@ class Decals(TypedDict):
     peak: float
 
 
-class Course(TypedDict):
+class DecalCourse(TypedDict):
     """The way of a bake that keeps its shape. It is kept, so that Update Look can draw it again.
 
     Attributes:
@@ -102,10 +102,10 @@ class Course(TypedDict):
     turns: int
 
 
-class Layout(TypedDict):
+class SharpLayout(TypedDict):
     """What the player needs to know of a Sharp bake. The atlas is None if no end is a picture."""
 
-    rings: list[Ring]
+    rings: list[LegSlots]
     atlas: AtlasLayout | None
     edge: float  # the length of an edge under the paint, in rims
     decals: NotRequired[Decals]

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ....core.arrays import Bools, Floats
+from ....core.arrays import Bools, Floats, Ints
 from .layout import FARTHEST
 from .mesh import Mesh
+from .slots import StepValues
 
 CLEAR = 0.02  # Paint under this share of the peak counts as none, as a JPEG's noise should.
 _BORDER_PIXELS = 5  # An anti-aliased edge goes from none to full within a square this wide.
@@ -23,6 +24,10 @@ _SOFT_TO_HARD = (0.5, 0.8)
 # Taubin's smoothing, which takes the stairs out of an outline and does not shrink it.
 _SMOOTHING_STEPS = (0.7, -0.72) * 6
 _CROSS = ndimage.generate_binary_structure(2, 1)  # a pixel and the four that share a side with it
+
+# The ramp starts this many rims from the outline, so that it is straight over the faces there.
+_RAMP_START = 0.85
+_RAMP_SLOPE = 1.5  # The deepest paint has a distance of 1, and so stops just short of the outline.
 
 
 class Outline(NamedTuple):
@@ -41,7 +46,7 @@ def of_pixels(paint: Floats, pixels_per_rim: float) -> Outline:
     is_inside = coverage >= 0.5
     is_outermost = is_inside & ~ndimage.minimum_filter(is_inside, footprint=_CROSS, mode="nearest")
     if not is_outermost.any():
-        return Outline(_in_rims(np.where(is_inside, np.inf, -np.inf)), level)
+        return Outline(_bounded(np.where(is_inside, np.inf, -np.inf)), level)
     nearest = ndimage.distance_transform_edt(
         ~is_outermost, return_distances=False, return_indices=True
     )
@@ -52,7 +57,7 @@ def of_pixels(paint: Floats, pixels_per_rim: float) -> Outline:
         # A pixel that is partly covered tells where within it the outline runs.
         found = np.where(inside, away, -away) + coverage[rows, columns]
         found = np.where(~inside & (coverage[index] > 0), coverage[index], found)
-        distance[index] = _in_rims((found - 0.5) / pixels_per_rim)
+        distance[index] = _bounded((found - 0.5) / pixels_per_rim)
         level[index] = np.where(inside, level[index], level[rows, columns])
     return Outline(distance, level)
 
@@ -72,7 +77,7 @@ def of_vertices(mesh: Mesh, paint: Floats, rim: float) -> Outline:
     sign = np.where(is_inside, 1.0, -1.0)
     crossings, crossing_levels = _crossings(mesh, coverage, is_inside, level * hardness)
     if not len(crossings):
-        return Outline(_in_rims(sign * np.inf), level)
+        return Outline(_bounded(sign * np.inf), level)
     away, nearest = KDTree(crossings).query(mesh.points, distance_upper_bound=FARTHEST * rim)
     level = np.where(is_inside, level, np.append(crossing_levels, 0)[nearest])
     rough = sign * np.minimum(away / rim, FARTHEST)
@@ -81,7 +86,7 @@ def of_vertices(mesh: Mesh, paint: Floats, rim: float) -> Outline:
     for step in _SMOOTHING_STEPS:
         smooth = smooth + step * (neighbours @ smooth / counts - smooth)
     # No vertex changes sides, so a line that is one vertex wide is kept.
-    return Outline(_in_rims(sign * np.maximum(sign * smooth, 0.1 * abs(rough))), level)
+    return Outline(_bounded(sign * np.maximum(sign * smooth, 0.1 * abs(rough))), level)
 
 
 def _crossings(
@@ -98,10 +103,37 @@ def _crossings(
     return points, level[inner]
 
 
-def _in_rims(distance: Floats) -> Floats:
+def _bounded(distance: Floats) -> Floats:
     """Return distances that level off at one rim inside, and stop at `FARTHEST` outside.
 
     Where paint tears, the gap has its origin deep in one end and its destination outside the other.
     With the first bounded, the second opens the gap as soon as it is two rims wide.
     """
     return np.asarray(np.where(distance > 0, np.tanh(distance), np.maximum(distance, -FARTHEST)))
+
+
+class Obstacle:
+    """The `covered` vertices of a mesh. `rim` is a length.
+
+    Attributes:
+        ramp: (V,) what it adds to the paint's distance.
+    """
+
+    def __init__(self, mesh: Mesh, covered: Ints, rim: float) -> None:
+        weights = np.zeros(len(mesh.points))
+        weights[covered] = 1
+        clearance = -of_vertices(mesh, weights, rim).distance
+        self.ramp = _RAMP_SLOPE * np.minimum(clearance - _RAMP_START, 0)
+        self._border = covered[mesh.neighbours[covered] @ (1 - weights) > 0]
+        self._beside_border = mesh.neighbours[self._border].tocsc()
+
+    def cut(self, sample: StepValues) -> StepValues:
+        """Return a sample, whose first column is the distance, with the obstacle cut out."""
+        beside = self._beside_border[:, sample.vertices]
+        counts = beside.sum(axis=1)
+        is_reached = counts > 0
+        continued = (beside @ sample.values)[is_reached] / counts[is_reached, None]
+        vertices = np.append(sample.vertices, self._border[is_reached])
+        values = np.vstack([sample.values, continued])
+        values[:, 0] += self.ramp[vertices]
+        return StepValues(vertices, values)

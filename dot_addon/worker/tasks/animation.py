@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from ....core.arrays import Floats
 from ..channels.motion import Sample
 from ..channels.timing import LegTiming
-from ..sharp.decals import DecalDrawing
-from ..sharp.layout import Course
+from ..sharp.keep_shape import DecalDrawing
+from ..sharp.layout import DecalCourse
 from .requests import Figures, Knot
 
 
@@ -41,7 +41,7 @@ class Animation:
     added: sp.csr_array | None = None
     solved_legs: list[str] = field(default_factory=list)
     decals: DecalDrawing | None = None
-    course: Course | None = None
+    course: DecalCourse | None = None
 
 
 def moment_times(knots: list[Knot]) -> Floats:

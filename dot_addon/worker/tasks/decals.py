@@ -11,8 +11,8 @@ from ....core import Surface, TransportError, TransportWarning, frames
 from ....core.arrays import Floats, Ints
 from ..settings.kinds import Integer, Switch
 from ..settings.shared import Settings
-from ..sharp.decals import DecalDrawing, labels_of
-from ..sharp.layout import Course
+from ..sharp.keep_shape import DecalDrawing, labels_of
+from ..sharp.layout import DecalCourse
 from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
 from .requests import Request, SolveRequest
@@ -70,7 +70,7 @@ def edge_length(request: SolveRequest) -> float:
     return min(label.radius for label in _labels(request)) / _EDGES_PER_RADIUS
 
 
-def course(task: Task, turns: int, speed: Floats | None) -> Course:
+def course(task: Task, turns: int, speed: Floats | None) -> DecalCourse:
     """Return where the decals land, and their routes over ground with this speed (V,)."""
     labels = _labels(task.request)
     triangles = task.request["mesh"]["triangles"]
@@ -99,7 +99,11 @@ def course(task: Task, turns: int, speed: Floats | None) -> Course:
 
 
 def drawing(
-    request: Request, surface: Surface, way: Course, covered: Ints, report: Callable[[float], None]
+    request: Request,
+    surface: Surface,
+    way: DecalCourse,
+    covered: Ints,
+    report: Callable[[float], None],
 ) -> DecalDrawing:
     """Return a request's decals on their way over the whole `surface`.
 

@@ -15,7 +15,7 @@ from ..channels.motion import MotionLayout
 from ..channels.timing import LegTiming
 from ..messages import Packed
 from ..settings.shared import Settings
-from ..sharp.layout import Layout
+from ..sharp.layout import SharpLayout
 from ..sharp.pictures import Stop
 
 STORED_DENSITY = "stored"  # the name on the shelf of the densities that a restyle is given
@@ -141,7 +141,7 @@ class Result(TypedDict):
     """Describes what the worker has put on the shelf."""
 
     stacks: dict[str, tuple[AttributeType, int]]  # each channel's type and number of moments
-    sharp: Layout | None  # None unless the Look is Sharp
+    sharp: SharpLayout | None  # None unless the Look is Sharp
     knots: list[Knot]
     legs: list[LegTiming]
     triangle_side: int

@@ -9,7 +9,7 @@ from ....core.arrays import Floats
 from ..channels import storage, timing
 from ..channels.motion import Sample
 from ..channels.timing import LegTiming
-from ..sharp.decals import Leg
+from ..sharp.keep_shape import SlidingLeg
 from .keys import Pause
 from .requests import Knot
 
@@ -35,7 +35,7 @@ class Schedule:
 
     def __init__(
         self,
-        paths: Sequence[Path | Leg],
+        paths: Sequence[Path | SlidingLeg],
         frames: Sequence[int],
         pauses: Sequence[Pause],
         kind: str,
@@ -81,7 +81,7 @@ class Schedule:
                 yield Sample.in_leg(leg, time, path.velocity(time))
 
 
-def paint_at(paths: Sequence[Path | Leg], legs: Sequence[LegTiming], moment: int) -> Floats:
+def paint_at(paths: Sequence[Path | SlidingLeg], legs: Sequence[LegTiming], moment: int) -> Floats:
     """Return the paint at a stored moment. That of a stop is from the leg that ends there."""
     begun = sum(leg["first_moment"] < moment for leg in legs)
     index = max(begun - 1, 0)

@@ -3,8 +3,8 @@ import pytest
 import shapes
 from numpy.testing import assert_allclose
 
-from surface_transport.core.geometry.maps.sheets import Places, Sheets, Walker
 from surface_transport.core.geometry.mesh import Mesh
+from surface_transport.core.tracing.sheets import Places, Sheets, Walker
 
 
 def walked(points, triangles, flat, density, shift):

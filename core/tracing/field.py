@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ..graph import Rings
-from ..mesh import Mesh
-from ..vectors import TINY, dot, norm, quantile, rows
+from ..arrays import Bools, Floats, Ints
+from ..geometry.graph import Rings
+from ..geometry.mesh import Mesh
+from ..geometry.vectors import TINY, dot, norm, quantile, rows
 from .sheets import Places, Sheets
 from .tangents import Averaging, Tangents
 

@@ -14,17 +14,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats, Ints
-from .. import topology
-from ..coarsen import Coarse, coarsen
-from ..graph import Rings
-from ..mesh import Mesh
-from ..surface import Surface, prepared
-from ..vectors import TINY, blend, norm, rows
+from ..arrays import Floats, Ints
+from ..geometry import topology
+from ..geometry.coarsen import Coarse, coarsen
+from ..geometry.graph import Rings
+from ..geometry.mesh import Mesh
+from ..geometry.surface import Surface, prepared
+from ..geometry.vectors import TINY, blend, norm, rows
+from .course import Course, Traced, bring_back
 from .field import Field, Snapshot
 from .integrator import Integrator
 from .sheets import Places, Sheets
-from .tracing import Course, Traced, bring_back
 
 MOST_STEPS = 16  # A whole motion is traced in at most this many steps.
 _MARGIN = 4  # The map reaches at least this many rings of vertices past the paint.

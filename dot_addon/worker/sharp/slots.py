@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from .layout import Ring
+from .layout import LegSlots
 
 
-class Sample(NamedTuple):
+class StepValues(NamedTuple):
     """The values (n, C) at the vertices (n,) that are near the paint at one step."""
 
     vertices: Ints
@@ -32,7 +32,7 @@ class Thinned(NamedTuple):
     slots: Floats
 
 
-def thin(samples: Sequence[Sample], vertex_count: int, most_slots: int) -> Thinned:
+def thin(samples: Sequence[StepValues], vertex_count: int, most_slots: int) -> Thinned:
     """Keep as many of a leg's evenly spaced samples as the slots, two or more, can hold."""
     steps = len(samples) - 1
     is_near = np.zeros(vertex_count, bool)
@@ -40,7 +40,7 @@ def thin(samples: Sequence[Sample], vertex_count: int, most_slots: int) -> Thinn
         is_near[sample.vertices] = True
     vertices = np.flatnonzero(is_near)
     row_of = is_near.cumsum() - 1
-    samples = [Sample(row_of[sample.vertices], sample.values) for sample in samples]
+    samples = [StepValues(row_of[sample.vertices], sample.values) for sample in samples]
     first, first_values = _last_seen(samples, range(steps, -1, -1), len(vertices))
     last, last_values = _last_seen(samples, range(steps + 1), len(vertices))
 
@@ -82,7 +82,7 @@ def thin(samples: Sequence[Sample], vertex_count: int, most_slots: int) -> Thinn
     return Thinned(steps // stride, vertices, window, slots)
 
 
-def laid_out(legs: Sequence[Thinned]) -> list[Ring]:
+def laid_out(legs: Sequence[Thinned]) -> list[LegSlots]:
     """Return the ring of each leg. Their slots follow one another."""
     firsts = np.cumsum([0, *(len(leg.slots) for leg in legs)]).tolist()
     return [
@@ -98,7 +98,7 @@ def windows(legs: Sequence[Thinned], vertex_count: int) -> Iterator[Floats]:
             yield _on_all_vertices(leg, times, vertex_count, never)
 
 
-def slots(
+def stored(
     legs: Sequence[Thinned], vertex_count: int, columns: int | slice = slice(None)
 ) -> Iterator[Floats]:
     """Yield these columns of each slot of each leg, on all the vertices."""
@@ -113,7 +113,7 @@ def _on_all_vertices(leg: Thinned, values: Floats, vertex_count: int, elsewhere:
     return everywhere
 
 
-def _last_seen(samples: Sequence[Sample], steps: range, count: int) -> tuple[Ints, Floats]:
+def _last_seen(samples: Sequence[StepValues], steps: range, count: int) -> tuple[Ints, Floats]:
     """Return for each of `count` rows the last of the steps that has it, and its values there."""
     found = np.zeros(count, np.int64)
     values = np.zeros((count, samples[0].values.shape[1]), np.float32)

@@ -15,13 +15,13 @@ import numpy as np
 
 from ....core import Surface, frames
 from ....core.arrays import Floats, Ints
-from . import atlas, cutouts, morphs, pictures, rings
-from .cells import Cell
-from .layout import Course, DecalLeg, Layout
+from . import atlas, morphs, pictures, slots
+from .atlas import Sprite
+from .layout import DecalCourse, DecalLeg, SharpLayout
 from .mesh import Mesh
-from .obstacle import Obstacle
+from .outlines import Obstacle
 from .pictures import WHOLE, Picture, Stop
-from .rings import Sample
+from .slots import StepValues
 
 _WIDEST_EDGE = 2.0  # rims. On the vertices the outline is an edge wide, but stays within the cell.
 _HIDDEN = -2.5  # This added to a distance hides the deepest paint, on the vertices too.
@@ -42,7 +42,7 @@ def _outlines(stops: Sequence[Stop]) -> list[Picture]:
 
 
 @dataclass(frozen=True)
-class Leg:
+class SlidingLeg:
     """One picture's way to the next. It offers what a `Schedule` reads of a `Path`.
 
     Attributes:
@@ -56,7 +56,7 @@ class Leg:
 
     slide: frames.Slide
     boxes: Floats
-    cells: list[Cell]
+    cells: list[Sprite]
     window: tuple[float, float]
     cuts: Floats
     peak: float
@@ -125,12 +125,12 @@ class Leg:
         times = np.linspace(earlier, later, count + 1)[1:].tolist()
         return np.asarray(np.max([self.paint(time) for time in times], axis=0))
 
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[StepValues]:
         """Return x, y and what is added to the distance, at each of the chart's moments."""
         found = []
         for vertices, places, _, is_shown in self.slide.moments:
             offsets = self.cuts[vertices] + _HIDDEN * ~is_shown
-            found.append(Sample(vertices, np.column_stack([places.real, places.imag, offsets])))
+            found.append(StepValues(vertices, np.column_stack([places.real, places.imag, offsets])))
         return found
 
     def _chart(self, t: float) -> tuple[Ints, Floats, Floats]:
@@ -162,7 +162,7 @@ class DecalDrawing:
         mesh: Mesh,
         surface: Surface,
         stops: Sequence[Stop],
-        course: Course,
+        course: DecalCourse,
         covered: Ints,
         window: tuple[float, float],
         tension: float | None,
@@ -177,9 +177,9 @@ class DecalDrawing:
             surface, labels, landings, routes, course["turns"], lambda share: report(share / 2)
         )
         self._peak = max(float(each["tiles"][WHOLE].max()) for each in _outlines(stops))
-        most_pixels = min(atlas.LARGEST_CELL, atlas.WIDEST // len(stops))
+        most_pixels = min(atlas.LARGEST_SPRITE, atlas.WIDEST // len(stops))
         most_pixels = _ROUGH_PIXELS if tension is None else most_pixels
-        decals = cutouts.of_stops(mesh, stops, slides, self._peak, most_pixels)
+        decals = morphs.cut_out(mesh, stops, slides, self._peak, most_pixels)
         self._pictures = list({id(each.cell): each.cell for each in decals}.values())
 
         is_near = np.zeros(len(mesh.points), bool)
@@ -187,14 +187,14 @@ class DecalDrawing:
             is_near[slide.moments[0].vertices] = is_near[slide.moments[-1].vertices] = True
         faces = np.flatnonzero(is_near[mesh.triangles].all(axis=1))
         edge_length = float(np.median(np.sqrt(2 * mesh.areas(faces)))) or labels[0].radius
-        rim = cutouts.RIM * max((np.ptp(each.box, axis=0) * each.size).max() for each in labels)
+        rim = morphs.BAND * max((np.ptp(each.box, axis=0) * each.size).max() for each in labels)
         self._edge = float(min(edge_length / rim, _WIDEST_EDGE))
         cuts = np.zeros(len(mesh.points))
         if len(covered):
             cuts = Obstacle(mesh, covered, 2 * edge_length).ramp
 
-        self._morphs: dict[tuple[int, int], list[Cell]] = {}  # by the `id` of the two ends
-        self.legs: list[Leg] = []
+        self._morphs: dict[tuple[int, int], list[Sprite]] = {}  # by the `id` of the two ends
+        self.legs: list[SlidingLeg] = []
         for index, (slide, ends) in enumerate(zip(slides, pairwise(decals), strict=True)):
             report((1 + index / len(slides)) / 2)
             boxes = np.array([each.box for each in ends])
@@ -203,17 +203,19 @@ class DecalDrawing:
             )
             all_cells = [ends[0].cell, *between, ends[1].cell]
             self.legs.append(
-                Leg(slide, boxes, all_cells, window, cuts, self._peak, self._edge, edge_length)
+                SlidingLeg(
+                    slide, boxes, all_cells, window, cuts, self._peak, self._edge, edge_length
+                )
             )
 
     @cached_property
-    def rings(self) -> list[rings.Thinned]:
+    def rings(self) -> list[slots.Thinned]:
         """The chart of each leg, at all of its moments."""
         size = len(self._mesh.points)
-        return [rings.thin(leg.samples(), size, len(leg.slide.moments)) for leg in self.legs]
+        return [slots.thin(leg.samples(), size, len(leg.slide.moments)) for leg in self.legs]
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> SharpLayout:
         """What the player needs in order to read the channels and the images."""
         cells = atlas.layout_of(self._pictures, self._cells[len(self._pictures) :])
         numbers = {id(each): index + 1 for index, each in enumerate(self._cells)}
@@ -231,7 +233,7 @@ class DecalDrawing:
             for leg in self.legs
         ]
         return {
-            "rings": rings.laid_out(self.rings),
+            "rings": slots.laid_out(self.rings),
             "atlas": cells,
             "edge": self._edge,
             "decals": {"legs": legs, "peak": self._peak},
@@ -239,11 +241,11 @@ class DecalDrawing:
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        return rings.windows(self.rings, len(self._mesh.points))
+        return slots.windows(self.rings, len(self._mesh.points))
 
     def slots(self, part: str) -> Iterator[Floats]:
         """Yield (V, 3) for each slot of each leg if the part is the chart, and else nothing."""
-        return rings.slots(self.rings if part == "chart" else [], len(self._mesh.points))
+        return slots.stored(self.rings if part == "chart" else [], len(self._mesh.points))
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
@@ -252,13 +254,13 @@ class DecalDrawing:
         return (atlas.image(layout, self._cells, each) for each in layout["images"])
 
     @property
-    def _cells(self) -> list[Cell]:
+    def _cells(self) -> list[Sprite]:
         """All the cells, in the order of their numbers."""
         return [*self._pictures, *chain(*self._morphs.values())]
 
-    def _morph(self, first: Cell, last: Cell, boxes: Floats, tension: float) -> list[Cell]:
+    def _morph(self, first: Sprite, last: Sprite, boxes: Floats, tension: float) -> list[Sprite]:
         """Return the cells that lie between two. If they have one outline, there are none."""
-        if cutouts.has_same_outline(first, last):
+        if morphs.has_same_outline(first, last):
             return []
         sizes = np.array([each.size for each in self._pictures])
         aspect = np.exp(np.log(sizes / sizes[:, ::-1]).mean(axis=0))

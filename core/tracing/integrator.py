@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ..indexing import least
-from ..locate import weight_gradients
-from ..topology import any_corner, touching
-from ..vectors import blend, dot, norm, rows
+from ..arrays import Bools, Floats, Ints
+from ..geometry.indexing import least
+from ..geometry.locate import weight_gradients
+from ..geometry.topology import any_corner, touching
+from ..geometry.vectors import blend, dot, norm, rows
 from .field import Field
 from .sheets import Places, Walker
 

@@ -22,11 +22,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ...arrays import Bools, Floats, Ints
-from ..graph import Rings
-from ..mesh import scaled
-from ..topology import any_corner
-from ..vectors import TINY, norm, rows
+from ..arrays import Bools, Floats, Ints
+from ..geometry.graph import Rings
+from ..geometry.mesh import scaled
+from ..geometry.topology import any_corner
+from ..geometry.vectors import TINY, norm, rows
 from .field import VISIBLE, Field
 from .integrator import NEAR_RINGS, Integrator, Particles
 from .sheets import Places, Sheets

@@ -17,14 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from .. import topology
-from ..coarsen import Coarse
-from ..indexing import firsts, matches
-from ..locate import Locator
-from ..mesh import Mesh
-from ..topology import next_in_face
-from ..vectors import blend, rows, triangle_frames
+from ..arrays import Bools, Floats, Ints
+from ..geometry import topology
+from ..geometry.coarsen import Coarse
+from ..geometry.indexing import firsts, matches
+from ..geometry.locate import Locator
+from ..geometry.mesh import Mesh
+from ..geometry.topology import next_in_face
+from ..geometry.vectors import blend, rows, triangle_frames
 
 _MOST_CROSSINGS = 1000  # A line stops after this many edges.
 _CIRCLING = 12  # One that has not got on in this many is circling a vertex, and stops sooner.

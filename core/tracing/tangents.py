@@ -14,10 +14,10 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats, Ints
-from ..mesh import scaled
-from ..topology import next_in_face
-from ..vectors import dot, rows, triangle_frames
+from ..arrays import Floats, Ints
+from ..geometry.mesh import scaled
+from ..geometry.topology import next_in_face
+from ..geometry.vectors import dot, rows, triangle_frames
 from .sheets import Places, Sheets, facing_corners
 
 # Averaging passes over a link with this weight, so only a sheet with no paint of its own feels it.
