@@ -108,7 +108,7 @@ def accept_pickles() -> None:
 
     for kind in schema.KINDS.values():
         kind.__setstate__ = set_state  # type: ignore[attr-defined]
-    core = __name__.removesuffix(".saving.migration")
+    core = __name__.rsplit(".", 2)[0]
     for path, names in (first_pickles.CLASSES | PICKLED_CLASSES).items():
         module = sys.modules.setdefault(f"{core}.{path}", ModuleType(f"{core}.{path}"))
         for name in names.split():
