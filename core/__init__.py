@@ -12,13 +12,12 @@ from `a` to `b`. `triangle` is `harmonic_triangle(surface, [a, b, c], side=4)`.
 
 from .errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 from .geometry.surface import Surface
-from .problems.barycenter import Barycenter, barycenter
 from .problems.distance import distance
 from .problems.distance_matrix import DistanceMatrix, distance_matrix
 from .problems.flow.gradient_flow import Flow, gradient_flow
 from .problems.geodesic.path import Path
 from .problems.geodesic.solve import geodesic
-from .problems.harmonic import HarmonicMap, harmonic_map
+from .problems.harmonic import Barycenter, HarmonicMap, barycenter, harmonic_map
 from .problems.metric import tangent_inner, tangent_norm
 from .problems.triangle import HarmonicTriangle, harmonic_triangle
 from .progress import Progress

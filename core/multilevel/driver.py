@@ -18,16 +18,13 @@ from ..geometry.graph import widened
 from ..geometry.submesh import ActiveSet
 from ..limits import check_solve
 from ..progress import Reporter
+from ..solver.convergence import DensitiesSettled, run
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
-from ..solver.run import run
-from ..solver.stopping import DensitiesSettled
-from .corridor import blocked_rim, corridor_for, corridor_round, whole_corridor
-from .levels import Guess
+from .corridor import blocked_rim, cheaper_routes, corridor_for, corridor_round, whole_corridor
+from .levels import Guess, Schedule
 from .options import Options
 from .problem import Problem, Solution
-from .routes import cheaper_routes
-from .schedules import Schedule
 
 # What is told of each run before it starts: its level, its corridor and its loop.
 Watch: TypeAlias = Callable[[Problem, ActiveSet, Loop], None]

@@ -23,11 +23,11 @@ from ..arrays import Floats
 from ..geometry.coarsen import Coarse
 from ..geometry.mesh import Mesh
 from ..geometry.submesh import Submesh
+from ..solver.convergence import Quality, precision
 from ..solver.costs import Congestion
 from ..solver.domain import Domain, centred_times, node_times, time_axis
 from ..solver.loop import Loop
 from ..solver.penalty import Penalty
-from ..solver.stopping import Quality, precision
 from .options import Terms
 
 # If a smaller share of the mass has to move, nothing is solved. Rounding to float32 can explain it.

@@ -23,12 +23,12 @@ from ..geometry.surface import Surface, prepared
 from ..geometry.vectors import TINY
 from ..limits import MOST_STEPS, fits_in_memory, solve_bytes
 from ..multilevel.driver import Driver
+from ..multilevel.levels import COST, PATH
 from ..multilevel.options import Options
 from ..multilevel.problem import Problem, Solution
-from ..multilevel.schedules import COST, PATH
 from ..progress import Callback, Reporter
+from ..solver.convergence import MAX_ITERATIONS
 from ..solver.kernels import serial_blas
-from ..solver.run import MAX_ITERATIONS
 from .geodesic.parts import MovingPart, SolvedPart, moving_parts, overestimate_of
 from .geodesic.path import Path
 from .geodesic.solve import TRUE_DISTANCE, checked_ends, solve_path

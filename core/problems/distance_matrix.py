@@ -19,7 +19,7 @@ from ..geometry.surface import Surface, prepared
 from ..limits import check_memory
 from ..multilevel.options import Options
 from ..progress import Callback, Reporter
-from ..solver.run import MAX_ITERATIONS
+from ..solver.convergence import MAX_ITERATIONS
 from .distance import Measured, measure, measure_each
 from .inputs import SAME_MASS, Inputs, listed
 

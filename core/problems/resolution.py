@@ -36,8 +36,7 @@ from ..geometry.vectors import norm
 from ..limits import FEWEST_STEPS, MOST_STEPS
 from ..multilevel.problem import Solution
 from ..solver.domain import Domain
-from ..solver.multigrid import Multigrid, hierarchy
-from ..solver.poisson import apply, factorise
+from ..solver.poisson import Multigrid, apply, factorise, hierarchy
 
 FACTORISE_UP_TO = 3000  # On more vertices than this, multigrid is quicker.
 THINNEST = 4.0  # A feature that is fewer edges across than this blurs as it moves.

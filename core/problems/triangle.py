@@ -14,7 +14,7 @@ from ..errors import TransportError, announce, unconverged
 from ..geometry.surface import Surface, prepared
 from ..multilevel.options import Options
 from ..progress import Callback, Reporter
-from ..solver.run import MAX_ITERATIONS
+from ..solver.convergence import MAX_ITERATIONS
 from .geodesic.solve import solve_path
 from .harmonic import HarmonicMap, Region, check_blend_size
 from .inputs import Inputs, balance_notes, checked_weights, listed

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 
 from ..errors import TransportError
-from . import migration
+from . import old_formats
 from .schema import KINDS, VERSION, Record, Savable, record_of, result_of
 
 VERSION_ENTRY = "surface_transport_version"
@@ -91,7 +91,7 @@ def load(file: File) -> Savable:
     try:
         if str(arrays.pop(CHECKSUM_ENTRY)) != _checksum(arrays):
             raise ValueError("The checksum is wrong.")
-        decode = migration.decoded if version == 1 else _decoded
+        decode = old_formats.decoded if version == 1 else _decoded
         result = decode(json.loads(arrays[STRUCTURE_ENTRY].item()), arrays)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged from error
@@ -158,4 +158,4 @@ def _checksum(arrays: Record) -> str:
 
 for _kind in KINDS.values():
     copyreg.pickle(_kind, _pickled)
-migration.accept_pickles()
+old_formats.accept_pickles()

@@ -19,18 +19,17 @@ from ..geometry.submesh import Submesh
 from ..geometry.surface import Prepared, Surface, prepared
 from ..multilevel.options import Options, Terms
 from ..multilevel.problem import Solution
-from ..problems.barycenter import Barycenter
 from ..problems.distance_matrix import DistanceMatrix, Study
 from ..problems.flow.energy import Energy
 from ..problems.flow.gradient_flow import Flow, Forces
 from ..problems.geodesic.parts import cap_units
 from ..problems.geodesic.path import Path
 from ..problems.geodesic.sampling import PlacedSolution
-from ..problems.harmonic import HarmonicMap
+from ..problems.harmonic import Barycenter, HarmonicMap
 from ..problems.inputs import Inputs
 from ..problems.triangle import HarmonicTriangle
+from ..solver.convergence import Quality
 from ..solver.penalty import Penalty
-from ..solver.stopping import Quality
 
 VERSION = 2
 

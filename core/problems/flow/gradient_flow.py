@@ -27,7 +27,7 @@ from ...geometry.surface import Surface, prepared
 from ...limits import check_memory
 from ...multilevel.options import Options
 from ...progress import Callback, Reporter
-from ...solver.run import MAX_ITERATIONS
+from ...solver.convergence import MAX_ITERATIONS
 from ..inputs import Inputs
 from .energy import Energy, Source, check_room, checked_rates
 from .jko import JkoStepper

@@ -25,12 +25,11 @@ from ...geometry.submesh import ActiveSet, Submesh
 from ...geometry.surface import Prepared
 from ...multilevel.corridor import corridor_round
 from ...progress import Reporter
+from ...solver.convergence import LATE_REWEIGHT_AT, DensitiesSettled, precision, run
 from ...solver.costs import with_mass
 from ...solver.domain import star
 from ...solver.loop import Loop
 from ...solver.penalty import Penalty
-from ...solver.run import LATE_REWEIGHT_AT, run
-from ...solver.stopping import DensitiesSettled, precision
 from ..inputs import part_submeshes
 from .energy import CAP_ROUNDING, TRACE_MASS, Energy, Source
 

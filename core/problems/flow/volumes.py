@@ -20,7 +20,7 @@ from ...geometry import topology
 from ...geometry.surface import Prepared
 from ...geometry.vectors import quantile
 from ...progress import Reporter
-from ...solver.stopping import precision
+from ...solver.convergence import precision
 from .cells import Cells
 from .energy import TRACE_MASS, Energy, Source, check_room
 from .splitting import MOST_DRAINED, Cap, Diffusion, Drift, drain_rates

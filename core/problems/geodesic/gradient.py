@@ -24,9 +24,9 @@ from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
 from ...geometry.surface import prepared
 from ...multilevel.driver import Driver
+from ...multilevel.levels import PATH
 from ...multilevel.options import Options
 from ...multilevel.problem import Problem, Solution
-from ...multilevel.schedules import PATH
 from ...progress import Reporter
 from ...solver.kernels import serial_blas
 from ...tracing.surface_map import step_times

@@ -17,15 +17,15 @@ from ...geometry.submesh import Submesh
 from ...geometry.surface import Surface, prepared
 from ...limits import FEWEST_STEPS, check_solve, check_steps
 from ...multilevel.driver import Driver
+from ...multilevel.levels import FADING_PATH, PATH
 from ...multilevel.options import Options
 from ...multilevel.problem import Problem, Solution
-from ...multilevel.schedules import FADING_PATH, PATH
 from ...progress import Callback, Reporter
+from ...solver.convergence import MAX_ITERATIONS
 from ...solver.costs import with_mass
 from ...solver.domain import centred_times, node_times, time_interpolation
 from ...solver.kernels import serial_blas
 from ...solver.loop import Loop
-from ...solver.run import MAX_ITERATIONS
 from ..inputs import Inputs, balance_notes
 from ..resolution import Overestimate
 from .parts import MovingPart, SolvedPart, exceeds_cap, moving_parts, overestimate_of

@@ -6,18 +6,18 @@ import shapes
 from spots import l1, three_spots
 
 from surface_transport.core import ConvergenceWarning, Surface, barycenter, harmonic_triangle
-from surface_transport.core.multilevel import schedules
+from surface_transport.core.multilevel import levels
 
 
 @pytest.fixture
 def both_ways(monkeypatch):
     """Give a function that returns a solve's result on the whole mesh, and from coarse to fine."""
-    coarsenings = schedules.coarsenings
+    coarsenings = levels.coarsenings
 
     def solve(blend, *arguments, **options):
-        monkeypatch.setattr(schedules, "coarsenings", lambda *_: [])
+        monkeypatch.setattr(levels, "coarsenings", lambda *_: [])
         whole = blend(*arguments, **options)
-        monkeypatch.setattr(schedules, "coarsenings", lambda mesh, _: coarsenings(mesh, 500))
+        monkeypatch.setattr(levels, "coarsenings", lambda mesh, _: coarsenings(mesh, 500))
         return whole, blend(*arguments, **options)
 
     return solve

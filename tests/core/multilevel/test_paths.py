@@ -8,7 +8,7 @@ import shapes
 
 from surface_transport.core import Surface, barycenter, distance_matrix, geodesic, harmonic_map
 from surface_transport.core.multilevel import corridor, driver
-from surface_transport.core.multilevel.routes import cheaper_routes
+from surface_transport.core.multilevel.corridor import cheaper_routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
 

@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose
 from solver_parts import random, small_loop
 
 from surface_transport.core.solver import kernels
-from surface_transport.core.solver.run import run
-from surface_transport.core.solver.stopping import DensitiesSettled
+from surface_transport.core.solver.convergence import DensitiesSettled, run
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from solver_parts import iterate, small_loop
 
 from surface_transport.core import Surface, geodesic
-from surface_transport.core.solver.run import SHORTEST_STRIDE, Extrapolation
+from surface_transport.core.solver.convergence import SHORTEST_STRIDE, Extrapolation
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
 

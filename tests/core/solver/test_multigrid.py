@@ -7,9 +7,8 @@ import shapes
 from numpy.testing import assert_allclose
 
 from surface_transport.core.geometry.mesh import Mesh
-from surface_transport.core.solver.multigrid import DENSE_MESH, aggregate
 from surface_transport.core.solver.penalty import SLOW_CONTRACTION
-from surface_transport.core.solver.poisson import BAND_RATIO, Poisson, apply
+from surface_transport.core.solver.poisson import BAND_RATIO, DENSE_MESH, Poisson, aggregate, apply
 
 SIZE = 0.7
 SHIFTS = [0.0, 30.0, 3000.0]

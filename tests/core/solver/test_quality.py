@@ -12,8 +12,8 @@ from solver_parts import (
 )
 
 from surface_transport.core import TransportError
+from surface_transport.core.solver.convergence import assess
 from surface_transport.core.solver.costs import Congestion
-from surface_transport.core.solver.stopping import assess
 
 PROBLEMS = {name: {"domain": domain} for name, domain in DOMAINS.items() if name != "free end"} | {
     "congestion": {"cost": Congestion(0.5)},

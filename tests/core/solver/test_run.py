@@ -6,8 +6,8 @@ import shapes
 from solver_parts import small_loop
 
 from surface_transport.core import ConvergenceWarning, Surface, geodesic
-from surface_transport.core.solver import multigrid, poisson
-from surface_transport.core.solver.stopping import DensitiesSettled, Forecast
+from surface_transport.core.solver import poisson
+from surface_transport.core.solver.convergence import DensitiesSettled, Forecast
 
 pytestmark = [
     pytest.mark.filterwarnings("error::surface_transport.core.ConvergenceWarning"),
@@ -72,12 +72,12 @@ def test_a_run_cut_short_warns(iterations):
 
 def stall(monkeypatch):
     """Make every V-cycle do next to nothing."""
-    solve = multigrid.Multigrid.solve
+    solve = poisson.Multigrid.solve
 
     def feebly(self, read, write):
         solve(self, read, lambda rows, answer: write(rows, answer * 0.01))
 
-    monkeypatch.setattr(multigrid.Multigrid, "solve", feebly)
+    monkeypatch.setattr(poisson.Multigrid, "solve", feebly)
 
 
 def test_a_stalled_multigrid_is_replaced(monkeypatch):

@@ -5,7 +5,7 @@ import oracle
 import pytest
 
 from surface_transport.core import Surface, geodesic
-from surface_transport.core.solver.multigrid import DENSE_MESH
+from surface_transport.core.solver.poisson import DENSE_MESH
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 

@@ -1,19 +1,27 @@
 """Reading the results of version 1, which stored the core's private objects field by field.
 
 A file and a pickle of that version both give a tree of objects with the fields that they had then.
-`migrated` turns such a tree into a record of `schema`. Release 1.0.0 wrote no files, and
-`first_pickles` brings the objects of its pickles up to version 1.
+`migrated` turns such a tree into a record of `schema`.
+
+Release 1.0.0 wrote no files, and the objects of its pickles are first brought up to version 1.
+That release kept the answers, but not the arguments that they were solved with. So its results
+have all that they had then, and refuse what needs those arguments.
 """
 
 from __future__ import annotations
 
 import sys
 from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace as Fields
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
-from . import first_pickles, schema
+from ..geometry.surface import prepared
+from ..multilevel.options import Terms
+from ..solver.convergence import MAX_ITERATIONS
+from . import schema
 from .schema import Record, Savable, named
 
 # The classes that pickles of version 1 name, by their modules in the core. Those of `geometry` and
@@ -36,6 +44,17 @@ PICKLED_CLASSES = {
     "solver.penalty": "Penalty",
     "solver.quality": "Quality",
     "solver.run": "Outcome",
+}
+
+# The classes that only these pickles name, by their modules in the core.
+FIRST_PICKLED_CLASSES = {
+    "problems.distances": "DistanceMatrix",
+    "problems.flow": "Flow",
+    "problems.harmonic_triangle": "HarmonicTriangle",
+    "problems.leg": "Leg",
+    "problems.mixture": "Mixture",
+    "problems.motion": "Piece",
+    "problems.path": "Ends Path",
 }
 
 
@@ -103,13 +122,55 @@ def accept_pickles() -> None:
     def set_state(result: Savable, fields: Record) -> None:
         if type(result) in schema.PLAIN_KEYS:  # A caller's subclass is pickled field by field.
             kind = type(result).__name__
-            fields = vars(migrated(kind, first_pickles.completed(kind, SimpleNamespace(**fields))))
+            fields = vars(migrated(kind, _completed(kind, SimpleNamespace(**fields))))
         vars(result).update(fields)
 
     for kind in schema.KINDS.values():
         kind.__setstate__ = set_state  # type: ignore[attr-defined]
     core = __name__.rsplit(".", 2)[0]
-    for path, names in (first_pickles.CLASSES | PICKLED_CLASSES).items():
+    for path, names in (FIRST_PICKLED_CLASSES | PICKLED_CLASSES).items():
         module = sys.modules.setdefault(f"{core}.{path}", ModuleType(f"{core}.{path}"))
         for name in names.split():
             vars(module).setdefault(name, schema.KINDS.get(name, SimpleNamespace))
+
+
+def _completed(kind: str, old: Fields) -> Fields:
+    """Return the fields of a result of this kind, with those added that release 1.0.0 lacked."""
+    match kind:
+        case "Path" if hasattr(old, "_pieces"):
+            added = {"_data": _path_data(old), "knows_terms": False}
+        case "Flow":
+            added = {"_frames": None}
+        case "DistanceMatrix":
+            study = Fields(settings="", rows=(), columns=())
+            added = {"resolved": np.zeros_like(old.converged), "_study": study, "_notes": {}}
+        case _:
+            added = {}
+    return Fields(**added | vars(old))
+
+
+def _path_data(old: Fields) -> Fields:
+    """Return a path's private fields. Of its terms, only the cap shapes what is read from it."""
+    mesh = prepared(old._ends.surface).mesh
+    face_numbers = {tuple(corners): face for face, corners in enumerate(mesh.triangles.tolist())}
+    capped = [piece for piece in old._pieces if piece.cap is not None]
+    cap = np.full(mesh.size, np.inf)
+    for piece in capped:
+        cap[piece.vertices] = piece.cap
+    balance = any((piece.amounts != piece.masses).any() for piece in capped)
+    return Fields(
+        inputs=Fields(**vars(old._ends), names=["mu0", "mu1"]),
+        terms=Terms(cap=cap if capped else None, balance=balance),
+        stopping=Fields(tolerance=0.01, max_iterations=MAX_ITERATIONS, proxy=None),
+        solutions=[_part(piece, face_numbers) for piece in old._pieces],
+    )
+
+
+def _part(piece: Fields, face_numbers: dict[tuple[int, ...], int]) -> Fields:
+    leg = piece.leg
+    faces = [face_numbers[tuple(each)] for each in piece.vertices[leg.mesh.triangles].tolist()]
+    leg.energy_density = leg.effort
+    leg.penalty.exact = leg.penalty.careful
+    leg.outcome.quality.lagrangian = leg.outcome.quality.value
+    submesh = Fields(vertices=piece.vertices, faces=np.array(faces))
+    return Fields(label=piece.part, masses=piece.masses, submesh=submesh, solution=leg)
