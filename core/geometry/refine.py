@@ -20,10 +20,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..errors import TransportError
-from .arguments import checked_triangles, checked_vertices
 from .flips import flipped
 from .indexing import ranges
 from .mesh import Mesh, corner_matrix
+from .repair import checked_triangles, checked_vertices
 from .seams import first_equal_points
 from .topology import AT_END, edge_keys, half_edge_ends, touching, used
 from .vectors import TINY, norm, rows, sums

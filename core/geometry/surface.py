@@ -16,11 +16,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Floats, Ints, read_only
 from ..errors import TransportError
 from . import bridges, cover, topology
-from .arguments import ALL_MASKED, checked_bridge, checked_mask
 from .bridges import Contacts
 from .indexing import without_gaps
 from .mesh import Mesh
-from .repair import GivenMesh, Repair, UnitMesh
+from .repair import ALL_MASKED, GivenMesh, Repair, UnitMesh, checked_bridge, checked_mask
 from .vectors import face_measures, rows, vertex_areas
 
 # A vertex that had only flat faces is given this share of the area of the one it is welded to.

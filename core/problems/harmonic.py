@@ -22,7 +22,7 @@ from ..arrays import Bools, Floats, Ints, ReadOnly
 from ..checks import checked_count
 from ..errors import Message, Remedy, TransportError, announce, unconverged
 from ..geometry import topology
-from ..geometry.arguments import checked_reals
+from ..geometry.repair import checked_reals
 from ..geometry.surface import Prepared, Surface, prepared
 from ..limits import MOST_VALUES, fits_in_memory, solve_bytes
 from ..multilevel.driver import Driver

@@ -9,11 +9,9 @@ from .export.gltf.file import export_gltf
 from .export.images import export_arrival, export_images
 from .paints.sources import add_paint
 from .registration import register, unregister
-from .scripting.baked import bakes, clear, is_stale, remove_transport, set_controls
-from .scripting.decals import add_decal, add_text
-from .scripting.mixing import mix_material
+from .scripting.baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
+from .scripting.placed_paint import add_decal, add_spot, add_text
 from .scripting.solves import bake, barycenter_group, blend, flow, restyle, reveal
-from .scripting.spots import add_spot
 from .working_copy.copies import make_working_copy
 
 __all__ = [

@@ -15,13 +15,12 @@ from .paints import sources
 from .properties import groups
 from .stored import migration, transports, velocities
 from .ui import operators, panels, window_settings
-from .ui.edits import edits
 from .ui.live import live_preview
 from .ui.overlay import overlay
 from .ui.paint_preview import paint_preview
-from .ui.session import session
-from .ui.spare import spare_worker
+from .ui.session import session, spare_worker
 from .ui.stale import stale_watch
+from .ui.watching import edits
 from .working_copy import link
 
 CLASSES = (*operators.CLASSES, *panels.CLASSES)

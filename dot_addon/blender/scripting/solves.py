@@ -19,7 +19,7 @@ from ..properties.groups import SETTINGS
 from ..stored import members, transports
 from ..working_copy import copies, link
 from . import presets
-from .arguments import (
+from .calls import (
     LIVE_KEYWORDS,
     LiveValues,
     Painted,

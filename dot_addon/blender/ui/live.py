@@ -17,10 +17,9 @@ from ..baking.worker_client import Worker, take
 from ..properties import values
 from ..stored.transports import Handle, Transport
 from . import shown
-from .edits import edits
 from .overlay import overlay, preview_progress, redraw
 from .session import TICK, session
-from .timer import Timer
+from .watching import Timer, edits
 
 _IDLE_INTERVAL = 0.05  # seconds between two looks at the scene
 _SOLVING_INTERVAL = 0.01  # seconds between two looks at the worker

@@ -16,7 +16,7 @@ from ..player import controls
 from ..player.colors import find_ramp
 from ..stored import members
 from ..stored.transports import Handle, Transport
-from .drawing import ColoredMesh, PosedMesh
+from .gpu_meshes import ColoredMesh, PosedMesh
 
 T = TypeVar("T")
 # Gives a transport's paint (V,) as shares of the peak weight, or None if there is none to show.

@@ -25,12 +25,10 @@ from ..properties import values
 from ..stored import transports
 from ..stored.transports import Handle, Transport
 from . import shown
-from .drawing import ColoredMesh, PosedMesh
-from .edits import edits
+from .gpu_meshes import CastPicture, ColoredMesh, PosedMesh
 from .overlay import overlay, redraw
-from .picture_drawing import CastPicture
 from .session import session
-from .timer import Timer
+from .watching import Timer, edits
 
 # The linear colours of the first and the last paint. Those between them take a mixture.
 _FIRST_TINT = np.array([1.0, 0.3, 0.02])

@@ -1,18 +1,23 @@
-"""The job that the interface is running, and how the last one failed."""
+"""The job that the interface is running, and the worker that waits for the next one."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import bpy
 from bpy.types import Context
 
+from ..baking import worker_client
 from ..baking.runner import Job, Steps
 from ..stored.transports import Handle, Transport
 from .overlay import overlay, redraw
+from .watching import Timer
 
 TICK = 0.02  # seconds of work between two redraws
 
 T = TypeVar("T")
+
+_SPARE_SECONDS = 600.0  # seconds after the panel last offered Bake, when the memory is given back
 
 
 class Session:
@@ -53,3 +58,34 @@ class Session:
 
 
 session = Session()
+
+
+class SpareWorker:
+    """Starts the worker that the next job will take, and ends it if none comes."""
+
+    def __init__(self) -> None:
+        self._last_wanted = 0.0
+        self._starter = Timer(worker_client.prepare)  # so that no redraw waits for it
+        self._timer = Timer(self.check)
+
+    def want(self) -> None:
+        """Have a worker ready. The panel calls this whenever it draws an enabled Bake."""
+        self._last_wanted = time.monotonic()
+        self._starter.start()
+        self._timer.start(_SPARE_SECONDS)
+
+    def check(self) -> float | None:
+        """End the worker if it has not been wanted for long. Otherwise return the seconds left."""
+        left = self._last_wanted + _SPARE_SECONDS - time.monotonic()
+        if left > 0:
+            return left
+        worker_client.release()
+        return None
+
+    def stop(self) -> None:
+        """Stop looking after the worker."""
+        self._starter.stop()
+        self._timer.stop()
+
+
+spare_worker = SpareWorker()

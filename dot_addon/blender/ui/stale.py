@@ -6,9 +6,8 @@ from ..baking import staleness, visibility
 from ..stored import migration, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
-from .edits import edits
 from .overlay import redraw
-from .timer import Timer
+from .watching import Timer, edits
 
 _SETTLE = 0.3  # seconds with no edit before the mesh is read
 

@@ -1,33 +1,20 @@
 """The operators behind the sidebar's buttons. Scripts may call them, so their names are public."""
 
-from . import (
-    decals,
-    example,
-    export,
-    jobs,
-    looks,
-    paint_sources,
-    painting,
-    presets,
-    remedies,
-    spots,
-    transports,
-    working_copy,
-)
+from . import example, export, jobs, painting, placing, remedies, setup, styling, working_copies
 
 _MODULES = (
-    decals,
+    placing,
     example,
     export,
     jobs,
-    looks,
-    paint_sources,
+    styling,
     painting,
-    presets,
+    painting,
+    setup,
     remedies,
-    spots,
-    transports,
-    working_copy,
+    placing,
+    setup,
+    working_copies,
 )
 CLASSES = [
     each for module in _MODULES for name, each in vars(module).items() if name.startswith("DOT_")

@@ -13,7 +13,7 @@ from ...data import meshes, weights
 from ...data.meshes import MeshObject
 from ...properties import values
 from ...stored import transports
-from .base import Status, enter_object_mode, select_only, use_panel_defaults
+from .action import Status, enter_object_mode, select_only, use_panel_defaults
 
 _NAME = "Transport Example"
 # The centre of each spot on Suzanne's head, clear of her loose eyes, by its setting.

@@ -22,7 +22,7 @@ from ...stored.records import Record
 from ...stored.transports import Transport
 from .. import shown
 from ..session import TICK, session
-from .base import Status, reporting_warnings
+from .action import Status, reporting_warnings
 
 _WORK = 0.1  # seconds of work between two redraws. Nothing else can be done meanwhile
 _FRAME_FIELDS = ("frame_start", "frame_end")

@@ -14,11 +14,12 @@ from ...data import attributes
 from ...stored import records
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
-from .. import shown, styling
-from ..edits import is_scene_busy, modal_operators
+from .. import shown
 from ..overlay import overlay, redraw, viewports
 from ..session import TICK, session
-from .base import Status, reporting_warnings, select_only, use_panel_defaults
+from ..watching import is_scene_busy, modal_operators
+from . import styling
+from .action import Status, reporting_warnings, select_only, use_panel_defaults
 
 T = TypeVar("T")
 

@@ -1,15 +1,18 @@
-"""The brush button beside each paint's name."""
+"""The operators that make paint: the brush beside each paint's name, and the list of sources."""
 
 import bpy
-from bpy.props import StringProperty
-from bpy.types import Context, Event
+from bpy.props import EnumProperty, StringProperty
+from bpy.types import Context, Event, Object
 
 from .....core.errors import TransportError
 from ...data import attributes
-from ...paints import lookup
+from ...paints import lookup, projectors
+from ...paints.sources import KINDS, PaintSource, sources_of
 from ...stored.transports import Transport
 from .. import shown
-from .base import Action, Status, select_only, use_panel_defaults
+from .action import Action, Status, enter_object_mode, select_only, use_panel_defaults, view_aim
+
+INDEX = "surface_transport_paints_index"  # the object's property that selects a row of the list
 
 
 class DOT_OT_paint(Action):
@@ -48,3 +51,72 @@ class DOT_OT_paint(Action):
             select_only(context, obj)
         obj.vertex_groups.active = group
         bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
+
+
+def selected_source(obj: Object) -> PaintSource | None:
+    """Return the paint source that is selected in the list, or None if none is."""
+    sources = sources_of(obj)
+    index: int = getattr(obj, INDEX)
+    return sources[index] if 0 <= index < len(sources) else None
+
+
+class DOT_OT_paint_source_add(Action):
+    bl_idname = "dot.paint_source_add"
+    bl_label = "Add Paint Source"
+    bl_description = "Add paint that comes from an attribute, an image, a text or a curve"
+
+    kind: EnumProperty(name="Type", description="Where the paint comes from", items=KINDS)
+
+    def act(self, context: Context, transport: Transport) -> None:
+        obj = transport.id_data
+        name = attributes.free_name("Paint", set(lookup.names(obj)))
+        source = sources_of(obj).add()
+        source.name = name
+        source.kind = self.kind
+        source.channel = "AUTO"
+        setattr(obj, INDEX, len(sources_of(obj)) - 1)
+
+
+class SourceAction(Action):
+    """An action on the paint source that is selected in the list."""
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return super().poll(context) and selected_source(shown.mesh_object(context)) is not None
+
+
+class DOT_OT_paint_source_remove(SourceAction):
+    bl_idname = "dot.paint_source_remove"
+    bl_label = "Remove Paint Source"
+    bl_description = "Remove the selected paint source. What it reads from is kept"
+
+    def act(self, context: Context, transport: Transport) -> None:
+        obj = transport.id_data
+        index = getattr(obj, INDEX)
+        sources_of(obj).remove(index)
+        setattr(obj, INDEX, max(index - 1, 0))
+
+
+class DOT_OT_projector_add(SourceAction):
+    bl_idname = "dot.projector_add"
+    bl_label = "Add Projector"
+    bl_description = "Add an Empty that projects onto the object from the direction of the view"
+
+    def act(self, context: Context, transport: Transport) -> None:
+        obj = transport.id_data
+        source = selected_source(obj)
+        source.projector = projectors.add(obj, source.name, view_aim(context, obj))
+
+
+class DOT_OT_projector_select(Action):
+    bl_idname = "dot.projector_select"
+    bl_label = "Select Projector"
+    bl_description = "Select the Empty that places this paint, to move, turn or scale it"
+
+    paint: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def act(self, context: Context, transport: Transport) -> None:
+        source = sources_of(transport.id_data).get(self.paint)
+        if source is not None and source.projector is not None:
+            enter_object_mode(context)
+            select_only(context, source.projector)

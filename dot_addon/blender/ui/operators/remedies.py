@@ -18,7 +18,7 @@ from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
 from .. import shown
-from .base import Action
+from .action import Action
 
 
 class _Button(NamedTuple):

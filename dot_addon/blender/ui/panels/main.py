@@ -1,25 +1,24 @@
-"""The sidebar's main panel: the preset, the settings that matter, Bake, and what it has made."""
+"""The sidebar's main panel, with its menus of transports and presets, and the Export buttons."""
 
-from bpy.types import Context, Menu, Object, UILayout
+from bpy.types import Context, Menu, Object, Panel, UILayout
 
 from ....worker.modes import MODES
 from ...baking import result, validation
 from ...data import meshes
 from ...materials import slots
 from ...player import node_group
-from ...scripting.built_in_presets import BUILT_IN
+from ...scripting import presets
+from ...scripting.presets import BUILT_IN
 from ...stored import members, records, transports
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..live import live_preview
 from ..operators import remedies
-from ..session import session
-from ..spare import spare_worker
+from ..session import session, spare_worker
 from ..stale import stale_watch
-from . import mode_settings
-from .base import Sidebar
-from .widgets import Icon, button, length_text, paragraph, slider
+from . import motion_panels
+from .widgets import Icon, Sidebar, SubPanel, button, length_text, paragraph, slider
 
 _UNNAMED = "Main"  # how the transport without a name is listed
 _PRESET_COLUMNS = 3
@@ -65,12 +64,12 @@ class DOT_PT_main(Sidebar):
             paragraph(layout, context, reason, "ERROR")
             return
         _draw_presets(layout, transport, offers_transports=not has_several)
-        if mode_settings.chosen_preset(transport) is None:
+        if motion_panels.chosen_preset(transport) is None:
             layout.prop(transport, "mode")
         layout.prop(transport, "collection")
         if (count := len(shown.selected_meshes(context))) > 1 and transport.collection is None:
             button(layout, "dot.use_selected", f"Use the {count} Selected Objects", "GROUP")
-        mode_settings.draw(layout, transport, mode_settings.above_bake(transport))
+        motion_panels.draw(layout, transport, motion_panels.above_bake(transport))
         if session.job is None:
             _draw_bake_buttons(layout, context, transport)
         _draw_progress(layout)
@@ -186,3 +185,40 @@ def _draw_message(layout: UILayout, context: Context, message: str, icon: Icon) 
     paragraph(box, context, message, icon)
     if label := remedies.label_for(message):
         button(box, "dot.remedy", label, message=remedies.argument(message))
+
+
+class DOT_PT_presets(Panel):
+    bl_label = "Presets"
+    bl_description = "Set up a kind of shot. The paint and the frames stay as they are"
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "HEADER"
+
+    def draw(self, context: Context) -> None:
+        layout = self.layout
+        assert layout is not None
+        layout.operator_context = "EXEC_DEFAULT"
+        column = layout.column(align=True)
+        column.emboss = "PULLDOWN_MENU"
+        files = presets.saved_files()
+        for name in presets.names():
+            row = column.row(align=True)
+            button(row, "dot.preset", name, name=name)
+            if name in files:
+                button(row, "dot.preset_add", "", "REMOVE", name=files[name].stem, remove_name=True)
+        layout.separator()
+        row = layout.row()
+        row.prop(context.window_manager, "preset_name", text="")
+        button(row, "dot.preset_add", "", "ADD", name=context.window_manager.preset_name)
+
+
+class DOT_PT_export(SubPanel):
+    bl_label = "Export"
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        column = layout.column(align=True)
+        button(column, "dot.export_gltf", "glTF for the Web...", "WORLD")
+        button(column, "dot.export_usd", "USD...", "EXPORT")
+        button(column, "dot.export_alembic", "Alembic...", "EXPORT")
+        button(column, "dot.export_images", "Images or Atlas...", "RENDERLAYERS")
+        button(column, "dot.export_arrival", "Arrival Image...", "IMAGE_DATA")
+        button(column, "dot.export_arrays", "NumPy Arrays...", "FILE")

@@ -1,18 +1,20 @@
-"""Pieces that the panels share."""
+"""The base classes of the panels, and the pieces that they share."""
 
 import textwrap
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import bpy
-from bpy.types import Context, Object, PropertyGroup, UILayout
+from bpy.types import Context, Object, Panel, PropertyGroup, UILayout
 
-from ....worker.modes import MODES
+from ....worker.modes import MODES, AnyMode
 from ....worker.settings import kinds
+from ...data import meshes
 from ...paints import projectors, spots
 from ...player import controls, node_group
 from ...properties.groups import SETTINGS
 from ...stored import members
 from ...stored.transports import Transport
+from .. import shown
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import IconItems
@@ -26,6 +28,54 @@ _MARGIN = 62  # what the tabs, the padding and an icon take of the sidebar's wid
 _LETTER_WIDTH = 6.1
 _SHORTEST_LINE = 12  # letters
 _LABEL_SHARE = 0.4  # of a form's width, as Blender lays it out
+
+
+class Sidebar(Panel):
+    """A panel in the Transport tab of the 3D Viewport's sidebar."""
+
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Transport"
+
+    def form(self) -> UILayout:
+        """Return the panel's layout, with labels on the left as in Blender's own panels."""
+        layout = self.layout
+        assert layout is not None
+        layout.use_property_split = True
+        layout.use_property_decorate = False
+        return layout
+
+
+class SubPanel(Sidebar):
+    """A panel under the main one, which starts closed.
+
+    Attributes:
+        settings: the names of the settings that it is for. If there are any, it shows only in a
+            mode that has one of them.
+    """
+
+    bl_parent_id = "DOT_PT_main"
+    bl_options = {"DEFAULT_CLOSED"}
+    settings: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def serves(cls, mode: AnyMode) -> bool:
+        """Return whether the panel has anything to show in this mode."""
+        return not cls.settings or any(name in mode.setting_names for name in cls.settings)
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        transport = shown.find_transport(context)
+        if transport is None or meshes.why_not_bakeable(transport.id_data):
+            return False
+        return cls.serves(MODES[transport.mode])
+
+    def draw(self, context: Context) -> None:
+        self.fill(self.form(), context, shown.transport(context))
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        """Draw the panel's contents."""
+        raise NotImplementedError
 
 
 def paragraph(layout: UILayout, context: Context, text: str, icon: Icon = "INFO") -> None:

@@ -27,7 +27,7 @@ from surface_transport.dot_addon.blender.data import attributes
 from surface_transport.dot_addon.blender.data.meshes import positions, triangles
 from surface_transport.dot_addon.blender.stored import records
 from surface_transport.dot_addon.blender.ui import shown
-from surface_transport.dot_addon.blender.ui.operators.base import use_panel_defaults
+from surface_transport.dot_addon.blender.ui.operators.action import use_panel_defaults
 
 
 def at(*place):

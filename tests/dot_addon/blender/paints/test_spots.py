@@ -18,7 +18,7 @@ from surface_transport.dot_addon import (
     reveal,
 )
 from surface_transport.dot_addon.blender.paints import lookup
-from surface_transport.dot_addon.blender.ui.operators.spots import first_hit
+from surface_transport.dot_addon.blender.ui.operators.placing import first_hit
 
 QUICK = {"frame_start": 1, "frame_end": 3, "quality": "DRAFT"}
 

@@ -15,8 +15,8 @@ from surface_transport.dot_addon.blender.player import colors, controls
 from surface_transport.dot_addon.blender.properties import values
 from surface_transport.dot_addon.blender.properties.groups import SETTINGS
 from surface_transport.dot_addon.blender.scripting import presets
-from surface_transport.dot_addon.blender.scripting.built_in_presets import BUILT_IN
-from surface_transport.dot_addon.blender.ui import styling
+from surface_transport.dot_addon.blender.scripting.presets import BUILT_IN
+from surface_transport.dot_addon.blender.ui.operators import styling
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paint is under 4 edges")
 

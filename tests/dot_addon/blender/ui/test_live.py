@@ -10,9 +10,9 @@ from scenes import sheet
 
 from surface_transport.dot_addon.blender.baking import plans, worker_client
 from surface_transport.dot_addon.blender.baking.runner import Job
-from surface_transport.dot_addon.blender.ui.edits import edits
 from surface_transport.dot_addon.blender.ui.live import live_preview
 from surface_transport.dot_addon.blender.ui.overlay import overlay
+from surface_transport.dot_addon.blender.ui.watching import edits
 
 pytestmark = pytest.mark.own_workers
 

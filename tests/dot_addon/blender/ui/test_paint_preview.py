@@ -8,8 +8,8 @@ import scenes
 from scenes import sheet
 
 from surface_transport.dot_addon import add_decal, bake
-from surface_transport.dot_addon.blender.ui.edits import edits
 from surface_transport.dot_addon.blender.ui.paint_preview import paint_preview, wanted_paints
+from surface_transport.dot_addon.blender.ui.watching import edits
 
 
 def wanted():

@@ -4,18 +4,18 @@ import bpy
 import pytest
 
 from surface_transport.dot_addon.blender.baking import worker_client
-from surface_transport.dot_addon.blender.ui import spare
+from surface_transport.dot_addon.blender.ui import session
 
 pytestmark = pytest.mark.own_workers
 
 
 def test_it_starts_from_a_timer_and_ends_once_idle(monkeypatch):
-    spare.spare_worker.want()
+    session.spare_worker.want()
     assert bpy.app.timers.is_registered(worker_client.prepare) and not worker_client._spare
     worker_client.prepare()
     (worker,) = worker_client._spare
-    assert spare.spare_worker.check() > 0 and worker.is_alive
-    monkeypatch.setattr(spare, "_IDLE", 0)
-    assert spare.spare_worker.check() is None and not worker.is_alive
-    spare.spare_worker.stop()
+    assert session.spare_worker.check() > 0 and worker.is_alive
+    monkeypatch.setattr(session, "_IDLE", 0)
+    assert session.spare_worker.check() is None and not worker.is_alive
+    session.spare_worker.stop()
     assert not bpy.app.timers.is_registered(worker_client.prepare)

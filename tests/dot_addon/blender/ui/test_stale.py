@@ -11,8 +11,8 @@ from scenes import sheet
 from surface_transport.dot_addon import add_decal, bake, is_stale
 from surface_transport.dot_addon.blender.images import colors
 from surface_transport.dot_addon.blender.stored import records
-from surface_transport.dot_addon.blender.ui.edits import edits
 from surface_transport.dot_addon.blender.ui.stale import stale_watch
+from surface_transport.dot_addon.blender.ui.watching import edits
 
 
 def test_the_panel_finds_a_stale_bake_once_the_edits_settle():

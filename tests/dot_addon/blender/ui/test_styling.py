@@ -6,7 +6,7 @@ import scenes
 
 from surface_transport.dot_addon import clear, mix_material, set_controls
 from surface_transport.dot_addon.blender.materials import mixer_groups, mixers
-from surface_transport.dot_addon.blender.ui import styling
+from surface_transport.dot_addon.blender.ui.operators import styling
 
 
 def styled(obj):

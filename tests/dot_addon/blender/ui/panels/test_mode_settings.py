@@ -9,10 +9,10 @@ from surface_transport.dot_addon import reveal
 from surface_transport.dot_addon.blender.materials import contrast, mixers
 from surface_transport.dot_addon.blender.materials.styles import STYLES
 from surface_transport.dot_addon.blender.properties.groups import SETTINGS
-from surface_transport.dot_addon.blender.scripting.built_in_presets import BUILT_IN
+from surface_transport.dot_addon.blender.scripting.presets import BUILT_IN
 from surface_transport.dot_addon.blender.ui import panels, shown
-from surface_transport.dot_addon.blender.ui.panels import mode_settings
-from surface_transport.dot_addon.blender.ui.panels.base import SubPanel
+from surface_transport.dot_addon.blender.ui.panels import motion_panels
+from surface_transport.dot_addon.blender.ui.panels.widgets import SubPanel
 from surface_transport.dot_addon.worker.modes import BLEND, FLOW, MODES, TRANSPORT
 
 
@@ -26,16 +26,16 @@ def sub_panels(mode):
 def test_a_preset_shows_a_few_settings_and_all_that_it_names(name):
     transport = scenes.sheet(3).surface_transport
     bpy.ops.dot.preset(name=name)
-    names = mode_settings.above_bake(transport)
+    names = motion_panels.above_bake(transport)
     assert set(names) == {*BUILT_IN[name].shown, "frame_start", "frame_end"} and len(names) <= 7
 
 
 def test_a_pour_shows_a_source_only_if_it_has_one():
     transport = scenes.sheet(3).surface_transport
     bpy.ops.dot.preset(name="Pour")
-    assert "source" not in mode_settings.above_bake(transport)
+    assert "source" not in motion_panels.above_bake(transport)
     transport.source, transport.emitter_object = "A", scenes.empty("Spout")
-    assert mode_settings.above_bake(transport)[:2] == ["source", "emitter_object"]
+    assert motion_panels.above_bake(transport)[:2] == ["source", "emitter_object"]
 
 
 def test_no_two_controls_of_a_mode_and_its_style_have_one_label():

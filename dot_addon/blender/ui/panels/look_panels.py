@@ -1,24 +1,26 @@
-"""The Style sub-panel: a button for each style, all that sets colour, and the live controls."""
+"""The Style and Look sub-panels, whose settings need no new solve."""
 
 from bpy.types import Context, NodeSocket, NodeTree, SpaceView3D, UILayout
 
-from ....worker.channels.declarations import COLOR_CHANGE
+from ....worker.channels.declarations import COLOR_CHANGE, SHARP_CHART
 from ....worker.modes import MODES
 from ...materials import bounces, mixer_groups, slots, swap
 from ...materials.styles import STYLES, Style
 from ...player import colors
+from ...properties import values
 from ...stored import atlases, records
 from ...stored.records import Record
 from ...stored.transports import Transport
-from .. import styling
-from . import look, mode_settings, widgets
-from .base import SubPanel
-from .widgets import button, labeled_row, paragraph, shares_controls, slider
+from ..operators import styling
+from . import motion_panels, widgets
+from .widgets import SubPanel, button, labeled_row, paragraph, shares_controls, slider
 
 Sockets = dict[str, tuple[str, NodeSocket]]  # each control's label and socket, by its name
 
 _COLOR_CONTROLS = ("color", "use_paint_color")
 _FIRST_CONTROLS = 1  # So many of a style's other controls show before the fold.
+
+_COLOR_SETTINGS = ("source_color", "target_color")  # The Style sub-panel draws these.
 
 
 class DOT_PT_style(SubPanel):
@@ -29,7 +31,7 @@ class DOT_PT_style(SubPanel):
         record = records.load(transport)
         groups = slots.mixer_groups_of(transport.id_data, record) if record else []
         in_use = {mixer_groups.style_of(group): group for group in groups}
-        preset = mode_settings.chosen_preset(transport)
+        preset = motion_panels.chosen_preset(transport)
         chosen = [preset.style] if preset and not record else in_use
         grid = layout.grid_flow(row_major=True, columns=3, even_columns=True, align=True)
         grid.enabled = record is not None
@@ -86,9 +88,9 @@ def _draw_colors(
 ) -> None:
     """Draw where the paint's own colours come from: two pictures or attributes, or the ramp."""
     _draw_sockets(layout, sockets, ["use_paint_color"])
-    widgets.settings(layout, transport, *look.COLOR_SETTINGS)
-    if record is not None and set(look.COLOR_SETTINGS) & set(MODES[record.mode].look_names):
-        look.draw_update(layout, transport, record)
+    widgets.settings(layout, transport, *_COLOR_SETTINGS)
+    if record is not None and set(_COLOR_SETTINGS) & set(MODES[record.mode].look_names):
+        _draw_update(layout, transport, record)
         if COLOR_CHANGE.name in record.stacks or atlases.roles(record):
             slider(layout, transport, "color_start")
             slider(layout, transport, "color_end")
@@ -114,3 +116,35 @@ def _draw_sockets(layout: UILayout, sockets: Sockets, names: list[str]) -> None:
     column.use_property_decorate = True
     for label, socket in (sockets[name] for name in names if name in sockets):
         column.prop(socket, "default_value", text=label)
+
+
+class DOT_PT_look(SubPanel):
+    bl_label = "Look"
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        elsewhere = (*_COLOR_SETTINGS, *motion_panels.above_bake(transport))
+        if not transport.path_resolve("keep_shape"):
+            elsewhere += SHARP_CHART.tuned_by
+        names = MODES[transport.mode].look_names
+        widgets.settings(layout, transport, *(name for name in names if name not in elsewhere))
+        record = records.load(transport)
+        if record is None:
+            paragraph(layout, context, "Bake to set the mask.")
+            return
+        if MODES[record.mode].look_names:
+            _draw_update(layout, transport, record)
+        slider(layout, transport, "mask_threshold", "Mask")
+        slider(layout, transport, "mask_softness", "Softness")
+
+
+def _draw_update(layout: UILayout, transport: Transport, record: Record) -> None:
+    """Draw Update Look, in red if the bake is behind the settings."""
+    row = layout.row()
+    row.alert = _look_has_changed(transport, record)
+    button(row, "dot.restyle", icon="FILE_REFRESH")
+
+
+def _look_has_changed(transport: Transport, record: Record) -> bool:
+    """Return whether a setting of the Look differs from the one that the bake was stored with."""
+    present = values.look(transport, MODES[record.mode])
+    return any(record.look.get(name, value) != value for name, value in present.items())

@@ -1,4 +1,4 @@
-"""Each mode's own settings: the few above Bake, and the rest in a sub-panel.
+"""The settings of the motion: the few above Bake, and the sub-panels that hold the rest.
 
 A mode has one function here, which the type of its first argument selects. The other sub-panels
 draw the settings that modes share, for any mode that declares them.
@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 from bpy.types import Context, UILayout
 
-from ....worker.modes import MODES, AnyMode
+from ....worker.modes import BARYCENTER, MODES, AnyMode
 from ....worker.modes.blend import BlendMode
 from ....worker.modes.flow import FlowMode
 from ....worker.modes.reveal import RevealMode
 from ....worker.modes.transport import TransportMode
 from ....worker.settings.shared import RoughSettings
 from ....worker.tasks import emitter, keys
+from ...baking import validation
 from ...properties import values
-from ...scripting.built_in_presets import BUILT_IN, Preset
+from ...scripting.presets import BUILT_IN, Preset
 from ...stored.transports import Transport
 from . import widgets
-from .base import SubPanel
+from .widgets import Icon, SubPanel, button, paint_picker
 
 _FRAMES = ("frame_start", "frame_end")
 # An object that is picked for one of these paints takes its place.
@@ -167,3 +168,86 @@ class DOT_PT_motion(SubPanel):
         )
         if mode.has_live_preview:
             layout.prop(context.window_manager, "surface_transport_live")
+
+
+class DOT_PT_keys(SubPanel):
+    bl_label = "Keys"
+    settings = ("key_list",)
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        keys = transport.path_resolve("key_list")
+        for index, key in enumerate(keys):
+            column = _draw_row(layout, transport, "key_list", index, can_move=True)
+            if transport.path_resolve("key_timing") == "FRAMES":
+                column.prop(key, "frame")
+            pause = column.row(align=True)
+            pause.prop(key, "hold")
+            pause.prop(key, "ease")
+        text = "Add Key" if keys else "Use Keys"
+        button(layout, "dot.edit_list", text, "ADD", setting="key_list", action="ADD")
+        if keys:
+            widgets.settings(layout, transport, "key_timing")
+        widgets.settings(layout, transport, "loop")
+
+
+class DOT_PT_barycenter(SubPanel):
+    bl_label = "Barycenter"
+
+    @classmethod
+    def serves(cls, mode: AnyMode) -> bool:
+        """Return whether the mode mixes paints by weights, as a barycentre does."""
+        return "weight_a" in mode.controls
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        for index, ingredient in enumerate(transport.path_resolve("ingredients")):
+            column = _draw_row(layout, transport, "ingredients", index, can_move=False)
+            column.prop(ingredient, "weight", slider=True)
+        button(layout, "dot.edit_list", "Add Group", "ADD", setting="ingredients", action="ADD")
+        row = layout.row()
+        row.enabled = validation.why_not_solvable(transport, BARYCENTER) is None
+        button(row, "dot.barycenter", icon="GROUP_VERTEX")
+
+
+def _draw_row(
+    layout: UILayout, transport: Transport, setting: str, index: int, *, can_move: bool
+) -> UILayout:
+    """Draw one row's paint and buttons, and return the column in which its other settings go."""
+    column = layout.column(align=True)
+    column.use_property_split = False
+    row = column.row(align=True)
+    paint_picker(row, getattr(transport, setting)[index], "paint", text="")
+    actions: dict[str, Icon] = {"UP": "TRIA_UP", "REMOVE": "X"} if can_move else {"REMOVE": "X"}
+    for action, icon in actions.items():
+        button(row, "dot.edit_list", "", icon, setting=setting, action=action, index=index)
+    return column
+
+
+class DOT_PT_steering(SubPanel):
+    bl_label = "Steering"
+    settings = (
+        "obstacle",
+        "speed",
+        "guide",
+        "guide_width",
+        "slow_speed",
+        "cap",
+        "growth_length",
+        "bridge",
+    )
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        present = values.settings(transport, MODES[transport.mode])
+        has_effect = {
+            "guide_width": present.get("guide"),
+            "slow_speed": present.get("guide") or present.get("speed"),
+        }
+        names = [name for name in self.settings if has_effect.get(name, True)]
+        widgets.settings(layout, transport, *names)
+
+
+class DOT_PT_solver(SubPanel):
+    bl_label = "Solver"
+    settings = ("quality", "steps", "storage", "proxy")
+
+    def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
+        widgets.settings(layout, transport, *self.settings)

@@ -8,7 +8,7 @@ from ...working_copy import copies, link, sizing
 from .. import shown, window_settings
 from ..session import session
 from ..window_settings import detail_size_property
-from .base import Action, enter_object_mode, select_only
+from .action import Action, enter_object_mode, select_only
 
 
 class DOT_OT_working_copy_make(Action):

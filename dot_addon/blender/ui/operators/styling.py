@@ -1,17 +1,19 @@
-"""The operators that change how a bake is coloured and shaded."""
+"""The operators that change how a bake is coloured and shaded, and the style of a first bake."""
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy.types import Context, Event, Material, Menu, Object
+from bpy.types import Context, Event, Material, Menu, Object, SpaceView3D
 
 from ...materials import copies, edits, slots, usage
 from ...materials.styles import STYLES
 from ...player import node_group
-from ...scripting.mixing import mix_material
+from ...scripting import presets
+from ...scripting.baked import mix_material
 from ...stored import members
 from ...stored.transports import Transport
-from .. import shown, styling
-from .base import Action, Status, enter_object_mode
+from .. import shown
+from ..overlay import viewports
+from .action import Action, Status, enter_object_mode
 
 
 class DOT_OT_own_controls(Action):
@@ -55,7 +57,7 @@ class DOT_OT_mix_material(Action):
         if status == {"FINISHED"}:
             if context.mode == "PAINT_WEIGHT":  # its colours would cover the style
                 enter_object_mode(context)
-            styling.preview_materials()
+            preview_materials()
         return status
 
     def act(self, context: Context, transport: Transport) -> None:
@@ -89,3 +91,28 @@ def _other_materials(obj: Object) -> list[Material]:
         for each in bpy.data.materials
         if each not in own and not each.is_grease_pencil and not edits.tag(each)
     ]
+
+
+def give_first_style(transport: Transport) -> None:
+    """Lay a bake over the object's materials, and show the result.
+
+    Solid view needs no wait for a shader, so it stays unless the object has a material of the
+    user's to show.
+    """
+    has_own_material = presets.has_own_material(transport)
+    presets.give_style(transport)
+    if has_own_material:
+        preview_materials()
+
+
+def could_show_materials(viewport: SpaceView3D) -> bool:
+    """Return whether a viewport is Solid and has a Material Preview, which Workbench has not."""
+    return viewport.shading.type == "SOLID" and bpy.context.engine != "BLENDER_WORKBENCH"
+
+
+def preview_materials() -> None:
+    """Turn each Solid viewport to Material Preview, since Solid shows no shader."""
+    for area in viewports():
+        viewport = area.spaces.active
+        if isinstance(viewport, SpaceView3D) and could_show_materials(viewport):
+            viewport.shading.type = "MATERIAL"

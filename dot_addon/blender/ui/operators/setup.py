@@ -1,8 +1,10 @@
-"""The operators that add, show, clear and remove a transport, and edit its settings."""
+"""The operators that add, show, clear and remove a transport, and edit its settings and presets."""
 
+from pathlib import Path
 from typing import Any
 
 import bpy
+from bl_operators.presets import AddPresetBase
 from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorProperties
 
@@ -10,12 +12,14 @@ from ....worker.modes import TRANSPORT
 from ...data import attributes, rendering
 from ...properties import values
 from ...properties.groups import SETTINGS
+from ...scripting import presets
 from ...scripting.baked import clear, remove_transport
+from ...scripting.presets import BUILT_IN
 from ...stored import members, records, transports
 from ...stored.transports import Handle, Transport
 from .. import shown
 from ..session import session
-from .base import Action, Status, use_panel_defaults
+from .action import Action, Status, use_panel_defaults
 
 # A length that is first set by hand is this share of the object's size, or for Detail this one.
 _LENGTH = 0.1
@@ -197,3 +201,37 @@ def _add_key(transport: Transport, keys: Rows) -> None:
         for end, color in zip(ends, ("source_color", "target_color"), strict=True):
             end["color"] = getattr(transport, color)
     values.assign(transport, {"key_list": ends})
+
+
+class DOT_OT_preset(Action):
+    bl_idname = "dot.preset"
+    bl_label = "Preset"
+    bl_description = "Set up a kind of shot. The paint and the frames stay as they are"
+
+    name: StringProperty(name="Name", description="Name of the preset")
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        name = properties.name
+        is_built_in = name in BUILT_IN and name not in presets.saved_files()
+        return BUILT_IN[name].description if is_built_in else cls.bl_description
+
+    def act(self, context: Context, transport: Transport) -> None:
+        presets.choose(transport, self.name)
+
+
+class DOT_OT_preset_add(AddPresetBase, Operator):  # type: ignore[misc]
+    bl_idname = "dot.preset_add"
+    bl_label = "Add Preset"
+    bl_description = "Save the present settings and style as a preset, or remove one of your own"
+
+    preset_menu = "DOT_PT_presets"
+    preset_subdir = presets.SUBFOLDER
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return shown.find_transport(context) is not None
+
+    def add(self, context: Context, filepath: str) -> None:
+        """Blender calls this to write the file."""
+        presets.save(shown.transport(context), Path(filepath))

@@ -1,4 +1,4 @@
-"""Puts an image, a text or a curve on a mesh as paint that travels with its own colours."""
+"""Puts paint on a mesh where an Empty says: an image, a text or a curve as a decal, or a spot."""
 
 import math
 import os
@@ -19,12 +19,12 @@ from ..data import attributes, meshes
 from ..data.meshes import MeshObject
 from ..images.colors import read_colors, with_tile
 from ..images.pixels import channel_of
-from ..paints import lookup, projectors, shapes
+from ..paints import lookup, projectors, shapes, spots
 from ..paints.sources import add_paint, shape_objects
 from ..properties import values
 from ..stored import members, transports
 from ..stored.transports import Transport
-from .arguments import (
+from .calls import (
     LiveValues,
     Painted,
     bake_object,
@@ -281,3 +281,20 @@ def _rotation(direction: Floats, up: Floats) -> Floats:
     right = next(each for each in rights if np.linalg.norm(each) > 1e-6)
     right /= np.linalg.norm(right)
     return np.column_stack([right, np.cross(back, right), back])
+
+
+def add_spot(
+    obj: Painted, name: str, location: Sequence[float], radius: float | None = None
+) -> Object:
+    """Define a soft round paint on the place nearest to `location`, and return its Empty.
+
+    `name` can then be given wherever a vertex group's can. The location and the `radius` are in the
+    world's space, and the radius suits the object by default. A spot of the same name is moved.
+    """
+    objects = members.in_collection(obj) if isinstance(obj, Collection) else []
+    owner = next((each for each in objects if spots.find([each], name)), None) or bake_object(obj)
+    checked_editable(owner)
+    point = checked_vector("location", location)
+    if radius is None:
+        radius = spots.usual_radius(objects or [owner], name)
+    return spots.place(owner, name, point, values.checked_number("radius", radius, 1e-6, math.inf))

@@ -1,7 +1,7 @@
-"""Notices edits to the scene, and tells when the scene can be read or changed safely."""
+"""Watches the scene from timers: notices edits, and tells when it can be read or changed safely."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import bpy
@@ -86,3 +86,24 @@ def is_scene_busy() -> bool:
         or bpy.app.is_job_running("OBJECT_BAKE")
         or any(name.startswith(_TOOLS) for name in modal_operators())
     )
+
+
+class Timer:
+    """Calls a function after a delay, and again after as many seconds as it returns, until None.
+
+    Blender knows a timer by the identity of its function. A bound method is a new object each time
+    that it is named, so it has to be kept to be found again.
+    """
+
+    def __init__(self, function: Callable[[], float | None]) -> None:
+        self._function = function
+
+    def start(self, delay: float = 0.0) -> None:
+        """Start the timer, unless it is running."""
+        if not bpy.app.timers.is_registered(self._function):
+            bpy.app.timers.register(self._function, first_interval=delay)
+
+    def stop(self) -> None:
+        """Stop the timer, if it is running."""
+        if bpy.app.timers.is_registered(self._function):
+            bpy.app.timers.unregister(self._function)
