@@ -23,9 +23,6 @@ _CUT = 0.04  # A hard edge is this wide, in the same units.
 WINE = 0.75  # At this Clarity a liquid has next to no pigment, and above it its colour fades.
 _BLACK = (0.0, 0.0, 0.0, 1.0)
 
-VANISH = StyleControl("Vanish", 0.0)
-HEIGHT = StyleControl("Height", 0.012, 1e6, share_of="in_world")
-
 
 class Sizes(NamedTuple):
     """How large an object is across, in its own space and in the world."""
@@ -293,6 +290,8 @@ def _emission(build: Builder, color: Input, strength: Input) -> NodeSocket:
     return build.add("ShaderNodeEmission", {"Color": color, "Strength": strength}).outputs[0]
 
 
+VANISH = StyleControl("Vanish", 0.0)
+HEIGHT = StyleControl("Height", 0.012, 1e6, share_of="in_world")
 _EDGE_NOISE = {
     "noise": StyleControl("Noise", 1.0),
     "grain": StyleControl("Grain", 0.06, 1e6, share_of="in_object"),
