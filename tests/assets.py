@@ -5,7 +5,12 @@ import numpy as np
 import scenes
 
 from surface_transport.dot_addon.blender.data import attributes, nodes
-from surface_transport.dot_addon.blender.materials import copies, default_material, mixers, usage
+from surface_transport.dot_addon.blender.materials import (
+    default_material,
+    material_copies,
+    mixers,
+    usage,
+)
 
 WAYS = ("Shift-D", "Alt-D", "copy", "linked copy", "scene")
 
@@ -89,4 +94,4 @@ def _shader(obj, material):
     ]
     if default_material.is_untouched(material):
         return default_material.names_of(material), styles
-    return copies.original(material).name, styles
+    return material_copies.original(material).name, styles

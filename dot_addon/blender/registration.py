@@ -9,11 +9,11 @@ import bpy
 from bpy.types import Depsgraph, Scene
 
 from ...core.limits import forbid_threads
+from . import properties
 from .baking import leg_cache, worker_client
 from .data import versions
 from .paints import sources
-from .properties import groups
-from .stored import migration, transports, velocities
+from .stored import attachments, migration, transports
 from .ui import operators, panels, window_settings
 from .ui.live import live_preview
 from .ui.overlay import overlay
@@ -26,7 +26,7 @@ from .working_copy import link
 CLASSES = (*operators.CLASSES, *panels.CLASSES)
 # These give objects the properties that are saved in files. A scripting function attaches them
 # too, so they may be there when the interface is not.
-_STORED_PROPERTIES = (groups, sources, link)
+_STORED_PROPERTIES = (properties, sources, link)
 
 
 def _before_undo(*_: object) -> None:
@@ -60,7 +60,7 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 def _after_import(*_: object) -> None:
     """Remove the objects that Blender makes for the kept velocities of an appended bake."""
-    velocities.remove_appended_objects(
+    attachments.remove_appended_objects(
         each for obj in bpy.data.objects for each in transports.in_use(obj)
     )
 

@@ -9,7 +9,7 @@ from installs import ROOT
 
 from surface_transport import dot_addon
 from surface_transport.dot_addon.blender.baking import refining
-from surface_transport.dot_addon.blender.detail import sizing
+from surface_transport.dot_addon.blender.detail import edge_lengths
 
 EXAMPLES = ROOT / "examples"
 SHOTS = [
@@ -20,7 +20,7 @@ FINE_VERTICES, ROUGH_EDGES = 600, 20
 
 @pytest.fixture
 def coarse_detail(monkeypatch):
-    monkeypatch.setattr(sizing, "ROUGH_EDGES", ROUGH_EDGES)
+    monkeypatch.setattr(edge_lengths, "ROUGH_EDGES", ROUGH_EDGES)
     affordable = refining._affordable
     monkeypatch.setattr(
         refining, "_affordable", lambda *given: affordable(*given[:-1], FINE_VERTICES)

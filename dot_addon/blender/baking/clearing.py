@@ -7,11 +7,11 @@ from bpy.types import Object
 
 from ..data import meshes, versions
 from ..data.tags import has
-from ..detail import modifier
+from ..detail import detail_modifier
 from ..materials import slots
-from ..materials.names import Names
-from ..player import duplicates, node_group, points_object
-from ..stored import atlases, ownership, records, transports, velocities
+from ..materials.usage import Names
+from ..player import modifiers, node_group, points_object
+from ..stored import attachments, ownership, records, transports
 from ..stored.transports import Transport
 
 
@@ -33,20 +33,20 @@ def clear(baked: Sequence[Transport]) -> None:
             versions.drop_old_settings(obj)
             node_group.follow_modifier(transport)
             if record is not None:
-                duplicates.remove(transport, record)
+                modifiers.remove_duplicates(transport, record)
             transport.record = ""
             transport.fine = None
-            modifier.refresh(obj)
+            detail_modifier.refresh(obj)
             points_object.remove(transport)
             # With no record, the mesh may still be a copy of one that is baked, or hold one.
             if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
                 cleared[obj] = Names.of(record) if record else None
-        modifier.remove_unused()
-        velocities.replace(baked, None)
+        detail_modifier.remove_unused()
+        attachments.replace_velocities(baked, None)
         node_group.discard(baked)
         if cleared:
             slots.release(cleared)
-        atlases.remove_unused()
+        attachments.remove_unused_images()
         ownership.remove_unplayed(*baked_meshes)
 
 

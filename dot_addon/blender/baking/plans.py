@@ -18,10 +18,10 @@ from ...worker.modes import BARYCENTER, MODES
 from ...worker.modes.mode import Timeline
 from ...worker.tasks.animation import moment_times
 from ...worker.tasks.requests import STORED_DENSITY, Figures
+from .. import properties
 from ..data import attributes, meshes, weights
 from ..paints import lookup
-from ..properties import values
-from ..stored import holders, records, velocities
+from ..stored import attachments, records
 from ..stored.records import Record
 from ..stored.transports import Handle
 from . import (
@@ -68,8 +68,8 @@ def bake(job: Job[Record]) -> Steps[Record]:
     """Solve the transport and store the result. Return the new record."""
     began = time.perf_counter()
     mode = MODES[job.handle.get().mode]
-    settings = values.settings(job.handle.get(), mode)
-    look = values.look(job.handle.get(), mode)
+    settings = properties.mode_settings(job.handle.get(), mode)
+    look = properties.look_settings(job.handle.get(), mode)
     timeline = mode.timeline(settings)
     scene = requests.read_scene(job.handle, mode, settings, look)
     yield None
@@ -121,7 +121,7 @@ def restyle(job: Job[Record]) -> Steps[Record]:
 
 def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]:
     """Solve for the paint between the listed groups, and add it as a vertex group."""
-    settings = values.settings(job.handle.get(), BARYCENTER)
+    settings = properties.mode_settings(job.handle.get(), BARYCENTER)
     scene = requests.read_scene(job.handle, BARYCENTER, settings, look={})
     gathered = yield from requests.gather(job.handle, scene, scene.meshes, BARYCENTER, settings, {})
     gathered.request["preview_at"] = job.preview_at
@@ -149,7 +149,7 @@ def preview(
     If nothing that matters has changed since the `last` preview, that one is returned.
     """
     mode = MODES[job.handle.get().mode]
-    settings = values.settings(job.handle.get(), mode)
+    settings = properties.mode_settings(job.handle.get(), mode)
     settings |= {"quality": "DRAFT", "storage": "COMPACT", "detail": detail}
     scene = requests.read_scene(job.handle, mode, settings, look={})
     with ExitStack() as temporary:
@@ -231,7 +231,7 @@ def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Sh
             edit_mode.callback(meshes.resume_edit_mode, meshes.leave_edit_mode(part.object().data))
         for moment, of_each in enumerate(zip(*names, strict=True)):
             stored = [
-                attributes.read(holders.solved_mesh(Handle(part.uid, handle.name).get()), name)
+                attributes.read(attachments.solved_mesh(Handle(part.uid, handle.name).get()), name)
                 for part, name in zip(restyling.meshes, of_each, strict=True)
             ]
             density = np.concatenate([each[:, 3] if each.ndim > 1 else each for each in stored])
@@ -240,5 +240,5 @@ def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Sh
     for index in range(motion["pieces"] if motion else 0):
         mesh = handle.get().motion
         assert mesh is not None
-        for name, array in zip(CHUNK_ARRAYS, velocities.read(mesh, index), strict=True):
+        for name, array in zip(CHUNK_ARRAYS, attachments.read_velocities(mesh, index), strict=True):
             yield Shelved(name, index, array)

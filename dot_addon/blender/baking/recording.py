@@ -13,7 +13,7 @@ from ...worker.modes import MODES
 from ...worker.sharp import pictures
 from ...worker.tasks.requests import Result
 from ..data import meshes, versions
-from ..detail.fine import Fine
+from ..detail.fine_meshes import Fine
 from ..paints.pictures import image_stamps
 from ..stored import records, transports
 from ..stored.records import Detail, Record

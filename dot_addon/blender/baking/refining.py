@@ -17,10 +17,10 @@ from ...worker.modes.mode import Mode, S
 from ...worker.tasks.requests import REACHED
 from ...worker.tasks.task import world_points
 from ..data import attributes, meshes
-from ..detail import keeping, rendered, sizing
-from ..detail.fine import Fine, Input
+from ..detail import bindings, edge_lengths, rendered
+from ..detail.fine_meshes import Fine, Input
 from ..paints import caveats
-from ..stored import holders, records, transports
+from ..stored import attachments, records, transports
 from . import requests
 from .reading.solved import SolvedMesh
 from .runner import Job, Steps
@@ -49,7 +49,7 @@ def solved_meshes(
     of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot and spot["radius"])
     usual = math.sqrt(area) / fineness.edges
     needed = min([fineness.longest, *of_spots])
-    rough_length = max(math.sqrt(area) / sizing.ROUGH_EDGES, given_size)
+    rough_length = max(math.sqrt(area) / edge_lengths.ROUGH_EDGES, given_size)
     rough = None
     is_dense = all(part.is_fine(given_size or min(usual, needed) / _DENSE) for part in parts)
     if not (fineness.covers_all or is_dense):
@@ -58,7 +58,9 @@ def solved_meshes(
             mesh = rough.request["mesh"]
             paints = map(rough.request["paints"].__getitem__, mode.moved_paints(settings).values())
             suited = mode.edge_length(settings, rough.request)
-            suited = suited or sizing.length_for(world_points(mesh), mesh["triangles"], paints)
+            suited = suited or edge_lengths.length_for(
+                world_points(mesh), mesh["triangles"], paints
+            )
             needed = min(needed, suited)
     tolerated = given_size or min(usual * fineness.tolerance, needed)
     if all(part.stays_as_it_is(tolerated) for part in parts):
@@ -73,7 +75,7 @@ def solved_meshes(
         part.roughen(rough_length)
     if not given_size:
         length = _affordable(parts, region, length, fineness.most_vertices)
-    sizing.check_count(part.count(region, length) for part in parts)
+    edge_lengths.check_count(part.count(region, length) for part in parts)
     found = []
     for part in parts:
         found.append(part.refined(region, length, job.handle.name))
@@ -86,7 +88,7 @@ def for_preview(
 ) -> Steps[requests.Gathered]:
     """Return the request for a Live Preview with Detail, which is solved on the rough meshes."""
     parts = yield from _parts(scene, mode, settings, cleanup)
-    length = math.sqrt(sum(part.area for part in parts)) / sizing.ROUGH_EDGES
+    length = math.sqrt(sum(part.area for part in parts)) / edge_lengths.ROUGH_EDGES
     return (yield from _rough(job, scene, parts, mode, settings, length))[0]
 
 
@@ -98,7 +100,7 @@ class _Region:
     """All that lies within a margin of some points in the world, or everything for None."""
 
     def __init__(self, points: Floats | None, margin: float) -> None:
-        self._is_near = None if points is None else sizing.near(points, margin)
+        self._is_near = None if points is None else edge_lengths.near(points, margin)
 
     def holds(self, points: Floats) -> Bools:
         """Return which of these points (V, 3) lie in it."""
@@ -138,7 +140,7 @@ class _Part:
         """Return whether the object's own mesh is to be solved, if edges may be this long."""
         own = self._own
         return not self._is_suited or (
-            self._own_can_serve and sizing.is_fine_enough(own.points, own.triangles, lengths)
+            self._own_can_serve and edge_lengths.is_fine_enough(own.points, own.triangles, lengths)
         )
 
     def is_fine(self, length: float) -> bool:
@@ -146,7 +148,7 @@ class _Part:
         if self.stays_as_it_is(length):
             return True
         given = self._evaluated()
-        return sizing.is_fine_enough(given.points, given.triangles, length)
+        return edge_lengths.is_fine_enough(given.points, given.triangles, length)
 
     def roughen(self, length: float) -> None:
         """Make `rough` a mesh with edges of about this length, or shorter."""
@@ -189,14 +191,14 @@ class _Part:
     def _is_left_alone(self, region: _Region, length: float) -> bool:
         return self.rough.fine is None and self.stays_as_it_is(region.lengths(self._own, length))
 
-    def _cutting(self) -> tuple[SolvedMesh, sizing.Cutting]:
+    def _cutting(self) -> tuple[SolvedMesh, edge_lengths.Cutting]:
         """Return the rough mesh of the input, and what cuts it finer."""
         if self.rough.fine is None:
             self.rough = self._rough_input(self._rough_length)
         fine = self.rough.fine
         assert fine is not None
         given = fine.input
-        return self.rough, sizing.Cutting(
+        return self.rough, edge_lengths.Cutting(
             given.points, given.triangles, fine.refinement, fine.length
         )
 
@@ -221,9 +223,9 @@ class _Part:
             record = records.readable(other)
             if other.name == name or not (other.fine and record and record.detail):
                 continue
-            if keeping.fits(other.fine, given.mesh()):
-                is_reached = attributes.read(other.fine.data, holders.REACHED)
-                points = keeping.posed(other.fine, given.points)[is_reached]
+            if bindings.fits(other.fine, given.mesh()):
+                is_reached = attributes.read(other.fine.data, attachments.REACHED)
+                points = bindings.posed(other.fine, given.points)[is_reached]
                 length = record.detail["length"]
                 found.append(_Region(points, length).lengths(rough, length))
         return found
@@ -232,7 +234,7 @@ class _Part:
 def _affordable(parts: list[_Part], region: _Region, length: float, vertices: int) -> float:
     """Return this length of edge, or a longer one at which refining adds so many vertices."""
     area = sum(part.area_within(region) for part in parts)
-    length = max(length, sizing.affordable_length(area, vertices))
+    length = max(length, edge_lengths.affordable_length(area, vertices))
     # Thin faces, and whole ones that paint only touches, take more than that area does.
     added = sum(part.count(region, length) for part in parts)
     return length * math.sqrt(max(added / vertices, 1))

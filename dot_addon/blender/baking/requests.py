@@ -14,13 +14,13 @@ from ...worker.channels.look import Look
 from ...worker.modes import MODES
 from ...worker.modes.mode import Mode, S
 from ...worker.tasks.requests import RestyleRequest, SolveRequest, Stopping
-from ..data import meshes, timing
+from .. import properties
+from ..data import meshes, timeline
 from ..data.meshes import MeshObject
 from ..data.poses import Pose
 from ..paints import caveats, lookup, pictures
 from ..player import controls
-from ..properties import values
-from ..stored import holders, members, ownership, records
+from ..stored import attachments, members, ownership, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import sizes, staleness, validation
@@ -164,7 +164,7 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
     `cleanup` removes the temporary data that the result refers to.
     """
     mode = MODES[record.mode]
-    look = values.look(transport, mode)
+    look = properties.look_settings(transport, mode)
     baked = _in_solved_order(transport, record)
     for each, own in baked:
         _check_stored(each, own)
@@ -176,7 +176,7 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
             "Bake again with these settings."
         )
     moments = record.stacks[DENSITY.name].length
-    vertex_count = sum(len(holders.solved_mesh(each).vertices) for each, _ in baked)
+    vertex_count = sum(len(attachments.solved_mesh(each).vertices) for each, _ in baked)
     storage.check(record.storage, moments, vertex_count, look)
 
     stop_names = mode.stop_names(record.settings, look)
@@ -253,7 +253,7 @@ def _own_stops(
 def _fps(obj: MeshObject) -> float:
     """Return how many of a bake's frames play in a second."""
     scene = meshes.scene_of(obj)
-    return timing.frame_rate(scene) / timing.stretch(scene)
+    return timeline.frame_rate(scene) / timeline.stretch(scene)
 
 
 def _checked_peak(transport: Transport, paints: dict[str, Floats], moved: Iterable[str]) -> float:

@@ -10,13 +10,13 @@ from ...worker.channels.declarations import CHANNELS, POSE
 from ...worker.modes import MODES
 from ...worker.modes.mode import Steering
 from ...worker.sharp.pictures import Stop
+from .. import properties
 from ..data import meshes, versions
 from ..data.meshes import MeshObject
-from ..detail import modifier, rendered
+from ..detail import detail_modifier, rendered
 from ..paints import pictures
-from ..player import duplicates, modifiers
-from ..properties import values
-from ..stored import atlases, holders, members, records, transports
+from ..player import modifiers
+from ..stored import attachments, members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 from .reading import inputs, steering, stops
@@ -55,13 +55,16 @@ def of_own_setup(transport: Transport, record: Record) -> str | None:
     obj = transport.id_data
     if missing := missing_moments(transport, record, record.stacks):
         return "The stored frames are gone" if len(missing) > 1 else "A stored frame is gone"
-    if not all(atlases.find(record, role) for role in atlases.roles(record)):
+    if not all(attachments.find_image(record, role) for role in attachments.image_roles(record)):
         return "The stored images are gone"
     if not modifiers.using(obj, transport.tree) or (record.detail and not modifiers.details(obj)):
         return "The modifier is gone"
-    if any(each.show_viewport or each.show_render for each in duplicates.find(transport, record)):
+    if any(
+        each.show_viewport or each.show_render
+        for each in modifiers.find_duplicates(transport, record)
+    ):
         return "A copied modifier overwrites the paint"
-    if values.settings(transport, MODES[transport.mode]) != record.settings:
+    if properties.mode_settings(transport, MODES[transport.mode]) != record.settings:
         return "The settings have changed"
     if meshes.stands_still(obj):
         steered_by = MODES[record.mode].steering(record.settings)
@@ -75,8 +78,8 @@ def of_own_setup(transport: Transport, record: Record) -> str | None:
 def missing_moments(transport: Transport, record: Record, channels: Iterable[str]) -> list[str]:
     """Return the attributes of these channels that have been deleted or renamed."""
     own = set(transport.id_data.data.attributes.keys())
-    on_both = own.intersection(holders.solved_mesh(transport).attributes.keys())
-    if record.detail and not (transport.fine and transport.fine.get(holders.BINDING)):
+    on_both = own.intersection(attachments.solved_mesh(transport).attributes.keys())
+    if record.detail and not (transport.fine and transport.fine.get(attachments.BINDING)):
         on_both = set()
     return [
         name
@@ -152,7 +155,7 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
                 description = rendered.description(obj, with_shading=with_shading)
             if description != own.detail["input"]:
                 yield "input"
-            if modifier.has_other_materials(obj):
+            if detail_modifier.has_other_materials(obj):
                 yield "materials"
 
 

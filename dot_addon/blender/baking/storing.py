@@ -14,23 +14,14 @@ from ...worker.channels.motion import CHUNK_ARRAYS, Chunk
 from ...worker.modes import MODES
 from ...worker.process.exchange import Shelf
 from ...worker.tasks.requests import ATLAS_IMAGE
+from .. import properties
 from ..data import attributes, meshes, ramps, versions
-from ..detail import keeping, modifier
-from ..detail.keeping import Unheld
+from ..detail import bindings, detail_modifier
+from ..detail.bindings import Unheld
 from ..materials import slots
-from ..player import (
-    colors,
-    controls,
-    duplicates,
-    modifiers,
-    node_group,
-    output_names,
-    outputs,
-    points_object,
-)
-from ..properties import values
-from ..properties.groups import SETTINGS
-from ..stored import atlases, members, ownership, records, transports, velocities
+from ..player import controls, modifiers, node_group, outputs, points_object
+from ..properties import SETTINGS
+from ..stored import attachments, members, ownership, records, transports
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import result
@@ -96,16 +87,17 @@ def store(
         unheld: dict[Handle, Unheld] = {}
         for share in shares:
             if (fine := share.mesh.detail) is not None:
-                unheld[share.handle] = keeping.new_meshes(share.mesh.object(), fine, undoing)
+                unheld[share.handle] = bindings.new_meshes(share.mesh.object(), fine, undoing)
                 yield None
         yield from _write_channels(shares, unheld, shelf, points)
         if is_new and record.motion is not None:
             for index in range(record.motion["pieces"]):
                 chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
-                velocities.write(motion.ensure(), index, chunk)
+                attachments.write_velocities(motion.ensure(), index, chunk)
                 yield None
         images = {
-            role: shelf.take(ATLAS_IMAGE, index) for index, role in enumerate(atlases.roles(record))
+            role: shelf.take(ATLAS_IMAGE, index)
+            for index, role in enumerate(attachments.image_roles(record))
         }
         # The last two steps are the longest, so each gets a tick to itself.
         yield WAITING
@@ -114,7 +106,7 @@ def store(
         for share in shares:
             _unedited_mesh(share.handle, share.record, check_faces=True)
         for role, png in images.items():
-            atlases.add(record, role, png.tobytes())
+            attachments.add_image(record, role, png.tobytes())
         baked = [share.handle.get() for share in shares]
         earlier = list(map(records.load, baked))
         _share_settings(baked)
@@ -122,14 +114,14 @@ def store(
         for share, (transport, own) in zip(shares, played, strict=True):
             _change_over(transport, own, unheld.get(share.handle))
         if (mesh := points.find()) is not None:
-            points_object.replace(played, mesh)
+            points_object.play(played, mesh)
         for transport, own in played:
             if mesh is None:
                 points_object.remove(transport)
             own.warnings += result.standing_warnings(transport, own)
-        modifier.remove_unused()
+        detail_modifier.remove_unused()
         if is_new:
-            velocities.replace(baked, motion.find())
+            attachments.replace_velocities(baked, motion.find())
         slots.show_bake(baked, earlier)
 
 
@@ -141,7 +133,7 @@ def _write_channels(
     An object with a fine mesh stores each moment there, and at its own vertices too.
     """
     record = shares[0].record
-    ramp_table = ramps.table(colors.ramp_of(node_group.ensure(shares[0].handle.get())))
+    ramp_table = ramps.table(controls.ramp_of(node_group.ensure(shares[0].handle.get())))
     own_rows = []
     for share in shares:
         own_rows.append(share.mesh.own_rows())
@@ -182,11 +174,11 @@ def _share_settings(baked: list[Transport]) -> None:
     first, *others = baked
     first.collection = members.collection_of(first)
     node_group.share_controls(baked)
-    settings = values.read(first, (*SETTINGS, "collection"))
-    ramp = ramps.describe(colors.ramp_of(node_group.ensure(first)))
+    settings = properties.read(first, (*SETTINGS, "collection"))
+    ramp = ramps.describe(controls.ramp_of(node_group.ensure(first)))
     for other in others:
-        values.assign(other, settings)
-        ramps.restore(colors.ramp_of(node_group.ensure(other)), ramp)
+        properties.assign(other, settings)
+        ramps.restore(controls.ramp_of(node_group.ensure(other)), ramp)
 
 
 @contextmanager
@@ -221,7 +213,7 @@ def _removing_what_is_unplayed(
         transport = handle.find()
         if transport is not None and not had_node_group and not transport.record:
             node_group.discard([transport])
-        atlases.remove_unused()
+        attachments.remove_unused_images()
         if (mesh := meshes.find(mesh_uid)) is not None:
             with meshes.outside_edit_mode(mesh):
                 ownership.remove_unplayed(mesh)
@@ -250,7 +242,7 @@ def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> N
     obj = transport.id_data
     earlier = records.load(transport)
     versions.drop_old_settings(obj)
-    renamed = output_names.choose(transport, record)
+    renamed = outputs.choose_names(transport, record)
     record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
     record.shading = outputs.choose_shading(record)
     tree = node_group.ensure(transport)
@@ -264,11 +256,11 @@ def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> N
     members.note_original(transport)
 
     # The warnings from here on are reported but not saved, since they would outlast their cause.
-    record.warnings += duplicates.remove(transport, record)
+    record.warnings += modifiers.remove_duplicates(transport, record)
     modifiers.attach(transport)
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
         controls.key_progress(tree, record.frames, loops=timeline.loops)
     ownership.show(obj, record.outputs["color"])
     transport.fine = fine and fine.hold()
-    modifier.refresh(obj)
+    detail_modifier.refresh(obj)
     obj.data.update()

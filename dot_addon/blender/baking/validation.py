@@ -4,10 +4,10 @@ from ....core.errors import TransportError
 from ...worker import messages
 from ...worker.modes import MODES, AnyMode
 from ...worker.modes.mode import Mode, S
+from .. import properties
 from ..data import meshes
 from ..data.meshes import MeshObject
 from ..paints import lookup
-from ..properties import values
 from ..stored import members, records, transports
 from ..stored.transports import Transport
 from .reading.inputs import has_paint
@@ -52,7 +52,7 @@ def why_not_solvable(transport: Transport, mode: AnyMode | None = None) -> str |
     """Return why the transport cannot be solved in a mode (by default its own), or else None."""
     mode = mode or MODES[transport.mode]
     try:
-        check(transport, mode, values.settings(transport, mode))
+        check(transport, mode, properties.mode_settings(transport, mode))
     except TransportError as error:
         return messages.of(error)
     return None

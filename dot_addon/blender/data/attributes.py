@@ -1,16 +1,44 @@
-"""The one place where mesh attributes are read, written and removed."""
+"""Copies a mesh's attributes, and what else its elements hold, to and from arrays."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from bpy.types import Attribute, Mesh
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
-from .elements import Array, Elements
+
+Array: TypeAlias = NDArray[Any]  # of floats, integers or booleans, as the data in Blender is
 
 LONGEST_NAME = 63  # bytes
+
+
+class Elements(Protocol):
+    """One of Blender's collections, such as a mesh's edges, that can be copied in bulk."""
+
+    def __len__(self) -> int: ...
+    def foreach_get(self, member: str, values: Array, /) -> None: ...
+    def foreach_set(self, member: str, values: Array, /) -> None: ...
+
+
+def vectors(elements: Elements, member: str) -> Floats:
+    """Return a vector (N, 3) of each element, such as a corner's normal."""
+    return _copied(elements, member, np.float32, (3,))
+
+
+def indices(elements: Elements, member: str, *shape: int) -> Ints:
+    """Return integers (N, *shape) of each element, such as a face's size or an edge's ends."""
+    # Only C's `unsigned int` is copied in one block. Any other type is twenty times slower, and on
+    # Windows `np.uint32` is another.
+    return _copied(elements, member, np.uintc, shape).astype(np.int64)
+
+
+def _copied(elements: Elements, member: str, dtype: type, shape: tuple[int, ...]) -> Array:
+    values: Array = np.empty((len(elements), *shape), dtype)
+    elements.foreach_get(member, values.reshape(-1))
+    return values
 
 
 class _Layout(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from bpy.types import MultiresModifier, Object, Scene, SubsurfModifier
 
 from ....core.arrays import Floats
-from . import timing
+from . import timeline
 
 SUBDIVIDING = ("SUBSURF", "MULTIRES")
 
@@ -37,7 +37,7 @@ def scene_of_its_own(obj: Object, like: Scene | None = None) -> Iterator[Scene]:
     current = like or bpy.context.scene
     assert current is not None
     with empty_scene() as scene:
-        timing.copy(current, scene)
+        timeline.copy_time(current, scene)
         scene.unit_settings.scale_length = current.unit_settings.scale_length
         scene.collection.objects.link(obj)
         yield scene
@@ -48,7 +48,7 @@ def evaluated(obj: _ObjectT, scene: Scene, frame: float | None = None) -> _Objec
 
     The result is valid until the next call.
     """
-    timing.go_to(scene, scene.frame_float if frame is None else frame)
+    timeline.go_to(scene, scene.frame_float if frame is None else frame)
     depsgraph = scene.view_layers[0].depsgraph
     assert depsgraph is not None  # setting the frame has made it
     return obj.evaluated_get(depsgraph)

@@ -12,7 +12,7 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
 from ...worker.digests import digest
 from . import attributes, isolation
-from .elements import indices, vectors
+from .attributes import indices, vectors
 
 if TYPE_CHECKING:
 

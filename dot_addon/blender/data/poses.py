@@ -1,15 +1,21 @@
-"""The shape that shape keys, a rig and other deformers give a base mesh."""
+"""Where a base mesh's vertices and whole objects are, now or in other frames.
 
+Shape keys, a rig and other deformers count. The user's scene is never moved to find out.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
-from bpy.types import Modifier, Scene
+import bpy
+import numpy as np
+from bpy.types import Modifier, Object, Scene
 
 from ....core.arrays import Floats
-from . import isolation, meshes, rna, stacks, timing
-from .animation import DEFORMING, SIMULATING, is_animated
+from . import isolation, meshes, rna, stacks, timeline
 from .meshes import MeshObject
+from .stacks import nodes_within
 from .tags import plays_a_bake
-from .writers import nodes_within
+from .timeline import DEFORMING, SIMULATING, is_animated
 
 # The types of modifier that move vertices and make none, and those that weight them. Smoothing is
 # not among them, since on a base mesh it does far more than on the finer one that it was set for.
@@ -57,7 +63,7 @@ def positions_at(obj: MeshObject, frames: Floats | None) -> list[Floats]:
 
 def evaluated_positions(scratch: MeshObject, scene: Scene, frames: Floats) -> list[Floats]:
     """Return the vertices (V, 3) of a temporary object at key frames of its temporary scene."""
-    moments = (frame * timing.stretch(scene) for frame in frames)
+    moments = (frame * timeline.stretch(scene) for frame in frames)
     return [meshes.positions(isolation.evaluated(scratch, scene, each).data) for each in moments]
 
 
@@ -100,3 +106,33 @@ def _has_moving_nodes(modifier: Modifier) -> bool:
     """Return whether this is a Geometry Nodes modifier with a node that moves vertices."""
     inside = nodes_within(getattr(modifier, "node_group", None))
     return any(node.bl_idname in _MOVING_NODES for node in inside)
+
+
+def world_matrices(objects: Sequence[Object], frames: Sequence[float] | Floats) -> Floats:
+    """Return (objects, frames, 4, 4): the transform of each object at these key frames."""
+    found = np.empty((len(objects), len(frames), 4, 4))
+    if all(map(meshes.stands_still, objects)):
+        found[:] = [[meshes.world_matrix(each)] for each in objects]
+        return found
+    # Children stand in for them, so that Blender evaluates their transforms and no geometry.
+    children = [bpy.data.objects.new(".Surface Transport", None) for _ in objects]
+    try:
+        for child, obj in zip(children, objects, strict=True):
+            child.parent = obj
+        with isolation.scene_of_its_own(children[0], like=meshes.scene_of(objects[0])) as scene:
+            for child in children[1:]:
+                scene.collection.objects.link(child)
+            for index, frame in enumerate(frames):
+                timeline.go_to(scene, frame * timeline.stretch(scene))
+                depsgraph = scene.view_layers[0].depsgraph
+                assert depsgraph is not None  # setting the frame has made it
+                found[:, index] = [each.evaluated_get(depsgraph).matrix_world for each in children]
+        return found
+    finally:
+        bpy.data.batch_remove(children)
+
+
+def relative_path(obj: Object, viewer: Object, frames: Sequence[int]) -> Floats:
+    """Return (frames, 3): the origin of `obj` in the own space of `viewer`, at these key frames."""
+    viewers, own = world_matrices([viewer, obj], frames)
+    return np.asarray(np.linalg.pinv(viewers) @ own)[:, :3, 3]

@@ -10,10 +10,10 @@ from bpy.types import ID, Mesh, Modifier, Scene
 from ....core.arrays import Floats
 from ...worker.digests import digest
 from ..data import attributes, isolation, meshes, poses, rna, versions
-from ..data.animation import DEFORMING, SIMULATING, is_animated
 from ..data.meshes import MeshObject
 from ..data.poses import Pose
 from ..data.tags import is_detail, plays_a_bake
+from ..data.timeline import DEFORMING, SIMULATING, is_animated
 from ..stored import ownership
 
 # The settings in which a modifier names an object to whose vertices it is bound.

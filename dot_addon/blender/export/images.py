@@ -14,7 +14,7 @@ from ....core.errors import TransportError
 from ...worker.channels import declarations, shading
 from ...worker.uv_layout import Tile
 from ..data.meshes import uv_coordinates
-from ..player import colors
+from ..player import controls
 from . import pixels as per_pixel
 from .files import FileName, check_room, destination, drafting, writing
 from .scene import evaluation
@@ -195,7 +195,7 @@ class _Images:
         if output == "mask":
             mask = self._painter.whole(read, tile.size).mask
             return np.column_stack([mask, mask, mask, np.ones_like(mask)]).astype(np.float32)
-        ramp = colors.find_ramp(shot.transport)
+        ramp = controls.find_ramp(shot.transport)
         return self._painter.surface(read, tile.size, ramp.evaluate(0)[3] if ramp else 1.0)
 
     def _draw_flow(self) -> Steps[float]:

@@ -19,8 +19,8 @@ from ...worker.sharp.layout import AtlasLayout, ImageRole
 from ...worker.sharp.pictures import bilinear, halved
 from ..data import attributes
 from ..images.colors import read_colors
-from ..materials.paint_nodes import DEEPEST
-from ..stored import atlases
+from ..materials.paint_group import DEEPEST
+from ..stored import attachments
 from ..stored.records import Record
 
 Read = Callable[[shading.Part], Floats]  # gives one of the shader's attributes (n, 3) at n points
@@ -113,7 +113,7 @@ class Painter:
     ) -> Floats:
         """Return the mix of what an image holds at both ends: distance and level, or colour."""
         if role not in self._images:
-            image = atlases.find(self._record, role)
+            image = attachments.find_image(self._record, role)
             if image is None:
                 raise TransportError("The stored images of this bake are gone. Bake again.")
             pixels = read_colors(image, max(image.size))[..., :3]

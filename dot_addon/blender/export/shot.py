@@ -10,11 +10,11 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError, TransportWarning
 from ....core.limits import check_memory, check_values
 from ...worker.settings.shared import LAST_FRAME
+from .. import properties
 from ..baking import visibility
-from ..data import attributes, meshes, rendering, timing, versions
+from ..data import attributes, meshes, rendering, timeline, versions
 from ..player import controls, modifiers
-from ..properties import groups
-from ..stored import holders, records, transports
+from ..stored import attachments, records, transports
 from ..stored.records import Record
 from ..working_copy.copies import checked_mesh_object
 from ..working_copy.link import bake_object
@@ -55,17 +55,17 @@ class Shot:
         frame_start: int | None = None,
         frame_end: int | None = None,
     ) -> None:
-        groups.attach()
+        properties.attach()
         self.obj = bake_object(checked_mesh_object(obj))
         self.transport = transports.named(self.obj, name)
         record = records.load(self.transport)
         if record is None:
             raise TransportError(f'"{self.obj.name}" has no bake to export. Bake first.')
         self.record = record
-        self.solved = holders.solved_mesh(self.transport)
+        self.solved = attachments.solved_mesh(self.transport)
         self.scene = meshes.scene_of(self.obj)
-        self.fps = timing.frame_rate(self.scene)
-        baked = timing.scene_frames(self.scene, *record.frames)
+        self.fps = timeline.frame_rate(self.scene)
+        baked = timeline.scene_frames(self.scene, *record.frames)
         first = baked[0] if frame_start is None else frame_start
         last = baked[-1] if frame_end is None else frame_end
         if not (is_whole(first) and is_whole(last) and first <= last):
@@ -99,7 +99,7 @@ class Shot:
     @property
     def hidden(self) -> list[int]:
         """The frames in which keys turn the object off in renders."""
-        stretch = timing.stretch(self.scene)
+        stretch = timeline.stretch(self.scene)
         return [at for curve in self._hiding for at in self.frames if curve.evaluate(at / stretch)]
 
     def attribute_name(self, output: str) -> str:
@@ -168,7 +168,7 @@ def shots_of(
     _warned.clear()
     if not isinstance(subject, bpy.types.Collection):
         return [Shot(subject, name, frame_start, frame_end)]
-    groups.attach()
+    properties.attach()
     members = dict.fromkeys(
         map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
     )

@@ -8,7 +8,7 @@ from bpy.types import Image, Material, Node, NodeSocket, ShaderNodeTexImage
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ..data import elements, meshes
+from ..data import attributes, meshes
 from ..data.meshes import MeshObject
 from ..images.colors import read_colors
 from . import shaders
@@ -41,9 +41,9 @@ def _face_colors(obj: MeshObject, textures: dict[Image, Floats]) -> tuple[Floats
         mesh = obj.data
         areas = np.empty(len(mesh.polygons), np.float32)
         mesh.polygons.foreach_get("area", areas)
-        slots = elements.indices(mesh.polygons, "material_index")
+        slots = attributes.indices(mesh.polygons, "material_index")
         uv = meshes.uv_coordinates(mesh, "") if mesh.uv_layers else np.zeros((len(mesh.loops), 2))
-        starts = elements.indices(mesh.polygons, "loop_start")
+        starts = attributes.indices(mesh.polygons, "loop_start")
         centres = np.add.reduceat(uv, starts) / np.diff(starts, append=len(uv))[:, None]
     colors = np.full((len(areas), 3), 0.8)
     for index, slot in enumerate(obj.material_slots):

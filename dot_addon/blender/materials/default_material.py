@@ -12,9 +12,8 @@ from ..data.meshes import MeshObject
 from ..data.nodes import Builder, socket, tree_of
 from ..data.tags import has
 from ..stored.records import FORMAT, TAG
-from . import edits, mixers, paint_group, usage
-from .names import Names
-from .usage import Users
+from . import fingerprints, mixers, paint_group, usage
+from .usage import Names, Users
 
 _NAME = "Surface Transport"
 _ADDED_SLOT = f"{TAG}_slot"  # a custom property of a mesh whose only slot the add-on added
@@ -46,7 +45,7 @@ def cover(slot: MaterialSlot, material: Material) -> None:
     """Put one of the add-on's materials in a slot, for this object alone."""
     if slot.link == "DATA":
         slot.link = "OBJECT"
-        edits.mark(material, relinked=True)
+        fingerprints.mark(material, relinked=True)
         if slot.material is not None:
             material[_COVERED] = slot.material
     slot.material = material
@@ -71,7 +70,7 @@ def unassign(slot: MaterialSlot) -> None:
     material = slot.material
     assert material is not None
     slot.material = material.get(_COVERED)
-    if edits.tag(material).get("relinked"):
+    if fingerprints.tag(material).get("relinked"):
         slot.link = "DATA"
 
 
@@ -130,7 +129,7 @@ def names_of(material: Material) -> Names | None:
 
     The result is None for a plain one, and for a material that the add-on did not make.
     """
-    tag = edits.tag(material)
+    tag = fingerprints.tag(material)
     color = tag.get("color")
     return Names(color, tag.get("mask", ""), tag.get("shading", RAMP)) if color else None
 
@@ -165,7 +164,7 @@ def show(material: Material, names: Names) -> None:
     before = names_of(material)
     assert before is not None
     tree = tree_of(material)
-    edits.rename_attributes(tree, {before.color: names.color})
+    fingerprints.rename_attributes(tree, {before.color: names.color})
     if before.shading == RAMP and names.shading != RAMP:
         paint_group.replace_attributes(tree, names, {names.color: paint_group.SURFACE_COLOR})
     for node in paint_group.nodes_in(tree, before):
@@ -181,13 +180,17 @@ def show(material: Material, names: Names) -> None:
 
 def is_untouched(material: Material | None) -> bool:
     """Return whether this is a default material and, apart from mixers, as it was made."""
-    if material is None or "color" not in edits.tag(material) or not meshes.is_local(material):
+    if (
+        material is None
+        or "color" not in fingerprints.tag(material)
+        or not meshes.is_local(material)
+    ):
         return False
-    if edits.is_kept_by_user(material, _NAME):
+    if fingerprints.is_kept_by_user(material, _NAME):
         return False
     fresh = _new(names_of(material))
     with mixers.unmixed(material) as plain:
-        same = edits.material_fingerprint(plain) == edits.material_fingerprint(fresh)
+        same = fingerprints.material_fingerprint(plain) == fingerprints.material_fingerprint(fresh)
     bpy.data.materials.remove(fresh)
     return same
 
@@ -221,6 +224,6 @@ def _add_color(build: Builder, names: Names) -> NodeSocket:
 
 def _mark(material: Material, names: Names | None) -> None:
     if names is None:
-        edits.mark(material, color=None)
+        fingerprints.mark(material, color=None)
     else:
-        edits.mark(material, color=names.color, mask=names.mask, shading=names.shading)
+        fingerprints.mark(material, color=names.color, mask=names.mask, shading=names.shading)

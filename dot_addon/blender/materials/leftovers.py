@@ -8,17 +8,16 @@ from bpy.types import Material, NodeTree, Object, ShaderNodeTree
 from ..data import meshes, nodes, versions
 from ..data.meshes import MeshObject
 from ..data.tags import TAG, has
-from ..detail import modifier
-from . import copies, default_material, edits, mixer_groups, mixers, swap, usage
-from .names import Names
-from .usage import Users
+from ..detail import detail_modifier
+from . import default_material, fingerprints, material_copies, mixer_groups, mixers, swap, usage
+from .usage import Names, Users
 
 
 def remove_mixers(cleared: Mapping[MeshObject, Names | None], users: Users) -> None:
     """Remove the mixers that no object needs, even from materials that have left these objects."""
     of_meshes = (material for obj in cleared for material in obj.data.materials)
     shown = {*usage.materials_of(cleared), *filter(None, of_meshes)}
-    shown.update(map(copies.original, list(shown)))
+    shown.update(map(material_copies.original, list(shown)))
     owners = {(obj.name, names) for obj, names in cleared.items()}
     gone = set(cleared.values()).difference(*map(users.names, bpy.data.objects))
     for material in filter(meshes.is_local, bpy.data.materials):
@@ -48,8 +47,10 @@ def remove_unused(*, keeps_keyed: bool = False) -> list[str]:
     A group that the user has edited is kept, with a fake user, and so is one whose controls have
     keys if it `keeps_keyed`. Return the names of those.
     """
-    modifier.follow_materials(bpy.data.objects)  # or their fine meshes would use the old ones
-    copies.remove_unused()
+    detail_modifier.follow_materials(
+        bpy.data.objects
+    )  # or their fine meshes would use the old ones
+    material_copies.remove_unused()
     default_material.remove_unused()
     kept: list[str] = []
     while True:
@@ -76,5 +77,5 @@ def remove_unused(*, keeps_keyed: bool = False) -> list[str]:
 def _is_edited(group: NodeTree) -> bool:
     if mixer_groups.is_mixer(group):
         return mixer_groups.is_edited(group)
-    made_with = edits.tag(group).get("fingerprint")
-    return made_with is not None and made_with != edits.fingerprint(group)
+    made_with = fingerprints.tag(group).get("fingerprint")
+    return made_with is not None and made_with != fingerprints.fingerprint(group)

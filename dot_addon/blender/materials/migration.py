@@ -16,8 +16,8 @@ from ..player import node_group, outputs
 from ..stored import records
 from ..stored.records import TAG, Record
 from ..stored.transports import Transport
-from . import edits, paint_group
-from .names import Names
+from . import fingerprints, paint_group
+from .usage import Names
 
 # The fingerprint of each style's mixer as those formats have it, once it reads a paint group.
 _AS_RELEASED = {
@@ -44,9 +44,9 @@ def update_player(transport: Transport) -> Record:
     return record
 
 
-def mixer_tag(group: NodeTree) -> edits.Tag:
+def mixer_tag(group: NodeTree) -> fingerprints.Tag:
     """Return a mixer's tag, with the mask and the shading that one of format 1 may lack."""
-    tag = edits.tag(group)
+    tag = fingerprints.tag(group)
     if not tag.get("mask"):
         nodes = (node for node in group.nodes if isinstance(node, ShaderNodeAttribute))
         read = (node.attribute_name for node in nodes)
@@ -60,13 +60,13 @@ def update_mixer(group: NodeTree, names: Names, controls: Collection[str]) -> bo
 
     One of format 1 read the colour and the mask of the vertices.
     """
-    if "shading" not in edits.tag(group):
+    if "shading" not in fingerprints.tag(group):
         replaced = {names.color: paint_group.COLOR, names.mask: paint_group.MASK}
         paint_group.replace_attributes(group, names, replaced)
-        edits.mark(group, mask=names.mask, shading=names.shading)
+        fingerprints.mark(group, mask=names.mask, shading=names.shading)
     for node in (node for node in group.nodes if node.label in controls):
         node.name = node.label
-    return edits.fingerprint(group, controls) in _AS_RELEASED
+    return fingerprints.fingerprint(group, controls) in _AS_RELEASED
 
 
 def turned_nodes_on(mixer: Node) -> bool:
@@ -88,6 +88,6 @@ def turn_nodes_off(material: Material) -> None:
     set_constant(socket(shader.inputs, "Base Color"), material.diffuse_color[:])
     set_constant(socket(shader.inputs, "Metallic"), material.metallic)
     set_constant(socket(shader.inputs, "Roughness"), material.roughness)
-    if edits.fingerprint(tree_of(material)) == edits.fingerprint(tree_of(given)):
+    if fingerprints.fingerprint(tree_of(material)) == fingerprints.fingerprint(tree_of(given)):
         versions.set_uses_nodes(material, False)
     bpy.data.materials.remove(given)

@@ -4,10 +4,9 @@ import bpy
 from bpy.types import NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
 from ..data.nodes import Builder
-from . import edits, migration, paint_group, styles
-from .names import Names
-from .style_controls import ControlValue
-from .styles import STYLES
+from . import fingerprints, migration, paint_group, styles
+from .styles import STYLES, ControlValue
+from .usage import Names
 
 # The names of the inputs that a mixer can have after its shader. See `styles.Sockets`.
 ALPHA = "Alpha"
@@ -23,7 +22,7 @@ def new(
     """
     group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
     assert isinstance(group, ShaderNodeTree)
-    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
+    fingerprints.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
     group.interface.new_socket("Shader", in_out="INPUT", socket_type="NodeSocketShader")
     group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
     if other is not None:
@@ -36,12 +35,12 @@ def new(
 
 def update(group: NodeTree) -> None:
     """Build an earlier release's group again, with its controls, unless the user has edited it."""
-    if "fingerprint" in edits.tag(group):
+    if "fingerprint" in fingerprints.tag(group):
         return
     if migration.update_mixer(group, names_of(group), _control_labels(group)):
         _build(group)
     else:
-        edits.mark(group, fingerprint="")
+        fingerprints.mark(group, fingerprint="")
 
 
 def show(group: NodeTree, names: Names) -> None:
@@ -49,8 +48,10 @@ def show(group: NodeTree, names: Names) -> None:
     before = names_of(group)
     for node in paint_group.nodes_in(group, before):
         node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
-    edits.rename_attributes(group, dict(zip(before.attributes, names.attributes, strict=True)))
-    edits.mark(group, color=names.color, mask=names.mask, shading=names.shading)
+    fingerprints.rename_attributes(
+        group, dict(zip(before.attributes, names.attributes, strict=True))
+    )
+    fingerprints.mark(group, color=names.color, mask=names.mask, shading=names.shading)
 
 
 def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
@@ -71,7 +72,7 @@ def vanish_control(group: NodeTree) -> NodeSocket | None:
 
 def is_mixer(group: NodeTree | None) -> bool:
     """Return whether this is a group that `new` made, edited or not."""
-    return "style" in edits.tag(group)
+    return "style" in fingerprints.tag(group)
 
 
 def names_of(group: NodeTree) -> Names:
@@ -82,7 +83,7 @@ def names_of(group: NodeTree) -> Names:
 
 def style_of(group: NodeTree) -> str:
     """Return the identifier of a mixer's style."""
-    return edits.tag(group)["style"]
+    return fingerprints.tag(group)["style"]
 
 
 def hides_surface(group: NodeTree) -> bool:
@@ -100,9 +101,12 @@ def height_control(group: NodeTree) -> NodeSocket | None:
 def is_edited(group: NodeTree) -> bool:
     """Return whether the user has changed a group's nodes or its name, or driven its controls."""
     update(group)
-    differs = edits.fingerprint(group, _control_labels(group)) != edits.tag(group)["fingerprint"]
+    differs = (
+        fingerprints.fingerprint(group, _control_labels(group))
+        != fingerprints.tag(group)["fingerprint"]
+    )
     is_driven = bool(group.animation_data and group.animation_data.drivers)
-    return differs or is_driven or edits.is_kept_by_user(group, _title(style_of(group)))
+    return differs or is_driven or fingerprints.is_kept_by_user(group, _title(style_of(group)))
 
 
 def _build(group: NodeTree) -> None:
@@ -125,7 +129,7 @@ def _build(group: NodeTree) -> None:
     paint = paint_group.add_node(build, names_of(group))
     shader = style.shader(styles.Sockets(build, under, opacity, ground, paint, controls))
     build.add("NodeGroupOutput", {0: shader})
-    edits.mark(group, fingerprint=edits.fingerprint(group, _control_labels(group)))
+    fingerprints.mark(group, fingerprint=fingerprints.fingerprint(group, _control_labels(group)))
 
 
 def _control_labels(group: NodeTree) -> set[str]:

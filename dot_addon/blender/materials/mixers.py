@@ -17,9 +17,9 @@ from ..data.nodes import set_constant, socket, tree_of
 from ..data.tags import has
 from ..player.controls import CONTROLS
 from ..stored.records import TAG
-from . import migration, mixer_groups, outputs, shaders
-from .names import Names
+from . import material_outputs, migration, mixer_groups, shaders
 from .shaders import Reader, Value
+from .usage import Names
 
 _EEVEE_ATTRIBUTES = 14  # the most that it lets one material read
 
@@ -64,7 +64,10 @@ def check_attributes(material: Material, group: NodeTree) -> None:
     """Raise if a material would read more attributes than EEVEE allows, with this mixer in it."""
     color = mixer_groups.names_of(group).color
     groups = [group, *(group_of(each) for each in find(material) if names_of(each).color != color)]
-    ends = (*outputs.in_use(material)[-1:], *filter(None, map(shaders.group_output, groups)))
+    ends = (
+        *material_outputs.in_use(material)[-1:],
+        *filter(None, map(shaders.group_output, groups)),
+    )
     read = shaders.attributes_read(inlet for node in ends for inlet in node.inputs)
     if len(read) > _EEVEE_ATTRIBUTES:
         raise TransportError(
@@ -80,9 +83,9 @@ def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
     A mixer that already reads the same names keeps its place, and its group if the style is equal.
     The material must use nodes. `connect` completes the work.
     """
-    outputs.ensure(material)
+    material_outputs.ensure(material)
     names = mixer_groups.names_of(group)
-    for output in outputs.in_use(material):
+    for output in material_outputs.in_use(material):
         if set(find(material, names)).isdisjoint(_upstream(_surface(output))):
             _insert(tree_of(material), group, output)
     for mixer in find(material, names):
@@ -133,7 +136,7 @@ def remove(material: Material, names: Names | None = None) -> None:
         return
     for node in [node for node in tree.nodes if has(node, _ADDED_SURFACE)]:
         _remove_added_surface(tree, node)
-    outputs.restore(material)
+    material_outputs.restore(material)
     if nodes_were_off:
         migration.turn_nodes_off(material)
 
@@ -225,7 +228,7 @@ def _fading_volumes(
     A volume cannot read the paint on the surface, so it fades as a whole, by Progress.
     """
     feeds: dict[NodeSocket, Value] = {}
-    for output in outputs.in_use(material):
+    for output in material_outputs.in_use(material):
         volume = socket(output.inputs, "Volume")
         link = shaders.live_link(volume)
         if link is None or link.from_socket is None or mixer not in _upstream(_surface(output)):

@@ -25,7 +25,7 @@ from bpy.types import (
 
 from ..data import ramps, rna
 from ..data.nodes import Builder, copy_animation, set_constant, socket, tree_of
-from . import edits
+from . import fingerprints
 
 Scope: TypeAlias = tuple[ShaderNodeGroup, ...]  # the Group nodes that lead to a tree, from outside
 Value: TypeAlias = NodeSocket | float
@@ -75,7 +75,7 @@ def source(inlet: NodeSocket, scope: Scope = ()) -> Source | None:
     assert node and outlet  # only the stubs let a link lack an end
     group = node.node_tree if isinstance(node, ShaderNodeGroup) else None
     before: Iterable[NodeSocket | None]
-    if node.type == "REROUTE" or "style" in edits.tag(group):
+    if node.type == "REROUTE" or "style" in fingerprints.tag(group):
         before = node.inputs
     elif node.mute:
         before = (each.from_socket for each in node.internal_links if each.to_socket == outlet)
@@ -184,7 +184,7 @@ class Reader:
     def build(self) -> Builder:
         """The builder of the group."""
         group = bpy.data.node_groups.new("Surface Transport Inputs", "ShaderNodeTree")
-        edits.mark(group)
+        fingerprints.mark(group)
         return Builder(group)
 
     def alpha(self, inlet: NodeSocket) -> Value:

@@ -20,9 +20,9 @@ from ..stored.records import Record
 from ..stored.transports import Transport
 from . import (
     bounces,
-    copies,
     default_material,
     leftovers,
+    material_copies,
     migration,
     mixer_groups,
     mixers,
@@ -31,10 +31,8 @@ from . import (
     thickness,
     usage,
 )
-from .names import Names
-from .style_controls import ControlValue
-from .styles import STYLES, Sizes
-from .usage import Users
+from .styles import STYLES, ControlValue, Sizes
+from .usage import Names, Users
 
 
 class _Paint(NamedTuple):
@@ -141,7 +139,7 @@ def release(cleared: Mapping[MeshObject, Names | None]) -> None:
             heirs[names, left[0]].append(obj)
     for (old, new), objects in heirs.items():
         _switch_default_materials(objects, old, new)
-    copies.give_back(cleared, users)
+    material_copies.give_back(cleared, users)
     default_material.take_off_unneeded(cleared, users)
     for obj in (obj for obj in cleared if ownership.has_joined_bake(obj.data)):
         default_material.merge_joined_slots(obj, users)
@@ -178,7 +176,9 @@ def _paints(baked: Sequence[Transport]) -> list[_Paint]:
         assert record is not None
         names = Names.of(record)
         if names not in found:
-            found[names] = _Paint(names, [], controls.leading(each.tree or node_group.ensure(each)))
+            found[names] = _Paint(
+                names, [], controls.leader_of(each.tree or node_group.ensure(each))
+            )
         found[names].objects.append(each.id_data)
     return list(found.values())
 
@@ -252,7 +252,7 @@ def _own(objects: Sequence[MeshObject], wanted: Collection[Material]) -> list[Ma
     if not wanted:
         return []
     users = Users()
-    owned = copies.own(objects, wanted, users)
+    owned = material_copies.own(objects, wanted, users)
     for material in filter(meshes.is_local, set(wanted).difference(owned)):
         leftovers.remove_idle_mixers(
             material, users.of_material[material].difference(objects), users
@@ -267,7 +267,7 @@ def _follow_bake(paint: _Paint, before: Mapping[MeshObject, Names]) -> None:
     """
     names, objects, _ = paint
     earlier = {before[obj] for obj in objects if obj in before}
-    copies.follow_originals(objects)
+    material_copies.follow_originals(objects)
     _drop_strangers_style(paint, before)
     colors = {each.color for each in (names, *earlier)}
     styled = [

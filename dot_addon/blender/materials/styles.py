@@ -4,17 +4,18 @@ The styles with an uneven edge add noise to the paint group's Edge Distance, and
 pixel. The noise is under 1, so it never paints bare surface, where the distance is -1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
 
-from bpy.types import NodeSocket
+from bpy.types import NodeSocket, NodeTree
 
-from ..data.nodes import Builder, Input, Inputs, socket
+from ..data.nodes import Builder, Input, Inputs, set_constant, socket
 from . import paint_group
-from .paint_nodes import DEEPEST
-from .style_controls import StyleControl
+from .paint_group import DEEPEST
+
+ControlValue = float | Sequence[float]
 
 OTHER_MATERIAL = "Other Material"  # the name of the Group node that holds what Swap turns into
 
@@ -22,6 +23,43 @@ _MOST_NOISE = 0.85  # in units of Edge Distance, which leaves room for the width
 _CUT = 0.04  # A hard edge is this wide, in the same units.
 WINE = 0.75  # At this Clarity a liquid has next to no pigment, and above it its colour fades.
 _BLACK = (0.0, 0.0, 0.0, 1.0)
+
+
+class StyleControl(NamedTuple):
+    """A number from 0 to `most`, or a linear RGBA colour. Its label is the name of its node.
+
+    Attributes:
+        share_of: if it is a length, the field of `styles.Sizes` of which its default is a share.
+    """
+
+    label: str
+    default: float | tuple[float, float, float, float]
+    most: float = 1.0
+    share_of: str = ""
+
+    @property
+    def is_color(self) -> bool:
+        """Whether it holds a colour."""
+        return isinstance(self.default, tuple)
+
+    def add(self, build: Builder) -> NodeSocket:
+        """Add its node at its default, and return the node's output."""
+        kind = "ShaderNodeRGB" if self.is_color else "ShaderNodeValue"
+        output = build.add(kind, name=self.label, label=self.label).outputs[0]
+        set_constant(output, self.default)
+        return output
+
+    def socket_in(self, group: NodeTree) -> NodeSocket | None:
+        """Return the socket that holds its value, or None if the user has removed its node."""
+        node = group.nodes.get(self.label)
+        return node.outputs[0] if node else None
+
+    def set(self, group: NodeTree, value: ControlValue, frame: float | None = None) -> None:
+        """Set its value if the group has its node, and key it at `frame` if that is given."""
+        if output := self.socket_in(group):
+            set_constant(output, value)
+            if frame is not None:
+                output.keyframe_insert("default_value", frame=frame)
 
 
 class Sizes(NamedTuple):

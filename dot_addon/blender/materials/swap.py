@@ -7,7 +7,7 @@ from ....core.errors import TransportError
 from ..data import meshes, versions
 from ..data.nodes import Builder, socket, tree_of
 from ..stored.records import TAG
-from . import mixers, outputs, shaders
+from . import material_outputs, mixers, shaders
 
 _COPY_OF = f"{TAG}_copy_of"  # a custom property of such a group: the material's name
 _LEFT_OUT = ("OUTPUT_MATERIAL", "OUTPUT_AOV", "FRAME")
@@ -38,8 +38,8 @@ def new_group(material: Material) -> NodeTree:
     scratch = meshes.local_copy(material)
     mixers.remove(scratch)
     if not versions.uses_nodes(scratch):
-        outputs.turn_nodes_on(scratch, material)
-    outputs.ensure(scratch)
+        material_outputs.turn_nodes_on(scratch, material)
+    material_outputs.ensure(scratch)
     tree = tree_of(scratch)
     # A frame's nodes have their places relative to it.
     for node in tree.nodes:
@@ -48,7 +48,7 @@ def new_group(material: Material) -> NodeTree:
     for node in tree.nodes:
         if node.type not in _LEFT_OUT:
             twins.update(shaders.copy_node(node, group, material).items())
-    used = outputs.in_use(scratch)[0]
+    used = material_outputs.in_use(scratch)[0]
     output = Builder(group).add("NodeGroupOutput")
     output.location = used.location
     twins[socket(used.inputs, "Surface")] = output.inputs[0]

@@ -17,11 +17,11 @@ from ..data import meshes, nodes
 from ..data.nodes import Builder, Input, Inputs, socket
 from ..data.tags import TAG, THICKNESS, has
 from ..player import modifiers
-from ..stored import holders
+from ..stored import attachments
 from ..stored.records import FORMAT
 from . import shaders, usage
-from .names import Names
-from .paint_nodes import DEEPEST
+from .paint_group import DEEPEST
+from .usage import Names
 
 _TITLE = "Surface Transport Thickness"
 _LIFTING = "Lift"  # the name of the node that moves the vertices
@@ -103,7 +103,7 @@ def _new_tree(names: Names, control: NodeSocket, obj: Object) -> NodeTree:
     given = build.add("NodeGroupInput").outputs[0]
     film = _Film(build, names, height, given)
     film.shape(down=(gravity / (np.linalg.norm(gravity) or 1)).tolist())
-    mark = build.attribute(holders.IS_FINE, "BOOLEAN")
+    mark = build.attribute(attachments.IS_FINE, "BOOLEAN")
     counted = build.add("GeometryNodeAttributeStatistic", {"Geometry": given, "Attribute": mark})
     choice: Inputs = {0: socket(counted.outputs, "Max"), 1: given, 2: film.laid_on(given)}
     switch = build.add("GeometryNodeSwitch", choice, input_type="GEOMETRY")

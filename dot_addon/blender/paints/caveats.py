@@ -7,9 +7,9 @@ from bpy.types import Modifier
 from ....core.errors import Message
 from ...worker.messages import Fix
 from ..data import stacks
-from ..data.animation import SIMULATING
 from ..data.meshes import MeshObject
-from ..data.writers import writer_of
+from ..data.stacks import writer_of
+from ..data.timeline import SIMULATING
 from ..images.colors import ANIMATED
 from .sources import PaintSource, sources_of
 

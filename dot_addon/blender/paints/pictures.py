@@ -12,7 +12,7 @@ from ...worker.digests import digest
 from ...worker.sharp.pictures import BRIGHTEST, WHOLE, Picture
 from ...worker.uv_layout import tile_numbers
 from ..data import meshes
-from ..data.elements import indices
+from ..data.attributes import indices
 from ..data.meshes import MeshObject, uv_coordinates
 from ..data.poses import Pose
 from ..data.rna import animated_paths

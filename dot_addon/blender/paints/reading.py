@@ -9,7 +9,7 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import Message, TransportError
 from ...worker.messages import Fix
 from ..data import attributes, weights
-from ..data.elements import indices
+from ..data.attributes import indices
 from ..data.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coordinates
 from ..images.pixels import channel_of, read_image, sample_texture
 from ..stored import ownership

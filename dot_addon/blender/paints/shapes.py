@@ -12,7 +12,7 @@ from ....core.errors import TransportError
 from ...worker.raster import rasterize
 from ...worker.sharp.pictures import halved
 from ..data import stacks, versions
-from ..data.elements import indices
+from ..data.attributes import indices
 from ..data.meshes import face_of_triangles, positions, triangles, world_matrix
 
 _PIXELS = 2048  # along each side of the drawing, which is then halved to smooth its edges

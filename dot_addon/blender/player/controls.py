@@ -1,18 +1,22 @@
-"""The live controls: the numbers that change what plays with no new solve, such as Progress.
+"""The live controls, which change what plays with no new solve: Progress, the mask and the ramp.
 
-They are custom properties of the transport's node group, joined to its nodes by drivers that
-need no Python. So they play without the add-on, and the object's own action is never touched.
+The numbers are custom properties of the transport's node group, joined to its nodes by drivers that
+need no Python. So they play without the add-on, and the object's own action is never touched. In a
+collection one member's node group leads, and drivers make each number of the others follow it.
 """
 
 import json
 from typing import NamedTuple
 
 import bpy
-from bpy.types import FCurve, NodeSocket, NodeTree
+from bpy.types import ColorRamp, FCurve, Node, NodeSocket, NodeTree, ShaderNodeValToRGB
 
-from ..data import rna, versions
+from ..data import ramps, rna, versions
 from ..stored.records import TAG
 from ..stored.transports import Transport
+
+RAMP = "Colors"  # the name of the ramp's node
+_KEPT_CONTROLS = ("mask_threshold", "mask_softness", "color_start", "color_end")
 
 
 class Control(NamedTuple):
@@ -60,7 +64,7 @@ _ACTION = f"{TAG}_action"  # the custom property with the name of the action tha
 FOLLOWS = f"{TAG}_follows"
 
 
-def leading(tree: NodeTree) -> NodeTree:
+def leader_of(tree: NodeTree) -> NodeTree:
     """Return the node group on which this one's controls are set. It is usually the same one."""
     followed: NodeTree | None = tree.get(FOLLOWS)
     return followed or tree
@@ -88,7 +92,7 @@ def driven_socket(tree: NodeTree, name: str, owner: NodeTree | None = None) -> N
         node = tree.nodes.new("ShaderNodeValue")
         node.name = node.label = control.label
         node.location = (-300, -100 * list(CONTROLS).index(name))
-        drive(node.outputs[0], "default_value", owner or leading(tree), control)
+        drive(node.outputs[0], "default_value", owner or leader_of(tree), control)
     return tree.nodes[control.label].outputs[0]
 
 
@@ -105,12 +109,12 @@ def drive(driven: NodeSocket | NodeTree, path: str, owner: NodeTree, control: Co
 
 def get_value(tree: NodeTree, name: str) -> float:
     """Return the present value of a control."""
-    return float(leading(tree).get(CONTROLS[name].label, CONTROLS[name].default))
+    return float(leader_of(tree).get(CONTROLS[name].label, CONTROLS[name].default))
 
 
 def set_value(tree: NodeTree, name: str, value: float, frame: float | None = None) -> None:
     """Set a control, and key it at `frame` if that is given."""
-    tree = leading(tree)
+    tree = leader_of(tree)
     add_to(tree)
     tree[CONTROLS[name].label] = value
     if frame is not None:
@@ -143,7 +147,7 @@ def curve(tree: NodeTree, name: str) -> FCurve | None:
 
 def key_progress(tree: NodeTree, frames: tuple[int, int], *, loops: bool) -> None:
     """Key Progress from 0 to 1 linearly over the frames, unless the user has changed its keys."""
-    tree = leading(tree)
+    tree = leader_of(tree)
     if _describe_keys(tree) != tree.get(_KEYS_AS_BAKED, "") and not _has_lost_action(tree):
         return
     if curve(tree, "progress") is None:
@@ -186,3 +190,68 @@ def _describe_keys(tree: NodeTree) -> str:
         return ""
     keys = [(key.co.x, key.co.y, key.interpolation) for key in keyed.keyframe_points]
     return json.dumps([keys, keyed.extrapolation, [each.type for each in keyed.modifiers]])
+
+
+def follow(tree: NodeTree, leading: NodeTree) -> None:
+    """Make a node group's controls follow those of `leading`, which may be that group itself."""
+    if leading == tree == leader_of(tree):
+        return
+    if tree.get(FOLLOWS) is not None:
+        for control in CONTROLS.values():
+            if tree.get(control.label) is not None:
+                tree.driver_remove(control.path)
+        del tree[FOLLOWS]
+    # The nodes read the leader directly. Through a second driver, about one evaluation in a hundred
+    # would take the value of the frame before.
+    for control in CONTROLS.values():
+        if (node := tree.nodes.get(control.label)) is not None:
+            drive(node.outputs[0], "default_value", leading, control)
+    if leading == tree:
+        return
+    add_to(tree)
+    add_to(leading)
+    tree[FOLLOWS] = leading
+    for control in CONTROLS.values():
+        drive(tree, control.path, leading, control)
+
+
+def ramp_node(tree: NodeTree) -> Node:
+    """Return the node group's ramp node, adding one with the default colours if it has none."""
+    if RAMP not in tree.nodes:
+        node = tree.nodes.new("ShaderNodeValToRGB")
+        node.name = node.label = RAMP
+        ramps.set_stops(ramp_of(tree), ramps.DEFAULT)
+    return tree.nodes[RAMP]
+
+
+def ramp_of(tree: NodeTree) -> ColorRamp:
+    """Return the ramp of the node group's `ramp_node`."""
+    node = ramp_node(tree)
+    assert isinstance(node, ShaderNodeValToRGB) and node.color_ramp is not None
+    return node.color_ramp
+
+
+def find_ramp(transport: Transport) -> ColorRamp | None:
+    """Return the transport's ramp, or None if it has none yet. Nothing is added."""
+    if transport.tree is None or RAMP not in transport.tree.nodes:
+        return None
+    return ramp_of(transport.tree)
+
+
+def describe_look(transport: Transport) -> str:
+    """Return the ramp and the look's controls as JSON. With no ramp, return what was kept."""
+    ramp = find_ramp(transport)
+    if ramp is None or transport.tree is None:
+        return transport.kept_look
+    mask = {name: get_value(transport.tree, name) for name in _KEPT_CONTROLS}
+    return json.dumps({"ramp": ramps.describe(ramp), "mask": mask})
+
+
+def restore_look(transport: Transport, description: str) -> None:
+    """Keep what `describe` returned, and apply it if the transport has a node group."""
+    transport.kept_look = description
+    if description and transport.tree is not None:
+        kept = json.loads(description)
+        ramps.restore(ramp_of(transport.tree), kept["ramp"])
+        for name, value in kept["mask"].items():
+            set_value(transport.tree, name, value)

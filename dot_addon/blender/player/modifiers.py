@@ -1,13 +1,19 @@
-"""The Geometry Nodes modifier that plays a bake: finding it, and its place in the stack."""
+"""The Geometry Nodes modifier that plays a bake: its place in the stack, and the user's copies of it.
 
-from bpy.types import GeometryNodeGroup, NodesModifier, NodeTree, Object
+A player drops the stored moments that it has read, so a second one writes zeros over the paint. So
+does one that came from another mesh.
+"""
+
+from bpy.types import GeometryNodeGroup, NodesModifier, NodeSocketString, NodeTree, Object
 
 from ....core.errors import Message
+from ...worker.channels.declarations import DENSITY
 from ...worker.messages import Fix
 from ..data.tags import PAUSED, THICKNESS, has, is_detail
-from ..stored import transports
-from ..stored.records import TAG
+from ..stored import records, transports
+from ..stored.records import TAG, Record
 from ..stored.transports import Transport
+from .moments import name_pattern
 
 _NEED_ORIGINAL_DATA = {"MULTIRES", "SOFT_BODY"}  # Blender allows no nodes before these
 
@@ -107,3 +113,45 @@ def why_hidden(transport: Transport) -> str | None:
 
 def _with_node_groups(obj: Object) -> list[NodesModifier]:
     return [each for each in obj.modifiers if isinstance(each, NodesModifier) and each.node_group]
+
+
+def find_duplicates(transport: Transport, record: Record) -> list[NodesModifier]:
+    """Return every player that writes this bake's outputs, but for the one that should."""
+    own = using(transport.id_data, transport.tree)
+    own.sort(key=lambda each: each.show_render + each.show_viewport, reverse=True)
+    outputs = set(record.outputs.values())
+    foreign = [
+        each
+        for each in generated(transport.id_data)
+        if each not in own and outputs & _attribute_names(each.node_group)
+    ]
+    return own[1:] + foreign
+
+
+def remove_duplicates(transport: Transport, record: Record) -> list[str]:
+    """Remove the duplicates, but not their node groups. Return a warning for each."""
+    messages = []
+    for modifier in find_duplicates(transport, record):
+        messages.append(
+            f'The modifier "{modifier.name}" would overwrite the paint, and was removed.'
+        )
+        transport.id_data.modifiers.remove(modifier)
+    return messages
+
+
+def copy_in_its_place(transport: Transport) -> NodeTree | None:
+    """Return the copy of the transport's node group that the user has put in its place, if any."""
+    record = records.readable(transport)
+    trees = [each.node_group for each in generated(transport.id_data)]
+    if record is None or transport.tree is None or transport.tree in trees:
+        return None
+    densities = name_pattern(record, DENSITY)
+    taken = [each.tree for each in transports.others(transport)]
+    copies = (tree for tree in trees if tree not in taken and densities in _attribute_names(tree))
+    return next(copies, None)
+
+
+def _attribute_names(tree: NodeTree | None) -> set[str]:
+    """Return all the text in a player's nodes, which includes the names it reads and writes."""
+    sockets = (each for node in tree.nodes for each in node.inputs)
+    return {each.default_value for each in sockets if isinstance(each, NodeSocketString)}

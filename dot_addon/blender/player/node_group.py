@@ -8,7 +8,7 @@ from ..data import nodes
 from ..stored import members, transports
 from ..stored.records import FORMAT, TAG
 from ..stored.transports import Transport
-from . import colors, controls, duplicates, modifiers, shared_controls
+from . import controls, modifiers
 
 
 def is_shared(transport: Transport) -> bool:
@@ -26,7 +26,7 @@ def ensure(transport: Transport) -> NodeTree:
     follow_modifier(transport)
     if transport.tree is None:
         transport.tree = _new_tree(transport)
-        colors.restore(transport, transport.kept_look)
+        controls.restore_look(transport, transport.kept_look)
     elif is_shared(transport) or transport.tree.library:
         separate(members.baked_with(transport))
     return transport.tree
@@ -41,7 +41,7 @@ def separate(baked: Sequence[Transport]) -> bool:
         follow_modifier(each)
     own = set(baked)
     taken = {each.tree for each in transports.others(baked[0]) if each.tree and each not in own}
-    outside = taken | set(map(controls.leading, taken))
+    outside = taken | set(map(controls.leader_of, taken))
     copies: dict[NodeTree, NodeTree] = {}
     trees = []
     for each in baked:
@@ -54,11 +54,11 @@ def separate(baked: Sequence[Transport]) -> bool:
         taken.add(tree)
         trees.append(tree)
     for tree in trees:
-        leading = controls.leading(tree)
+        leading = controls.leader_of(tree)
         if leading in outside or leading.library:
             if leading not in copies:
                 copies[leading] = nodes.copy_with_keys(leading)
-            shared_controls.follow(tree, copies[leading])
+            controls.follow(tree, copies[leading])
     return bool(copies)
 
 
@@ -74,17 +74,17 @@ def share_controls(baked: Sequence[Transport]) -> None:
     trees = [ensure(each) for each in baked]
     own = set(baked)
     keeper = next((each for each in earlier if each in own), first)
-    leading = controls.leading(ensure(keeper)) if first.collection else trees[0]
-    followed = set(map(controls.leading, trees))
+    leading = controls.leader_of(ensure(keeper)) if first.collection else trees[0]
+    followed = set(map(controls.leader_of, trees))
     for tree in trees:
-        shared_controls.follow(tree, leading)
+        controls.follow(tree, leading)
     _delete_unused(followed)
 
 
 def follow_modifier(transport: Transport) -> None:
     """If the user has given the modifier a copy of the node group, make that the transport's."""
     old = transport.tree
-    copy = duplicates.copy_in_its_place(transport)
+    copy = modifiers.copy_in_its_place(transport)
     if old is None or copy is None or copy.library:
         return
     transport.tree = copy
@@ -105,7 +105,7 @@ def discard(baked: Sequence[Transport]) -> None:
         obj = transport.id_data
         for modifier in modifiers.using(obj, tree):
             obj.modifiers.remove(modifier)
-        transport.kept_look = colors.describe(transport)
+        transport.kept_look = controls.describe_look(transport)
         transport.tree = None
         trees.add(tree)
     _delete_unused(trees)
@@ -128,7 +128,7 @@ def _new_tree(transport: Transport) -> NodeTree:
     tree = nodes.new_geometry_tree(modifiers.title(transport))
     tree[TAG] = FORMAT
     controls.add_to(tree)
-    colors.ramp_node(tree)
+    controls.ramp_node(tree)
     return tree
 
 
@@ -164,6 +164,6 @@ def _delete_unused(trees: Iterable[NodeTree]) -> None:
     unused = {tree for tree in trees if tree.users == 0}
     if not unused:
         return
-    followed = set(map(controls.leading, unused)) - unused
+    followed = set(map(controls.leader_of, unused)) - unused
     nodes.remove_with_keys(unused)
     _delete_unused(followed)

@@ -6,13 +6,12 @@ import bpy
 
 from ....core.errors import TransportError
 from ...worker.settings.shared import LAST_FRAME
+from .. import properties
 from ..baking import clearing, result, staleness
 from ..baking.result import BakeResult
 from ..materials import slots
-from ..materials.style_controls import ControlValue, StyleControl
-from ..materials.styles import STYLES
+from ..materials.styles import STYLES, ControlValue, StyleControl
 from ..player import controls
-from ..properties import groups, values
 from ..stored import members, records, transports
 from ..stored.transports import Transport
 from ..working_copy import copies, link
@@ -24,7 +23,7 @@ _BRIGHTEST = 1e6  # of a colour's channel
 def bakes(obj: Painted) -> list[BakeResult]:
     """Return the figures of each bake that the object or the collection has."""
     if isinstance(obj, bpy.types.Collection):
-        groups.attach()
+        properties.attach()
         inside = members.in_collection(obj)
         names = dict.fromkeys(each.name for member in inside for each in transports.in_use(member))
         candidates = [each for name in names for each in members.baked_in(obj, name)[:1]]
@@ -59,7 +58,7 @@ def _is_member_stale(transport: Transport) -> bool:
 def clear(obj: Painted, name: str = "") -> None:
     """Remove a bake and all that was made for it. A working copy goes with its last bake."""
     if isinstance(obj, bpy.types.Collection):
-        groups.attach()
+        properties.attach()
         for member in members.in_collection(obj):
             if any(each.name == name and each.record for each in transports.in_use(member)):
                 checked_editable(member)
@@ -92,9 +91,9 @@ def set_controls(
     `color_end` and `colors`.
     """
     names = [*controls.CONTROLS, "colors"]
-    values.check_names(settings, names)
+    properties.check_names(settings, names)
     if frame is not None:
-        values.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
+        properties.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
     baked = find_bakes(obj, name)
     LiveValues.take_from(settings, names).apply(baked, frame)
 
@@ -123,7 +122,7 @@ def mix_material(
         raise TransportError(f"{unknown[0]} must be a control of the style {style} ({known}).")
     checked = {key: _checked_control(key, declared[key], value) for key, value in controls.items()}
     if frame is not None:
-        values.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
+        properties.checked_number("frame", frame, -LAST_FRAME, LAST_FRAME)
     if not isinstance(material, bpy.types.Material | None):
         raise TransportError(f"material must be a material, not {material!r}.")
 
@@ -138,8 +137,8 @@ def mix_material(
 def _checked_control(name: str, control: StyleControl, value: object) -> ControlValue:
     """Return a control's value as its node takes it, or raise if it is not one."""
     if not control.is_color:
-        return values.checked_number(name, value, 0, control.most)
+        return properties.checked_number(name, value, 0, control.most)
     if isinstance(value, str) or not isinstance(value, Sized) or len(value) not in (3, 4):
         raise TransportError(f"{name} must be an RGB or RGBA color, not {value!r}.")
-    parts = [values.checked_number(name, part, 0, _BRIGHTEST) for part in value]  # type: ignore[attr-defined]
+    parts = [properties.checked_number(name, part, 0, _BRIGHTEST) for part in value]  # type: ignore[attr-defined]
     return [*parts, 1.0][:4]

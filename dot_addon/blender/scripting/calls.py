@@ -14,11 +14,11 @@ from bpy.types import Collection, Object
 from ....core.arrays import Floats
 from ....core.errors import ConvergenceWarning, Kind, TransportError, TransportWarning
 from ...worker import messages
+from .. import properties
 from ..data import meshes, ramps
 from ..data.meshes import MeshObject
 from ..materials import slots
-from ..player import colors, controls, node_group
-from ..properties import groups, values
+from ..player import controls, node_group
 from ..stored import members, migration, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
@@ -42,7 +42,9 @@ class LiveValues:
         """Remove those of the keywords that have these names, and check their values."""
         given = {name: keywords.pop(name) for name in names if name in keywords}
         ramp = ramps.checked_stops(given.pop("colors")) if "colors" in given else None
-        return cls(ramp, {name: values.checked_number(name, given[name], 0, 1) for name in given})
+        return cls(
+            ramp, {name: properties.checked_number(name, given[name], 0, 1) for name in given}
+        )
 
     def apply(self, baked: Sequence[Transport], frame: float | None = None) -> None:
         """Set the values for these transports alone, and key the numbers at `frame` if given."""
@@ -52,9 +54,9 @@ class LiveValues:
         trees = [node_group.ensure(each) for each in baked]
         if self.ramp is not None:
             for tree in trees:
-                ramps.set_stops(colors.ramp_of(tree), self.ramp)
+                ramps.set_stops(controls.ramp_of(tree), self.ramp)
                 tree.update_tag()
-        for tree in set(map(controls.leading, trees)):
+        for tree in set(map(controls.leader_of, trees)):
             for name, value in self.numbers.items():
                 controls.set_value(tree, name, value, frame)
 
@@ -64,7 +66,7 @@ def bake_object(obj: Painted, name: str = "") -> MeshObject:
 
     For a collection it is one of the members, which holds its bake of this name if there is one.
     """
-    groups.attach()
+    properties.attach()
     if isinstance(obj, Collection):
         for member in obj.all_objects:
             migration.update_object(member)
@@ -80,7 +82,7 @@ def checked_vector(name: str, value: Sequence[float]) -> Floats:
     """Return a script's argument as an array (3,), or raise if it is not three finite numbers."""
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 3:
         raise TransportError(f"{name} must be three numbers, not {value!r}.")
-    return np.array([values.checked_number(name, each, -math.inf, math.inf) for each in value])
+    return np.array([properties.checked_number(name, each, -math.inf, math.inf) for each in value])
 
 
 def checked_editable(obj: Object) -> MeshObject:
@@ -118,21 +120,21 @@ def changed_transport(
     transport = transports.add(obj, name) if is_new else transports.named(obj, name)
     records.load(transport)  # which refuses a newer format
     handle = transports.Handle.of(transport)
-    settings_before = values.read(transport, settings)
-    colors_before = colors.describe(transport)
+    settings_before = properties.read(transport, settings)
+    colors_before = controls.describe_look(transport)
     had_node_group = transport.tree is not None
     try:
-        values.assign(transport, settings)
+        properties.assign(transport, settings)
         if live is not None:
             live.apply(members.baked_with(transport))
         yield transport
     except BaseException:
         if (found := handle.find()) is not None:
-            values.assign(found, settings_before)
+            properties.assign(found, settings_before)
             if not had_node_group:
                 node_group.discard([found])
             for each in members.baked_with(found):
-                colors.restore(each, colors_before)
+                controls.restore_look(each, colors_before)
             if is_new:
                 transports.remove(obj, name)
         raise

@@ -15,13 +15,13 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.modes import MODES, TRANSPORT
 from ...worker.uv_layout import FIRST_TILE
+from .. import properties
 from ..data import attributes, meshes
 from ..data.meshes import MeshObject
 from ..images.colors import read_colors, with_tile
 from ..images.pixels import channel_of
 from ..paints import lookup, projectors, shapes, spots
 from ..paints.sources import add_paint, shape_objects
-from ..properties import values
 from ..stored import members, transports
 from ..stored.transports import Transport
 from .calls import (
@@ -133,7 +133,7 @@ def _add(
         settings |= {"mode": TRANSPORT.identifier, "keep_shape": True, "spread": 0.0}
         live = LiveValues(None, _CONTROLS)
     with changed_transport(baked, name, settings, live) as transport:
-        if role != "KEY" and live and values.settings(transport, TRANSPORT)["key_list"]:
+        if role != "KEY" and live and properties.mode_settings(transport, TRANSPORT)["key_list"]:
             raise TransportError(
                 "This transport goes through keys, so it has no Source or Target for a decal. "
                 "Remove the keys, or add the decal as a key."
@@ -156,7 +156,7 @@ def _add(
         if role == "KEY":
             _add_key(transport, paint, color)
         else:
-            values.assign(transport, dict(zip(_SETTINGS[role], (paint, color), strict=True)))
+            properties.assign(transport, dict(zip(_SETTINGS[role], (paint, color), strict=True)))
     return projector, warnings
 
 
@@ -169,7 +169,9 @@ def _has_only_a_source(transport: Transport | None) -> bool:
 def _add_key(transport: Transport, paint: str, color: str) -> None:
     """Add a last key. The Source and the Target, if they are in use, become keys before it."""
     keys = transport.path_resolve("key_list")
-    ends = [] if keys else [values.read(transport, names).values() for names in _SETTINGS.values()]
+    ends = (
+        [] if keys else [properties.read(transport, names).values() for names in _SETTINGS.values()]
+    )
     for stop_paint, stop_color in (*ends, (paint, color)):
         if stop_paint:
             frame = keys[-1].frame + _KEY_FRAMES if keys else transport.frame_start
@@ -186,7 +188,7 @@ def _aim(
     return projectors.Aim(
         _rotation(checked_vector("direction", direction), checked_vector("up", up)),
         through=None if location is None else checked_vector("location", location),
-        size=None if size is None else values.checked_number("size", size, 1e-6, math.inf),
+        size=None if size is None else properties.checked_number("size", size, 1e-6, math.inf),
     )
 
 
@@ -297,4 +299,6 @@ def add_spot(
     point = checked_vector("location", location)
     if radius is None:
         radius = spots.usual_radius(objects or [owner], name)
-    return spots.place(owner, name, point, values.checked_number("radius", radius, 1e-6, math.inf))
+    return spots.place(
+        owner, name, point, properties.checked_number("radius", radius, 1e-6, math.inf)
+    )

@@ -21,12 +21,13 @@ import numpy as np
 from ....core.errors import TransportError
 from ...worker.modes import FLOW, MODES, REVEAL, TRANSPORT
 from ...worker.settings import kinds
+from .. import properties
 from ..data import ramps
 from ..materials import contrast, default_material, mixer_groups, slots, usage
 from ..materials.styles import STYLES
-from ..player import colors, controls, node_group
-from ..properties import values
-from ..properties.groups import SETTINGS
+from ..player import controls, node_group
+from ..player import controls as colors
+from ..properties import SETTINGS
 from ..stored import members, records, transports
 from ..stored.transports import Transport
 from .baked import mix_material
@@ -250,7 +251,7 @@ def keywords(
     found |= {**preset.values, **given}
     if preset.offered and preset.offered not in given:
         transport = transports.find(obj, transport_name)
-        stored = values.read(transport, [preset.offered, "source"]) if transport else {}
+        stored = properties.read(transport, [preset.offered, "source"]) if transport else {}
         groups = obj.vertex_groups.keys()
         only_group = groups[0] if len(groups) == 1 else ""
         source = given.get("source", stored.get("source"))
@@ -307,7 +308,7 @@ def has_own_material(transport: Transport) -> bool:
 def save(transport: Transport, file: Path) -> None:
     """Write a transport's settings, live controls, ramp and style as a preset."""
     tree = node_group.ensure(transport)
-    saved = values.read(transport, _SETTING_DEFAULTS)
+    saved = properties.read(transport, _SETTING_DEFAULTS)
     saved |= {name: controls.get_value(tree, name) for name in _CONTROL_DEFAULTS}
     saved["colors"] = ramps.describe(colors.ramp_of(tree))["stops"]
     saved |= _style_of(transport)
@@ -341,8 +342,8 @@ def _read(file: Path) -> Preset:
         bpy.utils.execfile(str(file))
         style = found.pop("style", "")
         style_controls = dict(found.pop("controls", {}))
-        values.check_names(style_controls, STYLES[style].controls if style else ())
-        values.check_names(found, (*_SETTING_DEFAULTS, *LIVE_KEYWORDS))
+        properties.check_names(style_controls, STYLES[style].controls if style else ())
+        properties.check_names(found, (*_SETTING_DEFAULTS, *LIVE_KEYWORDS))
     except Exception as error:  # The file may hold any code.
         raise TransportError(
             f'The preset "{file}" must be corrected or deleted, since it cannot be read: {error}'

@@ -11,11 +11,11 @@ from ....core.errors import TransportError
 from ...worker.modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
 from ...worker.settings import kinds
 from ...worker.tasks.keys import Key
+from .. import properties
 from ..baking import plans, result
 from ..baking.result import BakeResult
 from ..baking.runner import Job, ProgressFunction
-from ..properties import values
-from ..properties.groups import SETTINGS
+from ..properties import SETTINGS
 from ..stored import members, transports
 from ..working_copy import copies, link
 from . import presets
@@ -132,7 +132,7 @@ def barycenter_group(
 
     Return its name, which is `group` unless that was taken.
     """
-    values.check_names(settings, BARYCENTER.setting_names)
+    properties.check_names(settings, BARYCENTER.setting_names)
     if not isinstance(group, str) or not group:
         raise TransportError(f"group must be a name, not {group!r}.")
     if weights is not None:
@@ -158,7 +158,7 @@ def restyle(
 ) -> BakeResult:
     """Change a bake's Look with no new solve, and bring its stored frames to the present ramp."""
     _, earlier = find_bake(obj, name)
-    values.check_names(settings, (*MODES[earlier.mode].look_names, *LIVE_KEYWORDS))
+    properties.check_names(settings, (*MODES[earlier.mode].look_names, *LIVE_KEYWORDS))
     live = LiveValues.take_from(settings, LIVE_KEYWORDS)
     baked = bake_object(obj, name)
     with changed_transport(baked, name, settings, live) as transport:
@@ -176,7 +176,7 @@ def _bake(
 ) -> BakeResult:
     """Store the keywords as the named transport's settings, and bake it in this mode."""
     known = (*mode.setting_names, *mode.look_names, *LIVE_KEYWORDS, "working_copy", "preset")
-    values.check_names(keywords, known)
+    properties.check_names(keywords, known)
     keywords |= _collection_setting(obj, name, keywords)
     if (preset := keywords.pop("preset", None)) is not None:
         keywords = presets.keywords(preset, bake_object(obj, name), name, keywords)
@@ -262,7 +262,7 @@ def _key_settings(keys: object) -> dict[str, object]:
 def _key_row(key: object) -> Mapping[str, object]:
     """Return the row of the list of keys that a group, a pair or a dict stands for."""
     if isinstance(key, Mapping):
-        values.check_names(key, kinds.declared(Key))
+        properties.check_names(key, kinds.declared(Key))
         return key
     if isinstance(key, tuple | list) and len(key) == 2:
         return {"paint": key[0], "frame": key[1]}

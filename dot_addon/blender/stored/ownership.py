@@ -23,8 +23,8 @@ from ....core.errors import TransportError
 from ..data import attributes
 from ..data.meshes import MeshObject
 from ..data.nodes import socket
+from ..data.stacks import nodes_within
 from ..data.tags import plays_a_bake
-from ..data.writers import nodes_within
 from . import records, transports
 from .records import FORMAT, TAG, Record
 from .transports import Transport

@@ -22,7 +22,7 @@ from ....core.arrays import Floats
 from ...worker.geometry import transformed
 from ..data import meshes
 from ..data.meshes import MeshObject
-from ..detail.fine import Fine
+from ..detail.fine_meshes import Fine
 from ..paints import projection
 
 # How far toward the eye the drawing is moved. In edge lengths, this clears a subdivided surface.

@@ -11,10 +11,10 @@ from ....core.errors import TransportError
 from ...worker import messages
 from ...worker.modes import MODES
 from ...worker.settings.shared import Settings
+from .. import properties
 from ..baking import plans
 from ..baking.runner import Job
 from ..baking.worker_client import Worker, take
-from ..properties import values
 from ..stored.transports import Handle, Transport
 from . import shown
 from .overlay import overlay, preview_progress, redraw
@@ -81,7 +81,7 @@ class LivePreview:
 
     def _follow(self, transport: Transport) -> None:
         handle = Handle.of(transport)
-        settings = values.settings(transport, MODES[transport.mode])
+        settings = properties.mode_settings(transport, MODES[transport.mode])
         inputs = _Inputs(handle, settings | {"detail": shown.has_detail(transport)}, edits.count)
         if inputs != self._inputs:
             if self._inputs is not None and self._inputs.handle != handle:

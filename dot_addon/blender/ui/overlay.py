@@ -13,7 +13,7 @@ from ..baking.reading.solved import SolvedMesh
 from ..baking.runner import Job
 from ..data import ramps
 from ..player import controls
-from ..player.colors import find_ramp
+from ..player.controls import find_ramp
 from ..stored import members
 from ..stored.transports import Handle, Transport
 from .gpu_meshes import ColoredMesh, PosedMesh

@@ -15,13 +15,13 @@ from bpy.types import Context, SpaceView3D
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.modes import MODES
+from .. import properties
 from ..data.meshes import MeshObject
 from ..images import stamps
 from ..images.colors import read_colors
 from ..images.pixels import paint_in_tiles
 from ..paints import lookup, projectors, reading, shapes, spots
 from ..paints.sources import PaintSource, shape_objects, sources_of
-from ..properties import values
 from ..stored import transports
 from ..stored.transports import Handle, Transport
 from . import shown
@@ -186,7 +186,7 @@ def wanted_paints(context: Context) -> Wanted | None:
 def _paint_names(transport: Transport) -> list[str]:
     """Return the paints that are moved or, if there are none, those that bound the motion."""
     mode = MODES[transport.mode]
-    settings = values.settings(transport, mode)
+    settings = properties.mode_settings(transport, mode)
     steering = [
         name for name in mode.steering(settings).paints.values() if name != settings.get("speed")
     ]

@@ -10,8 +10,8 @@ from ....core.errors import TransportError, TransportWarning
 from ....core.surfaces import refine, refined_count
 from ..baking.clearing import disown
 from ..data import meshes, weights
-from ..data.fine_meshes import fine_mesh
 from ..data.meshes import MeshObject
+from ..detail.fine_meshes import fine_mesh
 from . import changes, inherit, layers, modifiers, place, shape_keys, walls
 from .changes import Changes
 from .drafts import Draft, scratch_copy

@@ -17,7 +17,7 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.digests import digest
 from ..data import attributes, meshes
-from ..data.elements import vectors
+from ..data.attributes import vectors
 from ..data.meshes import MeshObject
 from ..data.rna import animated_paths, custom_fields, fields
 from ..paints.sources import sources_of

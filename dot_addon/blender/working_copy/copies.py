@@ -10,10 +10,10 @@ from typing import cast
 import bpy
 
 from ....core.errors import TransportError, TransportWarning
+from .. import properties
 from ..baking.clearing import disown
 from ..data import meshes
 from ..data.meshes import MeshObject
-from ..properties import groups
 from ..stored import transports
 from . import changes, inherit, place
 from .build import build
@@ -38,7 +38,7 @@ def working_copy(obj: bpy.types.Object, detail_size: float) -> Iterator[MeshObje
     obj = checked_mesh_object(obj)
     if not isinstance(detail_size, Real) or not 0 <= float(detail_size) < math.inf:
         raise TransportError("Detail Size must be a length above 0, or 0 for no refinement.")
-    groups.attach()
+    properties.attach()
     original = original_of(obj) or obj
     earlier = obj if obj != original else next(iter(copies_of(original)), None)
     with meshes.outside_edit_mode(original.data), meshes.outside_edit_mode((earlier or obj).data):

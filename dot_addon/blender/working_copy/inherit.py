@@ -4,16 +4,16 @@ import warnings
 from collections.abc import Iterator
 
 from ....core.errors import TransportWarning
+from .. import properties
 from ..data.meshes import MeshObject
 from ..paints.sources import DOT_PG_paint_source, sources_of
 from ..player import node_group, points_object
-from ..properties import groups, values
 from ..stored import transports
 from ..stored.transports import Transport
 from . import layers, place, walls
 from .changes import PAINT, SOURCE, Changes
 
-_SETTINGS = {"kept_look", *groups.SETTINGS}
+_SETTINGS = {"kept_look", *properties.SETTINGS}
 
 
 def take_settings(copy: MeshObject, old: MeshObject) -> None:
@@ -31,10 +31,10 @@ def take_settings(copy: MeshObject, old: MeshObject) -> None:
             transport.tree = old_transport.tree
             node_group.ensure(transport)
         # Picking a group has effects in the interface, so only what differs is set.
-        wanted = values.read(old_transport, _SETTINGS)
-        present = values.read(transport, _SETTINGS)
+        wanted = properties.read(old_transport, _SETTINGS)
+        present = properties.read(transport, _SETTINGS)
         differing = {key: value for key, value in wanted.items() if value != present[key]}
-        values.assign(transport, differing)
+        properties.assign(transport, differing)
     transports.show(copy, transports.shown(old).name)
 
 

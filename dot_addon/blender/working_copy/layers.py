@@ -13,7 +13,7 @@ from mathutils.bvhtree import BVHTree
 
 from ....core.arrays import Floats, Ints
 from ..data import attributes, meshes, weights
-from ..data.elements import indices, vectors
+from ..data.attributes import indices, vectors
 from ..data.meshes import MeshObject
 from ..paints.reading import attribute_names
 

@@ -7,10 +7,10 @@ from bpy.types import Mesh, Modifier, Object
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError, TransportWarning
-from ..data.animation import DEFORMING, is_animated
 from ..data.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
 from ..data.meshes import MeshObject, positions
 from ..data.tags import plays_a_bake
+from ..data.timeline import DEFORMING, is_animated
 from . import shape_keys
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}

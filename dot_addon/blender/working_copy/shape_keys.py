@@ -4,7 +4,7 @@ import numpy as np
 from bpy.types import Key, ShapeKey
 
 from ....core.arrays import Floats
-from ..data.elements import vectors
+from ..data.attributes import vectors
 from ..data.meshes import MeshObject
 
 # The widest range that Blender allows, so that no value of the original's key is clamped.

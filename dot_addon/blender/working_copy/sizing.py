@@ -9,11 +9,11 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
 from ...worker.geometry import face_areas
 from ...worker.modes import MODES
+from .. import properties
 from ..data import meshes
 from ..data.meshes import MeshObject
-from ..detail.sizing import paint_width
+from ..detail.edge_lengths import paint_width
 from ..paints import lookup, projectors, reading, spots
-from ..properties import values
 from ..stored.transports import Transport
 
 # The solver warns of paint that is under four edges across. This leaves it a wide margin.
@@ -34,7 +34,9 @@ def suited_size(transport: Transport) -> float:
     widths = [math.inf]
     with meshes.outside_edit_mode(obj.data):
         points, faces = _surface(obj)
-        for name in filter(None, mode.moved_paints(values.settings(transport, mode)).values()):
+        for name in filter(
+            None, mode.moved_paints(properties.mode_settings(transport, mode)).values()
+        ):
             with suppress(TransportError):
                 widths.append(_width(obj, name, points, faces))
     area = face_areas(points, faces).sum()

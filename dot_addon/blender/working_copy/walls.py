@@ -12,7 +12,7 @@ import numpy as np
 from ....core.arrays import Floats, Ints
 from ...worker.tasks.task import WALL
 from ..data import attributes, meshes
-from ..data.elements import indices
+from ..data.attributes import indices
 from ..data.meshes import MeshObject
 from ..data.rna import fields
 from ..paints.sources import sources_of

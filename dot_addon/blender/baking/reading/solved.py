@@ -14,8 +14,8 @@ from ....worker.geometry import transformed
 from ...data import attributes, meshes, poses
 from ...data.meshes import MeshObject
 from ...data.poses import Pose
-from ...detail import keeping
-from ...detail.fine import Fine, stand_in
+from ...detail import bindings
+from ...detail.fine_meshes import Fine, stand_in
 from ...stored.records import Record
 from ...stored.transports import Handle, Transport
 
@@ -115,4 +115,6 @@ def as_stored(transport: Transport, record: Record, cleanup: ExitStack) -> Solve
     if record.detail is None:
         return own
     assert transport.fine is not None
-    return own.refined(keeping.read(obj, transport.fine, matrix, record.detail["length"], cleanup))
+    return own.refined(
+        bindings.read_fine(obj, transport.fine, matrix, record.detail["length"], cleanup)
+    )

@@ -11,7 +11,7 @@ from ....worker.digests import digest
 from ....worker.geometry import transformed
 from ....worker.modes.mode import Steering
 from ....worker.tasks.requests import SteeringArrays
-from ...data import elements, meshes, paths, stacks
+from ...data import attributes, meshes, poses, stacks
 from ...paints import spots
 from ...stored import members
 from ...stored.transports import Transport
@@ -65,7 +65,7 @@ def read(transport: Transport, steering: Steering) -> Reading:
         emitter = spot.projector if spot and not spot.invert else None
     if emitter is not None:
         obj = transport.id_data
-        path = paths.relative_path(emitter, obj, steering.emitter_frames)
+        path = poses.relative_path(emitter, obj, steering.emitter_frames)
         arrays["emitter"] = path @ meshes.world_matrix(obj)[:3, :3].T
         # Moving both objects together changes the path by rounding, which must not count.
         size = np.ptp(meshes.basis_positions(obj.data), axis=0).max() or 1
@@ -105,4 +105,4 @@ def _segments(curve: Object) -> Floats:
     with stacks.curve_as_mesh(curve) as mesh:
         if mesh is None or not mesh.edges:
             raise TransportError(f'The guide "{curve.name}" is empty. Draw a curve in it.')
-        return meshes.positions(mesh)[elements.indices(mesh.edges, "vertices", 2)]
+        return meshes.positions(mesh)[attributes.indices(mesh.edges, "vertices", 2)]

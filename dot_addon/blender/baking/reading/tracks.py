@@ -10,7 +10,7 @@ import numpy as np
 from .....core.arrays import Floats
 from ....worker.digests import digest
 from ....worker.tasks.requests import Track
-from ...data import meshes, paths, poses
+from ...data import meshes, poses
 from ...data.meshes import MeshObject
 from ...detail import rendered
 from ..runner import Steps
@@ -31,7 +31,7 @@ def read(parts: Sequence[SolvedMesh], frames: range) -> Steps[list[Track] | None
     times = _spaced(frames, min(max(affordable, 2), _MOST_SAMPLES))
     tracks: list[Track] = []
     is_still = True
-    every = paths.world_matrices([each.object() for each in parts], times)
+    every = poses.world_matrices([each.object() for each in parts], times)
     for part, matrices in zip(parts, every, strict=True):
         obj = part.object()
         solved = part.vertices if part.fine is None else part.fine.input.vertices
@@ -58,7 +58,7 @@ def description(objects: Sequence[MeshObject], frames: range) -> str:
     if not frames or not _may_move(objects):
         return ""
     times = _spaced(frames, _DIGESTED_FRAMES)
-    every = paths.world_matrices(objects, times)
+    every = poses.world_matrices(objects, times)
     found = []
     for obj, matrices in zip(objects, every, strict=True):
         with meshes.outside_edit_mode(obj.data):

@@ -9,7 +9,7 @@ from bpy.types import ID, NodeTree, Object
 
 from .....core.arrays import Floats
 from ....worker.channels.declarations import POINTS
-from ...data import attributes, meshes, nodes, rendering, timing
+from ...data import attributes, meshes, nodes, rendering, timeline
 from ...player import modifiers, points_object
 from ..scene import evaluation
 from ..shot import Shot
@@ -70,7 +70,7 @@ def _add_nodes(tree: NodeTree, shot: Shot, holder: Object, count: int, *, as_clo
     """Make the nodes that pick the present frame's `count` rows from the mesh of `holder`."""
     build = nodes.Builder(tree)
     time = nodes.socket(build.add("GeometryNodeInputSceneTime").outputs, "Frame")
-    stretch = timing.stretch(shot.scene)
+    stretch = timeline.stretch(shot.scene)
     elapsed = build.math("ROUND", build.math("MULTIPLY_ADD", time, stretch, -shot.frames[0]))
     row = build.math("MULTIPLY_ADD", elapsed, count, build.add("GeometryNodeInputIndex").outputs[0])
     info = build.add("GeometryNodeObjectInfo", {"Object": holder})

@@ -11,7 +11,7 @@ from bpy.types import Material, NodeSocket
 from .....core.errors import TransportError
 from ...data import nodes, versions
 from ...materials import mixers
-from ...materials.names import Names
+from ...materials.usage import Names
 from ..files import FileName, destination, drafting, writing
 from ..looks import layers, take
 from ..looks.take import Take

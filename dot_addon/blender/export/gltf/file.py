@@ -10,10 +10,10 @@ from bpy.types import ArmatureModifier, Depsgraph, Material, Mesh, Object, Shape
 
 from .....core.arrays import Floats
 from .....core.errors import TransportError
-from ...data import animation, attributes, isolation, meshes
+from ...data import attributes, isolation, meshes, timeline
 from ...data.meshes import MeshObject
 from ...data.tags import plays_a_bake
-from ...materials import copies
+from ...materials import material_copies
 from ...player import modifiers
 from ..files import FileName, destination, drafting, writing
 from ..looks import layers, take
@@ -97,7 +97,7 @@ def _write_surfaces(takes: list[Take], file: Path) -> tuple[paint.Writer, list[i
         raise TransportError("Blender writes no negative frames of a rig. Start at 0 or later.")
     materials = [by_name.get(each["name"]) for each in glb.root["materials"]]
     for written, material in zip(glb.root["materials"], materials, strict=True):
-        written["name"] = copies.original(material).name if material else "Surface"
+        written["name"] = material_copies.original(material).name if material else "Surface"
     for each, node in zip(takes, found, strict=True):
         glb.root["nodes"][node]["name"] = each.shot.obj.name
         glb.root["meshes"][glb.root["nodes"][node]["mesh"]]["name"] = each.shot.obj.data.name
@@ -240,7 +240,7 @@ def _warn_of_lost_motion(shots: list[Shot]) -> None:
         if each.show_render and each.type != "ARMATURE" and not plays_a_bake(each)
         if each.type in ("WAVE", "OCEAN", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
         or each in dependencies.simulations(shot.obj)
-        or animation.is_animated(each)
+        or timeline.is_animated(each)
     ]
     if frozen:
         warn(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .....core.arrays import Bools, Floats
-from ...data.elements import Array
+from ...data.attributes import Array
 from .. import colors
 from ..shot import warn
 

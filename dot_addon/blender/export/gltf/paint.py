@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Material
 
 from .....core.arrays import Floats, Ints
-from ...data.elements import Array
+from ...data.attributes import Array
 from .. import colors
 from ..looks import patches, sheets
 from ..looks.layers import Layer, Look

@@ -14,11 +14,11 @@ from bpy.types import Material, Node, NodeTree
 
 from .....core.arrays import Floats
 from ...data import nodes, rna, versions
-from ...materials import copies, default_material, mixer_groups, mixers, swap
-from ...materials.names import Names
-from ...materials.paint_nodes import DEEPEST
+from ...materials import default_material, material_copies, mixer_groups, mixers, swap
+from ...materials.paint_group import DEEPEST
 from ...materials.styles import STYLES, WINE
-from ...stored import atlases
+from ...materials.usage import Names
+from ...stored import attachments
 from ...stored.records import Record
 from ..pixels import Drawn, ramp
 from ..scene import temporary
@@ -167,7 +167,7 @@ def stand_ins(looks: list[Look], undo: ExitStack) -> dict[Material | None, Mater
         undo.callback(bpy.data.materials.remove, copy)
         if material is None:
             versions.set_uses_nodes(copy, True)
-        copy.name = f"{copies.original(material).name if material else 'Surface'} Painted"
+        copy.name = f"{material_copies.original(material).name if material else 'Surface'} Painted"
         mixers.remove(copy)
         if material in tinted and (base := _input(copy, "Base Color")):
             for link in base.links:
@@ -199,7 +199,7 @@ def _others(looks: list[Look]) -> list[Material]:
 
 def _add(look: Look, layer: Layer) -> None:
     """Add a layer. If its bake has pictures, it is one for those over one for the trail."""
-    if not atlases.roles(layer.record) or layer.width or layer.other:
+    if not attachments.image_roles(layer.record) or layer.width or layer.other:
         look.layers.append(layer)
         return
     if "trail" in layer.record.outputs:
@@ -222,7 +222,7 @@ def _add_style(look: Look, record: Record, group: NodeTree, shot: Shot) -> None:
             texture and nodes.socket(texture.inputs, "Roughness"), "default_value", 0
         )
         paint = replace(paint, noise=Noise(min(controls["noise"], 1), controls["grain"], fineness))
-    if style in ("DISSOLVE", "SWAP") and atlases.roles(record):
+    if style in ("DISSOLVE", "SWAP") and attachments.image_roles(record):
         warn(f"In a file, {style.title()} follows a picture no more finely than the mesh does.")
     if style == "DISSOLVE":
         # The glow fades over the Edge Width, so it is cut half way, at its mean strength till then.

@@ -7,7 +7,7 @@ from bpy.types import Mesh
 from scipy import sparse
 
 from .....core.arrays import Floats, Ints
-from ...data import elements, meshes
+from ...data import attributes, meshes
 
 # How far the lowest layer lies off the surface, as a share of the size of all that is exported. A
 # depth buffer of 24 bits tells the two apart at ordinary distances, and no gap shows.
@@ -35,8 +35,8 @@ class Sheet(NamedTuple):
     def of(cls, mesh: Mesh, chosen: Ints) -> "Sheet":
         """Return the triangles of an evaluated mesh that have these indices."""
         vertices, triangles = np.unique(meshes.triangles(mesh)[chosen], return_inverse=True)
-        corners = elements.indices(mesh.loop_triangles, "loops", 3)[chosen]
-        normals = elements.vectors(mesh.corner_normals, "vector")[corners]
+        corners = attributes.indices(mesh.loop_triangles, "loops", 3)[chosen]
+        normals = attributes.vectors(mesh.corner_normals, "vector")[corners]
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 

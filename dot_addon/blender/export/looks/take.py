@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .....core.arrays import Bools, Floats, Ints
 from ....worker.geometry import transformed
-from ...data import attributes, elements, isolation, meshes, nodes
+from ...data import attributes, isolation, meshes, nodes
 from ...data.meshes import MeshObject
 from ...materials import styles, thickness
 from .. import pixels
@@ -80,7 +80,7 @@ class Take:
         materials = [slot.material and slot.material.original for slot in obj.material_slots]
         self.slots = materials = materials or [None]
         obj.data.calc_loop_triangles()
-        slots = elements.indices(obj.data.loop_triangles, "material_index")
+        slots = attributes.indices(obj.data.loop_triangles, "material_index")
         slots = slots.clip(0, len(materials) - 1)
         found: dict[Look, Ints] = {}
         for material in dict.fromkeys(materials):

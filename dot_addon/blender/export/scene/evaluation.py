@@ -11,7 +11,7 @@ from bpy.types import Mesh, NodeTree
 
 from .....core.errors import TransportError
 from ...baking import visibility
-from ...data import isolation, meshes, timing
+from ...data import isolation, meshes, timeline
 from ...data.meshes import MeshObject
 from ...materials import thickness
 from ..shot import Shot, warn
@@ -125,7 +125,7 @@ def _played(
             yield [playback.evaluated(obj) for obj in objects]
         return
     for frame in frames:
-        timing.go_to(scene, frame)
+        timeline.go_to(scene, frame)
         yield [obj.evaluated_get(scene.view_layers[0].depsgraph) for obj in objects]  # type: ignore[arg-type]
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import bpy
 
-from ...data import timing
+from ...data import timeline
 from ...data.meshes import MeshObject
 from . import dependencies
 
@@ -14,7 +14,7 @@ from . import dependencies
 def first_scene_frame(start: float) -> int:
     """Return the scene frame at which keys or a cache with this start begin to play."""
     assert bpy.context.scene is not None
-    return timing.scene_frames(bpy.context.scene, start, start)[0]
+    return timeline.scene_frames(bpy.context.scene, start, start)[0]
 
 
 def evaluated(obj: MeshObject) -> MeshObject:
@@ -31,7 +31,7 @@ def play(frames: Sequence[float]) -> Iterator[None]:
     for frame in frames:
         for passed in range(upcoming, math.ceil(frame)):
             scene.frame_set(passed)
-        timing.go_to(scene, frame)
+        timeline.go_to(scene, frame)
         upcoming = math.floor(frame) + 1
         yield
 
@@ -58,7 +58,7 @@ def restoring_frame(*, refills_caches: bool) -> Iterator[None]:
         if refills_caches:
             fill_caches([frame])
         if scene.frame_float != frame:
-            timing.go_to(scene, frame)
+            timeline.go_to(scene, frame)
         if scene.camera != camera:
             scene.camera = camera
 

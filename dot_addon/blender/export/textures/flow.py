@@ -15,7 +15,7 @@ from ....worker.channels.motion import Motion
 from ...baking.reading.solved import stored_pose
 from ...data import meshes
 from ...player import controls
-from ...stored import velocities
+from ...stored import attachments
 from ..scene import evaluation
 from ..shot import Shot
 from ..steps import Steps
@@ -124,4 +124,6 @@ def _kept_motion(shot: Shot) -> Motion:
         raise TransportError(
             "The mesh has other vertices than its motion was kept for. Bake again."
         )
-    return Motion.from_chunks(layout, (velocities.read(kept, i) for i in range(layout["pieces"])))
+    return Motion.from_chunks(
+        layout, (attachments.read_velocities(kept, i) for i in range(layout["pieces"]))
+    )

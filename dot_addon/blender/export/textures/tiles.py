@@ -12,7 +12,7 @@ from .....core.limits import check_memory
 from ....worker import digests, uv_layout
 from ....worker.uv_layout import Tile
 from ...data import meshes
-from ...data.elements import indices
+from ...data.attributes import indices
 from ..shot import is_whole, warn
 
 LARGEST = 8192  # pixels along a side of an image

@@ -10,9 +10,9 @@ import numpy as np
 from bpy.types import Context, Object, Operator, SpaceView3D
 
 from .....core.errors import TransportError, TransportWarning
+from ... import properties
 from ...data.meshes import MeshObject
 from ...paints import projectors
-from ...properties import values
 from ...stored.transports import Transport
 from .. import shown
 from ..overlay import redraw
@@ -61,7 +61,7 @@ def use_panel_defaults(transport: Transport) -> None:
     The properties' own defaults are off, which is what scripts and older files rely on.
     """
     names = (name for name in ("sharp", "detail") if shown.is_left_to_panel(transport, name))
-    values.assign(transport, dict.fromkeys(names, True))
+    properties.assign(transport, dict.fromkeys(names, True))
 
 
 def view_aim(context: Context, obj: MeshObject) -> projectors.Aim:

@@ -9,9 +9,9 @@ from bpy.types import Context, Object, Operator, SubsurfModifier
 
 from .....core.arrays import Floats
 from ....worker.geometry import transformed
+from ... import properties
 from ...data import meshes, weights
 from ...data.meshes import MeshObject
-from ...properties import values
 from ...stored import transports
 from .action import Status, enter_object_mode, select_only, use_panel_defaults
 
@@ -37,7 +37,7 @@ class DOT_OT_add_example(Operator):
         for setting, centre in _SPOTS.items():
             group = weights.new_group(obj, setting.title(), _spot(obj, centre))
             setattr(transports.shown(obj), setting, group)
-        values.assign(transports.shown(obj), {"detail": False})  # She is fine enough as she is.
+        properties.assign(transports.shown(obj), {"detail": False})  # She is fine enough as she is.
         use_panel_defaults(transports.shown(obj))
         select_only(context, obj)
         return {"FINISHED"}

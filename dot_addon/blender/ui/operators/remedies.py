@@ -12,8 +12,8 @@ from .....core.limits import MOST_STEPS
 from ....worker import messages
 from ....worker.messages import Fix
 from ....worker.modes import MODES
+from ... import properties
 from ...player import modifiers
-from ...properties import values
 from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
@@ -40,15 +40,17 @@ def _refine(context: Context, transport: Transport, amount: int) -> None:
     size = transport.detail_size or min(lengths, default=0.0)
     if transport.detail and not size:
         raise TransportError("Detail is on already. Set a small Size, or make the paint larger.")
-    values.assign(transport, {"detail_size": size / 2} if transport.detail else {"detail": True})
+    properties.assign(
+        transport, {"detail_size": size / 2} if transport.detail else {"detail": True}
+    )
 
 
 def _set_steps(context: Context, transport: Transport, amount: int) -> None:
-    values.assign(transport, {"steps": min(amount, MOST_STEPS)})
+    properties.assign(transport, {"steps": min(amount, MOST_STEPS)})
 
 
 def _assigning(**settings: object) -> Callable[[Context, Transport, int], None]:
-    return lambda context, transport, amount: values.assign(transport, settings)
+    return lambda context, transport, amount: properties.assign(transport, settings)
 
 
 def _turn_on_modifier(context: Context, transport: Transport, amount: int) -> None:

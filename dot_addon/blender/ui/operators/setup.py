@@ -9,9 +9,9 @@ from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ....worker.modes import TRANSPORT
+from ... import properties as values
 from ...data import attributes, rendering
-from ...properties import values
-from ...properties.groups import SETTINGS
+from ...properties import SETTINGS
 from ...scripting import presets
 from ...scripting.baked import clear, remove_transport
 from ...scripting.presets import BUILT_IN
@@ -192,7 +192,7 @@ def _add_key(transport: Transport, keys: Rows) -> None:
         mean_gap = (last_frame - keys[0].frame) // max(len(keys) - 1, 1)
         keys.add().frame = last_frame + max(mean_gap, 1)
         return
-    settings = values.settings(transport, TRANSPORT)
+    settings = values.mode_settings(transport, TRANSPORT)
     ends = [
         {"paint": settings["source"], "frame": settings["frame_start"]},
         {"paint": settings["target"], "frame": settings["frame_end"]},

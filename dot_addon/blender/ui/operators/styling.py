@@ -4,7 +4,7 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event, Material, Menu, Object, SpaceView3D
 
-from ...materials import copies, edits, slots, usage
+from ...materials import fingerprints, material_copies, slots, usage
 from ...materials.styles import STYLES
 from ...player import node_group
 from ...scripting import presets
@@ -85,11 +85,11 @@ class DOT_MT_swap_materials(Menu):
 
 def _other_materials(obj: Object) -> list[Material]:
     """Return the user's materials that the object could turn into."""
-    own = set(map(copies.original, usage.materials(obj)))
+    own = set(map(material_copies.original, usage.materials(obj)))
     return [
         each
         for each in bpy.data.materials
-        if each not in own and not each.is_grease_pencil and not edits.tag(each)
+        if each not in own and not each.is_grease_pencil and not fingerprints.tag(each)
     ]
 
 

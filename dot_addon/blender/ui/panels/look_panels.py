@@ -4,11 +4,11 @@ from bpy.types import Context, NodeSocket, NodeTree, SpaceView3D, UILayout
 
 from ....worker.channels.declarations import COLOR_CHANGE, SHARP_CHART
 from ....worker.modes import MODES
+from ... import properties
 from ...materials import bounces, mixer_groups, slots, swap
 from ...materials.styles import STYLES, Style
-from ...player import colors
-from ...properties import values
-from ...stored import atlases, records
+from ...player import controls
+from ...stored import attachments, records
 from ...stored.records import Record
 from ...stored.transports import Transport
 from ..operators import styling
@@ -91,15 +91,15 @@ def _draw_colors(
     widgets.settings(layout, transport, *_COLOR_SETTINGS)
     if record is not None and set(_COLOR_SETTINGS) & set(MODES[record.mode].look_names):
         _draw_update(layout, transport, record)
-        if COLOR_CHANGE.name in record.stacks or atlases.roles(record):
+        if COLOR_CHANGE.name in record.stacks or attachments.image_roles(record):
             slider(layout, transport, "color_start")
             slider(layout, transport, "color_end")
-    if colors.find_ramp(transport) is None:
+    if controls.find_ramp(transport) is None:
         button(layout, "dot.own_controls", icon="COLOR")
         return
     ramp = layout.column()
     ramp.use_property_split = False
-    ramp.template_color_ramp(transport.tree.nodes[colors.RAMP], "color_ramp")
+    ramp.template_color_ramp(transport.tree.nodes[controls.RAMP], "color_ramp")
 
 
 def _draw_other_material(layout: UILayout, group: NodeTree) -> None:
@@ -146,5 +146,5 @@ def _draw_update(layout: UILayout, transport: Transport, record: Record) -> None
 
 def _look_has_changed(transport: Transport, record: Record) -> bool:
     """Return whether a setting of the Look differs from the one that the bake was stored with."""
-    present = values.look(transport, MODES[record.mode])
+    present = properties.look_settings(transport, MODES[record.mode])
     return any(record.look.get(name, value) != value for name, value in present.items())

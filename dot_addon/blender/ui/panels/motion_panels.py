@@ -17,8 +17,8 @@ from ....worker.modes.reveal import RevealMode
 from ....worker.modes.transport import TransportMode
 from ....worker.settings.shared import RoughSettings
 from ....worker.tasks import emitter, keys
+from ... import properties
 from ...baking import validation
-from ...properties import values
 from ...scripting.presets import BUILT_IN, Preset
 from ...stored.transports import Transport
 from . import widgets
@@ -51,7 +51,7 @@ def names(mode: AnyMode, transport: Transport) -> Names:
 
 @names.register
 def _transport(mode: TransportMode, transport: Transport) -> Names:
-    settings = values.settings(transport, mode)
+    settings = properties.mode_settings(transport, mode)
     paints = ["key_list"] if settings["key_list"] else ["source", "target"]
     is_even = keys.given_frames(settings) is None
     frames = _FRAMES if is_even else _FRAMES[1:] if settings["loop"] else ()
@@ -62,7 +62,7 @@ def _transport(mode: TransportMode, transport: Transport) -> Names:
 
 @names.register
 def _flow(mode: FlowMode, transport: Transport) -> Names:
-    settings = values.settings(transport, mode)
+    settings = properties.mode_settings(transport, mode)
     pulled_by = {"GOAL": ["goal"], "OBJECT": ["goal_object"], "FIELD": ["field"]}
     first = ["source", "emitter_object" if settings["emitter_object"] else "emitter"]
     first += ["behavior", "potential", *pulled_by.get(settings["potential"], []), *_FRAMES]
@@ -86,7 +86,7 @@ def _blend(mode: BlendMode, transport: Transport) -> Names:
 
 @names.register
 def _reveal(mode: RevealMode, transport: Transport) -> Names:
-    settings = values.settings(transport, mode)
+    settings = properties.mode_settings(transport, mode)
     origin = "origin_object" if settings["origin_object"] else "origin"
     return Names([origin, *_FRAMES], ["target", "pace", "front_width", *_roughness(settings)])
 
@@ -108,7 +108,7 @@ def above_bake(transport: Transport) -> list[str]:
     own = names(mode, transport)
     preset = chosen_preset(transport)
     wanted = own.first if preset is None else [*preset.shown, *_FRAMES]
-    present = values.settings(transport, mode)
+    present = properties.mode_settings(transport, mode)
     found = [
         name
         for name in (*own.first, *own.others)
@@ -236,7 +236,7 @@ class DOT_PT_steering(SubPanel):
     )
 
     def fill(self, layout: UILayout, context: Context, transport: Transport) -> None:
-        present = values.settings(transport, MODES[transport.mode])
+        present = properties.mode_settings(transport, MODES[transport.mode])
         has_effect = {
             "guide_width": present.get("guide"),
             "slow_speed": present.get("guide") or present.get("speed"),

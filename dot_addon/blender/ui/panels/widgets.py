@@ -11,7 +11,7 @@ from ....worker.settings import kinds
 from ...data import meshes
 from ...paints import projectors, spots
 from ...player import controls, node_group
-from ...properties.groups import SETTINGS
+from ...properties import SETTINGS
 from ...stored import members
 from ...stored.transports import Transport
 from .. import shown
@@ -182,7 +182,7 @@ def shares_controls(transport: Transport) -> bool:
 def slider(layout: UILayout, transport: Transport, name: str, text: str | None = None) -> None:
     """Draw a live control with its keyframe button, if the transport's node group has it."""
     control = controls.CONTROLS[name]
-    tree = transport.tree and controls.leading(transport.tree)
+    tree = transport.tree and controls.leader_of(transport.tree)
     if tree is not None and tree.get(control.label) is not None:
         column = layout.column(align=True)
         column.use_property_decorate = True

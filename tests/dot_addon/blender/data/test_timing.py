@@ -7,7 +7,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import bake
-from surface_transport.dot_addon.blender.data import paths, timing
+from surface_transport.dot_addon.blender.data import poses, timeline
 
 
 def test_a_path_is_sampled_at_the_frames_of_its_keys_under_time_stretching():
@@ -16,7 +16,7 @@ def test_a_path_is_sampled_at_the_frames_of_its_keys_under_time_stretching():
         spout.location.x = frame
         spout.keyframe_insert("location", frame=frame)
     bpy.context.scene.render.frame_map_new = 250
-    path = paths.relative_path(spout, scenes.sheet(3), [1, 3, 5])
+    path = poses.relative_path(spout, scenes.sheet(3), [1, 3, 5])
     np.testing.assert_allclose(path[:, 0], [1, 3, 5], atol=1e-4)
 
 
@@ -32,4 +32,4 @@ def test_velocities_are_in_real_seconds():
 
 def test_stretched_frames_are_not_lengthened_by_rounding():
     bpy.context.scene.render.frame_map_new = 110
-    assert timing.scene_frames(bpy.context.scene, 10, 50) == range(11, 56)
+    assert timeline.scene_frames(bpy.context.scene, 10, 50) == range(11, 56)

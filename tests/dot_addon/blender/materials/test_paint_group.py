@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
 from surface_transport.dot_addon.blender.data import attributes, meshes, versions
 from surface_transport.dot_addon.blender.materials import paint_group
-from surface_transport.dot_addon.blender.materials.names import Names, records_of
+from surface_transport.dot_addon.blender.materials.usage import Names, records_of
 
 SIZE = 48
 RED = (1, 0, 0, 1)

@@ -10,10 +10,10 @@ from mathutils import Matrix
 from scenes import sheet
 
 from surface_transport import dot_addon as dot
+from surface_transport.dot_addon.blender import properties
 from surface_transport.dot_addon.blender.materials import mixer_groups, mixers
-from surface_transport.dot_addon.blender.player import colors, controls
-from surface_transport.dot_addon.blender.properties import values
-from surface_transport.dot_addon.blender.properties.groups import SETTINGS
+from surface_transport.dot_addon.blender.player import controls
+from surface_transport.dot_addon.blender.properties import SETTINGS
 from surface_transport.dot_addon.blender.scripting import presets
 from surface_transport.dot_addon.blender.scripting.presets import BUILT_IN
 from surface_transport.dot_addon.blender.ui.operators import styling
@@ -84,7 +84,7 @@ def test_a_saved_preset_gives_another_object_the_same_settings_and_colors():
     second = sheet(5, "Other").surface_transport
     choose("My__Own")
     assert (second.mode, second.strength) == ("FLOW", 2.5)
-    assert colors.describe(second) == colors.describe(first)
+    assert controls.describe_look(second) == controls.describe_look(first)
     bpy.ops.dot.preset_add(name="My__Own", remove_name=True)
     assert bpy.utils.preset_find("My__Own", presets.SUBFOLDER) is None
 
@@ -111,7 +111,7 @@ def test_a_script_gets_what_the_panel_gives_but_for_its_keywords():
     clicked.surface_transport.source = "A"
     clicked.rotation_euler.x = 1
     choose("Pour")
-    values.assign(clicked.surface_transport, QUICK | {"seed": 3})
+    properties.assign(clicked.surface_transport, QUICK | {"seed": 3})
     bpy.ops.dot.bake()
     styling.give_first_style(clicked.surface_transport)
 
@@ -120,8 +120,10 @@ def test_a_script_gets_what_the_panel_gives_but_for_its_keywords():
     scripted.surface_transport.strength = 9
     dot.flow(scripted, "A", preset="pour", seed=3, **QUICK)
     first, second = clicked.surface_transport, scripted.surface_transport
-    assert values.read(first, ["preset", *SETTINGS]) == values.read(second, ["preset", *SETTINGS])
-    assert colors.describe(first) == colors.describe(second)
+    assert properties.read(first, ["preset", *SETTINGS]) == properties.read(
+        second, ["preset", *SETTINGS]
+    )
+    assert controls.describe_look(first) == controls.describe_look(second)
     assert style_of(clicked) == style_of(scripted)
     np.testing.assert_array_equal(scenes.played(clicked, 4), scenes.played(scripted, 4))
 
@@ -158,10 +160,10 @@ def test_a_preset_that_an_earlier_release_saved_hides_a_built_in_one(own_folder)
 def test_a_preset_that_cannot_be_used_changes_nothing(name, words, own_folder):
     (own_folder / "Torn.py").write_text(SAVED_BY_1_1[:-9])
     obj = sheet(5)
-    before = values.read(obj.surface_transport, ["preset", *SETTINGS])
+    before = properties.read(obj.surface_transport, ["preset", *SETTINGS])
     with pytest.raises(dot.TransportError, match=words):
         dot.bake(obj, "A", "B", preset=name)
-    assert values.read(obj.surface_transport, before) == before
+    assert properties.read(obj.surface_transport, before) == before
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

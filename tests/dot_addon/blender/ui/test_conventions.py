@@ -6,16 +6,15 @@ from pathlib import Path
 import bpy
 
 from surface_transport import dot_addon
-from surface_transport.dot_addon.blender import registration
+from surface_transport.dot_addon.blender import properties, registration
 from surface_transport.dot_addon.blender.paints import sources
 from surface_transport.dot_addon.blender.player import controls
-from surface_transport.dot_addon.blender.properties import groups
 
 DOCS = Path(__file__).parents[4] / "docs"
 
 
 def shown_properties():
-    classes = (*groups.CLASSES, sources.DOT_PG_paint_source)
+    classes = (*properties.CLASSES, sources.DOT_PG_paint_source)
     found = [each for group in classes for each in group.bl_rna.properties]
     found += [
         each
@@ -62,7 +61,7 @@ def test_the_manual_names_every_setting_panel_and_scripting_function():
         assert all(control.name in manual for control in (each, *items)), each.name
     assert not [name for name in dot_addon.__all__ if not re.search(rf"\b{name}\b", manual)]
     page = (DOCS / "controls.md").read_text("utf-8")
-    for each in groups.DOT_PG_transport.bl_rna.properties:
+    for each in properties.DOT_PG_transport.bl_rna.properties:
         assert each not in shown_properties() or f"`{each.identifier}`" in page, each.identifier
     panels = [each.bl_label for each in registration.CLASSES if issubclass(each, bpy.types.Panel)]
     for label in (*panels, *(each.label for each in controls.CONTROLS.values())):

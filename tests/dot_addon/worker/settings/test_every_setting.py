@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import scenes
 
+from surface_transport.dot_addon.blender import properties
 from surface_transport.dot_addon.blender.baking import plans
 from surface_transport.dot_addon.blender.baking.runner import Job
 from surface_transport.dot_addon.blender.data import attributes
-from surface_transport.dot_addon.blender.properties import values
-from surface_transport.dot_addon.blender.properties.groups import SETTINGS
+from surface_transport.dot_addon.blender.properties import SETTINGS
 from surface_transport.dot_addon.worker.digests import digest
 from surface_transport.dot_addon.worker.modes import BARYCENTER, MODES
 from surface_transport.dot_addon.worker.settings import kinds
@@ -104,7 +104,7 @@ def outcome(mode, settings):
     transport = obj.surface_transport
     for name, value in settings.items():
         is_object = isinstance(SETTINGS[name], kinds.SceneObject)
-        values.assign(transport, {name: bpy.data.objects[value] if is_object else value})
+        properties.assign(transport, {name: bpy.data.objects[value] if is_object else value})
     if mode is BARYCENTER:
         return digest(scenes.group(obj, Job(transport, plans.barycenter).finish().group))
     transport.mode = mode.identifier

@@ -8,7 +8,7 @@ import scenes
 from surface_transport.dot_addon import reveal
 from surface_transport.dot_addon.blender.materials import contrast, mixers
 from surface_transport.dot_addon.blender.materials.styles import STYLES
-from surface_transport.dot_addon.blender.properties.groups import SETTINGS
+from surface_transport.dot_addon.blender.properties import SETTINGS
 from surface_transport.dot_addon.blender.scripting.presets import BUILT_IN
 from surface_transport.dot_addon.blender.ui import panels, shown
 from surface_transport.dot_addon.blender.ui.panels import motion_panels

@@ -11,10 +11,10 @@ from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup
 
 from ..data import rna, versions
 from ..data.nodes import Builder, socket, tree_of
+from ..data.stacks import nodes_within
 from ..data.tags import has
-from ..data.writers import nodes_within
 from ..stored.records import TAG
-from . import edits, shaders
+from . import fingerprints, shaders
 
 # Custom properties of nodes.
 _ADDED = f"{TAG}_output"  # on an added output: the name of the one that was active, or ""
@@ -131,7 +131,7 @@ def _hand_out(tree: NodeTree) -> dict[str, NodeSocket]:
             inner.setdefault(name, socket(node.outputs or (), added.identifier))
         for each in [each for each in group.nodes if each.type == "OUTPUT_MATERIAL"]:
             group.nodes.remove(each)
-        edits.mark(group, fingerprint=edits.fingerprint(group))
+        fingerprints.mark(group, fingerprint=fingerprints.fingerprint(group))
     output = _output(tree)
     if output is None:
         return inner

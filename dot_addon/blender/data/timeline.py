@@ -1,10 +1,15 @@
-"""Whether a modifier's result can change from frame to frame."""
+"""A scene's time, and whether a modifier's result changes with it.
 
+A *scene frame* is one that is rendered. A *key frame* is where keys and caches stand, a bake's too.
+The two differ only under Time Stretching.
+"""
+
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import bpy
-from bpy.types import ID, Modifier, Object
+from bpy.types import ID, Modifier, Object, Scene
 
 from .rna import animated_paths, fields
 from .tags import plays_a_bake
@@ -26,6 +31,36 @@ _TIME_DEPENDENT_NODES = {
 _NODE_REFERENCES = ("node_tree", "image", "object", "collection")
 _VIEWPORT_ONLY = (".levels", ".show_viewport", ".show_in_editmode", ".show_on_cage")
 _TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_")
+
+
+def frame_rate(scene: Scene) -> float:
+    """Return the scene frames in a second."""
+    return scene.render.fps / scene.render.fps_base
+
+
+def stretch(scene: Scene) -> float:
+    """Return the scene frames that one key frame lasts."""
+    return scene.render.frame_map_new / scene.render.frame_map_old
+
+
+def scene_frames(scene: Scene, first: float, last: float) -> range:
+    """Return the scene frames that cover the key frames from the first to the last."""
+    # Rounding keeps a product such as 10 × 1.1 from passing its whole number.
+    start, end = (round(each * stretch(scene), 6) for each in (first, last))
+    return range(math.floor(start), math.ceil(end) + 1)
+
+
+def go_to(scene: Scene, frame: float) -> None:
+    """Evaluate a scene at a scene frame, which need not be whole."""
+    scene.frame_set(math.floor(frame), subframe=frame % 1)
+
+
+def copy_time(source: Scene, target: Scene) -> None:
+    """Give one scene the frame rate, the Time Stretching and the present moment of another."""
+    for name in ("fps", "fps_base", "frame_map_old", "frame_map_new"):
+        setattr(target.render, name, getattr(source.render, name))
+    target.frame_current = source.frame_current
+    target.frame_subframe = source.frame_subframe
 
 
 def is_animated(modifier: Modifier, seen: frozenset[ID] = frozenset()) -> bool:

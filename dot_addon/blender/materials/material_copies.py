@@ -11,11 +11,11 @@ import bpy
 from bpy.types import Material, MaterialSlot, Object
 
 from ..data import meshes, nodes, versions
+from ..data.stacks import nodes_within
 from ..data.tags import has
-from ..data.writers import nodes_within
 from ..player import modifiers
 from ..stored.records import FORMAT, TAG
-from . import default_material, edits, mixers, outputs, usage
+from . import default_material, fingerprints, material_outputs, mixers, usage
 from .usage import Users
 
 _ORIGINAL = f"{TAG}_original"  # a custom property of a copy: the material that it stands for
@@ -67,13 +67,13 @@ def follow_originals(objects: Iterable[Object]) -> None:
     for obj in objects:
         for slot, of_mesh in zip(obj.material_slots, obj.data.materials, strict=False):
             copy = slot.material
-            if copy is None or not has(copy, _ORIGINAL) or not edits.tag(copy)["relinked"]:
+            if copy is None or not has(copy, _ORIGINAL) or not fingerprints.tag(copy)["relinked"]:
                 continue
             if of_mesh not in (copy, original(copy)) and not _is_edited(copy):
                 default_material.unassign(slot)  # The mesh has been given another material.
         found.update(dict.fromkeys(each for each in usage.materials(obj) if has(each, _ORIGINAL)))
     for old in filter(meshes.is_local, found):
-        if _fingerprint(original(old)) != edits.tag(old)["copied"] and not _is_edited(old):
+        if _fingerprint(original(old)) != fingerprints.tag(old)["copied"] and not _is_edited(old):
             _renew(old)
 
 
@@ -97,7 +97,7 @@ def give_back(objects: Iterable[Object], users: Users) -> None:
     for obj in objects:
         for slot in obj.material_slots:
             if (copy := slot.material) and goes(obj, copy):
-                if slot.link == "OBJECT" and edits.tag(copy)["relinked"]:
+                if slot.link == "OBJECT" and fingerprints.tag(copy)["relinked"]:
                     default_material.unassign(slot)
                 else:
                     slot.material = original(copy)
@@ -129,8 +129,8 @@ def _new(material: Material, *, relinks: bool) -> Material:
     copy.name = f"{material.name} (Styled)"
     copy[_ORIGINAL] = material
     if not versions.uses_nodes(copy):
-        outputs.turn_nodes_on(copy, material)
-    edits.mark(
+        material_outputs.turn_nodes_on(copy, material)
+    fingerprints.mark(
         copy, relinked=relinks, fingerprint=_fingerprint(copy), copied=_fingerprint(material)
     )
     return copy
@@ -138,7 +138,7 @@ def _new(material: Material, *, relinks: bool) -> Material:
 
 def _renew(old: Material) -> None:
     """Put a new copy of the same original, with the same mixers, wherever this one is."""
-    copy = _new(original(old), relinks=edits.tag(old)["relinked"])
+    copy = _new(original(old), relinks=fingerprints.tag(old)["relinked"])
     mixers.remove(copy)
     for mixer in mixers.find(old):
         mixers.add(copy, mixers.group_of(mixer), mixers.owner_of(mixer))
@@ -151,13 +151,13 @@ def _renew(old: Material) -> None:
 
 def _fingerprint(material: Material) -> str:
     with mixers.unmixed(material) as plain:
-        return edits.material_fingerprint(plain)
+        return fingerprints.material_fingerprint(plain)
 
 
 def _is_edited(copy: Material) -> bool:
     """Return whether a copy, but for mixers, differs from its first state and its original."""
     now = _fingerprint(copy)
-    return now != edits.tag(copy)["fingerprint"] and now != _fingerprint(original(copy))
+    return now != fingerprints.tag(copy)["fingerprint"] and now != _fingerprint(original(copy))
 
 
 def _exchange(

@@ -1,20 +1,30 @@
-"""The node groups by which a fine mesh follows its input. All the Detail modifiers share them.
+"""The nodes of the Detail modifier, which put the fine mesh in place of their input.
 
+The fine mesh has the attributes that the input had at the bake. If the input has other faces or
+materials, it is passed through.
+
+All the Detail modifiers share the groups by which a fine mesh follows its input.
 Each takes the fine mesh, the source that it follows, a binding to that source, and perhaps the name
 of an attribute. A binding to the input lies on a copy of the input as it was baked. So a group can
 tell whether an attribute differs in this frame, and reads it again only then.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import bpy
 from bpy.types import NodeSocket, NodeTree
 
-from ..data import nodes
+from ...worker.channels import shading
+from ...worker.channels.declarations import OUTPUTS
+from ..data import attributes, nodes, versions
+from ..data.meshes import MeshObject
 from ..data.nodes import Builder, Input, Inputs
 from ..data.tags import TAG, has
-from ..stored import holders
+from ..stored import attachments
+from ..stored.records import Record
+from . import rendered
 
 _SHARED = f"{TAG}_following"  # the custom property that marks one of these groups
 _COLORS = ("FLOAT_COLOR", "BYTE_COLOR")
@@ -22,22 +32,136 @@ _WHOLE = ("INT", "INT8", "BOOLEAN")  # which are copied, where the others are in
 _SAME_NORMAL = 1e-4
 
 
-def attribute(kind: str, domain: str) -> NodeTree:
+class Played(NamedTuple):
+    """A bake with a fine mesh: its player's node group, its record and its holder."""
+
+    tree: NodeTree
+    record: Record
+    holder: MeshObject
+
+
+def build(tree: NodeTree, shown: Played, others: Sequence[Played], plain: Sequence[Record]) -> None:
+    """Make a node group show one bake's fine mesh, with the outputs of the object's other bakes.
+
+    Those that are `plain` play on the input, and the `others` on fine meshes of their own.
+    """
+    tree.nodes.clear()
+    graph = _Graph(Builder(tree))
+    given = graph.build.add("NodeGroupInput").outputs[0]
+    parts = graph.build.add("GeometryNodeSeparateComponents", {0: given}).outputs
+    source = nodes.socket(parts, "Mesh")
+
+    on_input = _Bound(source, graph.geometry(shown.holder[attachments.BINDING]))
+    if (for_viewport := shown.holder.get(attachments.VIEWPORT_BINDING)) is not None:
+        is_other = graph.call(_other_faces_group(), source, on_input)
+        choices = on_input.binding, graph.geometry(for_viewport)
+        on_input = _Bound(source, _switch(graph.build, is_other, *choices))
+    fine = graph.geometry(shown.holder)
+    for name, (kind, domain) in rendered.followed(shown.holder[attachments.BINDING].data).items():
+        fine = graph.call(_attribute_group(kind, domain), fine, on_input, name)
+    if versions.has_free_normals():
+        fine = graph.call(_normals_group(), fine, on_input)
+    for record in plain:
+        fine = graph.with_outputs(fine, record, on_input, "CORNER")
+    for other in others:
+        played = graph.play(other.tree, graph.geometry(other.holder))
+        on_other = _Bound(played, graph.geometry(other.holder[attachments.SHOWN_BINDING]))
+        fine = graph.with_outputs(fine, other.record, on_other, "POINT")
+
+    fine = graph.build.remove_starting_with(graph.play(shown.tree, fine), attachments.DETAIL_PREFIX)
+    fine = graph.build.store(fine, attachments.IS_FINE, "BOOLEAN", True)
+
+    joined = graph.build.add("GeometryNodeJoinGeometry", {0: fine})
+    for part in (each for each in parts if each != source):
+        tree.links.new(part, joined.inputs[0])
+    cannot_follow = graph.build.math(
+        "ADD",
+        graph.call(_other_faces_group(), source, on_input),
+        graph.has_other_materials(source, shown.holder),
+    )
+    result = _switch(graph.build, cannot_follow, joined.outputs[0], given)
+    graph.build.add("NodeGroupOutput", {0: result})
+
+
+class _Bound(NamedTuple):
+    """A geometry that the fine mesh reads from, and its binding to that."""
+
+    source: NodeSocket
+    binding: NodeSocket
+
+
+class _Graph:
+    """Adds the modifier's nodes."""
+
+    def __init__(self, build: Builder) -> None:
+        self.build = build
+
+    def geometry(self, holder: MeshObject) -> NodeSocket:
+        """Return a holder's mesh."""
+        info = self.build.add("GeometryNodeObjectInfo", {"Object": holder})
+        return nodes.socket(info.outputs, "Geometry")
+
+    def play(self, player: NodeTree, geometry: NodeSocket) -> NodeSocket:
+        """Return the geometry as a player's node group leaves it."""
+        return self.build.add("GeometryNodeGroup", {0: geometry}, node_tree=player).outputs[0]
+
+    def call(self, group: NodeTree, fine: NodeSocket, bound: _Bound, name: str = "") -> NodeSocket:
+        """Return the result of one of the groups of `following`."""
+        inputs: Inputs = dict(enumerate((fine, *bound, name)))
+        return self.build.add("GeometryNodeGroup", inputs, node_tree=group).outputs[0]
+
+    def with_outputs(
+        self, fine: NodeSocket, record: Record, bound: _Bound, bound_to: str
+    ) -> NodeSocket:
+        """Return the fine mesh with all that a bake's player has written on another geometry."""
+        kinds: dict[str, str] = {
+            name: OUTPUTS[role].attribute_type for role, name in record.outputs.items()
+        }
+        for part in shading.parts(record.shading):
+            name = shading.attribute_name(record.outputs["color"], record.outputs["mask"], part)
+            kinds[name] = "FLOAT_VECTOR"
+        for name, kind in kinds.items():
+            fine = self.call(_output_group(kind, bound_to), fine, bound, name)
+        return fine
+
+    def has_other_materials(self, source: NodeSocket, holder: MeshObject) -> NodeSocket:
+        """Return how many of the source's faces would get a wrong material from the fine mesh.
+
+        No node hands one mesh's material slots to another, so the fine mesh has a copy of them.
+        """
+        build = self.build
+        bound = holder[attachments.BINDING].data
+        slots = list(holder.data.materials)
+        index = build.attribute("material_index", "INT")
+        has_indices = attributes.is_taken(bound, "material_index")
+        highest = attributes.read(bound, "material_index").max() if has_indices else 0
+        # An importer can leave faces with no slot, and those cannot be checked.
+        is_right: Input = highest >= len(slots) and build.math(
+            "GREATER_THAN", index, len(slots) - 0.5
+        )
+        for slot, material in enumerate(slots):
+            has_it = build.add("GeometryNodeMaterialSelection", {0: material}).outputs[0]
+            is_in_slot = build.math("COMPARE", index, slot, 0.5)
+            is_right = build.math("MULTIPLY_ADD", is_in_slot, has_it, is_right or 0.0)
+        return _total(build, source, build.math("SUBTRACT", 1.0, is_right), "FACE")
+
+
+def _attribute_group(kind: str, domain: str) -> NodeTree:
     """Return the group that keeps an attribute of this type and domain as the input has it."""
     return _shared(f"Follow {kind} {domain}", lambda group: group.followed(kind, domain))
 
 
-def output(kind: str, bound_to: str) -> NodeTree:
+def _output_group(kind: str, bound_to: str) -> NodeTree:
     """Return the group that always reads an attribute of the vertices, by a binding to a domain."""
     return _shared(f"Read {kind} {bound_to}", lambda group: group.read(kind, "POINT", bound_to))
 
 
-def normals() -> NodeTree:
+def _normals_group() -> NodeTree:
     """Return the group that gives the fine mesh the input's shading. It needs free normals."""
     return _shared("Follow Normals", _Group.with_normals)
 
 
-def other_faces() -> NodeTree:
+def _other_faces_group() -> NodeTree:
     """Return the group whose result is 0 only if the source has the faces that were bound."""
     return _shared("Compare Faces", _Group.other_faces, "NodeSocketFloat")
 
@@ -48,13 +172,13 @@ def remove_unused() -> None:
     bpy.data.batch_remove([each for each in groups if not each.users and has(each, _SHARED)])
 
 
-def switch(build: Builder, count: Input, if_none: NodeSocket, if_any: NodeSocket) -> NodeSocket:
+def _switch(build: Builder, count: Input, if_none: NodeSocket, if_any: NodeSocket) -> NodeSocket:
     """Return one of two geometries, by whether a count is above 0. The other is not evaluated."""
     inputs: Inputs = {0: count, 1: if_none, 2: if_any}
     return build.add("GeometryNodeSwitch", inputs, input_type="GEOMETRY").outputs[0]
 
 
-def total(build: Builder, geometry: NodeSocket, field: NodeSocket, domain: str) -> NodeSocket:
+def _total(build: Builder, geometry: NodeSocket, field: NodeSocket, domain: str) -> NodeSocket:
     """Return the sum of a field over a domain."""
     inputs: Inputs = {"Geometry": geometry, "Attribute": field}
     node = build.add("GeometryNodeAttributeStatistic", inputs, domain=domain)
@@ -94,13 +218,13 @@ class _Group:
         compared_on = "FACE" if domain == "FACE" else "CORNER"
         changes = [self._changes(each, compared_on) for each in self._vectors(kind)]
         changed = reduce(lambda first, second: build.math("ADD", first, second), changes)
-        return switch(build, changed, self._fine, self.read(kind, domain, "CORNER"))
+        return _switch(build, changed, self._fine, self.read(kind, domain, "CORNER"))
 
     def read(self, kind: str, domain: str, bound_to: str) -> NodeSocket:
         """Return the fine mesh with the source's attribute."""
         build = self._build
         if kind in _WHOLE:
-            first = build.attribute(holders.ELEMENTS[0], "INT")
+            first = build.attribute(attachments.ELEMENTS[0], "INT")
             field = build.attribute(self._name, "INT")
             at_samples = self._sample(self._source, field, first, bound_to, "INT")
         else:
@@ -124,16 +248,16 @@ class _Group:
 
         def corners_unlike(field: NodeSocket) -> NodeSocket:
             differs = build.math("GREATER_THAN", self._distance(normal, field), _SAME_NORMAL)
-            return total(build, self._source, differs, "CORNER")
+            return _total(build, self._source, differs, "CORNER")
 
         at_samples = build.vector_math("NORMALIZE", self._mixed(normal, "CORNER"))
-        smooth = switch(
+        smooth = _switch(
             build,
             corners_unlike(on("POINT", on("CORNER", normal))),
             self._stored("custom_normal", "FLOAT_VECTOR", "POINT", at_samples),
             self._stored("custom_normal", "FLOAT_VECTOR", "CORNER", at_samples),
         )
-        return switch(build, corners_unlike(on("FACE", normal)), self._fine, smooth)
+        return _switch(build, corners_unlike(on("FACE", normal)), self._fine, smooth)
 
     def other_faces(self) -> NodeSocket:
         """Return a count that is 0 only if the source has the faces that were bound."""
@@ -159,9 +283,9 @@ class _Group:
     def _mixed(self, vector: NodeSocket, bound_to: str) -> NodeSocket:
         """Return a field of the source as it is at the binding's samples."""
         build = self._build
-        weights = build.separate(build.attribute(holders.WEIGHTS, "FLOAT_VECTOR"))
+        weights = build.separate(build.attribute(attachments.WEIGHTS, "FLOAT_VECTOR"))
         parts = []
-        for name, weight in zip(holders.ELEMENTS, weights, strict=True):
+        for name, weight in zip(attachments.ELEMENTS, weights, strict=True):
             value = self._sample(self._source, vector, build.attribute(name, "INT"), bound_to)
             inputs: Inputs = {0: value, "Scale": weight}
             parts.append(build.add("ShaderNodeVectorMath", inputs, operation="SCALE").outputs[0])
@@ -170,7 +294,7 @@ class _Group:
     def _stored(self, name: Input, kind: str, domain: str, at_samples: NodeSocket) -> NodeSocket:
         """Return the fine mesh with an attribute, given its field on the binding."""
         build = self._build
-        index = self._index if domain == "POINT" else build.attribute(holders.SAMPLE, "INT")
+        index = self._index if domain == "POINT" else build.attribute(attachments.SAMPLE, "INT")
         if domain == "FACE":  # which takes the sample of its first corner
             first = nodes.socket(build.add("GeometryNodeCornersOfFace").outputs, "Corner Index")
             corner: Inputs = {"Index": first, "Value": index}
@@ -184,7 +308,7 @@ class _Group:
     def _changes(self, vector: NodeSocket, domain: str) -> NodeSocket:
         """Return a sum that is 0 if a field is on the source what it is on the bound copy."""
         then = self._sample(self._binding, vector, self._index, domain)
-        return total(self._build, self._source, self._distance(vector, then), domain)
+        return _total(self._build, self._source, self._distance(vector, then), domain)
 
     def _distance(self, first: NodeSocket, second: NodeSocket) -> NodeSocket:
         node = self._build.add("ShaderNodeVectorMath", {0: first, 1: second}, operation="DISTANCE")

@@ -9,10 +9,10 @@ from ..data import meshes, nodes
 from ..data.meshes import MeshObject
 from ..data.tags import DETAIL, PAUSED, TAG, has, is_holder
 from ..player import modifiers
-from ..stored import holders, records, transports
+from ..stored import attachments, records, transports
 from ..stored.records import FORMAT
-from . import following, graph, keeping, rendered
-from .graph import Played
+from . import bindings, detail_nodes, rendered
+from .detail_nodes import Played
 
 _TITLE = "Surface Transport Detail"
 
@@ -37,7 +37,7 @@ def refresh(obj: MeshObject) -> None:
         tree[TAG] = FORMAT
         tree[DETAIL] = True
     for other in others:
-        keeping.bind_shown(shown.holder, other.holder)
+        bindings.bind_shown(shown.holder, other.holder)
     _rebuild(obj, played)
     _pause_while_painting(obj)
 
@@ -46,8 +46,8 @@ def remove_unused() -> None:
     """Remove the node groups and the holders that no Detail modifier and no bake has any more."""
     groups = bpy.data.node_groups
     bpy.data.batch_remove([each for each in groups if not each.users and has(each, DETAIL)])
-    holders.remove_unused()
-    following.remove_unused()
+    attachments.remove_unused_holders()
+    detail_nodes.remove_unused()
 
 
 def follow_materials(objects: Iterable[Object]) -> None:
@@ -84,11 +84,11 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
     updated = (each.id.original for each in depsgraph.updates if isinstance(each.id, Object))
     objects = list(filter(meshes.is_mesh_object, updated))
     if any(is_holder(each) and not each.hide_viewport for each in objects):
-        holders.unlink_appended()
+        attachments.unlink_appended_holders()
     for obj in objects:
         if (holder := _shown_holder(obj)) is not None:
             _pause_while_painting(obj)
-            if holder[holders.HAS_OWN_SLOTS]:
+            if holder[attachments.HAS_OWN_SLOTS]:
                 follow_materials([obj])
 
 
@@ -118,13 +118,13 @@ def _played(obj: MeshObject) -> list[Played]:
         (record.detail["order"], Played(each.tree, record, each.fine))
         for each in transports.in_use(obj)
         if each.fine and each.tree and (record := records.readable(each)) and record.detail
-        if each.fine.get(holders.BINDING)
+        if each.fine.get(attachments.BINDING)
     ]
     played = [each for _, each in sorted(found, key=lambda pair: -pair[0])]
     if len(played) < 2:
         return played
-    bound = played[0].holder[holders.BINDING].data
-    return [each for each in played if keeping.fits(each.holder, bound)]
+    bound = played[0].holder[attachments.BINDING].data
+    return [each for each in played if bindings.fits(each.holder, bound)]
 
 
 def _shown_holder(obj: MeshObject) -> MeshObject | None:
@@ -137,7 +137,7 @@ def _shown_holder(obj: MeshObject) -> MeshObject | None:
 
 def _materials(obj: MeshObject, holder: MeshObject) -> list[Material | None]:
     """Return the materials of the object's input."""
-    if holder[holders.HAS_OWN_SLOTS]:
+    if holder[attachments.HAS_OWN_SLOTS]:
         return list(obj.data.materials)
     with meshes.outside_edit_mode(obj.data):
         mesh = rendered.new_mesh(obj)
@@ -161,4 +161,4 @@ def _rebuild(obj: MeshObject, played: list[Played]) -> None:
     plain = [each for each in baked if each.token not in tokens]
     tree = modifiers.details(obj)[0].node_group
     assert tree is not None
-    graph.build(tree, shown, others, plain)
+    detail_nodes.build(tree, shown, others, plain)

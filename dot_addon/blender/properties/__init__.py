@@ -1,1 +1,0 @@
-"""Turns the declared settings into Blender properties, and reads and writes their values."""
