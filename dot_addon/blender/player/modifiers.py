@@ -1,4 +1,4 @@
-"""The Geometry Nodes modifier that plays a bake: its place in the stack, and the user's copies of it.
+"""The modifier that plays a bake: its place in the stack, and the user's copies of it.
 
 A player drops the stored moments that it has read, so a second one writes zeros over the paint. So
 does one that came from another mesh.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     class Transport(bpy.types.PropertyGroup):
         """The members of `DOT_PG_transport` that are not a mode's or the Look's own settings.
 
-        Those are read as typed values through `properties.values`.
+        Those are read as typed values through `properties`.
         """
 
         mode: str
