@@ -14,8 +14,8 @@ _pickled_legs: dict[str, Array] = {}  # by a digest of all that the leg depends 
 def offer() -> dict[str, Shelved]:
     """Return each cached leg as it goes on the shelf, by its digest."""
     return {
-        digest: Shelved(CACHED_LEG, index, leg)
-        for index, (digest, leg) in enumerate(_pickled_legs.items())
+        inputs: Shelved(CACHED_LEG, index, leg)
+        for index, (inputs, leg) in enumerate(_pickled_legs.items())
     }
 
 
@@ -23,9 +23,9 @@ def keep(digests: list[str], shelf: Shelf) -> Iterator[None]:
     """Replace the cache with the legs on the shelf, one to a step, unless there are none."""
     if digests:
         forget()
-    for index, digest in enumerate(digests):
+    for index, inputs in enumerate(digests):
         if sum(leg.nbytes for leg in _pickled_legs.values()) < _MOST_BYTES:
-            _pickled_legs[digest] = shelf.take(SOLVED_LEG, index)
+            _pickled_legs[inputs] = shelf.take(SOLVED_LEG, index)
             yield
 
 

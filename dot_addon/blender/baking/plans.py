@@ -31,11 +31,12 @@ from . import (
     requests,
     staleness,
     storing,
-    visibility,
+
     worker_client,
 )
 from .reading import joining
 from .reading.solved import SolvedMesh
+from .visibility import why_dropped
 from .runner import Job, Shelved, Steps
 from .storing import Share
 
@@ -210,7 +211,7 @@ def _with_all_warnings(shares: list[Share]) -> Record:
     for share in shares:
         transport = share.handle.get()
         with meshes.outside_edit_mode(transport.id_data.data):
-            dropped = visibility.why_dropped(transport, share.record)
+            dropped = why_dropped(transport, share.record)
         found += [*share.record.warnings, dropped] if dropped else share.record.warnings
     return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
 

@@ -8,9 +8,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from ....core import ConvergenceWarning, Surface, TransportError, TransportWarning
+from ....core import ConvergenceWarning, Surface, TransportWarning
 from ....core.arrays import Floats
-from ....core.errors import Cancelled, Kind, Message, Remedy
+from ....core.errors import Cancelled, Kind, Message, Remedy, TransportError
 from .. import messages
 from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY, AttributeType
