@@ -25,13 +25,13 @@ from bpy.types import (
 )
 
 from ...core.errors import TransportError
+from ..worker import settings as kinds
 from ..worker.channels.look import Look
 from ..worker.modes import MODES, TRANSPORT, AnyMode
 from ..worker.modes.mode import Mode, S
-from ..worker.settings import kinds
 from .data import meshes
 from .detail import detail_modifier
-from .paints import lookup, pictures
+from .paints import lookup, picture_sources
 from .player import node_group
 from .stored import members, ownership, records, transports
 from .stored.transports import Transport
@@ -71,7 +71,7 @@ def _paint_names(owner: PropertyGroup, context: Context, text: str) -> Iterable[
 def _color_names(owner: Transport, context: Context, text: str) -> Iterable[str]:
     mesh = owner.id_data.data
     own = [each.name for each in mesh.color_attributes if not ownership.owns(mesh, each.name)]
-    return [*pictures.image_names(owner.id_data), *own]
+    return [*picture_sources.image_names(owner.id_data), *own]
 
 
 def _make_ramp(owner: Transport, context: Context) -> None:

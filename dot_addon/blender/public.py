@@ -12,7 +12,7 @@ from .registration import register, unregister
 from .scripting.baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
 from .scripting.placed_paint import add_decal, add_spot, add_text
 from .scripting.solves import bake, barycenter_group, blend, flow, restyle, reveal
-from .working_copy.copies import make_working_copy
+from .working_copy.making import make_working_copy
 
 __all__ = [
     "BakeResult",

@@ -10,7 +10,7 @@ from bpy.types import Depsgraph, Scene
 
 from ...core.limits import forbid_threads
 from . import properties
-from .baking import leg_cache, worker_client
+from .baking import plans, worker_client
 from .data import versions
 from .paints import sources
 from .stored import attachments, migration, transports
@@ -46,7 +46,7 @@ def _before_load(*_: object) -> None:
     stale_watch.forget()
     overlay.hide()
     paint_preview.forget()
-    leg_cache.forget()
+    plans.forget_legs()
 
 
 def _after_load(*_: object) -> None:

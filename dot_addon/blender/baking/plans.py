@@ -16,31 +16,26 @@ from ...worker.channels.motion import CHUNK_ARRAYS
 from ...worker.digests import digest
 from ...worker.modes import BARYCENTER, MODES
 from ...worker.modes.mode import Timeline
-from ...worker.tasks.animation import moment_times
+from ...worker.process.exchange import ArrayStore
+from ...worker.tasks.chain import CACHED_LEG, SOLVED_LEG
 from ...worker.tasks.requests import STORED_DENSITY, Figures
+from ...worker.tasks.task import Array, moment_times
 from .. import properties
 from ..data import attributes, meshes, weights
 from ..paints import lookup
 from ..stored import attachments, records
 from ..stored.records import Record
 from ..stored.transports import Handle
-from . import (
-    leg_cache,
-    recording,
-    refining,
-    requests,
-    staleness,
-    storing,
-
-    worker_client,
-)
-from .reading import joining
-from .reading.solved import SolvedMesh
-from .visibility import why_dropped
+from . import recording, refining, requesting, solved, staleness, storing, worker_client
+from .result import why_dropped
 from .runner import Job, Shelved, Steps
+from .solved import SolvedMesh
 from .storing import Share
 
 _NOTICEABLE_PEAK = 1.02  # a barycentre that is scaled down from more than this gets a warning
+
+_MOST_CACHED_BYTES = 512 * 2**20
+_pickled_legs: dict[str, Array] = {}  # by a digest of all that the leg depends on
 
 
 @dataclass(frozen=True)
@@ -72,21 +67,21 @@ def bake(job: Job[Record]) -> Steps[Record]:
     settings = properties.mode_settings(job.handle.get(), mode)
     look = properties.look_settings(job.handle.get(), mode)
     timeline = mode.timeline(settings)
-    scene = requests.read_scene(job.handle, mode, settings, look)
+    scene = requesting.read_scene(job.handle, mode, settings, look)
     yield None
     with ExitStack() as temporary, ExitStack() as running:
         worker = cache(lambda: running.enter_context(worker_client.started()))
         parts = scene.meshes
         if settings["detail"]:
             parts = yield from refining.solved_meshes(job, scene, mode, settings, worker, temporary)
-        gathered = yield from requests.gather(job.handle, scene, parts, mode, settings, look)
+        gathered = yield from requesting.gather(job.handle, scene, parts, mode, settings, look)
         yield None
-        cached = leg_cache.offer() if timeline and timeline.has_legs else {}
+        cached = _cached_legs() if timeline and timeline.has_legs else {}
         gathered.request["cached_legs"] = list(cached)
         gathered.request["preview_at"] = job.preview_at
         job.meshes = parts
         result, shelf = yield from job.ask(worker(), gathered.request, cached.values())
-        yield from leg_cache.keep(result["solved_legs"], shelf)
+        yield from _keep_legs(result["solved_legs"], shelf)
         frames = _frames(job.handle, timeline)
         seconds = time.perf_counter() - began
         shares = recording.of_solve(job.handle, scene, gathered, result, frames, seconds)
@@ -107,7 +102,7 @@ def restyle(job: Job[Record]) -> Steps[Record]:
             raise TransportError(f"{reason} since the bake. Bake again.")
         return (yield from bake(job))
     with ExitStack() as running:
-        restyling = requests.for_restyle(job.handle.get(), earlier, running)
+        restyling = requesting.for_restyle(job.handle.get(), earlier, running)
         recolored = recording.with_present_colors(job.handle.get(), restyling)
         yield None
         worker = running.enter_context(worker_client.started())
@@ -123,8 +118,10 @@ def restyle(job: Job[Record]) -> Steps[Record]:
 def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]:
     """Solve for the paint between the listed groups, and add it as a vertex group."""
     settings = properties.mode_settings(job.handle.get(), BARYCENTER)
-    scene = requests.read_scene(job.handle, BARYCENTER, settings, look={})
-    gathered = yield from requests.gather(job.handle, scene, scene.meshes, BARYCENTER, settings, {})
+    scene = requesting.read_scene(job.handle, BARYCENTER, settings, look={})
+    gathered = yield from requesting.gather(
+        job.handle, scene, scene.meshes, BARYCENTER, settings, {}
+    )
     gathered.request["preview_at"] = job.preview_at
     with worker_client.started() as worker:
         result, shelf = yield from job.ask(worker, gathered.request)
@@ -152,12 +149,12 @@ def preview(
     mode = MODES[job.handle.get().mode]
     settings = properties.mode_settings(job.handle.get(), mode)
     settings |= {"quality": "DRAFT", "storage": "COMPACT", "detail": detail}
-    scene = requests.read_scene(job.handle, mode, settings, look={})
+    scene = requesting.read_scene(job.handle, mode, settings, look={})
     with ExitStack() as temporary:
         if detail:
             gathered = yield from refining.for_preview(job, scene, mode, settings, temporary)
         else:
-            gathered = yield from requests.gather(
+            gathered = yield from requesting.gather(
                 job.handle, scene, scene.meshes, mode, settings, {}
             )
     request = gathered.request
@@ -185,7 +182,7 @@ def preview(
     return Preview(solved_from, times, densities, result["figures"], gathered.meshes)
 
 
-def _add_group(scene: requests.Reading, wanted: str, paint: Floats) -> str:
+def _add_group(scene: requesting.Reading, wanted: str, paint: Floats) -> str:
     """Give each object its part of the paint as a vertex group, and return the group's name."""
     objects = [each.object() for each in scene.meshes]
     with ExitStack() as edit_mode:
@@ -196,7 +193,7 @@ def _add_group(scene: requests.Reading, wanted: str, paint: Floats) -> str:
                 raise TransportError("The mesh was edited during the solve. Try again.")
             taken.update(lookup.names(obj), obj.data.attributes.keys())
         name = attributes.free_name(wanted, taken)
-        for obj, rows in zip(objects, joining.rows(scene.meshes), strict=True):
+        for obj, rows in zip(objects, solved.rows_of(scene.meshes), strict=True):
             if name not in obj.vertex_groups:  # Linked duplicates share their groups.
                 weights.new_group(obj, name, paint[rows])
     return name
@@ -224,7 +221,7 @@ def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
     return scene.frame_start, scene.frame_end
 
 
-def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Shelved]:
+def _stored_arrays(handle: Handle, restyling: requesting.Restyling) -> Iterator[Shelved]:
     """Yield a bake's densities, and its velocities if the new Look needs them."""
     names = [record.names() for record in restyling.records]
     with ExitStack() as edit_mode:
@@ -243,3 +240,26 @@ def _stored_arrays(handle: Handle, restyling: requests.Restyling) -> Iterator[Sh
         assert mesh is not None
         for name, array in zip(CHUNK_ARRAYS, attachments.read_velocities(mesh, index), strict=True):
             yield Shelved(name, index, array)
+
+
+def _cached_legs() -> dict[str, Shelved]:
+    """Return each cached leg as it goes on the shelf, by its digest."""
+    return {
+        inputs: Shelved(CACHED_LEG, index, leg)
+        for index, (inputs, leg) in enumerate(_pickled_legs.items())
+    }
+
+
+def _keep_legs(digests: list[str], shelf: ArrayStore) -> Iterator[None]:
+    """Replace the cache with the legs on the shelf, one to a step, unless there are none."""
+    if digests:
+        forget_legs()
+    for index, inputs in enumerate(digests):
+        if sum(leg.nbytes for leg in _pickled_legs.values()) < _MOST_CACHED_BYTES:
+            _pickled_legs[inputs] = shelf.take(SOLVED_LEG, index)
+            yield
+
+
+def forget_legs() -> None:
+    """Empty the cache."""
+    _pickled_legs.clear()

@@ -14,20 +14,19 @@ from ...worker.sharp import pictures
 from ...worker.tasks.requests import Result
 from ..data import meshes, versions
 from ..detail.fine_meshes import Fine
-from ..paints.pictures import image_stamps
+from ..paints.picture_sources import image_stamps
 from ..stored import records, transports
 from ..stored.records import Detail, Record
 from ..stored.transports import Handle, Transport
-from . import requests
-from .reading import inputs, joining, stops
-from .reading.solved import SolvedMesh
+from . import reading, requesting, solved, stops
+from .solved import SolvedMesh
 from .storing import Share
 
 
 def of_solve(
     handle: Handle,
-    scene: requests.Reading,
-    gathered: requests.Gathered,
+    scene: requesting.Reading,
+    gathered: requesting.Gathered,
     result: Result,
     frames: tuple[int, int],
     seconds: float,
@@ -37,7 +36,7 @@ def of_solve(
     solve = token_hex(4)
     outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
-    parts = zip(gathered.meshes, joining.rows(gathered.meshes), strict=True)
+    parts = zip(gathered.meshes, solved.rows_of(gathered.meshes), strict=True)
     for (part, rows), member, images in zip(parts, scene.inputs.members, scene.images, strict=True):
         place = scene.steering_place if member is scene.inputs.own else None
         record = Record(
@@ -75,7 +74,7 @@ def of_solve(
     return shares
 
 
-def with_present_colors(transport: Transport, restyling: requests.Restyling) -> list[Record]:
+def with_present_colors(transport: Transport, restyling: requesting.Restyling) -> list[Record]:
     """Return a bake's records, with the digests of the colours that its Look names now."""
     request = restyling.request
     mode = MODES[restyling.records[0].mode]
@@ -102,7 +101,7 @@ def with_present_colors(transport: Transport, restyling: requests.Restyling) -> 
 
 
 def of_restyle(
-    handle: Handle, earlier: list[Record], restyling: requests.Restyling, result: Result
+    handle: Handle, earlier: list[Record], restyling: requesting.Restyling, result: Result
 ) -> list[Share]:
     """Return what each object stores of an earlier bake that has been given a new Look.
 
@@ -112,7 +111,7 @@ def of_restyle(
     solve = token_hex(4)
     outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
-    parts = zip(restyling.meshes, joining.rows(restyling.meshes), strict=True)
+    parts = zip(restyling.meshes, solved.rows_of(restyling.meshes), strict=True)
     for (part, rows), old in zip(parts, earlier, strict=True):
         # The worker has judged anew how well the paint is drawn, which depends on the Look.
         kept = [each for each in old.warnings if messages.of(each).kind != Kind.DRAWING]
@@ -160,13 +159,13 @@ def _next_order(part: SolvedMesh) -> int:
     return 1 + max((each.detail["order"] for each in found if each.detail), default=0)
 
 
-def _collection_digest(transport: Transport, restyling: requests.Restyling) -> str | None:
+def _collection_digest(transport: Transport, restyling: requesting.Restyling) -> str | None:
     """Return a collection's digest under a new Look, or None if more than colours have changed."""
     earlier = restyling.records[0]
     if not earlier.digests.get("collection"):
         return None
     try:
-        now = inputs.read(
+        now = reading.read_inputs(
             transport, MODES[earlier.mode], earlier.settings, restyling.request["look"]
         )
     except TransportError:

@@ -21,9 +21,9 @@ from ..detail import bindings, edge_lengths, rendered
 from ..detail.fine_meshes import Fine, Input
 from ..paints import caveats
 from ..stored import attachments, records, transports
-from . import requests
-from .reading.solved import SolvedMesh
+from . import requesting
 from .runner import Job, Steps
+from .solved import SolvedMesh
 from .worker_client import Worker
 
 _ROUGH_SHARE = 0.1  # of the progress bar
@@ -34,7 +34,7 @@ _DENSE = 4  # A mesh with edges this many times shorter than a mode asks for sui
 
 def solved_meshes(
     job: Job[Any],
-    scene: requests.Reading,
+    scene: requesting.Reading,
     mode: Mode[S],
     settings: S,
     worker: Callable[[], Worker],
@@ -84,8 +84,8 @@ def solved_meshes(
 
 
 def for_preview(
-    job: Job[Any], scene: requests.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
-) -> Steps[requests.Gathered]:
+    job: Job[Any], scene: requesting.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
+) -> Steps[requesting.Gathered]:
     """Return the request for a Live Preview with Detail, which is solved on the rough meshes."""
     parts = yield from _parts(scene, mode, settings, cleanup)
     length = math.sqrt(sum(part.area for part in parts)) / edge_lengths.ROUGH_EDGES
@@ -241,7 +241,7 @@ def _affordable(parts: list[_Part], region: _Region, length: float, vertices: in
 
 
 def _parts(
-    scene: requests.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
+    scene: requesting.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
 ) -> Steps[list[_Part]]:
     """Return a part for each object, and add a warning for each that can have no Detail."""
     paints = list(mode.paints(settings).values())
@@ -262,12 +262,12 @@ def _parts(
 
 def _rough(
     job: Job[Any],
-    scene: requests.Reading,
+    scene: requesting.Reading,
     parts: list[_Part],
     mode: Mode[S],
     settings: S,
     length: float,
-) -> Steps[tuple[requests.Gathered, float]]:
+) -> Steps[tuple[requesting.Gathered, float]]:
     """Return the request for a rough solve, and the length of edge that shows all the paint."""
     draft = mode.settings_from({**settings, "quality": "DRAFT", "storage": "COMPACT"})
     for tried in length / 2.0 ** np.arange(_ROUGH_TRIES):
@@ -276,7 +276,7 @@ def _rough(
             yield None
         rough = [part.rough for part in parts]
         try:
-            return (yield from requests.gather(job.handle, scene, rough, mode, draft, {})), tried
+            return (yield from requesting.gather(job.handle, scene, rough, mode, draft, {})), tried
         except TransportError as error:
             message = messages.of(error)
             if messages.fix_for(message) is not Fix.FINER_MESH:
@@ -284,7 +284,7 @@ def _rough(
     raise _TooCoarseError(message)
 
 
-def _reached(job: Job[Any], worker: Worker, rough: requests.Gathered) -> Steps[Floats | None]:
+def _reached(job: Job[Any], worker: Worker, rough: requesting.Gathered) -> Steps[Floats | None]:
     """Return the points in the world that the rough solve's paint passes, or None if it fails.
 
     A rough mesh can close a gap that the fine one has, so only the real solve may refuse.

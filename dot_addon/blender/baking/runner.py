@@ -11,11 +11,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ....core.arrays import Floats
 from ....core.errors import Cancelled, TransportError
-from ...worker.process.exchange import Shelf
+from ...worker.process.exchange import ArrayStore
 from ...worker.tasks.requests import Request, Result
 from ...worker.tasks.task import Array
 from ..stored.transports import Handle, Transport
-from .reading.solved import SolvedMesh
+from .solved import SolvedMesh
 from .worker_client import Worker
 
 WAITING = True  # what a plan yields to end the tick; None lets it go on if there is time
@@ -94,7 +94,7 @@ class Job(Generic[T]):
 
     def ask(
         self, worker: Worker, request: Request, arrays: Iterable[Shelved] = (), until: float = 0.99
-    ) -> Steps[tuple[Result, Shelf]]:
+    ) -> Steps[tuple[Result, ArrayStore]]:
         """Have the worker run a request. Return its result, and the shelf that holds its arrays.
 
         The job's `fraction` rises to `until`. The last hundredth is left for the storing.

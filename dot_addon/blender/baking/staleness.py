@@ -14,12 +14,12 @@ from .. import properties
 from ..data import meshes, versions
 from ..data.meshes import MeshObject
 from ..detail import detail_modifier, rendered
-from ..paints import pictures
+from ..paints import picture_sources
 from ..player import modifiers
 from ..stored import attachments, members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
-from .reading import inputs, steering, stops
+from . import reading, stops
 
 # What the panel says when each of a record's digests differs.
 _REASONS = {
@@ -108,13 +108,13 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
     if record.images is None:  # Its digests of pictures cannot be compared.
         return False
     is_same_outline = stops.outlines_digest(present) == record.outlines
-    found = inputs.read(transport, MODES[record.mode], record.settings, record.look)
+    found = reading.read_inputs(transport, MODES[record.mode], record.settings, record.look)
     for obj, member in zip(members.objects(transport), found.members, strict=True):
         own = _record_of(obj, transport)
         if any(member.digests.get(part) != own.digests.get(part) for part in ("paint", "pictures")):
             return True
         images = {name: each for name, each in (own.images or {}).items() if name in member.paints}
-        if not (is_same_outline or pictures.images_match(obj, images, reads_pixels=True)):
+        if not (is_same_outline or picture_sources.images_match(obj, images, reads_pixels=True)):
             return True
     return False
 
@@ -129,11 +129,11 @@ def _record_of(obj: MeshObject, transport: Transport) -> Record:
 def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
     """Yield the key in `_REASONS` of each input that has changed since the bake."""
     mode = MODES[record.mode]
-    found = inputs.read(transport, mode, record.settings, record.look)
+    found = reading.read_inputs(transport, mode, record.settings, record.look)
     objects = members.objects(transport)
     # A record from before format 3 has digests of its pictures that cannot be compared.
     is_comparable = record.images is not None or not any(
-        pictures.description(obj, name)
+        picture_sources.description(obj, name)
         for obj in objects
         for name in (
             *mode.paints(record.settings).values(),
@@ -147,7 +147,9 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
             yield part
     for obj in objects:
         own = _record_of(obj, transport)
-        if own.images and not pictures.images_match(obj, own.images, reads_pixels=reads_pixels):
+        if own.images and not picture_sources.images_match(
+            obj, own.images, reads_pixels=reads_pixels
+        ):
             yield "images"
         if own.detail is not None:
             with_shading = own.detail["has_normals"] or not versions.has_free_normals()
@@ -193,8 +195,8 @@ def _what_shapes_the_motion(
     if record.settings["bridge"] or steered_by.has_lengths:
         parts.append(linear.T @ linear)
     if steered_by.gravity:
-        parts.append(axes.T @ steering.gravity_direction(transport.id_data))
-    other = steering.steering_object(transport, steered_by)
+        parts.append(axes.T @ reading.gravity_direction(transport.id_data))
+    other = reading.steering_object(transport, steered_by)
     if other is not None and other.parent is None:  # with a parent, it may have moved along
         parts.append(matrix[:3])
     return parts
@@ -202,11 +204,11 @@ def _what_shapes_the_motion(
 
 def _steering_object_has_moved(transport: Transport, record: Record, steered_by: Steering) -> bool:
     """Return whether the guide or the goal has moved in relation to the painted object."""
-    other = steering.steering_object(transport, steered_by)
+    other = reading.steering_object(transport, steered_by)
     then = record.figures.get("lead")
     if other is None or then is None or not meshes.stands_still(other):
         return False
-    return not _is_same(np.array(then), np.array(steering.relative_place(transport, steered_by)))
+    return not _is_same(np.array(then), np.array(reading.relative_place(transport, steered_by)))
 
 
 def _is_same(first: Floats, second: Floats) -> bool:

@@ -1,32 +1,34 @@
-"""Puts a worker's result into the scene, all or nothing."""
+"""Puts a worker's result into the scene, all or nothing, and takes a bake out of it again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import bpy
-from bpy.types import Mesh
+from bpy.types import Mesh, Object
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.channels.declarations import CHANNELS, DENSITY, POSE
 from ...worker.channels.motion import CHUNK_ARRAYS, Chunk
 from ...worker.modes import MODES
-from ...worker.process.exchange import Shelf
+from ...worker.process.exchange import ArrayStore
 from ...worker.tasks.requests import ATLAS_IMAGE
 from .. import properties
 from ..data import attributes, meshes, ramps, versions
+from ..data.tags import has
 from ..detail import bindings, detail_modifier
 from ..detail.bindings import Unheld
 from ..materials import slots
+from ..materials.usage import Names
 from ..player import controls, modifiers, node_group, outputs, points_object
 from ..properties import SETTINGS
 from ..stored import attachments, members, ownership, records, transports
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import result
-from .reading.solved import SolvedMesh
 from .runner import WAITING, Steps
+from .solved import SolvedMesh
 
 
 class Share(NamedTuple):
@@ -64,7 +66,7 @@ class _ExtraMesh:
 
 
 def store(
-    shares: list[Share], shelf: Shelf, *, is_new: bool, end_work: Callable[[], None]
+    shares: list[Share], shelf: ArrayStore, *, is_new: bool, end_work: Callable[[], None]
 ) -> Steps[None]:
     """Write the new moments beside the old, a few at a time, and then change over in one step.
 
@@ -126,7 +128,7 @@ def store(
 
 
 def _write_channels(
-    shares: list[Share], unheld: dict[Handle, Unheld], shelf: Shelf, points: _ExtraMesh
+    shares: list[Share], unheld: dict[Handle, Unheld], shelf: ArrayStore, points: _ExtraMesh
 ) -> Steps[None]:
     """Move each moment of each channel from the shelf into attributes, one to a step.
 
@@ -264,3 +266,45 @@ def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> N
     transport.fine = fine and fine.hold()
     detail_modifier.refresh(obj)
     obj.data.update()
+
+
+def clear(baked: Sequence[Transport]) -> None:
+    """Remove what these transports made and nothing else uses. Their settings stay.
+
+    Each is on another object.
+    """
+    found = list(map(records.load, baked))  # Whatever would refuse comes before any change.
+    baked_meshes = {each.id_data.data for each in baked}
+    for mesh in baked_meshes:
+        ownership.check(mesh)
+    with ExitStack() as edit_mode:
+        for mesh in baked_meshes:
+            edit_mode.enter_context(meshes.outside_edit_mode(mesh))
+        cleared = {}
+        for transport, record in zip(baked, found, strict=True):
+            obj = transport.id_data
+            versions.drop_old_settings(obj)
+            node_group.follow_modifier(transport)
+            if record is not None:
+                modifiers.remove_duplicates(transport, record)
+            transport.record = ""
+            transport.fine = None
+            detail_modifier.refresh(obj)
+            points_object.remove(transport)
+            # With no record, the mesh may still be a copy of one that is baked, or hold one.
+            if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
+                cleared[obj] = Names.of(record) if record else None
+        detail_modifier.remove_unused()
+        attachments.replace_velocities(baked, None)
+        node_group.discard(baked)
+        if cleared:
+            slots.release(cleared)
+        attachments.remove_unused_images()
+        ownership.remove_unplayed(*baked_meshes)
+
+
+def disown(obj: Object) -> None:
+    """Strip every bake from a fresh copy of an object. The original keeps all that they shared."""
+    for transport in transports.every(obj):
+        transport.collection = None
+        clear([transport])

@@ -21,11 +21,11 @@ from ...worker import messages
 from ...worker.process import boot
 from ...worker.process.exchange import (
     OUT_OF_MEMORY,
+    ArrayStore,
     Mailbox,
     ProgressReply,
     Reply,
     ResultReply,
-    Shelf,
 )
 from ...worker.tasks.requests import Request
 
@@ -72,16 +72,16 @@ class Worker:
         """Whether the folder is as the two processes left it."""
         return (self.folder / _MARK).exists()
 
-    def begin(self) -> Shelf:
+    def begin(self) -> ArrayStore:
         """Begin a new request, and return the shelf on which to put its arrays before `submit`."""
         self._check_folder()
         self.tidy()
         self._request_number += 1
-        return Shelf(self.folder, self._request_number)
+        return ArrayStore(self.folder, self._request_number)
 
     def tidy(self) -> None:
         """Remove the arrays of the last request that were not taken."""
-        Shelf(self.folder, self._request_number).empty()
+        ArrayStore(self.folder, self._request_number).empty()
 
     def submit(self, request: Request) -> None:
         """Post the request, and wake the worker with a line on its input."""

@@ -12,7 +12,7 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.channels import declarations, shading
-from ...worker.uv_layout import Tile
+from ...worker.raster import Tile
 from ..data.meshes import uv_coordinates
 from ..player import controls
 from . import pixels as per_pixel

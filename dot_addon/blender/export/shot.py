@@ -9,15 +9,15 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.errors import TransportError, TransportWarning
 from ....core.limits import check_memory, check_values
-from ...worker.settings.shared import LAST_FRAME
+from ...worker.settings import LAST_FRAME
 from .. import properties
-from ..baking import visibility
+from ..baking import result
 from ..data import attributes, meshes, rendering, timeline, versions
 from ..player import controls, modifiers
 from ..stored import attachments, records, transports
 from ..stored.records import Record
-from ..working_copy.copies import checked_mesh_object
 from ..working_copy.link import bake_object
+from ..working_copy.making import checked_mesh_object
 from .scene.dependencies import Surroundings
 
 MOST_FRAMES = 100_000
@@ -123,7 +123,7 @@ class Shot:
         """Return the error for an output that is not on the mesh as it renders."""
         name = self.attribute_name(output)
         return TransportError(
-            visibility.why_dropped(self.transport, self.record)
+            result.why_dropped(self.transport, self.record)
             or f'A modifier of "{self.obj.name}" drops "{name}", or turns the mesh into instances. '
             "Disable it, or end its nodes with Realize Instances."
         )

@@ -10,7 +10,7 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ..data import attributes, meshes
 from ..data.meshes import MeshObject
-from ..images.colors import read_colors
+from ..paints.image_pixels import read_colors
 from . import shaders
 
 Color = tuple[float, float, float, float]

@@ -10,7 +10,7 @@ from ..data import stacks
 from ..data.meshes import MeshObject
 from ..data.stacks import writer_of
 from ..data.timeline import SIMULATING
-from ..images.colors import ANIMATED
+from .image_pixels import ANIMATED
 from .sources import PaintSource, sources_of
 
 _PROJECTED = ("PROJECTED_IMAGE", "PROJECTED_SHAPE")

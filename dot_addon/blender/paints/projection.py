@@ -20,7 +20,7 @@ from ...worker.sharp.pictures import paint_box
 from ..data import poses, stacks
 from ..data.meshes import MeshObject, face_of_triangles, triangles, world_matrix
 from ..data.poses import Pose
-from ..images.pixels import sample
+from .image_pixels import sample
 
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.
 _GRAZING = 0.05

@@ -5,16 +5,16 @@ from collections.abc import Sized
 import bpy
 
 from ....core.errors import TransportError
-from ...worker.settings.shared import LAST_FRAME
+from ...worker.settings import LAST_FRAME
 from .. import properties
-from ..baking import clearing, result, staleness
+from ..baking import result, staleness, storing
 from ..baking.result import BakeResult
 from ..materials import slots
 from ..materials.styles import STYLES, ControlValue, StyleControl
 from ..player import controls
 from ..stored import members, records, transports
 from ..stored.transports import Transport
-from ..working_copy import copies, link
+from ..working_copy import link, making
 from .calls import LiveValues, Painted, bake_object, checked_editable, find_bake, find_bakes, warn
 
 _BRIGHTEST = 1e6  # of a colour's channel
@@ -44,14 +44,14 @@ def is_stale(obj: Painted, name: str = "") -> bool:
         return any(
             _is_member_stale(transports.named(each, name)) for each in members.objects(transport)
         )
-    return transport.id_data != obj and copies.is_behind(transport.id_data)
+    return transport.id_data != obj and making.is_behind(transport.id_data)
 
 
 def _is_member_stale(transport: Transport) -> bool:
     """Return whether an object's part of a collection's bake is stale for a reason of its own."""
     record = records.load(transport)
     obj = transport.id_data
-    is_behind = link.original_of(obj) is not None and copies.is_behind(obj)
+    is_behind = link.original_of(obj) is not None and making.is_behind(obj)
     return is_behind or record is None or staleness.of_own_setup(transport, record) is not None
 
 
@@ -62,12 +62,12 @@ def clear(obj: Painted, name: str = "") -> None:
         for member in members.in_collection(obj):
             if any(each.name == name and each.record for each in transports.in_use(member)):
                 checked_editable(member)
-        clearing.clear(members.baked_in(obj, name))
+        storing.clear(members.baked_in(obj, name))
         return
     baked = checked_editable(bake_object(obj))
-    clearing.clear(members.baked_with(transports.named(baked, name)))
+    storing.clear(members.baked_with(transports.named(baked, name)))
     if link.original_of(baked) and not any(each.record for each in transports.in_use(baked)):
-        copies.remove_working_copy(baked)
+        making.remove_working_copy(baked)
 
 
 def remove_transport(obj: Painted, name: str) -> None:
@@ -77,7 +77,7 @@ def remove_transport(obj: Painted, name: str) -> None:
     transport = transports.named(checked_editable(bake_object(obj, name)), name)
     baked = members.baked_with(transport)
     objects = [each.id_data for each in baked]
-    clearing.clear(baked)
+    storing.clear(baked)
     for each in objects:
         transports.remove(each, name)
 

@@ -14,13 +14,12 @@ from bpy.types import Collection, Image, Object, TextCurve, VectorFont
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.modes import MODES, TRANSPORT
-from ...worker.uv_layout import FIRST_TILE
+from ...worker.raster import FIRST_TILE
 from .. import properties
 from ..data import attributes, meshes
 from ..data.meshes import MeshObject
-from ..images.colors import read_colors, with_tile
-from ..images.pixels import channel_of
-from ..paints import lookup, projectors, shapes, spots
+from ..paints import empties, lookup, shapes
+from ..paints.image_pixels import channel_of, read_colors, with_tile
 from ..paints.sources import add_paint, shape_objects
 from ..stored import members, transports
 from ..stored.transports import Transport
@@ -112,7 +111,7 @@ def _add(
     obj: Painted,
     picture: Image | Object | Collection,
     role: str,
-    aim: projectors.Aim,
+    aim: empties.Aim,
     name: str,
     *,
     wrap: bool,
@@ -145,8 +144,8 @@ def _add(
             shapes.read(shape_objects(picture))  # which refuses an empty one
         objects = members.objects(transport)
         paint = _free_name(objects, picture)
-        under, aim = projectors.first_in_the_way(objects, aim)
-        projector = projectors.add(checked_editable(under), paint, aim)
+        under, aim = empties.first_in_the_way(objects, aim)
+        projector = empties.add_projector(checked_editable(under), paint, aim)
         if isinstance(picture, Image):
             add_paint(under, paint, image=picture, projector=projector, channel="ALPHA", wrap=wrap)
         else:
@@ -184,8 +183,8 @@ def _aim(
     up: Sequence[float],
     location: Sequence[float] | None,
     size: float | None,
-) -> projectors.Aim:
-    return projectors.Aim(
+) -> empties.Aim:
+    return empties.Aim(
         _rotation(checked_vector("direction", direction), checked_vector("up", up)),
         through=None if location is None else checked_vector("location", location),
         size=None if size is None else properties.checked_number("size", size, 1e-6, math.inf),
@@ -294,11 +293,13 @@ def add_spot(
     world's space, and the radius suits the object by default. A spot of the same name is moved.
     """
     objects = members.in_collection(obj) if isinstance(obj, Collection) else []
-    owner = next((each for each in objects if spots.find([each], name)), None) or bake_object(obj)
+    owner = next(
+        (each for each in objects if empties.find_spot([each], name)), None
+    ) or bake_object(obj)
     checked_editable(owner)
     point = checked_vector("location", location)
     if radius is None:
-        radius = spots.usual_radius(objects or [owner], name)
-    return spots.place(
+        radius = empties.usual_radius(objects or [owner], name)
+    return empties.place_spot(
         owner, name, point, properties.checked_number("radius", radius, 1e-6, math.inf)
     )

@@ -19,8 +19,8 @@ import bpy
 import numpy as np
 
 from ....core.errors import TransportError
+from ...worker import settings as kinds
 from ...worker.modes import FLOW, MODES, REVEAL, TRANSPORT
-from ...worker.settings import kinds
 from .. import properties
 from ..data import ramps
 from ..materials import contrast, default_material, mixer_groups, slots, usage

@@ -8,8 +8,8 @@ from typing import cast
 import bpy
 
 from ....core.errors import TransportError
+from ...worker import settings as kinds
 from ...worker.modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
-from ...worker.settings import kinds
 from ...worker.tasks.keys import Key
 from .. import properties
 from ..baking import plans, result
@@ -17,7 +17,7 @@ from ..baking.result import BakeResult
 from ..baking.runner import Job, ProgressFunction
 from ..properties import SETTINGS
 from ..stored import members, transports
-from ..working_copy import copies, link
+from ..working_copy import link, making
 from . import presets
 from .calls import (
     LIVE_KEYWORDS,
@@ -219,7 +219,7 @@ def _object_to_bake(
         return nullcontext(obj)
     if detail_size is None:
         detail_size = link.link_of(present).detail_size if link.original_of(present) else 0.0
-    return copies.working_copy(obj, detail_size)
+    return making.working_copy(obj, detail_size)
 
 
 def _collection_setting(

@@ -14,7 +14,7 @@ from ...worker.channels.shading import ON_VERTICES
 from ...worker.channels.storage import Stack
 from ...worker.channels.timing import LegTiming
 from ...worker.modes import MODES
-from ...worker.settings.shared import Settings
+from ...worker.settings import Settings
 from ...worker.sharp.layout import SharpLayout
 from ...worker.tasks.requests import Figures, Knot
 from ..data.tags import TAG as TAG

@@ -10,7 +10,7 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker import messages
 from ...worker.modes import MODES
-from ...worker.settings.shared import Settings
+from ...worker.settings import Settings
 from .. import properties
 from ..baking import plans
 from ..baking.runner import Job

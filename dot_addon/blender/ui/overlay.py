@@ -9,8 +9,8 @@ import numpy as np
 from bpy.types import Area, SpaceView3D
 
 from ....core.arrays import Floats
-from ..baking.reading.solved import SolvedMesh
 from ..baking.runner import Job
+from ..baking.solved import SolvedMesh
 from ..data import ramps
 from ..player import controls
 from ..player.controls import find_ramp

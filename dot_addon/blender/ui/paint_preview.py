@@ -17,10 +17,8 @@ from ....core.errors import TransportError
 from ...worker.modes import MODES
 from .. import properties
 from ..data.meshes import MeshObject
-from ..images import stamps
-from ..images.colors import read_colors
-from ..images.pixels import paint_in_tiles
-from ..paints import lookup, projectors, reading, shapes, spots
+from ..paints import empties, lookup, shapes, stamps
+from ..paints.image_pixels import paint_in_tiles, read_colors
 from ..paints.sources import PaintSource, shape_objects, sources_of
 from ..stored import transports
 from ..stored.transports import Handle, Transport
@@ -125,7 +123,7 @@ class PaintPreview:
         for name, place in wanted.paints:
             tint = (1 - place) * _FIRST_TINT + place * _LAST_TINT
             with suppress(TransportError):  # Bake says what is wrong with a paint
-                if (source := projectors.projected_source(obj, name)) is None:
+                if (source := empties.projected_source(obj, name)) is None:
                     layers.append(_tinted(lookup.read(obj, [name])[name], tint))
                     continue
                 key = _picture_key(source)
@@ -153,7 +151,7 @@ class PaintPreview:
         if self._drawn is None or self._drawn.frame != context.scene.frame_current:
             self._drawn = _uploaded(read, obj, context.scene.frame_current)
         for name, picture in self._drawn.pictures.items():
-            source = projectors.projected_source(obj, name)
+            source = empties.projected_source(obj, name)
             if source is not None:
                 picture.draw(source.projector.matrix_world, obj.matrix_world, context.region_data)
         if self._drawn.mesh is not None:
@@ -196,9 +194,11 @@ def _paint_names(transport: Transport) -> list[str]:
 def _needs_showing(context: Context, transport: Transport, name: str) -> bool:
     """Return whether a paint is being placed, or nothing else shows it."""
     obj = transport.id_data
-    if spots.find([obj], name):  # Its Empty shows it better than a coarse mesh's vertices could.
+    if empties.find_spot(
+        [obj], name
+    ):  # Its Empty shows it better than a coarse mesh's vertices could.
         return False
-    source = projectors.projected_source(obj, name)
+    source = empties.projected_source(obj, name)
     if source is not None and source.projector == context.object:
         return True
     group = obj.vertex_groups.active
@@ -230,10 +230,10 @@ def _picture(source: PaintSource, tint: Floats) -> Floats:
         colors[..., :3] /= np.maximum(colors[..., 3:], 1e-6)
         return colors
     if source.kind != "PROJECTED_IMAGE" or source.image is None:
-        return _tinted(reading.picture_of(source), tint)
+        return _tinted(lookup.picture_of(source), tint)
     colors = read_colors(source.image, _LARGEST_PICTURE)
     (paint,) = paint_in_tiles([colors], source.channel)
-    paint = reading.inverted(paint) if source.invert else paint
+    paint = lookup.inverted(paint) if source.invert else paint
     colors[..., 3] = _tinted(paint, tint)[..., 3] / _OPACITY
     return colors
 

@@ -5,7 +5,7 @@ from bpy.types import Context
 from ....core.errors import TransportError
 from ..data import meshes
 from ..data.meshes import MeshObject
-from ..paints import projectors
+from ..paints import empties
 from ..stored import records, transports
 from ..stored.transports import Transport
 from ..working_copy import link
@@ -20,7 +20,7 @@ def find_object(context: Context) -> MeshObject | None:
     active = context.object
     if meshes.is_mesh_object(active):
         return active
-    painted = projectors.targets(active) if active and active.type == "EMPTY" else []
+    painted = empties.targets(active) if active and active.type == "EMPTY" else []
     if not painted:
         return _among_selected(context)
     # A working copy has its original's projectors, and a duplicate may have them too.

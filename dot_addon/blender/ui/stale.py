@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..baking import staleness, visibility
+from ..baking import result, staleness
 from ..stored import migration, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
@@ -81,7 +81,7 @@ class StaleWatch:
             reason = None
             if is_same_setup:
                 reason = staleness.of_data(transport, record, reads_pixels=False)
-            warnings = list(filter(None, [visibility.why_dropped(transport, record)]))
+            warnings = list(filter(None, [result.why_dropped(transport, record)]))
         self._verdicts[Handle.of(transport)] = _Verdict(edits.count, record.token, reason, warnings)
         redraw("UI")
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import bpy
 from bpy.types import Depsgraph, Image, Object, Scene
 
-from ..images import stamps
+from ..paints import stamps
 
 # How the names of the modal operators begin that hold on to an object or a mesh while they run.
 _TOOLS = ("PAINT_OT", "SCULPT_OT", "TRANSFORM_OT", "MESH_OT", "UV_OT", "OBJECT_OT", "DOT_OT_export")

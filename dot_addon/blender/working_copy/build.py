@@ -8,11 +8,11 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.errors import TransportError, TransportWarning
 from ....core.surfaces import refine, refined_count
-from ..baking.clearing import disown
+from ..baking.storing import disown
 from ..data import meshes, weights
 from ..data.meshes import MeshObject
 from ..detail.fine_meshes import fine_mesh
-from . import changes, inherit, layers, modifiers, place, shape_keys, walls
+from . import applying, changes, inherit, layers, link, walls
 from .changes import Changes
 from .drafts import Draft, scratch_copy
 from .link import link_of
@@ -37,19 +37,19 @@ def build(
         if draft.detail_size:
             shapes = _refine(copy, shapes, draft.detail_size, meshes.world_matrix(original))
         if template == original:
-            modifiers.remove(copy, draft.applied_modifiers)
-            place.follow_rigid_body(copy, original)
+            applying.remove_modifiers(copy, draft.applied_modifiers)
+            link.follow_rigid_body(copy, original)
         copy.name = copy.data.name = f"{original.name} Working Copy"
         copy.show_only_shape_key = False
         copy.active_shape_key_index = 0
         _keep_texture_space(copy.data, original.data)
-        shape_keys.follow(copy, original, shapes)
+        applying.follow_shape_keys(copy, original, shapes)
         walls.seal(copy, draft.wall_layers)
         lost = _inherit(copy, draft, earlier, changed)
         state = link_of(copy)
         state.digest = draft.digest
         state.detail_size = draft.detail_size
-        modifiers.warn_of_bindings(copy)
+        applying.warn_of_bindings(copy)
         if draft.warning:
             warnings.warn(draft.warning, TransportWarning, stacklevel=2)
         inherit.take_settings(copy, earlier or original)

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from ....core.arrays import Floats
 from ...worker import digests
-from ..baking.clearing import disown
+from ..baking.storing import disown
 from ..data import attributes, meshes
 from ..data.meshes import MeshObject
-from ..paints.reading import attribute_names
-from . import changes, layers, modifiers, walls
+from ..paints.lookup import attribute_names
+from . import applying, changes, layers, walls
 from .changes import Changes, Parts
 
 
@@ -45,16 +45,16 @@ class Draft:
 @contextmanager
 def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
     """Yield a draft. Its mesh is removed afterwards, unless an object has come to use it."""
-    applied, warning = modifiers.to_apply(original, refining=detail_size > 0)
+    applied, warning = applying.to_apply(original, refining=detail_size > 0)
     with scratch_copy(original) as scratch:
         paint = layers.read(scratch)
         with scratch_copy(original) as described:
             # The copy will lack these modifiers, which must not count as a difference.
-            modifiers.remove(described, applied)
+            applying.remove_modifiers(described, applied)
             description = changes.describe(described, paint)
         paint_arrays = _paint_arrays(scratch, paint)
         wall_layers = walls.mark(scratch, paint)
-        mesh, shapes = modifiers.apply(scratch, applied)
+        mesh, shapes = applying.apply(scratch, applied)
     try:
         sizes = _sizes(original, detail_size)
         geometry = (meshes.positions(mesh), meshes.triangles(mesh), *shapes)

@@ -10,7 +10,7 @@ from ..paints.sources import DOT_PG_paint_source, sources_of
 from ..player import node_group, points_object
 from ..stored import transports
 from ..stored.transports import Transport
-from . import layers, place, walls
+from . import layers, link, walls
 from .changes import PAINT, SOURCE, Changes
 
 _SETTINGS = {"kept_look", *properties.SETTINGS}
@@ -95,7 +95,7 @@ def take_points_objects(new: MeshObject, old: MeshObject) -> None:
         points = points_object.find(old_transport)
         if points is not None:
             transport.riders = points
-            place.set_parent(points, new)
+            link.set_parent(points, new)
 
 
 def finish(copy: MeshObject, earlier: MeshObject) -> None:

@@ -15,7 +15,7 @@ from ....core.arrays import Floats, Ints
 from ..data import attributes, meshes, weights
 from ..data.attributes import indices, vectors
 from ..data.meshes import MeshObject
-from ..paints.reading import attribute_names
+from ..paints.lookup import attribute_names
 
 # Two surfaces count as the same if they are no further apart than this share of their size.
 _SAME_SURFACE = 1e-4

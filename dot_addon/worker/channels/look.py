@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypedDict
 
-from ..settings.kinds import ColorAttribute, Integer, Number, Switch
+from ..settings import ColorAttribute, Integer, Number, Switch
 
 
 class Look(TypedDict, total=False):

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from .barycenter import BARYCENTER
-from .blend import BLEND
+from .blend import BARYCENTER, BLEND
 from .flow import FLOW
 from .mode import Mode
 from .reveal import REVEAL

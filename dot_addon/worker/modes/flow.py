@@ -25,16 +25,14 @@ from ..channels.declarations import (
 from ..channels.look import Look
 from ..channels.motion import Sample
 from ..channels.timing import LegTiming
-from ..settings.kinds import Choice, Item, Number, Switch
-from ..settings.shared import Source, Storage
+from ..settings import Choice, Item, Number, Source, Storage, Switch
 from ..tasks import emitter
-from ..tasks.animation import Animation
 from ..tasks.emitter import EmitterSettings
+from ..tasks.ground import uncovered_paints
 from ..tasks.keys import StopNames
-from ..tasks.obstacles import uncovered_paints
-from ..tasks.poses import between
+from ..tasks.moving_surface import between
 from ..tasks.pull import PullSettings, grooves, pull_on
-from ..tasks.task import Task
+from ..tasks.task import Animation, Task
 from .mode import COARSER_MESH, Fineness, Mode, Size, Steering, Timeline
 
 # The constants of a Drip were chosen by eye, from pours on a bottle and on a head.

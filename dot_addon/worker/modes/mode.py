@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar, cast
 
 from ....core.errors import TransportError
+from .. import settings as kinds
 from ..channels.declarations import Channel
 from ..channels.look import Look
-from ..settings import kinds
-from ..settings.shared import Settings
-from ..tasks.animation import Animation
+from ..settings import Settings
 from ..tasks.keys import StopNames
 from ..tasks.requests import Proxy, SolveRequest
-from ..tasks.task import Task
+from ..tasks.task import Animation, Task
 
 S = TypeVar("S", bound=Settings)
 

@@ -12,12 +12,19 @@ from ....core.errors import Message
 from ..channels import storage
 from ..channels.declarations import ARRIVAL
 from ..messages import Fix
-from ..settings.kinds import Choice, Item, Number, Paint, SceneObject
-from ..settings.shared import RoughSettings, Storage, Target, TimedSettings
-from ..tasks.animation import Animation
-from ..tasks.obstacles import marked_paint
-from ..tasks.speed import SpeedSettings, speed_field
-from ..tasks.task import Task
+from ..settings import (
+    Choice,
+    Item,
+    Number,
+    Paint,
+    RoughSettings,
+    SceneObject,
+    Storage,
+    Target,
+    TimedSettings,
+)
+from ..tasks.ground import SpeedSettings, marked_paint, speed_field
+from ..tasks.task import Animation, Task
 from .mode import COARSER_MESH, Fineness, Mode, Size, Steering, Timeline
 
 _BYTES_PER_VERTEX = 1500  # for the repair, and the shapes of the six corners at each vertex

@@ -19,16 +19,12 @@ from ..channels.declarations import (
     VELOCITY,
 )
 from ..channels.look import Look
-from ..settings.kinds import Integer, Number, Switch, defaults
-from ..settings.shared import Storage
-from ..tasks import decals, keys
-from ..tasks.animation import Animation
-from ..tasks.legs import GeodesicOptions, Legs
-from ..tasks.obstacles import uncovered_paints
+from ..settings import Integer, Number, Storage, Switch, defaults
+from ..tasks import keep_shape, keys
+from ..tasks.chain import GeodesicOptions, Legs, Timetable
+from ..tasks.ground import SpeedSettings, speed_field, uncovered_paints
 from ..tasks.requests import Proxy, SolveRequest
-from ..tasks.schedule import Schedule
-from ..tasks.speed import SpeedSettings, speed_field
-from ..tasks.task import Task
+from ..tasks.task import Animation, Task
 from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
 
 PROXY_VERTICES = 50_000
@@ -39,7 +35,7 @@ _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each ve
 _GROWTH_INTERVALS = 8
 
 
-class TransportSettings(keys.KeySettings, SpeedSettings, decals.DecalSettings):
+class TransportSettings(keys.KeySettings, SpeedSettings, keep_shape.DecalSettings):
     """The stops of the paint, the ground that it crosses, and how it behaves on the way."""
 
     spread: Annotated[
@@ -155,8 +151,8 @@ class TransportMode(Mode[TransportSettings]):
         )
 
     def edge_length(self, settings: TransportSettings, request: SolveRequest) -> float | None:
-        is_whole = settings["keep_shape"] and decals.are_decals(request["stops"])
-        return decals.edge_length(request) if is_whole else None
+        is_whole = settings["keep_shape"] and keep_shape.are_decals(request["stops"])
+        return keep_shape.edge_length(request) if is_whole else None
 
     def check(self, settings: TransportSettings) -> None:
         super().check(settings)
@@ -177,7 +173,7 @@ class TransportMode(Mode[TransportSettings]):
         )
 
     def solve(self, task: Task, settings: TransportSettings) -> Animation:
-        if decals.keeps_shape(task, settings, keys.stops(settings)):
+        if keep_shape.keeps_shape(task, settings, keys.stops(settings)):
             return _slid(task, settings)
         grows = bool(settings["growth_length"])
         paints = uncovered_paints(task, keys.stops(settings), must_meet=not grows)
@@ -194,7 +190,7 @@ class TransportMode(Mode[TransportSettings]):
             lengths = [_travelled(path, task.surface) for path in paths]
         else:
             lengths = [path.distance for path in paths]
-        schedule = Schedule(
+        schedule = Timetable(
             paths,
             keys.frames_per_leg(settings, lengths),
             keys.pauses(settings),
@@ -226,12 +222,12 @@ TRANSPORT = TransportMode()
 def _slid(task: Task, settings: TransportSettings) -> Animation:
     """Return the motion of decals that keep their shape."""
     uncovered_paints(task, keys.stops(settings), must_meet=True)  # which says what is in the way
-    course = decals.course(task, settings["turns"], speed_field(task, settings))
+    course = keep_shape.course(task, settings["turns"], speed_field(task, settings))
     covered = np.flatnonzero(task.covered)
-    drawn = decals.drawing(
+    drawn = keep_shape.drawing(
         task.request, task.whole_surface, course, covered, task.connection.report
     )
-    schedule = Schedule(
+    schedule = Timetable(
         drawn.legs,
         keys.frames_per_leg(settings, [leg.change for leg in drawn.legs]),
         keys.pauses(settings),

@@ -85,7 +85,7 @@ class Mailbox(Generic[Message]):
         return self._folder / f"{self._name}-{self._count}"
 
 
-class Shelf:
+class ArrayStore:
     """The arrays of one request and its result, passed one at a time so that no step takes long."""
 
     def __init__(self, folder: Path, number: int) -> None:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
-from ..uv_layout import number_of_tile
+from ..raster import number_of_tile
 from .mesh import Mesh
 from .outlines import CLEAR
 

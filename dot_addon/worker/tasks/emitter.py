@@ -10,9 +10,17 @@ import scipy.sparse as sp
 from ....core import TransportError, TransportWarning, frames
 from ....core.arrays import Floats
 from ....core.errors import Message
-from ..settings.kinds import Choice, Item, Number, Paint, SceneObject
-from ..settings.shared import RoughSettings, TimedSettings, frame_setting
-from .obstacles import marked_paint
+from ..settings import (
+    Choice,
+    Item,
+    Number,
+    Paint,
+    RoughSettings,
+    SceneObject,
+    TimedSettings,
+    frame_setting,
+)
+from .ground import marked_paint
 from .task import Task, facing_out
 
 # At a Volume of 1, pouring for the whole frame range gives this share of the surface full weight.

@@ -12,8 +12,20 @@ import numpy as np
 
 from ....core.errors import TransportError
 from ..channels.look import Look
-from ..settings.kinds import Choice, ColorAttribute, Integer, Item, Number, Paint, Rows, Switch
-from ..settings.shared import Source, Target, TimedSettings, frame_setting
+from ..settings import (
+    Choice,
+    ColorAttribute,
+    Integer,
+    Item,
+    Number,
+    Paint,
+    Rows,
+    Source,
+    Switch,
+    Target,
+    TimedSettings,
+    frame_setting,
+)
 
 _TIMINGS = (
     Item("EVEN", "Even Speed", "Share the frame range between the legs by their length"),

@@ -8,8 +8,7 @@ import numpy as np
 
 from ....core import TransportError, TransportWarning, frames
 from ....core.arrays import Bools, Floats
-from ..settings.kinds import Choice, Item, Number, Paint, SceneObject
-from ..settings.shared import RoughSettings
+from ..settings import Choice, Item, Number, Paint, RoughSettings, SceneObject
 from .task import Task
 
 _LEVEL = 1e-5  # a range of heights below this share of their size is only rounding

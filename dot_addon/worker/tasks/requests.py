@@ -14,7 +14,7 @@ from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.timing import LegTiming
 from ..messages import Packed
-from ..settings.shared import Settings
+from ..settings import Settings
 from ..sharp.layout import SharpLayout
 from ..sharp.pictures import Stop
 

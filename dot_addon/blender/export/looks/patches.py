@@ -14,9 +14,8 @@ from scipy import ndimage
 
 from .....core.arrays import Floats, Ints
 from ....worker.channels.shading import Part
-from ....worker.raster import rasterize
+from ....worker.raster import FIRST_TILE, Placed, Tile, rasterize
 from ....worker.sharp.layout import NOWHERE
-from ....worker.uv_layout import FIRST_TILE, Placed, Tile
 from .. import pixels
 from ..pixels import Drawn, Painter, Read
 from ..textures import saving

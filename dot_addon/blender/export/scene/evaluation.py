@@ -10,7 +10,7 @@ import bpy
 from bpy.types import Mesh, NodeTree
 
 from .....core.errors import TransportError
-from ...baking import visibility
+from ...baking import result
 from ...data import isolation, meshes, timeline
 from ...data.meshes import MeshObject
 from ...materials import thickness
@@ -147,5 +147,5 @@ def _checked(
         if expects_paint:
             shot.has_paint = has_paint[shot]
     is_bare = expects_paint and not any(has_paint.values())
-    if is_bare and (reason := visibility.why_dropped(shots[0].transport, shots[0].record)):
+    if is_bare and (reason := result.why_dropped(shots[0].transport, shots[0].record)):
         raise TransportError(reason)

@@ -12,7 +12,7 @@ from .....core.arrays import Floats, Ints
 from .....core.errors import TransportError
 from ....worker.channels import timing
 from ....worker.channels.motion import Motion
-from ...baking.reading.solved import stored_pose
+from ...baking.solved import stored_pose
 from ...data import meshes
 from ...player import controls
 from ...stored import attachments

@@ -9,8 +9,8 @@ import numpy as np
 from .....core.arrays import Floats
 from .....core.errors import TransportError
 from .....core.limits import check_memory
-from ....worker import digests, uv_layout
-from ....worker.uv_layout import Tile
+from ....worker import digests, raster
+from ....worker.raster import Tile
 from ...data import meshes
 from ...data.attributes import indices
 from ..shot import is_whole, warn
@@ -61,7 +61,7 @@ class Layout:
             raise TransportError("No face has a place in the UV map. Unwrap the mesh.")
         count = 3 * len(corners) if by_corner else len(mesh.vertices)
         faces = np.arange(count).reshape(-1, 3) if by_corner else meshes.triangles(mesh)
-        found = uv_layout.place(corners, is_udim=self._is_udim)
+        found = raster.place(corners, is_udim=self._is_udim)
         work = f"Drawing {len(found)} tiles of {self.size:,} pixels"
         check_memory(
             (_KEPT_BYTES * len(found) + _PEAK_BYTES) * self.size**2, work, "lower the size"
@@ -80,7 +80,7 @@ class Layout:
 
 def file_name(pattern: Path, frame: int, tile: int, tiles: list[int]) -> Path:
     """Return the pattern with #### and <UDIM> filled in. <UDIM> is added if `tiles` need it."""
-    stem = pattern.stem if tiles == [uv_layout.FIRST_TILE] else _with_udim(pattern.stem)
+    stem = pattern.stem if tiles == [raster.FIRST_TILE] else _with_udim(pattern.stem)
     stem = re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem)
     return pattern.with_stem(stem.replace("<UDIM>", str(tile)))
 

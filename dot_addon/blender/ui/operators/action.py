@@ -12,7 +12,7 @@ from bpy.types import Context, Object, Operator, SpaceView3D
 from .....core.errors import TransportError, TransportWarning
 from ... import properties
 from ...data.meshes import MeshObject
-from ...paints import projectors
+from ...paints import empties
 from ...stored.transports import Transport
 from .. import shown
 from ..overlay import redraw
@@ -64,20 +64,20 @@ def use_panel_defaults(transport: Transport) -> None:
     properties.assign(transport, dict.fromkeys(names, True))
 
 
-def view_aim(context: Context, obj: MeshObject) -> projectors.Aim:
+def view_aim(context: Context, obj: MeshObject) -> empties.Aim:
     """Return the aim of a projector that looks as the viewport does, or down if there is none.
 
     It goes through the middle of the view if the object is there, and else through the object's.
     """
     viewport = context.space_data
     if not isinstance(viewport, SpaceView3D):
-        return projectors.Aim(np.eye(3))
+        return empties.Aim(np.eye(3))
     view = viewport.region_3d
     to_world = np.array(view.view_matrix.inverted())
     rotation = to_world[:3, :3]
     middle = to_world[:3, 3]
-    is_on_object = projectors.is_on_surface(obj, rotation, middle)
-    return projectors.Aim(rotation, middle if is_on_object else None)
+    is_on_object = empties.is_on_surface(obj, rotation, middle)
+    return empties.Aim(rotation, middle if is_on_object else None)
 
 
 def enter_object_mode(context: Context) -> None:

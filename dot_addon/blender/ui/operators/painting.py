@@ -6,7 +6,7 @@ from bpy.types import Context, Event, Object
 
 from .....core.errors import TransportError
 from ...data import attributes
-from ...paints import lookup, projectors
+from ...paints import empties, lookup
 from ...paints.sources import KINDS, PaintSource, sources_of
 from ...stored.transports import Transport
 from .. import shown
@@ -105,7 +105,7 @@ class DOT_OT_projector_add(SourceAction):
     def act(self, context: Context, transport: Transport) -> None:
         obj = transport.id_data
         source = selected_source(obj)
-        source.projector = projectors.add(obj, source.name, view_aim(context, obj))
+        source.projector = empties.add_projector(obj, source.name, view_aim(context, obj))
 
 
 class DOT_OT_projector_select(Action):

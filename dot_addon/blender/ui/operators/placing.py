@@ -10,7 +10,7 @@ from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_
 from mathutils import Vector
 
 from ...data import attributes
-from ...paints import lookup, spots
+from ...paints import empties, lookup
 from ...scripting.placed_paint import TEXT_COLOR, add_decal, add_text
 from ...scripting.presets import BUILT_IN
 from ...stored import members
@@ -165,11 +165,13 @@ class DOT_OT_add_spot(Action):
         owner = obj.path_resolve(owner_path)
         name = getattr(owner, setting)
         size = 1.0
-        if spots.find([obj], name) is None:
+        if empties.find_spot([obj], name) is None:
             size = BUILT_IN[transport.preset].spot_size if transport.preset in BUILT_IN else size
             taken = {name for each in objects for name in lookup.names(each)}
             name = attributes.free_name(owner.bl_rna.properties[setting].name, taken)
-        spots.place(obj, name, np.array(self.location), size * spots.usual_radius(objects, name))
+        empties.place_spot(
+            obj, name, np.array(self.location), size * empties.usual_radius(objects, name)
+        )
         setattr(owner, setting, name)
 
 

@@ -4,7 +4,7 @@ from bpy.props import BoolProperty
 from bpy.types import Context, Object
 
 from ...stored.transports import Handle, Transport
-from ...working_copy import copies, link, sizing
+from ...working_copy import link, making
 from .. import shown, window_settings
 from ..session import session
 from ..window_settings import detail_size_property
@@ -28,7 +28,7 @@ class DOT_OT_working_copy_make(Action):
         return shown.find_object(context) is not None  # which may be linked
 
     def act(self, context: Context, transport: Transport) -> None:
-        size = sizing.suited_size(transport) if self.automatic else self.detail_size
+        size = making.suited_size(transport) if self.automatic else self.detail_size
         copy = switch_to_working_copy(context, transport, size)
         self.report({"INFO"}, f'"{copy.name}" has {len(copy.data.vertices):,} vertices')
 
@@ -45,14 +45,14 @@ class DOT_OT_working_copy_remove(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         _stop_using_the_object(context)
-        select_only(context, copies.remove_working_copy(transport.id_data))
+        select_only(context, making.remove_working_copy(transport.id_data))
 
 
 def switch_to_working_copy(context: Context, transport: Transport, detail_size: float) -> Object:
     """Make a working copy of the transport's object, select it, and return it."""
     handle = Handle.of(transport)
     _stop_using_the_object(context)
-    copy = copies.make_working_copy(transport.id_data, detail_size)
+    copy = making.make_working_copy(transport.id_data, detail_size)
     session.errors.pop(handle, None)
     window_settings.of(context).surface_transport_detail_size = detail_size
     select_only(context, copy)

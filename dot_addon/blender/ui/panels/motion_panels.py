@@ -15,7 +15,7 @@ from ....worker.modes.blend import BlendMode
 from ....worker.modes.flow import FlowMode
 from ....worker.modes.reveal import RevealMode
 from ....worker.modes.transport import TransportMode
-from ....worker.settings.shared import RoughSettings
+from ....worker.settings import RoughSettings
 from ....worker.tasks import emitter, keys
 from ... import properties
 from ...baking import validation

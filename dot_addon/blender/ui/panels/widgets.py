@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar, cast
 import bpy
 from bpy.types import Context, Object, Panel, PropertyGroup, UILayout
 
+from ....worker import settings as kinds
 from ....worker.modes import MODES, AnyMode
-from ....worker.settings import kinds
 from ...data import meshes
-from ...paints import projectors, spots
+from ...paints import empties
 from ...player import controls, node_group
 from ...properties import SETTINGS
 from ...stored import members
@@ -150,7 +150,7 @@ def paint_picker(
     name = getattr(owner, setting)
     path = owner.path_from_id(setting)
     button(row, "dot.add_spot", "", "EYEDROPPER", path=path)
-    if projectors.projected_source(obj, name) or spots.find([obj], name):
+    if empties.projected_source(obj, name) or empties.find_spot([obj], name):
         button(row, "dot.projector_select", "", "RESTRICT_SELECT_OFF", paint=name)
     else:
         button(row, "dot.paint", "", "BRUSH_DATA", path=path)

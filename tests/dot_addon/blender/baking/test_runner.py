@@ -12,7 +12,7 @@ from workers import assert_gone
 
 from surface_transport import dot_addon
 from surface_transport.dot_addon import Cancelled, ConvergenceWarning, TransportError, bake
-from surface_transport.dot_addon.blender.baking import plans, requests, worker_client
+from surface_transport.dot_addon.blender.baking import plans, requesting, worker_client
 from surface_transport.dot_addon.blender.baking.runner import Job
 from surface_transport.dot_addon.blender.data import attributes
 from surface_transport.dot_addon.blender.ui.overlay import overlay
@@ -144,7 +144,7 @@ def test_a_bake_is_undone_and_redone_in_one_step():
 
 
 def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
-    monkeypatch.setitem(requests.STOPPING, "NORMAL", {"tolerance": 0.01, "max_iterations": 3})
+    monkeypatch.setitem(requesting.STOPPING, "NORMAL", {"tolerance": 0.01, "max_iterations": 3})
     obj = sheet()
     with pytest.warns(ConvergenceWarning, match="not converged"):
         bake(obj, "A", "B", 1, 3)

@@ -5,7 +5,7 @@ from scenes import refused, sheet
 
 from surface_transport.core import limits
 from surface_transport.dot_addon import TransportError, blend
-from surface_transport.dot_addon.blender.baking import sizes, worker_client
+from surface_transport.dot_addon.blender.baking import validation, worker_client
 from surface_transport.dot_addon.worker.modes import TRANSPORT
 
 
@@ -21,7 +21,7 @@ def test_what_cannot_fit_is_refused_before_a_worker_starts(monkeypatch):
 def test_the_limits_are_far_above_real_use(monkeypatch):
     def check(vertices, **changes):
         settings = TRANSPORT.settings_from({"frame_end": 250, "steps": 127, **changes})
-        return sizes.checked_storage(TRANSPORT, settings, {}, vertices)
+        return validation.checked_storage(TRANSPORT, settings, {}, vertices)
 
     monkeypatch.setattr(limits, "machine_memory", lambda: 16 * 2**30)
     assert check(1_000_000) == "COMPACT"

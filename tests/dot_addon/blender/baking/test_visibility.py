@@ -4,7 +4,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import TransportWarning, bake, is_stale, restyle
-from surface_transport.dot_addon.blender.baking import visibility
+from surface_transport.dot_addon.blender.baking import result
 from surface_transport.dot_addon.blender.data import nodes
 from surface_transport.dot_addon.blender.stored import records
 
@@ -17,7 +17,7 @@ def baked(obj=None, **settings):
 
 def found(obj):
     before = scenes.snapshot()
-    message = visibility.why_dropped(obj.surface_transport, records.load(obj.surface_transport))
+    message = result.why_dropped(obj.surface_transport, records.load(obj.surface_transport))
     assert scenes.snapshot() == before
     return message or ""
 

@@ -11,10 +11,10 @@ import scenes
 from surface_transport.core import Surface, TransportError
 from surface_transport.core.errors import Message, Remedy
 from surface_transport.dot_addon import TransportWarning, bake, flow, restyle
-from surface_transport.dot_addon.blender.baking import requests
+from surface_transport.dot_addon.blender.baking import requesting
+from surface_transport.dot_addon.worker import settings as kinds
 from surface_transport.dot_addon.worker.messages import for_panel
 from surface_transport.dot_addon.worker.modes import MODES
-from surface_transport.dot_addon.worker.settings import kinds
 
 QUICK = {"frame_start": 1, "frame_end": 3, "quality": "DRAFT"}
 
@@ -38,7 +38,7 @@ def test_a_message_keeps_its_parts_through_the_leg_cache():
 
 
 def test_an_unconverged_bake_offers_what_the_panel_has(monkeypatch):
-    monkeypatch.setitem(requests.STOPPING, "DRAFT", {"tolerance": 1e-4, "max_iterations": 5})
+    monkeypatch.setitem(requesting.STOPPING, "DRAFT", {"tolerance": 1e-4, "max_iterations": 5})
     with pytest.warns(TransportWarning, match=r"not converged.* wrong\. Raise Spread, or tidy"):
         bake(scenes.sheet(), "A", "B", **QUICK)
 

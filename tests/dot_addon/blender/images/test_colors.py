@@ -11,8 +11,11 @@ import rendered
 from PIL import Image
 
 from surface_transport.dot_addon import TransportError
-from surface_transport.dot_addon.blender.images.colors import read_colors, read_tiles
-from surface_transport.dot_addon.blender.images.pixels import read_image
+from surface_transport.dot_addon.blender.paints.image_pixels import (
+    read_colors,
+    read_image,
+    read_tiles,
+)
 
 FILES = {
     "bytes.png": ("PNG", "RGBA", "8"),

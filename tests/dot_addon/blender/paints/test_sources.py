@@ -7,7 +7,7 @@ import pytest
 import scenes
 
 from surface_transport.dot_addon import TransportError, add_paint, bake, is_stale
-from surface_transport.dot_addon.blender.paints.reading import read_source_or_attribute
+from surface_transport.dot_addon.blender.paints.lookup import read_source_or_attribute
 
 
 @pytest.fixture

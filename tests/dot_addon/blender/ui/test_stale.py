@@ -9,7 +9,7 @@ import scenes
 from scenes import sheet
 
 from surface_transport.dot_addon import add_decal, bake, is_stale
-from surface_transport.dot_addon.blender.images import colors
+from surface_transport.dot_addon.blender.paints import image_pixels
 from surface_transport.dot_addon.blender.stored import records
 from surface_transport.dot_addon.blender.ui.stale import stale_watch
 from surface_transport.dot_addon.blender.ui.watching import edits
@@ -52,7 +52,7 @@ def shown_reason(obj):
     bpy.context.view_layer.update()
     stale_watch.forget()
     with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(colors, "_stored_pixels")
+        patch.delattr(image_pixels, "_stored_pixels")
         patch.setattr(edits, "have_settled", lambda _: True)
         stale_watch.reason(transport, made)
         stale_watch.check()

@@ -15,7 +15,7 @@ from surface_transport.dot_addon import (
     make_working_copy,
 )
 from surface_transport.dot_addon.blender.data import nodes, versions
-from surface_transport.dot_addon.blender.working_copy.copies import remove_working_copy
+from surface_transport.dot_addon.blender.working_copy.making import remove_working_copy
 
 pytestmark = pytest.mark.filterwarnings("error::surface_transport.core.errors.TransportWarning")
 

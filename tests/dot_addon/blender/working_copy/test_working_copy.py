@@ -17,7 +17,7 @@ from surface_transport.dot_addon import (
     make_working_copy,
 )
 from surface_transport.dot_addon.blender.data import attributes
-from surface_transport.dot_addon.blender.working_copy.copies import remove_working_copy
+from surface_transport.dot_addon.blender.working_copy.making import remove_working_copy
 
 
 def longest_edge(obj):

@@ -7,7 +7,7 @@ import scenes
 from scenes import add_mesh, paint, played, quads
 
 from surface_transport.dot_addon import flow, is_stale
-from surface_transport.dot_addon.blender.baking.reading import tracks
+from surface_transport.dot_addon.blender.baking import reading
 
 WAYS = ["keys", "parent", "bone", "shape key"]
 STREAK = {"behavior": "POROUS", "potential": "NONE", "diffusion": 0.05, "emit_rate": 0.05}
@@ -119,7 +119,7 @@ def test_a_still_object_is_never_sampled_and_one_that_is_carried_flows_alike(mon
     obj = sheet(9)
     obj.rotation_euler.y = 1
     with monkeypatch.context() as patch:
-        patch.delattr(tracks.paths, "world_matrices")
+        patch.delattr(reading.paths, "world_matrices")
         flow(obj, "A", 1, 6)
     still = played(obj, 6)
     animate(obj, "keys", "location", {1: 0, 6: 5})

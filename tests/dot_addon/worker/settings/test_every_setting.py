@@ -10,9 +10,9 @@ from surface_transport.dot_addon.blender.baking import plans
 from surface_transport.dot_addon.blender.baking.runner import Job
 from surface_transport.dot_addon.blender.data import attributes
 from surface_transport.dot_addon.blender.properties import SETTINGS
+from surface_transport.dot_addon.worker import settings as kinds
 from surface_transport.dot_addon.worker.digests import digest
 from surface_transport.dot_addon.worker.modes import BARYCENTER, MODES
-from surface_transport.dot_addon.worker.settings import kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 

@@ -9,17 +9,15 @@ from bpy.types import Image, Object
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.digests import digest
+from ...worker.raster import tile_numbers
 from ...worker.sharp.pictures import BRIGHTEST, WHOLE, Picture
-from ...worker.uv_layout import tile_numbers
 from ..data import meshes
 from ..data.attributes import indices
 from ..data.meshes import MeshObject, uv_coordinates
 from ..data.poses import Pose
 from ..data.rna import animated_paths
-from ..images import stamps
-from ..images.colors import read_colors, read_tiles
-from ..images.pixels import paint_in_tiles
-from . import projection, reading, shapes
+from . import lookup, projection, shapes, stamps
+from .image_pixels import paint_in_tiles, read_colors, read_tiles
 from .sources import PaintSource, sources_of
 
 IMAGE_KINDS = ("TEXTURE", "PROJECTED_IMAGE")
@@ -41,17 +39,17 @@ def description(obj: MeshObject, name: str, *, with_colors: bool = False) -> str
     if source is None or source.kind in ("GROUP", "ATTRIBUTE"):
         return None
     if source.kind == "SPOT":
-        empty = reading.required(source.projector, source, "Empty")
+        empty = lookup.required(source.projector, source, "Empty")
         return digest(source.kind, _placement(obj, empty), source.invert)
     if source.kind == "TEXTURE":
         place = digest(uv_coordinates(obj.data, source.uv_map))
     else:
-        place = _placement(obj, reading.required(source.projector, source, "Projector"))
+        place = _placement(obj, lookup.required(source.projector, source, "Projector"))
         place += "wrapped" * source.wrap
     if source.kind in IMAGE_KINDS:
-        reading.required(source.image, source, "Image")
+        lookup.required(source.image, source, "Image")
         return digest(source.kind, place, source.invert, source.channel)
-    found = reading.shapes_of(source)
+    found = lookup.shapes_of(source)
     parts = (
         part for each in found for part in (each if with_colors else (each.corners, each.lines))
     )
@@ -136,10 +134,10 @@ class Reader:
         if source.name in self._pictures:
             return self._pictures[source.name]
         if source.kind == "PROJECTED_SHAPE":
-            drawn = shapes.picture(reading.shapes_of(source), source.stroke)
+            drawn = shapes.picture(lookup.shapes_of(source), source.stroke)
             paints, colors = {WHOLE: drawn[..., 3].copy()}, {WHOLE: drawn.astype(np.float16)}
         else:
-            image = reading.required(source.image, source, "Image")
+            image = lookup.required(source.image, source, "Image")
             if source.kind == "TEXTURE":
                 tiles, coordinates = self._laid_out(image, source.uv_map)
             else:
@@ -149,9 +147,9 @@ class Reader:
             )
             colors = {number: _weighted(tile) for number, tile in tiles.items()}
         if source.invert:
-            paints = {number: reading.inverted(tile) for number, tile in paints.items()}
+            paints = {number: lookup.inverted(tile) for number, tile in paints.items()}
         if source.kind != "TEXTURE":
-            projector = reading.required(source.projector, source, "Projector")
+            projector = lookup.required(source.projector, source, "Projector")
             coordinates = projection.coordinates(
                 self._obj, self._pose, projector, paints[WHOLE], wraps=source.wrap
             )

@@ -3,22 +3,35 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import cast
 
 import bpy
+import numpy as np
 
+from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError, TransportWarning
+from ...worker.geometry import face_areas
+from ...worker.modes import MODES
 from .. import properties
-from ..baking.clearing import disown
+from ..baking.storing import disown
 from ..data import meshes
 from ..data.meshes import MeshObject
+from ..detail.edge_lengths import paint_width
+from ..paints import empties, lookup
 from ..stored import transports
-from . import changes, inherit, place
+from ..stored.transports import Transport
+from . import changes, inherit, link
 from .build import build
 from .drafts import drafted
 from .link import copies_of, link_of, original_of
+
+# The solver warns of paint that is under four edges across. This leaves it a wide margin.
+_EDGES_ACROSS = 10
+_FEWEST_VERTICES = 10_000  # enough to paint on by hand
+_MOST_VERTICES = 150_000
+_VERTICES_PER_SQUARE = 4.6  # The size is the longest edge, and most are half as long.
 
 
 def make_working_copy(obj: bpy.types.Object, detail_size: float = 0.0) -> bpy.types.Object:
@@ -48,9 +61,9 @@ def working_copy(obj: bpy.types.Object, detail_size: float) -> Iterator[MeshObje
         return
     try:
         if earlier is None:
-            place.replace_original(copy, original)
+            link.replace_original(copy, original)
         else:
-            place.put_beside(copy, earlier)
+            link.put_beside(copy, earlier)
             inherit.take_points_objects(copy, earlier)
         yield copy
     except BaseException:
@@ -129,14 +142,14 @@ def _replace(earlier: MeshObject, copy: MeshObject, lost: set[str]) -> None:
         earlier.name = earlier.data.name = f"{name} Earlier"
         for collection in collections:
             collection.objects.link(earlier)
-        place.hide(earlier)
+        link.hide(earlier)
     else:
         _remove(earlier)
     copy.name = copy.data.name = name
     original = original_of(copy)
     assert original is not None
     if original.library is None and original.animation_data:
-        place.hide(original)  # It may have been animated since it was first hidden.
+        link.hide(original)  # It may have been animated since it was first hidden.
     if lost_bakes:
         message = f"The working copy was made again, without {' and '.join(sorted(lost_bakes))}. "
         warnings.warn(message + "Bake again.", TransportWarning, stacklevel=2)
@@ -161,9 +174,53 @@ def _remove(copy: MeshObject) -> None:
     mesh = copy.data
     disown(copy)
     if original is not None and copies_of(original) == [copy]:
-        place.restore_original(copy, original)
+        link.restore_original(copy, original)
     for child in copy.children:
-        place.set_parent(child, original)
+        link.set_parent(child, original)
     bpy.data.objects.remove(copy)
     if not mesh.users:
         bpy.data.meshes.remove(mesh)
+
+
+def suited_size(transport: Transport) -> float:
+    """Return a Detail Size at which the narrowest paint is about ten edges across.
+
+    It is limited so that the working copy has roughly 10,000 to 150,000 vertices. A paint that is
+    missing or cannot be read does not count.
+    """
+    obj = transport.id_data
+    mode = MODES[transport.mode]
+    widths = [math.inf]
+    with meshes.outside_edit_mode(obj.data):
+        points, faces = _surface(obj)
+        for name in filter(
+            None, mode.moved_paints(properties.mode_settings(transport, mode)).values()
+        ):
+            with suppress(TransportError):
+                widths.append(_width(obj, name, points, faces))
+    area = face_areas(points, faces).sum()
+    finest = math.sqrt(_VERTICES_PER_SQUARE * area / _MOST_VERTICES)
+    coarsest = math.sqrt(_VERTICES_PER_SQUARE * area / _FEWEST_VERTICES)
+    size = min(max(min(widths) / _EDGES_ACROSS, finest), coarsest)
+    return float(f"{size:.2g}")
+
+
+def _surface(obj: MeshObject) -> tuple[Floats, Ints]:
+    """Return the vertices (V, 3), scaled as in the world, and the triangles (F, 3)."""
+    linear = meshes.world_matrix(obj)[:3, :3]
+    return meshes.positions(obj.data) @ linear.T, meshes.triangles(obj.data)
+
+
+def _width(obj: MeshObject, name: str, points: Floats, faces: Ints) -> float:
+    """Return a paint's `paint_width`. One that the mesh may miss is measured by itself."""
+    if (spot := empties.find_spot([obj], name)) and spot.projector:
+        return 2 * empties.radius_of(spot.projector)
+    source = empties.projected_source(obj, name)
+    if source is None:
+        return paint_width(points, faces, lookup.read(obj, [name])[name])
+    assert source.projector is not None
+    picture = np.pad(lookup.picture_of(source), 1)
+    variation = np.hypot(*np.gradient(picture)).sum()
+    side = 2 * np.linalg.norm(meshes.world_matrix(source.projector)[:3, :2], axis=0).min()
+    pixel = side / max(picture.shape)
+    return float(6 * picture.sum() / variation * pixel) if variation > 0 else math.inf

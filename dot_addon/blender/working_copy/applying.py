@@ -1,17 +1,18 @@
-"""Which of the original's modifiers are applied to a working copy, and applying them."""
+"""Applies the original's modifiers to a working copy, whose shape keys follow the original's."""
 
 import warnings
 
 import bpy
-from bpy.types import Mesh, Modifier, Object
+import numpy as np
+from bpy.types import Key, Mesh, Modifier, Object, ShapeKey
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError, TransportWarning
+from ..data.attributes import vectors
 from ..data.isolation import SUBDIVIDING, evaluated, scene_of_its_own, show_as_rendered
 from ..data.meshes import MeshObject, positions
 from ..data.tags import plays_a_bake
 from ..data.timeline import DEFORMING, is_animated
-from . import shape_keys
 
 ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
@@ -28,6 +29,9 @@ COMMUTING_WITH_DEFORMERS = {
 BOUND_TO_VERTICES = {
     *("LAPLACIANDEFORM", "MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SURFACE_DEFORM"),
 }
+
+# The widest range that Blender allows, so that no value of the original's key is clamped.
+_SLIDER_LIMIT = 10
 
 
 def to_apply(obj: Object, *, refining: bool) -> tuple[list[str], str]:
@@ -67,9 +71,9 @@ def apply(scratch: MeshObject, names: list[str]) -> tuple[Mesh, list[Floats]]:
     its mesh must be throwaway copies, since both are changed.
     """
     scratch.animation_data_clear()
-    remove(scratch, [each.name for each in scratch.modifiers if each.name not in names])
+    remove_modifiers(scratch, [each.name for each in scratch.modifiers if each.name not in names])
     show_as_rendered(scratch)
-    key_names = shape_keys.show_one_at_a_time(scratch)
+    key_names = _show_one_key_at_a_time(scratch)
     with scene_of_its_own(scratch) as scene:
         shapes = []
         for index in range(1, len(key_names)):
@@ -89,7 +93,7 @@ def apply(scratch: MeshObject, names: list[str]) -> tuple[Mesh, list[Floats]]:
     return mesh, shapes
 
 
-def remove(obj: Object, names: list[str]) -> None:
+def remove_modifiers(obj: Object, names: list[str]) -> None:
     """Remove the named modifiers."""
     for name in names:
         obj.modifiers.remove(obj.modifiers[name])
@@ -141,3 +145,58 @@ def _report_unapplied(cause: Modifier, unapplied: list[Modifier], *, refining: b
         f'{why}, so "{first.name}" stays live on the working copy and gives paint no vertices. '
         f"{remedy} on the original, and make the copy again."
     )
+
+
+def _show_one_key_at_a_time(scratch: MeshObject) -> list[str]:
+    """Make a throwaway object show only its active shape key, and return the keys' names.
+
+    Each relative key is rewritten as the basis plus its own offset. The basis is left active.
+    """
+    keys = scratch.data.shape_keys
+    if keys is None:
+        return []
+    keys.animation_data_clear()
+    shapes = {key.name: vectors(key.data, "co") for key in keys.key_blocks}
+    basis = shapes[keys.reference_key.name]
+    for key in keys.key_blocks[1:]:
+        key.mute = False
+        if keys.use_relative:
+            offset = shapes[key.name] - shapes[key.relative_key.name]
+            key.data.foreach_set("co", (basis + offset).ravel())
+    scratch.show_only_shape_key = True
+    scratch.active_shape_key_index = 0
+    return list(shapes)
+
+
+def follow_shape_keys(copy: MeshObject, original: MeshObject, shapes: list[Floats]) -> None:
+    """Give the copy the original's shape keys, each driven by the original's value.
+
+    `shapes` holds the copy's (V, 3) positions under each key after the basis.
+    """
+    original_keys = original.data.shape_keys
+    if original_keys is None:
+        return
+    copy.shape_key_add(name=original_keys.reference_key.name, from_mix=False)
+    for original_key, shape in zip(original_keys.key_blocks[1:], shapes, strict=True):
+        key = copy.shape_key_add(name=original_key.name, from_mix=False)
+        key.data.foreach_set("co", shape.astype(np.float32).ravel())
+        key.slider_min = -_SLIDER_LIMIT
+        key.slider_max = _SLIDER_LIMIT
+        key.mute = original_key.mute
+        key.interpolation = original_key.interpolation
+        _drive(key, "value", original_key)
+    copy_keys = copy.data.shape_keys
+    assert copy_keys is not None
+    copy_keys.use_relative = original_keys.use_relative
+    if not original_keys.use_relative:
+        _drive(copy_keys, "eval_time", original_keys)
+
+
+def _drive(driven: Key | ShapeKey, field: str, source: Key | ShapeKey) -> None:
+    """Add a driver that copies a property from `source`."""
+    driver = driven.driver_add(field).driver
+    driver.type = "AVERAGE"  # needs no Python, so it plays wherever scripts are off
+    target = driver.variables.new().targets[0]
+    target.id_type = "KEY"
+    target.id = source.id_data
+    target.data_path = source.path_from_id(field)

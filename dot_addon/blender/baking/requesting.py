@@ -18,17 +18,15 @@ from .. import properties
 from ..data import meshes, timeline
 from ..data.meshes import MeshObject
 from ..data.poses import Pose
-from ..paints import caveats, lookup, pictures
+from ..paints import caveats, lookup, picture_sources
 from ..player import controls
 from ..stored import attachments, members, ownership, records
 from ..stored.records import Record
 from ..stored.transports import Handle, Transport
-from . import sizes, staleness, validation
-from .reading import inputs, joining, solved, steering, stops, tracks
-from .reading.inputs import Inputs
-from .reading.joining import OwnStops
-from .reading.solved import SolvedMesh
+from . import reading, solved, staleness, stops, validation
+from .reading import SceneInputs
 from .runner import Steps
+from .solved import OwnStops, SolvedMesh
 
 STOPPING: dict[str, Stopping] = {
     "DRAFT": {"tolerance": 0.04},
@@ -48,7 +46,7 @@ class Reading:
         warnings: say where what was read is not what a render shows.
     """
 
-    inputs: Inputs
+    inputs: SceneInputs
     meshes: list[SolvedMesh]
     images: list[dict[str, str]]
     steering_place: Floats | None
@@ -84,17 +82,19 @@ def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Readin
             ownership.check(each.data)
             edit_mode.enter_context(meshes.outside_edit_mode(each.data))
         validation.check(transport, mode, settings)  # only now do the meshes' faces show
-        sizes.checked_storage(
+        validation.checked_storage(
             mode, settings, look, sum(len(each.data.vertices) for each in objects)
         )
         return Reading(
             meshes=list(map(solved.as_posed, objects)),
-            inputs=inputs.read(transport, mode, settings, look),
+            inputs=reading.read_inputs(transport, mode, settings, look),
             images=[
-                pictures.image_stamps(each, names + stops.color_names(each, mode, settings, look))
+                picture_sources.image_stamps(
+                    each, names + stops.color_names(each, mode, settings, look)
+                )
                 for each in objects
             ],
-            steering_place=steering.relative_place(transport, mode.steering(settings)),
+            steering_place=reading.relative_place(transport, mode.steering(settings)),
             warnings=members.left_out(transport),
         )
 
@@ -110,7 +110,7 @@ def gather(
     """Read the paint on these meshes of the scene's objects, and return the request to solve it."""
     vertex_count = sum(len(each.vertices) for each in parts)
     fine_count = sum(len(each.vertices) for each in parts if each.detail)
-    chosen_storage = sizes.checked_storage(mode, settings, look, vertex_count, fine_count)
+    chosen_storage = validation.checked_storage(mode, settings, look, vertex_count, fine_count)
     names = list(mode.paints(settings).values())
     colors = [each.color for each in mode.stop_names(settings, look)]
     present = stops.present_colors(members.present(handle.get()), colors)
@@ -133,9 +133,11 @@ def gather(
     paints = {name: np.concatenate([each[name] for each in found]) for name in names}
     peak_weight = _checked_peak(handle.get(), paints, moved=mode.moved_paints(settings).values())
     is_collection = scene.inputs.is_collection
-    mesh = joining.mesh(parts, is_collection=is_collection)
-    joined_stops, of_stops = joining.stops(parts, own_stops, mesh, is_collection=is_collection)
-    moving = yield from tracks.read(parts, mode.steering(settings).posed_frames)
+    mesh = solved.joined_mesh(parts, is_collection=is_collection)
+    joined_stops, of_stops = solved.joined_stops_of(
+        parts, own_stops, mesh, is_collection=is_collection
+    )
+    moving = yield from reading.read_tracks(parts, mode.steering(settings).posed_frames)
     request: SolveRequest = {
         "kind": "BAKE",
         "settings": settings,
@@ -190,8 +192,8 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
             with parts[-1].readable([*colors, *(each.paint for each in stop_names)]) as (obj, pose):
                 own_stops.append(_own_stops(obj, pose, mode, record.settings, look, present))
     is_collection = bool(record.digests.get("collection"))
-    mesh = joining.mesh(parts, is_collection=is_collection)
-    joined_stops, _ = joining.stops(parts, own_stops, mesh, is_collection=is_collection)
+    mesh = solved.joined_mesh(parts, is_collection=is_collection)
+    joined_stops, _ = solved.joined_stops_of(parts, own_stops, mesh, is_collection=is_collection)
     has_outline = any(stop["outline"] for stop in joined_stops)
     if has_outline and staleness.has_other_paint(transport, record, joined_stops):
         raise TransportError("The paint has changed since the bake. Bake again.")

@@ -9,8 +9,7 @@ import numpy as np
 
 from ....core import Surface, TransportError, TransportWarning, frames
 from ....core.arrays import Floats, Ints
-from ..settings.kinds import Integer, Switch
-from ..settings.shared import Settings
+from ..settings import Integer, Settings, Switch
 from ..sharp.keep_shape import DecalDrawing, labels_of
 from ..sharp.layout import DecalCourse
 from ..sharp.mesh import Mesh

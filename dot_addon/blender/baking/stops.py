@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from .....core.arrays import Floats
-from ....worker.channels.look import Look
-from ....worker.digests import digest
-from ....worker.modes.mode import Mode, S
-from ....worker.sharp.pictures import Picture, Stop
-from ...data.meshes import MeshObject
-from ...data.poses import Pose
-from ...paints import lookup, pictures
-from ...paints.sources import sources_of
+from ....core.arrays import Floats
+from ...worker.channels.look import Look
+from ...worker.digests import digest
+from ...worker.modes.mode import Mode, S
+from ...worker.sharp.pictures import Picture, Stop
+from ..data.meshes import MeshObject
+from ..data.poses import Pose
+from ..paints import lookup, picture_sources
+from ..paints.sources import sources_of
 
 
 def read(
@@ -26,7 +26,7 @@ def read(
     The object may lack a colour that is `present` on another.
     """
     names = mode.stop_names(settings, look)
-    reader = pictures.Reader(obj, pose)
+    reader = picture_sources.Reader(obj, pose)
     draws_pictures = look.get("sharp") or settings.get("keep_shape")
     paints = dict.fromkeys(each.paint for each in names) if draws_pictures else {}
     outlines = {name: reader.paint(name) for name in paints}
@@ -54,7 +54,7 @@ def color_names(obj: MeshObject, mode: Mode[S], settings: S, look: Look) -> list
 def colors_digest(obj: MeshObject, names: list[str]) -> str:
     """Return a digest of these colours. Of an image it holds only how that lies on the object."""
     colors = (
-        pictures.description(obj, name, with_colors=True)
+        picture_sources.description(obj, name, with_colors=True)
         if _is_source(obj, name)
         else lookup.read_color(obj.data, name)
         for name in names

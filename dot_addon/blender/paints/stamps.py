@@ -12,7 +12,7 @@ from secrets import token_hex
 from bpy.types import Image, PackedFile
 
 from ...worker.digests import digest
-from .colors import file_of, is_unsaved, read_colors, read_tiles
+from .image_pixels import file_of, is_unsaved, read_colors, read_tiles
 
 _OF_PIXELS = "pixels "  # how a stamp of pixels begins
 _BLOCK_BYTES = 1 << 22  # Of a movie only one block is digested, as only its first frame is paint.

@@ -1,1 +1,0 @@
-"""Images as arrays, and the pixels that triangles cover."""

@@ -1,1 +1,0 @@
-"""How a setting is declared, and the settings that modes share. Nothing here imports `bpy`."""
