@@ -82,7 +82,7 @@ def test_what_the_worker_runs_does_not_import_blender():
 
 
 def test_only_a_modes_own_file_names_its_identifier():
-    for identifier in MODES:
+    for identifier, mode in MODES.items():
         naming = [
             file.stem
             for file in files_in("dot_addon")
@@ -91,4 +91,4 @@ def test_only_a_modes_own_file_names_its_identifier():
             for node in ast.walk(tree_of(file))
             if isinstance(node, ast.Constant) and node.value == identifier
         ]
-        assert naming == [identifier.lower()]
+        assert naming == [mode.__module__.rpartition(".")[2]]

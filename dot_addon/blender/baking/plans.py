@@ -80,14 +80,14 @@ def bake(job: Job[Record]) -> Steps[Record]:
         gathered.request["cached_legs"] = list(cached)
         gathered.request["preview_at"] = job.preview_at
         job.meshes = parts
-        result, shelf = yield from job.ask(worker(), gathered.request, cached.values())
-        yield from _keep_legs(result["solved_legs"], shelf)
+        result, arrays = yield from job.ask(worker(), gathered.request, cached.values())
+        yield from _keep_legs(result["solved_legs"], arrays)
         frames = _frames(job.handle, timeline)
         seconds = time.perf_counter() - began
         shares = recording.of_solve(job.handle, scene, gathered, result, frames, seconds)
         job.is_writing = True
         running.callback(temporary.close)
-        yield from storing.store(shares, shelf, is_new=True, end_work=running.close)
+        yield from storing.store(shares, arrays, is_new=True, end_work=running.close)
     return _with_all_warnings(shares)
 
 
@@ -106,12 +106,12 @@ def restyle(job: Job[Record]) -> Steps[Record]:
         recolored = recording.with_present_colors(job.handle.get(), restyling)
         yield None
         worker = running.enter_context(worker_client.started())
-        result, shelf = yield from job.ask(
+        result, arrays = yield from job.ask(
             worker, restyling.request, _stored_arrays(job.handle, restyling)
         )
         shares = recording.of_restyle(job.handle, recolored, restyling, result)
         job.is_writing = True
-        yield from storing.store(shares, shelf, is_new=False, end_work=running.close)
+        yield from storing.store(shares, arrays, is_new=False, end_work=running.close)
     return _with_all_warnings(shares)
 
 
@@ -124,8 +124,8 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
     )
     gathered.request["preview_at"] = job.preview_at
     with worker_client.started() as worker:
-        result, shelf = yield from job.ask(worker, gathered.request)
-        paint = shelf.take(DENSITY.name, 0)
+        result, arrays = yield from job.ask(worker, gathered.request)
+        paint = arrays.take(DENSITY.name, 0)
     warnings = [*gathered.warnings, *map(messages.unpack, result["warnings"])]
     if paint.max() > _NOTICEABLE_PEAK:
         warnings.append(
@@ -173,11 +173,11 @@ def preview(
     request["kind"] = "PREVIEW"
     job.meshes = gathered.meshes
     request["preview_at"] = job.preview_at
-    result, shelf = yield from job.ask(worker, request)
+    result, arrays = yield from job.ask(worker, request)
     times = moment_times(result["knots"])
     densities = []
     for moment in range(len(times)):
-        densities.append(shelf.take(DENSITY.name, moment) / request["peak_weight"])
+        densities.append(arrays.take(DENSITY.name, moment) / request["peak_weight"])
         yield None
     return Preview(solved_from, times, densities, result["figures"], gathered.meshes)
 
@@ -243,20 +243,20 @@ def _stored_arrays(handle: Handle, restyling: requesting.Restyling) -> Iterator[
 
 
 def _cached_legs() -> dict[str, Shelved]:
-    """Return each cached leg as it goes on the shelf, by its digest."""
+    """Return each cached leg as it goes in the array store, by its digest."""
     return {
         inputs: Shelved(CACHED_LEG, index, leg)
         for index, (inputs, leg) in enumerate(_pickled_legs.items())
     }
 
 
-def _keep_legs(digests: list[str], shelf: ArrayStore) -> Iterator[None]:
-    """Replace the cache with the legs on the shelf, one to a step, unless there are none."""
+def _keep_legs(digests: list[str], arrays: ArrayStore) -> Iterator[None]:
+    """Replace the cache with the legs in the array store, one to a step, unless there are none."""
     if digests:
         forget_legs()
     for index, inputs in enumerate(digests):
         if sum(leg.nbytes for leg in _pickled_legs.values()) < _MOST_CACHED_BYTES:
-            _pickled_legs[inputs] = shelf.take(SOLVED_LEG, index)
+            _pickled_legs[inputs] = arrays.take(SOLVED_LEG, index)
             yield
 
 

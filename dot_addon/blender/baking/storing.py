@@ -66,12 +66,12 @@ class _ExtraMesh:
 
 
 def store(
-    shares: list[Share], shelf: ArrayStore, *, is_new: bool, end_work: Callable[[], None]
+    shares: list[Share], arrays: ArrayStore, *, is_new: bool, end_work: Callable[[], None]
 ) -> Steps[None]:
     """Write the new moments beside the old, a few at a time, and then change over in one step.
 
     The first share is that of the transport whose settings were baked. A new solve also replaces
-    the kept velocities. `end_work` is called once all has been taken from the shelf, and from
+    the kept velocities. `end_work` is called once all has been taken from the array store, and from
     the job's temporary meshes.
     """
     record = shares[0].record
@@ -91,14 +91,14 @@ def store(
             if (fine := share.mesh.detail) is not None:
                 unheld[share.handle] = bindings.new_meshes(share.mesh.object(), fine, undoing)
                 yield None
-        yield from _write_channels(shares, unheld, shelf, points)
+        yield from _write_channels(shares, unheld, arrays, points)
         if is_new and record.motion is not None:
             for index in range(record.motion["pieces"]):
-                chunk = Chunk(*(shelf.take(name, index) for name in CHUNK_ARRAYS))
+                chunk = Chunk(*(arrays.take(name, index) for name in CHUNK_ARRAYS))
                 attachments.write_velocities(motion.ensure(), index, chunk)
                 yield None
         images = {
-            role: shelf.take(ATLAS_IMAGE, index)
+            role: arrays.take(ATLAS_IMAGE, index)
             for index, role in enumerate(attachments.image_roles(record))
         }
         # The last two steps are the longest, so each gets a tick to itself.
@@ -128,9 +128,9 @@ def store(
 
 
 def _write_channels(
-    shares: list[Share], unheld: dict[Handle, Unheld], shelf: ArrayStore, points: _ExtraMesh
+    shares: list[Share], unheld: dict[Handle, Unheld], arrays: ArrayStore, points: _ExtraMesh
 ) -> Steps[None]:
-    """Move each moment of each channel from the shelf into attributes, one to a step.
+    """Move each moment of each channel from the array store into attributes, one to a step.
 
     An object with a fine mesh stores each moment there, and at its own vertices too.
     """
@@ -147,7 +147,7 @@ def _write_channels(
     for channel_name, stack in record.stacks.items():
         channel = CHANNELS[channel_name]
         for moment in range(0 if channel is POSE else stack.length):
-            solved = shelf.take(channel_name, moment)
+            solved = arrays.take(channel_name, moment)
             if channel.is_on_points:
                 mesh = points.ensure()
                 mesh.vertices.add(len(solved) - len(mesh.vertices))

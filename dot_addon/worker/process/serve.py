@@ -210,7 +210,7 @@ def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> R
 
 
 def _rough(request: SolveRequest, connection: Connection) -> Result:
-    """Put on the shelf which vertices the paint passes, or nothing if the solve is refused."""
+    """Put in the array store which vertices the paint passes, or nothing if the solve is refused."""
     result = _result(Animation(0, lambda _: np.empty(0), {}), {}, None)
     try:
         animation = _solve(Task(request, connection, Memory()))
@@ -276,7 +276,7 @@ def _put_channels(
     motion: Motion | None,
     surface: Callable[[], Surface],
 ) -> Result:
-    """Put the density on the shelf, and then each channel that the Look derives from it."""
+    """Put the density in the array store, and then each channel that the Look derives from it."""
     vertices = len(request["mesh"]["vertices"])
     if request["look"].get("sharp") and MODES[request["settings"]["mode"]].melts:
         request["look"]["sharp"] = drawing.has_picture(request["stops"][0])
@@ -365,7 +365,7 @@ def _solved(
 
 
 def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]) -> int:
-    """Put each moment of a channel on the shelf, and return how many there were."""
+    """Put each moment of a channel in the array store, and return how many there were."""
     count = 0
     for values in moments:
         if not np.isfinite(values).all():
@@ -377,7 +377,7 @@ def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]
 
 
 def _put_motion(connection: Connection, motion: Motion | None) -> MotionLayout | None:
-    """Put the velocities on the shelf and return their layout, unless they are too many to keep."""
+    """Put the velocities in the array store and return their layout, unless they are too many to keep."""
     if motion is None or len(motion.vertices) > MOST_KEPT:
         return None
     for index, chunk in enumerate(motion.chunks()):

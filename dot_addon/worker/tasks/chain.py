@@ -19,7 +19,7 @@ from .keys import Pause
 from .requests import Knot
 from .task import Task
 
-# The names on the shelf of the pickled legs that Blender offers, and of those that it gets back.
+# The names in the array store of the pickled legs that Blender offers, and of those that it gets back.
 CACHED_LEG = "leg"
 SOLVED_LEG = "solved"
 
@@ -48,7 +48,7 @@ class Legs:
     Attributes:
         paths: the geodesic of each leg.
         solved: how many legs had to be solved, which took `iterations` in all.
-        digests: those of the legs that were put on the shelf for the cache, in that order.
+        digests: those of the legs that were put in the array store for the cache, in that order.
     """
 
     def __init__(self, task: Task, paints: Sequence[Floats], options: GeodesicOptions) -> None:

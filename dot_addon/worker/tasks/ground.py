@@ -1,4 +1,4 @@
-"""The ground that paint crosses: where it is fast or slow, and what an obstacle covers or cuts off."""
+"""The ground that paint crosses: where it is fast or slow, and what an obstacle takes of it."""
 
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """What Blender asks of the worker, and the result that it gets back.
 
 These are `TypedDict`s of built-in types and arrays, so that they can be pickled between two
-processes in which the package has different names. Large arrays travel beside them, on a `Shelf`.
+processes in which the package has different names. Large arrays travel beside them, in an `ArrayStore`.
 """
 
 from typing import Literal, TypedDict
@@ -18,7 +18,7 @@ from ..settings import Settings
 from ..sharp.layout import SharpLayout
 from ..sharp.pictures import Stop
 
-STORED_DENSITY = "stored"  # the name on the shelf of the densities that a restyle is given
+STORED_DENSITY = "stored"  # the name in the array store of the densities that a restyle is given
 REACHED = "reached"  # of which vertices (V,) the paint of a rough solve passes
 ATLAS_IMAGE = "atlas"  # and of the bytes of each image file that Sharp has made
 
@@ -103,12 +103,12 @@ class SolveRequest(_Request):
     tracks: list[Track] | None  # None unless the mode follows the surface, and that moves
     stopping: Stopping
     proxy: Proxy | None
-    cached_legs: list[str]  # the digests of the solved legs that come on the shelf
+    cached_legs: list[str]  # the digests of the solved legs that come in the array store
     preview_at: float | None  # the progress at which the viewport shows the unfinished solve
 
 
 class RestyleRequest(_Request):
-    """Asks for a new Look for the stored densities and velocities that come on the shelf."""
+    """Asks for a new Look for the stored densities and velocities that come in the array store."""
 
     kind: Literal["RESTYLE"]
     skips_hidden: bool  # whether the solve left out the faces that other parts hide
@@ -138,7 +138,7 @@ class Figures(TypedDict, total=False):
 
 
 class Result(TypedDict):
-    """Describes what the worker has put on the shelf."""
+    """Describes what the worker has put in the array store."""
 
     stacks: dict[str, tuple[AttributeType, int]]  # each channel's type and number of moments
     sharp: SharpLayout | None  # None unless the Look is Sharp

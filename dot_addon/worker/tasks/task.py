@@ -182,7 +182,7 @@ class Animation:
             their triangle. Otherwise it is 0.
         velocities: samples of the paint's velocity, or None if the mode has none.
         added: (n, V) the paint that is poured in each of n equal intervals, if any is.
-        solved_legs: the digests of the legs that were put on the shelf for a later bake.
+        solved_legs: the digests of the legs that were put in the array store for a later bake.
         decals: the pictures on their `course`, if they keep their shape.
     """
 
