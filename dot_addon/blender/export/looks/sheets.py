@@ -1,6 +1,6 @@
 """The faces of a layer, which lie a little off the surface on both of its sides."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from bpy.types import Mesh
@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
     normals: Floats
 
     @classmethod
-    def of(cls, mesh: Mesh, chosen: Ints) -> "Sheet":
+    def of(cls, mesh: Mesh, chosen: Ints) -> Self:
         """Return the triangles of an evaluated mesh that have these indices."""
         vertices, triangles = np.unique(meshes.triangles(mesh)[chosen], return_inverse=True)
         corners = attributes.indices(mesh.loop_triangles, "loops", 3)[chosen]
@@ -40,7 +40,7 @@ class Sheet(NamedTuple):
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 
-    def bumped(self, heights: Floats, *, is_rounded: bool) -> "Sheet":
+    def bumped(self, heights: Floats, *, is_rounded: bool) -> Self:
         """Return the sheet with normals (n, 3) at its vertices, as if those had these heights."""
         flat = unit(
             _sums(self.triangles.reshape(-1, 1), len(heights)) @ self.normals.reshape(-1, 3)
