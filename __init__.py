@@ -23,9 +23,9 @@ class glTF2ExportUserExtension:
 
     def gather_mesh_hook(self, gltf_mesh: object, blender_mesh: object, *_: object) -> None:
         """Leave out the frames that a bake has stored on the mesh."""
-        from .dot_addon.blender.export.gltf import hooks
+        from .dot_addon.blender.export import gltf_objects
 
-        hooks.drop_stored_frames(gltf_mesh, blender_mesh)
+        gltf_objects.drop_stored_frames(gltf_mesh, blender_mesh)
 
 
 def _check_scipy() -> None:

@@ -2,11 +2,11 @@
 
 from ...core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 from .baking.result import BakeResult
-from .export.arrays import export_arrays
-from .export.caches.alembic import export_alembic
-from .export.caches.usd import export_usd
-from .export.gltf.file import export_gltf
-from .export.images import export_arrival, export_images
+from .export.alembic import export_alembic
+from .export.gltf_objects import export_gltf
+from .export.npz import export_arrays
+from .export.usd import export_usd
+from .export.uv_images import export_arrival, export_images
 from .paints.sources import add_paint
 from .registration import register, unregister
 from .scripting.baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls

@@ -18,7 +18,7 @@ from ..stored import attachments, records, transports
 from ..stored.records import Record
 from ..working_copy.link import bake_object
 from ..working_copy.making import checked_mesh_object
-from .scene.dependencies import Surroundings
+from .surroundings import Surroundings
 
 MOST_FRAMES = 100_000
 

@@ -11,12 +11,10 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 from bpy.types import Collection, Context, Event, Header, Object, Operator
 
 from .....core.errors import TransportError
-from ...export import arrays, images
-from ...export.caches import alembic, usd
-from ...export.gltf import file as gltf
+from ...export import alembic, npz, usd, uv_images, uv_tiles
+from ...export import gltf_objects as gltf
 from ...export.shot import Shot, shots_of
 from ...export.steps import Steps
-from ...export.textures import tiles
 from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
@@ -57,15 +55,15 @@ class Pixels:
         name="Size",
         description="Width and height of each image, or of each cell of an atlas",
         subtype="PIXEL",
-        default=images.SIZE,
+        default=uv_images.SIZE,
         min=1,
-        max=tiles.LARGEST,
+        max=uv_tiles.LARGEST,
     )
     padding: IntProperty(
         name="Padding",
         description="How far each UV island is extended, to hide its seams",
         subtype="PIXEL",
-        default=images.PADDING,
+        default=uv_images.PADDING,
         min=0,
         soft_max=64,
     )
@@ -102,7 +100,7 @@ class Exporter(File, Operator):
         try:
             shots = shots_of(_subject(transport), transport.name, None, None)
             for shot in shots if "uv_map" in self.fields else ():
-                images.check_unwrapped(shot)
+                uv_images.check_unwrapped(shot)
         except TransportError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
@@ -228,7 +226,7 @@ class DOT_OT_export_alembic(Frames, Exporter):
 
 
 def _write_images(shots: list[Shot], path: str, **keywords: Any) -> Steps[list[Path]]:
-    return images.write(shots, path, images.Options(**keywords))
+    return uv_images.write(shots, path, uv_images.Options(**keywords))
 
 
 class DOT_OT_export_images(Frames, Pixels, Exporter):
@@ -239,7 +237,7 @@ class DOT_OT_export_images(Frames, Pixels, Exporter):
     )
     write = _write_images
     fields = (*_FRAME_FIELDS, *_PIXEL_FIELDS, "output", "transparent", "atlas", "cells")
-    suffixes = images.SUFFIXES
+    suffixes = uv_images.SUFFIXES
     ending = ".####"
 
     output: EnumProperty(
@@ -247,7 +245,7 @@ class DOT_OT_export_images(Frames, Pixels, Exporter):
         description="What the images show",
         items=[
             (role, role.title(), item.description, item.number)
-            for role, item in images.OUTPUTS.items()
+            for role, item in uv_images.OUTPUTS.items()
         ],
     )
     transparent: BoolProperty(name="Transparent", description="Leave bare surface clear")
@@ -281,9 +279,9 @@ class DOT_OT_export_arrival(Pixels, Exporter):
     bl_description = (
         "Write one image of when the paint first reaches each pixel, for a reveal in a game engine"
     )
-    write = staticmethod(partial(_write_images, output=images.ARRIVAL))
+    write = staticmethod(partial(_write_images, output=uv_images.ARRIVAL))
     fields = _PIXEL_FIELDS
-    suffixes = images.SUFFIXES
+    suffixes = uv_images.SUFFIXES
     ending = "_arrival"
 
     @classmethod
@@ -297,8 +295,8 @@ class DOT_OT_export_arrays(Frames, Exporter):
     bl_idname = "dot.export_arrays"
     bl_label = "Export Arrays"
     bl_description = "Write the mesh and each frame's values to a .npz file, for numpy"
-    write = arrays.write
-    suffixes = arrays.SUFFIXES
+    write = npz.write
+    suffixes = npz.SUFFIXES
 
 
 def _shown_bake(context: Context) -> Record | None:

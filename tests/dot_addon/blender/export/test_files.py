@@ -10,7 +10,7 @@ from exports import contents
 
 from surface_transport import dot_addon
 from surface_transport.dot_addon import Cancelled, TransportError, export_images, export_usd
-from surface_transport.dot_addon.blender.export.caches import alembic
+from surface_transport.dot_addon.blender.export import alembic
 
 EXPORTS = {
     ".glb": "export_gltf",

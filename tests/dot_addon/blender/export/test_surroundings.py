@@ -18,7 +18,7 @@ from surface_transport.dot_addon import (
     export_usd,
 )
 from surface_transport.dot_addon.blender.data import attributes, nodes, versions
-from surface_transport.dot_addon.blender.export import images
+from surface_transport.dot_addon.blender.export import uv_images
 from surface_transport.dot_addon.blender.export.shot import Shot
 from surface_transport.dot_addon.blender.player import controls
 from surface_transport.dot_addon.blender.ui.operators import export as export_operators
@@ -386,10 +386,10 @@ def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, bak
 def test_a_missing_uv_map_is_known_beforehand_unless_a_modifier_makes_one(sheet):
     sheet.data.uv_layers.remove(sheet.data.uv_layers[0])
     with pytest.raises(TransportError, match="no UV map"):
-        images.check_unwrapped(Shot(sheet, ""))
+        uv_images.check_unwrapped(Shot(sheet, ""))
     build = nodes.Builder(nodes.new_geometry_tree("Unwrap"))
     stored = build.store(build.add("NodeGroupInput").outputs[0], "UVMap", "FLOAT2", (0, 0, 0))
     stored.node.domain = "CORNER"
     build.add("NodeGroupOutput", {0: stored})
     sheet.modifiers.new("Unwrap", "NODES").node_group = build.tree
-    images.check_unwrapped(Shot(sheet, ""))
+    uv_images.check_unwrapped(Shot(sheet, ""))

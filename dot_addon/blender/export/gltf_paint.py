@@ -1,21 +1,29 @@
-"""Adds the layers of paint to a glTF file: their faces, materials, morph targets and animation."""
+"""Chooses the few frames between which a player can fade, and still show all the others."""
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Material
 
-from .....core.arrays import Floats, Ints
-from ...data.attributes import Array
-from .. import colors
-from ..looks import patches, sheets
-from ..looks.layers import Layer, Look
-from ..looks.patches import Patch, Texture
-from ..looks.take import JUST_HIDDEN, Take
-from ..shot import warn
-from . import keyframes
+from ....core.arrays import Bools, Floats, Ints
+from ..data.attributes import Array
+from . import image_files, patches, shells
 from .glb import Glb, Json
-from .keyframes import FULL
+from .layers import Layer, Look
+from .patches import Patch, Texture
+from .shot import warn
+from .take import JUST_HIDDEN, Take
+
+FULL = 2**15 - 1  # the stored number that stands for 1. A difference of two still fits in 16 bits
+# No vertex of any frame is to be further than this from its colour, in sRGB. A step of 2 in 255 is
+# hard to see even between two patches that stand still.
+TOLERANCE = 2 / 255
+# three.js takes a uniform for each morph target, and some phones lose a mesh with over 241.
+MOST_TARGETS = 200
+_FAR_OFF = 0.25  # If the middle of a span is so far off, no other frame of it need be looked at.
+
+_PERCEIVED = image_files.to_srgb(np.arange(FULL + 1) / FULL).astype(np.float32)
 
 # The exporter splits and reorders vertices. This attribute tells which one each of them was.
 VERTEX = "_DOT_VERTEX"
@@ -28,6 +36,82 @@ _UNEVEN_SLACK = 0.18
 _HIDDEN = round(JUST_HIDDEN * FULL)
 _TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
 _MOST_TARGET_BYTES = 1e9
+
+
+class Keyframes(NamedTuple):
+    """The chosen frames, each as an index into all of them.
+
+    Attributes:
+        keys: the frames that are keyed, in order.
+        poses: the frames whose colours are stored, in order.
+        pose_of_key: which of the `poses` each key shows. Holds and returns share one.
+    """
+
+    keys: list[int]
+    poses: list[int]
+    pose_of_key: list[int]
+
+
+def choose(frames: list[Array], most_poses: int) -> Keyframes:
+    """Choose among (N, C) values of each frame, by keying the worst one again and again."""
+    changes = np.zeros(len(frames[0]), bool)
+    for frame in frames:
+        changes |= (frame != frames[0]).any(axis=1)
+    frames = [frame[changes] for frame in frames]
+    last = len(frames) - 1
+    poses = [0]
+    pose_at = {0: 0}
+    spans: list[tuple[float, int, int, int]] = []  # a heap of (-error, worst frame, start, end)
+
+    def key(frame: int) -> None:
+        same = (i for i, pose in enumerate(poses) if _is_same(frames[pose], frames[frame]))
+        pose_at[frame] = next(same, len(poses))
+        if pose_at[frame] == len(poses):
+            poses.append(frame)
+
+    def examine(start: int, end: int) -> None:
+        first, final = (frames[poses[pose_at[each]]].astype(np.float32) for each in (start, end))
+        errors: list[tuple[float, int]] = []
+        for at in sorted(range(start + 1, end), key=lambda at: abs(2 * at - start - end)):
+            error = _difference(first + (final - first) * (at - start) / (end - start), frames[at])
+            if error > _FAR_OFF:  # The longest of such spans is halved first.
+                errors.append((end - start, at))
+                break
+            errors.append((error, at))
+        if errors:
+            error, worst = max(errors)
+            heapq.heappush(spans, (-error, worst, start, end))
+
+    key(last)
+    examine(0, last)
+    while spans and -spans[0][0] > TOLERANCE and len(poses) < most_poses:
+        _, worst, start, end = heapq.heappop(spans)
+        key(worst)
+        examine(start, worst)
+        examine(worst, end)
+    if spans and -spans[0][0] > TOLERANCE:
+        warn(
+            f"Web players take {MOST_TARGETS} morph targets, so some frames are faded from their "
+            "neighbours. Export fewer frames."
+        )
+    keys = sorted(pose_at)
+    in_order = sorted(poses)
+    return Keyframes(keys, in_order, [in_order.index(poses[pose_at[each]]) for each in keys])
+
+
+def differ(first: Array, second: Array) -> Bools:
+    """Return which rows of two colours (N, C) differ by more than half the tolerance."""
+    return np.asarray(np.abs(_PERCEIVED[first] - _PERCEIVED[second]).max(axis=1) > TOLERANCE / 2)
+
+
+def _is_same(first: Array, second: Array) -> bool:
+    """Return whether two frames differ by no more than rounding."""
+    sample = slice(None, None, 64)  # which tells most frames apart at little cost
+    return all(np.abs(first[rows] - second[rows]).max(initial=0) <= 2 for rows in (sample, ...))
+
+
+def _difference(shown: Floats, wanted: Array) -> float:
+    return float(np.abs(_PERCEIVED[shown.astype(np.int16)] - _PERCEIVED[wanted]).max(initial=0))
 
 
 class _Part(NamedTuple):
@@ -75,7 +159,7 @@ class Writer:
             mesh["primitives"] += part.primitives
         if parts:
             frames = [np.concatenate(each) for each in zip(*(p.frames for p in parts), strict=True)]
-            chosen = keyframes.choose(frames, max(keyframes.MOST_TARGETS - shape_keys, 2))
+            chosen = choose(frames, max(MOST_TARGETS - shape_keys, 2))
             for part in parts:
                 self._add_targets(part, chosen.poses)
             if len(chosen.poses) > 1:
@@ -113,7 +197,7 @@ class Writer:
             frames = [_encoded(each[vertices[rows]]) for each in values]
             side = self._side(surface, rows, faces, layer)
             side["material"] = self._material(layer, look, frames)
-            outward = sheets.outward(points, triangles)[rows]
+            outward = shells.outward(points, triangles)[rows]
             height = take.height(layer)
             rise = outward * height if height and take.is_raised else None
             places = [
@@ -217,11 +301,11 @@ class Writer:
         base = {"COLOR_0": glb.add(stored, "vertices")}
         flat = glb.read(part.primitives[0]["attributes"]["NORMAL"]) if part.height else part.points
         if part.rise is not None:
-            flat = sheets.rounded(part.points, part.triangles, flat)
+            flat = shells.rounded(part.points, part.triangles, flat)
 
         def normals(pose: Array) -> Floats:
             heights = pose[:, 4] * (part.height / FULL)
-            return sheets.unit(flat - sheets.slopes(part.points, part.triangles, heights))
+            return shells.unit(flat - shells.slopes(part.points, part.triangles, heights))
 
         if part.height:
             tilted = normals(values[0])
@@ -244,7 +328,7 @@ class Writer:
                     abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4
                 )  # or rounding may tip it
                 wanted[is_right, 3] = shown[is_right, 3]
-            differs = keyframes.differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
+            differs = differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
             change = (wanted - shown) * (shows & differs)[:, None]
             shown += change
             targets.append({"COLOR_0": glb.add_sparse(change.astype(np.float32) / FULL)})
@@ -290,7 +374,7 @@ class Writer:
                 "Export fewer frames, or bake with fewer vertices."
             )
 
-    def _add_weights(self, node: int, shape_keys: list[float], chosen: keyframes.Keyframes) -> None:
+    def _add_weights(self, node: int, shape_keys: list[float], chosen: Keyframes) -> None:
         """Animate the weights of the paint's targets, together with those of the shape keys."""
         shape_frames = np.zeros(1)
         shape_weights = np.array([shape_keys])
@@ -321,7 +405,7 @@ class Writer:
         if patch.motion is not None:
             motion = glb.add(patch.motion[rows] @ _Y_UP, "vertices", has_bounds=True)
             side["targets"] = [{"POSITION": motion}]
-        steps = lift * sheets.outward(sheet.points, sheet.triangles)
+        steps = lift * shells.outward(sheet.points, sheet.triangles)
         sides = [self._placed(side, (sheet.points + s * steps)[rows] @ _Y_UP) for s in (1, -1)]
         mesh = glb.append("meshes", {"name": "Picture", "primitives": sides})
         node = glb.append(
@@ -344,5 +428,5 @@ class Writer:
 def _encoded(values: Array) -> Array:
     """Return values (n, 5) in units of `FULL`, with the primaries of sRGB."""
     found = values.astype(np.float32)
-    found[:, :3] = colors.to_rec709(found[:, :3])
+    found[:, :3] = image_files.to_rec709(found[:, :3])
     return np.asarray(np.rint(FULL * found.clip(0, 1)), np.int16)

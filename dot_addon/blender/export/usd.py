@@ -1,26 +1,77 @@
-"""Writes USD files."""
+"""Finds new names for the outputs that USD would not tell apart.
 
+Blender turns the characters that USD does not allow into underscores. If two attributes then have
+the same name, one overwrites the other.
+"""
+
+import re
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import bpy
 import numpy as np
 from bpy.types import Material, NodeSocket
 
-from .....core.errors import TransportError
-from ...data import nodes, versions
-from ...materials import mixers
-from ...materials.usage import Names
-from ..files import FileName, destination, drafting, writing
-from ..looks import layers, take
-from ..looks.take import Take
-from ..scene import evaluation, temporary
-from ..shot import Shot, shots_of, warn
-from ..steps import ProgressFunction, Steps, finish, part
-from . import common, primvars
+from ....core.errors import TransportError
+from ...worker.channels.declarations import OUTPUTS
+from ..data import nodes, versions
+from ..materials import mixers
+from ..materials.usage import Names
+from . import cache_files, layers, playback, take, temporary
+from .output_files import FileName, destination, drafting, writing
+from .shot import Shot, shots_of, warn
+from .steps import ProgressFunction, Steps, finish, part
+from .take import Take
+
+_NOT_IN_USD = re.compile("[^A-Za-z0-9_]")
 
 SUFFIXES = (".usdc", ".usda", ".usd", ".usdz")
+
+
+class Rename(NamedTuple):
+    """An attribute that is to have another name in the file."""
+
+    old: str
+    new: str
+    data_type: str
+
+
+def _renames(shot: Shot) -> list[Rename]:
+    """Return a new name for each output of the object's bakes that needs one."""
+    obj = shot.obj
+    named = (each for record in shot.records for each in record.outputs.items())
+    outputs = {name: OUTPUTS[role].attribute_type for role, name in named}
+    taken = {*outputs, *obj.data.attributes.keys(), *obj.vertex_groups.keys()}
+    found = []
+    for name, data_type in outputs.items():
+        clashing = {each for each in taken - {name} if _usd_form(each) == _usd_form(name)}
+        if not _NOT_IN_USD.search(name):
+            # A valid name gives way only to the user's invalid ones, which are never renamed.
+            clashing = {each for each in clashing - set(outputs) if _NOT_IN_USD.search(each)}
+        if clashing:
+            new = _free_name(name, taken)
+            taken.add(new)
+            found.append(Rename(name, new, data_type))
+    return found
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    """Return a name that USD tells from all `taken`, with invalid characters as code points."""
+    new = _NOT_IN_USD.sub(lambda match: f"u{ord(match[0]):04x}", name)
+    taken_forms = {_usd_form(each) for each in taken}
+    while _usd_form(new) in taken_forms:
+        new += "2"
+    return new
+
+
+def _usd_form(name: str) -> str:
+    """Return a form that is equal for any two names that may be the same in USD.
+
+    Runs of underscores count as one, since how many a character becomes depends on the version.
+    """
+    return re.sub("[^A-Za-z0-9]+", "_", name)
 
 
 def export_usd(
@@ -48,7 +99,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     if "\\" in file.as_posix():
         raise TransportError(f'USD takes the backslash in "{file}" for a folder. Use another name.')
     frames = shots[0].frames
-    renames = [primvars.renames(shot) for shot in shots]
+    renames = [_renames(shot) for shot in shots]
 
     def export(by_selection: bool) -> None:
         with temporary.frame_range(frames):
@@ -65,15 +116,15 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                 evaluation_mode="RENDER",
             )
 
-    with drafting(file) as draft, evaluation.restoring_scene(*shots), ExitStack() as changes:
+    with drafting(file) as draft, playback.restoring_scene(*shots), ExitStack() as changes:
         _check_frames(shots[0])
-        common.check(shots)
+        cache_files.check(shots)
         for shot in shots:
-            changes.enter_context(common.editable(shot))
-            evaluation.under_layers(shot, changes)
+            changes.enter_context(cache_files.editable(shot))
+            playback.under_layers(shot, changes)
         as_cloud = versions.usd_has_point_clouds()
-        points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
-        takes = yield from part(take.play(shots), common.REHEARSAL, 0.3)
+        points = yield from cache_files.rehearse(shots, changes, draft, as_cloud=as_cloud)
+        takes = yield from part(take.play(shots), cache_files.REHEARSAL, 0.3)
         with ExitStack() as dressed:
             looks = [look for each in takes for look in each.looks.values()]
             stand_ins = layers.stand_ins(looks, dressed)
@@ -82,7 +133,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                 _copy_unsaved_pixels(stand_in, dressed)
             for each, its_renames in zip(takes, renames, strict=True):
                 _dress(each, stand_ins, its_renames, dressed)
-            common.run_exporter(export, shots, points + swatch, file)
+            cache_files.run_exporter(export, shots, points + swatch, file)
             names = {material: stand_in.name for material, stand_in in stand_ins.items()}
             unwanted = [each.name for each in swatch]
         if versions.expose_pxr():
@@ -94,7 +145,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
                     stage.add(each)
                 watchers = [partial(stage.add_frame, each) for each in takes]
                 if any(look.layers for look in looks):
-                    yield from part(evaluation.play(shots, watchers), 0.8, 0.19)
+                    yield from part(playback.play(shots, watchers), 0.8, 0.19)
                 stage.save(draft)
         elif any(look.layers or look.cuts for look in looks):
             warn(
@@ -130,7 +181,7 @@ def _unpackaged(file: Path) -> Path:
 def _dress(
     played: Take,
     stand_ins: dict[Material | None, Material],
-    renames: list[primvars.Rename],
+    renames: list[Rename],
     undo: ExitStack,
 ) -> None:
     """Give an object its stand-in materials, its display colour and its new names, until `undo`."""

@@ -15,15 +15,14 @@ from ...worker.channels import declarations, shading
 from ...worker.raster import Tile
 from ..data.meshes import uv_coordinates
 from ..player import controls
-from . import pixels as per_pixel
-from .files import FileName, check_room, destination, drafting, writing
-from .scene import evaluation
+from . import flipbook, playback, uv_tiles
+from . import shaded as per_pixel
+from .flipbook import Flipbook
+from .image_files import Channels, Saver
+from .output_files import FileName, check_room, destination, drafting, writing
 from .shot import Shot, file_names, shots_of, warn
 from .steps import ProgressFunction, Steps, finish, part
-from .textures import flow, tiles
-from .textures.atlas import Atlas
-from .textures.saving import Channels, Saver
-from .textures.tiles import Layout
+from .uv_tiles import Layout
 
 SUFFIXES = (".png", ".exr")
 FORMAT = 1  # of the JSON file
@@ -106,12 +105,12 @@ def write(shots: list[Shot], path: FileName, options: Options) -> Steps[list[Pat
     layout = Layout(options.size, options.padding, options.uv_map, is_udim="<UDIM>" in pattern.name)
     names = file_names(shots, pattern.name)
     written = []
-    with drafting(pattern) as draft, evaluation.restoring_scene(*shots):
+    with drafting(pattern) as draft, playback.restoring_scene(*shots):
         for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
             steps = _Images(shot, draft.with_name(name), layout, options).write()
             drafts = yield from part(steps, index / len(shots), 1 / len(shots))
             written += [pattern.with_name(each.name) for each in drafts]
-    present = {file for name in names for file in tiles.files_like(pattern.with_name(name))}
+    present = {file for name in names for file in uv_tiles.files_like(pattern.with_name(name))}
     if others := sorted(present - set(written)):
         warn(
             f'Images of an earlier export, such as "{others[-1].name}", are still in the folder '
@@ -124,7 +123,7 @@ def check_unwrapped(shot: Shot) -> None:
     """Raise if there is no UV map to choose from. A modifier can make one."""
     if shot.obj.data.uv_layers:
         return
-    with evaluation.restoring_scene(shot), evaluation.as_rendered([shot], shot.frames) as played:
+    with playback.restoring_scene(shot), playback.as_rendered([shot], shot.frames) as played:
         mesh = next(played)[0].data
         if not mesh.uv_layers:
             uv_coordinates(mesh, "")  # raises the error for a mesh with no UV map
@@ -138,7 +137,7 @@ class _Images:
         self._pattern = pattern
         self._layout = layout
         self._output = output = options.output
-        self._atlas = Atlas(shot.frames, options.cells, layout.size) if options.atlas else None
+        self._atlas = Flipbook(shot.frames, options.cells, layout.size) if options.atlas else None
         self._transparent = options.transparent
         frames = shot.frames[:1] if output == ARRIVAL else shot.frames
         self._frames: list[float] = self._atlas.frames if self._atlas else list(frames)
@@ -170,7 +169,7 @@ class _Images:
         shot = self._shot
         shot.attribute_name(self._output)  # raises before any frame is played
         is_still = self._output == ARRIVAL  # so that it is no fault if its frame has no paint
-        with evaluation.as_rendered([shot], self._frames, expects_paint=not is_still) as played:
+        with playback.as_rendered([shot], self._frames, expects_paint=not is_still) as played:
             for index, (obj,) in enumerate(played):
                 mesh = obj.to_mesh()
                 if not mesh.vertices:
@@ -200,13 +199,13 @@ class _Images:
 
     def _draw_flow(self) -> Steps[float]:
         """Draw the flow, and return its strength."""
-        flow_map = flow.FlowMap(self._shot, self._layout)
+        flow_map = flipbook.FlowMap(self._shot, self._layout)
         yield from part(flow_map.measure(self._frames), 0.0, 0.2)
         laid_out = self._layout.tiles(self._shot.solved, by_corner=True)
         for index in range(len(self._frames)):
             colors = flow_map.colors(index)
             for tile in laid_out:
-                self._put(tile.draw(colors, background=flow.STILL), index, tile, laid_out)
+                self._put(tile.draw(colors, background=flipbook.STILL), index, tile, laid_out)
             yield 0.2 + 0.8 * index / len(self._frames)
         return flow_map.strength
 
@@ -223,7 +222,7 @@ class _Images:
             )
 
     def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
-        file = tiles.file_name(self._pattern, frame, tile, numbers)
+        file = uv_tiles.file_name(self._pattern, frame, tile, numbers)
         with writing(file):
             self._saver.save(pixels, file)
         self._files.append(file)

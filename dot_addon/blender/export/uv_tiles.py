@@ -6,14 +6,14 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from .....core.arrays import Floats
-from .....core.errors import TransportError
-from .....core.limits import check_memory
-from ....worker import digests, raster
-from ....worker.raster import Tile
-from ...data import meshes
-from ...data.attributes import indices
-from ..shot import is_whole, warn
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ....core.limits import check_memory
+from ...worker import digests, raster
+from ...worker.raster import Tile
+from ..data import meshes
+from ..data.attributes import indices
+from .shot import is_whole, warn
 
 LARGEST = 8192  # pixels along a side of an image
 # About the memory for each pixel: what a tile keeps, and what laying one out takes besides.

@@ -3,29 +3,34 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import ArmatureModifier, Depsgraph, Material, Mesh, Object, ShapeKey
+from scipy.spatial import KDTree
 
-from .....core.arrays import Floats
-from .....core.errors import TransportError
-from ...data import attributes, isolation, meshes, timeline
-from ...data.meshes import MeshObject
-from ...data.tags import plays_a_bake
-from ...materials import material_copies
-from ...player import modifiers
-from ..files import FileName, destination, drafting, writing
-from ..looks import layers, take
-from ..looks.take import Take
-from ..scene import dependencies, evaluation, playback, temporary
-from ..shot import Shot, shots_of, warn
-from ..steps import ProgressFunction, Steps, finish, part
-from . import paint
+from ....core.arrays import Floats
+from ....core.errors import TransportError
+from ..data import attributes, isolation, meshes, timeline
+from ..data.meshes import MeshObject
+from ..data.tags import plays_a_bake
+from ..materials import material_copies
+from ..player import modifiers
+from ..stored import records
+from . import gltf_paint, layers, playback, surroundings, take, temporary
 from .glb import Glb
+from .output_files import FileName, destination, drafting, writing
+from .shot import Shot, shots_of, warn
+from .steps import ProgressFunction, Steps, finish, part
+from .take import Take
 
 SUFFIXES = (".glb",)
 _PLAYING = 0.6  # about the share of the time that playing the shots takes
+
+# By glTF's component type: the type of a colour's numbers, and the one that stands for 1.
+_COMPONENTS = {5121: ("u1", 255), 5123: ("u2", 65535), 5126: ("f4", 1)}
+_NEAR = 0.01  # two colours within this are the same, but for the exporter's rounding
 
 
 def export_gltf(
@@ -50,10 +55,10 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
         shot.check_rendered()
         shot.check_size(len(shot.obj.data.vertices), 30)
     _warn_of_lost_motion(shots)
-    with drafting(file) as draft, evaluation.restoring_scene(*shots), ExitStack() as changes:
+    with drafting(file) as draft, playback.restoring_scene(*shots), ExitStack() as changes:
         changes.enter_context(temporary.without_simplify(shots))
         for shot in shots:
-            evaluation.under_layers(shot, changes)
+            playback.under_layers(shot, changes)
         # glTF has the vertices of a rigged mesh in the world's space.
         takes = yield from part(take.play(shots, lambda shot: bool(_rigs(shot.obj))), 0, _PLAYING)
         for each in takes:
@@ -72,7 +77,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
     return file
 
 
-def _write_surfaces(takes: list[Take], file: Path) -> tuple[paint.Writer, list[int]]:
+def _write_surfaces(takes: list[Take], file: Path) -> tuple[gltf_paint.Writer, list[int]]:
     """Write the objects without their paint. Return what adds that, and the node of each."""
     frames = takes[0].shot.frames
     looks = [look for each in takes for look in each.looks.values()]
@@ -101,7 +106,7 @@ def _write_surfaces(takes: list[Take], file: Path) -> tuple[paint.Writer, list[i
     for each, node in zip(takes, found, strict=True):
         glb.root["nodes"][node]["name"] = each.shot.obj.name
         glb.root["meshes"][glb.root["nodes"][node]["mesh"]]["name"] = each.shot.obj.data.name
-    return paint.Writer(glb, materials, len(frames), takes[0].shot.fps), found
+    return gltf_paint.Writer(glb, materials, len(frames), takes[0].shot.fps), found
 
 
 def _export(file: Path) -> None:
@@ -149,7 +154,7 @@ def _at_rest(
                 if _rigs(obj) and modifiers.details(obj):
                     made[index] = _with_weights(made[index], obj)
                 mesh = made[index]
-                attributes.create(mesh, paint.VERTEX, "FLOAT", np.arange(len(mesh.vertices)))
+                attributes.create(mesh, gltf_paint.VERTEX, "FLOAT", np.arange(len(mesh.vertices)))
                 if shapes[index]:
                     _add_shape_keys(mesh, shapes[index])
         for obj, mesh in zip(objects, made, strict=True):
@@ -239,7 +244,7 @@ def _warn_of_lost_motion(shots: list[Shot]) -> None:
         for each in shot.obj.modifiers
         if each.show_render and each.type != "ARMATURE" and not plays_a_bake(each)
         if each.type in ("WAVE", "OCEAN", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
-        or each in dependencies.simulations(shot.obj)
+        or each in surroundings.simulations(shot.obj)
         or timeline.is_animated(each)
     ]
     if frozen:
@@ -249,3 +254,36 @@ def _warn_of_lost_motion(shots: list[Shot]) -> None:
         )
     if hidden := [f'"{shot.obj.name}"' for shot in shots if shot.hidden]:
         warn(f"glTF has no keys that hide an object, so it always shows {', '.join(hidden)}.")
+
+
+def drop_stored_frames(gltf_mesh: Any, mesh: Any) -> None:
+    """Remove the stored frames from what the exporter has made of a mesh, or of other geometry.
+
+    It does not say which attribute became which set. But it writes first those that materials use,
+    and then all the others in the mesh's order, so the two lists can be matched from their ends.
+    """
+    names = mesh.color_attributes.keys() if isinstance(mesh, Mesh) else []
+    if not any(map(records.token_in, names)):
+        return
+    for primitive in gltf_mesh.primitives:
+        keys = [key for key in primitive.attributes if key.startswith("COLOR_")]
+        sets = [primitive.attributes.pop(f"COLOR_{index}") for index in range(len(keys))]
+        kept: list[Any] = []
+        for name in reversed(names):
+            if len(sets) <= 1:  # the first is what the material shows
+                break
+            if records.token_in(name):
+                sets.pop()
+            elif _could_be(sets[-1], mesh, name):
+                kept.insert(0, sets.pop())
+        primitive.attributes |= {f"COLOR_{index}": each for index, each in enumerate(sets + kept)}
+
+
+def _could_be(accessor: Any, mesh: Mesh, name: str) -> bool:
+    """Return whether a set of colours is that of an attribute: it has no colour that this lacks."""
+    kind, full = _COMPONENTS[accessor.component_type]
+    values = np.frombuffer(accessor.buffer_view.data, kind)
+    written = values.reshape(accessor.count, -1)[:, :3] / full
+    own = np.unique(attributes.read(mesh, name)[:, :3].clip(0, 1), axis=0)
+    distances, _ = KDTree(own).query(written.clip(0, 1))
+    return bool(distances.max() < _NEAR)

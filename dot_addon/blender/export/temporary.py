@@ -1,11 +1,13 @@
 """Changes to the user's scene that an export needs, each for the length of a `with` block."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import cast
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, cast
 
 import bpy
 from bpy.types import (
+    ID,
     FCurve,
     Mesh,
     MultiresModifier,
@@ -15,13 +17,16 @@ from bpy.types import (
     bpy_struct,
 )
 
-from ...data import isolation, nodes, versions
-from ...data.meshes import MeshObject
-from ..shot import Shot
-from . import dependencies
+from ..data import isolation, nodes, versions
+from ..data.meshes import MeshObject
+from . import surroundings
+from .shot import Shot
 
 AddNodes = Callable[[nodes.Builder, NodeSocket], NodeSocket]
 _HIDING = ("hide_viewport", "hide_render")
+
+# Splits a data path into its start, and a last step that is either .member or ["key"].
+_PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')
 
 
 @contextmanager
@@ -62,7 +67,7 @@ def without_visibility_keys(obj: Object) -> Iterator[None]:
 @contextmanager
 def shown_as_rendered(obj: Object) -> Iterator[None]:
     """Make the viewport show the object as it renders, but for what a simulation starts from."""
-    simulations = [each for each in dependencies.simulations(obj) if each.show_render]
+    simulations = [each for each in surroundings.simulations(obj) if each.show_render]
     first = obj.modifiers.find(simulations[-1].name) + 1 if simulations else 0
     with ExitStack() as changes:
         changes.enter_context(values(obj, hide_viewport=False))
@@ -78,7 +83,7 @@ def without_simplify(shots: Sequence[Shot]) -> Iterator[None]:
     """Turn Simplify off, unless a simulation that these shots depend on has run with it."""
     used = shots[0].surroundings.objects
     render = bpy.context.scene.render
-    stays_on = render.use_simplify and any(map(dependencies.simulations, used))
+    stays_on = render.use_simplify and any(map(surroundings.simulations, used))
     with values(render, use_simplify=stays_on):
         yield
 
@@ -173,3 +178,56 @@ def _curves(obj: Object) -> Iterator[FCurve]:
     for strip in (each for track in animation.nla_tracks for each in track.strips):
         if strip.action is not None:
             yield from versions.action_curves(strip.action)
+
+
+@contextmanager
+def kept() -> Iterator[None]:
+    """Put back the present values of all animated properties after the block.
+
+    Blender overwrites them whenever it plays a frame, or runs an operator in another scene.
+    """
+    layer = bpy.context.view_layer
+    layer.update()  # a change of frame that is still pending is not the user's value
+    values = {}
+    for owner, path in _animated_properties():
+        with suppress(ValueError):  # a curve for something that this owner does not have
+            values[owner, path] = _read(owner, path)
+    try:
+        yield
+    finally:
+        for (owner, path), value in values.items():
+            if _read(owner, path) != value:
+                _write(owner, path, value)
+        layer.update()
+
+
+def _animated_properties() -> Iterator[tuple[ID, str]]:
+    """Yield each data-block with each data path that an action of it animates.
+
+    Going by the users of each action also finds the actions in NLA strips.
+    """
+    actions = list(bpy.data.actions)
+    for action, users in bpy.data.user_map(subset=actions).items():
+        paths = {curve.data_path for curve in versions.action_curves(action)}
+        for user in users:
+            # An embedded node tree, such as a material's, is not listed as a user itself.
+            for owner in filter(None, (user, getattr(user, "node_tree", None))):
+                yield from ((owner, path) for path in paths)
+
+
+def _read(owner: ID, path: str) -> Any:
+    """Return a copy of a property's value, which later changes to the property leave alone."""
+    value: Any = owner.path_resolve(path)
+    if hasattr(value, "copy"):
+        return value.copy()
+    return value[:] if hasattr(value, "__len__") else value
+
+
+def _write(owner: ID, path: str, value: Any) -> None:
+    start, member, key = _PATH.fullmatch(path).groups()
+    struct: Any = owner.path_resolve(start) if start else owner
+    if member:
+        setattr(struct, member, value)
+    else:
+        struct[bpy.utils.unescape_identifier(key)] = value
+        owner.update_tag()

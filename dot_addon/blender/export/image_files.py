@@ -8,11 +8,11 @@ from typing import Literal
 
 import bpy
 import numpy as np
+from mathutils import Color
 
-from .....core.arrays import Floats
-from ...data import isolation
-from .. import colors
-from ..shot import warn
+from ....core.arrays import Floats
+from ..data import isolation
+from .shot import warn
 
 Channels = Literal["BW", "RGB", "RGBA"]
 _PNG_TYPES: dict[Channels, tuple[int, int]] = {"BW": (0, 1), "RGB": (2, 3), "RGBA": (6, 4)}
@@ -62,9 +62,9 @@ class Saver:
         self._highest = max(self._highest, float(rgb.max()))
         if not self._is_color:
             return pixels
-        converted = colors.to_rec709(rgb.clip(0, 1))
+        converted = to_rec709(rgb.clip(0, 1))
         self._is_out_of_gamut |= bool(np.abs(converted - 0.5).max() > 0.5 + _ROUNDING)
-        return np.concatenate([colors.to_srgb(converted), pixels[..., 3:]], axis=-1)
+        return np.concatenate([to_srgb(converted), pixels[..., 3:]], axis=-1)
 
     def _save_exr(self, pixels: Floats, file: Path) -> None:
         height, width, _ = pixels.shape
@@ -89,7 +89,7 @@ class Saver:
 
 def color_png(rgba: Floats) -> bytes:
     """Return an 8-bit sRGB file of linear pixels (height, width, 4), bottom row first."""
-    rgb = colors.to_srgb(colors.to_rec709(rgba[..., :3]))
+    rgb = to_srgb(to_rec709(rgba[..., :3]))
     return _png([np.dstack([rgb, rgba[..., 3]])[::-1]], rgba.shape, "RGBA", 1, is_color=True)
 
 
@@ -121,3 +121,18 @@ def _png(
         for each in chunks
     )
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+def to_rec709(rgb: Floats) -> Floats:
+    """Return colours (..., 3) of the file's working space with the primaries of sRGB, still linear.
+
+    The two differ under another OpenColorIO configuration, and Blender 5 offers others too.
+    """
+    primaries = [Color(each).from_scene_linear_to_rec709_linear()[:] for each in np.eye(3)]
+    return np.asarray(rgb @ np.array(primaries, np.float32))
+
+
+def to_srgb(linear: Floats) -> Floats:
+    """Return linear values encoded by the sRGB transfer function."""
+    linear = linear.clip(0, 1)
+    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)

@@ -11,8 +11,8 @@ from ....core.arrays import Floats
 from ...worker.channels.declarations import OUTPUTS
 from ..data import meshes
 from ..player import controls
-from .files import FileName, destination, drafting, writing
-from .scene import evaluation
+from . import playback
+from .output_files import FileName, destination, drafting, writing
 from .shot import Shot, file_names, shots_of
 from .steps import ProgressFunction, Steps, finish, part
 
@@ -43,7 +43,7 @@ def write(shots: list[Shot], path: FileName) -> Steps[list[Path]]:
     names = file_names(shots, file.name)
     for shot in shots:
         shot.check_size(len(shot.solved.vertices), 16 * len(shot.record.outputs))
-    with drafting(file) as draft, evaluation.restoring_scene(*shots):
+    with drafting(file) as draft, playback.restoring_scene(*shots):
         described = [_description(shot) for shot in shots]  # before any frame is played
         for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
             played = yield from part(_play(shot), index / len(shots), 1 / len(shots))
@@ -77,9 +77,9 @@ def _play(shot: Shot) -> Steps[dict[str, Floats]]:
     played: dict[str, Floats] = {"progress": np.empty(count)}
     if shot.record.triangle_side:
         played["weights"] = np.empty((count, 3))
-    with evaluation.player_only(shot, shot.frames) as evaluated_objects:
+    with playback.player_only(shot, shot.frames) as evaluated_objects:
         for row, obj in enumerate(evaluated_objects):
-            tree = evaluation.player_of(obj)
+            tree = playback.player_of(obj)
             played["progress"][row] = controls.get_value(tree, "progress")
             if "weights" in played:
                 played["weights"][row] = _shares(tree)

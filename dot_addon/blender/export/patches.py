@@ -12,15 +12,14 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from .....core.arrays import Floats, Ints
-from ....worker.channels.shading import Part
-from ....worker.raster import FIRST_TILE, Placed, Tile, rasterize
-from ....worker.sharp.layout import NOWHERE
-from .. import pixels
-from ..pixels import Drawn, Painter, Read
-from ..textures import saving
+from ....core.arrays import Floats, Ints
+from ...worker.channels.shading import Part
+from ...worker.raster import FIRST_TILE, Placed, Tile, rasterize
+from ...worker.sharp.layout import NOWHERE
+from . import image_files, shaded
 from .layers import Layer
-from .sheets import Sheet
+from .shaded import Drawn, Painter, Read
+from .shells import Shell
 
 FINEST = 1024  # pixels along a texture's side
 EARLY = 0.05  # frames by which a patch takes over early, so that rounding cannot make it late
@@ -40,7 +39,7 @@ class Patch:
     If the surface deforms, they move by `motion` (n, 3) in that one frame.
     """
 
-    sheet: Sheet
+    sheet: Shell
     uv: Floats
     first: int
     stop: int
@@ -65,7 +64,7 @@ class Texture:
     png: bytes = b""
 
 
-class Flipbook:
+class Patches:
     """Collects one layer's patches frame by frame, and then draws their textures."""
 
     def __init__(self, layer: Layer, painter: Painter, frame_count: int) -> None:
@@ -92,7 +91,7 @@ class Flipbook:
             if motion.any():
                 self.textures[-1].patches[-1].motion = motion
 
-    def add(self, index: int, near: Sheet, read: Read) -> None:
+    def add(self, index: int, near: Shell, read: Read) -> None:
         """Add the patch of one frame, given the faces that are `near` the paint."""
         values = {part: read(part)[near.vertices] for part in _PARTS}
         uv = _chart(values, near.points)
@@ -104,7 +103,7 @@ class Flipbook:
         used, triangles = np.unique(near.triangles[painted], return_inverse=True)
         own = (near.vertices[used], near.points[used], triangles.reshape(-1, 3))
         patch = Patch(
-            Sheet(*own, near.corners[painted], near.normals[painted]), uv[used], index, index + 1
+            Shell(*own, near.corners[painted], near.normals[painted]), uv[used], index, index + 1
         )
         if not self.textures or _difference(probe, self.textures[-1].probe) > _TOLERANCES[is_held]:
             self.textures.append(Texture({k: v[used] for k, v in values.items()}, probe, is_held))
@@ -172,12 +171,12 @@ class Flipbook:
         rgba[is_far, :3] = np.average(rgba[..., :3].reshape(-1, 3), 0, alpha + 1e-9)
         is_flat = ndimage.maximum_filter(rgba[..., 3], 3) < 0.9
         texture.is_cut = (is_flat & (rgba[..., 3] > 0.1)).sum() < 0.2 * (alpha > 0.1).sum()
-        texture.png = saving.color_png(rgba)
+        texture.png = image_files.color_png(rgba)
 
 
 def _chart(values: dict[Part, Floats], points: Floats) -> Floats:
     """Return the vertices' places (n, 2) in the picture of the nearer end of the leg."""
-    ends = [pixels.in_cells(values["start"]), pixels.in_cells(values["end"])]
+    ends = [shaded.in_cells(values["start"]), shaded.in_cells(values["end"])]
     for numbers, places in ends[::-1] if values["start"][0, 2] > 0.5 else ends:
         if numbers.all():
             return places

@@ -12,17 +12,17 @@ import bpy
 import numpy as np
 from bpy.types import Material, Node, NodeTree
 
-from .....core.arrays import Floats
-from ...data import nodes, rna, versions
-from ...materials import default_material, material_copies, mixer_groups, mixers, swap
-from ...materials.paint_group import DEEPEST
-from ...materials.styles import STYLES, WINE
-from ...materials.usage import Names
-from ...stored import attachments
-from ...stored.records import Record
-from ..pixels import Drawn, ramp
-from ..scene import temporary
-from ..shot import Shot, warn
+from ....core.arrays import Floats
+from ..data import nodes, rna, versions
+from ..materials import default_material, material_copies, mixer_groups, mixers, swap
+from ..materials.paint_group import DEEPEST
+from ..materials.styles import STYLES, WINE
+from ..materials.usage import Names
+from ..stored import attachments
+from ..stored.records import Record
+from . import temporary
+from .shaded import Drawn, ramp
+from .shot import Shot, warn
 
 Color = tuple[float, float, float]
 Controls = dict[str, Any]

@@ -9,20 +9,18 @@ import numpy as np
 from bpy.types import Material, Mesh, NodeSocket, Scene
 from numpy.typing import NDArray
 
-from .....core.arrays import Bools, Floats, Ints
-from ....worker.geometry import transformed
-from ...data import attributes, isolation, meshes, nodes
-from ...data.meshes import MeshObject
-from ...materials import styles, thickness
-from .. import pixels
-from ..pixels import Drawn, Painter
-from ..scene import evaluation, temporary
-from ..shot import Shot
-from ..steps import Steps, part
-from . import layers, patches, sheets
+from ....core.arrays import Bools, Floats, Ints
+from ...worker.geometry import transformed
+from ..data import attributes, isolation, meshes, nodes
+from ..data.meshes import MeshObject
+from ..materials import styles, thickness
+from . import layers, patches, playback, shaded, shells, temporary
 from .layers import Layer, Look, Noise
-from .patches import Flipbook
-from .sheets import Sheet
+from .patches import Patches
+from .shaded import Drawn, Painter
+from .shells import Shell
+from .shot import Shot
+from .steps import Steps, part
 
 Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's share of its `Take.height`
 JUST_HIDDEN = 15 / 32  # an alpha that is cut away, but lets its neighbours reach nearly up to it
@@ -58,12 +56,12 @@ class Take:
         self.is_raised = bool(thickness.lifting_nodes(shot.obj))
         self.looks: dict[Material | None, Look] = {}
         self.values: dict[tuple[Look, Layer | None], dict[int, Values]] = defaultdict(dict)
-        self.flipbooks: dict[tuple[Look, Layer], Flipbook] = {}
+        self.flipbooks: dict[tuple[Look, Layer], Patches] = {}
         self.slots: list[Material | None] = [None]
         self.topologies: set[str] = set()
         axes = np.linalg.norm(meshes.world_matrix(shot.obj)[:3, :3], axis=0)
         self.scale = 1.0 if in_world else float(np.median(axes)) or 1.0
-        self._lift = sheets.LIFT * tools.size / self.scale
+        self._lift = shells.LIFT * tools.size / self.scale
         self._tools = tools
         self._noises: dict[tuple[Noise, int], Floats] = {}
 
@@ -96,7 +94,7 @@ class Take:
         mesh = obj.data
         self.topologies.add(meshes.topology(mesh))
         triangles = meshes.triangles(mesh)
-        reads = {each.token: pixels.at_vertices(mesh, each) for each in self.shot.records}
+        reads = {each.token: shaded.at_vertices(mesh, each) for each in self.shot.records}
         drawn = cache(lambda layer: self._drawn(layer, mesh, reads[layer.record.token]))
         for look, chosen in self.faces_by_look(obj).items():
             kept = np.full(len(mesh.vertices), _STEEPEST, np.float32)
@@ -123,29 +121,29 @@ class Take:
             self.shot.check_size(len(mesh.vertices), 30 * len(self.values))
 
     def _add_patch(
-        self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: pixels.Read
+        self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: shaded.Read
     ) -> None:
         if key not in self.flipbooks:
             painter = self._tools.painter(key[1].record.shared_token)
-            self.flipbooks[key] = Flipbook(key[1], painter, len(self.shot.frames))
+            self.flipbooks[key] = Patches(key[1], painter, len(self.shot.frames))
         flipbook = self.flipbooks[key]
         matrix = np.array(obj.matrix_world if self.in_world else np.eye(4), np.float32)
         points = transformed(meshes.positions(obj.data), matrix)
         if len(self.topologies) == 1:
             flipbook.follow(index, points)
         if len(near := flipbook.near(read, meshes.triangles(obj.data), chosen)):
-            sheet = Sheet.of(obj.data, near)
-            normals = sheets.unit(sheet.normals @ np.linalg.pinv(matrix[:3, :3]))
+            sheet = Shell.of(obj.data, near)
+            normals = shells.unit(sheet.normals @ np.linalg.pinv(matrix[:3, :3]))
             flipbook.add(
                 index, sheet._replace(points=points[sheet.vertices], normals=normals), read
             )
 
-    def _drawn(self, layer: Layer, mesh: Mesh, read: pixels.Read) -> Drawn:
+    def _drawn(self, layer: Layer, mesh: Mesh, read: shaded.Read) -> Drawn:
         if layer.source == "vertices":
             color = attributes.read(mesh, layer.record.outputs["color"])[:, :3]
-            return pixels.by_density(read)._replace(color=color)
+            return shaded.by_density(read)._replace(color=color)
         if layer.source == "trail":
-            drawn = pixels.by_density(read, "bare")
+            drawn = shaded.by_density(read, "bare")
         else:
             drawn = self._tools.painter(layer.record.shared_token).whole(read)
         if layer.noise is None or not layer.noise.amount:
@@ -174,7 +172,7 @@ def play(
     with temporary.new_object() as probe, temporary.own_scene([probe], shots[0].scene) as scene:
         tools = _Tools(size, painter, partial(_noise, probe, scene))
         takes = [Take(shot, tools, in_world=in_world(shot)) for shot in shots]
-        yield from part(evaluation.play(shots, [each.add for each in takes]), 0, 0.7)
+        yield from part(playback.play(shots, [each.add for each in takes]), 0, 0.7)
     flipbooks = [flipbook for each in takes for flipbook in each.flipbooks.values()]
     count = sum(len(each.textures) for each in flipbooks)
     for number, _ in enumerate(step for each in flipbooks for step in each.draw()):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import bpy
 from bpy.types import ID, Modifier, Object, Scene
 
-from ...data.tags import is_holder
+from ..data.tags import is_holder
 
 _SIMULATING = {"CLOTH", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM", "SOFT_BODY"}
 # The starts of the paths of a scene's properties that can change as it plays, custom ones too.

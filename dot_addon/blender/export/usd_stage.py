@@ -14,16 +14,15 @@ import numpy as np
 from bpy.types import Material
 from pxr import Sdf, Tf, Usd, UsdGeom, UsdShade, UsdUtils, Vt
 
-from .....core.arrays import Floats
-from ...data import meshes, versions
-from ...data.meshes import MeshObject
-from ..looks import sheets
-from ..looks.layers import Layer, Look
-from ..looks.patches import EARLY, Patch, Texture
-from ..looks.sheets import Sheet
-from ..looks.take import Take
-from ..shot import warn
-from . import common
+from ....core.arrays import Floats
+from ..data import meshes, versions
+from ..data.meshes import MeshObject
+from . import cache_files, shells
+from .layers import Layer, Look
+from .patches import EARLY, Patch, Texture
+from .shells import Shell
+from .shot import warn
+from .take import Take
 
 _TYPES = Sdf.ValueTypeNames
 _TEXTURES = "textures"  # the folder in which Blender's exporter puts every file's images
@@ -64,7 +63,7 @@ class Stage:
             filter(None, map(UsdGeom.Mesh, holder.GetChildren() if holder else ())), None
         )
         if not surface or not surface.GetDisplayColorPrimvar().HasValue():
-            raise common.lost_paint(self._file)
+            raise cache_files.lost_paint(self._file)
         hidden = set(shot.hidden)
         for frame in shot.frames if hidden else ():
             visibility = UsdGeom.Imageable(holder).CreateVisibilityAttr()
@@ -98,7 +97,7 @@ class Stage:
             )
             chosen = faces.get(look, np.zeros(0, int))
             shows = (values[:, 3] if reached is None else reached) > 0.5 * layer.is_cut
-            sheet = Sheet.of(obj.data, chosen[shows[triangles[chosen]].any(axis=1)])
+            sheet = Shell.of(obj.data, chosen[shows[triangles[chosen]].any(axis=1)])
             values = values[sheet.vertices].astype(np.float32)
             heights = values[:, 4] * take.height(layer)
             if layer.height or layer.glow:
@@ -171,9 +170,9 @@ class Stage:
             scale.Set((1 - size,) * 3, start + index - EARLY - 1e-3)
             scale.Set((size,) * 3, start + index - EARLY)
 
-    def _write_sheet(self, mesh: Any, sheet: Sheet, lifts: list[Any], frame: int) -> None:
+    def _write_sheet(self, mesh: Any, sheet: Shell, lifts: list[Any], frame: int) -> None:
         """Write faces once at each height. Their normals are of the corners, or of the vertices."""
-        steps = sheets.outward(sheet.points, sheet.triangles)
+        steps = shells.outward(sheet.points, sheet.triangles)
         points = Vt.Vec3fArray.FromNumpy(np.vstack([sheet.points + each * steps for each in lifts]))
         corners = np.ravel([sheet.triangles + i * len(steps) for i in range(len(lifts))]).astype(
             "i4"

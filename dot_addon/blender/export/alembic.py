@@ -9,13 +9,12 @@ from pathlib import Path
 import bpy
 from bpy.types import NodeSocket
 
-from .....core.errors import TransportError
-from ...data import nodes, versions
-from ..files import FileName, destination, drafting
-from ..scene import evaluation, temporary
-from ..shot import Shot, shots_of
-from ..steps import ProgressFunction, Steps, finish
-from . import common
+from ....core.errors import TransportError
+from ..data import nodes, versions
+from . import cache_files, playback, temporary
+from .output_files import FileName, destination, drafting
+from .shot import Shot, shots_of
+from .steps import ProgressFunction, Steps, finish
 
 SUFFIXES = (".abc",)
 
@@ -52,17 +51,17 @@ def write(shots: list[Shot], path: FileName) -> Steps[Path]:
         )
 
     with drafting(file) as draft:
-        with evaluation.restoring_scene(*shots), ExitStack() as changes:
-            common.check(shots)
+        with playback.restoring_scene(*shots), ExitStack() as changes:
+            cache_files.check(shots)
             for shot in shots:
-                changes.enter_context(common.editable(shot))
+                changes.enter_context(cache_files.editable(shot))
                 convert = partial(_to_corner_bytes, color=shot.attribute_name("color"))
                 changes.enter_context(temporary.last_modifier(shot.obj, convert))
             as_cloud = versions.alembic_has_point_clouds()
-            points = yield from common.rehearse(shots, changes, draft, as_cloud=as_cloud)
-            common.run_exporter(export, shots, points, file)
+            points = yield from cache_files.rehearse(shots, changes, draft, as_cloud=as_cloud)
+            cache_files.run_exporter(export, shots, points, file)
         if not all(_mentions(draft, shot.attribute_name("color")) for shot in shots):
-            raise common.lost_paint(file)
+            raise cache_files.lost_paint(file)
         yield 0.99  # the last chance to cancel
     return file
 

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .....core.errors import TransportError
-from ...data.attributes import Array
+from ....core.errors import TransportError
+from ..data.attributes import Array
 
 Json: TypeAlias = dict[str, Any]  # an object of the file, as the glTF specification describes it
 

@@ -6,8 +6,8 @@ import numpy as np
 from bpy.types import Mesh
 from scipy import sparse
 
-from .....core.arrays import Floats, Ints
-from ...data import attributes, meshes
+from ....core.arrays import Floats, Ints
+from ..data import attributes, meshes
 
 # How far the lowest layer lies off the surface, as a share of the size of all that is exported. A
 # depth buffer of 24 bits tells the two apart at ordinary distances, and no gap shows.
@@ -16,7 +16,7 @@ _ALIKE = 0.3  # Below this cosine, a normal belongs to another side than the mea
 _ROUNDING = 5  # passes of a blur, about as `materials/thickness.py` makes
 
 
-class Sheet(NamedTuple):
+class Shell(NamedTuple):
     """Some of a mesh's triangles.
 
     Attributes:

@@ -1,25 +1,23 @@
-"""The `flow` output: how far the paint moves in UV space from each image to the next.
+"""An atlas, or flipbook, holds every frame in one image: a grid of cells, read like text."""
 
-Red and green hold 0.5 + 0.5 × (du, dv) / strength, as game engines' motion vector textures do.
-"""
-
+import math
 from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .....core.arrays import Floats, Ints
-from .....core.errors import TransportError
-from ....worker.channels import timing
-from ....worker.channels.motion import Motion
-from ...baking.solved import stored_pose
-from ...data import meshes
-from ...player import controls
-from ...stored import attachments
-from ..scene import evaluation
-from ..shot import Shot
-from ..steps import Steps
-from .tiles import Layout
+from ....core.arrays import Floats, Ints
+from ....core.errors import TransportError
+from ...worker.channels import timing
+from ...worker.channels.motion import Motion
+from ..baking.solved import stored_pose
+from ..data import meshes
+from ..player import controls
+from ..stored import attachments
+from . import playback
+from .shot import MOST_FRAMES, Shot, is_whole
+from .steps import Steps
+from .uv_tiles import LARGEST, Layout
 
 STILL = 0.5  # what red and green hold where nothing moves
 # The share of the peak weight below which paint is too thin for its velocity to mean much.
@@ -27,6 +25,45 @@ _THINNEST = 0.05
 # Slivers in the UV map give a few vectors many times the rest, which would cost the others their
 # precision. The strength is this percentile of the painted corners, and longer vectors are cut.
 _PERCENTILE = 99.5
+
+
+class Flipbook:
+    """The cells of one export, each `size` pixels wide.
+
+    Attributes:
+        frames: the frame of each cell. `cells` of them are spread evenly from the first frame to
+            the last, and so need not be whole. With None there is one for each frame.
+        pixels: (height, width, 4) for each UDIM tile, bottom row first.
+    """
+
+    def __init__(self, frames: range, cells: int | None, size: int) -> None:
+        if cells is None:
+            cells = len(frames)
+        elif not is_whole(cells) or cells < 2:
+            raise TransportError("cells must be a whole number, 2 or more.")
+        if cells > MOST_FRAMES:
+            raise TransportError(
+                f"An atlas of {cells:,} cells has too many. The most is {MOST_FRAMES:,}."
+            )
+        self.columns = math.ceil(math.sqrt(cells))
+        self.rows = math.ceil(cells / self.columns)
+        if self.columns * size > LARGEST:
+            raise TransportError(
+                f"An atlas of {cells:,} cells of {size} pixels is wider than {LARGEST}. "
+                f"Lower the size to {LARGEST // self.columns}, or use fewer cells."
+            )
+        self.frames: list[float] = np.linspace(frames[0], frames[-1], cells).round(6).tolist()
+        self.pixels: dict[int, Floats] = {}
+        self._size = size
+
+    def put(self, cell: int, tile: int, pixels: Floats) -> None:
+        """Fill one cell with (size, size, 4) pixels."""
+        size = self._size
+        if tile not in self.pixels:
+            self.pixels[tile] = np.zeros((self.rows * size, self.columns * size, 4), np.float32)
+        row, column = divmod(cell, self.columns)
+        bottom = (self.rows - 1 - row) * size
+        self.pixels[tile][bottom : bottom + size, column * size : (column + 1) * size] = pixels
 
 
 class FlowMap:
@@ -60,9 +97,9 @@ class FlowMap:
     def measure(self, frames: list[float]) -> Steps[None]:
         """Find Progress and the painted vertices at each frame, and from them the strength."""
         shot = self._shot
-        with evaluation.player_only(shot, frames) as evaluated_objects:
+        with playback.player_only(shot, frames) as evaluated_objects:
             for index, obj in enumerate(evaluated_objects):
-                self._progress.append(controls.get_value(evaluation.player_of(obj), "progress"))
+                self._progress.append(controls.get_value(playback.player_of(obj), "progress"))
                 density = shot.read(obj.data, "density")
                 self._painted.append(np.flatnonzero(density > _THINNEST * shot.record.peak_weight))
                 yield 0.5 * index / len(frames)
