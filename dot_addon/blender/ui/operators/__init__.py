@@ -2,20 +2,7 @@
 
 from . import example, export, jobs, painting, placing, remedies, setup, styling, working_copies
 
-_MODULES = (
-    placing,
-    example,
-    export,
-    jobs,
-    styling,
-    painting,
-    painting,
-    setup,
-    remedies,
-    placing,
-    setup,
-    working_copies,
-)
+_MODULES = (example, export, jobs, painting, placing, remedies, setup, styling, working_copies)
 CLASSES = [
     each for module in _MODULES for name, each in vars(module).items() if name.startswith("DOT_")
 ]

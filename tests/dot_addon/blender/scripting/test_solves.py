@@ -60,7 +60,7 @@ def test_bad_settings_are_refused_and_not_kept(settings, message):
 def test_a_script_needs_no_register_and_the_package_alone_loads_no_bpy():
     script = """
 import sys
-import surface_transport.dot_addon.worker.serve
+import surface_transport.dot_addon.worker.process.serve
 assert "bpy" not in sys.modules
 from surface_transport.dot_addon import bake
 import bpy

@@ -40,7 +40,7 @@ def test_a_worker_outlives_no_crash_and_takes_any_temporary_folder(tmp_path):
     folder.mkdir()
     script = """
 import os
-from surface_transport.dot_addon.worker.process import Worker
+from surface_transport.dot_addon.blender.baking.worker_client import Worker
 worker = Worker()
 assert worker.folder.parent.name.startswith("a b") and worker.is_alive
 os._exit(0)
