@@ -1,4 +1,4 @@
-"""A job that the interface runs."""
+"""A job that the interface runs, and the worker that waits for the next."""
 
 import os
 
@@ -10,7 +10,7 @@ from scenes import sheet
 
 from surface_transport.dot_addon.blender.baking import plans, worker_client
 from surface_transport.dot_addon.blender.ui.overlay import overlay
-from surface_transport.dot_addon.blender.ui.session import session
+from surface_transport.dot_addon.blender.ui.session import session, spare_worker
 
 pytestmark = pytest.mark.own_workers
 
@@ -43,3 +43,15 @@ def test_the_viewport_follows_the_solve_and_the_scene_does_not_change(slow_worke
     assert_allclose(scenes.centre_of(obj, shown[-1]), (0.5, 0.5, 0), atol=0.05)
     assert bpy.ops.dot.cancel() == {"FINISHED"}
     assert overlay.density_shown() is None and scenes.snapshot() == before
+
+
+def test_the_spare_worker_starts_from_a_timer_and_ends_once_idle(monkeypatch):
+    spare_worker.want()
+    assert bpy.app.timers.is_registered(worker_client.prepare) and not worker_client._spare
+    worker_client.prepare()
+    (worker,) = worker_client._spare
+    assert spare_worker.check() > 0 and worker.is_alive
+    monkeypatch.setattr(f"{spare_worker.__module__}._SPARE_SECONDS", 0)
+    assert spare_worker.check() is None and not worker.is_alive
+    spare_worker.stop()
+    assert not bpy.app.timers.is_registered(worker_client.prepare)
