@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from ..arrays import Bools, Floats, Ints
 from . import topology
 from .indexing import first_equal_rows, is_repeat, least, ranges
-from .vectors import TINY, dot, face_measures, foot, norm, rows
+from .vectors import TINY, dot, face_measures, norm, rows
 
 MEETING = 0.001  # Parts meet where they are this close, or pass through each other.
 TOUCHING = 0.01  # Parts that meet somewhere touch wherever they are this close.
@@ -175,7 +175,7 @@ def _close_faces(
     points: Floats, triangles: Ints, parts: Ints, distance: Floats
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Yield batches of vertices, a face of another part within `distance` of each, and the gaps."""
-    centres = points[triangles].mean(axis=1)
+    centres = np.einsum("fki->fi", rows(points, triangles)) / 3
     _, longest = face_measures(points, triangles)
     radii = longest * 2 / 3  # No corner is farther from the centre.
     # Faces are searched by their centres, so each factor of 4 in size gets a tree of its own.
@@ -185,16 +185,16 @@ def _close_faces(
             faces = other_faces[size_classes[other_faces] == size_class]
             reach = distance[vertices].max() + radii[faces].max()
             tree = KDTree(centres[faces], balanced_tree=False)
-            found = tree.query(points[vertices], _CANDIDATES, distance_upper_bound=reach)
-            for to_centre, candidate in zip(found[0].T, found[1].T, strict=True):
-                radius = radii[faces.take(candidate, mode="clip")]
-                in_reach = to_centre <= distance[vertices] + radius
-                vertex = vertices[in_reach]
-                face = faces[candidate[in_reach]]
-                gap = _distance_to_faces(points[vertex], points[triangles[face]])
-                close = gap <= distance[vertex]
-                if close.any():
-                    yield vertex[close], face[close], gap[close]
+            to_centre, candidate = tree.query(
+                rows(points, vertices), _CANDIDATES, distance_upper_bound=reach
+            )
+            radius = radii[faces].take(candidate, mode="clip")
+            rank, asked = np.nonzero((to_centre <= distance[vertices, None] + radius).T)
+            vertex = vertices[asked]
+            face = faces[candidate[asked, rank]]
+            gap = _distance_to_faces(rows(points, vertex), rows(points, rows(triangles, face)))
+            close = gap <= distance[vertex]
+            yield vertex[close], face[close], gap[close]
 
 
 def _opposite_halves(triangles: Ints, parts: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -213,14 +213,22 @@ def _opposite_halves(triangles: Ints, parts: Ints) -> Iterator[tuple[Ints, Ints]
 
 def _distance_to_faces(points: Floats, corners: Floats) -> Floats:
     """Return (n,): the distance from each of the `points` (n, 3) to its triangle (n, 3, 3)."""
-    sides = np.roll(corners, -1, axis=1) - corners
-    offsets = points[:, None] - corners
-    along = foot(points[:, None], corners, sides).clip(0, 1)
-    to_sides = norm(offsets - along[..., None] * sides).min(axis=1)
-    normal = np.cross(sides[:, 0], sides[:, 1])
-    to_plane = abs(dot(offsets[:, 0], normal)) / norm(normal)
-    over_face = (dot(np.cross(sides, offsets), normal[:, None]) >= 0).all(axis=1)
-    return np.where(over_face, to_plane, to_sides)
+    # With u and v the sides at the first corner and w the point from there, all that is needed
+    # is their six dot products. The nearest point is s u + t v, or else it is on a side.
+    u, v, w = (each - corners[:, 0] for each in (corners[:, 1], corners[:, 2], points))
+    uu, uv, vv, uw, vw, ww = dot(u, u), dot(u, v), dot(v, v), dot(u, w), dot(v, w), dot(w, w)
+
+    def squared_distance(s: Floats | float, t: Floats | float) -> Floats:
+        return ww + s * (s * uu + 2 * t * uv - 2 * uw) + t * (t * vv - 2 * vw)
+
+    determinant = np.maximum(uu * vv - uv * uv, TINY)
+    s = ((vv * uw - uv * vw) / determinant).clip(0, 1)
+    t = ((uu * vw - uv * uw) / determinant).clip(0, 1 - s)
+    across = ((vw - uw - uv + uu) / np.maximum(uu - 2 * uv + vv, TINY)).clip(0, 1)
+    nearest = (s, t), ((uw / uu).clip(0, 1), 0), (0, (vw / vv).clip(0, 1)), (1 - across, across)
+    squares = np.minimum.reduce([squared_distance(*each) for each in nearest])
+    distances: Floats = np.sqrt(squares.clip(min=0))
+    return distances
 
 
 def _bridge_faces(points: Floats, vertex: Ints, corners: Ints) -> Ints:
