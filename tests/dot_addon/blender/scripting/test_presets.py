@@ -60,8 +60,10 @@ def test_a_preset_keeps_the_paint_and_the_frames_and_is_in_the_manual(name):
     choose(name)
     assert transport.preset == name and set(BUILT_IN[name].shown) <= SETTINGS.keys()
     assert (transport.source, transport.frame_end, transport.bridge) == ("A", 7, 0.5)
-    manual = Path(__file__).parents[4] / "docs" / "controls.md"
-    assert f"| {name} |" in manual.read_text("utf-8")
+    manual = Path(__file__).parents[4] / "docs" / "tutorial.md"
+    assert any(
+        line.startswith("###") and name in line for line in manual.read_text("utf-8").splitlines()
+    )
 
 
 def test_a_preset_leaves_nothing_of_the_one_before_and_acts_on_the_shown_transport():
