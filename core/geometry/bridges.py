@@ -219,7 +219,7 @@ def _distance_to_faces(points: Floats, corners: Floats) -> Floats:
     uu, uv, vv, uw, vw, ww = dot(u, u), dot(u, v), dot(v, v), dot(u, w), dot(v, w), dot(w, w)
 
     def squared_distance(s: Floats | float, t: Floats | float) -> Floats:
-        return ww + s * (s * uu + 2 * t * uv - 2 * uw) + t * (t * vv - 2 * vw)
+        return np.asarray(ww + s * (s * uu + 2 * t * uv - 2 * uw) + t * (t * vv - 2 * vw))
 
     determinant = np.maximum(uu * vv - uv * uv, TINY)
     s = ((vv * uw - uv * vw) / determinant).clip(0, 1)

@@ -3,13 +3,10 @@
 The fine vertices are grouped into clusters. Each cluster gives a coarse vertex, and each place
 where three clusters meet gives a coarse face. Edge flips then improve the faces' shapes.
 
-Divide a mesh's vertices into clusters whose contacts form a coarser mesh of the same topology.
-
-They begin as Voronoi cells of about even size, measured along the edges.
-
-A meeting is a fine face whose corners are in three clusters. The meetings are the coarse faces.
-They have the fine mesh's topology when each cluster is a disc, two clusters touch along one arc
-that ends at a third, and three clusters meet once. A cluster that breaks a rule is split.
+The clusters begin as Voronoi regions of about even size, measured along the edges. A meeting is a
+fine face whose corners are in three clusters. The meetings have the fine mesh's topology when each
+cluster is a disc, two clusters touch along one arc that ends at a third, and three clusters meet
+once. A cluster that breaks a rule is split.
 """
 
 from __future__ import annotations

@@ -5,8 +5,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
-from bl_ext.user_default.surface_transport.dot_addon.worker import process
+from bl_ext.user_default.surface_transport.dot_addon.blender.baking import worker_client
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 
 BUTTONS = {}
 
@@ -51,8 +51,10 @@ def start(hands):
     """Click Bake, and return the worker once it is solving."""
     yield from hands.click(BUTTONS["bake"])
     yield from hands.until(lambda: session.job, "the click started a bake", 20)
-    yield from hands.until(lambda: process.workers() and session.job.fraction > 0, "it got going")
-    return process.workers()[0]
+    yield from hands.until(
+        lambda: worker_client.workers() and session.job.fraction > 0, "it got going"
+    )
+    return worker_client.workers()[0]
 
 
 def stopped(hands, worker):

@@ -6,7 +6,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 
 LOGOS = runpy.run_path(str(Path(__file__).parents[1] / "logos.py"))
 

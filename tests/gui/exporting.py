@@ -1,7 +1,7 @@
 """A worker waits for the first Bake, and an export shows its progress until Esc cancels it."""
 
 import bpy
-from bl_ext.user_default.surface_transport.dot_addon.worker import process
+from bl_ext.user_default.surface_transport.dot_addon.blender.baking import worker_client
 
 
 def is_exporting(hands):
@@ -28,8 +28,8 @@ def bake_takes_the_worker_that_the_panel_started(hands):
     with hands.context():
         bpy.ops.dot.add_example()
     yield from hands.open_tab()
-    yield from hands.until(lambda: process._spare, "a worker was waiting")
-    (waiting,) = process._spare
+    yield from hands.until(lambda: worker_client._spare, "a worker was waiting")
+    (waiting,) = worker_client._spare
     with hands.context():
         bpy.ops.dot.bake("INVOKE_DEFAULT")
     yield from hands.until(lambda: bpy.context.object.surface_transport.record, "it was baked")

@@ -14,8 +14,8 @@ import traceback
 from pathlib import Path
 
 import bpy
+from bl_ext.user_default.surface_transport.dot_addon.blender.baking import worker_client
 from bl_ext.user_default.surface_transport.dot_addon.blender.scripting import presets
-from bl_ext.user_default.surface_transport.dot_addon.worker import process
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Vector
 
@@ -207,7 +207,7 @@ def play(hands):
         yield from step(hands)
         REPORT["passed"] += 1
         print(f"ok: {step.__name__}", flush=True)
-    REPORT["workers"] = [(each.process.pid, str(each.folder)) for each in process.workers()]
+    REPORT["workers"] = [(each.process.pid, str(each.folder)) for each in worker_client.workers()]
     REPORT["finished"] = True
     save_report()
     yield from hands.press("ctrl+q")
@@ -221,7 +221,7 @@ def tick():
     except Exception:
         traceback.print_exc()
         subprocess.run(["import", "-window", "root", OUTPUT / "failure.png"])
-        process.close_all()
+        worker_client.close_all()
         sys.stderr.flush()
         os._exit(1)
     return 0.02

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import bpy
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.materials import mixer_groups, mixers
-from bl_ext.user_default.surface_transport.dot_addon.scripting.built_in_presets import BUILT_IN
-from bl_ext.user_default.surface_transport.dot_addon.ui import shown
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
+from bl_ext.user_default.surface_transport.dot_addon.blender.materials import mixer_groups, mixers
+from bl_ext.user_default.surface_transport.dot_addon.blender.scripting.presets import BUILT_IN
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui import shown
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 from mathutils import Euler
 
 LOGOS = runpy.run_path(str(Path(__file__).parents[1] / "logos.py"))

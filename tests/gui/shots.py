@@ -4,8 +4,8 @@ import bmesh
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.materials import mixer_groups, mixers
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
+from bl_ext.user_default.surface_transport.dot_addon.blender.materials import mixer_groups, mixers
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 from mathutils import Euler
 
 MOST_CLICKS = 6

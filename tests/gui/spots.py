@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes
-from bl_ext.user_default.surface_transport.dot_addon.ui.live import live_preview
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.live import live_preview
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 
 
 def cube():

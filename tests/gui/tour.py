@@ -3,9 +3,9 @@
 import bpy
 import numpy as np
 from bl_ext.user_default.surface_transport.dot_addon import bakes, is_stale
-from bl_ext.user_default.surface_transport.dot_addon.ui.live import live_preview
-from bl_ext.user_default.surface_transport.dot_addon.ui.overlay import overlay
-from bl_ext.user_default.surface_transport.dot_addon.ui.session import session
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.live import live_preview
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.overlay import overlay
+from bl_ext.user_default.surface_transport.dot_addon.blender.ui.session import session
 
 
 def settings():

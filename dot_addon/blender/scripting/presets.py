@@ -19,14 +19,13 @@ import bpy
 import numpy as np
 
 from ....core.errors import TransportError
-from ...worker import settings as kinds
 from ...worker.modes import FLOW, MODES, REVEAL, TRANSPORT
+from ...worker.settings import Choice, Integer, Number, Setting, Switch
 from .. import properties
 from ..data import ramps
 from ..materials import contrast, default_material, mixer_groups, slots, usage
 from ..materials.styles import STYLES
 from ..player import controls, node_group
-from ..player import controls as colors
 from ..properties import SETTINGS
 from ..stored import members, records, transports
 from ..stored.transports import Transport
@@ -196,14 +195,14 @@ BUILT_IN = {
 }
 
 
-def _suits_any_scene(name: str, setting: kinds.Setting) -> bool:
+def _suits_any_scene(name: str, setting: Setting) -> bool:
     """Return whether a setting means the same on any object. No name, frame or length does."""
     match setting:
-        case kinds.Number():
+        case Number():
             return setting.subtype != "DISTANCE"
-        case kinds.Integer():
+        case Integer():
             return name not in _SOLVER_SETTINGS and setting.min >= 0  # only a frame may be negative
-        case kinds.Switch() | kinds.Choice():
+        case Switch() | Choice():
             return name not in _SOLVER_SETTINGS and name != "key_timing"
     return False
 
@@ -293,7 +292,7 @@ def give_style(transport: Transport) -> None:
         mix_material(obj, preset.style, name=transport.name, **wanted)
     elif is_styled:
         return
-    elif not record.has_colors and ramps.is_default(colors.ramp_of(node_group.ensure(transport))):
+    elif not record.has_colors and ramps.is_default(controls.ramp_of(node_group.ensure(transport))):
         mix_material(obj, _FIRST_STYLE, name=transport.name, color=_use_contrasting_color(baked))
     elif has_own_material(transport):
         mix_material(obj, name=transport.name)
@@ -310,7 +309,7 @@ def save(transport: Transport, file: Path) -> None:
     tree = node_group.ensure(transport)
     saved = properties.read(transport, _SETTING_DEFAULTS)
     saved |= {name: controls.get_value(tree, name) for name in _CONTROL_DEFAULTS}
-    saved["colors"] = ramps.describe(colors.ramp_of(tree))["stops"]
+    saved["colors"] = ramps.describe(controls.ramp_of(tree))["stops"]
     saved |= _style_of(transport)
     lines = ["import bpy", f"preset = bpy.context.window_manager.{_PROPERTY}", ""]
     lines += [f"preset[{name!r}] = {value!r}" for name, value in saved.items()]
@@ -356,7 +355,7 @@ def _read(file: Path) -> Preset:
 def _use_contrasting_color(baked: list[Transport]) -> contrast.Color:
     """Return a colour that stands out from the objects, and give it to an unedited ramp."""
     color = contrast.color_against((each.id_data for each in baked), _USUAL_COLOR)
-    ramp = colors.ramp_of(node_group.ensure(baked[0]))
+    ramp = controls.ramp_of(node_group.ensure(baked[0]))
     if ramps.is_default(ramp) or np.allclose(ramp.evaluate(1.0)[:], _USUAL_COLOR):
         LiveValues.take_from({"colors": _ramp_in(color)}, ["colors"]).apply(baked)
     return color

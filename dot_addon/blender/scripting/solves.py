@@ -8,8 +8,8 @@ from typing import cast
 import bpy
 
 from ....core.errors import TransportError
-from ...worker import settings as kinds
 from ...worker.modes import BARYCENTER, BLEND, FLOW, MODES, REVEAL, TRANSPORT, AnyMode
+from ...worker.settings import Paint, Rows, declared
 from ...worker.tasks.keys import Key
 from .. import properties
 from ..baking import plans, result
@@ -232,7 +232,7 @@ def _collection_setting(
     """
     if isinstance(obj, bpy.types.Collection):
         return {"collection": obj}
-    names_paint = any(isinstance(SETTINGS.get(key), kinds.Paint | kinds.Rows) for key in keywords)
+    names_paint = any(isinstance(SETTINGS.get(key), Paint | Rows) for key in keywords)
     transport = transports.find(bake_object(obj, name), name) if isinstance(name, str) else None
     is_stray = (
         transport is not None
@@ -262,7 +262,7 @@ def _key_settings(keys: object) -> dict[str, object]:
 def _key_row(key: object) -> Mapping[str, object]:
     """Return the row of the list of keys that a group, a pair or a dict stands for."""
     if isinstance(key, Mapping):
-        properties.check_names(key, kinds.declared(Key))
+        properties.check_names(key, declared(Key))
         return key
     if isinstance(key, tuple | list) and len(key) == 2:
         return {"paint": key[0], "frame": key[1]}

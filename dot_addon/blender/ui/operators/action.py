@@ -7,7 +7,8 @@ from typing import Literal
 
 import bpy
 import numpy as np
-from bpy.types import Context, Object, Operator, SpaceView3D
+from bpy.props import StringProperty
+from bpy.types import Context, Object, Operator, PropertyGroup, SpaceView3D
 
 from .....core.errors import TransportError, TransportWarning
 from ... import properties
@@ -42,6 +43,20 @@ class Action(Operator):
     def act(self, context: Context, transport: Transport) -> None:
         """Do the operator's work. A `TransportError` must leave the scene as it was."""
         raise NotImplementedError
+
+
+class FieldAction(Action):
+    """An action of a button beside the field for a paint's name."""
+
+    # The data path, from the object, of the setting that holds the name.
+    path: StringProperty(
+        name="Setting", default="surface_transport.source", options={"HIDDEN", "SKIP_SAVE"}
+    )
+
+    def field(self, obj: Object) -> tuple[PropertyGroup, str]:
+        """Return the group of properties that has the field, and the field's name in it."""
+        owner_path, _, setting = self.path.rpartition(".")
+        return obj.path_resolve(owner_path), setting
 
 
 @contextmanager

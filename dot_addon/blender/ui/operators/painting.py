@@ -10,20 +10,23 @@ from ...paints import empties, lookup
 from ...paints.sources import KINDS, PaintSource, sources_of
 from ...stored.transports import Transport
 from .. import shown
-from .action import Action, Status, enter_object_mode, select_only, use_panel_defaults, view_aim
+from .action import (
+    Action,
+    FieldAction,
+    Status,
+    enter_object_mode,
+    select_only,
+    use_panel_defaults,
+    view_aim,
+)
 
 INDEX = "surface_transport_paints_index"  # the object's property that selects a row of the list
 
 
-class DOT_OT_paint(Action):
+class DOT_OT_paint(FieldAction):
     bl_idname = "dot.paint"
     bl_label = "Paint Group"
     bl_description = "Paint this group, making it first if need be. Press again to stop painting"
-
-    # The data path, from the object, of the setting that holds the group's name.
-    path: StringProperty(
-        name="Setting", default="surface_transport.source", options={"HIDDEN", "SKIP_SAVE"}
-    )
 
     def invoke(self, context: Context, event: Event) -> Status:
         use_panel_defaults(shown.transport(context))
@@ -33,8 +36,7 @@ class DOT_OT_paint(Action):
         obj = transport.id_data
         if obj.hide_viewport:
             raise TransportError(f'"{obj.name}" is disabled in viewports. Enable it to paint it.')
-        owner_path, _, setting = self.path.rpartition(".")
-        owner = obj.path_resolve(owner_path)
+        owner, setting = self.field(obj)
         name = getattr(owner, setting)
         group = obj.vertex_groups.get(name)
         if group is None and lookup.exists(obj, name):

@@ -16,15 +16,18 @@ from ...scripting.presets import BUILT_IN
 from ...stored import members
 from ...stored.transports import Transport
 from .. import shown
-from .action import Action, Status, enter_object_mode, select_only, use_panel_defaults, view_aim
+from .action import (
+    Action,
+    FieldAction,
+    Status,
+    enter_object_mode,
+    select_only,
+    use_panel_defaults,
+    view_aim,
+)
 
-_NAVIGATION = (
-    "MIDDLEMOUSE",
-    "WHEEL",
-    "TRACKPAD",
-    "NUMPAD",
-    "NDOF",
-)  # how their events' names begin
+# How the names of the events begin that turn the view.
+_NAVIGATION = ("MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NUMPAD", "NDOF")
 
 
 class _AddsDecal(Action):
@@ -115,17 +118,13 @@ class DOT_OT_add_text(_AddsDecal):
         return add_text(obj, self.text, font=self.font or None, color=self.color, **keywords)
 
 
-class DOT_OT_add_spot(Action):
+class DOT_OT_add_spot(FieldAction):
     bl_idname = "dot.add_spot"
     bl_label = "Add Spot"
     bl_description = (
         "Click on the surface to put a soft round paint there. Scale its Empty to size it"
     )
 
-    # The data path, from the object, of the setting that is to hold the spot's name.
-    path: StringProperty(
-        name="Setting", default="surface_transport.source", options={"HIDDEN", "SKIP_SAVE"}
-    )
     location: FloatVectorProperty(options={"HIDDEN", "SKIP_SAVE"})
 
     def invoke(self, context: Context, event: Event) -> Status:
@@ -161,8 +160,7 @@ class DOT_OT_add_spot(Action):
     def act(self, context: Context, transport: Transport) -> None:
         obj = transport.id_data
         objects = members.present(transport)
-        owner_path, _, setting = self.path.rpartition(".")
-        owner = obj.path_resolve(owner_path)
+        owner, setting = self.field(obj)
         name = getattr(owner, setting)
         size = 1.0
         if empties.find_spot([obj], name) is None:

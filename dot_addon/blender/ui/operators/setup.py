@@ -9,7 +9,7 @@ from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorProperties
 
 from ....worker.modes import TRANSPORT
-from ... import properties as values
+from ... import properties
 from ...data import attributes, rendering
 from ...properties import SETTINGS
 from ...scripting import presets
@@ -46,7 +46,7 @@ class DOT_OT_turn_off_detail(Action):
     bl_options = {"UNDO", "INTERNAL"}
 
     def act(self, context: Context, transport: Transport) -> None:
-        values.assign(transport, {"detail": False})
+        properties.assign(transport, {"detail": False})
 
 
 class DOT_OT_set_by_hand(Action):
@@ -63,7 +63,9 @@ class DOT_OT_set_by_hand(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         is_set = bool(getattr(transport, self.setting))
-        values.assign(transport, {self.setting: 0 if is_set else _start(transport, self.setting)})
+        properties.assign(
+            transport, {self.setting: 0 if is_set else _start(transport, self.setting)}
+        )
 
 
 def _start(transport: Transport, name: str) -> float:
@@ -95,7 +97,7 @@ class DOT_OT_use_selected(Action):
             context.scene.collection.children.link(collection)
             for obj in wanted:
                 collection.objects.link(obj)
-        values.assign(transport, {"collection": collection})
+        properties.assign(transport, {"collection": collection})
 
 
 class DOT_OT_add_transport(Action):
@@ -192,7 +194,7 @@ def _add_key(transport: Transport, keys: Rows) -> None:
         mean_gap = (last_frame - keys[0].frame) // max(len(keys) - 1, 1)
         keys.add().frame = last_frame + max(mean_gap, 1)
         return
-    settings = values.mode_settings(transport, TRANSPORT)
+    settings = properties.mode_settings(transport, TRANSPORT)
     ends = [
         {"paint": settings["source"], "frame": settings["frame_start"]},
         {"paint": settings["target"], "frame": settings["frame_end"]},
@@ -200,7 +202,7 @@ def _add_key(transport: Transport, keys: Rows) -> None:
     if settings["keep_shape"]:  # A decal's colours stay with it, however the keys are moved.
         for end, color in zip(ends, ("source_color", "target_color"), strict=True):
             end["color"] = getattr(transport, color)
-    values.assign(transport, {"key_list": ends})
+    properties.assign(transport, {"key_list": ends})
 
 
 class DOT_OT_preset(Action):

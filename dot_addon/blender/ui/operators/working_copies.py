@@ -1,7 +1,7 @@
 """The operators that make and remove a working copy."""
 
 from bpy.props import BoolProperty
-from bpy.types import Context, Object
+from bpy.types import Context
 
 from ...stored.transports import Handle, Transport
 from ...working_copy import link, making
@@ -29,7 +29,12 @@ class DOT_OT_working_copy_make(Action):
 
     def act(self, context: Context, transport: Transport) -> None:
         size = making.suited_size(transport) if self.automatic else self.detail_size
-        copy = switch_to_working_copy(context, transport, size)
+        handle = Handle.of(transport)
+        _stop_using_the_object(context)
+        copy = making.make_working_copy(transport.id_data, size)
+        session.errors.pop(handle, None)
+        window_settings.of(context).surface_transport_detail_size = size
+        select_only(context, copy)
         self.report({"INFO"}, f'"{copy.name}" has {len(copy.data.vertices):,} vertices')
 
 
@@ -46,17 +51,6 @@ class DOT_OT_working_copy_remove(Action):
     def act(self, context: Context, transport: Transport) -> None:
         _stop_using_the_object(context)
         select_only(context, making.remove_working_copy(transport.id_data))
-
-
-def switch_to_working_copy(context: Context, transport: Transport, detail_size: float) -> Object:
-    """Make a working copy of the transport's object, select it, and return it."""
-    handle = Handle.of(transport)
-    _stop_using_the_object(context)
-    copy = making.make_working_copy(transport.id_data, detail_size)
-    session.errors.pop(handle, None)
-    window_settings.of(context).surface_transport_detail_size = detail_size
-    select_only(context, copy)
-    return copy
 
 
 def _stop_using_the_object(context: Context) -> None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar, cast
 import bpy
 from bpy.types import Context, Object, Panel, PropertyGroup, UILayout
 
-from ....worker import settings as kinds
 from ....worker.modes import MODES, AnyMode
+from ....worker.settings import ColorAttribute, Integer, Number, Paint
 from ...data import meshes
 from ...paints import empties
 from ...player import controls, node_group
@@ -128,13 +128,13 @@ def settings(layout: UILayout, transport: Transport, *names: str) -> None:
         if name not in (*mode.setting_names, *mode.look_names):
             continue
         match SETTINGS[name]:
-            case kinds.Paint():
+            case Paint():
                 paint_picker(layout, transport, name)
-            case kinds.ColorAttribute():
+            case ColorAttribute():
                 layout.prop(transport, name, icon="GROUP_VCOL")
             case _ if name == "bridge":
                 _bridges(layout, transport)
-            case kinds.Number(at_zero=word) | kinds.Integer(at_zero=word) if word:
+            case Number(at_zero=word) | Integer(at_zero=word) if word:
                 _number_or_word(labeled_row(layout, SETTINGS[name].label), transport, name, word)
             case _:
                 layout.prop(transport, name)
