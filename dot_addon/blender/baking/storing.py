@@ -80,9 +80,8 @@ def store(
     with ExitStack() as undoing:
         for share in shares:
             undoing.enter_context(_adding_transport(share.handle))
-            undoing.enter_context(
-                _removing_what_is_unplayed(share.handle, share.record, points, motion)
-            )
+        undoing.enter_context(_removing_what_is_unplayed(shares, points, motion))
+        for share in shares:
             ownership.enter(
                 _unedited_mesh(share.handle, share.record, check_faces=True), share.record
             )
@@ -113,15 +112,16 @@ def store(
         earlier = list(map(records.load, baked))
         _share_settings(baked)
         played = [(each, share.record) for each, share in zip(baked, shares, strict=True)]
+        _play(played, earlier)
         for share, (transport, own) in zip(shares, played, strict=True):
             _change_over(transport, own, unheld.get(share.handle))
+        detail_modifier.refresh([each.id_data for each in baked])
         if (mesh := points.find()) is not None:
             points_object.play(played, mesh)
         for transport, own in played:
             if mesh is None:
                 points_object.remove(transport)
             own.warnings += result.standing_warnings(transport, own)
-        detail_modifier.remove_unused()
         if is_new:
             attachments.replace_velocities(baked, motion.find())
         slots.show_bake(baked, earlier)
@@ -172,15 +172,12 @@ def _write_channels(
 
 
 def _share_settings(baked: list[Transport]) -> None:
-    """Give all the transports the settings, the ramp and the live controls of the first."""
+    """Give all the transports the settings of the first."""
     first, *others = baked
     first.collection = members.collection_of(first)
-    node_group.share_controls(baked)
     settings = properties.read(first, (*SETTINGS, "collection"))
-    ramp = ramps.describe(controls.ramp_of(node_group.ensure(first)))
     for other in others:
         properties.assign(other, settings)
-        ramps.restore(controls.ramp_of(node_group.ensure(other)), ramp)
 
 
 @contextmanager
@@ -198,28 +195,26 @@ def _adding_transport(handle: Handle) -> Iterator[None]:
 
 
 @contextmanager
-def _removing_what_is_unplayed(
-    handle: Handle, record: Record, *extra_meshes: _ExtraMesh
-) -> Iterator[None]:
+def _removing_what_is_unplayed(shares: list[Share], *extra_meshes: _ExtraMesh) -> Iterator[None]:
     """Leave only what something plays, however the block ends: the new bake or the old one."""
-    mesh_uid = handle.get().id_data.data.session_uid
-    had_node_group = handle.get().tree is not None
-    editing = meshes.leave_edit_mode(handle.get().id_data.data)
-    try:
-        with ownership.writing(record.token):
-            yield
-    finally:
-        for extra in extra_meshes:
-            if (mesh := extra.find()) is not None and mesh.users == 0:
-                bpy.data.meshes.remove(mesh)
-        transport = handle.find()
-        if transport is not None and not had_node_group and not transport.record:
-            node_group.discard([transport])
-        attachments.remove_unused_images()
-        if (mesh := meshes.find(mesh_uid)) is not None:
-            with meshes.outside_edit_mode(mesh):
-                ownership.remove_unplayed(mesh)
-        meshes.resume_edit_mode(editing)
+    mesh_uids = {share.handle.get().id_data.data.session_uid for share in shares}
+    without_tree = [share.handle for share in shares if share.handle.get().tree is None]
+    with ExitStack() as edit_mode:
+        for mesh in map(meshes.get, mesh_uids):
+            edit_mode.enter_context(meshes.outside_edit_mode(mesh))
+        try:
+            with ownership.writing(*(share.record.token for share in shares)):
+                yield
+        finally:
+            extras = filter(None, (each.find() for each in extra_meshes))
+            bpy.data.batch_remove([each for each in extras if each.users == 0])
+            added = filter(None, (handle.find() for handle in without_tree))
+            node_group.discard([each for each in added if not each.record])
+            attachments.remove_unused_images()
+            left = list(filter(None, map(meshes.find, mesh_uids)))
+            for mesh in left:  # The user may have entered it again since.
+                edit_mode.enter_context(meshes.outside_edit_mode(mesh))
+            ownership.remove_unplayed(*left)
 
 
 def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False) -> Mesh:
@@ -239,21 +234,25 @@ def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False)
     return mesh
 
 
-def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> None:
-    """Make the player and Detail show the new bake."""
-    obj = transport.id_data
-    earlier = records.load(transport)
-    versions.drop_old_settings(obj)
-    renamed = outputs.choose_names(transport, record)
-    record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
-    record.shading = outputs.choose_shading(record)
-    tree = node_group.ensure(transport)
+def _play(played: list[tuple[Transport, Record]], earlier: list[Record | None]) -> None:
+    """Name the new bake's outputs, and make the players write them, or else the `earlier` ones."""
+    for transport, record in played:
+        renamed = outputs.choose_names(transport, record)
+        record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))
+        record.shading = outputs.choose_shading(record)
     try:
-        outputs.build(tree, record)
+        node_group.play(played)
     except BaseException:
-        if earlier is not None:
-            outputs.build(tree, earlier)
+        for (transport, _), old in zip(played, earlier, strict=True):
+            if old is not None:
+                outputs.build(node_group.ensure(transport), old)
         raise
+
+
+def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> None:
+    """Save the new bake's record, and make the object's modifiers show it."""
+    obj = transport.id_data
+    versions.drop_old_settings(obj)
     records.save(transport, record)
     members.note_original(transport)
 
@@ -261,10 +260,9 @@ def _change_over(transport: Transport, record: Record, fine: Unheld | None) -> N
     record.warnings += modifiers.remove_duplicates(transport, record)
     modifiers.attach(transport)
     if (timeline := MODES[record.mode].timeline(record.settings)) is not None:
-        controls.key_progress(tree, record.frames, loops=timeline.loops)
+        controls.key_progress(node_group.ensure(transport), record.frames, loops=timeline.loops)
     ownership.show(obj, record.outputs["color"])
     transport.fine = fine and fine.hold()
-    detail_modifier.refresh(obj)
     obj.data.update()
 
 
@@ -289,12 +287,11 @@ def clear(baked: Sequence[Transport]) -> None:
                 modifiers.remove_duplicates(transport, record)
             transport.record = ""
             transport.fine = None
-            detail_modifier.refresh(obj)
             points_object.remove(transport)
             # With no record, the mesh may still be a copy of one that is baked, or hold one.
             if record or has(obj.data, records.TAG) or ownership.has_joined_bake(obj.data):
                 cleared[obj] = Names.of(record) if record else None
-        detail_modifier.remove_unused()
+        detail_modifier.refresh([each.id_data for each in baked])
         attachments.replace_velocities(baked, None)
         node_group.discard(baked)
         if cleared:

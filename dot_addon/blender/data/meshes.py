@@ -119,7 +119,14 @@ def topology(mesh: Mesh) -> str:
 
 def find(uid: int) -> Mesh | None:
     """Return the mesh with this `session_uid`, or None if it is gone."""
-    return next((mesh for mesh in bpy.data.meshes if mesh.session_uid == uid), None)
+    return with_uid(bpy.data.meshes, uid)
+
+
+def with_uid(blocks: "bpy.types.bpy_prop_collection[_Block]", uid: int) -> _Block | None:
+    """Return the one of the file's meshes or objects that has this `session_uid`, or None."""
+    uids = np.empty(len(blocks), np.intc)
+    blocks.foreach_get("session_uid", uids)  # which is many times quicker than a loop
+    return next((blocks[int(index)] for index in np.flatnonzero(uids == uid)), None)
 
 
 def get(uid: int) -> Mesh:
@@ -134,11 +141,6 @@ def remove_if_unused(uid: int) -> None:
     """Remove the mesh with this `session_uid`, if it is still there and has no users."""
     if (mesh := find(uid)) is not None and not mesh.users:
         bpy.data.meshes.remove(mesh)
-
-
-def users(mesh: Mesh) -> list[MeshObject]:
-    """Return the objects whose data is this mesh."""
-    return [obj for obj in bpy.data.objects if obj.data == mesh and is_mesh_object(obj)]
 
 
 def scene_of(obj: Object) -> Scene:
@@ -163,9 +165,11 @@ def world_matrix(obj: Object, frame: int | None = None) -> Floats:
 
     Blender's `matrix_world` lags behind a script's changes, and on hidden objects.
     """
-    is_now = frame is None or frame == scene_of(obj).frame_current
-    if not stands_still(obj) and (not is_now or _is_hidden(obj)):
-        return isolation.world_matrix(obj, frame)
+    if not stands_still(obj):
+        scene = scene_of(obj)
+        if frame not in (None, scene.frame_current) or _is_hidden(obj):
+            moment = scene.frame_float if frame is None else frame
+            return np.asarray(isolation.world_matrices([obj], [moment], scene)[0, 0])
     if obj.constraints or (obj.parent and obj.parent_type != "OBJECT"):
         updated_layer(obj)
         return np.array(obj.matrix_world)

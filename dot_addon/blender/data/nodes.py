@@ -1,8 +1,8 @@
 """Builds node trees. Sockets are found by identifier, since their names may be translated."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import bpy
 from bpy.types import (
@@ -14,6 +14,7 @@ from bpy.types import (
     NodeSocket,
     NodeTree,
     ShaderNodeTree,
+    bpy_struct,
 )
 
 from . import versions
@@ -22,6 +23,7 @@ Constant: TypeAlias = float | str | Sequence[float] | ID | None
 Input: TypeAlias = NodeSocket | Constant  # an output socket, or a constant to put in its place
 Inputs: TypeAlias = dict[str | int, Input]  # by identifier or by position
 
+_REFERRING = ("STRING", "OBJECT", "MATERIAL")  # the types of socket that `copy_replacing` changes
 _COLUMN_WIDTH = 300
 _ROW_HEIGHT = 240
 
@@ -40,6 +42,26 @@ def copy_with_keys(tree: NodeTree) -> NodeTree:
     """Return a local copy of a node group, whose keys are its own."""
     copy = tree.copy()
     unshare_action(copy, tree)
+    return copy
+
+
+def copy_replacing(
+    tree: NodeTree, *, text: tuple[str, str] = ("", ""), blocks: Mapping[Any, Any] | None = None
+) -> NodeTree:
+    """Return a copy of a node group, with one text for another and with other data-blocks in it.
+
+    Each change to a node tree costs Blender a pass over the whole file. So where many objects need
+    nearly the same nodes, building them for each would take as long as the square of their number.
+    """
+    copy = tree.copy()
+    inlets = (each for node in copy.nodes for each in node.inputs if each.type in _REFERRING)
+    places: list[tuple[bpy_struct, str]] = [(each, "default_value") for each in inlets]
+    places += [(node, "node_tree") for node in copy.nodes if node.type == "GROUP"]
+    for owner, name in places:
+        old = getattr(owner, name)
+        new = old.replace(*text) if isinstance(old, str) else (blocks or {}).get(old, old)
+        if new != old:
+            setattr(owner, name, new)
     return copy
 
 
@@ -78,6 +100,32 @@ def remove_with_keys(trees: Collection[NodeTree]) -> None:
     bpy.data.batch_remove([each for each in actions if each and each.users == 0])
 
 
+def nodes_within(tree: NodeTree | None) -> Iterator[Node]:
+    """Yield a tree's nodes that are not muted, and those of the groups in it at any depth."""
+    seen = {tree}
+    waiting = [tree] if tree else []
+    while waiting:
+        for node in waiting.pop().nodes:
+            if not node.mute:
+                yield node
+                if (inner := getattr(node, "node_tree", None)) and inner not in seen:
+                    seen.add(inner)
+                    waiting.append(inner)
+
+
+def drive(driven: bpy_struct, path: str, owner: ID, owners_path: str) -> None:
+    """Make a number, vector or colour follow one of `owner`, by a driver that needs no Python."""
+    added: Any = driven.driver_add(path)
+    is_array = isinstance(added, list)
+    for index, curve in enumerate(added if is_array else [added]):
+        variables = curve.driver.variables
+        curve.driver.type = "AVERAGE"
+        target = (variables[0] if variables else variables.new()).targets[0]
+        target.id_type = owner.id_type
+        target.id = owner
+        target.data_path = f"{owners_path}[{index}]" if is_array else owners_path
+
+
 def tree_of(material: Material) -> ShaderNodeTree:
     """Return the nodes of a material that has had Use Nodes on."""
     assert material.node_tree is not None
@@ -110,6 +158,10 @@ class Builder:
         self.feed(node, inputs or {})
         return node
 
+    def value(self, kind: str, inputs: Inputs | None = None, **settings: Constant) -> NodeSocket:
+        """Add a node as `add` does, and return its first output."""
+        return self.add(kind, inputs, **settings).outputs[0]
+
     def feed(self, node: Node, inputs: Inputs) -> None:
         """Link or set a node's inputs, and move it to its place in the layout."""
         column = 0
@@ -126,12 +178,12 @@ class Builder:
 
     def math(self, operation: str, *values: Input) -> NodeSocket:
         """Return the result of a Math node."""
-        return self.add("ShaderNodeMath", dict(enumerate(values)), operation=operation).outputs[0]
+        return self.value("ShaderNodeMath", dict(enumerate(values)), operation=operation)
 
     def vector_math(self, operation: str, *values: Input) -> NodeSocket:
         """Return the result of a Vector Math node."""
         inputs: Inputs = dict(enumerate(values))
-        return self.add("ShaderNodeVectorMath", inputs, operation=operation).outputs[0]
+        return self.value("ShaderNodeVectorMath", inputs, operation=operation)
 
     def dot(self, first: Input, second: Input) -> NodeSocket:
         """Return the dot product of two vectors."""
@@ -143,7 +195,7 @@ class Builder:
     ) -> NodeSocket:
         """Return `value` mapped from the old range to the new one, and clamped to it."""
         inputs: Inputs = dict(enumerate((value, *old, *new)))
-        return self.add("ShaderNodeMapRange", inputs, interpolation_type=curve).outputs[0]
+        return self.value("ShaderNodeMapRange", inputs, interpolation_type=curve)
 
     def smooth_step(self, value: Input) -> NodeSocket:
         """Return a step that rises smoothly from 0 to 1 as the value does."""
@@ -151,7 +203,7 @@ class Builder:
 
     def combine(self, *parts: Input) -> NodeSocket:
         """Return the vector with these parts. Any that are left out are 0."""
-        return self.add("ShaderNodeCombineXYZ", dict(enumerate(parts))).outputs[0]
+        return self.value("ShaderNodeCombineXYZ", dict(enumerate(parts)))
 
     def separate(self, vector: Input) -> list[NodeSocket]:
         """Return the three parts of a vector."""
@@ -172,12 +224,33 @@ class Builder:
 
         *rgb, _ = channels(self.mix("Color", factor, a, b))
         alpha = self.mix("Float", factor, channels(a)[-1], channels(b)[-1])
-        return self.add("FunctionNodeCombineColor", dict(enumerate((*rgb, alpha)))).outputs[0]
+        return self.value("FunctionNodeCombineColor", dict(enumerate((*rgb, alpha))))
 
     def attribute(self, name: Input, kind: str) -> NodeSocket:
         """Return the field of a named attribute whose data type is `kind`."""
         node = self.add("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=kind)
         return socket(node.outputs, "Attribute")
+
+    def switch(self, kind: str, is_on: Input, if_off: Input, if_on: Input) -> NodeSocket:
+        """Return one of two values, by whether `is_on` is above 0. The other is not evaluated."""
+        return self.value("GeometryNodeSwitch", {0: is_on, 1: if_off, 2: if_on}, input_type=kind)
+
+    def sample(
+        self, geometry: Input, field: Input, index: Input, kind: str, domain: str = "POINT"
+    ) -> NodeSocket:
+        """Return a field as it is on the element of another geometry that has this index."""
+        inputs: Inputs = {"Geometry": geometry, "Value": field, "Index": index}
+        return self.value("GeometryNodeSampleIndex", inputs, data_type=kind, domain=domain)
+
+    def on_domain(self, field: Input, kind: str, domain: str) -> NodeSocket:
+        """Return a field that is evaluated on a domain, and interpolated from there."""
+        return self.value("GeometryNodeFieldOnDomain", {0: field}, data_type=kind, domain=domain)
+
+    def total(self, geometry: Input, field: Input, domain: str = "POINT") -> NodeSocket:
+        """Return the sum of a field over a domain."""
+        inputs: Inputs = {"Geometry": geometry, "Attribute": field}
+        node = self.add("GeometryNodeAttributeStatistic", inputs, domain=domain)
+        return socket(node.outputs, "Sum")
 
     def image(self, image: Image | None, coordinates: Input) -> NodeSocket:
         """Return an image's colour. Its border extends.
@@ -198,7 +271,7 @@ class Builder:
     ) -> NodeSocket:
         """Return the geometry with `value` stored as a named attribute, on the points `where`."""
         inputs: Inputs = {"Geometry": geometry, "Selection": where, "Name": name, "Value": value}
-        return self.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind).outputs[0]
+        return self.value("GeometryNodeStoreNamedAttribute", inputs, data_type=kind)
 
     def remove_starting_with(self, geometry: Input, prefix: str) -> NodeSocket:
         """Return the geometry without the attributes whose names start with `prefix`."""

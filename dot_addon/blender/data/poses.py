@@ -3,17 +3,15 @@
 Shape keys, a rig and other deformers count. The user's scene is never moved to find out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
-import bpy
 import numpy as np
 from bpy.types import Modifier, Object, Scene
 
 from ....core.arrays import Floats
 from . import isolation, meshes, rna, stacks, timeline
 from .meshes import MeshObject
-from .stacks import nodes_within
 from .tags import plays_a_bake
 from .timeline import DEFORMING, SIMULATING, is_animated
 
@@ -21,7 +19,6 @@ from .timeline import DEFORMING, SIMULATING, is_animated
 # not among them, since on a base mesh it does far more than on the finer one that it was set for.
 _POSING = {*DEFORMING, "DISPLACE", *stacks.WEIGHTING} - SIMULATING - {"CORRECTIVE_SMOOTH"}
 KEEPING_VERTICES = {*_POSING, *SIMULATING, "CORRECTIVE_SMOOTH", "LAPLACIANSMOOTH", "SMOOTH"}
-_MOVING_NODES = ("GeometryNodeScaleElements", "GeometryNodeSetPosition", "GeometryNodeTransform")
 
 
 class Pose(NamedTuple):
@@ -48,10 +45,7 @@ def positions(obj: MeshObject) -> Floats:
 
 def positions_at(obj: MeshObject, frames: Floats | None) -> list[Floats]:
     """Return the base mesh's vertices (V, 3) at these key frames or else now, unsimulated."""
-    moving = _moving(obj)
-    posing = [each for each in moving if each.type in _POSING]
-    with_nodes = [each for each in moving if each in posing or each.type == "NODES"]
-    for modifiers in [with_nodes, posing] if with_nodes != posing else [posing]:
+    for modifiers in _posing(obj):
         with stacks.outcome(obj, modifiers) as result:
             if meshes.topology(result.mesh) == meshes.topology(obj.data):
                 if frames is None:
@@ -78,8 +72,8 @@ def may_change(obj: MeshObject) -> bool:
 
 def _moving(obj: MeshObject) -> list[Modifier]:
     """Return the user's modifiers that may move vertices in a render."""
-    stack = [each for each in obj.modifiers if each.show_render and not plays_a_bake(each)]
-    return [each for each in stack if each.type in KEEPING_VERTICES or _has_moving_nodes(each)]
+    stack = stacks.rendered(obj, *KEEPING_VERTICES, "NODES")
+    return [each for each in stack if not plays_a_bake(each)]
 
 
 def _in_viewport(obj: MeshObject) -> Floats | None:
@@ -102,34 +96,26 @@ def _in_viewport(obj: MeshObject) -> Floats | None:
     return meshes.positions(shown.data)[:count] if len(shown.data.vertices) >= count else None
 
 
-def _has_moving_nodes(modifier: Modifier) -> bool:
-    """Return whether this is a Geometry Nodes modifier with a node that moves vertices."""
-    inside = nodes_within(getattr(modifier, "node_group", None))
-    return any(node.bl_idname in _MOVING_NODES for node in inside)
+def _posing(obj: MeshObject) -> Iterator[list[Modifier]]:
+    """Yield the modifiers that may pose the mesh, and then those less the nodes that make faces."""
+    found = [each for each in _moving(obj) if each.type in (*_POSING, "NODES")]
+    yield found
+    yield [each for each in found if each.type != "NODES" or _keeps_faces(obj, each)]
+
+
+def _keeps_faces(obj: MeshObject, modifier: Modifier) -> bool:
+    """Return whether a modifier, by itself, leaves the object its own vertices and faces."""
+    with stacks.outcome(obj, [modifier]) as result:
+        return meshes.topology(result.mesh) == meshes.topology(obj.data)
 
 
 def world_matrices(objects: Sequence[Object], frames: Sequence[float] | Floats) -> Floats:
     """Return (objects, frames, 4, 4): the transform of each object at these key frames."""
-    found = np.empty((len(objects), len(frames), 4, 4))
     if all(map(meshes.stands_still, objects)):
-        found[:] = [[meshes.world_matrix(each)] for each in objects]
-        return found
-    # Children stand in for them, so that Blender evaluates their transforms and no geometry.
-    children = [bpy.data.objects.new(".Surface Transport", None) for _ in objects]
-    try:
-        for child, obj in zip(children, objects, strict=True):
-            child.parent = obj
-        with isolation.scene_of_its_own(children[0], like=meshes.scene_of(objects[0])) as scene:
-            for child in children[1:]:
-                scene.collection.objects.link(child)
-            for index, frame in enumerate(frames):
-                timeline.go_to(scene, frame * timeline.stretch(scene))
-                depsgraph = scene.view_layers[0].depsgraph
-                assert depsgraph is not None  # setting the frame has made it
-                found[:, index] = [each.evaluated_get(depsgraph).matrix_world for each in children]
-        return found
-    finally:
-        bpy.data.batch_remove(children)
+        still = np.array([[meshes.world_matrix(each)] for each in objects], float)
+        return still.repeat(len(frames), axis=1)
+    scene = meshes.scene_of(objects[0])
+    return isolation.world_matrices(objects, np.multiply(frames, timeline.stretch(scene)), scene)
 
 
 def relative_path(obj: Object, viewer: Object, frames: Sequence[int]) -> Floats:

@@ -1,4 +1,8 @@
-"""Evaluates chosen modifiers of an object, to learn what they do between its mesh and a render."""
+"""Evaluates chosen modifiers of an object, to learn what they do between its mesh and a render.
+
+Which modifier writes a layer is read from the modifiers' settings instead, since a panel must know
+that as it draws, when nothing may be evaluated.
+"""
 
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
@@ -7,11 +11,10 @@ from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import ID, Depsgraph, Mesh, Modifier, Node, NodesModifier, NodeTree, Object
+from bpy.types import Depsgraph, Mesh, Modifier, NodesModifier, Object
 
 from ....core.arrays import Bools
-from . import attributes, meshes, nodes, rna
-from .isolation import evaluated, scene_of_its_own, show_as_rendered
+from . import attributes, isolation, meshes, nodes, rna
 from .meshes import MeshObject
 from .rna import animated_paths
 from .timeline import DEFORMING, is_animated
@@ -74,15 +77,8 @@ def outcome(
     Without `moving_keys`, the shape keys that are keyed or driven are left out. A mesh must not
     be in Edit Mode. It is given the attributes `FACE_NUMBER` and `PROBE`.
     """
-    kept = {each.name for each in modifiers}
-    scratch = obj.copy()
-    temporary: list[ID] = [scratch]
-    try:
-        for each in [each for each in scratch.modifiers if each.name not in kept]:
-            scratch.modifiers.remove(each)
-        show_as_rendered(scratch)
-        scratch.data = scratch.data.copy()
-        temporary.append(scratch.data)
+    with isolation.scratch_copy(obj, modifiers) as (scratch, scene):
+        isolation.show_as_rendered(scratch)
         if not moving_keys:
             _mute_moving_keys(scratch)
         if meshes.is_mesh_object(scratch):
@@ -90,13 +86,7 @@ def outcome(
             attributes.remove(mesh, [FACE_NUMBER, PROBE])
             attributes.create(mesh, PROBE, "INT", 1)
             attributes.create(mesh, FACE_NUMBER, "INT", np.arange(len(mesh.polygons)) + 1, "FACE")
-        with scene_of_its_own(scratch) as scene:
-            result = evaluated(scratch, scene)
-            depsgraph = scene.view_layers[0].depsgraph
-            assert depsgraph is not None
-            yield Outcome(result, depsgraph)
-    finally:
-        bpy.data.batch_remove(temporary)
+        yield Outcome(isolation.evaluated(scratch, scene), isolation.depsgraph_of(scene))
 
 
 @contextmanager
@@ -148,19 +138,6 @@ def writer_of(obj: Object, name: str) -> Modifier | None:
     return next((each for each in acting if name and name in _written_by(obj, each)), None)
 
 
-def nodes_within(tree: NodeTree | None) -> Iterator[Node]:
-    """Yield a tree's nodes that are not muted, and those of the groups in it at any depth."""
-    seen = {tree}
-    waiting = [tree] if tree else []
-    while waiting:
-        for node in waiting.pop().nodes:
-            if not node.mute:
-                yield node
-                if (inner := getattr(node, "node_tree", None)) and inner not in seen:
-                    seen.add(inner)
-                    waiting.append(inner)
-
-
 def _written_by(obj: Object, modifier: Modifier) -> list[str]:
     if modifier.type in _WRITTEN_SETTING:
         name = getattr(modifier, _WRITTEN_SETTING[modifier.type])
@@ -206,7 +183,7 @@ def _stored_by(modifier: NodesModifier) -> list[str]:
     """Return the names in a node group's Store Named Attribute nodes and output attributes."""
     inlets = [
         nodes.socket(node.inputs, "Name")
-        for node in nodes_within(modifier.node_group)
+        for node in nodes.nodes_within(modifier.node_group)
         if node.bl_idname == "GeometryNodeStoreNamedAttribute"
     ]
     names = [each.default_value for each in inlets if not each.is_linked]  # type: ignore[attr-defined]

@@ -1,6 +1,9 @@
 """How the add-on's own data is told from the user's."""
 
-from bpy.types import Modifier, Object, bpy_struct
+from collections.abc import Iterable
+
+import bpy
+from bpy.types import ID, Modifier, NodesModifier, Object, bpy_struct
 
 TAG = "surface_transport"  # the custom property that marks data as the add-on's own
 DETAIL = f"{TAG}_detail"  # and that which marks the node group of a Detail modifier
@@ -14,10 +17,21 @@ def has(data: bpy_struct | None, key: str) -> bool:
     return data is not None and data.get(key) is not None
 
 
+def modifiers_with(obj: Object, key: str) -> list[NodesModifier]:
+    """Return the object's modifiers whose node group has a custom property of this name."""
+    found = (each for each in obj.modifiers if isinstance(each, NodesModifier))
+    return [each for each in found if has(each.node_group, key)]
+
+
+def remove_unused(blocks: Iterable[ID], key: str) -> None:
+    """Remove those of the data-blocks that have this custom property and no users."""
+    if unused := [each for each in blocks if not each.users and has(each, key)]:
+        bpy.data.batch_remove(unused)
+
+
 def plays_a_bake(modifier: Modifier) -> bool:
     """Return whether this is a modifier whose node group the add-on made."""
-    tree = getattr(modifier, "node_group", None)
-    return tree is not None and TAG in tree
+    return has(getattr(modifier, "node_group", None), TAG)
 
 
 def is_detail(modifier: Modifier) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 from bpy.types import ID, NodesModifier, NodeTree, Object
 
 from ....core.arrays import Floats
-from . import attributes, nodes
+from . import attributes, isolation, nodes
 from .meshes import is_mesh_object
 
 _TEMPORARY = ".Surface Transport"  # the dot hides a data-block from Blender's lists
-_LEVELS = 4096  # a new group's weights are rounded to this many steps
+_STEPS = 4096  # a new group's weights are rounded to this many steps
 
 
 def read_groups(obj: Object, names: Iterable[str]) -> dict[str, Floats]:
@@ -30,7 +30,6 @@ def read_groups(obj: Object, names: Iterable[str]) -> dict[str, Floats]:
         # A copy shares the arrays. Using the mesh itself would count as an edit of it.
         temporary.append(mesh := obj.data.copy())
         temporary.append(reader := bpy.data.objects.new(_TEMPORARY, mesh))
-        temporary.append(scene := bpy.data.scenes.new(_TEMPORARY))
         # Nodes would take an attribute that has a group's name in place of the group.
         aliases = {name: token_hex(8) for name in copies}
         for name, alias in aliases.items():
@@ -39,13 +38,10 @@ def read_groups(obj: Object, names: Iterable[str]) -> dict[str, Floats]:
         modifier = reader.modifiers.new("Read", "NODES")
         assert isinstance(modifier, NodesModifier)
         modifier.node_group = tree
-        scene.collection.objects.link(reader)
-        layer = scene.view_layers[0]
-        layer.update()
-        assert layer.depsgraph is not None
-        result = reader.evaluated_get(layer.depsgraph)
-        assert is_mesh_object(result)
-        return {name: attributes.read(result.data, copy) for name, copy in copies.items()}
+        with isolation.scene_of_its_own(reader) as scene:
+            result = isolation.evaluated(reader, scene)
+            assert is_mesh_object(result)
+            return {name: attributes.read(result.data, copy) for name, copy in copies.items()}
     finally:
         bpy.data.batch_remove(temporary)
 
@@ -53,7 +49,7 @@ def read_groups(obj: Object, names: Iterable[str]) -> dict[str, Floats]:
 def _copy_groups(tree: NodeTree, copies: dict[str, str]) -> None:
     """Make the tree store each group as the float attribute that `copies` names for it."""
     build = nodes.Builder(tree)
-    geometry = build.add("NodeGroupInput").outputs[0]
+    geometry = build.value("NodeGroupInput")
     for name, copy in copies.items():
         geometry = build.store(geometry, copy, "FLOAT", build.attribute(name, "FLOAT"))
     build.add("NodeGroupOutput", {0: geometry})
@@ -67,11 +63,11 @@ def new_group(obj: Object, name: str, weights: Floats, reserved: Iterable[str] =
     taken = {*obj.vertex_groups.keys(), *(each.name for each in obj.data.attributes), *reserved}
     group = obj.vertex_groups.new(name=attributes.free_name(name, taken))
     # Blender sets one weight a call, so the vertices of equal weight are added together.
-    step = max(float(weights.max()), 1e-30) / _LEVELS
-    levels = np.rint(weights / step).astype(np.int16)
-    order = np.argsort(levels, kind="stable")
-    found, starts = np.unique(levels[order], return_index=True)
-    for level, vertices in zip(found.tolist(), np.split(order, starts[1:]), strict=True):
-        if level > 0:
-            group.add(vertices.tolist(), level * step, "REPLACE")
+    step = max(float(weights.max()), 1e-30) / _STEPS
+    steps = np.rint(weights / step).astype(np.int16)
+    order = np.argsort(steps, kind="stable")
+    found, starts = np.unique(steps[order], return_index=True)
+    for count, vertices in zip(found.tolist(), np.split(order, starts[1:]), strict=True):
+        if count > 0:
+            group.add(vertices.tolist(), count * step, "REPLACE")
     return group.name

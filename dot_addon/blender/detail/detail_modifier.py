@@ -1,11 +1,11 @@
 """The Detail modifier, of which an object has one for all its bakes, and keeping it in step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import bpy
-from bpy.types import Depsgraph, Material, NodesModifier, Object, Scene
+from bpy.types import ID, Depsgraph, Material, NodesModifier, NodeTree, Object, Scene
 
-from ..data import meshes, nodes
+from ..data import meshes, nodes, tags
 from ..data.meshes import MeshObject
 from ..data.tags import DETAIL, PAUSED, TAG, has, is_holder
 from ..player import modifiers
@@ -17,44 +17,39 @@ from .detail_nodes import Played
 _TITLE = "Surface Transport Detail"
 
 
-def refresh(obj: MeshObject) -> None:
-    """Make the modifier show the object's bakes, after one was stored or removed.
+def refresh(objects: Sequence[MeshObject]) -> None:
+    """Make each object's modifier show its bakes, after one was stored or removed.
 
-    It is added if need be, and removed with the last fine mesh. Call `remove_unused` afterwards.
+    It is added if need be, and removed with the last fine mesh.
     """
-    played = _played(obj)
-    present = modifiers.details(obj)
-    for each in present[1:] if played else present:
-        obj.modifiers.remove(each)
-    if not played:
-        obj.pop(PAUSED, None)
-        return
-    shown, *others = played
-    modifier = present[0] if present else _new_modifier(obj)
-    tree = modifier.node_group
-    if tree is None or tree.users > 1 or tree.library:
-        tree = modifier.node_group = nodes.new_geometry_tree(_TITLE)
-        tree[TAG] = FORMAT
-        tree[DETAIL] = True
-    for other in others:
-        bindings.bind_shown(shown.holder, other.holder)
-    _rebuild(obj, played)
-    _pause_while_painting(obj)
-
-
-def remove_unused() -> None:
-    """Remove the node groups and the holders that no Detail modifier and no bake has any more."""
-    groups = bpy.data.node_groups
-    bpy.data.batch_remove([each for each in groups if not each.users and has(each, DETAIL)])
+    fine = []
+    for obj in objects:
+        played = _played(obj)
+        present = modifiers.details(obj)
+        for each in present[1:] if played else present:
+            obj.modifiers.remove(each)
+        if not played:
+            obj.pop(PAUSED, None)
+            continue
+        modifier = present[0] if present else _new_modifier(obj)
+        tree = modifier.node_group
+        if tree is None or tree.users > 1 or tree.library:
+            tree = modifier.node_group = nodes.new_geometry_tree(_TITLE)
+            tree[TAG] = FORMAT
+            tree[DETAIL] = True
+        for other in played[1:]:
+            bindings.bind_shown(played[0].holder, other.holder)
+        _pause_while_painting(obj)
+        fine.append(obj)
+    _rebuild(fine)
+    tags.remove_unused(bpy.data.node_groups, DETAIL)
     attachments.remove_unused_holders()
     detail_nodes.remove_unused()
 
 
 def follow_materials(objects: Iterable[Object]) -> None:
     """Give the objects' fine meshes the materials that their inputs now have."""
-    for obj in list(filter(meshes.is_mesh_object, objects)):
-        if has_other_materials(obj):
-            _rebuild(obj, _played(obj))
+    _rebuild(filter(has_other_materials, list(filter(meshes.is_mesh_object, objects))))
 
 
 def has_other_materials(obj: MeshObject) -> bool:
@@ -104,7 +99,7 @@ def _pause_while_painting(obj: MeshObject) -> None:
 
 
 def _new_modifier(obj: MeshObject) -> NodesModifier:
-    modifier = modifiers.add_last(obj, _TITLE)
+    modifier = modifiers.add(obj, _TITLE)
     modifier.show_in_editmode = False
     return modifier
 
@@ -146,19 +141,31 @@ def _materials(obj: MeshObject, holder: MeshObject) -> list[Material | None]:
     return materials
 
 
-def _rebuild(obj: MeshObject, played: list[Played]) -> None:
-    """Build the modifier's nodes again, with the present materials."""
-    shown, *others = played
-    mesh = shown.holder.data
-    rendered.set_materials(mesh, _materials(obj, shown.holder))
-    for other in others:
-        rendered.set_materials(other.holder.data, [])
-    colors = obj.data.color_attributes
-    mesh.color_attributes.active_color_name = colors.active_color_name
-    mesh.color_attributes.default_color_name = colors.default_color_name
-    tokens = {each.record.token for each in played}
-    baked = filter(None, map(records.readable, transports.in_use(obj)))
-    plain = [each for each in baked if each.token not in tokens]
-    tree = modifiers.details(obj)[0].node_group
-    assert tree is not None
-    detail_nodes.build(tree, shown, others, plain)
+def _rebuild(objects: Iterable[MeshObject]) -> None:
+    """Make the modifiers' nodes again, with the present materials. Those alike are copied."""
+    models: dict[str, tuple[NodeTree, list[ID | None]]] = {}
+    replaced = []
+    for obj in objects:
+        shown, *others = played = _played(obj)
+        mesh = shown.holder.data
+        rendered.set_materials(mesh, _materials(obj, shown.holder))
+        for other in others:
+            rendered.set_materials(other.holder.data, [])
+        colors = obj.data.color_attributes
+        mesh.color_attributes.active_color_name = colors.active_color_name
+        mesh.color_attributes.default_color_name = colors.default_color_name
+        tokens = {each.record.token for each in played}
+        plain = [each for each in records.of_object(obj) if each.token not in tokens]
+        modifier = modifiers.details(obj)[0]
+        tree = modifier.node_group
+        assert tree is not None
+        kind, blocks = detail_nodes.describe(shown, plain)
+        if kind in models and not others and tree.users == 1:
+            model, models_blocks = models[kind]
+            changes = dict(zip(models_blocks, blocks, strict=True))
+            modifier.node_group = nodes.copy_replacing(model, blocks=changes)
+            replaced.append(tree)
+        else:
+            detail_nodes.build(tree, shown, others, plain)
+            models |= {} if others else {kind: (tree, blocks)}
+    tags.remove_unused(replaced, DETAIL)

@@ -14,11 +14,11 @@ from functools import reduce
 from typing import NamedTuple
 
 import bpy
-from bpy.types import NodeSocket, NodeTree
+from bpy.types import ID, NodeSocket, NodeTree
 
 from ...worker.channels import shading
 from ...worker.channels.declarations import OUTPUTS
-from ..data import attributes, nodes, versions
+from ..data import attributes, nodes, tags, versions
 from ..data.meshes import MeshObject
 from ..data.nodes import Builder, Input, Inputs
 from ..data.tags import TAG, has
@@ -47,7 +47,7 @@ def build(tree: NodeTree, shown: Played, others: Sequence[Played], plain: Sequen
     """
     tree.nodes.clear()
     graph = _Graph(Builder(tree))
-    given = graph.build.add("NodeGroupInput").outputs[0]
+    given = graph.build.value("NodeGroupInput")
     parts = graph.build.add("GeometryNodeSeparateComponents", {0: given}).outputs
     source = nodes.socket(parts, "Mesh")
 
@@ -55,7 +55,7 @@ def build(tree: NodeTree, shown: Played, others: Sequence[Played], plain: Sequen
     if (for_viewport := shown.holder.get(attachments.VIEWPORT_BINDING)) is not None:
         is_other = graph.call(_other_faces_group(), source, on_input)
         choices = on_input.binding, graph.geometry(for_viewport)
-        on_input = _Bound(source, _switch(graph.build, is_other, *choices))
+        on_input = _Bound(source, graph.build.switch("GEOMETRY", is_other, *choices))
     fine = graph.geometry(shown.holder)
     for name, (kind, domain) in rendered.followed(shown.holder[attachments.BINDING].data).items():
         fine = graph.call(_attribute_group(kind, domain), fine, on_input, name)
@@ -79,8 +79,30 @@ def build(tree: NodeTree, shown: Played, others: Sequence[Played], plain: Sequen
         graph.call(_other_faces_group(), source, on_input),
         graph.has_other_materials(source, shown.holder),
     )
-    result = _switch(graph.build, cannot_follow, joined.outputs[0], given)
+    result = graph.build.switch("GEOMETRY", cannot_follow, joined.outputs[0], given)
     graph.build.add("NodeGroupOutput", {0: result})
+
+
+def describe(shown: Played, plain: Sequence[Record]) -> tuple[str, list[ID | None]]:
+    """Return what `build` depends on for an object with one fine mesh: a text, and data-blocks.
+
+    Two node groups with the same text differ only in those data-blocks.
+    """
+    holder = shown.holder
+    bound = holder[attachments.BINDING]
+    for_viewport = holder.get(attachments.VIEWPORT_BINDING)
+    blocks = [shown.tree, holder, bound, for_viewport, *holder.data.materials]
+    repeats = [each and blocks.index(each) for each in blocks]
+    others = [(each.outputs, each.shading) for each in plain]
+    followed = rendered.followed(bound.data)
+    return repr((repeats, others, followed, _has_faces_without_slot(holder))), blocks
+
+
+def _has_faces_without_slot(holder: MeshObject) -> bool:
+    bound = holder[attachments.BINDING].data
+    has_indices = attributes.is_taken(bound, "material_index")
+    highest = attributes.read(bound, "material_index").max() if has_indices else 0
+    return bool(highest >= len(holder.data.materials))
 
 
 class _Bound(NamedTuple):
@@ -103,12 +125,12 @@ class _Graph:
 
     def play(self, player: NodeTree, geometry: NodeSocket) -> NodeSocket:
         """Return the geometry as a player's node group leaves it."""
-        return self.build.add("GeometryNodeGroup", {0: geometry}, node_tree=player).outputs[0]
+        return self.build.value("GeometryNodeGroup", {0: geometry}, node_tree=player)
 
     def call(self, group: NodeTree, fine: NodeSocket, bound: _Bound, name: str = "") -> NodeSocket:
-        """Return the result of one of the groups of `following`."""
+        """Return the result of one of the shared groups."""
         inputs: Inputs = dict(enumerate((fine, *bound, name)))
-        return self.build.add("GeometryNodeGroup", inputs, node_tree=group).outputs[0]
+        return self.build.value("GeometryNodeGroup", inputs, node_tree=group)
 
     def with_outputs(
         self, fine: NodeSocket, record: Record, bound: _Bound, bound_to: str
@@ -130,20 +152,17 @@ class _Graph:
         No node hands one mesh's material slots to another, so the fine mesh has a copy of them.
         """
         build = self.build
-        bound = holder[attachments.BINDING].data
         slots = list(holder.data.materials)
         index = build.attribute("material_index", "INT")
-        has_indices = attributes.is_taken(bound, "material_index")
-        highest = attributes.read(bound, "material_index").max() if has_indices else 0
         # An importer can leave faces with no slot, and those cannot be checked.
-        is_right: Input = highest >= len(slots) and build.math(
+        is_right: Input = _has_faces_without_slot(holder) and build.math(
             "GREATER_THAN", index, len(slots) - 0.5
         )
         for slot, material in enumerate(slots):
-            has_it = build.add("GeometryNodeMaterialSelection", {0: material}).outputs[0]
+            has_it = build.value("GeometryNodeMaterialSelection", {0: material})
             is_in_slot = build.math("COMPARE", index, slot, 0.5)
             is_right = build.math("MULTIPLY_ADD", is_in_slot, has_it, is_right or 0.0)
-        return _total(build, source, build.math("SUBTRACT", 1.0, is_right), "FACE")
+        return build.total(source, build.math("SUBTRACT", 1.0, is_right), "FACE")
 
 
 def _attribute_group(kind: str, domain: str) -> NodeTree:
@@ -168,21 +187,7 @@ def _other_faces_group() -> NodeTree:
 
 def remove_unused() -> None:
     """Remove the groups that no modifier has."""
-    groups = bpy.data.node_groups
-    bpy.data.batch_remove([each for each in groups if not each.users and has(each, _SHARED)])
-
-
-def _switch(build: Builder, count: Input, if_none: NodeSocket, if_any: NodeSocket) -> NodeSocket:
-    """Return one of two geometries, by whether a count is above 0. The other is not evaluated."""
-    inputs: Inputs = {0: count, 1: if_none, 2: if_any}
-    return build.add("GeometryNodeSwitch", inputs, input_type="GEOMETRY").outputs[0]
-
-
-def _total(build: Builder, geometry: NodeSocket, field: NodeSocket, domain: str) -> NodeSocket:
-    """Return the sum of a field over a domain."""
-    inputs: Inputs = {"Geometry": geometry, "Attribute": field}
-    node = build.add("GeometryNodeAttributeStatistic", inputs, domain=domain)
-    return nodes.socket(node.outputs, "Sum")
+    tags.remove_unused(bpy.data.node_groups, _SHARED)
 
 
 def _shared(
@@ -210,7 +215,7 @@ class _Group:
     def __init__(self, build: Builder) -> None:
         self._build = build
         self._fine, self._source, self._binding, self._name, _ = build.add("NodeGroupInput").outputs
-        self._index = build.add("GeometryNodeInputIndex").outputs[0]
+        self._index = build.value("GeometryNodeInputIndex")
 
     def followed(self, kind: str, domain: str) -> NodeSocket:
         """Return the fine mesh, with the attribute read again if it has changed."""
@@ -218,7 +223,7 @@ class _Group:
         compared_on = "FACE" if domain == "FACE" else "CORNER"
         changes = [self._changes(each, compared_on) for each in self._vectors(kind)]
         changed = reduce(lambda first, second: build.math("ADD", first, second), changes)
-        return _switch(build, changed, self._fine, self.read(kind, domain, "CORNER"))
+        return build.switch("GEOMETRY", changed, self._fine, self.read(kind, domain, "CORNER"))
 
     def read(self, kind: str, domain: str, bound_to: str) -> NodeSocket:
         """Return the fine mesh with the source's attribute."""
@@ -226,12 +231,12 @@ class _Group:
         if kind in _WHOLE:
             first = build.attribute(attachments.ELEMENTS[0], "INT")
             field = build.attribute(self._name, "INT")
-            at_samples = self._sample(self._source, field, first, bound_to, "INT")
+            at_samples = build.sample(self._source, field, first, "INT", bound_to)
         else:
             at_samples, *alpha = (self._mixed(each, bound_to) for each in self._vectors(kind))
             if alpha:
                 channels: Inputs = dict(enumerate((*build.separate(at_samples), *alpha)))
-                at_samples = build.add("FunctionNodeCombineColor", channels).outputs[0]
+                at_samples = build.value("FunctionNodeCombineColor", channels)
         return self._stored(self._name, kind, domain, at_samples)
 
     def with_normals(self) -> NodeSocket:
@@ -240,24 +245,23 @@ class _Group:
         If all faces are shaded flat it needs none, and Cycles then shades each triangle by itself.
         """
         build = self._build
-        normal = build.add("GeometryNodeInputNormal").outputs[0]
+        normal = build.value("GeometryNodeInputNormal")
 
         def on(domain: str, field: NodeSocket) -> NodeSocket:
-            settings = {"data_type": "FLOAT_VECTOR", "domain": domain}
-            return build.add("GeometryNodeFieldOnDomain", {0: field}, **settings).outputs[0]
+            return build.on_domain(field, "FLOAT_VECTOR", domain)
 
         def corners_unlike(field: NodeSocket) -> NodeSocket:
             differs = build.math("GREATER_THAN", self._distance(normal, field), _SAME_NORMAL)
-            return _total(build, self._source, differs, "CORNER")
+            return build.total(self._source, differs, "CORNER")
 
         at_samples = build.vector_math("NORMALIZE", self._mixed(normal, "CORNER"))
-        smooth = _switch(
-            build,
+        smooth = build.switch(
+            "GEOMETRY",
             corners_unlike(on("POINT", on("CORNER", normal))),
             self._stored("custom_normal", "FLOAT_VECTOR", "POINT", at_samples),
             self._stored("custom_normal", "FLOAT_VECTOR", "CORNER", at_samples),
         )
-        return _switch(build, corners_unlike(on("FACE", normal)), self._fine, smooth)
+        return build.switch("GEOMETRY", corners_unlike(on("FACE", normal)), self._fine, smooth)
 
     def other_faces(self) -> NodeSocket:
         """Return a count that is 0 only if the source has the faces that were bound."""
@@ -267,8 +271,8 @@ class _Group:
             for each in (self._source, self._binding)
         )
         more = build.math("SUBTRACT", *(nodes.socket(each, "Face Corner Count") for each in sizes))
-        vertex = build.add("GeometryNodeVertexOfCorner").outputs[0]
-        face = build.add("GeometryNodeFaceOfCorner").outputs[0]
+        vertex = build.value("GeometryNodeVertexOfCorner")
+        face = build.value("GeometryNodeFaceOfCorner")
         changes = self._changes(build.combine(vertex, face), "CORNER")
         return build.math("ADD", build.math("ABSOLUTE", more), changes)
 
@@ -286,9 +290,10 @@ class _Group:
         weights = build.separate(build.attribute(attachments.WEIGHTS, "FLOAT_VECTOR"))
         parts = []
         for name, weight in zip(attachments.ELEMENTS, weights, strict=True):
-            value = self._sample(self._source, vector, build.attribute(name, "INT"), bound_to)
+            index = build.attribute(name, "INT")
+            value = build.sample(self._source, vector, index, "FLOAT_VECTOR", bound_to)
             inputs: Inputs = {0: value, "Scale": weight}
-            parts.append(build.add("ShaderNodeVectorMath", inputs, operation="SCALE").outputs[0])
+            parts.append(build.value("ShaderNodeVectorMath", inputs, operation="SCALE"))
         return reduce(lambda first, second: build.vector_math("ADD", first, second), parts)
 
     def _stored(self, name: Input, kind: str, domain: str, at_samples: NodeSocket) -> NodeSocket:
@@ -300,32 +305,19 @@ class _Group:
             corner: Inputs = {"Index": first, "Value": index}
             node = build.add("GeometryNodeFieldAtIndex", corner, data_type="INT", domain="CORNER")
             index = node.outputs[0]
-        value = self._sample(self._binding, at_samples, index, "POINT", _field_type(kind))
+        value = build.sample(self._binding, at_samples, index, _field_type(kind))
         inputs: Inputs = {"Geometry": self._fine, "Name": name, "Value": value}
         node = build.add("GeometryNodeStoreNamedAttribute", inputs, data_type=kind, domain=domain)
         return node.outputs[0]
 
     def _changes(self, vector: NodeSocket, domain: str) -> NodeSocket:
         """Return a sum that is 0 if a field is on the source what it is on the bound copy."""
-        then = self._sample(self._binding, vector, self._index, domain)
-        return _total(self._build, self._source, self._distance(vector, then), domain)
+        then = self._build.sample(self._binding, vector, self._index, "FLOAT_VECTOR", domain)
+        return self._build.total(self._source, self._distance(vector, then), domain)
 
     def _distance(self, first: NodeSocket, second: NodeSocket) -> NodeSocket:
         node = self._build.add("ShaderNodeVectorMath", {0: first, 1: second}, operation="DISTANCE")
         return nodes.socket(node.outputs, "Value")
-
-    def _sample(
-        self,
-        geometry: NodeSocket,
-        field: NodeSocket,
-        index: NodeSocket,
-        domain: str,
-        kind: str = "FLOAT_VECTOR",
-    ) -> NodeSocket:
-        """Return a field as it is on the element of another geometry that has this index."""
-        inputs: Inputs = {"Geometry": geometry, "Value": field, "Index": index}
-        node = self._build.add("GeometryNodeSampleIndex", inputs, data_type=kind, domain=domain)
-        return node.outputs[0]
 
 
 def _field_type(kind: str) -> str:

@@ -23,7 +23,7 @@ _MOVING_ONLY = DEFORMING - {"MESH_SEQUENCE_CACHE"}
 _FRAMES_TRIED = 5  # at which an animated modifier is asked for its faces
 
 
-def stack(obj: MeshObject) -> list[Modifier]:
+def _stack(obj: MeshObject) -> list[Modifier]:
     """Return the user's modifiers that act before Detail, less the simulations.
 
     A simulation cannot run apart from its scene, and makes no faces.
@@ -39,7 +39,7 @@ def stack(obj: MeshObject) -> list[Modifier]:
 
 def only_subdivides(obj: MeshObject) -> bool:
     """Return whether no modifier makes other faces in a render, unless by subdividing."""
-    acting = (each.type for each in stack(obj) if each.show_render)
+    acting = (each.type for each in _stack(obj) if each.show_render)
     return set(acting) <= {*poses.KEEPING_VERTICES, *isolation.SUBDIVIDING}
 
 
@@ -49,7 +49,7 @@ def differs_in_viewport(obj: MeshObject) -> bool:
     return any(
         each.show_viewport != each.show_render
         or _level(each, scene, in_viewport=True) != _level(each, scene, in_viewport=False)
-        for each in stack(obj)
+        for each in _stack(obj)
         if each.type not in _MOVING_ONLY
     )
 
@@ -62,13 +62,13 @@ def new_mesh(obj: MeshObject, pose: Pose | None = None, *, in_viewport: bool = F
     with _scratch(obj, in_viewport=in_viewport) as (scratch, scene):
         evaluated = isolation.evaluated(scratch, scene, pose and pose.frame)
         mesh = bpy.data.meshes.new_from_object(
-            evaluated, preserve_all_data_layers=True, depsgraph=scene.view_layers[0].depsgraph
+            evaluated, preserve_all_data_layers=True, depsgraph=isolation.depsgraph_of(scene)
         )
         set_materials(mesh, [each and each.original for each in evaluated.data.materials])
     mesh.name = ".Surface Transport Input"
     for key in list(mesh.keys()):
         del mesh[key]
-    if pose and all(each.type in poses.KEEPING_VERTICES for each in stack(obj)):
+    if pose and all(each.type in poses.KEEPING_VERTICES for each in _stack(obj)):
         attributes.write(mesh, "position", pose.vertices)  # which have the simulations too
         mesh.update()
     return mesh
@@ -98,7 +98,7 @@ def description(obj: MeshObject, *, with_shading: bool) -> str:
 
     `with_shading` is for a fine mesh that has to keep its own normals.
     """
-    if all(each.type in _MOVING_ONLY for each in stack(obj)):
+    if all(each.type in _MOVING_ONLY for each in _stack(obj)):
         return digest(_layout(obj.data, with_shading=with_shading))
     parts = []
     for in_viewport in (False, True) if differs_in_viewport(obj) else (False,):
@@ -127,7 +127,7 @@ def why_unsuited(obj: MeshObject, *, is_bound: bool) -> str | None:
         return "another object is bound to its vertices"
     if obj.instance_type in ("VERTS", "FACES"):
         return "it puts instances on its vertices or faces"
-    if any(versions.subdivides_adaptively(obj, each) for each in stack(obj)[-1:]):
+    if any(versions.subdivides_adaptively(obj, each) for each in _stack(obj)[-1:]):
         return "adaptive subdivision must stay its last modifier"
     return _why_unsteady(obj)
 
@@ -135,9 +135,9 @@ def why_unsuited(obj: MeshObject, *, is_bound: bool) -> str | None:
 def _why_unsteady(obj: MeshObject) -> str | None:
     """Return why the input does not have the same faces all through the scene, or None."""
     if only_subdivides(obj):
-        acting = [each for each in stack(obj) if each.type == "MESH_SEQUENCE_CACHE"]
+        acting = [each for each in _stack(obj) if each.type == "MESH_SEQUENCE_CACHE"]
     else:
-        acting = [each for each in stack(obj) if each.type not in _MOVING_ONLY]
+        acting = [each for each in _stack(obj) if each.type not in _MOVING_ONLY]
     changing = [each for each in acting if each.type in DEFORMING or is_animated(each)]
     if not acting:
         return None
@@ -163,26 +163,14 @@ def bound_objects() -> set[ID]:
 
 @contextmanager
 def _scratch(obj: MeshObject, *, in_viewport: bool) -> Iterator[tuple[MeshObject, Scene]]:
-    """Yield a copy of the object that has only its `stack`, and a scene in which to evaluate it."""
-    kept = {each.name for each in stack(obj)}
-    scratch = obj.copy()
-    temporary: list[ID] = [scratch]
-    try:
-        scratch.data = obj.data.copy()
-        temporary.append(scratch.data)
+    """Yield a copy of the object with only its `_stack`, and a scene in which to evaluate it."""
+    with isolation.scratch_copy(obj, _stack(obj)) as (scratch, scene):
         attributes.remove(scratch.data, _of_bakes(obj.data))
-        scratch.hide_viewport = False
-        for each in list(scratch.modifiers):
-            if each.name not in kept:
-                scratch.modifiers.remove(each)
-                continue
+        for each in scratch.modifiers:
             if each.type in isolation.SUBDIVIDING:
                 each.levels = _level(each, meshes.scene_of(obj), in_viewport=in_viewport)  # type: ignore[attr-defined]
             each.show_viewport = each.show_viewport if in_viewport else each.show_render
-        with isolation.scene_of_its_own(scratch) as scene:
-            yield scratch, scene
-    finally:
-        bpy.data.batch_remove(temporary)
+        yield scratch, scene
 
 
 def _level(modifier: Modifier, scene: Scene, *, in_viewport: bool) -> int:

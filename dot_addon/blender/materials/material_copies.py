@@ -11,7 +11,7 @@ import bpy
 from bpy.types import Material, MaterialSlot, Object
 
 from ..data import meshes, nodes, versions
-from ..data.stacks import nodes_within
+from ..data.nodes import nodes_within
 from ..data.tags import has
 from ..player import modifiers
 from ..stored.records import FORMAT, TAG
@@ -195,10 +195,8 @@ def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> No
     build = nodes.Builder(nodes.new_geometry_tree(_MODIFIER))
     build.tree[TAG] = FORMAT
     build.tree[usage.REPLACES] = True
-    geometry = build.add("NodeGroupInput").outputs[0]
+    geometry = build.value("NodeGroupInput")
     for old, new in pairs:
-        geometry = build.add("GeometryNodeReplaceMaterial", {0: geometry, 1: old, 2: new}).outputs[
-            0
-        ]
+        geometry = build.value("GeometryNodeReplaceMaterial", {0: geometry, 1: old, 2: new})
     build.add("NodeGroupOutput", {0: geometry})
-    modifiers.add_last(obj, _MODIFIER).node_group = build.tree
+    modifiers.add(obj, _MODIFIER).node_group = build.tree

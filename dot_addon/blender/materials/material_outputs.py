@@ -10,8 +10,7 @@ from typing import Any
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup
 
 from ..data import rna, versions
-from ..data.nodes import Builder, socket, tree_of
-from ..data.stacks import nodes_within
+from ..data.nodes import Builder, drive, nodes_within, socket, tree_of
 from ..data.tags import has
 from ..stored.records import TAG
 from . import fingerprints, shaders
@@ -60,7 +59,7 @@ def turn_nodes_on(copy: Material, original: Material) -> None:
         build.add("ShaderNodeOutputMaterial", {0: shader.outputs[0]}, target=engine)
         for key, name in settings.items():
             if name in animated:
-                shaders.drive(socket(shader.inputs, key), "default_value", original, name)
+                drive(socket(shader.inputs, key), "default_value", original, name)
 
 
 def ensure(material: Material) -> None:

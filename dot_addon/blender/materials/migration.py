@@ -4,18 +4,14 @@ A file opens as it was stored. Its bakes and mixers are brought up to date when 
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 
 import bpy
 from bpy.types import Material, Node, NodeTree, ShaderNodeAttribute
 
-from ...worker.channels.shading import ON_VERTICES, RAMP
+from ...worker.channels.shading import RAMP
 from ..data import versions
 from ..data.nodes import set_constant, socket, tree_of
-from ..player import node_group, outputs
-from ..stored import records
-from ..stored.records import TAG, Record
-from ..stored.transports import Transport
+from ..stored.records import TAG
 from . import fingerprints, paint_group
 from .usage import Names
 
@@ -31,17 +27,6 @@ _AS_RELEASED = {
 }
 # A custom property of a mixer for which Use Nodes was turned on in the user's own material.
 _NODES_WERE_OFF = f"{TAG}_flat"
-
-
-def update_player(transport: Transport) -> Record:
-    """Make a bake of format 1 write what a paint group reads. Return the record that it had."""
-    record = records.load(transport)
-    assert record is not None
-    if record.shading == ON_VERTICES:
-        updated = replace(record, shading=outputs.choose_shading(record))
-        outputs.build(node_group.ensure(transport), updated)
-        records.save(transport, updated)
-    return record
 
 
 def mixer_tag(group: NodeTree) -> fingerprints.Tag:

@@ -13,7 +13,7 @@ import bpy
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
 from ....core.errors import TransportError
-from ..data.nodes import set_constant, socket, tree_of
+from ..data.nodes import drive, set_constant, socket, tree_of
 from ..data.tags import has
 from ..player.controls import CONTROLS
 from ..stored.records import TAG
@@ -234,15 +234,15 @@ def _fading_volumes(
         if link is None or link.from_socket is None or mixer not in _upstream(_surface(output)):
             continue
         build = reader.build
-        progress, vanish = (build.add("ShaderNodeValue").outputs[0] for _ in range(2))
-        shaders.drive(progress, "default_value", controls, CONTROLS["progress"].path)
+        progress, vanish = (build.value("ShaderNodeValue") for _ in range(2))
+        drive(progress, "default_value", controls, CONTROLS["progress"].path)
         set_constant(vanish, 0.0)
         if control := mixer_groups.vanish_control(group_of(mixer)):
             path = control.path_from_id("default_value")
-            shaders.drive(vanish, "default_value", group_of(mixer), path)
+            drive(vanish, "default_value", group_of(mixer), path)
         shown = build.mix("Float", vanish, progress, build.math("SUBTRACT", 1.0, progress))
         whole = reader.add_input(link.from_socket, "NodeSocketShader")
-        feeds[volume] = build.add("ShaderNodeMixShader", {0: shown, 2: whole}).outputs[0]
+        feeds[volume] = build.value("ShaderNodeMixShader", {0: shown, 2: whole})
     return feeds
 
 

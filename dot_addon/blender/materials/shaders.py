@@ -20,11 +20,10 @@ from bpy.types import (
     NodeSocket,
     NodeTree,
     ShaderNodeGroup,
-    bpy_struct,
 )
 
 from ..data import ramps, rna
-from ..data.nodes import Builder, copy_animation, set_constant, socket, tree_of
+from ..data.nodes import Builder, copy_animation, drive, set_constant, socket, tree_of
 from . import fingerprints
 
 Scope: TypeAlias = tuple[ShaderNodeGroup, ...]  # the Group nodes that lead to a tree, from outside
@@ -111,18 +110,6 @@ def attributes_read(inlets: Iterable[NodeSocket]) -> set[str]:
         names.add(_attribute_of(found.outlet))
         waiting += [(each, found.scope) for each in found.outlet.node.inputs if each.enabled]
     return names - {""}
-
-
-def drive(driven: bpy_struct, name: str, owner: ID, path: str) -> None:
-    """Make a number, vector or colour follow the one at a data path of `owner`."""
-    added: Any = driven.driver_add(name)
-    is_array = isinstance(added, list)
-    for index, curve in enumerate(added if is_array else [added]):
-        curve.driver.type = "AVERAGE"
-        target = curve.driver.variables.new().targets[0]
-        target.id_type = owner.id_type
-        target.id = owner
-        target.data_path = f"{path}[{index}]" if is_array else path
 
 
 def is_copyable(node: Node) -> bool:
@@ -296,7 +283,7 @@ class Reader:
             found = self.inside(value)
             assert not isinstance(found, float)
             return found
-        number = self.build.add("ShaderNodeValue").outputs[0]
+        number = self.build.value("ShaderNodeValue")
         set_constant(number, value)
         return number
 
@@ -324,9 +311,9 @@ class Reader:
         if not hasattr(constant, "__len__"):
             if not self._varies(inlet):
                 return float(constant)
-            holder = self.build.add("ShaderNodeValue").outputs[0]
+            holder = self.build.value("ShaderNodeValue")
         elif inlet.type == "RGBA":
-            holder = self.build.add("ShaderNodeRGB").outputs[0]
+            holder = self.build.value("ShaderNodeRGB")
         else:
             holder = self.build.add("ShaderNodeVectorMath", {1: (0.0, 0.0, 0.0)}).inputs[0]
         set_constant(holder, constant)

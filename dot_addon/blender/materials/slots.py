@@ -23,7 +23,6 @@ from . import (
     default_material,
     leftovers,
     material_copies,
-    migration,
     mixer_groups,
     mixers,
     paint_group,
@@ -93,7 +92,7 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
     if is_new and versions.renders_with_eevee(meshes.scene_of(baked[0].id_data)):
         _check_attributes(baked, style, other)
     node_group.separate(baked)
-    before = {each.id_data: Names.of(migration.update_player(each)) for each in baked}
+    before = {each.id_data: Names.of(node_group.ensure_shading(each)) for each in baked}
     paints = _paints(baked)
     for paint in paints:
         _follow_bake(paint, before)
@@ -121,7 +120,7 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
 def separate(baked: Sequence[Transport]) -> None:
     """Give these bakes controls and a style that no duplicate of theirs shares."""
     if node_group.separate(baked) and (played := [each for each in baked if each.record]):
-        show_bake(played, [migration.update_player(each) for each in played])
+        show_bake(played, [node_group.ensure_shading(each) for each in played])
 
 
 def release(cleared: Mapping[MeshObject, Names | None]) -> None:

@@ -192,7 +192,7 @@ def _liquid_body(given: Sockets, wet_color: NodeSocket) -> NodeSocket:
     }
     own = build.add("ShaderNodeMixShader", {0: math("MULTIPLY", seen, own_share), 2: given.under})
     both: Inputs = {0: _principled(build, inputs), 1: own.outputs[0]}
-    return build.add("ShaderNodeAddShader", both).outputs[0]
+    return build.value("ShaderNodeAddShader", both)
 
 
 def _liquid_tint(given: Sockets, inside: NodeSocket) -> NodeSocket:
@@ -217,7 +217,7 @@ def _liquid_normal(given: Sockets, depth: NodeSocket, flat: NodeSocket) -> NodeS
     # Cycles would divide by the length of a zero vector.
     stored = build.mix("Vector", is_stored, (0.0, 0.0, 1.0), stored)
     spaces = {"vector_type": "NORMAL", "convert_from": "OBJECT", "convert_to": "WORLD"}
-    in_world = build.add("ShaderNodeVectorTransform", {0: stored}, **spaces).outputs[0]
+    in_world = build.value("ShaderNodeVectorTransform", {0: stored}, **spaces)
     is_back = socket(build.add("ShaderNodeNewGeometry").outputs, "Backfacing")
     normal = build.vector_math("MULTIPLY", in_world, build.mix("Float", is_back, 1.0, -1.0))
     # A liquid meets the surface at a steep angle, within less than the length of an edge.
@@ -229,7 +229,7 @@ def _liquid_normal(given: Sockets, depth: NodeSocket, flat: NodeSocket) -> NodeS
 
 
 def _power(build: Builder, color: NodeSocket, exponent: Input) -> NodeSocket:
-    return build.add("ShaderNodeGamma", {0: color, 1: exponent}).outputs[0]
+    return build.value("ShaderNodeGamma", {0: color, 1: exponent})
 
 
 def _ink(given: Sockets) -> NodeSocket:
@@ -253,7 +253,7 @@ def _dissolve(given: Sockets) -> NodeSocket:
     heat = build.remap(distance, (0.0, controls["edge_width"]), (1.0, 0.0), "SMOOTHSTEP")
     strength = build.math("MULTIPLY", build.math("POWER", heat, 3.0), controls["brightness"])
     glow = _emission(build, controls["color"], build.math("ADD", strength, 0.3))
-    clear = build.add("ShaderNodeBsdfTransparent").outputs[0]
+    clear = build.value("ShaderNodeBsdfTransparent")
     # An object that has the material but not the bake stays whole.
     stays = build.mix("Float", given.paint[paint_group.BAKED], 1.0, controls["vanish"])
     ahead = _over(build, clear, given.under, stays)
@@ -286,7 +286,7 @@ def _uneven_distance(given: Sockets, fineness: float) -> NodeSocket:
     generated = socket(build.add("ShaderNodeTexCoord").outputs, "Generated")
     size = build.add("ShaderNodeAttribute", attribute_type="OBJECT", attribute_name="texspace_size")
     factors: Inputs = {0: generated, 1: socket(size.outputs, "Vector")}
-    place = build.add("ShaderNodeVectorMath", factors, operation="MULTIPLY").outputs[0]
+    place = build.value("ShaderNodeVectorMath", factors, operation="MULTIPLY")
     noise = edge_noise(build, place, given.controls["noise"], given.controls["grain"], fineness)
     return build.math("ADD", noise, given.paint[paint_group.EDGE_DISTANCE])
 
@@ -297,7 +297,7 @@ def edge_noise(
     """Return what the controls Noise and Grain add to Edge Distance. Exports evaluate it too."""
     scale = build.math("DIVIDE", 2.0, grain)  # A texture space's size is half of its width.
     settings: Inputs = {"Vector": place, "Scale": scale, "Detail": 6.0, "Roughness": fineness}
-    noise = build.add("ShaderNodeTexNoise", settings).outputs[0]
+    noise = build.value("ShaderNodeTexNoise", settings)
     # Blender's noise seldom leaves this range.
     signed = build.remap(noise, (0.33, 0.67), (-_MOST_NOISE, _MOST_NOISE), "LINEAR")
     return build.math("MULTIPLY", signed, build.math("MINIMUM", amount, 1.0))
@@ -312,20 +312,20 @@ def _step(build: Builder, distance: Input, half_width: Input) -> NodeSocket:
 def _painted(given: Sockets, under: NodeSocket, paint: NodeSocket, share: Input) -> NodeSocket:
     """Return paint over a shader. It has the holes that the material has."""
     build = given.build
-    clear = build.add("ShaderNodeBsdfTransparent").outputs[0]
+    clear = build.value("ShaderNodeBsdfTransparent")
     return _over(build, under, _over(build, clear, paint, given.alpha), share)
 
 
 def _over(build: Builder, under: NodeSocket, over: NodeSocket, share: Input) -> NodeSocket:
-    return build.add("ShaderNodeMixShader", {0: share, 1: under, 2: over}).outputs[0]
+    return build.value("ShaderNodeMixShader", {0: share, 1: under, 2: over})
 
 
 def _principled(build: Builder, inputs: Inputs) -> NodeSocket:
-    return build.add("ShaderNodeBsdfPrincipled", inputs).outputs[0]
+    return build.value("ShaderNodeBsdfPrincipled", inputs)
 
 
 def _emission(build: Builder, color: Input, strength: Input) -> NodeSocket:
-    return build.add("ShaderNodeEmission", {"Color": color, "Strength": strength}).outputs[0]
+    return build.value("ShaderNodeEmission", {"Color": color, "Strength": strength})
 
 
 VANISH = StyleControl("Vanish", 0.0)

@@ -14,12 +14,12 @@ from bpy.types import Node, NodesModifier, NodeSocket, NodeTree, Object
 
 from ...worker.channels.shading import SHARP
 from ..data import meshes, nodes
-from ..data.nodes import Builder, Input, Inputs, socket
+from ..data.nodes import Builder, Input, Inputs, drive, socket
 from ..data.tags import TAG, THICKNESS, has
 from ..player import modifiers
 from ..stored import attachments
 from ..stored.records import FORMAT
-from . import shaders, usage
+from . import usage
 from .paint_group import DEEPEST
 from .usage import Names
 
@@ -55,7 +55,7 @@ def refresh(objects: Sequence[Object], names: Names, height: NodeSocket | None) 
         for modifier in present[obj in fine :]:
             obj.modifiers.remove(modifier)
         if obj in fine:
-            modifier = present[0] if present else modifiers.add_last(obj, _TITLE)
+            modifier = present[0] if present else modifiers.add(obj, _TITLE)
             modifier.node_group = tree
             modifiers.keep_last(modifier)
     remove_unplayed(objects)
@@ -96,11 +96,11 @@ def _new_tree(names: Names, control: NodeSocket, obj: Object) -> NodeTree:
     build = Builder(tree)
     group = control.id_data
     assert group is not None
-    height = build.add("ShaderNodeValue").outputs[0]
+    height = build.value("ShaderNodeValue")
     nodes.set_constant(height, control.default_value)  # type: ignore[attr-defined]
-    shaders.drive(height, "default_value", group, control.path_from_id("default_value"))
+    drive(height, "default_value", group, control.path_from_id("default_value"))
     gravity = np.array(meshes.scene_of(obj).gravity)
-    given = build.add("NodeGroupInput").outputs[0]
+    given = build.value("NodeGroupInput")
     film = _Film(build, names, height, given)
     film.shape(down=(gravity / (np.linalg.norm(gravity) or 1)).tolist())
     mark = build.attribute(attachments.IS_FINE, "BOOLEAN")
@@ -131,7 +131,7 @@ class _Film:
         # A Sharp outline is finer than the mesh, so it is left to the shader, with its bump.
         self._is_sharp = names.shading >= SHARP
         self._cut = build.separate(build.attribute(names.hidden("cut"), "FLOAT_VECTOR"))
-        own = build.add("GeometryNodeSelfObject").outputs[0]
+        own = build.value("GeometryNodeSelfObject")
         self._object = build.add("GeometryNodeObjectInfo", {0: own}).outputs
         scale = build.vector_math("ABSOLUTE", socket(self._object, "Scale"))
         self._height = build.vector_math("DIVIDE", height, scale)
@@ -140,7 +140,7 @@ class _Film:
             "SQRT", build.math("ADD", build.dot(least, least), build.dot(most, most))
         )
         self._seam = build.math("MULTIPLY", reach, _SEAM)
-        self._normal = build.add("GeometryNodeInputNormal").outputs[0]
+        self._normal = build.value("GeometryNodeInputNormal")
 
         distance = self._cut[1]
         if self._is_sharp:
@@ -183,10 +183,10 @@ class _Film:
     def laid_on(self, geometry: NodeSocket) -> NodeSocket:
         """Return the geometry, lifted as the copy is, with what the shader needs."""
         build = self._build
-        nearest = build.add("GeometryNodeSampleNearest", {0: self._wet}).outputs[0]
+        nearest = build.value("GeometryNodeSampleNearest", {0: self._wet})
         geometry = build.store(geometry, f"{_TEMPORARY}twin", "INT", nearest)
         twin = build.attribute(f"{_TEMPORARY}twin", "INT")
-        position = build.add("GeometryNodeInputPosition").outputs[0]
+        position = build.value("GeometryNodeInputPosition")
         apart = build.vector_math("SUBTRACT", self._sampled(self._wet, position, twin), position)
         distance, normal, lift = (
             self._sampled(self._wet, self._read(name), twin)
@@ -204,7 +204,7 @@ class _Film:
                 geometry = build.store(geometry, name, "FLOAT_VECTOR", value, is_wet)
         geometry = build.store(geometry, self._names.hidden("lift"), "FLOAT_VECTOR", lift, is_wet)
         inputs: Inputs = {0: geometry, "Selection": is_wet, "Offset": lift}
-        geometry = build.add("GeometryNodeSetPosition", inputs, name=_LIFTING).outputs[0]
+        geometry = build.value("GeometryNodeSetPosition", inputs, name=_LIFTING)
         return build.remove_starting_with(geometry, _TEMPORARY)
 
     def _wet_faces(self, mesh: NodeSocket) -> NodeSocket:
@@ -212,12 +212,12 @@ class _Film:
         build = self._build
         for prefix in ("custom_normal", "dot_"):
             mesh = build.remove_starting_with(mesh, prefix)
-        faces = build.add("GeometryNodeInputMeshEdgeNeighbors").outputs[0]
+        faces = build.value("GeometryNodeInputMeshEdgeNeighbors")
         is_open = self._on(build.math("LESS_THAN", faces, 1.5), "EDGE", "BOOLEAN")
         inputs: Inputs = {0: mesh, "Selection": is_open, "Distance": self._seam}
-        welded = build.add("GeometryNodeMergeByDistance", inputs).outputs[0]
+        welded = build.value("GeometryNodeMergeByDistance", inputs)
         is_near = self._blurred(build.math("GREATER_THAN", self._read("distance"), -0.7), _MARGIN)
-        return build.add("GeometryNodeSeparateGeometry", {0: welded, 1: is_near}).outputs[0]
+        return build.value("GeometryNodeSeparateGeometry", {0: welded, 1: is_near})
 
     def _keep_lift(self, factor: Input) -> None:
         """Lift the liquid steeply from its outline, and then on with the amount of paint."""
@@ -234,7 +234,7 @@ class _Film:
         """Return the field of how the lift changes the normal."""
         build = self._build
         lifted = build.add("GeometryNodeSetPosition", {0: self._wet, "Offset": self._read("lift")})
-        index = build.add("GeometryNodeInputIndex").outputs[0]
+        index = build.value("GeometryNodeInputIndex")
         normal = self._sampled(lifted.outputs[0], self._normal, index)
         return build.vector_math("SUBTRACT", normal, self._read("flat"))
 
@@ -247,7 +247,7 @@ class _Film:
     def _blurred(self, field: NodeSocket, passes: int) -> NodeSocket:
         kind = "FLOAT_VECTOR" if field.type == "VECTOR" else "FLOAT"
         inputs: Inputs = {"Value": field, "Iterations": passes}
-        return self._build.add("GeometryNodeBlurAttribute", inputs, data_type=kind).outputs[0]
+        return self._build.value("GeometryNodeBlurAttribute", inputs, data_type=kind)
 
     def _on(self, field: NodeSocket, domain: str, kind: str) -> NodeSocket:
         node = self._build.add(
@@ -258,4 +258,4 @@ class _Film:
     def _sampled(self, mesh: NodeSocket, field: NodeSocket, index: NodeSocket) -> NodeSocket:
         kind = "FLOAT_VECTOR" if field.type == "VECTOR" else "FLOAT"
         inputs: Inputs = {"Geometry": mesh, "Value": field, "Index": index}
-        return self._build.add("GeometryNodeSampleIndex", inputs, data_type=kind).outputs[0]
+        return self._build.value("GeometryNodeSampleIndex", inputs, data_type=kind)

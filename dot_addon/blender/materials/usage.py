@@ -10,10 +10,9 @@ from bpy.types import Material, Mesh, NodesModifier, NodeTree, Object
 
 from ...worker.channels.shading import RAMP, Part, attribute_name
 from ..data import attributes, rna
-from ..data.nodes import socket
-from ..data.stacks import nodes_within
+from ..data.nodes import nodes_within, socket
 from ..data.tags import TAG, has, plays_a_bake
-from ..stored import records, transports
+from ..stored import records
 from ..stored.records import Record
 
 # A custom property of the node group whose modifier exchanges the materials that nodes have set.
@@ -46,15 +45,10 @@ class Names(NamedTuple):
         return attribute_name(self.color, self.mask, part)
 
 
-def records_of(obj: Object) -> list[Record]:
-    """Return the record of each of the object's bakes that this release can read."""
-    return [record for each in transports.in_use(obj) if (record := records.readable(each))]
-
-
 def records_with(names: Names) -> Iterator[Record]:
     """Yield the record of each bake in the file that has these names."""
     for obj in bpy.data.objects:
-        yield from (record for record in records_of(obj) if Names.of(record) == names)
+        yield from (record for record in records.of_object(obj) if Names.of(record) == names)
 
 
 class Users:
@@ -94,7 +88,7 @@ class Users:
 
 def baked_names(obj: Object) -> list[Names]:
     """Return the names of each of the object's bakes."""
-    return [Names.of(record) for record in records_of(obj)]
+    return [Names.of(record) for record in records.of_object(obj)]
 
 
 def slot_materials(obj: Object) -> list[Material]:

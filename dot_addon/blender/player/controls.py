@@ -12,6 +12,7 @@ import bpy
 from bpy.types import ColorRamp, FCurve, Node, NodeSocket, NodeTree, ShaderNodeValToRGB
 
 from ..data import ramps, rna, versions
+from ..data.nodes import drive
 from ..stored.records import TAG
 from ..stored.transports import Transport
 
@@ -92,19 +93,8 @@ def driven_socket(tree: NodeTree, name: str, owner: NodeTree | None = None) -> N
         node = tree.nodes.new("ShaderNodeValue")
         node.name = node.label = control.label
         node.location = (-300, -100 * list(CONTROLS).index(name))
-        drive(node.outputs[0], "default_value", owner or leader_of(tree), control)
+        drive(node.outputs[0], "default_value", owner or leader_of(tree), control.path)
     return tree.nodes[control.label].outputs[0]
-
-
-def drive(driven: NodeSocket | NodeTree, path: str, owner: NodeTree, control: Control) -> None:
-    """Add a driver by which a number, at this data path, follows one of the owner's controls."""
-    driver = driven.driver_add(path).driver
-    driver.type = "AVERAGE"
-    variable = driver.variables[0] if driver.variables else driver.variables.new()
-    target = variable.targets[0]
-    target.id_type = "NODETREE"
-    target.id = owner
-    target.data_path = control.path
 
 
 def get_value(tree: NodeTree, name: str) -> float:
@@ -192,9 +182,9 @@ def _describe_keys(tree: NodeTree) -> str:
     return json.dumps([keys, keyed.extrapolation, [each.type for each in keyed.modifiers]])
 
 
-def follow(tree: NodeTree, leading: NodeTree) -> None:
-    """Make a node group's controls follow those of `leading`, which may be that group itself."""
-    if leading == tree == leader_of(tree):
+def follow(tree: NodeTree, leader: NodeTree) -> None:
+    """Make a node group's controls follow those of `leader`, which may be that group itself."""
+    if leader == tree == leader_of(tree):
         return
     if tree.get(FOLLOWS) is not None:
         for control in CONTROLS.values():
@@ -205,14 +195,14 @@ def follow(tree: NodeTree, leading: NodeTree) -> None:
     # would take the value of the frame before.
     for control in CONTROLS.values():
         if (node := tree.nodes.get(control.label)) is not None:
-            drive(node.outputs[0], "default_value", leading, control)
-    if leading == tree:
+            drive(node.outputs[0], "default_value", leader, control.path)
+    if leader == tree:
         return
     add_to(tree)
-    add_to(leading)
-    tree[FOLLOWS] = leading
+    add_to(leader)
+    tree[FOLLOWS] = leader
     for control in CONTROLS.values():
-        drive(tree, control.path, leading, control)
+        drive(tree, control.path, leader, control.path)
 
 
 def ramp_node(tree: NodeTree) -> Node:
@@ -248,7 +238,7 @@ def describe_look(transport: Transport) -> str:
 
 
 def restore_look(transport: Transport, description: str) -> None:
-    """Keep what `describe` returned, and apply it if the transport has a node group."""
+    """Keep what `describe_look` returned, and apply it if the transport has a node group."""
     transport.kept_look = description
     if description and transport.tree is not None:
         kept = json.loads(description)

@@ -9,7 +9,7 @@ from bpy.types import GeometryNodeGroup, NodesModifier, NodeSocketString, NodeTr
 from ....core.errors import Message
 from ...worker.channels.declarations import DENSITY
 from ...worker.messages import Fix
-from ..data.tags import PAUSED, THICKNESS, has, is_detail
+from ..data.tags import DETAIL, PAUSED, THICKNESS, has, is_detail, modifiers_with
 from ..stored import records, transports
 from ..stored.records import TAG, Record
 from ..stored.transports import Transport
@@ -25,18 +25,19 @@ def title(transport: Transport) -> str:
 
 def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
     """Return the object's modifiers that have this node group. There are none for None."""
-    return [each for each in _with_node_groups(obj) if each.node_group == tree]
+    found = (each for each in obj.modifiers if isinstance(each, NodesModifier))
+    return [each for each in found if tree and each.node_group == tree]
 
 
 def generated(obj: Object) -> list[NodesModifier]:
     """Return the object's modifiers that are a player, for whichever transport."""
-    found = (each for each in _with_node_groups(obj) if each.node_group.get(TAG))
+    found = modifiers_with(obj, TAG)
     return [each for each in found if not (is_detail(each) or has(each.node_group, THICKNESS))]
 
 
 def details(obj: Object) -> list[NodesModifier]:
     """Return the object's Detail modifier, and any copies of it that the user has made."""
-    return list(filter(is_detail, _with_node_groups(obj)))
+    return modifiers_with(obj, DETAIL)
 
 
 def showing(transport: Transport) -> list[NodesModifier]:
@@ -66,21 +67,18 @@ def attach(transport: Transport) -> None:
         for index, each in enumerate(obj.modifiers)
         if each.type in _NEED_ORIGINAL_DATA or each in players
     ]
-    active = obj.modifiers.active
-    modifier = obj.modifiers.new(title(transport), "NODES")
-    assert isinstance(modifier, NodesModifier)
-    modifier.node_group = transport.tree
-    obj.modifiers.move(obj.modifiers.find(modifier.name), max(stay_ahead, default=-1) + 1)
-    if active is not None:
-        obj.modifiers.active = active
+    add(obj, title(transport), max(stay_ahead, default=-1) + 1).node_group = transport.tree
 
 
-def add_last(obj: Object, name: str) -> NodesModifier:
-    """Add a modifier that stays at the end, so that one which the user adds comes before it."""
+def add(obj: Object, name: str, place: int | None = None) -> NodesModifier:
+    """Add a Geometry Nodes modifier at a place in the stack, or else pinned to its end."""
     active = obj.modifiers.active
     modifier = obj.modifiers.new(name, "NODES")
     assert isinstance(modifier, NodesModifier)
-    keep_last(modifier)
+    if place is None:
+        keep_last(modifier)
+    else:
+        obj.modifiers.move(obj.modifiers.find(modifier.name), place)
     if active is not None:
         obj.modifiers.active = active
     return modifier
@@ -109,10 +107,6 @@ def why_hidden(transport: Transport) -> str | None:
         f"{' or '.join(hidden_in)}.",
         Fix.SHOW_MODIFIER,
     )
-
-
-def _with_node_groups(obj: Object) -> list[NodesModifier]:
-    return [each for each in obj.modifiers if isinstance(each, NodesModifier) and each.node_group]
 
 
 def find_duplicates(transport: Transport, record: Record) -> list[NodesModifier]:

@@ -10,7 +10,7 @@ from bpy.types import NodeSocket, NodeTree
 from ...worker.channels import carried, timing
 from ...worker.channels.declarations import OUTPUTS, Channel
 from ..data import nodes
-from ..data.nodes import Builder, Input, Inputs
+from ..data.nodes import Builder, Input
 from ..stored import attachments, records
 from ..stored.records import Record
 from . import controls
@@ -66,14 +66,14 @@ class Moments:
 
     def read_at(self, channel: Channel, moment: Input) -> NodeSocket:
         """Return the field of the one of a channel's attributes that has this number."""
-        numeral = self.build.add("FunctionNodeValueToString", {"Value": moment}).outputs[0]
+        numeral = self.build.value("FunctionNodeValueToString", {"Value": moment})
         pattern = name_pattern(self.record, channel)
-        name = self.build.add(
+        name = self.build.value(
             "FunctionNodeReplaceString",
             {"String": pattern, "Find": _MOMENT_MARK, "Replace": numeral},
         )
         stored_type = self.record.stacks[channel.name].attribute_type
-        value = self.build.attribute(name.outputs[0], stored_type)
+        value = self.build.attribute(name, stored_type)
         if stored_type == channel.attribute_type:
             return value
         # A density that is stored as a colour is in its alpha. Playing only that, and colouring it
@@ -83,20 +83,15 @@ class Moments:
         if self.record.detail is None:
             return alpha
         # The same nodes play the fine mesh, on which it is a float.
-        inputs: Inputs = {
-            0: self._is_fine,
-            1: alpha,
-            2: self.build.attribute(name.outputs[0], "FLOAT"),
-        }
-        return self.build.add("GeometryNodeSwitch", inputs, input_type="FLOAT").outputs[0]
+        as_float = self.build.attribute(name, "FLOAT")
+        return self.build.switch("FLOAT", self._is_fine, alpha, as_float)
 
     @cached_property
     def _is_fine(self) -> NodeSocket:
         """Whether the mesh is a fine one. It is one value, since a switch by a field is slow."""
         marker = self.build.attribute(attachments.REACHED, "BOOLEAN").node
-        given = self.build.add("NodeGroupInput").outputs[0]
-        inputs: Inputs = {"Geometry": given, "Value": nodes.socket(marker.outputs, "Exists")}
-        return self.build.add("GeometryNodeSampleIndex", inputs, data_type="BOOLEAN").outputs[0]
+        given = self.build.value("NodeGroupInput")
+        return self.build.sample(given, nodes.socket(marker.outputs, "Exists"), 0, "BOOLEAN")
 
     def _on_timeline(self) -> _Mix:
         """Return the two moments round Progress."""

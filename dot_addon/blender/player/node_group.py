@@ -1,14 +1,17 @@
 """Makes, copies and removes a transport's node group, so that each transport has its own."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import bpy
 from bpy.types import NodeTree
 
-from ..data import nodes
-from ..stored import members, transports
-from ..stored.records import FORMAT, TAG
+from ...worker.channels.shading import ON_VERTICES
+from ..data import nodes, ramps, versions
+from ..stored import members, records, transports
+from ..stored.records import FORMAT, TAG, Record
 from ..stored.transports import Transport
-from . import controls, modifiers
+from . import controls, modifiers, outputs
 
 
 def is_shared(transport: Transport) -> bool:
@@ -48,37 +51,65 @@ def separate(baked: Sequence[Transport]) -> bool:
         if (tree := each.tree) is None:
             continue
         if tree in outside or tree in taken or tree.library:
-            copy = _give_copy(each, tree)
+            _give(each, copy := nodes.copy_with_keys(tree))
             copies.setdefault(tree, copy)
             tree = copy
         taken.add(tree)
         trees.append(tree)
     for tree in trees:
-        leading = controls.leader_of(tree)
-        if leading in outside or leading.library:
-            if leading not in copies:
-                copies[leading] = nodes.copy_with_keys(leading)
-            controls.follow(tree, copies[leading])
+        leader = controls.leader_of(tree)
+        if leader in outside or leader.library:
+            if leader not in copies:
+                copies[leader] = nodes.copy_with_keys(leader)
+            controls.follow(tree, copies[leader])
     return bool(copies)
 
 
-def share_controls(baked: Sequence[Transport]) -> None:
-    """Give the transports of a new bake one set of controls, which no other transport has.
+def play(played: Sequence[tuple[Transport, Record]]) -> None:
+    """Make the node groups play a new bake, with the first one's ramp and one set of controls.
 
-    A collection keeps the set that it had, with the user's keys, even if the object that led has
-    been deleted.
+    Few of a collection's node groups are built. The other members get copies with their own token.
     """
-    first = baked[0]
-    earlier = members.baked_in(first.collection, first.name) if first.collection else []
-    separate(baked)
-    trees = [ensure(each) for each in baked]
-    own = set(baked)
-    keeper = next((each for each in earlier if each in own), first)
-    leading = controls.leader_of(ensure(keeper)) if first.collection else trees[0]
-    followed = set(map(controls.leader_of, trees))
-    for tree in trees:
-        controls.follow(tree, leading)
-    _delete_unused(followed)
+    baked = [each for each, _ in played]
+    leader = _choose_leader(baked)
+    ramp = ramps.describe(controls.ramp_of(ensure(baked[0])))
+    followed = {controls.leader_of(each.tree) for each in baked if each.tree}
+    models: dict[object, tuple[NodeTree, str]] = {}
+    successors: dict[NodeTree, NodeTree] = {}
+    for transport, record in played:
+        old = transport.tree
+        is_follower = old != leader and not (old and versions.fcurves(old))
+        kind = (*record.stacks, *record.outputs.values(), record.detail is None)
+        prefix = records.prefix(record.token)
+        if is_follower and kind in models:
+            model, models_prefix = models[kind]
+            copy = nodes.copy_replacing(model, text=(models_prefix, prefix))
+            _give(transport, copy)
+            successors |= {old: copy} if old else {}
+            continue
+        tree = ensure(transport)
+        controls.follow(tree, leader)
+        if transport != baked[0]:
+            ramps.restore(controls.ramp_of(tree), ramp)
+        outputs.build(tree, record)
+        if is_follower:
+            models[kind] = tree, prefix
+    used_by = bpy.data.user_map(subset=list(successors)) if successors else {}
+    for replaced, successor in successors.items():
+        if not used_by[replaced] <= successors.keys():  # A driver of the user's may read it.
+            replaced.user_remap(successor)
+    _delete_unused({*followed, *successors})
+
+
+def ensure_shading(transport: Transport) -> Record:
+    """Make a player that writes nothing for the shader do so. Return the record that it had."""
+    record = records.load(transport)
+    assert record is not None
+    if record.shading == ON_VERTICES:
+        updated = replace(record, shading=outputs.choose_shading(record))
+        outputs.build(ensure(transport), updated)
+        records.save(transport, updated)
+    return record
 
 
 def follow_modifier(transport: Transport) -> None:
@@ -87,10 +118,8 @@ def follow_modifier(transport: Transport) -> None:
     copy = modifiers.copy_in_its_place(transport)
     if old is None or copy is None or copy.library:
         return
-    transport.tree = copy
     nodes.unshare_action(copy, old)
-    modifiers.redirect_detail(transport.id_data, old, copy)
-    _redirect_points(transport, old)
+    _give(transport, copy)
     if old.users == 0:
         old.user_remap(copy)
         _delete_unused([old])
@@ -132,15 +161,29 @@ def _new_tree(transport: Transport) -> NodeTree:
     return tree
 
 
-def _give_copy(transport: Transport, shared: NodeTree) -> NodeTree:
-    """Give a transport and its modifier a copy of their node group, and return it."""
-    copy = nodes.copy_with_keys(shared)
-    transport.tree = copy
-    for modifier in modifiers.using(transport.id_data, shared):
-        modifier.node_group = copy
-    modifiers.redirect_detail(transport.id_data, shared, copy)
-    _redirect_points(transport, shared)
-    return copy
+def _choose_leader(baked: Sequence[Transport]) -> NodeTree:
+    """Return the node group that is to hold a new bake's controls, which no other bake follows.
+
+    A collection keeps the one that it had, with the user's keys, even if the object that led has
+    been deleted.
+    """
+    first = baked[0]
+    earlier = members.baked_in(first.collection, first.name) if first.collection else []
+    separate(baked)
+    own = set(baked)
+    keeper = next((each for each in earlier if each in own), first)
+    return controls.leader_of(ensure(keeper)) if first.collection else ensure(first)
+
+
+def _give(transport: Transport, tree: NodeTree) -> None:
+    """Make a transport, its modifiers and its Points use this node group in place of their own."""
+    old = transport.tree
+    transport.tree = tree
+    if old is not None:
+        for modifier in modifiers.using(transport.id_data, old):
+            modifier.node_group = tree
+        modifiers.redirect_detail(transport.id_data, old, tree)
+        _redirect_points(transport, old)
 
 
 def _redirect_points(transport: Transport, old: NodeTree) -> None:

@@ -82,7 +82,7 @@ def build(tree: NodeTree, record: Record) -> None:
         tree.nodes.remove(node)
     controls.add_to(tree)
     builder = Builder(tree)
-    geometry = builder.add("NodeGroupInput").outputs[0]
+    geometry = builder.value("NodeGroupInput")
     moments = Moments(builder, record)
     fields = {
         output.role: moments.read(CHANNELS[name])
@@ -111,14 +111,11 @@ def _covered(moments: Moments) -> NodeSocket:
 def _facing(moments: Moments) -> NodeSocket:
     """Return the normal that the surface had when it was solved."""
     build = moments.build
-    given = build.add("NodeGroupInput").outputs[0]
+    given = build.value("NodeGroupInput")
     inputs: Inputs = {"Geometry": given, "Position": moments.read(REST_POSE)}
-    sampling: Inputs = {
-        "Geometry": build.add("GeometryNodeSetPosition", inputs).outputs[0],
-        "Value": build.add("GeometryNodeInputNormal").outputs[0],
-        "Index": build.add("GeometryNodeInputIndex").outputs[0],
-    }
-    return build.add("GeometryNodeSampleIndex", sampling, data_type="FLOAT_VECTOR").outputs[0]
+    at_rest = build.value("GeometryNodeSetPosition", inputs)
+    normal = build.value("GeometryNodeInputNormal")
+    return build.sample(at_rest, normal, build.value("GeometryNodeInputIndex"), "FLOAT_VECTOR")
 
 
 # The nodes of each output that is declared as computed, but for the colour and the mask, which are
@@ -226,9 +223,7 @@ class _Painter:
             self._cut(self._evaluated("level", "FLOAT", level))
         else:
             # A lone point has no level, which gives the ramp's first colour just once.
-            point = build.add("GeometryNodePoints").outputs[0]
-            inputs: Inputs = {"Geometry": point, "Value": color}
-            color = build.add("GeometryNodeSampleIndex", inputs, data_type="FLOAT_COLOR").outputs[0]
+            color = build.sample(build.value("GeometryNodePoints"), color, 0, "FLOAT_COLOR")
             self._cut(0.0)
         self._hand_over("bare", color)
         self._output("color", color)

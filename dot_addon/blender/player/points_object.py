@@ -51,12 +51,7 @@ def play(baked: Sequence[tuple[Transport, Record]], mesh: Mesh) -> None:
     for other, _ in others:
         remove(other)
     points = find(transport) or _new_object(transport, mesh)
-    modifier = _modifier(points)
-    if modifier is None:
-        added = points.modifiers.new("Surface Transport", "NODES")
-        assert isinstance(added, NodesModifier)
-        modifier = added
-        points.modifiers.move(len(points.modifiers) - 1, 0)
+    modifier = _modifier(points) or modifiers.add(points, "Surface Transport", 0)
     old_tree = modifier.node_group
     modifier.node_group = _new_tree(baked)
     _remove_unused(old_tree)
@@ -167,7 +162,7 @@ def _new_tree(baked: Sequence[tuple[Transport, Record]]) -> NodeTree:
         },
         data_type="FLOAT_VECTOR",
     )
-    points = build.add("NodeGroupInput").outputs[0]
+    points = build.value("NodeGroupInput")
     moved = build.add("GeometryNodeSetPosition", {"Geometry": points, "Position": posed.outputs[0]})
     bare = build.remove_starting_with(moved.outputs[0], records.prefix(record.token))
     build.add("NodeGroupOutput", {0: bare})
@@ -183,7 +178,7 @@ def _surface_at_rest(build: Builder, transport: Transport, record: Record) -> No
     """Return the deformed surface put back in its rest pose, without what modifiers have added."""
     obj = transport.id_data
     info = build.add("GeometryNodeObjectInfo", {"Object": obj}, transform_space="RELATIVE")
-    position = build.add("GeometryNodeInputPosition").outputs[0]
+    position = build.value("GeometryNodeInputPosition")
     geometry = nodes.socket(info.outputs, "Geometry")
     surface = build.store(geometry, _posed_name(record), "FLOAT_VECTOR", position)
     rest = build.attribute(record.outputs["rest"], "FLOAT_VECTOR")
@@ -193,9 +188,8 @@ def _surface_at_rest(build: Builder, transport: Transport, record: Record) -> No
         return moved.outputs[0]
 
     # What Mirror or Solidify added now lies on the original faces, but turned over.
-    normal = build.add("GeometryNodeInputNormal").outputs[0]
-    alignment = build.add("ShaderNodeVectorMath", {0: normal, 1: facing}, operation="DOT_PRODUCT")
-    is_turned = build.math("LESS_THAN", nodes.socket(alignment.outputs, "Value"), 0.0)
+    normal = build.value("GeometryNodeInputNormal")
+    is_turned = build.math("LESS_THAN", build.dot(normal, facing), 0.0)
     upright = _without_faces(build, moved.outputs[0], is_turned)
     return _without_faces(build, upright, _is_repeat(build, _solved_area(obj.data, record)))
 
@@ -211,7 +205,7 @@ def _is_repeat(build: Builder, own_area: float) -> NodeSocket:
 
     They come after the original's faces, so they are those past the first copy's share of the area.
     """
-    area = build.add("GeometryNodeInputMeshFaceArea").outputs[0]
+    area = build.value("GeometryNodeInputMeshFaceArea")
     sums = build.add("GeometryNodeAccumulateField", {"Value": area}, domain="FACE").outputs
     total = nodes.socket(sums, "Total")
     copies = build.math("ROUND", build.math("DIVIDE", total, own_area))
@@ -222,4 +216,4 @@ def _is_repeat(build: Builder, own_area: float) -> NodeSocket:
 
 def _without_faces(build: Builder, geometry: NodeSocket, selection: NodeSocket) -> NodeSocket:
     inputs: nodes.Inputs = {"Geometry": geometry, "Selection": selection}
-    return build.add("GeometryNodeDeleteGeometry", inputs, domain="FACE").outputs[0]
+    return build.value("GeometryNodeDeleteGeometry", inputs, domain="FACE")

@@ -86,7 +86,7 @@ def decal_places(
 
     angle = math("MULTIPLY", legs.time, number(lambda leg: -leg["angle"]))
     inputs: Inputs = {"Vector": build.combine(x, y), "Angle": angle}
-    turned = build.add("ShaderNodeVectorRotate", inputs, rotation_type="Z_AXIS").outputs[0]
+    turned = build.value("ShaderNodeVectorRotate", inputs, rotation_type="Z_AXIS")
     sizes = pair(lambda leg: leg["sizes"][0]), pair(lambda leg: leg["sizes"][1])
     in_picture = vector_math("DIVIDE", turned, build.mix("Vector", legs.time, *sizes))
 

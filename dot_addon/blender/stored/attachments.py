@@ -15,7 +15,7 @@ from bpy.types import Image, Mesh
 
 from ...worker.channels.motion import Chunk
 from ...worker.sharp.layout import ImageRole
-from ..data import attributes
+from ..data import attributes, tags
 from ..data.meshes import MeshObject
 from ..data.tags import HOLDER, is_holder
 from .records import TAG, Record
@@ -64,8 +64,7 @@ def find_image(record: Record, role: ImageRole) -> Image | None:
 
 def remove_unused_images() -> None:
     """Remove the images that no player and no shader has."""
-    for image in [each for each in bpy.data.images if each.get(TAG) and not each.users]:
-        bpy.data.images.remove(image)
+    tags.remove_unused(bpy.data.images, TAG)
 
 
 def _image_tag(record: Record, role: ImageRole) -> str:

@@ -22,8 +22,7 @@ from bpy.types import GeometryNodeStoreNamedAttribute, Mesh
 from ....core.errors import TransportError
 from ..data import attributes
 from ..data.meshes import MeshObject
-from ..data.nodes import socket
-from ..data.stacks import nodes_within
+from ..data.nodes import nodes_within, socket
 from ..data.tags import plays_a_bake
 from . import records, transports
 from .records import FORMAT, TAG, Record
@@ -74,13 +73,13 @@ def enter(mesh: Mesh, record: Record) -> None:
 
 
 @contextmanager
-def writing(token: str) -> Iterator[None]:
+def writing(*tokens: str) -> Iterator[None]:
     """Keep `remove_unplayed` off the attributes of a bake that nothing plays yet."""
-    _tokens_being_written.add(token)
+    _tokens_being_written.update(tokens)
     try:
         yield
     finally:
-        _tokens_being_written.discard(token)
+        _tokens_being_written.difference_update(tokens)
 
 
 def is_placeholder(mesh: Mesh, name: str) -> bool:

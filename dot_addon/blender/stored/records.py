@@ -2,8 +2,10 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
+
+from bpy.types import Object
 
 from ....core.errors import TransportError
 from ...worker import messages
@@ -19,7 +21,7 @@ from ...worker.sharp.layout import SharpLayout
 from ...worker.tasks.requests import Figures, Knot
 from ..data.tags import TAG as TAG
 from . import migration
-from .transports import Transport
+from .transports import Transport, in_use
 
 FORMAT = 3
 
@@ -182,9 +184,14 @@ def readable(transport: Transport) -> Record | None:
     return None if why_unreadable(transport) else load(transport)
 
 
+def of_object(obj: Object) -> list[Record]:
+    """Return the record of each of the object's bakes that this release can read."""
+    return [record for each in in_use(obj) if (record := readable(each))]
+
+
 def save(transport: Transport, record: Record) -> None:
     """Make this the record of the transport's bake."""
-    fields = {_STORED_NAMES.get(name, name): value for name, value in asdict(record).items()}
+    fields = {_STORED_NAMES.get(name, name): value for name, value in vars(record).items()}
     fields["warnings"] = [messages.pack(each) for each in record.warnings]
     transport.format = FORMAT
     transport.record = json.dumps(fields)

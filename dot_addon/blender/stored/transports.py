@@ -10,7 +10,7 @@ import bpy
 from bpy.types import Object
 
 from ....core.errors import Cancelled, TransportError
-from ..data.meshes import MeshObject
+from ..data.meshes import MeshObject, with_uid
 
 if TYPE_CHECKING:
 
@@ -128,7 +128,7 @@ class Handle:
 
     def find(self) -> Transport | None:
         """Return the transport, or None if it or its object has been deleted."""
-        obj = next((each for each in bpy.data.objects if each.session_uid == self.uid), None)
+        obj = with_uid(bpy.data.objects, self.uid)
         return None if obj is None else find(obj, self.name)
 
     def get(self) -> Transport:

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
 from surface_transport.dot_addon.blender.data import attributes, meshes, versions
 from surface_transport.dot_addon.blender.materials import paint_group
-from surface_transport.dot_addon.blender.materials.usage import Names, records_of
+from surface_transport.dot_addon.blender.materials.usage import Names
+from surface_transport.dot_addon.blender.stored import records
 
 SIZE = 48
 RED = (1, 0, 0, 1)
@@ -94,7 +95,7 @@ def test_the_users_own_nodes_follow_the_bake_and_get_a_smooth_distance(tmp_path)
     tree = black_material(obj).node_tree
     bake(obj, "A", "A", 1, 2, **HARD)
     node = tree.nodes.new("ShaderNodeGroup")
-    node.node_tree = paint_group.ensure(Names.of(*records_of(obj)))
+    node.node_tree = paint_group.ensure(Names.of(*records.of_object(obj)))
     tree.links.new(node.outputs["Edge Distance"], tree.get_output_node("ALL").inputs[0])
     restyle(obj, source_color="Red")
     scenes.stage(SIZE)
