@@ -225,7 +225,7 @@ class FlowMode(Mode[FlowSettings]):
             stick *= ground.wetting
         if task.request["kind"] == "ROUGH":  # It must reach as far as any drip of a finer mesh.
             stick = float(np.min(stick))
-        edge = math.sqrt(np.median(areas[paint + poured > 0]))
+        edge = math.sqrt(np.median(areas[areas * (paint + poured) > 0]))
         frame_range = settings["frame_end"] - settings["frame_start"]
         travel = max(reach / edge, emitter.moments_needed(settings, pour, edge))
         intervals = storage.intervals(task.request["storage"], frame_range, travel, len(paint))

@@ -7,7 +7,7 @@ import scenes
 from numpy.testing import assert_allclose
 from scenes import add_mesh, centre, paint, played, quads, refused, total
 
-from surface_transport.dot_addon import TransportWarning, flow, is_stale, restyle
+from surface_transport.dot_addon import TransportWarning, add_spot, flow, is_stale, restyle
 from surface_transport.dot_addon.blender.data import attributes, meshes
 
 
@@ -189,3 +189,16 @@ def test_rain_needs_no_emitter_falls_on_top_and_keeps_to_one_that_is_given():
     paint(obj, "Side", (1, 0, 0), 0.8)
     flow(obj, emitter="Side")
     assert x[played(obj, 5) > 0].min() > 0.5
+
+
+def test_a_pour_beside_a_plate_that_hides_more_vertices_than_are_painted():
+    """Each hidden vertex shows the paint of the nearest that is shown, but has no area."""
+    vertices, faces = map(np.array, quads(61))
+    is_under = (abs(vertices[:, :2] - 0.5) < 0.26).all(axis=1)
+    plate, plate_faces = map(np.array, quads(3))
+    plate = 0.25 + 0.5 * plate + (0, 0, -0.2495)
+    obj = add_mesh([*vertices, *plate], [*faces.tolist(), *(plate_faces + len(vertices)).tolist()])
+    bpy.context.scene.gravity = (0, -9.8, 0)
+    add_spot(obj, "Spout", (0.24, 0.37, 0), radius=0.025)
+    flow(obj, None, 1, 4, emitter="Spout", behavior="DRIP")
+    assert played(obj, 4)[: len(vertices)][~is_under].max() > 0.5
