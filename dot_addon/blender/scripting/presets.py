@@ -73,6 +73,7 @@ BUILT_IN = {
         {
             "mode": TRANSPORT.identifier,
             "spread": 0.1,
+            "sharp": True,
             "trail": 0.25,
             "mask_threshold": 0.2,
             "mask_softness": 0.4,
