@@ -15,7 +15,7 @@ from .baseline import in_current
 from .large import spot, subdivided
 from .scaling import megabytes
 
-SIZE, STRIPES = 50_000, 64
+SIZE, STRIPES = 20_000, 64
 
 
 def report(shared: Path) -> None:

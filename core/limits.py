@@ -13,9 +13,6 @@ from .solver.kernels import forbid_threads as forbid_threads
 
 FEWEST_STEPS = 7  # A geodesic that chooses its own number of time steps takes at least these.
 MOST_STEPS = 1024  # No geodesic may have more time steps.
-# A proxy must have this many times fewer vertices, or carrying its result back costs more than
-# it saves.
-PROXY_REDUCTION = 3
 MOST_VALUES = 400_000_000  # No result may have more vertices × steps, on any machine.
 BYTES_PER_VALUE = 150  # This is the loop's peak memory for each vertex and step, in float32.
 BYTES_PER_VERTEX = 1500  # This is the memory of the loop's sparse operators.

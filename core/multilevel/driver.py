@@ -78,15 +78,10 @@ class Driver:
         with self.reporter.stage(share, 1):
             return self._converge(problem, guess, corridor)
 
-    def crossed_share(self, problem: Problem, most_vertices: float) -> float:
-        """Return about the share of the vertices that the mass passes over, from small levels."""
-        levels = self._schedule.levels(problem) or [problem]
-        small = [level for level in levels if level.mesh.size <= most_vertices] or levels[:1]
-        last = small[-1]
-        with self.reporter.stage(0, 0):
-            guess, _ = self._solve_roughly(small, last)
-        assert guess is not None
-        return corridor_for(last, guess, None, ROUGH_TOLERANCE).mesh.size / last.mesh.size
+    def solve_from_coarser(self, problem: Problem, coarser: Problem, rough: Solution) -> Solution:
+        """Return the solution of `problem`, from the `rough` one on the next `coarser` mesh."""
+        self._penalty = replace(rough.penalty)
+        return self._converge(problem, _guess(rough).refined(coarser.coarsenings[-1]), None)
 
     def _solve_roughly(
         self, levels: list[Problem], last: Problem

@@ -8,6 +8,7 @@ the format, so they do not follow the core's own names. To change what a record 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..problems.flow.energy import Energy
 from ..problems.flow.gradient_flow import Flow, Forces
 from ..problems.geodesic.parts import cap_units
 from ..problems.geodesic.path import Path
-from ..problems.geodesic.sampling import PlacedSolution
+from ..problems.geodesic.sampling import PlacedSolution, Proxy
 from ..problems.harmonic import Barycenter, HarmonicMap
 from ..problems.inputs import Inputs
 from ..problems.triangle import HarmonicTriangle
@@ -156,7 +157,7 @@ def _surface(record: Record) -> Surface:
 def _part_record(part: PlacedSolution) -> Record:
     """Return the record of one part's solution. Its vertices and faces are the clean mesh's."""
     solution = part.solution
-    return {
+    record = {
         **named(part, "label masses"),
         **named(part.submesh, "vertices faces"),
         **named(solution, SOLUTION_KEYS),
@@ -164,6 +165,11 @@ def _part_record(part: PlacedSolution) -> Record:
         "quality": named(solution.quality, QUALITY_KEYS),
         "penalty": named(solution.penalty, PENALTY_KEYS),
     }
+    if part.proxy:
+        coarse, up = part.proxy
+        record["proxy"] = named(coarse.mesh, "points triangles") | named(coarse, SOLUTION_KEYS)
+        record["proxy"]["up"] = sparse_record(up)
+    return record
 
 
 def _part(record: Record, inputs: Inputs, terms: Terms) -> PlacedSolution:
@@ -188,4 +194,10 @@ def _part(record: Record, inputs: Inputs, terms: Terms) -> PlacedSolution:
     )
     on_clean = Submesh(mesh, vertices, faces, clean.mesh.size)
     cap = terms.restricted(on_clean).cap
-    return PlacedSolution(solution, label, on_clean, masses, cap, masses * cap_units(inputs, terms))
+    proxy = None
+    if coarse := record.get("proxy"):
+        whole = Submesh.all_of(Mesh(coarse["points"], coarse["triangles"]))
+        on_proxy = replace(solution, submesh=whole, **_picked(coarse, SOLUTION_KEYS))
+        proxy = Proxy(on_proxy, _sparse(coarse["up"]))
+    capped_masses = masses * cap_units(inputs, terms)
+    return PlacedSolution(solution, label, on_clean, masses, cap, capped_masses, proxy)

@@ -19,7 +19,7 @@ from ...tracing.surface_map import SurfaceMap, snapshot, step_times
 from ..inputs import Inputs
 from .gradient import cost_gradient
 from .plan import coupling, is_balanced
-from .sampling import PlacedSolution, edges_crossed, vertex_velocity
+from .sampling import PlacedSolution, edges_crossed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +107,9 @@ class Path(ReadOnly):
         clean = self._clean
         velocity = np.zeros((clean.mesh.size, 3))
         for placed in self._solutions:
-            occupied, values = vertex_velocity(placed.solution, t)
-            velocity[placed.submesh.vertices[occupied]] = values
-        return np.asarray(clean.scatter @ velocity * clean.scale)
+            occupied, values = placed.velocity(t)
+            velocity[placed.submesh.vertices[occupied]] = values * clean.scale
+        return np.asarray(clean.scatter @ velocity)
 
     def map(self, t0: float = 0.0, t1: float = 1.0) -> sp.csr_array:
         """Return a sparse matrix (V, V) of where the paint of time `t0` is at time `t1`.

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...arrays import Floats, Ints
 from ...geometry.advection import Morph
 from ...geometry.submesh import Submesh
 from ...geometry.topology import touching
+from ...geometry.vectors import TINY
 from ...multilevel.problem import Solution
 from ...solver.costs import with_mass
 from ...solver.domain import node_times
 
 TRACE_DENSITY = 1e-6  # Under this share of a slice's peak density, a velocity means nothing.
 VISIBLE_DENSITY = 0.02  # Only faces with this share of the peak density count in `edges_crossed`.
+
+
+class Proxy(NamedTuple):
+    """A `solution` on v coarse vertices, and the matrix `up` (V, v) that interpolates it."""
+
+    solution: Solution
+    up: sp.csr_array
 
 
 @dataclass(eq=False)
@@ -28,6 +38,7 @@ class PlacedSolution:
         masses: (2,) what the solution's densities are multiplied by at the two ends.
         cap: (V,) the cap on the solution's vertices, or None.
         capped_masses: (2,) `masses` in the units of `cap`. Both change linearly in time.
+        proxy: what the solution was carried from, if it was. Mass is moved more quickly there.
     """
 
     solution: Solution
@@ -36,6 +47,7 @@ class PlacedSolution:
     masses: Floats
     cap: Floats | None
     capped_masses: Floats
+    proxy: Proxy | None = None
     # Frames are asked for in order, so the latest interval and its morph are worth keeping.
     _latest: tuple[int, Morph] | None = field(default=None, init=False, repr=False)
 
@@ -50,28 +62,47 @@ class PlacedSolution:
         if min(fraction, 1 - fraction) < 1e-12:
             return self.solution.density[:, index + round(fraction)]
         slices = self.solution.density[:, index : index + 2]
+        shares = np.array([1 - fraction, fraction])
+        areas = self.submesh.restrict(clean_areas)
+        solved = self.proxy.solution if self.proxy else self.solution
+        solved_slices = solved.density[:, index : index + 2]
         latest = self._latest
         if latest is None or latest[0] != index:
-            before, after = (each.astype(float) for each in slices.T)
-            shift = _face_velocity(self.solution, index) * (times[index + 1] - times[index])
-            areas = self.submesh.restrict(clean_areas)
-            latest = self._latest = index, Morph(self.solution.mesh, areas, before, after, shift)
+            before, after = (each.astype(float) for each in solved_slices.T)
+            shift = _face_velocity(solved, index) * (times[index + 1] - times[index])
+            own_areas = solved.mesh.areas if self.proxy else areas
+            latest = self._latest = index, Morph(solved.mesh, own_areas, before, after, shift)
         _, morph = latest
         density = morph(fraction)
+        if self.proxy:
+            faded = slices @ shares
+            density = np.maximum(faded + self.proxy.up @ (density - solved_slices @ shares), 0)
+            density *= (areas @ faded) / (areas @ density + TINY)
         if self.cap is None:
             return density
 
         # An end may lie above the cap, which then closes on it gradually.
-        shares = np.array([1 - fraction, fraction])
         in_cap_units = slices * np.interp(times[index : index + 2], [0, 1], self.capped_masses)
         excess = np.maximum(in_cap_units - self.cap[:, None], 0) @ shares
         cap = (self.cap + excess) / np.interp(t, [0, 1], self.capped_masses)
         if (density <= cap).all():
             return density
-        return _under_cap(density, cap, slices @ shares, self.submesh.restrict(clean_areas))
+        return _under_cap(density, cap, slices @ shares, areas)
+
+    def velocity(self, t: float) -> tuple[Ints, Floats]:
+        """Return the solution's n vertices that have mass at `t`, and their velocity (n, 3)."""
+        if self.proxy is None:
+            return _vertex_velocity(self.solution, t)
+        occupied, velocity = _vertex_velocity(self.proxy.solution, t)
+        weighted = np.zeros((self.proxy.solution.mesh.size, 4), np.float32)
+        weighted[occupied] = np.insert(velocity, 3, 1, axis=1)
+        weighted = self.proxy.up @ weighted
+        vertices = np.flatnonzero(weighted[:, 3])
+        weighted = weighted.take(vertices, axis=0)
+        return vertices, weighted[:, :3] / weighted[:, 3:]
 
 
-def vertex_velocity(solution: Solution, t: float) -> tuple[Ints, Floats]:
+def _vertex_velocity(solution: Solution, t: float) -> tuple[Ints, Floats]:
     """Return the n vertices that have mass at `t`, and the mean velocity (n, 3) round each."""
     mesh = solution.mesh
     before, fraction = _interval(np.linspace(0, 1, solution.steps + 1), t)

@@ -31,7 +31,7 @@ from ..resolution import Overestimate
 from .parts import MovingPart, SolvedPart, exceeds_cap, moving_parts, overestimate_of
 from .path import Path, path_of
 from .proxy import solve_part
-from .sampling import PlacedSolution
+from .sampling import PlacedSolution, Proxy
 
 # An earlier solution is of no use if its ends differ by this share of the moving mass.
 LARGE_CHANGE = 0.3
@@ -68,7 +68,7 @@ def geodesic(
         speed: (V,) above 0. Moving at velocity u costs |u / speed|² / 2.
         cap: a number or (V,) that `path.densities` stay under; with `balance`, `path.paint`.
         growth_length: δ. Totals are kept as given, and mass grows or fades rather than go over πδ.
-        proxy: solve on a coarser mesh of this many vertices or more, if that changes little.
+        proxy: allows a coarser mesh of so many vertices or more, within twice the tolerance.
         start: an earlier path on the same `surface` to start from.
         max_iterations: where to give up, with a warning.
         progress: called with a `Progress` after each iteration. It returns False to cancel.
@@ -140,11 +140,11 @@ def solve_path(
         watch = partial(_show, reporter, inputs, part) if previews else None
         driver = Driver(schedule, part.penalty_length, options, reporter, watch)
         like = _if_near(earlier.get(part.label), problem)
-        solution, on_proxy = solve_part(driver, problem, like, options.proxy)
-        solutions.append(_placed(part, problem, solution))
-        overestimate = Overestimate.of(on_proxy or solutions[-1].solution, problem.domain)
+        solution, proxy = solve_part(driver, problem, like, options)
+        solutions.append(_placed(part, problem, solution, proxy))
+        overestimate = Overestimate.of((proxy or solutions[-1]).solution, problem.domain)
         solved.append(SolvedPart(part, problem, solution, solution.quality.kinetic, overestimate))
-        used_proxy |= on_proxy is not None
+        used_proxy |= proxy is not None
     if parts:
         main = max(parts, key=lambda part: part.masses.sum() * part.problem.moving_mass)
         notes += main.features.notes(main.length, steps)
@@ -208,7 +208,9 @@ def _show(
     reporter.preview = preview
 
 
-def _placed(part: MovingPart, problem: Problem, solution: Solution) -> PlacedSolution:
+def _placed(
+    part: MovingPart, problem: Problem, solution: Solution, proxy: Proxy | None
+) -> PlacedSolution:
     """Return `solution` on the clean mesh, with exact ends and, unless it grows, exact mass."""
     corridor = solution.submesh
     ends = corridor.restrict(problem.ends)
@@ -233,6 +235,7 @@ def _placed(part: MovingPart, problem: Problem, solution: Solution) -> PlacedSol
         part.masses,
         problem.terms.restricted(corridor).cap,
         problem.capped_masses,
+        proxy,
     )
 
 

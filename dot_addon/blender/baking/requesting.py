@@ -153,7 +153,6 @@ def gather(
         "steering": scene.inputs.steering.arrays,
         "tracks": moving,
         "stopping": STOPPING[settings["quality"]],
-        "proxy": mode.size(settings, vertex_count).proxy,
         "cached_legs": [],
         "preview_at": None,
     }

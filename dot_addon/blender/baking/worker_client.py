@@ -73,7 +73,7 @@ class Worker:
         return (self.folder / _MARK).exists()
 
     def begin(self) -> ArrayStore:
-        """Begin a new request, and return the array store on which to put its arrays before `submit`."""
+        """Begin a new request, and return the store in which to put its arrays before `submit`."""
         self._check_folder()
         self.tidy()
         self._request_number += 1

@@ -12,7 +12,7 @@ from ..channels.declarations import Channel
 from ..channels.look import Look
 from ..settings import Settings
 from ..tasks.keys import StopNames
-from ..tasks.requests import Proxy, SolveRequest
+from ..tasks.requests import SolveRequest
 from ..tasks.task import Animation, Task
 
 S = TypeVar("S", bound=Settings)
@@ -77,14 +77,12 @@ class Size:
         memory: the worker's peak, in bytes.
         remedy: the sentence that tells the user how to make the solve smaller.
         moments: how many moments Compact storage keeps.
-        proxy: the coarser mesh that the solve may use, if any.
     """
 
     densities: int
     memory: int
     remedy: str
     moments: int = 2
-    proxy: Proxy | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, cast
 import numpy as np
 
 from ....core import Path, Surface
-from ....core.limits import FEWEST_STEPS, MOST_STEPS, PROXY_REDUCTION, fits_in_memory, solve_bytes
+from ....core.limits import FEWEST_STEPS, MOST_STEPS, solve_bytes
 from ..channels.declarations import (
     ARRIVAL,
     CARRIED_COLOR,
@@ -23,13 +23,11 @@ from ..settings import Integer, Number, Storage, Switch, defaults
 from ..tasks import keep_shape, keys
 from ..tasks.chain import GeodesicOptions, Legs, Timetable
 from ..tasks.ground import SpeedSettings, speed_field, uncovered_paints
-from ..tasks.requests import Proxy, SolveRequest
+from ..tasks.requests import SolveRequest
 from ..tasks.task import Animation, Task
 from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
 
-PROXY_VERTICES = 50_000
-PROXY_FROM = 250_000  # painted vertices; with fewer, a solve on the whole mesh is as quick
-_USUAL_STEPS = 31  # assumed for the size of a solve that chooses its own number of steps
+PROXY_VERTICES = 20_000  # the fewest of a proxy, which has a fifth of the mesh's or less
 _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 # Paint that grows in place follows a parabola, which this many straight pieces match to 0.4%.
 _GROWTH_INTERVALS = 8
@@ -65,7 +63,7 @@ class TransportSettings(keys.KeySettings, SpeedSettings, keep_shape.DecalSetting
         bool,
         Switch(
             "Allow Proxy",
-            "Solve on a coarser copy where the paint covers much of a very large mesh",
+            "Solve a very large mesh on a coarser copy, if the paint moves alike there",
             default=True,
         ),
     ]
@@ -160,16 +158,14 @@ class TransportMode(Mode[TransportSettings]):
 
     def size(self, settings: TransportSettings, vertices: int) -> Size:
         steps = settings["steps"] or FEWEST_STEPS
-        proxy = _proxy(settings, vertices)
-        solved = min(vertices, PROXY_REDUCTION * proxy["vertices"]) if proxy else vertices
+        solved = min(vertices, PROXY_VERTICES) if settings["proxy"] else vertices
         legs = len(keys.stops(settings)) - 1
-        allow = "" if proxy else "turn on Allow Proxy, "
+        allow = "" if settings["proxy"] else "turn on Allow Proxy, "
         return Size(
             steps,
             memory=solve_bytes(solved, steps) + _PATH_BYTES * vertices * steps * legs,
             remedy=f"Lower Time Steps, {allow}or {COARSER_MESH}",
             moments=legs + 1 + sum(pause.hold > 0 for pause in keys.pauses(settings)),
-            proxy=proxy,
         )
 
     def solve(self, task: Task, settings: TransportSettings) -> Animation:
@@ -183,6 +179,7 @@ class TransportMode(Mode[TransportSettings]):
             "speed": speed_field(task, settings),
             "cap": settings["cap"] * task.request["peak_weight"] or None,
             "growth_length": settings["growth_length"] or None,
+            "proxy": PROXY_VERTICES if settings["proxy"] else None,
         }
         legs = Legs(task, paints, options)
         paths = legs.paths
@@ -252,18 +249,6 @@ def _slid(task: Task, settings: TransportSettings) -> Animation:
         decals=drawn,
         course=course,
     )
-
-
-def _proxy(settings: TransportSettings, vertices: int) -> Proxy | None:
-    """Return when a proxy is used, or None if it is not allowed.
-
-    Any paint may use one if a solve on the whole mesh might take half of the machine's memory.
-    """
-    if not settings["proxy"]:
-        return None
-    whole_solve = solve_bytes(vertices, settings["steps"] or _USUAL_STEPS)
-    from_painted = PROXY_FROM if fits_in_memory(2 * whole_solve) else 0
-    return {"vertices": PROXY_VERTICES, "from_painted": from_painted}
 
 
 def _travelled(path: Path, surface: Surface) -> float:

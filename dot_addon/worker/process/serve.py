@@ -210,7 +210,7 @@ def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> R
 
 
 def _rough(request: SolveRequest, connection: Connection) -> Result:
-    """Put in the array store which vertices the paint passes, or nothing if the solve is refused."""
+    """Hand over which vertices the paint passes, or nothing if the solve is refused."""
     result = _result(Animation(0, lambda _: np.empty(0), {}), {}, None)
     try:
         animation = _solve(Task(request, connection, Memory()))
@@ -377,7 +377,7 @@ def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]
 
 
 def _put_motion(connection: Connection, motion: Motion | None) -> MotionLayout | None:
-    """Put the velocities in the array store and return their layout, unless they are too many to keep."""
+    """Hand over the velocities and return their layout, unless they are too many to keep."""
     if motion is None or len(motion.vertices) > MOST_KEPT:
         return None
     for index, chunk in enumerate(motion.chunks()):

@@ -19,7 +19,7 @@ from .keys import Pause
 from .requests import Knot
 from .task import Task
 
-# The names in the array store of the pickled legs that Blender offers, and of those that it gets back.
+# The array store's names for the pickled legs that Blender offers, and of those it gets back.
 CACHED_LEG = "leg"
 SOLVED_LEG = "solved"
 
@@ -37,6 +37,7 @@ class GeodesicOptions(TypedDict):
     speed: Floats | None
     cap: float | None
     growth_length: float | None
+    proxy: int | None
 
 
 class Legs:
@@ -64,12 +65,10 @@ class Legs:
 
     def _leg(self, index: int, start: Floats, end: Floats) -> Path:
         request = self._task.request
-        proxy = self._proxy_vertices(start, end)
         inputs = digest(
             self._task.memory.digest,
             start,
             end,
-            proxy,
             request["stopping"],
             *self._options.values(),
         )
@@ -78,7 +77,7 @@ class Legs:
         if inputs in request["cached_legs"]:
             path = self._from_cache(request["cached_legs"].index(inputs))
         else:
-            path = self._solve(index, start, end, proxy)
+            path = self._solve(index, start, end)
         if self._count > 1 and path.converged and request["kind"] == "BAKE":
             pickled = np.frombuffer(pickle.dumps(path), np.uint8)
             self._task.connection.put(SOLVED_LEG, len(self.digests), pickled)
@@ -86,27 +85,19 @@ class Legs:
         self._by_digest[inputs] = path
         return path
 
-    def _proxy_vertices(self, start: Floats, end: Floats) -> int | None:
-        """Return the size of the proxy for a leg, or None if it is solved on the whole mesh."""
-        proxy = self._task.request["proxy"]
-        if proxy is None or np.count_nonzero(np.maximum(start, end)) <= proxy["from_painted"]:
-            return None
-        return proxy["vertices"]
-
     def _from_cache(self, place: int) -> Path:
         path: Path = pickle.loads(self._task.connection.take(CACHED_LEG, place).data)
         for message in path.warnings:
             warnings.warn(message, TransportWarning, stacklevel=1)
         return path
 
-    def _solve(self, index: int, start: Floats, end: Floats, proxy: int | None) -> Path:
+    def _solve(self, index: int, start: Floats, end: Floats) -> Path:
         earlier = self._task.memory.paths
         path = geodesic(
             self._task.surface,
             start,
             end,
             balance=True,
-            proxy=proxy,
             start=earlier[index] if len(earlier) == self._count else None,
             progress=self._task.reporter(index, self._count),
             **self._task.request["stopping"],

@@ -1,7 +1,7 @@
 """What Blender asks of the worker, and the result that it gets back.
 
 These are `TypedDict`s of built-in types and arrays, so that they can be pickled between two
-processes in which the package has different names. Large arrays travel beside them, in an `ArrayStore`.
+processes in which the package has different names. Large arrays travel in an `ArrayStore`.
 """
 
 from typing import Literal, TypedDict
@@ -69,13 +69,6 @@ class Stopping(TypedDict):
     tolerance: float
 
 
-class Proxy(TypedDict):
-    """Permission to solve on about so many `vertices` where more than `from_painted` have paint."""
-
-    vertices: int
-    from_painted: int
-
-
 class _Request(TypedDict):
     """What every request holds: all that is needed to turn densities into stored channels."""
 
@@ -102,7 +95,6 @@ class SolveRequest(_Request):
     steering: SteeringArrays
     tracks: list[Track] | None  # None unless the mode follows the surface, and that moves
     stopping: Stopping
-    proxy: Proxy | None
     cached_legs: list[str]  # the digests of the solved legs that come in the array store
     preview_at: float | None  # the progress at which the viewport shows the unfinished solve
 

@@ -52,7 +52,7 @@ VALUES = {
     "storage": "COMPACT",
     "potential": "OBJECT",
 }
-# Allow Proxy matters only past 250,000 painted vertices. Its test in modes/ lowers that limit.
+# Allow Proxy matters only from 100,000 vertices on, and has its test in modes/.
 # The others matter only to decals, whose tests are in sharp/.
 TESTED_ELSEWHERE = {"keep_shape", "turns", "surface_tension", "proxy"}
 # Every mode has a Quality, but a Reveal has no iteration for it to stop.

@@ -20,12 +20,12 @@ def both(surface, source, target, steps, size, **options):
     path, full = (
         geodesic(surface, source, target, steps, proxy=each, **options) for each in (size, None)
     )
-    apart = np.mean(abs(path.densities - full.densities) @ surface.areas)
-    return path, apart / np.mean(full.densities @ surface.areas)
+    apart = [abs(path.at(t) - full.at(t)) @ surface.areas for t in np.linspace(0.02, 0.98, 9)]
+    return path, np.mean(apart) / np.mean(full.densities @ surface.areas)
 
 
 def test_wide_paint_uses_it_and_keeps_its_ends_mass_and_velocity():
-    path, apart = both(SURFACE, LEFT, RIGHT, 8, 1000)
+    path, apart = both(SURFACE, LEFT, RIGHT, 8, 1000, tolerance=0.025)
     assert path.used_proxy
     assert apart < 0.05
     assert path.distance == pytest.approx(0.4, rel=0.03)
@@ -48,20 +48,33 @@ def test_it_is_near_the_full_solve_or_is_not_used(case):
     if case == "rough and wide":
         ends = (np.maximum(sign * vertices[:, 0], 0) for sign in (1, -1))
     _, apart = both(Surface(vertices, triangles), *ends, 8, 150, spread=0.3)
-    assert apart < 0.15
+    assert apart < 0.025
 
 
 def test_one_that_is_too_coarse_is_followed_by_a_finer_one():
-    path, apart = both(SURFACE, LEFT, RIGHT, 8, 100, spread=0.3)
+    path, apart = both(SURFACE, LEFT, RIGHT, 8, 100, spread=0.3, tolerance=0.025)
     assert path.used_proxy
-    assert apart < 0.15
+    assert apart < 0.05
+
+
+def test_a_looser_tolerance_allows_a_coarser_one():
+    vertices, triangles = shapes.grid(161, 81, (1, 0.5))
+    ends = (np.maximum(1 - ((vertices[:, 0] - x) / 0.3) ** 2, 0) ** 2 for x in (0.3, 0.7))
+    path, apart = both(Surface(vertices, triangles), *ends, 8, 100, spread=0.3, tolerance=0.04)
+    assert path._solutions[0].proxy.solution.submesh.whole_size < len(vertices) / 20
+    assert apart < 0.08
+
+
+def test_fine_bumps_that_a_proxy_would_smooth_away_are_solved_in_full():
+    bumps = np.random.default_rng(0).normal(0, 0.003, len(X))
+    surface = Surface(np.column_stack([X, Y, bumps]), TRIANGLES)
+    assert not geodesic(surface, LEFT, RIGHT, 8, spread=0.3, proxy=1000, tolerance=0.025).used_proxy
 
 
 def test_detail_that_does_not_move_stays_sharp():
     still = np.random.default_rng(0).random(len(X)) * (X < 0.3)
     ends = (still + np.maximum(1 - abs(X - x) / 0.2, 0) for x in (0.6, 0.8))
-    path = geodesic(SURFACE, *ends, 6, spread=0.3, balance=True, proxy=1200)
-    assert path.used_proxy
+    path = geodesic(SURFACE, *ends, 6, spread=0.3, balance=True, proxy=1000)
     assert np.mean(abs(path.paint(0.5) - still)[X < 0.3]) < 0.02
 
 
@@ -69,17 +82,19 @@ def test_near_sheets_do_not_merge():
     vertices, triangles = shapes.hairpin(281, 36, gap=0.001)
     surface, (x, _, z) = Surface(vertices, triangles), vertices.T
     patch = np.maximum(1 - abs(x - 0.5) / 0.45, 0)
-    path = geodesic(surface, patch * (z < 0), patch * (z > 0), 12, spread=0.3, proxy=2800)
+    path = geodesic(
+        surface, patch * (z < 0), patch * (z > 0), 12, spread=0.3, proxy=2000, tolerance=0.06
+    )
     assert path.used_proxy
     assert path.distance == pytest.approx(1.0, rel=0.03)
     assert surface.areas @ (path.at(0.04) * (z > 0)) < 1e-2
 
 
 def test_growth_from_nothing_and_a_cap():
-    grown, apart = both(SURFACE, 0 * X, 0.2 + (X > 0.5), 8, 1000, growth_length=0.01)
+    grown, apart = both(SURFACE, 0 * X, 0.2 + X, 8, 1000, growth_length=0.01)
     assert grown.used_proxy
     assert apart < 0.01
-    capped = geodesic(SURFACE, X < 0.4, X > 0.6, 8, cap=1, balance=True, proxy=1000)
+    capped = geodesic(SURFACE, X < 0.4, X > 0.6, 8, cap=1, balance=True, proxy=1000, tolerance=0.08)
     assert capped.used_proxy
     assert max(capped.paint(t).max() for t in np.linspace(0, 1, 11)) < 1 + 1e-5
 
@@ -95,4 +110,5 @@ def test_a_barrier_thinner_than_the_proxy_is_not_lost(term):
 
 def test_wide_slow_ground_keeps_the_proxy():
     speed = np.where(X > 0.5, 0.7, 1)
-    assert geodesic(SURFACE, LEFT, RIGHT, 8, spread=0.3, speed=speed, proxy=1000).used_proxy
+    path = geodesic(SURFACE, LEFT, RIGHT, 8, spread=0.3, speed=speed, proxy=1000, tolerance=0.03)
+    assert path.used_proxy

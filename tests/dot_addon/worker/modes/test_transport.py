@@ -7,10 +7,8 @@ import shapes
 from numpy.testing import assert_allclose
 from scenes import END, START, add_mesh, centre, guide, paint, played, quads, refused, sheet
 
-from surface_transport.core import limits
 from surface_transport.dot_addon import TransportWarning, bake, bakes, is_stale
 from surface_transport.dot_addon.blender.data import meshes
-from surface_transport.dot_addon.worker.modes import transport
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paint is under")
 
@@ -143,26 +141,17 @@ def test_a_bridge_passes_paint_between_near_parts():
     assert centre(obj, 2)[0] == pytest.approx(1.025, abs=0.02)
 
 
-def test_any_paint_may_use_a_proxy_where_a_full_solve_might_not_fit(monkeypatch):
-    monkeypatch.setattr(limits, "machine_memory", lambda: 8e9)
-    settings = transport.TRANSPORT.settings_from({})
-    proxies = [transport.TRANSPORT.size(settings, count).proxy for count in (500_000, 1_000_000)]
-    assert [each["from_painted"] for each in proxies] == [transport.PROXY_FROM, 0]
-
-
-def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off(monkeypatch):
-    monkeypatch.setattr(transport, "PROXY_VERTICES", 2500)
-    obj = add_mesh(*quads(97))
+@pytest.mark.filterwarnings("ignore:. steps are too few")
+def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off():
+    obj = add_mesh(*quads(318))
     paint(obj, "A", START, 0.45)
     paint(obj, "B", END, 0.45)
-    assert not bake(obj, "A", "B", 1, 3).used_proxy
-    monkeypatch.setattr(transport, "PROXY_FROM", 5000)
-    assert bake(obj).used_proxy and bakes(obj)[0].used_proxy
+    assert (
+        bake(obj, "A", "B", 1, 3, quality="DRAFT", steps=3).used_proxy and bakes(obj)[0].used_proxy
+    )
     assert_shows(obj, 1, "A")
     assert_shows(obj, 3, "B")
-    rough = played(obj, 2)
-    assert not bake(obj, proxy=False).used_proxy
-    assert scenes.difference(obj, rough, played(obj, 2)) < 0.05
+    assert not bake(obj, proxy=False, steps=1).used_proxy
 
 
 @pytest.mark.filterwarnings("ignore:12 steps are too few")
