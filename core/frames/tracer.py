@@ -141,16 +141,10 @@ class Tracer:
         lead = float(np.diff(at).max(initial=0))
         traced = self.surface_map(lead)
         report(_FIELD_SHARE)
-        destinations = []
-        for found in traced.to_end(at[::-1], lead, is_forwards=True):
-            destinations.append(traced.on_given(found))
-            report(_FIELD_SHARE + (1 - _FIELD_SHARE) * len(destinations) / len(at) / 2)
-        for found in traced.to_end(at, lead, is_forwards=False):
-            origin = traced.on_given(found)
-            destination = destinations.pop()
-            report(1 - (1 - _FIELD_SHARE) * len(destinations) / len(at) / 2)
-            clearance = (origin.clearance + destination.clearance) / 2
-            yield Ends(origin.vertices, origin.weights, destination.weights, clearance)
+        for done, found in enumerate(traced.to_ends(at, lead, forwards=(False, True)), start=1):
+            origin, destination = map(traced.on_given, found)
+            report(_FIELD_SHARE + (1 - _FIELD_SHARE) * done / len(at))
+            yield Ends(origin.vertices, origin.weights, destination.weights, origin.clearance)
 
 
 def carried_colors(legs: Sequence[Tracer], colors: ArrayLike, *, is_forwards: bool) -> list[Floats]:
@@ -187,7 +181,7 @@ def _carried(leg: Tracer, colors: Floats, order: int) -> Iterator[tuple[Ints, Fl
         return
     extended = _extended(leg, colors, leg.densities[::order][0])
     traced = leg.surface_map()
-    for moment in traced.to_end(leg.times[::order][1:], 0.0, is_forwards=order < 0):
+    for (moment,) in traced.to_ends(leg.times[::order][1:], 0.0, forwards=[order < 0]):
         vertices, weights, _ = traced.on_given(moment)
         yield vertices, weights @ extended
 
@@ -199,7 +193,7 @@ def _mixed_with_source(leg: Tracer, colors: Floats) -> Iterator[tuple[Ints, Floa
     for frame in range(1, len(leg.times)):
         before = np.maximum(leg.densities[frame - 1], 0)
         nodes = traced.field.near_paint(leg.times[frame], 0.0)
-        particles = Particles.at(Places.at_corners(traced.sheets.corner_of[nodes]))
+        particles = Particles.at(traced.sheets.places_of(nodes))
         places = traced.integrator.moved(particles, leg.times[frame], leg.times[frame - 1]).places
         vertices, weights, _ = traced.on_given(Traced(nodes, places, np.zeros(len(nodes))))
         old = weights @ _extended(leg, present, before)
@@ -316,11 +310,11 @@ def _ridden(leg: Tracer, places: Places) -> tuple[Floats, Places]:
         particles = traced.integrator.moved(particles, start, end)
         faces[frame] = particles.places.faces
         positions[frame] = particles.places.positions(mesh)
-        if end in course.times[:-1]:
-            index = int(course.times.searchsorted(end))
-            particles = course.corrected(particles, index, shares=1.0, rings=_RINGS)
-            ease_to(particles.places, frame, since=course.times[index - 1])
-    places = course.corrected(particles, len(course.times) - 1, shares=1.0, rings=0).places
+        if end in traced.field.times[:-1]:
+            index = int(traced.field.times.searchsorted(end))
+            particles = course.corrected(particles, index, rings=_RINGS)
+            ease_to(particles.places, frame, since=traced.field.times[index - 1])
+    places = course.corrected(particles, len(traced.field.times) - 1, rings=0).places
     ease_to(places, len(times) - 1, since=times[-1] - _JOINING * np.ptp(times))
     for frame in range(1, len(times) - 1):
         found = traced.sheets.locator.walk(positions[frame], faces[frame])

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Complexes, Floats, Ints
 from .vectors import norm, rows, triangle_frames, vertex_areas
 
 _Arguments = TypeVarTuple("_Arguments")
@@ -154,7 +154,7 @@ def _with_data(matrix: sp.csr_array, data: Floats) -> sp.csr_array:
     return twin
 
 
-def corner_matrix(corners: Ints, values: Floats, size: int) -> sp.csr_array:
+def corner_matrix(corners: Ints, values: Floats | Complexes, size: int) -> sp.csr_array:
     """Return the matrix (n, size) that has the `values` (n, k) in the columns `corners` (n, k)."""
     # scipy keeps the type of the indices, and products are quicker with 32 bits.
     columns = corners.astype(np.int32, order="C").ravel()

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Complexes, Floats, Ints
 
-_Array = TypeVar("_Array", Floats, Ints)
+_Array = TypeVar("_Array", Floats, Ints, Bools, Complexes)
 
 TINY = 1e-300  # Added to a divisor, this turns 0 / 0 into 0 and changes nothing else.
 _BLOCK = 4096  # Faces measured at a time. Blocks that fit the cache halve the time on a large mesh.

@@ -13,8 +13,8 @@ that they steer any other place as well. A place that has still strayed is put b
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Complexes, Floats, Ints
 from ..geometry.graph import Rings
-from ..geometry.mesh import scaled
-from ..geometry.topology import any_corner
+from ..geometry.mesh import corner_matrix, scaled
+from ..geometry.topology import AT_APEX, AT_END, used
 from ..geometry.vectors import TINY, norm, rows
 from .field import VISIBLE, Field
 from .integrator import NEAR_RINGS, Integrator, Particles
@@ -33,20 +33,20 @@ from .sheets import Places, Sheets
 
 _MASS_ROUNDS = 3  # Both masses are averaged this often, which hides the particles' own grain.
 _CORRECTION_ROUNDS = 4  # The correction is averaged this often.
-_FLOOR = 0.02  # ρ is raised by this share of its typical value, so that ∇ψ is finite on its rim.
+_FLOOR = 0.02  # ρ is raised by this share of its typical value, so that ∇ψ is finite on its fringe.
 # The solver blurs a hard edge, and a picture must not follow that. So a correction of under this
 # many edges is left out. With 0.3, the map of a sliding letter begins to ripple.
 _LEAST_CORRECTION = 0.5
 _FARTHEST_RETURN = 2  # A stray is put back by at most the length of this many steps.
 
-# The answers of a face's corners are interpolated only if they lie within this many edges of each
-# other. Otherwise the paint tears between them.
+# The paint tears between a face's corners if their answers are over this many edges apart, with
+# bare ground between. With paint between, it only stretches, as it does after a funnel.
 _WIDEST_SPREAD = 5.0
 # An interpolated answer must lie within this many edges of the surface. Otherwise the answers are
 # on two sides of a fold, a hole or a gap.
 _FARTHEST_OFF = 0.5
-_BATCH = 100_000  # About this many places are traced together.
-_SAME_TIME = 1e-9  # Times that are nearer than this differ only by rounding.
+_BATCH = 16_000  # This many places are traced together. More would not fit the cache.
+_SAME_SLICE = 1e-6  # A time that is within this share of a step of a slice is on that slice.
 
 
 class Traced(NamedTuple):
@@ -61,173 +61,194 @@ class Traced(NamedTuple):
     clearance: Floats
 
 
+class _Answers(NamedTuple):
+    """Where the paint of every slice and node ends. Each has K N rows, slice after slice.
+
+    Attributes:
+        positions: those of the `places` in space.
+    """
+
+    places: Places
+    positions: Floats
+
+
 class Course:
     """The motion of the paint of a `field`, from its first slice to its last or the other way.
+
+    A step leads from one slice to the next in that order, and has the index of the second.
 
     Args:
         is_steered: False if paint is added on the way, so that no particle's mass is known.
 
     Attributes:
-        times: (K,) those of the slices, in the order in which they are passed.
-        whole: where the paint at the first of those times is at the last.
+        whole: where the paint of the slice at which it sets out is in the one at which it ends.
     """
 
     def __init__(
         self, field: Field, integrator: Integrator, *, is_forwards: bool, is_steered: bool
     ) -> None:
-        order = 1 if is_forwards else -1
-        self.times = field.times[::order]
         self._field = field
         self._integrator = integrator
         self._sheets = sheets = field.sheets
-        self._slices = field.slices[::order]
-        self._corrections = np.zeros((len(self.times), sheets.mesh.size, 2), np.float32)
-        self._step_lengths = abs(np.diff(self.times)) * [
-            max(norm(each.velocity).max() for each in pair) for pair in pairwise(self._slices)
-        ]
+        self._sign = sign = 1 if is_forwards else -1
+        self._order = order = np.arange(len(field.times))[::sign]
+        self._last = order[-1]
+        self._corrections = np.zeros_like(field.velocities)
 
-        nodes = field.near_paint(self.times[0], lead=0)
-        particles = Particles.at(Places.at_corners(sheets.corner_of[nodes]))
-        masses = (sheets.mesh.areas * self._slices[0].density)[nodes]
-        clearance = self._slices[0].rings.number[nodes]
-        for index in range(1, len(self.times)):
-            particles = integrator.moved(particles, self.times[index - 1], self.times[index])
+        nodes = field.near_paint(field.times[order[0]], lead=0)
+        particles = Particles.at(sheets.places_of(nodes))
+        masses = (sheets.mesh.areas * field.densities[order[0]])[nodes]
+        clearance = field.rings.number[order[0], nodes]
+        for step in order[1:]:
+            particles = integrator.moved(particles, field.times[step - sign], field.times[step])
             if is_steered:
-                self._corrections[index] = self._correction(particles.places, masses, index)
-            particles = self.corrected(particles, index, 1.0, allowed_rings(clearance))
+                self._corrections[step] = self._correction(particles.places, masses, step)
+            particles = self.corrected(particles, step, _allowed_rings(clearance))
         self.whole = Traced(nodes, particles.places, clearance)
 
     def corrected(
-        self, particles: Particles, index: int, shares: Floats | float, rings: Floats | float
+        self, particles: Particles, steps: Ints | int, rings: Floats | float
     ) -> Particles:
-        """Return `particles` after the correction of the step that ends at the time `index`.
+        """Return `particles` after the corrections at the ends of their `steps`.
 
-        They have come these `shares` of that step, and belong within so many `rings` of the paint.
+        They belong within so many `rings` of the paint.
         """
-        places = particles.places
-        weights = places.weights * np.reshape(shares, (-1, 1))
-        at_corners = rows(self._corrections[index], places.corners(self._sheets.mesh))
-        rates = self._field.tangents.rates(places, weights[:, :, None] * at_corners)
-        particles = self._integrator.shifted(particles, rates)
-        here = self._slices[index]
-        farthest = _FARTHEST_RETURN * self._step_lengths[index - 1]
-        rings = np.minimum(rings, here.reach - 1)
-        strays = bring_back(self._sheets, particles.places, here.rings, rings, farthest)
+        field, places = self._field, particles.places
+        at_corners = self._corrections.take(self._field.entries(places, steps))
+        moves = field.tangents.in_faces(places.faces, places.weights * at_corners)
+        particles = self._integrator.shifted(particles, moves)
+        rings = np.minimum(rings, field.reach[steps] - 1)
+        farthest = _FARTHEST_RETURN * field.strides[steps]
+        strays = bring_back(self._sheets, particles.places, field.rings, steps, rings, farthest)
         particles.offsets[strays] = 0
         return particles
 
-    def to_end(self, times: Floats, lead: float) -> Iterator[Traced]:
-        """Yield where the paint of each of the `times` ends. They run back from that end.
+    def to_end(self, places: Places, slices: Ints) -> Places:
+        """Return where the paint ends that is at `places` in their `slices`."""
+        return self._looked_up(places, slices, self._answers)
 
-        The nodes are those of `Field.near_paint` for this `lead`. Tracing each time all the way
-        would cost as many whole traces as there are times. So the maps are composed: a place is
-        traced to the next slice, and interpolates the answers that were found for its nodes.
+    @cached_property
+    def _answers(self) -> _Answers:
+        """Where the paint of each slice ends. A node that the field does not reach stays."""
+        field, sheets, size = self._field, self._sheets, self._sheets.mesh.size
+        slices, nodes = np.nonzero(field.is_known & (np.sort(self._order) != self._last)[:, None])
+        rings = _allowed_rings(field.rings.number[slices, nodes])
+        places, reached = sheets.places_of(nodes), slices.copy()
+        for some in np.split(np.arange(len(nodes)), range(_BATCH, len(nodes), _BATCH)):
+            places[some], reached[some] = self._followed(places[some], slices[some], rings[some])
+
+        everywhere = np.tile(np.arange(size), len(field.times))
+        answers = _Answers(sheets.places_of(everywhere), rows(sheets.mesh.points, everywhere))
+        farthest = _FARTHEST_RETURN * field.strides.max()
+        for index in self._order[-2::-1]:
+            own = np.arange(*slices.searchsorted([index, index + 1]))
+            ends = self._looked_up(places[own], reached[own], answers)
+            bring_back(sheets, ends, field.rings, self._last, rings[own], farthest)
+            answers.places[index * size + nodes[own]] = ends
+            answers.positions[index * size + nodes[own]] = ends.positions(sheets.mesh)
+        return answers
+
+    def _followed(self, places: Places, slices: Ints, rings: Floats) -> tuple[Places, Ints]:
+        """Follow `places` from their `slices` for a step or more, and return where and in which.
+
+        Near the paint they take two steps, since each interpolation blurs the answers. One that
+        the boundary holds is not where it belongs, so it goes on until it is free.
         """
-        last = len(self.times) - 1
-        to_go = abs(self.times[::-1] - self.times[-1])
-        steps = last + 1 - to_go.searchsorted(abs(times - self.times[-1]) - _SAME_TIME)
-        for _ in times[steps > last]:
-            nodes = self._field.near_paint(self.times[-1], lead)
-            places = Places.at_corners(self._sheets.corner_of[nodes])
-            yield Traced(nodes, places, self._slices[-1].rings.number[nodes])
-        later: dict[int, Places] = {last: Places.at_corners(self._sheets.corner_of)}
-        together = max(_BATCH // self._sheets.mesh.size, 1)
-        for index in range(last, steps.min(initial=last + 1) - 1, -1):
-            start = self.times[index - 1]
-            moments = [(time, self._field.near_paint(time, lead)) for time in times[steps == index]]
-            moments.append((start, self._field.near_paint(start)))
-            for first in range(0, len(moments), together):
-                found = self._answered(moments[first : first + together], index, later)
-                yield from found[: len(moments) - 1 - first]
-            later[index - 1] = later[last].copy()
-            later[index - 1][found[-1].nodes] = found[-1].places
+        particles, slices = Particles.at(places), slices.copy()
+        going = np.arange(len(slices))
+        is_first = True
+        while len(going):
+            starts = self._field.times[slices[going]]
+            slices[going] = steps = slices[going] + self._sign
+            moved = self._integrator.moved(particles[going], starts, self._field.times[steps])
+            particles[going] = moved = self.corrected(moved, steps, rings[going])
+            goes_on = self._integrator.is_held(moved)
+            if is_first:
+                goes_on |= self._field.clearance(moved.places, steps) <= NEAR_RINGS
+            going, is_first = going[goes_on & (steps != self._last)], False
+        return particles.places, slices
 
-    def _answered(
-        self, moments: list[tuple[float, Ints]], index: int, later: dict[int, Places]
-    ) -> list[Traced]:
-        """Trace the nodes of some times to the time `index`, and look up where they end.
+    def _looked_up(self, places: Places, slices: Ints, answers: _Answers) -> Places:
+        """Return the answers for `places` in their `slices`, interpolated from those of the nodes.
 
-        `later` has the answers of all nodes at that time and those after it, by their indices.
-        """
-        counts = [len(nodes) for _, nodes in moments]
-        starts = np.repeat([time for time, _ in moments], counts)
-        nodes = np.concatenate([nodes for _, nodes in moments])
-        answers = Places.at_corners(self._sheets.corner_of[nodes])
-        particles = Particles.at(answers.copy())
-        # Between two slices it is not known how near the paint a node is.
-        is_on_slice = abs(starts - self.times[index - 1]) < _SAME_TIME
-        rings = allowed_rings(self._slices[index - 1].rings.number[nodes])
-        rings[~is_on_slice] = np.inf
-        going = np.arange(len(nodes))
-        for step in range(index, len(self.times)):
-            before, end = self.times[step - 1 : step + 1]
-            particles = self._integrator.moved(particles, starts, end)
-            shares = (end - starts) / (end - before)
-            particles = self.corrected(particles, step, shares, rings[going])
-            answers[going], is_torn = self._looked_up(particles.places, later[step])
-            # A particle that the boundary holds is not where it belongs, so it goes on until it is.
-            again = particles.held()
-            if step == index:
-                here = self._slices[index]
-                outside = np.minimum(here.rings.number, here.reach)
-                clearance = particles.places.sample(self._sheets.mesh, outside)
-                # So does one in a tear, which may close. And the answers that are kept come from
-                # two steps on, since each interpolation blurs them.
-                goes_on = (is_torn | is_on_slice) & (clearance <= NEAR_RINGS)
-                again = np.union1d(again, np.flatnonzero(goes_on))
-            if not len(again):
-                break
-            going, particles, starts = going[again], particles[again], end
-        farthest = _FARTHEST_RETURN * self._step_lengths[index - 1 :].max()
-        bring_back(self._sheets, answers, self._slices[-1].rings, rings, farthest)
-        each_moment = np.split(np.arange(len(nodes)), np.cumsum(counts)[:-1])
-        return [Traced(nodes[each], answers[each], clearance[each]) for each in each_moment]
-
-    def _looked_up(self, places: Places, answers: Places) -> tuple[Places, Bools]:
-        """Return the answers for `places`, interpolated from the `answers` of all nodes.
-
-        Where those lie far apart, the nearest node's is taken. The second result says where.
+        Where the paint tears between those, the nearest node's is taken.
         """
         sheets = self._sheets
         mesh = sheets.mesh
-        nearest = places.nearest_vertices(mesh)
+        nodes = places.nearest_vertices(mesh)
+        nearest = slices * mesh.size + nodes
         # A corner with no weight has no say, so a place that has not moved is always answered.
-        corners = np.where(places.weights > 0, places.corners(mesh), nearest[:, None])
-        positions = rows(answers.positions(mesh), corners)
-        targets = np.einsum("nk,nki->ni", places.weights, positions)
-        found = Places(*sheets.locator.walk(targets, answers.faces[nearest]))
-        edges = np.maximum(*sheets.edge_lengths[[found.nearest_vertices(mesh), nearest]])[:, None]
-        is_torn = any_corner(norm(positions - positions[:, [1, 2, 0]]) > _WIDEST_SPREAD * edges)
-        is_torn |= norm(found.positions(mesh) - targets) > _FARTHEST_OFF * edges[:, 0]
-        found[is_torn] = answers[nearest[is_torn]]
-        return found, is_torn
+        corners = np.where(places.weights.T > 0, self._field.entries(places, slices).T, nearest)
+        a, b, c = positions = rows(answers.positions, corners)
+        targets = np.einsum("nk,kni->ni", places.weights, positions)
+        found = Places(*sheets.locator.walk(targets, answers.places.faces[nearest]))
+        found_nodes = found.nearest_vertices(mesh)
+        edges = np.maximum(sheets.edge_lengths[found_nodes], sheets.edge_lengths[nodes])
+        spread = np.maximum(np.maximum(norm(a - b), norm(b - c)), norm(c - a))
+        is_bare = self._field.rings.number[self._last, found_nodes] > 0
+        is_torn = is_bare & (spread > _WIDEST_SPREAD * edges)
+        is_torn |= norm(found.positions(mesh) - targets) > _FARTHEST_OFF * edges
+        found[is_torn] = answers.places[nearest[is_torn]]
+        return found
 
-    def _correction(self, places: Places, masses: Floats, index: int) -> Floats:
-        """Return (N, 2): the move that takes particles with these `masses` to a slice's density."""
-        mesh = self._sheets.mesh
-        tangents = self._field.tangents
-        here = self._slices[index]
-        correction = np.zeros((mesh.size, 2))
-        if not masses.any() or not here.velocity.any():
-            return correction
-        shared = places.weights * masses[:, None] * (mesh.areas @ here.density / masses.sum())
+    def _correction(self, places: Places, masses: Floats, step: int) -> Complexes:
+        """Return (N,): the move that takes particles with these `masses` to a slice's density."""
+        field, mesh = self._field, self._sheets.mesh
+        averaging = field.tangents.averaging
+        if not masses.any() or not field.velocities[step].any():
+            return np.zeros(mesh.size, complex)
+        wanted = field.densities[step]
+        shared = places.weights * masses[:, None] * (mesh.areas @ wanted / masses.sum())
         deposit = np.bincount(places.corners(mesh).ravel(), shared.ravel(), mesh.size) / mesh.areas
-        both = tangents.averaging.scalars(np.column_stack([deposit, here.density]), _MASS_ROUNDS)
-        flux, density = _linearised_transport(self._sheets, *both.T)
+        have, want = (averaging.scalars(each, _MASS_ROUNDS) for each in (deposit, wanted))
+        flux, density = _linearised_transport(self._sheets, have, want)
 
-        nodes, ring_ends, averaging = self._field.by_ring(here)
-        flux = averaging.vectors(tangents.from_faces(flux)[nodes], _CORRECTION_ROUNDS)
-        density = averaging.scalars((mesh.to_vertices @ density)[nodes], _CORRECTION_ROUNDS)
-        inner = (flux / (density[:, None] + TINY))[: ring_ends[0]]
-        correction[nodes] = averaging.extended(inner, ring_ends)
-        lengths = norm(correction) + 1e-30
+        flux = averaging.vectors(field.tangents.from_faces(flux), _CORRECTION_ROUNDS)
+        density = averaging.scalars(mesh.to_vertices @ density, _CORRECTION_ROUNDS)
+        correction = field.extended(flux * (1 / (density + TINY)), step)
+        lengths = abs(correction) + 1e-30
         shares = np.maximum(1 - (_LEAST_CORRECTION * self._sheets.edge_lengths / lengths) ** 2, 0)
         # Paint that hardly moves has not strayed. If its mass differs, it has grown or faded.
-        longest = norm(here.velocity) * abs(self.times[index] - self.times[index - 1])
-        return np.asarray(correction * np.minimum(shares, longest / lengths)[:, None])
+        longest = abs(field.velocities[step]) * abs(
+            field.times[step] - field.times[step - self._sign]
+        )
+        return np.asarray(correction * np.minimum(shares, longest / lengths))
 
 
-def allowed_rings(rings: Floats) -> Floats:
+def to_ends(
+    field: Field, integrator: Integrator, courses: Sequence[Course], times: Floats, lead: float
+) -> Iterator[list[Traced]]:
+    """Yield where the paint of each of the `times` ends, by each of the `courses`.
+
+    The nodes are those of `Field.near_paint` for this `lead`. Tracing each time all the way would
+    cost as many whole traces as there are times. So the maps are composed: a node is traced to the
+    slice that is nearest in time, and interpolates the answers that were found there.
+    """
+    together = int(_BATCH / (field.is_known.sum(axis=1).mean() + 1)) + 1
+    for some in np.split(times, range(together, len(times), together)):
+        near = [field.near_paint(time, lead) for time in some]
+        nodes, counts = np.concatenate(near), list(map(len, near))
+        starts = some.repeat(counts)
+        exact = field.slices_at(starts)
+        slices = np.rint(exact).astype(int)
+        particles = Particles.at(field.sheets.places_of(nodes))
+        for sign in (-1, 1):
+            going = np.flatnonzero(sign * (slices - exact) > _SAME_SLICE)
+            ends = field.times[slices[going]]
+            particles[going] = integrator.moved(particles[going], starts[going], ends)
+        places = particles.places
+        # A place between nodes needs the answers of all the corners of its face.
+        allowed = field.reach[slices] - (abs(slices - exact) > _SAME_SLICE)
+        farthest = _FARTHEST_RETURN * field.strides[slices]
+        bring_back(field.sheets, places, field.rings, slices, allowed, farthest)
+        # One that has fallen behind its paint is no farther out than its node is.
+        clearance = np.minimum(field.clearance(places, slices), field.rings_at(nodes, starts))
+        answers = [course.to_end(places, slices) for course in courses]
+        for own in np.split(np.arange(len(nodes)), np.cumsum(counts)[:-1]):
+            yield [Traced(nodes[own], each[own], clearance[own]) for each in answers]
+
+
+def _allowed_rings(rings: Floats) -> Floats:
     """Return how far outside the paint places may go that began so many `rings` outside it.
 
     Rings are wider in some places than in others. A tighter bound would fray a picture's outline.
@@ -236,29 +257,39 @@ def allowed_rings(rings: Floats) -> Floats:
 
 
 def bring_back(
-    sheets: Sheets, places: Places, rings: Rings, allowed: Floats | float, farthest: float
+    sheets: Sheets,
+    places: Places,
+    rings: Rings,
+    slices: Ints | int,
+    allowed: Floats | float,
+    farthest: Floats | float,
 ) -> Ints:
     """Move the `places` that are outside their `allowed` ring in to it, and return which.
 
-    One that would have to go more than the length `farthest` stays, since its paint has faded.
+    The `rings` are (K, N), of which `slices` says the row. A place that would have to go more than
+    the length `farthest` stays, since its paint has faded.
     """
     mesh = sheets.mesh
     nodes = places.nearest_vertices(mesh)
-    excess = np.where(rings.nearest[nodes] >= 0, rings.number[nodes], 0) - allowed
+    outside = rings.number.take(slices * mesh.size + nodes)
+    excess = np.where(outside < np.inf, outside, 0) - allowed
     strays = np.flatnonzero(excess > 0)
-    goals = nodes[strays]
-    for passed in range(int(excess.max(initial=0))):
-        goals = np.where(excess[strays] > passed, rings.inward[goals], goals)
-    is_near = norm(mesh.points[goals] - mesh.points[nodes[strays]]) <= farthest
+    if not len(strays):
+        return strays
+    slices, farthest = (np.broadcast_to(each, len(places))[strays] for each in (slices, farthest))
+    excess, goals = excess[strays], nodes[strays]
+    for passed in range(int(excess.max())):
+        goals = np.where(excess > passed, rings.inward[slices, goals], goals)
+    is_near = norm(rows(mesh.points, goals) - rows(mesh.points, nodes[strays])) <= farthest
     strays = strays[is_near]
-    corners = Places.at_corners(sheets.corner_of[goals[is_near]])
+    corners = sheets.places_of(goals[is_near])
     # Places that make for the same node must not end on top of each other.
     places[strays] = Places(corners.faces, (2 * corners.weights + places.weights[strays]) / 3)
     return strays
 
 
-def _linearised_transport(sheets: Sheets, have: Floats, want: Floats) -> tuple[Floats, Floats]:
-    """Return the flux ρ ∇ψ (F, 2) from the density `have` (N,) to `want`, and ρ (F,).
+def _linearised_transport(sheets: Sheets, have: Floats, want: Floats) -> tuple[Complexes, Floats]:
+    """Return the flux ρ ∇ψ (F,) from the density `have` (N,) to `want`, and ρ (F,).
 
     Both are 0 away from the paint. Each connected piece of paint keeps the mass that it has.
     """
@@ -266,18 +297,25 @@ def _linearised_transport(sheets: Sheets, have: Floats, want: Floats) -> tuple[F
     density = mesh.to_faces @ (have + want) / 2
     typical = np.average(want, weights=want * mesh.areas)
     faces = np.flatnonzero(density > VISIBLE * typical)
-    gradient = mesh.gradient[np.column_stack([faces, faces + len(density)]).ravel()]
-    nodes = np.flatnonzero(np.bincount(gradient.indices))
-    gradient = gradient[:, nodes]
-    weights = mesh.face_areas[faces] * (density[faces] + _FLOOR * typical)
-    laplacian = gradient.T @ scaled(gradient, weights.repeat(2))
+    is_used = used(mesh.size, rows(mesh.triangles, faces))
+    nodes = np.flatnonzero(is_used)
+    corners = (is_used.cumsum() - 1).take(rows(mesh.triangles, faces))
+    # A weight's gradient is the opposite side, turned inwards, over twice the area.
+    plane, areas = rows(sheets.plane_corners, faces), mesh.face_areas[faces]
+    slopes = (plane[:, AT_APEX] - plane[:, AT_END]) * (0.5j / areas)[:, None]
+    gradient = corner_matrix(corners, slopes, len(nodes))
+    weights = areas * (density[faces] + _FLOOR * typical)
+    laplacian = sp.csc_array((gradient.T.conj() @ scaled(gradient, weights)).real, copy=True)
 
-    _, pieces = connected_components(laplacian, directed=False)
+    _, pieces = connected_components(laplacian.T, connection="strong")
     have, want = (each[nodes] * mesh.areas[nodes] for each in (have, want))
     had, wanted = (np.bincount(pieces, each)[pieces] for each in (have, want))
     missing = np.minimum(had, wanted) * (want / (wanted + TINY) - have / (had + TINY))
     laplacian.setdiag(laplacian.diagonal() * (1 + 1e-9))  # Otherwise ψ would have a free constant.
-    potential = splu(sp.csc_array(laplacian), permc_spec="MMD_AT_PLUS_A").solve(missing)
-    flux = np.zeros((len(density), 2))
-    flux[faces] = (gradient @ potential).reshape(-1, 2) * density[faces, None]
+    # The matrix is positive definite, and its factors are too sparse to gain from dense panels.
+    factors = splu(
+        laplacian, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options={"SymmetricMode": True}
+    )
+    flux = np.zeros(len(density), complex)
+    flux[faces] = gradient @ factors.solve(missing) * density[faces]
     return flux, density

@@ -6,14 +6,14 @@ is smoothed by mass, and extended past the paint's edge.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Complexes, Floats, Ints
 from ..geometry.graph import Rings
 from ..geometry.mesh import Mesh
 from ..geometry.vectors import TINY, dot, norm, quantile, rows
@@ -27,10 +27,10 @@ _FAST_QUANTILE = 0.95  # How far paint goes in a given time is judged by this qu
 
 # The smoothing was chosen on slides and stretches of smooth and hard-edged paint, whose maps are
 # known, and on paint that splits, shears and goes round walls. The sheets had 3,000 vertices.
-# A round of averaging adds about 0.4 squared edges to a kernel's variance along each axis.
-_WIDE_ROUNDS = 60  # With 30, the rim of smooth paint strays twice as far.
-_NARROW_ROUNDS = 2
-_MISFIT_ROUNDS = 24
+# A hastened round of averaging adds about 0.6 squared edges to a kernel's variance along each axis.
+_WIDE_ROUNDS = 40  # With 20, the fringe of smooth paint strays twice as far.
+_NARROW_ROUNDS = 2  # These are not hastened.
+_MISFIT_ROUNDS = 16
 # Noise alone keeps the narrow mean within this share of the speed from the wide fit.
 _NOISE = 0.05
 _RIDGE = 0.005  # This share of the kernel's variance keeps a fit to thin paint from tilting.
@@ -68,34 +68,10 @@ class Snapshot(NamedTuple):
         return quantile(norm(self.velocity) / np.sqrt(areas), self.density * areas, _FAST_QUANTILE)
 
 
-@dataclass(frozen=True, eq=False)
-class Slice:
-    """The field at the time of one snapshot, on all the nodes.
-
-    Attributes:
-        rings: round the paint.
-        reach: the velocity is known within this many of those rings, and is 0 beyond.
-        velocity: (N, 2) in the nodes' tangent planes.
-        density: (N,) as a share of its peak.
-        smooth_density: (N,) the same, averaged over a few edges.
-        edges_per_time: how fast the paint goes, here or in the slice before or after.
-    """
-
-    rings: Rings
-    reach: int
-    velocity: Floats
-    density: Floats
-    smooth_density: Floats
-    edges_per_time: float
-
-    @cached_property
-    def is_known(self) -> Bools:
-        """Which nodes (N,) the velocity reaches."""
-        return self.rings.number <= self.reach
-
-
 class Field:
-    """The smoothed velocity of some `snapshots` on the nodes of `sheets`.
+    """The smoothed velocity of K `snapshots` on the N nodes of `sheets`.
+
+    The field at the time of one snapshot is a *slice*.
 
     Args:
         snapshots: at rising times. Between them the field changes linearly.
@@ -104,129 +80,145 @@ class Field:
 
     Attributes:
         tangents: the tangent planes of the nodes.
-        times: (K,) those of the snapshots.
-        slices: the field at each of those.
+        times: (K,) those of the slices.
+        rings: (K, N) each, round the paint.
+        reach: (K,) the velocity is known within this many of those rings, and is 0 beyond.
+        is_known: (K, N) where that is.
+        velocities: (K, N) in the nodes' tangent planes.
+        strides: (K,) how far the fastest paint goes in a step to or from each slice.
+        densities: (K, N) as shares of each slice's peak.
+        smooth_densities: (K, N) the same, averaged over a few edges.
     """
 
     def __init__(
         self, sheets: Sheets, snapshots: Sequence[Snapshot], margin: int, lead: float
     ) -> None:
+        mesh = sheets.mesh
         self.sheets = sheets
         self.tangents = Tangents(sheets)
         self.times = np.array([snapshot.time for snapshot in snapshots])
         self._margin = margin
         self._lead = lead
-        self._trust = np.ones(sheets.mesh.size)
+        self._trust = np.ones(mesh.size)
         self._trust[sheets.links[:, 0]] = _LINKED_TRUST
-        rates = [snapshot.edges_per_time(sheets.mesh) for snapshot in snapshots]
-        self.slices = [
-            self._slice(snapshot, max(rates[max(index - 1, 0) : index + 2]))
-            for index, snapshot in enumerate(snapshots)
-        ]
+        rates = [snapshot.edges_per_time(mesh) for snapshot in snapshots]
+        self._edges_per_time = maximum_filter1d(rates, 3, mode="nearest")
 
-    def velocity(self, places: Places, times: Floats | float) -> tuple[Floats, Bools]:
-        """Return the velocity at `places` as rates (n, 3), and which of them the field reaches.
+        averaging = self.tangents.averaging
+        rings = (Rings.round(averaging.scalar_mean, each.vertices) for each in snapshots)
+        self.rings = Rings(*map(np.array, zip(*rings, strict=True)))
+        self.reach = margin + (self._edges_per_time * lead).astype(int)
+        self.is_known = self.rings.number <= self.reach[:, None]
+        self._clearances = np.minimum(self.rings.number, self.reach[:, None] + 1)
+        self.densities = np.zeros(self.is_known.shape, np.float32)
+        for row, each in zip(self.densities, snapshots, strict=True):
+            row[each.vertices] = each.density / each.density.max(initial=0)
+        self.smooth_densities = averaging.scalars(self.densities.T, _DENSITY_ROUNDS).T
+        self.velocities = np.zeros(self.is_known.shape, np.complex64)
+        for index, each in enumerate(snapshots):
+            if len(each.vertices):
+                self.velocities[index] = self.extended(self._on_paint(index, each), index)
+        speeds = maximum_filter1d(abs(self.velocities).max(axis=1, initial=0), 3, mode="nearest")
+        self.strides = speeds * np.diff(self.times).max(initial=0)
 
-        The `times` are one for all, or (n,) between the same two slices.
-        """
-        corners = places.corners(self.sheets.mesh)
-        vectors = np.zeros((len(places), 3, 2))
-        total = np.zeros(len(places))
-        for each, shares in self._shares(times):
-            weights = shares[:, None] * places.weights * each.is_known.take(corners)
-            vectors += weights[:, :, None] * rows(each.velocity, corners)
-            total += np.einsum("nk->n", weights)
-        return self.tangents.rates(places, vectors) / (total[:, None] + TINY), total > 0
+    def slices_at(self, times: Floats | float) -> Floats:
+        """Return where `times` lie among the slices, as indices that need not be whole."""
+        return np.asarray(np.interp(times, self.times, np.arange(len(self.times))))
 
-    def rings_at(self, places: Places, time: float) -> Floats:
-        """Return (n,): how many rings `places` are outside the paint of the slices round `time`."""
-        nodes = places.nearest_vertices(self.sheets.mesh)
-        rings: Floats = np.min([each.rings.number[nodes] for each, _ in self._shares(time)], 0)
-        return rings
+    def velocity(self, places: Places, times: Floats | float) -> tuple[Complexes, Bools]:
+        """Return the velocity (n,) at `places`, and which of them the field reaches."""
+        slices = self.slices_at(times)
+        before = slices.astype(int)
+        entries = self.entries(places, before)
+        vectors = self.velocities.take(entries)
+        known = self.is_known.take(entries)
+        if (shares := (slices - before)[..., None]).any():
+            entries += self.sheets.mesh.size * (shares > 0)
+            vectors = (1 - shares) * vectors + shares * self.velocities.take(entries)
+            known = (1 - shares) * known + shares * self.is_known.take(entries)
+        first, second, third = (places.weights * known).T
+        total = first + second + third
+        sums = self.tangents.in_faces(places.faces, places.weights * vectors)
+        return sums * (1 / (total + TINY)), total > 0
 
-    def near_paint(self, time: float, lead: float = np.inf) -> Ints:
+    def entries(self, places: Places, slices: Ints | int) -> Ints:
+        """Return (n, 3): the flat indices, in an array (K, N), of the corners of `places`."""
+        mesh = self.sheets.mesh
+        entries = places.corners(mesh).astype(np.intp, copy=False)
+        for corner in range(3):  # This is faster than broadcasting over such short rows.
+            entries[:, corner] += slices * mesh.size
+        return entries
+
+    def clearance(self, places: Places, slices: Ints | int) -> Floats:
+        """Return (n,): about how many rings `places` are outside the paint of their `slices`."""
+        return dot(places.weights, self._clearances.take(self.entries(places, slices)))
+
+    def rings_at(self, nodes: Ints, times: Floats) -> Floats:
+        """Return (n,): the rings of `nodes`, interpolated between the slices round their `times`."""
+        slices = self.slices_at(times)
+        before, after = self._clearances[np.array([np.floor(slices), np.ceil(slices)], int), nodes]
+        return np.asarray(before + slices % 1 * (after - before))
+
+    def near_paint(self, time: float, lead: float) -> Ints:
         """Return the known nodes that the paint comes near within the time `lead` of `time`."""
         lead = min(lead + abs(self.times - time).min(), self._lead)
-        is_near = [
-            each.rings.number <= self._margin + each.edges_per_time * lead
-            for each, _ in self._shares(time)
-        ]
-        return np.flatnonzero(np.any(is_near, axis=0))
+        place = round(float(self.slices_at(time)), 6)
+        slices = slice(math.floor(place), math.ceil(place) + 1)
+        reach = self._margin + self._edges_per_time[slices, None] * lead
+        return np.flatnonzero((self.rings.number[slices] <= reach).any(axis=0))
 
     def longest_stay(self) -> float:
         """Return the longest time from when the field first reaches a node to when it last does."""
-        is_known = np.array([each.is_known for each in self.slices])
-        is_known = is_known[:, is_known.any(axis=0)]
+        is_known = self.is_known[:, self.is_known.any(axis=0)]
         before = np.maximum(is_known.argmax(axis=0) - 1, 0)
         after = np.minimum(len(is_known) - is_known[::-1].argmax(axis=0), len(is_known) - 1)
         return float((self.times[after] - self.times[before]).max(initial=0))
 
-    def by_ring(self, here: Slice) -> tuple[Ints, Ints, Averaging]:
-        """Return the known nodes from the paint outwards, where each ring ends, and their mean."""
-        nodes = np.flatnonzero(here.is_known)
-        nodes = nodes[np.argsort(here.rings.number[nodes], kind="stable")]
-        ring_ends = np.cumsum(np.bincount(here.rings.number[nodes].astype(int)))
-        return nodes, ring_ends, self.tangents.averaging.among(nodes)
+    def extended(self, vectors: Complexes, index: int) -> Complexes:
+        """Return (N,): those of the `vectors` (N,) on a slice's paint, continued to its reach."""
+        rings = self.rings.number[index]
+        return self.tangents.averaging.extended(vectors, rings, self.reach[index])
 
-    def _shares(self, times: Floats | float) -> list[tuple[Slice, Floats]]:
-        """Return the one or two slices that make up the field at `times`, with their shares."""
-        places = np.interp(np.atleast_1d(times), self.times, np.arange(len(self.times)))
-        indices = range(int(places.min()), int(np.ceil(places.max())) + 1)
-        return [(self.slices[index], 1 - abs(places - index)) for index in indices]
-
-    def _slice(self, snapshot: Snapshot, edges_per_time: float) -> Slice:
+    def _on_paint(self, index: int, snapshot: Snapshot) -> Complexes:
+        """Return the smoothed velocity (N,) of a slice, which is 0 off its paint."""
         mesh = self.sheets.mesh
         painted = snapshot.vertices
-        rings = Rings.round(self.tangents.averaging.scalar_mean, painted)
-        result = Slice(
-            rings,
-            reach=self._margin + int(edges_per_time * self._lead),
-            velocity=np.zeros((mesh.size, 2), np.float32),
-            density=np.zeros(mesh.size, np.float32),
-            smooth_density=np.zeros(mesh.size, np.float32),
-            edges_per_time=edges_per_time,
-        )
-        if not len(painted):
-            return result
-        nodes, ring_ends, averaging = self.by_ring(result)
-        result.density[painted] = density = snapshot.density / snapshot.density.max()
-        result.smooth_density[nodes] = averaging.scalars(result.density[nodes], _DENSITY_ROUNDS)
-
-        # The velocity is noisiest on the paint's faint rim, so that counts for less than its mass.
-        mass = density * result.smooth_density[painted] * self._trust[painted]
+        density = self.densities[index, painted] * self._trust[painted]
+        # The velocity is noisiest on the paint's faint fringe, so that counts for under its mass.
+        mass = density * self.smooth_densities[index, painted]
         vectors, weights = self.tangents.from_space(painted, snapshot.velocity)
-        inner = _smoothed(
-            averaging.among(np.arange(len(painted))),
-            rows(mesh.points, painted),
-            mass[:, None] * vectors,
-            mass * weights,
-        )
+        averaging = self.tangents.averaging.among(painted)
+        smooth = _smoothed(averaging, rows(mesh.points, painted), mass * vectors, mass * weights)
         # That favours the paint's core, which is a little faster, so restore the mean speed.
-        true_mass = density * mesh.areas[painted] * self._trust[painted]
-        inner *= true_mass @ dot(vectors, inner) / (true_mass * weights @ dot(inner, inner) + TINY)
-        result.velocity[nodes] = averaging.extended(inner, ring_ends)
-        return result
+        true_mass = density * mesh.areas[painted]
+        along = true_mass @ (vectors * smooth.conj()).real
+        velocity = np.zeros(mesh.size, complex)
+        velocity[painted] = smooth * along / (true_mass * weights @ abs(smooth) ** 2 + TINY)
+        return velocity
 
 
-def _smoothed(averaging: Averaging, points: Floats, momentum: Floats, mass: Floats) -> Floats:
-    """Return the smoothed velocity (n, 2) at `points`, from the `momentum` (n, 2) and `mass` (n,).
+def _smoothed(averaging: Averaging, points: Floats, momentum: Complexes, mass: Floats) -> Complexes:
+    """Return the smoothed velocity (n,) at `points`, from the `momentum` (n,) and `mass` (n,).
 
     A wide linear fit removes the most noise, but blurs a tear or a sharp turn. Where it differs
     from a narrow mean by more than noise would, the narrow mean takes its place.
     """
-    wide = _linear_fit(averaging, points, momentum, mass)
+    hastened = averaging.hastened()
+    wide = _linear_fit(hastened, points, momentum, mass)
     weights = averaging.scalars(mass, _NARROW_ROUNDS) + TINY
-    narrow = averaging.vectors(momentum, _NARROW_ROUNDS) / weights[:, None]
+    narrow = averaging.vectors(momentum, _NARROW_ROUNDS) * (1 / weights)
     difference = narrow - wide
-    misfit = averaging.scalars(weights * dot(difference, difference), _MISFIT_ROUNDS)
-    misfit /= averaging.scalars(weights, _MISFIT_ROUNDS)
-    noise = _NOISE**2 * np.average(dot(narrow, narrow), weights=weights)
-    share = misfit**2 / (misfit**2 + noise**2 + TINY)
-    return np.asarray(wide + share[:, None] * difference)
+    terms = np.column_stack([weights * abs(difference) ** 2, weights])
+    squares, total = hastened.scalars(terms, _MISFIT_ROUNDS).T
+    misfit = squares / (total + TINY)
+    noise = _NOISE**2 * np.average(abs(narrow) ** 2, weights=weights)
+    return np.asarray(wide + misfit**2 / (misfit**2 + noise**2 + TINY) * difference)
 
 
-def _linear_fit(averaging: Averaging, points: Floats, momentum: Floats, mass: Floats) -> Floats:
-    """Return (n, 2): at each point, the linear function that best fits the velocities round it.
+def _linear_fit(
+    averaging: Averaging, points: Floats, momentum: Complexes, mass: Floats
+) -> Complexes:
+    """Return (n,): at each point, the linear function that best fits the velocities round it.
 
     This is moving least squares, weighted by mass. A plain mean would flatten a stretch at the
     paint's edge, where all the mass lies to one side.
@@ -235,19 +227,19 @@ def _linear_fit(averaging: Averaging, points: Floats, momentum: Floats, mass: Fl
     first, second = np.triu_indices(3)
     terms = np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
     moments = averaging.scalars(mass[:, None] * terms, _WIDE_ROUNDS)
-    vector_moments = averaging.vectors(momentum[:, :, None] * terms[:, None, :4], _WIDE_ROUNDS)
+    vector_moments = averaging.vectors(momentum[:, None] * terms[:, :4], _WIDE_ROUNDS)
     total = moments[:, :1] + TINY
     moments /= total
-    vector_moments /= total[:, :, None]
+    vector_moments *= 1 / total
 
     centre = moments[:, 1:4]
-    mean = vector_moments[:, :, 0]
+    mean = vector_moments[:, 0]
     covariance = np.empty((len(points), 3, 3))
     covariance[:, first, second] = moments[:, 4:] - centre[:, first] * centre[:, second]
     covariance[:, second, first] = covariance[:, first, second]
-    covariance_with_velocity = vector_moments[:, :, 1:] - mean[:, :, None] * centre[:, None]
+    covariance_with_velocity = vector_moments[:, 1:] - mean[:, None] * centre
     offsets = points - centre
     variance = np.einsum("nii->n", covariance) + dot(offsets, offsets)
     covariance += (_RIDGE * variance + 1e-14)[:, None, None] * np.eye(3)
     leverage = np.linalg.solve(covariance, offsets[:, :, None])[:, :, 0]
-    return np.asarray(mean + dot(covariance_with_velocity, leverage[:, None]))
+    return np.asarray(mean + (covariance_with_velocity * leverage).sum(axis=1))

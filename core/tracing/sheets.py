@@ -5,33 +5,39 @@ Here each fan has a vertex of its own, called a node, and the bridges are left o
 where paint can pass from one sheet to another. `topology` says how half-edges are numbered, and
 corner k of face f is numbered as the half-edge that starts there.
 
-A displacement is three rates, which are the changes that it makes to a place's barycentric weights,
-and sum to 0.
+A vector on a face, such as a move, is a complex number in the plane of the face's `Mesh.axes`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Complexes, Floats, Ints
 from ..geometry import topology
 from ..geometry.coarsen import Coarse
 from ..geometry.indexing import firsts, matches
 from ..geometry.locate import Locator
 from ..geometry.mesh import Mesh
 from ..geometry.topology import next_in_face
-from ..geometry.vectors import blend, rows, triangle_frames
+from ..geometry.vectors import TINY, blend, rows, triangle_frames
 
-_MOST_CROSSINGS = 1000  # A line stops after this many edges.
-_CIRCLING = 12  # One that has not got on in this many is circling a vertex, and stops sooner.
-_FALLING = 1e-12  # A weight that falls more slowly than this does so only by rounding.
-# What a line takes from face to face: its place, the displacement that it follows, the one that it
-# would follow but for the boundary, and its offset.
-_WEIGHTS, _GOING, _WHOLE, _OFFSET = range(4)
+_MOST_CROSSINGS = 1000  # A straight line stops after this many edges,
+_MOST_SLIDES = 3  # and the boundary turns it at most this often. The rest becomes its offset.
+_STALLED = 1 - 1e-5  # A line with this share left at the boundary has not got on since it turned.
+_MOST_STALLS = 3  # One that does so this often in a row is held in a corner.
+_OUTSIDE = -1e-12  # A barycentric weight below this is negative by more than rounding.
+_NUDGE = 1e-9  # A line starts this far towards its face's centre, and so passes through no vertex.
+# The half-edge by which a line leaves its first face. Bit k of the index says that corner k is on
+# the line's left.
+_FIRST_EXIT = np.array([0, 2, 0, 2, 1, 1, 0, 0])
+
+# Takes the indices of some lines and a face for each, and returns which stop as they enter it.
+Stops = Callable[[Ints, Ints], Bools]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +83,11 @@ class Sheets:
         twins = topology.twins(mesh.triangles)
         return Sheets(mesh, np.arange(len(mesh.triangles)), np.arange(mesh.size), twins, links)
 
+    def places_of(self, nodes: Ints) -> Places:
+        """Return the places of `nodes` (n,)."""
+        faces, corners = np.divmod(self.corner_of[nodes], 3)
+        return Places(faces, rows(np.eye(3), corners))
+
     @cached_property
     def corner_of(self) -> Ints:
         """One corner (N,) at each node."""
@@ -87,6 +98,13 @@ class Sheets:
         """About how long the edges at each node are, (N,)."""
         lengths: Floats = np.sqrt(self.mesh.to_vertices @ (2 * self.mesh.face_areas))
         return lengths
+
+    @cached_property
+    def plane_corners(self) -> Complexes:
+        """The corners (F, 3) of each face in its own plane. The first is 0, and the second real."""
+        frames = triangle_frames(self.mesh.points, self.mesh.triangles)
+        apex = frames.foot * frames.base + 1j * frames.height
+        return np.column_stack([np.zeros(len(apex)), frames.base, apex])
 
     @cached_property
     def locator(self) -> Locator:
@@ -135,11 +153,6 @@ class Places:
     weights: Floats
 
     @classmethod
-    def at_corners(cls, corners: Ints) -> Places:
-        """Return the places of `corners` (n,), where corner k of face f is numbered 3 f + k."""
-        return cls(corners // 3, rows(np.eye(3), corners % 3))
-
-    @classmethod
     def drawn(cls, mesh: Mesh, density: Floats, count: int, seed: int) -> Places:
         """Return `count` random places, distributed as `density` (V,) is."""
         rng = np.random.default_rng(seed)
@@ -157,13 +170,9 @@ class Places:
     def __getitem__(self, indices: Ints) -> Places:
         return Places(self.faces[indices], rows(self.weights, indices))
 
-    def __setitem__(self, which: Ints | Bools, others: Places) -> None:
+    def __setitem__(self, which: Ints | Bools | slice, others: Places) -> None:
         self.faces[which] = others.faces
         self.weights[which] = others.weights
-
-    def copy(self) -> Places:
-        """Return the same places in arrays of their own."""
-        return Places(self.faces.copy(), self.weights.copy())
 
     def corners(self, mesh: Mesh) -> Ints:
         """Return the vertices (n, 3) of each place's face."""
@@ -184,116 +193,166 @@ class Places:
 
 
 class Walk(NamedTuple):
-    """Where straight lines ended.
+    """Where n lines ended. Its vectors lie in the faces of its `places`.
 
     Attributes:
         places: their ends.
-        rates: (n, 3) each whole displacement, as it lies in the last face.
-        left: (n,) the share of each displacement that was not walked.
-        offsets: (n, 3) those that were given, plus what the boundary has kept each line from going.
+        moves: each whole move, as if the boundary had not turned it.
+        offsets: those that were given, plus what the boundary has kept each line from going.
+        left: the share of each move that was not walked.
+        stopped_at: the face at which each was stopped, or -1.
     """
 
     places: Places
-    rates: Floats
+    moves: Complexes
+    offsets: Complexes
     left: Floats
-    offsets: Floats
+    stopped_at: Ints
 
 
 class Walker:
-    """Walks straight lines over `sheets`, by unfolding each face into the plane of the next."""
+    """Walks straight lines over `sheets`, by unfolding each face into the plane of the line.
+
+    A line leaves a face by a *gate*, which is an edge with a left end and a right end. Gate 2 h has
+    the end of half-edge h on its left. Gate 2 h + 1 has the start, so its face lies mirrored.
+    """
 
     def __init__(self, sheets: Sheets) -> None:
-        # Entry 3 f + k of each table is for the edge that is opposite corner k of face f.
-        exits = next_in_face(np.arange(len(sheets.twins)))
-        self._is_boundary = sheets.twins[exits] < 0
-        entries = np.where(self._is_boundary, exits, sheets.twins[exits])
-        self._beyond = entries // 3
+        corners = sheets.plane_corners.ravel()
+        self._bases, self._apexes = corners[1::3].real.copy(), corners[2::3].copy()
 
-        triangles = sheets.mesh.triangles
-        turned = np.stack([np.roll(triangles, -k, axis=1) for k in range(3)], axis=1)
-        frames = triangle_frames(sheets.mesh.points, turned.reshape(-1, 3))
-        start, end = facing_corners(triangles, exits, entries)
-        foot_beyond = np.where(start == entries, frames.foot[entries], 1 - frames.foot[entries])
-        # These are the weights, in the face beyond, of the corner that is left behind. On the
-        # boundary that corner is laid onto the edge, which keeps only the motion along it.
-        on_apex = np.where(self._is_boundary, 0, -frames.height[exits] / frames.height[entries])
-        on_end = frames.foot[exits] - on_apex * foot_beyond
-        edge = np.arange(len(exits))
-        behind = edge % 3
-        # Each matrix takes weights or rates from a face to the one beyond the edge.
-        self._unfoldings = np.zeros((len(exits), 3, 3))
-        self._unfoldings[edge, start % 3, exits % 3] = 1
-        self._unfoldings[edge, end % 3, (exits + 1) % 3] = 1
-        self._unfoldings[edge, start % 3, behind] = 1 - on_end - on_apex
-        self._unfoldings[edge, end % 3, behind] = on_end
-        self._unfoldings[edge, (entries + 2) % 3, behind] = on_apex
+        def by_gate(upright: Ints, mirrored: Ints) -> Ints:
+            return np.column_stack([upright, mirrored]).ravel()
+
+        starts = np.arange(len(corners))
+        ends = next_in_face(starts)
+        self._left_ends = corners[by_gate(ends, starts)]
+        self._edges = corners[by_gate(starts, ends)] - self._left_ends
+        self._is_open = (sheets.twins >= 0).repeat(2)
+
+        twins = np.where(sheets.twins < 0, starts, sheets.twins)
+        at_start, at_end = facing_corners(sheets.mesh.triangles, starts, twins)
+        left, right = by_gate(at_end, at_start), by_gate(at_start, at_end)
+        far = next_in_face(twins, 2).repeat(2)
+        self._beyond = far // 3
+        # The far corner of the face beyond a gate, if the gate runs from 0 on the left to 1.
+        self._far_corners = (corners[far] - corners[left]) / (corners[right] - corners[left])
+        self._far_corners.imag = abs(self._far_corners.imag)
+        # Entry 2 g is the gate after g if that corner is on the line's left, and 2 g + 1 if not.
+        left, right = by_gate(far, left), by_gate(right, far)
+        self._onward = np.where(left == ends[right], 2 * right, 2 * left + 1)
 
     def walk(
         self,
         places: Places,
-        rates: Floats,
-        offsets: Floats | None = None,
-        stops: Bools | None = None,
+        moves: Complexes,
+        offsets: Complexes | None = None,
+        stops: Stops | None = None,
     ) -> Walk:
-        """Go straight on from `places` by the displacements `rates` (n, 3).
+        """Go straight on from `places` by the `moves` (n,), and take the `offsets` (n,) along.
 
-        A line that meets the boundary slides along it, until a corner holds it. One that is in any
-        of the faces `stops` (F,) ends there. The displacements `offsets` (n, 3) are taken along.
+        A line that meets the boundary slides along it, until a corner holds it.
         """
-        # These have a row for each line that is still going.
-        lines = np.arange(len(places))
-        faces = places.faces
-        state = np.zeros((len(places), 3, 4))
-        state[:, :, _WEIGHTS] = places.weights
-        state[:, :, _GOING] = state[:, :, _WHOLE] = rates
-        if offsets is not None:
-            state[:, :, _OFFSET] = offsets
-        left = np.ones(len(places))
-        is_sliding = np.zeros(len(places), bool)
-        last_faces, last_state, last_left = faces.copy(), state.copy(), left.copy()
-        for crossings in range(_MOST_CROSSINGS):
-            weights = state[:, :, _WEIGHTS]
-            rates = state[:, :, _GOING]
-            # A line leaves its face when a weight falls to 0, by the edge opposite that corner.
-            until_zero = np.where(rates < -_FALLING, weights / np.maximum(-rates, _FALLING), np.inf)
-            first, second, third = until_zero.T
-            soonest = np.minimum(np.minimum(first, second), third)
-            corner = (first != soonest) * (1 + (second != soonest))  # This is a quick argmin.
-            edges = 3 * faces + corner
-            at_boundary = self._is_boundary[edges]
-            share = np.minimum(soonest, left)
-            has_ended = (soonest >= left) | (at_boundary & is_sliding)
-            if stops is not None:
-                share[stops[faces]] = 0
-                has_ended |= stops[faces]
-            if crossings % _CIRCLING == _CIRCLING - 1:
-                has_ended |= left > last_left[lines] - 1e-6
-                last_left[lines] = left
-            if crossings == _MOST_CROSSINGS - 1:
-                has_ended[:] = True
-            np.maximum(weights + share[:, None] * rates, 0, out=weights)
-            left = left - share
+        count = len(places)
+        faces = places.faces.copy()
+        starts = places.weights[:, 1] * self._bases[faces]
+        starts = starts + places.weights[:, 2] * self._apexes[faces]
+        ends = starts + moves
+        moves = moves.astype(complex)
+        offsets = np.zeros(count, complex) if offsets is None else offsets.copy()
+        left = np.zeros(count)
+        stopped_at = np.full(count, -1)
+        stalls = np.zeros(count, int)
 
-            ended = np.flatnonzero(has_ended)
-            last_faces[lines[ended]] = faces[ended]
-            last_state[lines[ended]] = rows(state, ended)
-            last_left[lines[ended]] = left[ended]
-            going = np.flatnonzero(~has_ended)
+        lines = self._leaving(faces, ends)
+        starts = starts[lines]
+        for slides in range(_MOST_SLIDES + 1):
+            if not len(lines):
+                break
+            first = faces[lines]
+            starts += _NUDGE * ((self._bases[first] + self._apexes[first]) / 3 - starts)
+            line: Complexes = ends[lines] - starts
+            gates, left_end, right_end = self._last_gates(lines, first, starts, line, stops)
+
+            # Everything passes from the plane of the line to that of its last face.
+            edges = self._edges[gates]
+            in_gate = np.empty((4, len(lines)), complex)
+            in_gate[3] = 1 / (right_end - left_end)
+            in_gate[0] = -left_end * in_gate[3]
+            in_gate[1:3] = moves[lines], offsets[lines]
+            in_gate[1:3] *= in_gate[3] / line
+            # This is the share of the line that lies past the gate.
+            past = np.clip(in_gate[0].imag / np.maximum(in_gate[3].imag, TINY), 0, 1)
+            in_gate.imag *= 1 - 2 * (gates & 1)
+            end, moves[lines], offsets[lines], line = in_gate * edges
+            faces[lines] = gates // 6
+            ends[lines] = end + self._left_ends[gates] - past * line
+            left[lines] = past * left[lines] if slides else past
+
+            short = (past > 0).nonzero()[0]
+            if not len(short):
+                break
+            lines, gates, edges, past = lines[short], gates[short], edges[short], past[short]
+            rest = past * line[short]
+            stalls[lines] = (stalls[lines] + 1) * (past > _STALLED)
+            is_stopped = self._is_open[gates]
+            if stops is not None:
+                stopped_at[lines[is_stopped]] = self._beyond[gates[is_stopped]]
+            may_slide = ~is_stopped & (stalls[lines] < _MOST_STALLS) & (slides < _MOST_SLIDES)
+            along = edges * (rest / edges).real * may_slide
+            offsets[lines] += (rest - along) * ~is_stopped
+            starts = ends[lines]
+            ends[lines] += along
+            going = self._leaving(faces[lines], ends[lines])
+            lines, starts = lines[going], starts[going]
+
+        weights = np.maximum(self._weights(faces, ends), 0)
+        weights /= weights.sum(axis=0)
+        return Walk(Places(faces, weights.T.copy()), moves, offsets, left, stopped_at)
+
+    def _weights(self, faces: Ints, points: Complexes) -> tuple[Floats, Floats, Floats]:
+        """Return the three barycentric weights (n,) of `points` in the planes of `faces`."""
+        apexes = self._apexes[faces]
+        third = points.imag / apexes.imag
+        second = (points.real - third * apexes.real) / self._bases[faces]
+        return 1 - second - third, second, third
+
+    def _leaving(self, faces: Ints, ends: Complexes) -> Ints:
+        """Return which of the `ends` lie outside their `faces`."""
+        first, second, third = self._weights(faces, ends)
+        return (np.minimum(np.minimum(first, second), third) < _OUTSIDE).nonzero()[0]
+
+    def _last_gates(
+        self, lines: Ints, faces: Ints, starts: Complexes, moves: Complexes, stops: Stops | None
+    ) -> tuple[Ints, Complexes, Complexes]:
+        """Return the first gate (n,) that each line does not pass, and its left and right ends.
+
+        Those are in the plane in which the line runs from -1 to 0.
+        """
+        scale = 1 / moves
+        first = -starts * scale - 1
+        is_left = [
+            first.imag > 0,
+            (first + self._bases[faces] * scale).imag > 0,
+            (first + self._apexes[faces] * scale).imag > 0,
+        ]
+        gates = 6 * faces + 2 * _FIRST_EXIT[is_left[0] + 2 * is_left[1] + 4 * is_left[2]]
+        left = first + self._left_ends[gates] * scale
+        # Each line has two entries here, and each face that it crosses replaces one of them.
+        gate_ends = np.column_stack([left, left + self._edges[gates] * scale]).ravel()
+        last_gates = gates
+        walking = np.arange(len(lines))
+        for _ in range(_MOST_CROSSINGS):
+            left, right = rows(gate_ends.reshape(-1, 2), walking).T
+            passes = ((left.conj() * right).imag > 0) & self._is_open.take(gates)
+            if stops is not None:
+                passes &= ~stops(lines[walking], self._beyond[gates])
+            going = passes.nonzero()[0]
             if not len(going):
                 break
-            lines = lines[going]
-            left = left[going]
-            edges = edges[going]
-            is_sliding = at_boundary[going]
-            faces = self._beyond[edges]
-            before = rows(state, going)
-            state = rows(self._unfoldings, edges) @ before
-            if len(turned := np.flatnonzero(is_sliding)):
-                lost = before[turned, :, _GOING] - state[turned, :, _GOING]
-                state[turned, :, _WHOLE] = before[turned, :, _WHOLE]
-                state[turned, :, _OFFSET] = before[turned, :, _OFFSET] + left[turned, None] * lost
-
-        weights, rates, whole, offsets = last_state.transpose(2, 0, 1)
-        held = last_left if stops is None else last_left * ~stops[last_faces]
-        ends = Places(last_faces, weights / np.einsum("nk->n", weights)[:, None])
-        return Walk(ends, whole, last_left, offsets + held[:, None] * rates)
+            far = (left + (right - left) * self._far_corners.take(gates)).take(going)
+            is_right = far.imag <= 0
+            walking = walking.take(going)
+            gate_ends[2 * walking + is_right] = far
+            last_gates[walking] = gates = self._onward.take(2 * gates.take(going) + is_right)
+        return last_gates, gate_ends[::2], gate_ends[1::2]

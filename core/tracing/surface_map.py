@@ -21,7 +21,7 @@ from ..geometry.graph import Rings
 from ..geometry.mesh import Mesh
 from ..geometry.surface import Surface, prepared
 from ..geometry.vectors import TINY, blend, norm, rows
-from .course import Course, Traced, bring_back
+from .course import Course, Traced, bring_back, to_ends
 from .field import Field, Snapshot
 from .integrator import Integrator
 from .sheets import Places, Sheets
@@ -131,16 +131,23 @@ class SurfaceMap:
         bring_back(
             self.sheets,
             places,
-            Rings.round(self.sheets.mesh.neighbours, last.vertices),
+            Rings(*np.atleast_2d(*Rings.round(self.sheets.mesh.neighbours, last.vertices))),
+            slices=0,
             allowed=np.where(np.isin(nodes, first.vertices), 2, np.inf),
             farthest=_MARGIN * self.field.sheets.edge_lengths.mean(),
         )
         return Traced(nodes, places, clearance)
 
-    def to_end(self, times: Floats, lead: float, *, is_forwards: bool) -> Iterator[Traced]:
-        """Yield what `Course.to_end` does, on `sheets`."""
-        for traced in self.course(is_forwards=is_forwards).to_end(times, lead):
-            yield traced if self._copy is None else self._copy.refined(traced)
+    def to_ends(
+        self, times: Floats, lead: float, *, forwards: Sequence[bool]
+    ) -> Iterator[list[Traced]]:
+        """Yield where the paint of each of the `times` ends, once for each of `forwards`.
+
+        Those say whether the paint runs forwards in time. The `lead` is that of `to_ends`.
+        """
+        courses = [self.course(is_forwards=each) for each in forwards]
+        for found in to_ends(self.field, self.integrator, courses, times, lead):
+            yield [each if self._copy is None else self._copy.refined(each) for each in found]
 
     def on_given(self, traced: Traced) -> Mapped:
         """Return a map of the nodes of `sheets` as one of the caller's vertices."""

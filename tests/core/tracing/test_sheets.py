@@ -13,8 +13,9 @@ def walked(points, triangles, flat, density, shift):
     flat = flat[sheets.vertices]
     starts = Places.drawn(sheets.mesh, density[sheets.vertices], 200, 0)
     corners = np.insert(flat[starts.corners(sheets.mesh), :2], 2, 1, axis=2)
-    rates = np.array([*shift, 0]) @ np.linalg.inv(corners)
-    ends = Walker(sheets).walk(starts, rates).places
+    changes = np.array([*shift, 0]) @ np.linalg.inv(corners)
+    moves = (changes * sheets.plane_corners[starts.faces]).sum(axis=1)
+    ends = Walker(sheets).walk(starts, moves).places
     return starts.sample(sheets.mesh, flat)[:, :2], ends.sample(sheets.mesh, flat)[:, :2]
 
 
