@@ -1,4 +1,4 @@
-"""Three ordinary shots, and pictures of them as they render and as their exports show them.
+"""Some ordinary shots, and pictures of them as they render and as their exports show them.
 
 Every shot starts at frame 1, and is seen from above in even white light.
 """
@@ -73,6 +73,23 @@ def dissolve():
     return asset
 
 
+def fence():
+    """Paint that crosses a sheet whose texture cuts slots out of it."""
+    sheet = textured(props.grid(24))
+    tree = sheet.active_material.node_tree
+    (node,) = (each for each in tree.nodes if each.type == "TEX_IMAGE")
+    node.image = bpy.data.images.new("Slats", 64, 64, alpha=True)
+    node.image.pixels = [each for i in range(64 * 64) for each in (0.3, 0.8, 0.5, i // 64 % 16 > 5)]
+    node.image.pack()
+    node.interpolation = "Closest"
+    tree.links.new(node.outputs["Alpha"], node.outputs[0].links[0].to_node.inputs["Alpha"])
+    scenes.paint(sheet, "A", (-0.4, 0, 0), 0.8)
+    scenes.paint(sheet, "B", (0.4, 0, 0), 0.8)
+    bake(sheet, "A", "B", 1, 13, quality="DRAFT")
+    mix_material(sheet)
+    return sheet
+
+
 def rendered(folder, frames, size=SIZE):
     """RGBA pictures of the present scene, with the top row first."""
     scenes.stage(size)
@@ -105,7 +122,8 @@ def solid(found):
     return found[..., 3] > 0.5
 
 
-SHOTS = {logo: painted, pour: painted, dissolve: solid}  # with what counts as covered in each
+# Each shot, with what counts as covered in it.
+SHOTS = {logo: painted, pour: painted, dissolve: solid, fence: painted}
 
 
 def assert_same_cover(found, expected, covered):

@@ -87,7 +87,7 @@ def test_only_a_modes_own_file_names_its_identifier():
             file.stem
             for file in files_in("dot_addon")
             if file != ROOT / "dot_addon/worker/modes/__init__.py"  # whose `__all__` has them
-            if file.parent.name != "gltf"  # a format in which BLEND is an alpha mode
+            if "gltf" not in file.stem  # a format in which BLEND is an alpha mode
             for node in ast.walk(tree_of(file))
             if isinstance(node, ast.Constant) and node.value == identifier
         ]

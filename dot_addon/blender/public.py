@@ -2,14 +2,17 @@
 
 from ...core.errors import Cancelled, ConvergenceWarning, TransportError, TransportWarning
 from .baking.result import BakeResult
-from .export.alembic import export_alembic
-from .export.gltf_objects import export_gltf
-from .export.npz import export_arrays
-from .export.usd import export_usd
-from .export.uv_images import export_arrival, export_images
 from .paints.sources import add_paint
 from .registration import register, unregister
 from .scripting.baked import bakes, clear, is_stale, mix_material, remove_transport, set_controls
+from .scripting.exports import (
+    export_alembic,
+    export_arrays,
+    export_arrival,
+    export_gltf,
+    export_images,
+    export_usd,
+)
 from .scripting.placed_paint import add_decal, add_spot, add_text
 from .scripting.solves import bake, barycenter_group, blend, flow, restyle, reveal
 from .working_copy.making import make_working_copy

@@ -1,7 +1,7 @@
 """The one job runner. A script runs a job to its end; the interface runs it a little at a time.
 
 A job's plan is a generator that yields between its short steps. It holds no Blender data over a
-yield, since an undo or a file load may free that data before the next step.
+yield unless it `is_writing`, since an undo or a file load may free that data before the next step.
 """
 
 import time
@@ -18,12 +18,14 @@ from ..stored.transports import Handle, Transport
 from .solved import SolvedMesh
 from .worker_client import Worker
 
-WAITING = True  # what a plan yields to end the tick; None lets it go on if there is time
+# A plan yields this to end the tick. To go on if there is time, it yields None, or the share of the
+# whole work that the step was.
+WAITING = True
 _SCRIPT_TICK = 0.1  # seconds of work between two calls of a script's progress function
 _POLL_INTERVAL = 0.005  # seconds that a script sleeps while it waits for the worker
 
 T = TypeVar("T")
-Steps = Generator[bool | None, None, T]  # a plan, or a part of one, that returns a T
+Steps = Generator[float | None, None, T]  # a plan, or a part of one, that returns a T
 ProgressFunction = Callable[[float], bool | None]
 
 
@@ -62,8 +64,10 @@ class Job(Generic[T]):
         """Work for about that long at most, and return whether the job is done."""
         deadline = time.perf_counter() + seconds
         try:
-            while next(self._steps) is not WAITING and time.perf_counter() < deadline:
-                pass
+            while (share := next(self._steps)) is not WAITING:
+                self.fraction += share or 0.0
+                if time.perf_counter() >= deadline:
+                    break
         except StopIteration as end:
             self.outcome = end.value
             self.fraction = 1.0
@@ -78,11 +82,11 @@ class Job(Generic[T]):
             raise TransportError(f"progress must be a function or None, not {progress!r}.")
         reported = None
         with closing(self._steps):
-            while not self.advance(_SCRIPT_TICK):
+            while not self.advance(0 if self.is_writing else _SCRIPT_TICK):
                 if progress is not None and self.fraction != reported:
                     reported = self.fraction
                     if progress(self.fraction) is False:
-                        raise Cancelled("The bake was cancelled.")
+                        raise Cancelled("The progress function cancelled the job.")
                 time.sleep(0 if self.is_writing else _POLL_INTERVAL)
         if progress is not None:
             progress(1.0)

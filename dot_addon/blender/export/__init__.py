@@ -1,6 +1,8 @@
-"""Writes a bake for other software: `gltf`, USD and Alembic (`caches`), UV `images`, and `arrays`.
+"""Writes a bake for other software, and leaves the user's scene as it was.
 
-Each export starts from a `shot.Shot`, plays it frame by frame with the help of `scene`, and leaves
-the user's scene as it was. It is a generator of short `steps`, so that it can show its progress
-and be cancelled. Its `files` replace earlier ones only once all of them are written.
+`exporting` runs one of the five writers on some `shot`s: `npz`, `uv_images`, `alembic`, `usd` or
+`gltf_objects`. Each of them steps through the frames with a `playback`.
+
+Neither glTF nor USD can mix two shaders. So `layers` decides, for both, which coats of faces just
+above the surface stand for a style, and a `take` keeps what they show in each frame.
 """

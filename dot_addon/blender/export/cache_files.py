@@ -1,97 +1,82 @@
-"""What the USD and Alembic exports share: playing the shots first, and running an exporter."""
+"""What the USD and Alembic exports share: a rehearsal, the Points, and running an exporter."""
 
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.types import ID, NodeTree, Object
+from bpy.types import NodeSocket, Object
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.channels.declarations import POINTS
-from ..data import attributes, meshes, nodes, rendering, timeline
+from ..baking.runner import Steps
+from ..data import attributes, isolation, meshes, nodes, rendering, timeline
 from ..data.meshes import MeshObject
 from ..player import modifiers, points_object
-from . import playback, temporary
-from .output_files import check_room, writing
+from .exporting import Export, check_room
+from .playback import Playback, Surroundings
 from .shot import Shot
-from .steps import Steps, part
+from .take import Take
+from .temporary import Changes
 
-REHEARSAL = 0.4  # about the share of an export's time that `rehearse` takes
 _FRAME_BYTES = 2000  # more than the headers and the transform of an object in one frame
-
 _RADIUS = 0.005  # of a point, as a share of the painted object's size
 
 
-def check(shots: list[Shot]) -> None:
-    """Raise if either exporter would leave an object out, or get its simulations wrong."""
-    for shot in shots:
-        shot.check_rendered()
-    playback.check_playable_in_scene(shots)
-    playback.check_dynamic_paint(shots[0])
-
-
-@contextmanager
-def editable(shot: Shot) -> Iterator[None]:
-    """Give the shot a local copy of its object if that is linked, and so takes no local nodes."""
-    original = shot.obj
-    if original.library is None:
-        yield
-        return
-    shot.obj = original.copy()
-    try:
-        with temporary.in_visible_collection([shot.obj]):
-            yield
-    finally:
-        bpy.data.objects.remove(shot.obj)
-        shot.obj = original
-
-
 def rehearse(
-    shots: list[Shot], changes: ExitStack, file: Path, *, as_cloud: bool
+    export: Export, playback: Playback, takes: Sequence[Take] = (), *, as_cloud: bool
 ) -> Steps[list[Object]]:
-    """Play the shots, which checks that they show the paint and that the file's disk has room.
+    """Play the shots into any takes, and check that they show paint and that the disk has room.
 
-    Return objects for their Points, which last as long as `changes`. They are point clouds if
-    `as_cloud`, and otherwise vertices.
+    That is half the work. Return objects for the Points: point clouds if `as_cloud`, else vertices.
     """
-    stand_ins = []
+    shots, frames, _, draft, changes = export
+    _check_dynamic_paint(playback.surroundings, frames[0])
     meters = [_Meter() for _ in shots]
-    yield from part(playback.play(shots, [each.add for each in meters]), 0, 0.7 * REHEARSAL)
-    size = sum(each.size for each in meters)
-    share = 0.3 * REHEARSAL / len(shots)
-    for index, shot in enumerate(shots):
-        track = yield from part(follow(shot), 0.7 * REHEARSAL + index * share, share)
-        if track is not None:
-            size += 3 * track.nbytes
-            stand_ins.append(changes.enter_context(stand_in(shot, track, as_cloud=as_cloud)))
-    check_room(file, size)  # Blender aborts if the disk fills up under Alembic.
-    return stand_ins
+    for index, objects in enumerate(playback.painted(shots, frames)):
+        for meter, obj in zip(meters, objects, strict=True):
+            meter.add(obj)
+        for take, obj in zip(takes, objects, strict=False):
+            take.add(index, obj)
+        yield 0.5 / len(frames)
+    tracks = yield from _follow_points(shots)
+    size = sum(each.size for each in meters) + sum(3 * each.nbytes for each in tracks.values())
+    check_room(draft, size)  # Blender aborts if the disk fills up under Alembic.
+    return [_points(shot, track, changes, as_cloud=as_cloud) for shot, track in tracks.items()]
 
 
 def run_exporter(
-    export: Callable[[bool], object], shots: list[Shot], others: list[Object], file: Path
+    call: Callable[[bool], object], export: Export, playback: Playback, others: list[Object]
 ) -> None:
     """Call an exporter on only the shots' objects and these. It is told whether by selection."""
-    frames = shots[0].frames
-    objects = [*(shot.obj for shot in shots), *others]
-    by_selection = shots[0].surroundings.needs_scene
-    with ExitStack() as changes:
-        if by_selection:
-            changes.enter_context(temporary.without_simplify(shots))
-            changes.enter_context(temporary.selection(objects))
-            # The exporters skip earlier frames and never run simulation nodes: they read caches.
-            if shots[0].surroundings.reads_scene:
-                playback.fill_caches(frames)
+    objects = [*(shot.obj for shot in export.shots), *others]
+    frames = export.frames
+    manager = bpy.context.window_manager
+
+    def count_on_cursor(scene: bpy.types.Scene, *_: object) -> None:
+        manager.progress_update(scene.frame_current - frames[0])
+
+    with Changes() as changes:
+        scene = playback.surroundings.scene
+        if by_selection := playback.surroundings.needs_scene:
+            # An export of a collection would leave out the brushes of Dynamic Paint.
+            changes.new_collection(others, scene)
+            changes.select(objects)
         else:
-            scene = changes.enter_context(temporary.own_scene(objects, shots[0].scene))
+            # An operator writes the frame of its scene to the objects, so that is the present one.
+            scene = changes.enter_context(isolation.scene_of_its_own(objects[0], scene))
             layer = scene.view_layers[0]
             changes.enter_context(bpy.context.temp_override(scene=scene, view_layer=layer))
-        with _progress_on_cursor(frames), writing(file):
-            export(by_selection)
+            changes.new_collection(objects, scene)
+        if playback.surroundings.reads_scene:
+            playback.run_through(frames)  # The exporters skip earlier frames, and read caches.
+        manager.progress_begin(0, len(frames))  # Nothing else is drawn while an exporter runs.
+        changes.callback(manager.progress_end)
+        bpy.app.handlers.frame_change_post.append(count_on_cursor)
+        changes.callback(bpy.app.handlers.frame_change_post.remove, count_on_cursor)
+        call(by_selection)
 
 
 def lost_paint(file: Path) -> TransportError:
@@ -100,6 +85,19 @@ def lost_paint(file: Path) -> TransportError:
         f'Blender\'s exporter did not write the paint to "{file.name}". Check that no modifier or '
         "node removes the paint in renders only."
     )
+
+
+def _check_dynamic_paint(surroundings: Surroundings, first: int) -> None:
+    """Raise unless Blender's exporters, which ignore its cache, would run all of Dynamic Paint."""
+    for modifier in (each for obj in surroundings.simulated for each in obj.modifiers):
+        canvas = modifier.show_render and getattr(modifier, "canvas_settings", None)
+        for surface in canvas.canvas_surfaces if canvas else ():
+            start = timeline.scene_frames(surroundings.scene, *[surface.frame_start] * 2)[0]
+            if surface.is_active and (surface.point_cache.is_baked or first > start):
+                raise TransportError(
+                    f'The exporters run the Dynamic Paint of "{modifier.id_data.name}" anew. '
+                    f"Start at frame {start} or before, and delete its bake if it has one."
+                )
 
 
 class _Meter:
@@ -113,7 +111,7 @@ class _Meter:
         self.size = 0
         self._checksums: dict[str, int] = {}
 
-    def add(self, _: int, obj: MeshObject) -> None:
+    def add(self, obj: MeshObject) -> None:
         self.size += _FRAME_BYTES
         for each in obj.data.attributes:
             if each.name.startswith(".dot_") or not attributes.is_numeric(each):
@@ -126,93 +124,63 @@ class _Meter:
             self._checksums[each.name] = checksum
 
 
-@contextmanager
-def _progress_on_cursor(frames: range) -> Iterator[None]:
-    """Count an exporter's frames on the mouse cursor, since nothing else is drawn while it runs."""
-    manager = bpy.context.window_manager
-
-    def count(scene: bpy.types.Scene, *_: object) -> None:
-        manager.progress_update(scene.frame_current - frames[0])
-
-    manager.progress_begin(0, len(frames))
-    bpy.app.handlers.frame_change_post.append(count)
-    try:
-        yield
-    finally:
-        bpy.app.handlers.frame_change_post.remove(count)
-        manager.progress_end()
-
-
-def follow(shot: Shot) -> Steps[Floats | None]:
-    """Return the Points' places in the world (frames, points, 3), or None if it has none."""
-    obj = points_object.find(shot.transport)
-    players = modifiers.generated(obj) if obj else []
-    if (
-        POINTS.name not in shot.record.stacks
-        or obj is None
-        or not players
-        or not rendering.is_on(obj)
-    ):
-        return None
-    tree = players[0].node_group
-    assert tree is not None
-    shot.check_size(len(obj.data.vertices), 60)
-    track = np.empty((len(shot.frames), len(obj.data.vertices), 3), np.float32)
-    # Their nodes put them on the surface as seen from their object, which here is at the origin.
-    with playback.through_nodes(shot, obj.data, tree, shot.frames) as evaluated_objects:
-        for index, evaluated in enumerate(evaluated_objects):
-            track[index] = meshes.positions(evaluated.data)
-            yield index / len(track)
-    return track
+def _follow_points(shots: list[Shot]) -> Steps[dict[Shot, Floats]]:
+    """Return the places in the world (frames, points, 3) of each shot's Points, if they render."""
+    with Changes() as changes:
+        followers = {}
+        for shot in (each for each in shots if POINTS.name in each.record.stacks):
+            obj = points_object.find(shot.transport)
+            for player in modifiers.generated(obj)[:1] if obj and rendering.is_on(obj) else ():
+                shot.check_size(len(obj.data.vertices), 60)
+                # The nodes put them on the surface as seen from their object, here the origin.
+                followers[shot] = changes.new_object(obj.data, player.node_group)
+        tracks: dict[Shot, list[Floats]] = {shot: [] for shot in followers}
+        if objects := list(followers.values()):
+            surroundings = Surroundings(objects, shots[0].scene)
+            for depsgraph in Playback(objects, surroundings, changes).play(shots[0].frames):
+                for shot, follower in followers.items():
+                    tracks[shot].append(meshes.positions(follower.evaluated_get(depsgraph).data))
+                yield None
+    return {shot: np.array(track) for shot, track in tracks.items()}
 
 
-@contextmanager
-def stand_in(shot: Shot, track: Floats, *, as_cloud: bool) -> Iterator[Object]:
-    """Yield a temporary point cloud, or a mesh of loose vertices, that plays the track."""
+def _points(shot: Shot, track: Floats, changes: Changes, *, as_cloud: bool) -> Object:
+    """Return an object that plays a track, with the velocity that each point has in each frame."""
+    velocity = np.gradient(track, axis=0) * shot.fps if len(track) > 1 else 0 * track
+    count = track.shape[1]
+    holder = changes.new_object()
+    holder.data.vertices.add(track.size // 3)
+    attributes.write(holder.data, "position", track.reshape(-1, 3))
+    attributes.create(holder.data, "velocity", "FLOAT_VECTOR", velocity.reshape(-1, 3))
+
+    def pick_present_rows(build: nodes.Builder, _: NodeSocket) -> NodeSocket:
+        time = nodes.socket(build.add("GeometryNodeInputSceneTime").outputs, "Frame")
+        stretch = timeline.stretch(shot.scene)
+        elapsed = build.math("ROUND", build.math("MULTIPLY_ADD", time, stretch, -shot.frames[0]))
+        row = build.math(
+            "MULTIPLY_ADD", elapsed, count, build.add("GeometryNodeInputIndex").outputs[0]
+        )
+        info = build.add("GeometryNodeObjectInfo", {"Object": holder})
+
+        def column(name: str) -> NodeSocket:
+            inputs: nodes.Inputs = {
+                "Geometry": nodes.socket(info.outputs, "Geometry"),
+                "Value": build.attribute(name, "FLOAT_VECTOR"),
+                "Index": row,
+            }
+            return build.add("GeometryNodeSampleIndex", inputs, data_type="FLOAT_VECTOR").outputs[0]
+
+        radius = _RADIUS * max(shot.obj.dimensions[:])
+        cloud = build.add("GeometryNodePoints", {"Count": count, "Radius": radius}).outputs[0]
+        inputs: nodes.Inputs = {"Geometry": cloud, "Position": column("position")}
+        placed = build.add("GeometryNodeSetPosition", inputs).outputs[0]
+        moving = build.store(placed, "velocity", "FLOAT_VECTOR", column("velocity"))
+        if not as_cloud:
+            moving = build.add("GeometryNodePointsToVertices", {0: moving}).outputs[0]
+        return moving
+
     name = f"{shot.obj.name} {shot.transport.name} Particles".replace("  ", " ")
-    made: list[ID] = []
-    try:
-        table = bpy.data.meshes.new(".Surface Transport")
-        holder = bpy.data.objects.new(".Surface Transport", table)
-        data = bpy.data.pointclouds.new(name) if as_cloud else bpy.data.meshes.new(name)
-        obj = bpy.data.objects.new(name, data)
-        tree = nodes.new_geometry_tree(".Surface Transport")
-        made += [table, holder, data, obj, tree]
-        velocity = np.gradient(track, axis=0) * shot.fps if len(track) > 1 else 0 * track
-        table.vertices.add(track.size // 3)
-        attributes.write(table, "position", track.reshape(-1, 3))
-        attributes.create(table, "velocity", "FLOAT_VECTOR", velocity.reshape(-1, 3))
-        _add_nodes(tree, shot, holder, track.shape[1], as_cloud=as_cloud)
-        modifier = obj.modifiers.new("Points", "NODES")
-        assert isinstance(modifier, bpy.types.NodesModifier)
-        modifier.node_group = tree
-        yield obj
-    finally:
-        bpy.data.batch_remove(made)
-
-
-def _add_nodes(tree: NodeTree, shot: Shot, holder: Object, count: int, *, as_cloud: bool) -> None:
-    """Make the nodes that pick the present frame's `count` rows from the mesh of `holder`."""
-    build = nodes.Builder(tree)
-    time = nodes.socket(build.add("GeometryNodeInputSceneTime").outputs, "Frame")
-    stretch = timeline.stretch(shot.scene)
-    elapsed = build.math("ROUND", build.math("MULTIPLY_ADD", time, stretch, -shot.frames[0]))
-    row = build.math("MULTIPLY_ADD", elapsed, count, build.add("GeometryNodeInputIndex").outputs[0])
-    info = build.add("GeometryNodeObjectInfo", {"Object": holder})
-
-    def column(name: str) -> bpy.types.NodeSocket:
-        inputs: nodes.Inputs = {
-            "Geometry": nodes.socket(info.outputs, "Geometry"),
-            "Value": build.attribute(name, "FLOAT_VECTOR"),
-            "Index": row,
-        }
-        return build.add("GeometryNodeSampleIndex", inputs, data_type="FLOAT_VECTOR").outputs[0]
-
-    radius = _RADIUS * max(shot.obj.dimensions[:])
-    cloud = build.add("GeometryNodePoints", {"Count": count, "Radius": radius}).outputs[0]
-    inputs: nodes.Inputs = {"Geometry": cloud, "Position": column("position")}
-    placed = build.add("GeometryNodeSetPosition", inputs).outputs[0]
-    moving = build.store(placed, "velocity", "FLOAT_VECTOR", column("velocity"))
-    if not as_cloud:
-        moving = build.add("GeometryNodePointsToVertices", {0: moving}).outputs[0]
-    build.add("NodeGroupOutput", {0: moving})
+    data = changes.made((bpy.data.pointclouds if as_cloud else bpy.data.meshes).new(name))
+    obj = changes.made(bpy.data.objects.new(name, data))
+    changes.add_modifier(obj, changes.new_tree(pick_present_rows))
+    return obj

@@ -1,4 +1,9 @@
-"""An atlas, or flipbook, holds every frame in one image: a grid of cells, read like text."""
+"""The flipbook, which users know as the atlas, and the flow map that slides its pages together.
+
+A flipbook holds every frame in one image. A flow map says how far the paint moves in UV space from
+each frame to the next. Its red and green hold 0.5 + 0.5 × (du, dv) / strength, as the motion
+vector textures of game engines do.
+"""
 
 import math
 from itertools import product
@@ -10,13 +15,14 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
 from ...worker.channels import timing
 from ...worker.channels.motion import Motion
+from ..baking.runner import Steps
 from ..baking.solved import stored_pose
 from ..data import meshes
 from ..player import controls
 from ..stored import attachments
 from . import playback
 from .shot import MOST_FRAMES, Shot, is_whole
-from .steps import Steps
+from .temporary import Changes
 from .uv_tiles import LARGEST, Layout
 
 STILL = 0.5  # what red and green hold where nothing moves
@@ -28,10 +34,10 @@ _PERCENTILE = 99.5
 
 
 class Flipbook:
-    """The cells of one export, each `size` pixels wide.
+    """The pages of one export, each `size` pixels wide, in a grid that is read like text.
 
     Attributes:
-        frames: the frame of each cell. `cells` of them are spread evenly from the first frame to
+        frames: the frame of each page. `cells` of them are spread evenly from the first frame to
             the last, and so need not be whole. With None there is one for each frame.
         pixels: (height, width, 4) for each UDIM tile, bottom row first.
     """
@@ -56,12 +62,12 @@ class Flipbook:
         self.pixels: dict[int, Floats] = {}
         self._size = size
 
-    def put(self, cell: int, tile: int, pixels: Floats) -> None:
-        """Fill one cell with (size, size, 4) pixels."""
+    def put(self, page: int, tile: int, pixels: Floats) -> None:
+        """Fill one page with (size, size, 4) pixels."""
         size = self._size
         if tile not in self.pixels:
             self.pixels[tile] = np.zeros((self.rows * size, self.columns * size, 4), np.float32)
-        row, column = divmod(cell, self.columns)
+        row, column = divmod(page, self.columns)
         bottom = (self.rows - 1 - row) * size
         self.pixels[tile][bottom : bottom + size, column * size : (column + 1) * size] = pixels
 
@@ -94,21 +100,21 @@ class FlowMap:
         self._painted: list[Ints] = []
         self.strength = 0.0
 
-    def measure(self, frames: list[float]) -> Steps[None]:
+    def measure(self, frames: list[float], share: float) -> Steps[None]:
         """Find Progress and the painted vertices at each frame, and from them the strength."""
         shot = self._shot
-        with playback.player_only(shot, frames) as evaluated_objects:
-            for index, obj in enumerate(evaluated_objects):
-                self._progress.append(controls.get_value(playback.player_of(obj), "progress"))
-                density = shot.read(obj.data, "density")
+        with Changes() as changes:
+            for ((mesh, player),) in playback.solved_meshes([shot], frames, changes):
+                self._progress.append(controls.get_value(player, "progress"))
+                density = shot.read(mesh, "density")
                 self._painted.append(np.flatnonzero(density > _THINNEST * shot.record.peak_weight))
-                yield 0.5 * index / len(frames)
+                yield share / len(frames)
         for index, painted in enumerate(self._painted):
             shifts = self._in_uv(self._step(index))[np.isin(self._triangles, painted)]
             if shifts.size:
                 longest = np.percentile(np.abs(shifts).max(axis=1), _PERCENTILE)
                 self.strength = max(self.strength, float(longest))
-            yield 0.5 + 0.5 * index / len(frames)
+            yield None
 
     def colors(self, index: int) -> Floats:
         """Return (3 T, 3): the encoded motion at each triangle's corners, for one of the frames.

@@ -32,6 +32,12 @@ class Glb:
             bytes(binary[view.get("byteOffset", 0) :][: view["byteLength"]])
             for view in self.root.setdefault("bufferViews", [])
         ]
+        # The sampler that animates each property of a node, by the node and the property.
+        self.samplers: dict[tuple[int, str], Json] = {
+            (each["target"]["node"], each["target"]["path"]): clip["samplers"][each["sampler"]]
+            for clip in self.root.get("animations", ())
+            for each in clip["channels"]
+        }
 
     def append(self, kind: str, item: Json) -> int:
         """Add to one of the file's lists, such as its materials, and return the item's index."""
@@ -114,25 +120,18 @@ class Glb:
         material.setdefault("extensions", {})[name] = members
         self.root["extensionsUsed"] = sorted({name, *self.root.get("extensionsUsed", ())})
 
-    def sampler(self, node: int, path: str) -> Json | None:
-        """Return the sampler that animates a property of a node, or None if none does."""
-        clip = self.root.get("animations", [{"channels": []}])[0]
-        found = (
-            each for each in clip["channels"] if each["target"] == {"node": node, "path": path}
-        )
-        return next((clip["samplers"][each["sampler"]] for each in found), None)
-
     def animate(
         self, node: int, path: str, seconds: Array, values: Array, kind: str = "LINEAR"
     ) -> None:
         """Key a property of a node in the file's one animation, in place of any keys it has."""
-        sampler = self.sampler(node, path)
+        sampler = self.samplers.get((node, path))
         if sampler is None:
             first = {"name": "Paint", "channels": [], "samplers": []}
             clip = self.root.setdefault("animations", [first])[0]
             target = {"node": node, "path": path}
             clip["channels"].append({"target": target, "sampler": len(clip["samplers"])})
-            clip["samplers"].append(sampler := {})
+            sampler = self.samplers[node, path] = {}
+            clip["samplers"].append(sampler)
         sampler["input"] = self.add(seconds.astype(np.float32), has_bounds=True)
         sampler["output"] = self.add(values.astype(np.float32))
         sampler["interpolation"] = kind

@@ -1,10 +1,9 @@
-"""Chooses the few frames between which a player can fade, and still show all the others."""
+"""Adds the layers of paint to a glTF file: their faces, materials, morph targets and animation."""
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
-from bpy.types import Material
 
 from ....core.arrays import Bools, Floats, Ints
 from ..data.attributes import Array
@@ -38,7 +37,7 @@ _TARGET_BYTES = 48  # that three.js takes for each vertex of each morph target
 _MOST_TARGET_BYTES = 1e9
 
 
-class Keyframes(NamedTuple):
+class _Keyframes(NamedTuple):
     """The chosen frames, each as an index into all of them.
 
     Attributes:
@@ -52,7 +51,7 @@ class Keyframes(NamedTuple):
     pose_of_key: list[int]
 
 
-def choose(frames: list[Array], most_poses: int) -> Keyframes:
+def _choose(frames: list[Array], most_poses: int) -> _Keyframes:
     """Choose among (N, C) values of each frame, by keying the worst one again and again."""
     changes = np.zeros(len(frames[0]), bool)
     for frame in frames:
@@ -96,10 +95,10 @@ def choose(frames: list[Array], most_poses: int) -> Keyframes:
         )
     keys = sorted(pose_at)
     in_order = sorted(poses)
-    return Keyframes(keys, in_order, [in_order.index(poses[pose_at[each]]) for each in keys])
+    return _Keyframes(keys, in_order, [in_order.index(poses[pose_at[each]]) for each in keys])
 
 
-def differ(first: Array, second: Array) -> Bools:
+def _differ(first: Array, second: Array) -> Bools:
     """Return which rows of two colours (N, C) differ by more than half the tolerance."""
     return np.asarray(np.abs(_PERCEIVED[first] - _PERCEIVED[second]).max(axis=1) > TOLERANCE / 2)
 
@@ -134,17 +133,16 @@ class _Part(NamedTuple):
 
 
 class Writer:
-    """Adds takes to a file in which each material stands for one of `materials`."""
+    """Adds takes to a file that has their stand-ins and templates."""
 
-    def __init__(self, glb: Glb, materials: list[Material | None], frames: int, fps: float) -> None:
+    def __init__(self, glb: Glb, frames: int, fps: float) -> None:
         self.glb = glb
-        self._materials = materials
+        self._materials = {each["name"]: each for each in glb.root["materials"]}
         self._last_frame = frames - 1
         self._fps = fps
         self._target_bytes = 0
         # Blender's exporter multiplies by the frame rate's base, where it should divide.
-        samplers = [each for clip in glb.root.get("animations", ()) for each in clip["samplers"]]
-        times = {each["input"]: glb.read(each["input"]) for each in samplers}
+        times = {each["input"]: glb.read(each["input"]) for each in glb.samplers.values()}
         end = max((each.max() for each in times.values()), default=0)
         for index, seconds in times.items() if end else ():
             glb.replace(index, seconds * np.float32(self._last_frame / fps / end), has_bounds=True)
@@ -159,14 +157,14 @@ class Writer:
             mesh["primitives"] += part.primitives
         if parts:
             frames = [np.concatenate(each) for each in zip(*(p.frames for p in parts), strict=True)]
-            chosen = choose(frames, max(MOST_TARGETS - shape_keys, 2))
+            chosen = _choose(frames, max(MOST_TARGETS - shape_keys, 2))
             for part in parts:
                 self._add_targets(part, chosen.poses)
             if len(chosen.poses) > 1:
                 self._complete_targets(mesh, [take.shot.frames[each] for each in chosen.poses[1:]])
                 self._add_weights(node, mesh["weights"][:shape_keys], chosen)
-        for (look, layer), flipbook in take.flipbooks.items():
-            for texture in flipbook.textures:
+        for (look, layer), pictures in take.pictures.items():
+            for texture in pictures.textures:
                 material = self._material(layer, look, texture)
                 for patch in texture.patches:
                     added = self._add_patch(patch, material, take.lift(look, layer))
@@ -179,7 +177,8 @@ class Writer:
         numbers = surface["attributes"].pop(VERTEX)
         vertices = glb.read(numbers)[:, 0].astype(np.int64)
         glb.replace(numbers, np.zeros(1, np.float32))
-        look = take.looks[self._materials[surface["material"]]]
+        material = glb.root["materials"][surface["material"]]
+        look = next(each for each in take.looks.values() if each.stand_in.name == material["name"])
         points = glb.read(surface["attributes"]["POSITION"])
         triangles = glb.read(surface["indices"]).reshape(-1, 3).astype(np.int64)
         parts = []
@@ -195,7 +194,7 @@ class Writer:
             if len(reached) > 0.95 * len(triangles):
                 rows, faces = np.arange(len(points)), triangles
             frames = [_encoded(each[vertices[rows]]) for each in values]
-            side = self._side(surface, rows, faces, layer)
+            side = self._side(surface, rows, faces, layer, has_uv=layer in look.templates)
             side["material"] = self._material(layer, look, frames)
             outward = shells.outward(points, triangles)[rows]
             height = take.height(layer)
@@ -216,18 +215,17 @@ class Writer:
                 own[:, : found.shape[1]] = found
             frames = [_encoded(own * each[vertices]) for each in take.values[look, None].values()]
             parts.append(_Part([surface], frames, points, triangles))
-            material = glb.root["materials"][surface["material"]]
             if look.cuts and material.get("alphaMode") != "BLEND":
                 material["alphaMode"] = "MASK"
         return parts
 
-    def _side(self, surface: Json, rows: Ints, faces: Ints, layer: Layer) -> Json:
+    def _side(self, surface: Json, rows: Ints, faces: Ints, layer: Layer, *, has_uv: bool) -> Json:
         """Return a primitive of some of a surface's vertices, which moves as that does."""
         wanted = ("JOINTS", "WEIGHTS", *["NORMAL"] * (not layer.glow))
-        wanted += ("TEXCOORD", "TANGENT") if layer.other else ()
+        wanted += ("TEXCOORD", "TANGENT") if has_uv else ()
         own = {k: v for k, v in surface["attributes"].items() if k.startswith(wanted)}
-        if layer.other and "TEXCOORD_0" not in own:
-            count = self.glb.root["accessors"][own["NORMAL"]]["count"]
+        if has_uv and "TEXCOORD_0" not in own:
+            count = self.glb.root["accessors"][surface["attributes"]["POSITION"]]["count"]
             own["TEXCOORD_0"] = self.glb.add(np.zeros((count, 2), np.float32), "vertices")
         shapes = [
             {k: self.glb.rows(v, rows) for k, v in target.items() if k == "POSITION" or k in own}
@@ -250,17 +248,19 @@ class Writer:
     def _material(self, layer: Layer, look: Look, source: list[Array] | Texture) -> int:
         """Add the material of a layer, whose colours are in a texture or in those frames."""
         glb = self.glb
-        under = glb.root["materials"][self._materials.index(look.material)]
+        under = self._materials[look.stand_in.name]
         sides = {"doubleSided": under.get("doubleSided", False)}
         is_cut = layer.is_cut and getattr(source, "is_cut", True)
         material: Json = {"name": layer.name, "alphaMode": "MASK" if is_cut else "BLEND", **sides}
+        template = self._materials[look.templates[layer].name] if layer in look.templates else {}
         if layer.other:
-            other = glb.root["materials"][self._materials.index(layer.other)]
-            return glb.append("materials", material | other | sides)
+            return glb.append("materials", material | template | sides)
         pbr: Json = {"metallicFactor": 0, "roughnessFactor": layer.roughness}
         material["pbrMetallicRoughness"] = pbr
         if isinstance(source, Texture):
             pbr["baseColorTexture"] = {"index": glb.add_texture(source.png, _CLAMPED)}
+        elif holes := template.get("pbrMetallicRoughness", {}).get("baseColorTexture"):
+            pbr["baseColorTexture"] = holes
         if layer.glow:
             self._add_glow(material, layer.glow, source)
         elif layer.specular < 1:
@@ -328,7 +328,7 @@ class Writer:
                     abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4
                 )  # or rounding may tip it
                 wanted[is_right, 3] = shown[is_right, 3]
-            differs = differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
+            differs = _differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
             change = (wanted - shown) * (shows & differs)[:, None]
             shown += change
             targets.append({"COLOR_0": glb.add_sparse(change.astype(np.float32) / FULL)})
@@ -374,11 +374,11 @@ class Writer:
                 "Export fewer frames, or bake with fewer vertices."
             )
 
-    def _add_weights(self, node: int, shape_keys: list[float], chosen: Keyframes) -> None:
+    def _add_weights(self, node: int, shape_keys: list[float], chosen: _Keyframes) -> None:
         """Animate the weights of the paint's targets, together with those of the shape keys."""
         shape_frames = np.zeros(1)
         shape_weights = np.array([shape_keys])
-        if sampler := self.glb.sampler(node, "weights"):
+        if sampler := self.glb.samplers.get((node, "weights")):
             shape_frames = np.rint(self.glb.read(sampler["input"])[:, 0] * self._fps)
             shape_weights = self.glb.read(sampler["output"]).reshape(-1, len(shape_keys))
         frames = np.union1d(chosen.keys, shape_frames)
@@ -390,14 +390,14 @@ class Writer:
     def _add_patch(self, patch: Patch, material: int, lift: float) -> int:
         """Add the node of a patch, which has no size outside its frames, and return its index."""
         glb = self.glb
-        sheet = patch.sheet
-        corners = np.column_stack([sheet.triangles.ravel(), (50 * sheet.normals).reshape(-1, 3)])
+        shell = patch.shell
+        corners = np.column_stack([shell.triangles.ravel(), (50 * shell.normals).reshape(-1, 3)])
         _, firsts, faces = np.unique(
             corners.round(), axis=0, return_index=True, return_inverse=True
         )
-        rows = sheet.triangles.ravel()[firsts]
+        rows = shell.triangles.ravel()[firsts]
         arrays = {
-            "NORMAL": sheet.normals.reshape(-1, 3)[firsts] @ _Y_UP,
+            "NORMAL": shell.normals.reshape(-1, 3)[firsts] @ _Y_UP,
             "TEXCOORD_0": (patch.uv[rows] * (1, -1) + (0, 1)).astype(np.float32),
         }
         side: Json = {"indices": glb.add_indices(faces), "material": material, "targets": []}
@@ -405,8 +405,7 @@ class Writer:
         if patch.motion is not None:
             motion = glb.add(patch.motion[rows] @ _Y_UP, "vertices", has_bounds=True)
             side["targets"] = [{"POSITION": motion}]
-        steps = lift * shells.outward(sheet.points, sheet.triangles)
-        sides = [self._placed(side, (sheet.points + s * steps)[rows] @ _Y_UP) for s in (1, -1)]
+        sides = [self._placed(side, shell.lifted(each)[rows] @ _Y_UP) for each in (lift, -lift)]
         mesh = glb.append("meshes", {"name": "Picture", "primitives": sides})
         node = glb.append(
             "nodes", {"name": "Picture", "mesh": mesh, "scale": [int(not patch.first)] * 3}

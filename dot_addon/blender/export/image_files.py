@@ -1,4 +1,4 @@
-"""Saves pixels as a PNG or an EXR, with no view transform."""
+"""Saves pixels as a PNG or an EXR with no view transform, and converts colours for such files."""
 
 import struct
 import zlib

@@ -3,9 +3,9 @@
 The formulas follow `materials/styles.py`, with a style's controls as they are at the present frame.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import bpy
@@ -20,9 +20,9 @@ from ..materials.styles import STYLES, WINE
 from ..materials.usage import Names
 from ..stored import attachments
 from ..stored.records import Record
-from . import temporary
 from .shaded import Drawn, ramp
 from .shot import Shot, warn
+from .temporary import Changes
 
 Color = tuple[float, float, float]
 Controls = dict[str, Any]
@@ -93,12 +93,16 @@ class Look:
         cuts: the surface and the `layers` that lie on it show only where all of these do or, if
             one has a `width`, only past its end.
         layers: from the lowest up.
+        stand_in, templates: what an exporter writes for the material, and for each layer that
+            takes the user's other material or the holes of this one. `dress` makes those.
     """
 
     material: Material | None
     tint: Layer | None = None
     cuts: list[Layer] = field(default_factory=list)
     layers: list[Layer] = field(default_factory=list)
+    stand_in: Material = field(init=False)
+    templates: dict[Layer, Material] = field(default_factory=dict)
 
 
 def depth(drawn: Drawn) -> Floats:
@@ -125,9 +129,6 @@ def look_of(material: Material | None, shot: Shot) -> Look:
                 _add_style(look, record, mixers.group_of(mixer), shot)
     if not (is_own_shown or shown):
         _add(look, Layer("Paint", shot.record))
-    alpha = _input(material, "Alpha")
-    if alpha and alpha.is_linked and look.layers:
-        warn("Paint in a file cannot follow the holes of a cut-out texture, so it covers them.")
     return look
 
 
@@ -158,43 +159,60 @@ def base_color(material: Material | None) -> Color:
     return tuple(getattr(_input(material, "Base Color"), "default_value", default))[:3]  # type: ignore[return-value]
 
 
-def stand_ins(looks: list[Look], undo: ExitStack) -> dict[Material | None, Material]:
-    """Return a copy without mixers of each material, until `undo`. One that is tinted is white."""
-    found = {}
-    tinted = {look.material for look in looks if look.tint}
-    for material in dict.fromkeys([*(look.material for look in looks), *_others(looks)]):
-        found[material] = copy = material.copy() if material else bpy.data.materials.new("Surface")
-        undo.callback(bpy.data.materials.remove, copy)
+def dress(looks: list[Look], changes: Changes) -> tuple[list[bpy.types.Object], dict[str, str]]:
+    """Give the looks their stand-ins and templates, which are copies of materials without mixers.
+
+    Return an object that makes an exporter write the templates, if there are any, and the name of
+    the user's material by that of each copy.
+    """
+    names = {}
+
+    @cache
+    def copied(material: Material | None, role: str) -> Material:
+        name = material_copies.original(material).name if material else "Surface"
+        copy = changes.made(material.copy() if material else bpy.data.materials.new(name))
         if material is None:
             versions.set_uses_nodes(copy, True)
-        copy.name = f"{material_copies.original(material).name if material else 'Surface'} Painted"
+        copy.name = f"{name} {role}"
+        names[copy.name] = name
         mixers.remove(copy)
-        if material in tinted and (base := _input(copy, "Base Color")):
-            for link in base.links:
+        if role != "Painted":  # The vertices give its colour.
+            _whiten(copy, keeps_only_alpha=role == "Holes")
+        return copy
+
+    for look in looks:
+        look.stand_in = copied(look.material, "Tinted" if look.tint else "Painted")
+        has_holes = getattr(_input(look.stand_in, "Alpha"), "is_linked", False)
+        for layer in look.layers:
+            if layer.other:
+                look.templates[layer] = copied(layer.other, "Painted")
+            if has_holes and (layer.other or layer.source == "pictures"):
+                warn("A picture or a Swap has a texture of its own, so in a file it covers holes.")
+            elif has_holes:
+                look.templates[layer] = copied(look.material, "Holes")
+    templates = dict.fromkeys(each for look in looks for each in look.templates.values())
+    return [_swatch(list(templates), changes)] if templates else [], names
+
+
+def _whiten(material: Material, *, keeps_only_alpha: bool) -> None:
+    if base := _input(material, "Base Color"):
+        for inlet in base.node.inputs if keeps_only_alpha else [base]:
+            for link in inlet.links if inlet.identifier != "Alpha" else ():
                 base.id_data.links.remove(link)
-            nodes.set_constant(base, (*WHITE, 1.0))
-    return found
+        nodes.set_constant(base, (*WHITE, 1.0))
 
 
-@contextmanager
-def swatch(
-    looks: list[Look], worn: dict[Material | None, Material]
-) -> Iterator[list[bpy.types.Object]]:
-    """Yield a temporary object that makes an exporter write the materials of Swaps, if any."""
-    materials = [worn[each] for each in _others(looks)]
-    with temporary.new_object() as obj:
-        corners = np.arange(3 * len(materials)).reshape(-1, 3)
-        obj.data.from_pydata(np.tile(np.eye(3), (len(materials), 1)), [], corners.tolist())
-        obj.data.uv_layers.new()
-        for face, material in zip(obj.data.polygons, materials, strict=True):
-            face.material_index = face.index
-            obj.data.materials.append(material)
-        obj.name = "Swatch"
-        yield [obj] if materials else []
-
-
-def _others(looks: list[Look]) -> list[Material]:
-    return list(dict.fromkeys(each.other for look in looks for each in look.layers if each.other))
+def _swatch(materials: list[Material], changes: Changes) -> bpy.types.Object:
+    """Return an object that has a triangle of each material."""
+    obj = changes.new_object()
+    obj.name = "Swatch"
+    corners = np.arange(3 * len(materials)).reshape(-1, 3)
+    obj.data.from_pydata(np.tile(np.eye(3), (len(materials), 1)), [], corners.tolist())
+    obj.data.uv_layers.new()
+    for face, material in zip(obj.data.polygons, materials, strict=True):
+        face.material_index = face.index
+        obj.data.materials.append(material)
+    return obj
 
 
 def _add(look: Look, layer: Layer) -> None:

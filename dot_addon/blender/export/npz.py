@@ -4,98 +4,68 @@ import json
 from pathlib import Path
 from typing import Any
 
-import bpy
 import numpy as np
+from bpy.types import Mesh, NodeTree
 
-from ....core.arrays import Floats
 from ...worker.channels.declarations import OUTPUTS
+from ..baking.runner import Steps
 from ..data import meshes
 from ..player import controls
 from . import playback
-from .output_files import FileName, destination, drafting, writing
-from .shot import Shot, file_names, shots_of
-from .steps import ProgressFunction, Steps, finish, part
+from .exporting import Export, Format
+from .shot import Shot, file_names
 
-FORMAT = 1  # of the .npz file
-SUFFIXES = (".npz",)
+_VERSION = 1  # the file's `format`
 
 
-def export_arrays(
-    obj: bpy.types.Object | bpy.types.Collection,
-    path: FileName,
-    *,
-    name: str = "",
-    frame_start: int | None = None,
-    frame_end: int | None = None,
-    progress: ProgressFunction | None = None,
-) -> Path | list[Path]:
-    """Write the base mesh and each output of the bake at each frame to a .npz file.
-
-    A collection gives a list of files, with one for each object.
-    """
-    files = finish(write(shots_of(obj, name, frame_start, frame_end), path), progress)
-    return files if isinstance(obj, bpy.types.Collection) else files[0]
-
-
-def write(shots: list[Shot], path: FileName) -> Steps[list[Path]]:
-    """Do the work of `export_arrays`."""
-    file = destination(path, SUFFIXES)
-    names = file_names(shots, file.name)
-    for shot in shots:
-        shot.check_size(len(shot.solved.vertices), 16 * len(shot.record.outputs))
-    with drafting(file) as draft, playback.restoring_scene(*shots):
-        described = [_description(shot) for shot in shots]  # before any frame is played
-        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
-            played = yield from part(_play(shot), index / len(shots), 1 / len(shots))
-            with writing(file), draft.with_name(name).open("wb") as stream:
-                np.savez_compressed(stream, **described[index], **played)
-    return [file.with_name(name) for name in names]
+def _write(export: Export) -> Steps[list[Path]]:
+    shots = export.shots
+    shots[0].check_size(
+        sum(len(shot.solved.vertices) for shot in shots), 16 * len(shots[0].record.outputs)
+    )
+    contents = [_description(shot) for shot in shots]  # before any frame is played
+    for row, played in enumerate(playback.solved_meshes(shots, export.frames, export.changes)):
+        for shot, arrays, (mesh, player) in zip(shots, contents, played, strict=True):
+            _add_frame(arrays, row, shot, mesh, player)
+        yield 0.8 / len(export.frames)
+    drafts = [export.draft.with_name(each) for each in file_names(shots, export.draft.name)]
+    for draft, arrays in zip(drafts, contents, strict=True):
+        with draft.open("wb") as stream:
+            np.savez_compressed(stream, **arrays)
+        yield 0.19 / len(shots)
+    return drafts
 
 
 def _description(shot: Shot) -> dict[str, Any]:
     """Return the arrays that say what was baked, and which frames are played."""
+    # Only the matrix that Blender last evaluated has a rigid body's motion.
+    may_fall = shot.scene.rigidbody_world and not meshes.stands_still(shot.obj)
+    matrix = np.array(shot.obj.matrix_world) if may_fall else meshes.world_matrix(shot.obj)
     return {
-        "format": FORMAT,
+        "format": _VERSION,
         "vertices": meshes.positions(shot.solved),
         "triangles": meshes.triangles(shot.solved),
-        "matrix_world": _world_matrix(shot),
+        "matrix_world": matrix,
         "frames": np.array(shot.frames),
         "fps": shot.fps,
         "bake": json.dumps({"settings": shot.record.settings, "figures": shot.record.figures}),
     }
 
 
-def _world_matrix(shot: Shot) -> Floats:
-    """Return the (4, 4) world matrix. Only the evaluated one has a rigid body's motion."""
-    moved = any(each.rigid_body for each in shot.surroundings.objects)
-    return np.array(shot.obj.matrix_world) if moved else meshes.world_matrix(shot.obj)
+def _add_frame(arrays: dict[str, Any], row: int, shot: Shot, mesh: Mesh, player: NodeTree) -> None:
+    """Fill one row of the controls and of each output. One that never changes has no rows."""
+    found = {output: shot.read(mesh, output) for output in shot.record.outputs}
+    found["progress"] = np.array(controls.get_value(player, "progress"), float)
+    if shot.record.triangle_side:  # Three weights of zero play as an even blend.
+        weights = np.maximum([controls.get_value(player, f"weight_{x}") for x in "abc"], 1e-12)
+        found["weights"] = weights / weights.sum()
+    for name, values in found.items():
+        if name in shot.record.outputs and not OUTPUTS[name].is_animated:
+            arrays[name] = values
+            continue
+        if row == 0:
+            arrays[name] = np.empty((len(shot.frames), *values.shape), values.dtype)
+        arrays[name][row] = values
 
 
-def _play(shot: Shot) -> Steps[dict[str, Floats]]:
-    """Return the controls and each output, with a row for each frame unless it never changes."""
-    count = len(shot.frames)
-    played: dict[str, Floats] = {"progress": np.empty(count)}
-    if shot.record.triangle_side:
-        played["weights"] = np.empty((count, 3))
-    with playback.player_only(shot, shot.frames) as evaluated_objects:
-        for row, obj in enumerate(evaluated_objects):
-            tree = playback.player_of(obj)
-            played["progress"][row] = controls.get_value(tree, "progress")
-            if "weights" in played:
-                played["weights"][row] = _shares(tree)
-            for output in shot.record.outputs:
-                values = shot.read(obj.data, output)
-                if not OUTPUTS[output].is_animated:
-                    played[output] = values
-                    continue
-                if row == 0:
-                    played[output] = np.empty((count, *values.shape), np.float32)
-                played[output][row] = values
-            yield row / count
-    return played
-
-
-def _shares(tree: bpy.types.NodeTree) -> Floats:
-    """Return a Blend's three weights as shares of their sum. Three zeros play as an even blend."""
-    weights = np.array([max(controls.get_value(tree, f"weight_{each}"), 1e-12) for each in "abc"])
-    return np.asarray(weights / weights.sum())
+NPZ = Format((".npz",), _write)

@@ -39,7 +39,7 @@ class Patch:
     If the surface deforms, they move by `motion` (n, 3) in that one frame.
     """
 
-    sheet: Shell
+    shell: Shell
     uv: Floats
     first: int
     stop: int
@@ -83,11 +83,11 @@ class Patches:
     def follow(self, index: int, points: Floats) -> None:
         """Make the patch of the frame before move to where the mesh's `points` now are."""
         patch = self.textures[-1].patches[-1] if self.textures else None
-        if patch and patch.stop == index and patch.sheet.vertices[-1] < len(points):
-            motion = points[patch.sheet.vertices] - patch.sheet.points
+        if patch and patch.stop == index and patch.shell.vertices[-1] < len(points):
+            motion = points[patch.shell.vertices] - patch.shell.points
             if motion.any() and patch.first < index - 1:  # It stood still until the frame before.
                 patch.stop -= 1
-                self.textures[-1].patches.append(Patch(patch.sheet, patch.uv, index - 1, index))
+                self.textures[-1].patches.append(Patch(patch.shell, patch.uv, index - 1, index))
             if motion.any():
                 self.textures[-1].patches[-1].motion = motion
 
@@ -157,7 +157,7 @@ class Patches:
 
     def _draw(self, texture: Texture, size: int) -> None:
         patch = texture.patches[0]
-        triangles = patch.sheet.triangles
+        triangles = patch.shell.triangles
         placed = Placed(np.arange(len(triangles)), patch.uv[triangles])
         tile = Tile(FIRST_TILE, placed, triangles, len(patch.uv), size, padding=2)
         read = cache(lambda part: tile.draw(texture.values[part], 0.0)[:, :3])

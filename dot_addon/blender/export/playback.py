@@ -1,326 +1,259 @@
-"""Evaluates a shot's object at each of its frames.
+"""Plays objects frame by frame, as they render.
 
-An evaluated object is valid only until the next one is taken from the iterator.
+They are played in a temporary scene, where the rest of the user's costs no time and cannot be
+disturbed, unless they take something from the user's scene.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import bpy
-from bpy.types import (
-    DynamicPaintSurface,
-    Mesh,
-    Modifier,
-    MultiresModifier,
-    NodeTree,
-    Object,
-    SubsurfModifier,
-)
+from bpy.types import ID, Depsgraph, FCurve, Mesh, Modifier, NodeTree, Object, Scene
 
 from ....core.errors import TransportError
 from ..baking import result
-from ..data import isolation, meshes, timeline
+from ..data import isolation, timeline, versions
 from ..data.meshes import MeshObject
-from ..materials import thickness
-from . import surroundings, temporary
-from . import surroundings as dependencies
-from .shot import Shot, warn
-from .steps import Steps
+from ..data.tags import is_holder
+from .shot import Shot
+from .temporary import Changes
+
+# The starts of the paths of a scene's properties that can change as it plays, custom ones too.
+_CHANGING = ("frame_current", "frame_float", "frame_subframe", '["')
 
 
-@contextmanager
-def restoring_scene(*shots: Shot) -> Iterator[None]:
-    """Put back the mode, the frame and unkeyed values afterwards. Every export runs inside this."""
-    objects = [shot.obj for shot in shots]
-    with ExitStack() as changes:
-        for obj in objects:
-            changes.enter_context(meshes.outside_edit_mode(obj.data))
-        changes.enter_context(temporary.kept())
-        simulates = shots[0].surroundings.reads_scene
-        changes.enter_context(restoring_frame(refills_caches=simulates))
-        for obj in objects:
-            changes.enter_context(temporary.without_visibility_keys(obj))
-        yield
-    if all(shot.has_paint is False for shot in shots):
-        warn(
-            f'"{objects[0].name}" shows no paint in the exported frames. '
-            "Check their range, and whether a modifier removes the painted faces."
+class Surroundings:
+    """What some objects or node groups of a scene refer to, however indirectly.
+
+    The motion of rigid bodies that use no other object changes nothing on their meshes, so it
+    counts only `with_motion`.
+
+    Attributes:
+        objects: all the objects among that, with the given ones.
+        simulated: those of them that have a simulation among their modifiers.
+        reads_scene: whether a simulation, a node or a driver among it reads the scene.
+        needs_scene: whether they may play differently in a scene of their own.
+        reads_frame_range: whether a driver reads the scene's Start or End.
+    """
+
+    def __init__(self, roots: Sequence[ID], scene: Scene, *, with_motion: bool = False) -> None:
+        self.scene = scene
+        blocks = _used_by(roots)
+        self.objects = [each for each in blocks if isinstance(each, Object) and not is_holder(each)]
+        self.simulated = [each for each in self.objects if simulations(each)]
+        animations = filter(None, (getattr(each, "animation_data", None) for each in blocks))
+        drivers = [curve.driver for animation in animations for curve in animation.drivers]
+        variables = [each for driver in drivers for each in driver.variables]
+        of_context = [each for each in variables if each.type == "CONTEXT_PROP"]
+        of_scenes = [each for each in variables if isinstance(each.targets[0].id, Scene)]
+        paths = [each.targets[0].data_path for each in of_context + of_scenes]
+        self.reads_frame_range = not {"frame_start", "frame_end"}.isdisjoint(paths)
+        with_motion |= len(self.objects) > 1 or self.objects != list(roots)
+        self.reads_scene = (
+            bool(self.simulated or of_context)
+            or (with_motion and any(map(_is_moved_by_physics, self.objects)))
+            or any(map(_reads_active_camera, blocks))
+            # An expression that needs Python can read `bpy.context`, or call a function that does.
+            or any(each.type == "SCRIPTED" and not each.is_simple_expression for each in drivers)
+            or any(path.startswith(_CHANGING) for path in paths)
         )
+        # A script that runs at each change of frame could change anything.
+        handlers = bpy.app.handlers.frame_change_pre + bpy.app.handlers.frame_change_post
+        self.needs_scene = self.reads_scene or bool(handlers)
 
 
-def under_layers(shot: Shot, undo: ExitStack) -> None:
-    """Make an object the surface that layers lie on: real, and not lifted by a liquid."""
-    if not shot.obj.library:
-        undo.enter_context(temporary.last_modifier(shot.obj, temporary.realized))
-    for node in thickness.lifting_nodes(shot.obj):
-        undo.enter_context(temporary.values(node, mute=True))
+class Playback:
+    """Shows objects as they render, in the `scene` that they need, for as long as `changes` last.
 
-
-@contextmanager
-def as_rendered(
-    shots: list[Shot], frames: Sequence[float], *, expects_paint: bool = True
-) -> Iterator[Iterator[list[MeshObject]]]:
-    """Yield an iterator over the frames, which gives the objects with all their render modifiers.
-
-    It raises at a frame whose mesh has lost the bake's outputs. If it `expects_paint`, it notes
-    at the end whether any frame had some.
+    Make it before any other change to the objects, since it fills their caches again at the end.
     """
-    with ExitStack() as changes:
-        objects = [shot.obj for shot in shots]
-        scene = None
-        if shots[0].surroundings.needs_scene:
-            check_playable_in_scene(shots)
-            changes.enter_context(temporary.without_simplify(shots))
-            changes.enter_context(temporary.in_visible_collection(objects))
-            for obj in objects:
-                changes.enter_context(temporary.shown_as_rendered(obj))
+
+    def __init__(
+        self, objects: Sequence[Object], surroundings: Surroundings, changes: Changes
+    ) -> None:
+        self.surroundings = surroundings
+        self.scene = scene = surroundings.scene
+        if not surroundings.needs_scene:
+            self.scene = changes.enter_context(isolation.scene_of_its_own(objects[0], scene))
         else:
-            objects = [obj.copy() for obj in objects]
-            changes.callback(bpy.data.batch_remove, objects)
-            for scratch in objects:
-                isolation.show_as_rendered(scratch)
-            scene = changes.enter_context(temporary.own_scene(objects, shots[0].scene))
-        yield _checked(shots, _played(objects, scene, frames), expects_paint)
+            _check_playable(surroundings)
+            if surroundings.reads_scene:
+                changes.callback(self.run_through, [scene.frame_float])
+            if not surroundings.simulated:  # A simulation may have been baked under Simplify.
+                changes.set(scene.render, use_simplify=False)
+        changes.new_collection(objects, self.scene)
+        for obj in dict.fromkeys([*objects, *surroundings.simulated]):
+            _show_as_rendered(obj, changes)
+
+    def play(self, frames: Sequence[float]) -> Iterator[Depsgraph]:
+        """Stop at each of these rising frames, and pass through those that a simulation needs."""
+        upcoming = _first_simulated_frame(self.scene) if self.surroundings.needs_scene else None
+        for frame in frames:
+            if upcoming is not None:
+                for passed in range(upcoming, math.ceil(frame)):
+                    self.scene.frame_set(passed)
+                upcoming = math.floor(frame) + 1
+            timeline.go_to(self.scene, frame)
+            yield self.depsgraph()
+
+    def run_through(self, frames: Sequence[float]) -> None:
+        """Play to the last of these frames, which fills the caches of simulations."""
+        for _ in self.play(frames):
+            pass
+
+    def depsgraph(self) -> Depsgraph:
+        """Return the scene as it evaluates now. A frame must have been played."""
+        if self.surroundings.needs_scene:
+            return bpy.context.evaluated_depsgraph_get()
+        depsgraph = self.scene.view_layers[0].depsgraph
+        assert depsgraph is not None
+        depsgraph.update()
+        return depsgraph
+
+    def painted(self, shots: list[Shot], frames: Sequence[float]) -> Iterator[list[MeshObject]]:
+        """Yield the shots' objects at each frame, and raise if one has lost its bake's outputs.
+
+        A frame with no mesh at all, as at the start of a Build, is no fault.
+        """
+        for depsgraph in self.play(frames):
+            objects = [shot.obj.evaluated_get(depsgraph) for shot in shots]
+            for shot, obj in zip(shots, objects, strict=True):
+                if obj.data.vertices:
+                    shot.has_paint = bool(shot.read(obj.data, "density").any() or shot.has_paint)
+            yield objects
+        for shot in shots:
+            if shot.has_paint is None:
+                raise shot.dropped("density")
+        is_bare = not any(shot.has_paint for shot in shots)
+        if is_bare and (reason := result.why_dropped(shots[0].transport, shots[0].record)):
+            raise TransportError(reason)
 
 
-def play(shots: list[Shot], watchers: Sequence[Callable[[int, MeshObject], None]]) -> Steps[None]:
-    """Play the shots together, and call each one's watcher with each frame's index and object."""
-    frames = shots[0].frames
-    with as_rendered(shots, frames) as played:
-        for index, objects in enumerate(played):
-            for watch, obj in zip(watchers, objects, strict=True):
-                watch(index, obj)
-            yield index / len(frames)
-
-
-@contextmanager
-def player_only(shot: Shot, frames: Sequence[float]) -> Iterator[Iterator[MeshObject]]:
-    """Yield an iterator over the frames, which gives the solved mesh with only its player."""
-    assert shot.transport.tree is not None
-    with through_nodes(shot, shot.solved, shot.transport.tree, frames) as evaluated_objects:
-        yield evaluated_objects
-
-
-def player_of(evaluated: MeshObject) -> NodeTree:
-    """Return the node group of an object from `player_only`, with that frame's controls."""
-    modifier = evaluated.modifiers[0]
-    assert isinstance(modifier, bpy.types.NodesModifier) and modifier.node_group is not None
-    return modifier.node_group
-
-
-@contextmanager
-def through_nodes(
-    shot: Shot, mesh: Mesh, tree: NodeTree, frames: Sequence[float]
-) -> Iterator[Iterator[MeshObject]]:
-    """Yield an iterator over the frames, which gives a mesh under one node group, at the origin."""
-    with temporary.new_object(mesh) as scratch:
-        modifier = scratch.modifiers.new("Player", "NODES")
-        assert isinstance(modifier, bpy.types.NodesModifier)
-        modifier.node_group = tree
-        if surroundings.Surroundings([tree], like=shot.surroundings).needs_scene:
-            with temporary.in_visible_collection([scratch]):
-                yield (obj for (obj,) in _played([scratch], None, frames))
-        else:
-            with temporary.own_scene([scratch], shot.scene) as scene:
-                yield (obj for (obj,) in _played([scratch], scene, frames))
-
-
-def _played(
-    objects: list[MeshObject], scene: bpy.types.Scene | None, frames: Sequence[float]
-) -> Iterator[list[MeshObject]]:
-    """Yield the objects at each frame of a temporary scene, or for None of the user's."""
-    if scene is None:
-        for _ in step_through(frames):
-            yield [evaluated(obj) for obj in objects]
-        return
-    for frame in frames:
-        timeline.go_to(scene, frame)
-        yield [obj.evaluated_get(scene.view_layers[0].depsgraph) for obj in objects]  # type: ignore[arg-type]
-
-
-def _checked(
-    shots: list[Shot], played: Iterator[list[MeshObject]], expects_paint: bool
-) -> Iterator[list[MeshObject]]:
-    """Pass the objects on. A frame with no mesh at all, as at the start of a Build, is no fault."""
-    has_paint: dict[Shot, bool] = {}
-    for objects in played:
-        for shot, obj in zip(shots, objects, strict=True):
-            if obj.data.vertices:
-                has_paint[shot] = bool(shot.read(obj.data, "density").any()) or has_paint.get(
-                    shot, False
-                )
-        yield objects
+def of_surfaces(shots: list[Shot], changes: Changes) -> Playback:
+    """Return the playback of objects that an exporter is to write, with their instances real."""
     for shot in shots:
-        if shot not in has_paint:
-            raise shot.dropped("density")
-        if expects_paint:
-            shot.has_paint = has_paint[shot]
-    is_bare = expects_paint and not any(has_paint.values())
-    if is_bare and (reason := result.why_dropped(shots[0].transport, shots[0].record)):
-        raise TransportError(reason)
-
-
-def first_scene_frame(start: float) -> int:
-    """Return the scene frame at which keys or a cache with this start begin to play."""
-    assert bpy.context.scene is not None
-    return timeline.scene_frames(bpy.context.scene, start, start)[0]
-
-
-def evaluated(obj: MeshObject) -> MeshObject:
-    """Return the object as evaluated for the viewport."""
-    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
-
-
-def step_through(frames: Sequence[float]) -> Iterator[None]:
-    """Stop at each of these rising frames, passing through the others that a simulation needs."""
-    scene = bpy.context.scene
-    assert scene is not None
-    simulation_start = min(first_scene_frame(each) for each in _simulation_starts(scene))
-    upcoming = min(scene.frame_start, simulation_start)
-    for frame in frames:
-        for passed in range(upcoming, math.ceil(frame)):
-            scene.frame_set(passed)
-        timeline.go_to(scene, frame)
-        upcoming = math.floor(frame) + 1
-        yield
-
-
-def fill_caches(frames: Sequence[float]) -> None:
-    """Run the simulations to the end of these frames."""
-    for _ in step_through(frames):
-        pass
-
-
-@contextmanager
-def restoring_frame(*, refills_caches: bool) -> Iterator[None]:
-    """Go back afterwards to the present frame, and to the present camera, which markers switch.
-
-    If it `refills_caches`, which a change to an object empties, the simulations run up to there.
-    """
-    scene = bpy.context.scene
-    assert scene is not None
-    frame = scene.frame_float
-    camera = scene.camera
-    try:
-        yield
-    finally:
-        if refills_caches:
-            fill_caches([frame])
-        if scene.frame_float != frame:
-            timeline.go_to(scene, frame)
-        if scene.camera != camera:
-            scene.camera = camera
-
-
-def _simulation_starts(scene: bpy.types.Scene) -> Iterator[int]:
-    """Yield the frames at which simulations begin, which can be before the scene does."""
-    yield scene.simulation_frame_start if scene.use_custom_simulation_range else scene.frame_start
-    if scene.rigidbody_world is not None:
-        yield scene.rigidbody_world.point_cache.frame_start
-    for obj in scene.objects:
-        for modifier in surroundings.simulations(obj):
-            yield from _modifier_starts(modifier)
-
-
-def _modifier_starts(modifier: bpy.types.Modifier) -> Iterator[int]:
-    if hasattr(modifier, "point_cache"):
-        yield modifier.point_cache.frame_start
-    if isinstance(modifier, bpy.types.DynamicPaintModifier) and modifier.canvas_settings:
-        for surface in modifier.canvas_settings.canvas_surfaces:
-            yield surface.point_cache.frame_start
-    if isinstance(modifier, bpy.types.ParticleSystemModifier):
-        yield math.floor(modifier.particle_system.settings.frame_start)
-    if isinstance(modifier, bpy.types.NodesModifier):
-        for bake in modifier.bakes:
-            if bake.use_custom_simulation_frame_range:
-                yield bake.frame_start
-
-
-def check_playable_in_scene(shots: list[Shot]) -> None:
-    """Raise if the objects need their scene, but the viewport would not play it as it renders."""
-    surroundings = shots[0].surroundings
+        if shot.obj.library:  # A linked object takes no local nodes.
+            shot.obj = changes.made(shot.obj.copy())
     objects = [shot.obj for shot in shots]
-    if not (surroundings.reads_scene or any(map(dependencies.is_moved_by_physics, objects))):
-        return
-    in_viewport = set(bpy.context.view_layer.objects)
+    playback = Playback(objects, Surroundings(objects, shots[0].scene, with_motion=True), changes)
+    # The exporters would write instances without the paint.
+    realize = changes.new_tree(
+        lambda build, geometry: build.add("GeometryNodeRealizeInstances", {0: geometry}).outputs[0]
+    )
     for obj in objects:
-        if obj not in in_viewport or not evaluated(obj).is_evaluated:
-            raise TransportError(
-                f'"{obj.name}" depends on a simulation or on its scene, but is not in the '
-                "viewport. Switch to its scene, and enable it and its collection in viewports."
-            )
-    for each in surroundings.objects:
+        changes.add_modifier(obj, realize)
+    return playback
+
+
+def solved_meshes(
+    shots: list[Shot], frames: Sequence[float], changes: Changes
+) -> Iterator[list[tuple[Mesh, NodeTree]]]:
+    """Yield at each frame each shot's solved mesh under its player alone, and that player."""
+    objects = [changes.new_object(shot.solved, shot.tree) for shot in shots]
+    surroundings = Surroundings([shot.tree for shot in shots], shots[0].scene)
+    for depsgraph in Playback(objects, surroundings, changes).play(frames):
+        yield [
+            (obj.evaluated_get(depsgraph).data, shot.tree.evaluated_get(depsgraph))
+            for shot, obj in zip(shots, objects, strict=True)
+        ]
+
+
+def simulations(obj: Object) -> list[Modifier]:
+    """Return the object's modifiers whose result depends on earlier frames."""
+    kinds = timeline.SIMULATING - {"COLLISION"}
+    return [each for each in obj.modifiers if each.type in kinds or _zones(each)]
+
+
+def _used_by(roots: Sequence[ID]) -> set[ID]:
+    """Return the data-blocks to which these refer, however indirectly, and themselves."""
+    uses = defaultdict(set)
+    for used, users in bpy.data.user_map().items():
+        for user in users:
+            if not isinstance(user, Scene):  # which leads to everything
+                uses[user].add(used)
+    blocks = newest = set(roots)
+    while newest:
+        newest = {used for user in newest for used in uses[user]} - blocks
+        blocks = blocks | newest
+    return blocks
+
+
+def _zones(modifier: Modifier) -> list[bpy.types.NodesModifierBake]:
+    """Return the settings of each simulation zone that a modifier has."""
+    bakes = getattr(modifier, "bakes", ())
+    return [each for each in bakes if isinstance(each.node, bpy.types.GeometryNodeSimulationOutput)]
+
+
+def _is_moved_by_physics(obj: Object) -> bool:
+    return obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"
+
+
+def _reads_active_camera(block: ID) -> bool:
+    return isinstance(block, NodeTree) and any(
+        node.bl_idname == "GeometryNodeInputActiveCamera" for node in block.nodes
+    )
+
+
+def _check_playable(surroundings: Surroundings) -> None:
+    """Raise if the user's scene cannot be played."""
+    if surroundings.scene != bpy.context.scene:
+        raise TransportError(
+            f'This export has to play the scene "{surroundings.scene.name}". Switch to it.'
+        )
+    for obj in surroundings.objects:
         # Blender reads the body's mesh on one thread while another evaluates it.
-        if dependencies.is_moved_by_physics(each) and each.modifiers:
+        if _is_moved_by_physics(obj) and obj.modifiers:
             raise TransportError(
-                f'"{each.name}" is a rigid body with modifiers, which can crash Blender as it '
+                f'"{obj.name}" is a rigid body with modifiers, which can crash Blender as it '
                 "plays. Save, and use Object > Rigid Body > Bake to Keyframes."
             )
-        for modifier in dependencies.simulations(each):
-            if modifier.show_render:
-                _check_simulation(each, modifier)
 
 
-def _check_shown_as_rendered(modifier: Modifier) -> None:
-    """Raise if a modifier is enabled in only one of the viewport and renders."""
-    if modifier.show_viewport != modifier.show_render:
-        raise TransportError(
-            f'The modifier "{modifier.name}" of "{modifier.id_data.name}" differs between the '
-            "viewport and renders, and this export plays the viewport. Enable it in both."
-        )
-
-
-def check_dynamic_paint(shot: Shot) -> None:
-    """Raise unless Blender's exporters, which ignore its cache, would run all of Dynamic Paint."""
-    for used in shot.surroundings.objects:
-        for surface in _canvas_surfaces(used):
-            start = first_scene_frame(surface.frame_start)
-            if surface.point_cache.is_baked or shot.frames[0] > start:
-                raise TransportError(
-                    f'The exporters run the Dynamic Paint of "{used.name}" anew. '
-                    f"Start at frame {start} or before, and delete its bake if it has one."
-                )
-
-
-def _check_simulation(obj: Object, simulation: Modifier) -> None:
-    if simulation.type != "NODES":
-        _check_same_mesh(obj, simulation)
-    if _is_baked(simulation):
-        return
-    _check_shown_as_rendered(simulation)
-    if simulation.type == "NODES" and not obj.use_simulation_cache:
-        raise TransportError(
-            f'The simulation nodes of "{obj.name}" keep no frames. '
-            "Turn on Cache under Physics > Simulation Nodes."
-        )
-
-
-def _check_same_mesh(obj: Object, simulation: Modifier) -> None:
-    """Raise if a render gives the simulation other vertices than its cache was made for."""
-    above = obj.modifiers[: obj.modifiers.find(simulation.name)]
-    for each in above:
-        if not _is_baked(each):
-            _check_shown_as_rendered(each)
-        if (
-            each.show_render
-            and isinstance(each, SubsurfModifier | MultiresModifier)
-            and each.levels != each.render_levels
-        ):
-            raise TransportError(
-                f'"{each.name}" of "{obj.name}" gives "{simulation.name}" another mesh in renders '
-                "than was simulated. Make its levels equal, or move it below the simulation."
-            )
-
-
-def _is_baked(modifier: Modifier) -> bool:
-    return hasattr(modifier, "point_cache") and modifier.point_cache.is_baked
-
-
-def _canvas_surfaces(obj: Object) -> Iterator[DynamicPaintSurface]:
-    """Yield the object's Dynamic Paint surfaces that act in a render."""
+def _show_as_rendered(obj: Object, changes: Changes) -> None:
+    """Make the viewport show an object in every frame, with the modifiers that it renders with."""
+    for curve in _curves(obj):
+        if curve.data_path in ("hide_viewport", "hide_render"):
+            changes.set(curve, mute=True)
+    # The exporters never run simulation nodes, but read their cache.
+    changes.set(obj, hide_viewport=False, hide_render=False, use_simulation_cache=True)
+    differing = None
     for modifier in obj.modifiers:
-        if not isinstance(modifier, bpy.types.DynamicPaintModifier):
-            continue
-        if modifier.show_render and modifier.canvas_settings:
-            yield from (each for each in modifier.canvas_settings.canvas_surfaces if each.is_active)
+        cache = getattr(modifier, "point_cache", None)
+        if differing and modifier.show_render and cache and cache.is_baked:
+            raise TransportError(
+                f'"{differing.name}" of "{obj.name}" gives "{modifier.name}" another mesh in '
+                "renders than was baked. Set it alike for the viewport, and bake that again."
+            )
+        rendered: dict[str, object] = {"show_viewport": modifier.show_render}
+        if modifier.show_render and modifier.type in isolation.SUBDIVIDING:
+            rendered["levels"] = modifier.render_levels  # type: ignore[attr-defined]
+        if any(getattr(modifier, name) != value for name, value in rendered.items()):
+            differing = modifier
+            changes.set(modifier, **rendered)
+
+
+def _curves(obj: Object) -> Iterator[FCurve]:
+    """Yield the object's drivers, and the curves of its action and of its NLA strips."""
+    if animation := obj.animation_data:
+        yield from animation.drivers
+        yield from versions.fcurves(obj)
+        for strip in (each for track in animation.nla_tracks for each in track.strips):
+            yield from versions.action_curves(strip.action) if strip.action else ()
+
+
+def _first_simulated_frame(scene: Scene) -> int:
+    """Return the scene frame at which the first simulation begins, or the scene if it is first."""
+    starts: list[float] = [scene.frame_start]
+    if scene.use_custom_simulation_range:
+        starts.append(scene.simulation_frame_start)
+    cached = [scene.rigidbody_world]
+    for each in (modifier for obj in scene.objects for modifier in simulations(obj)):
+        canvas = getattr(each, "canvas_settings", None)
+        cached += [each, *(canvas.canvas_surfaces if canvas else ())]  # type: ignore[list-item]
+        if isinstance(each, bpy.types.ParticleSystemModifier):
+            starts.append(each.particle_system.settings.frame_start)
+        zones = _zones(each)
+        starts += [zone.frame_start for zone in zones if zone.use_custom_simulation_frame_range]
+    starts += [each.point_cache.frame_start for each in cached if hasattr(each, "point_cache")]
+    return min(scene.frame_start, math.floor(min(starts) * timeline.stretch(scene)))

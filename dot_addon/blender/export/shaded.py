@@ -1,6 +1,7 @@
 """What the shader draws of a bake, at the vertices of a mesh or at the pixels of an image.
 
-This is `materials/paint_group.py` and `player/sharp_nodes.py` in numpy. A test holds it to a render.
+This is `materials/paint_group.py` and `player/sharp_nodes.py` in numpy.
+A test holds it to a render.
 """
 
 from collections.abc import Callable

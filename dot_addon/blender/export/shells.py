@@ -40,8 +40,12 @@ class Shell(NamedTuple):
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 
+    def lifted(self, heights: Floats | float) -> Floats:
+        """Return the points (n, 3), moved off the faces by one height or by heights (n, 1)."""
+        return self.points + heights * outward(self.points, self.triangles)
+
     def bumped(self, heights: Floats, *, is_rounded: bool) -> Self:
-        """Return the sheet with normals (n, 3) at its vertices, as if those had these heights."""
+        """Return the shell with normals (n, 3) at its vertices, as if those had these heights."""
         flat = unit(
             _sums(self.triangles.reshape(-1, 1), len(heights)) @ self.normals.reshape(-1, 3)
         )
@@ -58,7 +62,7 @@ def outward(points: Floats, triangles: Ints) -> Floats:
     corners = points[triangles]
     of_faces = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
     own = unit(_sums(triangles, len(points)) @ of_faces)
-    places = _places(points)
+    _, places = distinct(points)
     shared = unit(_sums(places[:, None], len(points)) @ own)[places]
     cosines = (shared * own).sum(axis=1, keepdims=True)
     return np.where(cosines > _ALIKE, shared / np.maximum(cosines, _ALIKE), own).astype(np.float32)
@@ -66,7 +70,7 @@ def outward(points: Floats, triangles: Ints) -> Floats:
 
 def rounded(points: Floats, triangles: Ints, normals: Floats) -> Floats:
     """Return the vertices' normals (n, 3) blurred across hard edges, which a liquid rounds off."""
-    places = _places(points)
+    _, places = distinct(points)
     round_places = _sums(places[triangles], len(points))
     blurred = _sums(places[:, None], len(points)) @ normals
     for _ in range(_ROUNDING):
@@ -91,10 +95,32 @@ def unit(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30))
 
 
-def _places(points: Floats) -> Ints:
-    """Return a number for each point, which is the same for those in one place."""
-    rows = np.ascontiguousarray(points + 0.0).view(f"V{3 * points.itemsize}").ravel()
-    return np.asarray(np.unique(rows, return_inverse=True)[1])
+def distinct(rows: Floats) -> tuple[Floats, Ints]:
+    """Return the different ones among rows (n, C), and the index (n,) of each row among those."""
+    rows = np.ascontiguousarray(rows + 0.0)  # which makes -0 the same as 0
+    as_bytes = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    _, firsts, indices = np.unique(as_bytes, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)  # Indices that count up as they go compress well.
+    return rows[firsts[order]], np.argsort(order)[indices]
+
+
+def clipped(cover: Floats) -> tuple[Ints, Floats]:
+    """Cut triangles down to where a value at their corners (m, 3) is above 0.
+
+    Return the triangle (k,) that each piece is of, and its corners' barycentric weights (k, 3, 3).
+    """
+    counts = (cover > 0).sum(axis=1)
+    lone = ((cover > 0) == (counts == 1)[:, None]).argmax(axis=1)  # the corner unlike the others
+    turned = (lone[:, None] + np.arange(3)) % 3
+    a, b, c = np.eye(3, dtype=np.float32)[turned.T]
+    at_a, at_b, at_c = np.take_along_axis(cover, turned, axis=1).T[..., None]
+    with np.errstate(divide="ignore", invalid="ignore"):  # in triangles that are not cut
+        ab = a + (b - a) * at_a / (at_a - at_b)
+        ac = a + (c - a) * at_a / (at_a - at_c)
+    pieces = [(3, (a, b, c)), (1, (a, ab, ac)), (2, (ab, b, c)), (2, (ab, c, ac))]
+    rows = [np.flatnonzero(counts == count) for count, _ in pieces]
+    weights = [np.stack(corners, axis=1)[counts == count] for count, corners in pieces]
+    return np.concatenate(rows), np.concatenate(weights)
 
 
 def _sums(groups: Ints, count: int) -> sparse.csc_array:

@@ -1,7 +1,7 @@
 """What every export starts from: a bake, and the frames of it to write."""
 
 import warnings
-from functools import cached_property
+from typing import cast
 
 import bpy
 import numpy as np
@@ -18,7 +18,6 @@ from ..stored import attachments, records, transports
 from ..stored.records import Record
 from ..working_copy.link import bake_object
 from ..working_copy.making import checked_mesh_object
-from .surroundings import Surroundings
 
 MOST_FRAMES = 100_000
 
@@ -43,19 +42,15 @@ class Shot:
     Attributes:
         obj: the object that holds the bake, which is the working copy if the given one has one.
         solved: the mesh that the bake was solved on, which is the fine one under Detail.
+        tree: the node group that plays it.
         frames: scene frames, and by default those that the bake covers.
         records: of all the object's bakes that render, and `softness` the Mask Softness of each.
         has_paint: whether a frame showed paint, or None if that has not been looked for.
     """
 
     def __init__(
-        self,
-        obj: bpy.types.Object,
-        name: str,
-        frame_start: int | None = None,
-        frame_end: int | None = None,
+        self, obj: bpy.types.Object, name: str, frame_start: int | None, frame_end: int | None
     ) -> None:
-        properties.attach()
         self.obj = bake_object(checked_mesh_object(obj))
         self.transport = transports.named(self.obj, name)
         record = records.load(self.transport)
@@ -84,17 +79,13 @@ class Shot:
                 self.records.append(found)
                 self.softness[found.token] = controls.get_value(each.tree, "mask_softness")
         self._check_playable()
+        self.tree = cast(bpy.types.NodeTree, self.transport.tree)
         self.has_paint: bool | None = None
         self._hiding = [
             each
             for each in versions.fcurves(self.obj)
             if each.data_path == "hide_render" and not each.mute
         ]
-
-    @cached_property
-    def surroundings(self) -> Surroundings:
-        """What the object takes from its scene. A collection's shots share that of them all."""
-        return Surroundings([self.obj])
 
     @property
     def hidden(self) -> list[int]:
@@ -128,14 +119,6 @@ class Shot:
             "Disable it, or end its nodes with Realize Instances."
         )
 
-    def check_rendered(self) -> None:
-        """Raise if the object's own settings keep it out of renders."""
-        if not rendering.is_on(self.obj):
-            raise TransportError(
-                f'"{self.obj.name}" is disabled in renders, or hidden from the camera. '
-                "Enable it to export it."
-            )
-
     def check_size(self, vertices: int, bytes_each: int) -> None:
         """Raise unless so many bytes for each of so many vertices can be kept for every frame."""
         check_values(vertices, len(self.frames), "export fewer frames")
@@ -163,12 +146,13 @@ def shots_of(
 ) -> list[Shot]:
     """Return the shot of an object, or one for each baked object that a collection renders.
 
-    They all have the same frames, which by default cover every one of the bakes.
+    What is asked for by name counts even if it is hidden. The shots all have the same frames,
+    which by default cover every one of the bakes.
     """
     _warned.clear()
+    properties.attach()
     if not isinstance(subject, bpy.types.Collection):
         return [Shot(subject, name, frame_start, frame_end)]
-    properties.attach()
     members = dict.fromkeys(
         map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
     )
@@ -180,10 +164,8 @@ def shots_of(
     if not shots:
         raise TransportError(f'"{subject.name}" has no bake that renders. Bake first.')
     frames = range(min(each.frames[0] for each in shots), max(each.frames.stop for each in shots))
-    surroundings = Surroundings([shot.obj for shot in shots])
     for shot in shots:
         shot.frames = frames
-        shot.surroundings = surroundings
     return shots
 
 

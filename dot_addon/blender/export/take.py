@@ -1,9 +1,7 @@
-"""Plays the shots once, and keeps what each of their layers shows in every frame."""
+"""Keeps what each layer of a shot shows in every frame, while the shot is played once."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 from bpy.types import Material, Mesh, NodeSocket, Scene
@@ -11,16 +9,18 @@ from numpy.typing import NDArray
 
 from ....core.arrays import Bools, Floats, Ints
 from ...worker.geometry import transformed
+from ..baking.runner import Steps
 from ..data import attributes, isolation, meshes, nodes
 from ..data.meshes import MeshObject
 from ..materials import styles, thickness
-from . import layers, patches, playback, shaded, shells, temporary
+from ..stored.records import Record
+from . import layers, patches, shaded, shells
 from .layers import Layer, Look, Noise
 from .patches import Patches
 from .shaded import Drawn, Painter
 from .shells import Shell
 from .shot import Shot
-from .steps import Steps, part
+from .temporary import Changes
 
 Values = NDArray[np.float16]  # (V, 5): linear RGB, alpha, and a liquid's share of its `Take.height`
 JUST_HIDDEN = 15 / 32  # an alpha that is cut away, but lets its neighbours reach nearly up to it
@@ -28,12 +28,45 @@ _HIGHEST = 3.0  # A liquid is at most so many times its Height, in a bead on a h
 _STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline.
 
 
-class _Tools(NamedTuple):
-    """What all the takes of an export share. `size` is how large they are across, together."""
+class Tools:
+    """What the takes of an export share. It keeps liquids from lifting the surfaces under them.
 
-    size: float
-    painter: Callable[[str], Painter]  # by a record's shared token
-    noise: Callable[[Noise, Floats], Floats]
+    Attributes:
+        size: how large the objects are across, together.
+    """
+
+    def __init__(self, shots: list[Shot], changes: Changes) -> None:
+        objects = [shot.obj for shot in shots]
+        points = [transformed(meshes.positions(x.data), meshes.world_matrix(x)) for x in objects]
+        self.size = float(np.ptp(np.concatenate(points), axis=0).max())
+        for node in (each for obj in objects for each in thickness.lifting_nodes(obj)):
+            changes.set(node, mute=True)
+        self._changes = changes
+        self._painters: dict[str, Painter] = {}
+        self._probes: dict[Noise, tuple[MeshObject, Scene]] = {}
+
+    def painter(self, record: Record) -> Painter:
+        """Return the painter of a bake, which is one for all the objects of a collection."""
+        return self._painters.setdefault(record.shared_token, Painter(record, patches.FINEST))
+
+    def noise(self, noise: Noise, places: Floats) -> Floats:
+        """Return what a style's own nodes add to Edge Distance at places (V, 3)."""
+
+        def store(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
+            values = styles.edge_noise(
+                build, build.add("GeometryNodeInputPosition").outputs[0], *noise
+            )
+            return build.store(geometry, "noise", "FLOAT", values)
+
+        if noise not in self._probes:
+            probe = self._changes.new_object(tree=self._changes.new_tree(store))
+            scene = self._changes.enter_context(isolation.scene_of_its_own(probe))
+            self._probes[noise] = (probe, scene)
+        probe, scene = self._probes[noise]
+        probe.data.clear_geometry()
+        probe.data.vertices.add(len(places))
+        attributes.write(probe.data, "position", places)
+        return attributes.read(isolation.evaluated(probe, scene).data, "noise")
 
 
 class Take:
@@ -43,20 +76,20 @@ class Take:
         looks: of each material that a face had.
         values: of each layer of a look, by the frame's index. None stands for the surface itself,
             if that is tinted or cut.
-        flipbooks: of each layer that is drawn from pictures.
+        pictures: the patches of each layer that is drawn from pictures.
         slots: the materials of the mesh as it was last evaluated.
         topologies: the digests of the faces that the mesh had.
         is_raised: whether its liquids have thickness. Otherwise only their normals show it.
         in_world: whether the patches are in the world's space, or else in the object's.
     """
 
-    def __init__(self, shot: Shot, tools: _Tools, *, in_world: bool) -> None:
+    def __init__(self, shot: Shot, tools: Tools, *, in_world: bool) -> None:
         self.shot = shot
         self.in_world = in_world
         self.is_raised = bool(thickness.lifting_nodes(shot.obj))
         self.looks: dict[Material | None, Look] = {}
         self.values: dict[tuple[Look, Layer | None], dict[int, Values]] = defaultdict(dict)
-        self.flipbooks: dict[tuple[Look, Layer], Patches] = {}
+        self.pictures: dict[tuple[Look, Layer], Patches] = {}
         self.slots: list[Material | None] = [None]
         self.topologies: set[str] = set()
         axes = np.linalg.norm(meshes.world_matrix(shot.obj)[:3, :3], axis=0)
@@ -123,19 +156,19 @@ class Take:
     def _add_patch(
         self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: shaded.Read
     ) -> None:
-        if key not in self.flipbooks:
-            painter = self._tools.painter(key[1].record.shared_token)
-            self.flipbooks[key] = Patches(key[1], painter, len(self.shot.frames))
-        flipbook = self.flipbooks[key]
+        if key not in self.pictures:
+            painter = self._tools.painter(key[1].record)
+            self.pictures[key] = Patches(key[1], painter, len(self.shot.frames))
+        pictures = self.pictures[key]
         matrix = np.array(obj.matrix_world if self.in_world else np.eye(4), np.float32)
         points = transformed(meshes.positions(obj.data), matrix)
         if len(self.topologies) == 1:
-            flipbook.follow(index, points)
-        if len(near := flipbook.near(read, meshes.triangles(obj.data), chosen)):
-            sheet = Shell.of(obj.data, near)
-            normals = shells.unit(sheet.normals @ np.linalg.pinv(matrix[:3, :3]))
-            flipbook.add(
-                index, sheet._replace(points=points[sheet.vertices], normals=normals), read
+            pictures.follow(index, points)
+        if len(near := pictures.near(read, meshes.triangles(obj.data), chosen)):
+            shell = Shell.of(obj.data, near)
+            normals = shells.unit(shell.normals @ np.linalg.pinv(matrix[:3, :3]))
+            pictures.add(
+                index, shell._replace(points=points[shell.vertices], normals=normals), read
             )
 
     def _drawn(self, layer: Layer, mesh: Mesh, read: shaded.Read) -> Drawn:
@@ -145,7 +178,7 @@ class Take:
         if layer.source == "trail":
             drawn = shaded.by_density(read, "bare")
         else:
-            drawn = self._tools.painter(layer.record.shared_token).whole(read)
+            drawn = self._tools.painter(layer.record).whole(read)
         if layer.noise is None or not layer.noise.amount:
             return drawn
         key = (layer.noise, len(mesh.vertices))
@@ -158,26 +191,12 @@ class Take:
         return drawn._replace(distance=drawn.distance + self._noises[key])
 
 
-def play(
-    shots: list[Shot], in_world: Callable[[Shot], bool] = lambda _: False
-) -> Steps[list[Take]]:
-    """Play the shots together, draw their textures, and return the take of each."""
-    corners = [
-        np.insert(meshes.positions(obj.data), 3, 1, axis=1) @ meshes.world_matrix(obj)[:3].T
-        for obj in (shot.obj for shot in shots)
-    ]
-    size = float(np.ptp(np.concatenate(corners), axis=0).max())
-    records = {record.shared_token: record for shot in shots for record in shot.records}
-    painter = cache(lambda token: Painter(records[token], patches.FINEST))
-    with temporary.new_object() as probe, temporary.own_scene([probe], shots[0].scene) as scene:
-        tools = _Tools(size, painter, partial(_noise, probe, scene))
-        takes = [Take(shot, tools, in_world=in_world(shot)) for shot in shots]
-        yield from part(playback.play(shots, [each.add for each in takes]), 0, 0.7)
-    flipbooks = [flipbook for each in takes for flipbook in each.flipbooks.values()]
-    count = sum(len(each.textures) for each in flipbooks)
-    for number, _ in enumerate(step for each in flipbooks for step in each.draw()):
-        yield 0.7 + 0.3 * number / count
-    return takes
+def draw_textures(takes: list[Take], share: float) -> Steps[None]:
+    """Draw the textures of takes that have been played, which is that share of the work."""
+    pictures = [each for take in takes for each in take.pictures.values()]
+    count = sum(len(each.textures) for each in pictures)
+    for each in pictures:
+        yield from (share / count for _ in each.draw())
 
 
 def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
@@ -228,17 +247,3 @@ def _values(color: Floats | float, alpha: Floats, depth: Floats | float) -> Valu
     values[:, 3] = alpha
     values[:, 4] = depth
     return values
-
-
-def _noise(probe: MeshObject, scene: Scene, noise: Noise, places: Floats) -> Floats:
-    """Return what a style's own nodes add to Edge Distance at places (V, 3), on a spare object."""
-
-    def store(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
-        position = build.add("GeometryNodeInputPosition").outputs[0]
-        return build.store(geometry, "noise", "FLOAT", styles.edge_noise(build, position, *noise))
-
-    probe.data.clear_geometry()
-    probe.data.vertices.add(len(places))
-    attributes.write(probe.data, "position", places)
-    with temporary.last_modifier(probe, store):
-        return attributes.read(isolation.evaluated(probe, scene).data, "noise")

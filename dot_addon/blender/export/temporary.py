@@ -1,204 +1,121 @@
-"""Changes to the user's scene that an export needs, each for the length of a `with` block."""
+"""Changes that an export makes to the user's file, and takes back."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, cast
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from typing import Any, TypeVar, cast
 
 import bpy
-from bpy.types import (
-    ID,
-    FCurve,
-    Mesh,
-    MultiresModifier,
-    NodeSocket,
-    Object,
-    SubsurfModifier,
-    bpy_struct,
-)
+from bpy.types import ID, Collection, Mesh, NodeSocket, NodeTree, Object, Scene, bpy_struct
 
-from ..data import isolation, nodes, versions
+from ..data import nodes, timeline, versions
 from ..data.meshes import MeshObject
-from . import surroundings
-from .shot import Shot
 
-AddNodes = Callable[[nodes.Builder, NodeSocket], NodeSocket]
-_HIDING = ("hide_viewport", "hide_render")
-
+AddNodes = Callable[[nodes.Builder, NodeSocket], NodeSocket]  # from geometry to geometry
+_Block = TypeVar("_Block", bound=ID)
+_NAME = ".Surface Transport"
 # Splits a data path into its start, and a last step that is either .member or ["key"].
 _PATH = re.compile(r'(.*?)(?:\.?(\w+)|\["((?:[^"\\]|\\.)*)"\])')
 
 
-@contextmanager
-def values(struct: bpy_struct, **new: object) -> Iterator[None]:
-    """Set properties. One that has its value already is left alone, which spares the caches."""
-    with ExitStack() as undo:
-        for name, value in new.items():
+class Changes(ExitStack):
+    """Makes changes that last until the end of its `with` block."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._made: list[ID] = []
+        # Blender searches the whole file at each removal, so all go in one.
+        self.callback(bpy.data.batch_remove, self._made)
+
+    def made(self, block: _Block) -> _Block:
+        """Return a new data-block, which will be removed."""
+        self._made.append(block)
+        return block
+
+    def set(self, struct: bpy_struct, **values: object) -> None:
+        """Set properties. One that has its value already is left alone, which spares the caches."""
+        for name, value in values.items():
             if (old := getattr(struct, name)) != value:
-                undo.callback(setattr, struct, name, old)
+                self.callback(setattr, struct, name, old)
                 setattr(struct, name, value)
-        yield
 
+    def set_frame_range(self, frames: range) -> None:
+        """Set the scene's Start and End, for the exporters that take no others."""
+        scene = bpy.context.scene
+        assert scene is not None
+        self.callback(setattr, scene, "frame_end", scene.frame_end)  # which a later Start moves
+        self.set(scene, frame_start=frames[0], frame_end=frames[-1])
 
-@contextmanager
-def frame_range(frames: range) -> Iterator[None]:
-    """Set the scene's Start and End, for the exporters that take no others."""
-    scene = bpy.context.scene
-    before = (scene.frame_start, scene.frame_end)
-    try:
-        scene.frame_start = frames[0]
-        scene.frame_end = frames[-1]
-        yield
-    finally:
-        scene.frame_start, scene.frame_end = before
-
-
-@contextmanager
-def without_visibility_keys(obj: Object) -> Iterator[None]:
-    """Keep keys and drivers from hiding the object, since a hidden object is not evaluated."""
-    with ExitStack() as changes:
-        for curve in _curves(obj):
-            if curve.data_path in _HIDING:
-                changes.enter_context(values(curve, mute=True))
-                changes.enter_context(values(obj, **{curve.data_path: False}))
-        yield
-
-
-@contextmanager
-def shown_as_rendered(obj: Object) -> Iterator[None]:
-    """Make the viewport show the object as it renders, but for what a simulation starts from."""
-    simulations = [each for each in surroundings.simulations(obj) if each.show_render]
-    first = obj.modifiers.find(simulations[-1].name) + 1 if simulations else 0
-    with ExitStack() as changes:
-        changes.enter_context(values(obj, hide_viewport=False))
-        for modifier in obj.modifiers[first:]:
-            changes.enter_context(values(modifier, show_viewport=modifier.show_render))
-            if isinstance(modifier, SubsurfModifier | MultiresModifier):
-                changes.enter_context(values(modifier, levels=modifier.render_levels))
-        yield
-
-
-@contextmanager
-def without_simplify(shots: Sequence[Shot]) -> Iterator[None]:
-    """Turn Simplify off, unless a simulation that these shots depend on has run with it."""
-    used = shots[0].surroundings.objects
-    render = bpy.context.scene.render
-    stays_on = render.use_simplify and any(map(surroundings.simulations, used))
-    with values(render, use_simplify=stays_on):
-        yield
-
-
-@contextmanager
-def new_object(mesh: Mesh | None = None) -> Iterator[MeshObject]:
-    """Yield a temporary object in no scene, of this mesh or else of a temporary empty one."""
-    name = ".Surface Transport"
-    obj = cast(MeshObject, bpy.data.objects.new(name, mesh or bpy.data.meshes.new(name)))
-    try:
-        yield obj
-    finally:
-        bpy.data.batch_remove([obj] if mesh else [obj, obj.data])
-
-
-@contextmanager
-def own_scene(objects: Sequence[Object], like: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
-    """Yield a temporary scene that has only these objects, and the time of another."""
-    with isolation.scene_of_its_own(objects[0], like) as scene:
-        for obj in objects[1:]:
-            scene.collection.objects.link(obj)
-        yield scene
-
-
-@contextmanager
-def last_modifier(obj: Object, add_nodes: AddNodes) -> Iterator[None]:
-    """Put a Geometry Nodes modifier at the end of the stack.
-
-    `add_nodes` is given the socket of the incoming geometry, and returns that of the outgoing.
-    """
-    tree = nodes.new_geometry_tree(".Surface Transport")
-    active = obj.modifiers.active
-    with ExitStack() as undo:
-        undo.callback(bpy.data.node_groups.remove, tree)
-        build = nodes.Builder(tree)
-        geometry = add_nodes(build, build.add("NodeGroupInput").outputs[0])
-        build.add("NodeGroupOutput", {0: geometry})
-        for pinned in [each for each in obj.modifiers if each.use_pin_to_last]:
-            undo.enter_context(values(pinned, use_pin_to_last=False))
-        undo.callback(setattr, obj.modifiers, "active", active)
-        modifier = obj.modifiers.new("Surface Transport Export", "NODES")
-        assert isinstance(modifier, bpy.types.NodesModifier)
-        undo.callback(obj.modifiers.remove, modifier)
-        modifier.node_group = tree
-        yield
-
-
-def realized(build: nodes.Builder, geometry: NodeSocket) -> NodeSocket:
-    """Add the node that makes instances real, since the exporters write them without the paint."""
-    return build.add("GeometryNodeRealizeInstances", {0: geometry}).outputs[0]
-
-
-@contextmanager
-def in_visible_collection(objects: Sequence[Object]) -> Iterator[None]:
-    """Put the objects in a visible collection of the scene, beside those that they are in."""
-    collection = bpy.data.collections.new(".Surface Transport")
-    try:
-        for obj in objects:
-            collection.objects.link(obj)
-        bpy.context.scene.collection.children.link(collection)
-        yield
-    finally:
-        bpy.data.collections.remove(collection)
-
-
-@contextmanager
-def selection(objects: Sequence[Object]) -> Iterator[None]:
-    """Select exactly these objects, however they or their collections are hidden."""
-    bpy.context.view_layer.update()  # Its objects are out of date after a collection has gone.
-    selected = [each for each in bpy.context.view_layer.objects if each.select_get()]
-    with ExitStack() as undo:
-        undo.enter_context(in_visible_collection(objects))
-        for obj in selected:
+    def select(self, objects: Iterable[Object]) -> None:
+        """Select exactly these objects of the view layer, even if they are hidden or locked."""
+        layer = bpy.context.view_layer
+        layer.update()  # Its objects are out of date after a collection has come or gone.
+        for obj in [each for each in layer.objects if each.select_get()]:
             obj.select_set(False)
-            undo.callback(obj.select_set, True)
+            self.callback(obj.select_set, True)
         for obj in objects:
-            undo.enter_context(values(obj, hide_select=False, hide_viewport=False))
-            undo.callback(obj.hide_set, obj.hide_get())
+            self.set(obj, hide_select=False)
+            self.callback(obj.hide_set, obj.hide_get())
             obj.hide_set(False)
             obj.select_set(True)
-            undo.callback(obj.select_set, False)
-        yield
+            self.callback(obj.select_set, False)
 
+    def new_object(self, mesh: Mesh | None = None, tree: NodeTree | None = None) -> MeshObject:
+        """Return an object in no scene, of a mesh or else an empty one, under these nodes."""
+        mesh = mesh or self.made(bpy.data.meshes.new(_NAME))
+        obj = self.made(bpy.data.objects.new(_NAME, mesh))
+        if tree:
+            self.add_modifier(obj, tree)
+        return cast(MeshObject, obj)
 
-def _curves(obj: Object) -> Iterator[FCurve]:
-    """Yield the object's drivers, and the curves of its action and of its NLA strips."""
-    animation = obj.animation_data
-    if animation is None:
-        return
-    yield from animation.drivers
-    yield from versions.fcurves(obj)
-    for strip in (each for track in animation.nla_tracks for each in track.strips):
-        if strip.action is not None:
-            yield from versions.action_curves(strip.action)
+    def new_collection(self, objects: Iterable[Object], scene: Scene) -> Collection:
+        """Return a visible collection of a scene, with these objects."""
+        collection = self.made(bpy.data.collections.new(_NAME))
+        for obj in objects:
+            collection.objects.link(obj)
+        scene.collection.children.link(collection)
+        return collection
 
+    def new_tree(self, add_nodes: AddNodes) -> NodeTree:
+        """Return a group of Geometry Nodes."""
+        build = nodes.Builder(self.made(nodes.new_geometry_tree(_NAME)))
+        build.add("NodeGroupOutput", {0: add_nodes(build, build.add("NodeGroupInput").outputs[0])})
+        return build.tree
 
-@contextmanager
-def kept() -> Iterator[None]:
-    """Put back the present values of all animated properties after the block.
+    def add_modifier(self, obj: Object, tree: NodeTree) -> None:
+        """Put a group of Geometry Nodes at the end of an object's stack."""
+        for pinned in [each for each in obj.modifiers if each.use_pin_to_last]:
+            self.set(pinned, use_pin_to_last=False)
+        self.callback(setattr, obj.modifiers, "active", obj.modifiers.active)
+        modifier = obj.modifiers.new("Surface Transport Export", "NODES")
+        self.callback(obj.modifiers.remove, modifier)
+        cast(bpy.types.NodesModifier, modifier).node_group = tree
 
-    Blender overwrites them whenever it plays a frame, or runs an operator in another scene.
-    """
-    layer = bpy.context.view_layer
-    layer.update()  # a change of frame that is still pending is not the user's value
-    values = {}
-    for owner, path in _animated_properties():
-        with suppress(ValueError):  # a curve for something that this owner does not have
-            values[owner, path] = _read(owner, path)
-    try:
-        yield
-    finally:
-        for (owner, path), value in values.items():
-            if _read(owner, path) != value:
-                _write(owner, path, value)
-        layer.update()
+    def keep_present(self) -> None:
+        """Go back afterwards to the present frame and camera, and to values that are not keyed.
+
+        Blender overwrites those whenever it plays a frame, or runs an operator in another scene.
+        """
+        scene = bpy.context.scene
+        assert scene is not None
+        layer = bpy.context.view_layer
+        layer.update()  # A change of frame that is still pending is not the user's value.
+        values = {}
+        for owner, path in _animated_properties():
+            with suppress(ValueError):  # a curve for something that this owner does not have
+                values[owner, path] = _read(owner, path)
+
+        def go_back(frame: float, camera: Object | None) -> None:
+            if scene.frame_float != frame:
+                timeline.go_to(scene, frame)
+            if scene.camera != camera:  # Markers switch it.
+                scene.camera = camera
+            for (owner, path), value in values.items():
+                if _read(owner, path) != value:
+                    _write(owner, path, value)
+            layer.update()
+
+        self.callback(go_back, scene.frame_float, scene.camera)
 
 
 def _animated_properties() -> Iterator[tuple[ID, str]]:

@@ -1,8 +1,8 @@
-"""Writes a bake as images in the mesh's UV layout: one for each frame, or an atlas of them all."""
+"""Writes a bake as images in the mesh's UV layout: one for each frame, or a flipbook of all."""
 
 import json
 import re
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,19 +13,20 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.channels import declarations, shading
 from ...worker.raster import Tile
+from ..baking.runner import Steps
 from ..data.meshes import uv_coordinates
+from ..data.tags import plays_a_bake
 from ..player import controls
-from . import flipbook, playback, uv_tiles
-from . import shaded as per_pixel
+from . import flipbook, shaded, uv_tiles
+from .exporting import Export, Format, check_room
 from .flipbook import Flipbook
 from .image_files import Channels, Saver
-from .output_files import FileName, check_room, destination, drafting, writing
-from .shot import Shot, file_names, shots_of, warn
-from .steps import ProgressFunction, Steps, finish, part
+from .playback import Playback, Surroundings
+from .shot import Shot, file_names, warn
+from .temporary import Changes
 from .uv_tiles import Layout
 
-SUFFIXES = (".png", ".exr")
-FORMAT = 1  # of the JSON file
+_VERSION = 1  # the JSON file's `format`
 # The entry of each output in the menu. Flow is no attribute: it is drawn from the kept motion.
 _ITEMS = {role: output.image for role, output in declarations.OUTPUTS.items() if output.image}
 _ITEMS["flow"] = declarations.ImageItem(100, "The paint's motion in UV space, as motion vectors")
@@ -38,7 +39,7 @@ ARRIVAL = "arrival"  # the output that is one still image
 _CUT_FROM = {"mask": shading.RAMP, "color": shading.CARRIED}
 
 
-class Options(NamedTuple):
+class Drawing(NamedTuple):
     """What to draw and how, as `export_images` describes it."""
 
     output: str = "color"
@@ -49,127 +50,88 @@ class Options(NamedTuple):
     atlas: bool = False
     cells: int | None = None
 
-
-def export_images(
-    obj: bpy.types.Object | bpy.types.Collection,
-    path: FileName,
-    *,
-    output: str = "color",
-    size: int = SIZE,
-    padding: int = PADDING,
-    uv_map: str = "",
-    transparent: bool = False,
-    atlas: bool = False,
-    cells: int | None = None,
-    name: str = "",
-    frame_start: int | None = None,
-    frame_end: int | None = None,
-    progress: ProgressFunction | None = None,
-) -> list[Path]:
-    """Write one output as a PNG or EXR image for each frame and UDIM tile. Returns the files.
-
-    In the file's name, #### stands for the frame and <UDIM> for the tile. Each is added where it
-    is needed and missing. With `atlas`, one image holds all frames, or `cells` evenly spaced ones.
-    A JSON file describes an atlas or a flow, and comes after its images in the list.
-    """
-    if output not in OUTPUTS:
-        raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
-    options = Options(output, size, padding, uv_map, transparent, atlas, cells)
-    return finish(write(shots_of(obj, name, frame_start, frame_end), path, options), progress)
+    @property
+    def format(self) -> Format:
+        """The format of images that are drawn in this way."""
+        return Format((".png", ".exr"), partial(_write, drawing=self))
 
 
-def export_arrival(
-    obj: bpy.types.Object | bpy.types.Collection,
-    path: FileName,
-    *,
-    size: int = SIZE,
-    padding: int = PADDING,
-    uv_map: str = "",
-    name: str = "",
-    progress: ProgressFunction | None = None,
-) -> list[Path]:
-    """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
-    shots = shots_of(obj, name, None, None)
-    return finish(write(shots, path, Options(ARRIVAL, size, padding, uv_map)), progress)
-
-
-def write(shots: list[Shot], path: FileName, options: Options) -> Steps[list[Path]]:
-    """Do the work of `export_images` and `export_arrival`."""
-    if options.cells is not None and not options.atlas:
+def _write(export: Export, drawing: Drawing) -> Steps[list[Path]]:
+    if drawing.cells is not None and not drawing.atlas:
         raise TransportError("cells must go with atlas=True.")
-    pattern = destination(path, SUFFIXES)
-    if options.atlas:
+    shots, pattern = export.shots, export.draft
+    if drawing.atlas:
         pattern = pattern.with_stem(_without_marks(pattern.stem, "#"))
-    elif "#" not in pattern.name and options.output != ARRIVAL:
+    elif "#" not in pattern.name and drawing.output != ARRIVAL:
         pattern = pattern.with_stem(f"{pattern.stem}.####")
-    layout = Layout(options.size, options.padding, options.uv_map, is_udim="<UDIM>" in pattern.name)
+    layout = Layout(drawing.size, drawing.padding, drawing.uv_map, is_udim="<UDIM>" in pattern.name)
+    surroundings = Surroundings([shot.obj for shot in shots], shots[0].scene)
     names = file_names(shots, pattern.name)
-    written = []
-    with drafting(pattern) as draft, playback.restoring_scene(*shots):
-        for index, (shot, name) in enumerate(zip(shots, names, strict=True)):
-            steps = _Images(shot, draft.with_name(name), layout, options).write()
-            drafts = yield from part(steps, index / len(shots), 1 / len(shots))
-            written += [pattern.with_name(each.name) for each in drafts]
-    present = {file for name in names for file in uv_tiles.files_like(pattern.with_name(name))}
-    if others := sorted(present - set(written)):
+    drafts = []
+    for shot, name in zip(shots, names, strict=True):
+        images = _Images(shot, pattern.with_name(name), layout, drawing)
+        drafts += yield from images.write(surroundings, 0.99 / len(shots))
+    earlier = {x.name for name in names for x in uv_tiles.files_like(export.file.with_name(name))}
+    if others := sorted(earlier - {each.name for each in drafts}):
         warn(
-            f'Images of an earlier export, such as "{others[-1].name}", are still in the folder '
+            f'Images of an earlier export, such as "{others[-1]}", are still in the folder '
             "and would play with these. Delete them, unless they belong to the same shot."
         )
-    return written
+    return drafts
 
 
 def check_unwrapped(shot: Shot) -> None:
-    """Raise if there is no UV map to choose from. A modifier can make one."""
-    if shot.obj.data.uv_layers:
-        return
-    with playback.restoring_scene(shot), playback.as_rendered([shot], shot.frames) as played:
-        mesh = next(played)[0].data
-        if not mesh.uv_layers:
-            uv_coordinates(mesh, "")  # raises the error for a mesh with no UV map
+    """Raise if there is no UV map to choose from. Only a modifier of the user's could add one."""
+    obj = shot.obj
+    if not obj.data.uv_layers and all(map(plays_a_bake, obj.modifiers)):
+        uv_coordinates(obj.data, "")  # raises the error for a mesh with no UV map
 
 
 class _Images:
-    """The images of one output of one shot."""
+    """The images of one output of one shot, whose files are named after a pattern."""
 
-    def __init__(self, shot: Shot, pattern: Path, layout: Layout, options: Options) -> None:
+    def __init__(self, shot: Shot, pattern: Path, layout: Layout, drawing: Drawing) -> None:
         self._shot = shot
         self._pattern = pattern
         self._layout = layout
-        self._output = output = options.output
-        self._atlas = Flipbook(shot.frames, options.cells, layout.size) if options.atlas else None
-        self._transparent = options.transparent
+        self._output = output = drawing.output
+        self._book = book = (
+            Flipbook(shot.frames, drawing.cells, layout.size) if drawing.atlas else None
+        )
+        self._is_transparent = drawing.transparent
         frames = shot.frames[:1] if output == ARRIVAL else shot.frames
-        self._frames: list[float] = self._atlas.frames if self._atlas else list(frames)
+        self._frames: list[float] = book.frames if book else list(frames)
         channels: Channels = "RGB" if output == "flow" else "BW"
-        if output == "color" or options.transparent or options.atlas:
+        if output == "color" or drawing.transparent or book:
             channels = "RGBA"
         self._saver = Saver(output, channels, is_color=output == "color")
-        self._painter = per_pixel.Painter(shot.record, layout.size)
+        self._painter = shaded.Painter(shot.record, layout.size)
         self._files: list[Path] = []
 
-    def write(self) -> Steps[list[Path]]:
-        """Draw and save the images, and return their files."""
+    def write(self, surroundings: Surroundings, share: float) -> Steps[list[Path]]:
+        """Draw and save the images, which is that share of the work, and return their files."""
         description: dict[str, object] = {}
         if self._output == "flow":
-            description["strength"] = yield from self._draw_flow()
+            description["strength"] = yield from self._draw_flow(share)
         else:
-            yield from self._draw_output()
-        if self._atlas:
-            for number, pixels in self._atlas.pixels.items():
-                self._save(pixels, self._shot.frames[0], number, list(self._atlas.pixels))
-            description |= {"columns": self._atlas.columns, "rows": self._atlas.rows}
+            yield from self._draw_output(surroundings, share)
+        if book := self._book:
+            for number, pixels in book.pixels.items():
+                self._save(pixels, self._shot.frames[0], number, list(book.pixels))
+            description |= {"columns": book.columns, "rows": book.rows}
         if description:
             self._describe(description)
-        if self._output != ARRIVAL:  # whose 2 for "never" is meant to become 1
+        if self._output == ARRIVAL:  # Its 2 for "never" is meant to become 1, and it may be bare.
+            self._shot.has_paint = None
+        else:
             self._saver.warn_of_clipping()
         return self._files
 
-    def _draw_output(self) -> Steps[None]:
+    def _draw_output(self, surroundings: Surroundings, share: float) -> Steps[None]:
         shot = self._shot
         shot.attribute_name(self._output)  # raises before any frame is played
-        is_still = self._output == ARRIVAL  # so that it is no fault if its frame has no paint
-        with playback.as_rendered([shot], self._frames, expects_paint=not is_still) as played:
+        with Changes() as changes:
+            played = Playback([shot.obj], surroundings, changes).painted([shot], self._frames)
             for index, (obj,) in enumerate(played):
                 mesh = obj.to_mesh()
                 if not mesh.vertices:
@@ -177,10 +139,10 @@ class _Images:
                 laid_out = self._layout.tiles(mesh)
                 for tile in laid_out:
                     pixels = self._draw(mesh, tile, self._output)
-                    if self._transparent:
+                    if self._is_transparent:
                         pixels[:, 3] *= self._draw(mesh, tile, "mask")[:, 0]
                     self._put(pixels, index, tile, laid_out)
-                yield index / len(self._frames)
+                yield share / len(self._frames)
 
     def _draw(self, mesh: bpy.types.Mesh, tile: Tile, output: str) -> Floats:
         """Return one output on a tile of an evaluated mesh: (size², 4), linear, straight alpha."""
@@ -189,7 +151,7 @@ class _Images:
         if shot.record.shading < _CUT_FROM.get(output, np.inf):
             # Where there is no face, paint never arrives.
             return tile.draw(values, 1.0 if output == ARRIVAL else 0.0)
-        at_vertices = per_pixel.at_vertices(mesh, shot.record)
+        at_vertices = shaded.at_vertices(mesh, shot.record)
         read = cache(lambda part: tile.draw(at_vertices(part), 0.0)[:, :3])
         if output == "mask":
             mask = self._painter.whole(read, tile.size).mask
@@ -197,22 +159,22 @@ class _Images:
         ramp = controls.find_ramp(shot.transport)
         return self._painter.surface(read, tile.size, ramp.evaluate(0)[3] if ramp else 1.0)
 
-    def _draw_flow(self) -> Steps[float]:
+    def _draw_flow(self, share: float) -> Steps[float]:
         """Draw the flow, and return its strength."""
         flow_map = flipbook.FlowMap(self._shot, self._layout)
-        yield from part(flow_map.measure(self._frames), 0.0, 0.2)
+        yield from flow_map.measure(self._frames, 0.2 * share)
         laid_out = self._layout.tiles(self._shot.solved, by_corner=True)
         for index in range(len(self._frames)):
             colors = flow_map.colors(index)
             for tile in laid_out:
                 self._put(tile.draw(colors, background=flipbook.STILL), index, tile, laid_out)
-            yield 0.2 + 0.8 * index / len(self._frames)
+            yield 0.8 * share / len(self._frames)
         return flow_map.strength
 
     def _put(self, pixels: Floats, index: int, tile: Tile, laid_out: list[Tile]) -> None:
         square = pixels.reshape(tile.size, tile.size, 4)
-        if self._atlas:
-            self._atlas.put(index, tile.number, square)
+        if self._book:
+            self._book.put(index, tile.number, square)
         else:
             numbers = [each.number for each in laid_out]
             self._save(square, self._shot.frames[index], tile.number, numbers)
@@ -223,14 +185,13 @@ class _Images:
 
     def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
         file = uv_tiles.file_name(self._pattern, frame, tile, numbers)
-        with writing(file):
-            self._saver.save(pixels, file)
+        self._saver.save(pixels, file)
         self._files.append(file)
 
     def _describe(self, details: dict[str, object]) -> None:
         """Write the JSON file, which tells a player how to read the images."""
         description = {
-            "format": FORMAT,
+            "format": _VERSION,
             "output": self._output,
             "images": [file.name for file in self._files],
             "size": self._layout.size,
@@ -240,8 +201,7 @@ class _Images:
             "seconds": (self._frames[-1] - self._frames[0]) / self._shot.fps,
         }
         file = self._pattern.with_name(f"{_without_marks(self._pattern.stem, '#', '<UDIM>')}.json")
-        with writing(file):
-            file.write_text(json.dumps(description, indent=1), "utf-8")
+        file.write_text(json.dumps(description, indent=1), "utf-8")
         self._files.append(file)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import bpy
-from bpy.types import Context
+from bpy.types import Context, Header
 
 from ..baking import worker_client
 from ..baking.runner import Job, Steps
@@ -54,7 +54,22 @@ class Session:
         bpy.context.window_manager.event_timer_remove(self._timer)
         overlay.hide()
         redraw()
+        self.show_progress()
         job.cancel()
+
+    def show_progress(self) -> None:
+        """Show in the status bar how far the job has come, or give the bar back if none runs."""
+        job = self.job
+
+        def draw(header: Header, _: Context) -> None:
+            assert job is not None
+            row = header.layout.row()
+            row.ui_units_x = 10
+            row.progress(factor=job.fraction, type="BAR", text=f"{job.fraction:.0%}")
+            header.layout.label(text="Cancel", icon="EVENT_ESC")
+
+        if workspace := bpy.context.workspace:
+            workspace.status_text_set(draw if job else None)
 
 
 session = Session()

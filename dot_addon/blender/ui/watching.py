@@ -75,16 +75,17 @@ def modal_operators() -> set[str]:
     return {each.bl_idname for window in windows for each in window.modal_operators}
 
 
-def is_scene_busy() -> bool:
+def is_scene_busy(beside: str = "") -> bool:
     """Return whether a tool, a render or a texture bake is using the scene.
 
-    Timers go on during all three, and a change to the scene from one would crash Blender.
+    Timers go on during all three, and a change to the scene from one would crash Blender. The
+    modal operator whose name is `beside` does not count.
     """
     return (
         bpy.context.window_manager.is_interface_locked
         or bpy.app.is_job_running("RENDER")
         or bpy.app.is_job_running("OBJECT_BAKE")
-        or any(name.startswith(_TOOLS) for name in modal_operators())
+        or any(name.startswith(_TOOLS) for name in modal_operators() - {beside})
     )
 
 

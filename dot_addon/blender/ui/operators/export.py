@@ -1,28 +1,25 @@
 """The export operators, each of which opens a file browser and then runs one export."""
 
-import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
-from bpy.types import Collection, Context, Event, Header, Object, Operator
+from bpy.types import Collection, Context, Event, Object
 
 from .....core.errors import TransportError
-from ...export import alembic, npz, usd, uv_images, uv_tiles
-from ...export import gltf_objects as gltf
-from ...export.shot import Shot, shots_of
-from ...export.steps import Steps
+from ...baking.runner import Job, Steps
+from ...export import alembic, exporting, gltf_objects, npz, usd, uv_images, uv_tiles
+from ...export.exporting import Format
+from ...export.shot import shots_of
 from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
 from .. import shown
-from ..session import TICK, session
-from .action import Status, reporting_warnings
+from ..session import session
+from .action import Status
+from .jobs import JobOperator
 
-_WORK = 0.1  # seconds of work between two redraws. Nothing else can be done meanwhile
 _FRAME_FIELDS = ("frame_start", "frame_end")
 _PIXEL_FIELDS = ("size", "padding", "uv_map")
 
@@ -74,19 +71,19 @@ class Pixels:
     )
 
 
-class Exporter(File, Operator):
+class Exporter(File, JobOperator[list[Path]]):
     """Runs an export: modally after the file browser, and to its end when a script calls it.
 
     Attributes:
-        write: takes the shots, the path and some keywords, and gives the export's steps.
-        fields: the operator's properties that are the shot's frames or those keywords.
-        suffixes: the file suffixes that it takes, with the default first.
+        format: what it writes, with its present settings.
+        fields: the operator's properties that are the shot's frames or those settings.
         ending: what follows the object's name in the file name that is offered.
     """
 
-    write: ClassVar[Callable[..., Steps[Path] | Steps[list[Path]]]]
-    fields: ClassVar[tuple[str, ...]] = _FRAME_FIELDS
-    suffixes: ClassVar[tuple[str, ...]]
+    bl_options = set()
+    is_solve = False
+    format: Format
+    fields: tuple[str, ...] = _FRAME_FIELDS
     ending = ""
     _is_from_browser = False
 
@@ -109,124 +106,60 @@ class Exporter(File, Operator):
             if name in self.fields:
                 setattr(self, name, frame)
         stem = bpy.path.clean_name(_subject(transport).name)
-        self.filepath = str(_folder(self.filepath) / f"{stem}{self.ending}{self.suffixes[0]}")
-        self.filter_glob = ";".join(f"*{suffix}" for suffix in self.suffixes)
+        self.filepath = str(
+            _folder(self.filepath) / f"{stem}{self.ending}{self.format.suffixes[0]}"
+        )
+        self.filter_glob = ";".join(f"*{suffix}" for suffix in self.format.suffixes)
         self._is_from_browser = True
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
     def check(self, context: Context) -> bool:
         """Give a typed file name its suffix, and return whether it needed one."""
-        if self.filepath.lower().endswith((*self.suffixes, "/", "\\")):
+        if self.filepath.lower().endswith((*self.format.suffixes, "/", "\\")):
             return False
-        self.filepath += self.suffixes[0]
+        self.filepath += self.format.suffixes[0]
         return True
 
     def execute(self, context: Context) -> Status:
-        self._steps = self._run()
-        self._fraction = 0.0
-        if not self._is_from_browser:
-            return self._advance(float("inf"))
-        manager = context.window_manager
-        self._timer = manager.event_timer_add(TICK, window=context.window)
-        manager.modal_handler_add(self)
-        return {"RUNNING_MODAL"}
+        return self.start(context) if self._is_from_browser else super().execute(context)
 
-    def modal(self, context: Context, event: Event) -> Status:
-        """Take every event, since the scene holds the export's temporary changes until it ends."""
-        if event.type == "ESC":
-            self.cancel(context)
-            self.report({"INFO"}, "Cancelled. No file was changed")
-            return {"CANCELLED"}
-        if event.type != "TIMER":
-            return {"RUNNING_MODAL"}
-        status: Status = {"CANCELLED"}
-        try:
-            status = self._advance(_WORK)
-        finally:
-            if status == {"RUNNING_MODAL"}:
-                self._show_progress(context)
-            else:
-                self.cancel(context)
-        return status
+    def plan(self, job: Job[list[Path]]) -> Steps[list[Path]]:
+        transport = job.handle.get()
+        first, last = (self.given(_FRAME_FIELDS).get(name) for name in _FRAME_FIELDS)
+        shots = shots_of(_subject(transport), transport.name, first, last)
+        return (yield from exporting.plan(job, self.format, shots, self.filepath))
 
-    def cancel(self, context: Context) -> None:
-        """End a modal export, which takes back all that it did unless it has finished."""
-        if timer := getattr(self, "_timer", None):  # Blender also calls this for the browser
-            self._timer = None
-            context.window_manager.event_timer_remove(timer)
-            context.workspace.status_text_set(None)
-            self._steps.close()
+    def conclude(self, context: Context, transport: Transport, outcome: list[Path]) -> None:
+        what = f"{len(outcome)} files to {outcome[0].parent}" if len(outcome) > 1 else outcome[0]
+        self.report({"INFO"}, f"Exported {what}")
 
-    def keywords(self) -> dict[str, object]:
-        """Return the values of those `fields` that were set."""
+    def given(self, names: tuple[str, ...]) -> dict[str, Any]:
+        """Return the values of those among these `fields` that were set."""
         # A dialog shows the values of its last run, which only `ghost=False` counts as set.
-        given = (name for name in self.fields if self.properties.is_property_set(name, ghost=False))
-        return {name: getattr(self, name) for name in given}
-
-    def _run(self) -> Steps[Path | list[Path]]:
-        transport = shown.transport(bpy.context)
-        keywords = self.keywords()
-        frames = [keywords.pop(name, None) for name in _FRAME_FIELDS]
-        shots = shots_of(_subject(transport), transport.name, *frames)  # type: ignore[arg-type]
-        return (yield from type(self).write(shots, self.filepath, **keywords))
-
-    def _advance(self, seconds: float) -> Status:
-        """Work for about that long, and report the warnings and, if it has ended, the outcome."""
-        deadline = time.perf_counter() + seconds
-        with reporting_warnings(self):
-            try:
-                self._fraction = next(self._steps)
-                while time.perf_counter() < deadline:
-                    self._fraction = next(self._steps)
-            except TransportError as error:
-                self.report({"ERROR"}, str(error))
-                return {"CANCELLED"}
-            except StopIteration as end:
-                files = end.value if isinstance(end.value, list) else [end.value]
-                what = f"{len(files)} files to {files[0].parent}" if len(files) > 1 else files[0]
-                self.report({"INFO"}, f"Exported {what}")
-                return {"FINISHED"}
-        return {"RUNNING_MODAL"}
-
-    def _show_progress(self, context: Context) -> None:
-        fraction = self._fraction
-
-        def draw(header: Header, _: Context) -> None:
-            row = header.layout.row()
-            row.ui_units_x = 10
-            row.progress(factor=fraction, type="BAR", text=f"Exporting {fraction:.0%}")
-            header.layout.label(text="Cancel", icon="EVENT_ESC")
-
-        context.workspace.status_text_set(draw)
+        is_set = self.properties.is_property_set
+        return {x: getattr(self, x) for x in names if x in self.fields and is_set(x, ghost=False)}
 
 
 class DOT_OT_export_gltf(Frames, Exporter):
     bl_idname = "dot.export_gltf"
     bl_label = "Export GLB"
     bl_description = "Write the object to a glTF file in which the paint plays, for the web"
-    write = gltf.write
-    suffixes = gltf.SUFFIXES
+    format = gltf_objects.GLTF
 
 
 class DOT_OT_export_usd(Frames, Exporter):
     bl_idname = "dot.export_usd"
     bl_label = "Export USD"
     bl_description = "Write the object to a USD file, with the animated color and the other outputs"
-    write = usd.write
-    suffixes = usd.SUFFIXES
+    format = usd.USD
 
 
 class DOT_OT_export_alembic(Frames, Exporter):
     bl_idname = "dot.export_alembic"
     bl_label = "Export Alembic"
     bl_description = "Write the object to an Alembic file, with the animated color"
-    write = alembic.write
-    suffixes = alembic.SUFFIXES
-
-
-def _write_images(shots: list[Shot], path: str, **keywords: Any) -> Steps[list[Path]]:
-    return uv_images.write(shots, path, uv_images.Options(**keywords))
+    format = alembic.ALEMBIC
 
 
 class DOT_OT_export_images(Frames, Pixels, Exporter):
@@ -235,9 +168,7 @@ class DOT_OT_export_images(Frames, Pixels, Exporter):
     bl_description = (
         "Write PNG or EXR images in the mesh's UV layout: one for each frame, or an atlas of all"
     )
-    write = _write_images
     fields = (*_FRAME_FIELDS, *_PIXEL_FIELDS, "output", "transparent", "atlas", "cells")
-    suffixes = uv_images.SUFFIXES
     ending = ".####"
 
     output: EnumProperty(
@@ -269,8 +200,10 @@ class DOT_OT_export_images(Frames, Pixels, Exporter):
             row.active = name != "cells" or self.atlas
             row.prop(self, name)
 
-    def keywords(self) -> dict[str, object]:
-        return super().keywords() | {"cells": self.cells if self.atlas and self.cells else None}
+    @property
+    def format(self) -> Format:  # type: ignore[override]
+        given = self.given((*_PIXEL_FIELDS, "output", "transparent", "atlas"))
+        return uv_images.Drawing(**given, cells=(self.atlas and self.cells) or None).format
 
 
 class DOT_OT_export_arrival(Pixels, Exporter):
@@ -279,10 +212,12 @@ class DOT_OT_export_arrival(Pixels, Exporter):
     bl_description = (
         "Write one image of when the paint first reaches each pixel, for a reveal in a game engine"
     )
-    write = staticmethod(partial(_write_images, output=uv_images.ARRIVAL))
     fields = _PIXEL_FIELDS
-    suffixes = uv_images.SUFFIXES
     ending = "_arrival"
+
+    @property
+    def format(self) -> Format:  # type: ignore[override]
+        return uv_images.Drawing(uv_images.ARRIVAL, **self.given(_PIXEL_FIELDS)).format
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -295,8 +230,7 @@ class DOT_OT_export_arrays(Frames, Exporter):
     bl_idname = "dot.export_arrays"
     bl_label = "Export Arrays"
     bl_description = "Write the mesh and each frame's values to a .npz file, for numpy"
-    write = npz.write
-    suffixes = npz.SUFFIXES
+    format = npz.NPZ
 
 
 def _shown_bake(context: Context) -> Record | None:

@@ -25,9 +25,14 @@ T = TypeVar("T")
 
 
 class JobOperator(Operator, Generic[T]):
-    """Runs a plan that returns a T: modally when clicked, and to its end when a script calls it."""
+    """Runs a plan that returns a T: modally when clicked, and to its end when a script calls it.
+
+    Attributes:
+        is_solve: whether the panel is to show its error, as that of the transport's last solve.
+    """
 
     bl_options = {"UNDO"}
+    is_solve = True
 
     def plan(self, job: Job[T]) -> Steps[T]:
         """Return the steps of the job."""
@@ -44,12 +49,17 @@ class JobOperator(Operator, Generic[T]):
     def execute(self, context: Context) -> Status:
         job = Job(shown.transport(context), self.plan)
         try:
-            job.finish()
+            with reporting_warnings(self):
+                job.finish()
         except TransportError as error:
             return self._fail(job.handle, error)
         return self._succeed(context, job)
 
     def invoke(self, context: Context, event: Event) -> Status:
+        return self.start(context)
+
+    def start(self, context: Context) -> Status:
+        """Begin the job, and take the window's events until it ends."""
         self._job = session.start(context, shown.transport(context), self.plan)
         context.window_manager.modal_handler_add(self)
         self._modal_at_start = modal_operators()
@@ -65,12 +75,13 @@ class JobOperator(Operator, Generic[T]):
             return {"CANCELLED"}
         if event.type == "TIMER" and not self._must_wait(context):
             try:
-                is_done = _advance(job)
+                with reporting_warnings(self):
+                    is_done = _advance(job)
             except TransportError as error:
                 return self._fail(job.handle, error)
             if is_done:
                 return self._succeed(context, job)
-        # While frames are written, no other operator may save them half done, as a file or an undo.
+        # While the scene is half changed, no other operator may save it, as a file or an undo.
         return {"RUNNING_MODAL"} if job.is_writing else {"PASS_THROUGH"}
 
     def cancel(self, context: Context) -> None:
@@ -84,10 +95,13 @@ class JobOperator(Operator, Generic[T]):
         that has started since, which may be another add-on's tool.
         """
         has_new_tool = bool(modal_operators() - self._modal_at_start)
-        return is_scene_busy() or (context.mode == "EDIT_MESH" and has_new_tool)
+        return is_scene_busy(beside=self.bl_idname) or (
+            context.mode == "EDIT_MESH" and has_new_tool
+        )
 
     def _succeed(self, context: Context, job: Job[T]) -> Status:
-        session.errors.pop(job.handle, None)
+        if self.is_solve:
+            session.errors.pop(job.handle, None)
         self.conclude(context, job.handle.get(), job.outcome)
         return {"FINISHED"}
 
@@ -95,7 +109,8 @@ class JobOperator(Operator, Generic[T]):
         if isinstance(error, Cancelled):  # an error's pop-up would swallow the user's next key
             self.report({"INFO"}, str(error))
             return {"CANCELLED"}
-        session.errors[handle] = messages.of(error)
+        if self.is_solve:
+            session.errors[handle] = messages.of(error)
         print(*getattr(error, "__notes__", ()), end="")  # the worker's traceback, if it crashed
         self.report({"ERROR"}, str(error))
         return {"CANCELLED"}
@@ -178,6 +193,7 @@ def _advance(job: Job[T]) -> bool:
         session.stop()
     if job.fraction != fraction_before:
         redraw("UI")
+        session.show_progress()
     return is_done
 
 

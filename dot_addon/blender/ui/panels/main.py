@@ -140,7 +140,7 @@ def _draw_progress(layout: UILayout) -> None:
     row = layout.row(align=True)
     row.scale_y = _TALL
     # The pointer rests where Bake was. Blender would keep drawing any button there but a label.
-    row.label(text="Storing" if job.is_writing else "Solving", icon="TIME")
+    row.label(text="Writing" if job.is_writing else "Solving", icon="TIME")
     button(row, "dot.cancel", icon="X")
     layout.progress(factor=job.fraction, type="BAR", text=f"{job.fraction:.0%}")
 

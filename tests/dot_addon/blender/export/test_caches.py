@@ -24,6 +24,8 @@ def prims(file, kind):
 
 @needs_pxr
 def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_path):
+    from pxr import UsdGeom
+
     sheet.data.materials.append(sheet.data.materials[0])
     exports.give_material(sheet, GREEN)
     mix_material(sheet)
@@ -36,7 +38,7 @@ def test_the_display_color_is_the_paint_over_each_slots_own_color(sheet, tmp_pat
         color = scenes.played(sheet, frame, "dot_color")[corners, :3]
         mask = scenes.played(sheet, frame, "dot_mask")[corners, None]
         expected = np.where(is_own, mask * color + (1 - mask) * GREEN, color)
-        found = mesh.GetAttribute("primvars:displayColor").Get(frame)
+        found = UsdGeom.Mesh(mesh).GetDisplayColorPrimvar().ComputeFlattened(frame)
         np.testing.assert_allclose(found, expected, atol=1e-5)
     assert stage.GetEndTimeCode() == 9
 
@@ -75,7 +77,7 @@ def test_a_textured_material_gets_a_layer_of_paint_or_a_warning(sheet, tmp_path,
     mix_material(sheet)
     objects = exports.imported(export_usd(sheet, tmp_path / "a.usdc", frame_end=1))
     has_warned = any("only as displayColor" in str(each.message) for each in recwarn)
-    expected = (2, False) if versions.expose_pxr() else (1, True)
+    expected = (3, False) if versions.expose_pxr() else (1, True)
     assert (len(objects), has_warned) == expected
 
 

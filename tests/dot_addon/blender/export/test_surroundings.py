@@ -233,17 +233,25 @@ def test_paint_that_depends_on_the_scene(sheet, tmp_path, change, suffix):
     np.testing.assert_allclose(density(written, 9), expected[9], atol=1e-4)
 
 
+def test_a_simulation_that_the_viewport_does_not_show_is_exported_as_it_renders(sheet, tmp_path):
+    simulation_zone(sheet)
+    expected = play(places, sheet)[LAST]
+    zone = sheet.modifiers["Zone"]
+    sheet.use_simulation_cache = zone.show_viewport = False
+    sheet.hide_viewport = True
+    file = export(sheet, tmp_path, ".usdc", frame_start=5)
+    assert sheet.hide_viewport and not (zone.show_viewport or sheet.use_simulation_cache)
+    np.testing.assert_allclose(places(imported(file), LAST), expected, atol=1e-4)
+
+
 def test_what_cannot_be_played_is_refused(sheet, tmp_path):
     usd = {"action": export_usd, "path": tmp_path / "a.usdc"}
-    simulation_zone(sheet)
-    sheet.use_simulation_cache = False
-    scenes.refused(sheet, "Turn on Cache", **usd)
-    sheet.modifiers["Zone"].show_viewport = False
-    scenes.refused(sheet, '"Zone" of "Grid" differs', **usd)
-    sheet.hide_viewport = True
-    scenes.refused(sheet, "not in the viewport", **usd)
     progress_by_the_scene(sheet, "frame_end")
+    simulation_zone(sheet)
     scenes.refused(sheet, "frames 1 to 250", **usd)
+    sheet.users_collection[0].objects.unlink(sheet)
+    bpy.data.scenes.new("Other").collection.objects.link(sheet)
+    scenes.refused(sheet, 'play the scene "Other"', **usd)
     assert not list(tmp_path.iterdir())
 
 
@@ -258,10 +266,17 @@ def test_a_rigid_body_keeps_its_paint_but_is_not_played(sheet, tmp_path):
     np.testing.assert_allclose(density(export(sheet, tmp_path, ".usdc"), 9), expected, atol=1e-4)
 
 
-def test_a_simulation_of_another_mesh_than_the_renders_is_refused(sheet, tmp_path):
-    sheet.modifiers.new("Smooth", "SUBSURF")
+def test_a_simulation_runs_on_the_mesh_that_renders_unless_baked_on_another(sheet, tmp_path):
+    smooth = sheet.modifiers.new("Smooth", "SUBSURF")
+    smooth.render_levels = 1
     cloth_on_a_floor(sheet)
-    scenes.refused(sheet, "Make its levels equal", export_alembic, path=tmp_path / "a.abc")
+    expected = play(places, sheet)[LAST]
+    smooth.levels = 0
+    file = export(sheet, tmp_path, ".abc", frame_start=5)
+    assert smooth.levels == 0
+    bpy.ops.ptcache.bake_all(bake=True)
+    scenes.refused(sheet, "another mesh in renders", export_alembic, path=tmp_path / "b.abc")
+    np.testing.assert_allclose(places(imported(file), LAST), expected, atol=1e-4)
 
 
 @CACHES
@@ -386,10 +401,10 @@ def test_the_browser_opens_in_a_folder_that_was_relative_to_the_blend(sheet, bak
 def test_a_missing_uv_map_is_known_beforehand_unless_a_modifier_makes_one(sheet):
     sheet.data.uv_layers.remove(sheet.data.uv_layers[0])
     with pytest.raises(TransportError, match="no UV map"):
-        uv_images.check_unwrapped(Shot(sheet, ""))
+        uv_images.check_unwrapped(Shot(sheet, "", None, None))
     build = nodes.Builder(nodes.new_geometry_tree("Unwrap"))
     stored = build.store(build.add("NodeGroupInput").outputs[0], "UVMap", "FLOAT2", (0, 0, 0))
     stored.node.domain = "CORNER"
     build.add("NodeGroupOutput", {0: stored})
     sheet.modifiers.new("Unwrap", "NODES").node_group = build.tree
-    uv_images.check_unwrapped(Shot(sheet, ""))
+    uv_images.check_unwrapped(Shot(sheet, "", None, None))

@@ -204,7 +204,23 @@ def test_what_does_not_render_is_not_exported(sheet, tmp_path):
         holder.objects.link(obj)
     hidden.hide_render, unseen.visible_camera = True, False
     assert len(Gltf(export_gltf(asset, tmp_path / "a.glb", frame_end=2))["meshes"]) == 1
-    scenes.refused(hidden, "disabled in renders", export_gltf, path=tmp_path / "b.glb")
+
+
+@pytest.mark.parametrize(
+    ("export", "file"), [(export_gltf, "a.glb"), (export_usd, "a.usdc"), (export_alembic, "a.abc")]
+)
+def test_an_object_that_is_asked_for_by_name_goes_out_however_it_is_hidden(
+    sheet, tmp_path, export, file
+):
+    hidden = bpy.data.collections.new("Hidden")
+    bpy.context.scene.collection.children.link(hidden)
+    sheet.users_collection[0].objects.unlink(sheet)
+    hidden.objects.link(sheet)
+    hidden.hide_render = hidden.hide_viewport = sheet.hide_render = sheet.hide_viewport = True
+    written = export(sheet, tmp_path / file, frame_end=2)
+    assert sheet.hide_render and sheet.hide_viewport
+    (back,) = exports.imported(written)
+    assert len(back.data.vertices) == 289 and not back.hide_render
 
 
 def test_flow_and_arrays_of_a_collection_with_detail(tmp_path):

@@ -1,1 +1,0 @@
-"""Writes USD and Alembic files, through Blender's own exporters."""
