@@ -93,5 +93,5 @@ def _shader(obj, material):
         for mixer in mixers.find(material, names)
     ]
     if default_material.is_untouched(material):
-        return default_material.names_of(material), styles
+        return usage.Names.in_tag(material), styles
     return material_copies.original(material).name, styles

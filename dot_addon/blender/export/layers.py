@@ -14,10 +14,10 @@ from bpy.types import Material, Node, NodeTree
 
 from ....core.arrays import Floats
 from ..data import nodes, rna, versions
-from ..materials import default_material, material_copies, mixer_groups, mixers, swap
-from ..materials.paint_group import DEEPEST
+from ..materials import material_copies, mixer_groups, mixers, swap
 from ..materials.styles import STYLES, WINE
 from ..materials.usage import Names
+from ..player.outputs import DEEPEST
 from ..stored import attachments
 from ..stored.records import Record
 from .shaded import Drawn, ramp
@@ -148,7 +148,7 @@ def bake_shown(material: Material | None, shot: Shot) -> Record | None:
     base = _input(material, "Base Color")
     sources = [link.from_node for link in base.links] if base else []
     read = [getattr(each, key, "") for each in sources for key in ("attribute_name", "layer_name")]
-    if sources and (names := default_material.names_of(material)):
+    if sources and (names := Names.in_tag(material)):
         read.append(names.color)
     return next((each for each in shot.records if each.outputs["color"] in read), None)
 

@@ -19,8 +19,8 @@ from ...worker.sharp.atlas import rectangles, size_of
 from ...worker.sharp.layout import AtlasLayout, ImageRole
 from ...worker.sharp.pictures import bilinear, halved
 from ..data import attributes
-from ..materials.paint_group import DEEPEST
 from ..paints.image_pixels import read_colors
+from ..player.outputs import DEEPEST
 from ..stored import attachments
 from ..stored.records import Record
 

@@ -4,15 +4,15 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 import bpy
-from bpy.types import Material, MaterialSlot, NodeSocket, Object
+from bpy.types import Material, MaterialSlot, NodeSocket, NodeTree, Object
 
 from ...worker.channels.shading import RAMP
-from ..data import meshes, versions
+from ..data import fingerprints, meshes, versions
 from ..data.meshes import MeshObject
 from ..data.nodes import Builder, socket, tree_of
 from ..data.tags import has
 from ..stored.records import FORMAT, TAG
-from . import fingerprints, mixers, paint_group, usage
+from . import mixers, paint_group, usage
 from .usage import Names, Users
 
 _NAME = "Surface Transport"
@@ -45,7 +45,7 @@ def cover(slot: MaterialSlot, material: Material) -> None:
     """Put one of the add-on's materials in a slot, for this object alone."""
     if slot.link == "DATA":
         slot.link = "OBJECT"
-        fingerprints.mark(material, relinked=True)
+        usage.mark(material, relinked=True)
         if slot.material is not None:
             material[_COVERED] = slot.material
     slot.material = material
@@ -70,7 +70,7 @@ def unassign(slot: MaterialSlot) -> None:
     material = slot.material
     assert material is not None
     slot.material = material.get(_COVERED)
-    if fingerprints.tag(material).get("relinked"):
+    if usage.tag(material).get("relinked"):
         slot.link = "DATA"
 
 
@@ -124,19 +124,9 @@ def remove_added_slots(objects: Iterable[MeshObject], users: Users) -> None:
         del mesh[_ADDED_SLOT]
 
 
-def names_of(material: Material) -> Names | None:
-    """Return the names that a default material was made for.
-
-    The result is None for a plain one, and for a material that the add-on did not make.
-    """
-    tag = fingerprints.tag(material)
-    color = tag.get("color")
-    return Names(color, tag.get("mask", ""), tag.get("shading", RAMP)) if color else None
-
-
 def shows(material: Material, names: Names) -> bool:
     """Return whether this is a default material that shows the bakes with these names."""
-    shown = names_of(material)
+    shown = Names.in_tag(material)
     if shown is not None and shown.shading == names.shading == RAMP:
         return shown.color == names.color  # it reads nothing else
     return shown == names
@@ -156,49 +146,45 @@ def make_plain(material: Material) -> None:
     for link in socket(shader.inputs, "Base Color").links:
         assert link.from_node is not None
         tree.nodes.remove(link.from_node)
-    _mark(material, None)
+    usage.mark(material, color=None)
 
 
 def show(material: Material, names: Names) -> None:
     """Make a default material that shows some bakes show these instead, with the user's edits."""
-    before = names_of(material)
+    before = Names.in_tag(material)
     assert before is not None
     tree = tree_of(material)
-    fingerprints.rename_attributes(tree, {before.color: names.color})
-    if before.shading == RAMP and names.shading != RAMP:
-        paint_group.replace_attributes(tree, names, {names.color: paint_group.SURFACE_COLOR})
-    for node in paint_group.nodes_in(tree, before):
-        node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
-        surface_color = paint_group.output(node, paint_group.SURFACE_COLOR)
-        if names.shading == RAMP and surface_color.links:
-            color = _add_color(Builder(tree), names)
-            color.node.location = node.location
-            paint_group.move_links(tree, surface_color, color)
-            paint_group.remove_if_unlinked(tree, node)
-    _mark(material, names)
+    groups = paint_group.redirect(tree, before, names)
+    if names.shading == RAMP:
+        _replace_color(tree, [paint_group.surface_color(each) for each in groups], names)
+    elif before.shading == RAMP:
+        readers = (each for each in tree.nodes if getattr(each, "attribute_name", 0) == names.color)
+        _replace_color(tree, [outlet for each in readers for outlet in each.outputs[:3]], names)
+    names.note_on(material)
 
 
 def is_untouched(material: Material | None) -> bool:
     """Return whether this is a default material and, apart from mixers, as it was made."""
-    if (
-        material is None
-        or "color" not in fingerprints.tag(material)
-        or not meshes.is_local(material)
-    ):
+    if material is None or "color" not in usage.tag(material) or not meshes.is_local(material):
         return False
-    if fingerprints.is_kept_by_user(material, _NAME):
+    if usage.is_kept_by_user(material, _NAME):
         return False
-    fresh = _new(names_of(material))
-    with mixers.unmixed(material) as plain:
-        same = fingerprints.material_fingerprint(plain) == fingerprints.material_fingerprint(fresh)
-    bpy.data.materials.remove(fresh)
-    return same
+    return mixers.fingerprint(material) == _first_fingerprint(Names.in_tag(material))
 
 
 def remove_unused() -> None:
     """Remove the untouched default materials that nothing uses."""
     unused = [each for each in bpy.data.materials if each.users == 0]
     bpy.data.batch_remove(list(filter(is_untouched, unused)))
+
+
+@cache
+def _first_fingerprint(names: Names | None) -> str:
+    """Return the fingerprint that a default material has when it is made."""
+    fresh = _new(names)
+    found = fingerprints.material_fingerprint(fresh)
+    bpy.data.materials.remove(fresh)
+    return found
 
 
 def _new(names: Names | None) -> Material:
@@ -208,10 +194,11 @@ def _new(names: Names | None) -> Material:
     tree.nodes.clear()
     build = Builder(tree)
     shader = build.add("ShaderNodeBsdfPrincipled")
+    usage.mark(material, color=None)
     if names is not None:
         build.feed(shader, {"Base Color": _add_color(build, names)})
+        names.note_on(material)
     build.add("ShaderNodeOutputMaterial", {"Surface": shader.outputs[0]})
-    _mark(material, names)
     return material
 
 
@@ -222,8 +209,16 @@ def _add_color(build: Builder, names: Names) -> NodeSocket:
     return paint_group.add_node(build, names)[paint_group.SURFACE_COLOR]
 
 
-def _mark(material: Material, names: Names | None) -> None:
-    if names is None:
-        fingerprints.mark(material, color=None)
-    else:
-        fingerprints.mark(material, color=names.color, mask=names.mask, shading=names.shading)
+def _replace_color(tree: NodeTree, outlets: list[NodeSocket], names: Names) -> None:
+    """Make the colour for these names feed all that some outputs did. Nodes left idle go."""
+    links = [(link.to_socket, link.is_muted) for each in outlets for link in each.links]
+    if not links:
+        return
+    color = _add_color(Builder(tree), names)
+    color.node.location = outlets[0].node.location
+    for inlet, is_muted in links:
+        assert inlet is not None  # only the stubs let a link lack an end
+        tree.links.new(color, inlet).is_muted = is_muted
+    for node in set(filter(None, (each.node for each in outlets))):
+        if not any(each.links for each in node.outputs):
+            tree.nodes.remove(node)

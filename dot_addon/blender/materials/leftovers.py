@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 import bpy
 from bpy.types import Material, NodeTree, Object, ShaderNodeTree
 
-from ..data import meshes, nodes, versions
+from ..data import fingerprints, meshes, nodes, versions
 from ..data.meshes import MeshObject
 from ..data.tags import TAG, has
 from ..detail import detail_modifier
-from . import default_material, fingerprints, material_copies, mixer_groups, mixers, swap, usage
+from . import default_material, material_copies, mixer_groups, mixers, swap, usage
 from .usage import Names, Users
 
 
@@ -77,5 +77,5 @@ def remove_unused(*, keeps_keyed: bool = False) -> list[str]:
 def _is_edited(group: NodeTree) -> bool:
     if mixer_groups.is_mixer(group):
         return mixer_groups.is_edited(group)
-    made_with = fingerprints.tag(group).get("fingerprint")
+    made_with = usage.tag(group).get("fingerprint")
     return made_with is not None and made_with != fingerprints.fingerprint(group)

@@ -10,12 +10,12 @@ from collections.abc import Callable, Collection, Iterable
 import bpy
 from bpy.types import Material, MaterialSlot, Object
 
-from ..data import meshes, nodes, versions
+from ..data import meshes, nodes, tags, versions
 from ..data.nodes import nodes_within
 from ..data.tags import has
 from ..player import modifiers
 from ..stored.records import FORMAT, TAG
-from . import default_material, fingerprints, material_outputs, mixers, usage
+from . import default_material, material_outputs, mixers, usage
 from .usage import Users
 
 _ORIGINAL = f"{TAG}_original"  # a custom property of a copy: the material that it stands for
@@ -67,13 +67,13 @@ def follow_originals(objects: Iterable[Object]) -> None:
     for obj in objects:
         for slot, of_mesh in zip(obj.material_slots, obj.data.materials, strict=False):
             copy = slot.material
-            if copy is None or not has(copy, _ORIGINAL) or not fingerprints.tag(copy)["relinked"]:
+            if copy is None or not has(copy, _ORIGINAL) or not usage.tag(copy)["relinked"]:
                 continue
             if of_mesh not in (copy, original(copy)) and not _is_edited(copy):
                 default_material.unassign(slot)  # The mesh has been given another material.
         found.update(dict.fromkeys(each for each in usage.materials(obj) if has(each, _ORIGINAL)))
     for old in filter(meshes.is_local, found):
-        if _fingerprint(original(old)) != fingerprints.tag(old)["copied"] and not _is_edited(old):
+        if mixers.fingerprint(original(old)) != usage.tag(old)["copied"] and not _is_edited(old):
             _renew(old)
 
 
@@ -97,7 +97,7 @@ def give_back(objects: Iterable[Object], users: Users) -> None:
     for obj in objects:
         for slot in obj.material_slots:
             if (copy := slot.material) and goes(obj, copy):
-                if slot.link == "OBJECT" and fingerprints.tag(copy)["relinked"]:
+                if slot.link == "OBJECT" and usage.tag(copy)["relinked"]:
                     default_material.unassign(slot)
                 else:
                     slot.material = original(copy)
@@ -113,10 +113,8 @@ def give_back(objects: Iterable[Object], users: Users) -> None:
 
 def remove_unused() -> None:
     """Remove the copies that nothing uses, and the node groups that put them in place."""
-    trees = [each for each in bpy.data.node_groups if has(each, usage.REPLACES) and not each.users]
-    bpy.data.batch_remove(trees)
-    unused = [each for each in bpy.data.materials if has(each, _ORIGINAL) and not each.users]
-    bpy.data.batch_remove(unused)
+    tags.remove_unused(bpy.data.node_groups, usage.REPLACES)
+    tags.remove_unused(bpy.data.materials, _ORIGINAL)
 
 
 def _new(material: Material, *, relinks: bool) -> Material:
@@ -128,17 +126,17 @@ def _new(material: Material, *, relinks: bool) -> Material:
         return copy  # which is the add-on's in the same way as what it was copied from
     copy.name = f"{material.name} (Styled)"
     copy[_ORIGINAL] = material
+    copied = made = mixers.fingerprint(material)
     if not versions.uses_nodes(copy):
         material_outputs.turn_nodes_on(copy, material)
-    fingerprints.mark(
-        copy, relinked=relinks, fingerprint=_fingerprint(copy), copied=_fingerprint(material)
-    )
+        made = mixers.fingerprint(copy)
+    usage.mark(copy, relinked=relinks, fingerprint=made, copied=copied)
     return copy
 
 
 def _renew(old: Material) -> None:
     """Put a new copy of the same original, with the same mixers, wherever this one is."""
-    copy = _new(original(old), relinks=fingerprints.tag(old)["relinked"])
+    copy = _new(original(old), relinks=usage.tag(old)["relinked"])
     mixers.remove(copy)
     for mixer in mixers.find(old):
         mixers.add(copy, mixers.group_of(mixer), mixers.owner_of(mixer))
@@ -149,15 +147,10 @@ def _renew(old: Material) -> None:
     copy.name = name
 
 
-def _fingerprint(material: Material) -> str:
-    with mixers.unmixed(material) as plain:
-        return fingerprints.material_fingerprint(plain)
-
-
 def _is_edited(copy: Material) -> bool:
     """Return whether a copy, but for mixers, differs from its first state and its original."""
-    now = _fingerprint(copy)
-    return now != fingerprints.tag(copy)["fingerprint"] and now != _fingerprint(original(copy))
+    now = mixers.fingerprint(copy)
+    return now != usage.tag(copy)["fingerprint"] and now != mixers.fingerprint(original(copy))
 
 
 def _exchange(
@@ -187,7 +180,7 @@ def _exchange(
 
 def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> None:
     """Make the object's last modifier exchange these materials. For none, it has no such one."""
-    for modifier in usage.replacing_modifiers(obj):
+    for modifier in tags.modifiers_with(obj, usage.REPLACES):
         obj.modifiers.remove(modifier)
     pairs = [(old, new) for old, new in replacements.items() if old != new]
     if not pairs:

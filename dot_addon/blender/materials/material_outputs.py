@@ -9,11 +9,11 @@ from typing import Any
 
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup
 
-from ..data import rna, versions
+from ..data import fingerprints, rna, versions
 from ..data.nodes import Builder, drive, nodes_within, socket, tree_of
 from ..data.tags import has
 from ..stored.records import TAG
-from . import fingerprints, shaders
+from . import shaders, usage
 
 # Custom properties of nodes.
 _ADDED = f"{TAG}_output"  # on an added output: the name of the one that was active, or ""
@@ -130,7 +130,7 @@ def _hand_out(tree: NodeTree) -> dict[str, NodeSocket]:
             inner.setdefault(name, socket(node.outputs or (), added.identifier))
         for each in [each for each in group.nodes if each.type == "OUTPUT_MATERIAL"]:
             group.nodes.remove(each)
-        fingerprints.mark(group, fingerprint=fingerprints.fingerprint(group))
+        usage.mark(group, fingerprint=fingerprints.fingerprint(group))
     output = _output(tree)
     if output is None:
         return inner

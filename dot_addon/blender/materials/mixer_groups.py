@@ -3,14 +3,16 @@
 import bpy
 from bpy.types import NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
+from ..data import fingerprints
 from ..data.nodes import Builder
-from . import fingerprints, migration, paint_group, styles
+from ..stored.records import FORMAT
+from . import paint_group, styles, usage
 from .styles import STYLES, ControlValue
 from .usage import Names
 
 # The names of the inputs that a mixer can have after its shader. See `styles.Sockets`.
 ALPHA = "Alpha"
-GROUND = ("Base Color", "Matte")
+BASE = ("Base Color", "Matte")
 
 
 def new(
@@ -22,7 +24,8 @@ def new(
     """
     group = bpy.data.node_groups.new(_title(style), "ShaderNodeTree")
     assert isinstance(group, ShaderNodeTree)
-    fingerprints.mark(group, color=names.color, mask=names.mask, shading=names.shading, style=style)
+    names.note_on(group)
+    usage.mark(group, style=style, fingerprint="")
     group.interface.new_socket("Shader", in_out="INPUT", socket_type="NodeSocketShader")
     group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
     if other is not None:
@@ -34,24 +37,16 @@ def new(
 
 
 def update(group: NodeTree) -> None:
-    """Build an earlier release's group again, with its controls, unless the user has edited it."""
-    if "fingerprint" in fingerprints.tag(group):
-        return
-    if migration.update_mixer(group, names_of(group), _control_labels(group)):
+    """Build an earlier format's group again, with its controls, unless the user has edited it."""
+    made = usage.tag(group)
+    if made["format"] < FORMAT and _fingerprint(group) == made["fingerprint"]:
         _build(group)
-    else:
-        fingerprints.mark(group, fingerprint="")
 
 
 def show(group: NodeTree, names: Names) -> None:
     """Make a group show the bakes with other names, and keep the user's edits."""
-    before = names_of(group)
-    for node in paint_group.nodes_in(group, before):
-        node.node_tree = paint_group.ensure(names)  # type: ignore[assignment]
-    fingerprints.rename_attributes(
-        group, dict(zip(before.attributes, names.attributes, strict=True))
-    )
-    fingerprints.mark(group, color=names.color, mask=names.mask, shading=names.shading)
+    paint_group.redirect(group, names_of(group), names)
+    names.note_on(group)
 
 
 def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
@@ -72,18 +67,19 @@ def vanish_control(group: NodeTree) -> NodeSocket | None:
 
 def is_mixer(group: NodeTree | None) -> bool:
     """Return whether this is a group that `new` made, edited or not."""
-    return "style" in fingerprints.tag(group)
+    return "style" in usage.tag(group)
 
 
 def names_of(group: NodeTree) -> Names:
     """Return the names of the bakes that a group was made to show."""
-    tag = migration.mixer_tag(group)
-    return Names(tag["color"] or "", tag["mask"], tag["shading"])
+    names = Names.in_tag(group)
+    assert names is not None
+    return names
 
 
 def style_of(group: NodeTree) -> str:
     """Return the identifier of a mixer's style."""
-    return fingerprints.tag(group)["style"]
+    return usage.tag(group)["style"]
 
 
 def hides_surface(group: NodeTree) -> bool:
@@ -100,13 +96,9 @@ def height_control(group: NodeTree) -> NodeSocket | None:
 
 def is_edited(group: NodeTree) -> bool:
     """Return whether the user has changed a group's nodes or its name, or driven its controls."""
-    update(group)
-    differs = (
-        fingerprints.fingerprint(group, _control_labels(group))
-        != fingerprints.tag(group)["fingerprint"]
-    )
+    differs = _fingerprint(group) != usage.tag(group)["fingerprint"]
     is_driven = bool(group.animation_data and group.animation_data.drivers)
-    return differs or is_driven or fingerprints.is_kept_by_user(group, _title(style_of(group)))
+    return differs or is_driven or usage.is_kept_by_user(group, _title(style_of(group)))
 
 
 def _build(group: NodeTree) -> None:
@@ -118,18 +110,24 @@ def _build(group: NodeTree) -> None:
     alpha = group.interface.new_socket(ALPHA, in_out="INPUT", socket_type="NodeSocketFloat")
     alpha.default_value = 1.0
     if style.is_liquid:
-        group.interface.new_socket(GROUND[0], in_out="INPUT", socket_type="NodeSocketColor")
-        group.interface.new_socket(GROUND[1], in_out="INPUT", socket_type="NodeSocketFloat")
+        group.interface.new_socket(BASE[0], in_out="INPUT", socket_type="NodeSocketColor")
+        group.interface.new_socket(BASE[1], in_out="INPUT", socket_type="NodeSocketFloat")
     build = Builder(group)
-    under, opacity, *ground, _ = build.add("NodeGroupInput").outputs
+    under, opacity, *base, _ = build.add("NodeGroupInput").outputs
     controls = {
         name: control.socket_in(group) or control.add(build)
         for name, control in style.controls.items()
     }
     paint = paint_group.add_node(build, names_of(group))
-    shader = style.shader(styles.Sockets(build, under, opacity, ground, paint, controls))
+    shader = style.shader(styles.Sockets(build, under, opacity, base, paint, controls))
     build.add("NodeGroupOutput", {0: shader})
-    fingerprints.mark(group, fingerprint=fingerprints.fingerprint(group, _control_labels(group)))
+    usage.mark(group, fingerprint=_fingerprint(group))
+
+
+def _fingerprint(group: NodeTree) -> str:
+    names = names_of(group)
+    roles = {names.color: "color", names.mask: "mask"}
+    return fingerprints.fingerprint(group, _control_labels(group), roles)
 
 
 def _control_labels(group: NodeTree) -> set[str]:

@@ -5,20 +5,23 @@ paint over whatever the material showed. A helper is another node that a mixer n
 that gives it the material's alpha and colour, or that hides the material's volume.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import bpy
 from bpy.types import Material, Node, NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
 from ....core.errors import TransportError
+from ..data import versions
+from ..data.fingerprints import material_fingerprint
 from ..data.nodes import drive, set_constant, socket, tree_of
 from ..data.tags import has
 from ..player.controls import CONTROLS
+from ..stored import migration
 from ..stored.records import TAG
-from . import material_outputs, migration, mixer_groups, shaders
-from .shaders import Reader, Value
+from . import material_outputs, mixer_groups, shaders
+from .shaders import SurfaceReader, Value
 from .usage import Names
 
 _EEVEE_ATTRIBUTES = 14  # the most that it lets one material read
@@ -60,21 +63,20 @@ def hides_surface(material: Material) -> bool:
     return any(mixer_groups.hides_surface(group_of(mixer)) for mixer in find(material))
 
 
-def check_attributes(material: Material, group: NodeTree) -> None:
+def check_attributes(materials: Iterable[Material], group: NodeTree) -> None:
     """Raise if a material would read more attributes than EEVEE allows, with this mixer in it."""
     color = mixer_groups.names_of(group).color
-    groups = [group, *(group_of(each) for each in find(material) if names_of(each).color != color)]
-    ends = (
-        *material_outputs.in_use(material)[-1:],
-        *filter(None, map(shaders.group_output, groups)),
-    )
-    read = shaders.attributes_read(inlet for node in ends for inlet in node.inputs)
-    if len(read) > _EEVEE_ATTRIBUTES:
-        raise TransportError(
-            f'With this style the material "{material.name}" would read {len(read)} attributes, '
-            f"and EEVEE allows {_EEVEE_ATTRIBUTES}. Switch the scene to Cycles, or clear another "
-            "of the object's transports."
-        )
+    read_by = cache(shaders.attributes_read)
+    for material in filter(versions.uses_nodes, materials):
+        others = (group_of(each) for each in find(material) if names_of(each).color != color)
+        ends = filter(None, map(shaders.group_output, (group, *others)))
+        read = set[str]().union(*map(read_by, (*material_outputs.in_use(material)[-1:], *ends)))
+        if len(read) > _EEVEE_ATTRIBUTES:
+            raise TransportError(
+                f'With this style the material "{material.name}" would read {len(read)} '
+                f"attributes, and EEVEE allows {_EEVEE_ATTRIBUTES}. Switch the scene to Cycles, or "
+                "clear another of the object's transports."
+            )
 
 
 def add(material: Material, group: ShaderNodeTree, owner: str) -> None:
@@ -104,15 +106,15 @@ def connect(material: Material, names: Names, controls: NodeTree) -> None:
     _hide_last(material)
     _remove_helpers(material, names)
     for mixer in find(material, names):
-        reader = Reader(material)
+        reader = SurfaceReader(material)
         feeds: dict[NodeSocket, Value] = {}
         if alpha := mixer_groups.input_of(mixer, mixer_groups.ALPHA):
             under = shaders.source(mixer.inputs[0])
             is_added = under is not None and has(under.outlet.node, _ADDED_SURFACE)
             feeds[alpha] = 1.0 if is_added else reader.alpha(mixer.inputs[0])
-        ground = [mixer_groups.input_of(mixer, name) for name in mixer_groups.GROUND]
-        if all(ground):
-            feeds.update(zip(filter(None, ground), reader.ground(mixer.inputs[0]), strict=True))
+        base = [mixer_groups.input_of(mixer, name) for name in mixer_groups.BASE]
+        if all(base):
+            feeds.update(zip(filter(None, base), reader.base(mixer.inputs[0]), strict=True))
         if mixer_groups.hides_surface(group_of(mixer)):
             feeds |= _fading_volumes(material, mixer, reader, controls)
         _feed(tree, mixer, reader, feeds)
@@ -125,32 +127,25 @@ def remove(material: Material, names: Names | None = None) -> None:
     if not found:
         return
     tree = tree_of(material)
-    nodes_were_off = any(map(migration.turned_nodes_on, found))
-    _remove_helpers(material, names)
-    for mixer in found:
-        _bypass(tree, mixer)
-    _let_shadows_through(material)
-    if left := find(material):
-        if nodes_were_off:
-            migration.note_turned_nodes_on(left)
-        return
-    for node in [node for node in tree.nodes if has(node, _ADDED_SURFACE)]:
-        _remove_added_surface(tree, node)
-    material_outputs.restore(material)
-    if nodes_were_off:
-        migration.turn_nodes_off(material)
+    with migration.restoring_use_nodes(material, find(material)):
+        _remove_helpers(material, names)
+        for mixer in found:
+            _bypass(tree, mixer)
+        _let_shadows_through(material)
+        if not find(material):
+            for node in [node for node in tree.nodes if has(node, _ADDED_SURFACE)]:
+                _remove_added_surface(tree, node)
+            material_outputs.restore(material)
 
 
-@contextmanager
-def unmixed(material: Material) -> Iterator[Material]:
-    """Yield the material if it has no mixers, or else a temporary copy without them."""
+def fingerprint(material: Material) -> str:
+    """Return the fingerprint that a material would have without its mixers."""
     if not find(material):
-        yield material
-        return
+        return material_fingerprint(material)
     copy = material.copy()
     try:
         remove(copy)
-        yield copy
+        return material_fingerprint(copy)
     finally:
         bpy.data.materials.remove(copy)
 
@@ -221,7 +216,7 @@ def _hide_last(material: Material) -> None:
 
 
 def _fading_volumes(
-    material: Material, mixer: ShaderNodeGroup, reader: Reader, controls: NodeTree
+    material: Material, mixer: ShaderNodeGroup, reader: SurfaceReader, controls: NodeTree
 ) -> dict[NodeSocket, Value]:
     """Return what is to feed the volumes, so that they come or go with the surface round them.
 
@@ -247,7 +242,7 @@ def _fading_volumes(
 
 
 def _feed(
-    tree: NodeTree, mixer: ShaderNodeGroup, reader: Reader, feeds: dict[NodeSocket, Value]
+    tree: NodeTree, mixer: ShaderNodeGroup, reader: SurfaceReader, feeds: dict[NodeSocket, Value]
 ) -> None:
     """Give inputs their values. Those that are in the reader's group come through a helper."""
     from_group = {}

@@ -4,7 +4,7 @@ Its outputs are the same for every bake:
 
 - Color: the colour of the paint, which goes on a little past the mask.
 - Mask: 0 on bare surface and 1 under paint.
-- Edge Distance: 0 on the outline. It rises smoothly inward, and falls to -1 on bare surface.
+- Edge Distance: 0 on the outline, -1 on bare surface, and at least `DEEPEST` under full paint.
 - Surface Color: the paint over the ramp's colour for bare surface.
 - Baked: 1 on a surface that has this bake, and 0 on any other that has the same material.
 - Liquid Normal: in the object's space, where a Liquid has thickness. Elsewhere it is zero.
@@ -23,7 +23,8 @@ from ...worker.sharp.layout import HALF_SOFTNESS
 from ..data import meshes
 from ..data.nodes import Builder, socket
 from ..player import sharp_nodes
-from . import fingerprints
+from ..player.outputs import DEEPEST
+from . import usage
 from .usage import Names, records_with
 
 COLOR = "Color"
@@ -34,7 +35,7 @@ BAKED = "Baked"
 LIQUID_NORMAL = "Liquid Normal"
 
 _TITLE = "Surface Transport Pixels"
-# In the order of the fields of `paint_nodes.Pixel`.
+# In the order of the fields of `_Pixel`.
 _SOCKET_TYPES = {
     COLOR: "NodeSocketColor",
     MASK: "NodeSocketFloat",
@@ -44,8 +45,6 @@ _SOCKET_TYPES = {
     LIQUID_NORMAL: "NodeSocketVector",
 }
 
-DEEPEST = 4.0  # the Edge Distance under full paint, at the default Mask Threshold
-
 
 def add_node(build: Builder, names: Names) -> dict[str, NodeSocket]:
     """Add a node with the group for these names, and return its outputs by their names."""
@@ -53,9 +52,9 @@ def add_node(build: Builder, names: Names) -> dict[str, NodeSocket]:
     return dict(zip(_SOCKET_TYPES, node.outputs, strict=True))
 
 
-def output(node: Node, name: str) -> NodeSocket:
-    """Return one of the outputs of a node that has such a group."""
-    return node.outputs[list(_SOCKET_TYPES).index(name)]
+def surface_color(node: Node) -> NodeSocket:
+    """Return the Surface Color output of a node that has such a group."""
+    return node.outputs[list(_SOCKET_TYPES).index(SURFACE_COLOR)]
 
 
 def ensure(names: Names) -> NodeTree:
@@ -75,42 +74,17 @@ def hand_over(before: Names, after: Names) -> None:
         group.user_remap(ensure(after))
 
 
-def nodes_in(tree: NodeTree, names: Names) -> list[ShaderNodeGroup]:
-    """Return the tree's nodes that have a group for these names."""
-    group_nodes = (node for node in tree.nodes if isinstance(node, ShaderNodeGroup))
-    return [node for node in group_nodes if _names_of(node.node_tree) == names]
-
-
-def replace_attributes(tree: NodeTree, names: Names, outputs: dict[str, str]) -> None:
-    """Feed from the group whatever Attribute nodes fed. `outputs` has an output for each name."""
-    replaced = [
-        node
-        for node in tree.nodes
-        if isinstance(node, ShaderNodeAttribute) and node.attribute_name in outputs
-    ]
-    if not replaced:
-        return
-    paint = add_node(Builder(tree), names)
-    paint[COLOR].node.location = replaced[0].location
-    for node in replaced:
-        for identifier in ("Color", "Vector", "Fac"):
-            move_links(
-                tree, socket(node.outputs or (), identifier), paint[outputs[node.attribute_name]]
-            )
-        remove_if_unlinked(tree, node)
-
-
-def move_links(tree: NodeTree, old: NodeSocket, new: NodeSocket) -> None:
-    """Make one output feed all that another did."""
-    for inlet, is_muted in [(link.to_socket, link.is_muted) for link in old.links]:
-        assert inlet is not None  # only the stubs let a link lack an end
-        tree.links.new(new, inlet).is_muted = is_muted
-
-
-def remove_if_unlinked(tree: NodeTree, node: Node) -> None:
-    """Remove a node that feeds nothing."""
-    if not any(each.links for each in node.outputs):
-        tree.nodes.remove(node)
+def redirect(tree: NodeTree, before: Names, after: Names) -> list[ShaderNodeGroup]:
+    """Make a tree's nodes read other names. Return those of them that have a paint group."""
+    renamed = {before.color: after.color, before.mask: after.mask}
+    found = []
+    for node in tree.nodes:
+        if isinstance(node, ShaderNodeAttribute) and node.attribute_name:
+            node.attribute_name = renamed.get(node.attribute_name, node.attribute_name)
+        elif isinstance(node, ShaderNodeGroup) and _names_of(node.node_tree) == before:
+            node.node_tree = ensure(after)  # type: ignore[assignment]
+            found.append(node)
+    return found
 
 
 def _groups_for(names: Names) -> list[NodeTree]:
@@ -126,17 +100,12 @@ def _is_present(group: NodeTree) -> bool:
 
 def _names_of(group: NodeTree | None) -> Names | None:
     """Return the names that a group was made for, or None if it is not one of these groups."""
-    if group is None or group.bl_idname != "ShaderNodeTree":
-        return None
-    tag = fingerprints.tag(group)
-    if "mask" not in tag or "style" in tag:
-        return None
-    return Names(tag["color"] or "", tag["mask"], tag["shading"])
+    return None if "style" in usage.tag(group) else Names.in_tag(group)
 
 
 def _new(names: Names) -> NodeTree:
     group = bpy.data.node_groups.new(_TITLE, "ShaderNodeTree")
-    fingerprints.mark(group, color=names.color, mask=names.mask, shading=names.shading)
+    names.note_on(group)
     for name, socket_type in _SOCKET_TYPES.items():
         group.interface.new_socket(name, in_out="OUTPUT", socket_type=socket_type)
     _build(group, names)
@@ -150,7 +119,7 @@ def _build(group: NodeTree, names: Names) -> None:
 
 
 class _Pixel(NamedTuple):
-    """The outputs of a paint group, which `paint_group` describes."""
+    """The outputs of a paint group, which the module describes."""
 
     color: NodeSocket
     mask: NodeSocket
@@ -165,19 +134,19 @@ def _add_pixel(build: Builder, names: Names) -> _Pixel:
     through_edge, distance, written_shading = build.separate(_read(build, names.hidden("cut")))
     mask = build.smooth_step(through_edge)
     if names.shading == shading.RAMP:
-        color = surface_color = _read(build, names.color)
+        color = whole = _read(build, names.color)
     elif names.shading == shading.CARRIED:
         color = _read(build, names.hidden("paint"))
-        surface_color = build.mix("Color", mask, _read(build, names.hidden("bare")), color)
+        whole = build.mix("Color", mask, _read(build, names.hidden("bare")), color)
     else:
-        color, mask, distance, surface_color = _sharp(build, names, through_edge, distance)
+        color, mask, distance, whole = _sharp(build, names, through_edge, distance)
     is_ours = build.math("COMPARE", written_shading, names.shading, 0.5)
     mask = build.math("MULTIPLY", mask, is_ours)
-    distance = build.mix("Float", is_ours, -1.0, distance)
+    distance = build.mix("Float", is_ours, -1.0, build.math("MAXIMUM", distance, -1.0))
     # Sharp has no such normal, and every attribute that is read counts toward EEVEE's limit.
     is_sharp = names.shading >= shading.SHARP
     normal = build.combine() if is_sharp else _read(build, names.hidden("normal"))
-    return _Pixel(color, mask, distance, surface_color, is_ours, normal)
+    return _Pixel(color, mask, distance, whole, is_ours, normal)
 
 
 def _sharp(
@@ -198,7 +167,7 @@ def _sharp(
     else:
         color = found.color
     bare = _read(build, names.hidden("bare"))
-    surface_color = build.mix("Color", mask, bare, color)
+    whole = build.mix("Color", mask, bare, color)
     if record is None or "trail" in record.outputs:
         trail_mask = build.smooth_step(trail_through_edge)
         both = build.math("MAXIMUM", mask, trail_mask)
@@ -206,7 +175,7 @@ def _sharp(
         color = build.mix("Color", trail_share, color, bare)
         mask = both
     distance = _sharp_distance(build, found, trail_through_edge, trail_distance)
-    return color, mask, distance, surface_color
+    return color, mask, distance, whole
 
 
 def _sharp_distance(
@@ -217,14 +186,14 @@ def _sharp_distance(
 ) -> NodeSocket:
     """Return Edge Distance, on the scale that it has with no Sharp.
 
-    The paint ends at its outline, or sooner if its level falls through the mask's edge. The trail
-    has both measures of a level, so their ratio turns the paint's into a distance too.
+    The paint ends at its outline, or sooner if its weight falls through the mask's edge. The trail
+    has both measures of a weight, so their ratio turns the paint's into a distance too.
     """
     math = build.math
     ratio = math("DIVIDE", trail_distance, math("SUBTRACT", trail_through_edge, 0.5))
-    by_level = math("MULTIPLY", math("SUBTRACT", found.through_edge, 0.5), ratio)
+    by_weight = math("MULTIPLY", math("SUBTRACT", found.through_edge, 0.5), ratio)
     by_outline = math("MULTIPLY", found.distance, DEEPEST)
-    return math("MAXIMUM", math("MINIMUM", by_level, by_outline), trail_distance)
+    return math("MAXIMUM", math("MINIMUM", by_weight, by_outline), trail_distance)
 
 
 def _read(build: Builder, attribute: str) -> NodeSocket:

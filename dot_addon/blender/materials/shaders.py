@@ -24,7 +24,7 @@ from bpy.types import (
 
 from ..data import ramps, rna
 from ..data.nodes import Builder, copy_animation, drive, set_constant, socket, tree_of
-from . import fingerprints
+from . import usage
 
 Scope: TypeAlias = tuple[ShaderNodeGroup, ...]  # the Group nodes that lead to a tree, from outside
 Value: TypeAlias = NodeSocket | float
@@ -33,14 +33,14 @@ _NOT_COPIED = ("rna_type", "bl_", "parent", "select")
 _SOCKET_TYPES = {"RGBA": "NodeSocketColor", "VECTOR": "NodeSocketVector"}
 
 
-class Source(NamedTuple):
+class Upstream(NamedTuple):
     """An output that a shader reads, and the way to the tree that it is in."""
 
     outlet: NodeSocket
     scope: Scope
 
 
-class Ground(NamedTuple):
+class Base(NamedTuple):
     """The surface as it is seen through a clear liquid.
 
     Attributes:
@@ -62,7 +62,7 @@ def live_link(inlet: NodeSocket) -> NodeLink | None:
     return next((each for each in links if each.is_valid and not each.is_muted), None)
 
 
-def source(inlet: NodeSocket, scope: Scope = ()) -> Source | None:
+def source(inlet: NodeSocket, scope: Scope = ()) -> Upstream | None:
     """Return what feeds an input, past reroutes, muted nodes, mixers and the borders of groups.
 
     The result is None if nothing does.
@@ -74,7 +74,7 @@ def source(inlet: NodeSocket, scope: Scope = ()) -> Source | None:
     assert node and outlet  # only the stubs let a link lack an end
     group = node.node_tree if isinstance(node, ShaderNodeGroup) else None
     before: Iterable[NodeSocket | None]
-    if node.type == "REROUTE" or "style" in fingerprints.tag(group):
+    if node.type == "REROUTE" or "style" in usage.tag(group):
         before = node.inputs
     elif node.mute:
         before = (each.from_socket for each in node.internal_links if each.to_socket == outlet)
@@ -86,7 +86,7 @@ def source(inlet: NodeSocket, scope: Scope = ()) -> Source | None:
         before = _matching(output.inputs, outlet) if output else ()
         scope = (*scope, node)
     else:
-        return Source(outlet, scope)
+        return Upstream(outlet, scope)
     earlier = next(iter(before), None)
     return None if earlier is None else source(earlier, scope)
 
@@ -97,11 +97,11 @@ def group_output(group: NodeTree) -> Node | None:
     return max(outputs, key=lambda node: getattr(node, "is_active_output", False), default=None)
 
 
-def attributes_read(inlets: Iterable[NodeSocket]) -> set[str]:
-    """Return a name for each attribute of the mesh that reaches these inputs, as EEVEE counts."""
+def attributes_read(output: Node) -> set[str]:
+    """Return a name for each attribute of the mesh that reaches a node, as EEVEE counts."""
     names = set()
     seen = set()
-    waiting: list[tuple[NodeSocket, Scope]] = [(each, ()) for each in inlets]
+    waiting: list[tuple[NodeSocket, Scope]] = [(each, ()) for each in output.inputs]
     while waiting:
         found = source(*waiting.pop())
         if found is None or found in seen:
@@ -149,7 +149,7 @@ def copy_node(node: Node, group: NodeTree, material: Material) -> dict[NodeSocke
     return twins
 
 
-class Reader:
+class SurfaceReader:
     """Works out what a style needs to know of a material's surface, such as its alpha.
 
     The nodes for that go in a group, which is made only if they are needed.
@@ -163,7 +163,7 @@ class Reader:
         self._material = material
         self._tree = tree_of(material)
         self._opacity_of = cache(self._opacity_of)  # type: ignore[method-assign]
-        self._ground_of = cache(self._ground_of)  # type: ignore[method-assign]
+        self._base_of = cache(self._base_of)  # type: ignore[method-assign]
         self._unlinked = cache(self._unlinked)  # type: ignore[method-assign]
         self._copy_of = cache(self._copy_of)  # type: ignore[method-assign]
 
@@ -171,7 +171,7 @@ class Reader:
     def build(self) -> Builder:
         """The builder of the group."""
         group = bpy.data.node_groups.new("Surface Transport Inputs", "ShaderNodeTree")
-        fingerprints.mark(group)
+        usage.mark(group)
         return Builder(group)
 
     def alpha(self, inlet: NodeSocket) -> Value:
@@ -186,12 +186,12 @@ class Reader:
             return 1.0
         return float(found > 0) if isinstance(found, float) else found
 
-    def ground(self, inlet: NodeSocket) -> Ground:
-        """Return the ground of the shader that feeds an input, in values like that of `alpha`."""
+    def base(self, inlet: NodeSocket) -> Base:
+        """Return the base of the shader that feeds an input, in values like that of `alpha`."""
         try:
-            return self._ground(inlet, ()) or Ground(0.0, 0.0)
+            return self._base(inlet, ()) or Base(0.0, 0.0)
         except CannotCopyError:
-            return Ground(0.0, 0.0)
+            return Base(0.0, 0.0)
 
     def inside(self, value: Value) -> Value:
         """Return a value as the group's nodes can read it."""
@@ -209,7 +209,7 @@ class Reader:
         found = source(inlet, scope)
         return 1.0 if found is None else self._opacity_of(found)
 
-    def _opacity_of(self, found: Source) -> Value:
+    def _opacity_of(self, found: Upstream) -> Value:
         node, scope = found.outlet.node, found.scope
         assert node is not None
         if node.type == "BSDF_PRINCIPLED":
@@ -246,16 +246,16 @@ class Reader:
             return first + factor * (second - first)
         return self.build.mix("Float", factor, self.inside(first), self.inside(second))
 
-    def _ground(self, inlet: NodeSocket, scope: Scope) -> Ground | None:
-        """Return the ground of the shader that feeds an input, or None if that has no colour."""
+    def _base(self, inlet: NodeSocket, scope: Scope) -> Base | None:
+        """Return the base of the shader that feeds an input, or None if that has no colour."""
         found = source(inlet, scope)
-        return None if found is None else self._ground_of(found)
+        return None if found is None else self._base_of(found)
 
-    def _ground_of(self, found: Source) -> Ground | None:
+    def _base_of(self, found: Upstream) -> Base | None:
         node, scope = found.outlet.node, found.scope
         assert node is not None
         if node.type in ("MIX_SHADER", "ADD_SHADER"):
-            first, second = (self._ground(each, scope) for each in tuple(node.inputs)[-2:])
+            first, second = (self._base(each, scope) for each in tuple(node.inputs)[-2:])
             if first is None or second is None:
                 return first or second
             if node.type == "ADD_SHADER":
@@ -264,7 +264,7 @@ class Reader:
             colors = [self._as_output(each.color) for each in (first, second)]
             mattes = [self.inside(each.matte) for each in (first, second)]
             mix = self.build.mix
-            return Ground(mix("Color", factor, *colors), mix("Float", factor, *mattes))
+            return Base(mix("Color", factor, *colors), mix("Float", factor, *mattes))
         color = next((each for each in node.inputs if each.type == "RGBA"), None)
         if color is None or node.type == "BSDF_TRANSPARENT" or found.outlet.type != "SHADER":
             return None
@@ -275,7 +275,7 @@ class Reader:
                 for name in ("Metallic", "Transmission Weight")
             )
             matte = self.build.mix("Float", metal, self.build.mix("Float", glass, 1.0, 0.0), 0.0)
-        return Ground(self._value(color, scope), matte)
+        return Base(self._value(color, scope), matte)
 
     def _as_output(self, value: Value) -> NodeSocket:
         """Return an output in the group that has this value."""

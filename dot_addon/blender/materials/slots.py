@@ -12,7 +12,8 @@ import bpy
 import numpy as np
 from bpy.types import Material, NodeTree, Object, ShaderNodeGroup, ShaderNodeTree
 
-from ..data import meshes, nodes, versions
+from ....core.errors import TransportError
+from ..data import meshes, nodes, tags, versions
 from ..data.meshes import MeshObject
 from ..player import controls, modifiers, node_group
 from ..stored import ownership, records
@@ -87,21 +88,19 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
 
     Swap needs the `other` material to turn into, unless the objects have a Swap already.
     """
-    is_new = not any(_group_in_style(paint, style) for paint in _paints(baked))
-    swap.check(other, is_wanted=style == "SWAP", is_needed=is_new)
-    if is_new and versions.renders_with_eevee(meshes.scene_of(baked[0].id_data)):
-        _check_attributes(baked, style, other)
+    paints = _paints(baked)
+    model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), None)
+    is_new = model is None
+    swap.check(other, is_wanted=STYLES[style].needs_material, is_needed=is_new)
+    shader = swap.new_group(other) if other else None
+    model = model or _new_group(baked, paints, style, shader)
     node_group.separate(baked)
     before = {each.id_data: Names.of(node_group.ensure_shading(each)) for each in baked}
     paints = _paints(baked)
     for paint in paints:
         _follow_bake(paint, before)
-    model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), None)
-    shader = swap.new_group(other) if other else None
+    model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), model)
     for paint in paints:
-        model = model or mixer_groups.new(
-            paint.names, style, default_controls(baked, style), shader
-        )
         group = _group_in_style(paint, style) or _copy_for(model, paint.names)
         if shader and (node := mixer_groups.other_shader(group)):
             node.node_tree = shader  # type: ignore[assignment]
@@ -227,7 +226,7 @@ def _lay(paint: _Paint, group: ShaderNodeTree, objects: Sequence[MeshObject]) ->
     wanted = set(usage.materials_of(objects))
     style = STYLES.get(mixer_groups.style_of(group))
     for material in _own(paint.objects, wanted):
-        if style and style.needs_plain_ground and default_material.shows(material, paint.names):
+        if style and style.needs_plain_base and default_material.shows(material, paint.names):
             default_material.make_plain(material)
         mixers.add(material, group, objects[0].name)
 
@@ -239,7 +238,9 @@ def _connect(paint: _Paint) -> None:
     heights = map(mixer_groups.height_control, _groups_for(paint.objects, paint.names))
     thickness.refresh(paint.objects, paint.names, next(filter(None, heights), None))
     for obj in paint.objects:
-        for replacing in usage.replacing_modifiers(obj):  # Detail may have been added since.
+        for replacing in tags.modifiers_with(
+            obj, usage.REPLACES
+        ):  # Detail may have been added since.
             modifiers.keep_last(replacing)
 
 
@@ -350,7 +351,7 @@ def _give_if_bare(objects: Sequence[MeshObject], names: Names) -> None:
     """
     users = Users()
     for material in filter(meshes.is_local, usage.materials_of(objects)):
-        shown = default_material.names_of(material)
+        shown = Names.in_tag(material)
         if shown is None or default_material.shows(material, names):
             continue
         if shown.color == names.color:
@@ -387,14 +388,17 @@ def _switch_default_materials(objects: Sequence[MeshObject], old: Names, new: Na
         default_material.show(material, new)
 
 
-def _check_attributes(baked: Sequence[Transport], style: str, other: Material | None) -> None:
-    """Raise if a material with this style in it would read more attributes than EEVEE allows."""
-    try:
-        for paint in _paints(baked):
-            trial = mixer_groups.new(
-                paint.names, style, {}, swap.new_group(other) if other else None
-            )
-            for material in filter(versions.uses_nodes, usage.materials_of(paint.objects)):
-                mixers.check_attributes(material, trial)
-    finally:
-        leftovers.remove_unused()
+def _new_group(
+    baked: Sequence[Transport], paints: Sequence[_Paint], style: str, other: NodeTree | None
+) -> ShaderNodeTree:
+    """Return a new group in this style, or raise if the scene's engine could not render it."""
+    group = mixer_groups.new(paints[0].names, style, default_controls(baked, style), other)
+    if versions.renders_with_eevee(meshes.scene_of(baked[0].id_data)):
+        try:
+            for paint in paints:
+                trial = _copy_for(group, paint.names)
+                mixers.check_attributes(usage.materials_of(paint.objects), trial)
+        except TransportError:
+            leftovers.remove_unused()
+            raise
+    return group

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from bpy.types import NodeSocket, NodeTree
 
 from ..data.nodes import Builder, Input, Inputs, set_constant, socket
+from ..player.outputs import DEEPEST
 from . import paint_group
-from .paint_group import DEEPEST
 
 ControlValue = float | Sequence[float]
 
@@ -76,7 +76,7 @@ class Sockets:
     Attributes:
         under: the shader that the material had.
         alpha: 0 where the material is cut out, and 1 where it has a surface.
-        ground: for a liquid, the two values of `shaders.Ground`.
+        base: for a liquid, the two values of `shaders.Base`.
         paint: the paint group's outputs, by their names.
         controls: the style's controls, by their names in scripts.
     """
@@ -84,7 +84,7 @@ class Sockets:
     build: Builder
     under: NodeSocket
     alpha: NodeSocket
-    ground: list[NodeSocket]
+    base: list[NodeSocket]
     paint: dict[str, NodeSocket]
     controls: dict[str, NodeSocket]
 
@@ -96,18 +96,20 @@ class Style:
     Attributes:
         shader: adds the nodes, and returns the shader of the whole surface.
         controls: by their names in scripts.
-        needs_plain_ground: whether the colour ramp of a default material would spoil it.
+        needs_plain_base: whether the colour ramp of a default material would spoil it.
         hides_surface: whether it makes a part of the surface transparent. It then has `VANISH`.
         is_liquid: whether the surface shows through it, and it has thickness. It then has `HEIGHT`.
+        needs_material: whether it shows another of the user's materials, as `OTHER_MATERIAL`.
     """
 
     label: str
     description: str
     shader: Callable[[Sockets], NodeSocket]
     controls: dict[str, StyleControl]
-    needs_plain_ground: bool = True
+    needs_plain_base: bool = True
     hides_surface: bool = False
     is_liquid: bool = False
+    needs_material: bool = False
 
 
 def _paint(given: Sockets) -> NodeSocket:
@@ -128,10 +130,10 @@ def _liquid(given: Sockets) -> NodeSocket:
     build = given.build
     controls = given.controls
     distance = given.paint[paint_group.EDGE_DISTANCE]
-    ground_color, matte = given.ground
+    base_color, matte = given.base
     # A wet surface is darker, and its colours are deeper, since light meets it more than once.
     darkening = build.remap(controls["wetness"], (0.0, 0.8), (1.0, 0.1), "LINEAR")
-    wet_color = build.vector_math("MULTIPLY", _power(build, ground_color, 1.25), darkening)
+    wet_color = build.vector_math("MULTIPLY", _power(build, base_color, 1.25), darkening)
 
     # Paint that is too thin for the mask, such as a fading Trail, only wets the surface. An opaque
     # one dims it, and a clear one soaks into it if it is matt.
@@ -169,11 +171,11 @@ def _liquid_body(given: Sockets, wet_color: NodeSocket) -> NodeSocket:
         "EXPONENT",
         math("MULTIPLY", math("POWER", odds, 2.0), math("MULTIPLY_ADD", depth, -0.1, -0.02)),
     )
-    # At a steep rim, some light is reflected back inside before it gets out.
+    # At a steep edge, some light is reflected back inside before it gets out.
     gets_out = build.remap(build.dot(normal, flat), (0.4, 0.92), (0.5, 1.0), "SMOOTHSTEP")
     passed = build.vector_math("MULTIPLY", _liquid_tint(given, inside), gets_out)
     least = reduce(partial(math, "MINIMUM"), build.separate(passed))
-    own_share = math("MULTIPLY", least, math("SUBTRACT", 1.0, given.ground[1]))
+    own_share = math("MULTIPLY", least, math("SUBTRACT", 1.0, given.base[1]))
     tinted = build.vector_math(
         "MULTIPLY", build.vector_math("SUBTRACT", passed, own_share), wet_color
     )
@@ -338,7 +340,7 @@ _USE_PAINT_COLOR = {"use_paint_color": StyleControl("Paint Color", 0.0)}
 
 # Files and the operator store these identifiers and their order, so a new style goes at the end.
 STYLES = {
-    "PAINT": Style("Paint", "A colored surface", _paint, {}, needs_plain_ground=False),
+    "PAINT": Style("Paint", "A colored surface", _paint, {}, needs_plain_base=False),
     "GLOW": Style(
         "Glow",
         "A surface that gives off light",
@@ -347,7 +349,7 @@ STYLES = {
             "brightness": StyleControl("Brightness", 1.0, 1e6),
             "light": StyleControl("Light Cast", 5.0, 1e6),
         },
-        needs_plain_ground=False,
+        needs_plain_base=False,
     ),
     "LIQUID": Style(
         "Liquid",
@@ -394,5 +396,6 @@ STYLES = {
         "The material turns into another of yours",
         _swap,
         {"softness": StyleControl("Softness", 0.0), **_EDGE_NOISE},
+        needs_material=True,
     ),
 }

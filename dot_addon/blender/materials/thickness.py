@@ -12,21 +12,23 @@ import bpy
 import numpy as np
 from bpy.types import Node, NodesModifier, NodeSocket, NodeTree, Object
 
-from ...worker.channels.shading import SHARP
-from ..data import meshes, nodes
+from ...worker.channels.shading import SHARP, Part
+from ..data import meshes, nodes, tags
 from ..data.nodes import Builder, Input, Inputs, drive, socket
-from ..data.tags import TAG, THICKNESS, has
+from ..data.tags import TAG, THICKNESS
 from ..player import modifiers
+from ..player.outputs import DEEPEST
 from ..stored import attachments
 from ..stored.records import FORMAT
 from . import usage
-from .paint_group import DEEPEST
 from .usage import Names
 
 _TITLE = "Surface Transport Thickness"
 _LIFTING = "Lift"  # the name of the node that moves the vertices
 _TEMPORARY = ".dot_film_"  # begins the names of the attributes that the nodes use and drop
 _TYPES = {
+    "twin": "INT",
+    **dict.fromkeys(("is_open", "is_wet"), "BOOLEAN"),
     **dict.fromkeys(("distance", "bead"), "FLOAT"),
     **dict.fromkeys(("up", "rise", "flat", "lift", "normal"), "FLOAT_VECTOR"),
 }
@@ -51,7 +53,9 @@ def refresh(objects: Sequence[Object], names: Names, height: NodeSocket | None) 
     fine = {obj for obj in objects if height is not None and modifiers.details(obj)}
     tree = _new_tree(names, height, objects[0]) if fine and height is not None else None
     for obj in objects:
-        present = [each for each in modifiers_of(obj) if _color_of(each) == names.color]
+        present = [
+            each for each in tags.modifiers_with(obj, THICKNESS) if _color_of(each) == names.color
+        ]
         for modifier in present[obj in fine :]:
             obj.modifiers.remove(modifier)
         if obj in fine:
@@ -64,27 +68,20 @@ def refresh(objects: Sequence[Object], names: Names, height: NodeSocket | None) 
 def remove_unplayed(objects: Iterable[Object]) -> None:
     """Remove the objects' modifiers for bakes that they no longer have, and unused node groups."""
     for obj in objects:
-        for modifier in modifiers_of(obj):
+        for modifier in tags.modifiers_with(obj, THICKNESS):
             if _color_of(modifier) not in (each.color for each in usage.baked_names(obj)):
                 obj.modifiers.remove(modifier)
-    unused = [each for each in bpy.data.node_groups if has(each, THICKNESS) and not each.users]
-    bpy.data.batch_remove(unused)
-
-
-def modifiers_of(obj: Object) -> list[NodesModifier]:
-    """Return the modifiers that give the object's liquids their thickness."""
-    found = (each for each in obj.modifiers if isinstance(each, NodesModifier))
-    return [each for each in found if has(each.node_group, THICKNESS)]
+    tags.remove_unused(bpy.data.node_groups, THICKNESS)
 
 
 def lifting_nodes(obj: Object) -> list[Node]:
     """Return the nodes that lift the object's liquids. If muted, they only say by how much."""
-    trees = filter(None, (each.node_group for each in modifiers_of(obj)))
+    trees = filter(None, (each.node_group for each in tags.modifiers_with(obj, THICKNESS)))
     return [tree.nodes[_LIFTING] for tree in trees if _LIFTING in tree.nodes]
 
 
 def _color_of(modifier: NodesModifier) -> str:
-    """Return the colour output of the bake that one of `modifiers_of` is for."""
+    """Return the colour output of the bake that a thickness modifier is for."""
     assert modifier.node_group is not None
     return str(modifier.node_group[THICKNESS])
 
@@ -103,11 +100,8 @@ def _new_tree(names: Names, control: NodeSocket, obj: Object) -> NodeTree:
     given = build.value("NodeGroupInput")
     film = _Film(build, names, height, given)
     film.shape(down=(gravity / (np.linalg.norm(gravity) or 1)).tolist())
-    mark = build.attribute(attachments.IS_FINE, "BOOLEAN")
-    counted = build.add("GeometryNodeAttributeStatistic", {"Geometry": given, "Attribute": mark})
-    choice: Inputs = {0: socket(counted.outputs, "Max"), 1: given, 2: film.laid_on(given)}
-    switch = build.add("GeometryNodeSwitch", choice, input_type="GEOMETRY")
-    build.add("NodeGroupOutput", {0: switch.outputs[0]})
+    is_fine = build.total(given, build.attribute(attachments.IS_FINE, "BOOLEAN"))
+    build.add("NodeGroupOutput", {0: build.switch("GEOMETRY", is_fine, given, film.laid_on())})
     return tree
 
 
@@ -135,21 +129,25 @@ class _Film:
         self._object = build.add("GeometryNodeObjectInfo", {0: own}).outputs
         scale = build.vector_math("ABSOLUTE", socket(self._object, "Scale"))
         self._height = build.vector_math("DIVIDE", height, scale)
-        _, least, most = build.add("GeometryNodeBoundBox", {0: given}).outputs
-        reach = build.math(
-            "SQRT", build.math("ADD", build.dot(least, least), build.dot(most, most))
-        )
-        self._seam = build.math("MULTIPLY", reach, _SEAM)
         self._normal = build.value("GeometryNodeInputNormal")
 
-        distance = self._cut[1]
+        distance = build.math("MAXIMUM", self._cut[1], -1.0)
         if self._is_sharp:
             mask = build.attribute(names.mask, "FLOAT")
             distance = build.math("MULTIPLY_ADD", mask, DEEPEST + 1, -1.0)
-        self._wet = socket(build.add("GeometryNodeSeparateComponents", {0: given}).outputs, "Mesh")
+        faces = build.value("GeometryNodeInputMeshEdgeNeighbors")
+        self._wet = given
         self._keep("distance", distance)
-        self._keep("up", self._on(self._normal, "CORNER", "FLOAT_VECTOR"))
-        self._wet = self._wet_faces(self._wet)
+        self._keep(
+            "is_open", build.on_domain(build.math("LESS_THAN", faces, 1.5), "BOOLEAN", "EDGE")
+        )
+        near = self._blurred(build.math("GREATER_THAN", self._read("distance"), -0.7), _MARGIN)
+        # Both sides of a seam must rise together, even if the paint is near only one of them.
+        is_fine = build.attribute(attachments.IS_FINE, "BOOLEAN")
+        is_wet = build.math("ADD", near, self._read("is_open"))
+        self._keep("is_wet", build.math("MULTIPLY", is_wet, is_fine))
+        self._whole = self._wet
+        self._weld_wet_faces()
 
     def shape(self, down: list[float]) -> None:
         """Give the liquid its outline and its height. `down` is a direction in the world."""
@@ -170,9 +168,9 @@ class _Film:
         self._keep("bead", build.remap(sags, (0.0, _WHOLE_BEAD), (0.0, 1.0), "SMOOTHSTEP"))
         bead = self._read("bead")
         if not self._is_sharp:
-            level = build.math("ADD", self._read("distance"), 1.0)
+            weight = build.math("ADD", self._read("distance"), 1.0)
             more = build.math("MULTIPLY_ADD", bead, _BEAD_WIDTH, 1.0)
-            self._keep("distance", build.math("MULTIPLY_ADD", level, more, -1.0))
+            self._keep("distance", build.math("MULTIPLY_ADD", weight, more, -1.0))
         self._keep_lift(build.math("MULTIPLY_ADD", bead, _BEAD_HEIGHT, 1.0))
         # The faces' own normals would show the facets of a coarse mesh that is shaded smooth.
         tilted = build.vector_math(
@@ -180,52 +178,48 @@ class _Film:
         )
         self._keep("normal", build.vector_math("NORMALIZE", tilted))
 
-    def laid_on(self, geometry: NodeSocket) -> NodeSocket:
-        """Return the geometry, lifted as the copy is, with what the shader needs."""
+    def laid_on(self) -> NodeSocket:
+        """Return the given geometry, lifted as the copy is, with what the shader needs."""
         build = self._build
+        is_wet = self._read("is_wet")
         nearest = build.value("GeometryNodeSampleNearest", {0: self._wet})
-        geometry = build.store(geometry, f"{_TEMPORARY}twin", "INT", nearest)
-        twin = build.attribute(f"{_TEMPORARY}twin", "INT")
-        position = build.value("GeometryNodeInputPosition")
-        apart = build.vector_math("SUBTRACT", self._sampled(self._wet, position, twin), position)
+        geometry = build.store(self._whole, f"{_TEMPORARY}twin", "INT", nearest, is_wet)
         distance, normal, lift = (
-            self._sampled(self._wet, self._read(name), twin)
+            build.sample(self._wet, self._read(name), self._read("twin"), _TYPES[name])
             for name in ("distance", "normal", "lift")
         )
-        # Where nothing is wet, every sample is zero.
-        tolerance = build.math("MULTIPLY", self._seam, build.dot(normal, normal))
-        is_wet = build.math("LESS_THAN", build.math("SQRT", build.dot(apart, apart)), tolerance)
+        handed_over: dict[Part, NodeSocket] = {"lift": lift}
         if not self._is_sharp:
             cut = build.combine(self._cut[0], distance, self._cut[2])
-            for name, value in (
-                (self._names.hidden("cut"), cut),
-                (self._names.hidden("normal"), normal),
-            ):
-                geometry = build.store(geometry, name, "FLOAT_VECTOR", value, is_wet)
-        geometry = build.store(geometry, self._names.hidden("lift"), "FLOAT_VECTOR", lift, is_wet)
+            handed_over |= {"cut": cut, "normal": normal}
+        for part, value in handed_over.items():
+            name = self._names.hidden(part)
+            geometry = build.store(geometry, name, "FLOAT_VECTOR", value, is_wet)
         inputs: Inputs = {0: geometry, "Selection": is_wet, "Offset": lift}
         geometry = build.value("GeometryNodeSetPosition", inputs, name=_LIFTING)
         return build.remove_starting_with(geometry, _TEMPORARY)
 
-    def _wet_faces(self, mesh: NodeSocket) -> NodeSocket:
-        """Return the faces in and round the paint, welded, and with normals that follow them."""
+    def _weld_wet_faces(self) -> None:
+        """Cut the copy down to the wet faces, which makes all that follows quicker, and weld it."""
         build = self._build
-        for prefix in ("custom_normal", "dot_"):
-            mesh = build.remove_starting_with(mesh, prefix)
-        faces = build.value("GeometryNodeInputMeshEdgeNeighbors")
-        is_open = self._on(build.math("LESS_THAN", faces, 1.5), "EDGE", "BOOLEAN")
-        inputs: Inputs = {0: mesh, "Selection": is_open, "Distance": self._seam}
-        welded = build.value("GeometryNodeMergeByDistance", inputs)
-        is_near = self._blurred(build.math("GREATER_THAN", self._read("distance"), -0.7), _MARGIN)
-        return build.value("GeometryNodeSeparateGeometry", {0: welded, 1: is_near})
+        mesh = socket(build.add("GeometryNodeSeparateComponents", {0: self._wet}).outputs, "Mesh")
+        _, least, most = build.add("GeometryNodeBoundBox", {0: mesh}).outputs
+        squared = build.math("ADD", build.dot(least, least), build.dot(most, most))
+        seam = build.math("MULTIPLY", build.math("SQRT", squared), _SEAM)
+        bare = build.remove_starting_with(mesh, "dot_")
+        self._wet = build.value("GeometryNodeSeparateGeometry", {0: bare, 1: self._read("is_wet")})
+        self._keep("up", build.on_domain(self._normal, "FLOAT_VECTOR", "CORNER"))
+        plain = build.remove_starting_with(self._wet, "custom_normal")
+        inputs: Inputs = {0: plain, "Selection": self._read("is_open"), "Distance": seam}
+        self._wet = build.value("GeometryNodeMergeByDistance", inputs)
 
     def _keep_lift(self, factor: Input) -> None:
         """Lift the liquid steeply from its outline, and then on with the amount of paint."""
         build = self._build
         distance = self._read("distance")
-        rim = build.math("SQRT", build.remap(distance, (0.0, 1.5), (0.0, 0.6), "LINEAR"))
+        shoulder = build.math("SQRT", build.remap(distance, (0.0, 1.5), (0.0, 0.6), "LINEAR"))
         heap = build.remap(distance, (0.0, 2 * DEEPEST), (0.0, 0.9), "LINEAR")
-        share = self._blurred(build.math("ADD", rim, heap), _HEIGHT_BLUR)
+        share = self._blurred(build.math("ADD", shoulder, heap), _HEIGHT_BLUR)
         is_painted = build.remap(distance, (-0.7, 0.9), (0.0, 1.0), "SMOOTHSTEP")
         factors = (self._read("rise"), self._height, share, is_painted, factor)
         self._keep("lift", reduce(partial(build.vector_math, "MULTIPLY"), factors))
@@ -233,9 +227,11 @@ class _Film:
     def _tilt(self) -> NodeSocket:
         """Return the field of how the lift changes the normal."""
         build = self._build
-        lifted = build.add("GeometryNodeSetPosition", {0: self._wet, "Offset": self._read("lift")})
+        lifted = build.value(
+            "GeometryNodeSetPosition", {0: self._wet, "Offset": self._read("lift")}
+        )
         index = build.value("GeometryNodeInputIndex")
-        normal = self._sampled(lifted.outputs[0], self._normal, index)
+        normal = build.sample(lifted, self._normal, index, "FLOAT_VECTOR")
         return build.vector_math("SUBTRACT", normal, self._read("flat"))
 
     def _keep(self, name: str, field: Input) -> None:
@@ -248,14 +244,3 @@ class _Film:
         kind = "FLOAT_VECTOR" if field.type == "VECTOR" else "FLOAT"
         inputs: Inputs = {"Value": field, "Iterations": passes}
         return self._build.value("GeometryNodeBlurAttribute", inputs, data_type=kind)
-
-    def _on(self, field: NodeSocket, domain: str, kind: str) -> NodeSocket:
-        node = self._build.add(
-            "GeometryNodeFieldOnDomain", {0: field}, data_type=kind, domain=domain
-        )
-        return node.outputs[0]
-
-    def _sampled(self, mesh: NodeSocket, field: NodeSocket, index: NodeSocket) -> NodeSocket:
-        kind = "FLOAT_VECTOR" if field.type == "VECTOR" else "FLOAT"
-        inputs: Inputs = {"Geometry": mesh, "Value": field, "Index": index}
-        return self._build.value("GeometryNodeSampleIndex", inputs, data_type=kind)

@@ -1,19 +1,25 @@
-"""Answers which materials an object shows, which objects show a material, and with what paint."""
+"""Answers which materials an object shows, which objects show a material, and with what paint.
 
+The add-on's own materials and shader groups carry a tag, which says what they show. One counts as
+edited if its fingerprint is not the one that it was made with.
+"""
+
+import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, Unpack, cast
 
 import bpy
-from bpy.types import Material, Mesh, NodesModifier, NodeTree, Object
+from bpy.types import ID, Material, Mesh, NodesModifier, NodeTree, Object
 
 from ...worker.channels.shading import RAMP, Part, attribute_name
 from ..data import attributes, rna
 from ..data.nodes import nodes_within, socket
-from ..data.tags import TAG, has, plays_a_bake
-from ..stored import records
-from ..stored.records import Record
+from ..data.tags import TAG, modifiers_with, plays_a_bake
+from ..stored import migration, records
+from ..stored.records import FORMAT, Record
 
 # A custom property of the node group whose modifier exchanges the materials that nodes have set.
 REPLACES = f"{TAG}_replaces"
@@ -21,6 +27,19 @@ REPLACES = f"{TAG}_replaces"
 _SETTING = ("GeometryNodeSetMaterial", "GeometryNodeReplaceMaterial", "GeometryNodeGroup")
 _CHOOSING = ("GeometryNodeSwitch", "GeometryNodeIndexSwitch", "GeometryNodeMenuSwitch")
 _ONLY_READ = "Old"
+
+
+class Tag(TypedDict, total=False):
+    """What the add-on notes on a material or a shader group. Files store it as JSON."""
+
+    format: int
+    color: str | None  # the colour attribute that it reads; None on a plain default material
+    mask: str  # the mask attribute of the bakes that it shows
+    shading: int  # that of the bakes which it shows
+    style: str  # a mixer's
+    relinked: bool  # whether a material's slot was switched from the mesh to the object for it
+    fingerprint: str  # its own when it was made
+    copied: str  # on the copy of a material, the fingerprint that the original had then
 
 
 class Names(NamedTuple):
@@ -35,14 +54,41 @@ class Names(NamedTuple):
         """Return the names of a bake."""
         return cls(record.outputs["color"], record.outputs["mask"], record.shading or RAMP)
 
-    @property
-    def attributes(self) -> tuple[str, str]:
-        """The names of the colour and of the mask."""
-        return self.color, self.mask
+    @classmethod
+    def in_tag(cls, data: ID | None) -> "Names | None":
+        """Return the names that a default material or a shader group was made to show, if any."""
+        found = tag(data)
+        color = found.get("color")
+        return cls(color, found["mask"], found["shading"]) if color else None
+
+    def note_on(self, data: ID) -> None:
+        """Tag a default material or a shader group as showing the bakes with these names."""
+        mark(data, color=self.color, mask=self.mask, shading=self.shading)
 
     def hidden(self, part: Part) -> str:
         """Return the name of an attribute that the player writes for the shader."""
         return attribute_name(self.color, self.mask, part)
+
+
+def tag(data: ID | None) -> Tag:
+    """Return a data-block's tag, which is empty unless the add-on made it."""
+    text = data.get(TAG) if data else None
+    if data is None or not isinstance(text, str):
+        return {}
+    entries = json.loads(text)
+    migration.update_tag(entries, data)
+    return cast(Tag, entries)
+
+
+def mark(data: ID, **entries: Unpack[Tag]) -> None:
+    """Tag a data-block as the add-on's, or change some entries of its tag."""
+    data[TAG] = json.dumps({**tag(data), "format": FORMAT, **entries})
+
+
+def is_kept_by_user(data: Material | NodeTree, given_name: str) -> bool:
+    """Return whether the user has renamed it or marked it to be kept."""
+    renamed = not re.fullmatch(rf"{given_name}(\.\d+)?", data.name)
+    return bool(renamed or data.use_fake_user or data.asset_data)
 
 
 def records_with(names: Names) -> Iterator[Record]:
@@ -134,15 +180,9 @@ def users_nodes(obj: Object) -> Iterator[NodesModifier]:
     return (each for each in found if each.node_group and not plays_a_bake(each))
 
 
-def replacing_modifiers(obj: Object) -> list[NodesModifier]:
-    """Return the modifiers that put copies in the place of materials which nodes have set."""
-    found = (each for each in obj.modifiers if isinstance(each, NodesModifier))
-    return [each for each in found if each.node_group and has(each.node_group, REPLACES)]
-
-
 def replacements(obj: Object) -> dict[Material, Material]:
-    """Return the copy that those modifiers put in the place of each material."""
-    trees: list[NodeTree] = [each.node_group for each in replacing_modifiers(obj)]  # type: ignore[misc]
+    """Return the copy that the object's `REPLACES` modifiers put in the place of each material."""
+    trees: list[NodeTree] = [each.node_group for each in modifiers_with(obj, REPLACES)]  # type: ignore[misc]
     nodes = (node for tree in trees for node in tree.nodes if node.type == "REPLACE_MATERIAL")
     pairs = (
         [socket(node.inputs, name).default_value for name in ("Old", "New")]  # type: ignore[attr-defined]

@@ -148,7 +148,7 @@ class Crossing(NamedTuple):
     wanted: NodeSocket
 
 
-class Legs:
+class LegNodes:
     """Adds the nodes that follow Progress through the legs.
 
     Attributes:

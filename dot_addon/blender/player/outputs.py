@@ -23,9 +23,10 @@ from ..stored import ownership, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 from . import controls, sharp_nodes
-from .moments import Legs, Moments
-from .sharp_nodes import Rings
+from .moments import LegNodes, Moments
+from .sharp_nodes import SlotNodes
 
+DEEPEST = 4.0  # the least Edge Distance under full paint, and that of the default Mask Threshold
 _THINNEST_EDGE = 1e-5  # of the mask, since its width is a divisor
 
 
@@ -137,7 +138,7 @@ def _write_paint(moments: Moments, geometry: NodeSocket) -> NodeSocket:
 
 
 class _Painter:
-    """Stores one attribute after another on its `geometry`. A level is a share of the peak."""
+    """Stores one attribute after another on its `geometry`. Weights are shares of the peak."""
 
     def __init__(self, moments: Moments, geometry: NodeSocket) -> None:
         self.geometry = geometry
@@ -159,15 +160,15 @@ class _Painter:
         """Draw the density, with its trail, in the ramp's colours or in those that it carries."""
         build = self._build
         visible = self._moments.written("trail" if "trail" in self._record.outputs else "density")
-        level = build.math("DIVIDE", visible, self._record.peak_weight)
-        self._cut(level)
+        weight = build.math("DIVIDE", visible, self._record.peak_weight)
+        self._cut(weight)
         color = self._ramp.outputs[0]
         if CARRIED_COLOR.name not in self._record.stacks:
-            build.feed(self._ramp, {0: level})
+            build.feed(self._ramp, {0: weight})
             self._output("color", color)
             return
         build.feed(self._ramp, {0: 0.0})
-        carried = self._carried(Legs(self._moments))
+        carried = self._carried(LegNodes(self._moments))
         self._hand_over("bare", color)
         self._hand_over("paint", carried)
         self._output("color", build.mix_with_alpha(self._moments.written("mask"), color, carried))
@@ -178,13 +179,13 @@ class _Painter:
         Most of the mesh is far from the paint, so the slow nodes are evaluated only near it.
         """
         build = self._build
-        legs = Legs(self._moments)
-        rings = Rings(self._moments, legs, layout)
-        # The one ramp colours two levels in turn, so it reads them from an attribute.
-        build.feed(self._ramp, {0: build.attribute(self._temporary("level"), "FLOAT")})
+        legs = LegNodes(self._moments)
+        slots = SlotNodes(self._moments, legs, layout)
+        # The one ramp colours two weights in turn, so it reads them from an attribute.
+        build.feed(self._ramp, {0: build.attribute(self._temporary("weight"), "FLOAT")})
         self._draw_under_paint()
-        near = self._evaluated("near", "BOOLEAN", rings.is_near)
-        self._hand_over_rings(legs, rings, layout, near)
+        near = self._evaluated("near", "BOOLEAN", slots.is_near)
+        self._hand_over_slots(legs, slots, layout, near)
 
         found = sharp_nodes.look_up(build, self._handed_over, self._record)
         if CARRIED_COLOR.name in self._record.stacks:
@@ -192,7 +193,7 @@ class _Painter:
         elif found.color is None:
             edge = (self._edge_width, self._edge_start)
             self._evaluated(
-                "level", "FLOAT", build.math("MULTIPLY_ADD", found.through_edge, *edge), near
+                "weight", "FLOAT", build.math("MULTIPLY_ADD", found.through_edge, *edge), near
             )
             self._hand_over("paint", self._ramp.outputs[0], near)
         color = self._handed_over("paint")
@@ -206,9 +207,9 @@ class _Painter:
         self._output("mask", build.math("MAXIMUM", mask, written("mask")), near)
         if "decals" in layout:  # The stored density has the morph where it was at the bake.
             edge = (self._edge_width, self._edge_start)
-            level = build.math("MULTIPLY_ADD", found.through_edge, *edge)
+            weight = build.math("MULTIPLY_ADD", found.through_edge, *edge)
             inside = sharp_nodes.inside_outline(build, found, half_softness=layout["edge"] / 2)
-            density = build.math("MULTIPLY", level, inside)
+            density = build.math("MULTIPLY", weight, inside)
             self._output("density", 0.0)
             self._output("density", build.math("MULTIPLY", density, layout["decals"]["peak"]), near)
 
@@ -219,51 +220,53 @@ class _Painter:
         if "trail" in self._record.outputs:
             written = self._moments.written
             behind = build.math("SUBTRACT", written("trail"), written("density"))
-            level = build.math("DIVIDE", behind, self._record.peak_weight)
-            self._cut(self._evaluated("level", "FLOAT", level))
+            weight = build.math("DIVIDE", behind, self._record.peak_weight)
+            self._cut(self._evaluated("weight", "FLOAT", weight))
         else:
-            # A lone point has no level, which gives the ramp's first colour just once.
+            # A lone point has no weight, which gives the ramp's first colour just once.
             color = build.sample(build.value("GeometryNodePoints"), color, 0, "FLOAT_COLOR")
             self._cut(0.0)
         self._hand_over("bare", color)
         self._output("color", color)
 
-    def _hand_over_rings(
-        self, legs: Legs, rings: Rings, layout: SharpLayout, near: NodeSocket
+    def _hand_over_slots(
+        self, legs: LegNodes, slots: SlotNodes, layout: SharpLayout, near: NodeSocket
     ) -> None:
         build = self._build
         stacks = self._record.stacks
-        (distance,) = rings.read(SHARP_DISTANCE) if SHARP_DISTANCE.name in stacks else [0.0]
-        (level,) = rings.read(SHARP_LEVEL) if SHARP_LEVEL.name in stacks else [0.0]
+        (distance,) = slots.read(SHARP_DISTANCE) if SHARP_DISTANCE.name in stacks else [0.0]
+        (weight,) = slots.read(SHARP_LEVEL) if SHARP_LEVEL.name in stacks else [0.0]
         if "decals" in layout:
-            x, y, distance, _ = rings.read(SHARP_CHART)
+            x, y, distance, _ = slots.read(SHARP_CHART)
             start, end = sharp_nodes.decal_places(build, legs, layout["decals"]["legs"], x, y)
             self._hand_over("start", start, near)
             self._hand_over("end", end, near)
-        per_level = build.math("DIVIDE", 1.0, self._edge_width)
+        per_weight = build.math("DIVIDE", 1.0, self._edge_width)
         self._hand_over("shape", (NOWHERE, 0.0, 0.0))
         self._hand_over(
-            "shape", build.combine(distance, self._through_edge(level), per_level), near
+            "shape", build.combine(distance, self._through_edge(weight), per_weight), near
         )
         if SHARP_PLACES.name in stacks:
-            places = rings.read(SHARP_PLACES)
+            places = slots.read(SHARP_PLACES)
             self._hand_over("start", build.combine(*places[:2], legs.time), near)
             self._hand_over("end", build.combine(*places[2:], legs.crossing().wanted), near)
 
-    def _cut(self, level: Input) -> None:
-        """Store the mask of a level, and what the shader needs to cut it again."""
+    def _cut(self, weight: Input) -> None:
+        """Store the mask of a weight, and what the shader needs to cut it again."""
         math = self._build.math
-        through_edge = self._through_edge(level)
+        through_edge = self._through_edge(weight)
         middle = math("MULTIPLY_ADD", self._edge_width, 0.5, self._edge_start)
-        distance = math("SUBTRACT", math("DIVIDE", level, middle), 1.0)
+        # In this unit bare surface and full paint both lie beyond a style's noise and glow.
+        unit = math("MINIMUM", middle, math("DIVIDE", math("SUBTRACT", 1.0, middle), DEEPEST))
+        distance = math("DIVIDE", math("SUBTRACT", weight, middle), unit)
         self._hand_over("cut", self._build.combine(through_edge, distance, self._record.shading))
         self._output("mask", self._build.smooth_step(through_edge))
 
-    def _through_edge(self, level: Input) -> NodeSocket:
+    def _through_edge(self, weight: Input) -> NodeSocket:
         math = self._build.math
-        return math("DIVIDE", math("SUBTRACT", level, self._edge_start), self._edge_width)
+        return math("DIVIDE", math("SUBTRACT", weight, self._edge_start), self._edge_width)
 
-    def _carried(self, legs: Legs) -> NodeSocket:
+    def _carried(self, legs: LegNodes) -> NodeSocket:
         """Return the colours that are carried on the vertices, crossing over when they should."""
         build = self._build
         carried = self._moments.read(CARRIED_COLOR)

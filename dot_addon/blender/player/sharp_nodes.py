@@ -26,26 +26,26 @@ from ...worker.sharp.layout import (
 from ..data.nodes import Builder, Input, Inputs
 from ..stored import attachments
 from ..stored.records import Record
-from .moments import Legs, Moments
+from .moments import LegNodes, Moments
 
-_FAR = 1e3  # cells. Only a place's u holds the number of its cell, so its v can go this far.
+_FAR = 1e3  # sprites. Only a place's u holds the number of its sprite, so its v can go this far.
 
 _HALF_PIXEL = (0.5, 0.5, 0.0)
 
 
-class Rings:
+class SlotNodes:
     """Adds the nodes that pick two slots and mix them.
 
     Attributes:
         is_near: the field of whether the present time is within a vertex's window.
     """
 
-    def __init__(self, moments: Moments, legs: Legs, layout: SharpLayout) -> None:
+    def __init__(self, moments: Moments, legs: LegNodes, layout: SharpLayout) -> None:
         self._moments = moments
         math = moments.build.math
-        intervals = legs.pick([ring["intervals"] for ring in layout["rings"]])
-        first_slot = legs.pick([ring["first_slot"] for ring in layout["rings"]])
-        slots = legs.pick([ring["slots"] for ring in layout["rings"]])
+        intervals = legs.pick([leg["intervals"] for leg in layout["rings"]])
+        first_slot = legs.pick([leg["first_slot"] for leg in layout["rings"]])
+        slots = legs.pick([leg["slots"] for leg in layout["rings"]])
         position = math("MULTIPLY", legs.time, intervals)
         earlier = math("MINIMUM", math("FLOOR", position), math("SUBTRACT", intervals, 1))
         self._factor = math("SUBTRACT", position, earlier)
@@ -73,7 +73,7 @@ class Rings:
 
 
 def decal_places(
-    build: Builder, legs: Legs, layout: Sequence[DecalLeg], x: NodeSocket, y: NodeSocket
+    build: Builder, legs: LegNodes, layout: Sequence[DecalLeg], x: NodeSocket, y: NodeSocket
 ) -> tuple[NodeSocket, NodeSocket]:
     """Return the shader's `start` and `end`, given the two fields of the chart."""
     math, vector_math = build.math, build.vector_math
@@ -94,7 +94,7 @@ def decal_places(
     lows = pair(lambda leg: leg["boxes"][0][0]), pair(lambda leg: leg["boxes"][1][0])
     highs = pair(lambda leg: leg["boxes"][0][1]), pair(lambda leg: leg["boxes"][1][1])
     low, high = (build.mix("Vector", share, *each) for each in (lows, highs))
-    in_cell = vector_math(
+    in_sprite = vector_math(
         "DIVIDE", vector_math("SUBTRACT", in_picture, low), vector_math("SUBTRACT", high, low)
     )
 
@@ -102,20 +102,20 @@ def decal_places(
     position = math("MULTIPLY_ADD", share, last_step, share)
     step = math("MINIMUM", math("FLOOR", position), last_step)
     later = math("SUBTRACT", position, step)
-    # The cells between the two pictures are numbered in turn.
-    next_cell = math("ADD", step, number(lambda leg: leg["cells"][1]))
+    # The sprites between the two pictures are numbered in turn.
+    next_sprite = math("ADD", step, number(lambda leg: leg["cells"][1]))
 
     def place(end: int, is_picture: NodeSocket, between: NodeSocket) -> NodeSocket:
-        cell = build.mix("Float", is_picture, between, number(lambda leg: leg["cells"][-end]))
+        sprite = build.mix("Float", is_picture, between, number(lambda leg: leg["cells"][-end]))
         fill = build.mix("Vector", is_picture, (1.0, 1.0, 0.0), pair(lambda leg: leg["fills"][end]))
-        within = vector_math("MULTIPLY", in_cell, fill)
+        within = vector_math("MULTIPLY", in_sprite, fill)
         within = vector_math("MINIMUM", within, (PLACE_REACH, _FAR, 0.0))
         within = vector_math("MAXIMUM", within, (-PLACE_REACH, -_FAR, 0.0))
-        corner = build.combine(math("MULTIPLY", cell, PLACE_SPACING), PLACE_SPACING, later)
+        corner = build.combine(math("MULTIPLY", sprite, PLACE_SPACING), PLACE_SPACING, later)
         return vector_math("ADD", within, corner)
 
-    start = place(0, math("LESS_THAN", step, 0.5), math("SUBTRACT", next_cell, 1))
-    return start, place(1, math("COMPARE", step, last_step, 0.5), next_cell)
+    start = place(0, math("LESS_THAN", step, 0.5), math("SUBTRACT", next_sprite, 1))
+    return start, place(1, math("COMPARE", step, last_step, 0.5), next_sprite)
 
 
 class Found(NamedTuple):
@@ -123,7 +123,7 @@ class Found(NamedTuple):
 
     Attributes:
         distance: to the outline, in rims.
-        through_edge: how far its level is through the mask's edge, from 0 to 1 within that.
+        through_edge: its weight, rescaled so that the mask's soft edge runs from 0 to 1.
         color: what the pictures add to the vertices' colour, or None if they have no colours.
     """
 
@@ -134,20 +134,20 @@ class Found(NamedTuple):
 
 def look_up(build: Builder, read: Callable[[Part], NodeSocket], record: Record | None) -> Found:
     """Add the nodes. `read` gives the attributes, and the record the pictures if there are any."""
-    distance, through_edge, per_level = build.separate(read("shape"))
+    distance, through_edge, per_weight = build.separate(read("shape"))
     atlas = record.sharp["atlas"] if record and record.sharp else None
     if record is None or atlas is None:
         return Found(distance, through_edge, None)
-    start = _End(build, read("start"), record, atlas)
-    end = _End(build, read("end"), record, atlas)
+    start = _PicturedEnd(build, read("start"), record, atlas)
+    end = _PicturedEnd(build, read("end"), record, atlas)
     if "outlines" in atlas["images"]:
-        mixed = build.mix("Vector", start.third, start.outline(), end.outline())
-        pictured_distance, pictured_level, _ = build.separate(mixed)
+        mixed = build.mix("Vector", start.share, start.outline(), end.outline())
+        pictured_distance, pictured_weight, _ = build.separate(mixed)
         distance = build.math("ADD", distance, pictured_distance)
-        through_edge = build.math("MULTIPLY_ADD", pictured_level, per_level, through_edge)
+        through_edge = build.math("MULTIPLY_ADD", pictured_weight, per_weight, through_edge)
     color = None
     if "colors" in atlas["images"]:
-        color = build.mix("Vector", end.third, start.color(), end.color())
+        color = build.mix("Vector", end.share, start.color(), end.color())
     return Found(distance, through_edge, color)
 
 
@@ -165,11 +165,11 @@ def soft_mask_of(build: Builder, found: Found, half_softness: float) -> NodeSock
     )
 
 
-class _End:
+class _PicturedEnd:
     """Reads the atlas at the place of one end. An end with no picture reads as zeros.
 
     Attributes:
-        third: what its attribute holds beside the place.
+        share: how far the outline (for the start) or the colour (for the end) has crossed over.
     """
 
     def __init__(
@@ -179,13 +179,13 @@ class _End:
         self._record = record
         self._atlas = atlas
         math = build.math
-        u, v, self.third = build.separate(attribute)
+        u, v, self.share = build.separate(attribute)
         number = math("ROUND", math("DIVIDE", u, layout.PLACE_SPACING))
-        self._has_cell = math("GREATER_THAN", number, 0.5)
+        self._has_sprite = math("GREATER_THAN", number, 0.5)
         across = math("MULTIPLY_ADD", number, -layout.PLACE_SPACING, u)
         within = build.combine(across, math("SUBTRACT", v, layout.PLACE_SPACING))
         corner, size = self._rectangle(math("SUBTRACT", number, 1))
-        # Past its border a cell shows that border, and not the next cell.
+        # Past its border a sprite shows that border, and not the next sprite.
         vector_math = build.vector_math
         pixel = vector_math("MAXIMUM", vector_math("MULTIPLY", within, size), _HALF_PIXEL)
         pixel = vector_math("MINIMUM", pixel, vector_math("SUBTRACT", size, _HALF_PIXEL))
@@ -193,7 +193,7 @@ class _End:
         self._coordinates = vector_math("DIVIDE", vector_math("ADD", corner, pixel), whole)
 
     def _rectangle(self, number: NodeSocket) -> tuple[NodeSocket, Input]:
-        """Return the corner and the size of a cell in pixels, as `atlas.rectangles` does."""
+        """Return the corner and the size of a sprite in pixels, as `atlas.rectangles` does."""
         build, atlas = self._build, self._atlas
         math = build.math
         corner = build.combine(math("MULTIPLY", number, atlas["width"]))
@@ -211,20 +211,20 @@ class _End:
         return mix(corner, small), mix(size, small_size)
 
     def outline(self) -> NodeSocket:
-        """Return the vector of the distance and the level."""
+        """Return the vector of the distance and the weight."""
         build = self._build
         pixel = self._pixel("outlines")
-        coarse, fine, level = build.separate(pixel)
+        coarse, fine, weight = build.separate(pixel)
         fine_step = layout.COARSE_STEP / layout.FINE_STEPS
         offset = -layout.FINE_ZERO * fine_step - layout.FARTHEST
         distance = build.math("MULTIPLY_ADD", fine, 255 * fine_step, offset)
         distance = build.math("MULTIPLY_ADD", coarse, 255 * layout.COARSE_STEP, distance)
-        return self._scaled(build.combine(distance, level), self._has_cell)
+        return self._scaled(build.combine(distance, weight), self._has_sprite)
 
     def color(self) -> NodeSocket:
         """Return the linear colour."""
         root = self._pixel("colors")
-        factor = self._build.math("MULTIPLY", self._has_cell, self._atlas["brightest"])
+        factor = self._build.math("MULTIPLY", self._has_sprite, self._atlas["brightest"])
         return self._scaled(self._build.vector_math("MULTIPLY", root, root), factor)
 
     def _pixel(self, role: ImageRole) -> NodeSocket:

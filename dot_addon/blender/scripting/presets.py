@@ -322,7 +322,7 @@ def _style_of(transport: Transport) -> dict[str, object]:
     record = records.load(transport)
     groups = slots.mixer_groups_of(transport.id_data, record) if record else []
     style = next(map(mixer_groups.style_of, groups), None)
-    if style in (None, "SWAP"):  # which needs a material of this file
+    if style not in STYLES or STYLES[style].needs_material:  # which is of this file
         return {}
     defaults: dict[str, Any] = slots.default_controls(members.baked_with(transport), style)
     found = {}

@@ -4,7 +4,7 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event, Material, Menu, Object, SpaceView3D
 
-from ...materials import fingerprints, material_copies, slots, usage
+from ...materials import material_copies, slots, usage
 from ...materials.styles import STYLES
 from ...player import node_group
 from ...scripting import presets
@@ -47,7 +47,7 @@ class DOT_OT_mix_material(Action):
         return STYLES[properties.style].description
 
     def invoke(self, context: Context, event: Event) -> Status:
-        if self.style == "SWAP" and not self.material:
+        if STYLES[self.style].needs_material and not self.material:
             others = _other_materials(shown.mesh_object(context))
             if len(others) != 1:
                 bpy.ops.wm.call_menu(name="DOT_MT_swap_materials")
@@ -89,7 +89,7 @@ def _other_materials(obj: Object) -> list[Material]:
     return [
         each
         for each in bpy.data.materials
-        if each not in own and not each.is_grease_pencil and not fingerprints.tag(each)
+        if each not in own and not each.is_grease_pencil and not usage.tag(each)
     ]
 
 

@@ -9,8 +9,10 @@ from numpy.testing import assert_allclose
 
 from surface_transport.dot_addon import bake, bakes, clear, mix_material, restyle
 from surface_transport.dot_addon.blender.data import attributes, meshes, versions
+from surface_transport.dot_addon.blender.data.nodes import Builder
 from surface_transport.dot_addon.blender.materials import paint_group
 from surface_transport.dot_addon.blender.materials.usage import Names
+from surface_transport.dot_addon.blender.player.outputs import DEEPEST
 from surface_transport.dot_addon.blender.stored import records
 
 SIZE = 48
@@ -96,7 +98,8 @@ def test_the_users_own_nodes_follow_the_bake_and_get_a_smooth_distance(tmp_path)
     bake(obj, "A", "A", 1, 2, **HARD)
     node = tree.nodes.new("ShaderNodeGroup")
     node.node_tree = paint_group.ensure(Names.of(*records.of_object(obj)))
-    tree.links.new(node.outputs["Edge Distance"], tree.get_output_node("ALL").inputs[0])
+    share = Builder(tree).math("DIVIDE", node.outputs["Edge Distance"], DEEPEST)
+    tree.links.new(share, tree.get_output_node("ALL").inputs[0])
     restyle(obj, source_color="Red")
     scenes.stage(SIZE)
     bpy.context.scene.view_settings.view_transform = "Raw"

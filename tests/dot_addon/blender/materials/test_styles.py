@@ -13,6 +13,7 @@ from surface_transport.dot_addon import (
     clear,
     mix_material,
     reveal,
+    set_controls,
 )
 from surface_transport.dot_addon.blender.data import nodes, ramps, versions
 from surface_transport.dot_addon.blender.materials.styles import STYLES
@@ -73,9 +74,11 @@ def test_a_sharp_bake_has_no_glow_deep_in_the_paint_and_none_where_the_mask_is_o
     assert image[2, 2].min() > 0.99
 
 
-@pytest.mark.parametrize("vanish", [0, 1])
-def test_a_dissolve_is_whole_at_both_ends_and_glows_between(vanish, tmp_path):
-    mix_material(revealed(), "DISSOLVE", vanish=vanish)
+@pytest.mark.parametrize(("vanish", "threshold"), [(0, 0.2), (1, 0.2), (0, 0.9), (1, 0.4)])
+def test_a_dissolve_is_whole_at_both_ends_and_glows_between(vanish, threshold, tmp_path):
+    obj = revealed()
+    set_controls(obj, mask_threshold=threshold)
+    mix_material(obj, "DISSOLVE", vanish=vanish, edge_width=3)
     clear_frame, solid_frame = (9, 1) if vanish else (1, 9)
     assert render(tmp_path, clear_frame).min() > 0.99  # the white world
     assert render(tmp_path, solid_frame)[..., 0].max() < 0.6

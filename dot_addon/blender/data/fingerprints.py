@@ -1,14 +1,9 @@
-"""Tells which materials and shader groups are the add-on's, and whether they have been edited.
+"""Digests of shaders and materials, which files store so that an edit of the user's shows."""
 
-The add-on's own carry a tag. One counts as edited if its fingerprint is not the one that it was
-made with.
-"""
-
-import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
-from typing import Any, TypedDict, Unpack
+from typing import Any
 
 import bpy
 from bpy.types import (
@@ -23,8 +18,8 @@ from bpy.types import (
 )
 
 from ...worker.digests import digest
-from ..data import ramps, rna, versions
-from ..stored.records import FORMAT, TAG
+from . import ramps, rna, versions
+from .tags import TAG
 
 # These do not reach a render, or are compared by other means.
 _IGNORED = re.compile(
@@ -41,44 +36,19 @@ _UNSTABLE = {
 }
 
 
-class Tag(TypedDict, total=False):
-    """What the add-on notes on a material or a shader group. Files store it as JSON."""
-
-    format: int
-    color: str | None  # the colour attribute that it reads; None on a plain default material
-    mask: str  # the mask attribute of the bakes that it shows
-    shading: int  # that of the bakes which it shows
-    style: str  # a mixer's
-    relinked: bool  # whether a material's slot was switched from the mesh to the object for it
-    fingerprint: str  # its own when it was made
-    copied: str  # on the copy of a material, the fingerprint that the original had then
-
-
-def tag(data: ID | None) -> Tag:
-    """Return a data-block's tag, which is empty unless the add-on made it."""
-    text = data.get(TAG) if data else None
-    found: Tag = json.loads(text) if isinstance(text, str) else {}
-    return found
-
-
-def mark(data: ID, **entries: Unpack[Tag]) -> None:
-    """Tag a data-block as the add-on's, or change some entries of its tag."""
-    data[TAG] = json.dumps({**tag(data), "format": FORMAT, **entries})
-
-
-def is_kept_by_user(data: Material | NodeTree, given_name: str) -> bool:
-    """Return whether the user has renamed it or marked it to be kept."""
-    renamed = not re.fullmatch(rf"{given_name}(\.\d+)?", data.name)
-    return bool(renamed or data.use_fake_user or data.asset_data)
-
-
-def fingerprint(tree: NodeTree, controls: Collection[str] = ()) -> str:
+def fingerprint(
+    tree: NodeTree, controls: Collection[str] = (), roles: Mapping[str, str] | None = None
+) -> str:
     """Return a digest that is equal for shaders that differ only in their layout.
 
     The values and keys of the nodes named in `controls` do not count. Nor does anything that is at
-    its default, so a new socket or setting in a later Blender leaves the digest as it is.
+    its default, so a new socket or setting in a later Blender leaves the digest as it is. An
+    attribute that has one of the `roles` counts by that, whatever its name.
     """
-    described = {node: _describe(node, has_value=node.name not in controls) for node in tree.nodes}
+    described = {
+        node: _describe(node, roles or {}, has_value=node.name not in controls)
+        for node in tree.nodes
+    }
     links = [
         (
             described[link.from_node],
@@ -107,17 +77,12 @@ def material_fingerprint(material: Material) -> str:
     return digest(_settings(material), own, animated, tree and fingerprint(tree))
 
 
-def rename_attributes(tree: NodeTree, new_names: dict[str, str]) -> None:
-    """Make the Attribute nodes that read an old name read the new one."""
-    for node in tree.nodes:
-        if isinstance(node, ShaderNodeAttribute):
-            node.attribute_name = new_names.get(node.attribute_name, node.attribute_name)
-
-
-def _describe(node: Node, *, has_value: bool) -> str:
+def _describe(node: Node, roles: Mapping[str, str], *, has_value: bool) -> str:
     """Return a node's kind, and all in it that differs from a new node of that kind."""
     defaults = _defaults(node.bl_idname)
     values = _values(node, has_value=has_value)
+    if isinstance(node, ShaderNodeAttribute):
+        values[".attribute_name"] = roles.get(node.attribute_name, node.attribute_name)
     changed = [(key, value) for key, value in values.items() if value != defaults.get(key)]
     return repr((node.bl_idname, sorted(changed)))
 
