@@ -71,9 +71,10 @@ def bake(job: Job[Record]) -> Steps[Record]:
     yield None
     with ExitStack() as temporary, ExitStack() as running:
         worker = cache(lambda: running.enter_context(worker_client.started()))
-        parts = scene.meshes
         if settings["detail"]:
             parts = yield from refining.solved_meshes(job, scene, mode, settings, worker, temporary)
+        else:
+            parts = yield from refining.cut_meshes(job, scene, temporary)
         gathered = yield from requesting.gather(job.handle, scene, parts, mode, settings, look)
         yield None
         cached = _cached_legs() if timeline and timeline.has_legs else {}

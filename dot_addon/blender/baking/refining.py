@@ -83,6 +83,31 @@ def solved_meshes(
     return found
 
 
+def cut_meshes(
+    job: Job[Any], scene: requesting.Reading, cleanup: ExitStack
+) -> Steps[list[SolvedMesh]]:
+    """Return the mesh to solve on for each object when Detail is off.
+
+    That is its own, unless its modifiers cut it. Then it is what they make, and no finer.
+    """
+    bound = rendered.bound_objects()
+    nowhere = _Region(np.empty((0, 3)), 0)
+    found = []
+    for own in scene.meshes:
+        obj = own.object()
+        with meshes.outside_edit_mode(obj.data):
+            is_cut = rendered.is_cut(obj) and not rendered.why_unsuited(obj, is_bound=obj in bound)
+        if not is_cut:
+            found.append(own)
+            continue
+        part = _Part(own, [], cleanup, is_suited=True)
+        part.roughen(math.sqrt(part.area) / edge_lengths.ROUGH_EDGES)
+        length = edge_lengths.affordable_length(part.area, len(own.vertices))
+        found.append(part.refined(nowhere, length, job.handle.name))
+    yield None
+    return found
+
+
 def for_preview(
     job: Job[Any], scene: requesting.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
 ) -> Steps[requesting.Gathered]:

@@ -103,14 +103,14 @@ def curve_as_mesh(curve: Object) -> Iterator[Mesh | None]:
         curve.to_mesh_clear()
 
 
-def unmasked_faces(obj: MeshObject) -> Bools:
-    """Return which faces (F,) are left, in whole or in part, by the object's Mask modifiers."""
-    masks = rendered(obj, "MASK")
+def unmasked_faces(obj: MeshObject, also: Iterable[Modifier] = ()) -> Bools:
+    """Return which faces (F,) are left, in whole or in part, by the Masks and these modifiers."""
+    masks = [*rendered(obj, "MASK"), *also]
     if not masks:
         return np.ones(len(obj.data.polygons), bool)
     is_left = np.zeros(len(obj.data.polygons) + 1, bool)
     with outcome(obj, [*masks, *rendered(obj, *WEIGHTING)]) as result:
-        if result.mesh.polygons:
+        if result.mesh.polygons and attributes.is_taken(result.mesh, FACE_NUMBER):
             is_left[attributes.read(result.mesh, FACE_NUMBER)] = True
     return is_left[1:]
 

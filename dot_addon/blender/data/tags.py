@@ -8,6 +8,7 @@ from bpy.types import ID, Modifier, NodesModifier, Object, bpy_struct
 TAG = "surface_transport"  # the custom property that marks data as the add-on's own
 DETAIL = f"{TAG}_detail"  # and that which marks the node group of a Detail modifier
 THICKNESS = f"{TAG}_thickness"  # and that of a liquid's thickness. It names the colour output.
+CUT_FACES = f"{TAG}_cut_faces"  # and that which paints the faces of a moving cut
 HOLDER = f"{TAG}_holder"  # and an object that only holds a mesh for such a modifier
 PAUSED = f"{TAG}_paused"  # and an object whose Detail is off while it is being painted
 

@@ -7,14 +7,14 @@ from bpy.types import ID, Depsgraph, Material, NodesModifier, NodeTree, Object, 
 
 from ..data import meshes, nodes, tags
 from ..data.meshes import MeshObject
-from ..data.tags import DETAIL, PAUSED, TAG, has, is_holder
+from ..data.tags import CUT_FACES, DETAIL, PAUSED, has, is_holder
 from ..player import modifiers
 from ..stored import attachments, records, transports
-from ..stored.records import FORMAT
 from . import bindings, detail_nodes, rendered
 from .detail_nodes import Played
 
 _TITLE = "Surface Transport Detail"
+_CUT_TITLE = "Surface Transport Cut Faces"
 
 
 def refresh(objects: Sequence[MeshObject]) -> None:
@@ -28,21 +28,21 @@ def refresh(objects: Sequence[MeshObject]) -> None:
         present = modifiers.details(obj)
         for each in present[1:] if played else present:
             obj.modifiers.remove(each)
+        _paint_cut_faces(obj, is_needed=not played)
         if not played:
             obj.pop(PAUSED, None)
             continue
         modifier = present[0] if present else _new_modifier(obj)
         tree = modifier.node_group
         if tree is None or tree.users > 1 or tree.library:
-            tree = modifier.node_group = nodes.new_geometry_tree(_TITLE)
-            tree[TAG] = FORMAT
-            tree[DETAIL] = True
+            modifier.node_group = modifiers.new_tree(_TITLE, DETAIL)
         for other in played[1:]:
             bindings.bind_shown(played[0].holder, other.holder)
         _pause_while_painting(obj)
         fine.append(obj)
     _rebuild(fine)
     tags.remove_unused(bpy.data.node_groups, DETAIL)
+    tags.remove_unused(bpy.data.node_groups, CUT_FACES)
     attachments.remove_unused_holders()
     detail_nodes.remove_unused()
 
@@ -96,6 +96,16 @@ def _pause_while_painting(obj: MeshObject) -> None:
         modifier.show_viewport = False
     elif not is_painting and obj.pop(PAUSED, False):
         modifier.show_viewport = True
+
+
+def _paint_cut_faces(obj: MeshObject, *, is_needed: bool) -> None:
+    """Give the faces of a Boolean that no fine mesh can follow, as it moves, the nearest paint."""
+    for each in tags.modifiers_with(obj, CUT_FACES):
+        obj.modifiers.remove(each)
+    if is_needed and rendered.has_boolean(obj) and (plain := records.of_object(obj)):
+        tree = modifiers.new_tree(_CUT_TITLE, CUT_FACES)
+        detail_nodes.build_for_cut_faces(tree, plain)
+        modifiers.add(obj, _CUT_TITLE).node_group = tree
 
 
 def _new_modifier(obj: MeshObject) -> NodesModifier:

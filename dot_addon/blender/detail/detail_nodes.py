@@ -98,6 +98,31 @@ def describe(shown: Played, plain: Sequence[Record]) -> tuple[str, list[ID | Non
     return repr((repeats, others, followed, _has_faces_without_slot(holder))), blocks
 
 
+def build_for_cut_faces(tree: NodeTree, plain: Sequence[Record]) -> None:
+    """Make a node group give each vertex that has no outputs those of the nearest that has them."""
+    build = Builder(tree)
+    geometry = build.value("NodeGroupInput")
+    for record in (each for each in plain if "cut" in shading.parts(each.shading)):
+        cut = shading.attribute_name(record.outputs["color"], record.outputs["mask"], "cut")
+        *_, written_shading = build.separate(build.attribute(cut, "FLOAT_VECTOR"))
+        is_bare = build.math("LESS_THAN", written_shading, record.shading - 0.01)
+        painted = build.add("GeometryNodeSeparateGeometry", {0: geometry, 1: is_bare}).outputs[1]
+        nearest = build.value("GeometryNodeSampleNearest", {0: painted})
+        # The attribute that tells which vertices are bare comes last.
+        for name, kind in sorted(_written(record).items(), key=lambda pair: pair[0] == cut):
+            value = build.sample(painted, build.attribute(name, kind), nearest, kind)
+            geometry = build.store(geometry, name, kind, value, is_bare)
+    build.add("NodeGroupOutput", {0: geometry})
+
+
+def _written(record: Record) -> dict[str, str]:
+    """Return the type of each attribute that a bake's player writes, by its name."""
+    color, mask = record.outputs["color"], record.outputs["mask"]
+    hidden = (shading.attribute_name(color, mask, each) for each in shading.parts(record.shading))
+    kinds = {name: str(OUTPUTS[role].attribute_type) for role, name in record.outputs.items()}
+    return kinds | dict.fromkeys(hidden, "FLOAT_VECTOR")
+
+
 def _has_faces_without_slot(holder: MeshObject) -> bool:
     bound = holder[attachments.BINDING].data
     has_indices = attributes.is_taken(bound, "material_index")
@@ -136,13 +161,7 @@ class _Graph:
         self, fine: NodeSocket, record: Record, bound: _Bound, bound_to: str
     ) -> NodeSocket:
         """Return the fine mesh with all that a bake's player has written on another geometry."""
-        kinds: dict[str, str] = {
-            name: OUTPUTS[role].attribute_type for role, name in record.outputs.items()
-        }
-        for part in shading.parts(record.shading):
-            name = shading.attribute_name(record.outputs["color"], record.outputs["mask"], part)
-            kinds[name] = "FLOAT_VECTOR"
-        for name, kind in kinds.items():
+        for name, kind in _written(record).items():
             fine = self.call(_output_group(kind, bound_to), fine, bound, name)
         return fine
 

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import ID, Mesh, Modifier, Scene
+from bpy.types import ID, Mesh, Modifier, NodesModifier, Scene
 
 from ....core.arrays import Floats
 from ...worker.digests import digest
-from ..data import attributes, isolation, meshes, poses, rna, versions
+from ..data import attributes, isolation, meshes, poses, rna, stacks, versions
 from ..data.meshes import MeshObject
+from ..data.nodes import nodes_within
 from ..data.poses import Pose
 from ..data.tags import is_detail, plays_a_bake
 from ..data.timeline import DEFORMING, SIMULATING, is_animated
@@ -41,6 +42,38 @@ def only_subdivides(obj: MeshObject) -> bool:
     """Return whether no modifier makes other faces in a render, unless by subdividing."""
     acting = (each.type for each in _stack(obj) if each.show_render)
     return set(acting) <= {*poses.KEEPING_VERTICES, *isolation.SUBDIVIDING}
+
+
+def has_boolean(obj: MeshObject) -> bool:
+    """Return whether a Boolean, as a modifier or a node, may give the input faces of its own."""
+    is_modifier = any(each.type == "BOOLEAN" and each.show_render for each in _stack(obj))
+    return is_modifier or bool(_with_nodes(obj, "GeometryNodeMeshBoolean"))
+
+
+def is_cut(obj: MeshObject) -> bool:
+    """Return whether the modifiers cut the surface, so that paint would go astray on its own mesh.
+
+    Nodes that read a bake's outputs do not count, since it is the paint that decides their cut.
+    """
+    for modifier in _with_nodes(obj):
+        inlets = (each for node in nodes_within(modifier.node_group) for each in node.inputs)
+        values = [getattr(each, "default_value", None) for each in inlets]
+        values += (value for _, value in rna.fields(modifier))
+        if any(isinstance(each, str) and each.startswith("dot_") for each in values):
+            return False
+    deleting = _with_nodes(obj, "GeometryNodeDeleteGeometry", "GeometryNodeSeparateGeometry")
+    is_left = stacks.unmasked_faces(obj, also=deleting)
+    return has_boolean(obj) or bool(is_left.any() and not is_left.all())
+
+
+def _with_nodes(obj: MeshObject, *kinds: str) -> list[NodesModifier]:
+    """Return the user's Geometry Nodes that act in a render and have one of these nodes, or any."""
+    found = (each for each in _stack(obj) if isinstance(each, NodesModifier) and each.show_render)
+    return [
+        each
+        for each in found
+        if not kinds or any(node.bl_idname in kinds for node in nodes_within(each.node_group))
+    ]
 
 
 def differs_in_viewport(obj: MeshObject) -> bool:

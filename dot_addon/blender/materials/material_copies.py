@@ -14,7 +14,7 @@ from ..data import meshes, nodes, tags, versions
 from ..data.nodes import nodes_within
 from ..data.tags import has
 from ..player import modifiers
-from ..stored.records import FORMAT, TAG
+from ..stored.records import TAG
 from . import default_material, material_outputs, mixers, usage
 from .usage import Users
 
@@ -185,9 +185,7 @@ def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> No
     pairs = [(old, new) for old, new in replacements.items() if old != new]
     if not pairs:
         return
-    build = nodes.Builder(nodes.new_geometry_tree(_MODIFIER))
-    build.tree[TAG] = FORMAT
-    build.tree[usage.REPLACES] = True
+    build = nodes.Builder(modifiers.new_tree(_MODIFIER, usage.REPLACES))
     geometry = build.value("NodeGroupInput")
     for old, new in pairs:
         geometry = build.value("GeometryNodeReplaceMaterial", {0: geometry, 1: old, 2: new})

@@ -15,11 +15,10 @@ from bpy.types import Node, NodesModifier, NodeSocket, NodeTree, Object
 from ...worker.channels.shading import SHARP, Part
 from ..data import meshes, nodes, tags
 from ..data.nodes import Builder, Input, Inputs, drive, socket
-from ..data.tags import TAG, THICKNESS
+from ..data.tags import THICKNESS
 from ..player import modifiers
 from ..player.outputs import DEEPEST
 from ..stored import attachments
-from ..stored.records import FORMAT
 from . import usage
 from .usage import Names
 
@@ -87,8 +86,7 @@ def _color_of(modifier: NodesModifier) -> str:
 
 
 def _new_tree(names: Names, control: NodeSocket, obj: Object) -> NodeTree:
-    tree = nodes.new_geometry_tree(_TITLE)
-    tree[TAG] = FORMAT
+    tree = modifiers.new_tree(_TITLE)
     tree[THICKNESS] = names.color
     build = Builder(tree)
     group = control.id_data

@@ -9,7 +9,8 @@ from bpy.types import GeometryNodeGroup, NodesModifier, NodeSocketString, NodeTr
 from ....core.errors import Message
 from ...worker.channels.declarations import DENSITY
 from ...worker.messages import Fix
-from ..data.tags import DETAIL, PAUSED, THICKNESS, has, is_detail, modifiers_with
+from ..data import nodes
+from ..data.tags import CUT_FACES, DETAIL, PAUSED, THICKNESS, has, modifiers_with
 from ..stored import records, transports
 from ..stored.records import TAG, Record
 from ..stored.transports import Transport
@@ -32,7 +33,8 @@ def using(obj: Object, tree: NodeTree | None) -> list[NodesModifier]:
 def generated(obj: Object) -> list[NodesModifier]:
     """Return the object's modifiers that are a player, for whichever transport."""
     found = modifiers_with(obj, TAG)
-    return [each for each in found if not (is_detail(each) or has(each.node_group, THICKNESS))]
+    others = (DETAIL, THICKNESS, CUT_FACES)
+    return [each for each in found if not any(has(each.node_group, key) for key in others)]
 
 
 def details(obj: Object) -> list[NodesModifier]:
@@ -68,6 +70,14 @@ def attach(transport: Transport) -> None:
         if each.type in _NEED_ORIGINAL_DATA or each in players
     ]
     add(obj, title(transport), max(stay_ahead, default=-1) + 1).node_group = transport.tree
+
+
+def new_tree(name: str, role: str = TAG) -> NodeTree:
+    """Return an empty node group for one of the add-on's modifiers, with the tag of its role."""
+    tree = nodes.new_geometry_tree(name)
+    tree[role] = True
+    tree[TAG] = records.FORMAT
+    return tree
 
 
 def add(obj: Object, name: str, place: int | None = None) -> NodesModifier:

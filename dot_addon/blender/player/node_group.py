@@ -9,7 +9,7 @@ from bpy.types import NodeTree
 from ...worker.channels.shading import ON_VERTICES
 from ..data import nodes, ramps, versions
 from ..stored import members, records, transports
-from ..stored.records import FORMAT, TAG, Record
+from ..stored.records import Record
 from ..stored.transports import Transport
 from . import controls, modifiers, outputs
 
@@ -154,8 +154,7 @@ def take_over(transport: Transport, earlier: Transport) -> None:
 
 
 def _new_tree(transport: Transport) -> NodeTree:
-    tree = nodes.new_geometry_tree(modifiers.title(transport))
-    tree[TAG] = FORMAT
+    tree = modifiers.new_tree(modifiers.title(transport))
     controls.add_to(tree)
     controls.ramp_node(tree)
     return tree

@@ -15,7 +15,7 @@ from ..data import attributes, meshes, nodes
 from ..data.meshes import MeshObject
 from ..data.nodes import Builder
 from ..stored import records, transports
-from ..stored.records import FORMAT, TAG, Record
+from ..stored.records import Record
 from ..stored.transports import Transport
 from . import modifiers
 from .moments import Moments
@@ -145,8 +145,7 @@ def _modifier(points: MeshObject) -> NodesModifier | None:
 def _new_tree(baked: Sequence[tuple[Transport, Record]]) -> NodeTree:
     """Return the node group of the Points object of a bake, which follows its first transport."""
     transport, record = baked[0]
-    tree = nodes.new_geometry_tree(f"{modifiers.title(transport)} Points")
-    tree[TAG] = FORMAT
+    tree = modifiers.new_tree(f"{modifiers.title(transport)} Points")
     build = Builder(tree)
     record = replace(record, token=record.shared_token)
     at_rest = Moments(build, record, owner=transport.tree).read(POINTS)
