@@ -1,6 +1,7 @@
 """The Detail modifier, of which an object has one for all its bakes, and keeping it in step."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import bpy
 from bpy.types import ID, Depsgraph, Material, NodesModifier, NodeTree, Object, Scene
@@ -22,6 +23,7 @@ def refresh(objects: Sequence[MeshObject]) -> None:
 
     It is added if need be, and removed with the last fine mesh.
     """
+    blank = cache(lambda: modifiers.new_tree(_TITLE, DETAIL))  # `_rebuild` replaces it.
     fine = []
     for obj in objects:
         played = _played(obj)
@@ -35,7 +37,7 @@ def refresh(objects: Sequence[MeshObject]) -> None:
         modifier = present[0] if present else _new_modifier(obj)
         tree = modifier.node_group
         if tree is None or tree.users > 1 or tree.library:
-            modifier.node_group = modifiers.new_tree(_TITLE, DETAIL)
+            modifier.node_group = blank()
         for other in played[1:]:
             bindings.bind_shown(played[0].holder, other.holder)
         _pause_while_painting(obj)
@@ -154,7 +156,7 @@ def _materials(obj: MeshObject, holder: MeshObject) -> list[Material | None]:
 def _rebuild(objects: Iterable[MeshObject]) -> None:
     """Make the modifiers' nodes again, with the present materials. Those alike are copied."""
     models: dict[str, tuple[NodeTree, list[ID | None]]] = {}
-    replaced = []
+    replaced = set()
     for obj in objects:
         shown, *others = played = _played(obj)
         mesh = shown.holder.data
@@ -170,12 +172,15 @@ def _rebuild(objects: Iterable[MeshObject]) -> None:
         tree = modifier.node_group
         assert tree is not None
         kind, blocks = detail_nodes.describe(shown, plain)
-        if kind in models and not others and tree.users == 1:
+        if kind in models and not others and (tree.users == 1 or not tree.nodes):
             model, models_blocks = models[kind]
             changes = dict(zip(models_blocks, blocks, strict=True))
             modifier.node_group = nodes.copy_replacing(model, blocks=changes)
-            replaced.append(tree)
-        else:
-            detail_nodes.build(tree, shown, others, plain)
-            models |= {} if others else {kind: (tree, blocks)}
+            replaced.add(tree)
+            continue
+        if not tree.nodes and tree.users > 1:
+            replaced.add(tree)
+            tree = modifier.node_group = tree.copy()
+        detail_nodes.build(tree, shown, others, plain)
+        models |= {} if others else {kind: (tree, blocks)}
     tags.remove_unused(replaced, DETAIL)

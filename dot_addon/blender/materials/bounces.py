@@ -92,12 +92,14 @@ def _most_surfaces_in_line(obj: MeshObject) -> int:
     random = np.random.default_rng(0)
     corners = vertices[random.choice(triangles, (_LINES, 2))]
     weights = random.dirichlet(np.ones(3), (_LINES, 2))
+    starts, ends = np.einsum("lpc,lpcx->plx", weights, corners)
+    planes = np.linalg.svd((ends - starts)[:, None])[2][:, 1:]
+    least = 1e-9 * np.ptp(vertices) ** 2 / len(triangles)  # A flat mesh holds its own lines.
     most = 1
-    for start, end in np.einsum("lpc,lpcx->lpx", weights, corners):
+    for start, across in zip(starts, planes, strict=True):
         # Seen along the line, a face is met if its corners go round it.
-        across = np.linalg.svd((end - start)[None])[2][1:]
-        x, y = ((vertices - start) @ across.T).T[:, triangles]
-        turns = x * np.roll(y, 1, axis=1) - y * np.roll(x, 1, axis=1)
-        least = 1e-9 * np.ptp(vertices) ** 2 / len(triangles)  # A flat mesh holds its own lines.
-        most = max(most, int(((turns > least).all(axis=1) | (turns < -least).all(axis=1)).sum()))
+        x, y = (across @ (vertices - start).T)[:, triangles.T]
+        turns = x * y[[2, 0, 1]] - y * x[[2, 0, 1]]
+        is_met = (turns.min(axis=0) > least) | (turns.max(axis=0) < -least)
+        most = max(most, int(is_met.sum()))
     return most
