@@ -1,41 +1,55 @@
-"""How the time of a style and of Clear grows with a collection. Run with Blender's Python."""
+"""How the time of a bake, a style and Clear grows with a collection. Run with Blender's Python."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import bpy
-from bpy.types import Collection
+from bpy.types import Collection, Object
 
 from surface_transport import dot_addon
 
-_COUNTS = (100, 400)
+_COUNTS = (10, 100, 400)
 _ROW = 20
 
 
 def main() -> None:
-    """Print the CPU seconds of each action at both sizes, and their ratio."""
-    seconds: dict[str, list[float]] = {}
-    for count in _COUNTS:
-        tiles = _revealed_tiles(count)
-        actions = {
-            style.title(): partial(dot_addon.mix_material, tiles, style)
-            for style in ("INK", "LIQUID", "DISSOLVE")
-        }
-        for name, action in {**actions, "Clear": partial(dot_addon.clear, tiles)}.items():
-            began = time.process_time()
-            action()
-            seconds.setdefault(name, []).append(time.process_time() - began)
-    for name, (few, many) in seconds.items():
+    """Print the CPU seconds of each action at each size, and how the time for one object grows."""
+    _seconds(_COUNTS[0])  # The first run imports modules, and starts the worker.
+    runs = [_seconds(count) for count in _COUNTS]
+    for name in runs[0]:
+        seconds = [run[name] for run in runs]
+        *fewer, most = (each / count for each, count in zip(seconds, _COUNTS, strict=True))
         print(
-            f"{name} on {_COUNTS[1]} objects: {many:.2f} s, or {many / few:.1f} times as long "
-            f"as on {_COUNTS[0]}"
+            f"{name} on {_COUNTS} objects: {', '.join(f'{each:.2f}' for each in seconds)} s. "
+            f"On the most, an object takes {most / fewer[0]:.1f} and {most / fewer[1]:.1f} times "
+            "as long as on the others (target 1)"
         )
 
 
-def _revealed_tiles(count: int) -> Collection:
-    """Return a baked floor of tiles. Half have one material, and the rest each have their own."""
+def _seconds(count: int) -> dict[str, float]:
+    """Return the CPU seconds that Blender spends on each action in turn, by its name."""
+    tiles, origin = _tiles(count)
+    actions: dict[str, Callable[[], object]] = {
+        "Reveal": partial(dot_addon.reveal, tiles, origin, 1, 3),
+        "The stale check": partial(dot_addon.is_stale, tiles),
+        "Ink": partial(dot_addon.mix_material, tiles, "INK"),
+        "Liquid": partial(dot_addon.mix_material, tiles, "LIQUID"),
+        "Dissolve": partial(dot_addon.mix_material, tiles, "DISSOLVE"),
+        "Clear": partial(dot_addon.clear, tiles),
+    }
+    seconds = {}
+    for name, action in actions.items():
+        began = time.process_time()
+        action()
+        seconds[name] = time.process_time() - began
+    return seconds
+
+
+def _tiles(count: int) -> tuple[Collection, Object]:
+    """Return a floor of tiles and an Empty. Half share a material, and the rest have their own."""
     bpy.ops.wm.read_homefile(use_empty=True)
     scene = bpy.context.scene.collection
     tiles = bpy.data.collections.new("Tiles")
@@ -50,8 +64,7 @@ def _revealed_tiles(count: int) -> Collection:
         tiles.objects.link(tile)
     origin = bpy.data.objects.new("Origin", None)
     scene.objects.link(origin)
-    dot_addon.reveal(tiles, origin, 1, 3)
-    return tiles
+    return tiles, origin
 
 
 if __name__ == "__main__":

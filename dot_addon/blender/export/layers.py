@@ -14,7 +14,7 @@ from bpy.types import Material, Node, NodeTree
 
 from ....core.arrays import Floats
 from ..data import nodes, rna, versions
-from ..materials import material_copies, mixer_groups, mixers, swap
+from ..materials import material_copies, mixer_groups, mixers
 from ..materials.styles import STYLES, WINE
 from ..materials.usage import Names
 from ..player.outputs import DEEPEST
@@ -303,7 +303,7 @@ def _ink(paint: Layer, controls: Controls) -> Layer:
 
 
 def _swap(paint: Layer, group: NodeTree, look: Look) -> Layer:
-    name = swap.original_name(getattr(mixer_groups.other_shader(group), "node_tree", None))
+    name = mixer_groups.other_material(group)
     other = bpy.data.materials.get(name)
     if other is None:
         warn(

@@ -9,7 +9,7 @@ from ..data import fingerprints, meshes, nodes, versions
 from ..data.meshes import MeshObject
 from ..data.tags import TAG, has
 from ..detail import detail_modifier
-from . import default_material, material_copies, mixer_groups, mixers, swap, usage
+from . import default_material, material_copies, mixer_groups, mixers, usage
 from .usage import Names, Users
 
 
@@ -58,7 +58,7 @@ def remove_unused(*, keeps_keyed: bool = False) -> list[str]:
             group
             for group in bpy.data.node_groups
             if isinstance(group, ShaderNodeTree) and not (group.use_fake_user or group.library)
-            if has(group, TAG) or swap.original_name(group)
+            if has(group, TAG) or has(group, mixer_groups.COPY_OF)
         ]
         # `users` will not do: Blender 4.2 counts one too many for each copy of a material.
         used_by = bpy.data.user_map(subset=own) if own else {}

@@ -3,22 +3,26 @@
 A material is changed in place only if it is local and no other object shows it. A copy goes in a
 slot that is linked to the object, so the mesh keeps the user's material. Where Geometry Nodes
 decide which material a face has, a last modifier puts the copy in its place.
+
+One material cannot use another, so the one that a Swap turns into is copied as a shader group.
 """
 
 from collections.abc import Callable, Collection, Iterable
 
 import bpy
-from bpy.types import Material, MaterialSlot, Object
+from bpy.types import Material, MaterialSlot, NodeSocket, NodeTree, Object
 
-from ..data import meshes, nodes, tags, versions
-from ..data.nodes import nodes_within
+from ....core.errors import TransportError
+from ..data import meshes, tags, versions
+from ..data.nodes import Builder, nodes_within, socket, tree_of
 from ..data.tags import has
 from ..player import modifiers
 from ..stored.records import TAG
-from . import default_material, material_outputs, mixers, usage
+from . import default_material, material_outputs, mixer_groups, mixers, shaders, usage
 from .usage import Users
 
 _ORIGINAL = f"{TAG}_original"  # a custom property of a copy: the material that it stands for
+_LEFT_OUT = ("OUTPUT_MATERIAL", "OUTPUT_AOV", "FRAME")  # of a copy that is a group
 _MODIFIER = "Surface Transport Materials"
 # After these nodes, a material may be in another slot than the object's list says.
 _MERGING = ("GeometryNodeJoinGeometry", "GeometryNodeMeshBoolean", "GeometryNodeRealizeInstances")
@@ -111,6 +115,43 @@ def give_back(objects: Iterable[Object], users: Users) -> None:
                 del copy[key]
 
 
+def as_group(material: Material) -> NodeTree:
+    """Return a new group whose one output is the material's surface, without any mixers.
+
+    Drivers make it follow the material's keys.
+    """
+    if material.node_tree and not all(map(shaders.is_copyable, material.node_tree.nodes)):
+        raise TransportError(
+            f'A Swap must copy the material "{material.name}", which has a zone or a bundle. '
+            "Put that in a node group and mix again."
+        )
+    group = bpy.data.node_groups.new(f"Surface Transport: {material.name}", "ShaderNodeTree")
+    group[mixer_groups.COPY_OF] = material.name
+    group.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
+    scratch = meshes.local_copy(material)
+    mixers.remove(scratch)
+    if not versions.uses_nodes(scratch):
+        material_outputs.turn_nodes_on(scratch, material)
+    material_outputs.ensure(scratch)
+    tree = tree_of(scratch)
+    # A frame's nodes have their places relative to it.
+    for node in tree.nodes:
+        node.parent = None
+    twins: dict[NodeSocket | None, NodeSocket] = {}
+    for node in tree.nodes:
+        if node.type not in _LEFT_OUT:
+            twins.update(shaders.copy_node(node, group, material).items())
+    used = material_outputs.in_use(scratch)[0]
+    output = Builder(group).add("NodeGroupOutput")
+    output.location = used.location
+    twins[socket(used.inputs, "Surface")] = output.inputs[0]
+    for link in tree.links:
+        if link.to_socket in twins:
+            group.links.new(twins[link.from_socket], twins[link.to_socket]).is_muted = link.is_muted
+    bpy.data.materials.remove(scratch)
+    return group
+
+
 def remove_unused() -> None:
     """Remove the copies that nothing uses, and the node groups that put them in place."""
     tags.remove_unused(bpy.data.node_groups, usage.REPLACES)
@@ -185,7 +226,7 @@ def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> No
     pairs = [(old, new) for old, new in replacements.items() if old != new]
     if not pairs:
         return
-    build = nodes.Builder(modifiers.new_tree(_MODIFIER, usage.REPLACES))
+    build = Builder(modifiers.new_tree(_MODIFIER, usage.REPLACES))
     geometry = build.value("NodeGroupInput")
     for old, new in pairs:
         geometry = build.value("GeometryNodeReplaceMaterial", {0: geometry, 1: old, 2: new})

@@ -5,7 +5,7 @@ from bpy.types import NodeSocket, NodeTree, ShaderNodeGroup, ShaderNodeTree
 
 from ..data import fingerprints
 from ..data.nodes import Builder
-from ..stored.records import FORMAT
+from ..stored.records import FORMAT, TAG
 from . import paint_group, styles, usage
 from .styles import STYLES, ControlValue
 from .usage import Names
@@ -13,6 +13,8 @@ from .usage import Names
 # The names of the inputs that a mixer can have after its shader. See `styles.Sockets`.
 ALPHA = "Alpha"
 BASE = ("Base Color", "Matte")
+# A custom property of the group that a Swap turns into: the name of the material that it copies.
+COPY_OF = f"{TAG}_copy_of"
 
 
 def new(
@@ -53,6 +55,12 @@ def other_shader(group: NodeTree) -> ShaderNodeGroup | None:
     """Return the node that holds what a Swap turns into, or None if the group has none."""
     node = group.nodes.get(styles.OTHER_MATERIAL)
     return node if isinstance(node, ShaderNodeGroup) else None
+
+
+def other_material(group: NodeTree) -> str:
+    """Return the name of the material that a Swap turns into, or "" if the group has none."""
+    shader = getattr(other_shader(group), "node_tree", None)
+    return str(shader.get(COPY_OF, "")) if shader else ""
 
 
 def input_of(mixer: ShaderNodeGroup, name: str) -> NodeSocket | None:

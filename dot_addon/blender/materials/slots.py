@@ -27,7 +27,6 @@ from . import (
     mixer_groups,
     mixers,
     paint_group,
-    swap,
     thickness,
     usage,
 )
@@ -91,8 +90,11 @@ def mix_over(baked: Sequence[Transport], style: str, other: Material | None = No
     paints = _paints(baked)
     model = next(filter(None, (_group_in_style(paint, style) for paint in paints)), None)
     is_new = model is None
-    swap.check(other, is_wanted=STYLES[style].needs_material, is_needed=is_new)
-    shader = swap.new_group(other) if other else None
+    if other is None and is_new and STYLES[style].needs_material:
+        raise TransportError("A Swap must have a material to turn into. Pick one.")
+    if other is not None and not STYLES[style].needs_material:
+        raise TransportError("The style must be SWAP if a material is given.")
+    shader = material_copies.as_group(other) if other else None
     model = model or _new_group(baked, paints, style, shader)
     node_group.separate(baked)
     before = {each.id_data: Names.of(node_group.ensure_shading(each)) for each in baked}

@@ -63,6 +63,8 @@ def why_empty(obj: MeshObject, name: str) -> str:
     cause = f'"{name}" is empty: all its weights are zero.'
     if source is not None and source.invert:
         return Message(cause, "turn off its Invert")
+    for modifier in stacks.rendered(obj, "MASK", "BOOLEAN"):
+        cause = f'"{name}" is empty on the faces that the modifier "{modifier.name}" leaves.'
     if source is None or source.kind in ("GROUP", "ATTRIBUTE"):
         return f"{cause} {why_not_as_shown(obj, _layer_of(obj, name)) or 'Paint some.'}"
     cause += " Its marks may fall between the vertices."

@@ -5,7 +5,7 @@ from bpy.types import Context, NodeSocket, NodeTree, SpaceView3D, UILayout
 from ....worker.channels.declarations import COLOR_CHANGE, SHARP_CHART
 from ....worker.modes import MODES
 from ... import properties
-from ...materials import bounces, mixer_groups, slots, swap
+from ...materials import bounces, mixer_groups, slots
 from ...materials.styles import STYLES, Style
 from ...player import controls
 from ...stored import attachments, records
@@ -104,8 +104,7 @@ def _draw_colors(
 
 def _draw_other_material(layout: UILayout, group: NodeTree) -> None:
     """Draw the menu of the material that Swap turns the surface into, if the mixer has one."""
-    if other := mixer_groups.other_shader(group):
-        name = swap.original_name(other.node_tree)
+    if name := mixer_groups.other_material(group):
         row = labeled_row(layout, "Material")
         row.menu("DOT_MT_swap_materials", text=name, icon="MATERIAL", translate=False)
 

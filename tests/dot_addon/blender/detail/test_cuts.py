@@ -59,6 +59,10 @@ def test_paint_goes_round_what_is_cut_away(by):
     assert snapshot() == before
 
 
+def test_paint_that_is_all_hidden_is_refused_with_the_cause():
+    scenes.refused(slotted("Mask"), 'the modifier "Mask"', source="Slot", target="B")
+
+
 def test_nodes_that_delete_by_the_paint_leave_its_way_open():
     obj = slotted("nodes")
     tree = obj.modifiers["Delete"].node_group
