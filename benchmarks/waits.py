@@ -6,9 +6,12 @@ those themselves.
 
 from __future__ import annotations
 
-import resource
+import mmap
+import multiprocessing
+import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -61,18 +64,21 @@ def scan(shared: Path) -> None:
 
 
 def large_decals() -> None:
-    """Print the time and Blender's peak memory for two decals, at two sizes."""
+    """Print the time for two decals at two sizes, and the memory of Blender and the worker."""
     from PIL import Image
 
     with TemporaryDirectory() as folder:
+        files = [Path(folder, f"{name}.png") for name in ("disc", "ring")]
         for pixels in (_LARGE_DECAL // 4, _LARGE_DECAL):
-            file = Path(folder, f"{pixels}.png")
-            alpha = (
-                Image.radial_gradient("L").resize((pixels, pixels)).point(lambda v: 255 * (v < 200))
+            radii = Image.radial_gradient("L").resize((pixels, pixels))
+            for file, hole in zip(files, (0, 80), strict=True):
+                alpha = radii.point([255 * (hole <= radius < 200) for radius in range(256)])
+                Image.merge("RGBA", [alpha] * 4).save(file, compress_level=1)
+            seconds, stale, peak = in_current(partial(_decal_cost, files))
+            print(
+                f"Decals of {pixels:,} px: {seconds:.1f} s, is_stale {stale:.2f} s, "
+                f"{peak / 1e9:.2f} GB in both processes (target 1.5)"
             )
-            Image.merge("RGBA", [alpha] * 4).save(file, compress_level=1)
-            seconds, peak = in_current(partial(_decal_cost, file))
-            print(f"Decals of {pixels:,} px: {seconds:.1f} s, {peak / 1e9:.2f} GB (target 1.5)")
 
 
 def painted(shape: Shape) -> Any:
@@ -180,12 +186,36 @@ def _scan_seconds(shared: Path) -> float:
     return _wait(painted(subdivided(subdivided(spot(shared)))))
 
 
-def _decal_cost(file: Path) -> tuple[float, int]:
+def _decal_cost(files: list[Path]) -> tuple[float, float, int]:
+    """Return the seconds to add and bake two decals, those of `is_stale`, and the peak bytes."""
     from surface_transport import dot_addon
 
     obj = painted(square(49))
+    # Blender's calls hold the interpreter, so another process has to watch the memory.
+    context = multiprocessing.get_context("spawn")
+    peak = context.Value("q", 0)
+    watcher = context.Process(target=_watch_memory, args=(os.getpid(), peak), daemon=True)
+    watcher.start()
     began = time.perf_counter()
-    for role, x in (("SOURCE", 0.3), ("TARGET", 0.7)):
+    for file, role, x in zip(files, ("SOURCE", "TARGET"), (0.3, 0.7), strict=True):
         dot_addon.add_decal(obj, file, role, direction=(0, 0, -1), location=(x, 0.5, 0), size=0.3)
     _wait(obj)
-    return time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    baked = time.perf_counter()
+    assert not dot_addon.is_stale(obj)
+    watcher.terminate()
+    return baked - began, time.perf_counter() - baked, peak.value
+
+
+def _watch_memory(blender: int, peak: Any) -> None:
+    """Keep in `peak` the most that Blender's process and its workers have had resident at once."""
+    while True:
+        total = 0
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):  # It has ended.
+                fields = (process / "stat").read_text().rpartition(")")[2].split()
+                is_child = int(fields[1]) == blender
+                is_worker = is_child and b"boot.py" in (process / "cmdline").read_bytes()
+                if is_worker or process.name == str(blender):
+                    total += int(fields[21]) * mmap.PAGESIZE
+        peak.value = max(peak.value, total)
+        time.sleep(0.05)

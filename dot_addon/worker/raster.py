@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Floats, Ints
 
 # In pixels. It keeps a pixel centre on a shared edge from falling between the two triangles.
 _ROUNDING = 1e-7
 
 # UDIM tiles are numbered from the origin of UV space, row by row.
 FIRST_TILE = 1001
-TILE_COLUMNS = 10
+_TILE_COLUMNS = 10
 _TILE_ROWS = 100
 _PROBES = 128  # points along each side of a tile at which overlap is looked for
 _ON_EDGE = 1e-5  # a UV this near a tile's edge is on it, but for rounding
 # How far past the first tile islands may reach without being a second one. Unwrapping tools leave a
 # few hundredths, and a UDIM tile is mostly full.
-_WIDEST_RIM = 0.25
+_WIDEST_OVERHANG = 0.25
 _MOST_REPEATS = 3  # along each axis. A triangle that spans more tiles covers a whole one anyway.
 
 
@@ -80,13 +80,14 @@ def _integers_between(low: Floats, high: Floats, size: int) -> tuple[Ints, Ints]
 
 
 def number_of_tile(places: Ints) -> Ints:
-    """Return the UDIM number of the tile at each (column, row)."""
-    return np.asarray(places @ (1, TILE_COLUMNS) + FIRST_TILE)
+    """Return the UDIM number of the tile at each (column, row), or -1 where there is none."""
+    is_tile = ((places >= 0) & (places < (_TILE_COLUMNS, _TILE_ROWS))).all(axis=1)
+    return np.where(is_tile, places @ (1, _TILE_COLUMNS) + FIRST_TILE, -1)
 
 
 def place_of_tile(number: int) -> tuple[int, int]:
     """Return the column and the row of a UDIM tile, which are the UV of its lower left corner."""
-    row, column = divmod(number - FIRST_TILE, TILE_COLUMNS)
+    row, column = divmod(number - FIRST_TILE, _TILE_COLUMNS)
     return column, row
 
 
@@ -94,9 +95,8 @@ def tile_numbers(corners: Floats) -> tuple[list[int], bool]:
     """Return the UDIM tiles that UV triangles (T, 3, 2) lie on, and whether some lie on none."""
     # Halfway to the middle, so that a corner on or just past a tile's edge does not count.
     inner = (corners + corners.mean(1, keepdims=True)) / 2
-    places = np.floor(inner.reshape(-1, 2)).astype(np.int64)
-    valid = _is_tile(places)
-    return np.unique(number_of_tile(places[valid])).tolist(), not valid.all()
+    numbers = np.unique(number_of_tile(np.floor(inner.reshape(-1, 2)).astype(np.int64)))
+    return numbers[numbers > 0].tolist(), -1 in numbers
 
 
 class Placed(NamedTuple):
@@ -110,14 +110,14 @@ def place(corners: Floats, *, is_udim: bool) -> dict[int, Placed]:
     """Return what each UDIM tile shows of the UV triangles (T, 3, 2), by the tile's number.
 
     Whatever lies on no tile repeats, as a texture does. Unless the layout is known to be UDIM, so
-    does the rim of islands that reach only a little way over the first tile's edge.
+    does the overhang of islands that reach only a little way past the first tile.
     """
     low = np.floor(corners.min(1) + _ON_EDGE).astype(np.int64)
     high = np.maximum(np.floor(corners.max(1) - _ON_EDGE).astype(np.int64), low)
-    has_rim = not is_udim and corners.max() < 1 + _WIDEST_RIM and (high > low).any()
-    tiles = [FIRST_TILE] if has_rim else tile_numbers(corners)[0]
-    middles = np.floor(corners.mean(1)).astype(np.int64)
-    home = np.where(_is_among(middles, tiles), number_of_tile(middles), FIRST_TILE)
+    overhangs = not is_udim and corners.max() < 1 + _WIDEST_OVERHANG and (high > low).any()
+    tiles = [FIRST_TILE] if overhangs else tile_numbers(corners)[0]
+    home = number_of_tile(np.floor(corners.mean(1)).astype(np.int64))
+    home[~np.isin(home, tiles)] = FIRST_TILE
 
     # There is one copy of a triangle for each unit square of UV space that its bounds touch.
     spans = np.minimum(high - low + 1, _MOST_REPEATS)
@@ -125,7 +125,7 @@ def place(corners: Floats, *, is_udim: bool) -> dict[int, Placed]:
     triangles = np.repeat(np.arange(len(corners)), counts)
     nth = np.arange(len(triangles)) - (counts.cumsum() - counts)[triangles]
     squares = low[triangles] + np.stack(np.divmod(nth, spans[triangles, 1]), axis=1)
-    is_repeated = ~_is_among(squares, tiles)
+    is_repeated = ~np.isin(number_of_tile(squares), tiles)
     numbers = np.where(is_repeated, home[triangles], number_of_tile(squares))
     order = np.argsort(is_repeated, kind="stable")  # where faces overlap, the first one is drawn
     placed = {}
@@ -133,16 +133,6 @@ def place(corners: Floats, *, is_udim: bool) -> dict[int, Placed]:
         rows = order[numbers[order] == number]
         placed[number] = Placed(triangles[rows], corners[triangles[rows]] - squares[rows, None])
     return placed
-
-
-def _is_tile(squares: Ints) -> Bools:
-    """Return whether each (column, row) of UV space is that of a UDIM tile."""
-    return np.asarray(((squares >= 0) & (squares < (TILE_COLUMNS, _TILE_ROWS))).all(1))
-
-
-def _is_among(squares: Ints, tiles: list[int]) -> Bools:
-    """Return whether each (column, row) is that of one of these tiles."""
-    return _is_tile(squares) & np.isin(number_of_tile(squares), tiles)
 
 
 class Tile:

@@ -145,3 +145,17 @@ def test_detail_poses_remedies_and_decals_that_keep_their_shape_play(number):
     assert Fix.MORE_STEPS in map(fix_for, bakes(posed)[0].warnings)
     restyle(posed, velocity=True)
     assert played(posed, 3, "dot_velocity")[:, 0].max() > 1
+
+
+@pytest.mark.parametrize("edit", ["image", "projector"])
+def test_an_older_picture_bake_goes_stale_with_its_picture(edit):
+    open_format(2)
+    logo = bpy.data.objects["Logo"]
+    source = logo.surface_transport_paints[logo.surface_transport.target]
+    assert not is_stale(logo)
+    if edit == "image":
+        pixels = source.image.pixels
+        pixels[: len(pixels) // 2] = [0] * (len(pixels) // 2)
+    else:
+        source.projector.location.y += 0.1
+    assert is_stale(logo)

@@ -22,7 +22,7 @@ from ...worker.tasks.requests import STORED_DENSITY, Figures
 from ...worker.tasks.task import Array, moment_times
 from .. import properties
 from ..data import attributes, meshes, weights
-from ..paints import lookup
+from ..paints import image_pixels, lookup
 from ..stored import attachments, records
 from ..stored.records import Record
 from ..stored.transports import Handle
@@ -71,11 +71,14 @@ def bake(job: Job[Record]) -> Steps[Record]:
     yield None
     with ExitStack() as temporary, ExitStack() as running:
         worker = cache(lambda: running.enter_context(worker_client.started()))
-        if settings["detail"]:
-            parts = yield from refining.solved_meshes(job, scene, mode, settings, worker, temporary)
-        else:
-            parts = yield from refining.cut_meshes(job, scene, temporary)
-        gathered = yield from requesting.gather(job.handle, scene, parts, mode, settings, look)
+        with image_pixels.reading_once():
+            if settings["detail"]:
+                parts = yield from refining.solved_meshes(
+                    job, scene, mode, settings, worker, temporary
+                )
+            else:
+                parts = yield from refining.cut_meshes(job, scene, temporary)
+            gathered = yield from requesting.gather(job.handle, scene, parts, mode, settings, look)
         yield None
         cached = _cached_legs() if timeline and timeline.has_legs else {}
         gathered.request["cached_legs"] = list(cached)
@@ -230,11 +233,12 @@ def _stored_arrays(handle: Handle, restyling: requesting.Restyling) -> Iterator[
             edit_mode.callback(meshes.resume_edit_mode, meshes.leave_edit_mode(part.object().data))
         for moment, of_each in enumerate(zip(*names, strict=True)):
             stored = [
-                attributes.read(attachments.solved_mesh(Handle(part.uid, handle.name).get()), name)
+                solved.stored_density(
+                    attachments.solved_mesh(Handle(part.uid, handle.name).get()), name
+                )
                 for part, name in zip(restyling.meshes, of_each, strict=True)
             ]
-            density = np.concatenate([each[:, 3] if each.ndim > 1 else each for each in stored])
-            yield Shelved(STORED_DENSITY, moment, density)
+            yield Shelved(STORED_DENSITY, moment, np.concatenate(stored))
     motion = restyling.request["motion"]
     for index in range(motion["pieces"] if motion else 0):
         mesh = handle.get().motion

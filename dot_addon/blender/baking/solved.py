@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+import bpy
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -112,6 +113,12 @@ def stored_pose(obj: MeshObject, record: Record) -> Pose:
     if POSE.name in record.stacks:
         return Pose(attributes.read(obj.data, record.names(POSE.name)[0]), record.pose_frame)
     return Pose(meshes.basis_positions(obj.data), record.pose_frame)
+
+
+def stored_density(mesh: bpy.types.Mesh, name: str) -> Floats:
+    """Return the paint (V,) in a stored moment's attribute. A colour has it in its alpha."""
+    values = attributes.read(mesh, name)
+    return values[:, 3] if values.ndim > 1 else values
 
 
 def as_stored(transport: Transport, record: Record, cleanup: ExitStack) -> SolvedMesh:

@@ -11,15 +11,16 @@ from ...worker.modes import MODES
 from ...worker.modes.mode import Steering
 from ...worker.sharp.pictures import Stop
 from .. import properties
-from ..data import meshes, versions
+from ..data import meshes, poses, versions
 from ..data.meshes import MeshObject
 from ..detail import detail_modifier, rendered
-from ..paints import picture_sources
+from ..paints import lookup, picture_sources
 from ..player import modifiers
 from ..stored import attachments, members, records, transports
 from ..stored.records import Record
 from ..stored.transports import Transport
 from . import reading, stops
+from .solved import stored_density
 
 # What the panel says when each of a record's digests differs.
 _REASONS = {
@@ -36,6 +37,7 @@ _REASONS = {
     "materials": "The materials have changed",
     "collection": "The collection's objects have changed",
 }
+_REREAD_SHARE = 0.03  # of a picture's paint, by which another release may read it differently
 
 
 def reason(transport: Transport, record: Record) -> str | None:
@@ -131,22 +133,15 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
     mode = MODES[record.mode]
     found = reading.read_inputs(transport, mode, record.settings, record.look)
     objects = members.objects(transport)
-    # A record from before format 3 has digests of its pictures that cannot be compared.
-    is_comparable = record.images is not None or not any(
-        picture_sources.description(obj, name)
-        for obj in objects
-        for name in (
-            *mode.paints(record.settings).values(),
-            *stops.color_names(obj, mode, record.settings, record.look),
-        )
-    )
+    incomparable = _digests_of_pixels(objects, record)
     for part, digest in found.digests(found.own).items():
         # A record has no digest of an input that was added after its release.
-        is_changed = record.digests.get(part, digest) != digest
-        if is_changed and (is_comparable or part in ("topology", "mesh", "steering")):
+        if record.digests.get(part, digest) != digest and part not in incomparable:
             yield part
     for obj in objects:
         own = _record_of(obj, transport)
+        if "paint" in incomparable and _differs_from_stored_stops(obj, own):
+            yield "paint"
         if own.images and not picture_sources.images_match(
             obj, own.images, reads_pixels=reads_pixels
         ):
@@ -159,6 +154,43 @@ def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) 
                 yield "input"
             if detail_modifier.has_other_materials(obj):
                 yield "materials"
+
+
+def _digests_of_pixels(objects: list[MeshObject], record: Record) -> set[str]:
+    """Return which digests a record from before format 3 took of pixels, as none is taken now."""
+    if record.images is not None:
+        return set()
+    mode = MODES[record.mode]
+    found = set()
+    for obj in objects:
+        paints = mode.paints(record.settings).values()
+        colors = stops.color_names(obj, mode, record.settings, record.look)
+        if any(picture_sources.description(obj, name) for name in paints):
+            found |= {"paint", "pictures", "collection"}
+        if any(picture_sources.description(obj, name) for name in colors):
+            found |= {"colors", "collection"}
+    return found
+
+
+def _differs_from_stored_stops(obj: MeshObject, record: Record) -> bool:
+    """Return whether the paint at a stop is no longer what the bake shows when it gets there.
+
+    Such a bake cast its pictures on the mesh at rest, so one that can be posed is not compared.
+    """
+    if poses.may_change(obj):
+        return False
+    stop_names = MODES[record.mode].stop_names(record.settings, record.look)
+    moments = [0, *(leg["last_moment"] for leg in record.legs)]
+    with meshes.outside_edit_mode(obj.data):
+        paints = lookup.read(obj, {each.paint for each in stop_names} & {*lookup.names(obj)})
+        for (name, _), moment in zip(stop_names, moments, strict=False):
+            stored = stored_density(obj.data, record.names()[moment])
+            change = abs(paints.get(name, stored) - stored)
+            if record.settings["obstacle"]:  # What lay under it was not stored.
+                change *= stored > 0
+            if change.sum() > _REREAD_SHARE * stored.sum():
+                return True
+    return False
 
 
 def is_baked_with_all_members(transport: Transport, record: Record) -> bool:

@@ -4,6 +4,7 @@ An image is read from its file as that is now, unless it is packed or has unsave
 user's own data-block is never changed.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,50 +14,84 @@ import bpy
 import numpy as np
 from bpy.types import Image
 from mathutils import Color
-from scipy import ndimage
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
-from ...worker.raster import FIRST_TILE, TILE_COLUMNS, number_of_tile, place_of_tile
+from ...worker.raster import FIRST_TILE, place_of_tile, tile_numbers
+from ...worker.sharp.pictures import WHOLE, shrunk
 from ..data import isolation, versions
 
 ANIMATED = ("SEQUENCE", "MOVIE")  # values of an image's `source`
-LONGEST_SIDE = 4096  # pixels; a larger image is scaled down as it is read
+# A larger image is scaled down as it is read, to as many pixels as a square of this side has. A
+# projected one keeps as many as a 4K frame can show, since playing it takes 40 bytes for each.
+_TEXTURE_SIDE = 4096
+_PROJECTED_SIDE = 2880
 
 _LEVELS = np.arange(256, dtype=np.float32) / 255
 _SRGB_TO_LINEAR = np.where(_LEVELS <= 0.04045, _LEVELS / 12.92, ((_LEVELS + 0.055) / 1.055) ** 2.4)
 
 _REC709_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
-_EDGE = 1e-5  # UVs this far past a tile's edge still belong to it
+
+# What has been read within `reading_once`, by the image's `session_uid` and its tiles.
+_already_read: list[dict[tuple[int, tuple[int, ...]], dict[int, Floats]]] = []
 
 
-def read_colors(image: Image, longest: int = LONGEST_SIDE) -> Floats:
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """Keep what `read_picture` returns until the block ends, as a bake asks for it many times."""
+    _already_read.append({})
+    try:
+        yield
+    finally:
+        _already_read.pop()
+
+
+def read_picture(image: Image, corners: Floats | None = None) -> dict[int, Floats]:
+    """Return the RGBA of a paint source's image, under `WHOLE` or by UDIM number.
+
+    `corners` (F, 3, 2) are the UVs that lay it out, or None if it is projected.
+    """
+    numbers: tuple[int, ...] = () if corners is None else (WHOLE,)
+    if corners is not None and image.source == "TILED":
+        used, _ = tile_numbers(corners)
+        every = tuple(tile.number for tile in image.tiles)
+        numbers = tuple(number for number in every if number in used) or every[:1]
+    kept = _already_read[-1] if _already_read else {}
+    key = image.session_uid, numbers
+    if key not in kept and any(numbers):
+        kept[key] = dict(zip(numbers, read_tiles(image, numbers), strict=True))
+    elif key not in kept:
+        kept[key] = {WHOLE: read_colors(image, _TEXTURE_SIDE if numbers else _PROJECTED_SIDE)}
+    return kept[key]
+
+
+def read_colors(image: Image, side: int = _TEXTURE_SIDE) -> Floats:
     """Return an image as RGBA (height, width, 4), with row 0 at the bottom.
 
     A movie gives its first frame, a sequence the file that it names, UDIM tiles their first, and
-    a multilayer EXR its first layer. No side of the result has more than `longest` pixels.
+    a multilayer EXR its first layer. The result has at most `side` squared pixels.
     """
     if image.source == "TILED":
-        return read_tiles(image, [image.tiles[0].number], longest)[0]
+        return read_tiles(image, [image.tiles[0].number], side)[0]
     if image.source == "VIEWER":
-        return _read_flattened(image, image.name, longest)[0]
+        return _read_flattened(image, image.name, side)[0]
     path = file_of(image)
     is_on_disk = image.source != "GENERATED" and not image.packed_file and Path(path).is_file()
     if image.source in ANIMATED or (is_on_disk and not image.is_dirty):
-        return _read_file(path, image, longest)
-    if image.is_dirty or (image.has_data and not (image.packed_file and max(image.size) > longest)):
-        return _shrunk(_read_still(image, image.name), longest)
+        return _read_file(path, image, side)
+    if image.is_dirty or (image.has_data and not (image.packed_file and _scaled(image.size[:], side))):
+        return _shrunk(_read_still(image, image.name), side)
     copy = image.copy()
     try:
-        return _read_scratch(copy, image.name, longest)
+        return _read_scratch(copy, image.name, side)
     finally:
         bpy.data.images.remove(copy)
 
 
-def read_tiles(image: Image, numbers: Sequence[int], longest: int = LONGEST_SIDE) -> list[Floats]:
+def read_tiles(image: Image, numbers: Sequence[int], side: int = _TEXTURE_SIDE) -> list[Floats]:
     """Return these UDIM tiles as RGBA. They come from files, since Python sees only the first."""
     if is_unsaved(image):
-        return _read_flattened(image, image.name, longest, numbers)
+        return _read_flattened(image, image.name, side, numbers)
     packed = {each.tile_number: each.packed_file for each in image.packed_files}
     tiles = []
     with TemporaryDirectory() as folder:
@@ -65,7 +100,7 @@ def read_tiles(image: Image, numbers: Sequence[int], longest: int = LONGEST_SIDE
             if number in packed:
                 path = str(Path(folder) / f"{number}{Path(path).suffix}")
                 Path(path).write_bytes(packed[number].data)
-            tiles.append(_read_file(path, image, longest))
+            tiles.append(_read_file(path, image, side))
     return tiles
 
 
@@ -86,13 +121,13 @@ def with_tile(path: str, tile: int) -> str:
     return path.replace("<UDIM>", str(tile)).replace("<UVTILE>", f"u{column + 1}_v{row + 1}")
 
 
-def _read_file(path: str, like: Image, longest: int) -> Floats:
+def _read_file(path: str, like: Image, side: int) -> Floats:
     """Return the colours of a file, in the colour space and the alpha mode of an image."""
     with _loaded(path, like.name) as scratch:
         if like.colorspace_settings.name:  # It has none before its file has been read.
             scratch.colorspace_settings.name = like.colorspace_settings.name
         scratch.alpha_mode = like.alpha_mode
-        return _read_scratch(scratch, like.name, longest)
+        return _read_scratch(scratch, like.name, side)
 
 
 @contextmanager
@@ -108,25 +143,34 @@ def _loaded(path: str, name: str) -> Iterator[Image]:
         bpy.data.images.remove(image)
 
 
-def _read_scratch(scratch: Image, name: str, longest: int) -> Floats:
+def _read_scratch(scratch: Image, name: str, side: int) -> Floats:
     """Return the colours of a temporary image. Blender scales it, in a quarter of the memory."""
-    size = np.array(scratch.size)
-    if size.max() <= longest:
-        return _shrunk(_read_still(scratch, name), longest)
-    scratch.scale(*np.maximum(np.rint(size * longest / size.max()), 1).astype(int).tolist())
+    size = _scaled(scratch.size[:], side)
+    if size is None:  # The size of a multilayer image shows only once it has been read.
+        return _shrunk(_read_still(scratch, name), side)
+    scratch.scale(*size)
     colors = _read_still(scratch, name)
     if not scratch.is_float and scratch.alpha_mode != "CHANNEL_PACKED":
-        _mend_rim(colors)
+        _mend_edges(colors)
     return colors
 
 
-def _mend_rim(colors: Floats) -> None:
+def _scaled(size: Sequence[int], side: int) -> list[int] | None:
+    """Return a `size` scaled down to `side` squared pixels, or None if it has no more."""
+    excess = math.sqrt(size[0] * size[1]) / side
+    return [max(int(each / excess + 1e-6), 1) for each in size] if excess > 1 else None
+
+
+def _mend_edges(colors: Floats) -> None:
     """Give each pixel at an edge of the alpha the mean colour of its more opaque neighbours.
 
     Blender scales bytes with no regard to alpha, so the colour under clear pixels runs into these.
     """
     alpha = colors[..., 3]
-    is_inner = alpha > 0.98 * ndimage.maximum_filter(alpha, 3)
+    around = np.pad(alpha, 1)  # Its greatest of nine takes a third of `maximum_filter`'s time.
+    around = np.maximum(np.maximum(around[:-2], around[2:]), around[1:-1])
+    around = np.maximum(np.maximum(around[:, :-2], around[:, 2:]), around[:, 1:-1])
+    is_inner = alpha > 0.98 * around
     rows, columns = np.nonzero((alpha > 0) & ~is_inner)
     sums = np.zeros((len(rows), 3), np.float32)
     counts = np.zeros((len(rows), 1), np.float32)
@@ -139,24 +183,21 @@ def _mend_rim(colors: Floats) -> None:
     colors[rows, columns, :3] = np.divide(sums, counts, out=own, where=counts > 0)
 
 
-def _shrunk(colors: Floats, longest: int) -> Floats:
-    """Return the mean of squares of pixels that are large enough to leave `longest` to a side."""
-    side = -(-max(colors.shape[:2]) // longest)
-    if side == 1:
+def _shrunk(colors: Floats, side: int) -> Floats:
+    """Return RGBA with at most `side` squared pixels. Clear pixels lend the others no colour."""
+    size = _scaled(colors.shape[:2], side)
+    if size is None:
         return colors
     for row in colors:
         row[:, :3] *= row[:, 3:]
-    starts = np.arange(0, colors.shape[1], side)
-    widths = np.diff(starts, append=colors.shape[1])[:, None]
-    means = np.empty((-(-len(colors) // side), len(starts), 4), np.float32)
-    for index, row in enumerate(means):
-        row[:] = np.add.reduceat(colors[index * side : (index + 1) * side].mean(0), starts) / widths
+    colors = shrunk(colors, *size)
+    for row in colors:
         np.divide(row[:, :3], row[:, 3:], out=row[:, :3], where=row[:, 3:] > 0)
-    return means
+    return colors
 
 
 def _read_flattened(
-    image: Image, name: str, longest: int, tiles: Sequence[int] = (FIRST_TILE,)
+    image: Image, name: str, side: int, tiles: Sequence[int] = (FIRST_TILE,)
 ) -> list[Floats]:
     """Return pixels that Python cannot see, by way of plain EXR files that Blender writes.
 
@@ -177,7 +218,7 @@ def _read_flattened(
             with _loaded(pattern.replace("<UDIM>", str(number)), name) as scratch:
                 if image.colorspace_settings.is_data:
                     scratch.colorspace_settings.is_data = True
-                found.append(_read_scratch(scratch, name, longest))
+                found.append(_read_scratch(scratch, name, side))
     return found
 
 
@@ -186,7 +227,7 @@ def _read_still(image: Image, name: str) -> Floats:
     # Asking for the size loads the file, and only then is its type known.
     if not all(image.size):
         if image.type == "MULTILAYER":
-            return _read_flattened(image, name, LONGEST_SIDE)[0]
+            return _read_flattened(image, name, _TEXTURE_SIDE)[0]
         raise TransportError(_why_unreadable(name, file_of(image)))
     colors = _stored_pixels(image)
     space = image.colorspace_settings
@@ -268,48 +309,14 @@ def channel_of(colors: Floats, channel: str) -> Floats:
     return colors[..., ("RED", "GREEN", "BLUE", "ALPHA").index(channel)]
 
 
-def read_image(image: Image, channel: str) -> Floats:
-    """Return one channel (height, width) as a shader would see it, with row 0 at the bottom."""
-    return _paint_in(read_colors(image), channel)
+def paint_in_tiles(tiles: dict[int, Floats], channel: str) -> dict[int, Floats]:
+    """Return one channel of each of an image's RGBA tiles. Automatic is decided once for all.
 
-
-def sample(picture: Floats, uv: Floats) -> Floats:
-    """Return the picture's bilinear values at coordinates (N, 2) from 0 to 1."""
-    height, width = picture.shape
-    where = [uv[:, 1] * height - 0.5, uv[:, 0] * width - 0.5]
-    return np.asarray(ndimage.map_coordinates(picture, where, order=1, mode="nearest"))
-
-
-def sample_texture(image: Image, channel: str, uv: Floats, inward: Floats) -> Floats:
-    """Return the image's value at each UV (N, 2). It repeats, unless it has UDIM tiles.
-
-    `inward` points into each corner's face, which decides the tile of a UV on a tile's edge.
+    The negative values that colours outside the gamut have count as 0.
     """
-    places = np.floor(uv + _EDGE * np.sign(inward)).astype(np.int64)
-    within_tile = uv - places
-    if image.source != "TILED":
-        return sample(read_image(image, channel), within_tile)
-    columns = places[:, 0]
-    numbers = np.where((columns >= 0) & (columns < TILE_COLUMNS), number_of_tile(places), 0)
-    used = [tile.number for tile in image.tiles if (numbers == tile.number).any()]
-    paints = paint_in_tiles(read_tiles(image, used), channel)
-    values = np.zeros(len(uv))
-    for number, paint in zip(used, paints, strict=True):
-        inside = numbers == number
-        values[inside] = sample(paint, within_tile[inside])
-    return values
-
-
-def paint_in_tiles(tiles: list[Floats], channel: str) -> list[Floats]:
-    """Return one channel of each of an image's RGBA tiles. Automatic is decided once for all."""
     if channel == "AUTO":
-        channel = "ALPHA" if any(map(_is_cut_out, tiles)) else "BRIGHTNESS"
-    return [_paint_in(tile, channel) for tile in tiles]
-
-
-def _paint_in(colors: Floats, channel: str) -> Floats:
-    """Return a channel without the negative values that colours outside the gamut have."""
-    return np.maximum(channel_of(colors, channel), 0)
+        channel = "ALPHA" if any(map(_is_cut_out, tiles.values())) else "BRIGHTNESS"
+    return {number: np.maximum(channel_of(tile, channel), 0) for number, tile in tiles.items()}
 
 
 def _is_cut_out(colors: Floats) -> bool:

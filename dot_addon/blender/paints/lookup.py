@@ -12,18 +12,23 @@ from bpy.types import Mesh, Object
 from ....core.arrays import Floats, Ints
 from ....core.errors import Message, TransportError
 from ...worker.messages import Fix
+from ...worker.sharp.pictures import WHOLE, Picture, values_at
 from ..data import attributes, meshes, weights
 from ..data.attributes import indices
 from ..data.meshes import MeshObject, corner_vertices, is_mesh_object, uv_coordinates
 from ..stored import ownership
 from . import caveats, empties, shapes
 from .caveats import why_not_as_shown
-from .image_pixels import channel_of, read_image, sample_texture
+from .image_pixels import channel_of, paint_in_tiles, read_picture
 from .projection import project
 from .sources import PaintSource, shape_objects, sources_of
 
 _COLOR_TYPES = ("FLOAT_COLOR", "BYTE_COLOR")
 _PAINT_TYPES = ("FLOAT", *_COLOR_TYPES)
+
+_INSET = (
+    1e-5  # A corner is sampled this far into its face, which decides the tile of one on an edge.
+)
 
 _T = TypeVar("_T")
 
@@ -177,12 +182,16 @@ def _read_attribute(mesh: Mesh, name: str, channel: str) -> Floats:
 def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
     """Sample the source's image at each face corner's UV, and average that at the vertices."""
     image = required(source.image, source, "Image")
-    uv = uv_coordinates(mesh, source.uv_map).astype(np.float64)
+    uv = np.nan_to_num(uv_coordinates(mesh, source.uv_map).astype(np.float64))
     starts = indices(mesh.polygons, "loop_start")
     sizes = indices(mesh.polygons, "loop_total")
     face_centres = np.add.reduceat(uv, starts) / sizes[:, None]
     inward = face_centres.repeat(sizes, axis=0) - uv
-    values = sample_texture(image, source.channel, uv, inward)
+    corners = uv[indices(mesh.loop_triangles, "loops", 3)]
+    paints = paint_in_tiles(read_picture(image, corners), source.channel)
+    tiles = {number: tile[..., None] for number, tile in paints.items()}
+    picture: Picture = {"name": source.name, "tiles": tiles, "coordinates": corners}
+    values = values_at(picture, uv + _INSET * np.sign(inward))[:, 0]
     return mean_at_vertices(mesh, corner_vertices(mesh), values)
 
 
@@ -194,7 +203,8 @@ def shapes_of(source: PaintSource) -> list[shapes.Shape]:
 def picture_of(source: PaintSource) -> Floats:
     """Return the paint (height, width) that a source projects. Invert acts only on this."""
     if source.kind == "PROJECTED_IMAGE":
-        picture = read_image(required(source.image, source, "Image"), source.channel)
+        colors = read_picture(required(source.image, source, "Image"))
+        picture = paint_in_tiles(colors, source.channel)[WHOLE]
     else:
         picture = shapes.picture(shapes_of(source), source.stroke)[..., 3]
     return inverted(picture) if source.invert else picture

@@ -9,7 +9,6 @@ from bpy.types import Image, Object
 from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.digests import digest
-from ...worker.raster import tile_numbers
 from ...worker.sharp.pictures import BRIGHTEST, WHOLE, Picture
 from ..data import meshes
 from ..data.attributes import indices
@@ -17,7 +16,7 @@ from ..data.meshes import MeshObject, uv_coordinates
 from ..data.poses import Pose
 from ..data.rna import animated_paths
 from . import lookup, projection, shapes, stamps
-from .image_pixels import paint_in_tiles, read_colors, read_tiles
+from .image_pixels import paint_in_tiles, read_picture
 from .sources import PaintSource, sources_of
 
 IMAGE_KINDS = ("TEXTURE", "PROJECTED_IMAGE")
@@ -120,7 +119,10 @@ class Reader:
                 f'Paint source "{name}" is not an image, so it has no colors. '
                 "Pick an Image Texture, a Projected Image or a color attribute."
             )
-        return self._picture(source, self._read(source).colors)
+        tiles = self._read(source).colors
+        if source.kind == "PROJECTED_SHAPE":  # It is drawn with its alpha multiplied in.
+            return self._picture(source, {WHOLE: tiles[WHOLE].astype(np.float16)})
+        return self._picture(source, {number: _weighted(tile) for number, tile in tiles.items()})
 
     def _picture(self, source: PaintSource, tiles: dict[int, Floats]) -> Picture:
         coordinates = self._read(source).coordinates
@@ -133,39 +135,25 @@ class Reader:
     def _read(self, source: PaintSource) -> _Read:
         if source.name in self._pictures:
             return self._pictures[source.name]
+        corners = None
+        if source.kind == "TEXTURE":
+            uv = np.nan_to_num(uv_coordinates(self._obj.data, source.uv_map))
+            corners = uv[indices(self._obj.data.loop_triangles, "loops", 3)]
         if source.kind == "PROJECTED_SHAPE":
-            drawn = shapes.picture(lookup.shapes_of(source), source.stroke)
-            paints, colors = {WHOLE: drawn[..., 3].copy()}, {WHOLE: drawn.astype(np.float16)}
+            colors = {WHOLE: shapes.picture(lookup.shapes_of(source), source.stroke)}
+            paints = paint_in_tiles(colors, "ALPHA")
         else:
-            image = lookup.required(source.image, source, "Image")
-            if source.kind == "TEXTURE":
-                tiles, coordinates = self._laid_out(image, source.uv_map)
-            else:
-                tiles = {WHOLE: read_colors(image)}
-            paints = dict(
-                zip(tiles, paint_in_tiles([*tiles.values()], source.channel), strict=True)
-            )
-            colors = {number: _weighted(tile) for number, tile in tiles.items()}
+            colors = read_picture(lookup.required(source.image, source, "Image"), corners)
+            paints = paint_in_tiles(colors, source.channel)
         if source.invert:
             paints = {number: lookup.inverted(tile) for number, tile in paints.items()}
-        if source.kind != "TEXTURE":
+        if corners is None:
             projector = lookup.required(source.projector, source, "Projector")
-            coordinates = projection.coordinates(
+            corners = projection.coordinates(
                 self._obj, self._pose, projector, paints[WHOLE], wraps=source.wrap
             )
-        self._pictures[source.name] = _Read(paints, colors, coordinates)
+        self._pictures[source.name] = _Read(paints, colors, corners)
         return self._pictures[source.name]
-
-    def _laid_out(self, image: Image, uv_map: str) -> tuple[dict[int, Floats], Floats]:
-        mesh = self._obj.data
-        mesh.calc_loop_triangles()
-        uv = np.nan_to_num(uv_coordinates(mesh, uv_map))[indices(mesh.loop_triangles, "loops", 3)]
-        if image.source != "TILED":
-            return {WHOLE: read_colors(image)}, uv
-        used, _ = tile_numbers(uv)
-        numbers = [tile.number for tile in image.tiles if tile.number in used]
-        numbers = numbers or [image.tiles[0].number]
-        return dict(zip(numbers, read_tiles(image, numbers), strict=True)), uv
 
 
 def _weighted(colors: Floats) -> Floats:

@@ -16,11 +16,10 @@ from ....core import frames
 from ....core.arrays import Bools, Floats, Ints
 from ....core.surfaces import RepairedMesh, refine
 from ...worker.sharp.mesh import Mesh
-from ...worker.sharp.pictures import paint_box
+from ...worker.sharp.pictures import bilinear, paint_box
 from ..data import poses, stacks
 from ..data.meshes import MeshObject, face_of_triangles, triangles, world_matrix
 from ..data.poses import Pose
-from .image_pixels import sample
 
 # Below this cosine a surface is edge-on to the projector, and would only be streaked.
 _GRAZING = 0.05
@@ -58,7 +57,7 @@ def project(
     if lit.any():
         lit_faces = faces[lit[faces].any(1)]
         smoothed = _smoothed(picture, points[lit_faces, :2])
-        values[lit] = sample(smoothed, points[lit, :2] / half_size / 2 + 0.5)
+        values[lit] = bilinear(smoothed[..., None], points[lit, :2] / half_size / 2 + 0.5)[:, 0]
     # The filter's running sums leave rounding errors where the picture is black.
     return np.where(values > 1e-6, values, 0), lit
 

@@ -252,7 +252,7 @@ def _opened(image: object) -> Iterator[Image | Object | Collection]:
 
 def _check_alpha(image: Image) -> list[str]:
     """Raise if the image holds no paint, and return a warning if it has no outline."""
-    alpha = channel_of(read_colors(image), "ALPHA")
+    alpha = channel_of(read_colors(image, 1024), "ALPHA")
     if not alpha.max() > 0:
         raise TransportError(
             f'Image "{image.name}" is wholly transparent, so it holds no paint. Pick another.'

@@ -232,7 +232,7 @@ def _picture(source: PaintSource, tint: Floats) -> Floats:
     if source.kind != "PROJECTED_IMAGE" or source.image is None:
         return _tinted(lookup.picture_of(source), tint)
     colors = read_colors(source.image, _LARGEST_PICTURE)
-    (paint,) = paint_in_tiles([colors], source.channel)
+    (paint,) = paint_in_tiles({0: colors}, source.channel).values()
     paint = lookup.inverted(paint) if source.invert else paint
     colors[..., 3] = _tinted(paint, tint)[..., 3] / _OPACITY
     return colors

@@ -12,8 +12,9 @@ from PIL import Image
 
 from surface_transport.dot_addon import TransportError
 from surface_transport.dot_addon.blender.paints.image_pixels import (
+    paint_in_tiles,
     read_colors,
-    read_image,
+    read_picture,
     read_tiles,
 )
 
@@ -24,6 +25,11 @@ FILES = {
     "color.exr": ("OPEN_EXR", "RGBA", "32"),
     "grey.exr": ("OPEN_EXR", "BW", "16"),
 }
+
+
+def read_image(image, channel):
+    (paint,) = paint_in_tiles(read_picture(image), channel).values()
+    return paint
 
 
 def written(folder):
@@ -143,7 +149,7 @@ def test_unsaved_strokes_on_tiles_are_read_and_stay_unsaved(tmp_path):
 
 
 @pytest.mark.parametrize("state", ["file", "packed", "unsaved"])
-def test_a_large_image_is_scaled_down_with_no_dark_rim(tmp_path, state):
+def test_a_large_image_is_scaled_down_with_no_dark_edge(tmp_path, state):
     alpha = logos.disc(90)[15:75]
     pixels = np.uint8(255) * np.repeat(alpha[..., None], 4, axis=2)
     Image.fromarray(pixels).save(tmp_path / "large.png")
@@ -153,6 +159,6 @@ def test_a_large_image_is_scaled_down_with_no_dark_rim(tmp_path, state):
     if state == "unsaved":
         image.pixels[:] = image.pixels[:]
     colors = read_colors(image, 30)
-    assert colors.shape == (20, 30, 4) and tuple(image.size) == (90, 60)
+    assert colors.shape == (24, 36, 4) and tuple(image.size) == (90, 60)
     assert colors[..., 3].mean() == pytest.approx(alpha.mean(), abs=0.005)
     assert colors[colors[..., 3] > 0.1, :3].min() > 0.8
