@@ -79,7 +79,9 @@ def read_colors(image: Image, side: int = _TEXTURE_SIDE) -> Floats:
     is_on_disk = image.source != "GENERATED" and not image.packed_file and Path(path).is_file()
     if image.source in ANIMATED or (is_on_disk and not image.is_dirty):
         return _read_file(path, image, side)
-    if image.is_dirty or (image.has_data and not (image.packed_file and _scaled(image.size[:], side))):
+    if image.is_dirty or (
+        image.has_data and not (image.packed_file and _scaled(image.size[:], side))
+    ):
         return _shrunk(_read_still(image, image.name), side)
     copy = image.copy()
     try:

@@ -21,11 +21,11 @@ from ..data.attributes import vectors
 from ..data.meshes import MeshObject
 from ..data.rna import animated_paths, custom_fields, fields
 from ..paints.sources import sources_of
-from . import layers
+from . import paint_layers
 from .link import link_of
 
 # The digest of each part, by the part's name.
-Parts = dict[str, str]
+Description = dict[str, str]
 # A property's data path and its value.
 _Field = tuple[str, Any]
 
@@ -72,7 +72,9 @@ class Changes:
         return self.on_copy & {"mesh", "materials", *(_OF_OBJECT if self.need_new_object() else ())}
 
 
-def since_made(copy: MeshObject, original_now: Parts, copy_now: Parts, made_from: str) -> Changes:
+def since_made(
+    copy: MeshObject, original_now: Description, copy_now: Description, made_from: str
+) -> Changes:
     """Return the parts of each object that differ from their description, and from the other's.
 
     `made_from` is the digest of the mesh and the paint from which a copy would be made now.
@@ -89,19 +91,19 @@ def since_made(copy: MeshObject, original_now: Parts, copy_now: Parts, made_from
     )
 
 
-def remember(copy: MeshObject, original_parts: Parts, copy_parts: Parts) -> None:
+def remember(copy: MeshObject, original_parts: Description, copy_parts: Description) -> None:
     """Store on the copy the two descriptions that `since_made` compares with."""
     link_of(copy).parts = json.dumps([original_parts, copy_parts])
 
 
-def remember_sources(copy: MeshObject, original_parts: Parts, sources: set[str]) -> None:
+def remember_sources(copy: MeshObject, original_parts: Description, sources: set[str]) -> None:
     """Update the stored descriptions after the copy was given these parts, all paint sources."""
     if stored := link_of(copy).parts:
         given = {part: original_parts[part] for part in sources.intersection(original_parts)}
         remember(copy, original_parts, json.loads(stored)[1] | given)
 
 
-def describe(obj: MeshObject, paint: dict[str, Floats]) -> Parts:
+def describe(obj: MeshObject, paint: dict[str, Floats]) -> Description:
     """Return the description of an object that has no bake. `paint` is its `layers.read`.
 
     The values of animated properties are left out, so the current frame makes no difference.
@@ -113,7 +115,7 @@ def describe(obj: MeshObject, paint: dict[str, Floats]) -> Parts:
         parts[part] = _digest(repr(constant))
     for name, values in paint.items():
         parts[PAINT + name] = digest(values)
-    parts["mesh"] = mesh_digest(obj.data, ignored=layers.painted_attributes(obj))
+    parts["mesh"] = mesh_digest(obj.data, ignored=paint_layers.painted_attributes(obj))
     return parts
 
 
@@ -135,7 +137,7 @@ def mesh_digest(mesh: bpy.types.Mesh, *, ignored: Iterable[str] = ()) -> str:
     return _digest(repr(sorted(digests.items())))
 
 
-def _differing(first: Parts, second: Parts) -> set[str]:
+def _differing(first: Description, second: Description) -> set[str]:
     """Return the parts that differ between two descriptions, or that only one of them has."""
     return {part for part in {*first, *second} if first.get(part) != second.get(part)}
 

@@ -22,9 +22,8 @@ from ..detail.edge_lengths import paint_width
 from ..paints import empties, lookup
 from ..stored import transports
 from ..stored.transports import Transport
-from . import changes, inherit, link
-from .build import build
-from .drafts import drafted
+from . import building, changes, link
+from .building import build, drafted
 from .link import copies_of, link_of, original_of
 
 # The solver warns of paint that is under four edges across. This leaves it a wide margin.
@@ -64,11 +63,11 @@ def working_copy(obj: bpy.types.Object, detail_size: float) -> Iterator[MeshObje
             link.replace_original(copy, original)
         else:
             link.put_beside(copy, earlier)
-            inherit.take_points_objects(copy, earlier)
+            building.take_points_objects(copy, earlier)
         yield copy
     except BaseException:
         if earlier is not None:
-            inherit.take_points_objects(earlier, copy)
+            building.take_points_objects(earlier, copy)
         _remove(copy)
         raise
     if earlier is not None:
@@ -119,7 +118,7 @@ def _up_to_date_copy(
         changed = draft.changes_since(earlier)
         if changed.need_new_copy() or link_of(earlier).digest != draft.digest:
             return build(draft, earlier, changed)
-        inherit.update_sources(earlier, original, changed)
+        building.update_sources(earlier, original, changed)
         changes.remember_sources(earlier, draft.parts, changed.on_original)
         return earlier, set()
 
@@ -132,7 +131,7 @@ def _replace(earlier: MeshObject, copy: MeshObject, lost: set[str]) -> None:
     name = earlier.name
     collections = earlier.users_collection
     lost_bakes = _bake_labels(earlier) - _bake_labels(copy)
-    inherit.finish(copy, earlier)
+    building.take_node_groups(copy, earlier)
     for collection in collections:
         collection.objects.unlink(earlier)
     earlier.user_remap(copy)
