@@ -23,8 +23,8 @@ from ..stored import attachments
 from . import playback
 from .shot import MOST_FRAMES, Shot, is_whole
 from .temporary import Changes
-from .uv_tiles import LARGEST, Layout
 
+LARGEST = 8192  # pixels along a side of an image
 STILL = 0.5  # what red and green hold where nothing moves
 # The share of the peak weight below which paint is too thin for its velocity to mean much.
 _THINNEST = 0.05
@@ -79,7 +79,8 @@ class FlowMap:
         strength: the distance in UV space that a channel's full range stands for, each way.
     """
 
-    def __init__(self, shot: Shot, layout: Layout) -> None:
+    def __init__(self, shot: Shot, uv: Floats) -> None:
+        """`uv` (T, 3, 2) is the layout of the solved mesh's triangles."""
         mesh = shot.solved
         self._shot = shot
         self._motion = _kept_motion(shot)
@@ -90,7 +91,6 @@ class FlowMap:
         self._rows = record.solved_rows or (0, len(solved), len(solved))
         self._points = solved @ np.array(shot.record.matrix)[:3, :3].T
         corners = self._points[self._triangles]
-        uv = layout.corners(mesh)
         edges = corners[:, 1:] - corners[:, :1]
         self._to_uv = np.linalg.pinv(edges, rcond=1e-6) @ (uv[:, 1:] - uv[:, :1])  # (T, 3, 2)
         self._edge_lengths = np.full(len(self._points), 1e-12)  # a long one at each vertex

@@ -16,7 +16,7 @@ from ..data import attributes, meshes, rendering, timeline, versions
 from ..player import controls, modifiers
 from ..stored import attachments, records, transports
 from ..stored.records import Record
-from ..working_copy.link import bake_object
+from ..working_copy.link import bake_object, bake_objects
 from ..working_copy.making import checked_mesh_object
 
 MOST_FRAMES = 100_000
@@ -40,7 +40,7 @@ class Shot:
     """One transport's bake over a range of frames, checked to be playable.
 
     Attributes:
-        obj: the object that holds the bake, which is the working copy if the given one has one.
+        obj: the object that holds the bake, which may be a working copy.
         solved: the mesh that the bake was solved on, which is the fine one under Detail.
         tree: the node group that plays it.
         frames: scene frames, and by default those that the bake covers.
@@ -49,9 +49,9 @@ class Shot:
     """
 
     def __init__(
-        self, obj: bpy.types.Object, name: str, frame_start: int | None, frame_end: int | None
+        self, obj: meshes.MeshObject, name: str, frame_start: int | None, frame_end: int | None
     ) -> None:
-        self.obj = bake_object(checked_mesh_object(obj))
+        self.obj = obj
         self.transport = transports.named(self.obj, name)
         record = records.load(self.transport)
         if record is None:
@@ -152,9 +152,9 @@ def shots_of(
     _warned.clear()
     properties.attach()
     if not isinstance(subject, bpy.types.Collection):
-        return [Shot(subject, name, frame_start, frame_end)]
+        return [Shot(bake_object(checked_mesh_object(subject)), name, frame_start, frame_end)]
     members = dict.fromkeys(
-        map(bake_object, filter(meshes.is_mesh_object, rendering.objects_in(subject)))
+        bake_objects(filter(meshes.is_mesh_object, rendering.objects_in(subject)))
     )
     shots = [
         Shot(obj, name, frame_start, frame_end)

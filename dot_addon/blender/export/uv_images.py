@@ -71,7 +71,7 @@ def _write(export: Export, drawing: Drawing) -> Steps[list[Path]]:
     for shot, name in zip(shots, names, strict=True):
         images = _Images(shot, pattern.with_name(name), layout, drawing)
         drafts += yield from images.write(surroundings, 0.99 / len(shots))
-    earlier = {x.name for name in names for x in uv_tiles.files_like(export.file.with_name(name))}
+    earlier = {x.name for name in names for x in uv_tiles._files_like(export.file.with_name(name))}
     if others := sorted(earlier - {each.name for each in drafts}):
         warn(
             f'Images of an earlier export, such as "{others[-1]}", are still in the folder '
@@ -161,7 +161,7 @@ class _Images:
 
     def _draw_flow(self, share: float) -> Steps[float]:
         """Draw the flow, and return its strength."""
-        flow_map = flipbook.FlowMap(self._shot, self._layout)
+        flow_map = flipbook.FlowMap(self._shot, self._layout.corners(self._shot.solved))
         yield from flow_map.measure(self._frames, 0.2 * share)
         laid_out = self._layout.tiles(self._shot.solved, by_corner=True)
         for index in range(len(self._frames)):
@@ -184,7 +184,7 @@ class _Images:
             )
 
     def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
-        file = uv_tiles.file_name(self._pattern, frame, tile, numbers)
+        file = uv_tiles._file_name(self._pattern, frame, tile, numbers)
         self._saver.save(pixels, file)
         self._files.append(file)
 

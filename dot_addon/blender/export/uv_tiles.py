@@ -13,9 +13,9 @@ from ...worker import digests, raster
 from ...worker.raster import Tile
 from ..data import meshes
 from ..data.attributes import indices
+from .flipbook import LARGEST
 from .shot import is_whole, warn
 
-LARGEST = 8192  # pixels along a side of an image
 # About the memory for each pixel: what a tile keeps, and what laying one out takes besides.
 _KEPT_BYTES = 50
 _PEAK_BYTES = 100
@@ -78,14 +78,14 @@ class Layout:
         return tiles
 
 
-def file_name(pattern: Path, frame: int, tile: int, tiles: list[int]) -> Path:
+def _file_name(pattern: Path, frame: int, tile: int, tiles: list[int]) -> Path:
     """Return the pattern with #### and <UDIM> filled in. <UDIM> is added if `tiles` need it."""
     stem = pattern.stem if tiles == [raster.FIRST_TILE] else _with_udim(pattern.stem)
     stem = re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem)
     return pattern.with_stem(stem.replace("<UDIM>", str(tile)))
 
 
-def files_like(pattern: Path) -> list[Path]:
+def _files_like(pattern: Path) -> list[Path]:
     """Return the files that exist, and that this pattern names at some frame or tile."""
     expressions = []
     for stem in {pattern.stem, _with_udim(pattern.stem)}:

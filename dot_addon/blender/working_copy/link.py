@@ -1,6 +1,7 @@
 """Ties a working copy to its original, whose place it takes in the scene until it is removed."""
 
 import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
 import bpy
@@ -75,8 +76,16 @@ def copies_of(original: bpy.types.Object) -> list[MeshObject]:
 
 def bake_object(obj: MeshObject) -> MeshObject:
     """Return the object that holds the bakes of `obj`: its working copy, or else itself."""
-    copies = copies_of(obj)
-    return copies[0] if copies else obj
+    return bake_objects([obj])[0]
+
+
+def bake_objects(objects: Iterable[MeshObject]) -> list[MeshObject]:
+    """Return the `bake_object` of each of these, with one search of the file."""
+    local = (obj for obj in reversed(bpy.data.objects.values()) if obj.library is None)
+    copies = {
+        original: obj for obj in local if (original := original_of(obj)) and obj.users_collection
+    }
+    return [cast(MeshObject, copies.get(obj, obj)) for obj in objects]
 
 
 def attach() -> None:

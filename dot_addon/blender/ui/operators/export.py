@@ -9,7 +9,7 @@ from bpy.types import Collection, Context, Event, Object
 
 from .....core.errors import TransportError
 from ...baking.runner import Job, Steps
-from ...export import alembic, exporting, gltf_objects, npz, usd, uv_images, uv_tiles
+from ...export import alembic, exporting, flipbook, gltf_objects, npz, usd, uv_images
 from ...export.exporting import Format
 from ...export.shot import shots_of
 from ...stored import members, records
@@ -54,7 +54,7 @@ class Pixels:
         subtype="PIXEL",
         default=uv_images.SIZE,
         min=1,
-        max=uv_tiles.LARGEST,
+        max=flipbook.LARGEST,
     )
     padding: IntProperty(
         name="Padding",

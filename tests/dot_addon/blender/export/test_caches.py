@@ -72,6 +72,19 @@ def test_usd_is_compliant_and_renders_painted_when_imported(sheet, tmp_path, mat
     np.testing.assert_allclose(found[spots], expected[spots], atol=0.15)
 
 
+@needs_pxr
+def test_usd_keeps_each_different_value_once_and_mixes_none_between_frames(sheet, tmp_path):
+    from pxr import UsdGeom
+
+    _stage, (mesh,) = prims(export_usd(sheet, tmp_path / "a.usdc"), "Mesh")
+    color = UsdGeom.PrimvarsAPI(mesh).GetPrimvar("dot_color")
+    for frame in range(1, 10):
+        expected = scenes.played(sheet, frame, "dot_color")
+        assert len(color.Get(frame)) <= len(np.unique(expected, axis=0)) + 1 < len(expected) / 2
+        for time in (frame, frame + 0.5):
+            np.testing.assert_array_equal(color.ComputeFlattened(time), expected)
+
+
 def test_a_textured_material_gets_a_layer_of_paint_or_a_warning(sheet, tmp_path, recwarn):
     exports.give_material(sheet, GREEN, texture=True)
     mix_material(sheet)
