@@ -1,7 +1,10 @@
-"""What the USD and Alembic exports share: a rehearsal, the Points, and running an exporter."""
+"""Writes Alembic files, with what USD shares: a rehearsal, the Points, and running an exporter."""
 
+import mmap
+import re
 import zlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -12,12 +15,11 @@ from ....core.arrays import Floats
 from ....core.errors import TransportError
 from ...worker.channels.declarations import POINTS
 from ..baking.runner import Steps
-from ..data import attributes, isolation, meshes, nodes, rendering, timeline
+from ..data import attributes, isolation, meshes, nodes, rendering, timeline, versions
 from ..data.meshes import MeshObject
 from ..player import modifiers, points_object
-from .exporting import Export, check_room
-from .playback import Playback, Surroundings
-from .shot import Shot
+from .playback import Playback, Surroundings, of_surfaces
+from .shot import Export, Format, Shot, check_room
 from .take import Take
 from .temporary import Changes
 
@@ -184,3 +186,55 @@ def _points(shot: Shot, track: Floats, changes: Changes, *, as_cloud: bool) -> O
     obj = changes.made(bpy.data.objects.new(name, data))
     changes.add_modifier(obj, changes.new_tree(pick_present_rows))
     return obj
+
+
+def _write_alembic(export: Export) -> Steps[list[Path]]:
+    if not bpy.app.build_options.alembic:
+        raise TransportError("This Blender was built without Alembic. Use one from blender.org.")
+    shots, frames, _, draft, changes = export
+    playback = of_surfaces(shots, changes)
+    colors = {shot.attribute_name("color") for shot in shots}
+    trees = {name: changes.new_tree(partial(_to_corner_bytes, color=name)) for name in colors}
+    for shot in shots:
+        changes.add_modifier(shot.obj, trees[shot.attribute_name("color")])
+    as_cloud = versions.alembic_has_point_clouds()
+    points = yield from rehearse(export, playback, as_cloud=as_cloud)
+
+    def call(by_selection: bool) -> None:
+        bpy.ops.wm.alembic_export(
+            filepath=str(draft),
+            selected=by_selection,
+            start=frames[0],
+            end=frames[-1],
+            vcolors=True,
+            apply_subdiv=True,
+            evaluation_mode="RENDER",
+        )
+
+    run_exporter(call, export, playback, points)
+    if not all(_mentions(draft, name) for name in colors):
+        raise lost_paint(draft)
+    return [draft]
+
+
+def _to_corner_bytes(build: nodes.Builder, geometry: NodeSocket, color: str) -> NodeSocket:
+    """Add nodes that store a colour as bytes on face corners, the only kind that Alembic keeps."""
+    field = build.attribute(color, "FLOAT_COLOR")
+    stored = build.store(geometry, color, "BYTE_COLOR", field)
+    stored.node.domain = "CORNER"
+    return stored
+
+
+def _mentions(file: Path, name: str) -> bool:
+    """Return whether the file has a property for the attribute of this name.
+
+    Alembic stores that as text after its length, which tells it from a custom property's value.
+    """
+    forms = {name.encode(), re.sub("[ .:/]", "_", name).encode()}  # Blender 4.2 keeps spaces.
+    if not file.is_file() or not file.stat().st_size:
+        return False
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return any(data.rfind(bytes([len(each)]) + each) >= 0 for each in forms)
+
+
+ALEMBIC = Format((".abc",), _write_alembic)

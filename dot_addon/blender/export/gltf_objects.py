@@ -20,10 +20,9 @@ from ..data.tags import plays_a_bake
 from ..player import modifiers
 from ..stored import records
 from . import gltf_paint, layers
-from .exporting import Export, Format
 from .glb import Glb
 from .playback import Playback, of_surfaces, simulations
-from .shot import Shot, warn
+from .shot import Export, Format, Shot, warn
 from .take import Take, Tools, draw_textures
 from .temporary import Changes
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
 from ..data.attributes import Array
-from . import image_files, patches, shells
+from . import image_files, shells
 from .glb import Glb, Json
 from .layers import Layer, Look
-from .patches import Patch, Texture
+from .shells import Patch, Texture
 from .shot import warn
 from .take import JUST_HIDDEN, Take
 
@@ -411,10 +411,10 @@ class Writer:
             "nodes", {"name": "Picture", "mesh": mesh, "scale": [int(not patch.first)] * 3}
         )
         frames = np.array(
-            [0, patch.first - patches.EARLY, patch.stop - patches.EARLY, self._last_frame]
+            [0, patch.first - shells.EARLY, patch.stop - shells.EARLY, self._last_frame]
         )
         frames = np.unique(frames.clip(0, self._last_frame))
-        is_shown = (frames >= patch.first - patches.EARLY) & (frames < patch.stop - patches.EARLY)
+        is_shown = (frames >= patch.first - shells.EARLY) & (frames < patch.stop - shells.EARLY)
         if self._last_frame:
             glb.animate(node, "scale", frames / self._fps, is_shown[:, None] * np.ones(3), "STEP")
         if patch.motion is not None:

@@ -12,8 +12,7 @@ from ..baking.runner import Steps
 from ..data import meshes
 from ..player import controls
 from . import playback
-from .exporting import Export, Format
-from .shot import Shot, file_names
+from .shot import Export, Format, Shot, file_names
 
 _VERSION = 1  # the file's `format`
 

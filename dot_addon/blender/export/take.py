@@ -14,11 +14,10 @@ from ..data import attributes, isolation, meshes, nodes
 from ..data.meshes import MeshObject
 from ..materials import styles, thickness
 from ..stored.records import Record
-from . import layers, patches, shaded, shells
+from . import layers, shaded, shells
 from .layers import Layer, Look, Noise
-from .patches import Patches
 from .shaded import Drawn, Painter
-from .shells import Shell
+from .shells import Patches, Shell
 from .shot import Shot
 from .temporary import Changes
 
@@ -47,7 +46,7 @@ class Tools:
 
     def painter(self, record: Record) -> Painter:
         """Return the painter of a bake, which is one for all the objects of a collection."""
-        return self._painters.setdefault(record.shared_token, Painter(record, patches.FINEST))
+        return self._painters.setdefault(record.shared_token, Painter(record, shells.FINEST))
 
     def noise(self, noise: Noise, places: Floats) -> Floats:
         """Return what a style's own nodes add to Edge Distance at places (V, 3)."""

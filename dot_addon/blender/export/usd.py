@@ -15,9 +15,8 @@ from ..data import nodes, versions
 from ..materials import mixers
 from ..materials.usage import Names
 from . import cache_files, layers
-from .exporting import Export, Format
 from .playback import Surroundings, of_surfaces
-from .shot import Shot, warn
+from .shot import Export, Format, Shot, warn
 from .take import Take, Tools, draw_textures
 from .temporary import Changes
 

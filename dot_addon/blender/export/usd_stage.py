@@ -20,8 +20,7 @@ from ..data import attributes, meshes, versions
 from ..data.meshes import MeshObject
 from . import cache_files, shells
 from .layers import Layer, Look
-from .patches import EARLY, Patch, Texture
-from .shells import Shell
+from .shells import EARLY, Patch, Shell, Texture
 from .shot import warn
 from .take import Take
 

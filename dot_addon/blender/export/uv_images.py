@@ -11,20 +11,27 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import TransportError
+from ....core.limits import check_memory
+from ...worker import digests, raster
 from ...worker.channels import declarations, shading
 from ...worker.raster import Tile
 from ..baking.runner import Steps
+from ..data import meshes
+from ..data.attributes import indices
 from ..data.meshes import uv_coordinates
 from ..data.tags import plays_a_bake
 from ..player import controls
-from . import flipbook, shaded, uv_tiles
-from .exporting import Export, Format, check_room
-from .flipbook import Flipbook
+from . import flipbook, shaded
+from .flipbook import LARGEST, Flipbook
 from .image_files import Channels, Saver
 from .playback import Playback, Surroundings
-from .shot import Shot, file_names, warn
+from .shot import Export, Format, Shot, check_room, file_names, is_whole, warn
 from .temporary import Changes
-from .uv_tiles import Layout
+
+# About the memory for each pixel: what a tile keeps, and what laying one out takes besides.
+_KEPT_BYTES = 50
+_PEAK_BYTES = 100
+_NOTICEABLE_OVERLAP = 0.01  # a warning is given if a `Tile.overlap` is larger than this
 
 _VERSION = 1  # the JSON file's `format`
 # The entry of each output in the menu. Flow is no attribute: it is drawn from the kept motion.
@@ -37,6 +44,84 @@ PADDING = 8
 ARRIVAL = "arrival"  # the output that is one still image
 # The outputs that have a mask in them which the shader cuts for each pixel, from this shading on.
 _CUT_FROM = {"mask": shading.RAMP, "color": shading.CARRIED}
+
+
+class _Tiling:
+    """The tiles of a mesh, laid out again only if a modifier changes its faces or UVs."""
+
+    def __init__(self, size: int, padding: int, uv_map: str, *, is_udim: bool) -> None:
+        if not is_whole(size) or not 1 <= size <= LARGEST:
+            raise TransportError(f"size must be a whole number of pixels from 1 to {LARGEST}.")
+        if not is_whole(padding) or padding < 0:
+            raise TransportError("padding must be a whole number of pixels, 0 or more.")
+        self.size = int(size)
+        self._padding = padding
+        self._uv_map = uv_map
+        self._is_udim = is_udim
+        self._digest = ""
+        self._tiles: list[Tile] = []
+
+    def corners(self, mesh: bpy.types.Mesh) -> Floats:
+        """Return the UVs (T, 3, 2) of the corners of the mesh's triangles."""
+        uv = meshes.uv_coordinates(mesh, self._uv_map)
+        corners = uv[indices(mesh.loop_triangles, "loops", 3)]
+        return np.nan_to_num(corners, posinf=0, neginf=0)
+
+    def tiles(self, mesh: bpy.types.Mesh, *, by_corner: bool = False) -> list[Tile]:
+        """Return the tiles that a mesh has faces in.
+
+        They draw a value of each vertex or, if `by_corner`, of each corner of each triangle.
+        """
+        uv = meshes.uv_coordinates(mesh, self._uv_map)
+        digest = digests.digest(uv, meshes.corner_vertices(mesh), by_corner)
+        if digest != self._digest:
+            self._tiles = self._lay_out(mesh, by_corner=by_corner)
+            self._digest = digest
+        return self._tiles
+
+    def _lay_out(self, mesh: bpy.types.Mesh, *, by_corner: bool) -> list[Tile]:
+        corners = self.corners(mesh)
+        if not np.ptp(corners, axis=1).any():
+            raise TransportError("No face has a place in the UV map. Unwrap the mesh.")
+        count = 3 * len(corners) if by_corner else len(mesh.vertices)
+        faces = np.arange(count).reshape(-1, 3) if by_corner else meshes.triangles(mesh)
+        found = raster.place(corners, is_udim=self._is_udim)
+        work = f"Drawing {len(found)} tiles of {self.size:,} pixels"
+        check_memory(
+            (_KEPT_BYTES * len(found) + _PEAK_BYTES) * self.size**2, work, "lower the size"
+        )
+        tiles = [
+            Tile(number, placed, faces, count, self.size, self._padding)
+            for number, placed in found.items()
+        ]
+        if any(tile.overlap > _NOTICEABLE_OVERLAP for tile in tiles):
+            warn(
+                "Faces overlap in the UV map, and only the first one's paint is kept there. "
+                "Unwrap them apart; a Mirror modifier can offset its half to the next tile."
+            )
+        return tiles
+
+
+def _file_name(pattern: Path, frame: int, tile: int, tiles: list[int]) -> Path:
+    """Return the pattern with #### and <UDIM> filled in. <UDIM> is added if `tiles` need it."""
+    stem = pattern.stem if tiles == [raster.FIRST_TILE] else _with_udim(pattern.stem)
+    stem = re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem)
+    return pattern.with_stem(stem.replace("<UDIM>", str(tile)))
+
+
+def _files_like(pattern: Path) -> list[Path]:
+    """Return the files that exist, and that this pattern names at some frame or tile."""
+    expressions = []
+    for stem in {pattern.stem, _with_udim(pattern.stem)}:
+        literal = re.escape(stem + pattern.suffix).replace("<UDIM>", r"1\d{3}")
+        expressions.append(re.sub(r"(\\#)+", lambda _: r"-?\d+", literal))
+    matches = re.compile("|".join(expressions)).fullmatch
+    return sorted(file for file in pattern.parent.iterdir() if matches(file.name))
+
+
+def _with_udim(stem: str) -> str:
+    """Add the mark before the frame, which Blender takes to be the last number in the name."""
+    return stem if "<UDIM>" in stem else re.sub(r"([._]?#+)?$", r".<UDIM>\1", stem, count=1)
 
 
 class Drawing(NamedTuple):
@@ -64,14 +149,16 @@ def _write(export: Export, drawing: Drawing) -> Steps[list[Path]]:
         pattern = pattern.with_stem(_without_marks(pattern.stem, "#"))
     elif "#" not in pattern.name and drawing.output != ARRIVAL:
         pattern = pattern.with_stem(f"{pattern.stem}.####")
-    layout = Layout(drawing.size, drawing.padding, drawing.uv_map, is_udim="<UDIM>" in pattern.name)
+    layout = _Tiling(
+        drawing.size, drawing.padding, drawing.uv_map, is_udim="<UDIM>" in pattern.name
+    )
     surroundings = Surroundings([shot.obj for shot in shots], shots[0].scene)
     names = file_names(shots, pattern.name)
     drafts = []
     for shot, name in zip(shots, names, strict=True):
         images = _Images(shot, pattern.with_name(name), layout, drawing)
         drafts += yield from images.write(surroundings, 0.99 / len(shots))
-    earlier = {x.name for name in names for x in uv_tiles._files_like(export.file.with_name(name))}
+    earlier = {x.name for name in names for x in _files_like(export.file.with_name(name))}
     if others := sorted(earlier - {each.name for each in drafts}):
         warn(
             f'Images of an earlier export, such as "{others[-1]}", are still in the folder '
@@ -90,7 +177,7 @@ def check_unwrapped(shot: Shot) -> None:
 class _Images:
     """The images of one output of one shot, whose files are named after a pattern."""
 
-    def __init__(self, shot: Shot, pattern: Path, layout: Layout, drawing: Drawing) -> None:
+    def __init__(self, shot: Shot, pattern: Path, layout: _Tiling, drawing: Drawing) -> None:
         self._shot = shot
         self._pattern = pattern
         self._layout = layout
@@ -184,7 +271,7 @@ class _Images:
             )
 
     def _save(self, pixels: Floats, frame: int, tile: int, numbers: list[int]) -> None:
-        file = uv_tiles._file_name(self._pattern, frame, tile, numbers)
+        file = _file_name(self._pattern, frame, tile, numbers)
         self._saver.save(pixels, file)
         self._files.append(file)
 

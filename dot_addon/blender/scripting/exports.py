@@ -6,12 +6,11 @@ from bpy.types import Collection, Object
 
 from ....core.errors import TransportError
 from ..baking.runner import Job, ProgressFunction
-from ..export import exporting
-from ..export.alembic import ALEMBIC
-from ..export.exporting import FileName, Format
+from ..export import shot
+from ..export.cache_files import ALEMBIC
 from ..export.gltf_objects import GLTF
 from ..export.npz import NPZ
-from ..export.shot import Shot, shots_of
+from ..export.shot import FileName, Format, Shot, shots_of
 from ..export.usd import USD
 from ..export.uv_images import ARRIVAL, OUTPUTS, PADDING, SIZE, Drawing
 
@@ -123,6 +122,6 @@ def _run(
     kind: Format, shots: list[Shot], path: FileName, progress: ProgressFunction | None
 ) -> list[Path]:
     job: Job[list[Path]] = Job(
-        shots[0].transport, lambda job: exporting.plan(job, kind, shots, path)
+        shots[0].transport, lambda job: shot.export_plan(job, kind, shots, path)
     )
     return job.finish(progress)

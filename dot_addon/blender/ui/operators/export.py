@@ -9,9 +9,9 @@ from bpy.types import Collection, Context, Event, Object
 
 from .....core.errors import TransportError
 from ...baking.runner import Job, Steps
-from ...export import alembic, exporting, flipbook, gltf_objects, npz, usd, uv_images
-from ...export.exporting import Format
-from ...export.shot import shots_of
+from ...export import cache_files, flipbook, gltf_objects, npz, usd, uv_images
+from ...export import shot as exporting
+from ...export.shot import Format, shots_of
 from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
@@ -128,7 +128,7 @@ class Exporter(File, JobOperator[list[Path]]):
         transport = job.handle.get()
         first, last = (self.given(_FRAME_FIELDS).get(name) for name in _FRAME_FIELDS)
         shots = shots_of(_subject(transport), transport.name, first, last)
-        return (yield from exporting.plan(job, self.format, shots, self.filepath))
+        return (yield from exporting.export_plan(job, self.format, shots, self.filepath))
 
     def conclude(self, context: Context, transport: Transport, outcome: list[Path]) -> None:
         what = f"{len(outcome)} files to {outcome[0].parent}" if len(outcome) > 1 else outcome[0]
@@ -159,7 +159,7 @@ class DOT_OT_export_alembic(Frames, Exporter):
     bl_idname = "dot.export_alembic"
     bl_label = "Export Alembic"
     bl_description = "Write the object to an Alembic file, with the animated color"
-    format = alembic.ALEMBIC
+    format = cache_files.ALEMBIC
 
 
 class DOT_OT_export_images(Frames, Pixels, Exporter):

@@ -10,7 +10,7 @@ from exports import contents
 
 from surface_transport import dot_addon
 from surface_transport.dot_addon import Cancelled, TransportError, export_images, export_usd
-from surface_transport.dot_addon.blender.export import alembic
+from surface_transport.dot_addon.blender.export import cache_files
 
 EXPORTS = {
     ".glb": "export_gltf",
@@ -84,6 +84,6 @@ def test_alembics_paint_is_told_from_a_custom_property(sheet, tmp_path):
     file = tmp_path / "a.abc"
     props.primitive("cube").data["names"] = '["dot_color"]'
     bpy.ops.wm.alembic_export(filepath=str(file), start=1, end=1, selected=True)
-    assert b"dot_color" in file.read_bytes() and not alembic._mentions(file, "dot_color")
+    assert b"dot_color" in file.read_bytes() and not cache_files._mentions(file, "dot_color")
     dot_addon.bake(sheet, "B", "A", 1, 3, name="Way back", quality="DRAFT")
     dot_addon.export_alembic(sheet, file, name="Way back")
