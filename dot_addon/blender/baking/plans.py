@@ -15,7 +15,6 @@ from ...worker.channels.declarations import DENSITY
 from ...worker.channels.motion import CHUNK_ARRAYS
 from ...worker.digests import digest
 from ...worker.modes import BARYCENTER, MODES
-from ...worker.modes.mode import Timeline
 from ...worker.process.exchange import ArrayStore
 from ...worker.tasks.chain import CACHED_LEG, SOLVED_LEG
 from ...worker.tasks.requests import STORED_DENSITY, Figures
@@ -28,7 +27,7 @@ from ..stored.records import Record
 from ..stored.transports import Handle
 from . import recording, refining, requesting, solved, staleness, storing, worker_client
 from .result import why_dropped
-from .runner import Job, Shelved, Steps
+from .runner import Job, Parcel, Steps
 from .solved import SolvedMesh
 from .storing import Share
 
@@ -72,23 +71,15 @@ def bake(job: Job[Record]) -> Steps[Record]:
     with ExitStack() as temporary, ExitStack() as running:
         worker = cache(lambda: running.enter_context(worker_client.started()))
         with image_pixels.reading_once():
-            if settings["detail"]:
-                parts = yield from refining.solved_meshes(
-                    job, scene, mode, settings, worker, temporary
-                )
-            else:
-                parts = yield from refining.cut_meshes(job, scene, temporary)
-            gathered = yield from requesting.gather(job.handle, scene, parts, mode, settings, look)
+            solved_meshes = yield from refining.solved_meshes(job, scene, worker, temporary)
+            request = yield from requesting.for_solve(job, scene, solved_meshes)
         yield None
         cached = _cached_legs() if timeline and timeline.has_legs else {}
-        gathered.request["cached_legs"] = list(cached)
-        gathered.request["preview_at"] = job.preview_at
-        job.meshes = parts
-        result, arrays = yield from job.ask(worker(), gathered.request, cached.values())
+        request["cached_legs"] = list(cached)
+        result, arrays = yield from job.ask(worker(), request, cached.values())
         yield from _keep_legs(result["solved_legs"], arrays)
-        frames = _frames(job.handle, timeline)
-        seconds = time.perf_counter() - began
-        shares = recording.of_solve(job.handle, scene, gathered, result, frames, seconds)
+        result["figures"]["seconds"] = time.perf_counter() - began
+        shares = recording.of_solve(job.handle, scene, solved_meshes, request, result)
         job.is_writing = True
         running.callback(temporary.close)
         yield from storing.store(shares, arrays, is_new=True, end_work=running.close)
@@ -123,14 +114,11 @@ def barycenter(job: Job[NewGroup], group: str = "Barycenter") -> Steps[NewGroup]
     """Solve for the paint between the listed groups, and add it as a vertex group."""
     settings = properties.mode_settings(job.handle.get(), BARYCENTER)
     scene = requesting.read_scene(job.handle, BARYCENTER, settings, look={})
-    gathered = yield from requesting.gather(
-        job.handle, scene, scene.meshes, BARYCENTER, settings, {}
-    )
-    gathered.request["preview_at"] = job.preview_at
+    request = yield from requesting.for_solve(job, scene, scene.meshes)
     with worker_client.started() as worker:
-        result, arrays = yield from job.ask(worker, gathered.request)
+        result, arrays = yield from job.ask(worker, request)
         paint = arrays.take(DENSITY.name, 0)
-    warnings = [*gathered.warnings, *map(messages.unpack, result["warnings"])]
+    warnings = [*dict.fromkeys(scene.warnings), *map(messages.unpack, result["warnings"])]
     if paint.max() > _NOTICEABLE_PEAK:
         warnings.append(
             f"The barycenter reaches {paint.max():.2f}, so it was scaled down to weights up to 1."
@@ -156,12 +144,9 @@ def preview(
     scene = requesting.read_scene(job.handle, mode, settings, look={})
     with ExitStack() as temporary:
         if detail:
-            gathered = yield from refining.for_preview(job, scene, mode, settings, temporary)
+            request = yield from refining.for_preview(job, scene, temporary)
         else:
-            gathered = yield from requesting.gather(
-                job.handle, scene, scene.meshes, mode, settings, {}
-            )
-    request = gathered.request
+            request = yield from requesting.for_solve(job, scene, scene.meshes)
     rotation_and_scale = request["mesh"]["matrix"][:3, :3]
     solved_from = digest(
         settings,
@@ -175,19 +160,17 @@ def preview(
         return last
     yield None
     request["kind"] = "PREVIEW"
-    job.meshes = gathered.meshes
-    request["preview_at"] = job.preview_at
     result, arrays = yield from job.ask(worker, request)
     times = moment_times(result["knots"])
     densities = []
     for moment in range(len(times)):
         densities.append(arrays.take(DENSITY.name, moment) / request["peak_weight"])
         yield None
-    return Preview(solved_from, times, densities, result["figures"], gathered.meshes)
+    return Preview(solved_from, times, densities, result["figures"], job.meshes)
 
 
-def _add_group(scene: requesting.Reading, wanted: str, paint: Floats) -> str:
-    """Give each object its part of the paint as a vertex group, and return the group's name."""
+def _add_group(scene: requesting.Snapshot, wanted: str, paint: Floats) -> str:
+    """Give each object its share of the paint as a vertex group, and return the group's name."""
     objects = [each.object() for each in scene.meshes]
     with ExitStack() as edit_mode:
         taken: set[str] = set()
@@ -217,40 +200,34 @@ def _with_all_warnings(shares: list[Share]) -> Record:
     return replace(shares[0].record, warnings=list(dict.fromkeys(found)))
 
 
-def _frames(handle: Handle, timeline: Timeline | None) -> tuple[int, int]:
-    """Return a bake's first and last frame. One that does not play in time takes the scene's."""
-    if timeline is not None:
-        return timeline.start, timeline.end
-    scene = meshes.scene_of(handle.get().id_data)
-    return scene.frame_start, scene.frame_end
-
-
-def _stored_arrays(handle: Handle, restyling: requesting.Restyling) -> Iterator[Shelved]:
+def _stored_arrays(handle: Handle, restyling: requesting.Restyling) -> Iterator[Parcel]:
     """Yield a bake's densities, and its velocities if the new Look needs them."""
     names = [record.names() for record in restyling.records]
     with ExitStack() as edit_mode:
-        for part in restyling.meshes:
-            edit_mode.callback(meshes.resume_edit_mode, meshes.leave_edit_mode(part.object().data))
+        for solved_mesh in restyling.meshes:
+            edit_mode.callback(
+                meshes.resume_edit_mode, meshes.leave_edit_mode(solved_mesh.object().data)
+            )
         for moment, of_each in enumerate(zip(*names, strict=True)):
             stored = [
                 solved.stored_density(
-                    attachments.solved_mesh(Handle(part.uid, handle.name).get()), name
+                    attachments.solved_mesh(Handle(solved_mesh.uid, handle.name).get()), name
                 )
-                for part, name in zip(restyling.meshes, of_each, strict=True)
+                for solved_mesh, name in zip(restyling.meshes, of_each, strict=True)
             ]
-            yield Shelved(STORED_DENSITY, moment, np.concatenate(stored))
+            yield Parcel(STORED_DENSITY, moment, np.concatenate(stored))
     motion = restyling.request["motion"]
     for index in range(motion["pieces"] if motion else 0):
         mesh = handle.get().motion
         assert mesh is not None
         for name, array in zip(CHUNK_ARRAYS, attachments.read_velocities(mesh, index), strict=True):
-            yield Shelved(name, index, array)
+            yield Parcel(name, index, array)
 
 
-def _cached_legs() -> dict[str, Shelved]:
+def _cached_legs() -> dict[str, Parcel]:
     """Return each cached leg as it goes in the array store, by its digest."""
     return {
-        inputs: Shelved(CACHED_LEG, index, leg)
+        inputs: Parcel(CACHED_LEG, index, leg)
         for index, (inputs, leg) in enumerate(_pickled_legs.items())
     }
 

@@ -265,29 +265,31 @@ def _placement(obj: MeshObject) -> str:
     return digest(np.rint(matrix.astype(float) * _PLACEMENT_STEPS).astype(np.int64))
 
 
-def read_tracks(parts: Sequence[SolvedMesh], frames: range) -> Steps[list[Track] | None]:
-    """Return a track for each part, or None if all stay as they are solved through these frames."""
-    if not frames or not _may_move([each.object() for each in parts]):
+def read_tracks(solved_meshes: Sequence[SolvedMesh], frames: range) -> Steps[list[Track] | None]:
+    """Return a track for each mesh, or None if all stay as they are solved through these frames."""
+    if not frames or not _may_move([each.object() for each in solved_meshes]):
         return None
-    affordable = _MOST_VERTICES // sum(len(each.vertices) for each in parts)
+    affordable = _MOST_VERTICES // sum(len(each.vertices) for each in solved_meshes)
     times = _spaced(frames, min(max(affordable, 2), _MOST_SAMPLES))
     tracks: list[Track] = []
     is_still = True
-    every = poses.world_matrices([each.object() for each in parts], times)
-    for part, matrices in zip(parts, every, strict=True):
-        obj = part.object()
-        solved = part.vertices if part.fine is None else part.fine.input.vertices
+    every = poses.world_matrices([each.object() for each in solved_meshes], times)
+    for solved_mesh, matrices in zip(solved_meshes, every, strict=True):
+        obj = solved_mesh.object()
+        solved = (
+            solved_mesh.vertices if solved_mesh.fine is None else solved_mesh.fine.input.vertices
+        )
         posed = None
         if poses.may_change(obj):
             with meshes.outside_edit_mode(obj.data):
-                posed = (poses if part.fine is None else rendered).positions_at(obj, times)
+                posed = (poses if solved_mesh.fine is None else rendered).positions_at(obj, times)
             yield None
         has_poses = posed and all(each.shape == solved.shape for each in posed)
         vertices = np.array(posed if has_poses else [solved])
         if obj.rigid_body:
-            matrices[:] = part.matrix
-        is_still &= np.allclose(matrices, part.matrix) and np.allclose(vertices, solved)
-        refined = None if part.fine is None else part.fine.refinement.interpolation
+            matrices[:] = solved_mesh.matrix
+        is_still &= np.allclose(matrices, solved_mesh.matrix) and np.allclose(vertices, solved)
+        refined = None if solved_mesh.fine is None else solved_mesh.fine.refinement.interpolation
         tracks.append({"matrices": matrices, "vertices": vertices, "interpolation": refined})
     return None if is_still else tracks
 

@@ -11,7 +11,7 @@ from ...worker.channels.declarations import POSE
 from ...worker.channels.storage import Stack
 from ...worker.modes import MODES
 from ...worker.sharp import pictures
-from ...worker.tasks.requests import Result
+from ...worker.tasks.requests import Result, SolveRequest
 from ..data import meshes, versions
 from ..detail.fine_meshes import Fine
 from ..paints.picture_sources import image_stamps
@@ -25,42 +25,45 @@ from .storing import Share
 
 def of_solve(
     handle: Handle,
-    scene: requesting.Reading,
-    gathered: requesting.Gathered,
+    scene: requesting.Snapshot,
+    solved_meshes: list[SolvedMesh],
+    request: SolveRequest,
     result: Result,
-    frames: tuple[int, int],
-    seconds: float,
 ) -> list[Share]:
-    """Return what each object stores of a solve that plays over these frames, and took so long."""
-    request = gathered.request
+    """Return what each object stores of a solve. One that has no timeline takes the scene's."""
+    timeline = scene.mode.timeline(scene.settings)
+    shot = meshes.scene_of(handle.get().id_data)
+    frames = (timeline.start, timeline.end) if timeline else (shot.frame_start, shot.frame_end)
+    warnings = [*dict.fromkeys(scene.warnings), *map(messages.unpack, result["warnings"])]
     solve = token_hex(4)
     outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
-    parts = zip(gathered.meshes, solved.rows_of(gathered.meshes), strict=True)
-    for (part, rows), member, images in zip(parts, scene.inputs.members, scene.images, strict=True):
+    placed = zip(solved_meshes, solved.rows_of(solved_meshes), strict=True)
+    for (solved_mesh, rows), member, images in zip(
+        placed, scene.inputs.members, scene.images, strict=True
+    ):
         place = scene.steering_place if member is scene.inputs.own else None
         record = Record(
             token=token_hex(4) if shares else solve,
             solve=solve,
             mode=request["settings"]["mode"],
-            stacks=_stacks(result, part),
+            stacks=_stacks(result, solved_mesh),
             knots=result["knots"],
             legs=result["legs"],
             triangle_side=result["triangle_side"],
             peak_weight=request["peak_weight"],
             frames=frames,
-            pose_frame=part.pose.frame,
+            pose_frame=solved_mesh.pose.frame,
             figures={
                 **result["figures"],
-                "vertices": len(part.pose.vertices),
-                "seconds": seconds,
+                "vertices": len(solved_mesh.pose.vertices),
                 "lead": None if place is None else place.tolist(),
             },
-            warnings=[*gathered.warnings, *map(messages.unpack, result["warnings"])],
+            warnings=warnings.copy(),
             settings=request["settings"],
             look=request["look"],
             digests=scene.inputs.digests(member),
-            matrix=part.matrix.tolist(),
+            matrix=solved_mesh.matrix.tolist(),
             motion=result["motion"],
             sharp=result["sharp"],
             colored_stops=pictures.colored(request["stops"]),
@@ -68,9 +71,9 @@ def of_solve(
             outlines=outlines,
             solved_rows=(rows.start, rows.stop, len(request["mesh"]["vertices"])),
         )
-        if (fine := part.detail) is not None:
-            record.detail = _detail(fine, _next_order(part))
-        shares.append(_share(handle, record, part, rows))
+        if (fine := solved_mesh.detail) is not None:
+            record.detail = _detail(fine, _next_order(solved_mesh))
+        shares.append(_share(handle, record, solved_mesh, rows))
     return shares
 
 
@@ -82,8 +85,8 @@ def with_present_colors(transport: Transport, restyling: requesting.Restyling) -
     paints = mode.paints(settings).values()
     has_outline = any(stop["outline"] for stop in request["stops"])
     found = []
-    for part, earlier in zip(restyling.meshes, restyling.records, strict=True):
-        obj = part.object()
+    for solved_mesh, earlier in zip(restyling.meshes, restyling.records, strict=True):
+        obj = solved_mesh.object()
         names = stops.color_names(obj, mode, settings, request["look"])
         record = replace(earlier, digests=earlier.digests.copy())
         with meshes.outside_edit_mode(obj.data):
@@ -111,15 +114,15 @@ def of_restyle(
     solve = token_hex(4)
     outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
-    parts = zip(restyling.meshes, solved.rows_of(restyling.meshes), strict=True)
-    for (part, rows), old in zip(parts, earlier, strict=True):
+    placed = zip(restyling.meshes, solved.rows_of(restyling.meshes), strict=True)
+    for (solved_mesh, rows), old in zip(placed, earlier, strict=True):
         # The worker has judged anew how well the paint is drawn, which depends on the Look.
         kept = [each for each in old.warnings if messages.of(each).kind != Kind.DRAWING]
         record = replace(
             old,
             token=token_hex(4) if shares else solve,
             solve=solve,
-            stacks=_stacks(result, part),
+            stacks=_stacks(result, solved_mesh),
             warnings=[*kept, *map(messages.unpack, result["warnings"])],
             look=request["look"],
             outlines=outlines,
@@ -127,21 +130,21 @@ def of_restyle(
             colored_stops=pictures.colored(request["stops"]),
             outputs={},
         )
-        if old.detail is not None and part.fine is not None:
-            record.detail = _detail(part.fine, old.detail["order"])
-        shares.append(_share(handle, record, part, rows))
+        if old.detail is not None and solved_mesh.fine is not None:
+            record.detail = _detail(solved_mesh.fine, old.detail["order"])
+        shares.append(_share(handle, record, solved_mesh, rows))
     return sorted(shares, key=lambda share: share.handle != handle)
 
 
-def _share(handle: Handle, record: Record, part: SolvedMesh, rows: slice) -> Share:
+def _share(handle: Handle, record: Record, solved_mesh: SolvedMesh, rows: slice) -> Share:
     is_joined = record.digests.get("collection")
-    to_object = np.linalg.pinv(part.matrix[:3, :3]).T if is_joined else None
-    return Share(Handle(part.uid, handle.name), record, part, rows, to_object)
+    to_object = np.linalg.pinv(solved_mesh.matrix[:3, :3]).T if is_joined else None
+    return Share(Handle(solved_mesh.uid, handle.name), record, solved_mesh, rows, to_object)
 
 
-def _stacks(result: Result, part: SolvedMesh) -> dict[str, Stack]:
+def _stacks(result: Result, solved_mesh: SolvedMesh) -> dict[str, Stack]:
     stacks = {channel: Stack(*stack) for channel, stack in result["stacks"].items()}
-    return stacks | ({POSE.name: Stack(POSE.attribute_type, 1)} if part.is_posed else {})
+    return stacks | ({POSE.name: Stack(POSE.attribute_type, 1)} if solved_mesh.is_posed else {})
 
 
 def _detail(fine: Fine, order: int) -> Detail:
@@ -153,9 +156,9 @@ def _detail(fine: Fine, order: int) -> Detail:
     }
 
 
-def _next_order(part: SolvedMesh) -> int:
+def _next_order(solved_mesh: SolvedMesh) -> int:
     """Return a number above that of each fine mesh that the object has."""
-    found = filter(None, map(records.readable, transports.in_use(part.object())))
+    found = filter(None, map(records.readable, transports.in_use(solved_mesh.object())))
     return 1 + max((each.detail["order"] for each in found if each.detail), default=0)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ from ....core.surfaces import Refinement, refine
 from ...worker import messages
 from ...worker.geometry import face_areas
 from ...worker.messages import Fix
-from ...worker.modes.mode import Mode, S
-from ...worker.tasks.requests import REACHED
+from ...worker.tasks.requests import REACHED, SolveRequest
 from ...worker.tasks.task import world_points
 from ..data import attributes, meshes
 from ..detail import bindings, edge_lengths, rendered
@@ -22,6 +22,7 @@ from ..detail.fine_meshes import Fine, Input
 from ..paints import caveats
 from ..stored import attachments, records, transports
 from . import requesting
+from .requesting import Snapshot
 from .runner import Job, Steps
 from .solved import SolvedMesh
 from .worker_client import Worker
@@ -33,59 +34,55 @@ _DENSE = 4  # A mesh with edges this many times shorter than a mode asks for sui
 
 
 def solved_meshes(
-    job: Job[Any],
-    scene: requesting.Reading,
-    mode: Mode[S],
-    settings: S,
-    worker: Callable[[], Worker],
-    cleanup: ExitStack,
+    job: Job[Any], scene: Snapshot, worker: Callable[[], Worker], cleanup: ExitStack
 ) -> Steps[list[SolvedMesh]]:
     """Return the mesh to solve on for each object. `cleanup` removes the temporary data."""
-    parts = yield from _parts(scene, mode, settings, cleanup)
+    mode, settings = scene.mode, scene.settings
+    if not settings["detail"]:
+        return (yield from _cut_meshes(job, scene, cleanup))
+    candidates = yield from _candidates(scene, cleanup)
     fineness = mode.fineness(settings)
-    given_size = float(settings.get("detail_size", 0.0))  # type: ignore[arg-type]
-    area = sum(part.area for part in parts)
+    given_size = settings["detail_size"]
+    area = sum(each.area for each in candidates)
     spots = map(scene.inputs.steering.arrays["spots"].get, mode.paints(settings).values())
     of_spots = (spot["radius"] / _EDGES_PER_RADIUS for spot in spots if spot and spot["radius"])
     usual = math.sqrt(area) / fineness.edges
     needed = min([fineness.longest, *of_spots])
     rough_length = max(math.sqrt(area) / edge_lengths.ROUGH_EDGES, given_size)
     rough = None
-    is_dense = all(part.is_fine(given_size or min(usual, needed) / _DENSE) for part in parts)
+    is_dense = all(each.is_fine(given_size or min(usual, needed) / _DENSE) for each in candidates)
     if not (fineness.covers_all or is_dense):
         with suppress(_TooCoarseError):
-            rough, rough_length = yield from _rough(job, scene, parts, mode, settings, rough_length)
-            mesh = rough.request["mesh"]
-            paints = map(rough.request["paints"].__getitem__, mode.moved_paints(settings).values())
-            suited = mode.edge_length(settings, rough.request)
+            rough, rough_length = yield from _rough(job, scene, candidates, rough_length)
+            mesh = rough["mesh"]
+            paints = map(rough["paints"].__getitem__, mode.moved_paints(settings).values())
+            suited = mode.edge_length(settings, rough)
             suited = suited or edge_lengths.length_for(
                 world_points(mesh), mesh["triangles"], paints
             )
             needed = min(needed, suited)
     tolerated = given_size or min(usual * fineness.tolerance, needed)
-    if all(part.stays_as_it_is(tolerated) for part in parts):
+    if all(each.stays_as_it_is(tolerated) for each in candidates):
         return scene.meshes
 
     length = given_size or min(usual, needed)
     reached = None
-    if rough is not None and not all(part.is_fine(length) for part in parts):
+    if rough is not None and not all(each.is_fine(length) for each in candidates):
         reached = yield from _reached(job, worker(), rough)
     region = _Region(reached, fineness.margin * rough_length)
-    for part in parts:
-        part.roughen(rough_length)
+    for each in candidates:
+        each.roughen(rough_length)
     if not given_size:
-        length = _affordable(parts, region, length, fineness.most_vertices)
-    edge_lengths.check_count(part.count(region, length) for part in parts)
+        length = _affordable(candidates, region, length, fineness.most_vertices)
+    edge_lengths.check_count(each.count(region, length) for each in candidates)
     found = []
-    for part in parts:
-        found.append(part.refined(region, length, job.handle.name))
+    for each in candidates:
+        found.append(each.refined(region, length, job.handle.name))
         yield None
     return found
 
 
-def cut_meshes(
-    job: Job[Any], scene: requesting.Reading, cleanup: ExitStack
-) -> Steps[list[SolvedMesh]]:
+def _cut_meshes(job: Job[Any], scene: Snapshot, cleanup: ExitStack) -> Steps[list[SolvedMesh]]:
     """Return the mesh to solve on for each object when Detail is off.
 
     That is its own, unless its modifiers cut it. Then it is what they make, and no finer.
@@ -100,21 +97,19 @@ def cut_meshes(
         if not is_cut:
             found.append(own)
             continue
-        part = _Part(own, [], cleanup, is_suited=True)
-        part.roughen(math.sqrt(part.area) / edge_lengths.ROUGH_EDGES)
-        length = edge_lengths.affordable_length(part.area, len(own.vertices))
-        found.append(part.refined(nowhere, length, job.handle.name))
+        each = _Candidate(own, [], cleanup, is_suited=True)
+        each.roughen(math.sqrt(each.area) / edge_lengths.ROUGH_EDGES)
+        length = edge_lengths.affordable_length(each.area, len(own.vertices))
+        found.append(each.refined(nowhere, length, job.handle.name))
     yield None
     return found
 
 
-def for_preview(
-    job: Job[Any], scene: requesting.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
-) -> Steps[requesting.Gathered]:
+def for_preview(job: Job[Any], scene: Snapshot, cleanup: ExitStack) -> Steps[SolveRequest]:
     """Return the request for a Live Preview with Detail, which is solved on the rough meshes."""
-    parts = yield from _parts(scene, mode, settings, cleanup)
-    length = math.sqrt(sum(part.area for part in parts)) / edge_lengths.ROUGH_EDGES
-    return (yield from _rough(job, scene, parts, mode, settings, length))[0]
+    candidates = yield from _candidates(scene, cleanup)
+    length = math.sqrt(sum(each.area for each in candidates)) / edge_lengths.ROUGH_EDGES
+    return (yield from _rough(job, scene, candidates, length))[0]
 
 
 class _TooCoarseError(TransportError):
@@ -136,8 +131,8 @@ class _Region:
         return np.where(self.holds(mesh.points)[mesh.triangles].any(axis=1), length, np.inf)
 
 
-class _Part:
-    """One of the objects, while its fine mesh is being chosen.
+class _Candidate:
+    """One of the objects as a candidate for Detail, while its fine mesh is being chosen.
 
     Attributes:
         area: that of its surface, in the world.
@@ -256,22 +251,22 @@ class _Part:
         return found
 
 
-def _affordable(parts: list[_Part], region: _Region, length: float, vertices: int) -> float:
+def _affordable(
+    candidates: list[_Candidate], region: _Region, length: float, vertices: int
+) -> float:
     """Return this length of edge, or a longer one at which refining adds so many vertices."""
-    area = sum(part.area_within(region) for part in parts)
+    area = sum(each.area_within(region) for each in candidates)
     length = max(length, edge_lengths.affordable_length(area, vertices))
     # Thin faces, and whole ones that paint only touches, take more than that area does.
-    added = sum(part.count(region, length) for part in parts)
+    added = sum(each.count(region, length) for each in candidates)
     return length * math.sqrt(max(added / vertices, 1))
 
 
-def _parts(
-    scene: requesting.Reading, mode: Mode[S], settings: S, cleanup: ExitStack
-) -> Steps[list[_Part]]:
-    """Return a part for each object, and add a warning for each that can have no Detail."""
-    paints = list(mode.paints(settings).values())
+def _candidates(scene: Snapshot, cleanup: ExitStack) -> Steps[list[_Candidate]]:
+    """Return a candidate for each object, and add a warning for each that can have no Detail."""
+    paints = list(scene.mode.paints(scene.settings).values())
     bound = {each.session_uid for each in rendered.bound_objects()}
-    parts = []
+    candidates = []
     for own in scene.meshes:
         obj = own.object()
         with meshes.outside_edit_mode(obj.data):
@@ -280,28 +275,24 @@ def _parts(
             scene.warnings.append(
                 f'"{obj.name}" gets no Detail, since {reason}. Its own vertices are solved.'
             )
-        parts.append(_Part(own, paints, cleanup, is_suited=reason is None))
+        candidates.append(_Candidate(own, paints, cleanup, is_suited=reason is None))
         yield None
-    return parts
+    return candidates
 
 
 def _rough(
-    job: Job[Any],
-    scene: requesting.Reading,
-    parts: list[_Part],
-    mode: Mode[S],
-    settings: S,
-    length: float,
-) -> Steps[tuple[requesting.Gathered, float]]:
+    job: Job[Any], scene: Snapshot, candidates: list[_Candidate], length: float
+) -> Steps[tuple[SolveRequest, float]]:
     """Return the request for a rough solve, and the length of edge that shows all the paint."""
-    draft = mode.settings_from({**settings, "quality": "DRAFT", "storage": "COMPACT"})
+    settings = {**scene.settings, "quality": "DRAFT", "storage": "COMPACT"}
+    draft = replace(scene, settings=settings, look={}, warnings=[])
     for tried in length / 2.0 ** np.arange(_ROUGH_TRIES):
-        for part in parts:
-            part.roughen(tried)
+        for each in candidates:
+            each.roughen(tried)
             yield None
-        rough = [part.rough for part in parts]
+        rough = [each.rough for each in candidates]
         try:
-            return (yield from requesting.gather(job.handle, scene, rough, mode, draft, {})), tried
+            return (yield from requesting.for_solve(job, draft, rough)), tried
         except TransportError as error:
             message = messages.of(error)
             if messages.fix_for(message) is not Fix.FINER_MESH:
@@ -309,17 +300,14 @@ def _rough(
     raise _TooCoarseError(message)
 
 
-def _reached(job: Job[Any], worker: Worker, rough: requesting.Gathered) -> Steps[Floats | None]:
+def _reached(job: Job[Any], worker: Worker, request: SolveRequest) -> Steps[Floats | None]:
     """Return the points in the world that the rough solve's paint passes, or None if it fails.
 
     A rough mesh can close a gap that the fine one has, so only the real solve may refuse.
     """
-    request = rough.request
     request["kind"] = "ROUGH"
-    request["preview_at"] = job.preview_at
-    job.meshes = rough.meshes
-    result, shelf = yield from job.ask(worker, request, until=_ROUGH_SHARE)
+    result, arrays = yield from job.ask(worker, request, until=_ROUGH_SHARE)
     if REACHED not in result["stacks"]:
         return None
     mesh = request["mesh"]
-    return np.asarray(world_points(mesh)[shelf.take(REACHED, 0)] + mesh["matrix"][:3, 3])
+    return np.asarray(world_points(mesh)[arrays.take(REACHED, 0)] + mesh["matrix"][:3, 3])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ....core.errors import TransportError
 from ...worker.channels import storage
 from ...worker.channels.declarations import DENSITY, POSE, needs_motion
 from ...worker.channels.look import Look
-from ...worker.modes import MODES
+from ...worker.modes import MODES, AnyMode
 from ...worker.modes.mode import Mode, S
 from ...worker.tasks.requests import RestyleRequest, SolveRequest, Stopping
 from .. import properties
@@ -25,7 +26,7 @@ from ..stored.records import Record
 from ..stored.transports import Handle, Transport
 from . import reading, solved, staleness, stops, validation
 from .reading import SceneInputs
-from .runner import Steps
+from .runner import Job, Steps
 from .solved import OwnStops, SolvedMesh
 
 STOPPING: dict[str, Stopping] = {
@@ -36,29 +37,23 @@ STOPPING: dict[str, Stopping] = {
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The scene at the start of a job, with what a record needs in order to notice a change later.
+class Snapshot:
+    """A transport and its scene at the start of a job. It holds no Blender data.
 
     Attributes:
         meshes: each object's own, as it is posed.
         images: for each object, the stamp of the image of each paint or colour that has one.
         steering_place: where the guide curve or the goal object is, if one is used.
-        warnings: say where what was read is not what a render shows.
+        warnings: say where what was read is not what a render shows. Later steps add to them.
     """
 
+    mode: AnyMode
+    settings: Any  # of the mode's `settings_type`
+    look: Look
     inputs: SceneInputs
     meshes: list[SolvedMesh]
     images: list[dict[str, str]]
     steering_place: Floats | None
-    warnings: list[str]
-
-
-@dataclass(frozen=True)
-class Gathered:
-    """A request for a solve, the mesh that each object has in it, and the warnings so far."""
-
-    request: SolveRequest
-    meshes: Sequence[SolvedMesh]
     warnings: list[str]
 
 
@@ -71,7 +66,7 @@ class Restyling:
     records: list[Record]
 
 
-def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Reading:
+def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Snapshot:
     """Check a transport, and read all that does not depend on the mesh that will be solved."""
     transport = handle.get()
     validation.check(transport, mode, settings)  # some of its refusals rule out leaving Edit Mode
@@ -85,7 +80,10 @@ def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Readin
         validation.checked_storage(
             mode, settings, look, sum(len(each.data.vertices) for each in objects)
         )
-        return Reading(
+        return Snapshot(
+            mode=mode,
+            settings=settings,
+            look=look,
             meshes=list(map(solved.as_posed, objects)),
             inputs=reading.read_inputs(transport, mode, settings, look),
             images=[
@@ -99,46 +97,45 @@ def read_scene(handle: Handle, mode: Mode[S], settings: S, look: Look) -> Readin
         )
 
 
-def gather(
-    handle: Handle,
-    scene: Reading,
-    parts: Sequence[SolvedMesh],
-    mode: Mode[S],
-    settings: S,
-    look: Look,
-) -> Steps[Gathered]:
-    """Read the paint on these meshes of the scene's objects, and return the request to solve it."""
-    vertex_count = sum(len(each.vertices) for each in parts)
-    fine_count = sum(len(each.vertices) for each in parts if each.detail)
+def for_solve(
+    job: Job[Any], scene: Snapshot, solved_meshes: Sequence[SolvedMesh]
+) -> Steps[SolveRequest]:
+    """Return the request to solve on these meshes of the objects, which become the job's."""
+    mode, settings, look = scene.mode, scene.settings, scene.look
+    handle = job.handle
+    job.meshes = solved_meshes
+    vertex_count = sum(len(each.vertices) for each in solved_meshes)
+    fine_count = sum(len(each.vertices) for each in solved_meshes if each.detail)
     chosen_storage = validation.checked_storage(mode, settings, look, vertex_count, fine_count)
     names = list(mode.paints(settings).values())
     colors = [each.color for each in mode.stop_names(settings, look)]
     present = stops.present_colors(members.present(handle.get()), colors)
-    warnings = list(scene.warnings)
+    warnings = scene.warnings
     found = []
     own_stops = []
-    for part, member in zip(parts, scene.inputs.members, strict=True):
-        with part.readable(names + colors) as (obj, pose):
-            if part.fine is None:
+    for solved_mesh, member in zip(solved_meshes, scene.inputs.members, strict=True):
+        with solved_mesh.readable(names + colors) as (obj, pose):
+            if solved_mesh.fine is None:
                 found.append(member.paints | lookup.read(obj, member.descriptions))
             else:
-                bare = dict.fromkeys(names, np.zeros(len(part.vertices), np.float32))
+                bare = dict.fromkeys(names, np.zeros(len(solved_mesh.vertices), np.float32))
                 found.append(bare | lookup.read(obj, set(names).intersection(lookup.names(obj))))
                 if (wall := settings["obstacle"]) and wall not in member.descriptions:
-                    found[-1][wall] = part.fine.sealed(found[-1][wall])
-                warnings += caveats.of_simulations(part.object(), names)
+                    found[-1][wall] = solved_mesh.fine.sealed(found[-1][wall])
+                warnings += caveats.of_simulations(solved_mesh.object(), names)
             own_stops.append(_own_stops(obj, pose, mode, settings, look, present))
             warnings += [text for name in names for text in caveats.warnings(obj, name)]
         yield None
     paints = {name: np.concatenate([each[name] for each in found]) for name in names}
     peak_weight = _checked_peak(handle.get(), paints, moved=mode.moved_paints(settings).values())
     is_collection = scene.inputs.is_collection
-    mesh = solved.joined_mesh(parts, is_collection=is_collection)
+    mesh = solved.joined_mesh(solved_meshes, is_collection=is_collection)
     joined_stops, of_stops = solved.joined_stops_of(
-        parts, own_stops, mesh, is_collection=is_collection
+        solved_meshes, own_stops, mesh, is_collection=is_collection
     )
-    moving = yield from reading.read_tracks(parts, mode.steering(settings).posed_frames)
-    request: SolveRequest = {
+    warnings += of_stops
+    moving = yield from reading.read_tracks(solved_meshes, mode.steering(settings).posed_frames)
+    return {
         "kind": "BAKE",
         "settings": settings,
         "mesh": mesh,
@@ -154,9 +151,8 @@ def gather(
         "tracks": moving,
         "stopping": STOPPING[settings["quality"]],
         "cached_legs": [],
-        "preview_at": None,
+        "preview_at": job.preview_at,
     }
-    return Gathered(request, parts, list(dict.fromkeys(warnings + of_stops)))
 
 
 def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Restyling:
@@ -183,16 +179,21 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
     stop_names = mode.stop_names(record.settings, look)
     colors = [each.color for each in stop_names]
     present = stops.present_colors([each.id_data for each, _ in baked], colors)
-    parts = []
+    solved_meshes = []
     own_stops = []
     for each, own in baked:
         with meshes.outside_edit_mode(each.id_data.data):
-            parts.append(solved.as_stored(each, own, cleanup))
-            with parts[-1].readable([*colors, *(each.paint for each in stop_names)]) as (obj, pose):
+            solved_meshes.append(solved.as_stored(each, own, cleanup))
+            with solved_meshes[-1].readable([*colors, *(each.paint for each in stop_names)]) as (
+                obj,
+                pose,
+            ):
                 own_stops.append(_own_stops(obj, pose, mode, record.settings, look, present))
     is_collection = bool(record.digests.get("collection"))
-    mesh = solved.joined_mesh(parts, is_collection=is_collection)
-    joined_stops, _ = solved.joined_stops_of(parts, own_stops, mesh, is_collection=is_collection)
+    mesh = solved.joined_mesh(solved_meshes, is_collection=is_collection)
+    joined_stops, _ = solved.joined_stops_of(
+        solved_meshes, own_stops, mesh, is_collection=is_collection
+    )
     has_outline = any(stop["outline"] for stop in joined_stops)
     if has_outline and staleness.has_other_paint(transport, record, joined_stops):
         raise TransportError("The paint has changed since the bake. Bake again.")
@@ -214,7 +215,7 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
         "triangle_side": record.triangle_side,
         "motion": record.motion if needs_motion(look) else None,
     }
-    return Restyling(request, parts, [own for _, own in baked])
+    return Restyling(request, solved_meshes, [own for _, own in baked])
 
 
 def _in_solved_order(transport: Transport, record: Record) -> list[tuple[Transport, Record]]:

@@ -29,8 +29,8 @@ Steps = Generator[float | None, None, T]  # a plan, or a part of one, that retur
 ProgressFunction = Callable[[float], bool | None]
 
 
-class Shelved(NamedTuple):
-    """An array that goes to the worker beside a request, and its place on the shelf."""
+class Parcel(NamedTuple):
+    """An array that goes to the worker beside a request, and its place in the array store."""
 
     name: str
     number: int
@@ -97,16 +97,16 @@ class Job(Generic[T]):
         self._steps.close()
 
     def ask(
-        self, worker: Worker, request: Request, arrays: Iterable[Shelved] = (), until: float = 0.99
+        self, worker: Worker, request: Request, arrays: Iterable[Parcel] = (), until: float = 0.99
     ) -> Steps[tuple[Result, ArrayStore]]:
-        """Have the worker run a request. Return its result, and the shelf that holds its arrays.
+        """Have the worker run a request. Return its result, and the store that holds its arrays.
 
         The job's `fraction` rises to `until`. The last hundredth is left for the storing.
         """
         began = self.fraction
-        shelf = worker.begin()
-        for shelved in arrays:
-            shelf.put(*shelved)
+        store = worker.begin()
+        for parcel in arrays:
+            store.put(*parcel)
             yield None
         worker.submit(request)
         while True:
@@ -114,7 +114,7 @@ class Job(Generic[T]):
             self.handle.get()  # which cancels the job if its object has been deleted
             for reply in worker.replies():
                 if reply["kind"] == "RESULT":
-                    return reply["result"], shelf
+                    return reply["result"], store
                 self.fraction = max(self.fraction, began + (until - began) * reply["fraction"])
                 if reply["preview"] is not None and self.on_preview is not None:
                     self.on_preview(reply["preview"] / request["peak_weight"])

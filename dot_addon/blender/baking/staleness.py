@@ -99,7 +99,7 @@ def of_data(transport: Transport, record: Record, *, reads_pixels: bool) -> str 
     unsaved strokes at the bake is read as well.
     """
     try:
-        changed = next(_changed_parts(transport, record, reads_pixels=reads_pixels), None)
+        changed = next(_changed_inputs(transport, record, reads_pixels=reads_pixels), None)
     except TransportError:
         return _REASONS["paint"]
     return None if changed is None else _REASONS[changed]
@@ -113,7 +113,7 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
     found = reading.read_inputs(transport, MODES[record.mode], record.settings, record.look)
     for obj, member in zip(members.objects(transport), found.members, strict=True):
         own = _record_of(obj, transport)
-        if any(member.digests.get(part) != own.digests.get(part) for part in ("paint", "pictures")):
+        if any(member.digests.get(key) != own.digests.get(key) for key in ("paint", "pictures")):
             return True
         images = {name: each for name, each in (own.images or {}).items() if name in member.paints}
         if not (is_same_outline or picture_sources.images_match(obj, images, reads_pixels=True)):
@@ -128,16 +128,16 @@ def _record_of(obj: MeshObject, transport: Transport) -> Record:
     return record
 
 
-def _changed_parts(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
+def _changed_inputs(transport: Transport, record: Record, *, reads_pixels: bool) -> Iterator[str]:
     """Yield the key in `_REASONS` of each input that has changed since the bake."""
     mode = MODES[record.mode]
     found = reading.read_inputs(transport, mode, record.settings, record.look)
     objects = members.objects(transport)
     incomparable = _digests_of_pixels(objects, record)
-    for part, digest in found.digests(found.own).items():
+    for key, digest in found.digests(found.own).items():
         # A record has no digest of an input that was added after its release.
-        if record.digests.get(part, digest) != digest and part not in incomparable:
-            yield part
+        if record.digests.get(key, digest) != digest and key not in incomparable:
+            yield key
     for obj in objects:
         own = _record_of(obj, transport)
         if "paint" in incomparable and _differs_from_stored_stops(obj, own):
@@ -217,21 +217,21 @@ def _transform_has_changed(transport: Transport, record: Record, steered_by: Ste
 def _what_shapes_the_motion(
     transport: Transport, record: Record, steered_by: Steering, matrix: Floats
 ) -> list[Floats]:
-    """Return the parts of an object's transform that change its motion under the bake's settings.
+    """Return as much of an object's transform as changes its motion under the bake's settings.
 
     Uneven scale always does. Even scale, rotation and location do only with some settings.
     """
     linear = matrix[:3, :3]
     axes = linear / (np.linalg.norm(linear) or 1)
-    parts: list[Floats] = [np.asarray(axes.T @ axes, float)]
+    shaping: list[Floats] = [np.asarray(axes.T @ axes, float)]
     if record.settings["bridge"] or steered_by.has_lengths:
-        parts.append(linear.T @ linear)
+        shaping.append(linear.T @ linear)
     if steered_by.gravity:
-        parts.append(axes.T @ reading.gravity_direction(transport.id_data))
+        shaping.append(axes.T @ reading.gravity_direction(transport.id_data))
     other = reading.steering_object(transport, steered_by)
     if other is not None and other.parent is None:  # with a parent, it may have moved along
-        parts.append(matrix[:3])
-    return parts
+        shaping.append(matrix[:3])
+    return shaping
 
 
 def _steering_object_has_moved(transport: Transport, record: Record, steered_by: Steering) -> bool:

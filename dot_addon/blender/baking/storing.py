@@ -157,13 +157,13 @@ def _write_channels(
                 continue
             for share, rows in zip(shares, own_rows, strict=True):
                 name = records.moment_name(share.record.token, channel_name, moment)
-                part = solved[share.rows]
+                values = solved[share.rows]
                 if channel.is_direction and share.to_object is not None:
-                    part = (part @ share.to_object).astype(part.dtype)
+                    values = (values @ share.to_object).astype(values.dtype)
                 if share.handle in unheld:
                     fine = meshes.get(unheld[share.handle].fine)
-                    attributes.create(fine, name, channel.attribute_type, part)
-                own = part[rows]
+                    attributes.create(fine, name, channel.attribute_type, values)
+                own = values[rows]
                 if channel is DENSITY and record.storage == "COLORS":
                     own = ramps.colorize(ramp_table, own, record.peak_weight)
                 mesh = _unedited_mesh(share.handle, share.record)

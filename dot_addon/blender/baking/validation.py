@@ -35,7 +35,7 @@ def check(transport: Transport, mode: Mode[S], settings: S) -> None:
 
 
 def _check_member(obj: MeshObject, name: str, replaced: set[Transport]) -> None:
-    """Raise if another object of a collection cannot take its part of the bake of this name.
+    """Raise if another object of a collection cannot take its share of the bake of this name.
 
     The new bake may take the place of those that are `replaced`, and of no other.
     """

@@ -18,7 +18,7 @@ from ...worker.tasks.task import WALL
 from ..data import attributes, meshes, versions, weights
 from ..data.attributes import Array, indices, vectors
 from ..data.meshes import MeshObject
-from ..paints.sources import DOT_PG_paint_source, sources_of
+from ..paints.sources import copy_source, sources_of
 from . import rendered
 
 # These attributes hold the faces and the normals, which are set in other ways.
@@ -93,15 +93,9 @@ class Fine:
         Between those corners the new vertices would take the weights of the other two.
         """
         mesh = self.input.mesh()
-        is_quad = indices(mesh.polygons, "loop_total") == 4
-        quads = indices(mesh.polygons, "loop_start")[is_quad, None] + np.arange(4)
-        in_wall = obstacle[meshes.corner_vertices(mesh)[quads]] >= WALL
-        is_crossed = (in_wall != np.roll(in_wall, 1, axis=1)).all(axis=1)
-        if not is_crossed.any():
+        sides = wall_sides(mesh, obstacle)
+        if np.isnan(sides).all():
             return obstacle
-        # The two open corners get opposite signs, so the wall runs where this is 0.
-        sides = np.full(len(mesh.loops), np.nan)
-        sides[quads[is_crossed]] = ~in_wall[is_crossed] * np.array([1, 1, -1, -1])
         corners, shares = corner_weights(mesh, self.refinement)
         side = (sides[corners] * shares).sum(axis=1).reshape(-1, 3)
         on_wall = (side.min(axis=1) <= 0) & (side.max(axis=1) >= 0)
@@ -109,6 +103,20 @@ class Fine:
         result = obstacle.copy()
         result[vertices] = np.maximum(result[vertices], WALL)
         return result
+
+
+def wall_sides(mesh: Mesh, obstacle: Floats) -> Floats:
+    """Return each face corner's side of a wall that crosses its quad from corner to corner.
+
+    It is 0 on the wall, 1 and -1 at the two open corners, and NaN on all other faces.
+    """
+    is_quad = indices(mesh.polygons, "loop_total") == 4
+    quads = indices(mesh.polygons, "loop_start")[is_quad, None] + np.arange(4)
+    in_wall = obstacle[meshes.corner_vertices(mesh)[quads]] >= WALL
+    is_crossed = (in_wall != np.roll(in_wall, 1, axis=1)).all(axis=1)
+    sides = np.full(len(mesh.loops), np.nan)
+    sides[quads[is_crossed]] = ~in_wall[is_crossed] * np.array([1, 1, -1, -1])
+    return sides
 
 
 @contextmanager
@@ -126,9 +134,7 @@ def stand_in(
     try:
         names = set(paints)
         for source in (each for each in sources_of(obj) if each.name in names):
-            copy = sources_of(standing).add()
-            for setting in ("name", *DOT_PG_paint_source.__annotations__):
-                setattr(copy, setting, getattr(source, setting))
+            copy = copy_source(source, standing)
             if copy.projector and frame not in (None, meshes.scene_of(obj).frame_current):
                 temporary.append(then := bpy.data.objects.new(copy.projector.name, None))
                 then.matrix_basis = Matrix(meshes.world_matrix(copy.projector, frame).tolist())

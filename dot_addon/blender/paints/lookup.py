@@ -81,7 +81,7 @@ def read_color(mesh: Mesh, name: str) -> Floats:
     if attribute.domain == "POINT":
         return colors
     corners = meshes.corner_vertices(mesh)
-    channels = [mean_at_vertices(mesh, corners, channel) for channel in colors.T]
+    channels = [_mean_at_vertices(mesh, corners, channel) for channel in colors.T]
     return np.stack(channels, axis=1).astype(np.float32)
 
 
@@ -122,7 +122,7 @@ def read_source_or_attribute(obj: MeshObject, name: str) -> Floats | None:
     return None
 
 
-def mean_at_vertices(mesh: Mesh, vertices: Ints, values: Floats) -> Floats:
+def _mean_at_vertices(mesh: Mesh, vertices: Ints, values: Floats) -> Floats:
     """Return the mean (V,) of the values listed for each vertex, or 0 where there is none."""
     sums = np.bincount(vertices, values, minlength=len(mesh.vertices))
     counts = np.bincount(vertices, minlength=len(mesh.vertices))
@@ -173,10 +173,10 @@ def _read_attribute(mesh: Mesh, name: str, channel: str) -> Floats:
         return values
     if attribute.domain == "EDGE":
         ends = indices(mesh.edges, "vertices", 2)
-        return mean_at_vertices(mesh, ends.ravel(), values.repeat(2))
+        return _mean_at_vertices(mesh, ends.ravel(), values.repeat(2))
     if attribute.domain == "FACE":
         values = values.repeat(indices(mesh.polygons, "loop_total"))
-    return mean_at_vertices(mesh, corner_vertices(mesh), values)
+    return _mean_at_vertices(mesh, corner_vertices(mesh), values)
 
 
 def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
@@ -192,7 +192,7 @@ def _read_texture(mesh: Mesh, source: PaintSource) -> Floats:
     tiles = {number: tile[..., None] for number, tile in paints.items()}
     picture: Picture = {"name": source.name, "tiles": tiles, "coordinates": corners}
     values = values_at(picture, uv + _INSET * np.sign(inward))[:, 0]
-    return mean_at_vertices(mesh, corner_vertices(mesh), values)
+    return _mean_at_vertices(mesh, corner_vertices(mesh), values)
 
 
 def shapes_of(source: PaintSource) -> list[shapes.Shape]:

@@ -19,13 +19,13 @@ from . import lookup, projection, shapes, stamps
 from .image_pixels import paint_in_tiles, read_picture
 from .sources import PaintSource, sources_of
 
-IMAGE_KINDS = ("TEXTURE", "PROJECTED_IMAGE")
-PICTURE_KINDS = (*IMAGE_KINDS, "PROJECTED_SHAPE")
+_IMAGE_KINDS = ("TEXTURE", "PROJECTED_IMAGE")
+_PICTURE_KINDS = (*_IMAGE_KINDS, "PROJECTED_SHAPE")
 
 
 def image_names(obj: MeshObject) -> list[str]:
     """Return the names of the paint sources that can give colours."""
-    return [source.name for source in sources_of(obj) if source.kind in PICTURE_KINDS]
+    return [source.name for source in sources_of(obj) if source.kind in _PICTURE_KINDS]
 
 
 def description(obj: MeshObject, name: str, *, with_colors: bool = False) -> str | None:
@@ -45,7 +45,7 @@ def description(obj: MeshObject, name: str, *, with_colors: bool = False) -> str
     else:
         place = _placement(obj, lookup.required(source.projector, source, "Projector"))
         place += "wrapped" * source.wrap
-    if source.kind in IMAGE_KINDS:
+    if source.kind in _IMAGE_KINDS:
         lookup.required(source.image, source, "Image")
         return digest(source.kind, place, source.invert, source.channel)
     found = lookup.shapes_of(source)
@@ -71,7 +71,7 @@ def images_match(obj: MeshObject, earlier: dict[str, str], *, reads_pixels: bool
 
 def _image_of(obj: MeshObject, name: str) -> Image | None:
     source = sources_of(obj).get(name)
-    return source.image if source is not None and source.kind in IMAGE_KINDS else None
+    return source.image if source is not None and source.kind in _IMAGE_KINDS else None
 
 
 def _placement(obj: MeshObject, projector: Object) -> str:
@@ -106,7 +106,7 @@ class Reader:
     def paint(self, name: str) -> Picture | None:
         """Return the paint of this name, or None if it is on the vertices."""
         source = sources_of(self._obj).get(name)
-        if source is None or source.kind not in PICTURE_KINDS:
+        if source is None or source.kind not in _PICTURE_KINDS:
             return None
         paints = self._read(source).paints
         return self._picture(source, {number: tile[..., None] for number, tile in paints.items()})
@@ -114,7 +114,7 @@ class Reader:
     def colors(self, name: str) -> Picture:
         """Return the colours of the paint source of this name, which must be a picture."""
         source = sources_of(self._obj)[name]
-        if source.kind not in PICTURE_KINDS:
+        if source.kind not in _PICTURE_KINDS:
             raise TransportError(
                 f'Paint source "{name}" is not an image, so it has no colors. '
                 "Pick an Image Texture, a Projected Image or a color attribute."

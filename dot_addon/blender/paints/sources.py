@@ -25,7 +25,7 @@ KINDS = (
     ("PROJECTED_SHAPE", "Projected Shape", "A text or curve cast from an Empty", "FONT_DATA", 4),
     ("SPOT", "Spot", "Soft round paint on the place nearest to an Empty", "SPHERE", 5),
 )
-CHANNELS = (
+_CHANNELS = (
     ("BRIGHTNESS", "Brightness", "White is paint; black and transparent are none", 0),
     ("ALPHA", "Alpha", "Whatever is opaque is paint", 1),
     ("RED", "Red", "The red channel alone", 2),
@@ -33,8 +33,8 @@ CHANNELS = (
     ("BLUE", "Blue", "The blue channel alone", 4),
     ("AUTO", "Automatic", "Alpha if parts are transparent, as in a logo; otherwise Brightness", 5),
 )
-SHAPE_TYPES = ("FONT", "CURVE")
-STROKE = 0.1  # the default line width, where the projector's square is 2 wide
+_SHAPE_TYPES = ("FONT", "CURVE")
+_STROKE = 0.1  # the default line width, where the projector's square is 2 wide
 
 
 class DOT_PG_paint_source(bpy.types.PropertyGroup):
@@ -51,7 +51,7 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
         name="Shape",
         description="The text or curve to project. It is fitted to the projector's square",
         type=Object,
-        poll=lambda _, obj: obj.type in SHAPE_TYPES,
+        poll=lambda _, obj: obj.type in _SHAPE_TYPES,
     )
     shapes: PointerProperty(
         name="Shapes",
@@ -75,12 +75,12 @@ class DOT_PG_paint_source(bpy.types.PropertyGroup):
     stroke: FloatProperty(
         name="Stroke",
         description="Line width of a curve that has no fill, in the projector's units",
-        default=STROKE,
+        default=_STROKE,
         min=0.001,
         soft_max=0.5,
     )
     channel: EnumProperty(
-        name="Channel", description="The part of a color that counts as paint", items=CHANNELS
+        name="Channel", description="The part of a color that counts as paint", items=_CHANNELS
     )
     invert: BoolProperty(name="Invert", description="Paint where there is none, and the reverse")
 
@@ -133,7 +133,7 @@ def add_paint(
     spot: Object | None = None,
     uv_map: str = "",
     channel: str = "BRIGHTNESS",
-    stroke: float = STROKE,
+    stroke: float = _STROKE,
     invert: bool = False,
     wrap: bool = False,
 ) -> str:
@@ -148,7 +148,7 @@ def add_paint(
         raise TransportError(reason)
     if not name or name in obj.vertex_groups:
         raise TransportError(f'"{name}" is empty or a vertex group\'s name. Choose another name')
-    channels = [identifier for identifier, *_ in CHANNELS]
+    channels = [identifier for identifier, *_ in _CHANNELS]
     if channel not in channels:
         raise TransportError(f"channel must be one of {', '.join(channels)}")
     if not stroke > 0:
@@ -171,10 +171,18 @@ def add_paint(
     return name
 
 
+def copy_source(source: PaintSource, obj: Object) -> PaintSource:
+    """Give an object a copy of another's paint source, in place of any of that name."""
+    copy = sources_of(obj).get(source.name) or sources_of(obj).add()
+    for setting in ("name", *DOT_PG_paint_source.__annotations__):
+        setattr(copy, setting, getattr(source, setting))
+    return copy
+
+
 def shape_objects(shape: object) -> list[Object]:
     """Return the text and curve objects of a collection, or a list of one if it is one."""
     given = list(shape.all_objects) if isinstance(shape, Collection) else [shape]
-    return [each for each in given if isinstance(each, Object) and each.type in SHAPE_TYPES]
+    return [each for each in given if isinstance(each, Object) and each.type in _SHAPE_TYPES]
 
 
 def _kind(

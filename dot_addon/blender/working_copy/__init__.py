@@ -3,6 +3,5 @@
 Making it again carries the paint and the settings to the new copy. If the user has changed anything
 else that the new copy lacks, the earlier one is hidden instead of deleted, with a warning.
 
-Start at `copies`, which has the functions that other packages call. It prepares the original's
-mesh (`drafts`), builds the new object (`build`), and puts that in the scene (`place`).
+Start at `making`, which has the functions that other packages call.
 """

@@ -14,19 +14,19 @@ from ..data.meshes import MeshObject, positions
 from ..data.tags import plays_a_bake
 from ..data.timeline import DEFORMING, is_animated
 
-ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
+_ALWAYS_APPLIED = {"MIRROR", *SUBDIVIDING}
 # Left on a refined mesh, these would give another shape or shading.
-APPLIED_BEFORE_REFINING = {"BEVEL", "DECIMATE", "SKIN", "WEIGHTED_NORMAL", "WIREFRAME"}
+_APPLIED_BEFORE_REFINING = {"BEVEL", "DECIMATE", "SKIN", "WEIGHTED_NORMAL", "WIREFRAME"}
 # These give much the same shape before a deformer as after it.
-COMMUTING_WITH_DEFORMERS = {
+_COMMUTING_WITH_DEFORMERS = {
     *SUBDIVIDING,
-    *APPLIED_BEFORE_REFINING,
+    *_APPLIED_BEFORE_REFINING,
     *("DATA_TRANSFER", "DISPLACE", "EDGE_SPLIT", "LAPLACIANSMOOTH", "MASK", "NORMAL_EDIT"),
     *("SMOOTH", "SOLIDIFY", "TRIANGULATE", "UV_WARP", "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX"),
     "WELD",
 }
 # These keep data for each of the original's vertices.
-BOUND_TO_VERTICES = {
+_BOUND_TO_VERTICES = {
     *("LAPLACIANDEFORM", "MESH_CACHE", "MESH_DEFORM", "MESH_SEQUENCE_CACHE", "SURFACE_DEFORM"),
 }
 
@@ -40,7 +40,7 @@ def to_apply(obj: Object, *, refining: bool) -> tuple[list[str], str]:
     They are those that must be applied, and the unanimated ones above them in the stack. Applying
     stops where it would freeze an animation or change what a deformer does.
     """
-    needed = ALWAYS_APPLIED | APPLIED_BEFORE_REFINING if refining else ALWAYS_APPLIED
+    needed = _ALWAYS_APPLIED | _APPLIED_BEFORE_REFINING if refining else _ALWAYS_APPLIED
     chosen: list[Modifier] = []
     first_deformer = None
     warning = ""
@@ -103,7 +103,7 @@ def warn_of_bindings(copy: Object) -> None:
     """Warn of each modifier that refers to the original's vertices by their indices."""
     for modifier in copy.modifiers:
         if (
-            modifier.type in BOUND_TO_VERTICES
+            modifier.type in _BOUND_TO_VERTICES
             or getattr(modifier, "rest_source", "") == "BIND"
             or (isinstance(modifier, bpy.types.HookModifier) and not modifier.vertex_group)
         ):
@@ -119,7 +119,7 @@ def _reason_to_stay_live(modifier: Modifier, deformer_above: Modifier | None) ->
     """Return the modifier whose motion keeps this one from being applied, or None if none does."""
     if is_animated(modifier):
         return modifier
-    if modifier.show_render and modifier.type not in COMMUTING_WITH_DEFORMERS:
+    if modifier.show_render and modifier.type not in _COMMUTING_WITH_DEFORMERS:
         return deformer_above
     return None
 

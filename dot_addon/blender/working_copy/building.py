@@ -14,24 +14,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.arrays import Floats
-from ....core.errors import TransportError, TransportWarning
+from ....core.errors import TransportWarning
 from ....core.surfaces import refine, refined_count
 from ...worker import digests
 from .. import properties
 from ..baking.storing import disown
 from ..data import attributes, meshes, weights
 from ..data.meshes import MeshObject
+from ..detail import edge_lengths
 from ..detail.fine_meshes import fine_mesh
 from ..paints.lookup import attribute_names
-from ..paints.sources import DOT_PG_paint_source, sources_of
+from ..paints.sources import copy_source, sources_of
 from ..player import node_group, points_object
 from ..stored import transports
 from ..stored.transports import Transport
 from . import applying, changes, link, paint_layers
 from .changes import PAINT, SOURCE, Changes, Description
 from .link import link_of
-
-MAX_VERTICES = 3_000_000
 
 _SETTINGS = {"kept_look", *properties.SETTINGS}
 
@@ -46,15 +45,15 @@ class Draft:
     shapes: list[Floats]  # the (V, 3) positions under each shape key after the basis
     applied_modifiers: list[str]
     warning: str  # about modifiers that could not be applied, or ""
-    wall_layers: list[str]  # the layers that `walls.mark` has marked on the mesh
-    parts: Description  # the original's description
+    wall_layers: list[str]  # the layers that `mark_walls` has marked on the mesh
+    description: Description  # of the original
     digest: str  # of all that decides the working copy's mesh and paint
 
     def changes_since(self, copy: MeshObject) -> Changes:
         """Return what has changed on the original and on its `copy` since that was made."""
         with _unbaked_copy(copy) as scratch:
             described = changes.describe(scratch, paint_layers.read(scratch))
-        return changes.since_made(copy, self.parts, described, self.digest)
+        return changes.since_made(copy, self.description, described, self.digest)
 
 
 @contextmanager
@@ -82,7 +81,7 @@ def drafted(original: MeshObject, detail_size: float) -> Iterator[Draft]:
             applied_modifiers=applied,
             warning=warning,
             wall_layers=wall_layers,
-            parts=description,
+            description=description,
             digest=digests.digest(sizes, *geometry, *paint_arrays),
         )
     finally:
@@ -123,7 +122,7 @@ def _paint_arrays(obj: MeshObject, paint: dict[str, Floats]) -> list[NDArray[np.
 def build(
     draft: Draft, earlier: MeshObject | None, changed: Changes
 ) -> tuple[MeshObject, set[str]]:
-    """Return a working copy that is in no scene yet, and the parts of `earlier` that it lacks.
+    """Return a working copy that is in no scene yet, and the aspects of `earlier` that it lacks.
 
     `earlier` is the copy that it will replace, or None if it is the first.
     """
@@ -152,7 +151,7 @@ def build(
         applying.warn_of_bindings(copy)
         if draft.warning:
             warnings.warn(draft.warning, TransportWarning, stacklevel=2)
-        take_settings(copy, earlier or original)
+        _take_settings(copy, earlier or original)
     except BaseException:
         disown(copy)
         refined = [copy.data] if copy.data != draft.mesh else []
@@ -174,12 +173,7 @@ def _refine(copy: MeshObject, shapes: list[Floats], size: float, world: Floats) 
     if not too_long.any():
         return shapes
     length = np.where(too_long, size / 2, np.inf)  # No edge comes out twice as long as is asked.
-    count = refined_count(points, triangles, length)
-    if count > MAX_VERTICES:
-        raise TransportError(
-            f"A Detail Size of {size:g} would make about {count:,.0f} vertices, and the limit "
-            f"is {MAX_VERTICES:,}. Raise Detail Size"
-        )
+    edge_lengths.check_count([refined_count(points, triangles, length)])
     fine = refine(points, triangles, length)
     groups = weights.read_groups(copy, copy.vertex_groups.keys())
     copy.data = fine_mesh(mesh, fine)
@@ -191,21 +185,23 @@ def _refine(copy: MeshObject, shapes: list[Floats], size: float, world: Floats) 
 def _inherit(
     copy: MeshObject, draft: Draft, earlier: MeshObject | None, changed: Changes
 ) -> set[str]:
-    """Add the paint from `earlier`, and return the parts of it that the copy lacks.
+    """Add the paint from `earlier`, and return the aspects of it that the copy lacks.
 
     The copy's stored description leaves out the user's work that it has inherited, so that this
     still counts as a change when it is made again.
     """
     if earlier is not None:
-        take_sources(copy, draft.original, earlier, changed)
+        for source in sources_of(earlier):
+            copy_source(source, copy)
+        update_sources(copy, draft.original, changed)
     lost = changed.lost()
     kept = changed.on_copy - changed.on_original - lost
     description = changes.describe(copy, paint_layers.read(copy))
-    generated = {part: digest for part, digest in description.items() if part not in kept}
-    changes.remember(copy, draft.parts, generated)
+    generated = {aspect: digest for aspect, digest in description.items() if aspect not in kept}
+    changes.remember(copy, draft.description, generated)
     if earlier is not None:
         with _unbaked_copy(earlier) as scratch:
-            if not take_paint(copy, scratch, changed):
+            if not _take_paint(copy, scratch, changed):
                 lost.add("paint")
     return lost
 
@@ -217,7 +213,7 @@ def _keep_texture_space(mesh: bpy.types.Mesh, original: bpy.types.Mesh) -> None:
     mesh.texspace_size = original.texspace_size
 
 
-def take_settings(copy: MeshObject, old: MeshObject) -> None:
+def _take_settings(copy: MeshObject, old: MeshObject) -> None:
     """Give the copy the transports of `old`, which is the earlier copy or else the original.
 
     Each gets the same settings, and a node group of its own with the same keys and colours.
@@ -239,31 +235,23 @@ def take_settings(copy: MeshObject, old: MeshObject) -> None:
     transports.show(copy, transports.shown(old).name)
 
 
-def take_sources(
-    copy: MeshObject, original: MeshObject, earlier: MeshObject, changes: Changes
-) -> None:
-    """Give the copy the earlier one's paint sources, and then those that the original changed."""
-    _take_sources(copy, earlier, sources_of(earlier).keys())
-    update_sources(copy, original, changes)
-
-
-def update_sources(copy: MeshObject, original: MeshObject, changes: Changes) -> None:
+def update_sources(copy: MeshObject, original: MeshObject, changed: Changes) -> None:
     """Give the copy the paint sources that have changed on the original.
 
     One that has also changed on the copy is kept under another name.
     """
-    names = [
-        each.name for each in sources_of(original) if SOURCE + each.name in changes.on_original
-    ]
-    for name in names:
-        if SOURCE + name in changes.on_copy and name in sources_of(copy):
+    for source in sources_of(original):
+        name = source.name
+        if SOURCE + name not in changed.on_original:
+            continue
+        if SOURCE + name in changed.on_copy and name in sources_of(copy):
             new_name = paint_layers.free_name(name, [copy], sources_of(copy).keys())
             sources_of(copy)[name].name = new_name
             _warn_of_clash(name, new_name)
-    _take_sources(copy, original, names)
+        copy_source(source, copy)
 
 
-def take_paint(copy: MeshObject, earlier: MeshObject, changes: Changes) -> bool:
+def _take_paint(copy: MeshObject, earlier: MeshObject, changed: Changes) -> bool:
     """Transfer the layers that were painted on `earlier`, and return whether nothing was lost.
 
     `earlier` must be a throwaway copy, since its walls are marked.
@@ -271,7 +259,7 @@ def take_paint(copy: MeshObject, earlier: MeshObject, changes: Changes) -> bool:
     paint = {
         name: layer
         for name, layer in paint_layers.read(earlier).items()
-        if PAINT + name in changes.on_copy
+        if PAINT + name in changed.on_copy
     }
     if not paint:
         return True
@@ -280,7 +268,7 @@ def take_paint(copy: MeshObject, earlier: MeshObject, changes: Changes) -> bool:
     new_names = {name: name for name in paint}
     taken = {*copy.vertex_groups.keys(), *paint_layers.painted_attributes(copy)}
     for name in paint:
-        if PAINT + name in changes.on_original and name in taken:
+        if PAINT + name in changed.on_original and name in taken:
             new_names[name] = paint_layers.free_name(name, [copy, earlier])
             _warn_of_clash(name, new_names[name])
     wall_layers = paint_layers.mark_walls(earlier, paint)
@@ -313,13 +301,6 @@ def _matching_transports(new: MeshObject, old: MeshObject) -> Iterator[tuple[Tra
         transport = transports.find(new, old_transport.name)
         if transport is not None:
             yield transport, old_transport
-
-
-def _take_sources(copy: MeshObject, giver: MeshObject, names: list[str]) -> None:
-    for name in names:
-        source = sources_of(copy).get(name) or sources_of(copy).add()
-        for field in ("name", *DOT_PG_paint_source.__annotations__):
-            setattr(source, field, getattr(sources_of(giver)[name], field))
 
 
 def _warn_of_clash(name: str, new_name: str) -> None:

@@ -1,7 +1,7 @@
 """Finds what has changed on an original and on its working copy since the copy was made.
 
-An object is described by a digest for each of its parts. A copy stores the descriptions of both
-objects, so the parts' names, and all that goes into a digest, belong to the stored format.
+An object is described by a digest for each of its aspects. A copy stores the descriptions of both
+objects, so the aspects' names, and all that goes into a digest, belong to the stored format.
 """
 
 import json
@@ -24,12 +24,12 @@ from ..paints.sources import sources_of
 from . import paint_layers
 from .link import link_of
 
-# The digest of each part, by the part's name.
+# The digest of each aspect, by the aspect's name.
 Description = dict[str, str]
 # A property's data path and its value.
 _Field = tuple[str, Any]
 
-# Each paint layer and each paint source is a part, named by one of these and its own name.
+# Each paint layer and each paint source is an aspect, named by one of these and its own name.
 PAINT = "paint:"
 SOURCE = "source:"
 _PROPERTIES = {
@@ -45,7 +45,7 @@ _PROPERTIES = {
         *("color", "pass_index", "display_type", "instance_type"),
     ),
 }
-# These parts belong to the object, and not to its mesh.
+# These aspects belong to the object, and not to its mesh.
 _OF_OBJECT = {
     *_PROPERTIES,
     *("modifiers", "constraints", "animation", "physics", "properties", "material slots"),
@@ -54,35 +54,35 @@ _OF_OBJECT = {
 
 @dataclass(frozen=True)
 class Changes:
-    """The names of the parts that have changed on each of the two objects."""
+    """The names of the aspects that have changed on each of the two objects."""
 
     on_original: set[str] = field(default_factory=set)
     on_copy: set[str] = field(default_factory=set)
 
     def need_new_copy(self) -> bool:
         """Return whether the original changed in more than paint sources, which can be assigned."""
-        return any(not part.startswith(SOURCE) for part in self.on_original)
+        return any(not aspect.startswith(SOURCE) for aspect in self.on_original)
 
     def need_new_object(self) -> bool:
         """Return whether a new copy must start from the original, not from the earlier copy."""
         return bool(self.on_original & _OF_OBJECT)
 
     def lost(self) -> set[str]:
-        """Return the parts that were changed on the earlier copy and that a new one will lack."""
+        """Return the aspects that were changed on the earlier copy and that a new one will lack."""
         return self.on_copy & {"mesh", "materials", *(_OF_OBJECT if self.need_new_object() else ())}
 
 
 def since_made(
     copy: MeshObject, original_now: Description, copy_now: Description, made_from: str
 ) -> Changes:
-    """Return the parts of each object that differ from their description, and from the other's.
+    """Return the aspects of each object that differ from their description, and from the other's.
 
     `made_from` is the digest of the mesh and the paint from which a copy would be made now.
     """
     apart = _differing(original_now, copy_now)
     state = link_of(copy)
     if not state.parts:  # With nothing to compare, all of its mesh may be the user's work.
-        sources = {part for part in apart if part.startswith(SOURCE)}
+        sources = {aspect for aspect in apart if aspect.startswith(SOURCE)}
         return Changes(sources if state.digest == made_from else sources | _OF_OBJECT, {"mesh"})
     original_then, copy_then = json.loads(state.parts)
     return Changes(
@@ -91,16 +91,16 @@ def since_made(
     )
 
 
-def remember(copy: MeshObject, original_parts: Description, copy_parts: Description) -> None:
+def remember(copy: MeshObject, original_then: Description, copy_then: Description) -> None:
     """Store on the copy the two descriptions that `since_made` compares with."""
-    link_of(copy).parts = json.dumps([original_parts, copy_parts])
+    link_of(copy).parts = json.dumps([original_then, copy_then])
 
 
-def remember_sources(copy: MeshObject, original_parts: Description, sources: set[str]) -> None:
-    """Update the stored descriptions after the copy was given these parts, all paint sources."""
+def remember_sources(copy: MeshObject, original_then: Description, sources: set[str]) -> None:
+    """Update the stored descriptions after the copy was given these aspects, all paint sources."""
     if stored := link_of(copy).parts:
-        given = {part: original_parts[part] for part in sources.intersection(original_parts)}
-        remember(copy, original_parts, json.loads(stored)[1] | given)
+        given = {aspect: original_then[aspect] for aspect in sources.intersection(original_then)}
+        remember(copy, original_then, json.loads(stored)[1] | given)
 
 
 def describe(obj: MeshObject, paint: dict[str, Floats]) -> Description:
@@ -109,14 +109,14 @@ def describe(obj: MeshObject, paint: dict[str, Floats]) -> Description:
     The values of animated properties are left out, so the current frame makes no difference.
     """
     animated = animated_paths(obj)
-    parts = {}
-    for part, items in _fields_by_part(obj).items():
+    aspects = {}
+    for aspect, items in _fields_by_aspect(obj).items():
         constant = [(path, _portable(value, obj)) for path, value in items if path not in animated]
-        parts[part] = _digest(repr(constant))
+        aspects[aspect] = _digest(repr(constant))
     for name, values in paint.items():
-        parts[PAINT + name] = digest(values)
-    parts["mesh"] = mesh_digest(obj.data, ignored=paint_layers.painted_attributes(obj))
-    return parts
+        aspects[PAINT + name] = digest(values)
+    aspects["mesh"] = mesh_digest(obj.data, ignored=paint_layers.painted_attributes(obj))
+    return aspects
 
 
 def mesh_digest(mesh: bpy.types.Mesh, *, ignored: Iterable[str] = ()) -> str:
@@ -138,15 +138,15 @@ def mesh_digest(mesh: bpy.types.Mesh, *, ignored: Iterable[str] = ()) -> str:
 
 
 def _differing(first: Description, second: Description) -> set[str]:
-    """Return the parts that differ between two descriptions, or that only one of them has."""
-    return {part for part in {*first, *second} if first.get(part) != second.get(part)}
+    """Return the aspects that differ between two descriptions, or that only one of them has."""
+    return {aspect for aspect in {*first, *second} if first.get(aspect) != second.get(aspect)}
 
 
-def _fields_by_part(obj: MeshObject) -> dict[str, Iterable[_Field]]:
-    """Return the properties that make up each part, other than the mesh and its paint."""
+def _fields_by_aspect(obj: MeshObject) -> dict[str, Iterable[_Field]]:
+    """Return the properties that make up each aspect, other than the mesh and its paint."""
     found: dict[str, Iterable[_Field]] = {}
-    for part, names in _PROPERTIES.items():
-        found[part] = [(name, getattr(obj, name)) for name in names]
+    for aspect, names in _PROPERTIES.items():
+        found[aspect] = [(name, getattr(obj, name)) for name in names]
     found["modifiers"] = _fields_of_all(obj.modifiers)
     found["constraints"] = _fields_of_all(obj.constraints)
     found["animation"] = fields(obj.animation_data)

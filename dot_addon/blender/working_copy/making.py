@@ -1,4 +1,4 @@
-"""Makes, replaces and removes an object's working copy."""
+"""Makes, replaces and removes an object's working copy, and chooses a size for one."""
 
 import math
 import warnings
@@ -18,7 +18,7 @@ from .. import properties
 from ..baking.storing import disown
 from ..data import meshes
 from ..data.meshes import MeshObject
-from ..detail.edge_lengths import paint_width
+from ..detail.edge_lengths import affordable_length, paint_width
 from ..paints import empties, lookup
 from ..stored import transports
 from ..stored.transports import Transport
@@ -28,9 +28,7 @@ from .link import copies_of, link_of, original_of
 
 # The solver warns of paint that is under four edges across. This leaves it a wide margin.
 _EDGES_ACROSS = 10
-_FEWEST_VERTICES = 10_000  # enough to paint on by hand
-_MOST_VERTICES = 150_000
-_VERTICES_PER_SQUARE = 4.6  # The size is the longest edge, and most are half as long.
+_SUITED_VERTICES = (150_000, 10_000)  # the most, and the fewest that suit painting by hand
 
 
 def make_working_copy(obj: bpy.types.Object, detail_size: float = 0.0) -> bpy.types.Object:
@@ -108,7 +106,7 @@ def checked_mesh_object(obj: bpy.types.Object) -> MeshObject:
 def _up_to_date_copy(
     original: MeshObject, earlier: MeshObject | None, detail_size: float
 ) -> tuple[MeshObject, set[str]]:
-    """Return a copy of the original as it is now, and the parts of `earlier` that it lacks.
+    """Return a copy of the original as it is now, and the aspects of `earlier` that it lacks.
 
     The copy is `earlier` itself if that is still up to date.
     """
@@ -119,14 +117,14 @@ def _up_to_date_copy(
         if changed.need_new_copy() or link_of(earlier).digest != draft.digest:
             return build(draft, earlier, changed)
         building.update_sources(earlier, original, changed)
-        changes.remember_sources(earlier, draft.parts, changed.on_original)
+        changes.remember_sources(earlier, draft.description, changed.on_original)
         return earlier, set()
 
 
 def _replace(earlier: MeshObject, copy: MeshObject, lost: set[str]) -> None:
     """Give the new copy the earlier one's name and users, which cannot be undone.
 
-    The earlier copy is deleted, or only hidden if the new one lacks the `lost` parts of it.
+    The earlier copy is deleted, or only hidden if the new one lacks the `lost` aspects of it.
     """
     name = earlier.name
     collections = earlier.users_collection
@@ -191,23 +189,18 @@ def suited_size(transport: Transport) -> float:
     mode = MODES[transport.mode]
     widths = [math.inf]
     with meshes.outside_edit_mode(obj.data):
-        points, faces = _surface(obj)
+        points = meshes.positions(obj.data) @ meshes.world_matrix(obj)[:3, :3].T
+        faces = meshes.triangles(obj.data)
         for name in filter(
             None, mode.moved_paints(properties.mode_settings(transport, mode)).values()
         ):
             with suppress(TransportError):
                 widths.append(_width(obj, name, points, faces))
-    area = face_areas(points, faces).sum()
-    finest = math.sqrt(_VERTICES_PER_SQUARE * area / _MOST_VERTICES)
-    coarsest = math.sqrt(_VERTICES_PER_SQUARE * area / _FEWEST_VERTICES)
+    area = float(face_areas(points, faces).sum())
+    # The size is the longest edge, and most are half as long.
+    finest, coarsest = (2 * affordable_length(area, each) for each in _SUITED_VERTICES)
     size = min(max(min(widths) / _EDGES_ACROSS, finest), coarsest)
     return float(f"{size:.2g}")
-
-
-def _surface(obj: MeshObject) -> tuple[Floats, Ints]:
-    """Return the vertices (V, 3), scaled as in the world, and the triangles (F, 3)."""
-    linear = meshes.world_matrix(obj)[:3, :3]
-    return meshes.positions(obj.data) @ linear.T, meshes.triangles(obj.data)
 
 
 def _width(obj: MeshObject, name: str, points: Floats, faces: Ints) -> float:

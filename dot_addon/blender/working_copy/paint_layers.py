@@ -2,10 +2,10 @@
 
 A layer is a vertex group, or an attribute on vertices or face corners that paint can be read from.
 
-A wall may cross a quad from corner to corner. Between those corners the new vertices would take the weights of the other two, and let paint
-through. So the quad's corners are marked by their side of the wall, the marks are interpolated with
-all else, and the wall is drawn again where they change sign. Any group may be picked as the
-obstacle later, so this is done for all but those that shape the mesh.
+A wall may cross a quad from corner to corner. Between those the new vertices would take the weights
+of the other two, and let paint through. So the quad's corners are marked by their side of the wall,
+the marks are interpolated with all else, and the wall is drawn again where they change sign. Any
+group may be picked as the obstacle later, so this is done for all but those that shape the mesh.
 """
 
 from collections.abc import Iterable
@@ -23,7 +23,8 @@ from ..data import attributes, meshes, weights
 from ..data.attributes import indices, vectors
 from ..data.meshes import MeshObject
 from ..data.rna import fields
-from ..paints.lookup import attribute_names
+from ..detail.fine_meshes import wall_sides
+from ..paints.lookup import attribute_names, inverted
 from ..paints.sources import sources_of
 
 # Two surfaces count as the same if they are no further apart than this share of their size.
@@ -38,8 +39,6 @@ _NEGLIGIBLE_WEIGHT = 1e-5
 WALL_MARKS = ".dot_wall_{}"
 # A side this near to 0 counts as on the wall's line.
 _ON_LINE = 5e-3
-# Of a quad's four corners, two opposite ones always get opposite signs.
-_CORNER_SIDES = np.array([1, 1, -1, -1])
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def read(obj: MeshObject) -> dict[str, Floats]:
     return groups | {name: attributes.read(obj.data, name) for name in painted_attributes(obj)}
 
 
-def set_weights(group: VertexGroup, vertices: Ints, values: Floats) -> None:
+def _set_weights(group: VertexGroup, vertices: Ints, values: Floats) -> None:
     """Give each of these vertices its weight in the group."""
     for vertex, value in zip(vertices.tolist(), values.tolist(), strict=True):
         group.add((vertex,), value, "REPLACE")
@@ -107,7 +106,7 @@ def replace_group(obj: MeshObject, name: str, values: Floats) -> None:
     group = obj.vertex_groups.get(name) or obj.vertex_groups.new(name=name)
     group.remove(range(len(values)))
     painted = np.flatnonzero(values)
-    set_weights(group, painted, values[painted])
+    _set_weights(group, painted, values[painted])
 
 
 def _replace_attribute(mesh: Mesh, name: str, values: Floats, *, like: Attribute) -> None:
@@ -167,29 +166,21 @@ def _interpolate(mesh: Mesh, values: Floats, domain: str, projection: _Projectio
 def mark_walls(scratch: MeshObject, paint: dict[str, Floats]) -> list[str]:
     """Mark the quads that a wall crosses, and return the names of the layers that have any.
 
-    The marks of the layer at position i of that list are in the attribute `MARKS.format(i)`.
+    The marks of the i-th of those layers are in the attribute `MARKS.format(i)`.
     """
     mesh = scratch.data
-    starts = indices(mesh.polygons, "loop_start")
-    is_quad = indices(mesh.polygons, "loop_total") == 4
-    quad_corners = starts[is_quad, None] + np.arange(4)
-    quad_vertices = meshes.corner_vertices(mesh)[quad_corners]
     marked: list[str] = []
     for name in _possible_obstacles(scratch, paint):
-        in_wall = (_as_obstacle(scratch, name, paint[name]) >= WALL)[quad_vertices]
-        # A wall crosses a quad whose corners are in it and out of it by turns.
-        crossed = (in_wall != np.roll(in_wall, 1, axis=1)).all(axis=1)
-        if crossed.any():
-            marks = np.zeros((len(mesh.loops), 3))
-            marks[quad_corners[crossed], 0] = ~in_wall[crossed] * _CORNER_SIDES
-            marks[quad_corners[crossed], 1] = 1
+        sides = wall_sides(mesh, _as_obstacle(scratch, name, paint[name]))
+        if (is_crossed := np.isfinite(sides)).any():
+            marks = np.column_stack([np.nan_to_num(sides), is_crossed, np.zeros(len(sides))])
             attributes.create(mesh, WALL_MARKS.format(len(marked)), "FLOAT_VECTOR", marks, "CORNER")
             marked.append(name)
     return marked
 
 
 def seal_walls(copy: MeshObject, names: list[str]) -> None:
-    """Close the gaps in the walls of the layers that `mark` returned, and remove the marks."""
+    """Close the walls of the layers that `mark_walls` returned, and remove the marks."""
     mesh = copy.data
     paint = read(copy) if names else {}
     for index, name in enumerate(names):
@@ -204,7 +195,7 @@ def seal_walls(copy: MeshObject, names: list[str]) -> None:
         vertices = _gap_vertices(mesh, marks, _as_obstacle(copy, name, values))
         values[vertices] = WALL
         if name in copy.vertex_groups:
-            set_weights(copy.vertex_groups[name], vertices, values[vertices])
+            _set_weights(copy.vertex_groups[name], vertices, values[vertices])
         else:
             attributes.write(mesh, name, values)
 
@@ -238,5 +229,7 @@ def _possible_obstacles(obj: MeshObject, paint: dict[str, Floats]) -> list[str]:
 
 def _as_obstacle(obj: MeshObject, name: str, values: Floats) -> Floats:
     """Return a layer's values as an obstacle reads them, inverted if a paint source says so."""
-    inverted = any(each.invert and name in (each.group, each.attribute) for each in sources_of(obj))
-    return np.asarray(values.max(initial=1) - values) if inverted else values
+    is_inverted = any(
+        each.invert and name in (each.group, each.attribute) for each in sources_of(obj)
+    )
+    return inverted(values) if is_inverted else values

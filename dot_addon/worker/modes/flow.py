@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, TypedDict
+from typing import Annotated, NotRequired, TypedDict
 
 import numpy as np
 
@@ -296,17 +296,14 @@ def _velocities(flow: Flow, count: int) -> Iterator[Sample]:
         yield Sample(moment / last, velocity * is_visible[:, None])
 
 
-class _Duration(TypedDict):
-    duration: float
-
-
-class _Terms(_Duration, total=False):
+class _Terms(TypedDict):
     """The keywords of `gradient_flow` that a Behavior sets."""
 
-    cap: float
-    porous_exponent: float
-    entropy: float
-    film: float
+    duration: float
+    cap: NotRequired[float]
+    porous_exponent: NotRequired[float]
+    entropy: NotRequired[float]
+    film: NotRequired[float]
 
 
 def _terms(settings: FlowSettings, area: float, peak_density: float, pull: float) -> _Terms:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar, cast
 
 from ....core.errors import TransportError
-from .. import settings as kinds
 from ..channels.declarations import Channel
 from ..channels.look import Look
-from ..settings import Settings
+from ..settings import Settings, declared, defaults
 from ..tasks.keys import StopNames
 from ..tasks.requests import SolveRequest
 from ..tasks.task import Animation, Task
@@ -170,7 +169,7 @@ class Mode(ABC, Generic[S]):
         A setting that is missing gets its default. That is how a bake stored by an earlier release
         is read after the mode has gained a setting.
         """
-        return cast(S, {**kinds.defaults(self.settings_type), **values, "mode": self.identifier})
+        return cast(S, {**defaults(self.settings_type), **values, "mode": self.identifier})
 
     def look_from(self, values: Mapping[str, object]) -> Look:
         """Return this mode's Look from the plain values of its settings and of the Look's."""
@@ -188,10 +187,10 @@ class Mode(ABC, Generic[S]):
     @property
     def setting_names(self) -> tuple[str, ...]:
         """The names of the settings on which the solve depends."""
-        return tuple(kinds.declared(self.settings_type))
+        return tuple(declared(self.settings_type))
 
     @property
     def look_names(self) -> tuple[str, ...]:
         """The names of the settings that can be applied to a stored bake with no new solve."""
         used = {name for channel in self.channels for name in channel.settings + channel.tuned_by}
-        return tuple(name for name in kinds.declared(Look) if name in used)
+        return tuple(name for name in declared(Look) if name in used)

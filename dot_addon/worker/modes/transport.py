@@ -1,6 +1,7 @@
 """Transport mode: a chain of geodesics from the Source to the Target, or through the keys."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, cast
 
 import numpy as np
@@ -21,13 +22,13 @@ from ..channels.declarations import (
 from ..channels.look import Look
 from ..settings import Integer, Number, Storage, Switch, defaults
 from ..tasks import keep_shape, keys
-from ..tasks.chain import GeodesicOptions, Legs, Timetable
+from ..tasks.chain import GeodesicOptions, Legs, animation_of
 from ..tasks.ground import SpeedSettings, speed_field, uncovered_paints
 from ..tasks.requests import SolveRequest
 from ..tasks.task import Animation, Task
 from .mode import COARSER_MESH, Mode, Size, Steering, Timeline
 
-PROXY_VERTICES = 20_000  # the fewest of a proxy, which has a fifth of the mesh's or less
+_PROXY_VERTICES = 20_000  # the fewest of a proxy, which has a fifth of the mesh's or less
 _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each vertex and step
 # Paint that grows in place follows a parabola, which this many straight pieces match to 0.4%.
 _GROWTH_INTERVALS = 8
@@ -158,7 +159,7 @@ class TransportMode(Mode[TransportSettings]):
 
     def size(self, settings: TransportSettings, vertices: int) -> Size:
         steps = settings["steps"] or FEWEST_STEPS
-        solved = min(vertices, PROXY_VERTICES) if settings["proxy"] else vertices
+        solved = min(vertices, _PROXY_VERTICES) if settings["proxy"] else vertices
         legs = len(keys.stops(settings)) - 1
         allow = "" if settings["proxy"] else "turn on Allow Proxy, "
         return Size(
@@ -179,7 +180,7 @@ class TransportMode(Mode[TransportSettings]):
             "speed": speed_field(task, settings),
             "cap": settings["cap"] * task.request["peak_weight"] or None,
             "growth_length": settings["growth_length"] or None,
-            "proxy": PROXY_VERTICES if settings["proxy"] else None,
+            "proxy": _PROXY_VERTICES if settings["proxy"] else None,
         }
         legs = Legs(task, paints, options)
         paths = legs.paths
@@ -187,30 +188,13 @@ class TransportMode(Mode[TransportSettings]):
             lengths = [_travelled(path, task.surface) for path in paths]
         else:
             lengths = [path.distance for path in paths]
-        schedule = Timetable(
-            paths,
-            keys.frames_per_leg(settings, lengths),
-            keys.pauses(settings),
-            task.request["storage"],
-            vertices=len(task.surface.areas),
-            least_travel=_GROWTH_INTERVALS if grows else 1,
-        )
-        return Animation(
-            moments=schedule.knots[-1][1] + 1,
-            density=schedule.paint_at,
-            figures={
-                "distance": float(sum(lengths)),
-                "converged": all(path.converged for path in paths),
-                "iterations": legs.iterations,
-                "steps": max(len(path.times) for path in paths),
-                "used_proxy": any(path.used_proxy for path in paths),
-                "legs_solved": legs.solved,
-            },
-            knots=schedule.knots,
-            legs=schedule.legs,
-            velocities=schedule.velocities(),
-            solved_legs=legs.digests,
-        )
+        animation = animation_of(task, settings, paths, lengths, _GROWTH_INTERVALS if grows else 1)
+        animation.figures["distance"] = float(sum(lengths))
+        animation.figures["converged"] = all(path.converged for path in paths)
+        animation.figures["iterations"] = legs.iterations
+        animation.figures["used_proxy"] = any(path.used_proxy for path in paths)
+        animation.figures["legs_solved"] = legs.solved
+        return replace(animation, solved_legs=legs.digests)
 
 
 TRANSPORT = TransportMode()
@@ -224,31 +208,13 @@ def _slid(task: Task, settings: TransportSettings) -> Animation:
     drawn = keep_shape.drawing(
         task.request, task.whole_surface, course, covered, task.connection.report
     )
-    schedule = Timetable(
-        drawn.legs,
-        keys.frames_per_leg(settings, [leg.change for leg in drawn.legs]),
-        keys.pauses(settings),
-        task.request["storage"],
-        vertices=len(task.surface.areas),
-        least_travel=_GROWTH_INTERVALS,
-    )
-    return Animation(
-        moments=schedule.knots[-1][1] + 1,
-        density=schedule.paint_at,
-        figures={
-            "distance": sum(leg.slide.length for leg in drawn.legs),
-            "converged": True,
-            "iterations": 0,
-            "steps": max(len(leg.times) for leg in drawn.legs),
-            "used_proxy": False,
-            "legs_solved": len(drawn.legs),
-        },
-        knots=schedule.knots,
-        legs=schedule.legs,
-        velocities=schedule.velocities(),
-        decals=drawn,
-        course=course,
-    )
+    changes = [leg.change for leg in drawn.legs]
+    animation = animation_of(task, settings, drawn.legs, changes, _GROWTH_INTERVALS)
+    animation.figures["distance"] = sum(leg.slide.length for leg in drawn.legs)
+    animation.figures["converged"] = True
+    animation.figures["iterations"] = 0
+    animation.figures["legs_solved"] = len(drawn.legs)
+    return replace(animation, decals=drawn, course=course)
 
 
 def _travelled(path: Path, surface: Surface) -> float:

@@ -2,7 +2,8 @@
 
 import pickle
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import TypedDict
 
@@ -15,9 +16,9 @@ from ..channels.motion import Sample
 from ..channels.timing import LegTiming
 from ..digests import digest
 from ..sharp.keep_shape import SlidingLeg
-from .keys import Pause
+from . import keys
 from .requests import Knot
-from .task import Task
+from .task import Animation, Task
 
 # The array store's names for the pickled legs that Blender offers, and of those it gets back.
 CACHED_LEG = "leg"
@@ -108,66 +109,58 @@ class Legs:
         return path
 
 
-class Timetable:
-    """When each of the `paths` plays.
+def animation_of(
+    task: Task,
+    settings: keys.KeySettings,
+    paths: Sequence[Path | SlidingLeg],
+    lengths: Sequence[float],
+    least_travel: int,
+) -> Animation:
+    """Return the `paths` played in turn, with the holds and eases of their keys.
 
-    Args:
-        frames: how many frames each path lasts.
-        pauses: the hold and the ease at each stop.
-        kind: the bake's storage.
-        least_travel: each path counts as crossing at least this many edges.
-
-    Attributes:
-        knots: how Progress leads through the stored moments.
-        legs: the timing of each path.
+    They share the frames by their `lengths`, and each counts as crossing `least_travel` edges or
+    more. Of the figures, only the steps are filled in.
     """
+    kind = task.request["storage"]
+    frames = keys.frames_per_leg(settings, lengths)
+    pauses = keys.pauses(settings)
+    total = sum(frames) + sum(pause.hold for pause in pauses)
+    knots: list[Knot] = [(0.0, 0)]
+    legs: list[LegTiming] = []
+    elapsed = 0
 
-    def __init__(
-        self,
-        paths: Sequence[Path | SlidingLeg],
-        frames: Sequence[int],
-        pauses: Sequence[Pause],
-        kind: str,
-        vertices: int,
-        least_travel: int,
-    ) -> None:
-        self._paths = paths
-        self.knots: list[Knot] = [(0.0, 0)]
-        self.legs: list[LegTiming] = []
-        total = sum(frames) + sum(pause.hold for pause in pauses)
-        elapsed = 0
+    def add_knot(count: int, travel: float) -> None:
+        nonlocal elapsed
+        if count:
+            elapsed += count
+            intervals = storage.intervals(kind, count, travel, len(task.points), count / total)
+            knots.append((elapsed / total, knots[-1][1] + intervals))
 
-        def add_knot(count: int, travel: float) -> None:
-            nonlocal elapsed
-            if count:
-                elapsed += count
-                intervals = storage.intervals(kind, count, travel, vertices, count / total)
-                self.knots.append((elapsed / total, self.knots[-1][1] + intervals))
-
-        add_knot(pauses[0].hold, min(pauses[0].hold, _CURVE_INTERVALS))
-        for path, count, before, after in zip(paths, frames, pauses[:-1], pauses[1:], strict=True):
-            # A colour for each frame needs no `path.travel`, which takes time to find.
-            travel = max(path.travel, least_travel) if kind == "COMPACT" else 0
-            if (
-                path.cost if isinstance(path, Path) else path.change
-            ) == 0:  # Two keys with the same paint are a hold.
-                travel = max(travel, min(count, _CURVE_INTERVALS))
-            if before.ease or after.ease:
-                travel = max(_EASED_PEAK * travel, _CURVE_INTERVALS)
-            add_knot(count, travel)
-            [leg] = timing.even_legs(self.knots[-2:])
-            self.legs.append({**leg, "ease_start": before.ease, "ease_end": after.ease})
-            add_knot(after.hold, min(after.hold, _CURVE_INTERVALS))
-
-    def paint_at(self, moment: int) -> Floats:
-        """Return the paint at a stored moment."""
-        return paint_at(self._paths, self.legs, moment)
-
-    def velocities(self) -> Iterator[Sample]:
-        """Yield the velocity at each step of each leg, as `Motion` keeps it."""
-        for path, leg in zip(self._paths, self.legs, strict=True):
-            for time in np.linspace(0, 1, len(path.times) + 1).tolist():
-                yield Sample.in_leg(leg, time, path.velocity(time))
+    add_knot(pauses[0].hold, min(pauses[0].hold, _CURVE_INTERVALS))
+    for path, count, (before, after) in zip(paths, frames, pairwise(pauses), strict=True):
+        # A colour for each frame needs no `path.travel`, which takes time to find.
+        travel = max(path.travel, least_travel) if kind == "COMPACT" else 0
+        change = path.cost if isinstance(path, Path) else path.change
+        if change == 0:  # Two keys with the same paint are a hold.
+            travel = max(travel, min(count, _CURVE_INTERVALS))
+        if before.ease or after.ease:
+            travel = max(_EASED_PEAK * travel, _CURVE_INTERVALS)
+        add_knot(count, travel)
+        [leg] = timing.even_legs(knots[-2:])
+        legs.append({**leg, "ease_start": before.ease, "ease_end": after.ease})
+        add_knot(after.hold, min(after.hold, _CURVE_INTERVALS))
+    return Animation(
+        moments=knots[-1][1] + 1,
+        density=partial(paint_at, paths, legs),
+        figures={"steps": max(len(path.times) for path in paths)},
+        knots=knots,
+        legs=legs,
+        velocities=(
+            Sample.in_leg(leg, time, path.velocity(time))
+            for path, leg in zip(paths, legs, strict=True)
+            for time in np.linspace(0, 1, len(path.times) + 1).tolist()
+        ),
+    )
 
 
 def paint_at(paths: Sequence[Path | SlidingLeg], legs: Sequence[LegTiming], moment: int) -> Floats:

@@ -10,9 +10,17 @@ from surface_transport.dot_addon.blender.baking import plans
 from surface_transport.dot_addon.blender.baking.runner import Job
 from surface_transport.dot_addon.blender.data import attributes
 from surface_transport.dot_addon.blender.properties import SETTINGS
-from surface_transport.dot_addon.worker import settings as kinds
 from surface_transport.dot_addon.worker.digests import digest
 from surface_transport.dot_addon.worker.modes import BARYCENTER, MODES
+from surface_transport.dot_addon.worker.settings import (
+    Choice,
+    ColorAttribute,
+    Integer,
+    Number,
+    Paint,
+    SceneObject,
+    Switch,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 
@@ -80,19 +88,19 @@ def another_value(name, present):
     match setting:
         case _ if VALUES.get(name, present) != present:
             return VALUES[name]
-        case kinds.Paint():
+        case Paint():
             return "Other"
-        case kinds.ColorAttribute():
+        case ColorAttribute():
             return "Tint"
-        case kinds.SceneObject():
+        case SceneObject():
             return "Curve"
-        case kinds.Switch():
+        case Switch():
             return not present
-        case kinds.Integer():
+        case Integer():
             return present + 2
-        case kinds.Number():
+        case Number():
             return 2 * present or 0.1
-        case kinds.Choice():
+        case Choice():
             return next(item.identifier for item in setting.items if item.identifier != present)
     raise AssertionError(f"Give {name} a value in VALUES.")
 
@@ -103,7 +111,7 @@ def outcome(mode, settings):
     obj = painted()
     transport = obj.surface_transport
     for name, value in settings.items():
-        is_object = isinstance(SETTINGS[name], kinds.SceneObject)
+        is_object = isinstance(SETTINGS[name], SceneObject)
         properties.assign(transport, {name: bpy.data.objects[value] if is_object else value})
     if mode is BARYCENTER:
         return digest(scenes.group(obj, Job(transport, plans.barycenter).finish().group))

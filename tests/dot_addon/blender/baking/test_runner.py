@@ -44,7 +44,7 @@ def before_each_request(monkeypatch, act):
 def solving(obj):
     """The interface's job, once the worker has it, and that worker."""
     job = session.start(bpy.context, obj.surface_transport, plans.bake)
-    for _ in range(4):
+    while not worker_client.workers():
         job.advance(0)
     (worker,) = worker_client.workers()
     return job, worker

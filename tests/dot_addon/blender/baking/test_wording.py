@@ -12,16 +12,16 @@ from surface_transport.core import Surface, TransportError
 from surface_transport.core.errors import Message, Remedy
 from surface_transport.dot_addon import TransportWarning, bake, flow, restyle
 from surface_transport.dot_addon.blender.baking import requesting
-from surface_transport.dot_addon.worker import settings as kinds
 from surface_transport.dot_addon.worker.messages import for_panel
 from surface_transport.dot_addon.worker.modes import MODES
+from surface_transport.dot_addon.worker.settings import declared
 
 QUICK = {"frame_start": 1, "frame_end": 3, "quality": "DRAFT"}
 
 
 @pytest.mark.parametrize("mode", MODES.values(), ids=lambda mode: mode.identifier)
 def test_every_remedy_names_a_control_of_the_mode_or_is_dropped(mode):
-    labels = {each.label for each in kinds.declared(mode.settings_type).values()} | {"Detail Size"}
+    labels = {each.label for each in declared(mode.settings_type).values()} | {"Detail Size"}
     settings = mode.settings_from({})
     settings |= {key: value for key, value in {"cap": 1, "proxy": 0}.items() if key in settings}
     for remedy in Remedy:
