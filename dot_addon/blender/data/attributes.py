@@ -15,7 +15,7 @@ Array: TypeAlias = NDArray[Any]  # of floats, integers or booleans, as the data 
 LONGEST_NAME = 63  # bytes
 
 
-class Elements(Protocol):
+class _Elements(Protocol):
     """One of Blender's collections, such as a mesh's edges, that can be copied in bulk."""
 
     def __len__(self) -> int: ...
@@ -23,19 +23,19 @@ class Elements(Protocol):
     def foreach_set(self, member: str, values: Array, /) -> None: ...
 
 
-def vectors(elements: Elements, member: str) -> Floats:
+def vectors(elements: _Elements, member: str) -> Floats:
     """Return a vector (N, 3) of each element, such as a corner's normal."""
     return _copied(elements, member, np.float32, (3,))
 
 
-def indices(elements: Elements, member: str, *shape: int) -> Ints:
+def indices(elements: _Elements, member: str, *shape: int) -> Ints:
     """Return integers (N, *shape) of each element, such as a face's size or an edge's ends."""
     # Only C's `unsigned int` is copied in one block. Any other type is twenty times slower, and on
     # Windows `np.uint32` is another.
     return _copied(elements, member, np.uintc, shape).astype(np.int64)
 
 
-def _copied(elements: Elements, member: str, dtype: type, shape: tuple[int, ...]) -> Array:
+def _copied(elements: _Elements, member: str, dtype: type, shape: tuple[int, ...]) -> Array:
     values: Array = np.empty((len(elements), *shape), dtype)
     elements.foreach_get(member, values.reshape(-1))
     return values
@@ -131,7 +131,7 @@ def _cut(name: str, size: int) -> str:
     return name.encode()[:size].decode(errors="ignore")
 
 
-def _elements(attribute: Attribute) -> Elements:
+def _elements(attribute: Attribute) -> _Elements:
     """Return the attribute's values, which every subclass of `Attribute` has as `data`."""
-    elements: Elements = attribute.data  # type: ignore[attr-defined]
+    elements: _Elements = attribute.data  # type: ignore[attr-defined]
     return elements

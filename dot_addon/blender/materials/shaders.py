@@ -52,7 +52,7 @@ class Base(NamedTuple):
     matte: Value
 
 
-class CannotCopyError(Exception):
+class _CannotCopyError(Exception):
     """A node is part of a zone or a bundle, which cannot be made again by itself."""
 
 
@@ -124,7 +124,7 @@ def copy_node(node: Node, group: NodeTree, material: Material) -> dict[NodeSocke
     node, itself or in a group.
     """
     if not is_copyable(node):
-        raise CannotCopyError
+        raise _CannotCopyError
     twin = group.nodes.new(node.bl_idname)
     for path, value in rna.fields(
         node, depth=2, is_ignored=lambda name: name.startswith(_NOT_COPIED)
@@ -182,7 +182,7 @@ class SurfaceReader:
         """
         try:
             found = self._opacity(inlet, ())
-        except CannotCopyError:
+        except _CannotCopyError:
             return 1.0
         return float(found > 0) if isinstance(found, float) else found
 
@@ -190,7 +190,7 @@ class SurfaceReader:
         """Return the base of the shader that feeds an input, in values like that of `alpha`."""
         try:
             return self._base(inlet, ()) or Base(0.0, 0.0)
-        except CannotCopyError:
+        except _CannotCopyError:
             return Base(0.0, 0.0)
 
     def inside(self, value: Value) -> Value:

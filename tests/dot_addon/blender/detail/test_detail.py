@@ -202,6 +202,29 @@ def test_a_collection_takes_a_new_look_with_points_and_no_solve(detail, monkeypa
     assert snapshot() == before
 
 
+def test_members_whose_nodes_are_copied_keep_their_own_paint_materials_and_drivers():
+    tiles = [props.primitive("plane", size=1, location=(x, 0, 0)) for x in range(4)]
+    materials = list(map(scenes.blue_material, tiles))
+    asset, origin = gathered(*tiles), at(-0.5, 0, 0)
+    reveal(asset, origin, 1, 5, detail=True, detail_size=0.2)
+    groups = len(bpy.data.node_groups)
+    reader = scenes.empty("Reader")
+    for axis, tile in enumerate(tiles[1:]):
+        variable = reader.driver_add("location", axis).driver.variables.new()
+        variable.targets[0].id_type = "NODETREE"
+        variable.targets[0].id = tile.surface_transport.tree
+    reveal(asset, origin, 1, 9, detail=True, detail_size=0.2, colors=[(0, 1, 0)] * 2)
+    read = [each.driver.variables[0].targets[0].id for each in reader.animation_data.drivers]
+    assert read == [each.surface_transport.tree for each in tiles[1:]]
+    assert len(bpy.data.node_groups) == groups
+    covered = [played(each, 5).mean() for each in tiles]
+    assert covered[0] > 0.99 and covered[3] < 0.01
+    for tile, material in zip(tiles, materials, strict=True):
+        assert played(tile, 9).min() > 0.99 and len(played(tile)) > 20
+        assert_allclose(played(tile, 9, "dot_color")[0], (0, 1, 0, 1))
+        assert [each.original for each in evaluated(tile).materials] == [material]
+
+
 def test_a_picture_keeps_its_own_resolution_from_one_object_to_another(tmp_path):
     halves = [props.primitive("plane", size=1, location=(x, 0.5, 0)) for x in (0, 1)]
     stripes = logos.image(np.ones((64, 64)))
@@ -213,13 +236,15 @@ def test_a_picture_keeps_its_own_resolution_from_one_object_to_another(tmp_path)
         add_decal(obj, stripes, role, direction=(0, 0, -1), location=(x, 0.5, 0), size=0.4)
         obj.surface_transport_paints[0].name = role
     settings = {"source_color": "SOURCE", "target_color": "TARGET", "sharp": True, "spread": 0}
+    settings["quality"] = "DRAFT"
     result = bake(
         gathered(*halves), "SOURCE", "TARGET", 1, 5, detail=True, detail_size=0.04, **settings
     )
     assert not result.warnings
     scenes.stage(160)
+    bpy.context.scene.render.resolution_y = 60
     for frame, x in ((1, 0.22), (2, 0.36), (4, 0.64)):
-        green = scenes.render(tmp_path, frame)[50:110, round(160 * x), 1]
+        green = scenes.render(tmp_path, frame)[:, round(160 * x), 1]
         assert np.count_nonzero(np.diff(green > 0.5)) in range(13, 18)  # stripes of 0.025
 
 

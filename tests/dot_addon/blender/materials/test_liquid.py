@@ -112,7 +112,7 @@ class TestThickness:
         assert snapshot() == before
 
     def test_height_is_live_in_world_units_and_a_duplicate_has_its_own(self):
-        obj, _ = streak()
+        obj, _ = streak(detail_size=0.025)
         mix_material(obj, "LIQUID", height=0.02, frame=1)
         mix_material(obj, "LIQUID", height=0.0, frame=3)
         high = heights(obj).max()
@@ -125,7 +125,7 @@ class TestThickness:
         assert heights(obj).max() == high and not heights(copy).any()
 
     def test_it_follows_a_new_bake_and_needs_the_fine_mesh(self):
-        obj, _ = streak()
+        obj, _ = streak(detail_size=0.025)
         mix_material(obj, "LIQUID", height=0.03)
         high = heights(obj).max()
         bake(obj)
@@ -138,7 +138,7 @@ class TestThickness:
         assert len(obj.modifiers) == 1
 
     def test_an_export_has_the_surface_without_it(self, tmp_path):
-        obj, _ = streak()
+        obj, _ = streak(detail_size=0.025)
         mix_material(obj, "LIQUID", height=0.1)
         file = Gltf(export_gltf(obj, tmp_path / "wall.glb"))
         surface = file["meshes"][0]["primitives"][0]["attributes"]["POSITION"]
