@@ -225,6 +225,23 @@ def test_members_whose_nodes_are_copied_keep_their_own_paint_materials_and_drive
         assert [each.original for each in evaluated(tile).materials] == [material]
 
 
+@pytest.mark.filterwarnings("ignore:The name")
+def test_a_member_that_differs_gets_nodes_of_its_own():
+    tiles = [props.primitive("plane", size=1, location=(x, 0, 0)) for x in range(5)]
+    *_, clashing, with_attribute, keyed = tiles
+    attributes.create(clashing.data, "dot_mask", "FLOAT", 0)
+    attributes.create(with_attribute.data, "Wear", "FLOAT", 0)
+    asset, origin = gathered(*tiles), at(-0.5, 0, 0)
+    reveal(asset, origin, 1, 3)
+    keyed.surface_transport.tree.keyframe_insert('["Mask Softness"]')
+    reveal(asset, origin, 1, 3, detail=True, detail_size=0.25)
+    assert keyed.surface_transport.tree.animation_data.action
+    assert played(clashing, 3, "dot_mask.001").min() == 1
+    attributes.write(with_attribute.data, "Wear", 0.5)
+    with_attribute.data.update()
+    assert_allclose(played(with_attribute, 3, "Wear"), 0.5, atol=1e-6)
+
+
 def test_a_picture_keeps_its_own_resolution_from_one_object_to_another(tmp_path):
     halves = [props.primitive("plane", size=1, location=(x, 0.5, 0)) for x in (0, 1)]
     stripes = logos.image(np.ones((64, 64)))
