@@ -1,10 +1,12 @@
-"""How the time of a bake, a style and Clear grows with a collection. Run with Blender's Python."""
+"""How the time of a bake, a style, glTF and Clear grows with a collection. Run with Blender."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import bpy
 from bpy.types import Collection, Object
@@ -38,6 +40,7 @@ def _seconds(count: int) -> dict[str, float]:
         "Ink": partial(dot_addon.mix_material, tiles, "INK"),
         "Liquid": partial(dot_addon.mix_material, tiles, "LIQUID"),
         "Dissolve": partial(dot_addon.mix_material, tiles, "DISSOLVE"),
+        "glTF": partial(_export, tiles),
         "Clear": partial(dot_addon.clear, tiles),
     }
     seconds = {}
@@ -46,6 +49,11 @@ def _seconds(count: int) -> dict[str, float]:
         action()
         seconds[name] = time.process_time() - began
     return seconds
+
+
+def _export(tiles: Collection) -> None:
+    with TemporaryDirectory() as folder:
+        dot_addon.export_gltf(tiles, Path(folder) / "tiles.glb")
 
 
 def _tiles(count: int) -> tuple[Collection, Object]:

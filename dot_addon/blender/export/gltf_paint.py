@@ -17,9 +17,9 @@ from .take import JUST_HIDDEN, Take
 FULL = 2**15 - 1  # the stored number that stands for 1. A difference of two still fits in 16 bits
 # No vertex of any frame is to be further than this from its colour, in sRGB. A step of 2 in 255 is
 # hard to see even between two patches that stand still.
-TOLERANCE = 2 / 255
+_TOLERANCE = 2 / 255
 # three.js takes a uniform for each morph target, and some phones lose a mesh with over 241.
-MOST_TARGETS = 200
+_MOST_TARGETS = 200
 _FAR_OFF = 0.25  # If the middle of a span is so far off, no other frame of it need be looked at.
 
 _PERCEIVED = image_files.to_srgb(np.arange(FULL + 1) / FULL).astype(np.float32)
@@ -83,14 +83,14 @@ def _choose(frames: list[Array], most_poses: int) -> _Keyframes:
 
     key(last)
     examine(0, last)
-    while spans and -spans[0][0] > TOLERANCE and len(poses) < most_poses:
+    while spans and -spans[0][0] > _TOLERANCE and len(poses) < most_poses:
         _, worst, start, end = heapq.heappop(spans)
         key(worst)
         examine(start, worst)
         examine(worst, end)
-    if spans and -spans[0][0] > TOLERANCE:
+    if spans and -spans[0][0] > _TOLERANCE:
         warn(
-            f"Web players take {MOST_TARGETS} morph targets, so some frames are faded from their "
+            f"Web players take {_MOST_TARGETS} morph targets, so some frames are faded from their "
             "neighbours. Export fewer frames."
         )
     keys = sorted(pose_at)
@@ -100,7 +100,7 @@ def _choose(frames: list[Array], most_poses: int) -> _Keyframes:
 
 def _differ(first: Array, second: Array) -> Bools:
     """Return which rows of two colours (N, C) differ by more than half the tolerance."""
-    return np.asarray(np.abs(_PERCEIVED[first] - _PERCEIVED[second]).max(axis=1) > TOLERANCE / 2)
+    return np.asarray(np.abs(_PERCEIVED[first] - _PERCEIVED[second]).max(axis=1) > _TOLERANCE / 2)
 
 
 def _is_same(first: Array, second: Array) -> bool:
@@ -157,7 +157,7 @@ class Writer:
             mesh["primitives"] += part.primitives
         if parts:
             frames = [np.concatenate(each) for each in zip(*(p.frames for p in parts), strict=True)]
-            chosen = _choose(frames, max(MOST_TARGETS - shape_keys, 2))
+            chosen = _choose(frames, max(_MOST_TARGETS - shape_keys, 2))
             for part in parts:
                 self._add_targets(part, chosen.poses)
             if len(chosen.poses) > 1:
@@ -324,9 +324,8 @@ class Writer:
                 is_near &= ~np.isin(wanted[:, 3], (0, _HIDDEN, FULL))
                 is_near |= (wanted[:, 3] == 0) & (shown[:, 3] == _HIDDEN)
                 is_right = is_near & ((wanted[:, 3] > FULL / 2) == (shown[:, 3] > FULL / 2))
-                is_right &= (
-                    abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4
-                )  # or rounding may tip it
+                # Rounding could tip an alpha that is left too near one half.
+                is_right &= abs(shown[:, 3] - FULL / 2) > FULL * _SLACK / 4
                 wanted[is_right, 3] = shown[is_right, 3]
             differs = _differ(wanted, shown) | (wanted[:, 3] != shown[:, 3]) & is_cut
             change = (wanted - shown) * (shows & differs)[:, None]
@@ -405,7 +404,8 @@ class Writer:
         if patch.motion is not None:
             motion = glb.add(patch.motion[rows] @ _Y_UP, "vertices", has_bounds=True)
             side["targets"] = [{"POSITION": motion}]
-        sides = [self._placed(side, shell.lifted(each)[rows] @ _Y_UP) for each in (lift, -lift)]
+        steps = lift * shells.outward(shell.points, shell.triangles)
+        sides = [self._placed(side, (shell.points + x)[rows] @ _Y_UP) for x in (steps, -steps)]
         mesh = glb.append("meshes", {"name": "Picture", "primitives": sides})
         node = glb.append(
             "nodes", {"name": "Picture", "mesh": mesh, "scale": [int(not patch.first)] * 3}

@@ -95,20 +95,21 @@ class Playback:
                     self.scene.frame_set(passed)
                 upcoming = math.floor(frame) + 1
             timeline.go_to(self.scene, frame)
-            yield self.depsgraph()
+            yield self.depsgraph(is_edited=False)
 
     def run_through(self, frames: Sequence[float]) -> None:
         """Play to the last of these frames, which fills the caches of simulations."""
         for _ in self.play(frames):
             pass
 
-    def depsgraph(self) -> Depsgraph:
+    def depsgraph(self, *, is_edited: bool = True) -> Depsgraph:
         """Return the scene as it evaluates now. A frame must have been played."""
         if self.surroundings.needs_scene:
             return bpy.context.evaluated_depsgraph_get()
         depsgraph = self.scene.view_layers[0].depsgraph
         assert depsgraph is not None
-        depsgraph.update()
+        if is_edited:  # Straight after a change of frame, this would evaluate it all again.
+            depsgraph.update()
         return depsgraph
 
     def painted(self, shots: list[Shot], frames: Sequence[float]) -> Iterator[list[MeshObject]]:

@@ -64,10 +64,6 @@ class Shell(NamedTuple):
         points = meshes.positions(mesh)[vertices]
         return cls(vertices, points, triangles.reshape(-1, 3), corners, normals)
 
-    def lifted(self, heights: Floats | float) -> Floats:
-        """Return the points (n, 3), moved off the faces by one height or by heights (n, 1)."""
-        return self.points + heights * outward(self.points, self.triangles)
-
     def bumped(self, heights: Floats, *, is_rounded: bool) -> Self:
         """Return the shell with normals (n, 3) at its vertices, as if those had these heights."""
         flat = unit(

@@ -1,7 +1,7 @@
 """What every export starts from, and what it does round its writer.
 
-A shot is a bake with the frames of it to write. The `plan` checks where the files are to go, puts
-them there all together or not at all, and leaves the scene as it was.
+A shot is a bake with the frames of it to write. `export_plan` checks where the files are to go,
+puts them there all together or not at all, and leaves the scene as it was.
 """
 
 import errno
@@ -32,12 +32,11 @@ from ..working_copy.link import bake_object, bake_objects
 from ..working_copy.making import checked_mesh_object
 from .temporary import Changes
 
+FileName = str | os.PathLike[str]
 MOST_FRAMES = 100_000
+_SPARE = 1 << 16  # A disk with fewer free bytes counts as full.
 
 _warned: set[str] = set()  # since `shots_of` began the present export
-
-FileName = str | os.PathLike[str]
-_SPARE = 1 << 16  # A disk with fewer free bytes counts as full.
 
 
 def is_whole(number: object) -> bool:

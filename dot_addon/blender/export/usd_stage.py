@@ -127,9 +127,10 @@ class Stage:
             if not _is_clipped(look, layer):
                 cut = (alpha > 0.5) * _opacity(layer) if layer.clarity else _steep(alpha)
                 primvars[_COVERAGE] = cut if layer.is_cut else alpha
+            steps = shells.outward(shell.points, shell.triangles)
             for mesh, side in zip(sides, layer.sides, strict=True):
                 lift = side * take.lift(look, layer) + heights * (take.is_raised and side > 0)
-                arrays = (shell.lifted(lift), shell.triangles, primvars)
+                arrays = (shell.points + lift * steps, shell.triangles, primvars)
                 arrays = _clipped(*arrays, alpha[:, 0]) if _is_clipped(look, layer) else arrays
                 self._write_mesh(mesh, *arrays, take.shot.frames[index])
 
@@ -179,7 +180,7 @@ class Stage:
         """Write a patch, which has no size outside its frames. Few importers key visibility."""
         shell = patch.shell
         primvars = {"normals": shell.normals, "st": patch.uv}
-        points = shell.lifted(lift)
+        points = shell.points + lift * shells.outward(shell.points, shell.triangles)
         self._write_mesh(mesh, points, shell.triangles, primvars, start + patch.first)
         if patch.motion is not None:
             self._write_mesh(mesh, points + patch.motion, shell.triangles, {}, start + patch.stop)

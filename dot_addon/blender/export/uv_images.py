@@ -18,11 +18,10 @@ from ...worker.raster import Tile
 from ..baking.runner import Steps
 from ..data import meshes
 from ..data.attributes import indices
-from ..data.meshes import uv_coordinates
 from ..data.tags import plays_a_bake
 from ..player import controls
-from . import flipbook, shaded
-from .flipbook import LARGEST, Flipbook
+from . import shaded
+from .flipbook import LARGEST, STILL, Flipbook, FlowMap
 from .image_files import Channels, Saver
 from .playback import Playback, Surroundings
 from .shot import Export, Format, Shot, check_room, file_names, is_whole, warn
@@ -171,7 +170,7 @@ def check_unwrapped(shot: Shot) -> None:
     """Raise if there is no UV map to choose from. Only a modifier of the user's could add one."""
     obj = shot.obj
     if not obj.data.uv_layers and all(map(plays_a_bake, obj.modifiers)):
-        uv_coordinates(obj.data, "")  # raises the error for a mesh with no UV map
+        meshes.uv_coordinates(obj.data, "")  # raises the error for a mesh with no UV map
 
 
 class _Images:
@@ -248,13 +247,13 @@ class _Images:
 
     def _draw_flow(self, share: float) -> Steps[float]:
         """Draw the flow, and return its strength."""
-        flow_map = flipbook.FlowMap(self._shot, self._layout.corners(self._shot.solved))
+        flow_map = FlowMap(self._shot, self._layout.corners(self._shot.solved))
         yield from flow_map.measure(self._frames, 0.2 * share)
         laid_out = self._layout.tiles(self._shot.solved, by_corner=True)
         for index in range(len(self._frames)):
             colors = flow_map.colors(index)
             for tile in laid_out:
-                self._put(tile.draw(colors, background=flipbook.STILL), index, tile, laid_out)
+                self._put(tile.draw(colors, background=STILL), index, tile, laid_out)
             yield 0.8 * share / len(self._frames)
         return flow_map.strength
 

@@ -10,8 +10,7 @@ from bpy.types import Collection, Context, Event, Object
 from .....core.errors import TransportError
 from ...baking.runner import Job, Steps
 from ...export import cache_files, flipbook, gltf_objects, npz, usd, uv_images
-from ...export import shot as exporting
-from ...export.shot import Format, shots_of
+from ...export.shot import Format, export_plan, shots_of
 from ...stored import members, records
 from ...stored.records import Record
 from ...stored.transports import Transport
@@ -128,7 +127,7 @@ class Exporter(File, JobOperator[list[Path]]):
         transport = job.handle.get()
         first, last = (self.given(_FRAME_FIELDS).get(name) for name in _FRAME_FIELDS)
         shots = shots_of(_subject(transport), transport.name, first, last)
-        return (yield from exporting.export_plan(job, self.format, shots, self.filepath))
+        return (yield from export_plan(job, self.format, shots, self.filepath))
 
     def conclude(self, context: Context, transport: Transport, outcome: list[Path]) -> None:
         what = f"{len(outcome)} files to {outcome[0].parent}" if len(outcome) > 1 else outcome[0]
