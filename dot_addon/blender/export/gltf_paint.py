@@ -260,7 +260,9 @@ class Writer:
         if isinstance(source, Texture):
             pbr["baseColorTexture"] = {"index": glb.add_texture(source.png, _CLAMPED)}
         elif holes := template.get("pbrMetallicRoughness", {}).get("baseColorTexture"):
-            pbr["baseColorTexture"] = holes
+            # The surface's own entry says which of its UV maps the holes lie in.
+            own = under["pbrMetallicRoughness"].get("baseColorTexture", holes)
+            pbr["baseColorTexture"] = own | {"index": holes["index"]}
         if layer.glow:
             self._add_glow(material, layer.glow, source)
         elif layer.specular < 1:

@@ -122,8 +122,8 @@ class Stage:
             color -= layer.clarity * color.min(axis=1, keepdims=True)
             primvars = {"normals": shell.normals, "displayColor": color * (layer.glow or 1)}
             for uv in obj.data.uv_layers if layer in look.templates else ():
-                name = "st" if uv.active_render else Tf.MakeValidIdentifier(uv.name)
-                primvars[name] = attributes.read(obj.data, uv.name)[shell.corners]
+                names = [Tf.MakeValidIdentifier(uv.name), *["st"] * uv.active_render]
+                primvars |= dict.fromkeys(names, attributes.read(obj.data, uv.name)[shell.corners])
             if not _is_clipped(look, layer):
                 cut = (alpha > 0.5) * _opacity(layer) if layer.clarity else _steep(alpha)
                 primvars[_COVERAGE] = cut if layer.is_cut else alpha

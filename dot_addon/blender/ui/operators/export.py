@@ -220,7 +220,7 @@ class DOT_OT_export_arrival(Pixels, Exporter):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        record = _shown_bake(context)
+        record = _shown_bake(context) if super().poll(context) else None
         cls.poll_message_set("Bake with Arrival and Coverage turned on first")
         return record is not None and "arrival" in record.outputs
 

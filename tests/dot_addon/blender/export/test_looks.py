@@ -92,7 +92,7 @@ def test_paint_over_holes_keeps_its_own_color(tmp_path):
     file = export_gltf(handoff.fence(), tmp_path / "a.glb", frame_start=7, frame_end=7)
     (expected,) = handoff.rendered(tmp_path, [7], 48)
     (found,) = handoff.imported(file, [0], 48)
-    np.testing.assert_allclose(found[21, 22:26], expected[21, 22:26], atol=0.05)
+    np.testing.assert_allclose(found[22:26, 26], expected[22:26, 26], atol=0.05)
 
 
 def test_a_loss_is_named_once_for_all_the_objects(tmp_path, recwarn):
