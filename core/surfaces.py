@@ -1,9 +1,13 @@
-"""The add-on's use of meshes: refining one, and cutting several surfaces from one repair."""
+"""The add-on's use of meshes: their topology, refining one, and cutting surfaces from one."""
 
 from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from .geometry import topology as topology
+from .geometry.graph import Rings as Rings
+from .geometry.graph import widened as widened
+from .geometry.mesh import Mesh as Mesh
 from .geometry.refine import Refinement as Refinement
 from .geometry.refine import refine as refine
 from .geometry.refine import refined_count as refined_count

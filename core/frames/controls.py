@@ -92,10 +92,10 @@ def front_times(surface: Surface, origin: Floats, speed: Floats | None = None) -
     paint = clean.gather @ checked_field("origin", origin, surface)
     if not paint.any():
         raise TransportError("origin marks no vertex of the surface. Mark at least one.")
-    level = paint - paint.max() / 2
-    is_inside = level >= 0
-    to_outline = _beside_outline(mesh, level)
-    depth = _depth(mesh, level, to_outline)
+    excess = paint - paint.max() / 2
+    is_inside = excess >= 0
+    to_outline = _beside_outline(mesh, excess)
+    depth = _depth(mesh, excess, to_outline)
     radius = float(depth.max())
     slowness = None
     if speed is not None:
@@ -106,33 +106,33 @@ def front_times(surface: Surface, origin: Floats, speed: Floats | None = None) -
     return np.where(surface.parts < 0, np.inf, clean.scatter @ (times * clean.scale))
 
 
-def _beside_outline(mesh: Mesh, level: Floats) -> Floats:
-    """Return (V,): the distance to where `level` is 0, or infinity at a vertex not next to that.
+def _beside_outline(mesh: Mesh, excess: Floats) -> Floats:
+    """Return (V,): the distance to where `excess` is 0, or infinity at a vertex not next to that.
 
-    It is measured along the edges on which `level` changes its sign.
+    It is measured along the edges on which `excess` changes its sign.
     """
     distance = np.full(mesh.size, np.inf)
-    inside_corners = (level >= 0)[mesh.triangles].sum(axis=1)
+    inside_corners = (excess >= 0)[mesh.triangles].sum(axis=1)
     crossed = mesh.triangles[(inside_corners > 0) & (inside_corners < 3)]
     for step in (1, 2):
         near = crossed.ravel()
         far = np.roll(crossed, step, axis=1).ravel()
-        crosses = (level[near] >= 0) != (level[far] >= 0)
+        crosses = (excess[near] >= 0) != (excess[far] >= 0)
         near = near[crosses]
         far = far[crosses]
         lengths = np.linalg.norm(mesh.points[near] - mesh.points[far], axis=1)
-        np.minimum.at(distance, near, lengths * level[near] / (level[near] - level[far]))
+        np.minimum.at(distance, near, lengths * excess[near] / (excess[near] - excess[far]))
     return distance
 
 
-def _depth(mesh: Mesh, level: Floats, to_outline: Floats) -> Floats:
+def _depth(mesh: Mesh, excess: Floats, to_outline: Floats) -> Floats:
     """Return (V,): how far inside the outline each vertex is. It is 0 in a part with no outline."""
     depth = np.zeros(mesh.size)
-    inner = Submesh.of(mesh, (level >= 0)[mesh.triangles].any(axis=1))
+    inner = Submesh.of(mesh, (excess >= 0)[mesh.triangles].any(axis=1))
     start = inner.restrict(to_outline)
     if np.isfinite(start).any():
         depth[inner.vertices] = travel_times(inner.mesh, start)
-    return np.where((level >= 0) & np.isfinite(depth), depth, 0.0)
+    return np.where((excess >= 0) & np.isfinite(depth), depth, 0.0)
 
 
 def smooth_noise(points: Floats, shortest: float, longest: float, seed: int) -> Floats:

@@ -23,6 +23,8 @@ _Result = TypeVar("_Result")
 class Mesh:
     """A mesh of points (V, 3) and triangles (F, 3), with no flat face and no unused point.
 
+    Its areas and neighbours hold for any other triangles too.
+
     Each operator is built on first use. A vector on faces has two components in the face's own
     `axes`, stacked as (2 F,): all the first components, then all the second.
     """
@@ -92,7 +94,7 @@ class Mesh:
     def neighbours(self) -> sp.csr_array:
         """The matrix (V, V) that is true where two vertices share a face, and on the diagonal."""
         corners = self.to_faces.astype(bool)
-        return corners.T.tocsr() @ corners
+        return corners.T.tocsr() @ corners + sp.eye_array(self.size, dtype=bool, format="csr")
 
     def laplacian(self, weights: Floats | float = 1.0) -> sp.csr_array:
         """Return the cotangent Laplacian Gᵀ diag(face_areas · weights) G, (V, V).

@@ -133,7 +133,7 @@ class Field:
         vectors = self.velocities.take(entries)
         known = self.is_known.take(entries)
         if (shares := (slices - before)[..., None]).any():
-            entries += self.sheets.mesh.size * (shares > 0)
+            entries = entries + self.sheets.mesh.size * (shares > 0)
             vectors = (1 - shares) * vectors + shares * self.velocities.take(entries)
             known = (1 - shares) * known + shares * self.is_known.take(entries)
         first, second, third = (places.weights * known).T
@@ -144,17 +144,15 @@ class Field:
     def entries(self, places: Places, slices: Ints | int) -> Ints:
         """Return (n, 3): the flat indices, in an array (K, N), of the corners of `places`."""
         mesh = self.sheets.mesh
-        entries = places.corners(mesh).astype(np.intp, copy=False)
-        for corner in range(3):  # This is faster than broadcasting over such short rows.
-            entries[:, corner] += slices * mesh.size
-        return entries
+        firsts = np.broadcast_to(slices * mesh.size, len(places))
+        return np.asarray(places.corners(mesh) + np.column_stack([firsts] * 3))
 
     def clearance(self, places: Places, slices: Ints | int) -> Floats:
         """Return (n,): about how many rings `places` are outside the paint of their `slices`."""
         return dot(places.weights, self._clearances.take(self.entries(places, slices)))
 
     def rings_at(self, nodes: Ints, times: Floats) -> Floats:
-        """Return (n,): the rings of `nodes`, interpolated between the slices round their `times`."""
+        """Return (n,): the rings of `nodes`, mixed between the slices round their `times`."""
         slices = self.slices_at(times)
         before, after = self._clearances[np.array([np.floor(slices), np.ceil(slices)], int), nodes]
         return np.asarray(before + slices % 1 * (after - before))

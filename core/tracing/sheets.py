@@ -255,8 +255,8 @@ class Walker:
         """
         count = len(places)
         faces = places.faces.copy()
-        starts = places.weights[:, 1] * self._bases[faces]
-        starts = starts + places.weights[:, 2] * self._apexes[faces]
+        _, second, third = places.weights.T
+        starts: Complexes = second * self._bases[faces] + third * self._apexes[faces]
         ends = starts + moves
         moves = moves.astype(complex)
         offsets = np.zeros(count, complex) if offsets is None else offsets.copy()

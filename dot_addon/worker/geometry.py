@@ -1,8 +1,9 @@
 """Arithmetic on points and triangles that both Blender and the worker need."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 
 
 def transformed(points: Floats, matrix: Floats) -> Floats:
@@ -14,3 +15,17 @@ def face_areas(points: Floats, triangles: Ints) -> Floats:
     """Return the area (F,) of each triangle."""
     first, second, third = points[triangles.T]
     return np.asarray(np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2)
+
+
+def flat_areas(corners: Floats) -> Floats:
+    """Return the areas (n,) of triangles (n, 3, 2) in the plane."""
+    return np.asarray(np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2)
+
+
+def filled(points: Floats, values: Floats, is_known: Bools) -> Floats:
+    """Return the values (V, ...) at `points`, each unknown one taken from the nearest known one."""
+    result = values.copy()
+    # Far from the known points any of the nearer ones will do, and is much quicker to find.
+    _, nearest = KDTree(points[is_known]).query(points[~is_known], eps=0.5)
+    result[~is_known] = values[is_known][nearest]
+    return result

@@ -16,10 +16,10 @@ from scipy.spatial import KDTree
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
+from ....core.surfaces import Mesh
 from ...worker.channels.declarations import POSE
-from ...worker.geometry import transformed
+from ...worker.geometry import filled, transformed
 from ...worker.sharp import pictures
-from ...worker.sharp.mesh import Mesh
 from ...worker.sharp.pictures import Picture, Stop
 from ...worker.tasks.requests import MeshArrays
 from ...worker.tasks.task import facing_out
@@ -179,38 +179,43 @@ def joined_stops_of(
     """
     if not is_collection:
         return found[0].stops, []
-    whole = Mesh(joined["vertices"], joined["triangles"])
+    points = joined["vertices"]
     result: list[Stop] = []
     warnings = []
     for index in range(len(found[0].stops)):
         has_paint = [each.has_paint[index] for each in found]
-        outlines = [each.stops[index]["outline"] for each in found]
-        outline = _one_picture(outlines, has_paint, parts, whole)
+        own = [each.stops[index] for each in found]
+        outlines = [stop["outline"] for stop in own]
+        outline = _one_picture(outlines, has_paint, parts, points)
         if outline is None and (lost := next(filter(None, outlines), None)):
             warnings.append(
                 f'"{lost["name"]}" is not the same picture on every object that has it, so Sharp '
                 "draws it no finer than the mesh. Give them all the same one."
             )
-        colors = [each.stops[index]["color"] for each in found]
-        color = _one_picture(colors, has_paint, parts, whole) or _at_vertices(colors, parts, whole)
-        result.append({"outline": outline, "color": color})
+        picture = None
+        if all(stop["vertex_colors"] is None for stop in own):
+            picture = _one_picture(
+                [stop["color_picture"] for stop in own], has_paint, parts, points
+            )
+        colors = None if picture else _at_vertices(own, parts, points)
+        result.append({"outline": outline, "color_picture": picture, "vertex_colors": colors})
     return result, warnings
 
 
 def _one_picture(
-    given: Sequence[Picture | Floats | None],
+    given: Sequence[Picture | None],
     has_paint: Sequence[bool],
     parts: Sequence[SolvedMesh],
-    whole: Mesh,
+    points: Floats,
 ) -> Picture | None:
     """Return the picture that every object with the paint has, as it lies on the joined mesh."""
-    first = next((each for each in given if isinstance(each, dict)), None)
+    first = next(filter(None, given), None)
     if first is None:
         return None
     is_continuous = pictures.is_continuous(first)
     coordinates: list[Floats] = []
     for picture, is_painted, part in zip(given, has_paint, parts, strict=True):
-        if isinstance(picture, dict) and _is_same(picture, first):
+        if picture and _is_same(picture, first):
             own = picture["coordinates"]
             coordinates.append(own if is_continuous else facing_out(own, part.matrix))  # type: ignore[arg-type]
         elif is_painted or picture is not None:
@@ -221,7 +226,7 @@ def _one_picture(
             coordinates.append(np.zeros((len(part.triangles), 3, 2)))
     joined = np.concatenate(coordinates)
     if is_continuous:
-        joined = whole.filled(joined, ~np.isnan(joined[:, 0]))
+        joined = filled(points, joined, ~np.isnan(joined[:, 0]))
     return {**first, "coordinates": joined}
 
 
@@ -236,14 +241,12 @@ def _is_same(picture: Picture, other: Picture) -> bool:
 
 
 def _at_vertices(
-    given: Sequence[Picture | Floats | None], parts: Sequence[SolvedMesh], whole: Mesh
+    stops: Sequence[Stop], parts: Sequence[SolvedMesh], points: Floats
 ) -> Floats | None:
     """Return colours (V, 3), or None if no object has any. One that has none takes the nearest."""
-    colors = np.full((len(whole.points), 3), np.nan, np.float32)
-    for color, part, place in zip(given, parts, rows_of(parts), strict=True):
-        if isinstance(color, dict):
-            colors[place] = pictures.colors_at_vertices(color, Mesh(part.vertices, part.triangles))
-        elif color is not None:
-            colors[place] = color
+    colors = np.full((len(points), 3), np.nan, np.float32)
+    for stop, part, place in zip(stops, parts, rows_of(parts), strict=True):
+        if pictures.has_colors(stop):
+            colors[place] = pictures.stop_colors(stop, Mesh(part.vertices, part.triangles))
     is_known = ~np.isnan(colors[:, 0])
-    return whole.filled(colors, is_known) if is_known.any() else None
+    return filled(points, colors, is_known) if is_known.any() else None

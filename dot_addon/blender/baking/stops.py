@@ -30,14 +30,22 @@ def read(
     draws_pictures = look.get("sharp") or settings.get("keep_shape")
     paints = dict.fromkeys(each.paint for each in names) if draws_pictures else {}
     outlines = {name: reader.paint(name) for name in paints}
-    colors: dict[str, Picture | Floats] = {}
+    pictures: dict[str, Picture] = {}
+    colors: dict[str, Floats] = {}
     for name in dict.fromkeys(each.color for each in names if each.color):
         if not _has_color(obj, name) and name in present:
             continue
-        is_source = _is_source(obj, name)
-        colors[name] = reader.colors(name) if is_source else lookup.read_color(obj.data, name)
+        if _is_source(obj, name):
+            pictures[name] = reader.colors(name)
+        else:
+            colors[name] = lookup.read_color(obj.data, name)
     return [
-        {"outline": outlines.get(each.paint), "color": colors.get(each.color)} for each in names
+        {
+            "outline": outlines.get(each.paint),
+            "color_picture": pictures.get(each.color),
+            "vertex_colors": colors.get(each.color),
+        }
+        for each in names
     ]
 
 

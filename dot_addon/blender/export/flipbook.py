@@ -154,7 +154,7 @@ class FlowMap:
         return np.asarray(steps[self._triangles] @ self._to_uv)
 
 
-def _kept_motion(shot: Shot) -> Motion:
+def _kept_motion(shot: Shot, size: int) -> Motion:
     """Return the velocities that are kept with the bake, or raise if they cannot be used."""
     layout = shot.record.motion
     kept = shot.transport.motion
@@ -167,6 +167,5 @@ def _kept_motion(shot: Shot) -> Motion:
         raise TransportError(
             "The mesh has other vertices than its motion was kept for. Bake again."
         )
-    return Motion.from_chunks(
-        layout, (attachments.read_velocities(kept, i) for i in range(layout["pieces"]))
-    )
+    chunks = (attachments.read_velocities(kept, index) for index in range(layout["pieces"]))
+    return Motion.from_chunks(layout, chunks, size)

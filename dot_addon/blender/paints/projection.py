@@ -15,7 +15,7 @@ from scipy import ndimage
 from ....core import frames
 from ....core.arrays import Bools, Floats, Ints
 from ....core.surfaces import RepairedMesh, refine
-from ...worker.sharp.mesh import Mesh
+from ...worker.geometry import filled
 from ...worker.sharp.pictures import bilinear, paint_box
 from ..data import poses, stacks
 from ..data.meshes import MeshObject, face_of_triangles, triangles, world_matrix
@@ -90,7 +90,7 @@ def wrapped(offsets: Floats, faces: Ints, axes: Floats, picture: Floats) -> tupl
     surface = RepairedMesh(offsets, near).surface(touching=True)
     known, places[known] = frames.wrapped(surface, label, landing)
     is_known[known] = True
-    return (Mesh(offsets, faces).filled(places, is_known) if len(known) else places), is_known
+    return (filled(offsets, places, is_known) if len(known) else places), is_known
 
 
 def wrapped_patch(

@@ -50,7 +50,7 @@ class Channel:
         settings: the Look's settings, any of which turns the channel on.
         tuned_by: those that change it, and do not turn it on.
         is_animated: False if one attribute serves for every moment.
-        is_ring: whether it is one of Sharp's, which have moments of their own (`sharp/layout.py`).
+        has_slots: whether it is Sharp's, and so has moments of their own (`sharp/layout.py`).
         is_on_points: whether it is stored on the Points object instead of the painted mesh.
         is_direction: whether its values are directions in the object's own space.
         needs_motion: whether `compute` reads the paint's velocity.
@@ -64,7 +64,7 @@ class Channel:
     settings: tuple[str, ...] = ()
     tuned_by: tuple[str, ...] = ()
     is_animated: bool = True
-    is_ring: bool = False
+    has_slots: bool = False
     is_on_points: bool = False
     is_direction: bool = False
     needs_motion: bool = False
@@ -144,7 +144,12 @@ def _of_sharp(
 ) -> Channel:
     """Declare a channel from which the `color` and `mask` outputs are drawn under Sharp."""
     return Channel(
-        name, attribute_type, compute=compute, settings=("sharp",), is_ring=True, needs_motion=True
+        name,
+        attribute_type,
+        compute=compute,
+        settings=("sharp",),
+        has_slots=True,
+        needs_motion=True,
     )
 
 

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 from ....core import Surface, TransportError, TransportWarning, frames
 from ....core.arrays import Floats, Ints
 from ....core.errors import Kind, Message
+from ....core.surfaces import Mesh
 from ..messages import Fix
 from ..sharp import pictures
 from ..sharp.drawing import Drawing, Melting, TracedLeg
 from ..sharp.keep_shape import DecalDrawing
-from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
 from . import carried, timing
 from .look import Look
@@ -27,7 +27,7 @@ NEVER = 2.0  # the arrival time of a vertex that the paint does not reach
 _ARRIVED = 0.1  # the share of the peak weight at which paint counts as having reached a vertex
 # Gaps open between frames if more than this share of the passing paint shows in one frame only.
 _MOST_SEEN_ONCE = 0.5
-# Sharp's rings take up to this share of the densities' bytes, which leaves some for its images.
+# Sharp's slots take up to this share of the densities' bytes, which leaves some for its images.
 SHARP_SHARE = 0.35
 
 
@@ -81,7 +81,7 @@ class Solved:
     @cached_property
     def tracers(self) -> list[frames.Tracer]:
         """The transport map of each leg, in its own time."""
-        added = self.motion and self.motion.added(len(self.vertices))
+        added = self._kept_motion().added
         if added is None and self.melts and self.look.get("sharp"):
             # Paint that sticks mixes with the paint that runs over it, as it does under a source.
             added = sp.csr_array((1, len(self.vertices)))
@@ -142,10 +142,7 @@ class Solved:
             atlas = self.drawing.layout["atlas"]
             has_pictures = atlas is not None and "colors" in atlas["images"]
         else:
-            colors = [
-                pictures.colors_at_vertices(each, self._mesh) if isinstance(each, dict) else each
-                for each in (stop["color"] for stop in self.stops)
-            ]
+            colors = [pictures.stop_colors(stop, self._mesh) for stop in self.stops]
         if all(each is None for each in colors):
             return None
         colored = pictures.colored(self.stops)

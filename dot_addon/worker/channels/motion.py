@@ -41,8 +41,9 @@ class Chunk(NamedTuple):
 class MotionLayout(TypedDict):
     """How stored rows divide into samples (`times`, `ends`) and into chunks (`pieces`).
 
-    After the samples come `covered` rows, for the vertices under the obstacle. The first release
-    stored none. Last come the rows of a pour, which `poured` divides as `Motion` describes.
+    Files keep two more things in those rows. After the samples come `covered` rows, which name the
+    vertices under the obstacle. Last come the rows of a pour, which `poured` divides into its
+    intervals, with the amounts in their first column.
     """
 
     times: list[float]
@@ -62,17 +63,18 @@ class Motion:
     Attributes:
         times: the progress of each sample.
         ends: for each sample, the index after its last row.
-        vertices: (rows,) the vertex of each row. Those after the last sample's are `covered`.
+        vertices: (rows,) the vertex of each row.
         velocities: (rows, 3).
-        poured: the bounds of the last rows, which hold what is poured in each of some equal
-            intervals, in their first column. It is empty if nothing is.
+        covered: the vertices under the obstacle, which the paint's map must go round.
+        added: (n, V) the paint that is poured in each of n equal intervals, or None if none is.
     """
 
     times: list[float]
     ends: list[int]
     vertices: Ints
     velocities: Floats
-    poured: list[int]
+    covered: Ints
+    added: sp.csr_array | None
 
     @classmethod
     def from_samples(
@@ -83,62 +85,58 @@ class Motion:
         vertices: list[Ints] = []
         velocities: list[Floats] = []
         for progress, velocity in samples:
-            moving = np.flatnonzero(abs(velocity) @ np.ones(3)).astype(np.int32)
+            moving = np.flatnonzero(velocity.any(axis=1)).astype(np.int32)
             times.append(progress)
             vertices.append(moving)
             velocities.append(velocity[moving].astype(np.float32))
             if sum(map(len, vertices)) > most_rows:
                 return None
         ends = np.cumsum([len(each) for each in vertices]).tolist()
-        vertices.append(covered.astype(np.int32))
-        velocities.append(np.zeros((len(covered), 3), np.float32))
-        poured = []
-        if added is not None:
-            poured = (ends[-1] + len(covered) + added.indptr).tolist()
-            vertices.append(added.indices.astype(np.int32))
-            velocities.append(np.outer(added.data, (1, 0, 0)).astype(np.float32))
-        return cls(times, ends, np.concatenate(vertices), np.concatenate(velocities), poured)
+        if added is not None:  # It is rounded as in a file, so Update Look draws the same.
+            added = added.astype(np.float32).astype(float)
+        return cls(times, ends, np.concatenate(vertices), np.vstack(velocities), covered, added)
 
     @classmethod
-    def from_chunks(cls, layout: MotionLayout, chunks: Iterable[Chunk]) -> "Motion":
-        """Put together what `layout` and `chunks` took apart."""
+    def from_chunks(cls, layout: MotionLayout, chunks: Iterable[Chunk], size: int) -> "Motion":
+        """Put together what `layout` and `chunks` took apart, for a mesh of `size` vertices."""
         vertices, velocities = map(np.concatenate, zip(*chunks, strict=True))
-        poured = layout.get("poured", [])
-        rows = poured[-1] if poured else layout["ends"][-1] + layout.get("covered", 0)
-        return cls(layout["times"], layout["ends"], vertices[:rows], velocities[:rows], poured)
+        end = layout["ends"][-1]
+        covered = vertices[end:][: layout.get("covered", 0)]
+        added = None
+        if bounds := layout.get("poured"):
+            rows = slice(bounds[0], bounds[-1])
+            entries = velocities[rows, 0], vertices[rows], np.subtract(bounds, bounds[0])
+            added = sp.csr_array(entries, (len(bounds) - 1, size), float)
+        times, ends = layout["times"], layout["ends"]
+        return cls(times, ends, vertices[:end], velocities[:end], covered, added)
 
     @property
-    def covered(self) -> Ints:
-        """The vertices under the obstacle, which the paint's map must go round."""
-        return self.vertices[self.ends[-1] : self.poured[0] if self.poured else None]
-
-    def added(self, vertex_count: int) -> sp.csr_array | None:
-        """Return (n, V): the paint that is poured in each of n equal intervals, if any is."""
-        if not self.poured:
-            return None
-        first = self.poured[0]
-        entries = self.velocities[first:, 0], self.vertices[first:], np.array(self.poured) - first
-        return sp.csr_array(entries, (len(self.poured) - 1, vertex_count), float)
+    def stored_rows(self) -> int:
+        """How many rows the `chunks` hold."""
+        poured = 0 if self.added is None else len(self.added.data)
+        return len(self.vertices) + len(self.covered) + poured
 
     @property
     def layout(self) -> MotionLayout:
         """What must be kept beside the `chunks` to read them again."""
-        pieces = len(self.vertices) // _CHUNK_ROWS + 1
+        first_poured = len(self.vertices) + len(self.covered)
         return {
             "times": self.times,
             "ends": self.ends,
-            "pieces": pieces,
+            "pieces": self.stored_rows // _CHUNK_ROWS + 1,
             "covered": len(self.covered),
-            "poured": self.poured,
+            "poured": [] if self.added is None else (first_poured + self.added.indptr).tolist(),
         }
 
     def chunks(self) -> Iterator[Chunk]:
         """Return the rows in chunks of one length, the last padded with rows that nothing reads."""
+        added = sp.csr_array((1, 1)) if self.added is None else self.added
+        vertices = np.concatenate([self.vertices, self.covered, added.indices], dtype=np.int32)
+        amounts = np.append(np.zeros(len(self.covered)), added.data)
+        velocities = np.vstack([self.velocities, np.outer(amounts, (1, 0, 0))], dtype=np.float32)
         count = self.layout["pieces"]
-        length = len(self.vertices) // count + 1
-        vertices = np.resize(self.vertices, (count, length))
-        velocities = np.resize(self.velocities, (count, length, 3))
-        return map(Chunk, vertices, velocities)
+        shape = count, len(vertices) // count + 1
+        return map(Chunk, np.resize(vertices, shape), np.resize(velocities, (*shape, 3)))
 
     def at(self, leg: LegTiming, time: float, vertex_count: int) -> Floats:
         """Return (V, 3) velocities per unit of a leg's own time, at such a `time`.

@@ -25,8 +25,8 @@ _WITH_PICTURES = range(4, 2**16)
 # paint: the colour of the paint, also just outside its mask.
 # bare:  the colour of the surface under the paint.
 # Under Sharp those are about the trail, which lies under the paint, and there are three more:
-# shape: the vertices' distance to the outline, how far their level is through the mask's edge, and
-#        how much farther a level of 1 from the pictures takes it.
+# shape: the vertices' distance to the outline, how far their weight is through the mask's edge, and
+#        how much farther a weight of 1 from the pictures takes it.
 # start: the place in the picture where the paint set out, and the time within the leg.
 # end:   the place in the picture where it will arrive, and how far its colours have crossed over.
 # The last two are not the player's. `materials/thickness.py` writes them.

@@ -96,7 +96,7 @@ def _bytes_per_moment(storage: str, vertices: int, look: Look) -> int:
     if look.get("sharp"):
         size += int(SHARP_SHARE * size)
     for channel in turned_on(look):
-        if channel.is_animated and not channel.is_ring:
+        if channel.is_animated and not channel.has_slots:
             # Points count twice, since the worker holds all their moments in double precision.
             elements = 2 * look["points"] if channel.is_on_points else vertices
             size += _BYTES[channel.attribute_type] * elements

@@ -243,7 +243,7 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
             Chunk(*(connection.take(name, index) for name in CHUNK_ARRAYS))
             for index in range(layout["pieces"])
         )
-        motion = Motion.from_chunks(layout, chunks)
+        motion = Motion.from_chunks(layout, chunks, len(request["mesh"]["vertices"]))
 
     @cache
     def surface(*, is_whole: bool = False) -> Surface:
@@ -378,7 +378,7 @@ def _put_moments(connection: Connection, channel: str, moments: Iterable[Floats]
 
 def _put_motion(connection: Connection, motion: Motion | None) -> MotionLayout | None:
     """Hand over the velocities and return their layout, unless they are too many to keep."""
-    if motion is None or len(motion.vertices) > MOST_KEPT:
+    if motion is None or motion.stored_rows > MOST_KEPT:
         return None
     for index, chunk in enumerate(motion.chunks()):
         for name, array in zip(CHUNK_ARRAYS, chunk, strict=True):

@@ -6,10 +6,10 @@ within the leg, and d an end's signed distance to its outline,
 
     the paint is where   (1 − t) · d₀(X₀) + t · d₁(X₁) > 0.
 
-Its level (the painted weight) and its colours are mixed in the same way. An end that is painted on
-vertices is looked up here, and stored on the vertices. An end that is an image becomes a cell of an
-atlas, the vertices store their places in that cell, and the shader looks it up for each pixel.
+Its painted weight and its colours are mixed in the same way. An end that is painted on vertices is
+looked up here, and stored on the vertices. An end that is an image becomes a sprite of an atlas,
+the vertices store their places in that sprite, and the shader looks it up for each pixel.
 
-`drawing` leads through the steps, `melting` changes them for a Flow, and
- `layout` describes what a bake stores.
+`drawing` leads through the steps, `keep_shape` replaces them for decals that slide whole, and
+`layout` describes what a bake stores.
 """

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.surfaces import Mesh, topology
+from ..geometry import flat_areas
 from ..raster import rasterize
 from . import charts, outlines, pictures
 from .charts import Chart
@@ -27,12 +29,11 @@ from .layout import (
     AtlasLayout,
     ImageRole,
 )
-from .mesh import Mesh, flat_areas
 from .outlines import Outline
 from .pictures import WHOLE, Picture
 
 # Distances are kept for up to this share of the paint's size round it. Past that the border of the
-# cell stands for them, which costs fewer pixels and is already far outside the outline.
+# sprite stands for them, which costs fewer pixels and is already far outside the outline.
 _SPRITE_MARGIN = 0.08
 # The colour of a pixel that is clearer than this is mostly rounding, or a filter's ringing.
 _TRUSTED_ALPHA = 0.15
@@ -66,12 +67,12 @@ class Scale:
     """What all the stops of a bake share.
 
     Attributes:
-        rim: the unit of distances.
-        peak: the paint whose level is 1.
-        most_pixels: the longest side that a cell may have.
+        band: the unit of distances.
+        peak: the paint whose weight is 1.
+        most_pixels: the longest side that a sprite may have.
     """
 
-    rim: float
+    band: float
     peak: float
     most_pixels: int
 
@@ -79,17 +80,17 @@ class Scale:
 def draw(
     mesh: Mesh, is_painted: Bools, outline: Picture | None, color: Picture | None, scale: Scale
 ) -> Sprite | None:
-    """Return the cell of a stop that has a picture, or None if its ground cannot be laid flat."""
+    """Return the sprite of a stop that has a picture, or None if its ground cannot be laid flat."""
     layers = [each for each in (outline, color) if each is not None]
-    painted_faces = mesh.faces_touching(is_painted)
-    chart = _chart(mesh, is_painted, layers[0])
+    painted_faces = np.flatnonzero(topology.touching(is_painted, mesh.triangles))
+    chart = _chart(mesh, is_painted, painted_faces, layers[0])
     if chart is None:
         return None
     grid = _Grid(mesh, chart, layers, painted_faces, scale)
     found = None
     if outline is not None:
         paint = np.minimum(grid.resampled(outline)[..., 0] / scale.peak, 1)
-        found = outlines.of_pixels(paint, grid.pixels_per_length * scale.rim)
+        found = outlines.of_pixels(paint, grid.pixels_per_length * scale.band)
     colors = None
     if color is not None:
         weighted = grid.resampled(color)
@@ -99,11 +100,10 @@ def draw(
     return Sprite(grid.places, grid.size, found, colors)
 
 
-def _chart(mesh: Mesh, is_painted: Bools, picture: Picture) -> Chart | None:
+def _chart(mesh: Mesh, is_painted: Bools, faces: Ints, picture: Picture) -> Chart | None:
     if not pictures.is_continuous(picture):
         return charts.find(mesh, is_painted, picture["coordinates"])
     # At a silhouette a face that turns away overlaps one that shows. The last one drawn is kept.
-    faces = mesh.faces_touching(is_painted)
     painted_corners = is_painted[mesh.triangles[faces]].sum(axis=1)
     return Chart(picture["coordinates"], faces[np.argsort(painted_corners, kind="stable")])
 
@@ -133,7 +133,7 @@ class _Grid:
     """Pixels over the painted part of a chart, as fine as those of the finest picture.
 
     Attributes:
-        places, size: as for a `Cell`.
+        places, size: as for a `Sprite`.
         pixels_per_length: how fine it is on the painted faces.
     """
 
@@ -153,8 +153,8 @@ class _Grid:
         high = places[corners].max(axis=(0, 1))
         if pictures.is_continuous(first):
             low, high = self._within(first, low, high)
-        per_length = np.sqrt(chart_areas.sum() / mesh.areas(painted_faces).sum())
-        margin = min(FARTHEST * scale.rim * per_length, _SPRITE_MARGIN * (high - low).max())
+        per_length = np.sqrt(chart_areas.sum() / mesh.face_areas[painted_faces].sum())
+        margin = min(FARTHEST * scale.band * per_length, _SPRITE_MARGIN * (high - low).max())
         self._zoom = min(zoom, (scale.most_pixels - 6) / ((high - low).max() + 2 * margin))
         self._corner = np.floor((low - margin) * self._zoom).astype(int) - 2
         self.size = np.ceil((high + margin) * self._zoom).astype(int) + 2 - self._corner
@@ -206,25 +206,25 @@ class _Grid:
         return low, np.clip(high, low + 1, size)
 
 
-def layout_of(cells: Sequence[Sprite], morphs: Sequence[Sprite] = ()) -> AtlasLayout:
-    """Return the layout that holds these cells, and those of `morphs`, which are of one size."""
-    width, height = np.max([cell.size for cell in cells], axis=0).tolist()
-    peaks = [float(cell.colors.max()) for cell in cells if cell.colors is not None]
+def layout_of(sprites: Sequence[Sprite], morphs: Sequence[Sprite] = ()) -> AtlasLayout:
+    """Return the layout that holds these sprites, and those of `morphs`, which are of one size."""
+    width, height = np.max([sprite.size for sprite in sprites], axis=0).tolist()
+    peaks = [float(sprite.colors.max()) for sprite in sprites if sprite.colors is not None]
     images: list[ImageRole] = []
-    if any(cell.outline is not None for cell in cells):
+    if any(sprite.outline is not None for sprite in sprites):
         images.append("outlines")
     if peaks:
         images.append("colors")
     layout: AtlasLayout = {
         "images": images,
-        "cells": len(cells),
+        "cells": len(sprites),
         "width": width,
         "height": height,
         "brightest": max([*peaks, 1.0]),
     }
     if morphs:
         small_width, small_height = morphs[0].size.tolist()
-        columns = max(len(cells) * width // small_width, math.isqrt(len(morphs)))
+        columns = max(len(sprites) * width // small_width, math.isqrt(len(morphs)))
         layout["morphs"] = {
             "columns": columns,
             "rows": -(-len(morphs) // columns),
@@ -244,7 +244,7 @@ def size_of(layout: AtlasLayout) -> tuple[int, int]:
 
 
 def rectangles(layout: AtlasLayout, numbers: Ints) -> tuple[Ints, Ints]:
-    """Return the lower left corners (n, 2) and the sizes (n, 2) of cells, numbered from 0."""
+    """Return the lower left corners (n, 2) and the sizes (n, 2) of sprites, numbered from 0."""
     sizes = np.tile((layout["width"], layout["height"]), (len(numbers), 1))
     corners = np.outer(numbers, (layout["width"], 0))
     if morphs := layout.get("morphs"):
@@ -258,35 +258,35 @@ def rectangles(layout: AtlasLayout, numbers: Ints) -> tuple[Ints, Ints]:
     return corners, sizes
 
 
-def stored_places(layout: AtlasLayout, number: int, in_cell: Floats) -> Floats:
-    """Return stored places (n, 2) from those in a cell's pixels. Cells are numbered from 0."""
-    within = np.clip(in_cell / (layout["width"], layout["height"]), -PLACE_REACH, PLACE_REACH)
+def stored_places(layout: AtlasLayout, number: int, in_sprite: Floats) -> Floats:
+    """Return stored places (n, 2) from those in a sprite's pixels. Sprites are numbered from 0."""
+    within = np.clip(in_sprite / (layout["width"], layout["height"]), -PLACE_REACH, PLACE_REACH)
     return np.asarray(within + PLACE_SPACING * np.array([number + 1, 1]), np.float32)
 
 
-def image(layout: AtlasLayout, cells: Sequence[Sprite], role: ImageRole) -> Bytes:
+def image(layout: AtlasLayout, sprites: Sequence[Sprite], role: ImageRole) -> Bytes:
     """Return the bytes of the PNG file of one of the images."""
     whole = np.zeros((*size_of(layout)[::-1], 3), np.uint8)
-    corners, sizes = rectangles(layout, np.arange(len(cells)))
-    for cell, (x, y), (width, height) in zip(cells, corners, sizes, strict=True):
-        pixels = _outline_bytes(cell) if role == "outlines" else _color_bytes(cell, layout)
+    corners, sizes = rectangles(layout, np.arange(len(sprites)))
+    for sprite, (x, y), (width, height) in zip(sprites, corners, sizes, strict=True):
+        pixels = _outline_bytes(sprite) if role == "outlines" else _color_bytes(sprite, layout)
         missing = ((0, height - len(pixels)), (0, width - pixels.shape[1]), (0, 0))
         whole[y : y + height, x : x + width] = np.pad(pixels, missing, mode="edge")
     return np.frombuffer(_png(whole), np.uint8)
 
 
-def _outline_bytes(cell: Sprite) -> Bytes:
-    """Return a cell's distance and level. With no outline they are 0, and add nothing."""
-    distance, level = cell.outline or (np.zeros((1, 1)), np.zeros((1, 1)))
+def _outline_bytes(sprite: Sprite) -> Bytes:
+    """Return a sprite's distance and weight. With no outline they are 0, and add nothing."""
+    distance, weight = sprite.outline or (np.zeros((1, 1)), np.zeros((1, 1)))
     steps = (distance + FARTHEST) / COARSE_STEP
     coarse = np.rint(steps)
     fine = np.rint((steps - coarse) * FINE_STEPS) + FINE_ZERO
-    return np.stack([each.astype(np.uint8) for each in (coarse, fine, np.rint(255 * level))], 2)
+    return np.stack([each.astype(np.uint8) for each in (coarse, fine, np.rint(255 * weight))], 2)
 
 
-def _color_bytes(cell: Sprite, layout: AtlasLayout) -> Bytes:
-    """Return a cell's colours. With none they are black, and add nothing."""
-    colors = np.zeros((1, 1, 3)) if cell.colors is None else cell.colors
+def _color_bytes(sprite: Sprite, layout: AtlasLayout) -> Bytes:
+    """Return a sprite's colours. With none they are black, and add nothing."""
+    colors = np.zeros((1, 1, 3)) if sprite.colors is None else sprite.colors
     shares = (np.maximum(row, 0, dtype=np.float32) / layout["brightest"] for row in colors)
     return np.array([np.rint(255 * np.sqrt(row)).astype(np.uint8) for row in shares])
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.surfaces import Mesh, Rings, topology
+from ..geometry import filled, flat_areas
 from ..raster import rasterize
-from .mesh import Mesh, flat_areas
 
 _MARGIN = 4  # edges round the paint that a chart covers
 _WIDEST_MARGIN = 64  # up to which that is doubled, to join pieces of paint in one chart
@@ -49,17 +50,16 @@ def find(mesh: Mesh, is_painted: Bools, uv: Floats) -> Chart | None:
                 coordinates = np.zeros((len(points), 2))
                 coordinates[used] = flat
                 is_known = np.bincount(used, minlength=len(points)) > 0
-                return Chart(whole.filled(coordinates, is_known)[welded], faces)
+                return Chart(filled(points, coordinates, is_known)[welded], faces)
     return None
 
 
 def _regions(mesh: Mesh, painted: Ints) -> Iterator[Ints]:
     """Yield the faces round the paint: first enough to join its pieces, and then the fewest."""
-    hops = dijkstra(mesh.neighbours, indices=painted, min_only=True, limit=_WIDEST_MARGIN)
-    has_area = mesh.areas(np.arange(len(mesh.triangles))) > 0
+    rings = Rings.round(mesh.neighbours, painted, _WIDEST_MARGIN).number
 
     def pieces(margin: int) -> int:
-        near = np.flatnonzero(hops <= margin)
+        near = np.flatnonzero(rings <= margin)
         return int(connected_components(mesh.neighbours[near][:, near], directed=False)[0])
 
     fewest = pieces(_WIDEST_MARGIN)
@@ -67,25 +67,25 @@ def _regions(mesh: Mesh, painted: Ints) -> Iterator[Ints]:
     while pieces(joining // 2) > fewest and joining < _WIDEST_MARGIN:
         joining *= 2
     for margin in dict.fromkeys((joining, _MARGIN, 1)):
-        yield np.flatnonzero((hops <= margin)[mesh.triangles].all(axis=1) & has_area)
+        yield np.flatnonzero((rings <= margin)[mesh.triangles].all(axis=1) & (mesh.face_areas > 0))
 
 
 def _layouts(region: Mesh, uv: Floats) -> Iterator[Floats]:
     """Yield coordinates (V, 2) to try: the UVs if they have no seam, and then a conformal map."""
-    at_vertices = np.empty((len(region.points), 2))
+    at_vertices = np.empty((region.size, 2))
     at_vertices[region.triangles] = uv
     if np.allclose(at_vertices[region.triangles], uv, atol=1e-5):
         yield at_vertices
-    count, piece_of = connected_components(region.neighbours, directed=False)
-    side_by_side = np.empty((len(region.points), 2))
+    part_of = topology.parts(region.size, region.triangles)
+    side_by_side = np.empty((region.size, 2))
     left = 0.0
-    for piece in range(count):
-        is_in_piece = piece_of == piece
-        triangles = (is_in_piece.cumsum() - 1)[region.triangles[region.faces_touching(is_in_piece)]]
-        flat = _conformal(Mesh(region.points[is_in_piece], triangles))
+    for part in range(part_of.max() + 1):
+        is_in_part = part_of == part
+        triangles = (is_in_part.cumsum() - 1)[region.triangles[is_in_part[region.triangles[:, 0]]]]
+        flat = _conformal(Mesh(region.points[is_in_part], triangles))
         if flat is None:
             return
-        side_by_side[is_in_piece] = flat - flat.min(axis=0) + (left, 0)
+        side_by_side[is_in_part] = flat - flat.min(axis=0) + (left, 0)
         left += 1.05 * np.ptp(flat[:, 0])
     yield side_by_side
 
@@ -100,11 +100,11 @@ def _conformal(piece: Mesh) -> Floats | None:
         return None
     *holes, outer = sorted(loops, key=len)
     capped = _capped(piece, holes)
-    size = len(capped.points)
+    size = capped.size
     # Each face asks that the sum of its corners, each times the side opposite, be zero.
     first, second, third = capped.points[capped.triangles.T]
     base = np.maximum(np.linalg.norm(second - first, axis=1), 1e-30)
-    areas = capped.areas(np.arange(len(base)))
+    areas = capped.face_areas
     apex = (((third - first) * (second - first)).sum(axis=1) + 2j * areas) / base
     sides = np.column_stack([apex - base, -apex, base])
     sides /= np.sqrt(np.maximum(areas, 1e-3 * np.median(areas)))[:, None]
@@ -123,20 +123,16 @@ def _conformal(piece: Mesh) -> Floats | None:
     places[at_one] = 1
     adjoint = conditions[:, free].conj().T
     places[free] = spsolve(adjoint @ conditions[:, free], -adjoint @ (conditions @ places))
-    flat = np.column_stack([places.real, places.imag])[: len(piece.points)]
+    flat = np.column_stack([places.real, places.imag])[: piece.size]
     area = areas[: len(piece.triangles)].sum()
     return np.asarray(flat * np.sqrt(area / flat_areas(flat[piece.triangles]).sum()))
 
 
 def _border_loops(piece: Mesh) -> list[Ints]:
     """Return the edges (n, 2) of each loop of the border, in the direction of their faces."""
-    size = len(piece.points)
-    starts = piece.triangles.ravel().astype(np.int64)  # The keys below outgrow 32 bits.
-    ends = np.roll(piece.triangles, -1, axis=1).ravel().astype(np.int64)
-    is_border = ~np.isin(starts * size + ends, ends * size + starts)
-    edges = np.column_stack([starts, ends])[is_border]
-    graph = sparse.coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
-    loop_of = connected_components(graph, directed=False)[1][edges[:, 0]]
+    edges = np.column_stack(topology.half_edge_ends(piece.triangles))
+    edges = edges[topology.twins(piece.triangles) < 0]
+    loop_of = topology.components(piece.size, *edges.T)[edges[:, 0]]
     return [edges[loop_of == loop] for loop in np.unique(loop_of)]
 
 
@@ -144,7 +140,7 @@ def _capped(piece: Mesh, holes: list[Ints]) -> Mesh:
     """Return the piece with a fan of faces over each hole, without which a band could fold."""
     centres = [piece.points[edges[:, 0]].mean(axis=0) for edges in holes]
     fans = [
-        np.insert(edges[:, ::-1], 2, len(piece.points) + number, axis=1)
+        np.insert(edges[:, ::-1], 2, piece.size + number, axis=1)
         for number, edges in enumerate(holes)
     ]
     return Mesh(np.vstack([piece.points, *centres]), np.vstack([piece.triangles, *fans]))
@@ -155,7 +151,7 @@ def _is_usable(region: Mesh, flat: Floats) -> bool:
     if not np.isfinite(flat).all() or not np.ptp(flat, axis=0).all():
         return False
     corners = ((flat - flat.min(axis=0)) / np.ptp(flat, axis=0))[region.triangles]
-    scales = flat_areas(corners) / region.areas(np.arange(len(corners)))
+    scales = flat_areas(corners) / region.face_areas
     smallest, largest = np.percentile(scales, (2, 98))
     # The probes are off any regular grid, since a point on an edge is in both of its triangles.
     probes = rasterize(corners + np.array([np.pi, np.e]) * 1e-4, _PROBES, _PROBES)

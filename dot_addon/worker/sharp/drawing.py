@@ -17,11 +17,11 @@ from ....core import TransportWarning, frames
 from ....core.arrays import Floats, Ints
 from ....core.errors import Kind, Message
 from ....core.frames import Tracer
+from ....core.surfaces import Mesh, topology, widened
+from ..geometry import filled
 from . import atlas, outlines, pictures, slots
-from . import slots as rings
 from .atlas import Scale, Sprite
 from .layout import AtlasLayout, SharpLayout
-from .mesh import Mesh
 from .outlines import CLEAR, Obstacle
 from .pictures import WHOLE, Picture, Stop
 from .slots import StepValues, Thinned
@@ -45,17 +45,17 @@ _COLUMNS: dict[Quantity, int | slice] = {"distance": 0, "level": 1, "places": sl
 # Paint melts over each of these spans. They were chosen by eye, from a logo with small print.
 _GAINED = (0.05, 0.25)  # what it has gained, as a share of the peak
 _LOST = (0.55, 0.75)  # the share of its own weight that it has lost
-_MOVED = (2.0, 5.0)  # how far it has moved, in rims
+_MOVED = (2.0, 5.0)  # how far it has moved, in bands
 _MELTING_STEPS = (
     12,
     48,
-)  # The fewest and the most. Between them, the fastest paint moves a rim in each.
+)  # The fewest and the most. Between them, the fastest paint moves a band in each.
 _NEAR_RINGS = 3
-# The columns of an origin: its point in rims, its stored place, and its share of the cell's size.
+# The columns of an origin: its point in bands, its stored place, and its share of the sprite.
 _POINT = slice(0, 3)
 _PLACE = slice(3, 5)
-_IN_CELL = slice(5, 7)
-# Melted paint is cut by its level. Its distance only has to be outside where there is little paint.
+_IN_SPRITE = slice(5, 7)
+# Melted paint is cut by its weight. Its distance need only be outside where there is little paint.
 _DISTANCE_BY_WEIGHT = (0.0, 0.15, 0.35), (-0.8, 0.0, 2.0)
 
 
@@ -80,13 +80,13 @@ class _End:
     """A stop, ready to be looked up.
 
     Attributes:
-        distance, level: (V,) what the vertices add to the cell's outline, or None for nothing.
+        distance, weight: (V,) what the vertices add to the sprite's outline, or None for nothing.
         colors: (V, 3) if its colours are on the vertices.
     """
 
-    cell: Sprite | None
+    sprite: Sprite | None
     distance: Floats | None
-    level: Floats | None
+    weight: Floats | None
     colors: Floats | None
 
 
@@ -114,21 +114,21 @@ class Drawing:
         self._stops = stops
         self._paints = paints
         self._legs = legs
-        edge = max(mesh.edge_length(mesh.faces_touching(paint > 0)) for paint in paints)
+        edge = max(_edge_length(mesh, paint) for paint in paints)
         tiles = (
             tile for stop in stops if stop["outline"] for tile in stop["outline"]["tiles"].values()
         )
         self._scale = Scale(
-            rim=_EDGES_PER_BAND * edge,
+            band=_EDGES_PER_BAND * edge,
             # Thin strokes are faint on the vertices, so a picture's own peak can be higher.
             peak=max([peak_weight, *(float(tile.max()) for tile in tiles)]),
             most_pixels=min(atlas.LARGEST_SPRITE, atlas.WIDEST // len(stops)),
         )
-        self._obstacle = Obstacle(mesh, covered, self._scale.rim) if len(covered) else None
+        self._obstacle = Obstacle(mesh, covered, self._scale.band) if len(covered) else None
         self._ends = self._prepared_ends()
-        self._cells = [end.cell for end in self._ends if end.cell is not None]
-        self._atlas = atlas.layout_of(self._cells) if self._cells else None
-        self._parts = self._used_parts()
+        self._sprites = [end.sprite for end in self._ends if end.sprite is not None]
+        self._atlas = atlas.layout_of(self._sprites) if self._sprites else None
+        self._quantities = self._used_quantities()
         values = pairwise(self._vertex_values(self._atlas))
         self._thinned = [self._thin(leg, *ends) for leg, ends in zip(legs, values, strict=True)]
         self.vertex_colors = [end.colors for end in self._ends]
@@ -136,103 +136,104 @@ class Drawing:
     @property
     def layout(self) -> SharpLayout:
         """What the player needs in order to read the channels and the images."""
-        found = rings.laid_out(self._thinned)
+        found = slots.laid_out(self._thinned)
         return {"rings": found, "atlas": self._atlas, "edge": 1 / _EDGES_PER_BAND}
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        return rings.windows(self._thinned, len(self._mesh.points))
+        return slots.windows(self._thinned, len(self._mesh.points))
 
-    def slots(self, part: Quantity) -> Iterator[Floats]:
-        """Yield (V,) or (V, 4) for each slot of each leg, or nothing if this part is not needed."""
-        if part in self._parts:
-            yield from rings.stored(self._thinned, len(self._mesh.points), _COLUMNS[part])
+    def slots(self, quantity: Quantity) -> Iterator[Floats]:
+        """Yield (V,) or (V, 4) for each slot of each leg, or nothing if they are not needed."""
+        if quantity in self._quantities:
+            yield from slots.stored(self._thinned, len(self._mesh.points), _COLUMNS[quantity])
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
         if self._atlas is not None:
             yield from (
-                atlas.image(self._atlas, self._cells, each) for each in self._atlas["images"]
+                atlas.image(self._atlas, self._sprites, each) for each in self._atlas["images"]
             )
 
     def _prepared_ends(self) -> list[_End]:
         """Prepare each stop. One that has no colours takes the picture that is carried to it."""
         count = len(self._stops)
         first = min(pictures.colored(self._stops), default=0)
-        ends = {first: self._end(first, self._stops[first]["color"])}
+        ends = {first: self._end(first)}
         for index in range(first + 1, count):
-            color = self._stops[index]["color"]
-            if color is None and index < count - 1:
-                color = self._carried(ends[index - 1], self._legs[index - 1], is_forward=True)
+            color = None
+            if not pictures.has_colors(self._stops[index]) and index < count - 1:
+                color = self._carried(ends[index - 1], self._legs[index - 1], is_forwards=True)
             ends[index] = self._end(index, color)
         for index in reversed(range(first)):
             later = ends[index + 1]
-            color = self._carried(later, self._legs[index], is_forward=False) if index else None
+            color = self._carried(later, self._legs[index], is_forwards=False) if index else None
             ends[index] = self._end(index, color)
         return [ends[index] for index in range(count)]
 
-    def _carried(self, end: _End, leg: TracedLeg, *, is_forward: bool) -> Picture | None:
+    def _carried(self, end: _End, leg: TracedLeg, *, is_forwards: bool) -> Picture | None:
         """Return an end's colour picture as it lies at the other end of a leg, if it has one."""
-        if end.cell is None or end.cell.colors is None:
+        if end.sprite is None or end.sprite.colors is None:
             return None
-        (found,) = leg.tracer.ends([float(is_forward)])
-        coordinates = np.zeros_like(end.cell.places)
-        weights = found.origin if is_forward else found.destination
-        coordinates[found.vertices] = weights @ end.cell.places / end.cell.size
+        (found,) = leg.tracer.ends([float(is_forwards)])
+        coordinates = np.zeros_like(end.sprite.places)
+        weights = found.origin if is_forwards else found.destination
+        coordinates[found.vertices] = weights @ end.sprite.places / end.sprite.size
         is_known = np.bincount(found.vertices, minlength=len(coordinates)) > 0
         return {
             "name": "",
-            "tiles": {WHOLE: np.insert(end.cell.colors, 3, 1.0, axis=2)},
-            "coordinates": self._mesh.filled(coordinates, is_known),
+            "tiles": {WHOLE: np.insert(end.sprite.colors, 3, 1.0, axis=2)},
+            "coordinates": filled(self._mesh.points, coordinates, is_known),
         }
 
-    def _end(self, index: int, color: Picture | Floats | None) -> _End:
-        """Put a stop's pictures into a cell, and on the vertices those that cannot be laid flat."""
+    def _end(self, index: int, carried: Picture | None = None) -> _End:
+        """Put a stop's pictures into a sprite, or on the vertices if they cannot be laid flat."""
         mesh = self._mesh
         paint = self._paints[index]
-        outline = self._stops[index]["outline"]
-        picture, colors = (color, None) if isinstance(color, dict) else (None, color)
-        cell = None
-        while cell is None and (first := outline or picture):
-            cell = atlas.draw(mesh, paint > 0, outline, picture, self._scale)
-            if cell is None:
+        stop = self._stops[index]
+        outline, colors = stop["outline"], stop["vertex_colors"]
+        picture = carried or stop["color_picture"]
+        sprite = None
+        while sprite is None and (first := outline or picture):
+            sprite = atlas.draw(mesh, paint > 0, outline, picture, self._scale)
+            if sprite is None:
                 _warn_of_vertices(first)
                 if outline is None:
                     colors = pictures.colors_at_vertices(first, mesh)
                     picture = None
                 outline = None
-        if cell is not None and cell.outline is not None:
-            return _End(cell, _shadows(cell, cell.outline.distance, paint), None, colors)
-        found = outlines.of_vertices(mesh, paint / self._scale.peak, self._scale.rim)
-        return _End(cell, found.distance, found.level, colors)
+        if sprite is not None and sprite.outline is not None:
+            return _End(sprite, _shadows(sprite, sprite.outline.distance, paint), None, colors)
+        found = outlines.of_vertices(mesh, paint / self._scale.peak, self._scale.band)
+        return _End(sprite, found.distance, found.weight, colors)
 
-    def _used_parts(self) -> list[Quantity]:
+    def _used_quantities(self) -> list[Quantity]:
         is_used: dict[Quantity, bool] = {
             "distance": bool(self._obstacle) or any(end.distance is not None for end in self._ends),
-            "level": any(end.level is not None for end in self._ends),
-            "places": bool(self._cells),
+            "level": any(end.weight is not None for end in self._ends),
+            "places": bool(self._sprites),
         }
-        return [part for part, used in is_used.items() if used]
+        return [each for each, used in is_used.items() if used]
 
     def _vertex_values(self, layout: AtlasLayout | None) -> Iterator[Floats]:
-        """Yield (V, 4) for each stop: the vertices' distance, their level and their place."""
+        """Yield (V, 4) for each stop: the vertices' distance, their weight and their place."""
         number = 0
         for end in self._ends:
             values = np.zeros((len(self._mesh.points), 4), np.float32)
             if end.distance is not None:
                 values[:, 0] = end.distance
-            if end.level is not None:
-                values[:, 1] = end.level
-            if end.cell is not None and layout is not None:
-                values[:, 2:] = atlas.stored_places(layout, number, end.cell.places)
+            if end.weight is not None:
+                values[:, 1] = end.weight
+            if end.sprite is not None and layout is not None:
+                values[:, 2:] = atlas.stored_places(layout, number, end.sprite.places)
                 number += 1
             yield values
 
     def _thin(self, leg: TracedLeg, start: Floats, end: Floats) -> Thinned:
         """Look both ends (V, 4) up all through a leg. The result has the `_COLUMNS`."""
-        slot_bytes = sum(_BYTES[part] for part in self._parts)
-        slots = max(int(max(leg.budget, _LEAST_BUDGET) / slot_bytes), _FEWEST_SLOTS)
-        times = np.linspace(0, 1, self._steps(leg, slots) + 1)
+        slot_bytes = sum(_BYTES[each] for each in self._quantities)
+        count = max(int(max(leg.budget, _LEAST_BUDGET) / slot_bytes), _FEWEST_SLOTS)
+        times = np.linspace(0, 1, self._steps(leg, count) + 1)
         samples = []
         for time, found in zip(times, leg.tracer.ends(times, leg.report), strict=True):
             at_origin = found.origin @ start
@@ -244,26 +245,32 @@ class Drawing:
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
             sample = StepValues(found.vertices, values)
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
-        return rings.thin(samples, len(start), slots)
+        return slots.thin(samples, len(start), count)
 
-    def _steps(self, leg: TracedLeg, slots: int) -> int:
+    def _steps(self, leg: TracedLeg, slot_count: int) -> int:
         """Return into how many steps to divide a leg, so that few are traced and then not kept."""
-        edges = leg.travel / self._scale.rim * _EDGES_PER_BAND
-        wanted = edges / _EDGES_PER_STEP["level" if "level" in self._parts else "places"]
+        edges = leg.travel / self._scale.band * _EDGES_PER_BAND
+        wanted = edges / _EDGES_PER_STEP["level" if "level" in self._quantities else "places"]
         stay = leg.tracer.surface_map(lead=1 / _FEWEST_STEPS).field.longest_stay()
         # A vertex keeps the moments within its stay, and one to each side of it.
-        fitting = max(slots - 1, int((slots - 3) / max(stay, 1 / _MOST_STEPS)))
+        fitting = max(slot_count - 1, int((slot_count - 3) / max(stay, 1 / _MOST_STEPS)))
         intervals = min(fitting, max(math.ceil(wanted), _FEWEST_STEPS), _MOST_STEPS)
         return intervals * math.ceil(_FEWEST_STEPS / intervals)
 
 
-def _shadows(cell: Sprite, distances: Floats, paint: Floats) -> Floats | None:
+def _edge_length(mesh: Mesh, paint: Floats) -> float:
+    """Return the typical length of an edge under `paint` (V,). Large faces count for more."""
+    areas = mesh.face_areas[topology.touching(paint > 0, mesh.triangles)]
+    return float(np.average(np.sqrt(2 * areas), weights=areas))
+
+
+def _shadows(sprite: Sprite, distances: Floats, paint: Floats) -> Floats | None:
     """Return (V,) distances that cancel a picture's where it has paint and the vertices have none.
 
     Those vertices are behind others as the projector sees them, or under an obstacle. The result
     is None if there are none.
     """
-    distance = pictures.bilinear(distances[..., None], cell.places / cell.size)[:, 0]
+    distance = pictures.bilinear(distances[..., None], sprite.places / sprite.size)[:, 0]
     is_hidden = (distance > 0) & (paint == 0)
     if not is_hidden.any():
         return None
@@ -283,55 +290,57 @@ def _warn_of_vertices(picture: Picture) -> None:
 
 def has_picture(stop: Stop) -> bool:
     """Return whether Sharp has anything to add to a Flow that starts at this stop."""
-    return stop["outline"] is not None or isinstance(stop["color"], dict)
+    return stop["outline"] is not None or stop["color_picture"] is not None
 
 
 class Melting(Drawing):
-    """All that Sharp stores for a Flow. Its leg's tracer must mix the paint, as for a source."""
+    """All that Sharp stores for a Flow: a picture that starts whole, and runs with the paint.
+
+    A Flow has no second picture to arrive at. So each vertex looks the first one up at the mean
+    place from which its paint has come, which draws the colours out along the drips. Where the
+    paint has hardly changed, the outline is the picture's too. Where it has *melted*, the vertices
+    cancel the picture's outline and weight, and put the density in their place.
+
+    The leg's tracer must mix the paint, as it does for a source.
+    """
 
     def _prepared_ends(self) -> list[_End]:
         """The picture stays the same to the end, unless its colours are to fade into others."""
-        first = self._end(0, self._stops[0]["color"])
-        last = self._stops[1]["color"]
-        if isinstance(last, dict):
-            last = pictures.colors_at_vertices(last, self._mesh)
-        fades = last is not None and first.cell is not None
-        cell = replace(first.cell, colors=None) if first.cell and fades else None
-        return [first, _End(cell, None, None, last)]
+        first = self._end(0)
+        last = pictures.stop_colors(self._stops[1], self._mesh)
+        fades = last is not None and first.sprite is not None
+        sprite = replace(first.sprite, colors=None) if first.sprite and fades else None
+        return [first, _End(sprite, None, None, last)]
 
-    def _used_parts(self) -> list[Quantity]:
-        return ["distance", "level", "places"] if self._cells else ["distance", "level"]
+    def _used_quantities(self) -> list[Quantity]:
+        return ["distance", "level", "places"] if self._sprites else ["distance", "level"]
 
     def _thin(self, leg: TracedLeg, start: Floats, end: Floats) -> Thinned:
-        levels = np.maximum(leg.tracer.densities, 0) / self._scale.peak
-        is_near = (levels[0] > 0) | (levels.max(axis=0) > CLEAR)
-        for _ in range(_NEAR_RINGS):
-            is_near = self._mesh.neighbours @ is_near > 0
-        near = np.flatnonzero(is_near)
+        weights = np.maximum(leg.tracer.densities, 0) / self._scale.peak
+        is_near = (weights[0] > 0) | (weights.max(axis=0) > CLEAR)
+        near = np.flatnonzero(widened(self._mesh, is_near, rings=_NEAR_RINGS))
         links = self._mesh.neighbours[near][:, near]
         blur = sparse.diags_array(1 / links.sum(axis=1)) @ links
 
-        cell = self._ends[0].cell
-        outline = cell.outline if cell else None
-        in_cell = cell.places / cell.size if cell else start[:, 2:]
-        own = np.column_stack([self._mesh.points / self._scale.rim, start[:, 2:], in_cell])
+        sprite = self._ends[0].sprite
+        outline = sprite.outline if sprite else None
+        in_sprite = sprite.places / sprite.size if sprite else start[:, 2:]
+        own = np.column_stack([self._mesh.points / self._scale.band, start[:, 2:], in_sprite])
         (origins,) = frames.carried_colors([leg.tracer], own, is_forwards=True)
         leg.report(0.5)
-        to_end = end[near, 2:] - start[near, 2:] if self._ends[1].cell else 0.0
-        values = np.zeros((len(levels), len(near), 6), np.float32)
+        to_end = end[near, 2:] - start[near, 2:] if self._ends[1].sprite else 0.0
+        values = np.zeros((len(weights), len(near), 6), np.float32)
         farthest = 0.0
         moments = _melted_moments(
-            blur, levels[:, near], origins[:, near], has_outline=bool(outline)
+            blur, weights[:, near], origins[:, near], has_outline=bool(outline)
         )
-        for row, level, (melted, origin) in zip(values, levels[:, near], moments, strict=True):
-            row[:, 1] = blur @ (blur @ level)  # Paint that sticks ends abruptly, in stairs.
+        for row, weight, (melted, origin) in zip(values, weights[:, near], moments, strict=True):
+            row[:, 1] = blur @ (blur @ weight)  # Paint that sticks ends abruptly, in stairs.
             row[:, 0] = np.interp(row[:, 1], *_DISTANCE_BY_WEIGHT)
             if outline is not None:
                 for column, pixels in enumerate(outline):
-                    row[:, column] -= pictures.bilinear(pixels[..., None], origin[:, _IN_CELL])[
-                        :, 0
-                    ]
-                # The level changes over before the outline, or a line would show on bare ground.
+                    row[:, [column]] -= pictures.bilinear(pixels[..., None], origin[:, _IN_SPRITE])
+                # The weight changes over before the outline, or a line would show on bare ground.
                 kept = np.clip(np.array([2, 1]) - 2 * melted[:, None], 0, 1)
                 row[:, :2] += kept * (start[near, :2] - row[:, :2])
             row[:, 2:4] = origin[:, _PLACE]
@@ -349,16 +358,16 @@ class Melting(Drawing):
 
 
 def _melted_moments(
-    blur: sparse.csr_array, levels: Floats, origins: Floats, *, has_outline: bool
+    blur: sparse.csr_array, weights: Floats, origins: Floats, *, has_outline: bool
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield for each moment how far (n,) the paint has melted, and where (n, 7) to look it up.
 
     `blur` takes the mean round each vertex. The `origins` (T, n, 7) hold only under paint.
     """
-    first = blur @ levels[0]
+    first = blur @ weights[0]
     melted = np.where(has_outline & (first > 0), 0.0, 1.0)
-    for level, origin in zip(levels, origins, strict=True):
-        mass = level[:, None].astype(float)
+    for weight, origin in zip(weights, origins, strict=True):
+        mass = weight[:, None].astype(float)
         present = blur @ mass[:, 0]
         # Bare ground moves as the paint beside it does, so that an outline moves whole.
         shift = blur @ (blur @ (mass * (origin - origins[0]))) / (blur @ present + 1e-4)[:, None]

@@ -1,8 +1,8 @@
 """Keep Shape: draws pictures that slide as labels do, and morph into one another on the way.
 
-A chart says where the picture is (`core/frames/labels.py`), and the atlas what it shows. The rings
-store the chart. The player turns and scales that, and picks two neighbouring cells of the morph, so
-the shader is handed what it is for any Sharp bake.
+A chart says where the picture is (`core/frames/labels.py`), and the atlas what it shows. The slots
+store the chart. The player turns and scales that, and picks two neighbouring sprites of the morph,
+so the shader is handed what it is for any Sharp bake.
 """
 
 import math
@@ -15,17 +15,19 @@ import numpy as np
 
 from ....core import Surface, frames
 from ....core.arrays import Floats, Ints
+from ....core.surfaces import Mesh
 from . import atlas, morphs, pictures, slots
 from .atlas import Sprite
 from .layout import DecalCourse, DecalLeg, SharpLayout
-from .mesh import Mesh
 from .outlines import Obstacle
 from .pictures import WHOLE, Picture, Stop
 from .slots import StepValues
 
-_WIDEST_EDGE = 2.0  # rims. On the vertices the outline is an edge wide, but stays within the cell.
+_WIDEST_EDGE = (
+    2.0  # bands. On the vertices the outline is an edge wide, but stays within the sprite.
+)
 _HIDDEN = -2.5  # This added to a distance hides the deepest paint, on the vertices too.
-_ROUGH_PIXELS = 400  # along a cell's side in a rough drawing
+_ROUGH_PIXELS = 400  # along a sprite's side in a rough drawing
 _MOST_SWEEPS = 8  # times between two moments at which the paint is drawn for its trail
 
 
@@ -47,16 +49,16 @@ class SlidingLeg:
 
     Attributes:
         boxes: (2, 2, 2) that of the cutout at each end.
-        cells: those of the morph, from the first picture's to the second's.
+        sprites: those of the morph, from the first picture's to the second's.
         window: the times between which it morphs.
         cuts: (V,) what the obstacle adds to the distance.
-        peak: the paint whose level is 1.
-        edge, edge_length: the length of an edge under the picture, in rims and as it is.
+        peak: the paint whose weight is 1.
+        edge, edge_length: the length of an edge under the picture, in bands and as it is.
     """
 
     slide: frames.Slide
     boxes: Floats
-    cells: list[Sprite]
+    sprites: list[Sprite]
     window: tuple[float, float]
     cuts: Floats
     peak: float
@@ -74,7 +76,7 @@ class SlidingLeg:
         """About how far the picture's farthest part goes, as it slides, turns, grows or morphs."""
         first, last = np.linalg.norm(abs(self.boxes).max(axis=1) * abs(self.slide.sizes), axis=1)
         turned = abs(self.slide.angle) * (first + last) / 2
-        morphed = (first + last) / 2 * (self.cells[0] is not self.cells[-1])
+        morphed = (first + last) / 2 * (self.sprites[0] is not self.sprites[-1])
         return float(max(self.slide.length, turned, abs(last - first), morphed))
 
     @property
@@ -88,19 +90,21 @@ class SlidingLeg:
         start, end = self.window
         share = float(np.clip((t - start) / (end - start), 0, 1))
         low, high = (1 - share, share) @ self.boxes.swapaxes(0, 1)
-        in_cell = (places - low) / (high - low)
-        step, later = _split(share, len(self.cells) - 1)
+        in_sprite = (places - low) / (high - low)
+        step, later = _split(share, len(self.sprites) - 1)
         first, second = (
-            np.hstack([pictures.bilinear(each[..., None], in_cell) for each in cell.outline or ()])
-            for cell in self.cells[step : step + 2]
+            np.hstack(
+                [pictures.bilinear(each[..., None], in_sprite) for each in sprite.outline or ()]
+            )
+            for sprite in self.sprites[step : step + 2]
         )
-        distance, level = (first + later * (second - first)).T
+        distance, weight = (first + later * (second - first)).T
         paint = np.zeros(len(self.cuts), np.float32)
-        paint[vertices] = np.clip((distance + offsets) / self.edge + 0.5, 0, 1) * level * self.peak
+        paint[vertices] = np.clip((distance + offsets) / self.edge + 0.5, 0, 1) * weight * self.peak
         return paint
 
     def velocity(self, t: float) -> Floats:
-        """Return the velocity (V, 3) of the picture's cell, in lengths per unit of `t`."""
+        """Return the velocity (V, 3) of the picture's sprite, in lengths per unit of `t`."""
         intervals = len(self.slide.moments) - 1
         step, later = _split(t, intervals)
         first, second = self.slide.moments[step : step + 2]
@@ -180,15 +184,15 @@ class DecalDrawing:
         most_pixels = min(atlas.LARGEST_SPRITE, atlas.WIDEST // len(stops))
         most_pixels = _ROUGH_PIXELS if tension is None else most_pixels
         decals = morphs.cut_out(mesh, stops, slides, self._peak, most_pixels)
-        self._pictures = list({id(each.cell): each.cell for each in decals}.values())
+        self._pictures = list({id(each.sprite): each.sprite for each in decals}.values())
 
         is_near = np.zeros(len(mesh.points), bool)
         for slide in slides:
             is_near[slide.moments[0].vertices] = is_near[slide.moments[-1].vertices] = True
         faces = np.flatnonzero(is_near[mesh.triangles].all(axis=1))
-        edge_length = float(np.median(np.sqrt(2 * mesh.areas(faces)))) or labels[0].radius
-        rim = morphs.BAND * max((np.ptp(each.box, axis=0) * each.size).max() for each in labels)
-        self._edge = float(min(edge_length / rim, _WIDEST_EDGE))
+        edge_length = float(np.median(np.sqrt(2 * mesh.face_areas[faces]))) or labels[0].radius
+        band = morphs.BAND * max((np.ptp(each.box, axis=0) * each.size).max() for each in labels)
+        self._edge = float(min(edge_length / band, _WIDEST_EDGE))
         cuts = np.zeros(len(mesh.points))
         if len(covered):
             cuts = Obstacle(mesh, covered, 2 * edge_length).ramp
@@ -199,17 +203,19 @@ class DecalDrawing:
             report((1 + index / len(slides)) / 2)
             boxes = np.array([each.box for each in ends])
             between = (
-                [] if tension is None else self._morph(ends[0].cell, ends[1].cell, boxes, tension)
+                []
+                if tension is None
+                else self._morph(ends[0].sprite, ends[1].sprite, boxes, tension)
             )
-            all_cells = [ends[0].cell, *between, ends[1].cell]
+            all_sprites = [ends[0].sprite, *between, ends[1].sprite]
             self.legs.append(
                 SlidingLeg(
-                    slide, boxes, all_cells, window, cuts, self._peak, self._edge, edge_length
+                    slide, boxes, all_sprites, window, cuts, self._peak, self._edge, edge_length
                 )
             )
 
     @cached_property
-    def rings(self) -> list[slots.Thinned]:
+    def _thinned(self) -> list[slots.Thinned]:
         """The chart of each leg, at all of its moments."""
         size = len(self._mesh.points)
         return [slots.thin(leg.samples(), size, len(leg.slide.moments)) for leg in self.legs]
@@ -217,49 +223,49 @@ class DecalDrawing:
     @cached_property
     def layout(self) -> SharpLayout:
         """What the player needs in order to read the channels and the images."""
-        cells = atlas.layout_of(self._pictures, self._cells[len(self._pictures) :])
-        numbers = {id(each): index + 1 for index, each in enumerate(self._cells)}
+        sprites = atlas.layout_of(self._pictures, self._sprites[len(self._pictures) :])
+        numbers = {id(each): index + 1 for index, each in enumerate(self._sprites)}
         legs: list[DecalLeg] = [
             {
                 "angle": leg.slide.angle,
                 "sizes": abs(leg.slide.sizes).tolist(),
                 "boxes": leg.boxes.tolist(),
-                "cells": [numbers[id(each)] for each in leg.cells],
+                "cells": [numbers[id(each)] for each in leg.sprites],
                 "fills": [
-                    (leg.cells[end].size / (cells["width"], cells["height"])).tolist()
+                    (leg.sprites[end].size / (sprites["width"], sprites["height"])).tolist()
                     for end in (0, -1)
                 ],
             }
             for leg in self.legs
         ]
         return {
-            "rings": slots.laid_out(self.rings),
-            "atlas": cells,
+            "rings": slots.laid_out(self._thinned),
+            "atlas": sprites,
             "edge": self._edge,
             "decals": {"legs": legs, "peak": self._peak},
         }
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        return slots.windows(self.rings, len(self._mesh.points))
+        return slots.windows(self._thinned, len(self._mesh.points))
 
-    def slots(self, part: str) -> Iterator[Floats]:
-        """Yield (V, 3) for each slot of each leg if the part is the chart, and else nothing."""
-        return slots.stored(self.rings if part == "chart" else [], len(self._mesh.points))
+    def slots(self, quantity: str) -> Iterator[Floats]:
+        """Yield (V, 3) for each slot of each leg if the quantity is the chart, and else nothing."""
+        return slots.stored(self._thinned if quantity == "chart" else [], len(self._mesh.points))
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
         layout = self.layout["atlas"]
         assert layout is not None
-        return (atlas.image(layout, self._cells, each) for each in layout["images"])
+        return (atlas.image(layout, self._sprites, each) for each in layout["images"])
 
     @property
-    def _cells(self) -> list[Sprite]:
-        """All the cells, in the order of their numbers."""
+    def _sprites(self) -> list[Sprite]:
+        """All the sprites, in the order of their numbers."""
         return [*self._pictures, *chain(*self._morphs.values())]
 
     def _morph(self, first: Sprite, last: Sprite, boxes: Floats, tension: float) -> list[Sprite]:
-        """Return the cells that lie between two. If they have one outline, there are none."""
+        """Return the sprites that lie between two. If they have one outline, there are none."""
         if morphs.has_same_outline(first, last):
             return []
         sizes = np.array([each.size for each in self._pictures])

@@ -1,31 +1,32 @@
 """What a Sharp bake stores. Files depend on every number here, so none changes after a release.
 
-**Rings.** A leg is divided into equal intervals, and the vertices store values at their ends, the
+**Slots.** A leg is divided into equal intervals, and the vertices store values at their ends, the
 moments. A vertex needs values only during its window, which is while the paint is near it. So it
 keeps moment m in slot m modulo the number of slots, and a few attributes hold many moments.
 
-**Distances** are in units of the rim, which is a few edges wide. They are positive in the paint.
+**Distances** are in units of the band, which is a few edges wide. They are positive in the paint.
 
-**The atlas** is two images, each a row of equal cells with one for each end that is a picture.
-In the outline image, red and green are the coarse and fine parts of the distance, and blue is the
-level. The colour image holds the square root of the colour, which keeps dark tones apart in bytes.
+**The atlas** is two images, each a row of equal sprites with one for each end that is a picture. In
+the outline image, red and green are the coarse and fine parts of the distance, and blue is the
+weight. The colour image holds the square root of the colour, which keeps dark tones apart in bytes.
 
-**A place** is (u, v) in a cell, plus `PLACE_SPACING` times (the cell's number from 1, 1). An end
-with no picture has the place (0, 0).
+**A place** is (u, v) in a sprite, plus `PLACE_SPACING` times (the sprite's number from 1, 1). An
+end with no picture has the place (0, 0).
 
-**Under Keep Shape** the rings hold the chart instead: its x and y, and what is added to the
-distance. The steps of a morph are smaller cells, in rows above the others and numbered after them.
+**Under Keep Shape** the slots hold the chart instead: its x and y, and what is added to the
+distance. The steps of a morph are smaller sprites, in rows above the others and numbered after
+them.
 """
 
 from typing import Literal, NotRequired, TypedDict
 
 ImageRole = Literal["outlines", "colors"]
 
-FARTHEST = 6.0  # rims outside the outline, past which distances are not told apart
+FARTHEST = 6.0  # bands outside the outline, past which distances are not told apart
 NOWHERE = -1000.0  # the distance outside a vertex's window, which hides the faces round it too
-HALF_SOFTNESS = 0.005  # rims to each side of the outline, over which the mask rises
+HALF_SOFTNESS = 0.005  # bands to each side of the outline, over which the mask rises
 PLACE_SPACING = 8.0
-PLACE_REACH = 3.0  # cells. A place farther from its own would be taken for the next one's.
+PLACE_REACH = 3.0  # sprites. A place farther from its own would be taken for the next one's.
 
 # distance = (red + (green - FINE_ZERO) / FINE_STEPS) * COARSE_STEP - FARTHEST, with 0 to 255 each.
 COARSE_STEP = 1 / 32
@@ -42,7 +43,7 @@ class LegSlots(TypedDict):
 
 
 class MorphSprites(TypedDict):
-    """In how many columns and rows the cells of the morphs lie, and the size of each in pixels."""
+    """In how many columns and rows the morphs' sprites lie, and the size of each in pixels."""
 
     columns: int
     rows: int
@@ -51,7 +52,7 @@ class MorphSprites(TypedDict):
 
 
 class AtlasLayout(TypedDict):
-    """The images that a bake has, and the number and the size in pixels of their cells."""
+    """The images that a bake has, and the number and the size in pixels of their sprites."""
 
     images: list[ImageRole]
     cells: int
@@ -67,9 +68,9 @@ class DecalLeg(TypedDict):
     Attributes:
         angle: by how much it turns, anticlockwise.
         sizes: the lengths of the projector's X and Y axes.
-        boxes: the lowest and the highest corner of its cell, for a size of 1.
-        cells: the numbers of the cells that it morphs through, with both ends.
-        fills: the share of its cell's width and height that it fills.
+        boxes: the lowest and the highest corner of its sprite, for a size of 1.
+        cells: the numbers of the sprites that it morphs through, with both ends.
+        fills: the share of its sprite's width and height that it fills.
     """
 
     angle: float
@@ -80,7 +81,7 @@ class DecalLeg(TypedDict):
 
 
 class Decals(TypedDict):
-    """The legs of a bake that keeps its shape, and the paint whose level is 1."""
+    """The legs of a bake that keeps its shape, and the paint whose weight is 1."""
 
     legs: list[DecalLeg]
     peak: float
@@ -105,7 +106,7 @@ class DecalCourse(TypedDict):
 class SharpLayout(TypedDict):
     """What the player needs to know of a Sharp bake. The atlas is None if no end is a picture."""
 
-    rings: list[LegSlots]
+    rings: list[LegSlots]  # Files know the slots by this name, and the sprites as "cells".
     atlas: AtlasLayout | None
-    edge: float  # the length of an edge under the paint, in rims
+    edge: float  # the length of an edge under the paint, in bands
     decals: NotRequired[Decals]

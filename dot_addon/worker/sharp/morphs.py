@@ -18,21 +18,21 @@ from scipy import ndimage
 
 from ....core import Surface, TransportWarning, frames, geodesic
 from ....core.arrays import Floats, Ints
+from ....core.surfaces import Mesh
 from ..raster import rasterize
 from . import atlas, outlines, pictures
 from .atlas import Sprite
 from .layout import FARTHEST
-from .mesh import Mesh
 from .outlines import Outline
-from .pictures import WHOLE, Picture, Stop
+from .pictures import WHOLE, Stop
 
 BAND = 0.04  # of the longer side of a picture's paint
-_MARGIN = 1.25  # rims round the paint that its cell covers
-_GROWTH = 1 + 2 * _MARGIN * BAND  # from the paint's longer side to the cell's
+_MARGIN = 1.25  # bands round the paint that its sprite covers
+_GROWTH = 1 + 2 * _MARGIN * BAND  # from the paint's longer side to the sprite's
 _LEAST_BAND = 2  # pixels
 
 STEPS = 16  # into which a morph is divided. Between two of them the shader mixes the outlines.
-PIXELS = 360**2  # in each step's cell
+PIXELS = 360**2  # in each step's sprite
 _NODES = 900  # of the flat mesh
 _GROUND = 0.05  # paint that is added everywhere, so that the transport is smooth between strokes
 _WIDEST_STROKE = 0.1  # share of the picture. Solid shapes would otherwise melt into a ball.
@@ -41,51 +41,51 @@ _WHOLLY_OTHER = 0.15  # Shapes that differ by less than this share of their area
 
 
 class Cutout(NamedTuple):
-    """A stop's cell, and the lowest and highest corner (2, 2) of that in its chart, for size 1."""
+    """A stop's sprite, and its lowest and highest corner (2, 2) in the chart, for size 1."""
 
-    cell: Sprite
+    sprite: Sprite
     box: Floats
 
 
 def cut_out(
     mesh: Mesh, stops: Sequence[Stop], slides: Sequence[frames.Slide], peak: float, most_pixels: int
 ) -> list[Cutout]:
-    """Return the cutout of each stop. Those that look alike share one cell."""
+    """Return the cutout of each stop. Those that look alike share one sprite."""
     ends = [_SlideEnd(mesh, slides[0], 0), *(_SlideEnd(mesh, slide, -1) for slide in slides)]
     drawn = [_cut(*each, peak, most_pixels) for each in zip(stops, ends, strict=True)]
     colored = pictures.colored(stops)
     found: list[Cutout] = []
-    for index, (cell, box) in enumerate(drawn):
+    for index, (sprite, box) in enumerate(drawn):
         if colored and index not in colored:  # It keeps the colours that reach it.
             giver = max((each for each in colored if each < index), default=colored[0])
-            colors = drawn[giver].cell.colors
+            colors = drawn[giver].sprite.colors
             assert colors is not None
-            cell = replace(cell, colors=pictures.resized(colors, *cell.size[::-1]))
-        alike = (each.cell for each in found if _is_alike(each.cell, cell))
-        found.append(Cutout(next(alike, cell), box))
+            sprite = replace(sprite, colors=pictures.resized(colors, *sprite.size[::-1]))
+        alike = (each.sprite for each in found if _is_alike(each.sprite, sprite))
+        found.append(Cutout(next(alike, sprite), box))
     return found
 
 
-def _sprite_of(distance: Floats, level: Floats, colors: Floats | None) -> Sprite:
-    """Return a decal's cell. Its border is put far outside, since that shows all round it."""
+def _sprite_of(distance: Floats, weight: Floats, colors: Floats | None) -> Sprite:
+    """Return a decal's sprite. Its border is put far outside, since that shows all round it."""
     distance[[0, -1]] = distance[:, [0, -1]] = -FARTHEST
-    return Sprite(np.empty((0, 2)), np.array(level.shape[::-1]), Outline(distance, level), colors)
+    return Sprite(np.empty((0, 2)), np.array(weight.shape[::-1]), Outline(distance, weight), colors)
 
 
 def _band_in(size: Ints) -> float:
-    """Return the pixels in a rim, for a decal's cell of this width and height."""
+    """Return the pixels in a band, for a decal's sprite of this width and height."""
     return float(max(BAND * size.max() / _GROWTH, _LEAST_BAND))
 
 
-def has_same_outline(cell: Sprite, other: Sprite) -> bool:
-    """Return whether two cells differ at most in their colours."""
-    return all(map(np.array_equal, cell.outline or (), other.outline or ()))
+def has_same_outline(sprite: Sprite, other: Sprite) -> bool:
+    """Return whether two sprites differ at most in their colours."""
+    return all(map(np.array_equal, sprite.outline or (), other.outline or ()))
 
 
-def _is_alike(cell: Sprite, other: Sprite) -> bool:
-    if cell.colors is None or other.colors is None:
-        return has_same_outline(cell, other)
-    return has_same_outline(cell, other) and np.array_equal(cell.colors, other.colors)
+def _is_alike(sprite: Sprite, other: Sprite) -> bool:
+    if sprite.colors is None or other.colors is None:
+        return has_same_outline(sprite, other)
+    return has_same_outline(sprite, other) and np.array_equal(sprite.colors, other.colors)
 
 
 class _SlideEnd(NamedTuple):
@@ -95,34 +95,36 @@ class _SlideEnd(NamedTuple):
     slide: frames.Slide
     moment: int
 
-    def colors(self, color: Picture | Floats, box: Floats, size: Ints) -> Floats:
-        """Return, as RGBA pixels of a cell, colours that lie on the mesh in a way of their own."""
+    def colors(self, stop: Stop, box: Floats, size: Ints) -> Floats:
+        """Return, as a sprite's RGBA pixels, the colours that a stop has on the mesh."""
         vertices, places, _, is_shown = self.slide.moments[self.moment]
         places = places * np.exp(1j * self.moment * self.slide.angle)
         pairs = np.column_stack([places.real, places.imag]) / abs(self.slide.sizes[self.moment])
-        in_cell = np.full((len(self.mesh.points), 2), np.nan)
-        in_cell[vertices[is_shown]] = ((pairs - box[0]) / np.ptp(box, axis=0))[is_shown]
+        in_sprite = np.full((len(self.mesh.points), 2), np.nan)
+        in_sprite[vertices[is_shown]] = ((pairs - box[0]) / np.ptp(box, axis=0))[is_shown]
         triangles = self.mesh.triangles
-        faces = np.flatnonzero(np.isfinite(in_cell[triangles, 0]).all(axis=1))
-        covered = rasterize(in_cell[triangles[faces]], *size)
-        if isinstance(color, dict):
-            corners = pictures.corners(color, triangles, faces)
+        faces = np.flatnonzero(np.isfinite(in_sprite[triangles, 0]).all(axis=1))
+        covered = rasterize(in_sprite[triangles[faces]], *size)
+        picture, colors = stop["color_picture"], stop["vertex_colors"]
+        if picture is not None:
+            corners = pictures.corners(picture, triangles, faces)
         else:
-            corners = np.insert(color[triangles[faces]], 3, 1, axis=2)
+            assert colors is not None
+            corners = np.insert(colors[triangles[faces]], 3, 1, axis=2)
         values = np.einsum("nc,nck->nk", covered.weights, corners[covered.triangles])
         pixels = np.zeros((*size[::-1], 4), np.float32)
         pixels[covered.rows, covered.columns] = (
-            pictures.values_at(color, values) if isinstance(color, dict) else values
+            pictures.values_at(picture, values) if picture else values
         )
         return pixels
 
 
 def _cut(stop: Stop, end: _SlideEnd, peak: float, most_pixels: int) -> Cutout:
     """Return a stop's paint and colours, with a margin."""
-    outline, color = stop["outline"], stop["color"]
+    outline, color = stop["outline"], stop["color_picture"]
     assert outline is not None
     layers = [outline["tiles"][WHOLE]]
-    if isinstance(color, dict) and color["name"] == outline["name"]:
+    if color and color["name"] == outline["name"]:
         layers.append(color["tiles"][WHOLE])
     box = pictures.paint_box(layers[0])
     native = pictures.pixel_size(outline)
@@ -132,8 +134,8 @@ def _cut(stop: Stop, end: _SlideEnd, peak: float, most_pixels: int) -> Cutout:
     if zoom < 1:
         height, width = (math.ceil(zoom * each) for each in layers[0].shape[:2])
         layers = [pictures.shrunk(each, height, width) for each in layers]
-    rim = max(BAND * max(layers[0].shape[:2]), _LEAST_BAND)
-    margin = math.ceil(_MARGIN * rim) + 1
+    band = max(BAND * max(layers[0].shape[:2]), _LEAST_BAND)
+    margin = math.ceil(_MARGIN * band) + 1
     box = box + np.outer((-margin, margin), np.ptp(box, axis=0) / layers[0].shape[1::-1])
     layers = [np.pad(each, ((margin, margin), (margin, margin), (0, 0))) for each in layers]
     if end.slide.sizes[end.moment, 1] < 0:  # The picture is mirrored in the chart.
@@ -141,26 +143,26 @@ def _cut(stop: Stop, end: _SlideEnd, peak: float, most_pixels: int) -> Cutout:
         box[:, 1] = -box[::-1, 1]
     paint, *own = layers
     colors = None
-    if color is not None:
-        weighted = own[0] if own else end.colors(color, box, np.array(paint.shape[1::-1]))
-        if isinstance(color, dict) and not weighted[..., 3].any():
+    if pictures.has_colors(stop):
+        weighted = own[0] if own else end.colors(stop, box, np.array(paint.shape[1::-1]))
+        if color and not weighted[..., 3].any():
             raise pictures.no_colors(color)
         colors = atlas.extended(weighted)
-    return Cutout(_sprite_of(*outlines.of_pixels(paint[..., 0] / peak, rim), colors), box)
+    return Cutout(_sprite_of(*outlines.of_pixels(paint[..., 0] / peak, band), colors), box)
 
 
 def between(
     ends: tuple[Sprite, Sprite], boxes: Floats, size: Ints, tension: float
 ) -> Iterator[Sprite]:
-    """Yield the cell of each step but the first and the last, which are the `ends` themselves.
+    """Yield the sprite of each step but the first and the last, which are the `ends` themselves.
 
     Args:
-        boxes: (2, 2) the width and the height that each end's cell covers in the picture.
-        size: the width and the height of each new cell.
+        boxes: (2, 2) the width and the height that each end's sprite covers in the picture.
+        size: the width and the height of each new sprite.
         tension: the Surface Tension, from 0.
     """
     width, height = size
-    rim = _band_in(size)
+    band = _band_in(size)
     layers = [pictures.shrunk(_layers(each), height, width) for each in ends]
     shapes = [each[..., 0] for each in layers]
     outline = sum(np.hypot(*np.gradient(each)).sum() for each in shapes)
@@ -168,7 +170,7 @@ def between(
     stroke = float(np.clip(2 * area / (outline + 1e-9), 2, max(_WIDEST_STROKE * max(size), 2)))
     tension *= min(abs(shapes[0] - shapes[1]).sum() / (_WHOLLY_OTHER * area + 1e-9), 1)
     for each in layers:
-        each[..., 1] = np.tanh(1.5 * rim / stroke * each[..., 1])
+        each[..., 1] = np.tanh(1.5 * band / stroke * each[..., 1])
     areas = boxes.prod(axis=1) * [each.mean() for each in shapes]
     starts, moves, triangles = _transport(shapes, stroke)
     pixels = np.indices((height, width), np.float32)
@@ -181,17 +183,17 @@ def between(
         share = areas @ (1 - time, time) / ((1 - time, time) @ boxes).prod()
         field -= np.quantile(field, 1 - min(share, 1))
         coverage = np.clip(0.5 + field / (np.hypot(*np.gradient(field)) + 1e-9), 0, 1)
-        distance, _ = outlines.of_pixels(coverage, rim)
+        distance, _ = outlines.of_pixels(coverage, band)
         colors = np.moveaxis(mixed[2:], 0, 2) if len(mixed) > 2 else None
         yield _sprite_of(distance, mixed[1].clip(0, 1), colors)
 
 
-def _layers(cell: Sprite) -> Floats:
-    """Return a cell's shape, distance, level and any colours (height, width, C)."""
-    assert cell.outline is not None
-    distance, level = cell.outline
-    colors = () if cell.colors is None else (cell.colors,)
-    return np.dstack([distance > 0, distance, level, *colors]).astype(np.float32)
+def _layers(sprite: Sprite) -> Floats:
+    """Return a sprite's shape, distance, weight and any colours (height, width, C)."""
+    assert sprite.outline is not None
+    distance, weight = sprite.outline
+    colors = () if sprite.colors is None else (sprite.colors,)
+    return np.dstack([distance > 0, distance, weight, *colors]).astype(np.float32)
 
 
 def _transport(shapes: list[Floats], stroke: float) -> tuple[Floats, Floats, Ints]:

@@ -1,8 +1,8 @@
-"""Splits paint into an outline and a level, which can each be mixed with another paint's.
+"""Splits paint into an outline and a weight, which can each be mixed with another paint's.
 
 Mixing two hard-edged weights gives a half-faded fringe wherever they differ. Mixing their distances
 to the outline gives one hard edge between the two. So the step at the paint's border goes into the
-distance, and the level keeps what is soft. The level goes on past the outline.
+distance, and the weight keeps what is soft. The weight goes on past the outline.
 """
 
 from typing import NamedTuple
@@ -12,41 +12,41 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.surfaces import Mesh
 from .layout import FARTHEST
-from .mesh import Mesh
 from .slots import StepValues
 
 CLEAR = 0.02  # Paint under this share of the peak counts as none, as a JPEG's noise should.
 _BORDER_PIXELS = 5  # An anti-aliased edge goes from none to full within a square this wide.
-# Paint is soft or hard where its level at the border is this share of that two edges further in.
-# Only the level of hard paint goes on past the outline; soft paint falls to nothing there.
+# Paint is soft or hard where its weight at the border is this share of that two edges further in.
+# Only the weight of hard paint goes on past the outline; soft paint falls to nothing there.
 _SOFT_TO_HARD = (0.5, 0.8)
 # Taubin's smoothing, which takes the stairs out of an outline and does not shrink it.
 _SMOOTHING_STEPS = (0.7, -0.72) * 6
 _CROSS = ndimage.generate_binary_structure(2, 1)  # a pixel and the four that share a side with it
 
-# The ramp starts this many rims from the outline, so that it is straight over the faces there.
+# The ramp starts this many bands from the outline, so that it is straight over the faces there.
 _RAMP_START = 0.85
 _RAMP_SLOPE = 1.5  # The deepest paint has a distance of 1, and so stops just short of the outline.
 
 
 class Outline(NamedTuple):
-    """The signed distance to the paint's outline, in rims, and its level from 0 to 1."""
+    """The signed distance to the paint's outline, in bands, and its weight from 0 to 1."""
 
     distance: Floats
-    level: Floats
+    weight: Floats
 
 
-def of_pixels(paint: Floats, pixels_per_rim: float) -> Outline:
+def of_pixels(paint: Floats, pixels_per_band: float) -> Outline:
     """Return the outline of paint (height, width), given as shares of the peak."""
     is_clear = paint < CLEAR
     is_border = ndimage.maximum_filter(is_clear, _BORDER_PIXELS)
-    level = np.where(is_border, ndimage.maximum_filter(paint, _BORDER_PIXELS), paint)
-    coverage = np.where(is_clear, 0, paint / np.maximum(level, CLEAR)).astype(np.float32)
+    weight = np.where(is_border, ndimage.maximum_filter(paint, _BORDER_PIXELS), paint)
+    coverage = np.where(is_clear, 0, paint / np.maximum(weight, CLEAR)).astype(np.float32)
     is_inside = coverage >= 0.5
     is_outermost = is_inside & ~ndimage.minimum_filter(is_inside, footprint=_CROSS, mode="nearest")
     if not is_outermost.any():
-        return Outline(_bounded(np.where(is_inside, np.inf, -np.inf)), level)
+        return Outline(_bounded(np.where(is_inside, np.inf, -np.inf)), weight)
     nearest = ndimage.distance_transform_edt(
         ~is_outermost, return_distances=False, return_indices=True
     )
@@ -57,42 +57,42 @@ def of_pixels(paint: Floats, pixels_per_rim: float) -> Outline:
         # A pixel that is partly covered tells where within it the outline runs.
         found = np.where(inside, away, -away) + coverage[rows, columns]
         found = np.where(~inside & (coverage[index] > 0), coverage[index], found)
-        distance[index] = _bounded((found - 0.5) / pixels_per_rim)
-        level[index] = np.where(inside, level[index], level[rows, columns])
-    return Outline(distance, level)
+        distance[index] = _bounded((found - 0.5) / pixels_per_band)
+        weight[index] = np.where(inside, weight[index], weight[rows, columns])
+    return Outline(distance, weight)
 
 
-def of_vertices(mesh: Mesh, paint: Floats, rim: float) -> Outline:
-    """Return the outline of paint (V,), given as shares of the peak. `rim` is a length."""
+def of_vertices(mesh: Mesh, paint: Floats, band: float) -> Outline:
+    """Return the outline of paint (V,), given as shares of the peak. `band` is a length."""
     neighbours = mesh.neighbours
     is_clear = paint < CLEAR
     within_one = np.maximum.reduceat(paint[neighbours.indices], neighbours.indptr[:-1])
     within_two = np.maximum.reduceat(within_one[neighbours.indices], neighbours.indptr[:-1])
-    # At the border, the level continues the slope of the paint inside. That is flat if it is hard.
+    # At the border, the weight continues the slope of the paint inside. That is flat if it is hard.
     continued = np.maximum(paint, 2 * within_one - within_two)
-    level = np.where(neighbours @ is_clear > 0, continued, paint)
-    hardness = np.interp(level / np.maximum(within_two, CLEAR), _SOFT_TO_HARD, (0, 1))
-    coverage = np.where(is_clear, 0, paint / np.maximum(level, CLEAR))
+    weight = np.where(neighbours @ is_clear > 0, continued, paint)
+    hardness = np.interp(weight / np.maximum(within_two, CLEAR), _SOFT_TO_HARD, (0, 1))
+    coverage = np.where(is_clear, 0, paint / np.maximum(weight, CLEAR))
     is_inside = coverage >= 0.5
     sign = np.where(is_inside, 1.0, -1.0)
-    crossings, crossing_levels = _crossings(mesh, coverage, is_inside, level * hardness)
+    crossings, crossing_weights = _crossings(mesh, coverage, is_inside, weight * hardness)
     if not len(crossings):
-        return Outline(_bounded(sign * np.inf), level)
-    away, nearest = KDTree(crossings).query(mesh.points, distance_upper_bound=FARTHEST * rim)
-    level = np.where(is_inside, level, np.append(crossing_levels, 0)[nearest])
-    rough = sign * np.minimum(away / rim, FARTHEST)
+        return Outline(_bounded(sign * np.inf), weight)
+    away, nearest = KDTree(crossings).query(mesh.points, distance_upper_bound=FARTHEST * band)
+    weight = np.where(is_inside, weight, np.append(crossing_weights, 0)[nearest])
+    rough = sign * np.minimum(away / band, FARTHEST)
     smooth = rough
     counts = np.diff(neighbours.indptr)
     for step in _SMOOTHING_STEPS:
         smooth = smooth + step * (neighbours @ smooth / counts - smooth)
     # No vertex changes sides, so a line that is one vertex wide is kept.
-    return Outline(_bounded(sign * np.maximum(sign * smooth, 0.1 * abs(rough))), level)
+    return Outline(_bounded(sign * np.maximum(sign * smooth, 0.1 * abs(rough))), weight)
 
 
 def _crossings(
-    mesh: Mesh, coverage: Floats, is_inside: Bools, level: Floats
+    mesh: Mesh, coverage: Floats, is_inside: Bools, weight: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the points (n, 3) at which the outline crosses edges, and the level inside each."""
+    """Return the points (n, 3) at which the outline crosses edges, and the weight inside each."""
     inside = np.flatnonzero(is_inside)
     rows, outer = mesh.neighbours[inside].nonzero()
     is_crossed = ~is_inside[outer]
@@ -100,32 +100,35 @@ def _crossings(
     outer = outer[is_crossed]
     share = (coverage[inner] - 0.5) / (coverage[inner] - coverage[outer])
     points = mesh.points[inner] + share[:, None] * (mesh.points[outer] - mesh.points[inner])
-    return points, level[inner]
+    return points, weight[inner]
 
 
 def _bounded(distance: Floats) -> Floats:
-    """Return distances that level off at one rim inside, and stop at `FARTHEST` outside.
+    """Return distances that level off at one band inside, and stop at `FARTHEST` outside.
 
     Where paint tears, the gap has its origin deep in one end and its destination outside the other.
-    With the first bounded, the second opens the gap as soon as it is two rims wide.
+    With the first bounded, the second opens the gap as soon as it is two bands wide.
     """
     return np.asarray(np.where(distance > 0, np.tanh(distance), np.maximum(distance, -FARTHEST)))
 
 
 class Obstacle:
-    """The `covered` vertices of a mesh. `rim` is a length.
+    """Cuts the paint along the smoothed outline of the `covered` vertices, and not along faces.
+
+    The map stops at the last open vertices. So their values go on to the first covered ones, and
+    the distance is lowered by a ramp that runs across the outline. `band` is a length.
 
     Attributes:
         ramp: (V,) what it adds to the paint's distance.
     """
 
-    def __init__(self, mesh: Mesh, covered: Ints, rim: float) -> None:
-        weights = np.zeros(len(mesh.points))
-        weights[covered] = 1
-        clearance = -of_vertices(mesh, weights, rim).distance
+    def __init__(self, mesh: Mesh, covered: Ints, band: float) -> None:
+        paint = np.zeros(mesh.size)
+        paint[covered] = 1
+        clearance = -of_vertices(mesh, paint, band).distance
         self.ramp = _RAMP_SLOPE * np.minimum(clearance - _RAMP_START, 0)
-        self._border = covered[mesh.neighbours[covered] @ (1 - weights) > 0]
-        self._beside_border = mesh.neighbours[self._border].tocsc()
+        self._border = covered[mesh.neighbours[covered] @ (1 - paint) > 0]
+        self._beside_border = mesh.neighbours[self._border].astype(np.float32).tocsc()
 
     def cut(self, sample: StepValues) -> StepValues:
         """Return a sample, whose first column is the distance, with the obstacle cut out."""

@@ -8,14 +8,14 @@ from scipy import ndimage
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
+from ....core.surfaces import Mesh
+from ..geometry import filled
 from ..raster import number_of_tile
-from .mesh import Mesh
 from .outlines import CLEAR
 
 WHOLE = 0  # the key of an image that has no UDIM tiles
-BRIGHTEST = (
-    4096.0  # No colour is brighter, so half precision holds it, divided by a faint alpha too.
-)
+# No colour is brighter than this, so half precision holds it, divided by a faint alpha too.
+BRIGHTEST = 4096.0
 _FAINTEST = 0.05  # The colour at a vertex whose samples have less alpha in all is mostly rounding.
 
 
@@ -49,16 +49,23 @@ class Stop(TypedDict):
 
     Attributes:
         outline: the picture that its paint is, if it is one and the bake draws it.
-        color: a picture, or (V, 3) on the vertices, or None if it has no colours of its own.
+        color_picture, vertex_colors: its own colours, as a picture or as (V, 3) on the vertices.
+            It has at most one of the two.
     """
 
     outline: Picture | None
-    color: Picture | Floats | None
+    color_picture: Picture | None
+    vertex_colors: Floats | None
+
+
+def has_colors(stop: Stop) -> bool:
+    """Return whether a stop has colours of its own."""
+    return stop["color_picture"] is not None or stop["vertex_colors"] is not None
 
 
 def colored(stops: Sequence[Stop]) -> list[int]:
     """Return which of the stops have colours of their own."""
-    return [index for index, stop in enumerate(stops) if stop["color"] is not None]
+    return [index for index, stop in enumerate(stops) if has_colors(stop)]
 
 
 def is_continuous(picture: Picture) -> bool:
@@ -109,6 +116,12 @@ def bilinear(pixels: Floats, coordinates: Floats) -> Floats:
     return np.asarray(np.stack(sampled, axis=1), np.float32)
 
 
+def stop_colors(stop: Stop, mesh: Mesh) -> Floats | None:
+    """Return a stop's own colours (V, 3) on the vertices, or None if it has none."""
+    picture = stop["color_picture"]
+    return stop["vertex_colors"] if picture is None else colors_at_vertices(picture, mesh)
+
+
 def colors_at_vertices(picture: Picture, mesh: Mesh) -> Floats:
     """Return a picture's mean colour (V, 3) round each vertex, or the nearest where it is clear."""
     faces = np.arange(len(mesh.triangles))
@@ -121,7 +134,9 @@ def colors_at_vertices(picture: Picture, mesh: Mesh) -> Floats:
     has_color = weights > _FAINTEST
     if not has_color.any():
         raise no_colors(picture)
-    return mesh.filled(np.column_stack(sums) / np.maximum(weights, _FAINTEST)[:, None], has_color)
+    return filled(
+        mesh.points, np.column_stack(sums) / np.maximum(weights, _FAINTEST)[:, None], has_color
+    )
 
 
 def no_colors(picture: Picture) -> TransportError:

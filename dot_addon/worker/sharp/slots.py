@@ -1,4 +1,4 @@
-"""Thins a leg's samples into the few attributes of a ring (see `layout`)."""
+"""Thins a leg's samples into a few attributes, its slots (see `layout`)."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -83,7 +83,7 @@ def thin(samples: Sequence[StepValues], vertex_count: int, most_slots: int) -> T
 
 
 def laid_out(legs: Sequence[Thinned]) -> list[LegSlots]:
-    """Return the ring of each leg. Their slots follow one another."""
+    """Return the slots of each leg, which follow one another."""
     firsts = np.cumsum([0, *(len(leg.slots) for leg in legs)]).tolist()
     return [
         {"intervals": leg.intervals, "first_slot": first, "slots": len(leg.slots)}

@@ -9,10 +9,10 @@ import numpy as np
 
 from ....core import Surface, TransportError, TransportWarning, frames
 from ....core.arrays import Floats, Ints
+from ....core.surfaces import Mesh
 from ..settings import Integer, Settings, Switch
 from ..sharp.keep_shape import DecalDrawing, labels_of
 from ..sharp.layout import DecalCourse
-from ..sharp.mesh import Mesh
 from ..sharp.pictures import Stop
 from .requests import Request, SolveRequest
 from .task import Task, progress_marks, world_points

@@ -1,8 +1,8 @@
 import numpy as np
 import scenes
 
+from surface_transport.core.surfaces import Mesh
 from surface_transport.dot_addon.worker.sharp import charts
-from surface_transport.dot_addon.worker.sharp.mesh import Mesh
 
 
 def rolled(torus):
