@@ -51,7 +51,8 @@ def exported(obj, folder, frame, output="color", size=100):
     options = {"output": output, "size": size, "frame_start": frame, "frame_end": frame}
     (path,) = export_images(obj, folder / "frame.exr", **options)
     image = bpy.data.images.load(str(path))
-    pixels = np.array(image.pixels[:]).reshape(size, size, 4)
+    pixels = np.empty((size, size, 4), np.float32)
+    image.pixels.foreach_get(pixels.ravel())
     bpy.data.images.remove(image)
     path.unlink()
     return pixels[..., :3]

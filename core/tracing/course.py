@@ -99,11 +99,16 @@ class Course:
         particles = Particles.at(sheets.places_of(nodes))
         masses = (sheets.mesh.areas * field.densities[order[0]])[nodes]
         clearance = field.rings.number[order[0], nodes]
+        allowed = _allowed_rings(clearance)
         for step in order[1:]:
             particles = integrator.moved(particles, field.times[step - sign], field.times[step])
             if is_steered:
                 self._corrections[step] = self._correction(particles.places, masses, step)
-            particles = self.corrected(particles, step, _allowed_rings(clearance))
+            particles = self.corrected(particles, step, allowed)
+        # A particle can be left in a pocket of faint paint that the solver lets vanish. Paint
+        # that has really faded has not come far, so it is not taken along.
+        come = norm(particles.places.positions(sheets.mesh) - rows(sheets.mesh.points, nodes))
+        bring_back(sheets, particles.places, field.rings, self._last, allowed, come / 2)
         self.whole = Traced(nodes, particles.places, clearance)
 
     def corrected(
@@ -209,9 +214,8 @@ class Course:
         lengths = abs(correction) + 1e-30
         shares = np.maximum(1 - (_LEAST_CORRECTION * self._sheets.edge_lengths / lengths) ** 2, 0)
         # Paint that hardly moves has not strayed. If its mass differs, it has grown or faded.
-        longest = abs(field.velocities[step]) * abs(
-            field.times[step] - field.times[step - self._sign]
-        )
+        duration = field.times[step] - field.times[step - self._sign]
+        longest = abs(field.velocities[step] * duration)
         return np.asarray(correction * np.minimum(shares, longest / lengths))
 
 

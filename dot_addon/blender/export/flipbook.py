@@ -83,12 +83,12 @@ class FlowMap:
         """`uv` (T, 3, 2) is the layout of the solved mesh's triangles."""
         mesh = shot.solved
         self._shot = shot
-        self._motion = _kept_motion(shot)
         self._triangles = meshes.triangles(mesh)
         # The velocities are in the world's axes as they were at the solve.
         record = shot.record
         solved = meshes.positions(mesh) if record.detail else stored_pose(shot.obj, record).vertices
         self._rows = record.solved_rows or (0, len(solved), len(solved))
+        self._motion = _kept_motion(shot, size=self._rows[2])
         self._points = solved @ np.array(shot.record.matrix)[:3, :3].T
         corners = self._points[self._triangles]
         edges = corners[:, 1:] - corners[:, :1]

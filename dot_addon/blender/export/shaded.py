@@ -127,8 +127,8 @@ class Painter:
         return mix(start, end, read(timed_by)[:, 2])
 
 
-def in_cells(places: Floats) -> tuple[Floats, Floats]:
-    """Return the number (n,) of the cell of stored places, or 0, and the places (n, 2) in it."""
+def in_sprites(places: Floats) -> tuple[Floats, Floats]:
+    """Return the number (n,) of the sprite of stored places, or 0, and the places (n, 2) in it."""
     numbers = np.rint(places[:, 0] / layout.PLACE_SPACING)
     corners = np.column_stack([numbers, np.ones_like(numbers)]) * layout.PLACE_SPACING
     return numbers, places[:, :2] - corners
@@ -146,7 +146,7 @@ def ramp(values: Floats, low: float, high: float) -> Floats:
 
 def _at_places(pixels: Floats, places: Floats, atlas: AtlasLayout, role: ImageRole) -> Floats:
     """Return an image's decoded values at stored places, and zeros where there is none."""
-    numbers, within = in_cells(places)
+    numbers, within = in_sprites(places)
     rows = np.flatnonzero(numbers > 0)
     corners, sizes = rectangles(atlas, numbers[rows].astype(int) - 1)
     whole = np.array(size_of(atlas))

@@ -294,7 +294,7 @@ class Patches:
 
 def _chart(values: dict[Part, Floats], points: Floats) -> Floats:
     """Return the vertices' places (n, 2) in the picture of the nearer end of the leg."""
-    ends = [shaded.in_cells(values["start"]), shaded.in_cells(values["end"])]
+    ends = [shaded.in_sprites(values["start"]), shaded.in_sprites(values["end"])]
     for numbers, places in ends[::-1] if values["start"][0, 2] > 0.5 else ends:
         if numbers.all():
             return places

@@ -122,7 +122,7 @@ class Found(NamedTuple):
     """The paint at a point.
 
     Attributes:
-        distance: to the outline, in rims.
+        distance: to the outline, in bands.
         through_edge: its weight, rescaled so that the mask's soft edge runs from 0 to 1.
         color: what the pictures add to the vertices' colour, or None if they have no colours.
     """
@@ -152,12 +152,12 @@ def look_up(build: Builder, read: Callable[[Part], NodeSocket], record: Record |
 
 
 def inside_outline(build: Builder, found: Found, half_softness: float) -> NodeSocket:
-    """Return a step that rises within so many rims to each side of the outline."""
+    """Return a step that rises within so many bands to each side of the outline."""
     return build.remap(found.distance, (-half_softness, half_softness), (0.0, 1.0), "LINEAR")
 
 
 def soft_mask_of(build: Builder, found: Found, half_softness: float) -> NodeSocket:
-    """Return the mask, which rises within so many rims to each side of the outline."""
+    """Return the mask, which rises within so many bands to each side of the outline."""
     return build.math(
         "MULTIPLY",
         inside_outline(build, found, half_softness),

@@ -173,11 +173,14 @@ def between(
         each[..., 1] = np.tanh(1.5 * band / stroke * each[..., 1])
     areas = boxes.prod(axis=1) * [each.mean() for each in shapes]
     starts, moves, triangles = _transport(shapes, stroke)
-    pixels = np.indices((height, width), np.float32)
+    fields = [each[..., 1:].copy() for each in layers]
+    centres = (np.indices((height, width))[::-1].reshape(2, -1).T + 0.5) / size
+    centres = centres.astype(np.float32)
     for time in (step / STEPS for step in range(1, STEPS)):
         move = _on_pixels(starts + time * moves, moves, triangles, size)
-        mixed = (1 - time) * _looked_up(layers[0][..., 1:], pixels - time * move)
-        mixed += time * _looked_up(layers[1][..., 1:], pixels + (1 - time) * move)
+        mixed = (1 - time) * pictures.bilinear(fields[0], centres - time * move)
+        mixed += time * pictures.bilinear(fields[1], centres + (1 - time) * move)
+        mixed = mixed.T.reshape(-1, height, width)
         blur = _FULL_BLUR * tension * stroke * np.sin(np.pi * time)
         field = ndimage.gaussian_filter(mixed[0], blur, mode="constant", cval=-1.0, truncate=3)
         share = areas @ (1 - time, time) / ((1 - time, time) @ boxes).prod()
@@ -222,25 +225,11 @@ def _transport(shapes: list[Floats], stroke: float) -> tuple[Floats, Floats, Int
 
 
 def _on_pixels(points: Floats, moves: Floats, triangles: Ints, size: Ints) -> Floats:
-    """Return the moves (2, height, width) in rows and columns, smoothly between a mesh's points."""
+    """Return the moves (n, 2) at the pixels of this `size`, smoothly between a mesh's points."""
     width, height = np.maximum(size // 4, 2)
     covered = rasterize(points[triangles], width, height)
     coarse = np.zeros((height, width, 2), np.float32)
-    at_corners = (moves * size)[triangles[covered.triangles], ::-1]
+    at_corners = moves[triangles[covered.triangles]]
     coarse[covered.rows, covered.columns] = np.einsum("nc,nck->nk", covered.weights, at_corners)
     smooth = ndimage.gaussian_filter(coarse, (1.5, 1.5, 0))
-    return np.moveaxis(pictures.resized(smooth, *size[::-1]), 2, 0)
-
-
-def _looked_up(layers: Floats, where: Floats) -> Floats:
-    """Return (C, height, width): layers (height, width, C) at some rows and columns."""
-    height, width, count = layers.shape
-    where = np.clip(where, 0, np.array([height - 1.001, width - 1.001], np.float32)[:, None, None])
-    up, across = where - np.floor(where)
-    first = where[0].astype(np.int32) * width + where[1].astype(np.int32)
-    flat = np.ascontiguousarray(layers.reshape(-1, count).T)
-    lower, upper = (
-        flat.take(each, axis=1) * (1 - across) + flat.take(each + 1, axis=1) * across
-        for each in (first, first + width)
-    )
-    return np.asarray(lower + (upper - lower) * up)
+    return pictures.resized(smooth, *size[::-1]).reshape(-1, 2)

@@ -23,6 +23,7 @@ _BORDER_PIXELS = 5  # An anti-aliased edge goes from none to full within a squar
 _SOFT_TO_HARD = (0.5, 0.8)
 # Taubin's smoothing, which takes the stairs out of an outline and does not shrink it.
 _SMOOTHING_STEPS = (0.7, -0.72) * 6
+_BLOCK_ROWS = 32  # So many rows of pixels are measured at once, which keeps the memory small.
 _CROSS = ndimage.generate_binary_structure(2, 1)  # a pixel and the four that share a side with it
 
 # The ramp starts this many bands from the outline, so that it is straight over the faces there.
@@ -43,6 +44,7 @@ def of_pixels(paint: Floats, pixels_per_band: float) -> Outline:
     is_border = ndimage.maximum_filter(is_clear, _BORDER_PIXELS)
     weight = np.where(is_border, ndimage.maximum_filter(paint, _BORDER_PIXELS), paint)
     coverage = np.where(is_clear, 0, paint / np.maximum(weight, CLEAR)).astype(np.float32)
+    coverage, weight = np.ascontiguousarray(coverage), np.ascontiguousarray(weight)
     is_inside = coverage >= 0.5
     is_outermost = is_inside & ~ndimage.minimum_filter(is_inside, footprint=_CROSS, mode="nearest")
     if not is_outermost.any():
@@ -51,14 +53,19 @@ def of_pixels(paint: Floats, pixels_per_band: float) -> Outline:
         ~is_outermost, return_distances=False, return_indices=True
     )
     distance = np.empty(paint.shape, np.float32)
-    for index, (rows, columns) in enumerate(zip(*nearest, strict=True)):  # which saves memory
-        inside = is_inside[index]
-        away = np.hypot(rows - index, columns - np.arange(len(columns)))
+    height, width = paint.shape
+    for first in range(0, height, _BLOCK_ROWS):
+        block = slice(first, first + _BLOCK_ROWS)
+        rows, columns = nearest[:, block]
+        inside, covered = is_inside[block], coverage[block]
+        up, across = rows - np.arange(height)[block, None], columns - np.arange(width)
+        away = np.sqrt(up * up + across * across, dtype=np.float32)
+        outermost = rows * np.intp(width) + columns
         # A pixel that is partly covered tells where within it the outline runs.
-        found = np.where(inside, away, -away) + coverage[rows, columns]
-        found = np.where(~inside & (coverage[index] > 0), coverage[index], found)
-        distance[index] = _bounded((found - 0.5) / pixels_per_band)
-        weight[index] = np.where(inside, weight[index], weight[rows, columns])
+        found = np.where(inside, away, -away) + coverage.take(outermost)
+        found = np.where(~inside & (covered > 0), covered, found)
+        distance[block] = _bounded((found - 0.5) / pixels_per_band)
+        weight[block] = np.where(inside, weight[block], weight.take(outermost))
     return Outline(distance, weight)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 
 import numpy as np
-from scipy import ndimage
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
@@ -110,10 +109,25 @@ def values_at(picture: Picture, coordinates: Floats) -> Floats:
 
 def bilinear(pixels: Floats, coordinates: Floats) -> Floats:
     """Return the values (n, C) of pixels (height, width, C) at coordinates (n, 2) from 0 to 1."""
-    where = (coordinates[:, ::-1] * pixels.shape[:2] - 0.5).T
-    channels = (np.asarray(each, np.float32) for each in np.moveaxis(pixels, 2, 0))
-    sampled = [ndimage.map_coordinates(each, where, order=1, mode="nearest") for each in channels]
-    return np.asarray(np.stack(sampled, axis=1), np.float32)
+    height, width, count = pixels.shape
+    x, y = (
+        np.fmin(np.fmax(each * size - 0.5, 0), size - 1)
+        for each, size in zip(coordinates.T, (width, height), strict=True)
+    )
+    columns, rows = x.astype(np.intp), y.astype(np.intp)
+    across, up = (x - columns).astype(np.float32), (y - rows).astype(np.float32)
+    # Only the pixels that are read are converted, where `map_coordinates` would copy them all.
+    lower = count * (rows * width + columns)
+    upper = lower + count * width * (up > 0)
+    right = count * (across > 0)
+    entries = np.array([lower, lower + right, upper, upper + right])
+    flat = pixels.ravel()
+    values = np.empty((count, len(coordinates)), np.float32)
+    for channel in range(count):
+        a, b, c, d = flat[channel:].take(entries).astype(np.float32, copy=False)
+        below = a + across * (b - a)
+        values[channel] = below + up * (c + across * (d - c) - below)
+    return values.T
 
 
 def stop_colors(stop: Stop, mesh: Mesh) -> Floats | None:

@@ -32,7 +32,7 @@ def letter_at(x, y):
     stem = (abs(x + 0.375) < 0.225) & (abs(y) < 0.9)
     top = (abs(x - 0.05) < 0.65) & (abs(y - 0.7) < 0.2)
     bar = (abs(x + 0.1) < 0.5) & (abs(y) < 0.2)
-    return stem | top | bar, (x // SQUARE + y // SQUARE) % 2 == 0
+    return stem | top | bar, (np.floor(x / SQUARE) + np.floor(y / SQUARE)).astype(int) & 1 == 0
 
 
 def letter():
@@ -57,6 +57,11 @@ def frames_of(obj, folder, output, size):
     return pixels.reshape(-1, size, size, 4)[..., :3]
 
 
+def per_pixel(samples):
+    """The share of each square of 4 × 4 samples that is true."""
+    return sum(samples[row::4, column::4] for row in range(4) for column in range(4)) / 16
+
+
 def centre_of(obj, frame, name="dot_mask"):
     return scenes.centre(obj, frame, name)[:2]
 
@@ -79,15 +84,16 @@ def test_a_chequered_letter_is_exact_in_every_frame(tmp_path, end, size, degrees
     put(obj, image, "TARGET", end, size, degrees)
     bake(obj, frame_start=0, frame_end=7, turns=turns)
     masks, colors = (frames_of(obj, tmp_path, output, 300) for output in ("mask", "color"))
+    samples = np.tensordot((1, 1j), centres(1200), 1).astype(np.complex64)
     for time, mask, color in zip(np.linspace(0, 1, 8), masks, colors, strict=True):
-        x, y = centres(1200) - (start + time * (end - start))[:, None, None]
+        centre = complex(*start + time * (end - start))
         turn = np.exp(1j * time * np.radians(degrees + 360 * turns))
-        place = (x + 1j * y) / turn / (0.15 + time * (size / 2 - 0.15))
+        place = (samples - centre) * complex(1 / turn / (0.15 + time * (size / 2 - 0.15)))
         inside, is_red = letter_at(place.real, place.imag)
-        covered = inside.reshape(300, 4, 300, 4).mean(axis=(1, 3))
+        covered = per_pixel(inside)
         assert abs(mask[..., 0] - covered).sum() < 0.03 * covered.sum()
         # The print is sampled at each pixel's centre, so those that hold two colours are left out.
-        red = is_red.reshape(300, 4, 300, 4).mean(axis=(1, 3))
+        red = per_pixel(is_red)
         is_plain = (covered == 1) & (red % 1 == 0)
         assert abs(color[..., 0] - red)[is_plain].sum() < 0.03 * is_plain.sum()
 
@@ -126,13 +132,13 @@ def test_a_morph_keeps_to_its_window_and_stays_whole(tmp_path):
         mask = exported(obj, tmp_path, frame, "mask", 400)[..., 0]
         return mask[10 * frame :][:200]
 
-    def pieces(frame):
-        return ndimage.label(word(frame) > 0.5)[1]
+    def pieces(mask):
+        return ndimage.label(mask > 0.5)[1]
 
-    first, last = word(0), word(20)
+    first, middle, last = word(0), word(10), word(20)
     assert abs(word(7) - first).max() < 0.05 and abs(word(13) - last).max() < 0.05
-    assert word(10).sum() == pytest.approx((first.sum() + last.sum()) / 2, rel=0.03)
-    assert pieces(10) <= pieces(20)
+    assert middle.sum() == pytest.approx((first.sum() + last.sum()) / 2, rel=0.03)
+    assert pieces(middle) <= pieces(last)
     set_controls(obj, color_start=0.6, color_end=0.9)
     assert abs(word(12) - first).max() < 0.05
     assert_allclose(scenes.played(obj, 12), scenes.played(obj, 12, "dot_mask"), atol=1e-4)
