@@ -39,18 +39,20 @@ MAX_ITERATIONS = 20_000
 
 # Reweighting costs several iterations, so it grows rarer. After the last, the penalty is fixed.
 LATE_REWEIGHT_AT = (100, 150, 220, 330, 500, 750, 1100, 1600, 2400)
-REWEIGHT_AT = (15, *LATE_REWEIGHT_AT)
+REWEIGHT_AT = (15, 50, *LATE_REWEIGHT_AT)
 MOVEMENT_ITERATIONS = 5  # before a rebalancing, over which the movement is measured
 
 FULL_CURVATURE_AT = 150  # the iteration after which Newton's step uses its whole curvature bound
 EXACT_SOLVES_AT = 750  # from this iteration on, a run that lags turns to exact solves
 INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
 
-# The densities creep if their error is above this share of the moving mass, and this many times
-# the gap and the residual, as on a long thin mesh. The primal movement then counts this many times.
-CREEPING_ERROR = 0.04
-CREEPING_LAG = 40
-CREEPING_BOOST = 3
+# The densities creep, as they do across a long thin mesh, while the estimate of their error is above
+# `CREEPING_ERROR` and keeps `CREEPING_SHARE` of its size from one reweighting to the next. The gain
+# acts on them as the inverse of a friction, so it then grows in step with the iterations, as in
+# Nesterov's method. The rate is near the best of the schedules that were tried on two cables.
+CREEPING_ERROR = 0.08
+CREEPING_SHARE = 0.85
+CREEPING_GAIN_PER_ITERATION = 1 / 8
 
 # With a shorter stride or more inertia, `Extrapolation` left solves ringing at an error of 1%.
 SHORTEST_STRIDE = 10
@@ -105,6 +107,7 @@ def run(
     """
     movement = None
     extrapolation = None
+    last_error = math.inf
     forecast = Forecast(max_iterations)
     with threads(), np.errstate(all="ignore"):  # an overflow is reported as a breakdown
         for iteration in range(1, max_iterations + 1):
@@ -128,20 +131,22 @@ def run(
             if iteration not in reweight_at or iteration == max_iterations:
                 continue
 
-            creeps = False
+            least_gain = 0.0
             if iteration in LATE_REWEIGHT_AT:
                 quality = rule.assess()
                 if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > INFEASIBLE_RESIDUAL:
                     break
-                creeps = rule.error > max(CREEPING_ERROR, CREEPING_LAG * quality.error)
+                if rule.error > max(CREEPING_ERROR, CREEPING_SHARE * last_error):
+                    least_gain = CREEPING_GAIN_PER_ITERATION * iteration
                 # A sound run's gap and residual fall faster than 1 / iterations.
                 lags = quality.error > max(1 / iteration, rule.tolerance / 2)
                 is_late = iteration >= EXACT_SOLVES_AT
                 if lags and (is_late or penalty.contraction() > SLOW_CONTRACTION):
                     penalty.exact = True
             if movement is not None:
-                primal, dual = movement.distances()
-                penalty.rebalance(primal * (CREEPING_BOOST if creeps else 1), dual)
+                gently = iteration > reweight_at[0]
+                penalty.rebalance(*movement.distances(), gently=gently, least_gain=least_gain)
+            last_error = rule.error
             penalty.apply(loop)
             extrapolation = Extrapolation(loop, iteration) if extrapolate else None
     return False

@@ -29,7 +29,7 @@ import scipy.sparse as sp
 
 from ..arrays import Floats
 
-BLOCK = 1 << 16  # numbers in a block: a few float32 arrays of this size stay in the cache
+BLOCK = 1 << 17  # numbers in a block: smaller ones fit the cache better, but cost more calls
 SHARED_FROM = 1 << 17  # below this many numbers, waking a thread costs more than it saves
 MOST_THREADS = 4  # more would queue for the interpreter lock and for memory
 
@@ -104,8 +104,8 @@ def sweep(work: Callable[[slice], None], count: int, width: int) -> None:
             work(rows)
         return
 
-    # Larger blocks mean fewer turns at the interpreter lock. Each thread takes the next one left.
-    blocks = iter(_blocks(count, 2 * BLOCK // width, multiple=pool.size + 1))
+    # Each thread takes the next block that is left.
+    blocks = iter(_blocks(count, BLOCK // width, multiple=pool.size + 1))
 
     def work_through_blocks() -> None:
         for rows in blocks:

@@ -27,7 +27,6 @@ from .poisson import Poisson
 
 SHAPE_FLOOR = 0.03  # added to the shape, so that the penalty is positive where no mass passes
 EVEN_SHAPE = 0.6  # the shape everywhere, before it is known where the mass passes
-SMOOTHING_ROUNDS = 2  # of averaging the mean density onto the faces and back
 SAME_SHAPE = 0.25  # a mean change in the shape's logarithm that is not worth new linear solvers
 FLUX_TO_DENSITY = 0.3  # the fluxes' penalty over the densities', when mass moves a unit length
 SLOW_CONTRACTION = 0.75  # a V-cycle that leaves more of its slowest error may make a run lag
@@ -101,13 +100,20 @@ class Penalty:
             return 0.0
         return self._solves.poisson.contraction(self._solves.mesh.points)
 
-    def rebalance(self, primal: float, dual: float) -> None:
+    def rebalance(
+        self, primal: float, dual: float, *, gently: bool = False, least_gain: float = 0.0
+    ) -> None:
         """Correct the gain by the two distances of a `Movement`. It takes effect in `apply`.
 
-        A larger gain shortens the primal distance and lengthens the dual one.
+        A larger gain shortens the primal distance and lengthens the dual one. But a sudden rise
+        magnifies the potential's error in z, which sets the densities ringing, and a sudden fall
+        freezes their slowest error. So `gently` takes the square root of the factor that would
+        balance the two. A gain that is under `least_gain` rises towards it in either case.
         """
         if primal > 0 and dual > 0:
-            factor = np.clip(DUAL_TO_PRIMAL * primal / dual, 1 / MAX_GAIN_FACTOR, MAX_GAIN_FACTOR)
+            balancing = (DUAL_TO_PRIMAL * primal / dual) ** (0.5 if gently else 1)
+            wanted = max(balancing, least_gain / self.gain)
+            factor = np.clip(wanted, 1 / MAX_GAIN_FACTOR, MAX_GAIN_FACTOR)
             self.gain = float(np.clip(self.gain * factor, *GAIN_RANGE))
 
     def _prepare(self, loop: Loop, shape: Floats) -> _Solves:
@@ -156,8 +162,7 @@ def _typical_and_shape(mesh: Mesh, density: Floats, *, even: bool) -> tuple[floa
     typical = max(squares / mass, 1e-6 / mesh.areas.sum())
     if even or not mean.any():
         return typical, np.full(mesh.size, EVEN_SHAPE)
-    for _ in range(SMOOTHING_ROUNDS):
-        mean = mesh.to_vertices @ (mesh.to_faces @ mean)
+    mean = mesh.to_vertices @ (mesh.to_faces @ mean)
     return typical, mean * (mass / (mesh.areas @ mean**2)) + SHAPE_FLOOR
 
 
