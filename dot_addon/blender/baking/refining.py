@@ -50,7 +50,10 @@ def solved_meshes(
     needed = min([fineness.longest, *of_spots])
     rough_length = max(math.sqrt(area) / edge_lengths.ROUGH_EDGES, given_size)
     rough = None
-    is_dense = all(each.is_fine(given_size or min(usual, needed) / _DENSE) for each in candidates)
+    dense = given_size or min(usual, needed) / _DENSE
+    if all(each.stays_as_it_is(dense) for each in candidates):
+        return scene.meshes
+    is_dense = all(each.is_fine(dense) for each in candidates)
     if not (fineness.covers_all or is_dense):
         with suppress(_TooCoarseError):
             rough, rough_length = yield from _rough(job, scene, candidates, rough_length)

@@ -44,9 +44,14 @@ _LONGEST_REUSED = 10.0  # seconds
 
 
 class Worker:
-    """A Python process that works on one request at a time. A new one replaces the one it is on."""
+    """A Python process that works on one request at a time. A new one replaces the one it is on.
+
+    Attributes:
+        has_refused: whether it answered the last request by saying what is wrong with that.
+    """
 
     def __init__(self) -> None:
+        self.has_refused = False
         try:
             self.folder = Path(tempfile.mkdtemp(prefix="surface_transport_", dir=_temporary()))
             (self.folder / _MARK).touch()
@@ -76,6 +81,7 @@ class Worker:
         """Begin a new request, and return the store in which to put its arrays before `submit`."""
         self._check_folder()
         self.tidy()
+        self.has_refused = False
         self._request_number += 1
         return ArrayStore(self.folder, self._request_number)
 
@@ -99,6 +105,8 @@ class Worker:
             if number != self._request_number:
                 continue
             if reply["kind"] == "ERROR":
+                is_exhausted = reply["message"]["cause"] == OUT_OF_MEMORY.cause
+                self.has_refused = reply["traceback"] is None and not is_exhausted
                 raise _failure(messages.unpack(reply["message"]), reply["traceback"])
             yield reply
         if not was_alive:
@@ -165,20 +173,22 @@ def release() -> None:
 
 @contextmanager
 def started() -> Iterator[Worker]:
-    """Take a worker for the length of a `with` block. If that ends well, one waits for the next."""
+    """Take a worker for the length of a `with` block. One then waits, unless work was cut off."""
     worker = take()
     began = time.monotonic()
+    is_done = False
     try:
         yield worker
-    except BaseException:
-        worker.close()
-        raise
-    if _spare or time.monotonic() - began > _LONGEST_REUSED:
-        worker.close()
-        prepare()
-    else:
-        worker.tidy()
-        _spare.append(worker)
+        is_done = True
+    finally:
+        if not (is_done or worker.has_refused):
+            worker.close()
+        elif _spare or time.monotonic() - began > _LONGEST_REUSED:
+            worker.close()
+            prepare()
+        else:
+            worker.tidy()
+            _spare.append(worker)
 
 
 def workers() -> list[Worker]:

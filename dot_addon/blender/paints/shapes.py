@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ....core.arrays import Bools, Floats, Ints
 from ....core.errors import TransportError
+from ...worker.digests import digest
 from ...worker.raster import rasterize
 from ...worker.sharp.pictures import halved
 from ..data import stacks, versions
@@ -16,6 +17,9 @@ from ..data.attributes import indices
 from ..data.meshes import face_of_triangles, positions, triangles, world_matrix
 
 _PIXELS = 2048  # along each side of the drawing, which is then halved to smooth its edges
+_MOST_KEPT = 4  # pictures, of 16 MB each
+
+_drawn: dict[str, Floats] = {}  # by a digest of the shapes and the stroke
 
 
 class Shape(NamedTuple):
@@ -59,8 +63,18 @@ def has_colors(objects: Sequence[Object]) -> bool:
 def picture(shapes: Sequence[Shape], stroke: float) -> Floats:
     """Return the shapes as large as fits, as RGBA (height, width, 4) that is multiplied by alpha.
 
-    What has no fill is drawn as lines of width `stroke`, where the picture's own width is 2.
+    What has no fill is drawn as lines of width `stroke`, where the picture's own width is 2. A bake
+    asks for a picture several times, so the last few are kept.
     """
+    key = digest(stroke, *(array for each in shapes for array in each))
+    if key not in _drawn:
+        _drawn[key] = _draw(shapes, stroke)
+    if len(_drawn) > _MOST_KEPT:
+        del _drawn[next(each for each in _drawn if each != key)]
+    return _drawn[key].copy()
+
+
+def _draw(shapes: Sequence[Shape], stroke: float) -> Floats:
     points = np.vstack(
         [part.reshape(-1, 2) for each in shapes for part in (each.corners, each.lines)]
     )
@@ -68,18 +82,22 @@ def picture(shapes: Sequence[Shape], stroke: float) -> Floats:
     extent = 1 - min(stroke / 2, 0.9) if any(len(each.lines) for each in shapes) else 1
     scale = extent / max(np.ptp(points, axis=0).max(), 1e-12)
     shift = 0.5 - scale * (points.min(axis=0) + points.max(axis=0)) / 2
-    pixels = np.zeros((_PIXELS, _PIXELS, 4), np.float32)
+    palette = [np.zeros((1, 4))]
+    pixels = np.zeros((_PIXELS, _PIXELS), np.int32)  # rows of the palette
     for corners, colors, lines, line_color in shapes:
         covered = rasterize(corners * scale + shift, _PIXELS, _PIXELS)
-        pixels[covered.rows, covered.columns] = np.insert(colors, 3, 1, axis=1)[covered.triangles]
+        first = sum(map(len, palette))
+        palette.append(np.insert(np.vstack([line_color, colors]), 3, 1, axis=1))
+        pixels[covered.rows, covered.columns] = first + 1 + covered.triangles
         if len(lines):
             distance = ndimage.distance_transform_edt(~_trace(lines * scale + shift))
-            pixels[distance <= stroke / 4 * _PIXELS] = (*line_color, 1)
+            pixels[distance <= stroke / 4 * _PIXELS] = first
     # A word fills only a band of the square, and the rest need not be looked at.
     bottom = max(
         int(_PIXELS / 2 * (points[:, 1].min() * scale + shift[1] - (1 - extent) / 2)) - 1, 0
     )
-    band = halved(pixels[2 * bottom : _PIXELS - 2 * bottom])
+    band = pixels[2 * bottom : _PIXELS - 2 * bottom]
+    band = halved(np.vstack(palette).astype(np.float32).take(band, axis=0))
     return np.pad(band, ((bottom, bottom), (0, 0), (0, 0)))
 
 

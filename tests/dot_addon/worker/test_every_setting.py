@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.Transpor
 PLAIN = {
     "TRANSPORT": {"source": "A", "target": "B", "frame_end": 4},
     "FLOW": {"source": "A", "frame_end": 4, "potential": "GOAL", "goal": "B"},
-    "BLEND": {"corner_a": "A", "corner_b": "B", "corner_c": "C", "resolution": 4},
+    "BLEND": {"corner_a": "A", "corner_b": "B", "corner_c": "C", "resolution": 3},
     "REVEAL": {"origin": "A", "frame_end": 4},
     "BARYCENTER": {"ingredients": [{"paint": "A", "weight": 1}, {"paint": "B", "weight": 1}]},
 }
@@ -107,7 +107,7 @@ def another_value(name, present):
 
 def outcome(mode, settings):
     """Return a digest of all that a new object gets from these settings, bar their own copy."""
-    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.node_groups])
     obj = painted()
     transport = obj.surface_transport
     for name, value in settings.items():

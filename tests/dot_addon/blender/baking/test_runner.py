@@ -152,11 +152,11 @@ def test_an_unconverged_bake_warns_and_the_warning_stays(monkeypatch):
     assert not result.converged and "not converged" in result.warnings[0]
 
 
-def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
+def test_many_bakes_do_not_grow_the_file_or_the_memory():
     obj, counts, held = sheet(), set(), []
     tracemalloc.start()
     for _ in range(4):
-        for _ in range(5):
+        for _ in range(2):
             bake(obj, "A", "B", 1, 30, quality="DRAFT", steps=19, velocity=True)
         gc.collect()
         blocks = sum(map(len, (bpy.data.meshes, bpy.data.node_groups, bpy.data.actions)))
@@ -166,6 +166,6 @@ def test_twenty_bakes_do_not_grow_the_file_or_the_memory():
     assert len(counts) == 1
     # A leak grows in every round. Python's table of interned strings is reallocated now and
     # then, which counts as megabytes in one round, since its old block was never traced.
-    assert np.median(np.diff(held)) < 25_000
+    assert np.median(np.diff(held)) < 10_000
     (worker,) = worker_client._spare
     assert {path.name for path in worker.folder.iterdir()} == {"log", "in-use"}

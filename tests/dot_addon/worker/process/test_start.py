@@ -92,6 +92,16 @@ def test_bakes_share_a_worker_across_files_until_one_takes_long(monkeypatch):
     assert first is second and not first.is_alive and third.is_alive
 
 
+def test_a_worker_that_has_refused_a_request_takes_the_next():
+    obj = scenes.sheet(9)
+    worker_client.prepare()
+    (worker,) = worker_client._spare
+    scenes.set_group(obj, "Wall", scenes.group(obj, "A") > 0)
+    scenes.refused(obj, "covers all", source="A", target="B", obstacle="Wall")
+    assert bake(obj, "A", "B", 1, 2, quality="DRAFT").converged
+    assert worker_client._spare == [worker]
+
+
 WATCH_IMPORTS = """
 import sys, threading
 def note(event, arguments):
