@@ -21,7 +21,7 @@ from ..channels.declarations import (
 )
 from ..channels.look import Look
 from ..settings import Integer, Number, Storage, Switch, defaults
-from ..tasks import keep_shape, keys
+from ..tasks import decal_routes, keys
 from ..tasks.chain import GeodesicOptions, Legs, animation_of
 from ..tasks.ground import SpeedSettings, speed_field, uncovered_paints
 from ..tasks.requests import SolveRequest
@@ -34,7 +34,7 @@ _PATH_BYTES = 32  # a solved path's density, momentum and potential, for each ve
 _GROWTH_INTERVALS = 8
 
 
-class TransportSettings(keys.KeySettings, SpeedSettings, keep_shape.DecalSettings):
+class TransportSettings(keys.KeySettings, SpeedSettings, decal_routes.DecalSettings):
     """The stops of the paint, the ground that it crosses, and how it behaves on the way."""
 
     spread: Annotated[
@@ -150,8 +150,8 @@ class TransportMode(Mode[TransportSettings]):
         )
 
     def edge_length(self, settings: TransportSettings, request: SolveRequest) -> float | None:
-        is_whole = settings["keep_shape"] and keep_shape.are_decals(request["stops"])
-        return keep_shape.edge_length(request) if is_whole else None
+        is_whole = settings["keep_shape"] and decal_routes.are_decals(request["stops"])
+        return decal_routes.edge_length(request) if is_whole else None
 
     def check(self, settings: TransportSettings) -> None:
         super().check(settings)
@@ -170,7 +170,7 @@ class TransportMode(Mode[TransportSettings]):
         )
 
     def solve(self, task: Task, settings: TransportSettings) -> Animation:
-        if keep_shape.keeps_shape(task, settings, keys.stops(settings)):
+        if decal_routes.keeps_shape(task, settings, keys.stops(settings)):
             return _slid(task, settings)
         grows = bool(settings["growth_length"])
         paints = uncovered_paints(task, keys.stops(settings), must_meet=not grows)
@@ -203,9 +203,9 @@ TRANSPORT = TransportMode()
 def _slid(task: Task, settings: TransportSettings) -> Animation:
     """Return the motion of decals that keep their shape."""
     uncovered_paints(task, keys.stops(settings), must_meet=True)  # which says what is in the way
-    course = keep_shape.course(task, settings["turns"], speed_field(task, settings))
+    course = decal_routes.course(task, settings["turns"], speed_field(task, settings))
     covered = np.flatnonzero(task.covered)
-    drawn = keep_shape.drawing(
+    drawn = decal_routes.drawing(
         task.request, task.whole_surface, course, covered, task.connection.report
     )
     changes = [leg.change for leg in drawn.legs]

@@ -28,7 +28,7 @@ from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayo
 from ..modes import MODES
 from ..sharp import drawing
 from ..sharp.layout import SharpLayout
-from ..tasks import chain, keep_shape
+from ..tasks import chain, decal_routes
 from ..tasks.requests import (
     ATLAS_IMAGE,
     REACHED,
@@ -261,7 +261,7 @@ def _restyle(request: RestyleRequest, connection: Connection) -> Result:
 
     if motion is not None and layout is not None and "course" in layout:
         whole = surface(is_whole=True)
-        drawn = keep_shape.drawing(
+        drawn = decal_routes.drawing(
             request, whole, layout["course"], motion.covered, connection.report
         )
         density = partial(chain.paint_at, drawn.legs, animation.legs)
