@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -15,6 +16,7 @@ from .baseline import in_baseline, in_current
 
 # Each word, the angle in degrees from which it is cast, and its width.
 _WORDS = (("SALE", -25, 1.0), ("50% OFF", 25, 1.1))
+_TARGET = 10  # times as fast as the baseline
 
 
 class Cost(NamedTuple):
@@ -28,22 +30,25 @@ class Cost(NamedTuple):
 
 def report() -> None:
     """Print each figure beside its target."""
-    now = Cost(*in_current(partial(_cost, is_released=False)))
-    then = Cost(*in_baseline(partial(_cost, is_released=True)))
-    for title, cost in (("Keep Shape and Detail", now), ("A working copy in 1.1.0", then)):
-        print(
-            f"{title}, two words on a can of {cost.vertices} vertices: {cost.seconds:.1f} s on "
-            f"{cost.solved_vertices:,} vertices, which add {cost.size / 1e6:.1f} MB"
-        )
-    print(f"That is {then.seconds / now.seconds:.1f} times as fast (target 10, and under 15 MB)")
+    now = Cost(*in_current(_cost))
+    print(
+        f"Keep Shape and Detail, two words on a can of {now.vertices} vertices: {now.seconds:.1f} s "
+        f"on {now.solved_vertices:,} vertices, which add {now.size / 1e6:.1f} MB (target 15)"
+    )
+    limit = _TARGET * now.seconds
+    then = Cost(*in_baseline(partial(_cost, baseline_limit=limit)))
+    ratio = f"over {_TARGET}" if then.seconds > limit else f"{then.seconds / now.seconds:.1f}"
+    print(f"That is {ratio} times as fast as a working copy in the baseline (target {_TARGET})")
 
 
-def _cost(*, is_released: bool) -> tuple[float, int, int, int]:
+def _cost(baseline_limit: float | None = None) -> tuple[float, int, int, int]:
+    """Return a `Cost` as a tuple. The baseline takes minutes, so it stops after so many seconds."""
     import bpy
     import numpy as np
 
     from surface_transport import dot_addon
 
+    is_released = baseline_limit is not None
     dot_addon.register()
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.mesh.primitive_cylinder_add(vertices=192, radius=0.6)
@@ -72,7 +77,9 @@ def _cost(*, is_released: bool) -> tuple[float, int, int, int]:
             can.surface_transport
         )
         solved = len(dot_addon.make_working_copy(can, size).data.vertices)
-        dot_addon.bake(can, sharp=True, spread=0)
+        end = began + baseline_limit
+        with suppress(dot_addon.Cancelled):
+            dot_addon.bake(can, sharp=True, spread=0, progress=lambda _: time.perf_counter() < end)
     else:
         solved = dot_addon.bake(can, detail=True).solved_vertices
     return time.perf_counter() - began, _file_size() - size_before, len(can.data.vertices), solved
