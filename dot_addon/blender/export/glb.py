@@ -114,6 +114,12 @@ class Glb:
             "textures", {"source": image, "sampler": self.append("samplers", sampler)}
         )
 
+    def texture(self, index: int) -> tuple[bytes, Json]:
+        """Return the file of a texture's image, and its sampler."""
+        texture = self.root["textures"][index]
+        file = self._views[self.root["images"][texture["source"]]["bufferView"]]
+        return file, self.root["samplers"][texture["sampler"]]
+
     def extend(self, material: Json, name: str, **members: float) -> None:
         """Give a material one of Khronos' extensions."""
         name = f"KHR_materials_{name}"

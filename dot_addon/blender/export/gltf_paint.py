@@ -141,6 +141,7 @@ class Writer:
         self._last_frame = frames - 1
         self._fps = fps
         self._target_bytes = 0
+        self._holes: dict[int, int] = {}  # for a texture of the user's, one of only its alpha
         # Blender's exporter multiplies by the frame rate's base, where it should divide.
         times = {each["input"]: glb.read(each["input"]) for each in glb.samplers.values()}
         end = max((each.max() for each in times.values()), default=0)
@@ -260,9 +261,10 @@ class Writer:
         if isinstance(source, Texture):
             pbr["baseColorTexture"] = {"index": glb.add_texture(source.png, _CLAMPED)}
         elif holes := template.get("pbrMetallicRoughness", {}).get("baseColorTexture"):
-            # The surface's own entry says which of its UV maps the holes lie in.
-            own = under["pbrMetallicRoughness"].get("baseColorTexture", holes)
-            pbr["baseColorTexture"] = own | {"index": holes["index"]}
+            if (index := holes["index"]) not in self._holes:
+                file, sampler = glb.texture(index)
+                self._holes[index] = glb.add_texture(image_files.whitened(file), sampler)
+            pbr["baseColorTexture"] = holes | {"index": self._holes[index]}
         if layer.glow:
             self._add_glow(material, layer.glow, source)
         elif layer.specular < 1:

@@ -93,6 +93,20 @@ def color_png(rgba: Floats) -> bytes:
     return _png([np.dstack([rgb, rgba[..., 3]])[::-1]], rgba.shape, "RGBA", 1, is_color=True)
 
 
+def whitened(file: bytes) -> bytes:
+    """Return a PNG file that is white, and has the alpha of an image's file."""
+    image = bpy.data.images.new(".Surface Transport", 1, 1)
+    try:
+        image.pack(data=file, data_len=len(file))
+        image.source = "FILE"
+        rgba = np.empty((*image.size[:][::-1], 4), np.float32)
+        image.pixels.foreach_get(rgba.ravel())  # type: ignore[attr-defined]
+    finally:
+        bpy.data.images.remove(image)
+    rgba[..., :3] = 1
+    return color_png(rgba)
+
+
 def _png(
     bands: Iterable[Floats],
     shape: tuple[int, ...],

@@ -93,8 +93,8 @@ class Look:
         cuts: the surface and the `layers` that lie on it show only where all of these do or, if
             one has a `width`, only past its end.
         layers: from the lowest up.
-        stand_in, templates: what an exporter writes for the material, and for each layer that
-            takes the user's other material or the holes of this one. `dress` makes those.
+        stand_in: the copy of the material that an exporter writes. `dress` makes it.
+        templates: the copy that a layer takes after: all of a Swap's, or the holes of `stand_in`.
     """
 
     material: Material | None
@@ -162,44 +162,38 @@ def base_color(material: Material | None) -> Color:
 def dress(looks: list[Look], changes: Changes) -> tuple[list[bpy.types.Object], dict[str, str]]:
     """Give the looks their stand-ins and templates, which are copies of materials without mixers.
 
-    Return an object that makes an exporter write the templates, if there are any, and the name of
-    the user's material by that of each copy.
+    Return an object that makes an exporter write the materials of Swaps, if there are any, and the
+    name of the user's material by that of each copy.
     """
     names = {}
 
     @cache
-    def copied(material: Material | None, role: str) -> Material:
+    def copied(material: Material | None, is_tinted: bool) -> Material:
         name = material_copies.original(material).name if material else "Surface"
         copy = changes.made(material.copy() if material else bpy.data.materials.new(name))
         if material is None:
             versions.set_uses_nodes(copy, True)
-        copy.name = f"{name} {role}"
+        copy.name = f"{name} Painted"
         names[copy.name] = name
         mixers.remove(copy)
-        if role != "Painted":  # The vertices give its colour.
-            _whiten(copy, keeps_only_alpha=role == "Holes")
+        if is_tinted and (base := _input(copy, "Base Color")):  # The vertices give its colour.
+            for link in base.links:
+                base.id_data.links.remove(link)
+            nodes.set_constant(base, (*WHITE, 1.0))
         return copy
 
+    others = {}
     for look in looks:
-        look.stand_in = copied(look.material, "Tinted" if look.tint else "Painted")
+        look.stand_in = copied(look.material, bool(look.tint))
         has_holes = getattr(_input(look.stand_in, "Alpha"), "is_linked", False)
         for layer in look.layers:
             if layer.other:
-                look.templates[layer] = copied(layer.other, "Painted")
+                look.templates[layer] = others[layer.other] = copied(layer.other, False)
             if has_holes and (layer.other or layer.source == "pictures"):
                 warn("A picture or a Swap has a texture of its own, so in a file it covers holes.")
             elif has_holes:
-                look.templates[layer] = copied(look.material, "Holes")
-    templates = dict.fromkeys(each for look in looks for each in look.templates.values())
-    return [_swatch(list(templates), changes)] if templates else [], names
-
-
-def _whiten(material: Material, *, keeps_only_alpha: bool) -> None:
-    if base := _input(material, "Base Color"):
-        for inlet in base.node.inputs if keeps_only_alpha else [base]:
-            for link in inlet.links if inlet.identifier != "Alpha" else ():
-                base.id_data.links.remove(link)
-        nodes.set_constant(base, (*WHITE, 1.0))
+                look.templates[layer] = look.stand_in
+    return [_swatch(list(others.values()), changes)] if others else [], names
 
 
 def _swatch(materials: list[Material], changes: Changes) -> bpy.types.Object:

@@ -63,6 +63,10 @@ class Stage:
         self._textures = file.with_name(re.sub(r"[^\w .-]", "_", f"{file.stem}_{_TEXTURES}"))
         self._coats: dict[Take, list[_Coat]] = {}
         self._keep_textures_apart()
+        self._as_written = Sdf.Layer.CreateAnonymous()  # the materials, before any is cut or tinted
+        for path in (each.GetPath() for each in self._materials.values()):
+            Sdf.CreatePrimInLayer(self._as_written, path)
+            Sdf.CopySpec(stage.GetRootLayer(), path, self._as_written, path)
         for obj in unwanted:
             stage.RemovePrim(self._objects[obj.name].GetPath())
         root = stage.GetDefaultPrim()
@@ -122,8 +126,8 @@ class Stage:
             color -= layer.clarity * color.min(axis=1, keepdims=True)
             primvars = {"normals": shell.normals, "displayColor": color * (layer.glow or 1)}
             for uv in obj.data.uv_layers if layer in look.templates else ():
-                names = [Tf.MakeValidIdentifier(uv.name), *["st"] * uv.active_render]
-                primvars |= dict.fromkeys(names, attributes.read(obj.data, uv.name)[shell.corners])
+                name = "st" if uv.active_render else Tf.MakeValidIdentifier(uv.name)
+                primvars[name] = attributes.read(obj.data, uv.name)[shell.corners]
             if not _is_clipped(look, layer):
                 cut = (alpha > 0.5) * _opacity(layer) if layer.clarity else _steep(alpha)
                 primvars[_COVERAGE] = cut if layer.is_cut else alpha
@@ -250,8 +254,8 @@ class Stage:
         scope = UsdGeom.Scope.Define(self._stage, root.AppendChild("_materials")).GetPrim()
         path = self._free_path(scope, layer.name)
         if template := look.templates.get(layer):
-            file = self._stage.GetRootLayer()
-            Sdf.CopySpec(file, self._materials[template.name].GetPath(), file, path)
+            source = self._materials[template.name].GetPath()
+            Sdf.CopySpec(self._as_written, source, self._stage.GetRootLayer(), path)
         material = UsdShade.Material.Define(self._stage, path)
         shader = material.ComputeSurfaceSource()[0]
         if not shader:
@@ -264,6 +268,9 @@ class Stage:
             scale = (*[layer.glow or 1] * 3, _opacity(layer))
             color, opacity = self._texture(shader, texture, scale)
         if not layer.other:
+            for inlet in shader.GetInputs():  # of the surface, whose holes are all that it keeps
+                if inlet.GetBaseName() != "opacity":
+                    shader.GetPrim().RemoveProperty(inlet.GetFullName())
             ior = 1 if layer.glow else 1 + 0.5 * layer.specular**0.5  # which sets what it reflects
             for name, value in {"roughness": layer.roughness, "metallic": 0, "ior": ior}.items():
                 shader.CreateInput(name, _TYPES.Float).Set(value)

@@ -11,7 +11,14 @@ from gltf import Gltf
 from handoff import FRAMES, GREEN
 from scipy.spatial import KDTree
 
-from surface_transport.dot_addon import export_gltf, export_usd, mix_material, reveal, set_controls
+from surface_transport.dot_addon import (
+    TransportWarning,
+    export_gltf,
+    export_usd,
+    mix_material,
+    reveal,
+    set_controls,
+)
 from surface_transport.dot_addon.blender.data import versions
 
 needs_pxr = pytest.mark.skipif(not versions.expose_pxr(), reason="this wheel has no pxr")
@@ -93,6 +100,18 @@ def test_paint_over_holes_keeps_its_own_color(tmp_path):
     (expected,) = handoff.rendered(tmp_path, [7], 48)
     (found,) = handoff.imported(file, [0], 48)
     np.testing.assert_allclose(found[22:26, 26], expected[22:26, 26], atol=0.05)
+
+
+@needs_pxr
+def test_the_band_of_a_dissolve_keeps_the_holes_that_usd_takes_from_the_surface(tmp_path):
+    from pxr import Usd, UsdShade
+
+    sheet = handoff.fence()
+    mix_material(sheet, "DISSOLVE")
+    with pytest.warns(TransportWarning, match="the holes close"):
+        stage = Usd.Stage.Open(str(export_usd(sheet, tmp_path / "a.usda", frame_end=2)))
+    band = UsdShade.Material.Get(stage, "/root/_materials/Edge").ComputeSurfaceSource()[0]
+    assert band.GetInput("opacity").GetConnectedSources()[0][0].source.GetInput("file")
 
 
 def test_a_loss_is_named_once_for_all_the_objects(tmp_path, recwarn):
