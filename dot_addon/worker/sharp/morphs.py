@@ -163,7 +163,7 @@ def between(
     """
     width, height = size
     band = _band_in(size)
-    layers = [pictures.shrunk(_layers(each), height, width) for each in ends]
+    layers = [_layers(each, height, width) for each in ends]
     shapes = [each[..., 0] for each in layers]
     outline = sum(np.hypot(*np.gradient(each)).sum() for each in shapes)
     area = sum(each.sum() for each in shapes)
@@ -191,12 +191,13 @@ def between(
         yield _sprite_of(distance, mixed[1].clip(0, 1), colors)
 
 
-def _layers(sprite: Sprite) -> Floats:
-    """Return a sprite's shape, distance, weight and any colours (height, width, C)."""
+def _layers(sprite: Sprite, height: int, width: int) -> Floats:
+    """Return a sprite's shape, distance, weight and any colours, shrunk to (height, width, C)."""
     assert sprite.outline is not None
     distance, weight = sprite.outline
     colors = () if sprite.colors is None else (sprite.colors,)
-    return np.dstack([distance > 0, distance, weight, *colors]).astype(np.float32)
+    layers = map(np.atleast_3d, ((distance > 0).astype(np.float32), distance, weight, *colors))
+    return np.dstack([pictures.shrunk(each, height, width) for each in layers]).astype(np.float32)
 
 
 def _transport(shapes: list[Floats], stroke: float) -> tuple[Floats, Floats, Ints]:

@@ -179,7 +179,8 @@ def resized(pixels: Floats, height: int, width: int) -> Floats:
 def shrunk(pixels: Floats, height: int, width: int) -> Floats:
     """Return what `resized` does, but with every pixel counted in a much smaller picture."""
     while pixels.shape[0] >= 2 * height and pixels.shape[1] >= 2 * width:
-        pixels = halved(resized(pixels, *(2 * (each // 2) for each in pixels.shape[:2])))
+        even = tuple(2 * (each // 2) for each in pixels.shape[:2])
+        pixels = halved(pixels if even == pixels.shape[:2] else resized(pixels, *even))
     return resized(pixels, height, width)
 
 

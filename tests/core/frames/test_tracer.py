@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapes
 from motions import TIMES, sliding
+from numpy.testing import assert_allclose
 
 from surface_transport.core import Surface, TransportError
 from surface_transport.core.frames import Tracer
@@ -58,3 +59,21 @@ def test_bad_arguments_are_named():
         Tracer(leg.surface, TIMES, leg.densities, lambda t: np.zeros(3))
     with pytest.raises(TransportError, match="at must"):
         list(leg.ends([0.5, 2]))
+
+
+def test_paint_that_vanishes_near_the_end_of_its_way_arrives_and_paint_that_only_fades_stays():
+    flat, triangles = shapes.grid(41)
+    y = flat[:, 1]
+    times = np.linspace(0, 1, 17)
+    speeds = np.select([y < 0.48, y < 0.77], [0.8, 0.58], 0)
+    spots = [((0.12, 0.35), 0.8), ((0.1, 0.62), 0.58), ((0.5, 0.9), 0)]
+
+    def spot(index, t):
+        (x, y), speed = spots[index]
+        return shapes.disc(flat, (x + speed * t, y), 0.08)
+
+    paint = [spot(0, t) + (t < 1) * (spot(1, t) + spot(2, t)) for t in times]
+    leg = Tracer(Surface(flat, triangles), times, paint, lambda t: np.outer(speeds, (1, 0, 0)))
+    ends = leg.surface_map().matrix(is_forwards=True) @ flat
+    assert np.linalg.norm(ends[spot(1, 0) > 0] - (0.92, 0.35, 0), axis=1).min() < 0.18
+    assert_allclose(ends[spot(2, 0) > 0], flat[spot(2, 0) > 0], atol=0.03)

@@ -34,3 +34,16 @@ def test_lines_go_round_a_fold_and_slide_along_the_boundary():
     folded = np.stack([np.minimum(x, 0.5), y, np.maximum(x - 0.5, 0)], 1)
     starts, ends = walked(folded, triangles, flat, (x < 0.25) * 1.0, (0.6, 0.3))
     assert_allclose(ends, np.minimum(starts + np.array([0.6, 0.3]), 1), atol=1e-9)
+
+
+def test_a_corner_holds_a_line_and_keeps_the_rest_as_its_offset():
+    points, triangles = shapes.grid(6)
+    sheets = Sheets.around(Mesh(points, triangles), 0, np.ones(len(points), bool))
+    starts = Places.drawn(sheets.mesh, np.ones(len(points)), 50, 0)
+    along, across = sheets.mesh.axes
+    axes = along + 1j * across
+    shift = np.array([1.5, 2, 0])
+    walk = Walker(sheets).walk(starts, axes[starts.faces] @ shift)
+    assert_allclose(walk.places.positions(sheets.mesh), [(1, 1, 0)] * 50, atol=1e-8)
+    offsets = (axes[walk.places.faces].conj() * walk.offsets[:, None]).real
+    assert_allclose(offsets, starts.positions(sheets.mesh) + shift - (1, 1, 0), atol=1e-8)
