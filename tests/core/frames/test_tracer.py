@@ -77,3 +77,13 @@ def test_paint_that_vanishes_near_the_end_of_its_way_arrives_and_paint_that_only
     ends = leg.surface_map().matrix(is_forwards=True) @ flat
     assert np.linalg.norm(ends[spot(1, 0) > 0] - (0.92, 0.35, 0), axis=1).min() < 0.18
     assert_allclose(ends[spot(2, 0) > 0], flat[spot(2, 0) > 0], atol=0.03)
+
+
+def test_the_density_steers_paint_whose_velocity_is_too_slow():
+    flat, triangles = shapes.grid(41)
+    times = np.linspace(0, 1, 9)
+    paint = [shapes.bump(flat, (0.25 + t / 2, 0.5), 0.22) for t in times]
+    slow = np.tile([0.35, 0, 0], (len(flat), 1))
+    leg = Tracer(Surface(flat, triangles), times, paint, lambda t: slow)
+    moves = leg.surface_map().matrix(is_forwards=True) @ flat - flat
+    assert np.average(moves[:, 0], weights=paint[0]) == pytest.approx(0.5, abs=1 / 40)

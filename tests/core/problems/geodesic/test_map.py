@@ -126,6 +126,15 @@ def test_paint_that_parts_round_a_jagged_obstacle_all_arrives_and_closes_up_agai
         assert np.mean(gaps > 1.5 / 40) < 0.05
 
 
+def test_no_paint_is_caught_in_the_notches_of_a_wall_that_faces_it():
+    vertices, triangles = shapes.delaunay(1700)
+    source, target = (shapes.disc(vertices, (x, 0.5), 0.15) for x in (0.17, 0.83))
+    is_open = abs(vertices[:, :2] - (0.5, 0.47)).max(axis=1) > 0.08
+    path = geodesic(Surface(vertices, triangles, mask=is_open), source, target, 15)
+    exact = np.add(vertices, (0.66, 0, 0))
+    assert_close(errors(path.map(), vertices, exact, source, 1 / 40), mean=1.5, worst=4)
+
+
 @pytest.mark.parametrize("joint", ["gap", "overlap", "crossing"])
 def test_paint_keeps_its_shape_over_a_bridge(joint):
     first = shapes.grid(21)
