@@ -32,8 +32,9 @@ def report() -> None:
     """Print each figure beside its target."""
     now = Cost(*in_current(_cost))
     print(
-        f"Keep Shape and Detail, two words on a can of {now.vertices} vertices: {now.seconds:.1f} s "
-        f"on {now.solved_vertices:,} vertices, which add {now.size / 1e6:.1f} MB (target 15)"
+        f"Keep Shape and Detail, two words on a can of {now.vertices} vertices: "
+        f"{now.seconds:.1f} s on {now.solved_vertices:,} vertices, "
+        f"which add {now.size / 1e6:.1f} MB (target 15)"
     )
     limit = _TARGET * now.seconds
     then = Cost(*in_baseline(partial(_cost, baseline_limit=limit)))

@@ -4,9 +4,12 @@ A projected picture is also shown after a bake while its projector is selected, 
 as it moves. Paint cannot be read during a redraw, so a timer reads it once the edits have settled.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -20,8 +23,8 @@ from ..data.meshes import MeshObject
 from ..paints import empties, lookup, shapes, stamps
 from ..paints.image_pixels import paint_in_tiles, read_colors
 from ..paints.sources import PaintSource, shape_objects, sources_of
-from ..stored import transports
-from ..stored.transports import Handle, Transport
+from ..stored import members, transports
+from ..stored.transports import Transport
 from . import shown
 from .gpu_meshes import CastPicture, ColoredMesh, PosedMesh
 from .overlay import overlay, redraw
@@ -37,15 +40,16 @@ _SETTLE = 0.1  # seconds with no edit before the paint is read
 
 
 class Wanted(NamedTuple):
-    """The paints that are to be shown, each with its place from 0 (first) to 1 (last)."""
+    """A paint that is to be shown on an object, with its place from 0 (first) to 1 (last)."""
 
-    handle: Handle
-    paints: tuple[tuple[str, float], ...]
+    object_name: str
+    name: str
+    place: float
 
 
 @dataclass
 class Reading:
-    """The wanted paints as arrays, after so many edits.
+    """One object's wanted paints as arrays.
 
     Attributes:
         colors: RGBA (V, 4) of all the paints that are not projected, or None if there are none.
@@ -53,8 +57,6 @@ class Reading:
         vertex_count: how many vertices the mesh had.
     """
 
-    wanted: Wanted
-    edit_count: int
     colors: Floats | None
     pictures: dict[str, Floats]
     vertex_count: int
@@ -73,12 +75,14 @@ class PaintPreview:
     """Draws the shown transport's paints in every viewport that has its overlays on.
 
     Attributes:
-        reading: what was last read, or None.
+        readings: what was last read, by each object's name.
+        read_for: the paints that were wanted then, and the count of edits.
     """
 
     def __init__(self) -> None:
-        self.reading: Reading | None = None
-        self._drawn: _Drawn | None = None
+        self.readings: dict[str, Reading] = {}
+        self.read_for: tuple[list[Wanted], int] | None = None
+        self._drawn: dict[str, _Drawn] = {}
         self._pictures: dict[object, Floats] = {}
         self._handler: object = None
         self._timer = Timer(self.read)
@@ -98,8 +102,9 @@ class PaintPreview:
     def forget(self) -> None:
         """Drop all that was read."""
         self._timer.stop()
-        self.reading = None
-        self._drawn = None
+        self.readings = {}
+        self.read_for = None
+        self._drawn = {}
         self._pictures = {}
 
     def read(self) -> float | None:
@@ -107,20 +112,25 @@ class PaintPreview:
         if not edits.have_settled(_SETTLE):
             return _SETTLE
         wanted = wanted_paints(bpy.context)
-        if wanted is not None:
+        if wanted:
+            earlier_pictures = self._pictures
+            self._pictures = {}
             with edits.ignored():
-                self.reading = self._read(wanted)
-            self._drawn = None
+                self.readings = {
+                    name: self._read(bpy.data.objects[name], paints, earlier_pictures)
+                    for name, paints in groupby(wanted, attrgetter("object_name"))
+                }
+            self.read_for = (wanted, edits.count)
+            self._drawn = {}
             redraw("WINDOW")
         return None
 
-    def _read(self, wanted: Wanted) -> Reading:
-        obj = wanted.handle.get().id_data
+    def _read(
+        self, obj: Any, paints: Iterable[Wanted], earlier_pictures: dict[object, Floats]
+    ) -> Reading:
         layers = []
         pictures = {}
-        earlier_pictures = self._pictures
-        self._pictures = {}
-        for name, place in wanted.paints:
+        for _, name, place in paints:
             tint = (1 - place) * _FIRST_TINT + place * _LAST_TINT
             with suppress(TransportError):  # Bake says what is wrong with a paint
                 if (source := empties.projected_source(obj, name)) is None:
@@ -130,55 +140,57 @@ class PaintPreview:
                 picture = earlier_pictures.get(key)
                 pictures[name] = _picture(source, tint) if picture is None else picture
                 self._pictures[key] = pictures[name]
-        colors = _mixed(layers) if layers else None
-        return Reading(wanted, edits.count, colors, pictures, len(obj.data.vertices))
+        return Reading(_mixed(layers) if layers else None, pictures, len(obj.data.vertices))
 
     def _draw(self) -> None:
         context = bpy.context
         viewport = context.space_data
-        assert isinstance(viewport, SpaceView3D) and context.region_data is not None
-        wanted = wanted_paints(context) if viewport.overlay.show_overlays else None
-        if wanted is None:
-            return
-        read = self.reading
-        if read is None or read.wanted != wanted or read.edit_count != edits.count:
+        assert isinstance(viewport, SpaceView3D)
+        wanted = wanted_paints(context) if viewport.overlay.show_overlays else []
+        if wanted and self.read_for != (wanted, edits.count):
             self._timer.start()
-        obj = shown.mesh_object(context)
-        if read is None or read.wanted.handle != wanted.handle:
-            return
-        if read.vertex_count != len(obj.data.vertices) or not obj.visible_get(viewport=viewport):
-            return
-        if self._drawn is None or self._drawn.frame != context.scene.frame_current:
-            self._drawn = _uploaded(read, obj, context.scene.frame_current)
-        for name, picture in self._drawn.pictures.items():
+        for name in {each.object_name for each in wanted} & self.readings.keys():
+            obj: Any = bpy.data.objects[name]
+            is_read = self.readings[name].vertex_count == len(obj.data.vertices)
+            if is_read and obj.visible_get(viewport=viewport):
+                self._draw_on(obj, context)
+
+    def _draw_on(self, obj: MeshObject, context: Context) -> None:
+        view = context.region_data
+        assert view is not None
+        frame = context.scene.frame_current
+        drawn = self._drawn.get(obj.name)
+        if drawn is None or drawn.frame != frame:
+            drawn = self._drawn[obj.name] = _uploaded(self.readings[obj.name], obj, frame)
+        for name, picture in drawn.pictures.items():
             source = empties.projected_source(obj, name)
             if source is not None:
-                picture.draw(source.projector.matrix_world, obj.matrix_world, context.region_data)
-        if self._drawn.mesh is not None:
-            self._drawn.mesh.draw(obj.matrix_world, context.region_data)
+                picture.draw(source.projector.matrix_world, obj.matrix_world, view)
+        if drawn.mesh is not None:
+            drawn.mesh.draw(obj.matrix_world, view)
 
 
 paint_preview = PaintPreview()
 
 
-def wanted_paints(context: Context) -> Wanted | None:
-    """Return the paints that are to be shown now, or None if there are none."""
-    obj = shown.find_object(context)
-    if obj is None or not transports.in_use(obj) or session.job is not None:
-        return None
+def wanted_paints(context: Context) -> list[Wanted]:
+    """Return the paints that are to be shown now, object by object."""
+    shown_object = shown.find_object(context)
+    if shown_object is None or not transports.in_use(shown_object) or session.job is not None:
+        return []
     transport = shown.find_transport(context)
-    if transport is None or obj.mode not in ("OBJECT", "WEIGHT_PAINT") or not obj.data.polygons:
-        return None
-    if obj.data.is_editmode:  # through another object that shares the mesh
-        return None
+    if transport is None or shown_object.mode not in ("OBJECT", "WEIGHT_PAINT"):
+        return []
     names = _paint_names(transport)
     places = np.linspace(0, 1, len(names)).tolist()
-    paints = tuple(
-        (name, place)
+    return [
+        Wanted(obj.name, name, place)
+        for obj in members.present(transport)
+        # It can be in Edit Mode through another object that shares the mesh.
+        if obj.data.polygons and not obj.data.is_editmode
         for name, place in zip(names, places, strict=True)
-        if name and _needs_showing(context, transport, name)
-    )
-    return Wanted(Handle.of(transport), paints) if paints else None
+        if name and lookup.exists(obj, name) and _needs_showing(context, transport, obj, name)
+    ]
 
 
 def _paint_names(transport: Transport) -> list[str]:
@@ -191,12 +203,9 @@ def _paint_names(transport: Transport) -> list[str]:
     return list(mode.moved_paints(settings).values()) or steering
 
 
-def _needs_showing(context: Context, transport: Transport, name: str) -> bool:
-    """Return whether a paint is being placed, or nothing else shows it."""
-    obj = transport.id_data
-    if empties.find_spot(
-        [obj], name
-    ):  # Its Empty shows it better than a coarse mesh's vertices could.
+def _needs_showing(context: Context, transport: Transport, obj: MeshObject, name: str) -> bool:
+    """Return whether an object's paint is being placed, or nothing else shows it."""
+    if empties.find_spot([obj], name):  # Its Empty shows it better than a coarse mesh could.
         return False
     source = empties.projected_source(obj, name)
     if source is not None and source.projector == context.object:

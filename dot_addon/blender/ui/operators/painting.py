@@ -118,7 +118,7 @@ class DOT_OT_projector_select(Action):
     paint: StringProperty(options={"HIDDEN", "SKIP_SAVE"})
 
     def act(self, context: Context, transport: Transport) -> None:
-        source = sources_of(transport.id_data).get(self.paint)
+        source = shown.placed_source(transport, self.paint)
         if source is not None and source.projector is not None:
             enter_object_mode(context)
             select_only(context, source.projector)

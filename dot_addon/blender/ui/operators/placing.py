@@ -1,6 +1,6 @@
 """The operators that place paint from the view: Add Decal, Add Text and Add Spot."""
 
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -10,6 +10,7 @@ from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_
 from mathutils import Vector
 
 from ...data import attributes
+from ...data.meshes import MeshObject
 from ...paints import empties, lookup
 from ...scripting.placed_paint import TEXT_COLOR, add_decal, add_text
 from ...scripting.presets import BUILT_IN
@@ -163,7 +164,9 @@ class DOT_OT_add_spot(FieldAction):
         owner, setting = self.field(obj)
         name = getattr(owner, setting)
         size = 1.0
-        if empties.find_spot([obj], name) is None:
+        if spot := empties.find_spot(objects, name):
+            obj = cast(MeshObject, spot.id_data)
+        else:
             size = BUILT_IN[transport.preset].spot_size if transport.preset in BUILT_IN else size
             taken = {name for each in objects for name in lookup.names(each)}
             name = attributes.free_name(owner.bl_rna.properties[setting].name, taken)

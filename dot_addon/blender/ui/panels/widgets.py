@@ -1,15 +1,14 @@
 """The base classes of the panels, and the pieces that they share."""
 
 import textwrap
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar
 
 import bpy
-from bpy.types import Context, Object, Panel, PropertyGroup, UILayout
+from bpy.types import Context, Panel, PropertyGroup, UILayout
 
 from ....worker.modes import MODES, AnyMode
 from ....worker.settings import ColorAttribute, Integer, Number, Paint
 from ...data import meshes
-from ...paints import empties
 from ...player import controls, node_group
 from ...properties import SETTINGS
 from ...stored import members
@@ -146,11 +145,10 @@ def paint_picker(
     """Draw the field for a paint's name, with buttons that paint it or place it."""
     row = layout.row(align=True)
     row.prop(owner, setting, text=text, icon="GROUP_VERTEX")
-    obj = cast(Object, owner.id_data)
     name = getattr(owner, setting)
     path = owner.path_from_id(setting)
     button(row, "dot.add_spot", "", "EYEDROPPER", path=path)
-    if empties.projected_source(obj, name) or empties.find_spot([obj], name):
+    if name and shown.placed_source(shown.transport(bpy.context), name):
         button(row, "dot.projector_select", "", "RESTRICT_SELECT_OFF", paint=name)
     else:
         button(row, "dot.paint", "", "BRUSH_DATA", path=path)

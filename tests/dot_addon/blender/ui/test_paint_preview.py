@@ -13,15 +13,15 @@ from surface_transport.dot_addon.blender.ui.watching import edits
 
 
 def wanted():
-    found = wanted_paints(bpy.context)
-    return [name for name, _ in found.paints] if found else []
+    return [each.name for each in wanted_paints(bpy.context)]
 
 
 def read():
     bpy.context.view_layer.update()
     while (wait := paint_preview.read()) is not None:
         time.sleep(wait / 10)
-    return paint_preview.reading
+    (reading,) = paint_preview.readings.values()
+    return reading
 
 
 def test_an_untouched_object_shows_nothing_and_stays_untouched():
@@ -36,7 +36,7 @@ def test_source_and_target_show_until_a_bake_does_and_reading_them_changes_nothi
     source, between, target = reading.colors[[17 * 8 + 4, 17 * 8 + 8, 17 * 8 + 12]]
     assert source[:3].argmax() == 0 and target[:3].argmax() == 2
     assert min(source[3], target[3]) > 0.8 and between[3] == 0
-    assert scenes.snapshot() == before and reading.edit_count == edits.count
+    assert scenes.snapshot() == before and paint_preview.read_for[1] == edits.count
     bpy.ops.dot.paint(path="surface_transport.target")
     assert wanted() == ["A"]
     bpy.ops.dot.paint(path="surface_transport.target")

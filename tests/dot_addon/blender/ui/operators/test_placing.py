@@ -3,10 +3,11 @@
 import bpy
 import logos
 import pytest
-from scenes import sheet
+from scenes import select, sheet
 
 from surface_transport.dot_addon import bakes
 from surface_transport.dot_addon.blender.ui import shown
+from surface_transport.dot_addon.blender.ui.paint_preview import wanted_paints
 
 
 def add(tmp_path, role, **aim):
@@ -46,3 +47,23 @@ def test_a_decal_on_the_default_cube_moves_to_a_working_copy_that_suits_it(tmp_p
     assert 5_000 < len(copy.data.vertices) < 30_000 and copy.surface_transport.source == "SOURCE"
     bpy.ops.dot.projector_select(paint="SOURCE")
     assert bpy.context.object == projector and shown.find_object(bpy.context) == copy
+
+
+def test_a_decal_that_lands_on_another_object_of_the_collection_stays_in_the_panel(tmp_path):
+    chosen, other = sheet(name="Chosen"), sheet(name="Other")
+    other.location.x = 1
+    select(other, chosen)
+    bpy.context.view_layer.objects.active = chosen
+    bpy.ops.dot.use_selected()
+    for role, x in (("SOURCE", 1.3), ("TARGET", 1.7)):
+        projector = add(tmp_path, role, direction=(0, 0, -1), location=(x, 0.5, 0))
+        assert projector.parent == other and shown.find_object(bpy.context) == chosen
+    assert [each[:2] for each in wanted_paints(bpy.context)] == [
+        ("Other", "SOURCE"),
+        ("Other", "TARGET"),
+    ]
+    bpy.ops.dot.projector_select(paint="SOURCE")
+    assert bpy.context.object == other.surface_transport_paints["SOURCE"].projector
+    chosen.surface_transport.frame_end = 3
+    bpy.ops.dot.bake()
+    assert bakes(chosen)[0].distance == pytest.approx(0.4, abs=0.02)
