@@ -1,4 +1,4 @@
-"""A sweep covers each row once and leaves no thread behind. The private kernel is checked."""
+"""A sweep covers each row once and leaves no thread behind, and every kind of product is right."""
 
 import sys
 import threading
@@ -7,9 +7,11 @@ import types
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import shapes
 from numpy.testing import assert_allclose
 from solver_parts import random, small_loop
 
+from surface_transport.core import Surface, geodesic, gradient_flow, harmonic_triangle
 from surface_transport.core.solver import kernels
 from surface_transport.core.solver.convergence import DensitiesSettled, run
 
@@ -73,3 +75,30 @@ def test_some_rows_of_a_product_are_added_with_or_without_the_kernel(kernel, mon
     dense = random(5, 2, seed=1)
     out = kernels.add_product(np.ones((3, 2)), sp.csr_array(matrix), slice(1, 4), dense)
     assert_allclose(out, 1 + matrix[1:4] @ dense)
+
+
+@pytest.mark.parametrize("slow", [False, True])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_either_blas_fills_the_array_given(slow, order, monkeypatch):
+    monkeypatch.setattr(kernels, "numpy_is_slow", lambda: slow)
+    block, matrix = np.split(np.random.default_rng(0).random((607, 7)), [600])
+    out = np.full((600, 7), np.nan, order=order)
+    assert kernels.transform(block, matrix, out) is out
+    assert_allclose(out, block @ matrix)
+
+
+@pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
+def test_a_numpy_with_no_blas_gives_the_same_answers(monkeypatch):
+    vertices, triangles = shapes.grid(19)
+    paints = [shapes.bump(vertices, at, 0.25) for at in ((0.3, 0.3), (0.7, 0.4), (0.5, 0.7))]
+    answers = []
+    for slow in (False, True):
+        monkeypatch.setattr(kernels, "numpy_is_slow", lambda slow=slow: slow)
+        surface = Surface(vertices, triangles)
+        results = (
+            geodesic(surface, *paints[:2]),
+            harmonic_triangle(surface, paints, 4),
+            gradient_flow(surface, paints[0], 0.01, 2, entropy=1.0),
+        )
+        answers.append(np.concatenate([each.densities for each in results]))
+    assert (abs(answers[0] - answers[1]) @ surface.areas).max() < 1e-3
