@@ -4,8 +4,8 @@ A vertex is in it for its importance, which is its greatest density at any node 
 problem's error scale, plus its share of the kinetic energy per unit area. Summed by area over some
 vertices, that estimates the relative error of leaving them out.
 
-Once a solve has converged, `cheaper_routes` looks for a better way far outside its corridor, such as
-the other way round a handle.
+Once a solve has converged, `cheaper_routes` looks for a better way far outside its corridor, such
+as the other way round a handle.
 
 For a path this is a test of dual feasibility. It is optimal on the whole mesh when its potential
 extends over it with ∂φ/∂t + ½|∇φ|² ≤ 0. That is possible when no route over empty faces, of length

@@ -180,7 +180,7 @@ class Schedule:
 
 
 PATH = Schedule()
-# Where mass fades, the potential's movement in nearly empty ground misleads the rebalancing, and a
+# Where mass fades, the potential's movement on nearly empty faces misleads the rebalancing, and a
 # reweighting costs the extrapolation its speed. So such a solve keeps a low gain for long.
 FADING_PATH = Schedule(last_gain=0.15, reweight_at=(15, *LATE_REWEIGHT_AT[3::2]), extrapolates=True)
 # A guess from a coarser mesh lacks all the finest detail of a blend.

@@ -176,7 +176,7 @@ class Region:
             # A point on no cell has no effect, but the solve needs some density of unit mass there.
             known[:, ~on_a_cell] = known[:, on_a_cell].mean(axis=1, keepdims=True)
             problem = Problem(part.mesh, domain, known, options.terms)
-            solved, solution = solve_dirichlet(problem, HARMONIC, options, reporter)
+            solved, solution = _solve_dirichlet(problem, HARMONIC, options, reporter)
             free_masses = masses[label] @ mixing[:, free]
             density[np.ix_(part.vertices, free)] = solved[:, free] * free_masses
             if solution is not None:
@@ -235,7 +235,7 @@ def _checked_boundary(boundary: object, cells: Ints, count: int) -> Bools:
     return known
 
 
-def solve_dirichlet(
+def _solve_dirichlet(
     problem: Problem, schedule: Schedule, options: Options, reporter: Reporter
 ) -> tuple[Floats, Solution | None]:
     """Return the densities (V, nodes) of least energy, and the solution that they come from.
@@ -373,7 +373,7 @@ def barycenter(
         part_shares = shares[present] / shares[present].sum()
         domain = star(steps, part_shares.tolist(), free_end=True, end_penalty=END_PENALTY)
         problem = Problem(part.mesh, domain, ends, terms.restricted(part))
-        solved, solution = solve_dirichlet(problem, BARYCENTER, options, reporter)
+        solved, solution = _solve_dirichlet(problem, BARYCENTER, options, reporter)
         mass = masses @ shares
         density[part.vertices] = solved[:, -1] * mass
         if solution is not None:

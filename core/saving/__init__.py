@@ -1,5 +1,5 @@
 """Storing results, in .npz files and in pickles.
 
-`schema` says what is stored of each kind of result, `files` writes and reads that, and `migration`
-reads what earlier releases stored.
+`schema` says what is stored of each kind of result, `files` writes and reads that, and
+`old_formats` reads what earlier releases stored.
 """

@@ -2,7 +2,7 @@
 
 A record is a dict of arrays, numbers, text, a `Surface`, and lists and dicts of those. Its keys are
 the format, so they do not follow the core's own names. To change what a record holds, raise
-`VERSION`, add a step to `migration`, and add files of the new version to tests/released.
+`VERSION`, add a step to `old_formats`, and add files of the new version to tests/released.
 """
 
 from __future__ import annotations

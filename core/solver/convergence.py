@@ -46,7 +46,7 @@ FULL_CURVATURE_AT = 150  # the iteration after which Newton's step uses its whol
 EXACT_SOLVES_AT = 750  # from this iteration on, a run that lags turns to exact solves
 INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
 
-# The densities creep, as they do across a long thin mesh, while the estimate of their error is above
+# The densities creep, as across a long thin mesh, while the estimate of their error is above
 # `CREEPING_ERROR` and keeps `CREEPING_SHARE` of its size from one reweighting to the next. The gain
 # acts on them as the inverse of a friction, so it then grows in step with the iterations, as in
 # Nesterov's method. The rate is near the best of the schedules that were tried on two cables.
@@ -246,7 +246,7 @@ class DensitiesSettled:
         change = self._snapshots.popleft()
         change -= loop.density
         moved = float((loop.mesh.areas.astype(loop.dtype) @ np.abs(change, out=change)).mean())
-        check_finite(moved)
+        _check_finite(moved)
         self.error = moved * (iteration + self._age) / iteration / self._moving
         worst = self.assess().error if self.error < self.tolerance else self.error
         return worst / max(self.tolerance, 1e-30)
@@ -362,13 +362,13 @@ def assess(loop: Loop, gain: float, floor: float = 0.0) -> Quality:
     value = max(kinetic + abs(cost_size), floor, np.finfo(float).tiny)
     gap = abs(dual_objective - dual_cost - kinetic) / value
     correction = abs(_row_dots(defect, apply(loop.solver, defect)).sum())
-    check_finite(gap + correction)
+    _check_finite(gap + correction)
     residual = np.sqrt(gain * correction / (2 * value))
     lagrangian = kinetic + _row_dots(potential, defect).sum()
     return Quality(float(kinetic), float(value), float(gap), float(residual), float(lagrangian))
 
 
-def check_finite(measure: float) -> None:
+def _check_finite(measure: float) -> None:
     """Raise a `TransportError` if a `measure` of the state shows that it has overflowed."""
     if not np.isfinite(measure):
         raise TransportError(BREAKDOWN)

@@ -58,7 +58,7 @@ class Flux:
         self.site_areas = site_areas
         self._softening = softening
         self._to_sites = to_sites
-        # The multigrid's levels are built in float64, whatever the type of the state.
+        # The multigrid's grids are built in float64, whatever the type of the state.
         self._gradient = gradient
         self._transpose = gradient.T.tocsr()
         self.gradient = recast(gradient, dtype)

@@ -26,8 +26,8 @@ from ..geometry.mesh import recast, scaled
 from .kernels import add_product, eigh, product, sweep, transform
 
 DENSE_MESH = 250  # up to this many vertices a whole mesh is diagonalised, and the solve is exact
-DENSE_LEVEL = 100  # a larger mesh is coarsened until a level has at most this many
-# The strength of a tie that is worth aggregating along, on the mesh and on the coarser levels,
+DENSE_GRID = 100  # a larger mesh is coarsened until a grid has at most this many
+# The strength of a tie that is worth aggregating along, on the mesh and on the coarser grids,
 # whose rows have more entries. Each of a regular vertex's six ties has a strength of 1/6.
 STRONG_ON_MESH = 0.14
 STRONG_ON_COARSE = 0.07
@@ -51,13 +51,13 @@ BREAKDOWN = Message(
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """One level of n vertices. The coarsest has a `spectrum`, and each other has `coarser`.
+    """One grid of n vertices. The coarsest has a `spectrum`, and each other has `coarser`.
 
     Attributes:
         laplacian: (n, n) L.
         mass: (n,) the diagonal of M.
         row_sum: (n,) the sum of the absolute values in each row of L.
-        coarser: the prolongation P, the restriction Pᵀ, and the next level.
+        coarser: the prolongation P, the restriction Pᵀ, and the next grid.
         spectrum: the values (n,) and the M-orthonormal vectors (n, n) of L x = value · M x.
     """
 
@@ -71,14 +71,14 @@ class Grid:
 def hierarchy(
     laplacian: sp.csr_array, mass: Floats, aggregates: list[Ints], depth: int = 0
 ) -> Grid:
-    """Return the finest level for a connected mesh, which leads to the others.
+    """Return the finest grid for a connected mesh, which leads to the others.
 
-    `aggregates` has each level's labels. An empty list is filled in, and can be passed again with
+    `aggregates` has each grid's labels. An empty list is filled in, and can be passed again with
     other weights on the same mesh, which saves finding them.
     """
     count = len(mass)
     row_sum = np.add.reduceat(abs(laplacian.data), laplacian.indptr[:-1])
-    if count <= (DENSE_LEVEL if depth else DENSE_MESH):
+    if count <= (DENSE_GRID if depth else DENSE_MESH):
         return Grid(laplacian, mass, row_sum, spectrum=_spectrum(laplacian, mass))
     if depth == len(aggregates):
         aggregates.append(aggregate(laplacian, STRONG_ON_COARSE if depth else STRONG_ON_MESH))
@@ -103,7 +103,7 @@ def aggregate(laplacian: sp.csr_array, strong: float) -> Ints:
     columns = laplacian.indices
     scale = np.sqrt(laplacian.diagonal())
     strength = -laplacian.data / (scale[rows] * scale[columns])
-    # Each vertex keeps its best tie however weak, so that every level shrinks.
+    # Each vertex keeps its best tie however weak, so that every grid shrinks.
     best = np.maximum.reduceat(strength, laplacian.indptr[:-1]) * (1 - 1e-9)
     keep = strength >= np.minimum(np.minimum(best[rows], best[columns]), strong)
     keep |= rows == columns
@@ -129,7 +129,7 @@ def aggregate(laplacian: sp.csr_array, strong: float) -> Ints:
 
 
 def _spectrum(laplacian: sp.csr_array, mass: Floats) -> tuple[Floats, Floats]:
-    """Return a level's `spectrum`. Its first value, that of the constants, is exactly zero."""
+    """Return a grid's `spectrum`. Its first value, that of the constants, is exactly zero."""
     scale = mass[:, None] ** -0.5
     values, vectors = eigh(laplacian.toarray() * scale * scale.T)
     values[0] = 0
@@ -139,10 +139,10 @@ def _spectrum(laplacian: sp.csr_array, mass: Floats) -> tuple[Floats, Floats]:
 class Operator:
     """A = size · (L + shift · M), on arrays (V, shifts) that have a column for each shift."""
 
-    def __init__(self, level: Grid, size: float, shifts: Floats, dtype: DTypeLike) -> None:
+    def __init__(self, grid: Grid, size: float, shifts: Floats, dtype: DTypeLike) -> None:
         # Both terms are kept negated, so that a residual b - Ax takes only additions.
-        self._negated_laplacian = recast(level.laplacian, dtype, -size)
-        self.negated_mass = np.outer((-size * level.mass).astype(dtype), shifts.astype(dtype))
+        self._negated_laplacian = recast(grid.laplacian, dtype, -size)
+        self.negated_mass = np.outer((-size * grid.mass).astype(dtype), shifts.astype(dtype))
 
     def negated(self, rows: slice, x: Floats) -> Floats:
         """Return some `rows` of -Ax."""
@@ -157,21 +157,21 @@ class Multigrid:
     1.0002 on random triangles squashed 30 to 1.
     """
 
-    def __init__(self, level: Grid, size: float, shifts: Floats, dtype: DTypeLike) -> None:
-        self.operator = Operator(level, size, shifts, dtype)
+    def __init__(self, grid: Grid, size: float, shifts: Floats, dtype: DTypeLike) -> None:
+        self.operator = Operator(grid, size, shifts, dtype)
         self._coarse: Multigrid | None = None
-        if level.spectrum:
-            values, vectors = level.spectrum
+        if grid.spectrum:
+            values, vectors = grid.spectrum
             spectrum = size * (values[:, None] + shifts)
             # Constants are the kernel of every unshifted mode: none, one or many.
             inverse = np.divide(1, spectrum, out=np.zeros_like(spectrum), where=spectrum > 0)
             self._vectors = vectors.astype(dtype)
             self._inverse_spectrum = inverse.astype(dtype)
-        if level.coarser:
-            prolongation, restriction, coarse = level.coarser
+        if grid.coarser:
+            prolongation, restriction, coarse = grid.coarser
             self._prolongation = recast(prolongation, dtype)
             self._restriction = recast(restriction, dtype)
-            diagonal = (JACOBI_DIAGONAL * size * level.row_sum[:, None]).astype(dtype)
+            diagonal = (JACOBI_DIAGONAL * size * grid.row_sum[:, None]).astype(dtype)
             self._jacobi = 1 / (diagonal - self.operator.negated_mass)
             self._x = np.empty_like(self._jacobi)
             self._residual = np.empty_like(self._jacobi)
@@ -235,7 +235,7 @@ class Poisson:
 
     def prepare(self, laplacian: sp.csr_array, mass: Floats) -> None:
         """Take L (V, V) and the diagonal of M (V,), for a new shape of the penalty."""
-        self._level = hierarchy(laplacian, mass, self._aggregates)
+        self._grid = hierarchy(laplacian, mass, self._aggregates)
         self._factors = {}
 
     def contraction(self, points: Floats) -> float:
@@ -244,9 +244,9 @@ class Poisson:
         It is measured with no shift, in the energy norm, by power iteration. That starts from a
         ramp along the mesh's `points` (V, 3), since noise has too little of the smooth errors.
         """
-        if self._exact or not self._level.coarser:
+        if self._exact or not self._grid.coarser:
             return 0.0
-        cycle = Multigrid(self._level, size=1.0, shifts=np.zeros(1), dtype=float)
+        cycle = Multigrid(self._grid, size=1.0, shifts=np.zeros(1), dtype=float)
         offsets = points - points.mean(axis=0)
         _, principal_axes = np.linalg.eigh(offsets.T @ offsets)
         error = offsets @ principal_axes[:, -1:]  # along the longest
@@ -259,10 +259,10 @@ class Poisson:
 
     def solver(self, size: float, shifts: Floats, dtype: DTypeLike) -> Solver:
         """Return a solver of size · (L + shift · M), for each of the rising `shifts`."""
-        # A level with none coarser is diagonalised, so there `Multigrid` is exact already.
-        if self._exact and self._level.coarser and len(self._level.mass) <= MOST_FACTORISED:
-            return Factorised(self._level, size, shifts, dtype, self._factors)
-        return Multigrid(self._level, size, shifts, dtype)
+        # A grid with none coarser is diagonalised, so there `Multigrid` is exact already.
+        if self._exact and self._grid.coarser and len(self._grid.mass) <= MOST_FACTORISED:
+            return Factorised(self._grid, size, shifts, dtype, self._factors)
+        return Multigrid(self._grid, size, shifts, dtype)
 
 
 class Factorised:
@@ -274,21 +274,21 @@ class Factorised:
 
     def __init__(
         self,
-        level: Grid,
+        grid: Grid,
         size: float,
         shifts: Floats,
         dtype: DTypeLike,
         factors: dict[float, SuperLU],
     ) -> None:
-        self.operator = Operator(level, size, shifts, dtype)
+        self.operator = Operator(grid, size, shifts, dtype)
         self._size = size
-        self._mass_shares = level.mass / level.mass.sum()
+        self._mass_shares = grid.mass / grid.mass.sum()
         self._bands = _bands(shifts)
         for shift in factors.keys() - self._bands.keys():
             del factors[shift]
         for shift in self._bands:
             if shift not in factors:
-                factors[shift] = factorise(level.laplacian + sp.diags_array(shift * level.mass))
+                factors[shift] = factorise(grid.laplacian + sp.diags_array(shift * grid.mass))
         self._factors = factors
 
     def solve(

@@ -1,4 +1,4 @@
-"""What drives a gradient flow: the energy that it descends, and the source that adds mass."""
+"""A gradient flow's problem: the energy that it descends, and the source that adds mass."""
 
 from __future__ import annotations
 
@@ -14,11 +14,23 @@ from ...arrays import Floats, Ints
 from ...errors import TransportError
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import Submesh
-from ...geometry.surface import Surface
+from ...geometry.surface import Prepared, Surface
 
 LOG_FLOOR = 1e-3  # Under this share of the peak density, estimates take the logarithm as flat.
 TRACE_MASS = 0.01  # This share of the mass, times the tolerance, may be left where it is.
 CAP_ROUNDING = 1e-6  # A density that passes its cap by this share is taken to be at the cap.
+
+
+@dataclass(frozen=True, eq=False)
+class FlowProblem:
+    """What either scheme is given. The `start` (V,) is the first density, on the `clean` mesh."""
+
+    clean: Prepared
+    energy: Energy
+    start: Floats
+    source: Source
+    tolerance: float
+    max_iterations: int
 
 
 class Rates(NamedTuple):

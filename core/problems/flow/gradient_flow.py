@@ -29,7 +29,7 @@ from ...multilevel.options import Options
 from ...progress import Callback, Reporter
 from ...solver.convergence import MAX_ITERATIONS
 from ..inputs import Inputs
-from .energy import Energy, Source, check_room, checked_rates
+from .energy import Energy, FlowProblem, Source, check_room, checked_rates
 from .jko import JkoStepper
 from .volumes import VolumeStepper
 
@@ -116,7 +116,7 @@ class Flow(ReadOnly):
         return np.asarray(clean.scatter @ velocity / clean.scale)
 
 
-class Frames:
+class FrameSampler:
     """Fills frames at equal intervals by cross-fading the steps, which keeps the mass and the cap.
 
     Attributes:
@@ -247,13 +247,15 @@ def gradient_flow(
             "Shorten the duration, or weaken the terms."
         )
 
-    sampled = Frames(inputs, start, frames)
+    sampled = FrameSampler(inputs, start, frames)
     reporter.preview = sampled.preview
-    arguments = clean, energy, start, added, options.tolerance, options.max_iterations, reporter
+    problem = FlowProblem(clean, energy, start, added, options.tolerance, options.max_iterations)
     taken = 0
     converged = True
     if duration and (change >= NEGLIGIBLE_CHANGE or above_cap or varies or added.added.nnz):
-        stepper = VolumeStepper(*arguments) if steps is None else JkoStepper(*arguments, steps)
+        stepper = (
+            JkoStepper(problem, reporter, steps) if steps else VolumeStepper(problem, reporter)
+        )
         for fraction, density in stepper.over(clean_duration):
             # Mass above the cap leaves in no time at all, so no frame shows it on its way.
             sampled.record(fraction, density, stepper.pressure, jump=above_cap and not taken)

@@ -22,7 +22,6 @@ from ...arrays import Floats
 from ...geometry.graph import widened
 from ...geometry.mesh import Mesh
 from ...geometry.submesh import ActiveSet, Submesh
-from ...geometry.surface import Prepared
 from ...multilevel.corridor import corridor_round
 from ...progress import Reporter
 from ...solver.convergence import LATE_REWEIGHT_AT, DensitiesSettled, precision, run
@@ -31,7 +30,7 @@ from ...solver.domain import star
 from ...solver.loop import Loop
 from ...solver.penalty import Penalty
 from ..inputs import part_submeshes
-from .energy import CAP_ROUNDING, TRACE_MASS, Energy, Source
+from .energy import CAP_ROUNDING, TRACE_MASS, Energy, FlowProblem
 
 STEPS_PER_BATCH = 6  # The steps of a batch share their patches and their linear solvers.
 FEWEST_RINGS = 2  # A patch has at least this many rings round its mass, and a corridor's margin.
@@ -51,7 +50,7 @@ LEAST_DENSITY = 1e-30  # Newton's method keeps a density above this, so that it 
 
 
 class JkoStepper:
-    """Takes `count` equal JKO steps of one flow from `density`, on the clean mesh.
+    """Takes `count` equal JKO steps of one flow.
 
     What the source adds during a step is put in before it.
 
@@ -59,32 +58,20 @@ class JkoStepper:
         converged: whether all that it has taken converged.
     """
 
-    def __init__(
-        self,
-        clean: Prepared,
-        energy: Energy,
-        density: Floats,
-        source: Source,
-        tolerance: float,
-        max_iterations: int,
-        reporter: Reporter,
-        count: int,
-    ) -> None:
-        self._count = count
+    def __init__(self, problem: FlowProblem, reporter: Reporter, count: int) -> None:
         self.converged = True
-        self._clean = clean
-        self._energy = energy
-        self._source = source
-        self._tolerance = tolerance
-        self._max_iterations = max_iterations
+        self._problem = problem
         self._reporter = reporter
-        final = density + source.between(0, 1)
+        self._count = count
+        clean = problem.clean
+        density = problem.start
+        final = density + problem.source.between(0, 1)
         areas = clean.mesh.areas
         means = np.bincount(clean.parts, areas * final) / np.bincount(clean.parts, areas)
-        self._traces = TRACE_MASS * tolerance * means[clean.parts]  # densities that may stay put
+        self._traces = TRACE_MASS * problem.tolerance * means[clean.parts]  # These may stay put.
 
         self._density = density
-        self._guess = StepGuess.first(energy, density if density.any() else final)
+        self._guess = StepGuess.first(problem.energy, density if density.any() else final)
         self._rings = FEWEST_RINGS
         self._solvers: list[PatchSolver] = []  # those of the present batch, or none yet
 
@@ -94,7 +81,7 @@ class JkoStepper:
         for index in self._reporter.stages(range(count), np.ones(count)):
             start = index / count
             end = (index + 1) / count
-            added = self._source.between(start, end)
+            added = self._problem.source.between(start, end)
             if index % STEPS_PER_BATCH == 0 or added.any():
                 self._solvers = []
             self._density = self._density + added
@@ -105,9 +92,10 @@ class JkoStepper:
     @property
     def pressure(self) -> Floats:
         """The potential (V,) that held the cap in the last step, up to a constant on each patch."""
-        if self._energy.cap is None or not self._density.any():
+        energy = self._problem.energy
+        if energy.cap is None or not self._density.any():
             return np.zeros(len(self._density))
-        return self._guess.pressure[:, -1] - self._energy.pressure(self._density)
+        return self._guess.pressure[:, -1] - energy.pressure(self._density)
 
     def _step(self, time_step: float) -> None:
         """Advance by `time_step`."""
@@ -120,22 +108,23 @@ class JkoStepper:
             self.converged &= step.converged
         self._guess.rate[:] = (self._density - before) / time_step
         if jumps:  # a jump says nothing of the motion that follows
-            self._guess = StepGuess.first(self._energy, self._density)
+            self._guess = StepGuess.first(self._problem.energy, self._density)
             self._solvers = []
             self._rings = FEWEST_RINGS
 
     def _solved(self, time_step: float) -> list[PatchStep]:
         """Return the step on each patch, solved again on wider ones until no mass reaches a rim."""
+        tolerance = self._problem.tolerance
         while True:
             are_new = not self._solvers
             if are_new:
                 self._solvers = self._new_solvers(time_step)
             tick = self._reporter.tick
             steps = [
-                solver.solve(self._density, self._tolerance, self._max_iterations, tick)
+                solver.solve(self._density, tolerance, self._problem.max_iterations, tick)
                 for solver in self._solvers
             ]
-            if sum(step.rim_mass for step in steps) <= TRACE_MASS * self._tolerance:
+            if sum(step.rim_mass for step in steps) <= TRACE_MASS * tolerance:
                 return steps
             # A margin that a single step crosses is far too thin.
             self._rings = 2 * self._rings if are_new else self._rings + 1
@@ -143,20 +132,19 @@ class JkoStepper:
 
     def _new_solvers(self, time_step: float) -> list[PatchSolver]:
         """Return a solver for each part, on a patch that holds all but a trace of its mass."""
-        clean = self._clean
+        clean = self._problem.clean
         density = self._density
-        cap = np.inf if self._energy.cap is None else self._energy.cap * (1 + CAP_ROUNDING)
+        energy = self._problem.energy
+        cap = np.inf if energy.cap is None else energy.cap * (1 + CAP_ROUNDING)
         wanted = widened(clean.mesh, density > np.minimum(self._traces, cap), rings=self._rings)
         solvers = []
         for part in part_submeshes(clean, np.bincount(clean.parts, wanted) > 0).values():
             patch = corridor_round(part.mesh, part.restrict(wanted)).within(part)
-            solvers.append(
-                PatchSolver(clean.mesh, patch, self._energy, density, self._guess, time_step)
-            )
+            solvers.append(PatchSolver(clean.mesh, patch, energy, density, self._guess, time_step))
         return solvers
 
     def _is_above_cap(self) -> bool:
-        return self._energy.excess(self._clean.mesh.areas, self._density) > 0
+        return self._problem.energy.excess(self._problem.clean.mesh.areas, self._density) > 0
 
 
 @dataclass(frozen=True, eq=False)

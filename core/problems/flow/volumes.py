@@ -1,4 +1,4 @@
-"""The finite-volume scheme, which sizes its own steps and takes them on a window round the mass.
+"""The finite-volume scheme, which sizes its own steps and takes them on a patch round the mass.
 
 A step drifts explicitly, then diffuses and holds the cap implicitly. Done plainly, that would heap
 mass against a wall and spread it back in every step, with an error of the order of the step. So
@@ -17,16 +17,15 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...arrays import Bools, Floats, Ints
 from ...geometry import topology
-from ...geometry.surface import Prepared
 from ...geometry.vectors import quantile
 from ...progress import Reporter
 from ...solver.convergence import precision
 from .cells import Cells
-from .energy import TRACE_MASS, Energy, Source, check_room
+from .energy import TRACE_MASS, Energy, FlowProblem, check_room
 from .splitting import MOST_DRAINED, Cap, Diffusion, Drift, drain_rates
 
-STEPS_PER_WINDOW = 12  # The window is chosen again after at most these. It costs about two steps.
-FEWEST_RINGS = 6  # A window has at least this many rings of dry cells round its mass.
+STEPS_PER_PATCH = 12  # The patch is chosen again after at most these. It costs about two steps.
+FEWEST_RINGS = 6  # A patch has at least this many rings of dry cells round its mass.
 DRY = 0.1  # A cell is dry under this share of the mean density, times the tolerance.
 AT_REST = 0.3  # The flow ends early if it would change by less than this share of the tolerance.
 REST_SPACING = 1.25  # That is judged each time the flow has run for this many times as long.
@@ -45,34 +44,25 @@ SOLVE_TOLERANCE = 0.05  # An implicit part may be off by this share of the toler
 
 
 class VolumeStepper:
-    """Takes the finite-volume steps of one flow from `density`, on the clean mesh.
+    """Takes the finite-volume steps of one flow.
 
     Attributes:
         converged: whether the implicit parts of all the steps so far converged.
     """
 
-    def __init__(
-        self,
-        clean: Prepared,
-        energy: Energy,
-        density: Floats,
-        source: Source,
-        tolerance: float,
-        max_iterations: int,
-        reporter: Reporter,
-    ) -> None:
+    def __init__(self, problem: FlowProblem, reporter: Reporter) -> None:
         self.converged = True
-        self._energy = energy
-        self._source = source
-        self._tolerance = tolerance
-        self._max_iterations = max_iterations
+        self._problem = problem
         self._reporter = reporter
+        clean = problem.clean
+        energy = problem.energy
+        density = problem.start
         areas = clean.mesh.areas
         cells = Cells.of(clean.mesh, energy.at(0).potential)
         if energy.cap is not None:
             if energy.excess(areas, density):  # That mass needs a way out, even through a wall.
                 cap = Cap(cells, energy.cap, mobilities=1.0)
-                pressed = cap.press(density, density >= energy.cap, 0, max_iterations)
+                pressed = cap.press(density, density >= energy.cap, 0, problem.max_iterations)
                 density = cap.held(pressed.density, clean.parts)
                 self.converged = pressed.converged
             is_open = energy.cap > 0
@@ -84,14 +74,14 @@ class VolumeStepper:
         # A chamber is a set of cells that can trade mass: a part, or less where the cap is zero.
         joined = cells.weights > 0
         self._chambers = topology.components(len(areas), cells.tails[joined], cells.heads[joined])
-        final = density + source.between(0, 1)
+        final = density + problem.source.between(0, 1)
         if energy.cap is not None:
             check_room(self._chambers, areas, energy.cap, final)
         means = np.bincount(self._chambers, areas * final) / np.bincount(self._chambers, areas)
-        self._dry_densities = DRY * tolerance * means[self._chambers]
+        self._dry_densities = DRY * problem.tolerance * means[self._chambers]
 
         self._state = State.at_rest(density)
-        self._lengths = StepLengths(energy, tolerance)
+        self._lengths = StepLengths(energy, problem.tolerance)
         self._rings = FEWEST_RINGS
         self._done = 0.0  # the share of the duration that has passed
         self._last_length = np.inf
@@ -104,20 +94,20 @@ class VolumeStepper:
     def over(self, duration: float) -> Iterator[tuple[float, Floats]]:
         """Yield the share of `duration` that has passed, and the density, after each step."""
         earlier = 0.0, self._state.density.copy()
-        changes = self._energy.changes()
+        changes = self._problem.energy.changes()
         while self._done < 1:
-            coming = self._state.density + self._source.between(self._done, 1)
+            coming = self._state.density + self._problem.source.between(self._done, 1)
             wet = coming > self._dry_densities
-            energy = self._energy.at(self._done)
+            energy = self._problem.energy.at(self._done)
             until = float(changes[changes.searchsorted(self._done, "right")])
-            window = Window(
+            patch = CellPatch(
                 self._cells, self._reverse, energy, self._chambers, wet, rings=self._rings
             )
-            crossing = window.crossing_time(coming[window.vertices]) / duration
-            for state in self._steps_on(window, duration, crossing, until):
-                self._state.update(window.vertices, state)
+            crossing = patch.crossing_time(coming[patch.vertices]) / duration
+            for state in self._steps_on(patch, duration, crossing, until):
+                self._state.update(patch.vertices, state)
                 density = self._state.density.copy()
-                density[window.vertices] = window.under_cap(state.density)
+                density[patch.vertices] = patch.under_cap(state.density)
                 yield self._done, density
             if until < 1:  # What is at rest now may move under a later potential.
                 earlier = self._done, self._state.density.copy()
@@ -131,35 +121,35 @@ class VolumeStepper:
         """Return whether the flow would stay as it is, at the pace since it had `density`."""
         areas = self._cells.areas
         pace = areas @ abs(self._state.density - density) / (self._done - time)
-        to_come = pace * (1 - self._done) + areas @ self._source.between(self._done, 1)
-        return bool(to_come < AT_REST * self._tolerance)
+        to_come = pace * (1 - self._done) + areas @ self._problem.source.between(self._done, 1)
+        return bool(to_come < AT_REST * self._problem.tolerance)
 
     def _steps_on(
-        self, window: Window, duration: float, crossing: float, until: float
+        self, patch: CellPatch, duration: float, crossing: float, until: float
     ) -> Iterator[State]:
-        """Yield the state of `window` after each step, up to the share `until` at most."""
-        state = self._state.restricted(window.vertices)
+        """Yield the state of `patch` after each step, up to the share `until` at most."""
+        state = self._state.restricted(patch.vertices)
         taken = 0
-        while taken < STEPS_PER_WINDOW and self._done < until:
-            stop = min(self._source.next_change(self._done), until)
+        while taken < STEPS_PER_PATCH and self._done < until:
+            stop = min(self._problem.source.next_change(self._done), until)
             left = stop - self._done
             length, drift_steps = self._lengths.next(1 - self._done, crossing)
             if stop < 1:  # equal steps lead up to the change
                 length = left / math.ceil(left / length - 1e-9)
             end = stop if length == left else self._done + length
-            step = window.step(
+            step = patch.step(
                 state,
-                self._source.between(self._done, end)[window.vertices],
+                self._problem.source.between(self._done, end)[patch.vertices],
                 length * duration,
                 drift_steps=drift_steps,
                 growth=length / self._last_length,
-                tolerance=self._tolerance,
-                max_iterations=self._max_iterations,
+                tolerance=self._problem.tolerance,
+                max_iterations=self._problem.max_iterations,
             )
             self._reporter.tick(self._done)
             if not self._lengths.accepts(step, length):
                 continue
-            if step.rim_mass > TRACE_MASS * self._tolerance:
+            if step.rim_mass > TRACE_MASS * self._problem.tolerance:
                 # A margin that a single step crosses is far too thin.
                 self._rings += 1 if taken else self._rings
                 return
@@ -202,7 +192,7 @@ class StepLengths:
             length = max(length, left / max(2 * MANY_STEPS - self._steps, 1))
         return (left if length > left * (1 - 1e-9) else length), drift_steps
 
-    def accepts(self, step: WindowStep, length: float) -> bool:
+    def accepts(self, step: VolumeStep, length: float) -> bool:
         """Learn from a `step` of this `length`, and return whether it is good enough to keep."""
         too_long = math.sqrt(step.splitting_error / (ALLOWED_SPLITTING_ERROR * self._tolerance))
         if too_long > MOST_GROWTH and self._steps <= MANY_STEPS:
@@ -244,13 +234,13 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class WindowStep:
-    """A step on a window, with the masses by which it is judged.
+class VolumeStep:
+    """A step on a patch, with the masses by which it is judged.
 
     Attributes:
         splitting_error: the mass of the correction which diffusion made to its rate. It goes as the
             square of the step.
-        rim_mass: the mass that reached the window's rim, and might have gone farther.
+        rim_mass: the mass that reached the patch's rim, and might have gone farther.
     """
 
     state: State
@@ -259,7 +249,7 @@ class WindowStep:
     rim_mass: float
 
 
-class Window:
+class CellPatch:
     """The cells that are `wet` (V,), with a margin of so many `rings`. No flux leaves them.
 
     `chambers` (V,) labels the sets of cells that can trade mass. If the `reverse` of the `whole` is
@@ -323,7 +313,7 @@ class Window:
         growth: float,
         tolerance: float,
         max_iterations: int,
-    ) -> WindowStep:
+    ) -> VolumeStep:
         """Take a step from `state`, during which the density `added` (n,) comes from the source.
 
         The drift takes `drift_steps` steps within it. `growth` is its length over that of the step
@@ -363,7 +353,7 @@ class Window:
         present = np.bincount(self._chambers, areas * density)
         density *= (masses / np.where(present > 0, present, 1)).take(self._chambers)
         change = density - state.density
-        return WindowStep(
+        return VolumeStep(
             replace(after, density=density),
             converged,
             splitting_error=splitting_error,
