@@ -23,7 +23,7 @@ def test_a_slide_on_a_large_mesh_is_mapped_with_32_bit_integers(short_ranges):
     vertices, triangles = shapes.grid(220)  # The square of its vertex count does not fit.
     x, y, _ = vertices.T
     start, end = (np.maximum(0.04 - np.hypot(x - centre, y - 0.95), 0) for centre in (0.8, 0.9))
-    path = geodesic(Surface(vertices, triangles), start, end)
+    path = geodesic(Surface(vertices, triangles), start, end, steps=7)
     moves = (path.map() @ vertices - vertices)[start > 0]
     np.testing.assert_allclose(moves.mean(axis=0), (0.1, 0, 0), atol=0.003)
 

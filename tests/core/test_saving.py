@@ -1,6 +1,7 @@
 """Each kind of result comes back whole from its file, and a bad file is refused."""
 
 import dataclasses
+import functools
 import inspect
 import io
 import pickle
@@ -52,6 +53,11 @@ RESULTS = {
 ARGUMENTS = {"t": 0.4, "time": 0.05, "weights": [1, 2, 3]}
 
 
+@functools.cache
+def solved(kind):
+    return RESULTS[kind]()
+
+
 def answers(result):
     """Everything public, including what is added to a result after this was written."""
     for name in dir(result):
@@ -76,7 +82,7 @@ def saved(result):
 
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_loaded_result_answers_as_the_original(kind, tmp_path):
-    result = RESULTS[kind]()
+    result = solved(kind)
     core.save(result, tmp_path / "result")
     assert [file.name for file in tmp_path.iterdir()] == ["result"]
     expected = dict(answers(result))
@@ -88,7 +94,7 @@ def test_a_loaded_result_answers_as_the_original(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_result_is_read_only(kind):
-    made = RESULTS[kind]()
+    made = solved(kind)
     for result in (made, core.load(io.BytesIO(saved(made)))):
         for name in dir(result):
             value = getattr(result, name)
@@ -98,7 +104,7 @@ def test_a_result_is_read_only(kind):
 
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_pickle_names_no_private_class(kind):
-    named = {text for _, text, _ in pickletools.genops(pickle.dumps(RESULTS[kind]()))}
+    named = {text for _, text, _ in pickletools.genops(pickle.dumps(solved(kind)))}
     modules = {text for text in named if str(text).startswith("surface_transport.")}
     assert modules <= {files.__name__, "surface_transport.core.errors"}
 

@@ -12,7 +12,7 @@ from surface_transport.core.multilevel.corridor import cheaper_routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(edges across|steps are too few)")
 
-RING = shapes.torus(110, 36)
+RING = shapes.torus(84, 25)  # This has just enough vertices to be coarsened.
 
 
 def on_ring(degrees):

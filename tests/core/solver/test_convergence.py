@@ -75,6 +75,15 @@ def test_a_hundredth_of_the_paint_that_moves_far_costs_a_hundredth():
     assert path.cost == pytest.approx(alone.cost / 100, rel=0.01)
 
 
+def test_the_gain_rises_while_the_paint_creeps_across_a_cable():
+    vertices, triangles = shapes.grid(500, 3, (499, 2))
+    ends = [np.maximum(1 - ((vertices[:, 0] - x) / 17) ** 2, 0) ** 2 for x in (20, 480)]
+    with pytest.warns(ConvergenceWarning):
+        path = geodesic(Surface(vertices, triangles), *ends, spread=0.3, max_iterations=300)
+    (placed,) = path._solutions
+    assert placed.solution.penalty.gain > 15  # Balancing alone leaves it near 6.
+
+
 @pytest.mark.parametrize("iterations", [1, 5, 20])
 def test_a_run_cut_short_warns(iterations):
     with pytest.warns(ConvergenceWarning, match=f"not converged after {iterations} iterations"):

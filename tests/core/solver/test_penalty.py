@@ -46,6 +46,16 @@ def test_rebalancing_corrects_the_gain_within_its_bounds(gain, primal, dual, exp
     assert penalty.gain == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("primal", "least_gain", "expected"),
+    [(4.0, 0.0, 2.0), (0.25, 0.0, 0.5), (0.25, 2.5, 2.5), (4.0, 1.5, 2.0), (0.25, 50.0, 3.0)],
+)
+def test_gentle_rebalancing_goes_half_way_and_up_to_a_least_gain(primal, least_gain, expected):
+    penalty = Penalty(1.0, gain=1.0)
+    penalty.rebalance(primal, dual=1.2, gently=True, least_gain=least_gain)
+    assert penalty.gain == pytest.approx(expected)
+
+
 def test_the_movement_is_that_of_x_and_of_z_less_x_in_the_penaltys_norm():
     loop, _ = small_loop()
     for_density, for_momentum = norm_weights(loop)
