@@ -20,6 +20,7 @@ WILD = ("goat", "wingnut", "penguin", "human", "plane", "boot", "sword", "pizza"
 AS_BAKED = {"steps": None, "spread": 0.3, "balance": True}
 TIGHT = 1e-3  # This is the tolerance of the solve that errors are measured against.
 REACHES = (0.3, 0.7, 0.9, 1.0, 1.2, 1.5, 3.0)  # the longest journey πδ, over the plain distance
+BESIDE_PLAIN = f"{'case':<30}iterations  seconds  plain  ratio  baseline  L1 error"
 
 
 class Solved(NamedTuple):
@@ -81,13 +82,14 @@ def cable() -> None:
 
 
 def no_spread(shared: Path) -> None:
-    """Print the times with a Spread of 0, beside those with the default."""
-    ratios = []
-    for name in WILD:
-        plain = wild_case(shared, name)
-        ratios += _beside_plain(plain, [_variant(plain, "no spread", spread=0)])
+    """Print the times with a Spread of 0, beside those with the default and the baseline's."""
+    print(BESIDE_PLAIN)
+    cases = [wild_case(shared, name) for name in WILD]
+    rows = [_beside_plain(plain, [_variant(plain, "no spread", spread=0)]) for plain in cases]
+    longer, faster = np.concatenate(rows).T
     print(
-        f"Spread 0: {gmean(ratios):.2f} times the default, at most {max(ratios):.2f} (target 3)\n"
+        f"Spread 0: {gmean(longer):.2f} times the default, at most {longer.max():.2f} (target 3), "
+        f"and {gmean(faster):.2f} times faster than the baseline (target 1.5)\n"
     )
 
 
@@ -97,6 +99,7 @@ def growth(shared: Path) -> None:
     ends = (bump(vertices, centre, 0.15) for centre in ((0.25, 0.3, 0), (0.75, 0.7, 0)))
     sheet = Case("square", vertices, triangles, *ends)
     obstacle = np.where(bump(vertices, (0.5, 0.5, 0), 0.1) > 0, 0, np.inf)
+    print(BESIDE_PLAIN)
     ratios = []
     for plain, reaches in (
         (sheet, REACHES),
@@ -110,7 +113,7 @@ def growth(shared: Path) -> None:
             _variant(plain, f"reach {reach}", growth_length=reach * distance / np.pi)
             for reach in reaches
         ]
-        ratios += _beside_plain(plain, cases)
+        ratios += [longer for longer, _ in _beside_plain(plain, cases)]
     print(f"Grow and Fade: at most {max(ratios):.1f} times a plain transport (target 5)\n")
 
 
@@ -118,18 +121,17 @@ def _variant(case: Case, name: str, **options: Any) -> Case:
     return replace(case, name=f"{case.name}, {name}", options=case.options | options)
 
 
-def _beside_plain(plain: Case, cases: list[Case]) -> list[float]:
-    """Print a row for each case, and return how many times as long as `plain` each takes."""
-    print(f"{'case':<30}iterations  seconds  plain  ratio  baseline  L1 error")
+def _beside_plain(plain: Case, cases: list[Case]) -> list[tuple[float, float]]:
+    """Print a row for each case, and return its time over `plain`'s and the baseline's over its."""
     plain_seconds, _ = in_current(partial(timed, plain.solve))
     ratios = []
     for case in cases:
         before, _ = in_baseline(partial(timed, case.solve))
         seconds, solved = in_current(partial(timed, case.solve))
-        ratios.append(seconds / plain_seconds)
+        ratios.append((seconds / plain_seconds, before / seconds))
         print(
             f"{case.name:<30}{solved.iterations:>10}{seconds:>9.2f}{plain_seconds:>7.2f}"
-            f"{ratios[-1]:>7.2f}{before:>10.2f}{case.error(solved):>10.2%}"
+            f"{seconds / plain_seconds:>7.2f}{before:>10.2f}{case.error(solved):>10.2%}"
             f"{'' if solved.converged else '  not converged'}",
             flush=True,
         )
