@@ -62,6 +62,7 @@ class Preview:
 def bake(job: Job[Record]) -> Steps[Record]:
     """Solve the transport and store the result. Return the new record."""
     began = time.perf_counter()
+    worker_client.prepare()  # It starts while the scene is read.
     mode = MODES[job.handle.get().mode]
     settings = properties.mode_settings(job.handle.get(), mode)
     look = properties.look_settings(job.handle.get(), mode)

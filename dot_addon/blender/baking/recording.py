@@ -10,7 +10,6 @@ from ...worker import messages
 from ...worker.channels.declarations import POSE
 from ...worker.channels.storage import Stack
 from ...worker.modes import MODES
-from ...worker.sharp import pictures
 from ...worker.tasks.requests import Result, SolveRequest
 from ..data import meshes, versions
 from ..detail.fine_meshes import Fine
@@ -36,7 +35,6 @@ def of_solve(
     frames = (timeline.start, timeline.end) if timeline else (shot.frame_start, shot.frame_end)
     warnings = [*dict.fromkeys(scene.warnings), *map(messages.unpack, result["warnings"])]
     solve = token_hex(4)
-    outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
     placed = zip(solved_meshes, solved.rows_of(solved_meshes), strict=True)
     for (solved_mesh, rows), member, images in zip(
@@ -66,9 +64,9 @@ def of_solve(
             matrix=solved_mesh.matrix.tolist(),
             motion=result["motion"],
             sharp=result["sharp"],
-            colored_stops=pictures.colored(request["stops"]),
+            colored_stops=result["colored_stops"],
             images=images,
-            outlines=outlines,
+            outlines=result["outlines"],
             solved_rows=(rows.start, rows.stop, len(request["mesh"]["vertices"])),
         )
         if (fine := solved_mesh.detail) is not None:
@@ -112,7 +110,6 @@ def of_restyle(
     """
     request = restyling.request
     solve = token_hex(4)
-    outlines = stops.outlines_digest(request["stops"])
     shares: list[Share] = []
     placed = zip(restyling.meshes, solved.rows_of(restyling.meshes), strict=True)
     for (solved_mesh, rows), old in zip(placed, earlier, strict=True):
@@ -125,9 +122,9 @@ def of_restyle(
             stacks=_stacks(result, solved_mesh),
             warnings=[*kept, *map(messages.unpack, result["warnings"])],
             look=request["look"],
-            outlines=outlines,
+            outlines=result["outlines"],
             sharp=result["sharp"],
-            colored_stops=pictures.colored(request["stops"]),
+            colored_stops=result["colored_stops"],
             outputs={},
         )
         if old.detail is not None and solved_mesh.fine is not None:

@@ -18,7 +18,6 @@ from ...worker.tasks.requests import RestyleRequest, SolveRequest, Stopping
 from .. import properties
 from ..data import meshes, timeline
 from ..data.meshes import MeshObject
-from ..data.poses import Pose
 from ..paints import caveats, lookup, picture_sources
 from ..player import controls
 from ..stored import attachments, members, ownership, records
@@ -27,7 +26,7 @@ from ..stored.transports import Handle, Transport
 from . import reading, solved, staleness, stops, validation
 from .reading import SceneInputs
 from .runner import Job, Steps
-from .solved import OwnStops, SolvedMesh
+from .solved import SolvedMesh
 
 STOPPING: dict[str, Stopping] = {
     "DRAFT": {"tolerance": 0.04},
@@ -123,14 +122,14 @@ def for_solve(
                 if (wall := settings["obstacle"]) and wall not in member.descriptions:
                     found[-1][wall] = solved_mesh.fine.sealed(found[-1][wall])
                 warnings += caveats.of_simulations(solved_mesh.object(), names)
-            own_stops.append(_own_stops(obj, pose, mode, settings, look, present))
+            own_stops.append(stops.read(obj, pose, mode, settings, look, present))
             warnings += [text for name in names for text in caveats.warnings(obj, name)]
         yield None
     paints = {name: np.concatenate([each[name] for each in found]) for name in names}
     peak_weight = _checked_peak(handle.get(), paints, moved=mode.moved_paints(settings).values())
     is_collection = scene.inputs.is_collection
     mesh = solved.joined_mesh(solved_meshes, is_collection=is_collection)
-    joined_stops, of_stops = solved.joined_stops_of(
+    joined_stops, of_stops = stops.joined(
         solved_meshes, own_stops, mesh, is_collection=is_collection
     )
     warnings += of_stops
@@ -188,12 +187,10 @@ def for_restyle(transport: Transport, record: Record, cleanup: ExitStack) -> Res
                 obj,
                 pose,
             ):
-                own_stops.append(_own_stops(obj, pose, mode, record.settings, look, present))
+                own_stops.append(stops.read(obj, pose, mode, record.settings, look, present))
     is_collection = bool(record.digests.get("collection"))
     mesh = solved.joined_mesh(solved_meshes, is_collection=is_collection)
-    joined_stops, _ = solved.joined_stops_of(
-        solved_meshes, own_stops, mesh, is_collection=is_collection
-    )
+    joined_stops, _ = stops.joined(solved_meshes, own_stops, mesh, is_collection=is_collection)
     has_outline = any(stop["outline"] for stop in joined_stops)
     if has_outline and staleness.has_other_paint(transport, record, joined_stops):
         raise TransportError("The paint has changed since the bake. Bake again.")
@@ -243,13 +240,6 @@ def _check_stored(transport: Transport, record: Record) -> None:
             )
         if meshes.topology(obj.data) != record.digests["topology"]:
             raise TransportError("The mesh has changed since the bake. Bake again.")
-
-
-def _own_stops(
-    obj: MeshObject, pose: Pose, mode: Mode[S], settings: S, look: Look, present: set[str]
-) -> OwnStops:
-    has_paint = [lookup.exists(obj, each.paint) for each in mode.stop_names(settings, look)]
-    return OwnStops(stops.read(obj, pose, mode, settings, look, present), has_paint)
 
 
 def _fps(obj: MeshObject) -> float:

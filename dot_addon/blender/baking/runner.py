@@ -109,6 +109,7 @@ class Job(Generic[T]):
             store.put(*parcel)
             yield None
         worker.submit(request)
+        request["stops"] = []  # Their pictures can be large, and the worker has its own.
         while True:
             yield WAITING
             self.handle.get()  # which cancels the job if its object has been deleted

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -16,11 +15,8 @@ from scipy.spatial import KDTree
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
-from ....core.surfaces import Mesh
 from ...worker.channels.declarations import POSE
-from ...worker.geometry import filled, transformed
-from ...worker.sharp import pictures
-from ...worker.sharp.pictures import Picture, Stop
+from ...worker.geometry import transformed
 from ...worker.tasks.requests import MeshArrays
 from ...worker.tasks.task import facing_out
 from ..data import attributes, meshes, poses
@@ -36,7 +32,7 @@ _LEAST_SCALE = 1e-5  # A pose that shrinks a mesh to this share of its size leav
 
 @dataclass(frozen=True)
 class SolvedMesh:
-    """One object's part of what is solved. It holds no Blender data.
+    """The mesh on which one object is solved. It holds no Blender data.
 
     Attributes:
         uid: the `session_uid` of the object.
@@ -76,7 +72,7 @@ class SolvedMesh:
         return np.asarray(KDTree(self.vertices).query(self.pose.vertices)[1])
 
     def refined(self, fine: Fine) -> "SolvedMesh":
-        """Return this object's part if it is solved on a fine mesh."""
+        """Return this object as it is solved on a fine mesh."""
         return replace(self, vertices=fine.vertices, triangles=fine.refinement.triangles, fine=fine)
 
     @contextmanager
@@ -138,115 +134,22 @@ def as_stored(transport: Transport, record: Record, cleanup: ExitStack) -> Solve
     )
 
 
-class OwnStops(NamedTuple):
-    """The stops as one object has them, and whether it has the paint of each."""
-
-    stops: list[Stop]
-    has_paint: list[bool]
-
-
-def joined_mesh(parts: Sequence[SolvedMesh], *, is_collection: bool) -> MeshArrays:
+def joined_mesh(solved_meshes: Sequence[SolvedMesh], *, is_collection: bool) -> MeshArrays:
     """Return the mesh to solve on."""
-    own = parts[0]
+    own = solved_meshes[0]
     if not is_collection:
         return {"vertices": own.vertices, "triangles": own.triangles, "matrix": own.matrix}
     matrix = np.eye(4)
     matrix[:3, 3] = own.matrix[:3, 3]
-    vertices = [each.points - matrix[:3, 3] for each in parts]
+    vertices = [each.points - matrix[:3, 3] for each in solved_meshes]
     shifted = [
         facing_out(each.triangles, each.matrix) + place.start
-        for each, place in zip(parts, rows_of(parts), strict=True)
+        for each, place in zip(solved_meshes, rows_of(solved_meshes), strict=True)
     ]
     return {"vertices": np.vstack(vertices), "triangles": np.vstack(shifted), "matrix": matrix}
 
 
-def rows_of(parts: Sequence[SolvedMesh]) -> list[slice]:
+def rows_of(solved_meshes: Sequence[SolvedMesh]) -> list[slice]:
     """Return where each object's vertices are in the joined mesh."""
-    bounds = accumulate((len(each.vertices) for each in parts), initial=0)
+    bounds = accumulate((len(each.vertices) for each in solved_meshes), initial=0)
     return [slice(start, end) for start, end in pairwise(bounds)]
-
-
-def joined_stops_of(
-    parts: Sequence[SolvedMesh],
-    found: Sequence[OwnStops],
-    joined: MeshArrays,
-    *,
-    is_collection: bool,
-) -> tuple[list[Stop], list[str]]:
-    """Return the stops of the joined mesh, and a warning for each picture that loses resolution.
-
-    A stop holds one picture. So if objects have different ones, they are taken at the vertices.
-    """
-    if not is_collection:
-        return found[0].stops, []
-    points = joined["vertices"]
-    result: list[Stop] = []
-    warnings = []
-    for index in range(len(found[0].stops)):
-        has_paint = [each.has_paint[index] for each in found]
-        own = [each.stops[index] for each in found]
-        outlines = [stop["outline"] for stop in own]
-        outline = _one_picture(outlines, has_paint, parts, points)
-        if outline is None and (lost := next(filter(None, outlines), None)):
-            warnings.append(
-                f'"{lost["name"]}" is not the same picture on every object that has it, so Sharp '
-                "draws it no finer than the mesh. Give them all the same one."
-            )
-        picture = None
-        if all(stop["vertex_colors"] is None for stop in own):
-            picture = _one_picture(
-                [stop["color_picture"] for stop in own], has_paint, parts, points
-            )
-        colors = None if picture else _at_vertices(own, parts, points)
-        result.append({"outline": outline, "color_picture": picture, "vertex_colors": colors})
-    return result, warnings
-
-
-def _one_picture(
-    given: Sequence[Picture | None],
-    has_paint: Sequence[bool],
-    parts: Sequence[SolvedMesh],
-    points: Floats,
-) -> Picture | None:
-    """Return the picture that every object with the paint has, as it lies on the joined mesh."""
-    first = next(filter(None, given), None)
-    if first is None:
-        return None
-    is_continuous = pictures.is_continuous(first)
-    coordinates: list[Floats] = []
-    for picture, is_painted, part in zip(given, has_paint, parts, strict=True):
-        if picture and _is_same(picture, first):
-            own = picture["coordinates"]
-            coordinates.append(own if is_continuous else facing_out(own, part.matrix))  # type: ignore[arg-type]
-        elif is_painted or picture is not None:
-            return None
-        elif is_continuous:
-            coordinates.append(np.full((len(part.vertices), 2), np.nan))
-        else:
-            coordinates.append(np.zeros((len(part.triangles), 3, 2)))
-    joined = np.concatenate(coordinates)
-    if is_continuous:
-        joined = filled(points, joined, ~np.isnan(joined[:, 0]))
-    return {**first, "coordinates": joined}
-
-
-def _is_same(picture: Picture, other: Picture) -> bool:
-    """Return whether two pictures have the same pixels, and lie on their meshes in the same way."""
-    tiles = other["tiles"]
-    return (
-        pictures.is_continuous(picture) == pictures.is_continuous(other)
-        and picture["tiles"].keys() == tiles.keys()
-        and all(np.array_equal(tile, tiles[number]) for number, tile in picture["tiles"].items())
-    )
-
-
-def _at_vertices(
-    stops: Sequence[Stop], parts: Sequence[SolvedMesh], points: Floats
-) -> Floats | None:
-    """Return colours (V, 3), or None if no object has any. One that has none takes the nearest."""
-    colors = np.full((len(points), 3), np.nan, np.float32)
-    for stop, part, place in zip(stops, parts, rows_of(parts), strict=True):
-        if pictures.has_colors(stop):
-            colors[place] = pictures.stop_colors(stop, Mesh(part.vertices, part.triangles))
-    is_known = ~np.isnan(colors[:, 0])
-    return filled(points, colors, is_known) if is_known.any() else None

@@ -10,6 +10,7 @@ from ...worker.channels.declarations import CHANNELS, POSE
 from ...worker.modes import MODES
 from ...worker.modes.mode import Steering
 from ...worker.sharp.pictures import Stop
+from ...worker.tasks.requests import outlines_digest
 from .. import properties
 from ..data import meshes, poses, versions
 from ..data.meshes import MeshObject
@@ -109,7 +110,7 @@ def has_other_paint(transport: Transport, record: Record, present: list[Stop]) -
     """Return whether the paint, as against its colours, has changed. It has these stops now."""
     if record.images is None:  # Its digests of pictures cannot be compared.
         return False
-    is_same_outline = stops.outlines_digest(present) == record.outlines
+    is_same_outline = outlines_digest(present) == record.outlines
     found = reading.read_inputs(transport, MODES[record.mode], record.settings, record.look)
     for obj, member in zip(members.objects(transport), found.members, strict=True):
         own = _record_of(obj, transport)

@@ -96,8 +96,8 @@ def _draw(shapes: Sequence[Shape], stroke: float) -> Floats:
     bottom = max(
         int(_PIXELS / 2 * (points[:, 1].min() * scale + shift[1] - (1 - extent) / 2)) - 1, 0
     )
-    band = pixels[2 * bottom : _PIXELS - 2 * bottom]
-    band = halved(np.vstack(palette).astype(np.float32).take(band, axis=0))
+    rows = pixels[2 * bottom : _PIXELS - 2 * bottom]
+    band = halved(np.vstack(palette).astype(np.float32).take(rows, axis=0))
     return np.pad(band, ((bottom, bottom), (0, 0), (0, 0)))
 
 

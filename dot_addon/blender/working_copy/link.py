@@ -81,7 +81,7 @@ def bake_object(obj: MeshObject) -> MeshObject:
 
 def bake_objects(objects: Iterable[MeshObject]) -> list[MeshObject]:
     """Return the `bake_object` of each of these, with one search of the file."""
-    local = (obj for obj in list(bpy.data.objects)[::-1] if obj.library is None)
+    local = [obj for obj in bpy.data.objects if obj.library is None][::-1]
     copies = {
         original: obj for obj in local if (original := original_of(obj)) and obj.users_collection
     }

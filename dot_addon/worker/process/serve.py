@@ -26,7 +26,7 @@ from ..channels import declarations, derived, storage
 from ..channels.declarations import DENSITY, AttributeType
 from ..channels.motion import CHUNK_ARRAYS, MOST_KEPT, Chunk, Motion, MotionLayout
 from ..modes import MODES
-from ..sharp import drawing
+from ..sharp import drawing, pictures
 from ..sharp.layout import SharpLayout
 from ..tasks import chain, decal_routes
 from ..tasks.requests import (
@@ -37,6 +37,7 @@ from ..tasks.requests import (
     RestyleRequest,
     Result,
     SolveRequest,
+    outlines_digest,
 )
 from ..tasks.task import Animation, Connection, Memory, Task, moment_times, progress_marks, repaired
 from .exchange import OUT_OF_MEMORY, ArrayStore, Mailbox, Reply
@@ -108,6 +109,7 @@ def serve(folder: Path) -> None:
             wait = _LIVE_PREVIEW_WAIT if request["kind"] == "PREVIEW" else 0.0
             connection = _Connection(folder, number, requests, replies, first_preview_after=wait)
             connection.send(_answer(request, connection, memory))
+            del request  # whose arrays a waiting worker would keep
 
 
 def _answer(request: Request, connection: _Connection, memory: Memory) -> Reply:
@@ -211,7 +213,7 @@ def _preview(request: SolveRequest, connection: Connection, memory: Memory) -> R
 
 def _rough(request: SolveRequest, connection: Connection) -> Result:
     """Hand over which vertices the paint passes, or nothing if the solve is refused."""
-    result = _result(Animation(0, lambda _: np.empty(0), {}), {}, None)
+    result = _result(request, Animation(0, lambda _: np.empty(0), {}), {}, None)
     try:
         animation = _solve(Task(request, connection, Memory()))
     except Cancelled:
@@ -314,11 +316,14 @@ def _put_channels(
             sharp = solved.drawing.layout
             for index, image in enumerate(solved.drawing.images()):
                 connection.put(ATLAS_IMAGE, index, image)
-    return _result(animation, stacks, sharp)
+    return _result(request, animation, stacks, sharp)
 
 
 def _result(
-    animation: Animation, stacks: dict[str, tuple[AttributeType, int]], sharp: SharpLayout | None
+    request: Request,
+    animation: Animation,
+    stacks: dict[str, tuple[AttributeType, int]],
+    sharp: SharpLayout | None,
 ) -> Result:
     return {
         "stacks": stacks,
@@ -330,6 +335,8 @@ def _result(
         "motion": None,
         "solved_legs": animation.solved_legs,
         "warnings": [],
+        "colored_stops": pictures.colored(request["stops"]),
+        "outlines": outlines_digest(request["stops"]),
     }
 
 

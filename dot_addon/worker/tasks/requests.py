@@ -13,6 +13,7 @@ from ..channels.declarations import AttributeType
 from ..channels.look import Look
 from ..channels.motion import MotionLayout
 from ..channels.timing import LegTiming
+from ..digests import digest
 from ..messages import Packed
 from ..settings import Settings
 from ..sharp.layout import SharpLayout
@@ -141,3 +142,11 @@ class Result(TypedDict):
     motion: MotionLayout | None  # None unless a solve's velocities are to be kept
     solved_legs: list[str]  # the digests of the legs that a later bake can use again
     warnings: list[Packed]
+    colored_stops: list[int]  # which of the request's stops have colours of their own
+    outlines: str  # their `outlines_digest`
+
+
+def outlines_digest(stops: list[Stop]) -> str:
+    """Return a digest of the pixels of the pictures that the stops' paints are."""
+    outlines = filter(None, (stop["outline"] for stop in stops))
+    return digest(*(tile for outline in outlines for tile in outline["tiles"].values()))
