@@ -98,13 +98,13 @@ def test_the_users_own_nodes_follow_the_bake_and_get_a_smooth_distance(tmp_path)
     bake(obj, "A", "A", 1, 2, **HARD)
     node = tree.nodes.new("ShaderNodeGroup")
     node.node_tree = paint_group.ensure(Names.of(*records.of_object(obj)))
-    share = Builder(tree).math("MULTIPLY_ADD", node.outputs["Edge Distance"], 0.2, 0.2)
+    share = Builder(tree).math("MULTIPLY_ADD", node.outputs["Edge Distance"], 1 / 8, 0.5)
     tree.links.new(share, tree.get_output_node("ALL").inputs[0])
     restyle(obj, source_color="Red")
     scenes.stage(SIZE)
     bpy.context.scene.view_settings.view_transform = "Raw"
     y, x = (np.indices((SIZE, SIZE)) + 0.5) / SIZE
-    distance = 0.2 + 0.2 * np.maximum(DEEPEST * ((x + 0.4 * y) / 0.7 - 1), -1)
+    distance = 0.5 + np.maximum(DEEPEST * ((x + 0.4 * y) / 0.7 - 1), -1) / 8
     assert_allclose(scenes.render(tmp_path, 1)[2:-2, 2:-2, 0], distance[2:-2, 2:-2], atol=0.03)
 
 
