@@ -11,10 +11,14 @@ def transformed(points: Floats, matrix: Floats) -> Floats:
     return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
 
 
+def face_normals(corners: Floats) -> Floats:
+    """Return the normals (F, 3) of triangles (F, 3, 3), each twice as long as its area."""
+    return np.asarray(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+
+
 def face_areas(points: Floats, triangles: Ints) -> Floats:
     """Return the area (F,) of each triangle."""
-    first, second, third = points[triangles.T]
-    return np.asarray(np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2)
+    return np.asarray(np.linalg.norm(face_normals(points[triangles]), axis=1) / 2)
 
 
 def flat_areas(corners: Floats) -> Floats:

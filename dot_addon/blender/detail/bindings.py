@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from ....core.arrays import Floats, Ints
 from ....core.errors import TransportError
 from ....core.surfaces import Refinement
-from ...worker.geometry import face_areas
+from ...worker.geometry import face_areas, face_normals
 from ..data import attributes, meshes, versions
 from ..data.attributes import indices
 from ..data.meshes import MeshObject
@@ -225,7 +225,7 @@ def _nearest(
     tree: Any = BVHTree.FromPolygons(vertices.tolist(), triangles[with_area].tolist())
     nearest = with_area[[tree.find_nearest(start)[2] for start in starts.tolist()]]
     first, second, third = vertices[triangles[nearest].T] - points
-    normals = np.cross(second - first, third - first)
+    normals = face_normals(vertices[triangles[nearest]])
     opposite = np.cross(second, third), np.cross(third, first), np.cross(first, second)
     weights = np.column_stack([(each * normals).sum(axis=1) for each in opposite])
     return nearest, weights / weights.sum(axis=1, keepdims=True)

@@ -16,6 +16,7 @@ from scipy import ndimage, sparse
 
 from ....core.arrays import Floats, Ints
 from ...worker.channels.shading import Part
+from ...worker.geometry import face_normals
 from ...worker.raster import FIRST_TILE, Placed, Tile, rasterize
 from ...worker.sharp.layout import NOWHERE
 from ..data import attributes, meshes
@@ -79,8 +80,7 @@ def outward(points: Floats, triangles: Ints) -> Floats:
     Vertices in one place move together, so that no crack opens at a hard edge, unless their faces
     lie back to back.
     """
-    corners = points[triangles]
-    of_faces = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    of_faces = unit(face_normals(points[triangles]))
     own = unit(_sums(triangles, len(points)) @ of_faces)
     _, places = distinct(points)
     shared = unit(_sums(places[:, None], len(points)) @ own)[places]

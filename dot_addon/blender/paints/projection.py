@@ -15,7 +15,7 @@ from scipy import ndimage
 from ....core import frames
 from ....core.arrays import Bools, Floats, Ints
 from ....core.surfaces import RepairedMesh, refine
-from ...worker.geometry import filled
+from ...worker.geometry import face_normals, filled
 from ...worker.sharp.pictures import bilinear, paint_box
 from ..data import poses, stacks
 from ..data.meshes import MeshObject, face_of_triangles, triangles, world_matrix
@@ -155,7 +155,7 @@ def _touches_beam(corners: Floats, half_size: Floats) -> Bools:
 
 def _is_facing(corners: Floats, axis: Floats) -> Bools:
     """Return which triangles (T, 3, 3) are not edge-on, whichever way their normals point."""
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = face_normals(corners)
     lengths = np.linalg.norm(normals, axis=1) * np.linalg.norm(axis)
     return np.asarray(np.abs(normals @ axis) > _GRAZING * lengths)
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from ....core import TransportError, TransportWarning, frames
 from ....core.arrays import Floats
 from ....core.errors import Message
+from ..geometry import face_normals
 from ..settings import (
     Choice,
     Item,
@@ -224,7 +225,7 @@ def _rain(task: Task, settings: EmitterSettings, intervals: int, frame_range: in
     surface = task.surface
     triangles = facing_out(task.request["mesh"]["triangles"], task.request["mesh"]["matrix"])
     corners = task.points[triangles]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = face_normals(corners)
     down = task.request["steering"]["gravity"]
     upward = normals[:, 2] if down is None else -normals @ down
     face_areas = np.linalg.norm(normals, axis=1)
