@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from ....core.arrays import Bools, Floats, Ints
 from ....core.surfaces import Mesh, topology
-from ..geometry import flat_areas
+from ..geometry import face_areas, flat_areas
 from ..raster import rasterize
 from . import charts, outlines, pictures
 from .charts import Chart
@@ -153,7 +153,7 @@ class _Grid:
         high = places[corners].max(axis=(0, 1))
         if pictures.is_continuous(first):
             low, high = self._within(first, low, high)
-        per_length = np.sqrt(chart_areas.sum() / mesh.face_areas[painted_faces].sum())
+        per_length = np.sqrt(chart_areas.sum() / face_areas(mesh.points, corners).sum())
         margin = min(FARTHEST * scale.band * per_length, _SPRITE_MARGIN * (high - low).max())
         self._zoom = min(zoom, (scale.most_pixels - 6) / ((high - low).max() + 2 * margin))
         self._corner = np.floor((low - margin) * self._zoom).astype(int) - 2

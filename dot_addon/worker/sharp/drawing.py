@@ -18,7 +18,7 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import Kind, Message
 from ....core.frames import Tracer
 from ....core.surfaces import Mesh, topology, widened
-from ..geometry import filled
+from ..geometry import face_areas, filled
 from . import atlas, outlines, pictures, slots
 from .atlas import Scale, Sprite
 from .layout import AtlasLayout, SharpLayout
@@ -260,7 +260,7 @@ class Drawing:
 
 def _edge_length(mesh: Mesh, paint: Floats) -> float:
     """Return the typical length of an edge under `paint` (V,). Large faces count for more."""
-    areas = mesh.face_areas[topology.touching(paint > 0, mesh.triangles)]
+    areas = face_areas(mesh.points, mesh.triangles[topology.touching(paint > 0, mesh.triangles)])
     return float(np.average(np.sqrt(2 * areas), weights=areas))
 
 

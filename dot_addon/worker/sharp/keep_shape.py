@@ -16,6 +16,7 @@ import numpy as np
 from ....core import Surface, frames
 from ....core.arrays import Floats, Ints
 from ....core.surfaces import Mesh
+from ..geometry import face_areas
 from . import atlas, morphs, pictures, slots
 from .atlas import Sprite
 from .layout import DecalCourse, DecalLeg, SharpLayout
@@ -190,7 +191,10 @@ class DecalDrawing:
         for slide in slides:
             is_near[slide.moments[0].vertices] = is_near[slide.moments[-1].vertices] = True
         faces = np.flatnonzero(is_near[mesh.triangles].all(axis=1))
-        edge_length = float(np.median(np.sqrt(2 * mesh.face_areas[faces]))) or labels[0].radius
+        edge_length = (
+            float(np.median(np.sqrt(2 * face_areas(mesh.points, mesh.triangles[faces]))))
+            or labels[0].radius
+        )
         band = morphs.BAND * max((np.ptp(each.box, axis=0) * each.size).max() for each in labels)
         self._edge = float(min(edge_length / band, _WIDEST_EDGE))
         cuts = np.zeros(len(mesh.points))

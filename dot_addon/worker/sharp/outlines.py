@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.surfaces import Mesh
+from ....core.surfaces import Mesh, topology
 from .layout import FARTHEST
 from .slots import StepValues
 
@@ -71,6 +71,25 @@ def of_pixels(paint: Floats, pixels_per_band: float) -> Outline:
 
 def of_vertices(mesh: Mesh, paint: Floats, band: float) -> Outline:
     """Return the outline of paint (V,), given as shares of the peak. `band` is a length."""
+    outline = Outline(np.full(mesh.size, -FARTHEST), np.zeros(mesh.size))
+    painted = mesh.points[topology.used(mesh.size, _faces_at(mesh, paint >= CLEAR))]
+    if len(painted):
+        # Farther from the paint than this box, nothing differs from the values above.
+        low, high = painted.min(axis=0) - FARTHEST * band, painted.max(axis=0) + FARTHEST * band
+        faces = _faces_at(mesh, ((mesh.points >= low) & (mesh.points <= high)).all(axis=1))
+        is_near = topology.used(mesh.size, faces)
+        near = Mesh(mesh.points[is_near], (is_near.cumsum() - 1)[faces])
+        outline.distance[is_near], outline.weight[is_near] = _of_all(near, paint[is_near], band)
+    return outline
+
+
+def _faces_at(mesh: Mesh, is_marked: Bools) -> Ints:
+    """Return the triangles (n, 3) that have a marked vertex."""
+    return np.asarray(mesh.triangles[topology.touching(is_marked, mesh.triangles)])
+
+
+def _of_all(mesh: Mesh, paint: Floats, band: float) -> Outline:
+    """Return what `of_vertices` does, by measuring every vertex."""
     neighbours = mesh.neighbours
     is_clear = paint < CLEAR
     within_one = np.maximum.reduceat(paint[neighbours.indices], neighbours.indptr[:-1])
