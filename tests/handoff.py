@@ -83,12 +83,6 @@ def fence():
     node.image.pack()
     node.interpolation = "Closest"
     tree.links.new(node.outputs["Alpha"], node.outputs[0].links[0].to_node.inputs["Alpha"])
-    # The texture lies in a second UV map, which is the first one turned on its side.
-    for corner in sheet.data.uv_layers.new(name="Slats").uv:
-        corner.vector = corner.vector.yx
-    layout = tree.nodes.new("ShaderNodeUVMap")
-    layout.uv_map = "Slats"
-    tree.links.new(layout.outputs[0], node.inputs[0])
     scenes.paint(sheet, "A", (-0.4, 0, 0), 0.8)
     scenes.paint(sheet, "B", (0.4, 0, 0), 0.8)
     bake(sheet, "A", "B", 1, 13, quality="DRAFT")

@@ -25,22 +25,31 @@ class Session:
 
     Attributes:
         job: the running job, or None.
+        is_solving: whether that is a solve, which the panel and the viewport follow.
         errors: the message of each transport whose last job failed.
     """
 
     def __init__(self) -> None:
         self.job: Job[Any] | None = None
+        self.is_solving = False
         self.errors: dict[Handle, str] = {}
         self._timer: bpy.types.Timer | None = None
 
     def start(
-        self, context: Context, transport: Transport, plan: Callable[[Job[T]], Steps[T]]
+        self,
+        context: Context,
+        transport: Transport,
+        plan: Callable[[Job[T]], Steps[T]],
+        *,
+        is_solve: bool = True,
     ) -> Job[T]:
-        """Start a job whose solve shows in the viewport, and a timer event for each tick of it."""
+        """Start a job, and a timer event for each tick of it."""
         job = Job(transport, plan)
-        overlay.follow(job, transport)
         self.job = job
-        self.errors.pop(job.handle, None)
+        self.is_solving = is_solve
+        if is_solve:
+            overlay.follow(job, transport)
+            self.errors.pop(job.handle, None)
         self._timer = context.window_manager.event_timer_add(TICK, window=context.window)
         return job
 
@@ -50,6 +59,7 @@ class Session:
         if job is None:
             return
         self.job = None
+        self.is_solving = False
         assert self._timer is not None
         bpy.context.window_manager.event_timer_remove(self._timer)
         overlay.hide()

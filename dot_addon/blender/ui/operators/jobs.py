@@ -28,7 +28,7 @@ class JobOperator(Operator, Generic[T]):
     """Runs a plan that returns a T: modally when clicked, and to its end when a script calls it.
 
     Attributes:
-        is_solve: whether the panel is to show its error, as that of the transport's last solve.
+        is_solve: whether the panel is to show its progress and its error.
     """
 
     bl_options = {"UNDO"}
@@ -60,7 +60,9 @@ class JobOperator(Operator, Generic[T]):
 
     def start(self, context: Context) -> Status:
         """Begin the job, and take the window's events until it ends."""
-        self._job = session.start(context, shown.transport(context), self.plan)
+        self._job = session.start(
+            context, shown.transport(context), self.plan, is_solve=self.is_solve
+        )
         context.window_manager.modal_handler_add(self)
         self._modal_at_start = modal_operators()
         return {"RUNNING_MODAL"}

@@ -70,7 +70,7 @@ class DOT_PT_main(Sidebar):
         if (count := len(shown.selected_meshes(context))) > 1 and transport.collection is None:
             button(layout, "dot.use_selected", f"Use the {count} Selected Objects", "GROUP")
         motion_panels.draw(layout, transport, motion_panels.above_bake(transport))
-        if session.job is None:
+        if not session.is_solving:
             _draw_bake_buttons(layout, context, transport)
         _draw_progress(layout)
         if (record := records.load(transport)) is not None:
@@ -133,14 +133,14 @@ def _offer_detail(layout: UILayout, context: Context, transport: Transport) -> N
 
 
 def _draw_progress(layout: UILayout) -> None:
-    """Draw how far the running job has come, and Cancel, if a job is running."""
+    """Draw how far the running solve has come, and Cancel, if there is one."""
     job = session.job
-    if job is None:
+    if job is None or not session.is_solving:
         return
     row = layout.row(align=True)
     row.scale_y = _TALL
     # The pointer rests where Bake was. Blender would keep drawing any button there but a label.
-    row.label(text="Writing" if job.is_writing else "Solving", icon="TIME")
+    row.label(text="Storing" if job.is_writing else "Solving", icon="TIME")
     button(row, "dot.cancel", icon="X")
     layout.progress(factor=job.fraction, type="BAR", text=f"{job.fraction:.0%}")
 

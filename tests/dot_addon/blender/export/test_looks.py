@@ -95,11 +95,23 @@ def test_glow_and_a_swap_to_a_lamp_show_in_the_dark(sheet, tmp_path, style, suff
     np.testing.assert_allclose(in_the_dark(), expected, atol=0.1)
 
 
-def test_paint_over_holes_keeps_its_own_color(tmp_path):
-    file = export_gltf(handoff.fence(), tmp_path / "a.glb", frame_start=7, frame_end=7)
+@pytest.mark.parametrize("suffix", [".glb", pytest.param(".usdc", marks=needs_pxr)])
+def test_paint_keeps_its_color_and_the_holes_that_lie_in_a_second_uv_map(tmp_path, suffix):
+    sheet = handoff.fence()
+    for corner in sheet.data.uv_layers.new(name="Turned").uv:
+        corner.vector = corner.vector.yx
+    tree = sheet.active_material.node_tree
+    layout = tree.nodes.new("ShaderNodeUVMap")
+    layout.uv_map = "Turned"
+    tree.links.new(
+        layout.outputs[0], next(x for x in tree.nodes if x.type == "TEX_IMAGE").inputs[0]
+    )
+    export = export_gltf if suffix == ".glb" else export_usd
+    file = export(sheet, tmp_path / f"a{suffix}", frame_start=7, frame_end=7)
     (expected,) = handoff.rendered(tmp_path, [7], 48)
-    (found,) = handoff.imported(file, [0], 48)
-    np.testing.assert_allclose(found[22:26, 26], expected[22:26, 26], atol=0.05)
+    (found,) = handoff.imported(file, [7], 48)
+    assert not handoff.solid(found)[22:26, 25:27].any()
+    np.testing.assert_allclose(found[22:26, 21], expected[22:26, 21], atol=0.05)
 
 
 @needs_pxr
