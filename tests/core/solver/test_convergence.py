@@ -21,6 +21,7 @@ from surface_transport.core.solver.convergence import (
     Extrapolation,
     Forecast,
     assess,
+    run,
 )
 from surface_transport.core.solver.costs import Congestion
 
@@ -82,6 +83,15 @@ def test_the_gain_rises_while_the_paint_creeps_across_a_cable():
         path = geodesic(Surface(vertices, triangles), *ends, spread=0.3, max_iterations=300)
     (placed,) = path._solutions
     assert placed.solution.penalty.gain > 15  # Balancing alone leaves it near 6.
+
+
+def test_an_ordinary_run_rebalances_fully_once_and_then_gently(monkeypatch):
+    loop, penalty = small_loop()
+    asked = []
+    monkeypatch.setattr(penalty, "rebalance", lambda *_, **how: asked.append(how))
+    run(loop, penalty, DensitiesSettled(loop, penalty, tolerance=0), 160, lambda _: None)
+    assert [how["gently"] for how in asked] == [False, True, True, True]
+    assert not any(how["least_gain"] for how in asked)
 
 
 @pytest.mark.parametrize("iterations", [1, 5, 20])
