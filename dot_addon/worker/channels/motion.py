@@ -85,7 +85,7 @@ class Motion:
         vertices: list[Ints] = []
         velocities: list[Floats] = []
         for progress, velocity in samples:
-            moving = np.flatnonzero(velocity.any(axis=1)).astype(np.int32)
+            moving = np.flatnonzero(abs(velocity) @ np.ones(3)).astype(np.int32)  # `any` is slow
             times.append(progress)
             vertices.append(moving)
             velocities.append(velocity[moving].astype(np.float32))

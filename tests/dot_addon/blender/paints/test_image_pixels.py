@@ -11,12 +11,14 @@ import rendered
 from PIL import Image
 
 from surface_transport.dot_addon import TransportError
+from surface_transport.dot_addon.blender.paints import image_pixels
 from surface_transport.dot_addon.blender.paints.image_pixels import (
     paint_in_tiles,
     read_colors,
     read_picture,
     read_tiles,
 )
+from surface_transport.dot_addon.worker.sharp.pictures import WHOLE
 
 FILES = {
     "bytes.png": ("PNG", "RGBA", "8"),
@@ -162,3 +164,15 @@ def test_a_large_image_is_scaled_down_with_no_dark_edge(tmp_path, state):
     assert colors.shape == (24, 36, 4) and tuple(image.size) == (90, 60)
     assert colors[..., 3].mean() == pytest.approx(alpha.mean(), abs=0.005)
     assert colors[colors[..., 3] > 0.1, :3].min() > 0.8
+
+
+def test_a_bake_reads_each_picture_once_and_a_projected_one_no_larger_than_a_frame(monkeypatch):
+    monkeypatch.setattr(image_pixels, "_PROJECTED_SIDE", 4)
+    first, second = (bpy.data.images.new(name, 16, 4) for name in "AB")
+    with image_pixels.reading_once():
+        projected = read_picture(first)
+        assert read_picture(first) is projected
+        assert read_picture(second) is not projected
+        laid_out = read_picture(first, np.zeros((1, 3, 2)))
+    assert read_picture(first) is not projected
+    assert [each[WHOLE].shape for each in (projected, laid_out)] == [(2, 8, 4), (4, 16, 4)]

@@ -119,7 +119,7 @@ def test_a_still_object_is_never_sampled_and_one_that_is_carried_flows_alike(mon
     obj = sheet(9)
     obj.rotation_euler.y = 1
     with monkeypatch.context() as patch:
-        patch.delattr(reading.paths, "world_matrices")
+        patch.delattr(reading.poses, "world_matrices")
         flow(obj, "A", 1, 6)
     still = played(obj, 6)
     animate(obj, "keys", "location", {1: 0, 6: 5})
