@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from surface_transport.dot_addon.worker.raster import rasterize
+from surface_transport.dot_addon.worker.raster import number_of_tile, rasterize
 
 
 def test_a_triangulated_square_covers_each_pixel_once_at_its_centre():
@@ -21,3 +21,8 @@ def test_no_pixel_falls_between_triangles_and_flat_ones_cover_nothing():
     covered = rasterize(np.array(halves), 7, 7)
     assert len(set(zip(covered.rows, covered.columns, strict=True))) == 49
     assert 2 not in covered.triangles
+
+
+def test_a_square_beside_the_ten_columns_is_no_tile():
+    squares = np.array([(0, 0), (9, 1), (10, 0), (-1, 1), (0, -1)])
+    assert number_of_tile(squares).tolist() == [1001, 1020, -1, -1, -1]

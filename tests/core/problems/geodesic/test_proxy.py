@@ -57,18 +57,42 @@ def test_one_that_is_too_coarse_is_followed_by_a_finer_one():
     assert apart < 0.05
 
 
+WIDE, WIDE_FACES = shapes.grid(161, 81, (1, 0.5))
+FAR_ENDS = np.maximum(1 - ((WIDE[:, 0] - [[0.2], [0.8]]) / 0.2) ** 2, 0) ** 2
+
+
 def test_a_looser_tolerance_allows_a_coarser_one():
-    vertices, triangles = shapes.grid(161, 81, (1, 0.5))
-    ends = (np.maximum(1 - ((vertices[:, 0] - x) / 0.3) ** 2, 0) ** 2 for x in (0.3, 0.7))
-    path, apart = both(Surface(vertices, triangles), *ends, 8, 100, spread=0.3, tolerance=0.04)
-    assert path._solutions[0].proxy.solution.submesh.whole_size < len(vertices) / 20
+    ends = np.maximum(1 - ((WIDE[:, 0] - [[0.3], [0.7]]) / 0.3) ** 2, 0) ** 2
+    path, apart = both(Surface(WIDE, WIDE_FACES), *ends, 8, 100, spread=0.3, tolerance=0.04)
+    assert path._solutions[0].proxy.solution.submesh.whole_size < len(WIDE) / 20
     assert apart < 0.08
 
 
-def test_fine_bumps_that_a_proxy_would_smooth_away_are_solved_in_full():
-    bumps = np.random.default_rng(0).normal(0, 0.003, len(X))
-    surface = Surface(np.column_stack([X, Y, bumps]), TRIANGLES)
-    assert not geodesic(surface, LEFT, RIGHT, 8, spread=0.3, proxy=1000, tolerance=0.025).used_proxy
+@pytest.mark.parametrize("fault", [None, "bumps on the way", "grain in the paint"])
+def test_it_is_refused_for_what_no_coarse_mesh_can_see(fault):
+    noise = np.random.default_rng(0).normal(size=len(WIDE))
+    vertices = WIDE.copy()
+    if fault == "bumps on the way":
+        vertices[:, 2] = 0.002 * noise * (abs(WIDE[:, 0] - 0.5) < 0.09)
+    ends = FAR_ENDS * np.exp(0.15 * noise * (fault == "grain in the paint"))
+    path = geodesic(Surface(vertices, WIDE_FACES), *ends, 8, 0, 0.03, spread=0.3, proxy=2000)
+    assert path.used_proxy == (fault is None)
+
+
+def test_it_is_refused_where_it_disagrees_with_the_mesh_before():
+    surface = Surface(VERTICES, TRIANGLES, mask=(abs(X - 0.5) > 0.03) | (abs(Y - 0.25) < 0.04))
+    ends = np.maximum(1 - (np.array([X, 1 - X]) / 0.45) ** 2, 0) ** 2
+    _, apart = both(surface, *ends, 8, 150, tolerance=0.03, spread=0.3)
+    assert apart < 0.06
+
+
+def test_mass_moves_and_does_not_fade_between_its_time_slices():
+    surface = Surface(WIDE, WIDE_FACES)
+    path = geodesic(surface, *FAR_ENDS, 8, 0, 0.03, spread=0.3, proxy=2000)
+    assert path.used_proxy
+    # A fade between slices that are a step apart adds the square of half of that to the variance.
+    added = surface.areas * (path.densities[3:5].mean(axis=0) - path.at(0.5))
+    assert added @ (WIDE[:, 0] - 0.5) ** 2 == pytest.approx((0.6 / 8 / 2) ** 2, rel=0.3)
 
 
 def test_detail_that_does_not_move_stays_sharp():

@@ -147,6 +147,9 @@ def test_projected_curve_is_filled_or_stroked(fill, area, extrude):
     circle.data.extrude = extrude
     paint = paint_of(sheet, shape=circle, projector=props.projector(), stroke=0.2)
     assert paint.sum() * 0.04**2 == pytest.approx(area, rel=0.03)
+    if fill == "NONE" and not extrude:
+        thinner = paint_of(sheet, shape=circle, projector=props.projector(), stroke=0.1)
+        assert thinner.sum() < 0.6 * paint.sum()
 
 
 def test_each_fault_is_named_and_leaves_nothing(sheet):
