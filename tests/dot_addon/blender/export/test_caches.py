@@ -76,9 +76,13 @@ def test_usd_is_compliant_and_renders_painted_when_imported(sheet, tmp_path, mat
 def test_usd_keeps_each_different_value_once_and_mixes_none_between_frames(sheet, tmp_path):
     from pxr import UsdGeom
 
-    _stage, (mesh,) = prims(export_usd(sheet, tmp_path / "a.usdc"), "Mesh")
+    # After the paint has stopped its colours change, but their number does not.
+    bare = sheet.surface_transport.tree.nodes["Colors"].color_ramp.elements[0]
+    for frame, bare.color in ((9, (1, 1, 1, 1)), (11, (0, 1, 0, 1))):
+        bare.keyframe_insert("color", frame=frame)
+    _stage, (mesh,) = prims(export_usd(sheet, tmp_path / "a.usdc", frame_end=11), "Mesh")
     color = UsdGeom.PrimvarsAPI(mesh).GetPrimvar("dot_color")
-    for frame in range(1, 10):
+    for frame in range(1, 12):
         expected = scenes.played(sheet, frame, "dot_color")
         assert len(color.Get(frame)) <= len(np.unique(expected, axis=0)) + 1 < len(expected) / 2
         for time in (frame, frame + 0.5):

@@ -58,6 +58,21 @@ def test_holds_and_returns_take_no_more_targets(sheet, tmp_path):
     assert "animations" not in Gltf(export_gltf(sheet, tmp_path / "a.glb", frame_end=1))
 
 
+@pytest.mark.parametrize("scene_range", [(1, 3), (50, 60)])
+def test_a_parents_motion_plays_in_frames_that_the_scene_lacks(sheet, tmp_path, scene_range):
+    scene = bpy.context.scene
+    scene.frame_start, scene.frame_end = scene_range
+    parent = sheet.parent = props.linked("Parent", None)
+    for frame, parent.location.x in ((5, 0), (9, 2)):
+        parent.keyframe_insert("location", frame=frame)
+    file = export_gltf(sheet, tmp_path / "a.glb", frame_start=5)
+    assert (scene.frame_start, scene.frame_end) == scene_range
+    (back,) = exports.imported(file)
+    for frame, x in ((0, 0), (4, 2)):
+        bpy.context.scene.frame_set(frame)
+        assert back.matrix_world.translation.x == pytest.approx(x, abs=1e-4)
+
+
 def test_the_users_material_is_as_blenders_exporter_writes_it(sheet, tmp_path):
     material = exports.give_material(sheet, GREEN)
     material.use_backface_culling = True
