@@ -3,7 +3,10 @@
 The add-on may use the names below. They are not public.
 """
 
-from .controls import (
+from .history import arrival_time, trail
+from .labels import Label, Landing, Slide, route, slides, wrapped
+from .tracer import Ends, Tracer, carried_colors, particle_positions
+from .vertex_fields import (
     front_times,
     guide_speed,
     nearest_places,
@@ -12,9 +15,6 @@ from .controls import (
     spots_under,
     surface_distance,
 )
-from .history import arrival_time, trail
-from .labels import Label, Landing, Slide, route, slides, wrapped
-from .tracer import Ends, Tracer, carried_colors, particle_positions
 
 __all__ = [
     "Ends",

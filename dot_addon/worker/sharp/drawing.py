@@ -19,12 +19,12 @@ from ....core.errors import Kind, Message
 from ....core.frames import Tracer
 from ....core.surfaces import Mesh, topology, widened
 from ..geometry import face_areas, filled
-from . import atlas, outlines, pictures, slots
+from . import atlas, outlines, pictures, thinning
 from .atlas import Scale, Sprite
 from .layout import AtlasLayout, SharpLayout
 from .outlines import CLEAR, Obstacle
 from .pictures import WHOLE, Picture, Stop
-from .slots import StepValues, Thinned
+from .thinning import StepValues, Thinned
 
 Quantity = Literal["distance", "level", "places", "chart"]
 
@@ -136,17 +136,17 @@ class Drawing:
     @property
     def layout(self) -> SharpLayout:
         """What the player needs in order to read the channels and the images."""
-        found = slots.laid_out(self._thinned)
+        found = thinning.laid_out(self._thinned)
         return {"rings": found, "atlas": self._atlas, "edge": 1 / _EDGES_PER_BAND}
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        return slots.windows(self._thinned, len(self._mesh.points))
+        return thinning.windows(self._thinned, len(self._mesh.points))
 
     def slots(self, quantity: Quantity) -> Iterator[Floats]:
         """Yield (V,) or (V, 4) for each slot of each leg, or nothing if they are not needed."""
         if quantity in self._quantities:
-            yield from slots.stored(self._thinned, len(self._mesh.points), _COLUMNS[quantity])
+            yield from thinning.stored(self._thinned, len(self._mesh.points), _COLUMNS[quantity])
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""
@@ -245,7 +245,7 @@ class Drawing:
             values = np.hstack([mixed, at_origin[:, 2:], at_destination[:, 2:]], dtype=np.float32)
             sample = StepValues(found.vertices, values)
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
-        return slots.thin(samples, len(start), count)
+        return thinning.thin(samples, len(start), count)
 
     def _steps(self, leg: TracedLeg, slot_count: int) -> int:
         """Return into how many steps to divide a leg, so that few are traced and then not kept."""
@@ -354,7 +354,7 @@ class Melting(Drawing):
             before, after = values.take([int(moment), int(moment) + 1], axis=0, mode="clip")
             sample = StepValues(near, before + moment % 1 * (after - before))
             samples.append(self._obstacle.cut(sample) if self._obstacle else sample)
-        return slots.thin(samples, len(start), steps + 1)
+        return thinning.thin(samples, len(start), steps + 1)
 
 
 def _melted_moments(

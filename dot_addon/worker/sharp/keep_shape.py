@@ -17,12 +17,12 @@ from ....core import Surface, frames
 from ....core.arrays import Floats, Ints
 from ....core.surfaces import Mesh
 from ..geometry import face_areas
-from . import atlas, morphs, pictures, slots
+from . import atlas, morphs, pictures, thinning
 from .atlas import Sprite
 from .layout import DecalCourse, DecalLeg, SharpLayout
 from .outlines import Obstacle
 from .pictures import WHOLE, Picture, Stop
-from .slots import StepValues
+from .thinning import StepValues
 
 _WIDEST_EDGE = (
     2.0  # bands. On the vertices the outline is an edge wide, but stays within the sprite.
@@ -219,10 +219,10 @@ class DecalDrawing:
             )
 
     @cached_property
-    def _thinned(self) -> list[slots.Thinned]:
+    def _thinned(self) -> list[thinning.Thinned]:
         """The chart of each leg, at all of its moments."""
         size = len(self._mesh.points)
-        return [slots.thin(leg.samples(), size, len(leg.slide.moments)) for leg in self.legs]
+        return [thinning.thin(leg.samples(), size, len(leg.slide.moments)) for leg in self.legs]
 
     @cached_property
     def layout(self) -> SharpLayout:
@@ -243,7 +243,7 @@ class DecalDrawing:
             for leg in self.legs
         ]
         return {
-            "rings": slots.laid_out(self._thinned),
+            "rings": thinning.laid_out(self._thinned),
             "atlas": sprites,
             "edge": self._edge,
             "decals": {"legs": legs, "peak": self._peak},
@@ -251,11 +251,11 @@ class DecalDrawing:
 
     def windows(self) -> Iterator[Floats]:
         """Yield two (V,) for each leg: the times at which a vertex's window opens and closes."""
-        return slots.windows(self._thinned, len(self._mesh.points))
+        return thinning.windows(self._thinned, len(self._mesh.points))
 
     def slots(self, quantity: str) -> Iterator[Floats]:
         """Yield (V, 3) for each slot of each leg if the quantity is the chart, and else nothing."""
-        return slots.stored(self._thinned if quantity == "chart" else [], len(self._mesh.points))
+        return thinning.stored(self._thinned if quantity == "chart" else [], len(self._mesh.points))
 
     def images(self) -> Iterator[atlas.Bytes]:
         """Yield the PNG file of each image that the layout lists."""

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from ....core.arrays import Bools, Floats, Ints
 from ....core.surfaces import Mesh, topology
 from .layout import FARTHEST
-from .slots import StepValues
+from .thinning import StepValues
 
 CLEAR = 0.02  # Paint under this share of the peak counts as none, as a JPEG's noise should.
 _BORDER_PIXELS = 5  # An anti-aliased edge goes from none to full within a square this wide.
