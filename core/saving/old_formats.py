@@ -46,10 +46,12 @@ PICKLED_CLASSES = {
     "solver.run": "Outcome",
 }
 
-# The classes that only these pickles name, by their modules in the core.
+# Those that only the pickles of release 1.0.0 name.
 FIRST_PICKLED_CLASSES = {
+    "problems.barycenter": "Barycenter",
     "problems.distances": "DistanceMatrix",
     "problems.flow": "Flow",
+    "problems.harmonic": "HarmonicMap",
     "problems.harmonic_triangle": "HarmonicTriangle",
     "problems.leg": "Leg",
     "problems.mixture": "Mixture",
