@@ -46,10 +46,8 @@ _COLUMNS: dict[Quantity, int | slice] = {"distance": 0, "level": 1, "places": sl
 _GAINED = (0.05, 0.25)  # what it has gained, as a share of the peak
 _LOST = (0.55, 0.75)  # the share of its own weight that it has lost
 _MOVED = (2.0, 5.0)  # how far it has moved, in bands
-_MELTING_STEPS = (
-    12,
-    48,
-)  # The fewest and the most. Between them, the fastest paint moves a band in each.
+# The fewest and the most steps. Between those, the fastest paint moves a band in each.
+_MELTING_STEPS = (12, 48)
 _NEAR_RINGS = 3
 # The columns of an origin: its point in bands, its stored place, and its share of the sprite.
 _POINT = slice(0, 3)
