@@ -227,7 +227,8 @@ def _distance_to_faces(points: Floats, corners: Floats) -> Floats:
     across = ((vw - uw - uv + uu) / np.maximum(uu - 2 * uv + vv, TINY)).clip(0, 1)
     nearest = (s, t), ((uw / uu).clip(0, 1), 0), (0, (vw / vv).clip(0, 1)), (1 - across, across)
     squares = np.minimum.reduce([squared_distance(*each) for each in nearest])
-    distances: Floats = np.sqrt(squares.clip(min=0))
+    # Faces that share the nearest point must tie, whatever the rounding errors were.
+    distances: Floats = np.sqrt(squares.round(14).clip(min=0))
     return distances
 
 
