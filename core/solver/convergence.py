@@ -46,10 +46,13 @@ FULL_CURVATURE_AT = 150  # the iteration after which Newton's step uses its whol
 EXACT_SOLVES_AT = 750  # from this iteration on, a run that lags turns to exact solves
 INFEASIBLE_RESIDUAL = 0.05  # a residual above this at the last reweighting means no solution
 
-# The densities creep, as across a long thin mesh, while the estimate of their error is above
-# `CREEPING_ERROR` and keeps `CREEPING_SHARE` of its size from one reweighting to the next. The gain
-# acts on them as the inverse of a friction, so it then grows in step with the iterations, as in
-# Nesterov's method. The rate is near the best of the schedules that were tried on two cables.
+# A gap or residual over this share of the densities' error shows that the potential holds the run
+# back, as where mass fades to nothing. The gain then follows the balance alone, and at once.
+LEADING_GAP = 0.1
+# Otherwise the densities creep, as across a long thin mesh, while the estimate of their error is
+# above `CREEPING_ERROR` and keeps `CREEPING_SHARE` of its size from one reweighting to the next.
+# The gain acts on them as the inverse of a friction, so it then grows in step with the iterations,
+# as in Nesterov's method. The rate is near the best of the schedules that were tried on two cables.
 CREEPING_ERROR = 0.08
 CREEPING_SHARE = 0.85
 CREEPING_GAIN_PER_ITERATION = 1 / 8
@@ -131,12 +134,15 @@ def run(
             if iteration not in reweight_at or iteration == max_iterations:
                 continue
 
+            gently = iteration > reweight_at[0]
             least_gain = 0.0
             if iteration in LATE_REWEIGHT_AT:
                 quality = rule.assess()
                 if iteration == LATE_REWEIGHT_AT[-1] and quality.residual > INFEASIBLE_RESIDUAL:
                     break
-                if rule.error > max(CREEPING_ERROR, CREEPING_SHARE * last_error):
+                if quality.error > LEADING_GAP * rule.error:
+                    gently = False
+                elif rule.error > max(CREEPING_ERROR, CREEPING_SHARE * last_error):
                     least_gain = CREEPING_GAIN_PER_ITERATION * iteration
                 # A sound run's gap and residual fall faster than 1 / iterations.
                 lags = quality.error > max(1 / iteration, rule.tolerance / 2)
@@ -144,7 +150,6 @@ def run(
                 if lags and (is_late or penalty.contraction() > SLOW_CONTRACTION):
                     penalty.exact = True
             if movement is not None:
-                gently = iteration > reweight_at[0]
                 penalty.rebalance(*movement.distances(), gently=gently, least_gain=least_gain)
             last_error = rule.error
             penalty.apply(loop)

@@ -1,5 +1,7 @@
 """A solve is right, or it says that it may not be. Extrapolation changes only how soon it ends."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import shapes
@@ -85,13 +87,24 @@ def test_the_gain_rises_while_the_paint_creeps_across_a_cable():
     assert placed.solution.penalty.gain > 15  # Balancing alone leaves it near 6.
 
 
-def test_an_ordinary_run_rebalances_fully_once_and_then_gently(monkeypatch):
+@pytest.mark.parametrize(
+    ("errors", "gap", "gently", "least_gain"),
+    [
+        pytest.param((0.3, 0.3), 0.001, True, 12.5, id="creeping"),
+        pytest.param((0.3, 0.2), 0.001, True, 0, id="falling"),
+        pytest.param((0.05, 0.05), 0.001, True, 0, id="small"),
+        pytest.param((0.3, 0.3), 0.1, False, 0, id="behind its gap"),
+    ],
+)
+def test_how_a_run_rebalances_follows_its_error(monkeypatch, errors, gap, gently, least_gain):
     loop, penalty = small_loop()
+    quality = SimpleNamespace(error=gap)
+    rule = SimpleNamespace(tolerance=0.01, assess=lambda: quality)
+    rule.excess = lambda iteration: setattr(rule, "error", errors[iteration > 50])
     asked = []
-    monkeypatch.setattr(penalty, "rebalance", lambda *_, **how: asked.append(how))
-    run(loop, penalty, DensitiesSettled(loop, penalty, tolerance=0), 160, lambda _: None)
-    assert [how["gently"] for how in asked] == [False, True, True, True]
-    assert not any(how["least_gain"] for how in asked)
+    monkeypatch.setattr(penalty, "rebalance", lambda *_, **how: asked.append(tuple(how.values())))
+    run(loop, penalty, rule, 101, lambda _: None)
+    assert asked == [(False, 0), (True, 0), (gently, least_gain)]
 
 
 @pytest.mark.parametrize("iterations", [1, 5, 20])
