@@ -11,7 +11,7 @@ from ....core.arrays import Floats, Ints
 from ..sharp.layout import DecalCourse
 from .timing import LegTiming
 
-CHUNK_ARRAYS = ("vertices", "velocities")  # their names on the shelf and in a file
+CHUNK_ARRAYS = ("vertices", "velocities")  # their names in the array store and in a file
 MOST_KEPT = 8_000_000  # velocities, which take 128 MB with their vertex indices
 _CHUNK_ROWS = 2**17  # as many as Blender can store within one tick of a job
 
