@@ -9,8 +9,8 @@ from ....core.arrays import Bools, Floats, Ints
 from ..data.attributes import Array
 from . import image_files, shells
 from .glb import Glb, Json
-from .layers import Layer, Look
-from .shells import Patch, Texture
+from .layers import Layer, MaterialLook
+from .shells import PicturePatch, Texture
 from .shot import warn
 from .take import JUST_HIDDEN, Take
 
@@ -246,7 +246,7 @@ class Writer:
         placed["targets"] = [dict(each) for each in side["targets"]]
         return placed if placed["targets"] else {k: v for k, v in placed.items() if k != "targets"}
 
-    def _material(self, layer: Layer, look: Look, source: list[Array] | Texture) -> int:
+    def _material(self, layer: Layer, look: MaterialLook, source: list[Array] | Texture) -> int:
         """Add the material of a layer, whose colours are in a texture or in those frames."""
         glb = self.glb
         under = self._materials[look.stand_in.name]
@@ -390,7 +390,7 @@ class Writer:
         columns += [np.interp(frames, chosen.keys, each) for each in paint_weights.T]
         self.glb.animate(node, "weights", frames / self._fps, np.stack(columns, axis=1).ravel())
 
-    def _add_patch(self, patch: Patch, material: int, lift: float) -> int:
+    def _add_patch(self, patch: PicturePatch, material: int, lift: float) -> int:
         """Add the node of a patch, which has no size outside its frames, and return its index."""
         glb = self.glb
         shell = patch.shell

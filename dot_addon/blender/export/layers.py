@@ -85,7 +85,7 @@ class Layer:
 
 
 @dataclass(eq=False)
-class Look:
+class MaterialLook:
     """How the faces of one material look.
 
     Attributes:
@@ -110,9 +110,9 @@ def depth(drawn: Drawn) -> Floats:
     return np.asarray(np.tanh(1.2 * np.maximum(drawn.distance, 0)))
 
 
-def look_of(material: Material | None, shot: Shot) -> Look:
+def look_of(material: Material | None, shot: Shot) -> MaterialLook:
     """Return how a material looks on a shot's object. Its own bake shows even if none mixes it."""
-    look = Look(material)
+    look = MaterialLook(material)
     own = Names.of(shot.record)
     is_own_shown = any(
         bake_shown(each, shot) == shot.record or (each and mixers.find(each, own))
@@ -159,7 +159,9 @@ def base_color(material: Material | None) -> Color:
     return tuple(getattr(_input(material, "Base Color"), "default_value", default))[:3]  # type: ignore[return-value]
 
 
-def dress(looks: list[Look], changes: Changes) -> tuple[list[bpy.types.Object], dict[str, str]]:
+def dress(
+    looks: list[MaterialLook], changes: Changes
+) -> tuple[list[bpy.types.Object], dict[str, str]]:
     """Give the looks their stand-ins and templates, which are copies of materials without mixers.
 
     Return an object that makes an exporter write the materials of Swaps, if there are any, and the
@@ -209,7 +211,7 @@ def _swatch(materials: list[Material], changes: Changes) -> bpy.types.Object:
     return obj
 
 
-def _add(look: Look, layer: Layer) -> None:
+def _add(look: MaterialLook, layer: Layer) -> None:
     """Add a layer. If its bake has pictures, it is one for those over one for the trail."""
     if not attachments.image_roles(layer.record) or layer.width or layer.other:
         look.layers.append(layer)
@@ -220,7 +222,7 @@ def _add(look: Look, layer: Layer) -> None:
         look.layers.append(replace(layer, source="pictures", noise=None))
 
 
-def _add_style(look: Look, record: Record, group: NodeTree, shot: Shot) -> None:
+def _add_style(look: MaterialLook, record: Record, group: NodeTree, shot: Shot) -> None:
     style = mixer_groups.style_of(group)
     controls = controls_of(group) if style in STYLES else {}
     if rna.animated_paths(group):
@@ -296,7 +298,7 @@ def _ink(paint: Layer, controls: Controls) -> Layer:
     return replace(ink, cover=lambda at: opacity * ramp(at.distance, -0.14, 0.14), is_cut=False)
 
 
-def _swap(paint: Layer, group: NodeTree, look: Look) -> Layer:
+def _swap(paint: Layer, group: NodeTree, look: MaterialLook) -> Layer:
     name = mixer_groups.other_material(group)
     other = bpy.data.materials.get(name)
     if other is None:

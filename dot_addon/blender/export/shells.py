@@ -151,7 +151,7 @@ def _sums(groups: Ints, count: int) -> sparse.csc_array:
 
 
 @dataclass
-class Patch:
+class PicturePatch:
     """Faces with `uv` (n, 2), shown from the index `first` of the frames until before `stop`.
 
     If the surface deforms, they move by `motion` (n, 3) in that one frame.
@@ -177,7 +177,7 @@ class Texture:
     values: dict[Part, Floats]
     probe: Floats
     is_held: bool
-    patches: list[Patch] = field(default_factory=list)
+    patches: list[PicturePatch] = field(default_factory=list)
     is_cut: bool = True
     png: bytes = b""
 
@@ -205,7 +205,9 @@ class Patches:
             motion = points[patch.shell.vertices] - patch.shell.points
             if motion.any() and patch.first < index - 1:  # It stood still until the frame before.
                 patch.stop -= 1
-                self.textures[-1].patches.append(Patch(patch.shell, patch.uv, index - 1, index))
+                self.textures[-1].patches.append(
+                    PicturePatch(patch.shell, patch.uv, index - 1, index)
+                )
             if motion.any():
                 self.textures[-1].patches[-1].motion = motion
 
@@ -220,7 +222,7 @@ class Patches:
             return
         used, triangles = np.unique(near.triangles[painted], return_inverse=True)
         own = (near.vertices[used], near.points[used], triangles.reshape(-1, 3))
-        patch = Patch(
+        patch = PicturePatch(
             Shell(*own, near.corners[painted], near.normals[painted]), uv[used], index, index + 1
         )
         if not self.textures or _difference(probe, self.textures[-1].probe) > _TOLERANCES[is_held]:

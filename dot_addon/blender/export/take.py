@@ -15,7 +15,7 @@ from ..data.meshes import MeshObject
 from ..materials import styles, thickness
 from ..stored.records import Record
 from . import layers, shaded, shells
-from .layers import Layer, Look, Noise
+from .layers import Layer, MaterialLook, Noise
 from .shaded import Drawn, Painter
 from .shells import Patches, Shell
 from .shot import Shot
@@ -86,9 +86,9 @@ class Take:
         self.shot = shot
         self.in_world = in_world
         self.is_raised = bool(thickness.lifting_nodes(shot.obj))
-        self.looks: dict[Material | None, Look] = {}
-        self.values: dict[tuple[Look, Layer | None], dict[int, Values]] = defaultdict(dict)
-        self.pictures: dict[tuple[Look, Layer], Patches] = {}
+        self.looks: dict[Material | None, MaterialLook] = {}
+        self.values: dict[tuple[MaterialLook, Layer | None], dict[int, Values]] = defaultdict(dict)
+        self.pictures: dict[tuple[MaterialLook, Layer], Patches] = {}
         self.slots: list[Material | None] = [None]
         self.topologies: set[str] = set()
         axes = np.linalg.norm(meshes.world_matrix(shot.obj)[:3, :3], axis=0)
@@ -97,7 +97,7 @@ class Take:
         self._tools = tools
         self._noises: dict[tuple[Noise, int], Floats] = {}
 
-    def lift(self, look: Look, layer: Layer) -> float:
+    def lift(self, look: MaterialLook, layer: Layer) -> float:
         """Return how far a layer lies off the surface, in the space of its faces."""
         return self._lift * (1 + look.layers.index(layer) / 2)
 
@@ -105,14 +105,14 @@ class Take:
         """Return the most that a liquid rises, in the space of its faces."""
         return _HIGHEST * layer.height / self.scale
 
-    def faces_by_look(self, obj: MeshObject) -> dict[Look, Ints]:
+    def faces_by_look(self, obj: MeshObject) -> dict[MaterialLook, Ints]:
         """Return the indices of an evaluated object's triangles, by their look."""
         materials = [slot.material and slot.material.original for slot in obj.material_slots]
         self.slots = materials = materials or [None]
         obj.data.calc_loop_triangles()
         slots = attributes.indices(obj.data.loop_triangles, "material_index")
         slots = slots.clip(0, len(materials) - 1)
-        found: dict[Look, Ints] = {}
+        found: dict[MaterialLook, Ints] = {}
         for material in dict.fromkeys(materials):
             own = [slot for slot, each in enumerate(materials) if each == material]
             if len(chosen := np.flatnonzero(np.isin(slots, own))):
@@ -153,7 +153,12 @@ class Take:
             self.shot.check_size(len(mesh.vertices), 30 * len(self.values))
 
     def _add_patch(
-        self, index: int, obj: MeshObject, key: tuple[Look, Layer], chosen: Ints, read: shaded.Read
+        self,
+        index: int,
+        obj: MeshObject,
+        key: tuple[MaterialLook, Layer],
+        chosen: Ints,
+        read: shaded.Read,
     ) -> None:
         if key not in self.pictures:
             painter = self._tools.painter(key[1].record)

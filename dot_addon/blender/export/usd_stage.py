@@ -19,8 +19,8 @@ from ..baking.runner import Steps
 from ..data import attributes, meshes, versions
 from ..data.meshes import MeshObject
 from . import cache_files, shells
-from .layers import Layer, Look
-from .shells import EARLY, Patch, Shell, Texture
+from .layers import Layer, MaterialLook
+from .shells import EARLY, PicturePatch, Shell, Texture
 from .shot import warn
 from .take import Take
 
@@ -43,7 +43,7 @@ class _Coat(NamedTuple):
     each frame has only those that show.
     """
 
-    look: Look
+    look: MaterialLook
     layer: Layer
     sides: list[Any]
     reaches: Bools | None
@@ -162,7 +162,7 @@ class Stage:
             shared.rename(self._textures)
             UsdUtils.ModifyAssetPaths(self._stage.GetRootLayer(), moved)
 
-    def _write_surface(self, mesh: Any, look: Look, take: Take) -> None:
+    def _write_surface(self, mesh: Any, look: MaterialLook, take: Take) -> None:
         """Tint or cut the user's own material, by primvars that are named after it."""
         material = self._materials.get(look.stand_in.name)
         shader = material and UsdShade.Material(material).ComputeSurfaceSource()[0]
@@ -180,7 +180,7 @@ class Stage:
             if look.cuts:
                 self._write_primvar(mesh, opacity, _steep(values[:, 3:4]), take.shot.frames[index])
 
-    def _write_patch(self, mesh: Any, patch: Patch, lift: float, start: int) -> None:
+    def _write_patch(self, mesh: Any, patch: PicturePatch, lift: float, start: int) -> None:
         """Write a patch, which has no size outside its frames. Few importers key visibility."""
         shell = patch.shell
         primvars = {"normals": shell.normals, "st": patch.uv}
@@ -248,7 +248,7 @@ class Stage:
         UsdShade.MaterialBindingAPI.Apply(mesh.GetPrim()).Bind(material)
         return mesh
 
-    def _new_material(self, look: Look, layer: Layer, texture: Texture | None) -> Any:
+    def _new_material(self, look: MaterialLook, layer: Layer, texture: Texture | None) -> Any:
         """Return the material of a layer, which reads its primvars or else a texture."""
         root = self._stage.GetDefaultPrim().GetPath()
         scope = UsdGeom.Scope.Define(self._stage, root.AppendChild("_materials")).GetPrim()
@@ -310,7 +310,7 @@ def _by_name(stage: Any, kind: str, name: str) -> dict[str, Any]:
     return {each.GetAttribute(f"userProperties:blender:{name}").Get(): each for each in prims}
 
 
-def _is_clipped(look: Look, layer: Layer) -> bool:
+def _is_clipped(look: MaterialLook, layer: Layer) -> bool:
     """Return whether a layer's faces end on its outline, since a texture takes its one opacity."""
     return layer in look.templates and layer.is_cut and not layer.clarity
 

@@ -123,7 +123,7 @@ def _with_udim(stem: str) -> str:
     return stem if "<UDIM>" in stem else re.sub(r"([._]?#+)?$", r".<UDIM>\1", stem, count=1)
 
 
-class Drawing(NamedTuple):
+class ImageOptions(NamedTuple):
     """What to draw and how, as `export_images` describes it."""
 
     output: str = "color"
@@ -140,7 +140,7 @@ class Drawing(NamedTuple):
         return Format((".png", ".exr"), partial(_write, drawing=self))
 
 
-def _write(export: Export, drawing: Drawing) -> Steps[list[Path]]:
+def _write(export: Export, drawing: ImageOptions) -> Steps[list[Path]]:
     if drawing.cells is not None and not drawing.atlas:
         raise TransportError("cells must go with atlas=True.")
     shots, pattern = export.shots, export.draft
@@ -176,7 +176,7 @@ def check_unwrapped(shot: Shot) -> None:
 class _Images:
     """The images of one output of one shot, whose files are named after a pattern."""
 
-    def __init__(self, shot: Shot, pattern: Path, layout: _Tiling, drawing: Drawing) -> None:
+    def __init__(self, shot: Shot, pattern: Path, layout: _Tiling, drawing: ImageOptions) -> None:
         self._shot = shot
         self._pattern = pattern
         self._layout = layout

@@ -12,7 +12,7 @@ from ..export.gltf_objects import GLTF
 from ..export.npz import NPZ
 from ..export.shot import FileName, Format, Shot, shots_of
 from ..export.usd import USD
-from ..export.uv_images import ARRIVAL, OUTPUTS, PADDING, SIZE, Drawing
+from ..export.uv_images import ARRIVAL, OUTPUTS, PADDING, SIZE, ImageOptions
 
 
 def export_gltf(
@@ -99,7 +99,7 @@ def export_images(
     """
     if output not in OUTPUTS:
         raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
-    drawing = Drawing(output, size, padding, uv_map, transparent, atlas, cells)
+    drawing = ImageOptions(output, size, padding, uv_map, transparent, atlas, cells)
     return _run(drawing.format, shots_of(obj, name, frame_start, frame_end), path, progress)
 
 
@@ -114,7 +114,7 @@ def export_arrival(
     progress: ProgressFunction | None = None,
 ) -> list[Path]:
     """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
-    drawing = Drawing(ARRIVAL, size, padding, uv_map)
+    drawing = ImageOptions(ARRIVAL, size, padding, uv_map)
     return _run(drawing.format, shots_of(obj, name, None, None), path, progress)
 
 

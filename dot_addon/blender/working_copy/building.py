@@ -29,7 +29,7 @@ from ..player import node_group, points_object
 from ..stored import transports
 from ..stored.transports import Transport
 from . import applying, changes, link, paint_layers
-from .changes import PAINT, SOURCE, Changes, Description
+from .changes import PAINT, SOURCE, CopyChanges, Description
 from .link import link_of
 
 _SETTINGS = {"kept_look", *properties.SETTINGS}
@@ -49,7 +49,7 @@ class Draft:
     description: Description  # of the original
     digest: str  # of all that decides the working copy's mesh and paint
 
-    def changes_since(self, copy: MeshObject) -> Changes:
+    def changes_since(self, copy: MeshObject) -> CopyChanges:
         """Return what has changed on the original and on its `copy` since that was made."""
         with _unbaked_copy(copy) as scratch:
             described = changes.describe(scratch, paint_layers.read(scratch))
@@ -120,7 +120,7 @@ def _paint_arrays(obj: MeshObject, paint: dict[str, Floats]) -> list[NDArray[np.
 
 
 def build(
-    draft: Draft, earlier: MeshObject | None, changed: Changes
+    draft: Draft, earlier: MeshObject | None, changed: CopyChanges
 ) -> tuple[MeshObject, set[str]]:
     """Return a working copy that is in no scene yet, and the aspects of `earlier` that it lacks.
 
@@ -183,7 +183,7 @@ def _refine(copy: MeshObject, shapes: list[Floats], size: float, world: Floats) 
 
 
 def _inherit(
-    copy: MeshObject, draft: Draft, earlier: MeshObject | None, changed: Changes
+    copy: MeshObject, draft: Draft, earlier: MeshObject | None, changed: CopyChanges
 ) -> set[str]:
     """Add the paint from `earlier`, and return the aspects of it that the copy lacks.
 
@@ -235,7 +235,7 @@ def _take_settings(copy: MeshObject, old: MeshObject) -> None:
     transports.show(copy, transports.shown(old).name)
 
 
-def update_sources(copy: MeshObject, original: MeshObject, changed: Changes) -> None:
+def update_sources(copy: MeshObject, original: MeshObject, changed: CopyChanges) -> None:
     """Give the copy the paint sources that have changed on the original.
 
     One that has also changed on the copy is kept under another name.
@@ -251,7 +251,7 @@ def update_sources(copy: MeshObject, original: MeshObject, changed: Changes) -> 
         copy_source(source, copy)
 
 
-def _take_paint(copy: MeshObject, earlier: MeshObject, changed: Changes) -> bool:
+def _take_paint(copy: MeshObject, earlier: MeshObject, changed: CopyChanges) -> bool:
     """Transfer the layers that were painted on `earlier`, and return whether nothing was lost.
 
     `earlier` must be a throwaway copy, since its walls are marked.

@@ -53,7 +53,7 @@ _OF_OBJECT = {
 
 
 @dataclass(frozen=True)
-class Changes:
+class CopyChanges:
     """The names of the aspects that have changed on each of the two objects."""
 
     on_original: set[str] = field(default_factory=set)
@@ -74,7 +74,7 @@ class Changes:
 
 def since_made(
     copy: MeshObject, original_now: Description, copy_now: Description, made_from: str
-) -> Changes:
+) -> CopyChanges:
     """Return the aspects of each object that differ from their description, and from the other's.
 
     `made_from` is the digest of the mesh and the paint from which a copy would be made now.
@@ -83,9 +83,9 @@ def since_made(
     state = link_of(copy)
     if not state.parts:  # With nothing to compare, all of its mesh may be the user's work.
         sources = {aspect for aspect in apart if aspect.startswith(SOURCE)}
-        return Changes(sources if state.digest == made_from else sources | _OF_OBJECT, {"mesh"})
+        return CopyChanges(sources if state.digest == made_from else sources | _OF_OBJECT, {"mesh"})
     original_then, copy_then = json.loads(state.parts)
-    return Changes(
+    return CopyChanges(
         on_original=apart & _differing(original_now, original_then),
         on_copy=apart & _differing(copy_now, copy_then),
     )

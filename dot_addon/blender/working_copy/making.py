@@ -112,7 +112,7 @@ def _up_to_date_copy(
     """
     with drafted(original, detail_size) as draft:
         if earlier is None:
-            return build(draft, None, changes.Changes())
+            return build(draft, None, changes.CopyChanges())
         changed = draft.changes_since(earlier)
         if changed.need_new_copy() or link_of(earlier).digest != draft.digest:
             return build(draft, earlier, changed)

@@ -18,7 +18,7 @@ from ....core.surfaces import Mesh, topology
 from ..geometry import face_areas, flat_areas
 from ..raster import rasterize
 from . import charts, outlines, pictures
-from .charts import Chart
+from .charts import FlatChart
 from .layout import (
     COARSE_STEP,
     FARTHEST,
@@ -100,12 +100,12 @@ def draw(
     return Sprite(grid.places, grid.size, found, colors)
 
 
-def _chart(mesh: Mesh, is_painted: Bools, faces: Ints, picture: Picture) -> Chart | None:
+def _chart(mesh: Mesh, is_painted: Bools, faces: Ints, picture: Picture) -> FlatChart | None:
     if not pictures.is_continuous(picture):
         return charts.find(mesh, is_painted, picture["coordinates"])
     # At a silhouette a face that turns away overlaps one that shows. The last one drawn is kept.
     painted_corners = is_painted[mesh.triangles[faces]].sum(axis=1)
-    return Chart(picture["coordinates"], faces[np.argsort(painted_corners, kind="stable")])
+    return FlatChart(picture["coordinates"], faces[np.argsort(painted_corners, kind="stable")])
 
 
 def extended(colors: Floats) -> Floats:
@@ -138,7 +138,7 @@ class _Grid:
     """
 
     def __init__(
-        self, mesh: Mesh, chart: Chart, layers: list[Picture], painted_faces: Ints, scale: Scale
+        self, mesh: Mesh, chart: FlatChart, layers: list[Picture], painted_faces: Ints, scale: Scale
     ) -> None:
         self._mesh = mesh
         self._chart = chart

@@ -26,14 +26,14 @@ _MOST_OVERLAP = 0.002  # of a chart's area; less is the rounding of points on sh
 _MOST_STRETCH = 400
 
 
-class Chart(NamedTuple):
+class FlatChart(NamedTuple):
     """Coordinates (V, 2) for all vertices, which lay out the `faces` (n,) with no overlap."""
 
     coordinates: Floats
     faces: Ints
 
 
-def find(mesh: Mesh, is_painted: Bools, uv: Floats) -> Chart | None:
+def find(mesh: Mesh, is_painted: Bools, uv: Floats) -> FlatChart | None:
     """Return a chart of the painted vertices (V,), or None if that ground cannot be laid flat.
 
     The UV layout (F, 3, 2) itself serves if it has no seam there.
@@ -50,7 +50,7 @@ def find(mesh: Mesh, is_painted: Bools, uv: Floats) -> Chart | None:
                 coordinates = np.zeros((len(points), 2))
                 coordinates[used] = flat
                 is_known = np.bincount(used, minlength=len(points)) > 0
-                return Chart(filled(points, coordinates, is_known)[welded], faces)
+                return FlatChart(filled(points, coordinates, is_known)[welded], faces)
     return None
 
 

@@ -202,7 +202,7 @@ class DOT_OT_export_images(Frames, Pixels, Exporter):
     @property
     def format(self) -> Format:  # type: ignore[override]
         given = self.given((*_PIXEL_FIELDS, "output", "transparent", "atlas"))
-        return uv_images.Drawing(**given, cells=(self.atlas and self.cells) or None).format
+        return uv_images.ImageOptions(**given, cells=(self.atlas and self.cells) or None).format
 
 
 class DOT_OT_export_arrival(Pixels, Exporter):
@@ -216,7 +216,7 @@ class DOT_OT_export_arrival(Pixels, Exporter):
 
     @property
     def format(self) -> Format:  # type: ignore[override]
-        return uv_images.Drawing(uv_images.ARRIVAL, **self.given(_PIXEL_FIELDS)).format
+        return uv_images.ImageOptions(uv_images.ARRIVAL, **self.given(_PIXEL_FIELDS)).format
 
     @classmethod
     def poll(cls, context: Context) -> bool:

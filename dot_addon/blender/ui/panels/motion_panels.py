@@ -31,7 +31,7 @@ _OBJECTS = {"emitter_object": "emitter", "origin_object": "origin"}
 _SUBJECTS = ("key_list", "source", "target", "emitter", "origin", "goal", "goal_object", "field")
 
 
-class Names(NamedTuple):
+class OwnSettings(NamedTuple):
     """Those of a mode's own settings that have an effect now, in the panel's order.
 
     Attributes:
@@ -44,24 +44,24 @@ class Names(NamedTuple):
 
 
 @singledispatch
-def names(mode: AnyMode, transport: Transport) -> Names:
+def names(mode: AnyMode, transport: Transport) -> OwnSettings:
     """Return the mode's own settings."""
     raise NotImplementedError(f"The mode {mode.identifier} has no panel function.")
 
 
 @names.register
-def _transport(mode: TransportMode, transport: Transport) -> Names:
+def _transport(mode: TransportMode, transport: Transport) -> OwnSettings:
     settings = properties.mode_settings(transport, mode)
     paints = ["key_list"] if settings["key_list"] else ["source", "target"]
     is_even = keys.given_frames(settings) is None
     frames = _FRAMES if is_even else _FRAMES[1:] if settings["loop"] else ()
     if settings["keep_shape"]:
-        return Names([*paints, "keep_shape", "turns", *frames], ["spread"])
-    return Names([*paints, "spread", *frames], ["keep_shape"])
+        return OwnSettings([*paints, "keep_shape", "turns", *frames], ["spread"])
+    return OwnSettings([*paints, "spread", *frames], ["keep_shape"])
 
 
 @names.register
-def _flow(mode: FlowMode, transport: Transport) -> Names:
+def _flow(mode: FlowMode, transport: Transport) -> OwnSettings:
     settings = properties.mode_settings(transport, mode)
     pulled_by = {"GOAL": ["goal"], "OBJECT": ["goal_object"], "FIELD": ["field"]}
     first = ["source", "emitter_object" if settings["emitter_object"] else "emitter"]
@@ -76,19 +76,19 @@ def _flow(mode: FlowMode, transport: Transport) -> Names:
     if settings["potential"] != "NONE":
         others.append("strength")
     others += ["pile_height" if settings["behavior"] == "CROWD" else "diffusion", "stick"]
-    return Names(first, [*others, *_roughness(settings), "fit_to_paint"])
+    return OwnSettings(first, [*others, *_roughness(settings), "fit_to_paint"])
 
 
 @names.register
-def _blend(mode: BlendMode, transport: Transport) -> Names:
-    return Names(["corner_a", "corner_b", "corner_c"], ["resolution"])
+def _blend(mode: BlendMode, transport: Transport) -> OwnSettings:
+    return OwnSettings(["corner_a", "corner_b", "corner_c"], ["resolution"])
 
 
 @names.register
-def _reveal(mode: RevealMode, transport: Transport) -> Names:
+def _reveal(mode: RevealMode, transport: Transport) -> OwnSettings:
     settings = properties.mode_settings(transport, mode)
     origin = "origin_object" if settings["origin_object"] else "origin"
-    return Names([origin, *_FRAMES], ["target", "pace", "front_width", *_roughness(settings)])
+    return OwnSettings([origin, *_FRAMES], ["target", "pace", "front_width", *_roughness(settings)])
 
 
 def _roughness(settings: RoughSettings) -> list[str]:
