@@ -1,6 +1,6 @@
 """Surface Transport: the Blender extension's entry, and the root of the Python package."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 
 def register() -> None:

@@ -23,7 +23,7 @@ from .problems.triangle import HarmonicTriangle, harmonic_triangle
 from .progress import Progress
 from .saving.files import load, save
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Barycenter",

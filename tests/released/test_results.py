@@ -20,6 +20,7 @@ from surface_transport import core
 pytestmark = pytest.mark.filterwarnings("ignore::surface_transport.core.TransportWarning")
 FOLDER = Path(__file__).parent / "formats" / "results-1.1.0"
 FIRST = FOLDER.with_name("results-1.0.0")
+SECOND_FORMAT = FOLDER.with_name("results-1.2.0")
 ANSWERS = dict(np.load(FOLDER / "answers.npz"))
 KINDS = [key.removesuffix(".type") for key in ANSWERS if key.endswith(".type")]
 ARGUMENTS = {"t": 0.4, "time": 0.05, "weights": [1, 2, 3]}
@@ -49,6 +50,11 @@ def test_a_stored_result_answers_as_it_did_and_can_be_saved_again(kind, suffix):
 @pytest.mark.parametrize("file", sorted(FIRST.glob("*.pickle")), ids=lambda file: file.stem)
 def test_so_does_one_that_the_first_release_pickled(file):
     check_answers(pickle.loads(file.read_bytes()), file.stem, np.load(FIRST / "answers.npz"))
+
+
+@pytest.mark.parametrize("file", sorted(SECOND_FORMAT.iterdir()), ids=lambda file: file.name)
+def test_so_do_the_same_results_in_the_second_format(file):
+    check_answers(loaded(file), file.stem, ANSWERS)
 
 
 def test_it_refuses_what_needs_the_arguments_that_it_lacks():
