@@ -129,7 +129,7 @@ def finish(result, aspect=1.0):
     scene.render.resolution_x, scene.render.resolution_y = given.width, round(given.width / aspect)
     scene.render.filepath, scene.render.use_persistent_data = "//frame_", True
     scene.cycles.samples, scene.cycles.denoising_prefilter = given.samples, "FAST"
-    scene.cycles.denoising_quality = "FAST"
+    scene.cycles.denoising_quality, scene.cycles.use_denoising = "FAST", given.samples > 1
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "shot.blend"), compress=True)
     count = given.stills or scene.frame_end - scene.frame_start + 1
     frames = np.linspace(scene.frame_start, scene.frame_end, count).round().astype(int)

@@ -31,12 +31,10 @@ def repository(tmp_path_factory):
     return folder
 
 
-def run_main_job_from(requirement, folder):
+def installed(requirement, folder):
     python = python_without(folder / "python")
-    run(*PIP, "--python", python, "install", "--no-deps", requirement, cwd=folder)
-    script = "from surface_transport import dot_addon as addon\nprint(addon.__file__)" + MAIN_JOB
-    printed = run(python, "-c", WITHOUT_BLENDER + script, cwd=folder).stdout
-    assert str(folder) in printed and "baked" in printed
+    run(*PIP, "--python", python, "install", "--no-deps", "--no-compile", requirement, cwd=folder)
+    return python
 
 
 def test_the_wheel_holds_the_source_alone_and_runs_the_main_job(repository, tmp_path):
@@ -45,8 +43,14 @@ def test_the_wheel_holds_the_source_alone_and_runs_the_main_job(repository, tmp_
     with zipfile.ZipFile(wheel) as archive:
         files = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert files == {f"surface_transport/{name}" for name in {*source_files(), "py.typed"}}
-    run_main_job_from(wheel, tmp_path)
+    script = "from surface_transport import dot_addon as addon\nprint(addon.__file__)" + MAIN_JOB
+    printed = run(installed(wheel, tmp_path), "-c", WITHOUT_BLENDER + script, cwd=tmp_path).stdout
+    assert str(tmp_path) in printed and "baked" in printed
 
 
-def test_installing_from_a_git_url_runs_the_main_job(repository, tmp_path):
-    run_main_job_from(f"git+{repository.as_uri()}", tmp_path)
+def test_a_git_url_installs_the_same_source(repository, tmp_path):
+    installed(f"git+{repository.as_uri()}", tmp_path)
+    (package,) = tmp_path.glob("python/**/site-packages/surface_transport")
+    assert {
+        file.relative_to(package).as_posix() for file in package.rglob("*.py")
+    } == source_files()
