@@ -29,8 +29,10 @@ ISLAND = 1.0 * (VERTICES[:, 0] > 1.5)
 
 def on_a_proxy():
     vertices, triangles = shapes.grid(40)
-    ends = vertices[:, 0] ** 2, (1 - vertices[:, 0]) ** 2
-    path = core.geodesic(core.Surface(vertices, triangles), *ends, 5, 0, 0.04, proxy=300)
+    ends = 0.1 + vertices[:, 0] ** 2, 0.1 + (1 - vertices[:, 0]) ** 2
+    path = core.geodesic(
+        core.Surface(vertices, triangles), *ends, 5, 0, 0.04, spread=0.3, proxy=300
+    )
     assert path.used_proxy
     return path
 
