@@ -361,7 +361,7 @@ def _shown(patch: Patch, charts: Sequence[Chart], radius: float, step: float) ->
 
 
 def _bend(patch: Patch, stop: _Stop) -> Callable[[Floats], Floats]:
-    """Return what takes places (n, 2) in a label, for a size of 1, to those in its projection."""
+    """Return the function that gives the shifts from places (n, 2) in a label to its projection."""
     label, chart, size = stop
     places = _pairs(chart.places) / label.size
     bends = label.seen(patch.mesh.points[chart.vertices])[:, :2] * np.sign(size) - places

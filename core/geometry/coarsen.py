@@ -325,7 +325,7 @@ def _largest(groups: Ints, sizes: Ints) -> Bools:
 
 
 def voronoi_labels(mesh: Mesh, edges: sp.csr_array, count: int) -> Ints:
-    """Return (V,): which of about `count` connected cells each vertex is in.
+    """Return (V,): which of about `count` connected clusters each vertex is in.
 
     `edges` (V, V) has one entry for each edge of the mesh.
     """
@@ -334,7 +334,7 @@ def voronoi_labels(mesh: Mesh, edges: sp.csr_array, count: int) -> Ints:
     graph = sp.csr_array((lengths, edges.indices, edges.indptr), shape=edges.shape)
     owner = _nearest_seeds(graph + graph.T, _seeds(mesh, first, second, count))
     missed = owner < 0
-    if missed.any():  # A part that is too small to have a seed becomes one cell.
+    if missed.any():  # A part that is too small to have a seed becomes one cluster.
         links = missed[first]
         owner[missed] = topology.merged(mesh.size, first[links], second[links])[missed]
     return without_gaps(owner, np.int32)

@@ -27,7 +27,7 @@ _COPLANAR = 1e-5  # Faces this near lie in one plane, and only rounding puts one
 _OPENING = 0.05  # A part is a solid if its opening is under this share of its area.
 _LARGE = 2 * TOUCHING  # Rays leave a face's centre, and a face of this size near its corners too.
 _INSET = 0.1  # That is this share of the way from each corner to the centre.
-_BOXES = 64  # The parts' bounding boxes are compared on a grid with this many cells to a side.
+_BOXES = 64  # The parts' bounding boxes are compared on a grid with this many boxes to a side.
 _BATCH = 8192  # Rays are cast at this many faces at a time, which bounds the memory.
 
 

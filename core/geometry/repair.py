@@ -1,6 +1,6 @@
 """A caller's mesh: checked, brought to unit extent, and repaired once.
 
-The repair turns any triangles into a mesh with no seam, no flat face and no repeated face.
+The repaired mesh has no seam, no flat face and no repeated face.
 """
 
 from __future__ import annotations

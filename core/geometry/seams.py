@@ -3,7 +3,7 @@
 The points have unit extent. `rounding` (3,) is how far rounding may have moved one along each
 axis. A site is a place where open edges end, and is named by one of the vertices that are there.
 
-To find the vertices near it, each edge goes down a tree of balls, and enters only those it passes.
+The vertices near an edge are found in a tree of balls, of which only those that it meets are read.
 scipy's `KDTree` can only be asked for the points in a ball, and the ball round a long edge may
 hold most of the mesh.
 """

@@ -60,7 +60,7 @@ class Chart(NamedTuple):
 
     @property
     def outward(self) -> Complexes:
-        """The places, but farther out on a seam, where those of its two sides cancel."""
+        """The places, pushed out to `least_radii`, since on a seam its two sides' places cancel."""
         stretch = np.maximum(self.least_radii / (abs(self.places) + TINY), 1)
         return np.asarray(np.where(self.places == 0, TINY, self.places) * stretch)
 
@@ -109,7 +109,7 @@ class _Edges(NamedTuple):
 
 
 class Patch:
-    """The part of a surface that lies within a `radius` of some of the caller's vertices.
+    """The region of a surface that lies within a `radius` of some of the caller's vertices.
 
     Attributes:
         mesh: its faces, in the caller's coordinates.

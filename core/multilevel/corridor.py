@@ -1,6 +1,6 @@
 """A problem's active set, the corridor: the faces that the mass passes through, with a margin.
 
-A vertex is in it for its importance, which is its greatest density at any node as a share of the
+Vertices are chosen by *importance*: the greatest density at any node as a share of the
 problem's error scale, plus its share of the kinetic energy per unit area. Summed by area over some
 vertices, that estimates the relative error of leaving them out.
 
@@ -232,7 +232,7 @@ def _of_path(problem: Problem, solution: Solution, tolerance: float, places: int
     potential = np.where(occupied[samples], solution.potential[samples][:, time_indices], np.nan)
 
     def cheaper_by(lengths: Floats) -> tuple[Bools, Floats]:
-        """Return which pairs gain, and the lengths (from, to, gate), from those (from, gate)."""
+        """Given `lengths` (from, gate), return which pairs gain, and lengths (from, to, gate)."""
         by_gate = lengths[:, None] + lengths
         shortest = LENGTH_DISCOUNT * by_gate.min(axis=2)
         return _violations(potential, times, shortest, problem.terms), by_gate

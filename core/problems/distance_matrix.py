@@ -1,4 +1,4 @@
-"""The distances between each pair of many densities, which a stopped call can go on from."""
+"""The distances between each pair of many densities. A call that was stopped can be resumed."""
 
 from __future__ import annotations
 

@@ -1,10 +1,9 @@
 """Running the loop until it has converged, and telling when it has.
 
-To *reweight* is to rebalance the penalty's gain, and to shape it again by the present densities. At
-each reweighting that is in `LATE_REWEIGHT_AT`, the gap and the residual are also measured. A run
-that lags then turns to exact solves, and one that has no solution gives up.
-
-The duality gap and the continuity residual tell a finished solve from a stuck one.
+To *reweight* is to rebalance the penalty's gain, and to shape it again by the present densities.
+The duality gap and the continuity residual tell a finished solve from a stuck one, so they are also
+measured at each reweighting in `LATE_REWEIGHT_AT`. A run that lags then turns to exact solves, and
+one that has no solution gives up.
 
 The primal value is K + g(μ). The dual value is the paper's F(φ) of (17), less the conjugate
 g*(q) = μq - g(μ) at the slope q of g, and less the kinetic energy K₀ that known densities carry.

@@ -268,7 +268,7 @@ def bring_back(
     allowed: Floats | float,
     farthest: Floats | float,
 ) -> Ints:
-    """Move the `places` that are outside their `allowed` ring in to it, and return which.
+    """Pull in the `places` that are over `allowed` rings from the paint, and return their indices.
 
     The `rings` are (K, N), of which `slices` says the row. A place that would have to go more than
     the length `farthest` stays, since its paint has faded.

@@ -208,7 +208,7 @@ class Integrator:
 
     @cached_property
     def _axes(self) -> Complexes:
-        """(F, 3): its dot product with a vector in space is that vector's part in each face."""
+        """Complex (F, 3): a dot product with it projects a vector into each face's plane."""
         along, across = self._sheets.mesh.axes
         return np.asarray(along + 1j * across)
 

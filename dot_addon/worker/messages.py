@@ -1,7 +1,7 @@
 """Errors and warnings as data, from where they are raised to where the panel shows them.
 
 A `Message` is text that also knows its kind and its remedies. This module puts the core's remedies
-in the panel's words, and packs a message so that it keeps its parts between processes and in files.
+in the panel's words, and packs a message so that it stays whole between processes and in files.
 """
 
 from collections.abc import Callable, Mapping

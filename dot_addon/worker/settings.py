@@ -48,7 +48,7 @@ class Switch(Setting):
 
 @dataclass(frozen=True)
 class Number(Setting):
-    """A real number. Dragging in the panel stops at `soft_max`, and moves in hundredths `step`.
+    """A real number. Dragging in the panel moves by `step` hundredths, and stops at `soft_max`.
 
     If 0 is no amount but means something such as "Automatic", the panel shows that word, `at_zero`.
     """

@@ -285,7 +285,7 @@ def gradient_flow(
 def _checked_masses(
     surface: Surface, mu0: ArrayLike, source: ArrayLike | sp.sparray | None, duration: float
 ) -> tuple[Inputs, Floats, Source]:
-    """Return all the mass that there will be, scaled to 1, and its parts: the start and source."""
+    """Return all the mass that there will be, scaled to 1, and the start and the source in it."""
     clean = prepared(surface)
     if source is None:
         inputs = Inputs.checked(surface, {"mu0": mu0})

@@ -1,4 +1,4 @@
-"""The three parts into which a finite-volume step is split: drift, diffusion and the cap.
+"""The three substeps into which a finite-volume step is split: drift, diffusion and the cap.
 
 **The drift** carries a density down the potential: ∂μ/∂t = div(μ ∇potential) + forcing.
 The density that crosses an edge is the tail's, corrected towards the head's to third order. Koren's
@@ -143,7 +143,7 @@ class Drift:
 
 
 class Diffusion:
-    """Backward Euler steps of ∂μ/∂t = Δ P(μ), which is the entropy's and the porous term's part."""
+    """Backward Euler steps of ∂μ/∂t = Δ P(μ), which is the entropy and the porous term."""
 
     def __init__(self, cells: Cells, energy: Energy, edge_caps: Floats | None) -> None:
         self._cells = cells

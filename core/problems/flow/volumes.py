@@ -2,7 +2,7 @@
 
 A step drifts explicitly, then diffuses and holds the cap implicitly. Done plainly, that would heap
 mass against a wall and spread it back in every step, with an error of the order of the step. So
-the drift is told the rates that the other two parts had in the step before, and they then only
+the drift is told the rates that the other substeps had in the step before, and they then only
 correct those. A density at rest stays at rest, however long the step is.
 """
 
@@ -40,14 +40,14 @@ MOST_GROWTH = 2.0  # BDF2 is stable while no step is over 2.4 times the one befo
 KEPT_LENGTH = 0.75, 1.1  # A step that is too long by a factor in this range keeps its operators.
 
 EXPLICIT_SHARE = 0.95  # The drift's step is explicit for this share of the flux.
-SOLVE_TOLERANCE = 0.05  # An implicit part may be off by this share of the tolerance.
+SOLVE_TOLERANCE = 0.05  # An implicit substep may be off by this share of the tolerance.
 
 
 class VolumeStepper:
     """Takes the finite-volume steps of one flow.
 
     Attributes:
-        converged: whether the implicit parts of all the steps so far converged.
+        converged: whether the implicit substeps of all the steps so far converged.
     """
 
     def __init__(self, problem: FlowProblem, reporter: Reporter) -> None:
@@ -209,7 +209,7 @@ class State:
     """What one step hands to the next. Each array has a value for each cell.
 
     Attributes:
-        diffusion_rate, cap_rate: how fast those parts changed the density in the last step.
+        diffusion_rate, cap_rate: how fast those substeps changed the density in the last step.
         pressure: what held the cap in the last step, as a potential.
     """
 

@@ -235,7 +235,7 @@ def _unedited_mesh(handle: Handle, record: Record, *, check_faces: bool = False)
 
 
 def _play(played: list[tuple[Transport, Record]], earlier: list[Record | None]) -> None:
-    """Name the new bake's outputs, and make the players write them, or else the `earlier` ones."""
+    """Name the new outputs and build their players. A failure restores the `earlier` players."""
     for transport, record in played:
         renamed = outputs.choose_names(transport, record)
         record.warnings = list(dict.fromkeys([*record.warnings, *renamed]))

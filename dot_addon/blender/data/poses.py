@@ -97,7 +97,7 @@ def _in_viewport(obj: MeshObject) -> Floats | None:
 
 
 def _posing(obj: MeshObject) -> Iterator[list[Modifier]]:
-    """Yield the modifiers that may pose the mesh, and then those less the nodes that make faces."""
+    """Yield two lists to try: all posing modifiers, then without nodes that change the faces."""
     found = [each for each in _moving(obj) if each.type in (*_POSING, "NODES")]
     yield found
     yield [each for each in found if each.type != "NODES" or _keeps_faces(obj, each)]

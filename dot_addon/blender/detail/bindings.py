@@ -1,6 +1,6 @@
 """Binds a fine mesh to its input, stores both in holders, and reads them back.
 
-A binding says where the points of one mesh lie on another: three elements each, and their weights.
+A binding gives each point of one mesh three corners or vertices of another, with their weights.
 """
 
 from contextlib import ExitStack
@@ -168,7 +168,7 @@ def _of_refinement(mesh: Mesh, fine: Refinement) -> tuple[_Binding, Ints]:
 
 
 def _interpolation(binding: _Binding, mesh: Mesh, count: int) -> csr_array:
-    """Return the weights of the first so many samples on the vertices of the bound mesh."""
+    """Return the matrix (count, V) that interpolates the vertices at the first `count` samples."""
     columns = meshes.corner_vertices(mesh)[binding.elements[:count]].ravel()
     rows = np.arange(count).repeat(3)
     weights = binding.weights[:count].ravel().astype(float)
@@ -211,7 +211,7 @@ def _write_binding(mesh: Mesh, binding: _Binding) -> None:
 
 
 def _read_binding(mesh: Mesh) -> _Binding:
-    """Return the binding that `write` has stored."""
+    """Return the binding that `_write_binding` has stored."""
     elements = np.column_stack([attributes.read(mesh, name) for name in ELEMENTS])
     return _Binding(elements, attributes.read(mesh, WEIGHTS))
 

@@ -330,7 +330,7 @@ class _Group:
         return node.outputs[0]
 
     def _changes(self, vector: NodeSocket, domain: str) -> NodeSocket:
-        """Return a sum that is 0 if a field is on the source what it is on the bound copy."""
+        """Return the summed difference of a field between the source and its copy from the bake."""
         then = self._build.sample(self._binding, vector, self._index, "FLOAT_VECTOR", domain)
         return self._build.total(self._source, self._distance(vector, then), domain)
 

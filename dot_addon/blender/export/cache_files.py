@@ -1,4 +1,4 @@
-"""Writes Alembic files, with what USD shares: a rehearsal, the Points, and running an exporter."""
+"""Writes Alembic files. USD uses its trial playback, its Points and its call of an exporter."""
 
 import mmap
 import re

@@ -212,7 +212,7 @@ def _swatch(materials: list[Material], changes: Changes) -> bpy.types.Object:
 
 
 def _add(look: MaterialLook, layer: Layer) -> None:
-    """Add a layer. If its bake has pictures, it is one for those over one for the trail."""
+    """Add a layer or, if its bake has pictures, one layer for the trail and one for those."""
     if not attachments.image_roles(layer.record) or layer.width or layer.other:
         look.layers.append(layer)
         return

@@ -112,7 +112,7 @@ class Painter:
     def _looked_up(
         self, read: Read, atlas: AtlasLayout, role: ImageRole, timed_by: shading.Part
     ) -> Floats:
-        """Return the mix of what an image holds at both ends: distance and level, or colour."""
+        """Return the mix of what an image holds at both ends: distance and weight, or colour."""
         if role not in self._images:
             image = attachments.find_image(self._record, role)
             if image is None:

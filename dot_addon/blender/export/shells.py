@@ -33,8 +33,8 @@ _ROUNDING = 5  # passes of a blur, about as `materials/thickness.py` makes
 FINEST = 1024  # pixels along a texture's side
 EARLY = 0.05  # frames by which a patch takes over early, so that rounding cannot make it late
 _PARTS: tuple[Part, ...] = ("cut", "paint", "shape", "start", "end")  # that the pictures need
-_PROBES = 160  # points along each side of a cell at which frames are compared
-_MARGIN = 0.1  # of a cell, by which paint can pass its border
+_PROBES = 160  # points along each side of a sprite at which frames are compared
+_MARGIN = 0.1  # of a sprite, by which paint can pass its border
 # A texture serves while it is off by at most this share of the paint, or the second if held.
 _TOLERANCES = (0.015, 0.003)
 _PASSING = 512  # pixels along the side of a texture that shows only on the way

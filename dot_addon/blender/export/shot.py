@@ -1,4 +1,4 @@
-"""What every export starts from, and what it does round its writer.
+"""The steps that all exports share, before and after their own writer runs.
 
 A shot is a bake with the frames of it to write. `export_plan` checks where the files are to go,
 puts them there all together or not at all, and leaves the scene as it was.

@@ -28,7 +28,7 @@ _STEEPEST = 8.0  # Edge Distances farther from 0 do not help to place an outline
 
 
 class Tools:
-    """What the takes of an export share. It keeps liquids from lifting the surfaces under them.
+    """What the takes of an export share. Making it mutes the nodes that lift a Liquid.
 
     Attributes:
         size: how large the objects are across, together.
@@ -221,7 +221,7 @@ def _shade(layer: Layer, drawn: Drawn, kept: Floats, triangles: Ints) -> Values:
 
 
 def _is_past(band: Layer, cover: Floats, triangles: Ints) -> Bools:
-    """Return which vertices lie past a band. None on its outline does, so it has no holes."""
+    """Return which vertices are deeper in the paint than `band.width`, and not on its outline."""
     return np.asarray((cover > band.width) & ~_on_outline(cover, triangles))
 
 

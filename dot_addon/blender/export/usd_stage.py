@@ -50,7 +50,7 @@ class _Coat(NamedTuple):
 
 
 class Stage:
-    """Makes a `file` of the `bare` one that Blender has written, less some unwanted objects."""
+    """Edits the `bare` file that Blender wrote, less `unwanted` objects, and saves it as `file`."""
 
     def __init__(self, bare: Path, file: Path, unwanted: list[Object]) -> None:
         self._bare = bare

@@ -52,7 +52,7 @@ def cover(slot: MaterialSlot, material: Material) -> None:
 
 
 def covered(slot: MaterialSlot) -> Material | None:
-    """Return the object's own material in a slot that is linked to the mesh, where it is unseen."""
+    """Return the material that a slot, now linked to the mesh, holds for the object itself."""
     slot.link = "OBJECT"
     found = slot.material
     slot.link = "DATA"
@@ -60,7 +60,7 @@ def covered(slot: MaterialSlot) -> Material | None:
 
 
 def pass_on_covered(old: Material, new: Material) -> None:
-    """Have a material that takes the place of another give the same slot back."""
+    """Copy to `new` the note of which material `old` covers, so that `unassign` restores it."""
     if has(old, _COVERED):
         new[_COVERED] = old[_COVERED]
 

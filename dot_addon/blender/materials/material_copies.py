@@ -159,7 +159,7 @@ def remove_unused() -> None:
 
 
 def _new(material: Material, *, relinks: bool) -> Material:
-    """Return a copy with the same mixers. It `relinks` if its slot is the mesh's until then."""
+    """Return a copy with the same mixers. `relinks` says that its slot was linked to the mesh."""
     copy = meshes.local_copy(material)
     if default_material.is_untouched(material) or (
         has(material, _ORIGINAL) and not _is_edited(material)
@@ -220,7 +220,7 @@ def _exchange(
 
 
 def _replace_by_nodes(obj: Object, replacements: dict[Material, Material]) -> None:
-    """Make the object's last modifier exchange these materials. For none, it has no such one."""
+    """Give the object a last modifier that makes these replacements, or none if there are none."""
     for modifier in tags.modifiers_with(obj, usage.REPLACES):
         obj.modifiers.remove(modifier)
     pairs = [(old, new) for old, new in replacements.items() if old != new]

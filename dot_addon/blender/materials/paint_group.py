@@ -94,7 +94,7 @@ def _groups_for(names: Names) -> list[NodeTree]:
 
 
 def _is_present(group: NodeTree) -> bool:
-    """Return whether a group has every output. An earlier release's stays as its users know it."""
+    """Return whether a group has every output. One from an earlier release may have fewer."""
     return len(group.interface.items_tree) >= len(_SOCKET_TYPES)
 
 

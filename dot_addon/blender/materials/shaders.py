@@ -1,8 +1,8 @@
 """Reads a user's shader however its nodes are arranged, and builds nodes that follow it.
 
-A shader cannot be asked for its alpha or colour, and one material cannot use another. So the nodes
-that decide these, or all the nodes of the one that a Swap turns into, are made again
-in a group. Blender can copy nodes only in an open editor, so that is done one by one.
+A shader cannot be asked for its alpha or colour, so the nodes that decide those are made again in a
+group. So are all the nodes of the material that a Swap turns into, since one material cannot use
+another. Blender can copy nodes only in an open editor, so that is done one by one.
 """
 
 from collections.abc import Iterable, Iterator

@@ -263,7 +263,7 @@ def _own(objects: Sequence[MeshObject], wanted: Collection[Material]) -> list[Ma
 
 
 def _follow_bake(paint: _Paint, before: Mapping[MeshObject, Names]) -> None:
-    """Make the objects' style theirs alone, and make it and their default materials show the paint.
+    """Point the objects' mixers and default materials at a new bake, copying any that are shared.
 
     `before` has the names that each object's bake had until now, if it had one.
     """

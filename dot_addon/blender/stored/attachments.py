@@ -80,7 +80,7 @@ def write_velocities(mesh: Mesh, index: int, chunk: Chunk) -> None:
 
 
 def read_velocities(mesh: Mesh, index: int) -> Chunk:
-    """Return the chunk that `write` stored under this index."""
+    """Return the chunk that `write_velocities` stored under this index."""
     return Chunk(
         vertices=attributes.read(mesh, f"vertices_{index}"),
         velocities=attributes.read(mesh, f"velocities_{index}"),

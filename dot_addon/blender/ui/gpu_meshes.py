@@ -110,7 +110,7 @@ class PosedMesh:
 
     @contextmanager
     def drawn_with(self, shader: Any, to_world: Matrix, view: RegionView3D) -> Iterator[None]:
-        """Set up a `lifted_shader` to draw this mesh in a viewport, within a `with` block."""
+        """Set up a `_lifted_shader` to draw this mesh in a viewport, within a `with` block."""
         # In homogeneous view coordinates, an orthographic view's eye is a direction.
         eye = Vector((0, 0, 0, 1) if view.is_perspective else (0, 0, 1, 0))
         shader.bind()
@@ -158,7 +158,7 @@ def _plain_shader(passed: dict[str, Literal["FLOAT", "VEC3", "VEC4"]]) -> GPUSha
 
 
 def _lifted_shader(passed: dict[str, Literal["FLOAT", "VEC3", "VEC4"]]) -> GPUShaderCreateInfo:
-    """Begin a `plain_shader` that also has `position`, and the values that `PosedMesh` sets."""
+    """Begin a `_plain_shader` that also has `position`, and the values that `PosedMesh` sets."""
     info = _plain_shader(passed)
     info.push_constant("MAT4", "projection")
     info.push_constant("VEC4", "eye")

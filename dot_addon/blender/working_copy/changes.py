@@ -104,7 +104,7 @@ def remember_sources(copy: MeshObject, original_then: Description, sources: set[
 
 
 def describe(obj: MeshObject, paint: dict[str, Floats]) -> Description:
-    """Return the description of an object that has no bake. `paint` is its `layers.read`.
+    """Describe an object that has no bake. `paint` is its `paint_layers.read`.
 
     The values of animated properties are left out, so the current frame makes no difference.
     """

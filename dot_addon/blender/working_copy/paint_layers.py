@@ -166,7 +166,7 @@ def _interpolate(mesh: Mesh, values: Floats, domain: str, projection: _Projectio
 def mark_walls(scratch: MeshObject, paint: dict[str, Floats]) -> list[str]:
     """Mark the quads that a wall crosses, and return the names of the layers that have any.
 
-    The marks of the i-th of those layers are in the attribute `MARKS.format(i)`.
+    The marks of the i-th of those layers are in the attribute `WALL_MARKS.format(i)`.
     """
     mesh = scratch.data
     marked: list[str] = []

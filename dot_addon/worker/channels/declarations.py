@@ -50,7 +50,7 @@ class Channel:
         settings: the Look's settings, any of which turns the channel on.
         tuned_by: those that change it, and do not turn it on.
         is_animated: False if one attribute serves for every moment.
-        has_slots: whether it is Sharp's, and so has moments of their own (`sharp/layout.py`).
+        has_slots: whether it is Sharp's, and so is stored in slots (`sharp/layout.py`).
         is_on_points: whether it is stored on the Points object instead of the painted mesh.
         is_direction: whether its values are directions in the object's own space.
         needs_motion: whether `compute` reads the paint's velocity.

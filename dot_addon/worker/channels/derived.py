@@ -102,7 +102,7 @@ class Solved:
 
     @cached_property
     def passed(self) -> Floats:
-        """(M, V): the most paint since the moment before, as far as that is known."""
+        """(M, V): each moment's density or, for a decal, its highest since the moment before."""
         if self.decals is None:
             return self.densities
         passed = self.densities.copy()

@@ -187,7 +187,7 @@ class FlowMode(Mode[FlowSettings]):
             raise TransportError("Paint drips only when it is pulled. Choose a Pull.")
 
     def size(self, settings: FlowSettings, vertices: int) -> Size:
-        densities = 2  # a flow solves one implicit step at a time
+        densities = 2  # A JKO step's memory serves as the estimate for finite volumes too.
         return Size(densities, solve_bytes(vertices, densities), COARSER_MESH.capitalize())
 
     def solve(self, task: Task, settings: FlowSettings) -> Animation:

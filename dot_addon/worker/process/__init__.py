@@ -1,5 +1,5 @@
 """The worker process that solves, and its messages.
 
-Blender's side is `baking/worker_client.py`. The worker's is `boot`, `serve` and `run`.
+Blender's side is `baking/worker_client.py`. The worker's is `boot` and `serve`.
 Both sides use `exchange`.
 """

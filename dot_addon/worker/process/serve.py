@@ -1,6 +1,6 @@
 """The worker's main loop: it answers requests until Blender closes its input.
 
-To answer one, it solves, and puts every channel's moments in the array store.
+For each request it solves, and then puts every channel's moments in the array store.
 """
 
 import math

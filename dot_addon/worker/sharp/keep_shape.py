@@ -2,7 +2,7 @@
 
 A chart says where the picture is (`core/frames/labels.py`), and the atlas what it shows. The slots
 store the chart. The player turns and scales that, and picks two neighbouring sprites of the morph,
-so the shader is handed what it is for any Sharp bake.
+so the shader gets the same attributes as from any other Sharp bake.
 """
 
 import math
@@ -46,7 +46,7 @@ def _outlines(stops: Sequence[Stop]) -> list[Picture]:
 
 @dataclass(frozen=True)
 class SlidingLeg:
-    """One picture's way to the next. It offers what a `Schedule` reads of a `Path`.
+    """One picture's way to the next. It has what `animation_of` reads of a `Path`.
 
     Attributes:
         boxes: (2, 2, 2) that of the cutout at each end.

@@ -2,8 +2,8 @@
 
 One picture turns into another as a liquid would, in the plane of their chart.
 
-A flat transport between the two blurred shapes says which parts belong together. The distances to
-the two outlines are mixed along it, blurred, and cut at the level that keeps the area. That blur is
+A flat transport between the two blurred shapes says which places belong together. The distances to
+the two outlines are mixed along it, blurred, and cut at the value that keeps the area. That blur is
 the surface tension: it rounds the outline, and joins crumbs to the strokes beside them.
 """
 

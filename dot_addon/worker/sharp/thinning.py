@@ -124,5 +124,5 @@ def _last_seen(samples: Sequence[StepValues], steps: range, count: int) -> tuple
 
 
 def _continued(end: Floats, inner: Floats, beyond: Ints, apart: Ints) -> Floats:
-    """Return the values so many steps `beyond` an end, on the line from those `apart` inside it."""
+    """Extrapolate linearly `beyond` steps past `end`, from `inner`, which is `apart` steps in."""
     return np.asarray(end + (end - inner) * (beyond / np.maximum(apart, 1))[:, None])

@@ -25,7 +25,7 @@ from .action import Action, Status, use_panel_defaults
 _LENGTH = 0.1
 _FINE_LENGTH = 0.01
 
-Rows = Any  # a collection of property groups that are made at run time, from a `kinds.Rows`
+Rows = Any  # a collection of property groups that are made at run time, from a `settings.Rows`
 
 
 class DOT_OT_clear(Action):
