@@ -8,8 +8,8 @@ def is_exporting(hands):
     return any("export" in each.bl_idname for each in hands.window.modal_operators)
 
 
-def export(hands, kind, file, **settings):
-    """Accept the operator's file browser."""
+def export(hands, kind, file, key="Return", **settings):
+    """Fill in the operator's file browser, and press a key."""
     bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
     with hands.context():
         getattr(bpy.ops.dot, f"export_{kind}")("INVOKE_DEFAULT")
@@ -21,7 +21,7 @@ def export(hands, kind, file, **settings):
         setattr(space.active_operator, name, value)
     yield from hands.move(browser.x + browser.width // 2, browser.y + browser.height // 2)
     yield from hands.screenshot(f"exporting-{kind}-browser")
-    yield from hands.type("Return")
+    yield from hands.type(key)
 
 
 def bake_takes_the_worker_that_the_panel_started(hands):
@@ -50,6 +50,12 @@ def escape_leaves_the_earlier_files_and_the_scene(hands):
     assert bpy.data.objects.keys() == objects and len(bpy.data.scenes) == 1
 
 
+def closing_the_browser_exports_nothing(hands):
+    yield from export(hands, "usd", hands.output / "unwanted.usdc", key="Escape")
+    yield from hands.pause(2)
+    assert not is_exporting(hands) and not (hands.output / "unwanted.usdc").exists()
+
+
 def gltf_comes_out(hands):
     active = bpy.context.object
     yield from export(hands, "gltf", hands.output / "example.glb")
@@ -61,5 +67,6 @@ def gltf_comes_out(hands):
 STEPS = (
     bake_takes_the_worker_that_the_panel_started,
     escape_leaves_the_earlier_files_and_the_scene,
+    closing_the_browser_exports_nothing,
     gltf_comes_out,
 )

@@ -144,10 +144,7 @@ def preview(
     settings |= {"quality": "DRAFT", "storage": "COMPACT", "detail": detail}
     scene = requesting.read_scene(job.handle, mode, settings, look={})
     with ExitStack() as temporary:
-        if detail:
-            request = yield from refining.for_preview(job, scene, temporary)
-        else:
-            request = yield from requesting.for_solve(job, scene, scene.meshes)
+        request = yield from refining.for_preview(job, scene, temporary)
     rotation_and_scale = request["mesh"]["matrix"][:3, :3]
     solved_from = digest(
         settings,

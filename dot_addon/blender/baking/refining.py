@@ -95,9 +95,7 @@ def _cut_meshes(job: Job[Any], scene: Snapshot, cleanup: ExitStack) -> Steps[lis
     found = []
     for own in scene.meshes:
         obj = own.object()
-        with meshes.outside_edit_mode(obj.data):
-            is_cut = rendered.is_cut(obj) and not rendered.why_unsuited(obj, is_bound=obj in bound)
-        if not is_cut:
+        if not rendered.is_solved_as_cut(obj, is_bound=obj in bound):
             found.append(own)
             continue
         each = _Candidate(own, [], cleanup, is_suited=True)
@@ -109,7 +107,10 @@ def _cut_meshes(job: Job[Any], scene: Snapshot, cleanup: ExitStack) -> Steps[lis
 
 
 def for_preview(job: Job[Any], scene: Snapshot, cleanup: ExitStack) -> Steps[SolveRequest]:
-    """Return the request for a Live Preview with Detail, which is solved on the rough meshes."""
+    """Return the request for a Live Preview. With Detail, it is solved on the rough meshes."""
+    if not scene.settings["detail"]:
+        solved_on = yield from _cut_meshes(job, scene, cleanup)
+        return (yield from requesting.for_solve(job, scene, solved_on))
     candidates = yield from _candidates(scene, cleanup)
     length = math.sqrt(sum(each.area for each in candidates)) / edge_lengths.ROUGH_EDGES
     return (yield from _rough(job, scene, candidates, length))[0]

@@ -139,8 +139,16 @@ def _changed_inputs(transport: Transport, record: Record, *, reads_pixels: bool)
         # A record has no digest of an input that was added after its release.
         if record.digests.get(key, digest) != digest and key not in incomparable:
             yield key
-    for obj in objects:
+    bound = rendered.bound_objects()
+    # A bake of an earlier format was solved on the whole mesh, whatever cut it.
+    follows_cuts = record.images is not None and not record.settings["detail"]
+    for obj, member in zip(objects, found.members, strict=True):
         own = _record_of(obj, transport)
+        if any(member.digests.get(key) != own.digests.get(key) for key in ("topology", "mesh")):
+            yield "mesh"
+        was_whole = follows_cuts and own.detail is None
+        if was_whole and rendered.is_solved_as_cut(obj, is_bound=obj in bound):
+            yield "modifiers"
         if "paint" in incomparable and _differs_from_stored_stops(obj, own):
             yield "paint"
         if own.images and not picture_sources.images_match(

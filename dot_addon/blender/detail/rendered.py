@@ -50,6 +50,12 @@ def has_boolean(obj: MeshObject) -> bool:
     return is_modifier or bool(_with_nodes(obj, "GeometryNodeMeshBoolean"))
 
 
+def is_solved_as_cut(obj: MeshObject, *, is_bound: bool) -> bool:
+    """Return whether a bake without Detail is solved on what the modifiers leave of the object."""
+    with meshes.outside_edit_mode(obj.data):
+        return is_cut(obj) and not why_unsuited(obj, is_bound=is_bound)
+
+
 def is_cut(obj: MeshObject) -> bool:
     """Return whether the modifiers cut the surface, so that paint would go astray on its own mesh.
 

@@ -33,6 +33,7 @@ class JobOperator(Operator, Generic[T]):
 
     bl_options = {"UNDO"}
     is_solve = True
+    _job: Job[T] | None = None
 
     def plan(self, job: Job[T]) -> Steps[T]:
         """Return the steps of the job."""
@@ -69,7 +70,7 @@ class JobOperator(Operator, Generic[T]):
 
     def modal(self, context: Context, event: Event) -> Status:
         job = self._job
-        if session.job is not job:  # Cancel, an undo or a file load has stopped it
+        if job is None or session.job is not job:  # Cancel, an undo or a file load has stopped it
             return {"CANCELLED", "PASS_THROUGH"}
         if event.type == "ESC" and event.value == "PRESS":
             session.stop()
@@ -87,6 +88,7 @@ class JobOperator(Operator, Generic[T]):
         return {"RUNNING_MODAL"} if job.is_writing else {"PASS_THROUGH"}
 
     def cancel(self, context: Context) -> None:
+        # Blender also calls this when an export's file browser is closed, before any job.
         if session.job is self._job:
             session.stop()
 
@@ -201,7 +203,8 @@ def _advance(job: Job[T]) -> bool:
 
 def _show_bake(context: Context, transport: Transport) -> None:
     """Make a new bake visible in Solid view, and in Weight Paint, which hides colours."""
-    if shown.find_object(context) == transport.id_data and context.object.type == "EMPTY":
+    is_empty_active = context.object is not None and context.object.type == "EMPTY"
+    if is_empty_active and shown.find_object(context) == transport.id_data:
         select_only(context, transport.id_data)  # a selected projector's picture would cover it
     for area in viewports():
         viewport = area.spaces.active

@@ -1,5 +1,7 @@
 """Paint keeps to the surface that Masks, Booleans and nodes leave, with or without Detail."""
 
+from functools import partial
+
 import bpy
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from numpy.testing import assert_allclose
 from scenes import evaluated, played, snapshot
 
 from surface_transport.dot_addon import clear, is_stale, mix_material, restyle, reveal
+from surface_transport.dot_addon.blender.baking import plans, worker_client
+from surface_transport.dot_addon.blender.baking.runner import Job
 from surface_transport.dot_addon.blender.data import nodes
 from surface_transport.dot_addon.blender.data.meshes import positions
 
@@ -57,6 +61,23 @@ def test_paint_goes_round_what_is_cut_away(by):
     assert not is_stale(obj)
     clear(obj)
     assert snapshot() == before
+
+
+def test_a_cut_that_comes_after_the_bake_makes_it_stale():
+    obj = slotted("Mask")
+    obj.modifiers["Mask"].show_render = False
+    scenes.quick_bake(obj)
+    assert not is_stale(obj) and scenes.centre(obj, 3)[1] < 0.6
+    obj.modifiers["Mask"].show_render = True
+    assert is_stale(obj)
+
+
+def test_a_preview_goes_round_the_cut_too():
+    obj = scenes.picked(slotted("Mask"))
+    with worker_client.started() as worker:
+        preview = Job(obj.surface_transport, partial(plans.preview, worker=worker)).finish()
+    halfway = preview.densities[len(preview.densities) // 2]
+    assert np.average(preview.meshes[0].points[:, 1], weights=halfway) > 0.7
 
 
 def test_paint_that_is_all_hidden_is_refused_with_the_cause():

@@ -146,12 +146,13 @@ def test_a_proxy_keeps_the_ends_is_reported_and_can_be_turned_off():
     obj = add_mesh(*quads(318))
     paint(obj, "A", START, 0.45)
     paint(obj, "B", END, 0.45)
-    assert (
-        bake(obj, "A", "B", 1, 3, quality="DRAFT", steps=3).used_proxy and bakes(obj)[0].used_proxy
-    )
+    assert bake(obj, "A", "B", 1, 3, quality="DRAFT", steps=3).used_proxy
+    assert bakes(obj)[0].used_proxy
+    halfway = played(obj, 2)
     assert_shows(obj, 1, "A")
     assert_shows(obj, 3, "B")
-    assert not bake(obj, proxy=False, steps=1).used_proxy
+    assert not bake(obj, proxy=False).used_proxy
+    assert scenes.difference(obj, halfway, played(obj, 2)) < 0.05
 
 
 @pytest.mark.filterwarnings("ignore:12 steps are too few")

@@ -3,7 +3,7 @@
 import bpy
 import logos
 import pytest
-from scenes import select, sheet
+from scenes import picked, select, sheet
 
 from surface_transport.dot_addon import bakes
 from surface_transport.dot_addon.blender.ui import shown
@@ -67,3 +67,11 @@ def test_a_decal_that_lands_on_another_object_of_the_collection_stays_in_the_pan
     chosen.surface_transport.frame_end = 3
     bpy.ops.dot.bake()
     assert bakes(chosen)[0].distance == pytest.approx(0.4, abs=0.02)
+
+
+def test_bake_needs_no_active_object():
+    obj = picked(sheet())
+    obj.surface_transport.frame_end = 3
+    select(obj)
+    bpy.context.view_layer.objects.active = None
+    assert bpy.ops.dot.bake() == {"FINISHED"} and bakes(obj)
