@@ -258,7 +258,7 @@ class _Candidate:
 def _affordable(
     candidates: list[_Candidate], region: _Region, length: float, vertices: int
 ) -> float:
-    """Return this length of edge, or a longer one at which refining adds so many vertices."""
+    """Return the edge `length`, raised if refining would add more than about `vertices`."""
     area = sum(each.area_within(region) for each in candidates)
     length = max(length, edge_lengths.affordable_length(area, vertices))
     # Thin faces, and whole ones that paint only touches, take more than that area does.

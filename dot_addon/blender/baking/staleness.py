@@ -166,7 +166,7 @@ def _changed_inputs(transport: Transport, record: Record, *, reads_pixels: bool)
 
 
 def _digests_of_pixels(objects: list[MeshObject], record: Record) -> set[str]:
-    """Return which digests a record from before format 3 took of pixels, as none is taken now."""
+    """Return the keys of the digests that cannot be compared: before format 3 they held pixels."""
     if record.images is not None:
         return set()
     mode = MODES[record.mode]

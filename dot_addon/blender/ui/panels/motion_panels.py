@@ -180,6 +180,7 @@ class DOT_PT_keys(SubPanel):
             column = _draw_row(layout, transport, "key_list", index, can_move=True)
             if transport.path_resolve("key_timing") == "FRAMES":
                 column.prop(key, "frame")
+            column.prop(key, "color", text="", icon="GROUP_VCOL", placeholder="Color")
             pause = column.row(align=True)
             pause.prop(key, "hold")
             pause.prop(key, "ease")
