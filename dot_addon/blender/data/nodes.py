@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import bpy
+import numpy as np
 from bpy.types import (
     ID,
     GeometryNodeTree,
@@ -143,7 +144,10 @@ def set_constant(inlet: NodeSocket, value: Constant) -> None:
 
 
 class Builder:
-    """Adds nodes to a tree, each in a column to the right of those that feed it."""
+    """Adds nodes to a tree, each in a column to the right of those that feed it.
+
+    Blender goes through the whole tree at each edit, so the builder makes as few as it can.
+    """
 
     def __init__(self, tree: NodeTree) -> None:
         self.tree = tree
@@ -154,7 +158,8 @@ class Builder:
         """Add a node whose `bl_idname` is `kind`, set its properties and feed its inputs."""
         node = self.tree.nodes.new(kind)
         for name, value in settings.items():
-            setattr(node, name, value)
+            if getattr(node, name) != value:
+                setattr(node, name, value)
         self.feed(node, inputs or {})
         return node
 
@@ -170,11 +175,18 @@ class Builder:
             if isinstance(value, NodeSocket):
                 self.tree.links.new(value, inlet)
                 column = max(column, self._columns.get(value.node.name, 0) + 1)
-            else:
+            elif getattr(inlet, "default_value", None) != value:
                 set_constant(inlet, value)
         self._columns[node.name] = column
-        node.location = (_COLUMN_WIDTH * column, -_ROW_HEIGHT * self._heights[column])
+        self._move(node, _COLUMN_WIDTH * column, -_ROW_HEIGHT * self._heights[column])
         self._heights[column] += 1
+
+    def _move(self, node: Node, x: float, y: float) -> None:
+        """Set a node's location by `foreach_set`, which does not count as an edit."""
+        places = np.empty((len(self.tree.nodes), 2), np.float32)
+        self.tree.nodes.foreach_get("location", places.ravel())
+        places[self.tree.nodes.find(node.name)] = x, y
+        self.tree.nodes.foreach_set("location", places.ravel())
 
     def math(self, operation: str, *values: Input) -> NodeSocket:
         """Return the result of a Math node."""
