@@ -29,7 +29,7 @@ demo-web: $(ENV)
 	$(PYTHON) -m http.server --bind 127.0.0.1 --directory build/web
 
 test: $(ENV)
-	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(ENV)
 	$(PYTHON) -m ruff check .

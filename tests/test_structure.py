@@ -22,7 +22,12 @@ def tree_of(file):
     return ast.parse(file.read_text(encoding="utf-8"))
 
 
+@cache
 def imports_of(file):
+    return list(_imports_of(file))
+
+
+def _imports_of(file):
     """Yield each name that a file imports as a list of its parts, less the root package's."""
     package = ".".join(("root", *file.relative_to(ROOT).parts[:-1]))
     for node in ast.walk(tree_of(file)):

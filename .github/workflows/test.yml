@@ -43,4 +43,4 @@ jobs:
         run: |
           scipy=$(python tools/dist.py --print-scipy | tr -d '\r')
           python -m pip install "bpy==4.5.*" numpy==1.26.4 "$scipy" --editable ".[test]"
-          python -m pytest -n auto --maxprocesses 4 --dist loadfile
+          python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder

@@ -141,7 +141,7 @@ def _changed_inputs(transport: Transport, record: Record, *, reads_pixels: bool)
             yield key
     bound = rendered.bound_objects()
     # A bake of an earlier format was solved on the whole mesh, whatever cut it.
-    follows_cuts = record.images is not None and not record.settings["detail"]
+    follows_cuts = record.images is not None and not record.settings.get("detail")
     for obj, member in zip(objects, found.members, strict=True):
         own = _record_of(obj, transport)
         if any(member.digests.get(key) != own.digests.get(key) for key in ("topology", "mesh")):

@@ -33,7 +33,7 @@ class JobOperator(Operator, Generic[T]):
 
     bl_options = {"UNDO"}
     is_solve = True
-    _job: Job[T] | None = None
+    _job: Job[T]
 
     def plan(self, job: Job[T]) -> Steps[T]:
         """Return the steps of the job."""
@@ -70,7 +70,7 @@ class JobOperator(Operator, Generic[T]):
 
     def modal(self, context: Context, event: Event) -> Status:
         job = self._job
-        if job is None or session.job is not job:  # Cancel, an undo or a file load has stopped it
+        if session.job is not job:  # Cancel, an undo or a file load has stopped it
             return {"CANCELLED", "PASS_THROUGH"}
         if event.type == "ESC" and event.value == "PRESS":
             session.stop()
@@ -89,7 +89,7 @@ class JobOperator(Operator, Generic[T]):
 
     def cancel(self, context: Context) -> None:
         # Blender also calls this when an export's file browser is closed, before any job.
-        if session.job is self._job:
+        if session.job is getattr(self, "_job", None):
             session.stop()
 
     def _must_wait(self, context: Context) -> bool:

@@ -99,7 +99,7 @@ def test_detail_that_does_not_move_stays_sharp():
     still = np.random.default_rng(0).random(len(X)) * (X < 0.3)
     ends = (still + np.maximum(1 - abs(X - x) / 0.2, 0) for x in (0.6, 0.8))
     path = geodesic(SURFACE, *ends, 6, spread=0.3, balance=True, proxy=1000, tolerance=0.08)
-    assert path.used_proxy
+    assert not path.used_proxy  # It would lose that detail, even at this tolerance.
     assert np.mean(abs(path.paint(0.5) - still)[X < 0.3]) < 0.02
 
 
