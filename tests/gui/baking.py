@@ -41,6 +41,8 @@ def load_and_paint(hands):
         for vertex in np.flatnonzero(weights).tolist():
             group.add([vertex], weights[vertex], "REPLACE")
         setattr(obj.surface_transport, setting, group.name)
+    # The solve must outlast the clicks that stop it.
+    obj.surface_transport.quality, obj.surface_transport.spread = "FINAL", 0
     bpy.context.scene.frame_set(24)
     with hands.context():
         bpy.ops.ed.undo_push(message="Paint")

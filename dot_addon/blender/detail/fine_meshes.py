@@ -176,6 +176,7 @@ def fine_mesh(mesh: Mesh, fine: Refinement, *, has_normals: bool = True) -> Mesh
     made.polygons.foreach_set("loop_start", np.arange(0, fine.triangles.size, 3, np.intc))
     made.loops.foreach_set("vertex_index", fine.triangles.astype(np.intc).ravel())
     made.update(calc_edges=True)
+    attributes.remove(made, [".select_edge"])  # Blender 5.0 has just made it with the wrong type.
 
     corners, weights = corner_weights(mesh, fine)
     starts = np.arange(0, weights.size + 1, 3)

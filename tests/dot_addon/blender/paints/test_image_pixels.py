@@ -112,6 +112,8 @@ def test_a_multilayer_file_is_read_as_it_shows(tmp_path):
     if hasattr(scene.render.image_settings, "media_type"):
         scene.render.image_settings.media_type = "MULTI_LAYER_IMAGE"
     scene.render.image_settings.file_format = "OPEN_EXR_MULTILAYER"
+    if bpy.app.version[:2] == (5, 0):  # Of any other, that Blender saves only clear pixels.
+        scene.render.image_settings.use_exr_interleave = True
     bpy.data.images["Render Result"].save_render(str(tmp_path / "layers.exr"), scene=scene)
     layers = bpy.data.images.load(str(tmp_path / "layers.exr"))
     assert read_colors(layers)[0, 0, :3] == pytest.approx(wanted[:3], abs=0.01)
