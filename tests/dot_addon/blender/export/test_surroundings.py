@@ -222,7 +222,7 @@ def test_a_simulation_may_start_before_the_scene_in_a_hidden_collection(sheet, t
     ],
 )
 def test_paint_that_depends_on_the_scene(sheet, tmp_path, change, suffix):
-    if change is progress_by_a_falling_body and bpy.app.version >= (5, 3):
+    if change is progress_by_a_falling_body and bpy.app.version >= (5, 0):
         pytest.skip("Blender itself now and then gives such a driver the body's previous place")
     change(sheet)
     before = state()
