@@ -22,7 +22,7 @@ from .worker_client import Worker
 # whole work that the step was.
 WAITING = True
 _SCRIPT_TICK = 0.1  # seconds of work between two calls of a script's progress function
-_POLL_INTERVAL = 0.005  # seconds that a script sleeps while it waits for the worker
+_POLL_INTERVAL = 0.002  # seconds that a script sleeps while it waits for the worker
 
 T = TypeVar("T")
 Steps = Generator[float | None, None, T]  # a plan, or a part of one, that returns a T

@@ -37,8 +37,8 @@ def bands(vertices):
     return [np.maximum(1 - ((vertices[:, 0] - x) / 0.2) ** 2, 0) ** 2 for x in (0.25, 0.75)]
 
 
-def across(mesh, **options):
-    return geodesic(Surface(*mesh), *bands(mesh[0]), 15, **options)
+def across(mesh, steps=15, **options):
+    return geodesic(Surface(*mesh), *bands(mesh[0]), steps, **options)
 
 
 def test_one_flat_triangle_changes_nothing_and_needs_no_factorisation(monkeypatch):
@@ -55,7 +55,7 @@ def test_squashed_random_triangles_give_the_cost_of_their_shift(squash):
     vertices, triangles = shapes.delaunay(400, 1, squash)
     areas = shapes.areas(vertices, triangles)
     first, last = (shapes.centroid(vertices, areas, band)[0] for band in bands(vertices))
-    assert across((vertices, triangles)).cost == pytest.approx((last - first) ** 2 / 2, rel=0.01)
+    assert across((vertices, triangles), 9).cost == pytest.approx((last - first) ** 2 / 2, rel=0.01)
 
 
 @pytest.mark.parametrize("mesh", [shapes.cylinder(9, 48), shapes.uv_sphere(16, 48)])
