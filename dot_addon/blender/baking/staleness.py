@@ -139,9 +139,9 @@ def _changed_inputs(transport: Transport, record: Record, *, reads_pixels: bool)
         # A record has no digest of an input that was added after its release.
         if record.digests.get(key, digest) != digest and key not in incomparable:
             yield key
-    bound = rendered.bound_objects()
     # A bake of an earlier format was solved on the whole mesh, whatever cut it.
     follows_cuts = record.images is not None and not record.settings.get("detail")
+    bound = rendered.bound_objects() if follows_cuts else set()
     for obj, member in zip(objects, found.members, strict=True):
         own = _record_of(obj, transport)
         if any(member.digests.get(key) != own.digests.get(key) for key in ("topology", "mesh")):

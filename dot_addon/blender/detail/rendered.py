@@ -53,10 +53,10 @@ def has_boolean(obj: MeshObject) -> bool:
 def is_solved_as_cut(obj: MeshObject, *, is_bound: bool) -> bool:
     """Return whether a bake without Detail is solved on what the modifiers leave of the object."""
     with meshes.outside_edit_mode(obj.data):
-        return is_cut(obj) and not why_unsuited(obj, is_bound=is_bound)
+        return _is_cut(obj) and not why_unsuited(obj, is_bound=is_bound)
 
 
-def is_cut(obj: MeshObject) -> bool:
+def _is_cut(obj: MeshObject) -> bool:
     """Return whether the modifiers cut the surface, so that paint would go astray on its own mesh.
 
     Nodes that read a bake's outputs do not count, since it is the paint that decides their cut.

@@ -185,7 +185,7 @@ class Writer:
         parts = []
         for layer in (each for each in look.layers if each.source != "pictures"):
             values = list(take.values[look, layer].values())
-            is_reached = np.any([each[vertices, 3] > 0.5 * layer.is_cut for each in values], axis=0)
+            is_reached = np.any([each[vertices, 3] > layer.cutoff for each in values], axis=0)
             reached = triangles[is_reached[triangles].any(axis=1)]
             if not len(reached):
                 continue

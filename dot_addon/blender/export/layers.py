@@ -83,6 +83,11 @@ class Layer:
             return self.color(drawn)
         return np.broadcast_to(self.color, drawn.color.shape)
 
+    @property
+    def cutoff(self) -> float:
+        """The alpha above which it shows."""
+        return 0.5 if self.is_cut else 0.0
+
 
 @dataclass(eq=False)
 class MaterialLook:

@@ -99,7 +99,7 @@ class Stage:
             if layer is None:
                 self._write_surface(surface, look, take)
                 continue
-            shown = [each[:, 3] > 0.5 * layer.is_cut for each in values.values()]
+            shown = [each[:, 3] > layer.cutoff for each in values.values()]
             if any(each.any() for each in shown):
                 material = self._new_material(look, layer, None)
                 name = f"{shot.obj.name} {layer.name}"
@@ -116,7 +116,7 @@ class Stage:
         for look, layer, sides, reaches in self._coats[take]:
             values: Floats = take.values[look, layer].get(index, nothing)
             chosen = faces.get(look, np.zeros(0, int))
-            shows = values[:, 3] > 0.5 * layer.is_cut if reaches is None else reaches
+            shows = values[:, 3] > layer.cutoff if reaches is None else reaches
             shell = Shell.of(obj.data, chosen[shows[triangles[chosen]].any(axis=1)])
             color, alpha, depth = np.hsplit(values[shell.vertices].astype(np.float32), (3, 4))
             heights = depth * take.height(layer)

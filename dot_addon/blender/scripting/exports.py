@@ -99,8 +99,8 @@ def export_images(
     """
     if output not in OUTPUTS:
         raise TransportError(f"output must be one of {', '.join(OUTPUTS)}.")
-    drawing = ImageOptions(output, size, padding, uv_map, transparent, atlas, cells)
-    return _run(drawing.format, shots_of(obj, name, frame_start, frame_end), path, progress)
+    options = ImageOptions(output, size, padding, uv_map, transparent, atlas, cells)
+    return _run(options.format, shots_of(obj, name, frame_start, frame_end), path, progress)
 
 
 def export_arrival(
@@ -114,8 +114,8 @@ def export_arrival(
     progress: ProgressFunction | None = None,
 ) -> list[Path]:
     """Write the Progress at which paint first reaches each pixel: one image for each UDIM tile."""
-    drawing = ImageOptions(ARRIVAL, size, padding, uv_map)
-    return _run(drawing.format, shots_of(obj, name, None, None), path, progress)
+    options = ImageOptions(ARRIVAL, size, padding, uv_map)
+    return _run(options.format, shots_of(obj, name, None, None), path, progress)
 
 
 def _run(

@@ -1,5 +1,7 @@
 """Which object and which transport the sidebar shows, and so the buttons act on."""
 
+from itertools import chain
+
 import bpy
 from bpy.types import Context, Object
 
@@ -38,8 +40,8 @@ def _user_of(projector: Object, painted: MeshObject) -> MeshObject:
     In a collection that can be another object, since a decal lands on whichever is in its way.
     """
     names = {each.name for each in sources_of(painted) if each.projector == projector}
-    others = (each for each in bpy.data.objects if each.is_property_set("surface_transport"))
-    for obj in (painted, *filter(meshes.is_mesh_object, others)):
+    objects = chain([painted], filter(meshes.is_mesh_object, bpy.data.objects))
+    for obj in filter(transports.in_use, objects):
         transport = transports.shown(obj)
         collection = transport.collection
         if obj == painted or (collection and painted.name in collection.all_objects):
